@@ -1,0 +1,69 @@
+"""Timing and memory, each case in a process of its own."""
+
+import multiprocessing
+import os
+import platform
+import re
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import tetradlogit as tl
+
+
+def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
+    """The median of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def matmul() -> float:
+    """The unit of time: a 1000 x 1000 float64 product on all cores."""
+    matrix = np.random.default_rng(0).random((1000, 1000))
+    return seconds(lambda: matrix @ matrix, 41)
+
+
+def peak_gigabytes() -> float:
+    # On Linux getrusage carries over the peak of the process that started this one.
+    if (status := Path("/proc/self/status")).exists():
+        return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+def apart(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments, **keywords).result()
+
+
+def warm_up() -> None:
+    network, truth = tl.simulate(80)
+    tl.fit(truth.formula, network)
+
+
+def real_data() -> Path | None:
+    folder = os.environ.get("TETRADLOGIT_DATA")
+    if not folder:
+        print("Skipping the real networks: TETRADLOGIT_DATA is not set.", file=sys.stderr)
+    return Path(folder) if folder else None
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
+    return f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def print_table(header: list[str], rows: list[list[Any]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)

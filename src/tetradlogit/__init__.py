@@ -1,0 +1,88 @@
+"""Ordered logit on networks, with sender and receiver fixed effects removed by comparing tetrads.
+
+import tetradlogit as tl
+
+net = tl.Network("ratings.csv", nodes="students.csv")
+print(tl.fit("rating ~ same(gender) + absdiff(age)", net).summary())
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from tetradlogit.errors import DataError, SeparationError, TetradLogitError, TetradLogitWarning
+from tetradlogit.version import __version__
+
+if TYPE_CHECKING:
+    from tetradlogit.data.network import Network
+    from tetradlogit.data.read import read_network
+    from tetradlogit.models.groups import fit_by_group
+    from tetradlogit.models.listing import tetrads
+    from tetradlogit.models.ordered import ordered_logit
+    from tetradlogit.models.tetrad import fit
+    from tetradlogit.report.adjacency import plot_adjacency
+    from tetradlogit.report.comparison import compare
+    from tetradlogit.report.plots import plot_coefficients, plot_cutoffs, plot_groups
+    from tetradlogit.report.tables import table
+    from tetradlogit.results.result import Result, load
+    from tetradlogit.studies.friendship_data import load_friendship
+    from tetradlogit.studies.montecarlo import monte_carlo
+    from tetradlogit.studies.simulation import simulate
+
+# Imported on first use, so that `import tetradlogit` and `--help` wait for no heavy library.
+_HOMES = {
+    "Network": "data.network",
+    "Result": "results.result",
+    "compare": "report.comparison",
+    "fit": "models.tetrad",
+    "fit_by_group": "models.groups",
+    "load": "results.result",
+    "load_friendship": "studies.friendship_data",
+    "monte_carlo": "studies.montecarlo",
+    "ordered_logit": "models.ordered",
+    "plot_adjacency": "report.adjacency",
+    "plot_coefficients": "report.plots",
+    "plot_cutoffs": "report.plots",
+    "plot_groups": "report.plots",
+    "read_network": "data.read",
+    "simulate": "studies.simulation",
+    "table": "report.tables",
+    "tetrads": "models.listing",
+}
+
+__all__ = [
+    "DataError",
+    "Network",
+    "Result",
+    "SeparationError",
+    "TetradLogitError",
+    "TetradLogitWarning",
+    "__version__",
+    "compare",
+    "fit",
+    "fit_by_group",
+    "load",
+    "load_friendship",
+    "monte_carlo",
+    "ordered_logit",
+    "plot_adjacency",
+    "plot_coefficients",
+    "plot_cutoffs",
+    "plot_groups",
+    "read_network",
+    "simulate",
+    "table",
+    "tetrads",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tetradlogit' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"tetradlogit.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

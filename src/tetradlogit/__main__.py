@@ -1,0 +1,6 @@
+"""`python -m tetradlogit`."""
+
+from tetradlogit.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,203 @@
+"""`tetradlogit fit`."""
+
+import dataclasses
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import tetradlogit as tl
+from tetradlogit.cli.console import as_json, as_text, emit, records
+from tetradlogit.cli.options import Compute, Data, Formula, Inference, Scale
+from tetradlogit.errors import check_choice
+from tetradlogit.markup import Grid, number
+from tetradlogit.output import csv_text, write_file
+
+
+@dataclasses.dataclass
+class Model:
+    estimator: Annotated[str, Option(help="ptle, etle, or ordered-logit for comparison.")] = "ptle"
+    effects: Annotated[
+        str,
+        Option(help="Which effects differ by cutoff: flexible (both), sender, receiver, additive (none)."),
+    ] = "flexible"
+    fixed_effects: Annotated[
+        bool, Option("--fixed-effects", help="Give the ordered logit a dummy for each sender and receiver.")
+    ] = False
+    sampling_share: Annotated[
+        float, Option(help="The most that sampling may add to a variance. Smaller draws more.")
+    ] = 0.05
+
+
+@dataclasses.dataclass
+class Output:
+    format: Annotated[str, Option(help="text, json or csv.")] = "text"
+    by_group: Annotated[bool, Option("--by-group", help="Fit each group on its own.")] = False
+    by_cutoff: Annotated[
+        bool, Option("--by-cutoff", help="Add the slopes at each cutoff, and test that they are equal.")
+    ] = False
+    odds_ratios: Annotated[bool, Option("--odds-ratios", help="Add odds ratios.")] = False
+    wald: Annotated[
+        list[str] | None, Option(help='Add a test of restrictions such as "a = b". May be repeated.')
+    ] = None
+    dyad_scores: Annotated[Path | None, Option(help="Write the dyad scores to this CSV file.")] = None
+    save: Annotated[Path | None, Option(help="Save the result to this JSON file, for tl.load.")] = None
+    report: Annotated[Path | None, Option(help="Write a self-contained HTML report to this file.")] = None
+
+
+def fit(
+    data: Data,
+    formula: Formula,
+    scale: Scale,
+    model: Model,
+    inference: Inference,
+    output: Output,
+    compute: Compute,
+) -> None:
+    """Fit an ordered logit with sender and receiver fixed effects.
+
+    \b
+    Examples:
+      tetradlogit fit ratings.csv --nodes students.csv --formula "rating ~ same(gender)"
+      tetradlogit fit ties.csv --absent 0 --nodes firms.csv --formula "trust ~ absdiff(size)" --vcov pair
+      tetradlogit fit trade.dta --formula "value ~ log(distance)" --cutoffs 1,100,10000 --by-cutoff
+      tetradlogit fit waves.csv --group wave --by-group --formula "rating ~ x" --format csv
+    """
+    _check(model, inference, output)
+    data.check_output(output.dyad_scores, output.save, output.report)
+    network = data.read_for(formula)
+    with compute.keywords() as running:
+        options = (
+            scale.keywords()
+            | vars(inference)
+            | running
+            | {name: value for name, value in vars(model).items() if name != "fixed_effects"}
+        )
+        if output.by_group:
+            emit(_groups(tl.fit_by_group(formula, network, **options), output.format))
+            return
+        if model.estimator == "ordered-logit":
+            result = tl.ordered_logit(formula, network, model.fixed_effects, **scale.keywords())
+        else:
+            result = tl.fit(formula, network, **options)
+        # The estimates are delivered even if something that is asked of them fails.
+        extras: dict[str, Any] = {}
+        try:
+            if output.save:
+                result.save(output.save)
+            if output.dyad_scores:
+                write_file(output.dyad_scores, csv_text(result.dyad_scores().reset_index()))
+            if output.odds_ratios:
+                extras["odds_ratios"] = result.odds_ratios().reset_index()
+            if output.wald:
+                extras["wald_tests"] = [result.wald_test(restrictions) for restrictions in output.wald]
+            if output.by_cutoff:
+                extras["by_cutoff"] = result.by_cutoff(**running)
+        finally:
+            emit({"text": _text, "json": _json, "csv": _csv}[output.format](result, extras))
+        if output.report:
+            _write_report(output.report, result, network, scale, extras.get("by_cutoff"), running)
+
+
+def _check(model: Model, inference: Inference, output: Output) -> None:
+    check_choice("--format", output.format, ("text", "json", "csv"))
+    check_choice("estimator", model.estimator, ("ptle", "etle", "ordered-logit"))
+    if model.estimator == "ordered-logit":
+        if (
+            inference != Inference()
+            or model.effects != "flexible"
+            or output.by_group
+            or output.by_cutoff
+            or output.dyad_scores
+        ):
+            raise tl.DataError(
+                "--effects, --vcov, --method, --by-group, --by-cutoff and --dyad-scores are for the tetrad estimators. Leave them out."
+            )
+    elif model.fixed_effects:
+        raise tl.DataError(
+            "--fixed-effects is for --estimator ordered-logit. The tetrad estimators always remove fixed effects."
+        )
+    if output.by_group and output != Output(output.format, by_group=True):
+        raise tl.DataError(
+            "--by-group prints one table of all the groups. Leave out the options that add to a single fit."
+        )
+    if output.format == "csv" and output.wald:
+        raise tl.DataError(
+            "A Wald test has no place in the CSV table. Use --format text or json with --wald."
+        )
+
+
+def _text(result: "tl.Result", extras: dict[str, Any]) -> str:
+    blocks = [as_text(result)]
+    if (odds := extras.get("odds_ratios")) is not None:
+        blocks.append(
+            Grid(
+                ["", *odds.columns[1:]], [[term, *map(number, values)] for term, *values in odds.to_numpy()]
+            ).text()
+            + "\n"
+        )
+    blocks += [f"{test}\n" for test in extras.get("wald_tests", ())]
+    if "by_cutoff" in extras:
+        blocks.append(as_text(extras["by_cutoff"]))
+    return "\n".join(blocks)
+
+
+def _json(result: "tl.Result", extras: dict[str, Any]) -> str:
+    content = result.to_dict()
+    if "odds_ratios" in extras:
+        content["odds_ratios"] = records(extras["odds_ratios"])
+    if "wald_tests" in extras:
+        content["wald_tests"] = list(map(dataclasses.asdict, extras["wald_tests"]))
+    if fits := extras.get("by_cutoff"):
+        test = dataclasses.asdict(fits.wald_test()) if len(fits.params) > 1 else None
+        content["by_cutoff"] = {
+            "estimates": records(fits.tidy().reset_index()),
+            "wald_test": test,
+            "skipped": fits.skipped,
+        }
+    return as_json(content)
+
+
+def _csv(result: "tl.Result", extras: dict[str, Any]) -> str:
+    import pandas as pd
+
+    table = result.tidy().reset_index()
+    if "odds_ratios" in extras:
+        table = table.merge(
+            extras["odds_ratios"], how="left", on="Coefficient", suffixes=("", " of odds ratio")
+        )
+    if "by_cutoff" in extras:
+        table = pd.concat([table.assign(cutoff="all"), extras["by_cutoff"].tidy().reset_index()])
+    return csv_text(table)
+
+
+def _groups(table: Any, format: str) -> str:
+    if format != "text":
+        return csv_text(table) if format == "csv" else as_json(records(table))
+    from tetradlogit.results.summary import groups_page
+
+    return groups_page(table).text() + "\n"
+
+
+def _write_report(
+    path: Path,
+    result: "tl.Result",
+    network: "tl.Network",
+    scale: Scale,
+    by_cutoff: Any,
+    running: dict[str, Any],
+) -> None:
+    from tetradlogit.report.page import html_report
+
+    try:
+        by_cutoff = by_cutoff or (
+            result.by_cutoff(**running) if result.n_informative else "They are for the tetrad estimators."
+        )
+    except tl.DataError as error:
+        by_cutoff = str(error)
+    write_file(
+        path,
+        html_report(result, network, scale.keywords(), by_cutoff, shlex.join(["tetradlogit", *sys.argv[1:]])),
+    )

@@ -1,0 +1,73 @@
+"""The program: its commands, and how it ends."""
+
+import io
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import tetradlogit as tl
+from tetradlogit.cli import explore, studies
+from tetradlogit.cli.console import tell
+from tetradlogit.cli.fit import fit
+from tetradlogit.cli.options import with_option_groups
+
+BAD_INPUT, SEPARATION = 1, 3
+_PLAIN: dict[str, Any] = {
+    "no_args_is_help": True,
+    "rich_markup_mode": None,
+    "pretty_exceptions_enable": False,
+}
+
+app = typer.Typer(
+    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    **_PLAIN,
+)
+replicate = typer.Typer(help="Reproduce the paper of Muris, Pakel and Zhang.", **_PLAIN)
+for command in (fit, explore.describe, explore.compare, explore.tetrads, studies.simulate):
+    app.command()(with_option_groups(command))
+for command in (studies.simulations, studies.friendship):
+    replicate.command()(with_option_groups(command))
+app.add_typer(replicate, name="replicate")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"tetradlogit {tl.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Ordered logit on networks, with sender and receiver fixed effects.
+
+    \b
+    Examples:
+      tetradlogit describe ratings.csv
+      tetradlogit fit ratings.csv --nodes students.csv --formula "rating ~ same(gender)"
+    """
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", tl.TetradLogitWarning)
+        warnings.showwarning = lambda message, *place, **more: tell("warning", message)
+        try:
+            app(prog_name="tetradlogit")
+        except tl.TetradLogitError as error:
+            tell("error", error)
+            sys.exit(SEPARATION if isinstance(error, tl.SeparationError) else BAD_INPUT)
+        except MemoryError:
+            tell("error", "Memory ran out. Use fewer terms or nodes, or a machine with more memory.")
+            sys.exit(BAD_INPUT)
+        except BrokenPipeError:  # the reader, such as head, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

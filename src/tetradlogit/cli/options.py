@@ -1,0 +1,212 @@
+"""Options that several commands share. A dataclass parameter of a command stands for all its fields."""
+
+import csv
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import tetradlogit as tl
+from tetradlogit.errors import require
+
+Formula = Annotated[
+    str,
+    Option(help='For example "rating ~ same(gender) + log(distance)". It runs as Python.', metavar="TEXT"),
+]
+Seed = Annotated[int, Option(help="Seed of the random draws.")]
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)
+    }
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        built = {
+            name: group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        command(**values, **built)
+
+    flat = [
+        p
+        for name in own
+        for p in (inspect.signature(groups[name]).parameters.values() if name in groups else [own[name]])
+    ]
+    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in flat}
+    return run
+
+
+def split_list(text: str | None) -> list[str] | None:
+    """Values apart by commas; quotes keep a value with a comma whole."""
+    return (
+        None
+        if text is None
+        else [
+            value.strip()
+            for value in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+        ]
+    )
+
+
+def split_pairs(option: str, entries: list[str]) -> dict[str, str]:
+    pairs = [entry.rpartition("=") if option == "--slope" else entry.partition("=") for entry in entries]
+    if not all(name and value for name, _, value in pairs) or len({name for name, _, _ in pairs}) < len(
+        pairs
+    ):
+        raise tl.DataError(f"Write each {option} as NAME=VALUE, with a name of its own.")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+@dataclasses.dataclass
+class Data:
+    file: Annotated[
+        Path, Argument(help="A table of dyads, a matrix, or a UCINET, Pajek or GraphML file.", metavar="FILE")
+    ]
+    nodes: Annotated[Path | None, Option(help="A table with one row a node (a sender, if bipartite).")] = None
+    receiver_nodes: Annotated[Path | None, Option(help="The table of receivers of a bipartite network.")] = (
+        None
+    )
+    sender: Annotated[str, Option(help="The column of senders' ids.")] = "sender"
+    receiver: Annotated[str, Option(help="The column of receivers' ids.")] = "receiver"
+    node_id: Annotated[str | None, Option(help="The node table's column of ids. Default: its first.")] = None
+    kind: Annotated[str | None, Option(help="directed (the default), undirected or bipartite.")] = None
+    absent: Annotated[
+        str | None, Option(help="The outcome of unlisted pairs: 0 for a list of ties. Default: unobserved.")
+    ] = None
+    group: Annotated[str | None, Option(help="A column that splits the data into networks.")] = None
+    matrix: Annotated[
+        list[str] | None,
+        Option(help="Another variable beside a matrix FILE. May be repeated.", metavar="NAME=FILE"),
+    ] = None
+    columns: Annotated[
+        str | None, Option(help="Column names for a FILE with no header.", metavar="A,B,...")
+    ] = None
+    node_columns: Annotated[
+        str | None, Option(help="Column names for a node file with no header.", metavar="A,B,...")
+    ] = None
+    part: Annotated[str | None, Option(help="The sheet, R object or Pajek network to read.")] = None
+    node_part: Annotated[str | None, Option(help="The sheet or R object of the node file.")] = None
+    select: Annotated[str | None, Option(help="A Pajek partition; its class 0 is left out.")] = None
+    encoding: Annotated[str | None, Option(help="If the text is neither Unicode nor Windows-1252.")] = None
+    decimal: Annotated[str | None, Option(help="The decimal mark, where 1,234 could be read either way.")] = (
+        None
+    )
+
+    def read(self, outcome: str) -> "tl.Network":
+        """A matrix that its file leaves unnamed is taken to be the outcome."""
+        others = split_pairs("--matrix", self.matrix or [])
+        if outcome in others:
+            raise tl.DataError(f"FILE holds the outcome {outcome!r}. Give --matrix only the other variables.")
+        if self.receiver_nodes and self.kind != "bipartite":
+            raise tl.DataError("--receiver-nodes is for two sets of nodes. Pass --kind bipartite with it.")
+        passed = {
+            name: getattr(self, name)
+            for name in (
+                "sender",
+                "receiver",
+                "node_id",
+                "kind",
+                "absent",
+                "group",
+                "part",
+                "node_part",
+                "select",
+                "encoding",
+                "decimal",
+            )
+        }
+        return tl.read_network(
+            {outcome: self.file, **others} if others else self.file,
+            nodes=(self.nodes, self.receiver_nodes) if self.kind == "bipartite" else self.nodes,
+            name=outcome,
+            columns=split_list(self.columns),
+            node_columns=split_list(self.node_columns),
+            **passed,
+        )
+
+    def read_for(self, formula: str) -> "tl.Network":
+        from tetradlogit.data.formula import outcome_of
+
+        return self.read(outcome_of(formula))
+
+    def check_output(self, *paths: Path | None) -> None:
+        """Before any work: each output can be written, and would overwrite no input and no other output."""
+        from tetradlogit.output import check_writable
+
+        inputs = (
+            self.file,
+            self.nodes,
+            self.receiver_nodes,
+            *split_pairs("--matrix", self.matrix or []).values(),
+        )
+        taken = {Path(path).resolve() for path in inputs if path}
+        for path in filter(None, paths):
+            if path.resolve() in taken:
+                raise tl.DataError(
+                    f"{path} is already an input or an output of this command. Choose another name."
+                )
+            check_writable(path)
+            taken.add(path.resolve())
+
+
+@dataclasses.dataclass
+class Scale:
+    levels: Annotated[
+        str | None, Option(help="The outcome's scale, from lowest to highest.", metavar="A,B,...")
+    ] = None
+    missing: Annotated[str | None, Option(help="Outcome values that mean no answer.", metavar="A,B,...")] = (
+        None
+    )
+    cutoffs: Annotated[
+        str | None, Option(help="Use only these splits, outcome >= cutoff.", metavar="A,B,...")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        return {name: split_list(value) for name, value in vars(self).items()}
+
+
+@dataclasses.dataclass
+class Inference:
+    vcov: Annotated[str, Option(help="Cluster by dyad, pair (allows reciprocity) or group; or naive.")] = (
+        "dyad"
+    )
+    method: Annotated[
+        str, Option(help="exact, sampled, or auto, which samples only very large networks.")
+    ] = "auto"
+    seed: Seed = 0
+
+
+@dataclasses.dataclass
+class Compute:
+    threads: Annotated[int | None, Option(help="Cores to use. Default: all.", min=1)] = None
+    scheduler: Annotated[
+        str | None, Option(help="Run on the Dask cluster with this scheduler.", metavar="ADDRESS")
+    ] = None
+    progress: Annotated[
+        bool | None, Option("--progress/--no-progress", help="Default: shown on a terminal.")
+    ] = None
+
+    @contextmanager
+    def keywords(self) -> Iterator[dict[str, Any]]:
+        options: dict[str, Any] = {"threads": self.threads, "progress": self.progress, "executor": None}
+        if self.scheduler is None:
+            yield options
+            return
+        distributed = require("distributed", "dask", "--scheduler")
+        try:
+            client = distributed.Client(self.scheduler, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise tl.DataError(
+                f"No Dask scheduler answers at {self.scheduler} ({error}). Check the address and that it runs."
+            ) from None
+        with client:
+            yield options | {"executor": client}

@@ -1,0 +1,165 @@
+"""`tetradlogit simulate` and `tetradlogit replicate`."""
+
+import multiprocessing
+import shlex
+import signal
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import tetradlogit as tl
+from tetradlogit.cli.console import as_json, emit
+from tetradlogit.cli.options import Compute, Seed, split_list, split_pairs
+from tetradlogit.output import csv_text, make_folder, write_file
+
+Folder = Annotated[Path, Option(help="The folder to write to.", metavar="DIR")]
+
+
+def simulate(
+    out: Folder,
+    n_nodes: Annotated[
+        int, Option("--n-nodes", "--nodes", help="The number of nodes; of senders, if bipartite.")
+    ] = 50,
+    design: Annotated[
+        str | None, Option(help="The paper's common_1, common_2, typed_1 or typed_1.5.")
+    ] = None,
+    sparsity: Annotated[str, Option(help="The paper's zero, loglog, sqrtlog or log.")] = "zero",
+    slope: Annotated[
+        list[str] | None, Option(help="A term and its slope. May be repeated.", metavar="TERM=NUMBER")
+    ] = None,
+    covariate: Annotated[
+        list[str] | None, Option(help="Draw a variable as binary, normal or uniform.", metavar="NAME=HOW")
+    ] = None,
+    thresholds: Annotated[
+        str | None, Option(help="Increasing numbers. Default: -1,0,1.", metavar="A,B,...")
+    ] = None,
+    effects: Annotated[
+        str | None, Option(help="additive (the default), flexible, sender or receiver.")
+    ] = None,
+    effect_sd: Annotated[float | None, Option(help="The spread of the node effects. Default: 0.5.")] = None,
+    kind: Annotated[str, Option(help="directed, undirected or bipartite.")] = "directed",
+    n_receivers: Annotated[int | None, Option(help="The receivers of a bipartite network.")] = None,
+    n_groups: Annotated[int, Option(help="Independent networks of this size.")] = 1,
+    reciprocity: Annotated[float, Option(help="The correlation of the errors of i -> j and j -> i.")] = 0.0,
+    missing_share: Annotated[float, Option(help="The share of outcomes left blank.")] = 0.0,
+    ties_per_node: Annotated[
+        float | None, Option(help="Draw a sparse network, and list only its ties.")
+    ] = None,
+    seed: Seed = 0,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace files of the same names.")] = False,
+) -> None:
+    """Write a simulated network as dyads.csv and nodes.csv, and its true values as truth.json.
+
+    \b
+    Examples:
+      tetradlogit simulate --out sim --n-nodes 50 --design common_2 --sparsity loglog
+      tetradlogit simulate --out big --n-nodes 100000 --ties-per-node 10 --slope "same(g)=1"
+    """
+    node_files = ["nodes.csv", "receivers.csv"] if kind == "bipartite" else ["nodes.csv"]
+    if not overwrite and (
+        taken := [name for name in ("dyads.csv", "truth.json", *node_files) if (out / name).exists()]
+    ):
+        raise tl.DataError(
+            f"{out} already has {', '.join(taken)}. Choose another folder, or pass --overwrite."
+        )
+    try:
+        slopes = (
+            {term: float(value) for term, value in split_pairs("--slope", slope).items()} if slope else None
+        )
+        bounds = None if thresholds is None else list(map(float, split_list(thresholds) or ()))
+    except ValueError as error:
+        raise tl.DataError(f"--slope takes TERM=NUMBER, and --thresholds takes numbers: {error}") from None
+    folder = make_folder(out)
+    network, truth = tl.simulate(
+        n_nodes,
+        design=design,
+        sparsity=sparsity,
+        slopes=slopes,
+        covariates=split_pairs("--covariate", covariate or []),
+        thresholds=bounds,
+        effects=effects,
+        effect_sd=effect_sd,
+        kind=kind,
+        n_receivers=n_receivers,
+        n_groups=n_groups,
+        reciprocity=reciprocity,
+        missing_share=missing_share,
+        ties_per_node=ties_per_node,
+        seed=seed,
+    )
+    write_file(folder / "dyads.csv", csv_text(network.dyads))
+    command = ["tetradlogit", "fit", str(folder / "dyads.csv"), "--formula", truth.formula]
+    for flag, name, table in zip(
+        ("--nodes", "--receiver-nodes"),
+        node_files,
+        network.nodes if kind == "bipartite" else [network.nodes],
+        strict=False,
+    ):
+        write_file(folder / name, csv_text(table))
+        command += [flag, str(folder / name)]
+    command += (
+        ["--kind", kind] * (kind != "directed")
+        + ["--absent", "0"] * bool(ties_per_node)
+        + ["--group", "group"] * (n_groups > 1)
+    )
+    facts = {
+        "simulated": True,
+        "seed": seed,
+        "formula": truth.formula,
+        "params": truth.params.to_dict(),
+        "thresholds": truth.thresholds.tolist(),
+    }
+    write_file(folder / "truth.json", as_json(facts))
+    emit(f"Wrote a simulated network to {folder}. Fit it with:\n{shlex.join(command)}\n")
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def simulations(
+    out: Folder,
+    compute: Compute,
+    replications: Annotated[int, Option(help="Networks a cell. The paper has 1000.")] = 1000,
+    seed: Seed = 0,
+    figures: Annotated[bool, Option(help="Also draw the three figures.")] = True,
+) -> None:
+    """Redo the paper's nine simulation tables and three figures. An interrupted run resumes.
+
+    \b
+    Example:
+      tetradlogit replicate simulations --out replication --replications 100
+    """
+    from tetradlogit.core.runner import usable_cores
+    from tetradlogit.studies.replicate_simulations import replicate_simulations
+
+    with compute.keywords() as running, ExitStack() as stack:
+        if running["executor"] is None and (cores := compute.threads or usable_cores()) > 1:
+            pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _ignore_interrupts)
+            running["executor"] = stack.enter_context(pool)
+        emit(replicate_simulations(out, replications=replications, figures=figures, seed=seed, **running))
+
+
+def friendship(
+    out: Annotated[Path | None, Option(help="The folder to write to.", metavar="DIR")] = None,
+    data: Annotated[Path | None, Option(help="vdBunt_data.zip, or its folder.")] = None,
+) -> None:
+    """Redo the paper's friendship tables, and its figure over the seven waves.
+
+    \b
+    Example:
+      tetradlogit replicate friendship --data vdBunt_data.zip --out replication
+    """
+    from tetradlogit.studies.friendship_data import WHERE_TO_GET
+    from tetradlogit.studies.replicate_friendship import replicate_friendship
+
+    if data is None or out is None:
+        raise tl.DataError(
+            f"--data is needed. {WHERE_TO_GET}"
+            if data is None
+            else "Name a folder for the results with --out."
+        )
+    emit(replicate_friendship(data, out))

@@ -1,0 +1,1 @@
+"""The estimators on NumPy arrays: no tables, no labels and no printing."""

@@ -1,0 +1,77 @@
+"""Array types and small index routines shared by the engines."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
+
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+
+
+def factorize(keys: Ints) -> tuple[Ints, Ints]:
+    """The sorted distinct values of non-negative keys, and each key's place among them."""
+    bound = int(keys.max(initial=0)) + 1
+    if bound > 8 * len(keys) + 1024:
+        return np.unique(keys, return_inverse=True)
+    seen = np.zeros(bound, dtype=bool)
+    seen[keys] = True
+    distinct = np.flatnonzero(seen)
+    place = np.empty(bound, dtype=np.intp)
+    place[distinct] = np.arange(len(distinct))
+    return distinct, place[keys]
+
+
+def representatives(codes: Ints, size: int) -> Ints:
+    """For each code, the index of one element that has it."""
+    index = np.empty(size, dtype=np.intp)
+    index[codes] = np.arange(len(codes))
+    return index
+
+
+def starts_of(lengths: Ints) -> Ints:
+    """Offsets of consecutive runs, with the total at the end."""
+    starts = np.zeros(len(lengths) + 1, dtype=np.int64)
+    np.cumsum(lengths, out=starts[1:])
+    return starts
+
+
+def expand_ranges(first: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+    """Every (i, value) with first[i] <= value < first[i] + lengths[i]."""
+    starts = starts_of(lengths)
+    owner = np.repeat(np.arange(len(lengths)), lengths)
+    return owner, np.arange(starts[-1]) + np.repeat(first - starts[:-1], lengths)
+
+
+def sum_rows_by(codes: Ints, rows: Floats, size: int) -> Floats:
+    sums = np.empty((size, rows.shape[1]))
+    for column in range(rows.shape[1]):
+        sums[:, column] = np.bincount(codes, rows[:, column], minlength=size)
+    return sums
+
+
+def hash_bits(keys: Ints, bits: int) -> Ints:
+    """Spread int64 keys evenly over 2**bits buckets (Fibonacci hashing)."""
+    return ((keys.view(np.uint64) * _MIX) >> np.uint64(64 - bits)).view(np.int64)
+
+
+class KeyTable:
+    """Finds int64 keys in a sorted array, quickly when most of those asked for are not there."""
+
+    def __init__(self, sorted_keys: Ints) -> None:
+        self._keys = sorted_keys
+        self._bits = max(len(sorted_keys).bit_length() + 4, 10)
+        self._maybe = np.zeros(1 << self._bits, dtype=bool)
+        self._maybe[hash_bits(sorted_keys, self._bits)] = True
+
+    def find(self, keys: Ints) -> tuple[Ints, Ints]:
+        """Which of `keys` are in the table, and where."""
+        asked = np.flatnonzero(self._maybe[hash_bits(keys, self._bits)])
+        place = np.minimum(np.searchsorted(self._keys, keys[asked]), len(self._keys) - 1)
+        found = self._keys[place] == keys[asked]
+        return asked[found], place[found]

@@ -1,0 +1,1 @@
+"""Numba code. Only `core.tiled` imports it, and only when a network is too large to list."""

@@ -1,0 +1,159 @@
+"""Four-wide float64 vectors and raw pointers for Numba.
+
+The lists of a pair of senders are short and ragged, which defeats LLVM's loop vectoriser, so the kernels
+say what to vectorise. LLVM maps the vectors to whatever the processor has (AVX2, SSE2, NEON). Pointers
+spare the inner calls Numba's reference counting; `core.tiled` sizes every buffer, and nothing checks them.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 4
+Pointer = Any
+Vector = Any
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(64), LANES)
+_INDEX = ir.IntType(32)
+
+kernel = njit(nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"float64x{LANES}")
+
+
+_vector = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Turn a function that emits LLVM instructions into one that kernels can call."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def handle() -> None:
+            raise NotImplementedError(f"{emit.__name__} exists only inside a kernel")
+
+        typers = (lambda a: result, lambda a, b: result, lambda a, b, c: result)
+        type_callable(handle)(lambda context: typers[len(arguments) - 1])
+        lower_builtin(handle, *arguments)(lambda context, builder, signature, values: emit(builder, *values))
+        return handle
+
+    return define
+
+
+def _constant(value: float) -> Any:
+    return ir.Constant(_VECTOR, [value] * LANES)
+
+
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+
+
+def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{LANES}f64")
+    return builder.call(function, [a, b, c])
+
+
+_doubles = types.CPointer(types.float64)
+fma = _operation(_vector, _vector, _vector, _vector)(_fma)
+
+
+@_operation(_vector, _doubles, types.int64)
+def load(builder: Any, pointer: Any, at: Any) -> Any:
+    return builder.load(builder.bitcast(builder.gep(pointer, [at]), _VECTOR.as_pointer()), align=8)
+
+
+@_operation(types.none, _doubles, types.int64, _vector)
+def store(builder: Any, pointer: Any, at: Any, vector: Any) -> Any:
+    builder.store(vector, builder.bitcast(builder.gep(pointer, [at]), _VECTOR.as_pointer()), align=8)
+    return cgutils.voidptr_t(None)
+
+
+@_operation(_doubles, _doubles, types.int64)
+def shifted(builder: Any, pointer: Any, by: Any) -> Any:
+    return builder.gep(pointer, [by])
+
+
+@_operation(_vector, types.float64)
+def splat(builder: Any, value: Any) -> Any:
+    return _shuffle(builder, builder.insert_element(_constant(0.0), value, _INDEX(0)), [0] * LANES)
+
+
+@_operation(types.float64, _vector)
+def total(builder: Any, vector: Any) -> Any:
+    halves = builder.fadd(vector, _shuffle(builder, vector, [2, 3, 0, 1]))
+    return builder.extract_element(builder.fadd(halves, _shuffle(builder, halves, [1, 0, 3, 2])), _INDEX(0))
+
+
+@_operation(_vector, _vector, _vector)
+def lesser(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@_operation(_vector, _vector, _vector)
+def greater(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@_operation(_vector, _vector)
+def exp(builder: Any, x: Any) -> Any:
+    """exp(x) for |x| <= 700, as 2**n times a Taylor series in x - n log 2."""
+    # Adding 1.5 * 2**52 rounds to an integer and leaves that integer in the low bits.
+    rounder = _constant(1.5 * 2.0**52)
+    rounded = _fma(builder, x, _constant(1 / math.log(2)), rounder)
+    n = builder.fsub(rounded, rounder)
+    for part_of_log_2 in (6.93147180369123816490e-01, 1.90821492927058770002e-10):
+        x = _fma(builder, n, _constant(-part_of_log_2), x)
+    series = _constant(1 / math.factorial(13))
+    for power in range(12, -1, -1):
+        series = _fma(builder, series, x, _constant(1 / math.factorial(power)))
+    exponent = builder.shl(builder.bitcast(rounded, _BITS), ir.Constant(_BITS, [52] * LANES))
+    return builder.bitcast(builder.add(builder.bitcast(series, _BITS), exponent), _VECTOR)
+
+
+def _define_arithmetic(symbol: Any, instruction: str) -> None:
+    type_callable(symbol)(lambda context: lambda a, b: _vector if a == b == _vector else None)
+    lower_builtin(symbol, _vector, _vector)(
+        lambda context, builder, signature, values: getattr(builder, instruction)(*values)
+    )
+
+
+_define_arithmetic(operator.add, "fadd")
+_define_arithmetic(operator.sub, "fsub")
+_define_arithmetic(operator.mul, "fmul")
+_define_arithmetic(operator.truediv, "fdiv")
+
+
+@intrinsic
+def pointers(typing_context: Any, record: Any) -> Any:
+    """The same tuple, named or not, with a pointer to its data in place of each array."""
+    fields = [types.CPointer(field.dtype) if isinstance(field, types.Array) else field for field in record]
+    result = types.BaseTuple.from_types(fields, getattr(record, "instance_class", None))
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = [
+            context.make_array(field)(context, builder, value).data
+            if isinstance(field, types.Array)
+            else value
+            for field, value in zip(record, cgutils.unpack_tuple(builder, arguments[0]), strict=True)
+        ]
+        return context.make_tuple(builder, result, values)
+
+    return result(record), emit

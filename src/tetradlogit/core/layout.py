@@ -1,0 +1,101 @@
+"""The dyads laid out sender by sender, for the compiled kernels."""
+
+from __future__ import annotations
+
+import pickle
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats, Ints, starts_of
+from tetradlogit.core.comparisons import Comparisons
+from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.kernels.records import SHARED_RECEIVERS, TIE_LISTS, WHOLE_ROWS, Rows
+from tetradlogit.core.kernels.simd import LANES
+from tetradlogit.core.listed import count_cells
+from tetradlogit.core.workload import MAX_PATTERNS
+
+_WHOLE_ROWS_FROM = 0.25
+_TIE_LISTS_BELOW = 0.25
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that a worker needs, whatever theta is.
+
+    A dense network has a position for every receiver in each sender's row, and lists of its ties if they
+    are few. If few dyads are observed the rows are ragged, and `columns` leads from receivers to senders:
+    the quicker way to pairs when more than the share `through_receivers_from` of them are wanted.
+    """
+
+    rows: Rows
+    comparisons: Comparisons
+    group_end: Ints
+    columns: tuple[Ints, Ints]
+    n_receivers: int
+    longest_row: int
+    through_receivers_from: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As plain bytes, the arrays arrive writable; Numba would compile anew for read-only ones.
+        return _restore, (pickle.dumps(vars(self), protocol=4),)
+
+
+def _restore(state: bytes) -> Layout:
+    return Layout(**pickle.loads(state))
+
+
+def aligned_zeros(size: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    buffer = np.zeros(size + 8)
+    skip = -buffer.ctypes.data % 64 // 8
+    return buffer[skip : skip + size]
+
+
+def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> tuple[Layout, Ints]:
+    """The layout, and each dyad's position in it."""
+    senders, receivers = dyads.senders, dyads.receivers
+    nothing, no_start = np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int64)
+    column, tie_column, tie_start, columns = nothing, nothing, no_start, (no_start, nothing)
+    start = starts_of(receivers.sizes[senders.group])
+    through_receivers_from = np.inf
+    if len(dyads) >= _WHOLE_ROWS_FROM * start[-1]:
+        walk = WHOLE_ROWS
+        position = (start[:-1] - receivers.bounds[senders.group])[dyads.sender] + dyads.receiver
+        if np.count_nonzero(dyads.level) < _TIE_LISTS_BELOW * start[-1]:
+            walk = TIE_LISTS
+            ties = np.sort(position[dyads.level > 0])
+            tie_start = np.searchsorted(ties, start).astype(np.int64)
+            tie_column = (ties - np.repeat(start[:-1], np.diff(tie_start))).astype(np.int32)
+    else:
+        walk = SHARED_RECEIVERS
+        start = starts_of(np.bincount(dyads.sender, minlength=len(senders)))
+        by_row = np.lexsort((dyads.receiver, dyads.sender))
+        position = np.empty(len(dyads), dtype=np.int64)
+        position[by_row] = np.arange(len(dyads))
+        column = dyads.receiver[by_row].astype(np.int32)
+        column_sender = dyads.sender[by_row][np.argsort(column, kind="stable")].astype(np.int32)
+        columns = starts_of(np.bincount(column, minlength=len(receivers))), column_sender
+        steps_along_rows = float(senders.sizes[senders.group] @ np.diff(start)) / 2
+        through_receivers_from = count_cells(dyads) / steps_along_rows
+
+    size, n_terms = int(start[-1]), dyads.covariates.shape[1]
+    width = -(-(1 + n_terms + comparisons.n_thresholds) // LANES) * LANES
+    level = np.zeros(size, dtype=np.int8)
+    level[position] = dyads.level + 1
+    covariates = aligned_zeros(size * width)
+    for term, values in enumerate(dyads.covariates.T):
+        covariates[1 + term :: width][position] = values
+    pattern, n_patterns = np.zeros(0, dtype=np.uint8), 0
+    # Tie lists are too short for merging to pay.
+    if counted and walk != TIE_LISTS and (patterns := dyads.patterns(MAX_PATTERNS)):
+        pattern, n_patterns = np.zeros(size, dtype=np.uint8), patterns[1]
+        pattern[position] = patterns[0]
+    rows = Rows(walk, width, start, column, level, covariates, tie_start, tie_column, n_patterns, pattern)
+    group_end = senders.bounds[1:][senders.group].astype(np.int64)
+    longest_row = int(np.diff(start).max())
+    layout = Layout(
+        rows, comparisons, group_end, columns, len(receivers), longest_row, through_receivers_from
+    )
+    return layout, position

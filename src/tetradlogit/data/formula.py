@@ -1,0 +1,214 @@
+"""Parsing a formula, and replacing each column and node term in it with a plain placeholder.
+
+formulaic then sees only placeholders, so no column can hide a function, whatever its name.
+"""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from tetradlogit.errors import DataError, suggest
+
+NODE_FUNCTIONS = ("same", "both", "absdiff", "sqdiff", "of_sender", "of_receiver")
+_EXAMPLE = 'as in "rating ~ same(gender) + log(distance)"'
+_STRING_OR_BACKTICKS = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Python code over placeholders, each of which stands for a column."""
+
+    code: str
+    columns: tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
+class Input:
+    """A dyad column, or a node function of an expression in node attributes. `text` is as the user wrote it."""
+
+    text: str
+    column: str | None = None
+    function: str | None = None
+    argument: Expression | None = None
+    value: Any = None
+    as_category: bool = False
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Each term is a product of factors: Python code over the placeholders that key `inputs`."""
+
+    outcome: str
+    terms: tuple[tuple[str, ...], ...]
+    inputs: dict[str, Input]
+    factor_text: dict[str, str]
+
+
+def transforms() -> dict[str, Any]:
+    from formulaic.transforms import TRANSFORMS
+
+    # lag() would make a fit depend on the order of the rows.
+    return {name: function for name, function in TRANSFORMS.items() if name != "lag"}
+
+
+def outcome_of(formula: str) -> str:
+    return parse_formula(formula).outcome
+
+
+def parse_formula(formula: str) -> Formula:
+    if not isinstance(formula, str):
+        raise DataError(f"The formula must be text, {_EXAMPLE}. It comes first, before the network.")
+    return _parse(formula)
+
+
+@lru_cache(maxsize=64)
+def _parse(formula: str) -> Formula:
+    import formulaic
+
+    try:
+        parsed = formulaic.Formula(formula)
+    except Exception as error:
+        reason = (str(error).splitlines() or [type(error).__name__])[0]
+        raise DataError(
+            f"The formula {formula!r} cannot be read: {reason} Write it {_EXAMPLE}, with backticks around a name "
+            "that has spaces or is a Python keyword: `years known`, same(`class`)."
+        ) from None
+    left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
+    if isinstance(right, tuple):
+        raise DataError(
+            "Sender and receiver effects are always removed. Delete the part of the formula after |."
+        )
+    factors = (
+        [factor for term in left for factor in term.factors]
+        if hasattr(left, "__iter__") and not isinstance(left, tuple)
+        else []
+    )
+    if right is None or len(factors) != 1 or factors[0].eval_method.value != "lookup":
+        raise DataError(
+            f"The formula needs one column, the outcome, left of ~, {_EXAMPLE}. To split the outcome, use cutoffs=."
+        )
+    inputs: dict[Input, str] = {}
+    factor_text: dict[str, str] = {}
+    terms = []
+    for term in right:
+        if all(factor.eval_method.value == "literal" for factor in term.factors):
+            continue
+        term_codes = []
+        for factor in term.factors:
+            source = f"`{factor.expr}`" if factor.eval_method.value == "lookup" else factor.expr
+            code = _rewrite(source, lambda wanted: inputs.setdefault(wanted, f"_x{len(inputs)}_"))
+            factor_text[code] = factor.expr
+            term_codes.append(code)
+        terms.append(tuple(term_codes))
+    if not terms:
+        raise DataError(
+            f"The formula has no covariate, and the fixed effects absorb a constant. Add one, {_EXAMPLE}."
+        )
+    return Formula(
+        factors[0].expr, tuple(terms), {name: wanted for wanted, name in inputs.items()}, factor_text
+    )
+
+
+def _rewrite(source: str, placeholder_for: Callable[[Input], str]) -> str:
+    quoted: dict[str, str] = {}
+
+    def unquote(match: re.Match[str]) -> str:
+        if match[1]:
+            return match[1]
+        quoted[name := f"_q{len(quoted)}_"] = match[2]
+        return name
+
+    try:
+        tree = ast.parse(_STRING_OR_BACKTICKS.sub(unquote, source).strip(), mode="eval")
+    except SyntaxError:
+        raise DataError(
+            f"The term {source} is not a Python expression. Put backticks around names with spaces."
+        ) from None
+    return ast.unparse(_Rewriter(quoted, placeholder_for).visit(tree))
+
+
+class _Rewriter(ast.NodeTransformer):
+    """A name is a function where it is called, a module where it is np or contr before a dot, else a column."""
+
+    def __init__(
+        self, quoted: dict[str, str], placeholder_for: Callable[[Input], str], *, inside: str | None = None
+    ) -> None:
+        self._quoted, self._placeholder_for, self._inside = quoted, placeholder_for, inside
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return self._replace(node, as_category=False)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        is_module = isinstance(node.value, ast.Name) and node.value.id in ("np", "contr")
+        return node if is_module else self.generic_visit(node)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if not isinstance(node.func, ast.Name):
+            return self.generic_visit(node)
+        name, known = node.func.id, [*NODE_FUNCTIONS, *transforms()]
+        if self._input(node, as_category=False) is not None:
+            return self._replace(node, as_category=False)
+        if name not in known and not hasattr(builtins, name):
+            raise DataError(f"The formula calls {name}(), which is not known. {suggest(name, known)}")
+        if name == "C" and node.args and self._input(node.args[0], as_category=True) is not None:
+            node.args[0] = self._replace(node.args[0], as_category=True)
+            return node
+        node.args = [self.visit(argument) for argument in node.args]
+        node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        return node
+
+    def _replace(self, node: ast.expr, as_category: bool) -> ast.expr:
+        wanted = self._input(node, as_category)
+        assert wanted is not None
+        return ast.Name(self._placeholder_for(wanted), ast.Load())
+
+    def _text(self, node: ast.expr) -> str:
+        return re.sub(r"_q\d+_", lambda match: f"`{self._quoted[match[0]]}`", ast.unparse(node))
+
+    def _input(self, node: ast.expr, as_category: bool) -> Input | None:
+        """The input that a node of the syntax tree is, if it is one."""
+        if isinstance(node, ast.Name):
+            column = self._quoted.get(node.id, node.id)
+            return Input(column, column, as_category=as_category)
+        if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name):
+            return None
+        function, text = node.func.id, self._text(node)
+        if function == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
+            return Input(str(node.args[0].value), str(node.args[0].value), as_category=as_category)
+        if function not in NODE_FUNCTIONS:
+            return None
+        if self._inside:
+            raise DataError(
+                f"{self._inside} has a node term inside a node term. Its argument must be a node attribute."
+            )
+        arguments = [*node.args, *(keyword.value for keyword in node.keywords if keyword.arg == "value")]
+        if not 1 <= len(arguments) <= 1 + (function == "both") or len(arguments) < len(node.args) + len(
+            node.keywords
+        ):
+            raise DataError(
+                f"{text} must have one node attribute as its argument; only both() also takes a value."
+            )
+        value = None
+        if len(arguments) == 2:
+            try:
+                value = ast.literal_eval(arguments[1])
+                hash(value)
+            except (ValueError, TypeError):
+                raise DataError(
+                    f"In {text}, the value must be one number, or text in quotes: both(sex, 'F')."
+                ) from None
+        columns: dict[str, str] = {}
+        inner = _Rewriter(
+            self._quoted, lambda wanted: columns.setdefault(wanted.text, f"_a{len(columns)}_"), inside=text
+        )
+        code = ast.unparse(inner.visit(ast.parse(ast.unparse(arguments[0]), mode="eval")))
+        if not columns:
+            raise DataError(f"{text} names no node attribute. Write the attribute's name without quotes.")
+        argument = Expression(code, tuple((name, column) for column, name in columns.items()))
+        return Input(text, function=function, argument=argument, value=value, as_category=as_category)

@@ -1,0 +1,157 @@
+"""`Network`: the data, described once and then used by any number of fits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from tetradlogit.data import assemble
+from tetradlogit.data.describe import Description, describe
+from tetradlogit.data.design import Design, build_design
+from tetradlogit.data.formula import parse_formula
+from tetradlogit.data.outcome import as_list
+from tetradlogit.data.readers.grid import Options
+from tetradlogit.data.readers.relations import align
+from tetradlogit.data.readers.tables import load_table
+from tetradlogit.data.structure import Structure, build_structure
+from tetradlogit.errors import DataError
+
+_REMEMBERED_DYADS = 100_000
+
+
+class Network:
+    """Dyads, and perhaps attributes of their nodes. The data are copied and never changed.
+
+    Args:
+        dyads: A pandas, polars or Arrow table, or a file's path, with one row a pair of nodes.
+        sender, receiver: The columns that hold the two nodes' ids.
+        nodes: A table or path with one row a node; `(senders, receivers)` if the network is bipartite.
+            If it has the `group` column, it has one row a node and group.
+        node_id: The node table's column of ids. Default: its first.
+        kind: "directed", "undirected", or "bipartite" (the two sides' ids are unrelated).
+        absent: The outcome of a pair that is not listed. None: unobserved. 0: the usual list of ties.
+        group: A column that splits the data into networks, each with fixed effects of its own.
+    """
+
+    def __init__(
+        self,
+        dyads: Any,
+        *,
+        sender: str = "sender",
+        receiver: str = "receiver",
+        nodes: Any = None,
+        node_id: str | tuple[str | None, str | None] | None = None,
+        kind: str = "directed",
+        absent: Any = None,
+        group: str | None = None,
+    ) -> None:
+        tables, id_columns = assemble.load_nodes(nodes, node_id, kind, Options())
+        table = load_table(dyads, "dyad", Options(wanted=id_columns_of(sender, receiver, group)))
+        self._structure = build_structure(table, sender, receiver, tables, id_columns, kind, absent, group)
+        self._last_design: tuple[str, Design] | None = None
+
+    @classmethod
+    def from_arrays(
+        cls,
+        arrays: Mapping[str, Any],
+        *,
+        nodes: Any = None,
+        node_id: str | tuple[str | None, str | None] | None = None,
+        kind: str = "directed",
+        labels: Sequence[Any] | None = None,
+        absent: float | None = 0,
+    ) -> Network:
+        """A network from matrices by name, with senders in rows: `{"y": Y, "distance": D}`.
+
+        NaN is unobserved, and the diagonal is ignored unless the network is bipartite. Data frames are
+        aligned by their labels. `labels` names the nodes of plain arrays (a pair of lists if bipartite);
+        without labels, row i of `nodes` describes row i of the matrices. The cells that a SciPy sparse
+        matrix does not store have the value `absent`, or are unobserved if that is None.
+        """
+        tables = assemble.load_nodes(nodes, node_id, kind, Options())
+        if kind == "bipartite" and labels is not None and len(labels) != 2:
+            raise DataError("A bipartite network takes labels=(sender labels, receiver labels).")
+        by_side = (labels[0], labels[1]) if kind == "bipartite" and labels is not None else (labels, None)
+        relations = align(arrays, by_side, "the arrays", bipartite=kind == "bipartite")
+        return network_of(assemble.from_relations(replace(relations, first_number=0), tables, kind, absent))
+
+    @classmethod
+    def from_networkx(
+        cls,
+        graph: Any,
+        *,
+        nodes: Any = None,
+        node_id: str | tuple[str | None, str | None] | None = None,
+        kind: str | None = None,
+        absent: Any = None,
+        group: str | None = None,
+    ) -> Network:
+        """A network from a graph and its attributes. Pass `absent=0` if pairs with no edge are non-ties.
+
+        `kind` defaults to the graph's own. If bipartite, the node attribute `bipartite` is 0 for senders.
+        """
+        kind = assemble.kind_of(graph, kind)
+        tables = assemble.load_nodes(nodes, node_id, kind, Options())
+        return network_of(assemble.from_graph(graph, "the graph", tables, kind, absent, group))
+
+    @property
+    def kind(self) -> str:
+        return self._structure.kind
+
+    @property
+    def dyads(self) -> pd.DataFrame:
+        """A copy of the listed dyads, as they were read."""
+        return self._structure.table.frame.reset_index(drop=True).copy()
+
+    @property
+    def nodes(self) -> Any:
+        """A copy of the node table, or None; a pair of them if the network is bipartite."""
+        senders, receivers = (
+            None if side.table is None else side.table.frame.reset_index(drop=True).copy()
+            for side in (self._structure.senders, self._structure.receivers)
+        )
+        return (senders, receivers) if self.kind == "bipartite" else senders
+
+    def describe(
+        self, outcome: str | None = None, *, levels: Any = None, missing: Any = (), cutoffs: Any = None
+    ) -> Description:
+        """What was read, and what a column (by default the first that can be ordered) offers as an outcome."""
+        return describe(self._structure, outcome, levels, missing, cutoffs)
+
+    def __repr__(self) -> str:
+        structure = self._structure
+        return f"<Network: {structure.kind}, {structure.count_nodes()}, {len(structure):,} listed dyads>"
+
+
+def id_columns_of(sender: str, receiver: str, group: str | None) -> tuple[str, ...]:
+    return tuple(str(name) for name in (sender, receiver, group) if name is not None)
+
+
+def network_of(structure: Structure) -> Network:
+    network = Network.__new__(Network)
+    network._structure, network._last_design = structure, None
+    return network
+
+
+def structure_of(network: Network) -> Structure:
+    if not isinstance(network, Network):
+        raise DataError(
+            f"Expected a Network, not a {type(network).__name__}. Describe the data with tl.Network(...) first."
+        )
+    return network._structure
+
+
+def design_of(network: Network, formula: str, missing: Any, *, on_demand: bool = False) -> Design:
+    """A small network remembers its last design, since several estimators often follow on one formula."""
+    structure, parsed = structure_of(network), parse_formula(formula)
+    missing = as_list("missing", () if missing is None else missing)
+    key, last = repr((formula, missing, on_demand)), network._last_design
+    if last is not None and last[0] == key:
+        return last[1]
+    design = build_design(structure, parsed, missing, on_demand=on_demand)
+    if len(design.values) <= _REMEMBERED_DYADS:
+        network._last_design = key, design
+    return design

@@ -1,0 +1,253 @@
+"""A network's rows, checked and indexed: who rates whom, in which group."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from tetradlogit.core.arrays import Bools, Ints, expand_ranges, starts_of
+from tetradlogit.data.ids import encode_ids
+from tetradlogit.data.nodes import Grouping, Nodes, index_nodes
+from tetradlogit.data.table import Table
+from tetradlogit.data.variable import Variable, read_variable
+from tetradlogit.errors import DataError, check_choice, first_few, name_nodes, plural
+
+KINDS = ("directed", "undirected", "bipartite")
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Listed dyad i goes from slot sender[i] to slot receiver[i], and is row row[i] of the table.
+
+    An undirected pair stands once, with sender < receiver; `mirror` has its second row, if it has one.
+    `fills` has the values that unlisted pairs take in some columns, where the source defines them.
+    """
+
+    kind: str
+    table: Table
+    roles: tuple[str, str]
+    senders: Nodes
+    receivers: Nodes
+    sender: Ints
+    receiver: Ints
+    row: Ints
+    mirror: Ints | None
+    self_ties: Ints
+    group_column: str | None = None
+    group_labels: np.ndarray | None = None
+    absent: Any = None
+    fills: Mapping[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.sender)
+
+    @property
+    def n_groups(self) -> int:
+        return len(self.senders.side.sizes)
+
+    @property
+    def variable_names(self) -> list[str]:
+        return [name for name in self.table.names if name and name not in (*self.roles, self.group_column)]
+
+    def node_counts(self) -> tuple[int, ...]:
+        """The distinct nodes; senders and receivers apart if the network is bipartite."""
+        sides = (self.senders, self.receivers) if self.kind == "bipartite" else (self.senders,)
+        return tuple(int(np.count_nonzero(np.bincount(nodes.side.node))) for nodes in sides)
+
+    def count_nodes(self) -> str:
+        return name_nodes(self.node_counts())
+
+    def count_pairs(self, sender_ok: Bools | None = None, receiver_ok: Bools | None = None) -> int:
+        """The possible dyads, or those between the chosen slots."""
+        senders, receivers = self.senders.side, self.receivers.side
+        if sender_ok is None or receiver_ok is None:
+            sender_ok, receiver_ok = np.ones(len(senders), dtype=bool), np.ones(len(receivers), dtype=bool)
+        by_group = [
+            np.bincount(s.group[ok], minlength=self.n_groups)
+            for s, ok in ((senders, sender_ok), (receivers, receiver_ok))
+        ]
+        ordered = int(by_group[0] @ by_group[1]) - (
+            0 if self.kind == "bipartite" else int((sender_ok & receiver_ok).sum())
+        )
+        return ordered // 2 if self.kind == "undirected" else ordered
+
+    def all_pairs(self) -> tuple[Ints, Ints, Ints]:
+        """Sender and receiver of every possible dyad, and the place of each listed dyad among them."""
+        senders, receivers = self.senders.side, self.receivers.side
+        first, end = receivers.bounds[senders.group], receivers.bounds[senders.group + 1]
+        if self.kind == "undirected":
+            first = np.arange(1, len(senders) + 1)
+        lengths = end - first - (self.kind == "directed")
+        sender, receiver = (part.astype(np.int32) for part in expand_ranges(first, lengths))
+        place = (starts_of(lengths)[:-1] - first)[self.sender] + self.receiver
+        if self.kind == "directed":
+            receiver += receiver >= sender
+            place -= self.receiver > self.sender
+        return sender, receiver, place
+
+    def name_ends(self, sender: Ints, receiver: Ints) -> dict[str, np.ndarray]:
+        """The group, if there are groups, and the two ids of some dyads, under their columns' names."""
+        ends = {self.roles[0]: self.senders.ids_of(sender), self.roles[1]: self.receivers.ids_of(receiver)}
+        if self.group_column is None or self.group_labels is None:
+            return ends
+        return {self.group_column: self.group_labels[self.senders.side.group[sender]]} | ends
+
+    def name_pairs(self, sender: Ints, receiver: Ints) -> str:
+        link = " - " if self.kind == "undirected" else " -> "
+        ends = zip(self.senders.ids_of(sender[:5]), self.receivers.ids_of(receiver[:5]), strict=True)
+        return first_few((f"{one}{link}{other}" for one, other in ends), len(sender))
+
+    def where(self, dyads: Ints) -> str:
+        return self.table.where(self.row[dyads])
+
+    def variable(self, column: str) -> Variable:
+        """A column by listed dyad. The two rows of an undirected pair must agree, unless one is blank."""
+        whole = read_variable(self.table, column)
+        variable = whole.take(self.row)
+        if self.mirror is None:
+            return variable
+        one, other = variable.values, whole.values[self.mirror]
+        if len(
+            differ := np.flatnonzero(~np.isclose(one, other, rtol=1e-12, atol=0) & ~np.isnan(one + other))
+        ):
+            raise DataError(
+                f"The network is undirected, but {column!r} differs between the two directions of "
+                f"{self.name_pairs(self.sender[differ], self.receiver[differ])} (the first in "
+                f"{self.table.where([self.row[differ[0]], self.mirror[differ[0]]])}). "
+                'List each pair once, make the two agree, or use kind="directed".'
+            )
+        return replace(variable, values=np.where(np.isnan(one), other, one))
+
+    def in_group(self, group: int) -> Structure:
+        bounds = self.senders.side.bounds
+        chosen = np.flatnonzero((self.sender >= bounds[group]) & (self.sender < bounds[group + 1]))
+        senders = self.senders.in_group(group)
+        row, mirror = self.row[chosen], None if self.mirror is None else self.mirror[chosen]
+        rows = row if mirror is None else np.concatenate([row, mirror])
+        return replace(
+            self,
+            table=self.table.take(rows),
+            senders=senders,
+            receivers=senders if self.receivers is self.senders else self.receivers.in_group(group),
+            sender=self.sender[chosen] - bounds[group],
+            receiver=self.receiver[chosen] - self.receivers.side.bounds[group],
+            row=np.arange(len(chosen)),
+            mirror=None if mirror is None else len(chosen) + np.arange(len(chosen)),
+            self_ties=self.self_ties[group : group + 1],
+            group_column=None,
+            group_labels=None,
+        )
+
+
+def build_structure(
+    table: Table,
+    sender: str,
+    receiver: str,
+    node_tables: tuple[Table | None, Table | None],
+    node_ids: tuple[str | None, str | None],
+    kind: str,
+    absent: Any,
+    group: str | None,
+) -> Structure:
+    """Unless the network is bipartite, only the first node table and id column are used."""
+    check_choice("kind", kind, KINDS)
+    cure = "Name the columns of ids with sender= and receiver=. For an adjacency matrix, use read_network."
+    roles = table.require(sender, cure), table.require(receiver, cure)
+    if roles[0] == roles[1]:
+        raise DataError(f"sender= and receiver= both name column {roles[0]!r}. Name two different columns.")
+    if not len(table):
+        raise DataError(f"{table.source} has no rows. Give it one row a dyad.")
+    notes = [note for source in (table, *node_tables) if source is not None for note in source.notes]
+    if len(table.names) == 2:
+        table = replace(table, frame=table.frame.assign(tie=1))
+        notes.append("The dyads have no outcome column, so each has the value 1 in a column called tie.")
+    grouping = None
+    if group is not None:
+        column = table.require(
+            group, "group= names the column of the dyads that says which network each is in."
+        )
+        (codes,), labels = encode_ids([(table, column)])
+        grouping = Grouping(column, codes, labels)
+    if kind == "bipartite":
+        senders, (from_slot,), sender_notes = index_nodes(
+            table, roles[:1], node_tables[0], node_ids[0], grouping
+        )
+        receivers, (to_slot,), node_notes = index_nodes(
+            table, roles[1:], node_tables[1], node_ids[1], grouping
+        )
+        node_notes += sender_notes
+    else:
+        senders, (from_slot, to_slot), node_notes = index_nodes(
+            table, roles, node_tables[0], node_ids[0], grouping
+        )
+        receivers = senders
+
+    is_loop = (from_slot == to_slot) & (kind != "bipartite")
+    self_ties = np.bincount(senders.side.group[from_slot[is_loop]], minlength=len(senders.side.sizes))
+    row = np.flatnonzero(~is_loop)
+    structure = Structure(
+        kind=kind,
+        table=table,
+        roles=roles,
+        senders=senders,
+        receivers=receivers,
+        sender=from_slot[row] if self_ties.any() else from_slot,
+        receiver=to_slot[row] if self_ties.any() else to_slot,
+        row=row,
+        mirror=None,
+        self_ties=self_ties,
+        group_column=grouping.column if grouping else None,
+        group_labels=grouping.labels if grouping else None,
+        absent=absent,
+        notes=tuple(dict.fromkeys(notes + node_notes)),
+    )
+    _refuse_repeats(structure)
+    return _fold_directions(structure) if kind == "undirected" else structure
+
+
+def _keys(structure: Structure, sender: Ints, receiver: Ints) -> Ints:
+    return sender * np.int64(len(structure.receivers.side)) + receiver
+
+
+def _refuse_repeats(structure: Structure) -> None:
+    keys = _keys(structure, structure.sender, structure.receiver)
+    if (keys[1:] > keys[:-1]).all():
+        return
+    in_order = np.sort(keys)
+    if not len(repeated := np.unique(in_order[1:][in_order[1:] == in_order[:-1]])):
+        return
+    frame = structure.table.frame.iloc[structure.row]
+    explaining = [
+        name
+        for place, name in enumerate(frame.columns)
+        if name in structure.variable_names
+        and 2 * (codes := frame.iloc[:, place].astype(str).factorize()[0]).max() < len(codes)
+        and len(np.unique(keys * (codes.max() + 2) + codes)) == len(keys)
+    ]
+    cure = "Keep one row a pair; tetradlogit never adds them up."
+    if explaining and structure.group_column is None:
+        cure = f"Column {explaining[0]!r} tells them apart: if it marks separate networks, pass group={explaining[0]!r}."
+    raise DataError(
+        f"{structure.table.source} repeats {plural(len(repeated), 'pair')}: "
+        f"{structure.name_pairs(*np.divmod(repeated, len(structure.receivers.side)))} "
+        f"(the first in {structure.where(np.flatnonzero(keys == repeated[0]))}). {cure}"
+    )
+
+
+def _fold_directions(structure: Structure) -> Structure:
+    low, high = (
+        np.minimum(structure.sender, structure.receiver),
+        np.maximum(structure.sender, structure.receiver),
+    )
+    keys = _keys(structure, low, high)
+    order = np.argsort(keys, kind="stable")
+    bounds = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
+    first, last = order[bounds[:-1]], order[bounds[1:] - 1]
+    mirror = structure.row[last] if len(first) < len(keys) else None
+    return replace(
+        structure, sender=low[first], receiver=high[first], row=structure.row[first], mirror=mirror
+    )

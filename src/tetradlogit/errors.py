@@ -1,0 +1,114 @@
+"""Every error and warning the package raises, and helpers that word them."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import itertools
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType, ModuleType
+
+
+class TetradLogitError(Exception):
+    """Base of every error that tetradlogit raises on purpose."""
+
+
+class DataError(TetradLogitError, ValueError):
+    """The data, the formula or an option cannot be used as given."""
+
+
+class SeparationError(TetradLogitError):
+    """No finite estimate exists.
+
+    `directions` maps each term that diverges to +1 (towards plus infinity) or -1.
+    """
+
+    def __init__(self, message: str, directions: Mapping[str, int] | None = None) -> None:
+        super().__init__(message)
+        self.directions = dict(directions or {})
+
+
+class NoInformationError(DataError):
+    """The data are well formed but hold nothing to estimate from."""
+
+
+class MissingExtraError(TetradLogitError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class TetradLogitWarning(UserWarning):
+    """Base of every warning that tetradlogit issues."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather our warnings instead of issuing them. Unlike `warnings.catch_warnings`, safe on threads."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+def warn(message: str) -> None:
+    """Warn from the first frame outside the package, so that the user's own line is shown."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, TetradLogitWarning, stacklevel=level)
+
+
+def first_few(values: Iterable[object], total: int | None = None, shown: int = 5) -> str:
+    """'a, b, c and 7 more'. Give `total` when `values` is only the start of a longer list."""
+    items = list(values) if total is None else list(itertools.islice(values, shown))
+    rest = (len(items) if total is None else total) - shown
+    text = ", ".join(str(item)[:120] for item in items[:shown])
+    return f"{text} and {rest:,} more" if rest > 0 else text
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def name_nodes(counts: Sequence[int]) -> str:
+    nouns = ("node",) if len(counts) == 1 else ("sender", "receiver")
+    return " by ".join(map(plural, counts, nouns))
+
+
+def suggest(name: object, known: Iterable[object], *, list_all: bool = True) -> str:
+    """A sentence that offers the nearest known name, or lists them."""
+    names = {str(candidate).casefold(): str(candidate) for candidate in known}
+    close = difflib.get_close_matches(str(name).casefold(), names, n=1)
+    if close:
+        return f"Did you mean {names[close[0]]!r}?"
+    return f"Choose from {first_few(map(repr, names.values()), shown=12)}." if names and list_all else ""
+
+
+def check_choice(option: str, value: object, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f"{option}={value!r} is not known. Choose from {', '.join(map(repr, choices))}.")
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs the package {module}. Install the extra tetradlogit[{extra}]: "
+            f'run pip install ".[{extra}]" in a clone of tetradlogit.'
+        ) from error

@@ -1,0 +1,1 @@
+"""The public estimators. Each joins the stages and does little else."""

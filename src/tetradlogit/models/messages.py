@@ -1,0 +1,106 @@
+"""What a fit tells its user about the terms and the cutoffs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.rank import Rank
+from tetradlogit.core.separation import Separated
+from tetradlogit.data.design import Design
+from tetradlogit.data.outcome import Scale
+from tetradlogit.errors import SeparationError, first_few, plural, warn
+
+FEW_DYADS = 20
+FEW_GROUPS = 30
+_RECIPROCITY = 1.10
+ABSORBED = (
+    "the fixed effects absorb it: it is a sender's value plus a receiver's, or else does not vary within any "
+    "informative tetrad"
+)
+
+
+def threshold_name(cutoff: Any) -> str:
+    return f"threshold[{cutoff}]"
+
+
+def dropped_terms(
+    rank: Rank, names: Sequence[str], absorbed: str = ABSORBED, context: str = "after differencing"
+) -> dict[str, str]:
+    """The reason for each, of which the user is warned."""
+    reasons = {}
+    for term in rank.null:
+        partners = ", ".join(names[other] for other in rank.partners(term))
+        reasons[names[term]] = f"it is collinear with {partners} {context}".strip() if partners else absorbed
+        warn(f"{names[term]} is dropped because {reasons[names[term]]}.")
+    return reasons
+
+
+def nothing_identified(terms: Sequence[str]) -> str:
+    return (
+        f"Nothing is left to estimate: the fixed effects absorb {first_few(terms)}. A term must depend on both nodes "
+        "and vary within informative tetrads, as same(x), absdiff(x) or of_sender(x):of_receiver(x) can."
+    )
+
+
+def no_tetrads(design: Design, scale: Scale) -> str:
+    structure = design.structure
+    hint = (
+        " If only ties are listed, pass absent=0."
+        if structure.absent is None and len(structure) < structure.count_pairs()
+        else ""
+    )
+    return (
+        f"No tetrad is informative at cutoff {first_few(scale.cutoffs)}: no two senders rank two receivers in opposite "
+        f"ways across it. Use other cutoffs or more data.{hint}"
+    )
+
+
+def separation(
+    separated: Separated, names: Sequence[str], n_slopes: int, searched: str | None = None
+) -> SeparationError:
+    signs = {names[term]: sign for term, sign in separated.signs.items()}
+    paths = ", ".join(f"{name} goes to {'+' if sign > 0 else '-'}infinity" for name, sign in signs.items())
+    cure = "Drop or coarsen the term, or use more cutoffs or more data."
+    if not any(term < n_slopes for term in separated.signs):
+        cure = "Leave empty or very rare levels out of levels= or cutoffs=."
+    evidence = (
+        f" That holds in a sample of {searched}; the network is too large to check every tetrad."
+        if searched
+        else ""
+    )
+    return SeparationError(
+        f"No finite estimate exists (separation): the fit improves without end as {paths}.{evidence} {cure}",
+        signs,
+    )
+
+
+def cutoff_notes(scale: Scale, dyads_by_level: Ints) -> Iterator[str]:
+    below = np.cumsum(dyads_by_level)[:-1]
+    smaller_side = np.minimum(below, dyads_by_level.sum() - below)
+    thin = [
+        f"{cutoff} ({plural(int(count), 'dyad')})"
+        for cutoff, count in zip(scale.cutoffs, smaller_side, strict=True)
+        if count < FEW_DYADS
+    ]
+    if thin:
+        yield f"Very few dyads lie on one side of cutoff {first_few(thin)}."
+    for place in np.flatnonzero((np.diff(below) == 0) & (smaller_side[1:] > 0)):
+        yield (
+            f"Cutoffs {scale.cutoffs[place]} and {scale.cutoffs[place + 1]} make the same split, which counts twice. "
+            "To count it once, leave the empty level out of levels= or cutoffs=."
+        )
+
+
+def reciprocity_notes(terms: Sequence[str], by_dyad: Floats, by_pair: Floats) -> Iterator[str]:
+    ratio = np.sqrt(
+        np.maximum(by_pair.diagonal(), 0) / np.where(by_dyad.diagonal() > 0, by_dyad.diagonal(), np.inf)
+    )
+    larger = [
+        f"{term} (+{value - 1:.0%})" for term, value in zip(terms, ratio, strict=True) if value > _RECIPROCITY
+    ]
+    if larger:
+        yield f'Errors that allow for reciprocity (vcov="pair") are more than 10% larger for {first_few(larger)}.'

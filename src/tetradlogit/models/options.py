@@ -1,0 +1,60 @@
+"""The options of a tetrad fit, and the combinations that have no meaning."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tetradlogit.data.structure import Structure
+from tetradlogit.errors import DataError, check_choice
+from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """`route` names an engine, for tests and benchmarks; see `core.sources.PairSource`."""
+
+    estimator: str = "ptle"
+    effects: str = "flexible"
+    vcov: str = "dyad"
+    method: str = "auto"
+    seed: int = 0
+    sampling_share: float = 0.05
+    route: str | None = None
+
+    def check(self, structure: Structure) -> None:
+        check_choice("estimator", self.estimator, ("ptle", "etle"))
+        check_choice("effects", self.effects, ("flexible", "additive", "sender", "receiver"))
+        check_choice("vcov", self.vcov, ("dyad", "pair", "group", "naive"))
+        check_choice("method", self.method, ("auto", "exact", "sampled"))
+        if not isinstance(self.seed, int | np.integer) or self.seed < 0:
+            raise DataError(f"seed={self.seed!r} must be a whole number, 0 or more.")
+        if not isinstance(self.sampling_share, int | float) or not 0 < self.sampling_share <= 0.5:
+            raise DataError(
+                f"sampling_share={self.sampling_share!r} must be above 0 and at most 0.5. Smaller draws more tetrads."
+            )
+        if self.estimator == "etle" and self.effects != "flexible":
+            raise DataError(
+                f'The ETLE gives each cutoff the same weight, but with effects="{self.effects}" a tetrad mixes '
+                'cutoffs and belongs to none. Use estimator="ptle", or effects="flexible".'
+            )
+        if structure.kind == "undirected" and self.effects in ("sender", "receiver"):
+            raise DataError(
+                f'effects="{self.effects}" treats senders and receivers differently, and an undirected network has '
+                'neither. Use effects="flexible" or "additive".'
+            )
+        if structure.kind == "bipartite" and self.vcov == "pair":
+            raise DataError(
+                'vcov="pair" joins i -> j with j -> i, and a bipartite network has no reverse dyads. Use vcov="dyad".'
+            )
+        if self.vcov == "group" and structure.n_groups < 2:
+            raise DataError(
+                'vcov="group" needs several groups. Pass group= to Network, or use vcov="dyad" or "pair".'
+            )
+
+    def check_cutoffs(self, n_cutoffs: int) -> None:
+        if self.effects == "additive" and n_cutoffs > MAX_ADDITIVE_CUTOFFS:
+            raise DataError(
+                f'effects="additive" allows {MAX_ADDITIVE_CUTOFFS} cutoffs, and the outcome has {n_cutoffs}. Choose some with cutoffs=.'
+            )

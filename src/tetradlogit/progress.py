@@ -1,0 +1,59 @@
+"""One line of progress on standard error. A carriage return redraws it in terminals and notebooks alike."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+import time
+
+_QUIET_SECONDS = 1.0
+_REDRAW_SECONDS = 0.2
+_BAR = 20
+
+
+class Progress:
+    """`show` is True, False, or None for wherever someone is watching. Short jobs never show."""
+
+    def __init__(self, show: bool | None) -> None:
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        self._draws = watched if show is None else bool(show)
+        self._may_announce = show is not False
+        self._began = time.monotonic()
+        self._due = self._began + (0 if show else _QUIET_SECONDS)
+        self._label, self._done, self._total, self._stage, self._drawn = "", 0, 1, 0, 0
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._write("")
+
+    def start(self, label: str, total: int) -> None:
+        self._stage = self._stage + 1 if label == self._label else 1
+        self._label, self._done, self._total = label, 0, max(total, 1)
+
+    def advance(self) -> None:
+        self._done += 1
+        if self._draws and (now := time.monotonic()) >= self._due:
+            self._due = now + _REDRAW_SECONDS
+            share = self._done / self._total
+            label = self._label + f", pass {self._stage}" * (self._stage > 1)
+            self._write(
+                f"{label} [{'#' * round(_BAR * share):<{_BAR}}] {share:4.0%} {now - self._began:.0f} s"
+            )
+
+    def compiling(self) -> None:
+        if self._may_announce:
+            self._may_announce = False
+            self._write("")
+            print(
+                "tetradlogit: compiling the engine for large networks. Later runs reuse it.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def _write(self, line: str) -> None:
+        if line or self._drawn:
+            line = line[: shutil.get_terminal_size().columns - 1]
+            print("\r" + line.ljust(self._drawn), end="" if line else "\r", file=sys.stderr, flush=True)
+            self._drawn = len(line)

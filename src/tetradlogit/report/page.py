@@ -1,0 +1,123 @@
+"""One self-contained HTML page about a fit."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from tetradlogit.data.network import Network
+from tetradlogit.errors import DataError, collecting_warnings
+from tetradlogit.markup import Grid, for_html, number
+from tetradlogit.report.adjacency import plot_adjacency
+from tetradlogit.report.plots import plot_coefficients, plot_cutoffs
+from tetradlogit.report.style import new_figure, png
+from tetradlogit.results.cutoffs import CutoffResult
+from tetradlogit.results.record import Record
+from tetradlogit.results.result import Result, record_of
+from tetradlogit.results.summary import effects_in_words, title, vcov_in_words
+from tetradlogit.version import __version__
+
+CITATION = "Muris, C., Pakel, C. and Zhang, Q. Dyadic data with ordered outcome variables. Working paper."
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 56rem; margin: 2rem auto; padding: 0 1rem; }
+h2 { border-bottom: 1px solid #ccc; margin-top: 2.2rem; }
+table { margin: 1rem 0; font-variant-numeric: tabular-nums; }
+caption { white-space: nowrap; color: #555; }
+div { overflow-x: auto; }
+img { max-width: 100%; width: 44rem; }
+pre { background: #f4f4f4; padding: 0.8rem; white-space: pre-wrap; overflow-wrap: anywhere; }
+"""
+_INFLUENTIAL = 8
+
+
+def html_report(
+    result: Result, network: Network, scale: dict[str, Any], by_cutoff: CutoffResult | str, command: str
+) -> str:
+    """`scale` has the fit's levels, missing and cutoffs. `by_cutoff` may be the reason why there is none."""
+    record = record_of(result)
+    with collecting_warnings():  # The summary already has them.
+        description = network.describe(record.outcome, **scale).summary().page.html(with_title=False)
+        adjacency = _picture(
+            "The adjacency matrix", 5.4, partial(plot_adjacency, network, record.outcome, **scale)
+        )
+    sections = {
+        "Estimates": [
+            result.summary().page.html(with_title=False),
+            _picture(
+                "The estimates and their intervals",
+                1.2 + 0.45 * record.n_slopes,
+                partial(plot_coefficients, result),
+            ),
+        ],
+        "Data": [description, adjacency],
+        "Diagnostics": _diagnostics(result, by_cutoff),
+        "Method": [f"<p>{for_html(_method(record))}</p>", f"<p>{for_html(CITATION)}</p>"],
+        "Command": [f"<pre>{for_html(command)}</pre>"],
+    }
+    body = "\n".join(f"<h2>{name}</h2>\n" + "\n".join(parts) for name, parts in sections.items())
+    return (
+        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
+        f"<title>tetradlogit report</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
+        f"<h1>{for_html(title(record))}</h1>\n<pre>{for_html(record.formula)}</pre>\n{body}\n</body>\n</html>\n"
+    )
+
+
+def _picture(description: str, height: float, plot: Callable[..., Any]) -> str:
+    figure = new_figure(7, height)
+    try:
+        plot(ax=figure.add_subplot())
+    except DataError as error:
+        return f"<p>{description} cannot be drawn. {for_html(error)}</p>"
+    return f'<p><img alt="{description}" src="data:image/png;base64,{base64.b64encode(png(figure)).decode()}"></p>'
+
+
+def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:
+    if isinstance(by_cutoff, str):
+        parts = [f"<p>Slopes by cutoff are not available. {for_html(by_cutoff)}</p>"]
+    else:
+        parts = [
+            by_cutoff.summary().page.html(),
+            _picture("The slopes at each cutoff", 4, partial(plot_cutoffs, by_cutoff)),
+        ]
+    if result.n_informative is not None:
+        influence = result.dyad_scores(influence=True).iloc[:, : record_of(result).n_slopes]
+        largest = (
+            (influence / result.std_errors[influence.columns]).abs().max(axis=1).nlargest(_INFLUENTIAL).index
+        )
+        rows = [
+            [", ".join(map(str, dyad)), *map(number, values)]
+            for dyad, *values in influence.loc[largest].itertuples(name=None)
+        ]
+        caption = "The most influential dyads: about how far each estimate would fall without them"
+        parts.append(
+            f"<div>{Grid([', '.join(influence.index.names), *influence.columns], rows, caption).html()}</div>"
+        )
+    return parts
+
+
+def _method(record: Record) -> str:
+    data = f"{record.outcome} on {record.nobs:,} dyads of {'an' if record.kind == 'undirected' else 'a'} {record.kind} network"
+    if record.n_informative is None:
+        how = "It is estimated by maximum likelihood, as in the comparison columns of Muris, Pakel and Zhang."
+    else:
+        weighting = (
+            "giving each cutoff the same weight" if record.estimator == "etle" else "pooled over the cutoffs"
+        )
+        how = (
+            "Following Muris, Pakel and Zhang, the effects are removed by comparing two senders' ties to two receivers, "
+            f"and the slopes maximise the conditional likelihood of the {record.n_informative:,} informative "
+            f"tetrad-cutoff pairs, {weighting}."
+        )
+    sampling = (
+        f" The sum is estimated from {record.sample}, and the standard errors include that noise."
+        * bool(record.sample)
+    )
+    return (
+        f"We fit an ordered logit model of {data} (fixed effects: {effects_in_words(record)}). {how}{sampling} "
+        f"Standard errors: {vcov_in_words(record)}. A positive slope makes higher levels more likely. "
+        f"The computations used tetradlogit {__version__}."
+    )

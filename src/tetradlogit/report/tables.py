@@ -1,0 +1,84 @@
+"""Regression tables through maketables, with users' names kept as text."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tetradlogit.errors import DataError, check_choice, require
+from tetradlogit.markup import for_latex, plain
+from tetradlogit.output import FilePath, write_file
+
+FORMATS = ("tex", "html", "docx")
+_STARS = [0.01, 0.05, 0.1]
+
+
+class _NoEstimate:
+    """The column of an estimator that failed."""
+
+    __maketables_default_stat_keys__ = ["N"]  # noqa: RUF012
+
+    def __init__(self, outcome: str) -> None:
+        self.__maketables_depvar__ = outcome
+        self.__maketables_coef_table__ = pd.DataFrame(
+            columns=["b", "se", "t", "p", "ci95l", "ci95u"], dtype=object
+        )
+
+
+def require_maketables() -> Any:
+    return require("maketables", "tables", "Writing LaTeX, HTML and Word tables")
+
+
+def table(
+    models: Any, path: FilePath | None = None, *, format: str | None = None, **options: Any
+) -> str | bytes:
+    """A table of our results, and of any others that maketables knows, such as pyfixest's.
+
+    Args:
+        models: A result, a list of them, several by column name, or the result of `compare`.
+        path: A file to write, whose extension gives the format.
+        format: "tex" (the default), "html" or "docx". The last is returned as bytes.
+        options: For `maketables.ETable`. In LaTeX, names are escaped; `caption` and `notes` are not.
+    """
+    format = format or (Path(path).suffix.lstrip(".").lower() if path else "tex")
+    check_choice("format", format, FORMATS)
+    maketables = require_maketables()
+    defaults: dict[str, Any] = {"signif_code": _STARS, "coef_fmt": "b:.3f* \n (se:.3f)", "cat_template": ""}
+    if isinstance(models, Mapping):
+        defaults["model_heads"], models = list(map(str, models)), list(models.values())
+    models = list(models) if isinstance(models, list | tuple) else [models]
+    if not (fitted := [model for model in models if model is not None]):
+        raise DataError("There is no estimate to put in a table.")
+    if len(fitted) < len(models):
+        defaults["custom_model_stats"] = {
+            "Finite estimate": ["none" if model is None else "yes" for model in models]
+        }
+    failed = _NoEstimate(getattr(fitted[0], "__maketables_depvar__", ""))
+    # maketables asks only the first model for the names of the statistics.
+    labels = {
+        key: label
+        for model in fitted
+        for key, label in getattr(model, "__maketables_stat_labels__", {}).items()
+    }
+    made = maketables.ETable(
+        [failed if model is None else model for model in models],
+        **defaults | {"model_stats_labels": labels} | options,
+    )
+
+    escape = for_latex if format == "tex" else plain
+    made.df = made.df.rename(index=escape, columns=escape)
+    is_statistic = made.df.index.get_level_values(0) == "stats"
+    made.df.loc[is_statistic] = made.df.loc[is_statistic].map(escape)
+    if "notes" not in options:
+        made.notes = escape(made.notes)
+    content = made.make(format)
+    if format == "docx":
+        content.save(buffer := io.BytesIO())
+        content = buffer.getvalue()
+    if path is not None:
+        write_file(path, content)
+    return content

@@ -1,0 +1,1 @@
+"""What a fit returns: estimates, tests, summaries and saved files."""

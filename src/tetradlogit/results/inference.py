@@ -1,0 +1,125 @@
+"""Normal and Wald inference from estimates and their covariance."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from tetradlogit.core.arrays import Floats
+from tetradlogit.errors import DataError, suggest
+from tetradlogit.markup import p_value, plain
+
+_NAME = re.compile(r"(?<![\w.])[^\W\d][\w.]*(\([^=]*?\))?")
+
+
+@dataclass(frozen=True)
+class WaldTest:
+    """(R b - c)' (R V R')^-1 (R b - c), which is chi-squared with `df` degrees of freedom under the hypothesis."""
+
+    hypothesis: str
+    statistic: float
+    df: int
+    pvalue: float
+
+    def __str__(self) -> str:
+        p = p_value(self.pvalue).replace("<", "< ") if self.pvalue < 0.0005 else f"= {p_value(self.pvalue)}"
+        return f"Wald test of {plain(self.hypothesis)}: chi2({self.df}) = {self.statistic:.3f}, p {p}"
+
+
+def critical_value(level: float) -> float:
+    if not isinstance(level, int | float) or not 0 < level < 1:
+        raise DataError(f"level={level!r} must lie between 0 and 1, as 0.95 does.")
+    return -NormalDist().inv_cdf((1 - level) / 2)
+
+
+def coefficient_table(estimates: Floats, errors: Floats, index: pd.Index, level: float) -> pd.DataFrame:
+    """pyfixest's columns. A term with no variance has no z and no p."""
+    margin, tail = critical_value(level) * errors, 50 * (1 - level)
+    z = estimates / np.where(errors > 0, errors, np.nan)
+    columns = {
+        "Estimate": estimates,
+        "Std. Error": errors,
+        "t value": z,
+        "Pr(>|t|)": [math.erfc(abs(value) / math.sqrt(2)) for value in z],
+        f"{tail:.6g}%": estimates - margin,
+        f"{100 - tail:.6g}%": estimates + margin,
+    }
+    return pd.DataFrame(columns, index)
+
+
+def parse_restrictions(restrictions: Sequence[str], terms: Sequence[str]) -> tuple[Floats, Floats]:
+    """R and c of R b = c. Terms are written as the summary has them, with or without its spaces."""
+    from formulaic.utils.constraints import LinearConstraints
+
+    def spelling(term: str) -> str:
+        pieces = re.findall(r"\w+|\S", term)
+        loose = r"\s*".join("['\"]" if piece in "'\"" else re.escape(piece) for piece in pieces)
+        return rf"(?:`{loose}`|(?<![\w.]){loose}(?![\w(\[]))"
+
+    order = sorted(range(len(terms)), key=lambda place: -len(terms[place]))
+    any_term = re.compile("|".join(f"({spelling(terms[place])})" for place in order))
+    equations = []
+    for restriction in restrictions:
+        if unknown := _NAME.search(any_term.sub(" ", restriction)):
+            raise DataError(
+                f"The restriction {restriction!r} names {unknown[0]!r}, which is not a term. {suggest(unknown[0], terms)}"
+            )
+        coded = any_term.sub(lambda found: f" b{order[(found.lastindex or 0) - 1]} ", restriction)
+        coded = re.sub(
+            r"(?<![\w.])[\d.]+[eE][+-]?\d+",
+            lambda found: np.format_float_positional(float(found[0]), trim="0"),
+            coded,
+        )
+        for chain in re.split("[,;]", coded):
+            sides = re.split("=+", chain)
+            equations += [
+                f"(0 + {one}) - (0 + {other})"
+                for one, other in itertools.pairwise(sides if len(sides) > 1 else [chain, "0"])
+            ]
+    try:
+        parsed = LinearConstraints.from_spec(
+            equations, variable_names=[f"b{place}" for place in range(len(terms))]
+        )
+    except Exception:
+        raise DataError(
+            f"{'; '.join(restrictions)!r} is not a set of linear restrictions. Write them as in 'a = b' or 'a + 2 * b = 1, c = 0'."
+        ) from None
+    return np.asarray(parsed.constraint_matrix, dtype=float), np.asarray(
+        parsed.constraint_values, dtype=float
+    )
+
+
+def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Floats, covariance: Floats) -> WaldTest:
+    """Restrictions that follow from the others are counted once."""
+    from scipy.special import chdtrc
+
+    errors = np.sqrt(covariance.diagonal())
+    in_errors = matrix * np.where(errors > 0, errors, 1)
+    size = np.linalg.norm(in_errors, axis=1)
+    size[size == 0] = 1
+    basis, singular, _ = np.linalg.svd(in_errors / size[:, None], full_matrices=False)
+    basis = basis[:, singular > 1e-10]
+    if not basis.size or np.linalg.norm(
+        target / size - basis @ (basis.T @ (target / size))
+    ) > 1e-8 * np.linalg.norm(target / size):
+        raise DataError(
+            f"The restrictions {hypothesis!r} contradict each other or restrict nothing. Rewrite them."
+        )
+    independent = basis.T / size
+    gap, spread = (
+        independent @ (matrix @ estimates - target),
+        independent @ matrix @ covariance @ matrix.T @ independent.T,
+    )
+    if np.linalg.eigvalsh(spread)[0] < 1e-13:
+        raise DataError(
+            f"The covariance is singular for {hypothesis!r}, as with fewer clusters than restrictions. Test fewer at a time."
+        )
+    statistic = float(gap @ np.linalg.solve(spread, gap))
+    return WaldTest(hypothesis, statistic, len(gap), float(chdtrc(len(gap), statistic)))

@@ -1,0 +1,54 @@
+"""Everything that is reported of a fit, as plain data. Version 1 of the saved format has these fields."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+Label = int | float | str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """`terms` has the slopes, of which there are `n_slopes`, and then the thresholds.
+
+    `estimator` is "ptle", "etle" or "ordered_logit"; the last has the `effects` "none" or "dummies".
+    `dyads_by_level` counts dyads by the number of cutoffs that they reach.
+    """
+
+    formula: str
+    outcome: str
+    estimator: str
+    effects: str
+    vcov: str
+    terms: tuple[str, ...]
+    n_slopes: int
+    estimates: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+    nobs: int
+    n_informative: int | None = None
+    informative_by_cutoff: tuple[int, ...] = ()
+    counts_are_exact: bool = True
+    levels: tuple[Label, ...]
+    cutoffs: tuple[Label, ...]
+    dyads_by_level: tuple[int, ...]
+    kind: str
+    roles: tuple[str, ...]
+    n_nodes: tuple[int, ...]
+    group: str | None
+    n_groups: int
+    unlisted_dyads: int
+    absent: Label | None
+    dropped_dyads: dict[str, int]
+    dropped_terms: dict[str, str] = field(default_factory=dict)
+    method: str = "exact"
+    seed: int | None = None
+    sample: str | None = None
+    sampling_share: float = 0.0
+    log_likelihood: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+def as_label(value: Any) -> Label:
+    value = value.item() if hasattr(value, "item") else value
+    return value if isinstance(value, int | float | str) and not isinstance(value, bool) else str(value)

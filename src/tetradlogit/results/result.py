@@ -1,0 +1,203 @@
+"""`Result`: a finished fit, read-only."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from tetradlogit.core.arrays import Floats
+from tetradlogit.errors import DataError
+from tetradlogit.markup import Shown, Summary
+from tetradlogit.output import FilePath
+from tetradlogit.results.cutoffs import CutoffResult
+from tetradlogit.results.inference import WaldTest, coefficient_table, parse_restrictions, wald
+from tetradlogit.results.record import Record
+from tetradlogit.results.storage import load_record, save_record
+from tetradlogit.results.summary import result_page
+
+
+class Diagnostics(Protocol):
+    """What needs the data, and so is not saved."""
+
+    def dyad_scores(self, influence: bool) -> pd.DataFrame: ...
+
+    def by_cutoff(self, threads: int | None, executor: Any, progress: bool | None) -> CutoffResult: ...
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Result(Shown):
+    """Estimates by term: the slopes, then any thresholds. A positive slope makes higher levels more likely.
+
+    Every table that a result hands out is a copy. Inference is asymptotic, with normal critical values.
+    """
+
+    _record: Record
+    _diagnostics: Diagnostics | None = None
+
+    @property
+    def params(self) -> pd.Series:
+        return pd.Series(self._estimates, self._index, name="Estimate")
+
+    @property
+    def std_errors(self) -> pd.Series:
+        return pd.Series(self._errors, self._index, name="Std. Error")
+
+    @property
+    def tstats(self) -> pd.Series:
+        return self.tidy()["t value"]
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self.tidy()["Pr(>|t|)"]
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        return pd.DataFrame(self._covariance, self._index, self._index)
+
+    @property
+    def nobs(self) -> int:
+        """The dyads used. An undirected pair counts once."""
+        return self._record.nobs
+
+    @property
+    def n_informative(self) -> int | None:
+        """The informative tetrad-cutoff pairs, each comparison once; None for an ordered logit."""
+        return self._record.n_informative
+
+    @property
+    def sampling_share(self) -> float:
+        """The largest share of an estimate's variance that is due to sampling tetrads; 0 for an exact fit."""
+        return self._record.sampling_share
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The notes under the summary, the fit's warnings among them."""
+        return self._record.notes
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        return self.tidy(level).iloc[:, -2:]
+
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """Estimate, Std. Error, t value, Pr(>|t|) and the interval, as in pyfixest."""
+        return coefficient_table(self._estimates, self._errors, self._index, level)
+
+    def odds_ratios(self, level: float = 0.95) -> pd.DataFrame:
+        """exp(slope) and its interval: the factor by which one unit multiplies the odds of reaching any cutoff."""
+        table = self.tidy(level).iloc[: self._record.n_slopes, [0, -2, -1]]
+        with np.errstate(over="ignore"):
+            return np.exp(table).rename(columns={"Estimate": "Odds ratio"})
+
+    def wald_test(self, restrictions: str | Sequence[str] | None = None) -> WaldTest:
+        """Test linear restrictions such as "same(gender) = same(program)" jointly. Default: all slopes are 0."""
+        terms = self._record.terms
+        if restrictions is None:
+            matrix = np.eye(self._record.n_slopes, len(terms))
+            return wald("all slopes = 0", matrix, np.zeros(len(matrix)), self._estimates, self._covariance)
+        texts = [restrictions] if isinstance(restrictions, str) else list(map(str, restrictions))
+        return wald(", ".join(texts), *parse_restrictions(texts, terms), self._estimates, self._covariance)
+
+    def dyad_scores(self, *, influence: bool = False) -> pd.DataFrame:
+        """The paper's v_ij: for each dyad, the summed scores of the tetrads that hold it.
+
+        With `influence`, H^-1 v_ij: about how far each estimate would fall without that dyad.
+        """
+        return self._require_data("dyad_scores").dyad_scores(influence)
+
+    def by_cutoff(
+        self, *, threads: int | None = None, executor: Any = None, progress: bool | None = None
+    ) -> CutoffResult:
+        """Fit each cutoff on its own, with the joint covariance and a test of the model's common slope."""
+        return self._require_data("by_cutoff").by_cutoff(threads, executor, progress)
+
+    def summary(self) -> Summary:
+        return Summary(result_page(self._record, self.tidy()))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `tetradlogit fit --format json` prints them."""
+        table = self.tidy().astype(object)
+        table = table.where(table.notna(), None)
+        by_term = {
+            name: table.iloc[:, place].to_dict()
+            for place, name in enumerate(("params", "std_errors", "tstats", "pvalues"))
+        }
+        intervals = {term: [low, high] for term, low, high in table.iloc[:, -2:].itertuples(name=None)}
+        details = {
+            name: value for name, value in dataclasses.asdict(self._record).items() if name != "estimates"
+        }
+        return by_term | {"conf_int": intervals} | details
+
+    def save(self, path: FilePath) -> None:
+        """Write the result as JSON, for `tl.load`. It holds no dyad and no node of the data."""
+        save_record(self._record, path)
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        return self.tidy().set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._record.outcome
+
+    @property
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(self._record.roles) if self._record.effects != "none" else None
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, str]:
+        return {"vcov_type": self._record.vcov}
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return ["N", "n_informative", "effects", "se_type"]
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return {"n_informative": "Informative tetrads", "effects": "Effects"}
+
+    def __maketables_stat__(self, key: str) -> Any:
+        record = self._record
+        return {
+            "N": record.nobs,
+            "n_informative": record.n_informative,
+            "effects": record.effects,
+            "se_type": record.vcov,
+            "ll": record.log_likelihood,
+        }.get(key)
+
+    @property
+    def _index(self) -> pd.Index:
+        return pd.Index(self._record.terms, name="Coefficient")
+
+    @property
+    def _estimates(self) -> Floats:
+        return np.array(self._record.estimates)
+
+    @property
+    def _covariance(self) -> Floats:
+        return np.array(self._record.covariance)
+
+    @property
+    def _errors(self) -> Floats:
+        return np.sqrt(self._covariance.diagonal())
+
+    def _require_data(self, method: str) -> Diagnostics:
+        if self._diagnostics is None:
+            raise DataError(
+                f"{method}() needs the tetrads, which a loaded result or an ordered logit lacks. Call it on a new tl.fit()."
+            )
+        return self._diagnostics
+
+
+def record_of(result: Result) -> Record:
+    if not isinstance(result, Result):
+        raise DataError(f"Expected a result of tl.fit or tl.ordered_logit, not a {type(result).__name__}.")
+    return result._record
+
+
+def load(path: FilePath) -> Result:
+    """Open a file written by `Result.save`, in this release or an earlier one."""
+    return Result(load_record(path))

@@ -1,0 +1,81 @@
+"""The saved form of a result: JSON with a format version and a checksum."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+import types
+import typing
+from pathlib import Path
+from typing import Any
+
+from tetradlogit.errors import DataError
+from tetradlogit.output import FilePath, write_file
+from tetradlogit.results.record import Record
+from tetradlogit.version import __version__
+
+FORMAT = "tetradlogit result"
+FORMAT_VERSION = 1
+
+
+def _checksum(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def save_record(record: Record, path: FilePath) -> None:
+    content = dataclasses.asdict(record)
+    saved = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": f"tetradlogit {__version__}",
+        "sha256": _checksum(content),
+        "result": content,
+    }
+    write_file(path, json.dumps(saved, indent=1, allow_nan=False) + "\n")
+
+
+def load_record(path: FilePath) -> Record:
+    damaged = f"{path} is damaged or was edited: %s. Restore it from a copy, or fit and save again."
+    try:
+        saved = json.loads(Path(path).expanduser().read_bytes())
+    except OSError as error:
+        raise DataError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    except (ValueError, RecursionError):
+        raise DataError(damaged % "it is not complete JSON") from None
+    if not isinstance(saved, dict) or saved.get("format") != FORMAT:
+        raise DataError(
+            f"{path} is not a saved tetradlogit result. Those come from result.save() or fit --save."
+        )
+    version = saved.get("format_version")
+    if type(version) is not int or version < 1:
+        raise DataError(damaged % "it has no valid format version")
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f"{path} has format version {version}, from a newer tetradlogit; this one reads up to version "
+            f"{FORMAT_VERSION}. Upgrade tetradlogit to open it."
+        )
+    content = saved.get("result")
+    if saved.get("sha256") != _checksum(content):
+        raise DataError(damaged % "its content does not match its checksum")
+    try:
+        record = Record(
+            **{name: _typed(content[name], hint) for name, hint in typing.get_type_hints(Record).items()}
+        )
+    except (KeyError, TypeError) as error:
+        raise DataError(damaged % f"a field is missing or of the wrong type ({error})") from None
+    if {len(record.estimates), len(record.covariance), *map(len, record.covariance)} != {len(record.terms)}:
+        raise DataError(damaged % "its estimates and terms differ in number")
+    return record
+
+
+def _typed(value: Any, hint: Any) -> Any:
+    """The value as the type that `Record` declares, with tuples for lists."""
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin is tuple and isinstance(value, list):
+        return tuple(_typed(item, arguments[0]) for item in value)
+    if origin is dict and isinstance(value, dict):
+        return {key: _typed(item, arguments[1]) for key, item in value.items()}
+    if origin in (None, types.UnionType, typing.Union) and isinstance(value, hint):
+        return value
+    raise TypeError(repr(value)[:40])

@@ -1,0 +1,153 @@
+"""The words in which a fit is reported."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from tetradlogit.errors import name_nodes
+from tetradlogit.markup import Grid, Page, number, p_value
+from tetradlogit.results.record import Record
+
+EFFECTS = {
+    "flexible": "sender and receiver, both free to differ by cutoff",
+    "additive": "sender and receiver, the same at every cutoff",
+    "sender": "sender by cutoff; receiver the same at every cutoff",
+    "receiver": "receiver by cutoff; sender the same at every cutoff",
+    "dummies": "sender and receiver, estimated",
+    "none": "none",
+}
+_VCOV = {
+    "dyad": "sandwich, clustered by dyad",
+    "pair": "sandwich, clustered by pair of nodes (allows reciprocity)",
+    "group": "sandwich, clustered by group",
+    "naive": "naive, as if tetrads were independent (too small; for comparison only)",
+    "hessian": "inverse Hessian",
+}
+
+
+def title(record: Record) -> str:
+    if record.estimator == "ordered_logit":
+        return "Ordered logit" + " with fixed effects" * (record.effects == "dummies")
+    if len(record.cutoffs) == 1:
+        return f"Binary tetrad logit at {record.outcome} >= {record.cutoffs[0]}"
+    return {"ptle": "Pooled tetrad logit (PTLE)", "etle": "Equally weighted tetrad logit (ETLE)"}[
+        record.estimator
+    ]
+
+
+def short_name(record: Record) -> str:
+    if record.estimator == "ordered_logit":
+        return "Ordered logit" + ", FE" * (record.effects == "dummies")
+    if len(record.cutoffs) == 1:
+        return f"Binary ({record.cutoffs[0]})"
+    return record.estimator.upper() + f", {record.effects}" * (record.effects != "flexible")
+
+
+def effects_in_words(record: Record) -> str:
+    words = EFFECTS[record.effects]
+    if record.kind == "undirected":
+        words = words.replace("sender and receiver", "node").replace("both ", "")
+    return words + f"; separate in each {record.group}" * (
+        record.group is not None and record.effects != "none"
+    )
+
+
+def vcov_in_words(record: Record) -> str:
+    return _VCOV[record.vcov]
+
+
+def estimate_rows(table: pd.DataFrame) -> list[list[str]]:
+    return [
+        [
+            str(term),
+            number(estimate),
+            number(error),
+            "" if z != z else f"{z:.2f}",
+            p_value(p),
+            number(low),
+            number(high),
+        ]
+        for term, estimate, error, z, p, low, high in table.itertuples(name=None)
+    ]
+
+
+ESTIMATE_HEADER = ["", "Estimate", "Std. error", "z", "p", "[2.5%", "97.5%]"]
+
+
+def result_page(record: Record, table: pd.DataFrame) -> Page:
+    scale = " < ".join(map(str, record.levels)) or f"numeric, split at {', '.join(map(str, record.cutoffs))}"
+    network = (
+        f"{record.kind}, {name_nodes(record.n_nodes)}"
+        + f", {record.n_groups:,} groups by {record.group}" * bool(record.group)
+    )
+    dyads = f"{record.nobs:,} used"
+    if record.dropped_dyads:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in record.dropped_dyads.items())
+        dyads += f"; {sum(record.dropped_dyads.values()):,} dropped ({reasons})"
+    if record.unlisted_dyads:
+        dyads += f"; {record.unlisted_dyads:,} unlisted pairs " + (
+            "unobserved" if record.absent is None else f"counted as {record.absent}"
+        )
+    facts = [
+        ("Outcome", f"{record.outcome}: {scale}"),
+        ("Network", network),
+        ("Dyads", dyads),
+        ("Fixed effects", effects_in_words(record)),
+    ]
+    if record.n_informative is not None:
+        about = "" if record.counts_are_exact else "about "
+        facts.append(("Informative", f"{about}{record.n_informative:,} tetrad-cutoff pairs"))
+    if record.log_likelihood is not None:
+        facts.append(("Log likelihood", f"{record.log_likelihood:,.3f}"))
+    facts.append(("Std. errors", vcov_in_words(record)))
+    if record.method == "sampled":
+        noise = f"sampling noise is in the errors, and is at most {record.sampling_share:.1%} of a variance"
+        facts.append(("Method", f"sampled with seed {record.seed} ({record.sample}); {noise}"))
+
+    grids = [
+        Grid(
+            ESTIMATE_HEADER,
+            estimate_rows(table),
+            rules=[record.n_slopes - 1] * (len(table) > record.n_slopes),
+        )
+    ]
+    if record.informative_by_cutoff:
+        rows = [
+            [
+                f"{record.outcome} >= {cutoff}",
+                *(
+                    f"{count:,}"
+                    for count in (
+                        sum(record.dyads_by_level[:place]),
+                        sum(record.dyads_by_level[place:]),
+                        tetrads,
+                    )
+                ),
+            ]
+            for place, (cutoff, tetrads) in enumerate(
+                zip(record.cutoffs, record.informative_by_cutoff, strict=True), 1
+            )
+        ]
+        grids.append(Grid(["Cutoff", "Dyads below", "At or above", "Informative tetrads"], rows))
+    return Page(title(record), facts, grids, record.notes)
+
+
+def groups_page(table: pd.DataFrame) -> Page:
+    """The table of `fit_by_group`."""
+    group, grids, notes = table.columns[0], [], []
+    for label, part in table.groupby(group, sort=False):
+        if len(fitted := part[part["problem"] == ""]):
+            counts = f"{fitted['nobs'].iloc[0]:,} dyads, {fitted['n_informative'].iloc[0]:,} informative tetrad-cutoff pairs"
+            grids.append(
+                Grid(
+                    ESTIMATE_HEADER,
+                    estimate_rows(fitted.iloc[:, 1:8].set_index("Coefficient")),
+                    f"{group} {label}: {counts}",
+                )
+            )
+        failed = part[part["problem"] != ""]
+        notes += [
+            f"{group} {label}{f', {term}' * bool(len(fitted))}: {problem}"
+            for term, problem in failed[["Coefficient", "problem"]].to_numpy()
+        ]
+    return Page(f"One fit for each {group}", (), grids, list(dict.fromkeys(notes)))

@@ -1,0 +1,1 @@
+"""Simulation, Monte Carlo studies, and the replication of the paper."""

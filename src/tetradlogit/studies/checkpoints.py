@@ -1,0 +1,59 @@
+"""The finished cells of a Monte Carlo study, one JSON file each, named after all that determines them."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import pickle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tetradlogit.errors import DataError, warn
+from tetradlogit.output import write_file
+
+FORMAT_VERSION = 1
+# One draw: for each estimator, each term's estimate, standard error and true value.
+Draw = dict[str, dict[str, list[float]]]
+
+
+def _identify(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic | range):
+        return np.asarray(value).tolist()
+    try:
+        return hashlib.sha256(pickle.dumps(value, protocol=4)).hexdigest()
+    except (pickle.PicklingError, AttributeError, TypeError):
+        raise DataError(
+            f"checkpoint= cannot recognise {value!r} in a later run. Use a function defined at the top of a module."
+        ) from None
+
+
+def cell_path(folder: Path, settings: Any) -> Path:
+    return (
+        folder
+        / f"cell-{hashlib.sha256(json.dumps(settings, default=_identify).encode()).hexdigest()[:20]}.json"
+    )
+
+
+def save_cell(path: Path, draws: list[Draw]) -> None:
+    write_file(path, json.dumps({"format_version": FORMAT_VERSION, "draws": draws}))
+
+
+def load_cell(path: Path, replications: int) -> list[Draw] | None:
+    if not path.exists():
+        return None
+    try:
+        saved = json.loads(path.read_bytes())
+        version, draws = saved["format_version"], saved["draws"]
+        if version == FORMAT_VERSION and len(draws) == replications:
+            return list(draws)
+        is_newer = version > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError):
+        is_newer = False
+    if is_newer:
+        raise DataError(
+            f"{path} was written by a newer tetradlogit. Upgrade, or use another checkpoint folder."
+        )
+    warn(f"{path} is damaged, so that cell is drawn again.")
+    return None

@@ -1,0 +1,69 @@
+"""Summaries of Monte Carlo draws, each with its own Monte Carlo error."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats
+from tetradlogit.results.inference import critical_value
+
+STATISTICS = ("mean", "median", "std", "iqr", "se_over_std", "coverage_90", "coverage_95", "power")
+_RESAMPLES = 200
+# Stands in for infinity, which cannot be interpolated.
+_HUGE = 1e150
+
+
+def summarise(estimates: Floats, errors: Floats, truth: float) -> dict[str, float]:
+    """Diverged draws are +-inf, and count in the median and IQR. Draws with no estimate at all are NaN."""
+    finite = np.isfinite(estimates)
+    values, errors, ranked = (
+        estimates[finite],
+        errors[finite],
+        np.clip(estimates[~np.isnan(estimates)], -_HUGE, _HUGE),
+    )
+    row: dict[str, float] = {
+        "draws": len(estimates),
+        "diverged": len(ranked) - len(values),
+        "unidentified": len(estimates) - len(ranked),
+    }
+    found: dict[str, tuple[float, float]] = {}
+    rng = np.random.default_rng(0)
+    if len(ranked) > 1:
+        low, middle, high = np.quantile(ranked[_resamples(rng, len(ranked))], [0.25, 0.5, 0.75], axis=1)
+        found |= {
+            "median": _bootstrap(middle),
+            "iqr": _bootstrap(np.where(np.maximum(-low, high) > _HUGE**0.5, _HUGE, high - low)),
+        }
+    if len(values) > 1:
+        picks = _resamples(rng, len(values))
+        spread = values[picks].std(axis=1, ddof=1)
+        found |= {"mean": (values.mean(), spread[0] / np.sqrt(len(values))), "std": _bootstrap(spread)}
+        if not np.isnan(errors).any():
+            varies = spread > 0
+            if varies[0]:
+                found["se_over_std"] = _bootstrap(errors[picks].mean(axis=1)[varies] / spread[varies])
+            found["power"] = _share(np.abs(values) > critical_value(0.95) * errors)
+            for level in (90, 95) if np.isfinite(truth) else ():
+                found[f"coverage_{level}"] = _share(
+                    np.abs(values - truth) <= critical_value(level / 100) * errors
+                )
+    for name in STATISTICS:
+        row[name], row[f"{name}_mcse"] = found.get(name, (np.nan, np.nan))
+    return row
+
+
+def _resamples(rng: np.random.Generator, size: int) -> np.ndarray:
+    """The sample itself, and then bootstrap samples."""
+    return np.vstack([np.arange(size), rng.integers(size, size=(_RESAMPLES, size))])
+
+
+def _bootstrap(values: Floats) -> tuple[float, float]:
+    value, error = values[0], values.std()
+    return (np.sign(value) * np.inf if abs(value) > _HUGE**0.5 else value), (
+        np.inf if error > _HUGE**0.5 else error
+    )
+
+
+def _share(flags: np.ndarray) -> tuple[float, float]:
+    share = flags.mean()
+    return share, np.sqrt(share * (1 - share) / len(flags))
