@@ -13,17 +13,19 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance import Sandwich
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.engine import DyadScores, Engine, Noise, Sums
-from tetradlogit.core.newton import Problem, Solution, maximise
+from tetradlogit.core.newton import Problem, Solution, maximise, solve
 from tetradlogit.core.rank import Rank, find_rank
 from tetradlogit.core.separation import ROUNDING, Separated, separating_directions
 from tetradlogit.core.sources import Source
 
 # The last step, in units of the index. The estimate takes it; the standard errors are from just before it.
-_TOLERANCE = 1e-10
-_TOLERANCE_LARGE = 5e-8
-_LARGE = 1e8
+# It is looser where another pass costs more.
+_TOLERANCE_RANGE = 1e-10, 2e-7
+_TOLERANCE_PER_TETRAD = 5e-15
 _TOLERANCE_SAMPLED = 1e-3
+_TOLERANCE_START = 1e-2
 _GROWTH = 4
+_CHEAP_EFFORT = 0.2
 
 
 class Unidentified(Exception):
@@ -37,7 +39,6 @@ class Estimate:
     rank: Rank
     theta: Floats
     sandwich: Sandwich
-    iterations: int
     effort: float
     sampling_share: float
 
@@ -117,23 +118,21 @@ def _solve_pilot(
         scaled = _Scaled(engine, rank)
         start = scaled.view(at_zero)
         problem = replace(scaled.problem(), ensure_finite=partial(scaled.ensure_finite, start))
-        if warm_start and effort < math.inf:
-            problem = replace(problem, evaluate=partial(_without_scores, scaled))
-        tolerance = _exact_tolerance(source) if effort == math.inf else _TOLERANCE_SAMPLED / 10
+        is_rough = warm_start and effort < math.inf
+        tolerance = _TOLERANCE_START if is_rough else _tolerance(source, effort)
         try:
-            return effort, rank, scaled, maximise(problem, np.zeros(len(rank.kept)), tolerance, start)
+            solution = maximise(problem, np.zeros(len(rank.kept)), tolerance, start, report=not is_rough)
+            return effort, rank, scaled, solution
         except Separated as separated:
             if not (larger := _effort_that_contradicts(source, effort, separated.directions)):
                 raise
             effort = larger
 
 
-def _without_scores(scaled: _Scaled, theta: Floats, is_last: bool) -> _Point:
-    return scaled.evaluate(theta, False)
-
-
-def _exact_tolerance(source: Source) -> float:
-    return _TOLERANCE if sum(source.counts) < _LARGE else _TOLERANCE_LARGE
+def _tolerance(source: Source, effort: float) -> float:
+    if effort < math.inf:
+        return _TOLERANCE_SAMPLED
+    return float(np.clip(_TOLERANCE_PER_TETRAD * sum(source.counts), *_TOLERANCE_RANGE))
 
 
 def _restricted(sums: Sums, rank: Rank) -> Sums:
@@ -159,31 +158,32 @@ def estimate(source: Source, dyads: Dyads, n_slopes: int, vcov: str, max_share: 
     A sample with full rank and a finite estimate proves both for every sample that contains it.
     """
     effort, rank, pilot, solution = _solve_pilot(source, n_slopes, warm_start=max_share == 0)
-    at_pilot, iterations = solution.point, solution.iterations
 
     def bend(theta: Floats, step: Floats) -> Floats:
         """The pilot knows third derivatives to a few percent, which saves an exact pass."""
-        here = at_pilot if theta is start else pilot.evaluate(theta, False)
-        return pilot.evaluate(theta + step / 2, False).information - here.information
+        return pilot.evaluate(theta + step / 2, False).information - pilot.evaluate(theta, False).information
 
-    start = solution.theta
     while True:
         sandwich = Sandwich(dyads, _restricted(solution.point.sums, rank))
         share = sandwich.sampling_share(vcov)
         if effort >= source.limit or 0 < max_share >= share:
-            return Estimate(rank, solution.theta / pilot.scale, sandwich, iterations, effort, share)
+            return Estimate(rank, solution.theta / pilot.scale, sandwich, effort, share)
+        start = solution.theta
         if max_share == 0:
+            if (closer := source.grown(effort, _GROWTH)) < _CHEAP_EFFORT:
+                # One step on a larger sample costs a fraction of an exact pass, and often saves a whole one.
+                point = _Scaled(source.engine(closer), rank).evaluate(start, False)
+                step = solve(point.information, point.score)
+                start = start + step * (pilot.problem().reach @ np.abs(step) < 1)
             effort = math.inf
         else:
             # Aim well under the bound, so that one enlargement is usually enough.
-            aim = 0.6 * max_share
-            effort = source.grown(effort, min(share, 0.95) / (1 - min(share, 0.95)) * (1 - aim) / aim)
-        problem = _Scaled(source.engine(effort), rank).problem()
-        if effort == math.inf:
-            solution = maximise(replace(problem, bend=bend), solution.theta, _exact_tolerance(source))
-        else:
-            solution = maximise(problem, solution.theta, _TOLERANCE_SAMPLED)
-        iterations = solution.iterations
+            now, aim = min(share, 0.95), 0.6 * max_share
+            effort = source.grown(effort, now / (1 - now) * (1 - aim) / aim)
+        problem = replace(
+            _Scaled(source.engine(effort), rank).problem(), bend=bend if effort == math.inf else None
+        )
+        solution = maximise(problem, start, _tolerance(source, effort))
 
 
 def naive_covariance(source: Source, fitted: Estimate, n_columns: int) -> Floats:

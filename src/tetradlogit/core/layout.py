@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import uuid
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints, starts_of
 from tetradlogit.core.comparisons import Comparisons
 from tetradlogit.core.dyads import Dyads
-from tetradlogit.core.kernels.records import SHARED_RECEIVERS, TIE_LISTS, WHOLE_ROWS, Rows
+from tetradlogit.core.kernels.records import SHARED_RECEIVERS, TIE_LISTS, WHOLE_ROWS, Rows, Table
 from tetradlogit.core.kernels.simd import LANES
 from tetradlogit.core.listed import count_cells
 from tetradlogit.core.workload import MAX_PATTERNS
@@ -29,7 +30,9 @@ class Layout:
     the quicker way to pairs when more than the share `through_receivers_from` of them are wanted.
     """
 
+    token: str
     rows: Rows
+    table: Table
     comparisons: Comparisons
     group_end: Ints
     columns: tuple[Ints, Ints]
@@ -51,6 +54,22 @@ def aligned_zeros(size: int) -> Floats:
     buffer = np.zeros(size + 8)
     skip = -buffer.ctypes.data % 64 // 8
     return buffer[skip : skip + size]
+
+
+def widened(values: Floats, first: int, width: int) -> Floats:
+    """Each row in a vector of `width`, from entry `first` on."""
+    wide = np.zeros((len(values), width))
+    wide[:, first : first + values.shape[1]] = values
+    return wide.ravel()
+
+
+def _table(comparisons: Comparisons, n_terms: int, width: int) -> Table:
+    contrasts = widened(comparisons.contrasts, 1 + n_terms, width)
+    contrasts[::width] = 1
+    has_entry = comparisons.entry_counts.any(axis=(0, 1)).astype(np.int64)
+    entries = comparisons.start, comparisons.low, comparisons.high, comparisons.contrast
+    sizes = comparisons.n_levels, comparisons.n_rounds, comparisons.per_round
+    return Table(*sizes, *entries, has_entry, contrasts, None, None, None)
 
 
 def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> tuple[Layout, Ints]:
@@ -82,7 +101,7 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
 
     size, n_terms = int(start[-1]), dyads.covariates.shape[1]
     width = -(-(1 + n_terms + comparisons.n_thresholds) // LANES) * LANES
-    level = np.zeros(size, dtype=np.int8)
+    level = np.zeros(size, dtype=np.uint8)
     level[position] = dyads.level + 1
     covariates = aligned_zeros(size * width)
     for term, values in enumerate(dyads.covariates.T):
@@ -90,12 +109,20 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
     pattern, n_patterns = np.zeros(0, dtype=np.uint8), 0
     # Tie lists are too short for merging to pay.
     if counted and walk != TIE_LISTS and (patterns := dyads.patterns(MAX_PATTERNS)):
-        pattern, n_patterns = np.zeros(size, dtype=np.uint8), patterns[1]
-        pattern[position] = patterns[0]
+        pattern, n_patterns = np.zeros(size, dtype=np.uint8), patterns[1] + 1
+        pattern[position] = patterns[0] + 1
     rows = Rows(walk, width, start, column, level, covariates, tie_start, tie_column, n_patterns, pattern)
     group_end = senders.bounds[1:][senders.group].astype(np.int64)
     longest_row = int(np.diff(start).max())
     layout = Layout(
-        rows, comparisons, group_end, columns, len(receivers), longest_row, through_receivers_from
+        uuid.uuid4().hex,
+        rows,
+        _table(comparisons, n_terms, width),
+        comparisons,
+        group_end,
+        columns,
+        len(receivers),
+        longest_row,
+        through_receivers_from,
     )
     return layout, position

@@ -15,6 +15,10 @@ _MAX_ITERATIONS = 300
 _SUSPECT_AFTER = 12
 _SUSPECT_CURVATURE = 1e-5
 _NEAR = 1e-5
+# Beyond this size of a parameter, its steps are judged relative to it.
+_LARGE_THETA = 30
+_LONGEST_STEP = 30
+_HARMLESS_MOVE = 3e-6
 
 
 class Derivatives(Protocol):
@@ -48,7 +52,6 @@ class Problem(Generic[Point]):
 class Solution(Generic[Point]):
     theta: Floats
     point: Point
-    iterations: int
 
 
 def solve(information: Floats, right: Floats) -> Floats:
@@ -59,36 +62,46 @@ def solve(information: Floats, right: Floats) -> Floats:
 
 
 def maximise(
-    problem: Problem[Point], start: Floats, tolerance: float, at_start: Point | None = None
+    problem: Problem[Point],
+    start: Floats,
+    tolerance: float,
+    at_start: Point | None = None,
+    *,
+    report: bool = True,
 ) -> Solution[Point]:
-    """Stop when the next step is below `tolerance`, and take it. The point is that of the last evaluation."""
+    """Stop when the next step is below `tolerance`, and take it.
+
+    With `report`, the point returned is one that `evaluate` was told is the last.
+    """
     theta, point, is_last = start, at_start or problem.evaluate(start, False), False
     ensure_finite = problem.ensure_finite
     whiten = np.linalg.inv(np.linalg.cholesky(problem.curvature))
     previous_size = np.inf
     for iteration in range(1, _MAX_ITERATIONS + 1):
         step = solve(point.information, point.score)
-        size = float((np.abs(step) / np.maximum(np.abs(theta), 1)).max())
+        size = float((np.abs(step) / np.maximum(np.abs(theta) / _LARGE_THETA, 1)).max())
+        move = problem.reach @ np.abs(step)
+        # The second bound looks after rare covariates, whose typical index says little.
+        settled = size <= tolerance and move <= max(30 * tolerance, _HARMLESS_MOVE)
         # Near the optimum steps shrink quadratically; one that does not is rounding noise.
-        settled = size <= tolerance or previous_size / 2 < size < _NEAR
+        settled |= previous_size / 2 <= size < _NEAR
         if ensure_finite:
             flat = np.linalg.eigvalsh(whiten @ point.information @ whiten.T)[0] < _SUSPECT_CURVATURE
             # A Newton step that moves no index by 1 or more proves that a maximum exists.
-            unproven = settled and problem.reach @ np.abs(step) > 0.5
-            if flat or unproven or iteration > _SUSPECT_AFTER:
+            if flat or (settled and move > 0.5) or iteration > _SUSPECT_AFTER:
                 ensure_finite()
                 ensure_finite = None
         if settled:
             return Solution(
-                theta + step, point if is_last else problem.evaluate(theta + step, True), iteration
+                theta + step, point if is_last or not report else problem.evaluate(theta + step, True)
             )
-        next_size = size**2
-        if problem.bend and np.sqrt(tolerance) / 10 < size < 0.1:
+        next_size = size**2 / 2
+        if problem.bend and tolerance / 10 < next_size < 1e-4:
             step = solve(point.information + problem.bend(theta, step), point.score)
             next_size /= 100
-        is_last, previous_size = next_size < 10 * tolerance, size
+        is_last, previous_size = report and next_size < 3 * tolerance, size
         theta, point, whole = _search_line(
-            problem, theta, point, step / max(size / 8, 1), is_last, size < _NEAR
+            problem, theta, point, step / max(size / _LONGEST_STEP, 1), is_last, size < _NEAR
         )
         is_last &= whole
     raise TetradLogitError(

@@ -26,7 +26,6 @@ class OrderedFit:
     theta: Floats
     covariance: Floats
     log_likelihood: float
-    iterations: int
 
 
 def without_extreme_nodes(nodes: tuple[Ints, Ints], level: Ints) -> tuple[Bools, int]:
@@ -162,7 +161,7 @@ def fit_ordered(covariates: Floats, level: Ints, effects: Effects, means: Floats
     theta = np.concatenate([np.zeros(covariates.shape[1]), thresholds[1:] - thresholds[0]])
     alpha = np.full(effects.dummies.shape[1], -thresholds[0] / (1 if constant_only else 2))
     value, whiten, checked = likelihood.value(theta, alpha), None, False
-    for iteration in range(1, _MAX_ITERATIONS + 1):
+    for _ in range(_MAX_ITERATIONS):
         step, alpha_step, information, loading = likelihood.newton_step(theta, alpha)
         if whiten is None:
             whiten = np.linalg.inv(np.linalg.cholesky(information))
@@ -179,7 +178,7 @@ def fit_ordered(covariates: Floats, level: Ints, effects: Effects, means: Floats
                     likelihood, theta, alpha, covariance, loading[0], shift
                 )
                 scale = np.append(scale, 1)
-            return OrderedFit(theta / scale, covariance / np.outer(scale, scale), value, iteration)
+            return OrderedFit(theta / scale, covariance / np.outer(scale, scale), value)
         length = min(1.0, 10 / max(np.abs(alpha_step).max(), 1e-300) * max(np.abs(alpha).max(), 1))
         while (
             trial := likelihood.value(theta + length * step, alpha + length * alpha_step)

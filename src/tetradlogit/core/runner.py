@@ -13,7 +13,7 @@ import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, lru_cache
 from typing import Any, Protocol, TypeVar
 
@@ -143,7 +143,8 @@ class Runner(ExitStack):
     def _wait_for(self, future: Any) -> Any:
         # Waiting in short spells lets Ctrl-C through on Windows too.
         while not self._is_dask and not future.done():
-            futures.wait([future], timeout=0.2)
+            with suppress(TimeoutError):
+                future.exception(timeout=0.2)
         return future.result()
 
     def _window(self) -> int:

@@ -92,7 +92,7 @@ class PairSource(Source):
         # Enough partners for each sender, and enough tetrads, for a start close to the answer.
         partners = 2 * self.workload.n_pairs / len(dyads.senders)
         fraction = max(
-            12 / max(partners, 1), 1e4 * n_columns / max(n_tetrads, 1), 1 / 64 if seed is None else 0
+            8 / max(partners, 1), 1e4 * n_columns / max(n_tetrads, 1), 1 / 32 if seed is None else 0
         )
         if fraction < 0.3 and (self._route != "listed" or (seed is not None and route is None)):
             self.pilot = fraction / (1 - fraction)

@@ -13,14 +13,15 @@ from tetradlogit.core.comparisons import A, B, Comparisons
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.engine import DyadScores, Noise, Sums
 from tetradlogit.core.kernels.entry import on_compile
-from tetradlogit.core.layout import Layout
+from tetradlogit.core.layout import Layout, widened
 from tetradlogit.core.runner import Runner, Work
 from tetradlogit.core.tiles import Request, Tile, score_spans, sum_tile, violations_in_tile
 from tetradlogit.core.workload import Workload
 
-# In cycles. Smaller tiles cost more to set up than to run; larger ones leave cores idle at the end.
-_TILE_WORK = 6e6, 3e8
-_TILES_WANTED = 32
+# In cycles. A tile costs something to set up, and large ones leave cores idle at the end of a pass.
+_TILE_COST, _LARGEST_TILE = 3e6, 4e8
+_SCORE_VALUES_PER_TILE = 2**23
+_compiled: set[Work[Any]] = set()
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,12 @@ class TiledEngine:
     def sums(self, theta: Floats, *, dyad_scores: bool = False) -> Sums:
         rows, comparisons = self.layout.rows, self.layout.comparisons
         own = _OwnPairs(comparisons, theta[len(theta) - comparisons.n_thresholds :])
-        request = replace(self._request(theta), own_score=own.scores(), dyad_scores=dyad_scores)
+        own_score = own.scores()
+        request = replace(
+            self._request(theta),
+            own_score=widened(own_score, 1 + len(theta) - comparisons.n_thresholds, rows.width),
+            dyad_scores=dyad_scores,
+        )
         matrices = np.zeros((5, rows.width**2))
         tally = np.zeros(comparisons.n_classes)
         by_position = np.zeros(len(rows.covariates) * dyad_scores)
@@ -63,7 +69,7 @@ class TiledEngine:
         score = q_cross[used, 0] - q_cross[0, used]
         information = ((h_own + h_own.T) / 2 - h_cross - h_cross.T)[used, used]
         thresholds = slice(len(theta) - comparisons.n_thresholds, None)
-        score[thresholds] -= weight * tally @ request.own_score
+        score[thresholds] -= weight * tally @ own_score
         information[thresholds, thresholds] -= weight * own.information(tally)
         sums = Sums(score, information, h_own.diagonal()[used])
         if not dyad_scores:
@@ -79,27 +85,43 @@ class TiledEngine:
         found = self._map(
             violations_in_tile, "Checking for separation", self._request(direction), float(slack)
         )
-        return np.concatenate([rows for _, rows in found])
+        return np.concatenate([rows for _, rows in found])[:, 1 : 1 + len(direction)]
 
     def _request(self, theta: Floats) -> Request:
-        return Request(theta, self.weights, np.zeros((1, 0)), self.fraction, self.salt, self.expand)
+        comparisons = self.layout.comparisons
+        cumulative = widened(
+            self.weights.reshape(comparisons.n_rounds, -1).cumsum(axis=1), 1, comparisons.per_round + 1
+        )
+        return Request(
+            widened(theta[None], 1, self.layout.rows.width),
+            cumulative,
+            np.zeros(0),
+            self.fraction,
+            self.salt,
+            self.expand,
+        )
 
     def _map(self, work: Work[Any], label: str, *arguments: Any) -> Iterator[tuple[Tile, Any]]:
-        if self.runner.is_local:
+        if self.runner.is_local and work not in _compiled:
             # An empty tile compiles, or loads the cache, in this thread, where Ctrl-C reaches it.
             with on_compile(self.runner.monitor.compiling):
                 work(self.layout, ((0, 0, 0, 0), *arguments), np.zeros(1, dtype=np.int8))
-        tiles = self._tiles()
+            _compiled.add(work)
+        tiles = self._tiles(arguments[0].dyad_scores)
         tasks = [(tile, *arguments) for tile in tiles]
         return zip(tiles, self.runner.map(work, self.layout, tasks, label), strict=True)
 
-    def _tiles(self) -> list[Tile]:
+    def _tiles(self, dyad_scores: bool) -> list[Tile]:
         """They depend on the problem alone, never on the workers, and so does every sum."""
         per_pair = self.workload.per_pair * self.fraction + 4
-        wanted = np.clip(self.workload.n_pairs * per_pair / _TILES_WANTED, *_TILE_WORK)
+        wanted = min((self.workload.n_pairs * per_pair * _TILE_COST) ** 0.5, _LARGEST_TILE)
         sizes = self.dyads.senders.sizes
         n_senders, pairs_per_tile = int(sizes.sum()), wanted / per_pair
         block = int(max(pairs_per_tile**0.5, 2 * pairs_per_tile / sizes.max(), 1))
+        if dyad_scores:
+            # A tile returns whole rows of scores, which must not cost more than its sums, nor fill the memory.
+            row = len(self.layout.rows.covariates) / n_senders
+            block = int(min(max(block, min(60 * row / per_pair, n_senders / 4)), _SCORE_VALUES_PER_TILE / 2 / row + 1))
         edges = np.linspace(0, n_senders, -(-n_senders // block) + 1).astype(int).tolist()
         tiles = [
             (edges[i], edges[i + 1], edges[j], edges[j + 1])

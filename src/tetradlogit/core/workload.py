@@ -14,7 +14,7 @@ from tetradlogit.core.listed import count_cells
 # Work is in rough processor cycles for one pass. This much is the 2,000-node dense network of the docs.
 AUTO_EXACT_WORK = 3.5e11
 AUTO_EXACT_UNLISTED = 16_000_000
-MAX_PATTERNS = 256
+MAX_PATTERNS = 255
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats
 
-RELATIVE_ERROR = 1e-10
+RELATIVE_ERROR = 1e-9
 NODE_STEP = 4
 MIN_NODES = 8
 MAX_NODES = 192
@@ -29,7 +29,6 @@ class Rules(NamedTuple):
     reach: Floats
     node: Floats
     residue: Floats
-    gauge: Floats
 
 
 def _agm(a: float, b: float) -> float:
@@ -56,5 +55,4 @@ def rules() -> Rules:
     for rule, count in enumerate(counts):
         s = node[rule, :count] = _nodes(int(count), float(reach[rule]))
         residue[rule, :count] = ((s[:, None] + s) / (s[:, None] - s + np.eye(count))).prod(axis=1)
-    # 1 / (x + s_1) is interpolated without error, which gives Z(x) without a long product.
-    return Rules(reach, node, residue, 1 / (node + node[:, :1]))
+    return Rules(reach, node, residue)

@@ -150,10 +150,8 @@ def _unlisted_members(used: list[Ints], listed: Ints, n_nodes: int, n_groups: in
     """Where nodes belong that a group's own rows do not name, when the node table does not say."""
     groups_by_node = np.bincount(factorize(np.concatenate(used))[0] % n_nodes, minlength=n_nodes)
     if (
-        (len(listed)
-        and 2 * groups_by_node.sum() > (n_groups + 1) * np.count_nonzero(groups_by_node))
-        or n_groups == 1
-    ):
+        len(listed) and 2 * groups_by_node.sum() > (n_groups + 1) * np.count_nonzero(groups_by_node)
+    ) or n_groups == 1:
         everywhere = (np.arange(n_groups)[:, None] * n_nodes + listed).ravel()
         adds = len(listed) and len(everywhere) > groups_by_node.sum() and n_groups > 1
         return everywhere, [

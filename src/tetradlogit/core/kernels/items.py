@@ -2,35 +2,26 @@
 
 from __future__ import annotations
 
-from tetradlogit.core.kernels.algebra import clear, padded
+from tetradlogit.core.kernels.algebra import clear, dot
 from tetradlogit.core.kernels.records import Cells, Items, Table
-from tetradlogit.core.kernels.simd import LANES, Pointer, kernel, load, shifted, splat, store, total
+from tetradlogit.core.kernels.simd import LANES, by_width, keep_loops, load, shifted, splat, store
 
 
-@kernel
-def dot(left: Pointer, right: Pointer, size: int) -> float:
-    sums = splat(0.0)
-    for at in range(0, size, LANES):
-        sums = sums + load(left, at) * load(right, at)
-    return total(sums)
-
-
-@kernel
+@by_width
 def fill_list(
-    table: Table, cells: Cells, items: Items, width: int, turn: int, side: int, first: int, run: int
-) -> tuple[int, int, float, float]:
+    width: int, table: Table, cells: Cells, items: Items, slot: int, first: int, run: int
+) -> tuple[int, int]:
     """Write one list from item `first` on, grouped in runs that take part in the same comparisons.
 
-    Returns the end of its items, the end of its runs, and its least and greatest index. A last, empty run
-    marks the end, and items of no weight pad the list to a multiple of LANES.
+    `slot` is where the list's classes start in the table. Returns the end of its items and of its runs.
+    A last, empty run marks the end, and items with no terms pad the list to a multiple of LANES.
     """
-    n_classes = table.n_levels * table.n_levels
-    slot = (2 * turn + side) * n_classes
-    weight = shifted(table.cumulative_weight, turn * (table.per_round + 1))
-    item, last_low, last_high, least, greatest = first, -1, -1, 1e308, -1e308
-    for key in range(n_classes):
+    keep_loops()
+    item, last_low, last_high = first, -1, -1
+    for key in range(table.n_levels * table.n_levels):
         begin, end = cells.class_start[key], cells.class_start[key + 1]
-        if begin == end:
+        # One test for two reasons to skip, since branches here are hard to predict.
+        if (end - begin) * (table.start[slot + key + 1] - table.start[slot + key]) == 0:
             continue
         for entry in range(table.start[slot + key], table.start[slot + key + 1]):
             low, high = table.low[entry], table.high[entry]
@@ -38,18 +29,16 @@ def fill_list(
                 items.run_start[run], items.run_low[run], items.run_high[run] = item, low, high
                 run, last_low, last_high = run + 1, low, high
             contrast = shifted(table.contrasts, table.contrast[entry] * width)
-            offset, weight_low, weight_high = dot(contrast, table.theta, width), weight[low], weight[high]
+            offset = dot(contrast, table.theta, width)
             for cell in range(begin, end):
-                count, index = splat(cells.sorted_count[cell]), cells.index[cell] + offset
+                count = splat(cells.sorted_count[cell])
                 for lane in range(0, width, LANES):
                     d = load(cells.difference, cell * width + lane) + load(contrast, lane)
                     store(items.terms, item * width + lane, count * d)
-                items.cell[item], items.index[item] = cell, index
-                items.low[item], items.high[item] = weight_low, weight_high
-                least, greatest = min(least, index), max(greatest, index)
+                items.cell[item], items.index[item] = cell, cells.index[cell] + offset
                 item += 1
     items.run_start[run] = item
-    clear(shifted(items.terms, item * width), (padded(item) - item) * width)
-    for spare in range(item, padded(item)):
-        items.index[spare], items.low[spare], items.high[spare] = least, 0.0, 0.0
-    return item, run, least, greatest
+    if item > first:
+        clear(shifted(items.terms, item * width), (LANES - 1) * width)
+        store(items.index, item, splat(items.index[first]))
+    return item, run

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from tetradlogit.core.kernels.algebra import dot
 from tetradlogit.core.kernels.cells import gather_cells, mark_row
 from tetradlogit.core.kernels.entry import entry_point
-from tetradlogit.core.kernels.items import dot
 from tetradlogit.core.kernels.records import SHARED_RECEIVERS, Cells, Rows, Table
-from tetradlogit.core.kernels.simd import Pointer, kernel, pointers, shifted
+from tetradlogit.core.kernels.simd import Pointer, keep_loops, kernel, pointers, shifted
 
 
 @kernel
@@ -26,6 +26,7 @@ def _visit(
     `extreme` has the least u of A and the least -u of B by comparison; `holder` has their cell and
     contrast. worst[0] is the least margin u_j - u_l yet, and that tetrad's r follows it.
     """
+    keep_loops()
     for side in range(2):
         sign, at = 1.0 - 2.0 * side, slot + side * table.n_levels * table.n_levels
         for entry in range(table.start[at], table.start[at + 1]):
@@ -54,6 +55,7 @@ def worst_tetrads(
     stop: Pointer,
 ) -> None:
     """The direction is the table's theta. Pairs take turns at the rows of the last buffer, the output."""
+    keep_loops()
     rows, table, cells = pointers(row_arrays), pointers(table_arrays), pointers(cell_arrays)
     extreme, holder, worst = pointers(buffers)
     n_classes, width, marked = table.n_levels * table.n_levels, rows.width, -1
@@ -64,7 +66,7 @@ def worst_tetrads(
         if rows.walk == SHARED_RECEIVERS and a != marked:
             mark_row(rows, cells, marked, a)
             marked = a
-        if gather_cells(rows, table, cells, a, b)[1] == 0:
+        if gather_cells(width, rows, table, cells, a, b)[2] == 0:
             continue
         out = shifted(worst, pair % len(buffers[2]) * width)
         for turn in range(table.n_rounds):

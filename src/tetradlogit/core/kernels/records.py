@@ -15,7 +15,7 @@ DIRECT_ROWS = 16
 
 
 class Rows(NamedTuple):
-    """The dyads, sender by sender. See `core.layout`."""
+    """The dyads, sender by sender. Levels and patterns are stored plus one; 0 is unobserved. See `core.layout`."""
 
     walk: int
     width: int
@@ -49,17 +49,20 @@ class Table(NamedTuple):
 class Cells(NamedTuple):
     """Work space: the cells of one pair of senders, as found, merged and sorted by class."""
 
-    position_of_a: Pointer
+    offset_of_a: Pointer
     found_a: Pointer
     found_b: Pointer
-    merged: Pointer
+    key: Pointer
+    tally: Pointer
+    first_found: Pointer
     slot: Pointer
     example_a: Pointer
     example_b: Pointer
     count: Pointer
-    class_of: Pointer
+    class_key: Pointer
+    next_place: Pointer
     class_start: Pointer
-    place: Pointer
+    order: Pointer
     sorted_count: Pointer
     difference: Pointer
     index: Pointer
@@ -70,7 +73,7 @@ class Items(NamedTuple):
     """Work space: the lists of one round. A comes first, and B starts at a multiple of LANES.
 
     An item has `terms` = count * (1, d), `index` = d'theta and `odds` = exp(index - centre). It takes
-    part in the comparisons between cumulative weights `low` and `high`. The sums over the other list
+    part in the comparisons of its run, which lie between cumulative weights `low` and `high`. The sums over the other list
     leave `q_sum`, which adds w q terms, and `h_sum`, which adds w q (1 - q) count.
     """
 

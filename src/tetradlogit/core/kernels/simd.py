@@ -2,7 +2,7 @@
 
 The lists of a pair of senders are short and ragged, which defeats LLVM's loop vectoriser, so the kernels
 say what to vectorise. LLVM maps the vectors to whatever the processor has (AVX2, SSE2, NEON). Pointers
-spare the inner calls Numba's reference counting; `core.tiled` sizes every buffer, and nothing checks them.
+spare the inner calls Numba's reference counting; `core.buffers` sizes every buffer, and nothing checks them.
 """
 
 from __future__ import annotations
@@ -13,9 +13,9 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
 LANES = 4
 Pointer = Any
@@ -25,7 +25,25 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(64), LANES)
 _INDEX = ir.IntType(32)
 
-kernel = njit(nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# Unlike njit, register_jitable does not compile a function anew for each constant argument.
+kernel = register_jitable(**_INTERNAL)
+inlined = register_jitable(forceinline=True, **_INTERNAL)
+
+
+def by_width(function: Callable[..., Any]) -> Any:
+    """A kernel whose first argument is the width, with a copy for one vector (up to three terms, the usual
+    case) in which the loops over the width disappear."""
+    body = inlined(function)
+
+    def choose(width: int, *arguments: Any) -> Any:
+        keep_loops()
+        if width == LANES:
+            return body(LANES, *arguments)
+        return body(width, *arguments)
+
+    choose.__name__ = choose.__qualname__ = f"{function.__name__}_by_width"
+    return kernel(choose)
 
 
 class _VectorType(types.Type):
@@ -49,7 +67,7 @@ def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], A
         def handle() -> None:
             raise NotImplementedError(f"{emit.__name__} exists only inside a kernel")
 
-        typers = (lambda a: result, lambda a, b: result, lambda a, b, c: result)
+        typers = (lambda a: result, lambda a, b: result, lambda a, b, c: result, lambda a, b, c, d: result)
         type_callable(handle)(lambda context: typers[len(arguments) - 1])
         lower_builtin(handle, *arguments)(lambda context, builder, signature, values: emit(builder, *values))
         return handle
@@ -61,8 +79,8 @@ def _constant(value: float) -> Any:
     return ir.Constant(_VECTOR, [value] * LANES)
 
 
-def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+def _shuffle(builder: Any, vector: Any, lanes: list[int], other: Any = None) -> Any:
+    return builder.shuffle_vector(vector, other or vector, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
 
 
 def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
@@ -71,7 +89,7 @@ def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.call(function, [a, b, c])
 
 
-_doubles = types.CPointer(types.float64)
+_doubles, _bytes = types.CPointer(types.float64), types.CPointer(types.uint8)
 fma = _operation(_vector, _vector, _vector, _vector)(_fma)
 
 
@@ -86,9 +104,12 @@ def store(builder: Any, pointer: Any, at: Any, vector: Any) -> Any:
     return cgutils.voidptr_t(None)
 
 
-@_operation(_doubles, _doubles, types.int64)
-def shifted(builder: Any, pointer: Any, by: Any) -> Any:
+def _shift(builder: Any, pointer: Any, by: Any) -> Any:
     return builder.gep(pointer, [by])
+
+
+shifted = _operation(_doubles, _doubles, types.int64)(_shift)
+shifted_bytes = _operation(_bytes, _bytes, types.int64)(_shift)
 
 
 @_operation(_vector, types.float64)
@@ -100,6 +121,17 @@ def splat(builder: Any, value: Any) -> Any:
 def total(builder: Any, vector: Any) -> Any:
     halves = builder.fadd(vector, _shuffle(builder, vector, [2, 3, 0, 1]))
     return builder.extract_element(builder.fadd(halves, _shuffle(builder, halves, [1, 0, 3, 2])), _INDEX(0))
+
+
+@_operation(_vector, _vector, _vector, _vector, _vector)
+def totals_of(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The totals of four vectors, as one."""
+
+    def fold(one: Any, other: Any, first: list[int], second: list[int]) -> Any:
+        return builder.fadd(_shuffle(builder, one, first, other), _shuffle(builder, one, second, other))
+
+    neighbours = [0, 4, 2, 6], [1, 5, 3, 7]
+    return fold(fold(a, b, *neighbours), fold(c, d, *neighbours), [0, 1, 6, 7], [2, 3, 4, 5])
 
 
 @_operation(_vector, _vector, _vector)
@@ -139,6 +171,17 @@ _define_arithmetic(operator.add, "fadd")
 _define_arithmetic(operator.sub, "fsub")
 _define_arithmetic(operator.mul, "fmul")
 _define_arithmetic(operator.truediv, "fdiv")
+
+
+@intrinsic
+def keep_loops(typing_context: Any) -> Any:
+    """Stop LLVM from unrolling and vectorising the caller's short loops, which slows both it and them."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), emit
 
 
 @intrinsic

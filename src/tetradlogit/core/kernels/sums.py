@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from tetradlogit.core.kernels.algebra import add_scaled, clear, padded, product
+import numpy as np
+
+from tetradlogit.core.kernels.algebra import add_products, add_scaled, clear, padded
 from tetradlogit.core.kernels.cells import gather_cells, mark_row
 from tetradlogit.core.kernels.direct import sum_directly
 from tetradlogit.core.kernels.entry import entry_point
@@ -12,9 +14,14 @@ from tetradlogit.core.kernels.records import SHARED_RECEIVERS, Cells, Items, Row
 from tetradlogit.core.kernels.simd import (
     LANES,
     Pointer,
+    by_width,
     exp,
     fma,
+    greater,
+    inlined,
+    keep_loops,
     kernel,
+    lesser,
     load,
     pointers,
     shifted,
@@ -28,40 +35,76 @@ _WIDEST_REACH = 340.0
 
 
 @kernel
+def _exponentiate(items: Items, end: int) -> float:
+    """Set the odds, centred on the range of the indices, and return half that range."""
+    keep_loops()
+    least = greatest = load(items.index, 0)
+    for item in range(LANES, end, LANES):
+        least, greatest = lesser(least, load(items.index, item)), greater(greatest, load(items.index, item))
+    ends = items.spare
+    store(ends, 0, least)
+    store(ends, LANES, greatest)
+    low, high = min(ends[0], ends[1], ends[2], ends[3]), max(ends[4], ends[5], ends[6], ends[7])
+    if high - low <= 2 * _WIDEST_REACH:
+        for item in range(0, end, LANES):
+            store(items.odds, item, exp(load(items.index, item) - splat((high + low) / 2)))
+    return (high - low) / 2
+
+
+@by_width
+def _collect(
+    width: int, cells: Cells, items: Items, totals: Totals, first: int, end: int, sign: float, by_item: bool
+) -> None:
+    """Add one list's own part of the information, and credit its cells with their scores."""
+    keep_loops()
+    for item in range(first, end):
+        at = item * width
+        per_member = 1.0 / items.terms[at]
+        curvature = splat(items.h_sum[item] * per_member)
+        for lane in range(at, at + width, LANES):
+            store(items.spare, lane, curvature * load(items.terms, lane))
+        if by_item:
+            # For each receiver behind the item: the sum of w q (d_j - d_l) over its tetrads.
+            q_total, cell = splat(sign * items.q_sum[at] * per_member), items.cell[item] * width
+            for lane in range(0, width, LANES):
+                score = fma(q_total, load(items.terms, at + lane), load(cells.score, cell + lane))
+                store(cells.score, cell + lane, fma(splat(-sign), load(items.q_sum, at + lane), score))
+    terms, scaled = shifted(items.terms, first * width), shifted(items.spare, first * width)
+    add_products(totals.h_own, terms, width, scaled, end - first, width)
+
+
+@inlined
 def _sum_round(
+    width: int,
     table: Table,
     cells: Cells,
     items: Items,
     totals: Totals,
     rules: Rules,
     n_rules: int,
-    width: int,
     turn: int,
     by_item: bool,
 ) -> None:
-    end_a, runs_a, least_a, greatest_a = fill_list(table, cells, items, width, turn, 0, 0, 0)
+    keep_loops()
+    n_classes = table.n_levels * table.n_levels
+    end_a, runs_a = fill_list(width, table, cells, items, 2 * turn * n_classes, 0, 0)
     if end_a == 0:
         return
     first_b = padded(end_a)
-    end_b, runs_b, least_b, greatest_b = fill_list(table, cells, items, width, turn, 1, first_b, runs_a + 1)
-    n_b = end_b - first_b
-    if n_b == 0:
+    end_b, runs_b = fill_list(width, table, cells, items, (2 * turn + 1) * n_classes, first_b, runs_a + 1)
+    if end_b == first_b:
         return
-
-    least, greatest = min(least_a, least_b), max(greatest_a, greatest_b)
-    centre, reach = splat((greatest + least) / 2), (greatest - least) / 2
-    overflows = not reach <= _WIDEST_REACH
-    if not overflows:
-        for item in range(0, end_b, LANES):
-            store(items.odds, item, exp(load(items.index, item) - centre))
+    reach, weight = (
+        _exponentiate(items, end_b),
+        shifted(table.cumulative_weight, turn * (table.per_round + 1)),
+    )
 
     # The smallest rule that covers this pair's own range is used, if it is less work than every tetrad.
     rule = 0
     while rule < n_rules and not reach <= rules.reach[rule]:
         rule += 1
-    expansion_cost = (MIN_NODES + rule * NODE_STEP) * (end_b + 2 * runs_b + 6 * table.per_round)
-    if rule < n_rules and expansion_cost < end_a * n_b:
-        weight = shifted(table.cumulative_weight, turn * (table.per_round + 1))
+    expansion_cost = (MIN_NODES + rule * NODE_STEP) * (0.9 * end_b + 3 * runs_b + 10 * table.per_round)
+    if rule < n_rules and expansion_cost < end_a * (end_b - first_b):
         sum_by_expansion(
             items,
             totals,
@@ -75,28 +118,51 @@ def _sum_round(
             by_item,
         )
     else:
-        sum_directly(items, totals, width, end_a, end_b, overflows, by_item)
+        sum_directly(width, items, totals, weight, end_a, end_b, runs_b, not reach <= _WIDEST_REACH, by_item)
+    _collect(width, cells, items, totals, 0, end_a, 1.0, by_item)
+    _collect(width, cells, items, totals, first_b, end_b, -1.0, by_item)
 
-    for first, end, sign in ((0, end_a, 1.0), (first_b, end_b, -1.0)):
-        for item in range(first, end):
-            at = item * width
-            per_member = 1.0 / items.terms[at]
-            curvature = splat(items.h_sum[item] * per_member)
-            for lane in range(at, at + width, LANES):
-                store(items.spare, lane, curvature * load(items.terms, lane))
-            if by_item:
-                # For each receiver behind the item: the sum of w q (d_j - d_l) over its tetrads.
-                q_total, cell = splat(sign * items.q_sum[at] * per_member), items.cell[item] * width
-                for lane in range(0, width, LANES):
-                    score = fma(q_total, load(items.terms, at + lane), load(cells.score, cell + lane))
-                    store(cells.score, cell + lane, fma(splat(-sign), load(items.q_sum, at + lane), score))
-        terms, scaled = shifted(items.terms, first * width), shifted(items.spare, first * width)
-        product(totals.h_own, terms, 1, width, scaled, width, end - first, width, True)
+
+@inlined
+def _add_to_both(one: Pointer, other: Pointer, score: Pointer, width: int) -> None:
+    for lane in range(0, width, LANES):
+        vector = load(score, lane)
+        store(one, lane, load(one, lane) + vector)
+        store(other, lane, load(other, lane) + vector)
+
+
+@by_width
+def _credit_dyads(
+    width: int, rows: Rows, cells: Cells, counts: tuple[int, int, int], of_a: Pointer, of_b: Pointer
+) -> None:
+    """Add each cell's score to its two dyads, in the two senders' rows of scores."""
+    keep_loops()
+    n_found, n_cells, n_useful = counts
+    if not rows.n_patterns:
+        for place in range(n_useful):
+            at_a, at_b = cells.found_a[cells.order[place]] * width, cells.found_b[cells.order[place]] * width
+            _add_to_both(shifted(of_a, at_a), shifted(of_b, at_b), shifted(cells.score, place * width), width)
+        return
+    # `slot` leads from a key to its merged cell's score, or to a row of zeros.
+    clear(shifted(cells.score, n_useful * width), width)
+    for cell in range(n_cells):
+        cells.slot[cells.key[cells.first_found[cell]]] = n_useful * width
+    for place in range(n_useful):
+        cells.slot[cells.key[cells.first_found[cells.order[place]]]] = place * width
+    for found in range(n_found):
+        at_a, at_b = cells.found_a[found] * width, cells.found_b[found] * width
+        _add_to_both(
+            shifted(of_a, at_a),
+            shifted(of_b, at_b),
+            shifted(cells.score, np.int64(cells.slot[cells.key[found]])),
+            width,
+        )
 
 
 @kernel
 def _tally_classes(table: Table, cells: Cells, totals: Totals, width: int, by_item: bool) -> None:
     """A cell paired with itself is no tetrad. Count such cells, and take their share out of the scores."""
+    keep_loops()
     for key in range(table.n_levels * table.n_levels):
         for cell in range(cells.class_start[key], cells.class_start[key + 1]):
             totals.class_tally[key] += cells.sorted_count[cell]
@@ -107,6 +173,7 @@ def _tally_classes(table: Table, cells: Cells, totals: Totals, width: int, by_it
 
 @kernel
 def _add_squares(cells: Cells, items: Items, totals: Totals, width: int, n_cells: int) -> None:
+    keep_loops()
     pair, counted = items.q_sum, cells.difference
     clear(pair, width)
     clear(counted, n_cells * width)
@@ -114,8 +181,8 @@ def _add_squares(cells: Cells, items: Items, totals: Totals, width: int, n_cells
         row, score = shifted(counted, cell * width), shifted(cells.score, cell * width)
         add_scaled(row, row, cells.sorted_count[cell], score, width)
         add_scaled(pair, pair, 0.5, row, width)
-    product(totals.cell_squares, counted, 1, width, cells.score, width, n_cells, width, True)
-    product(totals.pair_squares, pair, 1, width, pair, width, 1, width, True)
+    add_products(totals.cell_squares, counted, width, cells.score, n_cells, width)
+    add_products(totals.pair_squares, pair, width, pair, 1, width)
 
 
 @entry_point
@@ -137,6 +204,7 @@ def sum_pairs(
     `wanted` asks for dyad scores, for squares, and for the class tally. The dyad at a position of sender
     a has its score at that position plus score_shift[0]; one of sender b, plus score_shift[1].
     """
+    keep_loops()
     rows, table, cells = pointers(row_arrays), pointers(table_arrays), pointers(cell_arrays)
     items, totals, rules = pointers(item_arrays), pointers(total_arrays), pointers(rule_arrays)
     by_item, squares, tally = wanted
@@ -148,23 +216,19 @@ def sum_pairs(
         if rows.walk == SHARED_RECEIVERS and a != marked:
             mark_row(rows, cells, marked, a)
             marked = a
-        n_found, n_cells = gather_cells(rows, table, cells, a, b)
+        counts = gather_cells(width, rows, table, cells, a, b)
+        n_cells = counts[2]
         if n_cells == 0:
             continue
         if by_item:
             clear(cells.score, n_cells * width)
         for turn in range(table.n_rounds):
-            _sum_round(table, cells, items, totals, rules, n_rules, width, turn, by_item)
+            _sum_round(width, table, cells, items, totals, rules, n_rules, turn, by_item)
         if tally:
             _tally_classes(table, cells, totals, width, by_item)
         if by_item:
-            for found in range(n_found):
-                at = cells.place[cells.merged[found]] * width
-                for_a = shifted(totals.dyad_scores, (cells.found_a[found] + score_shift[0]) * width)
-                for_b = shifted(totals.dyad_scores, (cells.found_b[found] + score_shift[1]) * width)
-                for lane in range(0, width, LANES):
-                    score = load(cells.score, at + lane)
-                    store(for_a, lane, load(for_a, lane) + score)
-                    store(for_b, lane, load(for_b, lane) + score)
+            of_a = shifted(totals.dyad_scores, (rows.start[a] + score_shift[0]) * width)
+            of_b = shifted(totals.dyad_scores, (rows.start[b] + score_shift[1]) * width)
+            _credit_dyads(width, rows, cells, counts, of_a, of_b)
             if squares:
                 _add_squares(cells, items, totals, width, n_cells)

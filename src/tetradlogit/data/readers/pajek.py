@@ -15,7 +15,30 @@ from tetradlogit.data.readers.relations import Entries, Relations, check_declare
 from tetradlogit.errors import DataError, first_few, warn
 
 _LINE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
-_DRAWING_OPTIONS = frozenset(["w", "c", "p", "s", "a", "ap", "l", "lp", "lr", "lphi", "lc", "la", "fos", "font", "h1", "h2", "k1", "k2", "a1", "a2"])
+_DRAWING_OPTIONS = frozenset(
+    [
+        "w",
+        "c",
+        "p",
+        "s",
+        "a",
+        "ap",
+        "l",
+        "lp",
+        "lr",
+        "lphi",
+        "lc",
+        "la",
+        "fos",
+        "font",
+        "h1",
+        "h2",
+        "k1",
+        "k2",
+        "a1",
+        "a2",
+    ]
+)
 _MISSING_FROM = 999_999_997
 Cell = tuple[int, int, float]
 
