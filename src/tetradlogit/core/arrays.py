@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,43 @@ def factorize(keys: Ints) -> tuple[Ints, Ints]:
     return distinct, place[keys]
 
 
+def distinct_values(values: np.ndarray) -> np.ndarray:
+    """Like np.unique without NaN, but always by sorting, which is many times faster than its hash table."""
+    ordered = np.sort(values)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])] if len(ordered) else ordered
+
+
 def representatives(codes: Ints, size: int) -> Ints:
     """For each code, the index of one element that has it."""
     index = np.empty(size, dtype=np.intp)
     index[codes] = np.arange(len(codes))
     return index
+
+
+def distinct_rows(columns: Sequence[np.ndarray], at_most: int) -> tuple[Ints, int] | None:
+    """A code for each distinct row and their number, or None if there are more than `at_most`."""
+
+    def fingerprint(rows: slice) -> Floats:
+        key = columns[0][rows].astype(np.float64)
+        for place, column in enumerate(columns[1:]):
+            key += np.pi * (place + 2.5) ** 0.5 * column[rows]
+        return key
+
+    stride = len(columns[0]) // (20 * at_most + 5000)
+    if stride > 1 and len(distinct_values(fingerprint(slice(None, None, stride)))) > at_most:
+        return None
+    key = fingerprint(slice(None))
+    distinct = distinct_values(key)
+    if len(distinct) > at_most:
+        return None
+    codes = np.searchsorted(distinct, key)
+    example = representatives(codes, len(distinct))
+    # Different rows could share a fingerprint, so the match is verified.
+    return (
+        (codes, len(distinct))
+        if all((column[example][codes] == column).all() for column in columns)
+        else None
+    )
 
 
 def starts_of(lengths: Ints) -> Ints:

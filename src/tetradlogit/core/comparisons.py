@@ -20,7 +20,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, starts_of
+from tetradlogit.core.arrays import Bools, Floats, Ints, expand_ranges, starts_of
 
 A, B = 0, 1
 
@@ -72,7 +72,28 @@ class Comparisons:
         return np.diff(self.start).reshape(self.n_rounds, 2, self.n_classes)
 
     @cached_property
-    def membership(self) -> Floats:
+    def has_entry(self) -> Bools:
+        """By class: whether a cell is in any list."""
+        return np.asarray(self.entry_counts.any(axis=(0, 1)))
+
+    @cached_property
+    def memberships(self) -> list[tuple[Ints, Ints, Ints]]:
+        """The entries of each list, one for each of their comparisons: (start by class, comparison, contrast)."""
+        entry, place = expand_ranges(self.low, self.high - self.low)
+        slot = np.repeat(np.arange(self.entry_counts.size), self.entry_counts.ravel())[entry]
+        turn, side, cell_class = np.unravel_index(slot, self.entry_counts.shape)
+        order = np.lexsort((cell_class, side))
+        return [
+            (
+                starts_of(np.bincount(cell_class[own], minlength=self.n_classes)),
+                (turn * self.per_round + place)[own],
+                self.contrast[entry[own]],
+            )
+            for own in np.split(order, [np.count_nonzero(side == A)])
+        ]
+
+    @cached_property
+    def has_contrast(self) -> Floats:
         """Whether a class has an entry with a contrast, by list, class and contrast (first round)."""
         member = np.zeros((2 * self.n_classes, len(self.contrasts)))
         owner = np.repeat(np.arange(2 * self.n_classes), self.entry_counts[0].ravel())

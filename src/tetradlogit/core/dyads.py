@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, representatives
+from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_rows
 
 Evaluate = Callable[[Ints, Ints], tuple[Floats, Bools]]
 
@@ -64,25 +64,7 @@ class Dyads:
 
     def patterns(self, at_most: int) -> tuple[Ints, int] | None:
         """A code for each distinct (level, covariates) and their number, or None if there are too many."""
-        mixers = np.sqrt(np.arange(2.5, self.covariates.shape[1] + 2)) * np.pi
-
-        def fingerprint(rows: slice) -> Floats:
-            key = self.level[rows].astype(np.float64)
-            for mixer, column in zip(mixers, self.covariates[rows].T, strict=True):
-                key += mixer * column
-            return key
-
-        if len(np.unique(fingerprint(slice(None, None, len(self) // 2000 + 1)))) > at_most:
-            return None
-        key = fingerprint(slice(None))
-        distinct = np.unique(key)
-        if len(distinct) > at_most:
-            return None
-        codes = np.searchsorted(distinct, key)
-        example = representatives(codes, len(distinct))
-        # Different rows could share a fingerprint, so the match is verified.
-        exact = all(np.array_equal(x[example][codes], x) for x in (self.level, *self.covariates.T))
-        return (codes, len(distinct)) if exact else None
+        return distinct_rows([self.level, *self.covariates.T], at_most)
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,7 @@ from tetradlogit.core.comparisons import Comparisons
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.kernels.records import SHARED_RECEIVERS, TIE_LISTS, WHOLE_ROWS, Rows, Table
 from tetradlogit.core.kernels.simd import LANES
-from tetradlogit.core.listed import count_cells
-from tetradlogit.core.workload import MAX_PATTERNS
+from tetradlogit.core.workload import MAX_PATTERNS, count_cells
 
 _WHOLE_ROWS_FROM = 0.25
 _TIE_LISTS_BELOW = 0.25
@@ -66,7 +65,7 @@ def widened(values: Floats, first: int, width: int) -> Floats:
 def _table(comparisons: Comparisons, n_terms: int, width: int) -> Table:
     contrasts = widened(comparisons.contrasts, 1 + n_terms, width)
     contrasts[::width] = 1
-    has_entry = comparisons.entry_counts.any(axis=(0, 1)).astype(np.int64)
+    has_entry = comparisons.has_entry.astype(np.int64)
     entries = comparisons.start, comparisons.low, comparisons.high, comparisons.contrast
     sizes = comparisons.n_levels, comparisons.n_rounds, comparisons.per_round
     return Table(*sizes, *entries, has_entry, contrasts, None, None, None)

@@ -6,34 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, expand_ranges, factorize, representatives, starts_of
+from tetradlogit.core.arrays import (
+    Floats,
+    Ints,
+    distinct_rows,
+    expand_ranges,
+    factorize,
+    representatives,
+    starts_of,
+)
 from tetradlogit.core.comparisons import A, B, Comparisons
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.engine import DyadScores, Sums, logit_terms, worst_rows
+from tetradlogit.core.listed_cells import Cells, find_cells
 
-_MAX_PATTERNS = 128
 _BLOCK = 2**15
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Pairs of dyads (a, j) and (b, j) with a < b. Cells that look alike within a pair may be `merged`.
-
-    The other fields describe the merged cells, which are sorted by their pair of senders.
-    """
-
-    dyad_a: Ints
-    dyad_b: Ints
-    merged: Ints
-    example_a: Ints
-    example_b: Ints
-    pair: Ints
-    count: Ints
+_MOST_DISTINCT = 2000
 
 
 @dataclass(frozen=True)
 class Listing:
-    """Informative tetrads: a merged cell from list A, one from list B, and how many tetrads that is."""
+    """Informative tetrads: a cell from list A, one from list B, and how many tetrads that is."""
 
     cells: Cells
     cell_a: Ints
@@ -44,54 +37,26 @@ class Listing:
     count: Ints
 
 
-def count_cells(dyads: Dyads) -> float:
-    in_degree = np.bincount(dyads.receiver).astype(float)
-    return float(in_degree @ (in_degree - 1)) / 2
-
-
-def _find_cells(dyads: Dyads, comparisons: Comparisons, merge: bool) -> Cells:
-    order = np.lexsort((dyads.sender, dyads.receiver))
-    column_end = starts_of(np.bincount(dyads.receiver))[1:][dyads.receiver[order]]
-    following = np.arange(1, len(order) + 1)
-    dyad_a, dyad_b = (order[place] for place in expand_ranges(following, column_end - following))
-    level = dyads.level.astype(np.intp)
-    has_entry = comparisons.entry_counts.any(axis=(0, 1))
-    useful = np.flatnonzero(has_entry[(level * comparisons.n_levels)[dyad_b] + level[dyad_a]])
-    dyad_a, dyad_b = dyad_a[useful], dyad_b[useful]
-
-    sender = dyads.sender.astype(np.int64)
-    patterns = dyads.patterns(_MAX_PATTERNS) if merge else None
-    if patterns is None:
-        span, look_a, look_b = len(dyads.receivers), dyads.receiver, 0
-    else:
-        span, look_a, look_b = patterns[1] ** 2, patterns[0] * patterns[1], patterns[0]
-    key = (sender * len(dyads.senders) * span + look_a)[dyad_a] + (sender * span + look_b)[dyad_b]
-    distinct, merged = factorize(key)
-    example = representatives(merged, len(distinct))
-    pair = factorize(distinct // span)[1]
-    return Cells(dyad_a, dyad_b, merged, dyad_a[example], dyad_b[example], pair, np.bincount(merged))
-
-
-def list_tetrads(dyads: Dyads, comparisons: Comparisons, *, merge: bool) -> Listing:
-    cells = _find_cells(dyads, comparisons, merge)
+def list_tetrads(dyads: Dyads, comparisons: Comparisons, cells: Cells) -> Listing:
     level = dyads.level.astype(np.intp)
     cell_class = level[cells.example_b] * comparisons.n_levels + level[cells.example_a]
 
+    pair = factorize(cells.pair)[1]
+
     def members(side: int) -> tuple[Ints, Ints, Ints]:
-        """The cells of every list on one side, by pair and comparison: (that key, cell, contrast)."""
-        turns = np.arange(comparisons.n_rounds)
-        slot = ((2 * turns + side) * comparisons.n_classes + cell_class[:, None]).ravel()
-        owner, entry = expand_ranges(comparisons.start[slot], comparisons.entry_counts.ravel()[slot])
-        run, place = expand_ranges(comparisons.low[entry], comparisons.high[entry] - comparisons.low[entry])
-        cell, turn = divmod(owner[run], comparisons.n_rounds)
-        key = cells.pair[cell] * comparisons.size + turn * comparisons.per_round + place
-        order = np.argsort(key, kind="stable")
-        return key[order], cell[order], comparisons.contrast[entry[run[order]]]
+        """The cells of every list on one side: (a key for the pair and comparison, cell, contrast)."""
+        start, comparison, contrast = comparisons.memberships[side]
+        cell, member = expand_ranges(start[cell_class], np.diff(start)[cell_class])
+        return pair[cell] * comparisons.size + comparison[member], cell, contrast[member]
 
     key_a, cell_a, contrast_a = members(A)
     key_b, cell_b, contrast_b = members(B)
-    first = np.searchsorted(key_b, key_a)
-    in_a, in_b = expand_ranges(first, np.searchsorted(key_b, key_a, side="right") - first)
+    lists, key = factorize(np.concatenate([key_a, key_b]))
+    list_a, list_b = key[: len(key_a)], key[len(key_a) :]
+    sizes = np.bincount(list_b, minlength=len(lists))
+    in_a, in_b = expand_ranges(starts_of(sizes)[list_a], sizes[list_a])
+    # Sorting 16-bit integers is a radix sort.
+    in_b = np.argsort(list_b.astype(np.min_scalar_type(len(lists))), kind="stable")[in_b]
     cell_a, cell_b = cell_a[in_a], cell_b[in_b]
     count = cells.count[cell_a] * (cells.count[cell_b] - (cell_a == cell_b))
     real = slice(None) if count.all() else np.flatnonzero(count)
@@ -117,11 +82,17 @@ def difference(listing: Listing, dyads: Dyads, comparisons: Comparisons) -> Floa
 
 class ListedEngine:
     def __init__(self, dyads: Dyads, comparisons: Comparisons, weights: Floats) -> None:
-        listing = list_tetrads(dyads, comparisons, merge=True)
+        listing = list_tetrads(dyads, comparisons, find_cells(dyads, comparisons))
         self._dyads = dyads
         self._cells, self._ends = listing.cells, (listing.cell_a, listing.cell_b)
         self._differences = difference(listing, dyads, comparisons)
-        self._weight = weights[listing.comparison] * listing.count
+        self._weight = self._listed_weight = weights[listing.comparison] * listing.count
+        # Discrete covariates have few distinct differences, and Newton's method needs each only once.
+        self._row: Ints | slice = slice(None)
+        if found := distinct_rows(list(self._differences), _MOST_DISTINCT):
+            self._row, size = found
+            self._differences = self._differences[:, representatives(self._row, size)]
+            self._weight = np.bincount(self._row, self._weight)
         self.total_weight = float(self._weight.sum())
         self.magnitudes = np.concatenate([dyads.magnitudes(), np.ones(comparisons.n_thresholds)])
 
@@ -142,10 +113,7 @@ class ListedEngine:
         cells, dyads = self._cells, self._dyads
         values = np.empty((len(dyads), len(self._differences)))
         for term, row in enumerate(self._differences):
-            score = residual * row
-            by_merged = sum(np.bincount(end, score, len(cells.count)) for end in self._ends) / cells.count
-            by_cell = by_merged[cells.merged]
-            values[:, term] = sum(
-                np.bincount(end, by_cell, len(dyads)) for end in (cells.dyad_a, cells.dyad_b)
-            )
+            score = (residual / self._weight * row)[self._row] * self._listed_weight
+            by_cell = sum(np.bincount(end, score, len(cells.count)) for end in self._ends)
+            values[:, term] = cells.credit(by_cell / cells.count)
         return DyadScores(dyads.sender, dyads.receiver, values)

@@ -56,9 +56,17 @@ class Solution(Generic[Point]):
 
 def solve(information: Floats, right: Floats) -> Floats:
     """information^-1 right, after scaling. A direction flattened by underflow gets a long, finite step."""
+    if len(information) == 1:
+        return right / max(information[0, 0], 1e-280)
     scale = np.sqrt(np.maximum(information.diagonal(), 1e-280))
     values, vectors = np.linalg.eigh(information / scale / scale[:, None])
     return (vectors / scale[:, None] / np.maximum(values, 1e-15)) @ (vectors.T / scale @ right)
+
+
+def least_ratio(information: Floats, reference: Floats) -> float:
+    """The share of its curvature that the objective has kept, in the direction where that is least."""
+    whiten = np.linalg.inv(np.linalg.cholesky(reference))
+    return float(np.linalg.eigvalsh(whiten @ information @ whiten.T)[0])
 
 
 def maximise(
@@ -75,7 +83,6 @@ def maximise(
     """
     theta, point, is_last = start, at_start or problem.evaluate(start, False), False
     ensure_finite = problem.ensure_finite
-    whiten = np.linalg.inv(np.linalg.cholesky(problem.curvature))
     previous_size = np.inf
     for iteration in range(1, _MAX_ITERATIONS + 1):
         step = solve(point.information, point.score)
@@ -86,7 +93,10 @@ def maximise(
         # Near the optimum steps shrink quadratically; one that does not is rounding noise.
         settled |= previous_size / 2 <= size < _NEAR
         if ensure_finite:
-            flat = np.linalg.eigvalsh(whiten @ point.information @ whiten.T)[0] < _SUSPECT_CURVATURE
+            flat = (
+                iteration > _SUSPECT_AFTER // 2
+                and least_ratio(point.information, problem.curvature) < _SUSPECT_CURVATURE
+            )
             # A Newton step that moves no index by 1 or more proves that a maximum exists.
             if flat or (settled and move > 0.5) or iteration > _SUSPECT_AFTER:
                 ensure_finite()

@@ -9,7 +9,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.engine import worst_rows
-from tetradlogit.core.newton import solve
+from tetradlogit.core.newton import least_ratio, solve
 from tetradlogit.core.rank import Rank, find_rank
 from tetradlogit.core.separation import ROUNDING, Separated, separating_directions
 from tetradlogit.errors import TetradLogitError
@@ -160,12 +160,11 @@ def fit_ordered(covariates: Floats, level: Ints, effects: Effects, means: Floats
     thresholds = np.log(share / (1 - share))
     theta = np.concatenate([np.zeros(covariates.shape[1]), thresholds[1:] - thresholds[0]])
     alpha = np.full(effects.dummies.shape[1], -thresholds[0] / (1 if constant_only else 2))
-    value, whiten, checked = likelihood.value(theta, alpha), None, False
+    value, reference, checked = likelihood.value(theta, alpha), None, False
     for _ in range(_MAX_ITERATIONS):
         step, alpha_step, information, loading = likelihood.newton_step(theta, alpha)
-        if whiten is None:
-            whiten = np.linalg.inv(np.linalg.cholesky(information))
-        if not checked and np.linalg.eigvalsh(whiten @ information @ whiten.T)[0] < _FLAT:
+        reference = information if reference is None else reference
+        if not checked and least_ratio(information, reference) < _FLAT:
             _ensure_finite(likelihood, step, constant_only)
             checked = True
         if (np.abs(step) <= _TOLERANCE * np.maximum(np.abs(theta), 1)).all() and (

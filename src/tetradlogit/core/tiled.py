@@ -121,7 +121,9 @@ class TiledEngine:
         if dyad_scores:
             # A tile returns whole rows of scores, which must not cost more than its sums, nor fill the memory.
             row = len(self.layout.rows.covariates) / n_senders
-            block = int(min(max(block, min(60 * row / per_pair, n_senders / 4)), _SCORE_VALUES_PER_TILE / 2 / row + 1))
+            block = int(
+                min(max(block, min(60 * row / per_pair, n_senders / 4)), _SCORE_VALUES_PER_TILE / 2 / row + 1)
+            )
         edges = np.linspace(0, n_senders, -(-n_senders // block) + 1).astype(int).tolist()
         tiles = [
             (edges[i], edges[i + 1], edges[j], edges[j + 1])
@@ -138,7 +140,7 @@ class _OwnPairs:
 
     def __init__(self, comparisons: Comparisons, thresholds: Floats) -> None:
         self._contrasts = comparisons.contrasts
-        self._in_a, self._in_b = comparisons.membership[A], comparisons.membership[B]
+        self._in_a, self._in_b = comparisons.has_contrast[A], comparisons.has_contrast[B]
         offset = self._contrasts @ thresholds
         index = np.clip(offset[:, None] - offset, -700, 700)
         self._q = 1 / (1 + np.exp(index))

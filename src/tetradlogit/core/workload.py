@@ -9,7 +9,6 @@ import numpy as np
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.comparisons import Comparisons
 from tetradlogit.core.dyads import Dyads, Side
-from tetradlogit.core.listed import count_cells
 
 # Work is in rough processor cycles for one pass. This much is the 2,000-node dense network of the docs.
 AUTO_EXACT_WORK = 3.5e11
@@ -31,6 +30,11 @@ class Workload:
 def count_pairs(senders: Side) -> float:
     sizes = senders.sizes.astype(float)
     return float(sizes @ (sizes - 1)) / 2
+
+
+def count_cells(dyads: Dyads) -> float:
+    in_degree = np.bincount(dyads.receiver).astype(float)
+    return float(in_degree @ (in_degree - 1)) / 2
 
 
 def workload(

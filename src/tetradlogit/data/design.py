@@ -10,12 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, KeyTable
+from tetradlogit.core.arrays import Bools, Floats, Ints, KeyTable, distinct_values
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
 from tetradlogit.core.workload import AUTO_EXACT_UNLISTED, bytes_to_hold
 from tetradlogit.data.covariates import Covariates, NotFinite
 from tetradlogit.data.formula import Formula
-from tetradlogit.data.outcome import Outcome, Scale, build_scale, read_outcome, warn_of_misreading
+from tetradlogit.data.outcome import (
+    Outcome,
+    Scale,
+    build_scale,
+    direction_warnings,
+    read_outcome,
+    warn_of_ties_alone,
+)
 from tetradlogit.data.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, warn
 from tetradlogit.limits import check_memory
@@ -51,7 +58,7 @@ class Design:
         for message in self.warnings:
             warn(message)
         scale = build_scale(self.structure, self.outcome, self.observed, levels, cutoffs)
-        warn_of_misreading(self.structure, self.outcome, levels)
+        warn_of_ties_alone(self.structure, self.outcome, levels)
         return scale
 
     def with_terms(self, kept: list[int]) -> Design:
@@ -156,7 +163,7 @@ def build_design(structure: Structure, formula: Formula, missing: Any, *, on_dem
         listing = "; ".join(f"{reason}: {count:,}" for reason, count in dropped.items())
         raise NoInformationError(f"No dyad is left to fit ({listing}). Check missing= and the blank values.")
 
-    observed = np.unique(np.append(values[in_use], [outcome.absent] * bool(n_unlisted)))
+    observed = distinct_values(np.append(values[in_use], [outcome.absent] * bool(n_unlisted)))
     matrix, evaluate = None, None
     with naming_bad_dyads(structure):
         if on_demand:
@@ -167,7 +174,15 @@ def build_design(structure: Structure, formula: Formula, missing: Any, *, on_dem
                     part[in_use] for part in (sender, receiver, values, listed)
                 )
             matrix = _first_matrix(structure, covariates, sender, receiver, listed)
-    warnings = tuple(dict.fromkeys([*outcome.variable.warnings, *covariates.warnings]))
+    warnings = tuple(
+        dict.fromkeys(
+            [
+                *outcome.variable.warnings,
+                *covariates.warnings,
+                *direction_warnings(structure, outcome.variable),
+            ]
+        )
+    )
     return Design(
         structure,
         outcome,

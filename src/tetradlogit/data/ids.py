@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Ints
+from tetradlogit.core.arrays import Ints, distinct_values
 from tetradlogit.data.table import Table
 from tetradlogit.errors import DataError
 
@@ -76,7 +76,7 @@ def encode_ids(columns: Sequence[tuple[Table, str]]) -> tuple[list[Ints], np.nda
     """Codes for several columns of ids of one kind, and the sorted ids that the codes stand for."""
     parts = [_distinct_ids(table, column) for table, column in columns]
     if all(ids.dtype == np.int64 for _, ids in parts):
-        known = pd.Index(np.unique(np.concatenate([ids for _, ids in parts])))
+        known = pd.Index(distinct_values(np.concatenate([ids for _, ids in parts])))
     else:
         every = {value for _, ids in parts for value in ids.tolist()}
         numbers = sorted(value for value in every if isinstance(value, int))

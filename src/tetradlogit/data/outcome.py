@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -202,22 +202,24 @@ def _given_order(
     return variable, np.array(order)
 
 
-def warn_of_misreading(structure: Structure, outcome: Outcome, levels: Any) -> None:
-    """Signs that the network is not of the kind or the layout that was declared."""
-    variable = outcome.variable
-    if structure.absent is None and (numbers := variable.as_numbers()) is not None:
+def warn_of_ties_alone(structure: Structure, outcome: Outcome, levels: Any) -> None:
+    variable, share = outcome.variable, len(structure) / max(structure.count_pairs(), 1)
+    if structure.absent is None and share < 0.9 and (numbers := variable.as_numbers()) is not None:
         expects_zero = (
             structure.kind != "bipartite"
             if levels is None
             else 0 in map(variable.code_of, as_list("levels", levels))
         )
-        share = len(structure) / max(structure.count_pairs(), 1)
-        if expects_zero and share < 0.9 and not (numbers.values == 0).any():
+        if expects_zero and not (numbers.values == 0).any():
             warn(
                 f"Only {share:.0%} of the pairs are listed, and none has {variable.name} = 0: this looks like a list "
                 "of ties alone. Unlisted pairs count as unobserved. If they are non-ties, pass absent=0; if not, "
                 "give the scale with levels=."
             )
+
+
+def direction_warnings(structure: Structure, variable: Variable) -> Iterator[str]:
+    """Signs that a network declared as directed is not."""
     if structure.kind == "directed" and len(structure) >= 10:
         sender, receiver = structure.sender, structure.receiver
         # A random fingerprint of the matrix and of its transpose, in one sweep.
@@ -232,6 +234,4 @@ def warn_of_misreading(structure: Structure, outcome: Outcome, levels: Any) -> N
             problem = "is listed in one direction only for every pair"
         else:
             return
-        warn(
-            f'The outcome {variable.name!r} {problem}. If the ties have no direction, pass kind="undirected".'
-        )
+        yield f'The outcome {variable.name!r} {problem}. If the ties have no direction, pass kind="undirected".'

@@ -65,14 +65,12 @@ class Structure:
         """The possible dyads, or those between the chosen slots."""
         senders, receivers = self.senders.side, self.receivers.side
         if sender_ok is None or receiver_ok is None:
-            sender_ok, receiver_ok = np.ones(len(senders), dtype=bool), np.ones(len(receivers), dtype=bool)
-        by_group = [
-            np.bincount(s.group[ok], minlength=self.n_groups)
-            for s, ok in ((senders, sender_ok), (receivers, receiver_ok))
-        ]
-        ordered = int(by_group[0] @ by_group[1]) - (
-            0 if self.kind == "bipartite" else int((sender_ok & receiver_ok).sum())
-        )
+            by_group, loops = [senders.sizes, receivers.sizes], len(senders)
+        else:
+            chosen = (senders, sender_ok), (receivers, receiver_ok)
+            by_group = [np.bincount(side.group[ok], minlength=self.n_groups) for side, ok in chosen]
+            loops = 0 if self.kind == "bipartite" else int((sender_ok & receiver_ok).sum())
+        ordered = int(by_group[0] @ by_group[1]) - loops * (self.kind != "bipartite")
         return ordered // 2 if self.kind == "undirected" else ordered
 
     def all_pairs(self) -> tuple[Ints, Ints, Ints]:

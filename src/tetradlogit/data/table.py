@@ -40,7 +40,7 @@ class Table:
 
     @property
     def names(self) -> list[str]:
-        return list(self.frame.columns)
+        return self.frame.columns.tolist()
 
     def find(self, name: object) -> str | None:
         """The column of that name, or else the one that differs only in case or spacing."""

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.counts import count_informative
-from tetradlogit.core.listed import count_cells, difference, list_tetrads
+from tetradlogit.core.listed import difference, list_tetrads
+from tetradlogit.core.listed_cells import SingleCells
+from tetradlogit.core.workload import count_cells
 from tetradlogit.data.network import Network, design_of, structure_of
 from tetradlogit.errors import DataError
 from tetradlogit.limits import MAX_LISTED_TETRADS, check_memory
@@ -52,7 +54,7 @@ def tetrads(
         )
     check_memory(3 * repeats * size + 60 * count_cells(turned), f"Listing {n_rows:,} tetrads", way_out)
 
-    listing = list_tetrads(turned, comparisons, merge=False)
+    listing = list_tetrads(turned, comparisons, SingleCells(turned, comparisons))
     cells = listing.cells
     first, last = cells.example_a[listing.cell_a], cells.example_b[listing.cell_b]
     i1, j1, i2, j2 = dyads.sender[first], dyads.receiver[first], dyads.sender[last], dyads.receiver[last]

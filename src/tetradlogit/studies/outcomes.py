@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.arrays import Floats, Ints, distinct_values
 from tetradlogit.errors import DataError
 from tetradlogit.limits import check_memory
 from tetradlogit.studies.population import Effects
@@ -122,4 +122,4 @@ def _thin(rng: np.random.Generator, index: Index, effects: Effects, shift: float
         found.append(sender[accepted] * len(factors[1]) + receiver[accepted])
         check_memory(100 * sum(map(len, found)), "This many ties", "Ask for fewer.")
         remaining -= size
-    return np.unique(np.concatenate(found))
+    return distinct_values(np.concatenate(found))

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.dyads import Side
 from tetradlogit.data.covariates import Covariates
 from tetradlogit.data.design import naming_bad_dyads
 from tetradlogit.data.formula import Formula
 from tetradlogit.data.network import Network, network_of
-from tetradlogit.data.structure import KINDS, Structure, build_structure
+from tetradlogit.data.nodes import Nodes
+from tetradlogit.data.structure import KINDS, Structure
 from tetradlogit.data.table import Table
 from tetradlogit.errors import DataError, check_choice
 from tetradlogit.limits import check_memory
@@ -248,8 +250,31 @@ def _structure(
         "receiver": receiver + 1,
     }
     dyads = Table(pd.DataFrame(ids | columns, copy=False), "the simulated dyads")
-    tables = Table(nodes[0], "the simulated nodes"), Table(nodes[-1], "the simulated nodes")
-    return build_structure(dyads, "sender", "receiver", tables, (None, None), kind, None, group)
+    n_groups = int(nodes[0]["group"].iloc[-1]) if group else 1
+    # Everything is known to be in order, so the checks of `Network` are spared: they would double the time.
+    sides = [
+        Nodes(
+            Side(np.arange(n_groups + 1) * (len(table) // n_groups), slots),
+            slots + 1,
+            Table(table, "the simulated nodes"),
+            slots,
+        )
+        for table, slots in ((table, np.arange(len(table))) for table in nodes)
+    ]
+    return Structure(
+        kind,
+        dyads,
+        ("sender", "receiver"),
+        sides[0],
+        sides[-1],
+        sender,
+        receiver,
+        row=np.arange(len(sender)),
+        mirror=None,
+        self_ties=np.zeros(n_groups, dtype=np.int64),
+        group_column=group,
+        group_labels=np.arange(n_groups) + 1 if group else None,
+    )
 
 
 def _index(structure: Structure, formula: Formula, beta: dict[str, float]) -> Index:

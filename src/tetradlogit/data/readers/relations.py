@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Ints
+from tetradlogit.core.arrays import Ints, distinct_values
 from tetradlogit.data.ids import Id, canonical_id
 from tetradlogit.data.table import Table, fold
 from tetradlogit.errors import DataError, first_few
@@ -160,7 +160,7 @@ def dyad_table(
     }
     all_sparse = len(keys) == len(relations.matrices)
     if all_sparse:
-        listed = np.unique(np.concatenate(list(keys.values())))
+        listed = distinct_values(np.concatenate(list(keys.values())))
     else:
         check_memory(
             8 * n_rows * n_columns * (5 + len(relations.matrices)),
