@@ -70,29 +70,53 @@ def time_reading(n_rows: int) -> tuple[float, float]:
     """A `Network` and `pandas.read_csv`, on a shuffled edge list of 50 rows a node."""
     rng, n_nodes = np.random.default_rng(0), n_rows // 50
     sender, receiver = np.divmod(rng.choice(n_nodes**2, n_rows, replace=False), n_nodes)
-    columns = {"sender": sender, "receiver": receiver, "y": rng.integers(4, size=n_rows), "x": rng.normal(size=n_rows).round(4)}
+    columns = {
+        "sender": sender,
+        "receiver": receiver,
+        "y": rng.integers(4, size=n_rows),
+        "x": rng.normal(size=n_rows).round(4),
+    }
     with tempfile.TemporaryDirectory() as folder:
         pd.DataFrame(columns).to_csv(path := Path(folder, "dyads.csv"), index=False)
         return seconds(lambda: tl.Network(path), 5), seconds(lambda: pd.read_csv(path), 5)
 
 
 def _python(*arguments: Any, **environment: str) -> None:
-    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True, env=os.environ | environment)
+    subprocess.run(
+        [sys.executable, *map(str, arguments)], check=True, capture_output=True, env=os.environ | environment
+    )
 
 
 def time_start(data: Path) -> tuple[float, float]:
     """The paper's fit as a whole process with no compiled code to hand, and the bare imports."""
     wave, nodes = data / "van_de_bunt/wave5.csv", data / "van_de_bunt/nodes.csv"
-    command = ["-m", "tetradlogit", "fit", wave, "--nodes", nodes, "--formula", FRIENDSHIP, "--levels", "0,1,2,3,4,5", "--missing", "1"]
+    command = [
+        "-m",
+        "tetradlogit",
+        "fit",
+        wave,
+        "--nodes",
+        nodes,
+        "--formula",
+        FRIENDSHIP,
+        "--levels",
+        "0,1,2,3,4,5",
+        "--missing",
+        "1",
+    ]
     with tempfile.TemporaryDirectory() as cache:
-        return seconds(lambda: _python(*command, NUMBA_CACHE_DIR=cache), 5), seconds(lambda: _python("-c", "import pandas, formulaic"), 5)
+        return seconds(lambda: _python(*command, NUMBA_CACHE_DIR=cache), 5), seconds(
+            lambda: _python("-c", "import pandas, formulaic"), 5
+        )
 
 
 def time_compiling() -> tuple[float, float]:
     """A process that fits 100 nodes with an empty cache, and again with the cache that it left."""
     code = "import tetradlogit as tl; n, t = tl.simulate(100); tl.fit(t.formula, n)"
     with tempfile.TemporaryDirectory() as cache:
-        return seconds(lambda: _python("-c", code, NUMBA_CACHE_DIR=cache)), seconds(lambda: _python("-c", code, NUMBA_CACHE_DIR=cache))
+        return seconds(lambda: _python("-c", code, NUMBA_CACHE_DIR=cache)), seconds(
+            lambda: _python("-c", code, NUMBA_CACHE_DIR=cache)
+        )
 
 
 def time_replication(out: Path) -> float:

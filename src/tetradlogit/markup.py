@@ -88,13 +88,13 @@ class Grid:
         caption = f'<caption style="text-align:left">{for_html(self.title)}</caption>' if self.title else ""
         body = "\n".join(line("td", row, place in self.rules) for place, row in enumerate(self.rows))
         head = line("th", self.header, True)
-        return f'<table style="border-collapse:collapse">{caption}<thead>{head}</thead><tbody>\n{body}\n</tbody></table>'
+        return (
+            f'<table style="border-collapse:collapse">{caption}<thead>{head}</thead><tbody>\n{body}\n</tbody></table>'
+        )
 
     def markdown(self) -> str:
         rows = [self.header, ["---"] + ["---:"] * (len(self.header) - 1), *self.rows]
-        return "\n".join(
-            "| " + " | ".join(plain(cell).replace("|", r"\|") for cell in row) + " |" for row in rows
-        )
+        return "\n".join("| " + " | ".join(plain(cell).replace("|", r"\|") for cell in row) + " |" for row in rows)
 
 
 @dataclass(frozen=True)
@@ -119,8 +119,7 @@ class Page:
     def html(self, *, with_title: bool = True) -> str:
         left = 'style="text-align:left;vertical-align:top;padding:2px 8px"'
         facts = "".join(
-            f"<tr><th {left}>{for_html(name)}</th><td {left}>{for_html(value)}</td></tr>"
-            for name, value in self.facts
+            f"<tr><th {left}>{for_html(name)}</th><td {left}>{for_html(value)}</td></tr>" for name, value in self.facts
         )
         blocks = [
             f"<p><strong>{for_html(self.title)}</strong></p>" * with_title,

@@ -38,9 +38,7 @@ class Progress:
             self._due = now + _REDRAW_SECONDS
             share = self._done / self._total
             label = self._label + f", pass {self._stage}" * (self._stage > 1)
-            self._write(
-                f"{label} [{'#' * round(_BAR * share):<{_BAR}}] {share:4.0%} {now - self._began:.0f} s"
-            )
+            self._write(f"{label} [{'#' * round(_BAR * share):<{_BAR}}] {share:4.0%} {now - self._began:.0f} s")
 
     def compiling(self) -> None:
         if self._may_announce:

@@ -51,9 +51,7 @@ def as_json(content: Any) -> str:
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows for JSON, with null for what is missing or infinite."""
     frame = frame.astype(object)
-    return list(
-        frame.where(frame.notna() & ~frame.isin([float("inf"), -float("inf")]), None).to_dict("records")
-    )
+    return list(frame.where(frame.notna() & ~frame.isin([float("inf"), -float("inf")]), None).to_dict("records"))
 
 
 def emit(content: str | bytes, out: Path | None = None) -> None:

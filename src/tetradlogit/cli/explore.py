@@ -65,9 +65,7 @@ def compare(
     data.check_output(out)
     network = data.read_for(formula)
     with compute.keywords() as running:
-        fits = tl.compare(
-            formula, network, binary=split_list(binary), **scale.keywords(), **vars(inference), **running
-        )
+        fits = tl.compare(formula, network, binary=split_list(binary), **scale.keywords(), **vars(inference), **running)
     if format in FORMATS:
         emit(tl.table(fits, format=format), out)
     else:

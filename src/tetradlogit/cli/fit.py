@@ -39,9 +39,9 @@ class Output:
         bool, Option("--by-cutoff", help="Add the slopes at each cutoff, and test that they are equal.")
     ] = False
     odds_ratios: Annotated[bool, Option("--odds-ratios", help="Add odds ratios.")] = False
-    wald: Annotated[
-        list[str] | None, Option(help='Add a test of restrictions such as "a = b". May be repeated.')
-    ] = None
+    wald: Annotated[list[str] | None, Option(help='Add a test of restrictions such as "a = b". May be repeated.')] = (
+        None
+    )
     dyad_scores: Annotated[Path | None, Option(help="Write the dyad scores to this CSV file.")] = None
     save: Annotated[Path | None, Option(help="Save the result to this JSON file, for tl.load.")] = None
     report: Annotated[Path | None, Option(help="Write a self-contained HTML report to this file.")] = None
@@ -124,18 +124,14 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
             "--by-group prints one table of all the groups. Leave out the options that add to a single fit."
         )
     if output.format == "csv" and output.wald:
-        raise tl.DataError(
-            "A Wald test has no place in the CSV table. Use --format text or json with --wald."
-        )
+        raise tl.DataError("A Wald test has no place in the CSV table. Use --format text or json with --wald.")
 
 
 def _text(result: "tl.Result", extras: dict[str, Any]) -> str:
     blocks = [as_text(result)]
     if (odds := extras.get("odds_ratios")) is not None:
         blocks.append(
-            Grid(
-                ["", *odds.columns[1:]], [[term, *map(number, values)] for term, *values in odds.to_numpy()]
-            ).text()
+            Grid(["", *odds.columns[1:]], [[term, *map(number, values)] for term, *values in odds.to_numpy()]).text()
             + "\n"
         )
     blocks += [f"{test}\n" for test in extras.get("wald_tests", ())]
@@ -165,9 +161,7 @@ def _csv(result: "tl.Result", extras: dict[str, Any]) -> str:
 
     table = result.tidy().reset_index()
     if "odds_ratios" in extras:
-        table = table.merge(
-            extras["odds_ratios"], how="left", on="Coefficient", suffixes=("", " of odds ratio")
-        )
+        table = table.merge(extras["odds_ratios"], how="left", on="Coefficient", suffixes=("", " of odds ratio"))
     if "by_cutoff" in extras:
         table = pd.concat([table.assign(cutoff="all"), extras["by_cutoff"].tidy().reset_index()])
     return csv_text(table)

@@ -23,9 +23,7 @@ Seed = Annotated[int, Option(help="Seed of the random draws.")]
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     own = inspect.signature(command).parameters
-    groups: dict[str, Any] = {
-        name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)
-    }
+    groups: dict[str, Any] = {name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)}
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
@@ -50,18 +48,13 @@ def split_list(text: str | None) -> list[str] | None:
     return (
         None
         if text is None
-        else [
-            value.strip()
-            for value in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
-        ]
+        else [value.strip() for value in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])]
     )
 
 
 def split_pairs(option: str, entries: list[str]) -> dict[str, str]:
     pairs = [entry.rpartition("=") if option == "--slope" else entry.partition("=") for entry in entries]
-    if not all(name and value for name, _, value in pairs) or len({name for name, _, _ in pairs}) < len(
-        pairs
-    ):
+    if not all(name and value for name, _, value in pairs) or len({name for name, _, _ in pairs}) < len(pairs):
         raise tl.DataError(f"Write each {option} as NAME=VALUE, with a name of its own.")
     return {name.strip(): value.strip() for name, _, value in pairs}
 
@@ -72,9 +65,7 @@ class Data:
         Path, Argument(help="A table of dyads, a matrix, or a UCINET, Pajek or GraphML file.", metavar="FILE")
     ]
     nodes: Annotated[Path | None, Option(help="A table with one row a node (a sender, if bipartite).")] = None
-    receiver_nodes: Annotated[Path | None, Option(help="The table of receivers of a bipartite network.")] = (
-        None
-    )
+    receiver_nodes: Annotated[Path | None, Option(help="The table of receivers of a bipartite network.")] = None
     sender: Annotated[str, Option(help="The column of senders' ids.")] = "sender"
     receiver: Annotated[str, Option(help="The column of receivers' ids.")] = "receiver"
     node_id: Annotated[str | None, Option(help="The node table's column of ids. Default: its first.")] = None
@@ -87,9 +78,7 @@ class Data:
         list[str] | None,
         Option(help="Another variable beside a matrix FILE. May be repeated.", metavar="NAME=FILE"),
     ] = None
-    columns: Annotated[
-        str | None, Option(help="Column names for a FILE with no header.", metavar="A,B,...")
-    ] = None
+    columns: Annotated[str | None, Option(help="Column names for a FILE with no header.", metavar="A,B,...")] = None
     node_columns: Annotated[
         str | None, Option(help="Column names for a node file with no header.", metavar="A,B,...")
     ] = None
@@ -97,9 +86,7 @@ class Data:
     node_part: Annotated[str | None, Option(help="The sheet or R object of the node file.")] = None
     select: Annotated[str | None, Option(help="A Pajek partition; its class 0 is left out.")] = None
     encoding: Annotated[str | None, Option(help="If the text is neither Unicode nor Windows-1252.")] = None
-    decimal: Annotated[str | None, Option(help="The decimal mark, where 1,234 could be read either way.")] = (
-        None
-    )
+    decimal: Annotated[str | None, Option(help="The decimal mark, where 1,234 could be read either way.")] = None
 
     def read(self, outcome: str) -> "tl.Network":
         """A matrix that its file leaves unnamed is taken to be the outcome."""
@@ -151,24 +138,16 @@ class Data:
         taken = {Path(path).resolve() for path in inputs if path}
         for path in filter(None, paths):
             if path.resolve() in taken:
-                raise tl.DataError(
-                    f"{path} is already an input or an output of this command. Choose another name."
-                )
+                raise tl.DataError(f"{path} is already an input or an output of this command. Choose another name.")
             check_writable(path)
             taken.add(path.resolve())
 
 
 @dataclasses.dataclass
 class Scale:
-    levels: Annotated[
-        str | None, Option(help="The outcome's scale, from lowest to highest.", metavar="A,B,...")
-    ] = None
-    missing: Annotated[str | None, Option(help="Outcome values that mean no answer.", metavar="A,B,...")] = (
-        None
-    )
-    cutoffs: Annotated[
-        str | None, Option(help="Use only these splits, outcome >= cutoff.", metavar="A,B,...")
-    ] = None
+    levels: Annotated[str | None, Option(help="The outcome's scale, from lowest to highest.", metavar="A,B,...")] = None
+    missing: Annotated[str | None, Option(help="Outcome values that mean no answer.", metavar="A,B,...")] = None
+    cutoffs: Annotated[str | None, Option(help="Use only these splits, outcome >= cutoff.", metavar="A,B,...")] = None
 
     def keywords(self) -> dict[str, Any]:
         return {name: split_list(value) for name, value in vars(self).items()}
@@ -176,24 +155,18 @@ class Scale:
 
 @dataclasses.dataclass
 class Inference:
-    vcov: Annotated[str, Option(help="Cluster by dyad, pair (allows reciprocity) or group; or naive.")] = (
-        "dyad"
-    )
-    method: Annotated[
-        str, Option(help="exact, sampled, or auto, which samples only very large networks.")
-    ] = "auto"
+    vcov: Annotated[str, Option(help="Cluster by dyad, pair (allows reciprocity) or group; or naive.")] = "dyad"
+    method: Annotated[str, Option(help="exact, sampled, or auto, which samples only very large networks.")] = "auto"
     seed: Seed = 0
 
 
 @dataclasses.dataclass
 class Compute:
     threads: Annotated[int | None, Option(help="Cores to use. Default: all.", min=1)] = None
-    scheduler: Annotated[
-        str | None, Option(help="Run on the Dask cluster with this scheduler.", metavar="ADDRESS")
-    ] = None
-    progress: Annotated[
-        bool | None, Option("--progress/--no-progress", help="Default: shown on a terminal.")
-    ] = None
+    scheduler: Annotated[str | None, Option(help="Run on the Dask cluster with this scheduler.", metavar="ADDRESS")] = (
+        None
+    )
+    progress: Annotated[bool | None, Option("--progress/--no-progress", help="Default: shown on a terminal.")] = None
 
     @contextmanager
     def keywords(self) -> Iterator[dict[str, Any]]:

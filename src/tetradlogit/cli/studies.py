@@ -20,12 +20,8 @@ Folder = Annotated[Path, Option(help="The folder to write to.", metavar="DIR")]
 
 def simulate(
     out: Folder,
-    n_nodes: Annotated[
-        int, Option("--n-nodes", "--nodes", help="The number of nodes; of senders, if bipartite.")
-    ] = 50,
-    design: Annotated[
-        str | None, Option(help="The paper's common_1, common_2, typed_1 or typed_1.5.")
-    ] = None,
+    n_nodes: Annotated[int, Option("--n-nodes", "--nodes", help="The number of nodes; of senders, if bipartite.")] = 50,
+    design: Annotated[str | None, Option(help="The paper's common_1, common_2, typed_1 or typed_1.5.")] = None,
     sparsity: Annotated[str, Option(help="The paper's zero, loglog, sqrtlog or log.")] = "zero",
     slope: Annotated[
         list[str] | None, Option(help="A term and its slope. May be repeated.", metavar="TERM=NUMBER")
@@ -33,21 +29,15 @@ def simulate(
     covariate: Annotated[
         list[str] | None, Option(help="Draw a variable as binary, normal or uniform.", metavar="NAME=HOW")
     ] = None,
-    thresholds: Annotated[
-        str | None, Option(help="Increasing numbers. Default: -1,0,1.", metavar="A,B,...")
-    ] = None,
-    effects: Annotated[
-        str | None, Option(help="additive (the default), flexible, sender or receiver.")
-    ] = None,
+    thresholds: Annotated[str | None, Option(help="Increasing numbers. Default: -1,0,1.", metavar="A,B,...")] = None,
+    effects: Annotated[str | None, Option(help="additive (the default), flexible, sender or receiver.")] = None,
     effect_sd: Annotated[float | None, Option(help="The spread of the node effects. Default: 0.5.")] = None,
     kind: Annotated[str, Option(help="directed, undirected or bipartite.")] = "directed",
     n_receivers: Annotated[int | None, Option(help="The receivers of a bipartite network.")] = None,
     n_groups: Annotated[int, Option(help="Independent networks of this size.")] = 1,
     reciprocity: Annotated[float, Option(help="The correlation of the errors of i -> j and j -> i.")] = 0.0,
     missing_share: Annotated[float, Option(help="The share of outcomes left blank.")] = 0.0,
-    ties_per_node: Annotated[
-        float | None, Option(help="Draw a sparse network, and list only its ties.")
-    ] = None,
+    ties_per_node: Annotated[float | None, Option(help="Draw a sparse network, and list only its ties.")] = None,
     seed: Seed = 0,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace files of the same names.")] = False,
 ) -> None:
@@ -62,13 +52,9 @@ def simulate(
     if not overwrite and (
         taken := [name for name in ("dyads.csv", "truth.json", *node_files) if (out / name).exists()]
     ):
-        raise tl.DataError(
-            f"{out} already has {', '.join(taken)}. Choose another folder, or pass --overwrite."
-        )
+        raise tl.DataError(f"{out} already has {', '.join(taken)}. Choose another folder, or pass --overwrite.")
     try:
-        slopes = (
-            {term: float(value) for term, value in split_pairs("--slope", slope).items()} if slope else None
-        )
+        slopes = {term: float(value) for term, value in split_pairs("--slope", slope).items()} if slope else None
         bounds = None if thresholds is None else list(map(float, split_list(thresholds) or ()))
     except ValueError as error:
         raise tl.DataError(f"--slope takes TERM=NUMBER, and --thresholds takes numbers: {error}") from None
@@ -158,8 +144,6 @@ def friendship(
 
     if data is None or out is None:
         raise tl.DataError(
-            f"--data is needed. {WHERE_TO_GET}"
-            if data is None
-            else "Name a folder for the results with --out."
+            f"--data is needed. {WHERE_TO_GET}" if data is None else "Name a folder for the results with --out."
         )
     emit(replicate_friendship(data, out))

@@ -60,11 +60,7 @@ def distinct_rows(columns: Sequence[np.ndarray], at_most: int) -> tuple[Ints, in
     codes = np.searchsorted(distinct, key)
     example = representatives(codes, len(distinct))
     # Different rows could share a fingerprint, so the match is verified.
-    return (
-        (codes, len(distinct))
-        if all((column[example][codes] == column).all() for column in columns)
-        else None
-    )
+    return (codes, len(distinct)) if all((column[example][codes] == column).all() for column in columns) else None
 
 
 def starts_of(lengths: Ints) -> Ints:

@@ -109,9 +109,7 @@ class Comparisons:
         return (first, first, second, second) if self.effects == "sender" else (second,) * 4
 
 
-def _entries(
-    effects: str, cutoffs: int, turn: int, side: int, a: int, b: int
-) -> Iterator[tuple[int, int, int]]:
+def _entries(effects: str, cutoffs: int, turn: int, side: int, a: int, b: int) -> Iterator[tuple[int, int, int]]:
     """(low, high, contrast) for a cell with levels a and b. A dyad is above cutoff m if its level exceeds m."""
     for_a = range(a) if side == A else range(a, cutoffs)
     for_b = range(b, cutoffs) if side == A else range(b)
@@ -140,6 +138,4 @@ def comparisons_for(effects: str, n_cutoffs: int) -> Comparisons:
                     lengths.append(len(entries) - before)
     low, high, contrast = np.array(entries, dtype=np.int64).T.copy()
     per_round = 1 if effects == "additive" else n_cutoffs
-    return Comparisons(
-        effects, n_cutoffs, n_rounds, per_round, starts_of(np.array(lengths)), low, high, contrast
-    )
+    return Comparisons(effects, n_cutoffs, n_rounds, per_round, starts_of(np.array(lengths)), low, high, contrast)

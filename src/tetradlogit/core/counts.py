@@ -105,9 +105,7 @@ def _row_counts(levels: Any, rows: Ints, comparisons: Comparisons) -> Iterator[t
         return (recode(levels[rows], of_a) @ recode(levels, of_b).T).astype(np.int64)
 
     def total(by_pair: Any) -> Ints:
-        return (
-            np.asarray(by_pair.sum(axis=1)).ravel() - np.asarray(by_pair[np.arange(len(rows)), rows]).ravel()
-        )
+        return np.asarray(by_pair.sum(axis=1)).ravel() - np.asarray(by_pair[np.arange(len(rows)), rows]).ravel()
 
     def crossed(above_a: np.ndarray, below_a: np.ndarray, above_b: np.ndarray, below_b: np.ndarray) -> Ints:
         in_a = shared(above_a, below_b)

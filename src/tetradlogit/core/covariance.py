@@ -47,9 +47,7 @@ def meat(dyads: Dyads, sums: Sums, vcov: str) -> Floats:
         parts = sums.dyad_scores, noise.crossing
         distinct, cluster = factorize(np.concatenate([cluster_keys(dyads, part, vcov) for part in parts]))
         split = np.split(cluster, [len(parts[0].values)])
-        drawn, crossing = (
-            sum_rows_by(c, part.values, len(distinct)) for c, part in zip(split, parts, strict=True)
-        )
+        drawn, crossing = (sum_rows_by(c, part.values, len(distinct)) for c, part in zip(split, parts, strict=True))
         mixed = drawn.T @ crossing
         outer += (crossing.T @ crossing + mixed + mixed.T) / noise.crossing_share
     return outer - noise.surplus + noise.variance

@@ -54,9 +54,7 @@ class Dyads:
         return len(self.level)
 
     def transposed(self) -> Dyads:
-        return replace(
-            self, senders=self.receivers, receivers=self.senders, sender=self.receiver, receiver=self.sender
-        )
+        return replace(self, senders=self.receivers, receivers=self.senders, sender=self.receiver, receiver=self.sender)
 
     def magnitudes(self) -> Floats:
         """Each covariate's largest absolute value."""
@@ -81,9 +79,7 @@ class SparseNetwork:
     evaluate: Evaluate
 
     def transposed(self) -> SparseNetwork:
-        return replace(
-            self, listed=self.listed.transposed(), evaluate=partial(_with_ends_swapped, self.evaluate)
-        )
+        return replace(self, listed=self.listed.transposed(), evaluate=partial(_with_ends_swapped, self.evaluate))
 
 
 def _with_ends_swapped(evaluate: Evaluate, sender: Ints, receiver: Ints) -> tuple[Floats, Bools]:

@@ -97,9 +97,7 @@ def _effort_that_contradicts(source: Source, effort: float, directions: Iterable
     return None
 
 
-def _solve_pilot(
-    source: Source, n_slopes: int, warm_start: bool
-) -> tuple[float, Rank, _Scaled, Solution[_Point]]:
+def _solve_pilot(source: Source, n_slopes: int, warm_start: bool) -> tuple[float, Rank, _Scaled, Solution[_Point]]:
     """Solve on the smallest sample that has the rank of the whole, and a finite estimate if the whole has."""
     effort = source.pilot
     while True:
@@ -108,9 +106,7 @@ def _solve_pilot(
         unit = 4 / engine.total_weight
         rank = find_rank(unit * at_zero.information, unit * at_zero.gross, engine.magnitudes)
         doubtful = [] if effort == math.inf else [g for g in rank.null.values() if not source.is_absorbed(g)]
-        if larger := _effort_that_contradicts(
-            source, effort, (sign * g for g in doubtful for sign in (1, -1))
-        ):
+        if larger := _effort_that_contradicts(source, effort, (sign * g for g in doubtful for sign in (1, -1))):
             effort = larger
             continue
         if not (rank.kept < n_slopes).any():
@@ -180,9 +176,7 @@ def estimate(source: Source, dyads: Dyads, n_slopes: int, vcov: str, max_share: 
             # Aim well under the bound, so that one enlargement is usually enough.
             now, aim = min(share, 0.95), 0.6 * max_share
             effort = source.grown(effort, now / (1 - now) * (1 - aim) / aim)
-        problem = replace(
-            _Scaled(source.engine(effort), rank).problem(), bend=bend if effort == math.inf else None
-        )
+        problem = replace(_Scaled(source.engine(effort), rank).problem(), bend=bend if effort == math.inf else None)
         solution = maximise(problem, start, _tolerance(source, effort))
 
 

@@ -62,9 +62,7 @@ def list_tetrads(dyads: Dyads, comparisons: Comparisons, cells: Cells) -> Listin
     real = slice(None) if count.all() else np.flatnonzero(count)
     in_a, in_b = in_a[real], in_b[real]
     comparison = (key_a % comparisons.size)[in_a]
-    return Listing(
-        cells, cell_a[real], cell_b[real], contrast_a[in_a], contrast_b[in_b], comparison, count[real]
-    )
+    return Listing(cells, cell_a[real], cell_b[real], contrast_a[in_a], contrast_b[in_b], comparison, count[real])
 
 
 def difference(listing: Listing, dyads: Dyads, comparisons: Comparisons) -> Floats:

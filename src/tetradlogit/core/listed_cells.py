@@ -28,9 +28,7 @@ class Cells(Protocol):
 def find_cells(dyads: Dyads, comparisons: Comparisons) -> Cells:
     most_patterns = _LARGEST_TALLY // len(dyads.senders) if len(dyads.receivers) <= _LARGEST_TALLY else 0
     patterns = dyads.patterns(most_patterns) if most_patterns else None
-    return (
-        SingleCells(dyads, comparisons) if patterns is None else CountedCells(dyads, comparisons, *patterns)
-    )
+    return SingleCells(dyads, comparisons) if patterns is None else CountedCells(dyads, comparisons, *patterns)
 
 
 def _has_entry(comparisons: Comparisons) -> np.ndarray:
@@ -51,9 +49,7 @@ class SingleCells:
         self._n_dyads = len(dyads)
 
     def credit(self, scores: Floats) -> Floats:
-        return np.bincount(self.example_a, scores, self._n_dyads) + np.bincount(
-            self.example_b, scores, self._n_dyads
-        )
+        return np.bincount(self.example_a, scores, self._n_dyads) + np.bincount(self.example_b, scores, self._n_dyads)
 
 
 class CountedCells:

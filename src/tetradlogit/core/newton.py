@@ -102,9 +102,7 @@ def maximise(
                 ensure_finite()
                 ensure_finite = None
         if settled:
-            return Solution(
-                theta + step, point if is_last or not report else problem.evaluate(theta + step, True)
-            )
+            return Solution(theta + step, point if is_last or not report else problem.evaluate(theta + step, True))
         next_size = size**2 / 2
         if problem.bend and tolerance / 10 < next_size < 1e-4:
             step = solve(point.information + problem.bend(theta, step), point.score)

@@ -110,15 +110,11 @@ class _Likelihood:
         lower, upper = self.bounds(theta, alpha)
         if not (lower > upper).all():
             return -np.inf
-        return float(
-            (np.log(-np.expm1(upper - lower)) - np.logaddexp(0, -lower) - np.logaddexp(0, upper)).sum()
-        )
+        return float((np.log(-np.expm1(upper - lower)) - np.logaddexp(0, -lower) - np.logaddexp(0, upper)).sum())
 
     def rows(self, shift: int) -> Floats:
         """The derivative of the lower (0) or the upper (1) bound in theta."""
-        return np.column_stack(
-            [self.x, -1.0 * ((self.level + shift)[:, None] == np.arange(2, self.n_cutoffs + 1))]
-        )
+        return np.column_stack([self.x, -1.0 * ((self.level + shift)[:, None] == np.arange(2, self.n_cutoffs + 1))])
 
     def newton_step(self, theta: Floats, alpha: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Steps in theta and in the effects, theta's information, and how the effects move with theta."""
@@ -130,9 +126,7 @@ class _Likelihood:
         by_gap = by_lower - by_upper
         score = miss_lower @ by_lower - miss_upper @ by_upper + squeeze @ by_gap
         weighted = curve_lower[:, None] * by_lower + curve_upper[:, None] * by_upper
-        solved = self.effects.regress(
-            curve_lower + curve_upper, np.column_stack([weighted, miss_lower - miss_upper])
-        )
+        solved = self.effects.regress(curve_lower + curve_upper, np.column_stack([weighted, miss_lower - miss_upper]))
         loading, free_step = solved[:, :-1], solved[:, -1]
         # Sums of squares of what the effects leave lose no digits when little is left.
         explained = self.effects.dummies @ loading
@@ -173,15 +167,13 @@ def fit_ordered(covariates: Floats, level: Ints, effects: Effects, means: Floats
             covariance = solve(information, np.eye(len(theta)))
             if means is not None:
                 shift = means / scale[: len(means)]
-                theta, covariance = _with_first_threshold(
-                    likelihood, theta, alpha, covariance, loading[0], shift
-                )
+                theta, covariance = _with_first_threshold(likelihood, theta, alpha, covariance, loading[0], shift)
                 scale = np.append(scale, 1)
             return OrderedFit(theta / scale, covariance / np.outer(scale, scale), value)
         length = min(1.0, 10 / max(np.abs(alpha_step).max(), 1e-300) * max(np.abs(alpha).max(), 1))
-        while (
-            trial := likelihood.value(theta + length * step, alpha + length * alpha_step)
-        ) < value - 1e-13 * abs(value):
+        while (trial := likelihood.value(theta + length * step, alpha + length * alpha_step)) < value - 1e-13 * abs(
+            value
+        ):
             length /= 2
         theta, alpha, value = theta + length * step, alpha + length * alpha_step, trial
     raise TetradLogitError(
@@ -213,8 +205,6 @@ def _ensure_finite(likelihood: _Likelihood, step: Floats, constant_only: bool) -
     lower, upper = (np.column_stack([likelihood.rows(shift), np.ones(len(level))]) for shift in (0, 1))
     rows = np.concatenate([lower[level > 0], -upper[level < likelihood.n_cutoffs]]).T
     slack = ROUNDING * np.abs(rows).max()
-    directions = separating_directions(
-        lambda direction: worst_rows(rows, direction, slack), rows.mean(axis=1)
-    )
+    directions = separating_directions(lambda direction: worst_rows(rows, direction, slack), rows.mean(axis=1))
     if len(directions):
         raise Separated(directions[:, : likelihood.n_slopes])

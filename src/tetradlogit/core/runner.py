@@ -90,9 +90,7 @@ class Runner(ExitStack):
     def __init__(self, monitor: Monitor, threads: int | None = None, executor: Any = None) -> None:
         super().__init__()
         if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
-            raise DataError(
-                f"threads={threads!r} must be a whole number of at least 1, or None for all cores."
-            )
+            raise DataError(f"threads={threads!r} must be a whole number of at least 1, or None for all cores.")
         if executor is not None and not hasattr(executor, "submit"):
             raise DataError("executor= takes a dask.distributed.Client or a concurrent.futures executor.")
         self.monitor = monitor
@@ -103,9 +101,7 @@ class Runner(ExitStack):
         self._stop = np.zeros(1, dtype=np.int8)
         self._sent: dict[int, tuple[Any, Any]] = {}
 
-    def map(
-        self, work: Work[Outcome], shared: Any, tasks: Sequence[Any], label: str
-    ) -> Generator[Outcome, None, None]:
+    def map(self, work: Work[Outcome], shared: Any, tasks: Sequence[Any], label: str) -> Generator[Outcome, None, None]:
         self.monitor.start(label, len(tasks))
         done = 0
         for resends in itertools.count():

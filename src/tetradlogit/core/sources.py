@@ -44,9 +44,7 @@ class Source(ABC):
     def __init__(self, counts: tuple[int, ...], exact_counts: bool, equal_weights: bool) -> None:
         self.counts, self.exact_counts = counts, exact_counts
         size = np.array(counts, dtype=float)
-        self.weights = (
-            np.where(size > 0, size.max() / np.maximum(size, 1), 0) if equal_weights else np.ones(len(size))
-        )
+        self.weights = np.where(size > 0, size.max() / np.maximum(size, 1), 0) if equal_weights else np.ones(len(size))
         self.total_weight = float(self.weights @ size)
 
     def grown(self, effort: float, factor: float) -> float:
@@ -91,9 +89,7 @@ class PairSource(Source):
         self._route = route or ("listed" if is_small else "compiled")
         # Enough partners for each sender, and enough tetrads, for a start close to the answer.
         partners = 2 * self.workload.n_pairs / len(dyads.senders)
-        fraction = max(
-            8 / max(partners, 1), 1e4 * n_columns / max(n_tetrads, 1), 1 / 32 if seed is None else 0
-        )
+        fraction = max(8 / max(partners, 1), 1e4 * n_columns / max(n_tetrads, 1), 1 / 32 if seed is None else 0)
         if fraction < 0.3 and (self._route != "listed" or (seed is not None and route is None)):
             self.pilot = fraction / (1 - fraction)
 
@@ -187,9 +183,7 @@ class TieSource(Source):
         """If its terms vary over many ties, each drawn repeatedly, the sample has seen enough of them."""
         covariates = self._ties.covariates[self._ties.observed]
         involved = covariates[:, direction[: covariates.shape[1]] != 0]
-        return involved.shape[1] > 0 and bool(
-            ((involved != np.median(involved, axis=0)).sum(axis=0) >= 100).all()
-        )
+        return involved.shape[1] > 0 and bool(((involved != np.median(involved, axis=0)).sum(axis=0) >= 100).all())
 
     def describe(self, effort: float) -> str:
         return f"{math.ceil(effort / BATCH) * BATCH:,} pairs of ties"

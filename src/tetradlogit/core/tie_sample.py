@@ -46,9 +46,9 @@ class Ties:
         self._table, self._level_in_table = KeyTable(keys[order]), listed.level[order]
         self.observed = np.flatnonzero(listed.level >= 0)
         self.covariates = np.zeros((len(listed), network.n_terms))
-        self.covariates[self.observed] = network.evaluate(
-            listed.sender[self.observed], listed.receiver[self.observed]
-        )[0]
+        self.covariates[self.observed] = network.evaluate(listed.sender[self.observed], listed.receiver[self.observed])[
+            0
+        ]
         self._ends = np.column_stack([listed.sender, listed.receiver]).astype(np.int32)
 
         level = listed.level[order]
@@ -79,8 +79,7 @@ class Ties:
         stratum = np.repeat(np.arange(len(probabilities)), rng.multinomial(BATCH, probabilities))
         first, second = (
             self._pool[
-                (rng.random(BATCH) * self._pool_size[pool][stratum]).astype(np.intp)
-                + self._pool_start[pool][stratum]
+                (rng.random(BATCH) * self._pool_size[pool][stratum]).astype(np.intp) + self._pool_start[pool][stratum]
             ]
             for pool in self._pools
         )
@@ -113,9 +112,7 @@ class Ties:
             differences[n_terms:] = (
                 contrasts[(m11 * n_cutoffs + m21)[kept]] - contrasts[(m12 * n_cutoffs + m22)[kept]]
             ).T
-        return Batch(
-            first, second, (a[kept], j[kept], b[kept], k[kept]), self.comparison[stratum[kept]], differences
-        )
+        return Batch(first, second, (a[kept], j[kept], b[kept], k[kept]), self.comparison[stratum[kept]], differences)
 
     def _key(self, sender: Ints, receiver: Ints) -> Ints:
         return sender.astype(np.int64, copy=False) * len(self.network.listed.receivers) + receiver
@@ -165,9 +162,7 @@ def _draw_and_sum(
     return _sum_batch(ties, ties.draw(*task[0]), *task[1:])
 
 
-def _draw_and_check(
-    ties: Ties, task: tuple[tuple[Floats, tuple[int, ...]], Floats, float], stop: np.ndarray
-) -> Floats:
+def _draw_and_check(ties: Ties, task: tuple[tuple[Floats, tuple[int, ...]], Floats, float], stop: np.ndarray) -> Floats:
     return worst_rows(ties.draw(*task[0]).differences, *task[1:], at_most=2)
 
 
@@ -179,9 +174,7 @@ def estimate_counts(ties: Ties, runner: Runner, seed: int) -> Floats:
         return candidates
     probabilities = ties.candidates / np.maximum(candidates, 1e-300)[ties.comparison]
     tasks = [(probabilities / probabilities.sum(), (seed, 0, batch)) for batch in range(8)]
-    hits = sum(
-        np.bincount(batch.comparison, minlength=size) for batch in runner.map(_draw, ties, tasks, "Counting")
-    )
+    hits = sum(np.bincount(batch.comparison, minlength=size) for batch in runner.map(_draw, ties, tasks, "Counting"))
     return hits * np.count_nonzero(candidates) * candidates / (len(tasks) * BATCH)
 
 
@@ -252,6 +245,4 @@ class TieEngine:
         if self.n_batches <= _KEPT_BATCHES:
             return np.concatenate([worst_rows(batch.differences, direction, slack) for batch in self._kept])
         tasks = [(draw, direction, slack) for draw in self._draws]
-        return np.concatenate(
-            list(self.runner.map(_draw_and_check, self.ties, tasks, "Checking for separation"))
-        )
+        return np.concatenate(list(self.runner.map(_draw_and_check, self.ties, tasks, "Checking for separation")))

@@ -82,9 +82,7 @@ class TiledEngine:
         return replace(sums, dyad_scores=by_dyad, noise=noise if self.fraction < 1 else None)
 
     def violations(self, direction: Floats, slack: float) -> Floats:
-        found = self._map(
-            violations_in_tile, "Checking for separation", self._request(direction), float(slack)
-        )
+        found = self._map(violations_in_tile, "Checking for separation", self._request(direction), float(slack))
         return np.concatenate([rows for _, rows in found])[:, 1 : 1 + len(direction)]
 
     def _request(self, theta: Floats) -> Request:
@@ -121,9 +119,7 @@ class TiledEngine:
         if dyad_scores:
             # A tile returns whole rows of scores, which must not cost more than its sums, nor fill the memory.
             row = len(self.layout.rows.covariates) / n_senders
-            block = int(
-                min(max(block, min(60 * row / per_pair, n_senders / 4)), _SCORE_VALUES_PER_TILE / 2 / row + 1)
-            )
+            block = int(min(max(block, min(60 * row / per_pair, n_senders / 4)), _SCORE_VALUES_PER_TILE / 2 / row + 1))
         edges = np.linspace(0, n_senders, -(-n_senders // block) + 1).astype(int).tolist()
         tiles = [
             (edges[i], edges[i + 1], edges[j], edges[j + 1])

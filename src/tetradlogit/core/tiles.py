@@ -48,9 +48,7 @@ def _pairs(layout: Layout, tile: Tile, request: Request) -> Ints:
     capacity = min(n_a * n_b, 2**18)
     while True:
         pairs = np.empty((capacity, 2), dtype=np.int64)
-        count = list_pairs(
-            pairs, tile, layout.group_end, float(request.fraction), request.salt, columns, shared
-        )
+        count = list_pairs(pairs, tile, layout.group_end, float(request.fraction), request.salt, columns, shared)
         if count <= capacity:
             return pairs[:count]
         capacity = count

@@ -37,25 +37,19 @@ def count_cells(dyads: Dyads) -> float:
     return float(in_degree @ (in_degree - 1)) / 2
 
 
-def workload(
-    n_pairs: float, n_cells: float, level_shares: Floats, comparisons: Comparisons, n_terms: int
-) -> Workload:
+def workload(n_pairs: float, n_cells: float, level_shares: Floats, comparisons: Comparisons, n_terms: int) -> Workload:
     class_shares = np.outer(level_shares, level_shares).ravel()
     shared = n_cells / max(n_pairs, 1)
     items = shared * (comparisons.entry_counts.sum(axis=1) @ class_shares)
     vectors = (n_terms + comparisons.n_thresholds) // 4 + 1
     summing = vectors * np.minimum(110 * items, 50 * items + 0.8 * items**2).sum()
     finding = 3 * shared * min(1.0, 4 * (1 - level_shares[0]))
-    return Workload(
-        n_pairs, n_cells, float(summing + finding + (300 + 4 * comparisons.n_classes) * min(shared, 1))
-    )
+    return Workload(n_pairs, n_cells, float(summing + finding + (300 + 4 * comparisons.n_classes) * min(shared, 1)))
 
 
 def workload_of(dyads: Dyads, comparisons: Comparisons) -> Workload:
     shares = np.bincount(dyads.level, minlength=comparisons.n_levels) / len(dyads)
-    return workload(
-        count_pairs(dyads.senders), count_cells(dyads), shares, comparisons, dyads.covariates.shape[1]
-    )
+    return workload(count_pairs(dyads.senders), count_cells(dyads), shares, comparisons, dyads.covariates.shape[1])
 
 
 def bytes_to_hold(n_dyads: float, n_terms: int) -> float:

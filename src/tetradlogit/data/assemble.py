@@ -31,9 +31,7 @@ def load_nodes(nodes: Any, node_id: Any, kind: str, options: Options) -> NodeTab
         raise DataError("node_id= names one column, or two for the two node tables of a bipartite network.")
     first_id, second_id = node_id if isinstance(node_id, tuple | list) else (node_id, node_id)
     first, second = (
-        None
-        if source is None
-        else load_table(source, "node", replace(options, wanted=(str(name),) if name else ()))
+        None if source is None else load_table(source, "node", replace(options, wanted=(str(name),) if name else ()))
         for source, name in zip(nodes if is_pair else (nodes, None), (first_id, second_id), strict=True)
     )
     return (first, second), (first_id, second_id)
@@ -44,12 +42,8 @@ def from_relations(
 ) -> Structure:
     """`absent` is the value of the cells that a sparse matrix does not store; None leaves them unobserved."""
     bipartite = kind == "bipartite"
-    if not bipartite and (
-        relations.shape[0] != relations.shape[1] or relations.labels[0] != relations.labels[1]
-    ):
-        raise DataError(
-            f'{relations.source} has two sets of nodes. Pass kind="bipartite", or leave kind= out.'
-        )
+    if not bipartite and (relations.shape[0] != relations.shape[1] or relations.labels[0] != relations.labels[1]):
+        raise DataError(f'{relations.source} has two sets of nodes. Pass kind="bipartite", or leave kind= out.')
     first = node_table(relations, 0, nodes[0][0], nodes[1][0])
     second = node_table(relations, 1, nodes[0][1], nodes[1][1]) if bipartite else first
     table, is_sparse = dyad_table(
@@ -68,9 +62,7 @@ def kind_of(graph: Any, kind: str | None) -> str:
     return kind or ("directed" if graph.is_directed() else "undirected")
 
 
-def from_graph(
-    graph: Any, source: str, nodes: NodeTables, kind: str, absent: Any, group: str | None
-) -> Structure:
+def from_graph(graph: Any, source: str, nodes: NodeTables, kind: str, absent: Any, group: str | None) -> Structure:
     edges, own_tables = graph_tables(graph, kind, source)
     tables: list[Table | None] = [None, None]
     columns: list[str | None] = [None, None]

@@ -31,9 +31,7 @@ class Covariates:
         self.warnings: list[str] = []
         self.names: list[str] = []
         self._formula = formula
-        self._inputs = {
-            name: resolve(structure, wanted, self.warnings) for name, wanted in formula.inputs.items()
-        }
+        self._inputs = {name: resolve(structure, wanted, self.warnings) for name, wanted in formula.inputs.items()}
         self._spec: Any = None
         self._in_use: dict[str, Ints] = {}
         self.sender_known = np.ones(len(structure.senders.side), dtype=bool)
@@ -71,9 +69,7 @@ class Covariates:
         formula = self._formula
         columns = {name: source.on(sender, receiver, listed) for name, source in self._inputs.items()}
         is_first = not self.names
-        is_product = all(
-            code in columns and self._inputs[code].categories is None for code in formula.factor_text
-        )
+        is_product = all(code in columns and self._inputs[code].categories is None for code in formula.factor_text)
         with np.errstate(all="ignore"):
             if is_product:
                 # Plain products need no formula machinery, which costs more than a small fit.
@@ -90,9 +86,7 @@ class Covariates:
                 bad = np.flatnonzero(~np.isfinite(column))
                 raise NotFinite(name, sender[bad], receiver[bad])
             if largest > _SAFE_RANGE[1] or (is_first and 0 < largest < _SAFE_RANGE[0]):
-                raise DataError(
-                    f"The term {name} has values of size {largest:.0e}, too extreme to square. Rescale it."
-                )
+                raise DataError(f"The term {name} has values of size {largest:.0e}, too extreme to square. Rescale it.")
         return matrix
 
     def _check_size(self, n_terms: int, n_dyads: int) -> None:
@@ -101,9 +95,7 @@ class Covariates:
                 f"The formula makes {n_terms:,} terms, and at most {MAX_TERMS} are allowed. Text columns become one "
                 "term a category: merge rare categories, and leave out sender and receiver dummies."
             )
-        check_memory(
-            24 * n_terms * n_dyads, f"A matrix of {n_terms} terms for {n_dyads:,} dyads", "Use fewer terms."
-        )
+        check_memory(24 * n_terms * n_dyads, f"A matrix of {n_terms} terms for {n_dyads:,} dyads", "Use fewer terms.")
 
     def _frame(self, columns: dict[str, Floats]) -> pd.DataFrame:
         frame: dict[str, Any] = dict(columns)
@@ -113,9 +105,7 @@ class Covariates:
                 in_use = self._in_use.setdefault(name, np.flatnonzero(np.bincount(codes)))
                 recode = np.full(len(source.categories), -2)
                 recode[in_use] = np.arange(len(in_use))
-                frame[name] = pd.Categorical.from_codes(
-                    recode[codes], [source.categories[code] for code in in_use]
-                )
+                frame[name] = pd.Categorical.from_codes(recode[codes], [source.categories[code] for code in in_use])
         return pd.DataFrame(frame, copy=False)
 
     def _through_formulaic(self, columns: dict[str, Floats], n_dyads: int) -> Floats:
@@ -128,23 +118,15 @@ class Covariates:
             frame = self._frame(columns)
             options = {"context": {"C": self._categorical}, "output": "numpy", "na_action": "ignore"}
             if self._spec is not None:
-                return np.asarray(
-                    self._spec.get_model_matrix(frame, context=options["context"]), dtype=float
-                )[:, 1:]
-            widths = [
-                [len(self._in_use.get(code, "..")) - 1 for code in term] for term in self._formula.terms
-            ]
+                return np.asarray(self._spec.get_model_matrix(frame, context=options["context"]), dtype=float)[:, 1:]
+            widths = [[len(self._in_use.get(code, "..")) - 1 for code in term] for term in self._formula.terms]
             self._check_size(int(sum(np.prod(width, dtype=float) for width in widths)), n_dyads)
             # With a constant in the formula, each categorical term leaves out its base level.
-            terms = [
-                Term([Factor(code, eval_method="python") for code in term]) for term in self._formula.terms
-            ]
+            terms = [Term([Factor(code, eval_method="python") for code in term]) for term in self._formula.terms]
             constant = Term([Factor("1", eval_method="literal")])
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DataMismatchWarning)
-                matrix = FormulaicFormula([constant, *terms], _ordering="none").get_model_matrix(
-                    frame, **options
-                )
+                matrix = FormulaicFormula([constant, *terms], _ordering="none").get_model_matrix(frame, **options)
             values = np.asarray(matrix, dtype=float)[:, 1:]
         except Exception as error:
             if isinstance(refusal := error.__cause__ or error, DataError):
@@ -156,9 +138,7 @@ class Covariates:
         self._spec = matrix.model_spec
         self.names = [self._restore_names(name) for name in self._spec.column_names[1:]]
         if not self.names:
-            raise DataError(
-                f"{', '.join(texts.values())} has one category only, so there is nothing to estimate."
-            )
+            raise DataError(f"{', '.join(texts.values())} has one category only, so there is nothing to estimate.")
         self._check_size(len(self.names), n_dyads)
         return values
 
@@ -175,14 +155,12 @@ class Covariates:
             self._check_size(len(seen) - 1, len(values))
             known = options.get("levels", seen)
         else:
-            known = [
-                level
-                for _, state in self._spec.encoder_state.values()
-                for level in state.get("categories", ())
-            ]
+            known = [level for _, state in self._spec.encoder_state.values() for level in state.get("categories", ())]
         if pd.isna(seen).any() or not set(seen) <= set(known):
             raise DataError(
                 "C() met a value that is undefined or outside its levels. List all of them with "
                 "C(..., levels=[...]), or compute the categories beforehand."
             )
+        if seen.dtype.kind == "f" and (seen == seen.round()).all() and np.abs(seen).max() < 2**53:
+            values = values.astype(np.int64)  # for the names [T.2], not [T.2.0]
         return transforms()["C"](values, *arguments, **options)

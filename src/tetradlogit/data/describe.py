@@ -47,9 +47,7 @@ class Description(Shown):
     def summary(self) -> Summary:
         grids = []
         if self.outcome is not None:
-            levels = [
-                [level, f"{row.dyads:,.0f}", f"{row.share:.3f}"] for level, row in self.frequencies.iterrows()
-            ]
+            levels = [[level, f"{row.dyads:,.0f}", f"{row.share:.3f}"] for level, row in self.frequencies.iterrows()]
             grids.append(Grid([self.outcome, "dyads", "share"], levels))
             cutoffs = [
                 [f">= {cutoff}", f"{count:,}", *(f"{share:.3f}" for share in shares)]
@@ -60,26 +58,20 @@ class Description(Shown):
         return Summary(Page("Network", self._facts, grids, self.notes))
 
 
-def describe(
-    structure: Structure, outcome: str | None, levels: Any, missing: Any, cutoffs: Any
-) -> Description:
+def describe(structure: Structure, outcome: str | None, levels: Any, missing: Any, cutoffs: Any) -> Description:
     facts = [("Source", structure.table.source), ("Network", f"{structure.kind}, {structure.count_nodes()}")]
     if structure.group_column:
         facts.append(("Groups", f"{structure.n_groups:,} by {structure.group_column}"))
     unlisted = structure.count_pairs() - len(structure)
     fate = "unobserved" if structure.absent is None else f"counted as {structure.absent}"
-    facts.append(
-        ("Dyads", f"{len(structure):,} listed" + f"; {unlisted:,} unlisted, {fate}" * bool(unlisted))
-    )
+    facts.append(("Dyads", f"{len(structure):,} listed" + f"; {unlisted:,} unlisted, {fate}" * bool(unlisted)))
     facts.append(("Dyad columns", ", ".join(structure.variable_names)))
     sides = (
         {"Sender": structure.senders, "Receiver": structure.receivers}
         if structure.kind == "bipartite"
         else {"Node": structure.senders}
     )
-    facts += [
-        (f"{side} columns", ", ".join(nodes.attribute_names)) for side, nodes in sides.items() if nodes.table
-    ]
+    facts += [(f"{side} columns", ", ".join(nodes.attribute_names)) for side, nodes in sides.items() if nodes.table]
 
     refusals = []
     for name in structure.variable_names if outcome is None else [outcome]:
@@ -96,9 +88,7 @@ def describe(
     return Description(tuple(facts), (*structure.notes, *refusals[:1]))
 
 
-def _with_outcome(
-    design: Design, scale: Scale, facts: list[tuple[str, str]], notes: list[str]
-) -> Description:
+def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], notes: list[str]) -> Description:
     structure, dyads, variable = design.structure, design.dyads(scale), design.outcome.variable
     dropped = "".join(f"; {count:,} dropped: {reason}" for reason, count in design.dropped.items())
     facts.append(("Outcome", f"{variable.name}, observed for {plural(design.nobs, 'dyad')}{dropped}"))
@@ -112,9 +102,7 @@ def _with_outcome(
     base = None if design.matrix is not None else design.sparse(scale).base
     shares = _degree_shares(dyads, len(scale.cutoffs), base)
     if base is None:
-        as_sender, as_receiver = (
-            count_informative(side, comparisons) for side in (dyads, dyads.transposed())
-        )
+        as_sender, as_receiver = (count_informative(side, comparisons) for side in (dyads, dyads.transposed()))
         informative, useful = (
             as_sender.by_comparison,
             [as_sender.informative_sender, as_receiver.informative_sender],
@@ -136,18 +124,14 @@ def _with_outcome(
         name: how(shares, axis=1) if callable(how) else np.quantile(shares, how, axis=1)
         for name, how in _SHARES.items()
     }
-    cutoffs = pd.DataFrame(
-        {"informative": informative} | table, pd.Index(scale.cutoffs, dtype=object, name="cutoff")
-    )
+    cutoffs = pd.DataFrame({"informative": informative} | table, pd.Index(scale.cutoffs, dtype=object, name="cutoff"))
 
     reciprocity = _reciprocity(dyads, base, design.nobs) if structure.kind == "directed" else None
     if reciprocity is not None:
         facts.append(("Reciprocity", f"{reciprocity:.3f} (correlation of the levels of i -> j and j -> i)"))
     idle = _idle_nodes(structure, useful)
     for role, ids in idle.items() if structure.kind != "undirected" else [("nodes", idle["senders"])]:
-        facts.append(
-            (f"Idle {role}", f"{len(ids):,} in no informative tetrad: {first_few(ids)}" if ids else "none")
-        )
+        facts.append((f"Idle {role}", f"{len(ids):,} in no informative tetrad: {first_few(ids)}" if ids else "none"))
     return Description(tuple(facts), tuple(notes), variable.name, frequencies, cutoffs, reciprocity, idle)
 
 
@@ -189,6 +173,5 @@ def _reciprocity(dyads: Dyads, base: int | None, nobs: int) -> float | None:
 def _idle_nodes(structure: Structure, useful: list[Bools]) -> dict[str, list[Any]]:
     sides = zip(("senders", "receivers"), (structure.senders, structure.receivers), useful, strict=True)
     return {
-        role: nodes.ids[np.setdiff1d(nodes.side.node, nodes.side.node[flags])].tolist()
-        for role, nodes, flags in sides
+        role: nodes.ids[np.setdiff1d(nodes.side.node, nodes.side.node[flags])].tolist() for role, nodes, flags in sides
     }

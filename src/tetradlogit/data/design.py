@@ -87,9 +87,7 @@ class Design:
         if structure.kind == "undirected" and both_ways:
             sender, receiver = np.concatenate([sender, receiver]), np.concatenate([receiver, sender])
             level, matrix = np.tile(level, 2), np.tile(matrix.T, 2).T
-        return Dyads(
-            structure.senders.side, structure.receivers.side, structure.kind, sender, receiver, level, matrix
-        )
+        return Dyads(structure.senders.side, structure.receivers.side, structure.kind, sender, receiver, level, matrix)
 
     def sparse(self, scale: Scale) -> SparseNetwork:
         assert self.evaluate is not None
@@ -120,9 +118,7 @@ def build_design(structure: Structure, formula: Formula, missing: Any, *, on_dem
         for wanted in formula.inputs.values()
         if wanted.column
     ):
-        raise DataError(
-            f"The outcome {formula.outcome!r} is on both sides of the formula. Remove it from the right."
-        )
+        raise DataError(f"The outcome {formula.outcome!r} is on both sides of the formula. Remove it from the right.")
     outcome = read_outcome(structure, formula.outcome, missing)
     covariates = Covariates(structure, formula)
     sender, receiver, values = structure.sender, structure.receiver, outcome.variable.values
@@ -170,9 +166,7 @@ def build_design(structure: Structure, formula: Formula, missing: Any, *, on_dem
             values, evaluate = np.where(in_use, values, np.nan), _OnDemand(structure, covariates)
         else:
             if nobs < len(in_use):
-                sender, receiver, values, listed = (
-                    part[in_use] for part in (sender, receiver, values, listed)
-                )
+                sender, receiver, values, listed = (part[in_use] for part in (sender, receiver, values, listed))
             matrix = _first_matrix(structure, covariates, sender, receiver, listed)
     warnings = tuple(
         dict.fromkeys(
@@ -201,9 +195,7 @@ def build_design(structure: Structure, formula: Formula, missing: Any, *, on_dem
 
 def outcome_design(structure: Structure, outcome: str, missing: Any) -> Design:
     """A design with no covariates, for describing the outcome."""
-    return build_design(
-        structure, Formula(outcome, (), {}, {}), missing, on_demand=needs_on_demand(structure, "auto")
-    )
+    return build_design(structure, Formula(outcome, (), {}, {}), missing, on_demand=needs_on_demand(structure, "auto"))
 
 
 @contextmanager
@@ -224,9 +216,7 @@ def _first_matrix(
     if structure.kind != "undirected" or not covariates.is_one_sided:
         return covariates.matrix(sender, receiver, listed)
     both_ways = np.concatenate([sender, receiver]), np.concatenate([receiver, sender])
-    matrix, mirrored = np.split(
-        covariates.matrix(*both_ways, None if listed is None else np.tile(listed, 2)), 2
-    )
+    matrix, mirrored = np.split(covariates.matrix(*both_ways, None if listed is None else np.tile(listed, 2)), 2)
     for name, one, other in zip(covariates.names, matrix.T, mirrored.T, strict=True):
         if np.abs(one - other).max() > 1e-12 * np.abs(one).max():
             raise DataError(
@@ -253,9 +243,7 @@ class _OnDemand:
             sender, receiver = np.append(sender, structure.sender), np.append(receiver, structure.receiver)
         listed = self._places(sender, receiver)
         known = covariates.known(sender, receiver, listed)
-        _first_matrix(
-            structure, covariates, sender[known], receiver[known], None if listed is None else listed[known]
-        )
+        _first_matrix(structure, covariates, sender[known], receiver[known], None if listed is None else listed[known])
 
     def __call__(self, sender: Ints, receiver: Ints) -> tuple[Floats, Bools]:
         listed = self._places(sender, receiver)

@@ -71,8 +71,16 @@ def parse_formula(formula: str) -> Formula:
 def _parse(formula: str) -> Formula:
     import formulaic
 
+    # formulaic mishandles some quoted names, such as Python keywords, so it is shown stand-ins.
+    quoted: dict[str, str] = {}
+
+    def mask(match: re.Match[str]) -> str:
+        return match[1] or quoted.setdefault(match[2], f"_q{len(quoted)}_")
+
+    masked = _STRING_OR_BACKTICKS.sub(mask, formula)
+    names = {stand_in: name for name, stand_in in quoted.items()}
     try:
-        parsed = formulaic.Formula(formula)
+        parsed = formulaic.Formula(masked)
     except Exception as error:
         reason = (str(error).splitlines() or [type(error).__name__])[0]
         raise DataError(
@@ -81,9 +89,7 @@ def _parse(formula: str) -> Formula:
         ) from None
     left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
     if isinstance(right, tuple):
-        raise DataError(
-            "Sender and receiver effects are always removed. Delete the part of the formula after |."
-        )
+        raise DataError("Sender and receiver effects are always removed. Delete the part of the formula after |.")
     factors = (
         [factor for term in left for factor in term.factors]
         if hasattr(left, "__iter__") and not isinstance(left, tuple)
@@ -101,34 +107,32 @@ def _parse(formula: str) -> Formula:
             continue
         term_codes = []
         for factor in term.factors:
-            source = f"`{factor.expr}`" if factor.eval_method.value == "lookup" else factor.expr
-            code = _rewrite(source, lambda wanted: inputs.setdefault(wanted, f"_x{len(inputs)}_"))
-            factor_text[code] = factor.expr
+            code = _rewrite(factor.expr, names, lambda wanted: inputs.setdefault(wanted, f"_x{len(inputs)}_"))
+            factor_text[code] = names.get(factor.expr) or _unmasked(factor.expr, names)
             term_codes.append(code)
         terms.append(tuple(term_codes))
     if not terms:
-        raise DataError(
-            f"The formula has no covariate, and the fixed effects absorb a constant. Add one, {_EXAMPLE}."
-        )
+        raise DataError(f"The formula has no covariate, and the fixed effects absorb a constant. Add one, {_EXAMPLE}.")
     return Formula(
-        factors[0].expr, tuple(terms), {name: wanted for wanted, name in inputs.items()}, factor_text
+        names.get(factors[0].expr, factors[0].expr),
+        tuple(terms),
+        {name: wanted for wanted, name in inputs.items()},
+        factor_text,
     )
 
 
-def _rewrite(source: str, placeholder_for: Callable[[Input], str]) -> str:
-    quoted: dict[str, str] = {}
+def _unmasked(text: str, quoted: dict[str, str]) -> str:
+    return re.sub(r"_q\d+_", lambda match: f"`{quoted[match[0]]}`" if match[0] in quoted else match[0], text)
 
-    def unquote(match: re.Match[str]) -> str:
-        if match[1]:
-            return match[1]
-        quoted[name := f"_q{len(quoted)}_"] = match[2]
-        return name
 
+def _rewrite(source: str, quoted: dict[str, str], placeholder_for: Callable[[Input], str]) -> str:
+    # A bare name may hold dots, as R writes them.
+    is_name = re.fullmatch(r"[^\W\d][\w.]*", source) is not None
     try:
-        tree = ast.parse(_STRING_OR_BACKTICKS.sub(unquote, source).strip(), mode="eval")
+        tree = ast.Expression(ast.Name(source)) if is_name else ast.parse(source.strip(), mode="eval")
     except SyntaxError:
         raise DataError(
-            f"The term {source} is not a Python expression. Put backticks around names with spaces."
+            f"The term {_unmasked(source, quoted)} is not a Python expression. Put backticks around such a name."
         ) from None
     return ast.unparse(_Rewriter(quoted, placeholder_for).visit(tree))
 
@@ -145,12 +149,17 @@ class _Rewriter(ast.NodeTransformer):
         return self._replace(node, as_category=False)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        is_module = isinstance(node.value, ast.Name) and node.value.id in ("np", "contr")
-        return node if is_module else self.generic_visit(node)
+        dotted = ast.unparse(node)
+        if dotted.startswith(("np.", "contr.")):
+            return node
+        # Not called, so it is a column whose name holds dots.
+        return self.visit_Name(ast.Name(dotted)) if re.fullmatch(r"[\w.]+", dotted) else self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
+        if isinstance(node.func, ast.Attribute) and not ast.unparse(node.func).startswith(("np.", "contr.")):
+            node.func.value = self.visit(node.func.value)  # a method, as in x.isin([1, 2])
         if not isinstance(node.func, ast.Name):
-            return self.generic_visit(node)
+            return self._visit_arguments(node)
         name, known = node.func.id, [*NODE_FUNCTIONS, *transforms()]
         if self._input(node, as_category=False) is not None:
             return self._replace(node, as_category=False)
@@ -159,6 +168,9 @@ class _Rewriter(ast.NodeTransformer):
         if name == "C" and node.args and self._input(node.args[0], as_category=True) is not None:
             node.args[0] = self._replace(node.args[0], as_category=True)
             return node
+        return self._visit_arguments(node)
+
+    def _visit_arguments(self, node: ast.Call) -> ast.Call:
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         return node
@@ -168,9 +180,6 @@ class _Rewriter(ast.NodeTransformer):
         assert wanted is not None
         return ast.Name(self._placeholder_for(wanted), ast.Load())
 
-    def _text(self, node: ast.expr) -> str:
-        return re.sub(r"_q\d+_", lambda match: f"`{self._quoted[match[0]]}`", ast.unparse(node))
-
     def _input(self, node: ast.expr, as_category: bool) -> Input | None:
         """The input that a node of the syntax tree is, if it is one."""
         if isinstance(node, ast.Name):
@@ -178,7 +187,7 @@ class _Rewriter(ast.NodeTransformer):
             return Input(column, column, as_category=as_category)
         if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name):
             return None
-        function, text = node.func.id, self._text(node)
+        function, text = node.func.id, _unmasked(ast.unparse(node), self._quoted)
         if function == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
             return Input(str(node.args[0].value), str(node.args[0].value), as_category=as_category)
         if function not in NODE_FUNCTIONS:
@@ -188,12 +197,8 @@ class _Rewriter(ast.NodeTransformer):
                 f"{self._inside} has a node term inside a node term. Its argument must be a node attribute."
             )
         arguments = [*node.args, *(keyword.value for keyword in node.keywords if keyword.arg == "value")]
-        if not 1 <= len(arguments) <= 1 + (function == "both") or len(arguments) < len(node.args) + len(
-            node.keywords
-        ):
-            raise DataError(
-                f"{text} must have one node attribute as its argument; only both() also takes a value."
-            )
+        if not 1 <= len(arguments) <= 1 + (function == "both") or len(arguments) < len(node.args) + len(node.keywords):
+            raise DataError(f"{text} must have one node attribute as its argument; only both() also takes a value.")
         value = None
         if len(arguments) == 2:
             try:

@@ -38,9 +38,7 @@ def _distinct_ids(table: Table, column: str) -> tuple[Ints, pd.Index]:
         try:
             codes, distinct = pd.factorize(series)
         except TypeError:
-            raise DataError(
-                f"Column {column!r} of {table.source} holds lists or the like, not ids."
-            ) from None
+            raise DataError(f"Column {column!r} of {table.source} holds lists or the like, not ids.") from None
     is_bad = np.zeros(len(distinct), dtype=bool)
     rounded = is_bad
     if pd.api.types.is_signed_integer_dtype(distinct):
@@ -50,9 +48,7 @@ def _distinct_ids(table: Table, column: str) -> tuple[Ints, pd.Index]:
         exact_below = 2**24 if series.dtype == np.float32 else 2**53
         rounded = np.array(
             [
-                abs(v) > exact_below
-                if isinstance(v, float)
-                else bool(_ROUNDED_BY_SPREADSHEET.fullmatch(str(v)))
+                abs(v) > exact_below if isinstance(v, float) else bool(_ROUNDED_BY_SPREADSHEET.fullmatch(str(v)))
                 for v in values
             ],
             dtype=bool,

@@ -34,9 +34,7 @@ class Nodes:
     def attribute(self, name: str) -> Variable | None:
         """An attribute by slot."""
         column = None if self.table is None else self.table.find(name)
-        return (
-            None if self.table is None or column is None else read_variable(self.table, column).take(self.row)
-        )
+        return None if self.table is None or column is None else read_variable(self.table, column).take(self.row)
 
     def in_group(self, group: int) -> Nodes:
         slots = slice(*self.side.bounds[group : group + 2])
@@ -77,9 +75,7 @@ def index_nodes(
         else:
             others, notes = _unlisted_members(used, listed, n_nodes, len(grouping.labels))
         keys, place = factorize(np.concatenate([*used, others]))
-        slots = [
-            part.astype(np.int32) for part in np.split(place, len(dyads) * np.arange(1, len(used) + 1))[:-1]
-        ]
+        slots = [part.astype(np.int32) for part in np.split(place, len(dyads) * np.arange(1, len(used) + 1))[:-1]]
     sizes = np.bincount(keys // n_nodes, minlength=len(grouping.labels) if grouping else 1)
     side = Side(starts_of(sizes), (keys % n_nodes).astype(np.int32))
     if table is None:
@@ -106,9 +102,7 @@ def index_nodes(
     return Nodes(side, ids, table, order[place]), slots, notes
 
 
-def _id_column(
-    table: Table, node_id: str | None, group_column: str | None, named: list[tuple[Table, str]]
-) -> str:
+def _id_column(table: Table, node_id: str | None, group_column: str | None, named: list[tuple[Table, str]]) -> str:
     if not len(table):
         raise DataError(f"{table.source} has no rows. Give it one row a node, or leave nodes= out.")
     if node_id is not None:
@@ -131,9 +125,7 @@ def _id_column(
     return others[0]
 
 
-def _in_known_groups(
-    table: Table, column: str, listed: Ints, n_nodes: int, grouping: Grouping
-) -> tuple[Table, Ints]:
+def _in_known_groups(table: Table, column: str, listed: Ints, n_nodes: int, grouping: Grouping) -> tuple[Table, Ints]:
     """The rows of a node table that belong to a group with dyads, and their (group, node) keys."""
     (codes,), labels = encode_ids([(table, column)])
     known = {label: code for code, label in enumerate(grouping.labels.tolist())}
@@ -149,16 +141,14 @@ def _in_known_groups(
 def _unlisted_members(used: list[Ints], listed: Ints, n_nodes: int, n_groups: int) -> tuple[Ints, list[str]]:
     """Where nodes belong that a group's own rows do not name, when the node table does not say."""
     groups_by_node = np.bincount(factorize(np.concatenate(used))[0] % n_nodes, minlength=n_nodes)
-    if (
-        len(listed) and 2 * groups_by_node.sum() > (n_groups + 1) * np.count_nonzero(groups_by_node)
-    ) or n_groups == 1:
+    if (len(listed) and 2 * groups_by_node.sum() > (n_groups + 1) * np.count_nonzero(groups_by_node)) or n_groups == 1:
         everywhere = (np.arange(n_groups)[:, None] * n_nodes + listed).ravel()
         adds = len(listed) and len(everywhere) > groups_by_node.sum() and n_groups > 1
-        return everywhere, [
-            "The groups share most nodes, so every node in the node table is in each."
-        ] * bool(adds)
+        return everywhere, ["The groups share most nodes, so every node in the node table is in each."] * bool(adds)
     unplaced = int((groups_by_node == 0).sum())
-    note = f"Left out: {plural(unplaced, 'node')} in no group's rows. Give the node table the group column to place them."
+    note = (
+        f"Left out: {plural(unplaced, 'node')} in no group's rows. Give the node table the group column to place them."
+    )
     return np.zeros(0, dtype=np.int64), [note] * bool(unplaced)
 
 

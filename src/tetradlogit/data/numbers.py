@@ -8,9 +8,7 @@ from collections.abc import Iterable
 _BLANKS = frozenset(["", "na", "n/a", "n.a.", "nan", "<na>", "null", "#n/a", "#null!", "."])
 _STATA_MISSING = re.compile(r"\.[a-z]")
 _TRUTH = {"true": 1.0, "false": 0.0}
-_TYPOGRAPHY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-)
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 
 
 def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:

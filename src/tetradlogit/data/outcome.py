@@ -98,13 +98,9 @@ def _with_value(variable: Variable, given: object, option: str) -> tuple[Variabl
         return variable, code
     if variable.categories is None:
         known = f" or its labels ({first_few(variable.labels.values())})" if variable.labels else ""
-        raise DataError(
-            f"{option}= has {given!r}, but the outcome {variable.name!r} is numeric. Give numbers{known}."
-        )
+        raise DataError(f"{option}= has {given!r}, but the outcome {variable.name!r} is numeric. Give numbers{known}.")
     # A value from outside an ordered set of categories has no place in their order.
-    return replace(variable, categories=(*variable.categories, given), ordered=False), float(
-        len(variable.categories)
-    )
+    return replace(variable, categories=(*variable.categories, given), ordered=False), float(len(variable.categories))
 
 
 def build_scale(structure: Structure, outcome: Outcome, observed: Floats, levels: Any, cutoffs: Any) -> Scale:
@@ -120,9 +116,7 @@ def build_scale(structure: Structure, outcome: Outcome, observed: Floats, levels
             f"Every dyad in use has {variable.name} = {variable.name_of(observed[0])}, and a fit needs two levels.{hint}"
         )
     names = (
-        tuple(variable.name_of(code) for code in order)
-        if len(order) <= MAX_CUTOFFS + 1 or levels is not None
-        else ()
+        tuple(variable.name_of(code) for code in order) if len(order) <= MAX_CUTOFFS + 1 or levels is not None else ()
     )
     given = None if cutoffs is None else as_list("cutoffs", cutoffs)
     if (len(order) - 1 if given is None else len(given)) > MAX_CUTOFFS:
@@ -163,9 +157,7 @@ def _natural_order(variable: Variable, observed: Floats) -> Floats:
         return observed
     if variable.ordered:
         return observed
-    in_use = Variable(
-        variable.name, np.arange(len(observed), dtype=float), tuple(map(variable.name_of, observed))
-    )
+    in_use = Variable(variable.name, np.arange(len(observed), dtype=float), tuple(map(variable.name_of, observed)))
     numbers = in_use.as_numbers()
     if numbers is not None and len(np.unique(numbers.values)) == len(observed):
         return observed[np.argsort(numbers.values)]
@@ -183,15 +175,11 @@ def _given_order(
     order = []
     for level in levels:
         if level is None or (is_blank(str(level)) and variable.code_of(level) is None) or level != level:
-            raise DataError(
-                f"levels= has {level!r}, which is read as a missing value. Recode that level in the data."
-            )
+            raise DataError(f"levels= has {level!r}, which is read as a missing value. Recode that level in the data.")
         variable, code = _with_value(variable, level, "levels")
         order.append(code)
     if len(set(order)) < len(order) or len(order) < 2:
-        raise DataError(
-            f"levels={levels!r} must name at least two levels, each once, from lowest to highest."
-        )
+        raise DataError(f"levels={levels!r} must name at least two levels, each once, from lowest to highest.")
     if len(outside := np.setdiff1d(observed, order)):
         rows = np.flatnonzero(np.isin(variable.values, outside))
         raise DataError(
@@ -206,9 +194,7 @@ def warn_of_ties_alone(structure: Structure, outcome: Outcome, levels: Any) -> N
     variable, share = outcome.variable, len(structure) / max(structure.count_pairs(), 1)
     if structure.absent is None and share < 0.9 and (numbers := variable.as_numbers()) is not None:
         expects_zero = (
-            structure.kind != "bipartite"
-            if levels is None
-            else 0 in map(variable.code_of, as_list("levels", levels))
+            structure.kind != "bipartite" if levels is None else 0 in map(variable.code_of, as_list("levels", levels))
         )
         if expects_zero and not (numbers.values == 0).any():
             warn(
@@ -223,9 +209,7 @@ def direction_warnings(structure: Structure, variable: Variable) -> Iterator[str
     if structure.kind == "directed" and len(structure) >= 10:
         sender, receiver = structure.sender, structure.receiver
         # A random fingerprint of the matrix and of its transpose, in one sweep.
-        left, right = np.random.default_rng(0).integers(
-            2**63, size=(2, len(structure.senders.side)), dtype=np.uint64
-        )
+        left, right = np.random.default_rng(0).integers(2**63, size=(2, len(structure.senders.side)), dtype=np.uint64)
         bits = np.nan_to_num(variable.values, nan=0.5**20).view(np.uint64)
         weight = (bits ^ (bits >> np.uint64(31))) * np.uint64(2) + np.uint64(1)
         if weight @ (left[sender] * right[receiver]) == weight @ (left[receiver] * right[sender]):

@@ -64,15 +64,11 @@ def read_network(
     content: Any
     if isinstance(path, Mapping):
         files = {variable: open_file(source, encoding) for variable, source in path.items()}
-        content = _matrices(
-            {variable: _matrix(file, options, kind) for variable, file in files.items()}, files, kind
-        )
+        content = _matrices({variable: _matrix(file, options, kind) for variable, file in files.items()}, files, kind)
     elif isinstance(path, str | os.PathLike):
         file = open_file(path, encoding)
         if select is not None and file.format != "pajek":
-            raise DataError(
-                f"select= names a partition of a Pajek project, which {file.name} is not. Leave it out."
-            )
+            raise DataError(f"select= names a partition of a Pajek project, which {file.name} is not. Leave it out.")
         content = _content(file, options, kind, name, select)
     else:
         raise DataError(
@@ -83,9 +79,7 @@ def read_network(
         kind = kind or getattr(content, "kind", "directed")
     else:
         kind = assemble.kind_of(content, kind)
-    tables = assemble.load_nodes(
-        nodes, node_id, kind, Options((), node_columns, node_part, encoding, decimal)
-    )
+    tables = assemble.load_nodes(nodes, node_id, kind, Options((), node_columns, node_part, encoding, decimal))
     if isinstance(content, Table):
         return network_of(build_structure(content, sender, receiver, *tables, kind, absent, group))
     if not isinstance(content, Relations):
@@ -111,15 +105,11 @@ def _content(file: File, options: Options, kind: str | None, name: str, select: 
     if file.format not in ("text", "excel") or options.columns is not None:
         return read_table(file, options)
     ids = options.wanted[:2]
-    rows = (
-        binary.excel_rows(file, options) if file.format == "excel" else text.sniff(file, options.wanted).rows
-    )
+    rows = binary.excel_rows(file, options) if file.format == "excel" else text.sniff(file, options.wanted).rows
     n_rows = len(rows) if file.format == "excel" else file.data.count(b"\n") + 1
     if not any(row_with(rows, [column]) is not None for column in ids) and looks_square(rows, n_rows):
         return _matrices({name: _matrix(file, options, kind)}, {name: file}, kind)
-    return (
-        binary.excel_table(rows, file.name, options) if file.format == "excel" else read_table(file, options)
-    )
+    return binary.excel_table(rows, file.name, options) if file.format == "excel" else read_table(file, options)
 
 
 def _matrix(file: File, options: Options, kind: str | None) -> pd.DataFrame:

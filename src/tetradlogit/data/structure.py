@@ -109,9 +109,7 @@ class Structure:
         if self.mirror is None:
             return variable
         one, other = variable.values, whole.values[self.mirror]
-        if len(
-            differ := np.flatnonzero(~np.isclose(one, other, rtol=1e-12, atol=0) & ~np.isnan(one + other))
-        ):
+        if len(differ := np.flatnonzero(~np.isclose(one, other, rtol=1e-12, atol=0) & ~np.isnan(one + other))):
             raise DataError(
                 f"The network is undirected, but {column!r} differs between the two directions of "
                 f"{self.name_pairs(self.sender[differ], self.receiver[differ])} (the first in "
@@ -165,23 +163,15 @@ def build_structure(
         notes.append("The dyads have no outcome column, so each has the value 1 in a column called tie.")
     grouping = None
     if group is not None:
-        column = table.require(
-            group, "group= names the column of the dyads that says which network each is in."
-        )
+        column = table.require(group, "group= names the column of the dyads that says which network each is in.")
         (codes,), labels = encode_ids([(table, column)])
         grouping = Grouping(column, codes, labels)
     if kind == "bipartite":
-        senders, (from_slot,), sender_notes = index_nodes(
-            table, roles[:1], node_tables[0], node_ids[0], grouping
-        )
-        receivers, (to_slot,), node_notes = index_nodes(
-            table, roles[1:], node_tables[1], node_ids[1], grouping
-        )
+        senders, (from_slot,), sender_notes = index_nodes(table, roles[:1], node_tables[0], node_ids[0], grouping)
+        receivers, (to_slot,), node_notes = index_nodes(table, roles[1:], node_tables[1], node_ids[1], grouping)
         node_notes += sender_notes
     else:
-        senders, (from_slot, to_slot), node_notes = index_nodes(
-            table, roles, node_tables[0], node_ids[0], grouping
-        )
+        senders, (from_slot, to_slot), node_notes = index_nodes(table, roles, node_tables[0], node_ids[0], grouping)
         receivers = senders
 
     is_loop = (from_slot == to_slot) & (kind != "bipartite")
@@ -228,7 +218,9 @@ def _refuse_repeats(structure: Structure) -> None:
     ]
     cure = "Keep one row a pair; tetradlogit never adds them up."
     if explaining and structure.group_column is None:
-        cure = f"Column {explaining[0]!r} tells them apart: if it marks separate networks, pass group={explaining[0]!r}."
+        cure = (
+            f"Column {explaining[0]!r} tells them apart: if it marks separate networks, pass group={explaining[0]!r}."
+        )
     raise DataError(
         f"{structure.table.source} repeats {plural(len(repeated), 'pair')}: "
         f"{structure.name_pairs(*np.divmod(repeated, len(structure.receivers.side)))} "
@@ -246,6 +238,4 @@ def _fold_directions(structure: Structure) -> Structure:
     bounds = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
     first, last = order[bounds[:-1]], order[bounds[1:] - 1]
     mirror = structure.row[last] if len(first) < len(keys) else None
-    return replace(
-        structure, sender=low[first], receiver=high[first], row=structure.row[first], mirror=mirror
-    )
+    return replace(structure, sender=low[first], receiver=high[first], row=structure.row[first], mirror=mirror)

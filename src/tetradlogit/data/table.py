@@ -45,9 +45,7 @@ class Table:
     def find(self, name: object) -> str | None:
         """The column of that name, or else the one that differs only in case or spacing."""
         names = self.names
-        matches = [column for column in names if column == name] or [
-            c for c in names if fold(c) == fold(name)
-        ]
+        matches = [column for column in names if column == name] or [c for c in names if fold(c) == fold(name)]
         if len(matches) > 1:
             raise DataError(f"{self.source} has {len(matches)} columns called {name!r}. Rename all but one.")
         return matches[0] if matches else None

@@ -50,11 +50,7 @@ class NodeTerm:
 
 
 def resolve(structure: Structure, wanted: Input, warnings: list[str]) -> DyadColumn | NodeTerm:
-    return (
-        _node_term(structure, wanted, warnings)
-        if wanted.function
-        else _dyad_column(structure, wanted, warnings)
-    )
+    return _node_term(structure, wanted, warnings) if wanted.function else _dyad_column(structure, wanted, warnings)
 
 
 def _as_covariate(variable: Variable, wanted: Input) -> Variable:
@@ -92,11 +88,7 @@ def _dyad_column(structure: Structure, wanted: Input, warnings: list[str]) -> Dy
         )
     variable = _check_values(structure.variable(column), warnings)
     fill = structure.fills.get(column, np.nan)
-    if (
-        structure.absent is not None
-        and np.isnan(fill)
-        and (unlisted := structure.count_pairs() - len(structure))
-    ):
+    if structure.absent is not None and np.isnan(fill) and (unlisted := structure.count_pairs() - len(structure)):
         raise DataError(
             f"With absent={structure.absent!r} the {unlisted:,} unlisted pairs are in the fit, but {column!r} is known "
             "only for listed ones. List every pair with its covariates, or use node terms such as same(x)."
@@ -150,9 +142,7 @@ def _indicator(variable: Variable, wanted: Input) -> Floats:
         return numbers.values
     code = variable.code_of(wanted.value)
     if code is None:
-        raise DataError(
-            f"In {wanted.text}, no node has the value {wanted.value!r}. {suggest(wanted.value, names)}"
-        )
+        raise DataError(f"In {wanted.text}, no node has the value {wanted.value!r}. {suggest(wanted.value, names)}")
     return np.where(np.isnan(variable.values), np.nan, variable.values == code)
 
 
@@ -202,13 +192,7 @@ def _evaluate(wanted: Input, variables: dict[str, Variable], nodes: Nodes) -> Va
 
 
 def _no_such_attribute(structure: Structure, nodes: Nodes, wanted: Input, name: str) -> str:
-    side = (
-        ""
-        if structure.kind != "bipartite"
-        else " of senders"
-        if nodes is structure.senders
-        else " of receivers"
-    )
+    side = "" if structure.kind != "bipartite" else " of senders" if nodes is structure.senders else " of receivers"
     if structure.table.find(name) is not None:
         cure = f"It is a column of the dyads: write just {name}, or move it to the node table."
     elif nodes.table is None:

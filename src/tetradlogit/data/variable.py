@@ -105,9 +105,7 @@ def read_variable(table: Table, column: str) -> Variable:
     series = table.frame[column]
     if isinstance(series.dtype, pd.CategoricalDtype):
         codes = series.cat.codes.to_numpy()
-        categories = tuple(
-            tidy_number(c) if isinstance(c, float) else c for c in series.cat.categories.tolist()
-        )
+        categories = tuple(tidy_number(c) if isinstance(c, float) else c for c in series.cat.categories.tolist())
         return Variable(column, np.where(codes < 0, np.nan, codes), categories, bool(series.cat.ordered))
     if pd.api.types.is_complex_dtype(series):
         raise DataError(f"Column {column!r} of {table.source} holds complex numbers. Give real ones.")
@@ -118,9 +116,7 @@ def read_variable(table: Table, column: str) -> Variable:
     try:
         codes, distinct = pd.factorize(series)
     except TypeError:
-        raise DataError(
-            f"Column {column!r} of {table.source} holds lists or the like. Give one value a row."
-        ) from None
+        raise DataError(f"Column {column!r} of {table.source} holds lists or the like. Give one value a row.") from None
     variable = _from_distinct(table, column, distinct.tolist(), codes)
     return replace(variable, values=np.append(variable.values, np.nan)[codes])
 
@@ -133,17 +129,14 @@ def _from_distinct(table: Table, column: str, distinct: Sequence[Any], codes: np
 
     def rows_with(chosen: Sequence[str]) -> str:
         wanted = set(chosen)
-        return table.where(
-            np.flatnonzero(np.isin(codes, [i for i, text in enumerate(texts) if text in wanted]))
-        )
+        return table.where(np.flatnonzero(np.isin(codes, [i for i, text in enumerate(texts) if text in wanted])))
 
     words = [text for text in present if not is_number(text)]
     if not words:
         typed = [text for text, value in zip(texts, distinct, strict=True) if isinstance(value, str)]
         mark = _decimal_mark(table, place, typed)
         numbers = [
-            parse_number(text, mark if isinstance(v, str) else ".")
-            for text, v in zip(texts, distinct, strict=True)
+            parse_number(text, mark if isinstance(v, str) else ".") for text, v in zip(texts, distinct, strict=True)
         ]
         values = np.array([np.nan if number is None else number for number in numbers])
         digits = {text for text in present if text.isdigit()}
@@ -152,11 +145,11 @@ def _from_distinct(table: Table, column: str, distinct: Sequence[Any], codes: np
             return Variable(column, values)
 
     warnings = []
+    if not words and len({int(text) for text in digits}) < len(digits):
+        warnings.append(f"{place} has codes such as 007 beside 7, so it is read as text, in which they differ.")
     if "NA" in texts and present and all(re.fullmatch("[A-Z]{2}", text) for text in present):
         blank[texts.index("NA")] = False
-        warnings.append(
-            f"{place} holds two-letter codes, so NA is read as one of them. Leave missing values blank."
-        )
+        warnings.append(f"{place} holds two-letter codes, so NA is read as one of them. Leave missing values blank.")
     categories = sorted({text for text, is_missing in zip(texts, blank, strict=True) if not is_missing})
     if len({fold(text) for text in categories}) < len(categories):
         folded = pd.Series(categories).map(fold)
@@ -166,9 +159,7 @@ def _from_distinct(table: Table, column: str, distinct: Sequence[Any], codes: np
             f"{first_few(map(repr, twins))}. Spell them alike if they are the same."
         )
     doubt = None
-    if not words:
-        doubt = f"{place} holds codes that cannot be told apart as numbers, such as 007 and 7."
-    elif 2 * sum(map(bool, map(_NUMBER_LIKE.fullmatch, present))) >= len(present):
+    if words and 2 * sum(map(bool, map(_NUMBER_LIKE.fullmatch, present))) >= len(present):
         doubt = (
             f"{place} looks numeric but holds {first_few(map(repr, words))} ({rows_with(words)}). "
             "Correct those values, or leave them blank."
@@ -182,9 +173,7 @@ def _decimal_mark(table: Table, place: str, texts: Sequence[str]) -> str:
     proven = decimal_marks(texts)
     if len(proven) > 1:
         examples = [next(text for text in texts if decimal_marks([text]) == {mark}) for mark in ".,"]
-        raise DataError(
-            f"{place} mixes decimal marks, as in {examples[0]} and {examples[1]}. Use one of them."
-        )
+        raise DataError(f"{place} mixes decimal marks, as in {examples[0]} and {examples[1]}. Use one of them.")
     if proven or table.decimal:
         return proven.pop() if proven else str(table.decimal)
     unclear = [text for text in texts if is_ambiguous(text) and ("," in text or table.point_may_group)]
@@ -198,10 +187,7 @@ def _decimal_mark(table: Table, place: str, texts: Sequence[str]) -> str:
 
 def suspected_missing_codes(values: Floats) -> list[int | float]:
     """Customary codes for 'no answer' that stand far beyond the other values."""
-    if (
-        not len(values)
-        or not {float(np.fmin.reduce(values)), float(np.fmax.reduce(values))} & _CODES_FOR_MISSING
-    ):
+    if not len(values) or not {float(np.fmin.reduce(values)), float(np.fmax.reduce(values))} & _CODES_FOR_MISSING:
         return []
     distinct = np.unique(values[np.isfinite(values)])
     ordinary = distinct[~np.isin(distinct, list(_CODES_FOR_MISSING))]

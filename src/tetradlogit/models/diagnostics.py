@@ -38,9 +38,7 @@ class TetradDiagnostics:
             values = solve_linear(sums.information, values.T).T
         in_use = ~np.isnan(design.values)
         ends = structure.name_ends(design.sender[in_use], design.receiver[in_use])
-        return pd.DataFrame(
-            values, pd.MultiIndex.from_frame(pd.DataFrame(ends)), self.solved.terms, copy=True
-        )
+        return pd.DataFrame(values, pd.MultiIndex.from_frame(pd.DataFrame(ends)), self.solved.terms, copy=True)
 
     def by_cutoff(self, threads: int | None, executor: Any, progress: bool | None) -> CutoffResult:
         if self.options.vcov == "naive":
@@ -77,12 +75,9 @@ class TetradDiagnostics:
                     fits[cutoff] = solved
             if not fits:
                 raise NoInformationError(
-                    "No cutoff has an estimate of its own. "
-                    + " ".join(f"{c}: {why}" for c, why in skipped.items())
+                    "No cutoff has an estimate of its own. " + " ".join(f"{c}: {why}" for c, why in skipped.items())
                 )
-            influence = np.hstack(
-                [fit.estimate.sandwich.influence(self.options.vcov) for fit in fits.values()]
-            )
+            influence = np.hstack([fit.estimate.sandwich.influence(self.options.vcov) for fit in fits.values()])
             covariance = influence.T @ influence
         for place, fit in enumerate(fits.values()):
             block = slice(place * len(design.terms), (place + 1) * len(design.terms))

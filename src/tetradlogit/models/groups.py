@@ -32,9 +32,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
     """
     structure = structure_of(network)
     if structure.group_labels is None:
-        raise DataError(
-            "fit_by_group needs groups. Pass group= to Network, naming the column of waves or schools."
-        )
+        raise DataError("fit_by_group needs groups. Pass group= to Network, naming the column of waves or schools.")
     if options.get("vcov") == "group":
         raise DataError(
             'vcov="group" clusters several groups, and each of these fits has one. Use vcov="dyad" or "pair".'
@@ -54,8 +52,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
                     for term, why in result.to_dict()["dropped_terms"].items()
                 }
                 rows.append(
-                    {term: row | {"problem": ""} for term, row in result.tidy().to_dict("index").items()}
-                    | dropped
+                    {term: row | {"problem": ""} for term, row in result.tidy().to_dict("index").items()} | dropped
                 )
                 common.append(
                     {

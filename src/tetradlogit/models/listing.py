@@ -58,16 +58,13 @@ def tetrads(
     cells = listing.cells
     first, last = cells.example_a[listing.cell_a], cells.example_b[listing.cell_b]
     i1, j1, i2, j2 = dyads.sender[first], dyads.receiver[first], dyads.sender[last], dyads.receiver[last]
-    m11, m12, m21, m22 = comparisons.cutoff_vectors(
-        listing.comparison, listing.contrast_a, listing.contrast_b
-    )
+    m11, m12, m21, m22 = comparisons.cutoff_vectors(listing.comparison, listing.contrast_a, listing.contrast_b)
     if effects == "receiver":
         m12, m21 = m21, m12
     # Listed with y = 1. Putting each side in order swaps rows or columns of the tetrad, and each swap flips y.
     across, down = j1 > j2, i1 > i2
     j1, j2, m11, m12, m21, m22 = (
-        np.where(across, b, a)
-        for a, b in ((j1, j2), (j2, j1), (m11, m12), (m12, m11), (m21, m22), (m22, m21))
+        np.where(across, b, a) for a, b in ((j1, j2), (j2, j1), (m11, m12), (m12, m11), (m21, m22), (m22, m21))
     )
     i1, i2, m11, m21, m12, m22 = (
         np.where(down, b, a) for a, b in ((i1, i2), (i2, i1), (m11, m21), (m21, m11), (m12, m22), (m22, m12))
@@ -89,9 +86,7 @@ def tetrads(
         raise DataError(
             f"The table of tetrads has its own column {clash[0]!r}. Rename that covariate, or write I({clash[0]})."
         )
-    columns |= dict(
-        zip(names, difference(listing, turned, comparisons) * np.where(y, 1, -1) + 0.0, strict=True)
-    )
+    columns |= dict(zip(names, difference(listing, turned, comparisons) * np.where(y, 1, -1) + 0.0, strict=True))
     order = np.lexsort((m22, m21, m12, m11, j2, j1, i2, i1))
     once = order[i1[order] < j1[order]] if dyads.kind == "undirected" else order
     return pd.DataFrame({name: values[once] for name, values in columns.items()})

@@ -68,9 +68,7 @@ def separation(
     if not any(term < n_slopes for term in separated.signs):
         cure = "Leave empty or very rare levels out of levels= or cutoffs=."
     evidence = (
-        f" That holds in a sample of {searched}; the network is too large to check every tetrad."
-        if searched
-        else ""
+        f" That holds in a sample of {searched}; the network is too large to check every tetrad." if searched else ""
     )
     return SeparationError(
         f"No finite estimate exists (separation): the fit improves without end as {paths}.{evidence} {cure}",
@@ -96,11 +94,7 @@ def cutoff_notes(scale: Scale, dyads_by_level: Ints) -> Iterator[str]:
 
 
 def reciprocity_notes(terms: Sequence[str], by_dyad: Floats, by_pair: Floats) -> Iterator[str]:
-    ratio = np.sqrt(
-        np.maximum(by_pair.diagonal(), 0) / np.where(by_dyad.diagonal() > 0, by_dyad.diagonal(), np.inf)
-    )
-    larger = [
-        f"{term} (+{value - 1:.0%})" for term, value in zip(terms, ratio, strict=True) if value > _RECIPROCITY
-    ]
+    ratio = np.sqrt(np.maximum(by_pair.diagonal(), 0) / np.where(by_dyad.diagonal() > 0, by_dyad.diagonal(), np.inf))
+    larger = [f"{term} (+{value - 1:.0%})" for term, value in zip(terms, ratio, strict=True) if value > _RECIPROCITY]
     if larger:
         yield f'Errors that allow for reciprocity (vcov="pair") are more than 10% larger for {first_few(larger)}.'

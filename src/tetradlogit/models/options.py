@@ -49,9 +49,7 @@ class FitOptions:
                 'vcov="pair" joins i -> j with j -> i, and a bipartite network has no reverse dyads. Use vcov="dyad".'
             )
         if self.vcov == "group" and structure.n_groups < 2:
-            raise DataError(
-                'vcov="group" needs several groups. Pass group= to Network, or use vcov="dyad" or "pair".'
-            )
+            raise DataError('vcov="group" needs several groups. Pass group= to Network, or use vcov="dyad" or "pair".')
 
     def check_cutoffs(self, n_cutoffs: int) -> None:
         if self.effects == "additive" and n_cutoffs > MAX_ADDITIVE_CUTOFFS:

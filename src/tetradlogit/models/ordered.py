@@ -73,9 +73,7 @@ def ordered_logit(
         if not len(rank.kept):
             raise NoInformationError(messages.nothing_identified(design.terms))
         reason = "the fixed effects absorb it" if fixed_effects else "it is constant"
-        dropped = messages.dropped_terms(
-            rank, design.terms, reason, "given the fixed effects" * bool(fixed_effects)
-        )
+        dropped = messages.dropped_terms(rank, design.terms, reason, "given the fixed effects" * bool(fixed_effects))
         slopes = [design.terms[term] for term in rank.kept]
         terms = [*slopes, *map(messages.threshold_name, splits[bool(fixed_effects) :])]
         means = None if fixed_effects else covariates[:, rank.kept].mean(axis=0)

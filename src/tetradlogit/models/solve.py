@@ -54,9 +54,7 @@ def solve(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> 
             raise NoInformationError(messages.no_tetrads(design, scale))
         control = "dyad" if options.vcov == "naive" else options.vcov
         try:
-            fitted = estimate(
-                source, dyads, len(design.terms), control, options.sampling_share if sampled else 0
-            )
+            fitted = estimate(source, dyads, len(design.terms), control, options.sampling_share if sampled else 0)
         except Unidentified:
             raise NoInformationError(messages.nothing_identified(design.terms)) from None
         except Separated as separated:
@@ -98,17 +96,14 @@ def _source(design: Design, scale: Scale, options: FitOptions, runner: Runner) -
     # Where the model treats the two sides alike, pairs are formed on the side that has fewer of them.
     may_turn = dyads.kind == "bipartite" and options.effects in ("flexible", "additive")
     if options.effects == "receiver" or (
-        may_turn
-        and workload_of(dyads.transposed(), comparisons).total < workload_of(dyads, comparisons).total
+        may_turn and workload_of(dyads.transposed(), comparisons).total < workload_of(dyads, comparisons).total
     ):
         dyads = dyads.transposed()
     workload = workload_of(dyads, comparisons)
     sampled = options.method == "sampled" or (options.method == "auto" and workload.total > AUTO_EXACT_WORK)
     seed = options.seed if sampled else None
     return (
-        PairSource(
-            dyads, comparisons, workload, runner, equal_weights=equal_weights, seed=seed, route=options.route
-        ),
+        PairSource(dyads, comparisons, workload, runner, equal_weights=equal_weights, seed=seed, route=options.route),
         dyads,
         sampled,
     )

@@ -48,8 +48,7 @@ def plot_adjacency(
     level, observed = np.maximum(dyads.level, 0), dyads.level >= 0
     sides = (structure.senders, dyads.sender), (structure.receivers, dyads.receiver)
     totals = [
-        np.array([np.bincount(end, weight, len(nodes.side)) for weight in (level, observed)])
-        for nodes, end in sides
+        np.array([np.bincount(end, weight, len(nodes.side)) for weight in (level, observed)]) for nodes, end in sides
     ]
     if structure.kind != "bipartite":
         totals = [totals[0] + totals[1]] * 2
@@ -92,9 +91,7 @@ def plot_adjacency(
     colours = colormaps["viridis_r"] if is_pooled else colormaps["viridis_r"].resampled(top + 1)
     limits = None if is_pooled else (-0.5, top + 0.5)
     extent = (-0.5, len(means[1]) - 0.5, len(means[0]) - 0.5, -0.5)
-    image = ax.imshow(
-        picture, colours, clim=limits, extent=extent, interpolation="nearest", aspect="auto", zorder=1
-    )
+    image = ax.imshow(picture, colours, clim=limits, extent=extent, interpolation="nearest", aspect="auto", zorder=1)
     bar = ax.figure.colorbar(
         image, ax=ax, label=literal(f"Mean cutoffs reached by {outcome}" if is_pooled else outcome)
     )
@@ -102,9 +99,7 @@ def plot_adjacency(
         shown = slice(None, None, top // 15 + 1)
         bar.set_ticks(range(top + 1)[shown], labels=list(map(literal, scale.bins[shown])))
     by = f" by {order_by}" * (order_by is not None)
-    ax.set(
-        ylabel=literal(structure.roles[0] + by), xlabel=literal(structure.roles[1] + by), title=literal(title)
-    )
+    ax.set(ylabel=literal(structure.roles[0] + by), xlabel=literal(structure.roles[1] + by), title=literal(title))
     return ax
 
 
@@ -129,9 +124,7 @@ def _order(nodes: Nodes, mean: Floats, order_by: str | None, axis: Any) -> Ints:
             [literal(attribute.name_of(v)) if v == v else "missing" for v in values],
         )
         for edge in edges[1:-1]:
-            (axis.axes.axvline if axis.axis_name == "x" else axis.axes.axhline)(
-                edge, color="black", linewidth=1
-            )
+            (axis.axes.axvline if axis.axis_name == "x" else axis.axes.axhline)(edge, color="black", linewidth=1)
     elif len(order) <= _NAMED_NODES:
         axis.set_ticks(
             range(len(order)),

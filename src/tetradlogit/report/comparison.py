@@ -68,19 +68,13 @@ class Comparison(Shown, Mapping[str, Result | None]):
             counts = [result and getattr(result, attribute) for result in self.values()]
             rows.append([label, *("" if count is None else f"{count:,}   " for count in counts)])
         kinds = dict.fromkeys(vcov_in_words(record_of(result)) for result in self.values() if result)
-        notes = [
-            f"Standard errors in parentheses ({'; '.join(kinds)}). * p < 0.1, ** p < 0.05, *** p < 0.01."
-        ]
+        notes = [f"Standard errors in parentheses ({'; '.join(kinds)}). * p < 0.1, ** p < 0.05, *** p < 0.01."]
         notes += [f"{name}: {problem}" for name, problem in self.problems.items()]
-        return Summary(
-            Page("Estimators compared", (), [Grid(["", *self], rows, rules=[len(rows) - 3])], notes)
-        )
+        return Summary(Page("Estimators compared", (), [Grid(["", *self], rows, rules=[len(rows) - 3])], notes))
 
     def _slopes(self) -> list[str]:
         records = [record_of(result) for result in self.values() if result]
-        return list(
-            dict.fromkeys(term for record in records for term in record.terms[: record.n_slopes])
-        ) or [""]
+        return list(dict.fromkeys(term for record in records for term in record.terms[: record.n_slopes])) or [""]
 
 
 def compare(

@@ -39,9 +39,7 @@ def html_report(
     record = record_of(result)
     with collecting_warnings():  # The summary already has them.
         description = network.describe(record.outcome, **scale).summary().page.html(with_title=False)
-        adjacency = _picture(
-            "The adjacency matrix", 5.4, partial(plot_adjacency, network, record.outcome, **scale)
-        )
+        adjacency = _picture("The adjacency matrix", 5.4, partial(plot_adjacency, network, record.outcome, **scale))
     sections = {
         "Estimates": [
             result.summary().page.html(with_title=False),
@@ -85,17 +83,13 @@ def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:
         ]
     if result.n_informative is not None:
         influence = result.dyad_scores(influence=True).iloc[:, : record_of(result).n_slopes]
-        largest = (
-            (influence / result.std_errors[influence.columns]).abs().max(axis=1).nlargest(_INFLUENTIAL).index
-        )
+        largest = (influence / result.std_errors[influence.columns]).abs().max(axis=1).nlargest(_INFLUENTIAL).index
         rows = [
             [", ".join(map(str, dyad)), *map(number, values)]
             for dyad, *values in influence.loc[largest].itertuples(name=None)
         ]
         caption = "The most influential dyads: about how far each estimate would fall without them"
-        parts.append(
-            f"<div>{Grid([', '.join(influence.index.names), *influence.columns], rows, caption).html()}</div>"
-        )
+        parts.append(f"<div>{Grid([', '.join(influence.index.names), *influence.columns], rows, caption).html()}</div>")
     return parts
 
 
@@ -104,17 +98,14 @@ def _method(record: Record) -> str:
     if record.n_informative is None:
         how = "It is estimated by maximum likelihood, as in the comparison columns of Muris, Pakel and Zhang."
     else:
-        weighting = (
-            "giving each cutoff the same weight" if record.estimator == "etle" else "pooled over the cutoffs"
-        )
+        weighting = "giving each cutoff the same weight" if record.estimator == "etle" else "pooled over the cutoffs"
         how = (
             "Following Muris, Pakel and Zhang, the effects are removed by comparing two senders' ties to two receivers, "
             f"and the slopes maximise the conditional likelihood of the {record.n_informative:,} informative "
             f"tetrad-cutoff pairs, {weighting}."
         )
-    sampling = (
-        f" The sum is estimated from {record.sample}, and the standard errors include that noise."
-        * bool(record.sample)
+    sampling = f" The sum is estimated from {record.sample}, and the standard errors include that noise." * bool(
+        record.sample
     )
     return (
         f"We fit an ordered logit model of {data} (fixed effects: {effects_in_words(record)}). {how}{sampling} "

@@ -45,9 +45,7 @@ def plot_coefficients(
         named = list(results.items())
     else:
         listed = [results] if isinstance(results, Result) else list(results)
-        named = [
-            (f"({place}) {short_name(record_of(result))}", result) for place, result in enumerate(listed, 1)
-        ]
+        named = [(f"({place}) {short_name(record_of(result))}", result) for place, result in enumerate(listed, 1)]
     records = [record_of(result) for _, result in named if result is not None]
     slopes = dict.fromkeys(term for record in records for term in record.terms[: record.n_slopes])
     terms = _chosen(terms, [term for record in records for term in record.terms], list(slopes))
@@ -81,9 +79,7 @@ def _plot_paths(
         path, at = table.reindex([(step, term) for step in steps]), np.arange(len(steps)) + offset
         estimate = path["Estimate"].to_numpy(dtype=float)
         handles.append(
-            ax.errorbar(
-                at, estimate, yerr=estimate - path.iloc[:, 4].to_numpy(dtype=float), **series_style(place)
-            )
+            ax.errorbar(at, estimate, yerr=estimate - path.iloc[:, 4].to_numpy(dtype=float), **series_style(place))
         )
         gaps += at[np.isnan(estimate)].tolist()
     if gaps:
@@ -98,9 +94,7 @@ def _plot_paths(
         rotation=45 * crowded,
         ha="right" if crowded else "center",
     )
-    ax.set(
-        xlim=(-0.5, len(steps) - 0.5), xlabel=literal(label), ylabel=f"Estimate and {100 * level:g}% interval"
-    )
+    ax.set(xlim=(-0.5, len(steps) - 0.5), xlabel=literal(label), ylabel=f"Estimate and {100 * level:g}% interval")
     return finish(ax, handles, labels)
 
 
@@ -117,15 +111,11 @@ def plot_cutoffs(
     return _plot_paths(ax, fits.tidy(level), fits.cutoffs, _chosen(terms, known, known), "Cutoff", level)
 
 
-def plot_groups(
-    table: pd.DataFrame, *, terms: Sequence[str] | str | None = None, ax: Axes | None = None
-) -> Axes:
+def plot_groups(table: pd.DataFrame, *, terms: Sequence[str] | str | None = None, ax: Axes | None = None) -> Axes:
     """Estimates across groups or waves, from the table of `fit_by_group`."""
     if not isinstance(table, pd.DataFrame) or list(table.columns[1:3]) != ["Coefficient", "Estimate"]:
         raise DataError("plot_groups takes the table that fit_by_group returns.")
     known = list(table["Coefficient"].unique())
     terms = _chosen(terms, known, [term for term in known if term and not term.startswith("threshold[")])
     group = table.columns[0]
-    return _plot_paths(
-        ax, table.set_index([group, "Coefficient"]), list(table[group].unique()), terms, group, 0.95
-    )
+    return _plot_paths(ax, table.set_index([group, "Coefficient"]), list(table[group].unique()), terms, group, 0.95)

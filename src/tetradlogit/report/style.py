@@ -52,9 +52,7 @@ def finish(ax: Axes, handles: Sequence[Any] = (), labels: Sequence[object] = (),
     if handles:
         # Set afterwards, since a legend hides labels that start with an underscore.
         options = {"frameon": False, "loc": "upper left", "bbox_to_anchor": (1.01, 1)} | legend
-        for text, label in zip(
-            ax.legend(handles, ["x"] * len(handles), **options).get_texts(), labels, strict=True
-        ):
+        for text, label in zip(ax.legend(handles, ["x"] * len(handles), **options).get_texts(), labels, strict=True):
             text.set_text(literal(label))
     return ax
 

@@ -24,18 +24,24 @@ class _NoEstimate:
 
     def __init__(self, outcome: str) -> None:
         self.__maketables_depvar__ = outcome
-        self.__maketables_coef_table__ = pd.DataFrame(
-            columns=["b", "se", "t", "p", "ci95l", "ci95u"], dtype=object
-        )
+        self.__maketables_coef_table__ = pd.DataFrame(columns=["b", "se", "t", "p", "ci95l", "ci95u"], dtype=object)
 
 
 def require_maketables() -> Any:
     return require("maketables", "tables", "Writing LaTeX, HTML and Word tables")
 
 
-def table(
-    models: Any, path: FilePath | None = None, *, format: str | None = None, **options: Any
-) -> str | bytes:
+def _mark_fixed_effects(rows: pd.DataFrame, models: list[Any], options: dict[str, Any]) -> None:
+    """maketables 0.2 lists the effects of a model that writes "a + b", as pyfixest does, but does not tick them."""
+    maketables = require_maketables()
+    labels = (options.get("labels") or {}) | (options.get("felabels") or {})
+    for column, model in enumerate(models):
+        for effect in (maketables.get_extractor(model).fixef_string(model) or "").split("+"):
+            is_its_row = rows.index.isin([("fe", labels.get(effect.strip(), effect.strip()))])
+            rows.iloc[is_its_row, column] = maketables.ETable.DEFAULT_FE_MARKER[0]
+
+
+def table(models: Any, path: FilePath | None = None, *, format: str | None = None, **options: Any) -> str | bytes:
     """A table of our results, and of any others that maketables knows, such as pyfixest's.
 
     Args:
@@ -51,23 +57,21 @@ def table(
     if isinstance(models, Mapping):
         defaults["model_heads"], models = list(map(str, models)), list(models.values())
     models = list(models) if isinstance(models, list | tuple) else [models]
+    models = [one for model in models for one in (model.to_list() if hasattr(model, "to_list") else [model])]
     if not (fitted := [model for model in models if model is not None]):
         raise DataError("There is no estimate to put in a table.")
     if len(fitted) < len(models):
-        defaults["custom_model_stats"] = {
-            "Finite estimate": ["none" if model is None else "yes" for model in models]
-        }
+        defaults["custom_model_stats"] = {"Finite estimate": ["none" if model is None else "yes" for model in models]}
     failed = _NoEstimate(getattr(fitted[0], "__maketables_depvar__", ""))
+    models = [failed if model is None else model for model in models]
     # maketables asks only the first model for the names of the statistics.
-    labels = {
-        key: label
-        for model in fitted
-        for key, label in getattr(model, "__maketables_stat_labels__", {}).items()
-    }
+    labels = {key: label for model in fitted for key, label in getattr(model, "__maketables_stat_labels__", {}).items()}
     made = maketables.ETable(
-        [failed if model is None else model for model in models],
+        models,
         **defaults | {"model_stats_labels": labels} | options,
     )
+
+    _mark_fixed_effects(made.df, models, options)
 
     escape = for_latex if format == "tex" else plain
     made.df = made.df.rename(index=escape, columns=escape)

@@ -80,20 +80,22 @@ def parse_restrictions(restrictions: Sequence[str], terms: Sequence[str]) -> tup
         for chain in re.split("[,;]", coded):
             sides = re.split("=+", chain)
             equations += [
-                f"(0 + {one}) - (0 + {other})"
+                f"({_signed(one)}) - ({_signed(other)})"
                 for one, other in itertools.pairwise(sides if len(sides) > 1 else [chain, "0"])
             ]
     try:
-        parsed = LinearConstraints.from_spec(
-            equations, variable_names=[f"b{place}" for place in range(len(terms))]
-        )
+        parsed = LinearConstraints.from_spec(equations, variable_names=[f"b{place}" for place in range(len(terms))])
     except Exception:
         raise DataError(
             f"{'; '.join(restrictions)!r} is not a set of linear restrictions. Write them as in 'a = b' or 'a + 2 * b = 1, c = 0'."
         ) from None
-    return np.asarray(parsed.constraint_matrix, dtype=float), np.asarray(
-        parsed.constraint_values, dtype=float
-    )
+    return np.asarray(parsed.constraint_matrix, dtype=float), np.asarray(parsed.constraint_values, dtype=float)
+
+
+def _signed(expression: str) -> str:
+    """formulaic reads "0 - a" reliably, but not "-a" or "2 * -a"."""
+    expression = re.sub(r"([*/])\s*-\s*([\w.]+)", r"\1 (-\2)", expression)
+    return re.sub(r"(^|\()\s*([-+])", r"\g<1>0 \2", expression)
 
 
 def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Floats, covariance: Floats) -> WaldTest:
@@ -106,12 +108,10 @@ def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Floats, cov
     size[size == 0] = 1
     basis, singular, _ = np.linalg.svd(in_errors / size[:, None], full_matrices=False)
     basis = basis[:, singular > 1e-10]
-    if not basis.size or np.linalg.norm(
-        target / size - basis @ (basis.T @ (target / size))
-    ) > 1e-8 * np.linalg.norm(target / size):
-        raise DataError(
-            f"The restrictions {hypothesis!r} contradict each other or restrict nothing. Rewrite them."
-        )
+    if not basis.size or np.linalg.norm(target / size - basis @ (basis.T @ (target / size))) > 1e-8 * np.linalg.norm(
+        target / size
+    ):
+        raise DataError(f"The restrictions {hypothesis!r} contradict each other or restrict nothing. Rewrite them.")
     independent = basis.T / size
     gap, spread = (
         independent @ (matrix @ estimates - target),

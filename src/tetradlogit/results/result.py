@@ -125,9 +125,7 @@ class Result(Shown):
             for place, name in enumerate(("params", "std_errors", "tstats", "pvalues"))
         }
         intervals = {term: [low, high] for term, low, high in table.iloc[:, -2:].itertuples(name=None)}
-        details = {
-            name: value for name, value in dataclasses.asdict(self._record).items() if name != "estimates"
-        }
+        details = {name: value for name, value in dataclasses.asdict(self._record).items() if name != "estimates"}
         return by_term | {"conf_int": intervals} | details
 
     def save(self, path: FilePath) -> None:

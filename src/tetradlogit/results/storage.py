@@ -44,9 +44,7 @@ def load_record(path: FilePath) -> Record:
     except (ValueError, RecursionError):
         raise DataError(damaged % "it is not complete JSON") from None
     if not isinstance(saved, dict) or saved.get("format") != FORMAT:
-        raise DataError(
-            f"{path} is not a saved tetradlogit result. Those come from result.save() or fit --save."
-        )
+        raise DataError(f"{path} is not a saved tetradlogit result. Those come from result.save() or fit --save.")
     version = saved.get("format_version")
     if type(version) is not int or version < 1:
         raise DataError(damaged % "it has no valid format version")
@@ -59,9 +57,7 @@ def load_record(path: FilePath) -> Record:
     if saved.get("sha256") != _checksum(content):
         raise DataError(damaged % "its content does not match its checksum")
     try:
-        record = Record(
-            **{name: _typed(content[name], hint) for name, hint in typing.get_type_hints(Record).items()}
-        )
+        record = Record(**{name: _typed(content[name], hint) for name, hint in typing.get_type_hints(Record).items()})
     except (KeyError, TypeError) as error:
         raise DataError(damaged % f"a field is missing or of the wrong type ({error})") from None
     if {len(record.estimates), len(record.covariance), *map(len, record.covariance)} != {len(record.terms)}:

@@ -30,9 +30,7 @@ def title(record: Record) -> str:
         return "Ordered logit" + " with fixed effects" * (record.effects == "dummies")
     if len(record.cutoffs) == 1:
         return f"Binary tetrad logit at {record.outcome} >= {record.cutoffs[0]}"
-    return {"ptle": "Pooled tetrad logit (PTLE)", "etle": "Equally weighted tetrad logit (ETLE)"}[
-        record.estimator
-    ]
+    return {"ptle": "Pooled tetrad logit (PTLE)", "etle": "Equally weighted tetrad logit (ETLE)"}[record.estimator]
 
 
 def short_name(record: Record) -> str:
@@ -47,9 +45,7 @@ def effects_in_words(record: Record) -> str:
     words = EFFECTS[record.effects]
     if record.kind == "undirected":
         words = words.replace("sender and receiver", "node").replace("both ", "")
-    return words + f"; separate in each {record.group}" * (
-        record.group is not None and record.effects != "none"
-    )
+    return words + f"; separate in each {record.group}" * (record.group is not None and record.effects != "none")
 
 
 def vcov_in_words(record: Record) -> str:
@@ -76,9 +72,8 @@ ESTIMATE_HEADER = ["", "Estimate", "Std. error", "z", "p", "[2.5%", "97.5%]"]
 
 def result_page(record: Record, table: pd.DataFrame) -> Page:
     scale = " < ".join(map(str, record.levels)) or f"numeric, split at {', '.join(map(str, record.cutoffs))}"
-    network = (
-        f"{record.kind}, {name_nodes(record.n_nodes)}"
-        + f", {record.n_groups:,} groups by {record.group}" * bool(record.group)
+    network = f"{record.kind}, {name_nodes(record.n_nodes)}" + f", {record.n_groups:,} groups by {record.group}" * bool(
+        record.group
     )
     dyads = f"{record.nobs:,} used"
     if record.dropped_dyads:
@@ -124,9 +119,7 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
                     )
                 ),
             ]
-            for place, (cutoff, tetrads) in enumerate(
-                zip(record.cutoffs, record.informative_by_cutoff, strict=True), 1
-            )
+            for place, (cutoff, tetrads) in enumerate(zip(record.cutoffs, record.informative_by_cutoff, strict=True), 1)
         ]
         grids.append(Grid(["Cutoff", "Dyads below", "At or above", "Informative tetrads"], rows))
     return Page(title(record), facts, grids, record.notes)
@@ -137,7 +130,9 @@ def groups_page(table: pd.DataFrame) -> Page:
     group, grids, notes = table.columns[0], [], []
     for label, part in table.groupby(group, sort=False):
         if len(fitted := part[part["problem"] == ""]):
-            counts = f"{fitted['nobs'].iloc[0]:,} dyads, {fitted['n_informative'].iloc[0]:,} informative tetrad-cutoff pairs"
+            counts = (
+                f"{fitted['nobs'].iloc[0]:,} dyads, {fitted['n_informative'].iloc[0]:,} informative tetrad-cutoff pairs"
+            )
             grids.append(
                 Grid(
                     ESTIMATE_HEADER,

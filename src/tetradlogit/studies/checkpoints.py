@@ -30,10 +30,7 @@ def _identify(value: Any) -> Any:
 
 
 def cell_path(folder: Path, settings: Any) -> Path:
-    return (
-        folder
-        / f"cell-{hashlib.sha256(json.dumps(settings, default=_identify).encode()).hexdigest()[:20]}.json"
-    )
+    return folder / f"cell-{hashlib.sha256(json.dumps(settings, default=_identify).encode()).hexdigest()[:20]}.json"
 
 
 def save_cell(path: Path, draws: list[Draw]) -> None:
@@ -52,8 +49,6 @@ def load_cell(path: Path, replications: int) -> list[Draw] | None:
     except (OSError, ValueError, KeyError, TypeError):
         is_newer = False
     if is_newer:
-        raise DataError(
-            f"{path} was written by a newer tetradlogit. Upgrade, or use another checkpoint folder."
-        )
+        raise DataError(f"{path} was written by a newer tetradlogit. Upgrade, or use another checkpoint folder.")
     warn(f"{path} is damaged, so that cell is drawn again.")
     return None

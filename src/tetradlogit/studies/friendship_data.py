@@ -14,9 +14,7 @@ from tetradlogit.errors import DataError
 from tetradlogit.output import FilePath
 
 ARCHIVE = "https://www.stats.ox.ac.uk/~snijders/siena/vdBunt_data.zip"
-WHERE_TO_GET = (
-    f"The data are published as {ARCHIVE}. Download the archive and give its path, or that of its folder."
-)
+WHERE_TO_GET = f"The data are published as {ARCHIVE}. Download the archive and give its path, or that of its folder."
 _WAVES = {wave: f"VRND32T{wave - 1}.DAT" for wave in range(1, 8)}
 _ATTRIBUTES = "VARS.DAT"
 _STUDENTS = 32
@@ -49,16 +47,14 @@ def load_friendship(path: FilePath, wave: int | None = None) -> Network:
     sender, receiver = np.nonzero(~np.eye(_STUDENTS, dtype=bool))
     dyads = pd.concat(
         pd.DataFrame({"wave": number, "sender": sender + 1, "receiver": receiver + 1}).assign(
-            rating=pd.Series(
-                _numbers(files, _WAVES[number], _STUDENTS, set(_RATING_BY_CODE))[sender, receiver]
-            ).map(_RATING_BY_CODE)
+            rating=pd.Series(_numbers(files, _WAVES[number], _STUDENTS, set(_RATING_BY_CODE))[sender, receiver]).map(
+                _RATING_BY_CODE
+            )
         )
         for number in waves
     )
     return (
-        Network(dyads, nodes=nodes, group="wave")
-        if wave is None
-        else Network(dyads.drop(columns="wave"), nodes=nodes)
+        Network(dyads, nodes=nodes, group="wave") if wave is None else Network(dyads.drop(columns="wave"), nodes=nodes)
     )
 
 
@@ -70,13 +66,9 @@ def _read_files(path: Path, names: list[str]) -> dict[str, bytes]:
         else:
             with zipfile.ZipFile(path) as archive:
                 members = {PurePosixPath(member).name.upper(): member for member in archive.namelist()}
-                files = {
-                    name: archive.open(members[name]).read(_LARGEST_FILE) for name in names if name in members
-                }
+                files = {name: archive.open(members[name]).read(_LARGEST_FILE) for name in names if name in members}
     except (OSError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
-        raise DataError(
-            f"{path} cannot be read as a folder or a zip archive ({error}). {WHERE_TO_GET}"
-        ) from None
+        raise DataError(f"{path} cannot be read as a folder or a zip archive ({error}). {WHERE_TO_GET}") from None
     if lacking := [name for name in names if name not in files]:
         raise DataError(f"{path} lacks {', '.join(lacking)}. {WHERE_TO_GET}")
     return files
@@ -84,9 +76,7 @@ def _read_files(path: Path, names: list[str]) -> dict[str, bytes]:
 
 def _numbers(files: dict[str, bytes], name: str, n_columns: int, allowed: set[int]) -> np.ndarray:
     words = files[name].replace(b"\x1a", b"").split()
-    if len(words) != _STUDENTS * n_columns or not all(
-        word.isdigit() and int(word) in allowed for word in words
-    ):
+    if len(words) != _STUDENTS * n_columns or not all(word.isdigit() and int(word) in allowed for word in words):
         raise DataError(
             f"{name} should have {_STUDENTS} rows of {n_columns} codes out of {sorted(allowed)}. {WHERE_TO_GET}"
         )

@@ -64,34 +64,22 @@ def monte_carlo(
     draws = {name: path and load_cell(path, replications) for name, path in paths.items()}
 
     waiting = [name for name in cells if not draws[name]]
-    chunks = [
-        range(at, min(at + _DRAWS_PER_TASK, replications)) for at in range(0, replications, _DRAWS_PER_TASK)
-    ]
+    chunks = [range(at, min(at + _DRAWS_PER_TASK, replications)) for at in range(0, replications, _DRAWS_PER_TASK)]
     tasks = list(itertools.product(waiting, chunks))
     with Progress(progress) as monitor, Runner(monitor, threads, executor) as runner:
         shared = _Study(dict(cells), estimators, seed)
         with closing(runner.map(_run_draws, shared, tasks, "Simulating")) as finished:
             for name in waiting:
-                draws[name] = done = [
-                    draw for chunk in itertools.islice(finished, len(chunks)) for draw in chunk
-                ]
+                draws[name] = done = [draw for chunk in itertools.islice(finished, len(chunks)) for draw in chunk]
                 if path := paths[name]:
                     save_cell(path, done)
-    return pd.DataFrame(
-        [{"design": name} | row for name in cells for row in _rows(draws[name] or [], estimators)]
-    )
+    return pd.DataFrame([{"design": name} | row for name in cells for row in _rows(draws[name] or [], estimators)])
 
 
 def _check(cells: Any, estimators: Mapping[str, Estimator], replications: int, seed: int) -> None:
     if not isinstance(cells, Mapping) or not cells or not estimators:
-        raise DataError(
-            'Give designs such as {"n_nodes": 50}, or several by name, and at least one estimator.'
-        )
-    if (
-        not all(isinstance(number, int | np.integer) for number in (replications, seed))
-        or replications < 2
-        or seed < 0
-    ):
+        raise DataError('Give designs such as {"n_nodes": 50}, or several by name, and at least one estimator.')
+    if not all(isinstance(number, int | np.integer) for number in (replications, seed)) or replications < 2 or seed < 0:
         raise DataError("replications= must be a whole number of at least 2, and seed= one of at least 0.")
     checks = [(name, simulate, (), design, {"seed": 0}) for name, design in cells.items()]
     checks += [
@@ -122,12 +110,8 @@ def _run_draws(study: _Study, task: tuple[str, range], stop: np.ndarray) -> list
     draws = []
     with collecting_warnings():
         for number in itertools.takewhile(lambda _: not stop[0], numbers):
-            network, truth = simulate(
-                **study.cells[name], seed=(study.seed, zlib.crc32(name.encode()), number)
-            )
-            draws.append(
-                {label: _estimate(estimator, network, truth) for label, estimator in study.estimators.items()}
-            )
+            network, truth = simulate(**study.cells[name], seed=(study.seed, zlib.crc32(name.encode()), number))
+            draws.append({label: _estimate(estimator, network, truth) for label, estimator in study.estimators.items()})
     return draws
 
 
@@ -137,9 +121,7 @@ def _estimate(estimator: Estimator, network: Network, truth: Truth) -> dict[str,
         if callable(estimator):
             result = estimator(truth.formula, network)
         else:
-            result = fit(
-                truth.formula, network, **{"levels": truth.levels, **estimator}, threads=1, progress=False
-            )
+            result = fit(truth.formula, network, **{"levels": truth.levels, **estimator}, threads=1, progress=False)
     except (SeparationError, NoInformationError) as error:
         signs = getattr(error, "directions", {})
         return {
@@ -168,7 +150,5 @@ def _rows(draws: list[Draw], estimators: Mapping[str, Estimator]) -> list[dict[s
         for term in dict.fromkeys(term for draw in draws for term in draw[label]):
             estimates, errors, truths = np.array([draw[label].get(term, [np.nan] * 3) for draw in draws]).T
             truth = float(np.fmax.reduce(truths))
-            rows.append(
-                {"estimator": label, "term": term, "truth": truth} | summarise(estimates, errors, truth)
-            )
+            rows.append({"estimator": label, "term": term, "truth": truth} | summarise(estimates, errors, truth))
     return rows

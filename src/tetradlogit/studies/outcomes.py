@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, distinct_values
+from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
 from tetradlogit.errors import DataError
 from tetradlogit.limits import check_memory
 from tetradlogit.studies.population import Effects
@@ -27,9 +27,7 @@ def _partner(rng: np.random.Generator, normal: Floats, correlation: float) -> Fl
     return correlation * normal + np.sqrt(1 - correlation**2) * rng.standard_normal(len(normal))
 
 
-def dense_levels(
-    rng: np.random.Generator, margins: Floats, sender: Ints, receiver: Ints, reciprocity: float
-) -> Ints:
+def dense_levels(rng: np.random.Generator, margins: Floats, sender: Ints, receiver: Ints, reciprocity: float) -> Ints:
     """`margins` is X'beta less each threshold. Reciprocity is the correlation of a Gaussian copula."""
     if not reciprocity:
         error = rng.logistic(size=len(sender))
@@ -56,7 +54,7 @@ def sparse_ties(
     a sender's factor times a receiver's, so candidates are drawn from the product and thinned.
     """
     from scipy.optimize import brentq
-    from scipy.special import expit, ndtri
+    from scipy.special import expit
 
     n_senders, n_receivers = len(effects.sender), len(effects.receiver)
     partners = n_receivers - (kind != "bipartite")
@@ -64,12 +62,12 @@ def sparse_ties(
         raise DataError(
             f"ties_per_node={ties_per_node!r} must be above 0 and under a quarter of the nodes. Leave it out for a dense network."
         )
+    if reciprocity < 0:
+        raise DataError("With ties_per_node=, reciprocity= must be at least 0.")
     sender, receiver = rng.integers(n_senders, size=_PILOT), rng.integers(n_receivers, size=_PILOT)
     pilot = index(sender, receiver)
     margin = pilot - effects.thresholds(sender, receiver)[:, 0]
-    shift = brentq(
-        lambda s: expit(margin - s).mean() * partners - ties_per_node, margin.min() - 50, margin.max() + 50
-    )
+    shift = brentq(lambda s: expit(margin - s).mean() * partners - ties_per_node, margin.min() - 50, margin.max() + 50)
 
     def margins(sender: Ints, receiver: Ints) -> Floats:
         return index(sender, receiver)[:, None] - effects.thresholds(sender, receiver) - shift
@@ -80,23 +78,56 @@ def sparse_ties(
         allowed = sender < receiver if kind == "undirected" else sender != receiver
         sender, receiver = sender[allowed], receiver[allowed]
     reach = expit(margins(sender, receiver))
-    uniform = (1 - rng.random(len(sender))) * reach[:, 0]
-    level = (uniform[:, None] <= reach).sum(axis=1)
     if reciprocity:
-        back = (
-            margins(receiver, sender)
-            >= _logistic_of_normal(_partner(rng, ndtri(uniform), reciprocity))[:, None]
-        ).sum(axis=1)
-        # A mutual pair can arise from either of its ties, so only those from the lower node's are kept.
-        mutual = (back > 0) & (sender < receiver)
-        kept = (back == 0) | mutual
-        sender, receiver = (
-            np.append(sender[kept], receiver[mutual]),
-            np.append(receiver[kept], sender[mutual]),
+        is_answered = np.isin(receiver * n_receivers + sender, keys)
+        sender, receiver, level = _reciprocate(
+            rng, sender, receiver, is_answered, reach, expit(margins(receiver, sender)), reciprocity
         )
-        level = np.append(level[kept], back[mutual])
+    else:
+        level = (_below(rng, reach[:, 0])[:, None] <= reach).sum(axis=1)
     order = np.lexsort((receiver, sender))
     return sender[order], receiver[order], level[order], shift
+
+
+def _below(rng: np.random.Generator, chance: Floats) -> Floats:
+    """A dyad's uniform error, given that it is a tie."""
+    return (1 - rng.random(len(chance))) * chance
+
+
+def _reciprocate(
+    rng: np.random.Generator,
+    sender: Ints,
+    receiver: Ints,
+    is_answered: Bools,
+    reach: Floats,
+    back: Floats,
+    correlation: float,
+) -> tuple[Ints, Ints, Ints]:
+    """Turn independent ties into correlated ones. `reach` and `back` are the chances of each level, both ways.
+
+    A tie from the lower node stays, and draws its answer. One from the higher node counts only if the
+    lower sent none, and is thinned to the chance that it stands alone under the copula.
+    """
+    from scipy.special import ndtr, ndtri, owens_t
+
+    h, k, root = ndtri(reach[:, 0]) + 1e-300, ndtri(back[:, 0]) + 1e-300, np.sqrt(1 - correlation**2)
+    owens = owens_t(h, (k / h - correlation) / root) + owens_t(k, (h / k - correlation) / root)
+    mutual = (reach[:, 0] + back[:, 0] - ((h < 0) != (k < 0))) / 2 - owens
+    leads = sender < receiver
+    alone = ~leads & ~is_answered & (rng.random(len(h)) * reach[:, 0] * (1 - back[:, 0]) < reach[:, 0] - mutual)
+    level, answer = np.zeros((2, len(h)), dtype=np.int64)
+    waiting = np.flatnonzero(leads | alone)
+    while len(waiting):
+        uniform = _below(rng, reach[waiting, 0])
+        level[waiting] = (uniform[:, None] <= reach[waiting]).sum(axis=1)
+        answer[waiting] = (ndtr(_partner(rng, ndtri(uniform), correlation))[:, None] <= back[waiting]).sum(axis=1)
+        waiting = waiting[alone[waiting] & (answer[waiting] > 0)]
+    levels = np.append(level, answer)
+    return (
+        np.append(sender, receiver)[levels > 0],
+        np.append(receiver, sender)[levels > 0],
+        levels[levels > 0],
+    )
 
 
 def _thin(rng: np.random.Generator, index: Index, effects: Effects, shift: float, ceiling: float) -> Ints:

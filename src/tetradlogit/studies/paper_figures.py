@@ -16,9 +16,7 @@ _DEGREES_ONLY = (3.5, 4, 4.5, 5)
 
 def run_figures(**options: Any) -> pd.DataFrame:
     def cells(families: tuple[str, ...], tops: tuple[float, ...]) -> list[tuple[str, int, str]]:
-        return [
-            (f"{family}_{top}", 25, sparsity) for family in families for sparsity in _PANELS for top in tops
-        ]
+        return [(f"{family}_{top}", 25, sparsity) for family in families for sparsity in _PANELS for top in tops]
 
     fitted = run_cells(
         cells(("common", "typed"), _FITTED),
@@ -33,9 +31,7 @@ def run_figures(**options: Any) -> pd.DataFrame:
         family=family, top=top.astype(float), no_finite_estimate=table["diverged"] + table["unidentified"]
     )
     table = table[table["term"].isin(["sqdiff(w)", "1 mean", "2 mean"])]
-    return table[
-        ["family", "top", "sparsity", "estimator", "term", "draws", "no_finite_estimate", "mean", "mean_mcse"]
-    ]
+    return table[["family", "top", "sparsity", "estimator", "term", "draws", "no_finite_estimate", "mean", "mean_mcse"]]
 
 
 def draw_figures(table: pd.DataFrame) -> dict[str, bytes]:
@@ -50,15 +46,9 @@ def draw_figures(table: pd.DataFrame) -> dict[str, bytes]:
 def _degree_figure(table: pd.DataFrame) -> bytes:
     figure = new_figure(9, 3.4)
     for ax, (sparsity, title) in zip(figure.subplots(1, 2, sharey=True), _PANELS.items(), strict=True):
-        lines = [
-            table[(table["sparsity"] == sparsity) & (table["term"] == f"{cutoff} mean")] for cutoff in (1, 2)
-        ]
-        handles = [
-            ax.plot(line["top"], line["mean"], **series_style(place))[0] for place, line in enumerate(lines)
-        ]
-        ax.set(
-            title=title, xlabel=r"Top threshold $\lambda_2$", ylabel="Mean degree (simulated)", ylim=(0, 0.7)
-        )
+        lines = [table[(table["sparsity"] == sparsity) & (table["term"] == f"{cutoff} mean")] for cutoff in (1, 2)]
+        handles = [ax.plot(line["top"], line["mean"], **series_style(place))[0] for place, line in enumerate(lines)]
+        ax.set(title=title, xlabel=r"Top threshold $\lambda_2$", ylabel="Mean degree (simulated)", ylim=(0, 0.7))
         finish(ax, handles * (sparsity != "zero"), ["cutoff 1", "cutoff 2"])
     return png(figure)
 
@@ -70,9 +60,7 @@ def _estimate_figure(table: pd.DataFrame, label: str) -> bytes:
         handles = []
         for place, estimator in enumerate(("ptle", "etle")):
             line = table[(table["sparsity"] == sparsity) & (table["estimator"] == estimator)]
-            handles.append(
-                ax.errorbar(line["top"], line["mean"], yerr=2 * line["mean_mcse"], **series_style(place))
-            )
+            handles.append(ax.errorbar(line["top"], line["mean"], yerr=2 * line["mean_mcse"], **series_style(place)))
             below.plot(line["top"], 100 * line["no_finite_estimate"] / line["draws"], **series_style(place))
         ax.axhline(1, color="0.6", linewidth=0.8, zorder=0)
         ax.set(title=title, ylabel="Mean estimate (simulated; truth 1)")

@@ -23,6 +23,7 @@ DEGREE_STATISTICS = ("mean", "q25", "q50", "q75", "min", "max")
 _PUBLISHED_REPLICATIONS = 1000
 _DEGREE_TOLERANCE = 0.015
 _STANDARD_ERRORS_ALLOWED = 4
+_NORMAL_IQR = 1.349
 _ROUNDING = 0.0005
 _MISPRINTS = {
     ("typed_1", 50, "sqrtlog", "etle", "median"),
@@ -38,9 +39,7 @@ def degrees(formula: str, network: Network) -> dict[str, float]:
     shares = np.array([np.bincount(sender, level >= cutoff) for cutoff in (1, 2)]) / np.bincount(sender)
     values = np.vstack([shares.mean(axis=1), np.quantile(shares, [0.25, 0.5, 0.75, 0, 1], axis=1)])
     return {
-        f"{cutoff + 1} {name}": values[row, cutoff]
-        for cutoff in (0, 1)
-        for row, name in enumerate(DEGREE_STATISTICS)
+        f"{cutoff + 1} {name}": values[row, cutoff] for cutoff in (0, 1) for row, name in enumerate(DEGREE_STATISTICS)
     }
 
 
@@ -53,9 +52,7 @@ ESTIMATORS: dict[str, Estimator] = {
 }
 
 
-def run_cells(
-    cells: list[tuple[str, int, str]], estimators: dict[str, Estimator], **options: Any
-) -> pd.DataFrame:
+def run_cells(cells: list[tuple[str, int, str]], estimators: dict[str, Estimator], **options: Any) -> pd.DataFrame:
     """`monte_carlo` on (design, nodes, sparsity) cells, with those three as columns."""
     designs = {
         f"{design} {nodes} {sparsity}": {"n_nodes": nodes, "design": design, "sparsity": sparsity}
@@ -91,7 +88,16 @@ def compare_tables(**options: Any) -> dict[str, pd.DataFrame]:
             for row in table[[*keys, "published"]].itertuples(index=False)
         ]
         tables[name] = pd.concat([table, pd.DataFrame(found)], axis=1)
+    _explain_outliers(tables["estimates"])
     return tables
+
+
+def _explain_outliers(table: pd.DataFrame) -> None:
+    """A published std far above the one that its own IQR implies, where that IQR agrees, has an outlier in it."""
+    std, iqr = (table[table["statistic"] == name] for name in ("std", "iqr"))
+    iqr = std[KEYS["estimates"][:-1]].merge(iqr).set_axis(std.index)
+    inflated = (std["published"] > 1.25 * iqr["published"] / _NORMAL_IQR) & (iqr["verdict"] == "agrees")
+    table.loc[std.index[inflated & (std["cause"] == "none known")], "cause"] = "likely an outlying draw in the paper"
 
 
 def _compare(runs: pd.DataFrame, name: str, key: tuple[Any, ...], value: float) -> dict[str, Any]:
@@ -110,13 +116,7 @@ def _compare(runs: pd.DataFrame, name: str, key: tuple[Any, ...], value: float) 
         verdict = "agrees" if np.isfinite(allowed) and abs(run[statistic] - value) <= allowed else "differs"
     cause = ""
     if verdict != "agrees":
-        cause = (
-            "likely misprint"
-            if key in _MISPRINTS
-            else "draws with no finite estimate"
-            if failed
-            else "none known"
-        )
+        cause = "likely misprint" if key in _MISPRINTS else "draws with no finite estimate" if failed else "none known"
     return {
         "value": run[statistic],
         "allowed": allowed,

@@ -69,9 +69,7 @@ def variables_in(formula: Formula, given: Mapping[str, Any]) -> tuple[dict[str, 
             f"covariates= has {first_few(sorted(unused))}, which no term of slopes= uses. Remove it, or add a term."
         )
     if taken := {"y", "node", "sender", "receiver", "group"} & {*of_nodes, *of_dyads}:
-        raise DataError(
-            f"The simulated tables have their own column {taken.pop()!r}. Give the covariate another name."
-        )
+        raise DataError(f"The simulated tables have their own column {taken.pop()!r}. Give the covariate another name.")
     return of_nodes, of_dyads
 
 
@@ -106,10 +104,6 @@ def paper_thresholds(design: str) -> tuple[Floats, float]:
     return (np.array([0, top]), 0.0) if named[1] == "common" else (np.array([0, 0.5]), top - 0.5)
 
 
-def draw_node_effects(
-    rng: np.random.Generator, common: Floats, size: int, spread: float, by_cutoff: bool
-) -> Floats:
+def draw_node_effects(rng: np.random.Generator, common: Floats, size: int, spread: float, by_cutoff: bool) -> Floats:
     effects = np.repeat(spread * rng.standard_normal((size, 1)), len(common), axis=1)
-    return (
-        effects + rng.uniform(-_STRETCH, _STRETCH, (size, 1)) * (common - common[0]) if by_cutoff else effects
-    )
+    return effects + rng.uniform(-_STRETCH, _STRETCH, (size, 1)) * (common - common[0]) if by_cutoff else effects

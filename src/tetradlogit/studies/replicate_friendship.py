@@ -28,10 +28,7 @@ def replicate_friendship(data: FilePath, out: FilePath) -> str:
     networks = {wave: load_friendship(data, wave) for wave in range(1, 8)}
     folder = make_folder(out)
     with collecting_warnings():  # Thin cutoffs are expected here, and the table of waves says what failed.
-        fits = {
-            wave: compare(_FORMULA, network, binary=[3, 4], **_SCALE).tidy()
-            for wave, network in networks.items()
-        }
+        fits = {wave: compare(_FORMULA, network, binary=[3, 4], **_SCALE).tidy() for wave, network in networks.items()}
     waves = pd.concat(fits, names=["wave", None]).reset_index(level=0)
     tables = _descriptive_tables(networks[_PAPER_WAVE]) | {"estimates": _estimate_table(fits[_PAPER_WAVE])}
     for name, table in tables.items():
@@ -69,9 +66,7 @@ def _estimate_table(fits: pd.DataFrame) -> pd.DataFrame:
             for term in cells.index
             for suffix, column in (("", "Estimate"), (" se", "Std. Error"))
         }
-        columns[estimator]["observations"] = (
-            cells["n_informative"].fillna(cells["nobs"]).astype(float).iloc[0]
-        )
+        columns[estimator]["observations"] = cells["n_informative"].fillna(cells["nobs"]).astype(float).iloc[0]
     return pd.DataFrame(columns).rename_axis("row")
 
 
@@ -81,9 +76,7 @@ def _report(tables: dict[str, pd.DataFrame], waves: pd.DataFrame) -> str:
         tables[name].rename(index=str).reindex([row]).loc[row, column]
         for name, row, column, _ in published.itertuples(index=False)
     ]
-    table = published.assign(
-        ours=ours, agrees=np.abs(np.array(ours, dtype=float) - published["value"]) <= _TOLERANCE
-    )
+    table = published.assign(ours=ours, agrees=np.abs(np.array(ours, dtype=float) - published["value"]) <= _TOLERANCE)
     paragraphs = [
         "# The friendship application of Muris, Pakel and Zhang, replicated",
         f"Data: van de Bunt (1999), wave {_PAPER_WAVE}. {table['agrees'].sum()} of the {len(table)} published figures agree to "
@@ -95,8 +88,7 @@ def _report(tables: dict[str, pd.DataFrame], waves: pd.DataFrame) -> str:
             for r in part.itertuples()
         }
         rows = [
-            [row, *(cells.get((row, column), "") for column in part["column"].unique())]
-            for row in part["row"].unique()
+            [row, *(cells.get((row, column), "") for column in part["column"].unique())] for row in part["row"].unique()
         ]
         paragraphs += [
             f"## {str(name).capitalize()}: ours / published",

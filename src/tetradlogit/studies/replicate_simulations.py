@@ -26,9 +26,7 @@ def replicate_simulations(out: FilePath, *, replications: int, figures: bool = T
             table = table[keys[:-1]].drop_duplicates().join(wide, on=keys[:-1])
         write_file(folder / f"{name}.csv", csv_text(table.round(4)))
     side_by_side = pd.concat(
-        table.set_axis(["design", "nodes", "sparsity", "column", *table.columns[4:]], axis=1).assign(
-            table=name
-        )
+        table.set_axis(["design", "nodes", "sparsity", "column", *table.columns[4:]], axis=1).assign(table=name)
         for name, table in tables.items()
     )
     write_file(folder / "comparison.csv", csv_text(side_by_side.round(4)))

@@ -122,14 +122,10 @@ def simulate(
 
     if ties_per_node is None:
         sender, receiver = _all_pairs(sizes[0], sizes[-1], n_groups, kind, len(beta) + len(drawn.common))
-        columns = {
-            name: population.draw_variable(name, how, rng, len(sender)) for name, how in of_dyads.items()
-        }
+        columns = {name: population.draw_variable(name, how, rng, len(sender)) for name, how in of_dyads.items()}
         structure = _structure(nodes, kind, sender, receiver, {"y": 0} | columns)
         index = _index(structure, formula, beta)(structure.sender, structure.receiver)
-        level = dense_levels(
-            rng, index[:, None] - drawn.thresholds(sender, receiver), sender, receiver, reciprocity
-        )
+        level = dense_levels(rng, index[:, None] - drawn.thresholds(sender, receiver), sender, receiver, reciprocity)
         structure.table.frame["y"] = (
             np.where(rng.random(len(level)) < missing_share, np.nan, level) if missing_share else level
         )
@@ -164,20 +160,14 @@ def _check_sizes(
     if n_receivers is not None and kind != "bipartite":
         raise DataError('n_receivers= is for two sets of nodes. Pass kind="bipartite" with it.')
     if not -1 < reciprocity < 1 or (reciprocity and kind != "directed"):
-        raise DataError(
-            "reciprocity= is a correlation between -1 and 1, and only a directed network has one."
-        )
+        raise DataError("reciprocity= is a correlation between -1 and 1, and only a directed network has one.")
     if not 0 <= missing_share < 1:
         raise DataError(f"missing_share={missing_share!r} must be at least 0 and below 1.")
 
 
-def _draw_nodes(
-    rng: np.random.Generator, size: int, n_groups: int, attributes: Mapping[str, Any]
-) -> pd.DataFrame:
+def _draw_nodes(rng: np.random.Generator, size: int, n_groups: int, attributes: Mapping[str, Any]) -> pd.DataFrame:
     total = size * n_groups
-    columns = {"node": np.arange(total) + 1} | (
-        {"group": np.arange(total) // size + 1} if n_groups > 1 else {}
-    )
+    columns = {"node": np.arange(total) + 1} | ({"group": np.arange(total) // size + 1} if n_groups > 1 else {})
     return pd.DataFrame(
         columns | {name: population.draw_variable(name, how, rng, total) for name, how in attributes.items()}
     )
@@ -218,15 +208,12 @@ def _draw_effects(
             for role, table in roles
         ]
     sender, receiver = (
-        part + np.tile(population.sparsity_shift(sparsity, len(part) // n_groups), n_groups)[:, None]
-        for part in own
+        part + np.tile(population.sparsity_shift(sparsity, len(part) // n_groups), n_groups)[:, None] for part in own
     )
     return Effects(common, sender, sender if kind == "undirected" else receiver)
 
 
-def _all_pairs(
-    n_senders: int, n_receivers: int, n_groups: int, kind: str, n_columns: int
-) -> tuple[Ints, Ints]:
+def _all_pairs(n_senders: int, n_receivers: int, n_groups: int, kind: str, n_columns: int) -> tuple[Ints, Ints]:
     size = float(n_groups) * n_senders * n_receivers
     check_memory(
         size * (100 + 30 * n_columns),
@@ -288,8 +275,6 @@ def _index(structure: Structure, formula: Formula, beta: dict[str, float]) -> In
             raise DataError(
                 f"Each key of slopes= must be one numeric column, but they make {', '.join(covariates.names)}."
             )
-        return np.asarray(
-            sum(beta[name] * column for name, column in zip(covariates.names, matrix.T, strict=True))
-        )
+        return np.asarray(sum(beta[name] * column for name, column in zip(covariates.names, matrix.T, strict=True)))
 
     return index

@@ -44,9 +44,7 @@ def summarise(estimates: Floats, errors: Floats, truth: float) -> dict[str, floa
                 found["se_over_std"] = _bootstrap(errors[picks].mean(axis=1)[varies] / spread[varies])
             found["power"] = _share(np.abs(values) > critical_value(0.95) * errors)
             for level in (90, 95) if np.isfinite(truth) else ():
-                found[f"coverage_{level}"] = _share(
-                    np.abs(values - truth) <= critical_value(level / 100) * errors
-                )
+                found[f"coverage_{level}"] = _share(np.abs(values - truth) <= critical_value(level / 100) * errors)
     for name in STATISTICS:
         row[name], row[f"{name}_mcse"] = found.get(name, (np.nan, np.nan))
     return row
@@ -59,9 +57,7 @@ def _resamples(rng: np.random.Generator, size: int) -> np.ndarray:
 
 def _bootstrap(values: Floats) -> tuple[float, float]:
     value, error = values[0], values.std()
-    return (np.sign(value) * np.inf if abs(value) > _HUGE**0.5 else value), (
-        np.inf if error > _HUGE**0.5 else error
-    )
+    return (np.sign(value) * np.inf if abs(value) > _HUGE**0.5 else value), (np.inf if error > _HUGE**0.5 else error)
 
 
 def _share(flags: np.ndarray) -> tuple[float, float]:

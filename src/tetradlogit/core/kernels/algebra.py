@@ -82,9 +82,7 @@ def add_to_rows(rows: Pointer, step: int, factor: Vector, sums: Four) -> None:
 
 
 @inlined
-def add_products(
-    out: Pointer, left: Pointer, left_width: int, right: Pointer, count: int, width: int
-) -> None:
+def add_products(out: Pointer, left: Pointer, left_width: int, right: Pointer, count: int, width: int) -> None:
     """out += left' right, for `count` rows of each. Both widths are multiples of LANES."""
     keep_loops()
     for row in range(0, left_width, LANES):

@@ -131,9 +131,7 @@ def _sort(table: Table, cells: Cells, n_cells: int) -> int:
 
 
 @inlined
-def _difference(
-    rows: Rows, cells: Cells, starts: tuple[int, int], cell: int, width: int, lane: int
-) -> Vector:
+def _difference(rows: Rows, cells: Cells, starts: tuple[int, int], cell: int, width: int, lane: int) -> Vector:
     of_a = load(rows.covariates, (starts[0] + cells.example_a[cell]) * width + lane)
     return of_a - load(rows.covariates, (starts[1] + cells.example_b[cell]) * width + lane)
 

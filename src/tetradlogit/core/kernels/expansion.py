@@ -104,17 +104,13 @@ def _finish_moments(
             for p in range(0, n_nodes, LANES):
                 sums = four_zeros()
                 for item in range(items.run_start[run], items.run_start[run + 1]):
-                    sums = add_outer(
-                        sums, shifted(items.terms, item * width + lane), load(basis, item * n_nodes + p)
-                    )
+                    sums = add_outer(sums, shifted(items.terms, item * width + lane), load(basis, item * n_nodes + p))
                 _flush(shifted(moments, lane * n_nodes + p), low, high, n_nodes, sums)
     add_scaled(shifted(moments, block), shifted(moments, block), 1.0, moments, (count - 1) * block)
 
 
 @kernel
-def _cross(
-    out: Pointer, of_a: Pointer, of_b: Pointer, weight: Pointer, n_nodes: int, width: int, count: int
-) -> None:
+def _cross(out: Pointer, of_a: Pointer, of_b: Pointer, weight: Pointer, n_nodes: int, width: int, count: int) -> None:
     """out += the sum over comparisons of weight * of_a of_b'."""
     keep_loops()
     for c in range(count):

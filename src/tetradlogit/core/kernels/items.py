@@ -8,9 +8,7 @@ from tetradlogit.core.kernels.simd import LANES, by_width, keep_loops, load, shi
 
 
 @by_width
-def fill_list(
-    width: int, table: Table, cells: Cells, items: Items, slot: int, first: int, run: int
-) -> tuple[int, int]:
+def fill_list(width: int, table: Table, cells: Cells, items: Items, slot: int, first: int, run: int) -> tuple[int, int]:
     """Write one list from item `first` on, grouped in runs that take part in the same comparisons.
 
     `slot` is where the list's classes start in the table. Returns the end of its items and of its runs.

@@ -192,9 +192,7 @@ def pointers(typing_context: Any, record: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = [
-            context.make_array(field)(context, builder, value).data
-            if isinstance(field, types.Array)
-            else value
+            context.make_array(field)(context, builder, value).data if isinstance(field, types.Array) else value
             for field, value in zip(record, cgutils.unpack_tuple(builder, arguments[0]), strict=True)
         ]
         return context.make_tuple(builder, result, values)

@@ -64,18 +64,14 @@ def excel_rows(file: File, options: Options) -> list[Row]:
                 raise DataError(
                     f"{file.name} is a zip archive, but not an Excel workbook. Unpack it, or save it as CSV."
                 )
-            check_memory(
-                10 * sum(member.file_size for member in members), f"Reading {file.name}", "Save it as CSV."
-            )
+            check_memory(10 * sum(member.file_size for member in members), f"Reading {file.name}", "Save it as CSV.")
         engine = require("openpyxl" if is_zip else "xlrd", "excel", "Reading Excel files").__name__
         frames = pd.read_excel(
             file.stream(), sheet_name=None, header=None, dtype=object, na_filter=False, engine=engine
         )
     sheets = {name: frame.fillna("").to_numpy().tolist() for name, frame in frames.items() if frame.size}
     matching = {name: rows for name, rows in sheets.items() if row_with(rows, options.wanted) is not None}
-    return choose_part(
-        matching if matching and options.part is None else sheets, options.part, "sheet", file.name
-    )
+    return choose_part(matching if matching and options.part is None else sheets, options.part, "sheet", file.name)
 
 
 def excel_table(rows: list[Row], source: str, options: Options) -> Table:
@@ -83,9 +79,7 @@ def excel_table(rows: list[Row], source: str, options: Options) -> Table:
     names = list(options.columns or (str(cell).strip() for cell in rows[header]))
     check_header(names, source)
     if len(names) != len(rows[0]):
-        raise DataError(
-            f"{source} has {len(rows[0])} columns, and {len(names)} names were given. Name each of them."
-        )
+        raise DataError(f"{source} has {len(rows[0])} columns, and {len(names)} names were given. Name each of them.")
     numbers = [at for at in range(header + 1, len(rows)) if filled(rows[at])]
     frame = pd.DataFrame([rows[at] for at in numbers], [at + 1 for at in numbers], names, dtype=object)
     in_use = [place for place, name in enumerate(names) if name or filled(frame.iloc[:, place])]
@@ -109,9 +103,7 @@ def read_stata(file: File) -> Table:
         # pandas has no public way to tell which set of labels a column uses.
         set_names = getattr(reader, "_lbllist", frame.columns)
     labels = {
-        column: label_sets[name]
-        for column, name in zip(frame.columns, set_names, strict=True)
-        if name in label_sets
+        column: label_sets[name] for column, name in zip(frame.columns, set_names, strict=True) if name in label_sets
     }
     return from_frame(frame, file.name, value_labels=_by_code(labels))
 

@@ -73,20 +73,14 @@ def open_file(path: str | os.PathLike[str], encoding: str | None = None) -> File
 
 def _read(path: Path) -> bytes:
     try:
-        check_memory(
-            4 * path.stat().st_size, f"Reading {path.name}", "Keep only the rows and columns in use."
-        )
+        check_memory(4 * path.stat().st_size, f"Reading {path.name}", "Keep only the rows and columns in use.")
         return path.read_bytes()
     except FileNotFoundError:
         nearby = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = suggest(path.name, nearby, list_all=False)
-        raise DataError(
-            f"There is no file {path}. {hint or 'Check the path and the working folder.'}"
-        ) from None
+        raise DataError(f"There is no file {path}. {hint or 'Check the path and the working folder.'}") from None
     except (OSError, ValueError) as error:
-        raise DataError(
-            f"{path} cannot be read: {getattr(error, 'strerror', error)}. Give a readable file."
-        ) from None
+        raise DataError(f"{path} cannot be read: {getattr(error, 'strerror', error)}. Give a readable file.") from None
 
 
 def _decompress(data: bytes, name: str) -> bytes:
@@ -97,13 +91,9 @@ def _decompress(data: bytes, name: str) -> bytes:
                 with opener(io.BytesIO(data)) as stream:  # type: ignore[operator]
                     while chunk := stream.read(_CHUNK):
                         chunks.append(chunk)
-                        check_memory(
-                            8 * _CHUNK * len(chunks), f"Unpacking {name}", "Keep only the rows in use."
-                        )
+                        check_memory(8 * _CHUNK * len(chunks), f"Unpacking {name}", "Keep only the rows in use.")
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise DataError(
-                    f"{name} is compressed but damaged ({error}). Copy or download it again."
-                ) from None
+                raise DataError(f"{name} is compressed but damaged ({error}). Copy or download it again.") from None
             return b"".join(chunks)
     return data
 
@@ -125,9 +115,7 @@ def _as_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
             data.decode()
         except UnicodeDecodeError:
             # Five bytes have no letter in Windows-1252; keeping them as they are keeps ids distinct.
-            letters = {
-                byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)
-            }
+            letters = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
             data = data.decode("latin-1").translate(letters).encode()
             warn(f"{name} is not UTF-8, and is read as Windows-1252. If accents look wrong, give encoding=.")
         data = data.removeprefix(codecs.BOM_UTF8)

@@ -24,8 +24,7 @@ def read_graphml(file: File) -> Any:
 def _table(rows: list[tuple[dict[str, Any], dict[str, Any]]], defaults: dict[str, Any], source: str) -> Table:
     """From pairs of ids and attributes. Objects stay as they are, so that long integers keep their digits."""
     records = [
-        ids | {name: value for name, value in (defaults | data).items() if name not in ids}
-        for ids, data in rows
+        ids | {name: value for name, value in (defaults | data).items() if name not in ids} for ids, data in rows
     ]
     return from_frame(pd.DataFrame(records, dtype=object), source)
 
@@ -39,9 +38,7 @@ def graph_tables(graph: Any, kind: str, source: str) -> tuple[Table, tuple[Table
     if kind == "bipartite":
         senders = _senders(graph, nodes, source)
         sides = [[node for node in nodes if (node in senders) == wanted] for wanted in (True, False)]
-        if within := [
-            f"{one} - {other}" for one, other, _ in edges if (one in senders) == (other in senders)
-        ]:
+        if within := [f"{one} - {other}" for one, other, _ in edges if (one in senders) == (other in senders)]:
             raise DataError(
                 f"{source} has edges within one side: {first_few(within)}. Remove them, or use another kind=."
             )
@@ -62,6 +59,4 @@ def _senders(graph: Any, nodes: dict[Any, dict[str, Any]], source: str) -> set[A
             return {node for node, data in nodes.items() if not data[marker]}
     if graph.is_directed():
         return {node for node, degree in graph.out_degree() if degree}
-    raise DataError(
-        f"{source} does not say which nodes send. Give each the attribute bipartite: 0 sends, 1 receives."
-    )
+    raise DataError(f"{source} does not say which nodes send. Give each the attribute bipartite: 0 sends, 1 receives.")

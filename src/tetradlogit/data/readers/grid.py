@@ -40,9 +40,7 @@ def _is_word(cell: Any) -> bool:
 
 def row_with(rows: Sequence[Row], wanted: Sequence[str]) -> int | None:
     names = set(map(fold, wanted))
-    return next(
-        (at for at, row in enumerate(rows[:_TITLE_ROWS]) if names and names <= set(map(fold, row))), None
-    )
+    return next((at for at, row in enumerate(rows[:_TITLE_ROWS]) if names and names <= set(map(fold, row))), None)
 
 
 def find_header(rows: Sequence[Row], wanted: Sequence[str], source: str) -> int:
@@ -67,9 +65,7 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], source: str) -> int:
                 and len(filled(rows[below[0]])) > len(filled(rows[at]))
                 and all(_is_word(rows[below[0]][i]) for i in filled(rows[below[0]]))
             )
-            has_numbers = not all(
-                _is_word(cell) for row in rows[at + 1 : at + 20] for cell in row if str(cell).strip()
-            )
+            has_numbers = not all(_is_word(cell) for row in rows[at + 1 : at + 20] for cell in row if str(cell).strip())
             if not (outranked and has_numbers):
                 return at
     return used[0]
@@ -135,11 +131,7 @@ def _label_axes(cells: np.ndarray, square: bool) -> tuple[int, int]:
         # A symmetric matrix also has a first row like its first column, but then the whole diagonal is like its corner.
         corner = str(cells[0, 0]).strip()
         marks_corner = not is_number(corner) and corner != str(cells[1, 1]).strip()
-        both = (
-            could_label(across)
-            and could_label(down)
-            and (marks_corner or are_names(across) or are_names(down))
-        )
+        both = could_label(across) and could_label(down) and (marks_corner or are_names(across) or are_names(down))
         return int(both), int(both)
     if could_label(across) and could_label(down) and not is_number(str(cells[0, 0]).strip()):
         return 1, 1

@@ -99,30 +99,22 @@ def _read_vertices(
 ) -> None:
     target.size = check_declared_size(tokens.whole_number(counts[0], "the number of vertices", place), source)
     if target.kind == "*network":
-        target.first_mode = (
-            tokens.node_number(counts[1], target.size - 1, place) + 1 if len(counts) > 1 else 0
-        )
+        target.first_mode = tokens.node_number(counts[1], target.size - 1, place) + 1 if len(counts) > 1 else 0
         for at, words in lines:
             number = tokens.node_number(words[0], target.size, at)
             if number in target.labels:
-                raise DataError(
-                    f"{at} describes vertex {number + 1} again. Is a line such as *Arcs missing above it?"
-                )
+                raise DataError(f"{at} describes vertex {number + 1} again. Is a line such as *Arcs missing above it?")
             target.labels[number] = words[1] if len(words) > 1 else ""
     elif target.kind in ("*partition", "*vector"):
         numbers = [tokens.value(word, at) for at, words in lines for word in words]
-        target.values = [
-            np.nan if abs(number) >= _MISSING_FROM and number < 1e9 else number for number in numbers
-        ]
+        target.values = [np.nan if abs(number) >= _MISSING_FROM and number < 1e9 else number for number in numbers]
         if len(numbers) != target.size:
             raise DataError(
                 f"{place} declares {target.size} values, and {len(numbers)} follow. Correct one or the other."
             )
 
 
-def _read_lines(
-    network: _Object, keyword: str, rest: str, place: str, lines: list[tuple[str, list[str]]]
-) -> None:
+def _read_lines(network: _Object, keyword: str, rest: str, place: str, lines: list[tuple[str, list[str]]]) -> None:
     named = re.match(r':\s*(\d+)\s*"?([^"]*)', rest)
     relation, directed = named[1] if named else "", not keyword.startswith("*edges")
     if named and named[2].strip():
@@ -132,9 +124,7 @@ def _read_lines(
         shape = (offset or network.size, network.size - offset)
         values = [tokens.value(word, at) for at, words in lines for word in words]
         if len(values) != shape[0] * shape[1]:
-            raise DataError(
-                f"{place} starts a {shape[0]} x {shape[1]} matrix with {len(values)} values. Complete it."
-            )
+            raise DataError(f"{place} starts a {shape[0]} x {shape[1]} matrix with {len(values)} values. Complete it.")
         network.cells(relation, True).extend(
             (at // shape[1], at % shape[1] + offset, v) for at, v in enumerate(values) if v != 0
         )
@@ -168,14 +158,10 @@ def read_pajek(file: File, name: str, part: str | None, select: str | None) -> R
     main = choose_part(networks, part or next(iter(networks), None), "network", file.name)
     kept = np.arange(main.size)
     if select is not None:
-        partitions = {
-            item.name: item for item in objects if item.kind == "*partition" and item.size == main.size
-        }
+        partitions = {item.name: item for item in objects if item.kind == "*partition" and item.size == main.size}
         kept = np.flatnonzero(np.nan_to_num(choose_part(partitions, select, "partition", file.name).values))
         if len(kept) < 2:
-            raise DataError(
-                f"The partition {select!r} of {file.name} keeps fewer than two vertices. Choose another."
-            )
+            raise DataError(f"The partition {select!r} of {file.name} keeps fewer than two vertices. Choose another.")
     place = np.full(main.size, -1)
     place[kept] = np.arange(len(kept))
     labels = (
@@ -226,8 +212,7 @@ def read_pajek(file: File, name: str, part: str | None, select: str | None) -> R
         )
     split = int((kept < main.first_mode).sum())
     senders, receivers = (
-        {title: values[side] for title, values in attributes.items()}
-        for side in (slice(split), slice(split, None))
+        {title: values[side] for title, values in attributes.items()} for side in (slice(split), slice(split, None))
     )
     return Relations(
         file.name,
@@ -243,9 +228,7 @@ def _unused(name: str, taken: dict[str, object] | dict[str, Entries] | dict[str,
     return name if name not in taken else _unused(f"{name} {len(taken) + 1}", taken)
 
 
-def _entries(
-    lines: dict[bool, list[Cell]], place: np.ndarray, main: _Object, kept: np.ndarray, source: str
-) -> Entries:
+def _entries(lines: dict[bool, list[Cell]], place: np.ndarray, main: _Object, kept: np.ndarray, source: str) -> Entries:
     """Arcs and edges between the kept vertices. An edge goes both ways; in two modes, from first to second."""
     arcs, edges = tokens.entries(lines[True]), tokens.entries(lines[False])
     if not main.first_mode:
@@ -257,7 +240,5 @@ def _entries(
         split = (kept < main.first_mode).sum()
         row, column = np.minimum(row, column), np.maximum(row, column) - split
         if (row >= split).any() or (column < 0).any():
-            raise DataError(
-                f"{source} has two modes, but a line joins two vertices of one mode. Correct or delete it."
-            )
+            raise DataError(f"{source} has two modes, but a line joins two vertices of one mode. Correct or delete it.")
     return Entries(row, column, np.append(arcs.values, edges.values)[inside])

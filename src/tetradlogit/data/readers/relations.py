@@ -108,9 +108,7 @@ def align(matrices: Mapping[str, Any], labels: tuple[Any, Any], source: str, *, 
 
 def _as_array(matrix: Any, name: str) -> np.ndarray:
     try:
-        values = (
-            np.ma.filled(matrix.astype(float), np.nan) if np.ma.isMaskedArray(matrix) else np.asarray(matrix)
-        )
+        values = np.ma.filled(matrix.astype(float), np.nan) if np.ma.isMaskedArray(matrix) else np.asarray(matrix)
     except ValueError:
         values = np.zeros(0)
     if values.ndim != 2 or not values.size:
@@ -124,9 +122,7 @@ def _labels_of(matrix: Any, name: str, bipartite: bool) -> tuple[list[Id] | None
     if not isinstance(matrix, pd.DataFrame):
         return None, None
     rows, columns = (
-        None
-        if axis.equals(pd.RangeIndex(len(axis))) and isinstance(axis, pd.RangeIndex)
-        else clean_labels(axis, name)
+        None if axis.equals(pd.RangeIndex(len(axis))) and isinstance(axis, pd.RangeIndex) else clean_labels(axis, name)
         for axis in matrix.axes
     )
     if bipartite:
@@ -146,9 +142,7 @@ def _places(reference: Sequence[Id], found: Sequence[Id], name: str) -> Ints:
     return pd.Index(found, dtype=object).get_indexer(pd.Index(reference, dtype=object))
 
 
-def dyad_table(
-    relations: Relations, ids: Sequence[np.ndarray], *, bipartite: bool, fill: float
-) -> tuple[Table, bool]:
+def dyad_table(relations: Relations, ids: Sequence[np.ndarray], *, bipartite: bool, fill: float) -> tuple[Table, bool]:
     """A row a dyad, and whether only the stored cells of sparse matrices are listed."""
     if clash := [name for name in relations.matrices if fold(name) in ("sender", "receiver")]:
         raise DataError(f"A matrix cannot be called {clash[0]!r}, which names the ids. Rename it.")
@@ -209,9 +203,7 @@ def node_table(
         if column is None:
             column, given = "node_number", replace(given, frame=given.frame.assign(node_number=ids))
         return join_attributes(given, column, ids, relations.attributes[side]), column, ids
-    own = pd.DataFrame(
-        {"node": ids} | {name: v for name, v in relations.attributes[side].items() if name != "node"}
-    )
+    own = pd.DataFrame({"node": ids} | {name: v for name, v in relations.attributes[side].items() if name != "node"})
     return Table(own, f"the nodes of {relations.source}"), "node", ids
 
 
@@ -226,10 +218,7 @@ def _ids_by_position(
         )
     if found.has_duplicates or given.frame[column].isna().any():
         return numbers, None
-    if (
-        set(found) in ({*range(len(found))}, {*range(1, len(found) + 1)})
-        and not found.is_monotonic_increasing
-    ):
+    if set(found) in ({*range(len(found))}, {*range(1, len(found) + 1)}) and not found.is_monotonic_increasing:
         raise DataError(
             f"Column {column!r} of {given.source} numbers the nodes, but not in order, so it is unclear which row of the "
             "matrix each is. Sort the table by it, or label the matrix (from_arrays takes labels=)."
@@ -242,7 +231,5 @@ def join_attributes(table: Table, id_column: str, ids: Any, attributes: Mapping[
     if not (extra := {name: values for name, values in attributes.items() if name not in table.names}):
         return table
     own = pd.DataFrame(extra).set_axis(pd.Index(map(canonical_id, ids), dtype=object))
-    matched = own.reindex(pd.Index(map(canonical_id, table.frame[id_column]), dtype=object)).set_axis(
-        table.frame.index
-    )
+    matched = own.reindex(pd.Index(map(canonical_id, table.frame[id_column]), dtype=object)).set_axis(table.frame.index)
     return replace(table, frame=pd.concat([table.frame, matched], axis=1))

@@ -64,10 +64,8 @@ def _through_narwhals(source: Any, name: str) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     for column_name in frame.columns:
         column = frame[column_name]
-        if column.dtype == nw.Enum or (column.dtype == nw.Categorical and _is_ordered(column)):
-            columns[column_name] = pd.Categorical(
-                column.to_list(), column.cat.get_categories().to_list(), ordered=True
-            )
+        if (order := _declared_order(column)) is not None:
+            columns[column_name] = pd.Categorical(column.to_list(), order, ordered=True)
         elif column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()):
             columns[column_name] = np.array(column.to_numpy())
         else:
@@ -75,6 +73,10 @@ def _through_narwhals(source: Any, name: str) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _is_ordered(column: Any) -> bool:
-    # Only Arrow declares an order. That of a polars Categorical is an accident of the rows.
-    return bool(getattr(getattr(column.to_native(), "type", None), "ordered", False))
+def _declared_order(column: Any) -> list[Any] | None:
+    """That of a polars Enum or an ordered Arrow dictionary. A polars Categorical has only that of its rows."""
+    native = column.to_native()
+    if getattr(getattr(native, "type", None), "ordered", False):
+        return list(native.unify_dictionaries().combine_chunks().dictionary.to_pylist())
+    categories = getattr(column.dtype, "categories", None)
+    return None if categories is None else list(categories)

@@ -41,9 +41,7 @@ def _split(text: str, separator: str, source: str) -> Iterator[tuple[int, list[s
         for row in reader:
             yield reader.line_num, [cell.strip() for cell in row] if len(row) > 1 or filled(row) else []
     except csv.Error as error:
-        raise DataError(
-            f"Line {reader.line_num} of {source} cannot be read ({error}). Check its quotes."
-        ) from None
+        raise DataError(f"Line {reader.line_num} of {source} cannot be read ({error}). Check its quotes.") from None
 
 
 @dataclass(frozen=True)
@@ -120,21 +118,15 @@ def read_text_table(file: File, options: Options, *, as_text: bool = False) -> T
         or (decimal is None and point_may_group and any(map(is_ambiguous, cells[place])))
     ]
     id_lengths = {
-        place: max(map(len, cells[place]), default=0)
-        for place in range(width)
-        if is_id[place] and not as_text
+        place: max(map(len, cells[place]), default=0) for place in range(width) if is_id[place] and not as_text
     }
-    parse = partial(
-        _parse, file, head.separator, skipped, width, "," if decimal == "," != head.separator else "."
-    )
+    parse = partial(_parse, file, head.separator, skipped, width, "," if decimal == "," != head.separator else ".")
     frame = _parse_with_ids(parse, dict.fromkeys(kept_as_text, object), id_lengths)
     frame.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(frame))
     table = Table(_without_blank_rows(frame), file.name, "line", decimal, point_may_group)
     _check_widths(table, len(names), head.separator)
     frame = table.frame.iloc[:, : len(names)].set_axis(names, axis=1)
-    frame = frame.iloc[
-        :, [place for place, name in enumerate(names) if name or frame.iloc[:, place].notna().any()]
-    ]
+    frame = frame.iloc[:, [place for place, name in enumerate(names) if name or frame.iloc[:, place].notna().any()]]
     if header >= 0 and len(repeats := _header_repeats(frame)):
         raise DataError(
             f"The header is repeated in {table.where(repeats)}, as when files are pasted together. Delete it there."
@@ -147,9 +139,7 @@ def _parse_with_ids(
 ) -> pd.DataFrame:
     """Ids are read as raw bytes. Left to pandas, 007 would become 7; as Python strings they are ten times slower."""
     sizes = {place: length // 8 * 8 + 8 for place, length in id_lengths.items()}
-    frame = parse(
-        dtypes | {place: f"S{size}" if size <= _LONG_ID else object for place, size in sizes.items()}
-    )
+    frame = parse(dtypes | {place: f"S{size}" if size <= _LONG_ID else object for place, size in sizes.items()})
     for place, size in sizes.items():
         if size <= _LONG_ID:
             raw = np.ascontiguousarray(frame.iloc[:, place].to_numpy(), dtype=f"S{size}")
@@ -173,16 +163,12 @@ def _as_categories(raw: np.ndarray) -> pd.Categorical:
         & (np.strings.str_len(texts) < 19)
     )
     categories = (
-        texts.astype(np.int64)
-        if plain.all()
-        else pd.Index([text.decode() for text in texts.tolist()], dtype=object)
+        texts.astype(np.int64) if plain.all() else pd.Index([text.decode() for text in texts.tolist()], dtype=object)
     )
     return pd.Categorical.from_codes(codes, categories, validate=False)
 
 
-def _parse(
-    file: File, separator: str, skipped: int, width: int, decimal: str, dtypes: Dtypes
-) -> pd.DataFrame:
+def _parse(file: File, separator: str, skipped: int, width: int, decimal: str, dtypes: Dtypes) -> pd.DataFrame:
     # A made-up header of the full width makes pandas refuse longer lines, not shift or cut them.
     start = 0
     for _ in range(skipped):
@@ -236,8 +222,6 @@ def _check_widths(table: Table, n_names: int, separator: str) -> None:
 
 def _header_repeats(frame: pd.DataFrame) -> np.ndarray:
     columns = [place for place, dtype in enumerate(frame.dtypes) if dtype == "category"]
-    if not columns or not all(
-        frame.columns[place] in frame.iloc[:, place].cat.categories for place in columns
-    ):
+    if not columns or not all(frame.columns[place] in frame.iloc[:, place].cat.categories for place in columns):
         return np.zeros(0, dtype=np.intp)
     return np.flatnonzero(np.all([frame.iloc[:, place] == frame.columns[place] for place in columns], axis=0))

@@ -30,9 +30,7 @@ def node_number(token: str, count: int, place: str) -> int:
     """The place, from 0, of a node that the file numbers from 1."""
     number = whole_number(token, "a node's number", place)
     if not 1 <= number <= count:
-        raise DataError(
-            f"{place} names node {number}, but only 1 to {count} are declared. Correct one or the other."
-        )
+        raise DataError(f"{place} names node {number}, but only 1 to {count} are declared. Correct one or the other.")
     return number - 1
 
 

@@ -14,9 +14,7 @@ from tetradlogit.data.readers.files import File
 from tetradlogit.data.readers.relations import Entries, Relations, align, check_declared_size, clean_labels
 from tetradlogit.errors import DataError
 
-_SECTION = re.compile(
-    r"\b(?:(row|col|column|level|matrix)\s+)?labels\s*(embedded\s*:?|:)|\bdata\s*:", re.IGNORECASE
-)
+_SECTION = re.compile(r"\b(?:(row|col|column|level|matrix)\s+)?labels\s*(embedded\s*:?|:)|\bdata\s*:", re.IGNORECASE)
 _SETTING = re.compile(r"\b(n|nr|nc|nm|format|diagonal)\b[\s=,]*([\w+.-]+)", re.IGNORECASE)
 _FORMATS = {
     "fullmatrix": "fm", "upperhalf": "uh", "lowerhalf": "lh",
@@ -44,9 +42,7 @@ def read_dl(file: File, name: str) -> Relations:
         raise DataError(
             f"{file.name} declares {header.n_matrices} matrices, which its labels or data do not match. Correct NM."
         )
-    names = names or (
-        [name] if header.n_matrices == 1 else [f"{name}{i + 1}" for i in range(header.n_matrices)]
-    )
+    names = names or ([name] if header.n_matrices == 1 else [f"{name}{i + 1}" for i in range(header.n_matrices)])
     read = _read_matrices if header.format in ("fm", "uh", "lh") else _read_lists
     return read(header, data, names, file.name)
 
@@ -62,9 +58,7 @@ def _read_header(file: File) -> tuple[_Header, str]:
         raise DataError(f"{file.name} has no line DATA:. Add it above the values.")
     settings_text, labels, embedded = text[: sections[0].start()], {}, set()
     for section, following in itertools.pairwise(sections):
-        axis = {"col": "column", "level": "matrix"}.get(
-            (section[1] or "").lower(), (section[1] or "").lower()
-        )
+        axis = {"col": "column", "level": "matrix"}.get((section[1] or "").lower(), (section[1] or "").lower())
         axes, content = [axis] if axis else ["row", "column"], text[section.end() : following.start()]
         if section[2] == ":":
             labels |= dict.fromkeys(axes, tokens.split(content, at_commas=True))
@@ -87,9 +81,7 @@ def _read_header(file: File) -> tuple[_Header, str]:
         )
 
     two_mode = "n" not in settings and ("nr" in settings or "nc" in settings)
-    n_rows, n_columns = (
-        check_declared_size(number(key), file.name) for key in (("nr", "nc") if two_mode else "nn")
-    )
+    n_rows, n_columns = (check_declared_size(number(key), file.name) for key in (("nr", "nc") if two_mode else "nn"))
     for axis, count in (("row", n_rows), ("column", n_columns)):
         if axis in labels and len(labels[axis]) != count:
             raise DataError(
@@ -97,9 +89,7 @@ def _read_header(file: File) -> tuple[_Header, str]:
             )
     diagonal = settings.get("diagonal", "present")
     if diagonal not in ("present", "absent", "yes", "no") or not number("nm", "1"):
-        raise DataError(
-            f"The header of {file.name} is not valid. DIAGONAL is PRESENT or ABSENT, and NM is at least 1."
-        )
+        raise DataError(f"The header of {file.name} is not valid. DIAGONAL is PRESENT or ABSENT, and NM is at least 1.")
     header = _Header(
         (n_rows, n_columns),
         two_mode or layout[-1] == "2",
@@ -126,9 +116,7 @@ def _read_matrices(header: _Header, data: str, names: list[str], source: str) ->
     n_cells = (n_rows * n_columns if header.format == "fm" else n_rows * (n_rows + 1) // 2) - (
         not header.diagonal
     ) * n_rows
-    expected = len(names) * (
-        n_cells + ("row" in header.embedded) * n_rows + ("column" in header.embedded) * n_columns
-    )
+    expected = len(names) * (n_cells + ("row" in header.embedded) * n_rows + ("column" in header.embedded) * n_columns)
     if len(words) != expected:
         raise DataError(
             f"The header of {source} calls for {expected:,} values, but it has {len(words):,}. Correct one or the other."
@@ -136,17 +124,13 @@ def _read_matrices(header: _Header, data: str, names: list[str], source: str) ->
     stream, matrices = iter(words), {}
     for name in names:
         columns = (
-            [next(stream) for _ in range(n_columns)]
-            if "column" in header.embedded
-            else header.labels.get("column")
+            [next(stream) for _ in range(n_columns)] if "column" in header.embedded else header.labels.get("column")
         )
         rows, values = [], np.full(header.shape, np.nan)
         for row in range(n_rows):
             if "row" in header.embedded:
                 rows.append(next(stream))
-            for column in range(
-                row if header.format == "uh" else 0, row + 1 if header.format == "lh" else n_columns
-            ):
+            for column in range(row if header.format == "uh" else 0, row + 1 if header.format == "lh" else n_columns):
                 if header.diagonal or column != row:
                     values[row, column] = _value(next(stream), source)
         if header.format != "fm":
@@ -193,9 +177,7 @@ def _read_lists(header: _Header, data: str, names: list[str], source: str) -> Re
                 cells.append((sender, node(words[1], 1), _value(words[2], source) if len(words) > 2 else 1.0))
         matrices[name] = tokens.entries(cells)
     row_labels, column_labels = (
-        clean_labels(
-            [*known[axis], *(f"unnamed {place + 1}" for place in range(len(known[axis]), count))], source
-        )
+        clean_labels([*known[axis], *(f"unnamed {place + 1}" for place in range(len(known[axis]), count))], source)
         if known[axis]
         else None
         for axis, count in zip(axes, header.shape, strict=True)

@@ -1,0 +1,131 @@
+"""Speed and memory against their targets, as ratios within one run. About 15 minutes on two cores.
+
+python benchmarks/run.py [exact] [sampled] [reading] [start] [replication]
+"""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import cases
+from measure import apart, hardware, matmul, print_table, real_data
+
+Row = tuple[str, float, str, float]
+AT_MOST, AT_LEAST = "at most", "at least"
+
+
+def fit(*arguments, **options) -> cases.Timing:
+    return apart(cases.time_fit, *arguments, **options)
+
+
+def exact(unit: float) -> Iterator[Row]:
+    recipe, small = apart(cases.time_recipe, 100), fit(100, repeats=31)
+    yield (
+        f"Yardstick, 100 nodes: times faster than the recipe ({recipe.seconds:.1f} s)",
+        recipe.seconds / small.seconds,
+        AT_LEAST,
+        100,
+    )
+    medium = fit(300, repeats=7)
+    yield "Yardstick, 300 nodes: GB", medium.gigabytes, AT_MOST, 0.5
+    yield (
+        "Yardstick, 300 nodes: time with 10 levels over 4",
+        fit(300, cases.TEN_LEVELS, 5).seconds / medium.seconds,
+        AT_MOST,
+        2,
+    )
+    yield (
+        "Yardstick, 300 nodes: time of additive over flexible",
+        fit(300, repeats=3, effects="additive").seconds / medium.seconds,
+        AT_MOST,
+        10,
+    )
+    half, large = fit(500, repeats=5), fit(1000, repeats=3)
+    yield f"Yardstick, 1,000 nodes: matmuls ({large.seconds:.0f} s)", large.seconds / unit, AT_MOST, 1000
+    yield "Yardstick, 1,000 nodes: GB", large.gigabytes, AT_MOST, 1
+    yield "Yardstick: time of 1,000 nodes over 500", large.seconds / half.seconds, AT_MOST, 9
+    yield (
+        "Yardstick, 500 nodes: speed of two threads over one",
+        fit(500, repeats=3, threads=1).seconds / half.seconds,
+        AT_LEAST,
+        1.7,
+    )
+    yield "Discrete twin, 1,000 nodes: matmuls", fit(1000, cases.DISCRETE, 3).seconds / unit, AT_MOST, 250
+    yield "2,000 nodes, 5 ties a node: matmuls", fit(2000, cases.FEW_TIES, 3).seconds / unit, AT_MOST, 250
+    if data := real_data():
+        ratings = apart(cases.time_insteval, data)
+        yield "InstEval, 73,421 ratings: matmuls", ratings.seconds / unit, AT_MOST, 100
+        yield "InstEval: GB", ratings.gigabytes, AT_MOST, 1
+
+
+def sampled(unit: float) -> Iterator[Row]:
+    tenth, huge = (
+        fit(10_000, cases.MANY_NODES, 3, method="sampled"),
+        fit(100_000, cases.MANY_NODES, method="sampled"),
+    )
+    yield (
+        f"Sampled, 100,000 nodes, a million ties: matmuls ({huge.seconds:.0f} s)",
+        huge.seconds / unit,
+        AT_MOST,
+        2500,
+    )
+    yield "Sampled, 100,000 nodes: GB", huge.gigabytes, AT_MOST, 4
+    yield (
+        "Sampled, 100,000 nodes: largest gap to the true slopes, in standard errors",
+        huge.errors_from_truth,
+        AT_MOST,
+        3,
+    )
+    yield "Sampled: time of 100,000 nodes over 10,000", huge.seconds / tenth.seconds, AT_MOST, 15
+    yield (
+        "Sampled, yardstick, 3,000 nodes: matmuls",
+        fit(3000, method="sampled").seconds / unit,
+        AT_MOST,
+        2500,
+    )
+
+
+def reading(unit: float) -> Iterator[Row]:
+    (ours, pandas), (tenth, _) = apart(cases.time_reading, 5_000_000), apart(cases.time_reading, 500_000)
+    yield "Reading 5 million rows: time over pandas.read_csv", ours / pandas, AT_MOST, 3
+    yield "Reading: time of 5 million rows over 500,000", ours / tenth, AT_MOST, 12
+
+
+def start(unit: float) -> Iterator[Row]:
+    cold, cached = cases.time_compiling()
+    yield "Compiling on a new install: seconds", cold - cached, AT_MOST, 20
+    if data := real_data():
+        whole, imports = cases.time_start(data)
+        yield (
+            "The paper's fit as a process: time over importing pandas and formulaic",
+            whole / imports,
+            AT_MOST,
+            2,
+        )
+
+
+def replication(unit: float) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        taken = cases.time_replication(Path(folder))
+    yield f"The paper's nine simulation tables: matmuls ({taken:.0f} s)", taken / unit, AT_MOST, 15_000
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (exact, sampled, reading, start, replication)}
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(sections)}.")
+    unit, rows = matmul(), []
+    print(f"{hardware()}; one matmul takes {unit:.4f} s.\n")
+    for name in sys.argv[1:] or sections:
+        for label, value, bound, target in sections[name](unit):
+            met = value <= target if bound == AT_MOST else value >= target
+            rows.append(
+                [
+                    label,
+                    f"{value:,.0f}" if value > 20 else f"{value:.2f}",
+                    f"{bound} {target:,}" + " (missed)" * (not met),
+                ]
+            )
+            print(*rows[-1], file=sys.stderr, flush=True)
+    print_table(["Case", "Measured", "Target"], rows)

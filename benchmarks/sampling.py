@@ -1,0 +1,68 @@
+"""Sampled fits against exact ones, and their coverage in sparse networks. About ten minutes on two cores.
+
+python benchmarks/sampling.py
+"""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
+import cases
+import numpy as np
+from measure import print_table, real_data
+
+import tetradlogit as tl
+
+SEEDS = 20
+
+
+def against_exact(name: str, formula: str, network: tl.Network) -> list[str]:
+    exact = tl.fit(formula, network, method="exact")
+    fits = [tl.fit(formula, network, method="sampled", seed=seed) for seed in range(SEEDS)]
+    gaps = np.array([(fit.params - exact.params) / exact.std_errors for fit in fits])
+    ratios = np.array([fit.std_errors / exact.std_errors for fit in fits])
+    return [
+        name,
+        fits[0].to_dict()["sample"],
+        f"{np.sqrt((gaps**2).mean(axis=0)).max():.2f}",
+        f"{np.abs(ratios - 1).max():.1%}",
+        f"{max(fit.sampling_share for fit in fits):.1%}",
+    ]
+
+
+if __name__ == "__main__":
+    network, truth = tl.simulate(500)
+    rows = [against_exact("Yardstick, 500 nodes (simulated)", truth.formula, network)]
+    if data := real_data():
+        trade = "trades ~ log_distance + border + common_language + colony + pta"
+        rows.append(against_exact("Trade, 136 countries", trade, tl.Network(data / "trade/dyads.csv")))
+        rows.append(against_exact("InstEval, 73,421 ratings", *cases.insteval(data)))
+    header = [
+        "Network",
+        "Sample at seed 0",
+        "RMS gap in standard errors, worst term",
+        "Largest gap in a standard error",
+        "Largest noise share",
+    ]
+    print_table(header, rows)
+
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        table = tl.monte_carlo(
+            {"n_nodes": 5000} | cases.FEW_TIES,
+            {"sampled": {"method": "sampled"}},
+            replications=300,
+            executor=pool,
+        )
+    print()
+    print_table(
+        ["Term", "Truth", "Mean", "se / std", "95% coverage"],
+        [
+            [
+                f"`{row.term}`",
+                row.truth,
+                f"{row.mean:.4f}",
+                f"{row.se_over_std:.2f}",
+                f"{row.coverage_95:.1%}",
+            ]
+            for row in table.itertuples()
+        ],
+    )

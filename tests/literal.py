@@ -1,0 +1,111 @@
+"""The paper, line by line, with no thought for speed. It shares no code with the package."""
+
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.special import expit
+
+
+@dataclass
+class Row:
+    group: int
+    dyads: tuple
+    cutoffs: tuple
+    y: int
+    r: np.ndarray
+
+
+def cutoff_vectors(effects, n_cutoffs):
+    """(m11, m12, m21, m22), for which the fixed effects cancel."""
+    keep = {
+        "flexible": lambda m: m[0] == m[1] == m[2] == m[3],
+        "sender": lambda m: m[0] == m[1] and m[2] == m[3],
+        "receiver": lambda m: m[0] == m[2] and m[1] == m[3],
+        "additive": lambda m: True,
+    }[effects]
+    return [m for m in itertools.product(range(1, n_cutoffs + 1), repeat=4) if keep(m)]
+
+
+def informative_rows(networks, n_cutoffs, effects="flexible", kind="directed"):
+    """`networks` has, for each group, Y (levels from 0, NaN if unobserved) and X (a last axis of terms)."""
+    rows, seen = [], set()
+    vectors = cutoff_vectors(effects, n_cutoffs)
+    for group, (Y, X) in enumerate(networks):
+        for i1, i2 in itertools.combinations(range(Y.shape[0]), 2):
+            for j1, j2 in itertools.combinations(range(Y.shape[1]), 2):
+                dyads = (i1, j1), (i1, j2), (i2, j1), (i2, j2)
+                if (kind != "bipartite" and len({i1, i2, j1, j2}) < 4) or any(np.isnan(Y[d]) for d in dyads):
+                    continue
+                levels = [float(Y[d]) for d in dyads]
+                for m in vectors:
+                    D = [level >= cutoff for level, cutoff in zip(levels, m, strict=True)]
+                    Z = ((D[0] - D[1]) - (D[2] - D[3])) / 2
+                    if abs(Z) != 1:
+                        continue
+                    if kind == "undirected":
+                        comparison = group, frozenset(zip(map(frozenset, dyads), m, strict=True))
+                        if comparison in seen:
+                            continue
+                        seen.add(comparison)
+                    r = (X[dyads[0]] - X[dyads[1]]) - (X[dyads[2]] - X[dyads[3]])
+                    if effects == "additive":
+                        unit = np.eye(n_cutoffs + 1)[:, 2:]
+                        r = np.append(r, -((unit[m[0]] - unit[m[1]]) - (unit[m[2]] - unit[m[3]])))
+                    rows.append(Row(group, dyads, m, int(Z == 1), r))
+    return rows
+
+
+def is_separated(rows):
+    signed = np.array([row.r * (2 * row.y - 1) for row in rows])
+    return -linprog(-signed.sum(axis=0), -signed, np.zeros(len(rows)), bounds=(-1, 1)).fun > 1e-7
+
+
+def has_full_rank(rows):
+    return bool(rows) and np.linalg.matrix_rank([row.r for row in rows], tol=1e-9) == len(rows[0].r)
+
+
+@dataclass
+class Fit:
+    params: np.ndarray
+    bread: np.ndarray
+    naive_meat: np.ndarray
+    rows: list
+    scores: np.ndarray
+    kind: str
+
+    def cluster_scores(self, vcov):
+        sums = defaultdict(float)
+        for row, score in zip(self.rows, self.scores, strict=True):
+            clusters = {"group": [row.group], "dyad": row.dyads, "pair": map(frozenset, row.dyads)}
+            for cluster in clusters["pair" if vcov == "dyad" and self.kind == "undirected" else vcov]:
+                sums[cluster] = sums[cluster] + score
+        return sums
+
+    def cov(self, vcov):
+        meat = self.naive_meat if vcov == "naive" else sum(np.outer(v, v) for v in self.cluster_scores(vcov).values())
+        return self.bread @ meat @ self.bread
+
+
+def fit(rows, estimator="ptle", kind="directed"):
+    r, y = np.array([row.r for row in rows]), np.array([row.y for row in rows])
+    cutoff = np.array([row.cutoffs[0] for row in rows])
+    w = 1 / np.bincount(cutoff)[cutoff] if estimator == "etle" else np.ones(len(rows))
+
+    def objective(theta):
+        return -w @ np.logaddexp(0, (1 - 2 * y) * (r @ theta))
+
+    theta = np.zeros(r.shape[1])
+    for _ in range(200):
+        p = expit(r @ theta)
+        hessian = (r.T * w * p * (1 - p)) @ r
+        step = np.linalg.solve(hessian, r.T @ (w * (y - p)))
+        if np.abs(step).max() < 1e-11 * max(1, np.abs(theta).max()):
+            naive_meat = (r.T * w**2 * p * (1 - p)) @ r
+            return Fit(theta, np.linalg.inv(hessian), naive_meat, rows, r * (w * (y - p))[:, None], kind)
+        while objective(theta + step) < objective(theta) - 1e-12 * w.sum():
+            step /= 2
+        theta = theta + step
+    raise AssertionError("the literal fit did not converge")

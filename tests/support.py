@@ -1,0 +1,87 @@
+"""Helpers that several test modules use."""
+
+import io
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+import tetradlogit as tl
+from tetradlogit.cli.main import main
+from tetradlogit.core.runner import Runner
+from tetradlogit.models.options import FitOptions
+from tetradlogit.models.tetrad import fit_with
+from tetradlogit.progress import Progress
+
+ROOT = Path(__file__).parents[1]
+RATINGS, STUDENTS = ROOT / "examples/ratings.csv", ROOT / "examples/students.csv"
+CLASSROOM = "rating ~ same(gender) + absdiff(grade) + desk_distance"
+FRIENDSHIP = "rating ~ same(gender) + both(smoker) + same(program)"
+PAPER_SCALE = {"levels": range(6), "missing": [1]}
+ROUTES = ("listed", "direct", "compiled")
+MODELS = [
+    (effects, kind)
+    for effects in ("flexible", "additive", "sender", "receiver")
+    for kind in ("directed", "undirected", "bipartite")
+    if kind != "undirected" or effects in ("flexible", "additive")
+]
+
+
+def fit_on(route, formula, network, levels=None, missing=(), cutoffs=None, **options):
+    """`tl.fit` on one named engine."""
+    with Runner(Progress(False)) as runner:
+        return fit_with(FitOptions(route=route, **options), runner, formula, network, levels, missing, cutoffs)
+
+
+def assert_same_fit(one, other, rtol=1e-9, sign=1):
+    np.testing.assert_allclose(sign * one.params, other.params, rtol=rtol, atol=rtol * other.std_errors.min())
+    np.testing.assert_allclose(one.std_errors, other.std_errors, rtol=rtol)
+    assert (one.nobs, one.n_informative) == (other.nobs, other.n_informative)
+
+
+def random_arrays(rng, n, kind="directed", n_cutoffs=2, n_terms=2, missing=0.1, discrete=False, low=0.0):
+    """Y and X. `low` moves outcomes towards level 0."""
+    shape = (n, n + 1 if kind == "bipartite" else n)
+    X = rng.integers(2, size=(*shape, n_terms)).astype(float) if discrete else rng.normal(size=(*shape, n_terms))
+    latent = 0.4 * X.sum(axis=2) + rng.logistic(size=shape) - low
+    Y = (latent[..., None] > np.linspace(-0.8, 1, n_cutoffs)).sum(axis=2).astype(float)
+    Y[rng.random(shape) < missing] = np.nan
+    if kind == "undirected":
+        lower = np.tril_indices(n, -1)
+        Y[lower], X[lower] = Y.T[lower], X.transpose(1, 0, 2)[lower]
+    return Y, X
+
+
+def as_network(arrays, kind="directed"):
+    """The formula and the network of a list of (Y, X), one a group."""
+    frames = []
+    for group, (Y, X) in enumerate(arrays):
+        sender, receiver = np.indices(Y.shape).reshape(2, -1)
+        terms = {f"x{term}": X[..., term].ravel() for term in range(X.shape[2])}
+        frames.append(pd.DataFrame({"wave": group, "sender": sender, "receiver": receiver, "y": Y.ravel()} | terms))
+    network = tl.Network(pd.concat(frames), kind=kind, group="wave" if len(arrays) > 1 else None)
+    return "y ~ " + " + ".join(terms), network
+
+
+def python(*arguments, **options):
+    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def command(*arguments):
+    """Run the command line in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch("sys.argv", ["tetradlogit", *map(str, arguments)]),
+        redirect_stdout(out),
+        redirect_stderr(err),
+    ):
+        try:
+            main()
+            code = 0
+        except SystemExit as stop:
+            code = stop.code
+    return subprocess.CompletedProcess(arguments, code, out.getvalue(), err.getvalue())

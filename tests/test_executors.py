@@ -1,0 +1,116 @@
+"""Fits on other people's workers give the threaded result."""
+
+import json
+import multiprocessing
+import os
+import pickle
+import signal
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from support import assert_same_fit, python
+
+import tetradlogit as tl
+from tetradlogit.core.runner import Runner
+from tetradlogit.models.options import FitOptions
+from tetradlogit.models.tetrad import fit_with
+
+DENSE = {"n_nodes": 160}
+SPARSE = {"n_nodes": 1200, "slopes": {"same(g)": 1, "np.log1p(absdiff(z))": -1}, "ties_per_node": 5}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+class Recording(ProcessPoolExecutor):
+    def __init__(self):
+        super().__init__(2, multiprocessing.get_context("spawn"))
+        self.sizes = []
+
+    def submit(self, *task):
+        self.sizes.append(len(pickle.dumps(task)))
+        return super().submit(*task)
+
+
+@pytest.fixture(scope="module")
+def processes():
+    with Recording() as pool:
+        yield pool
+
+
+@pytest.mark.parametrize(("design", "method"), [(DENSE, "exact"), (DENSE, "sampled"), (SPARSE, "sampled")])
+def test_every_executor_gives_the_threaded_result(client, processes, design, method):
+    network, truth = tl.simulate(**design)
+    expected = tl.fit(truth.formula, network, method=method)
+    with ThreadPoolExecutor(3) as threads:
+        for executor in (threads, processes, client):
+            assert_same_fit(tl.fit(truth.formula, network, method=method, executor=executor), expected, rtol=1e-10)
+    assert 0 < max(processes.sizes) < 5000, "a task must not carry the data"
+
+
+class Killer:
+    """A progress monitor that kills workers when the first exact pass is under way."""
+
+    def __init__(self, victims):
+        self.victims, self.label = victims, ""
+
+    def start(self, label, total):
+        self.label = label
+
+    def advance(self):
+        while self.label == "Summing tetrads" and self.victims:
+            os.kill(self.victims.pop(), signal.SIGKILL)
+
+    def compiling(self):
+        pass
+
+
+@pytest.mark.parametrize("n_killed", [1, 2])
+def test_killed_workers_change_nothing(client, monkeypatch, n_killed):
+    client.wait_for_workers(2)
+    scattered, scatter = [], client.scatter
+    monkeypatch.setattr(client, "scatter", lambda *given, **options: scattered.append(1) or scatter(*given, **options))
+    network, truth = tl.simulate(300)
+    killer = Killer(list(client.run(os.getpid).values())[:n_killed])
+    with Runner(killer, executor=client) as runner:
+        result = fit_with(FitOptions(), runner, truth.formula, network, None, (), None)
+    assert killer.victims == []
+    assert 1 <= len(scattered) <= 1 + n_killed
+    assert_same_fit(result, tl.fit(truth.formula, network), rtol=1e-10)
+
+
+def test_monte_carlo_is_the_same_on_any_executor(client, processes):
+    client.wait_for_workers(2)
+    tables = [
+        tl.monte_carlo({"n_nodes": 14}, replications=45, executor=executor) for executor in (None, processes, client)
+    ]
+    for table in tables[1:]:
+        pd.testing.assert_frame_equal(table, tables[0], check_exact=True)
+
+
+def test_the_command_line_takes_a_scheduler(client, tmp_path):
+    network, _ = tl.simulate(90, slopes={"x": 1})
+    network.dyads.to_csv(tmp_path / "dyads.csv", index=False)
+    before = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    done = python(
+        "-m",
+        "tetradlogit",
+        "fit",
+        tmp_path / "dyads.csv",
+        "--formula",
+        "y ~ x",
+        "--format",
+        "json",
+        "--scheduler",
+        client.scheduler.address,
+    )
+    assert json.loads(done.stdout)["params"]["x"] == pytest.approx(tl.fit("y ~ x", network).params["x"], rel=1e-10)
+    assert client.run(lambda dask_worker: dask_worker.state.executed_count) != before
