@@ -14,7 +14,8 @@ import tetradlogit as tl
 FIT = ("fit", RATINGS, "--nodes", STUDENTS, "--formula", CLASSROOM)
 SURVEY = (
     "fit", ROOT / "examples/survey.csv", "--sender", "respondent", "--receiver", "classmate", "--group", "term",
-    "--levels", "stranger,acquaintance,friend,close friend", "--missing", "no answer", "--formula", "closeness ~ desk_distance",
+    "--levels", "stranger,acquaintance,friend,close friend", "--missing", "no answer", "--formula", "closeness "
+    "~ desk_distance",
 )  # fmt: skip
 
 
@@ -167,8 +168,8 @@ def test_help_has_examples_and_loads_nothing_heavy():
     code = """
 import sys, tetradlogit
 from tetradlogit.cli.main import app
-for words in ([], ["fit"], ["describe"], ["compare"], ["tetrads"], ["simulate"], ["replicate", "simulations"], ["replicate", "friendship"]):
-    app([*words, "--help"], standalone_mode=False)
+for words in ("", "fit", "describe", "compare", "tetrads", "simulate", "replicate simulations", "replicate friendship"):
+    app([*words.split(), "--help"], standalone_mode=False)
 print([name for name in ("numba", "matplotlib", "formulaic", "dask", "pandas", "numpy") if name in sys.modules])"""
     done = python("-c", code)
     assert done.stdout.count("Example") == 8

@@ -178,7 +178,8 @@ def test_progress_shows_and_an_interrupt_stops_the_fit():
     ) as process:
         shown = b""
         while b"Summing tetrads [" not in shown:
-            assert (more := process.stderr.read1()), shown
+            more = process.stderr.read1()
+            assert more, shown
             shown += more
         process.send_signal(signal.SIGINT)
         output, errors = process.communicate()

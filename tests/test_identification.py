@@ -22,6 +22,7 @@ def test_a_useless_term_is_dropped_with_its_reason(classroom, clean, route, term
     with pytest.warns(tl.TetradLogitWarning, match=reason) as caught:
         result = fit_on(route, f"{CLASSROOM} + {term}", classroom)
     assert term in str(caught[0].message)
+    assert caught[0].filename.endswith("support.py"), "a warning points at the caller"
     assert_same_fit(result, clean)
     assert "is dropped" in result.summary()
 

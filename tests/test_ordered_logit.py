@@ -39,16 +39,15 @@ def test_columns_of_the_paper(wave5, fixed_effects, published):
     assert ("incidental-parameter bias" in " ".join(result.notes)) == fixed_effects
     dyads, nodes = (
         wave5.dyads.query("rating >= 0 and rating != 1"),
-        wave5.nodes.astype({"node": int}).set_index("node"),
+        wave5.nodes.set_index("node"),
     )
-    one, other = (nodes.loc[dyads[end].astype(int)].set_axis(dyads.index) for end in ("sender", "receiver"))
+    one, other = (nodes.loc[dyads[end]].set_axis(dyads.index) for end in ("sender", "receiver"))
     dyads = dyads.assign(
         y=dyads["rating"],
         a=one.gender == other.gender,
-        b=(one.smoker == "1") & (other.smoker == "1"),
+        b=one.smoker * other.smoker,
         c=one.program == other.program,
     )
-    dyads = dyads.astype({"sender": int, "receiver": int})
     assert_agrees(result, statsmodels_fit(dyads, ["a", "b", "c"], fixed_effects), 3)
 
 

@@ -123,6 +123,18 @@ def test_excel(tmp_path, ratings, students, clean):
         tl.Network(path, nodes=path)
 
 
+def test_a_sheet_of_notes_is_passed_over(tmp_path, students, clean):
+    with pd.ExcelWriter(path := tmp_path / "nodes.xlsx") as book:
+        pd.DataFrame({"Read me": ["Collected in spring"]}).to_excel(book, sheet_name="Notes", index=False)
+        students.to_excel(book, sheet_name="Students", index=False)
+    check(tl.Network(RATINGS, nodes=path), clean)
+
+
+def test_a_network_hands_back_its_tables(classroom, ratings, students):
+    pd.testing.assert_frame_equal(classroom.dyads, ratings, check_dtype=False)
+    pd.testing.assert_frame_equal(classroom.nodes, students, check_dtype=False)
+
+
 def test_parquet_polars_and_arrow(tmp_path, ratings, students, clean):
     ratings.to_parquet(tmp_path / "dyads.parquet")
     check(tl.Network(tmp_path / "dyads.parquet", nodes=pl.from_pandas(students)), clean)

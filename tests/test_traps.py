@@ -58,6 +58,7 @@ class TestOutcomes:
             ratings["rating"].map(dict(enumerate(WORDS))), [*WORDS[:2], "unused", *WORDS[2:]], ordered=True
         )
         assert_same_fit(fit(ratings, students), clean)
+        assert_same_fit(fit(ratings, students, cutoffs=["acquaintance", "unused", "close friend"]), clean)
 
     def test_negative_codes_and_numbers_as_text(self, ratings, students, clean):
         assert_same_fit(fit(ratings.assign(rating=ratings["rating"] - 2), students), clean)
@@ -157,6 +158,11 @@ class TestIds:
         dyads, nodes = renamed(ratings, students, np.arange(30)[::-1])
         nodes.to_csv(path)
         refused("unnamed first column or 'student'", dyads, path)
+
+    def test_ids_in_another_column_than_the_first(self, ratings, students, clean):
+        with pytest.warns(tl.TetradLogitWarning, match="node_id='student'"):
+            assert_same_fit(fit(ratings, students.iloc[:, ::-1]), clean)
+        assert_same_fit(fit(ratings, students.iloc[:, ::-1], network={"node_id": "student"}), clean)
 
     def test_ids_that_differ_in_case(self, ratings):
         with pytest.warns(tl.TetradLogitWarning, match="'S01' and 's01'"):
@@ -291,7 +297,7 @@ class TestCovariates:
             c=one * ratings["desk_distance"],
             d=other * ratings["desk_distance"],
         )
-        formula = "rating ~ sqdiff(grade) + absdiff(log(grade)) + of_sender(grade):desk_distance + of_receiver(grade):desk_distance"
+        formula = "rating ~ sqdiff(grade) + absdiff(log(grade)) + (of_sender(grade) + of_receiver(grade)):desk_distance"
         assert_same_fit(fit(ratings, students, formula), fit(by_hand, None, "rating ~ a + b + c + d"))
 
     def test_logarithms_and_infinities(self, ratings, students):

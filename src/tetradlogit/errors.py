@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import importlib
 import itertools
@@ -9,7 +10,6 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType, ModuleType
 
@@ -48,7 +48,7 @@ class TetradLogitWarning(UserWarning):
 _collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
-@contextmanager
+@contextlib.contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
     """Gather our warnings instead of issuing them. Unlike `warnings.catch_warnings`, safe on threads."""
     collected: list[str] = []
@@ -64,10 +64,10 @@ def warn(message: str) -> None:
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
-    package = os.path.dirname(__file__) + os.sep
+    ours = os.path.dirname(__file__) + os.sep, contextlib.__file__
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, TetradLogitWarning, stacklevel=level)
 

@@ -20,9 +20,8 @@ _KEYWORDS = (
     "n_receivers|node_columns|node_id|node_part|nodes|part|receiver|reciprocity|replications|sampling_share|seed|select|sender|"
     "sparsity|thresholds|ties_per_node|vcov"
 )
-_SETTING = re.compile(
-    rf"""(?:read_network\(\.\.\., )?(?<![\w'-])({_KEYWORDS})=("[^"]*"|'[^']*'|\[[^\]]*\]|-?\d+(?:\.\d+)?)?"""
-)
+_SETTING = re.compile(rf"""(?<![\w'-])({_KEYWORDS})=("[^"]*"|'[^']*'|\[[^\]]*\]|-?\d+(?:\.\d+)?)?""")
+_CALL = re.compile(r"read_network\(\.\.\., ([^)]*)\)")
 
 
 def in_flags(message: str) -> str:
@@ -30,9 +29,9 @@ def in_flags(message: str) -> str:
 
     def flag(found: re.Match[str]) -> str:
         value = re.sub(r"""["'\[\]]""", "", found[2] or "").replace(", ", ",")
-        return f"{'(' * found[0].startswith('read_network')}--{found[1].replace('_', '-')} {value}".rstrip()
+        return f"--{found[1].replace('_', '-')} {value}".rstrip()
 
-    return _SETTING.sub(flag, message)
+    return _SETTING.sub(flag, _CALL.sub(r"\1", message))
 
 
 def tell(label: str, message: object) -> None:

@@ -113,7 +113,8 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
             or output.dyad_scores
         ):
             raise tl.DataError(
-                "--effects, --vcov, --method, --by-group, --by-cutoff and --dyad-scores are for the tetrad estimators. Leave them out."
+                "--effects, --vcov, --method, --by-group, --by-cutoff and --dyad-scores are for the tetrad "
+                "estimators. Leave them out."
             )
     elif model.fixed_effects:
         raise tl.DataError(

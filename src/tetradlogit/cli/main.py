@@ -4,6 +4,7 @@ import io
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -27,10 +28,13 @@ app = typer.Typer(
     **_PLAIN,
 )
 replicate = typer.Typer(help="Reproduce the paper of Muris, Pakel and Zhang.", **_PLAIN)
-for command in (fit, explore.describe, explore.compare, explore.tetrads, studies.simulate):
-    app.command()(with_option_groups(command))
-for command in (studies.simulations, studies.friendship):
-    replicate.command()(with_option_groups(command))
+_COMMANDS: dict[typer.Typer, list[Callable[..., None]]] = {
+    app: [fit, explore.describe, explore.compare, explore.tetrads, studies.simulate],
+    replicate: [studies.simulations, studies.friendship],
+}
+for group, commands in _COMMANDS.items():
+    for command in commands:
+        group.command()(with_option_groups(command))
 app.add_typer(replicate, name="replicate")
 
 

@@ -77,10 +77,14 @@ def expand_ranges(first: Ints, lengths: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(starts[-1]) + np.repeat(first - starts[:-1], lengths)
 
 
+def sum_by(codes: Ints, values: Floats, size: int) -> Floats:
+    return np.asarray(np.bincount(codes, values, minlength=size), dtype=np.float64)
+
+
 def sum_rows_by(codes: Ints, rows: Floats, size: int) -> Floats:
     sums = np.empty((size, rows.shape[1]))
     for column in range(rows.shape[1]):
-        sums[:, column] = np.bincount(codes, rows[:, column], minlength=size)
+        sums[:, column] = sum_by(codes, rows[:, column], size)
     return sums
 
 

@@ -14,6 +14,7 @@ from tetradlogit.core.dyads import Dyads
 
 _BLOCK_CELLS = 2**22
 _SPARSE_BELOW = 0.03
+_COST_OF_A_PAIR = 300
 # Dense multiply-adds (one sparse one costs about 200) beyond which a fit that samples may estimate its counts.
 _EXACT_BUDGET = 2e12
 
@@ -77,7 +78,7 @@ def _level_matrices(dyads: Dyads) -> Iterator[tuple[int, Any]]:
 
 def _stride(levels: Any, comparisons: Comparisons) -> int:
     if isinstance(levels, np.ndarray):
-        work = float(levels.shape[0]) * levels.size
+        work = float(levels.shape[0]) ** 2 * (levels.shape[1] + _COST_OF_A_PAIR)
     else:
         work = 200 * float(np.square(np.bincount(levels.indices).astype(float)).sum())
     return min(int(work * comparisons.size / _EXACT_BUDGET) + 1, max(levels.shape[0] // 500, 1))

@@ -14,6 +14,7 @@ from tetradlogit.core.arrays import (
     factorize,
     representatives,
     starts_of,
+    sum_by,
 )
 from tetradlogit.core.comparisons import A, B, Comparisons
 from tetradlogit.core.dyads import Dyads
@@ -90,7 +91,7 @@ class ListedEngine:
         if found := distinct_rows(list(self._differences), _MOST_DISTINCT):
             self._row, size = found
             self._differences = self._differences[:, representatives(self._row, size)]
-            self._weight = np.bincount(self._row, self._weight)
+            self._weight = sum_by(self._row, self._weight, size)
         self.total_weight = float(self._weight.sum())
         self.magnitudes = np.concatenate([dyads.magnitudes(), np.ones(comparisons.n_thresholds)])
 
@@ -112,6 +113,6 @@ class ListedEngine:
         values = np.empty((len(dyads), len(self._differences)))
         for term, row in enumerate(self._differences):
             score = (residual / self._weight * row)[self._row] * self._listed_weight
-            by_cell = sum(np.bincount(end, score, len(cells.count)) for end in self._ends)
+            by_cell = sum(sum_by(end, score, len(cells.count)) for end in self._ends)
             values[:, term] = cells.credit(by_cell / cells.count)
         return DyadScores(dyads.sender, dyads.receiver, values)

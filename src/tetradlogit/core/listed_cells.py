@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, expand_ranges, representatives, starts_of
+from tetradlogit.core.arrays import Floats, Ints, expand_ranges, representatives, starts_of, sum_by
 from tetradlogit.core.comparisons import Comparisons
 from tetradlogit.core.dyads import Dyads
 
@@ -49,7 +49,7 @@ class SingleCells:
         self._n_dyads = len(dyads)
 
     def credit(self, scores: Floats) -> Floats:
-        return np.bincount(self.example_a, scores, self._n_dyads) + np.bincount(self.example_b, scores, self._n_dyads)
+        return sum_by(self.example_a, scores, self._n_dyads) + sum_by(self.example_b, scores, self._n_dyads)
 
 
 class CountedCells:

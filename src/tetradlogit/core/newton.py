@@ -87,11 +87,11 @@ def maximise(
     for iteration in range(1, _MAX_ITERATIONS + 1):
         step = solve(point.information, point.score)
         size = float((np.abs(step) / np.maximum(np.abs(theta) / _LARGE_THETA, 1)).max())
-        move = problem.reach @ np.abs(step)
+        move = float(problem.reach @ np.abs(step))
         # The second bound looks after rare covariates, whose typical index says little.
         settled = size <= tolerance and move <= max(30 * tolerance, _HARMLESS_MOVE)
         # Near the optimum steps shrink quadratically; one that does not is rounding noise.
-        settled |= previous_size / 2 <= size < _NEAR
+        settled |= previous_size / 2 <= size < _NEAR and (move < 0.1 or iteration > _MAX_ITERATIONS // 4)
         if ensure_finite:
             flat = (
                 iteration > _SUSPECT_AFTER // 2

@@ -38,8 +38,8 @@ def without_extreme_nodes(nodes: tuple[Ints, Ints], level: Ints) -> tuple[Bools,
     while keep.any():
         lowest, highest = level[keep].min(), level[keep].max()
         total, above, below = (
-            sum(np.bincount(node[keep & flag], minlength=size) for node in nodes)
-            for flag in (True, level > lowest, level < highest)
+            np.bincount(nodes[0][chosen], minlength=size) + np.bincount(nodes[1][chosen], minlength=size)
+            for chosen in (keep, keep & (level > lowest), keep & (level < highest))
         )
         extreme = (total > 0) & ((above == 0) | (below == 0))
         if not extreme.any():
@@ -130,14 +130,9 @@ class _Likelihood:
         loading, free_step = solved[:, :-1], solved[:, -1]
         # Sums of squares of what the effects leave lose no digits when little is left.
         explained = self.effects.dummies @ loading
-        information = sum(
-            (part.T * curve) @ part
-            for part, curve in (
-                (by_lower - explained, curve_lower),
-                (by_upper - explained, curve_upper),
-                (by_gap, squeeze * (1 + squeeze)),
-            )
-        )
+        information = (by_gap.T * squeeze * (1 + squeeze)) @ by_gap
+        for rest, curve in ((by_lower - explained, curve_lower), (by_upper - explained, curve_upper)):
+            information += (rest.T * curve) @ rest
         step = solve(information, score - (miss_lower - miss_upper) @ explained)
         return step, free_step - loading @ step, information, loading
 

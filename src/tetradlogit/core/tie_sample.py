@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, KeyTable, hash_bits, starts_of
+from tetradlogit.core.arrays import Bools, Floats, Ints, KeyTable, hash_bits, starts_of, sum_by
 from tetradlogit.core.comparisons import Comparisons
 from tetradlogit.core.dyads import SparseNetwork
 from tetradlogit.core.engine import DyadScores, Noise, Sums, logit_terms, worst_rows
@@ -169,7 +169,7 @@ def _draw_and_check(ties: Ties, task: tuple[tuple[Floats, tuple[int, ...]], Floa
 def estimate_counts(ties: Ties, runner: Runner, seed: int) -> Floats:
     """Informative tetrads by comparison, from a sample that gives each comparison the same attention."""
     size = ties.comparisons.size
-    candidates = np.bincount(ties.comparison, ties.candidates, size)
+    candidates = sum_by(ties.comparison, ties.candidates, size)
     if not candidates.any():
         return candidates
     probabilities = ties.candidates / np.maximum(candidates, 1e-300)[ties.comparison]

@@ -52,7 +52,7 @@ def rules() -> Rules:
     counts = np.arange(MIN_NODES, MAX_NODES + 1, NODE_STEP)
     reach = (np.pi**2 * counts / np.log(4 / RELATIVE_ERROR) - np.log(4)) / 2
     node, residue = np.ones((2, len(counts), MAX_NODES))
-    for rule, count in enumerate(counts):
-        s = node[rule, :count] = _nodes(int(count), float(reach[rule]))
+    for rule, count in enumerate(counts.tolist()):
+        s = node[rule, :count] = _nodes(count, float(reach[rule]))
         residue[rule, :count] = ((s[:, None] + s) / (s[:, None] - s + np.eye(count))).prod(axis=1)
     return Rules(reach, node, residue)

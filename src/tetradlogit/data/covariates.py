@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
+import math
 import re
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.data.formula import Formula, transforms
 from tetradlogit.data.structure import Structure
 from tetradlogit.data.terms import DyadColumn, NodeTerm, resolve
-from tetradlogit.errors import DataError
+from tetradlogit.errors import DataError, NoInformationError
 from tetradlogit.limits import MAX_TERMS, check_memory
 
 _SAFE_RANGE = 1e-100, 1e100
@@ -110,7 +110,6 @@ class Covariates:
 
     def _through_formulaic(self, columns: dict[str, Floats], n_dyads: int) -> Floats:
         from formulaic import Formula as FormulaicFormula
-        from formulaic.errors import DataMismatchWarning
         from formulaic.parser.types import Factor, Term
 
         texts = self._formula.factor_text
@@ -119,14 +118,15 @@ class Covariates:
             options = {"context": {"C": self._categorical}, "output": "numpy", "na_action": "ignore"}
             if self._spec is not None:
                 return np.asarray(self._spec.get_model_matrix(frame, context=options["context"]), dtype=float)[:, 1:]
-            widths = [[len(self._in_use.get(code, "..")) - 1 for code in term] for term in self._formula.terms]
-            self._check_size(int(sum(np.prod(width, dtype=float) for width in widths)), n_dyads)
+            # Refuse an interaction of large factors before it is built.
+            widths = {code: len(in_use) - 1 for name, in_use in self._in_use.items() for code in (name, f"C({name})")}
+            self._check_size(
+                sum(math.prod(widths.get(code, 1) for code in term) for term in self._formula.terms), n_dyads
+            )
             # With a constant in the formula, each categorical term leaves out its base level.
             terms = [Term([Factor(code, eval_method="python") for code in term]) for term in self._formula.terms]
             constant = Term([Factor("1", eval_method="literal")])
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DataMismatchWarning)
-                matrix = FormulaicFormula([constant, *terms], _ordering="none").get_model_matrix(frame, **options)
+            matrix = FormulaicFormula([constant, *terms], _ordering="none").get_model_matrix(frame, **options)
             values = np.asarray(matrix, dtype=float)[:, 1:]
         except Exception as error:
             if isinstance(refusal := error.__cause__ or error, DataError):
@@ -138,7 +138,9 @@ class Covariates:
         self._spec = matrix.model_spec
         self.names = [self._restore_names(name) for name in self._spec.column_names[1:]]
         if not self.names:
-            raise DataError(f"{', '.join(texts.values())} has one category only, so there is nothing to estimate.")
+            raise NoInformationError(
+                f"{', '.join(texts.values())} has one category only, so there is nothing to estimate."
+            )
         self._check_size(len(self.names), n_dyads)
         return values
 

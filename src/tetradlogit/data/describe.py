@@ -21,7 +21,7 @@ from tetradlogit.errors import DataError, collecting_warnings, first_few, plural
 from tetradlogit.markup import Grid, Page, Shown, Summary
 from tetradlogit.progress import Progress
 
-_SHARES = {"mean": np.mean, "q25": 0.25, "q50": 0.5, "q75": 0.75, "min": 0.0, "max": 1.0}
+_QUANTILES = {"q25": 0.25, "q50": 0.5, "q75": 0.75, "min": 0.0, "max": 1.0}
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,7 +54,7 @@ class Description(Shown):
                 for cutoff, count, *shares in self.cutoffs.itertuples(name=None)
             ]
             title = "Informative tetrads, and each sender's share of dyads at or above the cutoff"
-            grids.append(Grid(["cutoff", "informative", *_SHARES], cutoffs, title))
+            grids.append(Grid(["cutoff", "informative", "mean", *_QUANTILES], cutoffs, title))
         return Summary(Page("Network", self._facts, grids, self.notes))
 
 
@@ -100,30 +100,23 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
 
     comparisons = comparisons_for("flexible", len(scale.cutoffs))
     base = None if design.matrix is not None else design.sparse(scale).base
-    shares = _degree_shares(dyads, len(scale.cutoffs), base)
+    sides = dyads, dyads.transposed()
+    by_side = [_degree_shares(side, len(scale.cutoffs), base) for side in sides]
+    useful = [np.asarray(((shares > 0) & (shares < 1)).any(axis=0)) for shares in by_side]
     if base is None:
-        as_sender, as_receiver = (count_informative(side, comparisons) for side in (dyads, dyads.transposed()))
-        informative, useful = (
-            as_sender.by_comparison,
-            [as_sender.informative_sender, as_receiver.informative_sender],
-        )
+        counted = [count_informative(side, comparisons, may_estimate=True) for side in sides]
+        informative = counted[counted[1].exact].by_comparison
+        useful = [side.informative_sender if side.exact else flags for side, flags in zip(counted, useful, strict=True)]
     else:
         with Runner(Progress(False)) as runner:
-            informative = tuple(
-                round(count) for count in estimate_counts(Ties(design.sparse(scale), comparisons), runner, 0)
-            )
-        useful = [
-            ((s > 0) & (s < 1)).any(axis=0)
-            for s in (shares, _degree_shares(dyads.transposed(), len(scale.cutoffs), base))
-        ]
+            informative = tuple(map(round, estimate_counts(Ties(design.sparse(scale), comparisons), runner, 0)))
+    if base is not None or not all(side.exact for side in counted):
         notes.append(
-            "In a network this large, tetrads are counted from a sample, and only nodes whose outcomes never vary are called uninformative."
+            "In a network this large, tetrads may be counted from a sample, and only nodes whose outcomes never vary "
+            "are called idle."
         )
-    shares = shares[:, ~np.isnan(shares[0])]
-    table = {
-        name: how(shares, axis=1) if callable(how) else np.quantile(shares, how, axis=1)
-        for name, how in _SHARES.items()
-    }
+    shares = by_side[0][:, ~np.isnan(by_side[0][0])]
+    table = {"mean": shares.mean(axis=1)} | {name: np.quantile(shares, at, axis=1) for name, at in _QUANTILES.items()}
     cutoffs = pd.DataFrame({"informative": informative} | table, pd.Index(scale.cutoffs, dtype=object, name="cutoff"))
 
     reciprocity = _reciprocity(dyads, base, design.nobs) if structure.kind == "directed" else None

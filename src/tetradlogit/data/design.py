@@ -140,7 +140,7 @@ def build_design(structure: Structure, formula: Formula, missing: Any, *, on_dem
             sender, receiver, place = structure.all_pairs()
             listed = np.full(n_candidates, -1, dtype=np.int32)
             listed[place] = np.arange(len(structure))
-            values = np.append(values, outcome.absent)[listed]
+            values = np.append(values, np.array(outcome.absent))[listed]
 
     in_use = covariates.known(sender, receiver, listed) & ~np.isnan(values)
     nobs = int(np.count_nonzero(in_use))
@@ -166,7 +166,7 @@ def build_design(structure: Structure, formula: Formula, missing: Any, *, on_dem
             values, evaluate = np.where(in_use, values, np.nan), _OnDemand(structure, covariates)
         else:
             if nobs < len(in_use):
-                sender, receiver, values, listed = (part[in_use] for part in (sender, receiver, values, listed))
+                sender, receiver, values, listed = sender[in_use], receiver[in_use], values[in_use], listed[in_use]
             matrix = _first_matrix(structure, covariates, sender, receiver, listed)
     warnings = tuple(
         dict.fromkeys(

@@ -90,11 +90,8 @@ def _parse(formula: str) -> Formula:
     left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
     if isinstance(right, tuple):
         raise DataError("Sender and receiver effects are always removed. Delete the part of the formula after |.")
-    factors = (
-        [factor for term in left for factor in term.factors]
-        if hasattr(left, "__iter__") and not isinstance(left, tuple)
-        else []
-    )
+    left_terms = [] if left is None or isinstance(left, tuple) else left
+    factors = [factor for term in left_terms for factor in term.factors]
     if right is None or len(factors) != 1 or factors[0].eval_method.value != "lookup":
         raise DataError(
             f"The formula needs one column, the outcome, left of ~, {_EXAMPLE}. To split the outcome, use cutoffs=."

@@ -17,6 +17,7 @@ from tetradlogit.data.readers.grid import Options
 from tetradlogit.data.readers.relations import align
 from tetradlogit.data.readers.tables import load_table
 from tetradlogit.data.structure import Structure, build_structure
+from tetradlogit.data.variable import with_numbers
 from tetradlogit.errors import DataError
 
 _REMEMBERED_DYADS = 100_000
@@ -103,14 +104,15 @@ class Network:
 
     @property
     def dyads(self) -> pd.DataFrame:
-        """A copy of the listed dyads, as they were read."""
-        return self._structure.table.frame.reset_index(drop=True).copy()
+        """A copy of the listed dyads."""
+        structure = self._structure
+        return with_numbers(structure.table, [*structure.roles, structure.group_column])
 
     @property
     def nodes(self) -> Any:
         """A copy of the node table, or None; a pair of them if the network is bipartite."""
         senders, receivers = (
-            None if side.table is None else side.table.frame.reset_index(drop=True).copy()
+            None if side.table is None else with_numbers(side.table, [side.id_column, self._structure.group_column])
             for side in (self._structure.senders, self._structure.receivers)
         )
         return (senders, receivers) if self.kind == "bipartite" else senders

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,6 +23,9 @@ class Nodes:
     ids: np.ndarray
     table: Table | None = None
     row: Ints | None = None
+    id_column: str = "node"
+    # Shared by the groups of one network, which would otherwise each read the whole table.
+    _read: dict[str, Variable] = field(default_factory=dict)
 
     def ids_of(self, slots: Ints) -> np.ndarray:
         return self.ids[self.side.node[slots]]
@@ -33,13 +36,16 @@ class Nodes:
 
     def attribute(self, name: str) -> Variable | None:
         """An attribute by slot."""
-        column = None if self.table is None else self.table.find(name)
-        return None if self.table is None or column is None else read_variable(self.table, column).take(self.row)
+        if self.table is None or (column := self.table.find(name)) is None:
+            return None
+        if column not in self._read:
+            self._read[column] = read_variable(self.table, column)
+        return self._read[column].take(self.row)
 
     def in_group(self, group: int) -> Nodes:
         slots = slice(*self.side.bounds[group : group + 2])
         side = Side(np.array([0, slots.stop - slots.start]), self.side.node[slots])
-        return Nodes(side, self.ids, self.table, None if self.row is None else self.row[slots])
+        return replace(self, side=side, row=None if self.row is None else self.row[slots])
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,8 @@ def index_nodes(
         named.append((table, _id_column(table, node_id, group_column, named)))
     codes, ids = encode_ids(named)
     listed = codes.pop() if table is not None else np.zeros(0, dtype=np.int32)
-    n_nodes, notes = len(ids), []
+    n_nodes = len(ids)
+    notes: list[str] = []
     if table is None:
         _warn_of_twins(ids)
 
@@ -99,7 +106,7 @@ def index_nodes(
             f"Its ids are like {first_few(map(repr, ids[listed[:3] % n_nodes].tolist()))}. Add the nodes, spell "
             "the ids alike (007 is not 7), or name the right column with node_id=."
         )
-    return Nodes(side, ids, table, order[place]), slots, notes
+    return Nodes(side, ids, table, order[place], named[-1][1]), slots, notes
 
 
 def _id_column(table: Table, node_id: str | None, group_column: str | None, named: list[tuple[Table, str]]) -> str:
@@ -108,21 +115,37 @@ def _id_column(table: Table, node_id: str | None, group_column: str | None, name
     if node_id is not None:
         return table.require(node_id, "Name the column of ids with node_id=.")
     first, *others = [name for name in table.names if name != group_column] or table.names
-    if not others or not (first == "" or first.startswith("Unnamed: ")):
-        return table.require(first, "")
     # An unnamed first column is often the row numbers that R and pandas write, with the ids beside them.
-    try:
-        (*used, numbers, beside), _ = encode_ids([*named, (table, first), (table, others[0])])
-    except DataError:
-        return first
-    if not all(np.isin(column, beside).all() for column in used):
-        return first
-    if all(np.isin(column, numbers).all() for column in used) and (numbers != beside).any():
+    is_unnamed = first == "" or first.startswith("Unnamed: ")
+    if not others or (not is_unnamed and _share_found(named, table, first) >= 0.5):
+        return table.require(first, "")
+    complete = [name for name in others if _share_found(named, table, name) == 1]
+    if is_unnamed and _share_found(named, table, first) == 1:
+        if others[0] not in complete or not np.diff(encode_ids([(table, first), (table, others[0])])[0], axis=0).any():
+            return first
         raise DataError(
             f"The ids in {table.source} could be its unnamed first column or {others[0]!r}. "
             "Name the right one with node_id=, or give the first column a name."
         )
-    return others[0]
+    if len(complete) != 1:
+        return first
+    if not is_unnamed:
+        warn(
+            f"The first column of {table.source} does not hold the dyads' ids, and only {complete[0]!r} does, so "
+            f"that is used. Confirm it with node_id={complete[0]!r}."
+        )
+    return complete[0]
+
+
+def _share_found(named: list[tuple[Table, str]], table: Table, column: str) -> float:
+    """The share of some of the dyads' ids that a column of the node table has."""
+    dyads, role = named[0]
+    try:
+        some = dyads.take(slice(None, None, len(dyads) // 1000 + 1))
+        (used, listed), _ = encode_ids([(some, role), (table, table.require(column, ""))])
+    except DataError:
+        return 0.0
+    return float(np.isin(np.unique(used), listed).mean())
 
 
 def _in_known_groups(table: Table, column: str, listed: Ints, n_nodes: int, grouping: Grouping) -> tuple[Table, Ints]:

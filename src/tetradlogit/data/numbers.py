@@ -8,7 +8,8 @@ from collections.abc import Iterable
 _BLANKS = frozenset(["", "na", "n/a", "n.a.", "nan", "<na>", "null", "#n/a", "#null!", "."])
 _STATA_MISSING = re.compile(r"\.[a-z]")
 _TRUTH = {"true": 1.0, "false": 0.0}
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_TYPOGRAPHY |= {0xFEE0 + ord(sign): ord(sign) for sign in "0123456789.,+-"}  # full-width forms
 
 
 def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:

@@ -68,7 +68,8 @@ def read_outcome(structure: Structure, name: str, missing: Any) -> Outcome:
     column = structure.table.find(name)
     if column is None:
         raise DataError(
-            f"The outcome {name!r} is not a column of {structure.table.source}. {suggest(name, structure.variable_names)}"
+            f"The outcome {name!r} is not a column of {structure.table.source}. "
+            f"{suggest(name, structure.variable_names)}"
         )
     variable = structure.variable(column)
     codes = [variable.code_of(value) for value in as_list("missing", () if missing is None else missing)]
@@ -113,7 +114,8 @@ def build_scale(structure: Structure, outcome: Outcome, observed: Floats, levels
     if len(observed) < 2:
         hint = " If only ties are listed, pass absent=0." if len(structure) < structure.count_pairs() else ""
         raise NoInformationError(
-            f"Every dyad in use has {variable.name} = {variable.name_of(observed[0])}, and a fit needs two levels.{hint}"
+            f"Every dyad in use has {variable.name} = {variable.name_of(observed[0])}, and a fit needs two "
+            f"levels.{hint}"
         )
     names = (
         tuple(variable.name_of(code) for code in order) if len(order) <= MAX_CUTOFFS + 1 or levels is not None else ()
@@ -130,7 +132,7 @@ def build_scale(structure: Structure, outcome: Outcome, observed: Floats, levels
         codes = [variable.code_of(cutoff) for cutoff in given]
         if not given or (len(set(codes)) < len(codes) and None not in codes):
             raise DataError(f"cutoffs={given!r} must name at least one cutoff, and each only once.")
-        if variable.categories is None and (np.diff(order) > 0).all() and None not in codes:
+        if (variable.categories is None or variable.ordered) and (np.diff(order) > 0).all() and None not in codes:
             bounds = np.sort(np.array(codes, dtype=float))
             if not np.isfinite(bounds).all():
                 raise DataError(f"cutoffs={given!r} must be finite numbers.")
@@ -161,10 +163,11 @@ def _natural_order(variable: Variable, observed: Floats) -> Floats:
     numbers = in_use.as_numbers()
     if numbers is not None and len(np.unique(numbers.values)) == len(observed):
         return observed[np.argsort(numbers.values)]
+    if variable.doubt:
+        raise DataError(f"{variable.doubt} Values that mean no answer can go in missing=.")
+    found = first_few(map(repr, in_use.categories or ()), shown=12)
     raise DataError(
-        f"{variable.doubt} Values that mean no answer can go in missing=."
-        if variable.doubt
-        else f"The outcome {variable.name!r} is text, with no order: {first_few(map(repr, in_use.categories or ()), shown=12)}. "
+        f"The outcome {variable.name!r} is text, with no order: {found}. "
         "List its levels from lowest to highest with levels=."
     )
 

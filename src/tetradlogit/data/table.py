@@ -15,8 +15,8 @@ from tetradlogit.errors import DataError, first_few, suggest
 
 
 def fold(name: object) -> str:
-    """A name without what people vary: letter case, stray spaces and the encoding of accents."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    """A name without what people vary: letter case, spaces, underscores and the encoding of accents."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
 
 
 @dataclass(frozen=True)

@@ -81,10 +81,12 @@ def _dyad_column(structure: Structure, wanted: Input, warnings: list[str]) -> Dy
         if any(nodes.attribute(name) is not None for nodes in (structure.senders, structure.receivers)):
             raise DataError(
                 f"{name!r} is an attribute of nodes, not of dyads. Say how the two nodes enter: "
-                f"same({name}), both({name}), absdiff({name}), sqdiff({name}), of_sender({name}) or of_receiver({name})."
+                f"same({name}), both({name}), absdiff({name}), sqdiff({name}), of_sender({name}) or "
+                f"of_receiver({name})."
             )
         raise DataError(
-            f"The formula uses {name!r}, which is not a column of {table.source}. {suggest(name, structure.variable_names)}"
+            f"The formula uses {name!r}, which is not a column of {table.source}. "
+            f"{suggest(name, structure.variable_names)}"
         )
     variable = _check_values(structure.variable(column), warnings)
     fill = structure.fills.get(column, np.nan)
@@ -102,8 +104,9 @@ def _node_term(structure: Structure, wanted: Input, warnings: list[str]) -> Node
     if function in ("of_sender", "of_receiver"):
         nodes = senders if function == "of_sender" else receivers
         variable = _as_covariate(_attribute(structure, nodes, wanted, warnings), wanted)
-        sides = variable.values, np.zeros(len((receivers if function == "of_sender" else senders).side))
-        return NodeTerm(function, *(sides if function == "of_sender" else sides[::-1]), variable.categories)
+        if function == "of_sender":
+            return NodeTerm(function, variable.values, np.zeros(len(receivers.side)), variable.categories)
+        return NodeTerm(function, np.zeros(len(senders.side)), variable.values, variable.categories)
 
     one = _attribute(structure, senders, wanted, warnings)
     other = one if receivers is senders else _attribute(structure, receivers, wanted, warnings)
@@ -113,7 +116,8 @@ def _node_term(structure: Structure, wanted: Input, warnings: list[str]) -> Node
         if other is one or (one.categories is None and other.categories is None):
             return NodeTerm(function, one.values, other.values)
         codes = pd.factorize(np.concatenate([one.as_objects(), other.as_objects()]))[0]
-        return NodeTerm(function, *np.split(np.where(codes < 0, np.nan, codes), [len(one.values)]))
+        of_senders, of_receivers = np.split(np.where(codes < 0, np.nan, codes), [len(one.values)])
+        return NodeTerm(function, of_senders, of_receivers)
     convert = _indicator if function == "both" else _numbers
     return NodeTerm(function, convert(one, wanted), convert(other, wanted))
 
@@ -121,10 +125,10 @@ def _node_term(structure: Structure, wanted: Input, warnings: list[str]) -> Node
 def _numbers(variable: Variable, wanted: Input) -> Floats:
     numbers = variable.as_numbers()
     if numbers is None:
+        found = first_few(map(repr, variable.categories or ()))
         raise DataError(
             variable.doubt
-            or f"{wanted.text} needs numbers, but {variable.name!r} is text ({first_few(map(repr, variable.categories or ()))}). "
-            f"Use same({variable.name}), or recode it."
+            or f"{wanted.text} needs numbers, but {variable.name!r} is text ({found}). Use same(), or recode it."
         )
     return numbers.values
 
@@ -163,8 +167,9 @@ def _attribute(structure: Structure, nodes: Nodes, wanted: Input, warnings: list
 def _refuse_non_finite(wanted: Input, nodes: Nodes, slots: Ints) -> None:
     if len(slots):
         raise DataError(
-            f"The argument of {wanted.text} is not finite for node {first_few(nodes.ids_of(slots[:5]), len(slots))}, as "
-            "with log(0). Correct or blank those values, or use np.log1p()."
+            f"The argument of {wanted.text} is not finite for node "
+            f"{first_few(nodes.ids_of(slots[:5]), len(slots))}, as with log(0). Correct or blank those values, "
+            "or use np.log1p()."
         )
 
 

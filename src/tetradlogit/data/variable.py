@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats
+from tetradlogit.data.ids import encode_ids
 from tetradlogit.data.numbers import (
     decimal_marks,
     is_ambiguous,
@@ -180,9 +182,27 @@ def _decimal_mark(table: Table, place: str, texts: Sequence[str]) -> str:
     if unclear:
         raise DataError(
             f"{place} has {first_few(unclear, shown=3)}, where the mark could be a decimal or separate thousands. "
-            'Say which is the decimal mark: read_network(..., decimal=",") or --decimal.'
+            'Say which is the decimal mark: read_network(..., decimal=",").'
         )
     return "."
+
+
+def with_numbers(table: Table, id_columns: Sequence[str | None]) -> pd.DataFrame:
+    """A copy of a table for the user, in which numbers that were read as text are numbers."""
+    frame = table.frame.copy()
+    frame.index = pd.RangeIndex(len(frame))
+    for place, (name, dtype) in enumerate(frame.dtypes.items()):
+        if dtype.kind != "O" or table.names.count(name) > 1:
+            continue
+        if name in id_columns:
+            (codes,), ids = encode_ids([(table, name)])
+            frame.isetitem(place, ids[codes])
+            continue
+        with suppress(DataError):
+            if (variable := read_variable(table, name)).categories is None:
+                is_whole = (variable.values == variable.values.round()).all() and np.abs(variable.values).max() < 2**53
+                frame.isetitem(place, variable.values.astype(np.int64) if is_whole else variable.values)
+    return frame
 
 
 def suspected_missing_codes(values: Floats) -> list[int | float]:

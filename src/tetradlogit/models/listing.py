@@ -50,7 +50,8 @@ def tetrads(
     size, way_out = n_rows * 8 * (len(names) + 10), "List fewer nodes or cutoffs; fit() needs no such table."
     if n_rows > MAX_LISTED_TETRADS:
         raise DataError(
-            f"The table would have {n_rows:,} rows ({size / 1e9:,.1f} GB), and the limit is {MAX_LISTED_TETRADS:,}. {way_out}"
+            f"The table would have {n_rows:,} rows ({size / 1e9:,.1f} GB), and the limit is "
+            f"{MAX_LISTED_TETRADS:,}. {way_out}"
         )
     check_memory(3 * repeats * size + 60 * count_cells(turned), f"Listing {n_rows:,} tetrads", way_out)
 

@@ -54,5 +54,6 @@ class FitOptions:
     def check_cutoffs(self, n_cutoffs: int) -> None:
         if self.effects == "additive" and n_cutoffs > MAX_ADDITIVE_CUTOFFS:
             raise DataError(
-                f'effects="additive" allows {MAX_ADDITIVE_CUTOFFS} cutoffs, and the outcome has {n_cutoffs}. Choose some with cutoffs=.'
+                f'effects="additive" allows {MAX_ADDITIVE_CUTOFFS} cutoffs, and the outcome has {n_cutoffs}. '
+                "Choose some with cutoffs=."
             )

@@ -129,11 +129,13 @@ def _warn_of_weak_spots(solved: Solved, scale: Scale, options: FitOptions) -> No
         n_groups = solved.estimate.sandwich.informative_groups()
         if n_groups < 2:
             raise DataError(
-                'vcov="group" needs several groups with informative tetrads, and there is one. Use vcov="dyad" or "pair".'
+                'vcov="group" needs several groups with informative tetrads, and there is one. Use vcov="dyad" '
+                'or "pair".'
             )
         if n_groups < messages.FEW_GROUPS:
             warn(
-                f'Errors clustered on only {n_groups} groups are unreliable, and usually too small. With so few, prefer vcov="pair" or "dyad".'
+                f"Errors clustered on only {n_groups} groups are unreliable, and usually too small. With so "
+                'few, prefer vcov="pair" or "dyad".'
             )
     if solved.sample and options.method == "auto":
         warn(
@@ -142,5 +144,6 @@ def _warn_of_weak_spots(solved: Solved, scale: Scale, options: FitOptions) -> No
         )
     if solved.estimate.sampling_share > options.sampling_share:
         warn(
-            f"Even with {solved.sample}, sampling noise is {solved.estimate.sampling_share:.0%} of a variance. Look for very rare covariates."
+            f"Even with {solved.sample}, sampling noise is {solved.estimate.sampling_share:.0%} of a variance. "
+            "Look for very rare covariates."
         )

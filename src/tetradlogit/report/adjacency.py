@@ -55,7 +55,8 @@ def plot_adjacency(
     means = [total / (np.maximum(count, 1) if design.matrix is not None else 1) for total, count in totals]
     if order_by is not None and all(nodes.attribute(order_by) is None for nodes, _ in sides):
         raise DataError(
-            f"order_by={order_by!r} is not an attribute of the nodes. {suggest(order_by, structure.senders.attribute_names)}"
+            f"order_by={order_by!r} is not an attribute of the nodes. "
+            f"{suggest(order_by, structure.senders.attribute_names)}"
         )
 
     ax = new_axes(ax, (6.4, 5.4))

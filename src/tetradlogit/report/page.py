@@ -21,7 +21,8 @@ from tetradlogit.version import __version__
 
 CITATION = "Muris, C., Pakel, C. and Zhang, Q. Dyadic data with ordered outcome variables. Working paper."
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 56rem; margin: 2rem auto; padding: 0 1rem; }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; }
+body { max-width: 56rem; margin: 2rem auto; padding: 0 1rem; }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.2rem; }
 table { margin: 1rem 0; font-variant-numeric: tabular-nums; }
 caption { white-space: nowrap; color: #555; }
@@ -58,8 +59,8 @@ def html_report(
     return (
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
-        f"<title>tetradlogit report</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
+        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; style-src '
+        f"'unsafe-inline'\">\n<title>tetradlogit report</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
         f"<h1>{for_html(title(record))}</h1>\n<pre>{for_html(record.formula)}</pre>\n{body}\n</body>\n</html>\n"
     )
 
@@ -94,15 +95,15 @@ def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:
 
 
 def _method(record: Record) -> str:
-    data = f"{record.outcome} on {record.nobs:,} dyads of {'an' if record.kind == 'undirected' else 'a'} {record.kind} network"
+    data = f"{record.outcome} on {record.nobs:,} dyads of the {record.kind} network"
     if record.n_informative is None:
         how = "It is estimated by maximum likelihood, as in the comparison columns of Muris, Pakel and Zhang."
     else:
         weighting = "giving each cutoff the same weight" if record.estimator == "etle" else "pooled over the cutoffs"
         how = (
-            "Following Muris, Pakel and Zhang, the effects are removed by comparing two senders' ties to two receivers, "
-            f"and the slopes maximise the conditional likelihood of the {record.n_informative:,} informative "
-            f"tetrad-cutoff pairs, {weighting}."
+            "Following Muris, Pakel and Zhang, the effects are removed by comparing two senders' ties to two "
+            f"receivers, and the slopes maximise the conditional likelihood of the {record.n_informative:,} "
+            f"informative tetrad-cutoff pairs, {weighting}."
         )
     sampling = f" The sum is estimated from {record.sample}, and the standard errors include that noise." * bool(
         record.sample

@@ -59,7 +59,7 @@ def plot_coefficients(
                 estimate,
                 np.arange(len(terms)) + offset,
                 xerr=estimate - low,
-                **series_style(place) | {"linestyle": ""},
+                **series_style(place, linestyle=""),
             )
         )
     ax.axvline(0, **_GUIDE)
@@ -74,7 +74,8 @@ def _plot_paths(
 ) -> Axes:
     """`table` is indexed by (step, term). A missing estimate is a gap in the line and a cross on the axis."""
     ax = new_axes(ax, (7.0, 4.0))
-    handles, labels, gaps = [], list(terms), []
+    handles: list[Any] = []
+    labels, gaps = list(terms), []
     for place, (term, offset) in enumerate(zip(terms, _offsets(len(terms), 0.4), strict=True)):
         path, at = table.reindex([(step, term) for step in steps]), np.arange(len(steps)) + offset
         estimate = path["Estimate"].to_numpy(dtype=float)

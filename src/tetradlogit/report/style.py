@@ -22,14 +22,14 @@ def literal(text: object) -> str:
     return plain(text).replace("$", r"\$")
 
 
-def series_style(place: int) -> dict[str, Any]:
+def series_style(place: int, **changes: Any) -> dict[str, Any]:
     return {
         "color": _COLOURS[place % len(_COLOURS)],
         "marker": _MARKERS[place % len(_MARKERS)],
         "markersize": 5,
         "linestyle": _DASHES[place % len(_DASHES)],
         "linewidth": 1.2,
-    }
+    } | changes
 
 
 def new_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
@@ -51,7 +51,7 @@ def finish(ax: Axes, handles: Sequence[Any] = (), labels: Sequence[object] = (),
     ax.spines[["top", "right"]].set_visible(False)
     if handles:
         # Set afterwards, since a legend hides labels that start with an underscore.
-        options = {"frameon": False, "loc": "upper left", "bbox_to_anchor": (1.01, 1)} | legend
+        options: dict[str, Any] = {"frameon": False, "loc": "upper left", "bbox_to_anchor": (1.01, 1)} | legend
         for text, label in zip(ax.legend(handles, ["x"] * len(handles), **options).get_texts(), labels, strict=True):
             text.set_text(literal(label))
     return ax

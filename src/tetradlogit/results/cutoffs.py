@@ -52,7 +52,7 @@ class CutoffResult(Shown):
         if term is not None and term not in self._terms:
             raise DataError(f"{term!r} is not a term. Choose from {', '.join(self._terms)}.")
         chosen = np.eye(len(self._terms))[[term in (None, name) for name in self._terms]]
-        matrix = np.kron(np.diff(np.eye(len(self._cutoffs)), axis=0), chosen)
+        matrix = np.kron(np.diff(np.eye(len(self._cutoffs)), axis=0), chosen).astype(float)
         hypothesis = "equal slopes" + f" of {term}" * (term is not None) + " at all cutoffs"
         return wald(hypothesis, matrix, np.zeros(len(matrix)), self._estimates, self._covariance)
 

@@ -69,7 +69,8 @@ def parse_restrictions(restrictions: Sequence[str], terms: Sequence[str]) -> tup
     for restriction in restrictions:
         if unknown := _NAME.search(any_term.sub(" ", restriction)):
             raise DataError(
-                f"The restriction {restriction!r} names {unknown[0]!r}, which is not a term. {suggest(unknown[0], terms)}"
+                f"The restriction {restriction!r} names {unknown[0]!r}, which is not a term. "
+                f"{suggest(unknown[0], terms)}"
             )
         coded = any_term.sub(lambda found: f" b{order[(found.lastindex or 0) - 1]} ", restriction)
         coded = re.sub(
@@ -87,7 +88,8 @@ def parse_restrictions(restrictions: Sequence[str], terms: Sequence[str]) -> tup
         parsed = LinearConstraints.from_spec(equations, variable_names=[f"b{place}" for place in range(len(terms))])
     except Exception:
         raise DataError(
-            f"{'; '.join(restrictions)!r} is not a set of linear restrictions. Write them as in 'a = b' or 'a + 2 * b = 1, c = 0'."
+            f"{'; '.join(restrictions)!r} is not a set of linear restrictions. Write them as in 'a = b' or 'a "
+            "+ 2 * b = 1, c = 0'."
         ) from None
     return np.asarray(parsed.constraint_matrix, dtype=float), np.asarray(parsed.constraint_values, dtype=float)
 
@@ -119,7 +121,8 @@ def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Floats, cov
     )
     if np.linalg.eigvalsh(spread)[0] < 1e-13:
         raise DataError(
-            f"The covariance is singular for {hypothesis!r}, as with fewer clusters than restrictions. Test fewer at a time."
+            f"The covariance is singular for {hypothesis!r}, as with fewer clusters than restrictions. Test "
+            "fewer at a time."
         )
     statistic = float(gap @ np.linalg.solve(spread, gap))
     return WaldTest(hypothesis, statistic, len(gap), float(chdtrc(len(gap), statistic)))

@@ -185,7 +185,8 @@ class Result(Shown):
     def _require_data(self, method: str) -> Diagnostics:
         if self._diagnostics is None:
             raise DataError(
-                f"{method}() needs the tetrads, which a loaded result or an ordered logit lacks. Call it on a new tl.fit()."
+                f"{method}() needs the tetrads, which a loaded result or an ordered logit lacks. Call it on a "
+                "new tl.fit()."
             )
         return self._diagnostics
 

@@ -53,7 +53,7 @@ def load_record(path: FilePath) -> Record:
             f"{path} has format version {version}, from a newer tetradlogit; this one reads up to version "
             f"{FORMAT_VERSION}. Upgrade tetradlogit to open it."
         )
-    content = saved.get("result")
+    content: Any = saved.get("result")
     if saved.get("sha256") != _checksum(content):
         raise DataError(damaged % "its content does not match its checksum")
     try:

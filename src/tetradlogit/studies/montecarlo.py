@@ -81,7 +81,7 @@ def _check(cells: Any, estimators: Mapping[str, Estimator], replications: int, s
         raise DataError('Give designs such as {"n_nodes": 50}, or several by name, and at least one estimator.')
     if not all(isinstance(number, int | np.integer) for number in (replications, seed)) or replications < 2 or seed < 0:
         raise DataError("replications= must be a whole number of at least 2, and seed= one of at least 0.")
-    checks = [(name, simulate, (), design, {"seed": 0}) for name, design in cells.items()]
+    checks: list[tuple[Any, ...]] = [(name, simulate, (), design, {"seed": 0}) for name, design in cells.items()]
     checks += [
         (name, fit, ("", None), options, {"threads": 1, "progress": False})
         for name, options in estimators.items()

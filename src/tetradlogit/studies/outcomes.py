@@ -60,7 +60,8 @@ def sparse_ties(
     partners = n_receivers - (kind != "bipartite")
     if not 0 < ties_per_node < partners / 4:
         raise DataError(
-            f"ties_per_node={ties_per_node!r} must be above 0 and under a quarter of the nodes. Leave it out for a dense network."
+            f"ties_per_node={ties_per_node!r} must be above 0 and under a quarter of the nodes. Leave it out "
+            "for a dense network."
         )
     if reciprocity < 0:
         raise DataError("With ties_per_node=, reciprocity= must be at least 0.")
@@ -137,7 +138,8 @@ def _thin(rng: np.random.Generator, index: Index, effects: Effects, shift: float
     expected = scale * factors[0].sum() * factors[1].sum()
     if not expected < _MAX_CANDIDATES:
         raise DataError(
-            "The covariates make a few pairs far likelier than the rest, too much so to draw ties alone. Use smaller slopes."
+            "The covariates make a few pairs far likelier than the rest, too much so to draw ties alone. Use "
+            "smaller slopes."
         )
     remaining, found = int(rng.poisson(expected)), [np.zeros(0, dtype=np.int64)]
     while remaining:

@@ -79,8 +79,9 @@ def _report(tables: dict[str, pd.DataFrame], waves: pd.DataFrame) -> str:
     table = published.assign(ours=ours, agrees=np.abs(np.array(ours, dtype=float) - published["value"]) <= _TOLERANCE)
     paragraphs = [
         "# The friendship application of Muris, Pakel and Zhang, replicated",
-        f"Data: van de Bunt (1999), wave {_PAPER_WAVE}. {table['agrees'].sum()} of the {len(table)} published figures agree to "
-        f"{_TOLERANCE}. The paper's Binary (2) and Binary (3) are rating >= 3 and rating >= 4, here Binary (3) and Binary (4).",
+        f"Data: van de Bunt (1999), wave {_PAPER_WAVE}. {table['agrees'].sum()} of the {len(table)} published "
+        f"figures agree to {_TOLERANCE}. The paper's Binary (2) and Binary (3) are rating >= 3 and rating >= "
+        "4, here Binary (3) and Binary (4).",
     ]
     for name, part in table.groupby("table", sort=False):
         cells = {
@@ -126,15 +127,16 @@ def _figure(waves: pd.DataFrame) -> bytes:
     for slot, title, values, label in panels:
         ax, handles = figure.add_subplot(slot), []
         for place, name in enumerate(names):
-            path, style = values[name], series_style(place) | ({"linewidth": 2.4} if name == "PTLE" else {})
+            path, style = values[name], series_style(place)
+            style.update({"linewidth": 2.2, "linestyle": "-"} if name == "PTLE" else {})
             handles += ax.plot(path.index, path, **style)
             gaps = path.index[path.isna()] + 0.1 * (place - 2.5)
-            ax.plot(
-                gaps,
-                [0.04] * len(gaps),
-                transform=ax.get_xaxis_transform(),
-                **style | {"linestyle": "", "fillstyle": "none"},
-            )
+            style.update(linestyle="", fillstyle="none")
+            ax.plot(gaps, [0.04] * len(gaps), transform=ax.get_xaxis_transform(), **style)
+        if label == "Ratio":
+            ax.set_yscale("symlog", linthresh=2)
+            ax.set_yticks([-10, 0, 2, 10], ["-10", "0", "2", "10"])
+            label = "Ratio (log beyond 2)"
         ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
         ax.margins(y=0.15)
         ax.set(title=title, xlabel="Wave", ylabel=label, xticks=range(1, 8), xlim=(0.6, 7.4))

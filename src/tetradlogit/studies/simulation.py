@@ -30,7 +30,9 @@ _DEFAULT_SLOPES = {"same(g)": 1.0, "absdiff(z)": -0.5, "x": 0.5}
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """Dyad (i, j) has y >= m if X'beta - error >= thresholds[m-1] + sender_effects[i-1, m-1] + receiver_effects[j-1, m-1].
+    """The values behind a simulated network, whose nodes are numbered from 1.
+
+    y_ij >= m if X'beta - error >= thresholds[m-1] + sender_effects[i-1, m-1] + receiver_effects[j-1, m-1].
 
     `params` has what `fit(formula, network)` estimates: the slopes and, if the effects are additive, the
     thresholds above the first as differences from it.

@@ -72,8 +72,8 @@ class Cells(NamedTuple):
 class Items(NamedTuple):
     """Work space: the lists of one round. A comes first, and B starts at a multiple of LANES.
 
-    An item has `terms` = count * (1, d), `index` = d'theta and `odds` = exp(index - centre). It takes
-    part in the comparisons of its run, which lie between cumulative weights `low` and `high`. The sums over the other list
+    An item has `terms` = count * (1, d), `index` = d'theta and `odds` = exp(index - centre). It takes part in the
+    comparisons of its run, which lie between the cumulative weights `low` and `high`. The sums over the other list
     leave `q_sum`, which adds w q terms, and `h_sum`, which adds w q (1 - q) count.
     """
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -70,11 +70,15 @@ def excel_rows(file: File, options: Options) -> list[Row]:
             file.stream(), sheet_name=None, header=None, dtype=object, na_filter=False, engine=engine
         )
     sheets = {name: frame.fillna("").to_numpy().tolist() for name, frame in frames.items() if frame.size}
-    matching = {name: rows for name, rows in sheets.items() if row_with(rows, options.wanted) is not None}
-    return choose_part(matching if matching and options.part is None else sheets, options.part, "sheet", file.name)
+    if options.part is None:
+        # Sheets of notes stand beside many a sheet of data.
+        matching = {name: rows for name, rows in sheets.items() if row_with(rows, options.wanted) is not None}
+        tabular = {name: rows for name, rows in sheets.items() if sum(len(filled(row)) > 1 for row in rows[:99]) > 3}
+        sheets = matching or tabular or sheets
+    return choose_part(sheets, options.part, "sheet", file.name)
 
 
-def excel_table(rows: list[Row], source: str, options: Options) -> Table:
+def excel_table(rows: Sequence[Row], source: str, options: Options) -> Table:
     header = -1 if options.columns else find_header(rows[:500], options.wanted, source)
     names = list(options.columns or (str(cell).strip() for cell in rows[header]))
     check_header(names, source)
@@ -150,5 +154,5 @@ def read_r(file: File, options: Options) -> Table | pd.DataFrame:
             if rising:
                 frame[name] = column.astype(object)
                 numeric.append(str(name))
-    note = f"Factors of {file.name} whose levels are numbers count as numbers; C() makes them categories: {', '.join(numeric)}."
+    note = f"The factors {', '.join(numeric)} of {file.name} count as numbers. C() makes them categories."
     return from_frame(frame, file.name, notes=(note,) * bool(numeric))

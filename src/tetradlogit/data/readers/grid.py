@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +29,7 @@ class Options:
     decimal: str | None = None
 
 
-def filled(row: Row) -> list[int]:
+def filled(row: Iterable[Any]) -> list[int]:
     return [place for place, cell in enumerate(row) if str(cell).strip()]
 
 

@@ -136,7 +136,8 @@ def _labels_of(matrix: Any, name: str, bipartite: bool) -> tuple[list[Id] | None
 def _places(reference: Sequence[Id], found: Sequence[Id], name: str) -> Ints:
     if differing := set(reference) ^ set(found):
         raise DataError(
-            f"The labels of matrix {name!r} do not match: {first_few(map(repr, sorted(differing, key=str)))} stand on only one "
+            f"The labels of matrix {name!r} do not match: {first_few(map(repr, sorted(differing, key=str)))} "
+            "stand on only one "
             'axis or in only one matrix. Use the same labels everywhere, or kind="bipartite" for two sets of nodes.'
         )
     return pd.Index(found, dtype=object).get_indexer(pd.Index(reference, dtype=object))
@@ -214,14 +215,15 @@ def _ids_by_position(
     if len(given) != len(numbers):
         raise DataError(
             f"{given.source} has {len(given)} rows for the {len(numbers)} unlabelled nodes of {relations.source}. "
-            "Give it one row a node, in the order of the matrix. If it has no header, name its columns with node_columns=."
+            "Give it one row a node, in the order of the matrix. If it has no header, name its columns with "
+            "node_columns=."
         )
     if found.has_duplicates or given.frame[column].isna().any():
         return numbers, None
     if set(found) in ({*range(len(found))}, {*range(1, len(found) + 1)}) and not found.is_monotonic_increasing:
         raise DataError(
-            f"Column {column!r} of {given.source} numbers the nodes, but not in order, so it is unclear which row of the "
-            "matrix each is. Sort the table by it, or label the matrix (from_arrays takes labels=)."
+            f"Column {column!r} of {given.source} numbers the nodes, but not in order, so it is unclear which "
+            "row of the matrix each is. Sort the table by it, or label the matrix (from_arrays takes labels=)."
         )
     return found.to_numpy(), column
 

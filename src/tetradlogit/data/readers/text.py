@@ -194,8 +194,9 @@ def _parse(file: File, separator: str, skipped: int, width: int, decimal: str, d
             str(error),
         )
         raise DataError(
-            f"{file.name} cannot be read as a table: {reason.removeprefix('Error tokenizing data. C error: ').strip()}. "
-            "Give each line as many values as the header has names, and close every quote."
+            f"{file.name} cannot be read as a table: "
+            f"{reason.removeprefix('Error tokenizing data. C error: ').strip()}. Give each line as many values "
+            "as the header has names, and close every quote."
         ) from None
 
 

@@ -56,7 +56,8 @@ def _read_header(file: File) -> tuple[_Header, str]:
             break
     else:
         raise DataError(f"{file.name} has no line DATA:. Add it above the values.")
-    settings_text, labels, embedded = text[: sections[0].start()], {}, set()
+    settings_text, embedded = text[: sections[0].start()], set()
+    labels: dict[str, list[str]] = {}
     for section, following in itertools.pairwise(sections):
         axis = {"col": "column", "level": "matrix"}.get((section[1] or "").lower(), (section[1] or "").lower())
         axes, content = [axis] if axis else ["row", "column"], text[section.end() : following.start()]
@@ -85,7 +86,8 @@ def _read_header(file: File) -> tuple[_Header, str]:
     for axis, count in (("row", n_rows), ("column", n_columns)):
         if axis in labels and len(labels[axis]) != count:
             raise DataError(
-                f"{file.name} declares {count} nodes but has {len(labels[axis])} {axis} labels. Put quotes around labels with spaces."
+                f"{file.name} declares {count} nodes but has {len(labels[axis])} {axis} labels. Put quotes "
+                "around labels with spaces."
             )
     diagonal = settings.get("diagonal", "present")
     if diagonal not in ("present", "absent", "yes", "no") or not number("nm", "1"):
@@ -119,7 +121,8 @@ def _read_matrices(header: _Header, data: str, names: list[str], source: str) ->
     expected = len(names) * (n_cells + ("row" in header.embedded) * n_rows + ("column" in header.embedded) * n_columns)
     if len(words) != expected:
         raise DataError(
-            f"The header of {source} calls for {expected:,} values, but it has {len(words):,}. Correct one or the other."
+            f"The header of {source} calls for {expected:,} values, but it has {len(words):,}. Correct one or "
+            "the other."
         )
     stream, matrices = iter(words), {}
     for name in names:
