@@ -78,7 +78,8 @@ def time_reading(n_rows: int) -> tuple[float, float]:
     }
     with tempfile.TemporaryDirectory() as folder:
         pd.DataFrame(columns).to_csv(path := Path(folder, "dyads.csv"), index=False)
-        return seconds(lambda: tl.Network(path), 5), seconds(lambda: pd.read_csv(path), 5)
+        turns = [(seconds(lambda: tl.Network(path)), seconds(lambda: pd.read_csv(path))) for _ in range(9)]
+    return tuple(np.median(turns, axis=0))
 
 
 def _python(*arguments: Any, **environment: str) -> None:

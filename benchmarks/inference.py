@@ -1,4 +1,4 @@
-"""Bias, coverage, size and power on simulated networks of 50 nodes. About ten minutes on two cores.
+"""Bias, coverage, size and power on simulated networks of 50 nodes. About 20 minutes on two cores.
 
 python benchmarks/inference.py [REPLICATIONS]
 """
@@ -33,18 +33,20 @@ def coverage_row(label: str, table: pd.DataFrame) -> list[str]:
     return [label, *lists, str((table["diverged"] + table["unidentified"]).max())]
 
 
-def equal_slopes(formula: str, network: tl.Network, *, spread: float, vcov: str) -> dict[str, float]:
-    """With `spread`, the top level is thinned where x is low, so that x has a larger slope at the top cutoff."""
-    if spread:
-        dyads = network.dyads
-        rng = np.random.default_rng(dyads["y"].to_numpy())
-        demoted = (dyads["y"] == 3) & (rng.logistic(size=len(dyads)) > 1.5 + spread * dyads["x"])
-        network = tl.Network(dyads.assign(y=dyads["y"] - demoted), nodes=network.nodes)
-    fits = tl.fit(formula, network, vcov=vcov, threads=1, progress=False).by_cutoff(threads=1, progress=False)
-    return {
-        "rejected": fits.wald_test().pvalue < 0.05,
-        "gap": fits.params["x"].iloc[-1] - fits.params["x"].iloc[0],
-    }
+def rejects_equal_slopes(draw: int, gap: float, reciprocity: float) -> bool:
+    """`gap` is added to the slope of x at the top cutoff. x is bounded, so the thresholds stay in order."""
+    bounded = {"x": lambda rng, size: rng.uniform(-(3**0.5), 3**0.5, size)}
+    network, truth = tl.simulate(N_NODES, covariates=bounded, reciprocity=reciprocity, seed=draw)
+    if gap:
+        dyads, nodes = network.dyads, network.nodes
+        i, j, x = dyads["sender"].to_numpy() - 1, dyads["receiver"].to_numpy() - 1, dyads["x"].to_numpy()
+        g, z = nodes["g"].to_numpy(), nodes["z"].to_numpy()
+        index = np.column_stack([g[i] == g[j], np.abs(z[i] - z[j]), x]) @ truth.params.to_numpy()[:3]
+        latent = index - np.random.default_rng([1, draw]).logistic(size=len(x))
+        thresholds = truth.thresholds + truth.sender_effects[i] + truth.receiver_effects[j] - np.outer(x, [0, 0, gap])
+        network = tl.Network(dyads.assign(y=(latent[:, None] >= thresholds).sum(axis=1)), nodes=nodes)
+    result = tl.fit(truth.formula, network, vcov="pair" if reciprocity else "dyad", threads=1, progress=False)
+    return result.by_cutoff(threads=1, progress=False).wald_test().pvalue < 0.05
 
 
 def main(replications: int) -> None:
@@ -75,17 +77,13 @@ def main(replications: int) -> None:
         ]
         print_table(header, rows)
 
-        tests = {f"{spread}": partial(equal_slopes, spread=spread, vcov="dyad") for spread in (0, 0.3, 0.6)}
-        tables = [
-            study({"independent": {"n_nodes": N_NODES, "effects": "flexible"}}, tests),
-            study(reciprocal, {"0": partial(equal_slopes, spread=0, vcov="pair")}),
-        ]
-    means = pd.concat(tables).pivot(index=["design", "estimator"], columns="term", values="mean")
+        rows = []
+        for gap, reciprocity in ((0, 0), (0, 0.7), (0.15, 0), (0.3, 0)):
+            test = partial(rejects_equal_slopes, gap=gap, reciprocity=reciprocity)
+            rejected = np.mean(list(pool.map(test, range(replications), chunksize=20)))
+            rows.append([gap, f'{reciprocity}, `vcov="pair"`' if reciprocity else 0, f"{100 * rejected:.1f}"])
     print()
-    print_table(
-        ["Errors", "Mean gap in the slope of x, top less bottom cutoff", "Rejected at 5%, %"],
-        [[design, f"{row.gap:.2f}", f"{100 * row.rejected:.1f}"] for (design, _), row in means.iterrows()],
-    )
+    print_table(["Extra slope at the top cutoff", "Reciprocity", "Rejected at 5%, %"], rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Sampled fits against exact ones, and their coverage in sparse networks. About ten minutes on two cores.
+"""Sampled fits against exact ones, and their coverage in sparse networks. About five minutes on two cores.
 
 python benchmarks/sampling.py
 """

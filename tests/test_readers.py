@@ -16,6 +16,7 @@ from scipy import sparse
 from support import CLASSROOM, RATINGS, STUDENTS, assert_same_fit
 
 import tetradlogit as tl
+from tetradlogit.data.readers import files
 
 LABELS = {0: "stranger", 1: "acquaintance", 2: "friend", 3: "close friend"}
 
@@ -51,8 +52,11 @@ TEXTS = {
 }
 
 
+@pytest.mark.parametrize("mapped", [False, True])
 @pytest.mark.parametrize("form", TEXTS)
-def test_text_files(tmp_path, clean, form):
+def test_text_files(tmp_path, monkeypatch, clean, form, mapped):
+    if mapped:
+        monkeypatch.setattr(files, "_MAPPED_FROM", 0)
     for source in (RATINGS, STUDENTS):
         (tmp_path / source.name).write_bytes(TEXTS[form](source.read_text()))
     check(tl.Network(tmp_path / RATINGS.name, nodes=tmp_path / STUDENTS.name), clean)

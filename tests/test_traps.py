@@ -131,6 +131,12 @@ class TestIds:
             "abcdefghij2",
         ]
 
+    @pytest.mark.parametrize("late", ["007", "7.5", "9" * 25])
+    def test_an_odd_id_after_many_plain_ones(self, tmp_path, late):
+        lines = [f"{i},{i + 1},1" for i in range(20_000)]
+        (tmp_path / "dyads.csv").write_text("\n".join(["sender,receiver,y", *lines, f"{late},8,1"]))
+        assert str(tl.Network(tmp_path / "dyads.csv").dyads["sender"].iloc[-1]) == late
+
     def test_floats_match_integers_and_text(self, ratings, students, clean):
         for node_ids in (np.arange(30), [str(i) for i in range(30)], [f"{i}.0" for i in range(30)]):
             assert_same_fit(fit(*renamed(ratings, students, np.arange(30, dtype=np.float32), node_ids)), clean)

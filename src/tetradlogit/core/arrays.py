@@ -12,7 +12,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 
-_MIX = np.uint64(0x9E3779B97F4A7C15)
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def factorize(keys: Ints) -> tuple[Ints, Ints]:
@@ -90,7 +90,7 @@ def sum_rows_by(codes: Ints, rows: Floats, size: int) -> Floats:
 
 def hash_bits(keys: Ints, bits: int) -> Ints:
     """Spread int64 keys evenly over 2**bits buckets (Fibonacci hashing)."""
-    return ((keys.view(np.uint64) * _MIX) >> np.uint64(64 - bits)).view(np.int64)
+    return ((keys.view(np.uint64) * _MIXER) >> np.uint64(64 - bits)).view(np.int64)
 
 
 class KeyTable:

@@ -26,7 +26,6 @@ def work_space(layout: Layout) -> tuple[Cells, Items]:
     if getattr(_kept, "token", None) != layout.token:
         _kept.buffers = _cells(layout), _items(layout)
         _kept.token = layout.token
-    _kept.buffers[0].offset_of_a[:] = -1
     return _kept.buffers
 
 
@@ -34,7 +33,8 @@ def _cells(layout: Layout) -> Cells:
     rows, size = layout.rows, layout.longest_row + _MARGIN
     found_a, found_b = np.arange(size, dtype=np.int64), np.arange(size, dtype=np.int64)
     return Cells(
-        offset_of_a=indices(layout.n_receivers if rows.walk == SHARED_RECEIVERS else 0),
+        offset_of_a=indices(layout.n_receivers if rows.walk == SHARED_RECEIVERS else 0) - 1,
+        marked=indices(2),
         found_a=found_a,
         found_b=found_b,
         key=np.zeros(size, dtype=np.uint16),

@@ -13,7 +13,7 @@ from tetradlogit.core.comparisons import Comparisons
 from tetradlogit.core.dyads import Dyads
 
 _BLOCK_CELLS = 2**22
-_SPARSE_BELOW = 0.03
+_SPARSE_BELOW, _SPARSE_FROM = 0.03, 10**5
 _COST_OF_A_PAIR = 300
 # Dense multiply-adds (one sparse one costs about 200) beyond which a fit that samples may estimate its counts.
 _EXACT_BUDGET = 2e12
@@ -66,7 +66,7 @@ def _level_matrices(dyads: Dyads) -> Iterator[tuple[int, Any]]:
         where = dyads.sender[chosen] - senders.bounds[g], dyads.receiver[chosen] - receivers.bounds[g]
         stored = (dyads.level[chosen] + 1).astype(np.int8)
         matrix: Any
-        if len(stored) < _SPARSE_BELOW * shape[0] * shape[1] and shape[0] * shape[1] > 10**5:
+        if len(stored) < _SPARSE_BELOW * shape[0] * shape[1] and shape[0] * shape[1] > _SPARSE_FROM:
             from scipy.sparse import csr_array
 
             matrix = csr_array((stored, where), shape=shape)
@@ -103,7 +103,12 @@ def _row_counts(levels: Any, rows: Ints, comparisons: Comparisons) -> Iterator[t
 
     def shared(of_a: np.ndarray, of_b: np.ndarray) -> Any:
         """Entry (a, b) sums of_a[Y_aj] * of_b[Y_bj] over the receivers j of both."""
-        return (recode(levels[rows], of_a) @ recode(levels, of_b).T).astype(np.int64)
+        left, right = recode(levels[rows], of_a), recode(levels, of_b).T
+        if dense and left.size > _SPARSE_FROM and np.count_nonzero(left) < left.size / 200:
+            from scipy.sparse import csr_array
+
+            left = csr_array(left)
+        return (left @ right).astype(np.int64)
 
     def total(by_pair: Any) -> Ints:
         return np.asarray(by_pair.sum(axis=1)).ravel() - np.asarray(by_pair[np.arange(len(rows)), rows]).ravel()

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, starts_of
+from tetradlogit.core.arrays import Floats, Ints, distinct_rows, representatives, starts_of
 from tetradlogit.core.comparisons import Comparisons
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.kernels.records import SHARED_RECEIVERS, TIE_LISTS, WHOLE_ROWS, Rows, Table
@@ -71,6 +71,15 @@ def _table(comparisons: Comparisons, n_terms: int, width: int) -> Table:
     return Table(*sizes, *entries, has_entry, contrasts, None, None, None)
 
 
+def _same_difference(dyads: Dyads, examples: Ints) -> np.ndarray:
+    """For each pair of patterns, a code that it shares with the pairs of the same two levels and the same d."""
+    b, a = (examples[side.ravel()] for side in np.indices((len(examples),) * 2))
+    columns = [dyads.level[a], dyads.level[b], *(x[a] - x[b] for x in dyads.covariates.T)]
+    codes, _ = distinct_rows(columns, len(a)) or (np.arange(len(a)), 0)
+    # Pattern 0 is the unobserved dyad, and code 0 is every pair with one.
+    return np.pad(codes.reshape(len(examples), -1) + 1, (1, 0)).astype(np.uint16)
+
+
 def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> tuple[Layout, Ints]:
     """The layout, and each dyad's position in it."""
     senders, receivers = dyads.senders, dyads.receivers
@@ -105,12 +114,13 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
     covariates = aligned_zeros(size * width)
     for term, values in enumerate(dyads.covariates.T):
         covariates[1 + term :: width][position] = values
-    pattern, n_patterns = np.zeros(0, dtype=np.uint8), 0
+    counting = 0, np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.uint16)
     # Tie lists are too short for merging to pay.
     if counted and walk != TIE_LISTS and (patterns := dyads.patterns(MAX_PATTERNS)):
-        pattern, n_patterns = np.zeros(size, dtype=np.uint8), patterns[1] + 1
+        pattern = np.zeros(size, dtype=np.uint8)
         pattern[position] = patterns[0] + 1
-    rows = Rows(walk, width, start, column, level, covariates, tie_start, tie_column, n_patterns, pattern)
+        counting = patterns[1] + 1, pattern, _same_difference(dyads, representatives(*patterns))
+    rows = Rows(walk, width, start, column, level, covariates, tie_start, tie_column, *counting)
     group_end = senders.bounds[1:][senders.group].astype(np.int64)
     longest_row = int(np.diff(start).max())
     layout = Layout(

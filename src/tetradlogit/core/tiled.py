@@ -63,6 +63,8 @@ class TiledEngine:
             for first, end in score_spans(rows, tile) if dyad_scores else ():
                 part, scores = np.split(scores, [(end - first) * rows.width])
                 by_position[first * rows.width : end * rows.width] += part
+            if dyad_scores and self.runner.is_local:
+                request.spare.append(totals.dyad_scores)
 
         weight, used = 1 / self.fraction, slice(1, 1 + len(theta))
         q_cross, h_cross, h_own, pair_squares, cell_squares = weight * matrices.reshape(5, rows.width, -1)
@@ -119,8 +121,9 @@ class TiledEngine:
         if dyad_scores:
             # A tile returns whole rows of scores, which must not cost more than its sums, nor fill the memory.
             row = len(self.layout.rows.covariates) / n_senders
-            block = int(min(max(block, min(60 * row / per_pair, n_senders / 4)), _SCORE_VALUES_PER_TILE / 2 / row + 1))
-        edges = np.linspace(0, n_senders, -(-n_senders // block) + 1).astype(int).tolist()
+            block = int(min(max(block, min(25 * row / per_pair, n_senders / 4)), _SCORE_VALUES_PER_TILE / 2 / row + 1))
+        block = -(-n_senders // -(-n_senders // block))  # as even as they can be
+        edges = [*range(0, n_senders, block), n_senders]
         tiles = [
             (edges[i], edges[i + 1], edges[j], edges[j + 1])
             for i in range(len(edges) - 1)

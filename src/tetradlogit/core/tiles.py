@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _WORST_PER_TILE = 8
 class Request:
     """What one pass asks of every tile. `fraction` of the pairs are visited, chosen by `salt`.
 
-    The arrays are fields of a `Table`.
+    The arrays are fields of a `Table`. `spare` holds buffers of dyad scores that the caller has finished with.
     """
 
     theta: Floats
@@ -33,6 +34,7 @@ class Request:
     salt: int
     expand: bool
     dyad_scores: bool = False
+    spare: list[Floats] = field(default_factory=list)
 
 
 def score_spans(rows: Rows, tile: Tile) -> list[tuple[int, int]]:
@@ -63,12 +65,21 @@ def _table(layout: Layout, request: Request) -> Table:
     )
 
 
+def _zeros(size: int, spare: list[Floats]) -> Floats:
+    """Clearing used memory is several times faster than touching new memory."""
+    with suppress(IndexError):
+        if len(buffer := spare.pop()) >= size:
+            buffer[:size] = 0
+            return buffer
+    return aligned_zeros(size)
+
+
 def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> Totals:
     tile, request = task
     rows, width = layout.rows, layout.rows.width
     spans = score_spans(rows, tile)
     n_scores = sum(end - first for first, end in spans)
-    by_dyad = aligned_zeros(n_scores * width * request.dyad_scores)
+    by_dyad = _zeros(n_scores * width * request.dyad_scores, request.spare)
     totals = Totals._make([*np.zeros((5, width**2)), np.zeros(layout.comparisons.n_classes), by_dyad])
     sum_pairs(
         _pairs(layout, tile, request),

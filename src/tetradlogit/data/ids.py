@@ -32,8 +32,10 @@ def _distinct_ids(table: Table, column: str) -> tuple[Ints, pd.Index]:
     series = table.frame[column]
     if isinstance(series.dtype, pd.CategoricalDtype):
         codes, distinct = series.array.codes, series.cat.categories
-        if not (used := np.bincount(codes + np.intp(1), minlength=len(distinct) + 1)[1:] > 0).all():
-            codes, distinct = np.append(np.cumsum(used) - 1, -1)[codes], distinct[used]
+        used = np.zeros(len(distinct) + 1, dtype=bool)
+        used[codes] = True
+        if not used[:-1].all():
+            codes, distinct = np.append(np.cumsum(used[:-1]) - 1, -1)[codes], distinct[used[:-1]]
     else:
         try:
             codes, distinct = pd.factorize(series)
@@ -70,6 +72,15 @@ def _distinct_ids(table: Table, column: str) -> tuple[Ints, pd.Index]:
 
 def encode_ids(columns: Sequence[tuple[Table, str]]) -> tuple[list[Ints], np.ndarray]:
     """Codes for several columns of ids of one kind, and the sorted ids that the codes stand for."""
+    plain = [table.frame[column].to_numpy() for table, column in columns if table.frame[column].dtype == np.int64]
+    # Seen as unsigned, a negative id is huge.
+    bound = max((int(ids.view(np.uint64).max(initial=0)) + 1 for ids in plain), default=0)
+    if len(plain) == len(columns) and bound <= 8 * sum(map(len, plain)):
+        seen = np.zeros(bound, dtype=bool)
+        for ids in plain:
+            seen[ids] = True
+        place = np.cumsum(seen, dtype=np.int32) - 1
+        return [place[ids] for ids in plain], np.flatnonzero(seen)
     parts = [_distinct_ids(table, column) for table, column in columns]
     if all(ids.dtype == np.int64 for _, ids in parts):
         known = pd.Index(distinct_values(np.concatenate([ids for _, ids in parts])))
@@ -79,5 +90,5 @@ def encode_ids(columns: Sequence[tuple[Table, str]]) -> tuple[list[Ints], np.nda
         known = pd.Index([*numbers, *sorted(every.difference(numbers))], dtype=object)
         if len(numbers) == len(every) and all(abs(number) < 2**63 for number in numbers[:1] + numbers[-1:]):
             known = known.astype(np.int64)
-    codes = [known.get_indexer(ids.astype(known.dtype)).astype(np.int32)[codes] for codes, ids in parts]
+    codes = [known.get_indexer(ids.astype(known.dtype)).astype(np.int32).take(codes) for codes, ids in parts]
     return codes, known.to_numpy()

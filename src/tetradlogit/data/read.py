@@ -106,9 +106,10 @@ def _content(file: File, options: Options, kind: str | None, name: str, select: 
         return read_table(file, options)
     ids = options.wanted[:2]
     rows = binary.excel_rows(file, options) if file.format == "excel" else text.sniff(file, options.wanted).rows
-    n_rows = len(rows) if file.format == "excel" else file.data.count(b"\n") + 1
-    if not any(row_with(rows, [column]) is not None for column in ids) and looks_square(rows, n_rows):
-        return _matrices({name: _matrix(file, options, kind)}, {name: file}, kind)
+    if all(row_with(rows, [column]) is None for column in ids):
+        n_rows = len(rows) if file.format == "excel" else file.data.count(b"\n") + 1
+        if looks_square(rows, n_rows):
+            return _matrices({name: _matrix(file, options, kind)}, {name: file}, kind)
     return binary.excel_table(rows, file.name, options) if file.format == "excel" else read_table(file, options)
 
 

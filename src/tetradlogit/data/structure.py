@@ -176,7 +176,8 @@ def build_structure(
 
     is_loop = (from_slot == to_slot) & (kind != "bipartite")
     self_ties = np.bincount(senders.side.group[from_slot[is_loop]], minlength=len(senders.side.sizes))
-    row = np.flatnonzero(~is_loop)
+    row = np.arange(len(table), dtype=np.int32)
+    row = row[~is_loop] if self_ties.any() else row
     structure = Structure(
         kind=kind,
         table=table,
@@ -198,17 +199,20 @@ def build_structure(
 
 
 def _keys(structure: Structure, sender: Ints, receiver: Ints) -> Ints:
-    return sender * np.int64(len(structure.receivers.side)) + receiver
+    keys = sender.astype(np.int64)
+    keys *= len(structure.receivers.side)
+    keys += receiver
+    return keys
 
 
 def _refuse_repeats(structure: Structure) -> None:
-    keys = _keys(structure, structure.sender, structure.receiver)
-    if (keys[1:] > keys[:-1]).all():
+    in_order = _keys(structure, structure.sender, structure.receiver)
+    if (in_order[1:] > in_order[:-1]).all():
         return
-    in_order = np.sort(keys)
+    in_order.sort()
     if not len(repeated := np.unique(in_order[1:][in_order[1:] == in_order[:-1]])):
         return
-    frame = structure.table.frame.iloc[structure.row]
+    keys, frame = _keys(structure, structure.sender, structure.receiver), structure.table.frame.iloc[structure.row]
     explaining = [
         name
         for place, name in enumerate(frame.columns)

@@ -71,11 +71,11 @@ def _report(table: pd.DataFrame, replications: int) -> str:
     ]
     paragraphs = [
         "# The simulations of Muris, Pakel and Zhang, replicated",
-        f"{replications:,} simulated networks a cell; the paper has 1,000. A degree figure agrees within "
-        f"0.015, and the largest gap is {(degrees['value'] - degrees['published']).abs().max():.4f}. Any other "
-        "figure agrees within four Monte Carlo standard errors of the difference. Means and standard "
-        "deviations are not comparable in a cell where a draw has no finite estimate: ours leave such draws "
-        "out, and the paper's keep the value at which its optimiser stopped. comparison.csv has every figure beside the published one.",
+        f"{replications:,} simulated networks a cell; the paper has 1,000. A degree figure agrees within 0.015, and "
+        f"the largest gap is {(degrees['value'] - degrees['published']).abs().max():.4f}. Any other figure agrees "
+        "within four Monte Carlo standard errors of the difference. Means and standard deviations are not comparable "
+        "in a cell where a draw has no finite estimate: ours leave such draws out, and the paper's keep the value at "
+        "which its optimiser stopped. comparison.csv has every figure beside the published one.",
         Grid(["Figures", "Count", *(verdict.capitalize() for verdict in _VERDICTS)], counts).markdown(),
         "## Figures that differ",
         Grid(header, differing).markdown() if differing else "None.",

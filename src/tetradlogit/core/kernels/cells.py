@@ -26,13 +26,13 @@ from tetradlogit.core.kernels.simd import (
 
 
 @kernel
-def mark_row(rows: Rows, cells: Cells, previous: int, sender: int) -> None:
+def _mark_row(rows: Rows, cells: Cells, sender: int) -> None:
     """Note by receiver where a sender's dyads lie, in place of the previous sender's. For ragged rows."""
     keep_loops()
-    if previous >= 0:
-        for position in range(rows.start[previous], rows.start[previous + 1]):
-            cells.offset_of_a[rows.column[position]] = -1
-    for position in range(rows.start[sender], rows.start[sender + 1]):
+    for position in range(cells.marked[0], cells.marked[1]):
+        cells.offset_of_a[rows.column[position]] = -1
+    cells.marked[0], cells.marked[1] = rows.start[sender], rows.start[sender + 1]
+    for position in range(cells.marked[0], cells.marked[1]):
         cells.offset_of_a[rows.column[position]] = position - rows.start[sender]
 
 
@@ -54,6 +54,8 @@ def _find(rows: Rows, cells: Cells, a: int, b: int) -> int:
                 found_a[found] = found_b[found] = column
                 found += 1
     else:
+        if cells.marked[0] != row_a or cells.marked[1] != rows.start[a + 1]:
+            _mark_row(rows, cells, a)
         for position in range(row_b, rows.start[b + 1]):
             other = cells.offset_of_a[rows.column[position]]
             if other >= 0:
@@ -87,12 +89,12 @@ def _keys(
 
 
 @kernel
-def _merge(cells: Cells, n_found: int) -> int:
-    """The counted route: found cells with one key, that is the same levels and covariates, become one."""
+def _merge(rows: Rows, cells: Cells, n_found: int) -> int:
+    """The counted route: found cells with the same two levels and the same d become one."""
     keep_loops()
     tally, keys, n_cells = cells.tally, cells.key, 0
     for found in range(n_found):
-        key = keys[found]
+        key = keys[found] = rows.same_difference[keys[found]]
         seen = tally[key]
         tally[key] = seen + 1
         if seen == 0:
@@ -151,7 +153,7 @@ def gather_cells(width: int, rows: Rows, table: Table, cells: Cells, a: int, b: 
     if rows.n_patterns:
         patterns = shifted_bytes(rows.pattern, starts[0]), shifted_bytes(rows.pattern, starts[1])
         _keys(cells.key, patterns, rows.n_patterns, (cells.found_a, cells.found_b), n_found, in_order)
-        n_cells, in_order = _merge(cells, n_found), False
+        n_cells, in_order = _merge(rows, cells, n_found), False
     levels = shifted_bytes(rows.level, starts[0]), shifted_bytes(rows.level, starts[1])
     _keys(cells.class_key, levels, table.n_levels + 1, (cells.example_a, cells.example_b), n_cells, in_order)
     n_useful = _sort(table, cells, n_cells)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from tetradlogit.core.kernels.algebra import dot
-from tetradlogit.core.kernels.cells import gather_cells, mark_row
+from tetradlogit.core.kernels.cells import gather_cells
 from tetradlogit.core.kernels.entry import entry_point
-from tetradlogit.core.kernels.records import SHARED_RECEIVERS, Cells, Rows, Table
+from tetradlogit.core.kernels.records import Cells, Rows, Table
 from tetradlogit.core.kernels.simd import Pointer, keep_loops, kernel, pointers, shifted
 
 
@@ -58,14 +58,11 @@ def worst_tetrads(
     keep_loops()
     rows, table, cells = pointers(row_arrays), pointers(table_arrays), pointers(cell_arrays)
     extreme, holder, worst = pointers(buffers)
-    n_classes, width, marked = table.n_levels * table.n_levels, rows.width, -1
+    n_classes, width = table.n_levels * table.n_levels, rows.width
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
         if stop[0]:
             return
-        if rows.walk == SHARED_RECEIVERS and a != marked:
-            mark_row(rows, cells, marked, a)
-            marked = a
         if gather_cells(width, rows, table, cells, a, b)[2] == 0:
             continue
         out = shifted(worst, pair % len(buffers[2]) * width)

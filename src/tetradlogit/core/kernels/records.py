@@ -27,6 +27,7 @@ class Rows(NamedTuple):
     tie_column: Pointer
     n_patterns: int
     pattern: Pointer
+    same_difference: Pointer
 
 
 class Table(NamedTuple):
@@ -50,6 +51,7 @@ class Cells(NamedTuple):
     """Work space: the cells of one pair of senders, as found, merged and sorted by class."""
 
     offset_of_a: Pointer
+    marked: Pointer
     found_a: Pointer
     found_b: Pointer
     key: Pointer

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from tetradlogit.core.kernels.algebra import add_products, add_scaled, clear, padded
-from tetradlogit.core.kernels.cells import gather_cells, mark_row
+from tetradlogit.core.kernels.cells import gather_cells
 from tetradlogit.core.kernels.direct import sum_directly
 from tetradlogit.core.kernels.entry import entry_point
 from tetradlogit.core.kernels.expansion import sum_by_expansion
 from tetradlogit.core.kernels.items import fill_list
-from tetradlogit.core.kernels.records import SHARED_RECEIVERS, Cells, Items, Rows, Table, Totals
+from tetradlogit.core.kernels.records import Cells, Items, Rows, Table, Totals
 from tetradlogit.core.kernels.simd import (
     LANES,
     Pointer,
@@ -208,14 +208,11 @@ def sum_pairs(
     rows, table, cells = pointers(row_arrays), pointers(table_arrays), pointers(cell_arrays)
     items, totals, rules = pointers(item_arrays), pointers(total_arrays), pointers(rule_arrays)
     by_item, squares, tally = wanted
-    width, marked = rows.width, -1
+    width = rows.width
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
         if stop[0]:
             return
-        if rows.walk == SHARED_RECEIVERS and a != marked:
-            mark_row(rows, cells, marked, a)
-            marked = a
         counts = gather_cells(width, rows, table, cells, a, b)
         n_cells = counts[2]
         if n_cells == 0:

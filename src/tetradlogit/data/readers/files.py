@@ -7,11 +7,15 @@ import codecs
 import gzip
 import io
 import lzma
+import mmap
 import os
 import re
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from tetradlogit.errors import DataError, suggest, warn
 from tetradlogit.limits import check_memory
@@ -26,8 +30,8 @@ _SIGNATURES = {
     "pickle": rb"\x80[\x02-\x05]|\x93NUMPY",
 }
 _TEXT_SIGNATURES = {
-    "dl": rb"\s*dl\b[\s,]+(n|nr|nc|nm|format)\b",
-    "pajek": rb"(\s*(%|/\*)[^\n]*\n)*\s*\*(network|vertices)\b",
+    "dl": rb"(?i)\s*dl\b[\s,]+(n|nr|nc|nm|format)\b",
+    "pajek": rb"(?i)(\s*(%|/\*)[^\n]*\n)*\s*\*(network|vertices)\b",
     "graphml": rb"\s*<(\?xml|graphml|!)",
 }
 _BYTE_ORDER_MARKS = (
@@ -37,15 +41,26 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CHUNK = 2**26
+_MAPPED_FROM = 2**22
+_SNIFFED = 20_000
 
 
 @dataclass(frozen=True)
 class File:
-    """A file's content, decompressed. Text is UTF-8 with lines that end in \\n."""
+    """A file's content, decompressed. Text is UTF-8 with lines that end in \\n.
+
+    `path` is given if the file on disk is that same text, line for line. `content` may map a large one into
+    memory, which spares a copy until `data` is asked for.
+    """
 
     name: str
     format: str
-    data: bytes
+    content: bytes | mmap.mmap
+    path: Path | None = None
+
+    @cached_property
+    def data(self) -> bytes:
+        return self.content[:]
 
     def stream(self) -> io.BytesIO:
         return io.BytesIO(self.data)
@@ -54,33 +69,46 @@ class File:
 def open_file(path: str | os.PathLike[str], encoding: str | None = None) -> File:
     """The format is told from the content, since extensions such as .dat and .txt say little."""
     path = Path(path).expanduser()
-    data = _decompress(_read(path), path.name)
-    for format_name, signature in _SIGNATURES.items():
-        if re.match(signature, data):
-            if format_name == "pickle":
-                raise DataError(
-                    f"{path.name} is a pickle or a NumPy file, which is never opened because it can run code. "
-                    "If you trust it, load it yourself and pass the table or the arrays."
-                )
-            return File(path.name, format_name, data)
+    stored = _read(path)
+    if isinstance(stored, mmap.mmap):
+        # As signed numbers, bytes beyond ASCII are negative.
+        is_plain = np.frombuffer(stored, np.int8).min() > 0 and stored.find(b"\r") < 0 and stored[-1:] != b"\x1a"
+        if is_plain and encoding is None and _format_of(stored[:_SNIFFED], _SIGNATURES | _TEXT_SIGNATURES) is None:
+            return File(path.name, "text", stored, path)
+        stored = stored[:]
+    data = _decompress(stored, path.name)
+    if (binary_format := _format_of(data[:_SNIFFED], _SIGNATURES)) == "pickle":
+        raise DataError(
+            f"{path.name} is a pickle or a NumPy file, which is never opened because it can run code. "
+            "If you trust it, load it yourself and pass the table or the arrays."
+        )
+    if binary_format:
+        return File(path.name, binary_format, data)
     declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
     text = _as_utf8(data, path.name, encoding or (declared[1].decode() if declared else None))
-    for format_name, signature in _TEXT_SIGNATURES.items():
-        if re.match(signature, text[:20000], re.IGNORECASE):
-            return File(path.name, format_name, text)
-    return File(path.name, "text", text)
+    is_as_stored = path.is_file() and (text is stored or (data is stored and stored.replace(b"\r\n", b"\n") == text))
+    return File(
+        path.name, _format_of(text[:_SNIFFED], _TEXT_SIGNATURES) or "text", text, path if is_as_stored else None
+    )
 
 
-def _read(path: Path) -> bytes:
+def _format_of(head: bytes, signatures: dict[str, bytes]) -> str | None:
+    return next((name for name, signature in signatures.items() if re.match(signature, head)), None)
+
+
+def _read(path: Path) -> bytes | mmap.mmap:
     try:
-        check_memory(4 * path.stat().st_size, f"Reading {path.name}", "Keep only the rows and columns in use.")
-        return path.read_bytes()
+        check_memory(
+            4 * (size := path.stat().st_size), f"Reading {path.name}", "Keep only the rows and columns in use."
+        )
+        with path.open("rb") as file:
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if size > _MAPPED_FROM else file.read()
     except FileNotFoundError:
         nearby = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = suggest(path.name, nearby, list_all=False)
         raise DataError(f"There is no file {path}. {hint or 'Check the path and the working folder.'}") from None
-    except (OSError, ValueError) as error:
-        raise DataError(f"{path} cannot be read: {getattr(error, 'strerror', error)}. Give a readable file.") from None
+    except OSError as error:
+        raise DataError(f"{path} cannot be read: {error.strerror}. Give a readable file.") from None
 
 
 def _decompress(data: bytes, name: str) -> bytes:
