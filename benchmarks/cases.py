@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,14 @@ def time_fit(n_nodes: int, design: dict[str, Any] | None = None, repeats: int = 
         z.append(((result.params - truth.params) / result.std_errors).abs().max())
 
     return Timing(seconds(fit, repeats), peak_gigabytes(), z[0])
+
+
+def time_threads(n_nodes: int) -> float:
+    """The speed of two threads over one. They take turns, so that a busy spell of the machine hits both."""
+    warm_up()
+    network, truth = tl.simulate(n_nodes)
+    turns = [[seconds(partial(tl.fit, truth.formula, network, threads=n)) for n in (1, 2)] for _ in range(5)]
+    return float(np.divide(*np.median(turns, axis=0)))
 
 
 def time_recipe(n_nodes: int) -> Timing:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import cases
+import numpy as np
 from measure import apart, hardware, matmul, print_table, real_data
 
 Row = tuple[str, float, str, float]
@@ -20,13 +21,9 @@ def fit(*arguments, **options) -> cases.Timing:
 
 
 def exact(unit: float) -> Iterator[Row]:
-    recipe, small = apart(cases.time_recipe, 100), fit(100, repeats=31)
-    yield (
-        f"Yardstick, 100 nodes: times faster than the recipe ({recipe.seconds:.1f} s)",
-        recipe.seconds / small.seconds,
-        AT_LEAST,
-        100,
-    )
+    turns = [(apart(cases.time_recipe, 100).seconds, fit(100, repeats=21).seconds) for _ in range(5)]
+    recipe, small = np.median(turns, axis=0)
+    yield f"Yardstick, 100 nodes: times faster than the recipe ({recipe:.1f} s)", recipe / small, AT_LEAST, 100
     medium = fit(300, repeats=7)
     yield "Yardstick, 300 nodes: GB", medium.gigabytes, AT_MOST, 0.5
     yield (
@@ -47,7 +44,7 @@ def exact(unit: float) -> Iterator[Row]:
     yield "Yardstick: time of 1,000 nodes over 500", large.seconds / half.seconds, AT_MOST, 9
     yield (
         "Yardstick, 500 nodes: speed of two threads over one",
-        fit(500, repeats=3, threads=1).seconds / half.seconds,
+        apart(cases.time_threads, 500),
         AT_LEAST,
         1.7,
     )

@@ -93,6 +93,14 @@ def hash_bits(keys: Ints, bits: int) -> Ints:
     return ((keys.view(np.uint64) * _MIXER) >> np.uint64(64 - bits)).view(np.int64)
 
 
+def scramble(values: np.ndarray) -> np.ndarray:
+    """Unsigned integers that look random, from any 64-bit values."""
+    bits = values.view(np.uint64)
+    for _ in range(2):
+        bits = (bits ^ (bits >> np.uint64(32))) * _MIXER
+    return bits ^ (bits >> np.uint64(32))
+
+
 class KeyTable:
     """Finds int64 keys in a sorted array, quickly when most of those asked for are not there."""
 

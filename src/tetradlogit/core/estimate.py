@@ -97,6 +97,16 @@ def _effort_that_contradicts(source: Source, effort: float, directions: Iterable
     return None
 
 
+def _first_guess(origin: _Point, total_weight: float) -> Floats:
+    """Newton's step from zero, lengthened by as much as it falls short when the index is normal.
+
+    Curvature is greatest at zero, so up to twice the step is never worse than zero itself.
+    """
+    step = solve(origin.information, origin.score)
+    variance = 4 * float(step @ origin.score) / total_weight
+    return step / math.sqrt(max(1 - math.pi * variance / 8, 0.25))
+
+
 def _solve_pilot(source: Source, n_slopes: int, warm_start: bool) -> tuple[float, Rank, _Scaled, Solution[_Point]]:
     """Solve on the smallest sample that has the rank of the whole, and a finite estimate if the whole has."""
     effort = source.pilot
@@ -112,12 +122,12 @@ def _solve_pilot(source: Source, n_slopes: int, warm_start: bool) -> tuple[float
         if not (rank.kept < n_slopes).any():
             raise Unidentified
         scaled = _Scaled(engine, rank)
-        start = scaled.view(at_zero)
-        problem = replace(scaled.problem(), ensure_finite=partial(scaled.ensure_finite, start))
+        origin = scaled.view(at_zero)
+        problem = replace(scaled.problem(), ensure_finite=partial(scaled.ensure_finite, origin))
         is_rough = warm_start and effort < math.inf
         tolerance = _TOLERANCE_START if is_rough else _tolerance(source, effort)
         try:
-            solution = maximise(problem, np.zeros(len(rank.kept)), tolerance, start, report=not is_rough)
+            solution = maximise(problem, _first_guess(origin, engine.total_weight), tolerance, report=not is_rough)
             return effort, rank, scaled, solution
         except Separated as separated:
             if not (larger := _effort_that_contradicts(source, effort, separated.directions)):

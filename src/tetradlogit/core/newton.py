@@ -69,19 +69,12 @@ def least_ratio(information: Floats, reference: Floats) -> float:
     return float(np.linalg.eigvalsh(whiten @ information @ whiten.T)[0])
 
 
-def maximise(
-    problem: Problem[Point],
-    start: Floats,
-    tolerance: float,
-    at_start: Point | None = None,
-    *,
-    report: bool = True,
-) -> Solution[Point]:
+def maximise(problem: Problem[Point], start: Floats, tolerance: float, *, report: bool = True) -> Solution[Point]:
     """Stop when the next step is below `tolerance`, and take it.
 
     With `report`, the point returned is one that `evaluate` was told is the last.
     """
-    theta, point, is_last = start, at_start or problem.evaluate(start, False), False
+    theta, point, is_last = start, problem.evaluate(start, False), False
     ensure_finite = problem.ensure_finite
     previous_size = np.inf
     for iteration in range(1, _MAX_ITERATIONS + 1):

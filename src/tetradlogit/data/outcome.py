@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.arrays import Floats, Ints, scramble
 from tetradlogit.data.numbers import is_blank
 from tetradlogit.data.structure import Structure
 from tetradlogit.data.variable import Variable, suspected_missing_codes
@@ -211,10 +211,10 @@ def direction_warnings(structure: Structure, variable: Variable) -> Iterator[str
     """Signs that a network declared as directed is not."""
     if structure.kind == "directed" and len(structure) >= 10:
         sender, receiver = structure.sender, structure.receiver
-        # A random fingerprint of the matrix and of its transpose, in one sweep.
-        left, right = np.random.default_rng(0).integers(2**63, size=(2, len(structure.senders.side)), dtype=np.uint64)
-        bits = np.nan_to_num(variable.values, nan=0.5**20).view(np.uint64)
-        weight = (bits ^ (bits >> np.uint64(31))) * np.uint64(2) + np.uint64(1)
+        # A fingerprint of the matrix and of its transpose, in one sweep.
+        left = scramble(np.arange(1, len(structure.senders.side) + 1))
+        right = scramble(left)
+        weight = scramble(np.where(np.isnan(variable.values), np.inf, variable.values + 0.0)) | np.uint64(1)
         if weight @ (left[sender] * right[receiver]) == weight @ (left[receiver] * right[sender]):
             problem = "is the same in both directions of every pair, so each counts twice and the errors are too small"
         elif (sender < receiver).all() or (sender > receiver).all():
