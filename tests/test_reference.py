@@ -35,7 +35,7 @@ def test_summary_of_the_paper(wave5):
     for expected in (
         "0 < 1 < 2 < 3 < 4 < 5",
         "32 nodes",
-        "498 used; 494 dropped (186 outcome blank, 308 outcome in missing=)",
+        "498 used; 494 dropped (186 outcome blank, 308 outcome coded missing)",
         "3,319 tetrad-cutoff pairs",
         "rating >= 3 323 175 2,649",
         "same(gender) 0.723 0.286 2.52 0.012 0.162 1.284",

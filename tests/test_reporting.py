@@ -72,7 +72,7 @@ def test_latex_compiles_and_shows_the_names(awkward, tmp_path):
     assert command("compare", awkward[0], "--formula", awkward[1], "--out", tmp_path / "table.tex").returncode == 0
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage[landscape]{geometry}\usepackage[T1]{fontenc}"
-        r"\usepackage{lmodern,booktabs,makecell,tabularx,threeparttable}\begin{document}\input{table}\end{document}"
+        r"\usepackage{lmodern,booktabs,makecell,threeparttable}\begin{document}\input{table}\end{document}"
     )
     subprocess.run(
         ["pdflatex", "-halt-on-error", "-interaction=batchmode", "paper"],

@@ -8,7 +8,7 @@ from support import MODELS
 
 import tetradlogit as tl
 from tetradlogit.core import tie_sample
-from tetradlogit.data import design
+from tetradlogit.data import on_demand
 from tetradlogit.models import solve
 
 NODE_TERMS = {"same(g)": 1, "absdiff(z)": -0.5}
@@ -17,8 +17,8 @@ NODE_TERMS = {"same(g)": 1, "absdiff(z)": -0.5}
 @pytest.fixture
 def from_ties(monkeypatch):
     """Sample from the ties even in networks small enough to fit exactly."""
-    monkeypatch.setattr(design, "_SAMPLED_UNLISTED", 0)
-    monkeypatch.setattr(design, "_SPARSE_BELOW", 1)
+    monkeypatch.setattr(on_demand, "_SAMPLED_UNLISTED", 0)
+    monkeypatch.setattr(on_demand, "_SPARSE_BELOW", 1)
 
 
 def assert_near_exact(formula, network, sample, **options):

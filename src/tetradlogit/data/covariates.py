@@ -166,3 +166,20 @@ class Covariates:
         if seen.dtype.kind == "f" and (seen == seen.round()).all() and np.abs(seen).max() < 2**53:
             values = values.astype(np.int64)  # for the names [T.2], not [T.2.0]
         return transforms()["C"](values, *arguments, **options)
+
+
+def first_matrix(
+    structure: Structure, covariates: Covariates, sender: Ints, receiver: Ints, listed: Ints | None
+) -> Floats:
+    """The first call of `covariates.matrix`, which also checks that undirected terms are symmetric."""
+    if structure.kind != "undirected" or not covariates.is_one_sided:
+        return covariates.matrix(sender, receiver, listed)
+    both_ways = np.concatenate([sender, receiver]), np.concatenate([receiver, sender])
+    matrix, mirrored = np.split(covariates.matrix(*both_ways, None if listed is None else np.tile(listed, 2)), 2)
+    for name, one, other in zip(covariates.names, matrix.T, mirrored.T, strict=True):
+        if np.abs(one - other).max() > 1e-12 * np.abs(one).max():
+            raise DataError(
+                f"The term {name} depends on which node comes first, which has no meaning in an undirected network. "
+                "Use a symmetric term, such as absdiff(x) or of_sender(x):of_receiver(x)."
+            )
+    return matrix

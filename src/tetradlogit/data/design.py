@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, KeyTable, distinct_values
+from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
-from tetradlogit.core.workload import AUTO_EXACT_UNLISTED, bytes_to_hold
-from tetradlogit.data.covariates import Covariates, NotFinite
+from tetradlogit.core.workload import bytes_to_hold
+from tetradlogit.data.covariates import Covariates, NotFinite, first_matrix
 from tetradlogit.data.formula import Formula
+from tetradlogit.data.on_demand import OnDemand, needs_on_demand
 from tetradlogit.data.outcome import (
     Outcome,
     Scale,
@@ -26,10 +27,6 @@ from tetradlogit.data.outcome import (
 from tetradlogit.data.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, warn
 from tetradlogit.limits import check_memory
-
-_PILOT_DYADS = 200_000
-_SPARSE_BELOW = 0.05
-_SAMPLED_UNLISTED = 250_000
 
 
 @dataclass(frozen=True)
@@ -102,40 +99,18 @@ def _some_columns(evaluate: Evaluate, kept: list[int], sender: Ints, receiver: I
     return matrix[:, kept], known
 
 
-def needs_on_demand(structure: Structure, method: str) -> bool:
-    """Whether to sample from the ties of a sparse network rather than write out its unlisted pairs."""
-    if structure.absent is None or method == "exact":
-        return False
-    n_pairs = structure.count_pairs() * (2 if structure.kind == "undirected" else 1)
-    is_sparse = len(structure) < _SPARSE_BELOW * structure.count_pairs()
-    return is_sparse and n_pairs > (AUTO_EXACT_UNLISTED if method == "auto" else _SAMPLED_UNLISTED)
-
-
 def build_design(structure: Structure, formula: Formula, missing: Any, *, on_demand: bool = False) -> Design:
     """With `on_demand`, unlisted pairs are never written out."""
-    if any(
-        structure.table.find(wanted.column) == structure.table.find(formula.outcome) is not None
-        for wanted in formula.inputs.values()
-        if wanted.column
-    ):
-        raise DataError(f"The outcome {formula.outcome!r} is on both sides of the formula. Remove it from the right.")
     outcome = read_outcome(structure, formula.outcome, missing)
+    columns = [structure.table.find(wanted.column) for wanted in formula.inputs.values() if wanted.column]
+    if outcome.variable.name in columns:
+        raise DataError(f"The outcome {formula.outcome!r} is on both sides of the formula. Remove it from the right.")
     covariates = Covariates(structure, formula)
     sender, receiver, values = structure.sender, structure.receiver, outcome.variable.values
     listed = np.arange(len(structure))
     n_candidates = len(structure) if outcome.absent is None else structure.count_pairs()
     if not on_demand:
-        way_out = (
-            'Use method="sampled", which needs only the ties.'
-            if needs_on_demand(structure, "sampled")
-            else "Use fewer terms or fewer nodes."
-        )
-        copies = 2 if structure.kind == "undirected" else 1
-        check_memory(
-            bytes_to_hold(copies * n_candidates, len(formula.terms)),
-            f"Holding all {n_candidates:,} dyads",
-            way_out,
-        )
+        _check_room(structure, n_candidates, len(formula.terms))
         if n_candidates > len(structure):
             sender, receiver, place = structure.all_pairs()
             listed = np.full(n_candidates, -1, dtype=np.int32)
@@ -163,34 +138,26 @@ def build_design(structure: Structure, formula: Formula, missing: Any, *, on_dem
     matrix, evaluate = None, None
     with naming_bad_dyads(structure):
         if on_demand:
-            values, evaluate = np.where(in_use, values, np.nan), _OnDemand(structure, covariates)
+            values, evaluate = np.where(in_use, values, np.nan), OnDemand(structure, covariates)
         else:
             if nobs < len(in_use):
                 sender, receiver, values, listed = sender[in_use], receiver[in_use], values[in_use], listed[in_use]
-            matrix = _first_matrix(structure, covariates, sender, receiver, listed)
-    warnings = tuple(
-        dict.fromkeys(
-            [
-                *outcome.variable.warnings,
-                *covariates.warnings,
-                *direction_warnings(structure, outcome.variable),
-            ]
-        )
-    )
+            matrix = first_matrix(structure, covariates, sender, receiver, listed)
+    warnings = (*outcome.variable.warnings, *covariates.warnings)
+    if len(observed) > 1:
+        warnings += tuple(direction_warnings(structure, outcome.variable))
+    terms = tuple(covariates.names)
     return Design(
-        structure,
-        outcome,
-        tuple(covariates.names),
-        sender,
-        receiver,
-        values,
-        matrix,
-        evaluate,
-        nobs,
-        dropped,
-        observed,
-        warnings,
+        structure, outcome, terms, sender, receiver, values, matrix, evaluate, nobs, dropped, observed, warnings
     )
+
+
+def _check_room(structure: Structure, n_dyads: int, n_terms: int) -> None:
+    way_out = "Use fewer terms or fewer nodes."
+    if needs_on_demand(structure, "sampled"):
+        way_out = 'Use method="sampled", which needs only the ties.'
+    copies = 2 if structure.kind == "undirected" else 1
+    check_memory(bytes_to_hold(copies * n_dyads, n_terms), f"Holding all {n_dyads:,} dyads", way_out)
 
 
 def outcome_design(structure: Structure, outcome: str, missing: Any) -> Design:
@@ -208,84 +175,3 @@ def naming_bad_dyads(structure: Structure) -> Iterator[None]:
             f"The term {term} is infinite or undefined for the pair {structure.name_pairs(sender, receiver)}, as "
             "with log(0). Correct or blank those values, or use np.log1p()."
         ) from None
-
-
-def _first_matrix(
-    structure: Structure, covariates: Covariates, sender: Ints, receiver: Ints, listed: Ints | None
-) -> Floats:
-    if structure.kind != "undirected" or not covariates.is_one_sided:
-        return covariates.matrix(sender, receiver, listed)
-    both_ways = np.concatenate([sender, receiver]), np.concatenate([receiver, sender])
-    matrix, mirrored = np.split(covariates.matrix(*both_ways, None if listed is None else np.tile(listed, 2)), 2)
-    for name, one, other in zip(covariates.names, matrix.T, mirrored.T, strict=True):
-        if np.abs(one - other).max() > 1e-12 * np.abs(one).max():
-            raise DataError(
-                f"The term {name} depends on which node comes first, which has no meaning in an undirected network. "
-                "Use a symmetric term, such as absdiff(x) or of_sender(x):of_receiver(x)."
-            )
-    return matrix
-
-
-class _OnDemand:
-    """Covariates for whichever dyads are drawn. Their state is learnt once, from a fixed set of dyads in
-    which every node takes both roles, and so does not depend on the seed or on the batch."""
-
-    def __init__(self, structure: Structure, covariates: Covariates) -> None:
-        self._covariates = covariates
-        self._n_receivers, self._is_undirected = len(structure.receivers.side), structure.kind == "undirected"
-        self._listed: tuple[KeyTable, Ints] | None = None
-        if covariates.uses_dyad_columns:
-            keys = self._keys(structure.sender, structure.receiver)
-            order = np.argsort(keys)
-            self._listed = KeyTable(keys[order]), order
-        sender, receiver = _pilot_dyads(structure, covariates)
-        if self._listed:
-            sender, receiver = np.append(sender, structure.sender), np.append(receiver, structure.receiver)
-        listed = self._places(sender, receiver)
-        known = covariates.known(sender, receiver, listed)
-        _first_matrix(structure, covariates, sender[known], receiver[known], None if listed is None else listed[known])
-
-    def __call__(self, sender: Ints, receiver: Ints) -> tuple[Floats, Bools]:
-        listed = self._places(sender, receiver)
-        known = self._covariates.known(sender, receiver, listed)
-        if len(known) and known.all():
-            return self._covariates.matrix(sender, receiver, listed), known
-        matrix = np.zeros((len(sender), len(self._covariates.names)))
-        if known.any():
-            matrix[known] = self._covariates.matrix(
-                sender[known], receiver[known], None if listed is None else listed[known]
-            )
-        return matrix, known
-
-    def _keys(self, sender: Ints, receiver: Ints) -> Ints:
-        if self._is_undirected:
-            sender, receiver = np.minimum(sender, receiver), np.maximum(sender, receiver)
-        return sender * np.int64(self._n_receivers) + receiver
-
-    def _places(self, sender: Ints, receiver: Ints) -> Ints | None:
-        if self._listed is None:
-            return None
-        which, place = self._listed[0].find(self._keys(sender, receiver))
-        places = np.full(len(sender), -1)
-        places[which] = self._listed[1][place]
-        return places
-
-
-def _pilot_dyads(structure: Structure, covariates: Covariates) -> tuple[Ints, Ints]:
-    rng = np.random.default_rng(0)
-    sides = (
-        (structure.senders.side, covariates.sender_known),
-        (structure.receivers.side, covariates.receiver_known),
-    )
-    found: list[list[Ints]] = [[], []]
-    for role, ((side, known), (other_side, other_known)) in enumerate((sides, sides[::-1])):
-        partners = np.flatnonzero(other_known)
-        bounds = np.searchsorted(partners, other_side.bounds)
-        slots = np.flatnonzero(known & (np.diff(bounds) > 0)[side.group])
-        slots = np.tile(slots, max(_PILOT_DYADS // (2 * max(len(slots), 1)), 2))
-        group = side.group[slots]
-        found[role].append(slots)
-        found[1 - role].append(partners[rng.integers(bounds[group], bounds[group + 1])])
-    sender, receiver = map(np.concatenate, found)
-    distinct = (sender != receiver) | (structure.kind == "bipartite")
-    return sender[distinct], receiver[distinct]

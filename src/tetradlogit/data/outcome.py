@@ -76,7 +76,7 @@ def read_outcome(structure: Structure, name: str, missing: Any) -> Outcome:
     is_coded = np.isin(variable.values, [code for code in codes if code is not None])
     dropped = {
         "outcome blank": int(np.isnan(variable.values).sum()),
-        "outcome in missing=": int(is_coded.sum()),
+        "outcome coded missing": int(is_coded.sum()),
     }
     variable = replace(variable, values=np.where(is_coded, np.nan, variable.values))
     absent = None

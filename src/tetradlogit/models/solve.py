@@ -49,7 +49,7 @@ def column_names(design: Design, scale: Scale, effects: str) -> tuple[str, ...]:
 def solve(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> Solved:
     names = column_names(design, scale, options.effects)
     with naming_bad_dyads(design.structure):
-        source, dyads, sampled = _source(design, scale, options, runner)
+        source, dyads, sampled = source_for(design, scale, options, runner)
         if not sum(source.counts):
             raise NoInformationError(messages.no_tetrads(design, scale))
         control = "dyad" if options.vcov == "naive" else options.vcov
@@ -75,7 +75,7 @@ def solve(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> 
     )
 
 
-def _source(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> tuple[Source, Dyads, bool]:
+def source_for(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> tuple[Source, Dyads, bool]:
     """The source, its dyads in the design's order but perhaps transposed, and whether the fit samples."""
     comparisons, equal_weights = comparisons_of(options.effects, scale), options.estimator == "etle"
     if design.matrix is None:

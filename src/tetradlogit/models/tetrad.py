@@ -9,8 +9,9 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import Runner
-from tetradlogit.data.design import Design, needs_on_demand
+from tetradlogit.data.design import Design
 from tetradlogit.data.network import Network, design_of, structure_of
+from tetradlogit.data.on_demand import needs_on_demand
 from tetradlogit.data.outcome import Scale
 from tetradlogit.errors import DataError, first_few, warn
 from tetradlogit.models import messages

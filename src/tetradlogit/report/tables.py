@@ -12,6 +12,7 @@ import pandas as pd
 from tetradlogit.errors import DataError, check_choice, require
 from tetradlogit.markup import for_latex, plain
 from tetradlogit.output import FilePath, write_file
+from tetradlogit.report.comparison import Comparison
 
 FORMATS = ("tex", "html", "docx")
 _STARS = [0.01, 0.05, 0.1]
@@ -54,8 +55,13 @@ def table(models: Any, path: FilePath | None = None, *, format: str | None = Non
     check_choice("format", format, FORMATS)
     maketables = require_maketables()
     defaults: dict[str, Any] = {"signif_code": _STARS, "coef_fmt": "b:.3f* \n (se:.3f)", "cat_template": ""}
+    heads = list(map(plain, models)) if isinstance(models, Mapping) else None
+    if isinstance(models, Comparison):
+        # Its thresholds are on different scales, and six columns need narrow heads.
+        defaults |= {"keep": list(models.tidy()["Coefficient"].unique()), "exact_match": True}
+        heads = [plain(name).replace(" ", "\n", 1) for name in models]
     if isinstance(models, Mapping):
-        defaults["model_heads"], models = list(map(str, models)), list(models.values())
+        defaults["model_heads"], models = heads, list(models.values())
     models = list(models) if isinstance(models, list | tuple) else [models]
     models = [one for model in models for one in (model.to_list() if hasattr(model, "to_list") else [model])]
     if not (fitted := [model for model in models if model is not None]):
@@ -73,13 +79,17 @@ def table(models: Any, path: FilePath | None = None, *, format: str | None = Non
 
     _mark_fixed_effects(made.df, models, options)
 
-    escape = for_latex if format == "tex" else plain
+    def escape(text: object) -> str:
+        return "\n".join(map(for_latex if format == "tex" else plain, str(text).split("\n")))
+
     made.df = made.df.rename(index=escape, columns=escape)
     is_statistic = made.df.index.get_level_values(0) == "stats"
     made.df.loc[is_statistic] = made.df.loc[is_statistic].map(escape)
     if "notes" not in options:
         made.notes = escape(made.notes)
-    content = made.make(format)
+    # Columns of their natural width; squeezed into the line, six of them overlap.
+    style = {"tab_width": None} | options.get("tex_style", {})
+    content = made.make(format, **{"tex_style": style} if format == "tex" else {})
     if format == "docx":
         content.save(buffer := io.BytesIO())
         content = buffer.getvalue()
