@@ -29,9 +29,12 @@ def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
 
 
 def matmul() -> float:
-    """The unit of time: a 1000 x 1000 float64 product on all cores."""
+    """The unit of time: a 1000 x 1000 float64 product on all cores.
+
+    It is the fastest of several spells, since a spell that was slowed would flatter every case.
+    """
     matrix = np.random.default_rng(0).random((1000, 1000))
-    return seconds(lambda: matrix @ matrix, 41)
+    return min(seconds(lambda: matrix @ matrix, 21) for _ in range(15))
 
 
 def peak_gigabytes() -> float:

@@ -1,4 +1,4 @@
-"""Speed and memory against their targets, as ratios within one run. About 15 minutes on two cores.
+"""Speed and memory against their targets, as ratios within one run. About 17 minutes on two cores.
 
 python benchmarks/run.py [exact] [sampled] [reading] [start] [replication]
 """
@@ -38,7 +38,8 @@ def exact(unit: float) -> Iterator[Row]:
         AT_MOST,
         10,
     )
-    half, large = fit(500, repeats=5), fit(1000, repeats=3)
+    halves, larges = zip(*((fit(500, repeats=3), fit(1000)) for _ in range(3)), strict=True)
+    half, large = (sorted(timings, key=lambda timing: timing.seconds)[1] for timings in (halves, larges))
     yield f"Yardstick, 1,000 nodes: matmuls ({large.seconds:.0f} s)", large.seconds / unit, AT_MOST, 1000
     yield "Yardstick, 1,000 nodes: GB", large.gigabytes, AT_MOST, 1
     yield "Yardstick: time of 1,000 nodes over 500", large.seconds / half.seconds, AT_MOST, 9

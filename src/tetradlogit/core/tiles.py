@@ -11,13 +11,14 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.buffers import indices, work_space
 from tetradlogit.core.kernels.margins import worst_tetrads
 from tetradlogit.core.kernels.pairs import list_pairs
-from tetradlogit.core.kernels.records import Rows, Table, Totals
+from tetradlogit.core.kernels.records import WHOLE_ROWS, Rows, Table, Totals
 from tetradlogit.core.kernels.sums import sum_pairs
 from tetradlogit.core.layout import Layout, aligned_zeros
 from tetradlogit.core.zolotarev import rules
 
 Tile = tuple[int, int, int, int]
 _WORST_PER_TILE = 8
+_CACHED_VALUES = 2**15
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,16 @@ def _pairs(layout: Layout, tile: Tile, request: Request) -> Ints:
         pairs = np.empty((capacity, 2), dtype=np.int64)
         count = list_pairs(pairs, tile, layout.group_end, float(request.fraction), request.salt, columns, shared)
         if count <= capacity:
-            return pairs[:count]
+            return _in_cache_order(pairs[:count], layout)
         capacity = count
+
+
+def _in_cache_order(pairs: Ints, layout: Layout) -> Ints:
+    """Take a few second senders at a time, so that their rows stay in the core's own cache."""
+    if layout.rows.walk != WHOLE_ROWS:
+        return pairs
+    at_a_time = max(_CACHED_VALUES // (layout.longest_row * layout.rows.width), 2)
+    return pairs[np.argsort(pairs[:, 1] // at_a_time, kind="stable")]
 
 
 def _table(layout: Layout, request: Request) -> Table:
