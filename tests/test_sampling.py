@@ -143,6 +143,13 @@ def test_what_cannot_fit_in_memory_is_refused():
         tl.fit(truth.formula, network, method="exact")
 
 
+def test_compare_goes_on_without_the_estimators_that_do_not_fit():
+    network, truth = tl.simulate(400_000, slopes={"same(g)": 1}, ties_per_node=0.01)
+    fits = tl.compare(truth.formula, network, method="sampled", binary=[])
+    assert [name for name, fit in fits.items() if fit] == ["ETLE", "PTLE"]
+    assert "GB of memory" in fits.problems["Ordered logit"]
+
+
 def test_auto_decides_from_the_work(monkeypatch):
     network, truth = tl.simulate(120)
     assert tl.fit(truth.formula, network).to_dict()["method"] == "exact"

@@ -37,6 +37,10 @@ class NoInformationError(DataError):
     """The data are well formed but hold nothing to estimate from."""
 
 
+class TooLargeError(DataError):
+    """The request would not fit in memory."""
+
+
 class MissingExtraError(TetradLogitError, ImportError):
     """An optional dependency is not installed."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from tetradlogit.errors import DataError
+from tetradlogit.errors import TooLargeError
 
 MAX_CUTOFFS = 100
 MAX_ADDITIVE_CUTOFFS = 20
@@ -31,6 +31,6 @@ def available_memory() -> int:
 
 def check_memory(needed: float, what: str, way_out: str) -> None:
     if needed > _ALWAYS_FITS and needed > (free := available_memory()):
-        raise DataError(
+        raise TooLargeError(
             f"{what} needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {way_out}"
         )

@@ -119,9 +119,11 @@ class TiledEngine:
         n_senders, pairs_per_tile = int(sizes.sum()), wanted / per_pair
         block = int(max(pairs_per_tile**0.5, 2 * pairs_per_tile / sizes.max(), 1))
         if dyad_scores:
-            # A tile returns whole rows of scores, which must not cost more than its sums, nor fill the memory.
+            # A tile returns whole rows of scores. Larger tiles mean fewer of those to clear, add up and send over
+            # a cluster's network, but they must not fill the memory.
             row = len(self.layout.rows.covariates) / n_senders
-            block = int(min(max(block, min(25 * row / per_pair, n_senders / 4)), _SCORE_VALUES_PER_TILE / 2 / row + 1))
+            least = max(min(25 * row / per_pair, n_senders / 4), n_senders / 64)
+            block = int(min(max(block, least), _SCORE_VALUES_PER_TILE / 2 / row + 1))
         block = -(-n_senders // -(-n_senders // block))  # as even as they can be
         edges = [*range(0, n_senders, block), n_senders]
         tiles = [

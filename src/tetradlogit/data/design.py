@@ -155,7 +155,7 @@ def build_design(structure: Structure, formula: Formula, missing: Any, *, on_dem
 def _check_room(structure: Structure, n_dyads: int, n_terms: int) -> None:
     way_out = "Use fewer terms or fewer nodes."
     if needs_on_demand(structure, "sampled"):
-        way_out = 'Use method="sampled", which needs only the ties.'
+        way_out = 'A tetrad fit with method="sampled" needs only the ties.'
     copies = 2 if structure.kind == "undirected" else 1
     check_memory(bytes_to_hold(copies * n_dyads, n_terms), f"Holding all {n_dyads:,} dyads", way_out)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from tetradlogit.data.formula import outcome_of
 from tetradlogit.data.network import Network
 from tetradlogit.data.outcome import as_list
-from tetradlogit.errors import NoInformationError, SeparationError, collecting_warnings, warn
+from tetradlogit.errors import NoInformationError, SeparationError, TooLargeError, collecting_warnings, warn
 from tetradlogit.markup import Grid, Page, Shown, Summary, number
 from tetradlogit.models.ordered import ordered_logit
 from tetradlogit.models.tetrad import fit
@@ -20,7 +20,7 @@ from tetradlogit.results.summary import vcov_in_words
 
 
 class Comparison(Shown, Mapping[str, Result | None]):
-    """Results by column name. An estimator with no finite estimate has None, and its reason in `problems`."""
+    """Results by column name. An estimator that gave no estimate has None, and its reason in `problems`."""
 
     def __init__(self, results: Mapping[str, Result | None], problems: Mapping[str, str]) -> None:
         self._results, self.problems = dict(results), dict(problems)
@@ -121,7 +121,7 @@ def compare(
         with collecting_warnings() as warnings:
             try:
                 results[name] = run(**options)
-            except (SeparationError, NoInformationError) as error:
+            except (SeparationError, NoInformationError, TooLargeError) as error:
                 results[name], problems[name] = None, str(error)
         for message in warnings:
             warned.setdefault(message, []).append(name)
