@@ -64,7 +64,7 @@ def index_nodes(
     group_column = table.find(grouping.column) if table is not None and grouping else None
     named = [(dyads, column) for column in columns]
     if table is not None:
-        named.append((table, _id_column(table, node_id, group_column, named)))
+        named.append((table, _id_column(table, node_id, group_column, dyads, columns[0])))
     codes, ids = encode_ids(named)
     listed = codes.pop() if table is not None else np.zeros(0, dtype=np.int32)
     n_nodes = len(ids)
@@ -109,7 +109,7 @@ def index_nodes(
     return Nodes(side, ids, table, order[place], named[-1][1]), slots, notes
 
 
-def _id_column(table: Table, node_id: str | None, group_column: str | None, named: list[tuple[Table, str]]) -> str:
+def _id_column(table: Table, node_id: str | None, group_column: str | None, dyads: Table, role: str) -> str:
     if not len(table):
         raise DataError(f"{table.source} has no rows. Give it one row a node, or leave nodes= out.")
     if node_id is not None:
@@ -117,10 +117,12 @@ def _id_column(table: Table, node_id: str | None, group_column: str | None, name
     first, *others = [name for name in table.names if name != group_column] or table.names
     # An unnamed first column is often the row numbers that R and pandas write, with the ids beside them.
     is_unnamed = first == "" or first.startswith("Unnamed: ")
-    if not others or (not is_unnamed and _share_found(named, table, first) >= 0.5):
+    some_ids = dyads.take(slice(None, None, len(dyads) // 1000 + 1)), role
+    found_in_first = _share_found(some_ids, table, first)
+    if not others or (not is_unnamed and found_in_first >= 0.5):
         return table.require(first, "")
-    complete = [name for name in others if _share_found(named, table, name) == 1]
-    if is_unnamed and _share_found(named, table, first) == 1:
+    complete = [name for name in others if _share_found(some_ids, table, name) == 1]
+    if is_unnamed and found_in_first == 1:
         if others[0] not in complete or not np.diff(encode_ids([(table, first), (table, others[0])])[0], axis=0).any():
             return first
         raise DataError(
@@ -137,12 +139,10 @@ def _id_column(table: Table, node_id: str | None, group_column: str | None, name
     return complete[0]
 
 
-def _share_found(named: list[tuple[Table, str]], table: Table, column: str) -> float:
-    """The share of some of the dyads' ids that a column of the node table has."""
-    dyads, role = named[0]
+def _share_found(ids: tuple[Table, str], table: Table, column: str) -> float:
+    """The share of the distinct ids in a column of dyads that a column of the node table has."""
     try:
-        some = dyads.take(slice(None, None, len(dyads) // 1000 + 1))
-        (used, listed), _ = encode_ids([(some, role), (table, table.require(column, ""))])
+        (used, listed), _ = encode_ids([ids, (table, table.require(column, ""))])
     except DataError:
         return 0.0
     return float(np.isin(np.unique(used), listed).mean())

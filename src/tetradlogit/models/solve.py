@@ -93,13 +93,14 @@ def source_for(design: Design, scale: Scale, options: FitOptions, runner: Runner
         )
 
     dyads = design.dyads(scale)
-    # Where the model treats the two sides alike, pairs are formed on the side that has fewer of them.
-    may_turn = dyads.kind == "bipartite" and options.effects in ("flexible", "additive")
-    if options.effects == "receiver" or (
-        may_turn and workload_of(dyads.transposed(), comparisons).total < workload_of(dyads, comparisons).total
-    ):
+    if options.effects == "receiver":
         dyads = dyads.transposed()
     workload = workload_of(dyads, comparisons)
+    # Where the model treats the two sides alike, pairs are formed on the side that has fewer of them.
+    if dyads.kind == "bipartite" and options.effects in ("flexible", "additive"):
+        turned = workload_of(dyads.transposed(), comparisons)
+        if turned.total < workload.total:
+            dyads, workload = dyads.transposed(), turned
     sampled = options.method == "sampled" or (options.method == "auto" and workload.total > AUTO_EXACT_WORK)
     seed = options.seed if sampled else None
     return (
