@@ -13,7 +13,7 @@ import tetradlogit as tl
 from tetradlogit.core import zolotarev
 from tetradlogit.core.kernels.sums import sum_pairs
 from tetradlogit.core.runner import Runner, serial_blas
-from tetradlogit.data.network import design_of
+from tetradlogit.data.network.network import design_of
 from tetradlogit.models.options import FitOptions
 from tetradlogit.models.solve import source_for
 from tetradlogit.progress import Progress

@@ -16,7 +16,7 @@ from scipy import sparse
 from support import CLASSROOM, RATINGS, STUDENTS, assert_same_fit
 
 import tetradlogit as tl
-from tetradlogit.data.readers import files
+from tetradlogit.data.io import files
 
 LABELS = {0: "stranger", 1: "acquaintance", 2: "friend", 3: "close friend"}
 

@@ -8,7 +8,7 @@ from support import MODELS
 
 import tetradlogit as tl
 from tetradlogit.core import tie_sample
-from tetradlogit.data import on_demand
+from tetradlogit.data.design import on_demand
 from tetradlogit.models import solve
 
 NODE_TERMS = {"same(g)": 1, "absdiff(z)": -0.5}

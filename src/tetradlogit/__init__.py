@@ -15,8 +15,8 @@ from tetradlogit.errors import DataError, SeparationError, TetradLogitError, Tet
 from tetradlogit.version import __version__
 
 if TYPE_CHECKING:
-    from tetradlogit.data.network import Network
-    from tetradlogit.data.read import read_network
+    from tetradlogit.data.network.network import Network
+    from tetradlogit.data.network.read import read_network
     from tetradlogit.models.groups import fit_by_group
     from tetradlogit.models.listing import tetrads
     from tetradlogit.models.ordered import ordered_logit
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `import tetradlogit` and `--help` wait for no heavy library.
 _HOMES = {
-    "Network": "data.network",
+    "Network": "data.network.network",
     "Result": "results.result",
     "compare": "report.comparison",
     "fit": "models.tetrad",
@@ -45,7 +45,7 @@ _HOMES = {
     "plot_coefficients": "report.plots",
     "plot_cutoffs": "report.plots",
     "plot_groups": "report.plots",
-    "read_network": "data.read",
+    "read_network": "data.network.read",
     "simulate": "studies.simulation",
     "table": "report.tables",
     "tetrads": "models.listing",

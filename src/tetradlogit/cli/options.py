@@ -121,7 +121,7 @@ class Data:
         )
 
     def read_for(self, formula: str) -> "tl.Network":
-        from tetradlogit.data.formula import outcome_of
+        from tetradlogit.data.design.formula import outcome_of
 
         return self.read(outcome_of(formula))
 

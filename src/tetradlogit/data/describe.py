@@ -14,9 +14,9 @@ from tetradlogit.core.counts import count_informative
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tie_sample import Ties, estimate_counts
-from tetradlogit.data.design import Design, outcome_design
-from tetradlogit.data.outcome import Scale
-from tetradlogit.data.structure import Structure
+from tetradlogit.data.design.design import Design, outcome_design
+from tetradlogit.data.design.outcome import Scale
+from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, collecting_warnings, first_few, plural
 from tetradlogit.markup import Grid, Page, Shown, Summary
 from tetradlogit.progress import Progress

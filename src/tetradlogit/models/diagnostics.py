@@ -10,8 +10,8 @@ import pandas as pd
 
 from tetradlogit.core.newton import solve as solve_linear
 from tetradlogit.core.runner import Runner, serial_blas
-from tetradlogit.data.design import Design
-from tetradlogit.data.outcome import Scale
+from tetradlogit.data.design.design import Design
+from tetradlogit.data.design.outcome import Scale
 from tetradlogit.errors import DataError, NoInformationError, SeparationError
 from tetradlogit.models.options import FitOptions
 from tetradlogit.models.solve import Solved, solve

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tetradlogit.data.network import Network, network_of, structure_of
+from tetradlogit.data.network.network import Network, network_of, structure_of
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, warn
 from tetradlogit.models.tetrad import fit
 

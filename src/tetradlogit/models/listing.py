@@ -12,7 +12,7 @@ from tetradlogit.core.counts import count_informative
 from tetradlogit.core.listed import difference, list_tetrads
 from tetradlogit.core.listed_cells import SingleCells
 from tetradlogit.core.workload import count_cells
-from tetradlogit.data.network import Network, design_of, structure_of
+from tetradlogit.data.network.network import Network, design_of, structure_of
 from tetradlogit.errors import DataError
 from tetradlogit.limits import MAX_LISTED_TETRADS, check_memory
 from tetradlogit.models.options import FitOptions

@@ -10,8 +10,8 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.rank import Rank
 from tetradlogit.core.separation import Separated
-from tetradlogit.data.design import Design
-from tetradlogit.data.outcome import Scale
+from tetradlogit.data.design.design import Design
+from tetradlogit.data.design.outcome import Scale
 from tetradlogit.errors import SeparationError, first_few, plural, warn
 
 FEW_DYADS = 20

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tetradlogit.data.structure import Structure
+from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, check_choice
 from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tetradlogit.core.ordered import Effects, fit_ordered, without_extreme_nodes
 from tetradlogit.core.separation import Separated
-from tetradlogit.data.network import Network, design_of
+from tetradlogit.data.network.network import Network, design_of
 from tetradlogit.errors import NoInformationError, first_few, plural
 from tetradlogit.models import messages
 from tetradlogit.models.common import describe_data, describe_estimates, fitting

@@ -12,8 +12,8 @@ from tetradlogit.core.runner import Runner
 from tetradlogit.core.separation import Separated
 from tetradlogit.core.sources import PairSource, Source, TieSource
 from tetradlogit.core.workload import AUTO_EXACT_WORK, workload_of
-from tetradlogit.data.design import Design, naming_bad_dyads
-from tetradlogit.data.outcome import Scale
+from tetradlogit.data.design.design import Design, naming_bad_dyads
+from tetradlogit.data.design.outcome import Scale
 from tetradlogit.errors import DataError, NoInformationError
 from tetradlogit.models import messages
 from tetradlogit.models.options import FitOptions

@@ -9,10 +9,10 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import Runner
-from tetradlogit.data.design import Design
-from tetradlogit.data.network import Network, design_of, structure_of
-from tetradlogit.data.on_demand import needs_on_demand
-from tetradlogit.data.outcome import Scale
+from tetradlogit.data.design.design import Design
+from tetradlogit.data.design.on_demand import needs_on_demand
+from tetradlogit.data.design.outcome import Scale
+from tetradlogit.data.network.network import Network, design_of, structure_of
 from tetradlogit.errors import DataError, first_few, warn
 from tetradlogit.models import messages
 from tetradlogit.models.common import describe_data, describe_estimates, fitting

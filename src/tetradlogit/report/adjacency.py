@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.design import outcome_design
-from tetradlogit.data.ids import canonical_id
-from tetradlogit.data.network import Network, structure_of
-from tetradlogit.data.nodes import Nodes
-from tetradlogit.data.structure import Structure
+from tetradlogit.data.design.design import outcome_design
+from tetradlogit.data.network.ids import canonical_id
+from tetradlogit.data.network.network import Network, structure_of
+from tetradlogit.data.network.nodes import Nodes
+from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, suggest
 from tetradlogit.report.style import literal, new_axes
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from tetradlogit.data.formula import outcome_of
-from tetradlogit.data.network import Network
-from tetradlogit.data.outcome import as_list
+from tetradlogit.data.design.formula import outcome_of
+from tetradlogit.data.design.outcome import as_list
+from tetradlogit.data.network.network import Network
 from tetradlogit.errors import NoInformationError, SeparationError, TooLargeError, collecting_warnings, warn
 from tetradlogit.markup import Grid, Page, Shown, Summary, number
 from tetradlogit.models.ordered import ordered_logit

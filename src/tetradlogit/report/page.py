@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from tetradlogit.data.network import Network
+from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, collecting_warnings
 from tetradlogit.markup import Grid, for_html, number
 from tetradlogit.report.adjacency import plot_adjacency

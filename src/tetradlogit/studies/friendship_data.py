@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.network import Network
+from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError
 from tetradlogit.output import FilePath
 

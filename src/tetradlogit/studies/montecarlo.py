@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.runner import Runner
-from tetradlogit.data.network import Network
+from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings
 from tetradlogit.models.tetrad import fit
 from tetradlogit.output import FilePath, make_folder

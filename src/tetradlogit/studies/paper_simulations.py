@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.network import Network
+from tetradlogit.data.network.network import Network
 from tetradlogit.studies.montecarlo import Estimator, monte_carlo
 from tetradlogit.studies.population import SPARSITIES
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.network import Network
+from tetradlogit.data.network.network import Network
 from tetradlogit.errors import collecting_warnings
 from tetradlogit.markup import Grid
 from tetradlogit.output import FilePath, csv_text, make_folder, write_file

@@ -11,13 +11,13 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.dyads import Side
-from tetradlogit.data.covariates import Covariates
-from tetradlogit.data.design import naming_bad_dyads
-from tetradlogit.data.formula import Formula
-from tetradlogit.data.network import Network, network_of
-from tetradlogit.data.nodes import Nodes
-from tetradlogit.data.structure import KINDS, Structure
-from tetradlogit.data.table import Table
+from tetradlogit.data.design.covariates import Covariates
+from tetradlogit.data.design.design import naming_bad_dyads
+from tetradlogit.data.design.formula import Formula
+from tetradlogit.data.io.table import Table
+from tetradlogit.data.network.network import Network, network_of
+from tetradlogit.data.network.nodes import Nodes
+from tetradlogit.data.network.structure import KINDS, Structure
 from tetradlogit.errors import DataError, check_choice
 from tetradlogit.limits import check_memory
 from tetradlogit.models.messages import threshold_name

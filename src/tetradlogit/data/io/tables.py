@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.readers import binary
-from tetradlogit.data.readers.files import File, open_file
-from tetradlogit.data.readers.grid import Options
-from tetradlogit.data.readers.text import read_text_table
-from tetradlogit.data.table import Table, from_frame
+from tetradlogit.data.io import binary
+from tetradlogit.data.io.files import File, open_file
+from tetradlogit.data.io.grid import Options
+from tetradlogit.data.io.table import Table, from_frame
+from tetradlogit.data.io.text import read_text_table
 from tetradlogit.errors import DataError
 
 

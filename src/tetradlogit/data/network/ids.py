@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Ints, distinct_values
-from tetradlogit.data.table import Table
+from tetradlogit.data.io.table import Table
 from tetradlogit.errors import DataError
 
 _WHOLE = re.compile(r"(-?(?:0|[1-9]\d*))(?:[.,]0+)?", re.ASCII)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import representatives
-from tetradlogit.data.readers.files import File
+from tetradlogit.data.io.files import File
 from tetradlogit.errors import DataError
 
 SPACES = " "

@@ -9,18 +9,18 @@ from typing import Any
 
 import pandas as pd
 
-from tetradlogit.data import assemble
-from tetradlogit.data.network import Network, id_columns_of, network_of
-from tetradlogit.data.readers import binary, text
-from tetradlogit.data.readers.files import File, open_file
-from tetradlogit.data.readers.graphs import read_graphml
-from tetradlogit.data.readers.grid import Options, looks_square, matrix_in, row_with
-from tetradlogit.data.readers.pajek import read_pajek
-from tetradlogit.data.readers.relations import Relations, align
-from tetradlogit.data.readers.tables import read_table
-from tetradlogit.data.readers.ucinet import read_dl
-from tetradlogit.data.structure import build_structure
-from tetradlogit.data.table import Table
+from tetradlogit.data.io import binary, text
+from tetradlogit.data.io.files import File, open_file
+from tetradlogit.data.io.graphs import read_graphml
+from tetradlogit.data.io.grid import Options, looks_square, matrix_in, row_with
+from tetradlogit.data.io.pajek import read_pajek
+from tetradlogit.data.io.relations import Relations, align
+from tetradlogit.data.io.table import Table
+from tetradlogit.data.io.tables import read_table
+from tetradlogit.data.io.ucinet import read_dl
+from tetradlogit.data.network import assemble
+from tetradlogit.data.network.network import Network, id_columns_of, network_of
+from tetradlogit.data.network.structure import build_structure
 from tetradlogit.errors import DataError, check_choice
 
 FilePath = str | os.PathLike[str]

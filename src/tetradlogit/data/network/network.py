@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from tetradlogit.data import assemble
 from tetradlogit.data.describe import Description, describe
-from tetradlogit.data.design import Design, build_design
-from tetradlogit.data.formula import parse_formula
-from tetradlogit.data.outcome import as_list
-from tetradlogit.data.readers.grid import Options
-from tetradlogit.data.readers.relations import align
-from tetradlogit.data.readers.tables import load_table
-from tetradlogit.data.structure import Structure, build_structure
-from tetradlogit.data.variable import with_numbers
+from tetradlogit.data.design.design import Design, build_design
+from tetradlogit.data.design.formula import parse_formula
+from tetradlogit.data.design.outcome import as_list
+from tetradlogit.data.io.grid import Options
+from tetradlogit.data.io.relations import align
+from tetradlogit.data.io.tables import load_table
+from tetradlogit.data.network import assemble
+from tetradlogit.data.network.structure import Structure, build_structure
+from tetradlogit.data.network.variable import with_numbers
 from tetradlogit.errors import DataError
 
 _REMEMBERED_DYADS = 100_000

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.data.readers.graphs import graph_tables
-from tetradlogit.data.readers.grid import Options
-from tetradlogit.data.readers.relations import Relations, dyad_table, join_attributes, node_table
-from tetradlogit.data.readers.tables import load_table
-from tetradlogit.data.structure import KINDS, Structure, build_structure
-from tetradlogit.data.table import Table
+from tetradlogit.data.io.graphs import graph_tables
+from tetradlogit.data.io.grid import Options
+from tetradlogit.data.io.relations import Relations, dyad_table, join_attributes, node_table
+from tetradlogit.data.io.table import Table
+from tetradlogit.data.io.tables import load_table
+from tetradlogit.data.network.structure import KINDS, Structure, build_structure
 from tetradlogit.errors import DataError, check_choice
 
 NodeTables = tuple[tuple[Table | None, Table | None], tuple[str | None, str | None]]

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.ids import canonical_id
-from tetradlogit.data.numbers import is_blank, is_number
-from tetradlogit.data.table import fold
+from tetradlogit.data.io.cells import is_blank, is_number
+from tetradlogit.data.io.table import fold
+from tetradlogit.data.network.ids import canonical_id
 from tetradlogit.errors import DataError
 
 Row = Sequence[Any]

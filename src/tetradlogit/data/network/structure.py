@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Ints, expand_ranges, starts_of
-from tetradlogit.data.ids import encode_ids
-from tetradlogit.data.nodes import Grouping, Nodes, index_nodes
-from tetradlogit.data.table import Table
-from tetradlogit.data.variable import Variable, read_variable
+from tetradlogit.data.io.table import Table
+from tetradlogit.data.network.ids import encode_ids
+from tetradlogit.data.network.nodes import Grouping, Nodes, index_nodes
+from tetradlogit.data.network.variable import Variable, read_variable
 from tetradlogit.errors import DataError, check_choice, first_few, name_nodes, plural
 
 KINDS = ("directed", "undirected", "bipartite")

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tetradlogit.data.ids import canonical_id
-from tetradlogit.data.readers import tokens
-from tetradlogit.data.readers.binary import choose_part
-from tetradlogit.data.readers.files import File
-from tetradlogit.data.readers.relations import Entries, Relations, check_declared_size
+from tetradlogit.data.io import tokens
+from tetradlogit.data.io.binary import choose_part
+from tetradlogit.data.io.files import File
+from tetradlogit.data.io.relations import Entries, Relations, check_declared_size
+from tetradlogit.data.network.ids import canonical_id
 from tetradlogit.errors import DataError, first_few, warn
 
 _LINE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")

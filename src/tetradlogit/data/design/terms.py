@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.formula import Input, transforms
-from tetradlogit.data.nodes import Nodes
-from tetradlogit.data.structure import Structure
-from tetradlogit.data.table import Table
-from tetradlogit.data.variable import Variable, read_variable, suspected_missing_codes
+from tetradlogit.data.design.formula import Input, transforms
+from tetradlogit.data.io.table import Table
+from tetradlogit.data.network.nodes import Nodes
+from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.network.variable import Variable, read_variable, suspected_missing_codes
 from tetradlogit.errors import DataError, first_few, suggest
 
 

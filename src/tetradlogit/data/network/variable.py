@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.data.ids import encode_ids
-from tetradlogit.data.numbers import (
+from tetradlogit.data.io.cells import (
     decimal_marks,
     is_ambiguous,
     is_blank,
@@ -22,7 +21,8 @@ from tetradlogit.data.numbers import (
     parse_number,
     tidy_number,
 )
-from tetradlogit.data.table import Table, fold
+from tetradlogit.data.io.table import Table, fold
+from tetradlogit.data.network.ids import encode_ids
 from tetradlogit.errors import DataError, first_few
 
 _NUMBER_LIKE = re.compile(r"[^\w]{0,3}\d[\d.,' ]*[^\w]{0,3}")

@@ -9,9 +9,9 @@ import numpy as np
 
 from tetradlogit.core.arrays import Ints, factorize, starts_of
 from tetradlogit.core.dyads import Side
-from tetradlogit.data.ids import encode_ids
-from tetradlogit.data.table import Table, fold
-from tetradlogit.data.variable import Variable, read_variable
+from tetradlogit.data.io.table import Table, fold
+from tetradlogit.data.network.ids import encode_ids
+from tetradlogit.data.network.variable import Variable, read_variable
 from tetradlogit.errors import DataError, first_few, plural, warn
 
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
-from tetradlogit.data.formula import Formula, transforms
-from tetradlogit.data.structure import Structure
-from tetradlogit.data.terms import DyadColumn, NodeTerm, resolve
+from tetradlogit.data.design.formula import Formula, transforms
+from tetradlogit.data.design.terms import DyadColumn, NodeTerm, resolve
+from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError
 from tetradlogit.limits import MAX_TERMS, check_memory
 

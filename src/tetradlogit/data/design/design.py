@@ -13,10 +13,10 @@ import numpy as np
 from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
 from tetradlogit.core.workload import bytes_to_hold
-from tetradlogit.data.covariates import Covariates, NotFinite, first_matrix
-from tetradlogit.data.formula import Formula
-from tetradlogit.data.on_demand import OnDemand, needs_on_demand
-from tetradlogit.data.outcome import (
+from tetradlogit.data.design.covariates import Covariates, NotFinite, first_matrix
+from tetradlogit.data.design.formula import Formula
+from tetradlogit.data.design.on_demand import OnDemand, needs_on_demand
+from tetradlogit.data.design.outcome import (
     Outcome,
     Scale,
     build_scale,
@@ -24,7 +24,7 @@ from tetradlogit.data.outcome import (
     read_outcome,
     warn_of_ties_alone,
 )
-from tetradlogit.data.structure import Structure
+from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, warn
 from tetradlogit.limits import check_memory
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, KeyTable
 from tetradlogit.core.workload import AUTO_EXACT_UNLISTED
-from tetradlogit.data.covariates import Covariates, first_matrix
-from tetradlogit.data.structure import Structure
+from tetradlogit.data.design.covariates import Covariates, first_matrix
+from tetradlogit.data.network.structure import Structure
 
 _PILOT_DYADS = 200_000
 _SPARSE_BELOW = 0.05

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from tetradlogit.data.readers.binary import reading
-from tetradlogit.data.readers.files import File
-from tetradlogit.data.table import Table, from_frame
+from tetradlogit.data.io.binary import reading
+from tetradlogit.data.io.files import File
+from tetradlogit.data.io.table import Table, from_frame
 from tetradlogit.errors import DataError, first_few, require
 
 

@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.numbers import is_number
-from tetradlogit.data.readers.files import File
-from tetradlogit.data.readers.grid import Options, Row, check_header, filled, find_header, row_with
-from tetradlogit.data.table import Table, fold, from_frame
+from tetradlogit.data.io.cells import is_number
+from tetradlogit.data.io.files import File
+from tetradlogit.data.io.grid import Options, Row, check_header, filled, find_header, row_with
+from tetradlogit.data.io.table import Table, fold, from_frame
 from tetradlogit.errors import DataError, TetradLogitError, first_few, require, suggest
 from tetradlogit.limits import check_memory
 

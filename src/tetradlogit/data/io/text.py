@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.numbers import decimal_marks, is_ambiguous
-from tetradlogit.data.readers.delimited import SPACES, Body
-from tetradlogit.data.readers.files import File
-from tetradlogit.data.readers.grid import Options, check_header, filled, find_header, row_with
-from tetradlogit.data.table import Table, fold
+from tetradlogit.data.io.cells import decimal_marks, is_ambiguous
+from tetradlogit.data.io.delimited import SPACES, Body
+from tetradlogit.data.io.files import File
+from tetradlogit.data.io.grid import Options, check_header, filled, find_header, row_with
+from tetradlogit.data.io.table import Table, fold
 from tetradlogit.errors import DataError
 
 _HEAD_BYTES = 2**16

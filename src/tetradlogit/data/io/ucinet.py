@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.readers import tokens
-from tetradlogit.data.readers.files import File
-from tetradlogit.data.readers.relations import Entries, Relations, align, check_declared_size, clean_labels
+from tetradlogit.data.io import tokens
+from tetradlogit.data.io.files import File
+from tetradlogit.data.io.relations import Entries, Relations, align, check_declared_size, clean_labels
 from tetradlogit.errors import DataError
 
 _SECTION = re.compile(r"\b(?:(row|col|column|level|matrix)\s+)?labels\s*(embedded\s*:?|:)|\bdata\s*:", re.IGNORECASE)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Ints, distinct_values
-from tetradlogit.data.ids import Id, canonical_id
-from tetradlogit.data.table import Table, fold
+from tetradlogit.data.io.table import Table, fold
+from tetradlogit.data.network.ids import Id, canonical_id
 from tetradlogit.errors import DataError, first_few
 from tetradlogit.limits import MAX_DECLARED_NODES, check_memory
 

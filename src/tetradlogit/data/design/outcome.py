@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, scramble
-from tetradlogit.data.numbers import is_blank
-from tetradlogit.data.structure import Structure
-from tetradlogit.data.variable import Variable, suspected_missing_codes
+from tetradlogit.data.io.cells import is_blank
+from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.network.variable import Variable, suspected_missing_codes
 from tetradlogit.errors import DataError, NoInformationError, first_few, suggest, warn
 from tetradlogit.limits import MAX_CUTOFFS
 

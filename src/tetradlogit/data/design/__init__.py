@@ -1,0 +1,1 @@
+"""A formula on a network: its terms, its outcome, and the arrays that `core` takes."""

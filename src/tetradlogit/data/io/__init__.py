@@ -1,0 +1,1 @@
+"""Files and frames in, a `Table` or `Relations` out. There is a module for each format."""

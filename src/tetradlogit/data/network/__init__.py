@@ -1,0 +1,1 @@
+"""Who is who, and what each column means: ids, nodes, groups and typed columns."""

@@ -1,1 +1,0 @@
-"""File formats. A reader returns tables or matrices, and never evaluates what it reads."""
