@@ -16,7 +16,6 @@ from scipy import sparse
 from support import CLASSROOM, RATINGS, STUDENTS, assert_same_fit
 
 import tetradlogit as tl
-from tetradlogit.data.io import files
 
 LABELS = {0: "stranger", 1: "acquaintance", 2: "friend", 3: "close friend"}
 
@@ -52,11 +51,8 @@ TEXTS = {
 }
 
 
-@pytest.mark.parametrize("mapped", [False, True])
 @pytest.mark.parametrize("form", TEXTS)
-def test_text_files(tmp_path, monkeypatch, clean, form, mapped):
-    if mapped:
-        monkeypatch.setattr(files, "_MAPPED_FROM", 0)
+def test_text_files(tmp_path, clean, form):
     for source in (RATINGS, STUDENTS):
         (tmp_path / source.name).write_bytes(TEXTS[form](source.read_text()))
     check(tl.Network(tmp_path / RATINGS.name, nodes=tmp_path / STUDENTS.name), clean)
@@ -196,7 +192,7 @@ def test_r_files(tmp_path, ratings, students, clean):
     [
         ("pyreadstat", "spss", b"$FL2"),
         ("rdata", "r", b"RDX3\n"),
-        ("pyarrow", "parquet", b"PAR1\x15"),
+        ("pyarrow.parquet", "parquet", b"PAR1\x15"),
         ("xlrd", "excel", b"\xd0\xcf\x11\xe0"),
         ("networkx", "graphs", b"<graphml>"),
     ],

@@ -7,6 +7,7 @@ import difflib
 import importlib
 import itertools
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -35,6 +36,13 @@ class SeparationError(TetradLogitError):
 
 class NoInformationError(DataError):
     """The data are well formed but hold nothing to estimate from."""
+
+
+class NeedsReshaping(DataError):
+    """The data have a layout that is not read. The arguments are a message, and lines of code that reshape them."""
+
+    def __str__(self) -> str:
+        return "\n".join(self.args)
 
 
 class TooLargeError(DataError):
@@ -76,6 +84,41 @@ def warn(message: str) -> None:
     warnings.warn(message, TetradLogitWarning, stacklevel=level)
 
 
+_flags: ContextVar[dict[str, str] | None] = ContextVar("flags, by the keywords that messages named", default=None)
+
+
+@contextlib.contextmanager
+def command_line() -> Iterator[None]:
+    """Inside it, `option` also keeps the flag that goes with each keyword, for `in_flags`."""
+    token = _flags.set({})
+    try:
+        yield
+    finally:
+        _flags.reset(token)
+
+
+def on_command_line() -> bool:
+    return _flags.get() is not None
+
+
+def option(name: str, value: object = ...) -> str:
+    """An option as a message names it: kind="undirected". Notes are saved in these words, wherever a fit ran."""
+    is_choice = isinstance(value, str) and name in ("kind", "estimator", "effects", "vcov", "method", "decimal")
+    keyword = f"{name}=" + ("" if value is ... else f'"{value}"' if is_choice else repr(value))
+    if (flags := _flags.get()) is not None:
+        typed = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        flags[keyword] = "--" + name.replace("_", "-") + ("" if value is ... else f" {shlex.quote(typed)}")
+    return keyword
+
+
+def in_flags(message: str) -> str:
+    """The message with each option that `option` put in it as a flag: --kind undirected."""
+    flags = _flags.get() or {}
+    for keyword in sorted(flags, key=len, reverse=True):
+        message = message.replace(keyword, flags[keyword])
+    return message
+
+
 def first_few(values: Iterable[object], total: int | None = None, shown: int = 5) -> str:
     """'a, b, c and 7 more'. Give `total` when `values` is only the start of a longer list."""
     items = list(values) if total is None else list(itertools.islice(values, shown))
@@ -102,9 +145,9 @@ def suggest(name: object, known: Iterable[object], *, list_all: bool = True) -> 
     return f"Choose from {first_few(map(repr, names.values()), shown=12)}." if names and list_all else ""
 
 
-def check_choice(option: str, value: object, choices: Sequence[str]) -> None:
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise DataError(f"{option}={value!r} is not known. Choose from {', '.join(map(repr, choices))}.")
+        raise DataError(f"{option(name, value)} is not known. Choose from {', '.join(map(repr, choices))}.")
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
@@ -113,6 +156,6 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f"{purpose} needs the package {module}. Install the extra tetradlogit[{extra}]: "
+            f"{purpose} needs the package {module.partition('.')[0]}. Install the extra tetradlogit[{extra}]: "
             f'run pip install ".[{extra}]" in a clone of tetradlogit.'
         ) from error

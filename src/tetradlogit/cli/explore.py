@@ -57,7 +57,7 @@ def compare(
 
     extension = out.suffix.lstrip(".").lower() if out else ""
     format = format or ("text" if extension in ("", "txt") else extension)
-    check_choice("--format", format, ("text", "json", "csv", *FORMATS))
+    check_choice("format", format, ("text", "json", "csv", *FORMATS))
     if format == "docx" and out is None:
         raise tl.DataError("A Word table needs a file. Give --out table.docx.")
     if format in FORMATS:

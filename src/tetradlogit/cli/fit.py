@@ -11,7 +11,7 @@ from typer import Option
 import tetradlogit as tl
 from tetradlogit.cli.console import as_json, as_text, emit, records
 from tetradlogit.cli.options import Compute, Data, Formula, Inference, Scale
-from tetradlogit.errors import check_choice
+from tetradlogit.errors import check_choice, warn
 from tetradlogit.markup import Grid, number
 from tetradlogit.output import csv_text, write_file
 
@@ -66,6 +66,10 @@ def fit(
       tetradlogit fit waves.csv --group wave --by-group --formula "rating ~ x" --format csv
     """
     _check(model, inference, output)
+    if model.estimator == "ordered-logit" and (
+        compute.threads or compute.scheduler or model.sampling_share != Model.sampling_share
+    ):
+        warn("--threads, --scheduler and --sampling-share are for the tetrad estimators, and have no effect here.")
     data.check_output(output.dyad_scores, output.save, output.report)
     network = data.read_for(formula)
     with compute.keywords() as running:
@@ -102,7 +106,7 @@ def fit(
 
 
 def _check(model: Model, inference: Inference, output: Output) -> None:
-    check_choice("--format", output.format, ("text", "json", "csv"))
+    check_choice("format", output.format, ("text", "json", "csv"))
     check_choice("estimator", model.estimator, ("ptle", "etle", "ordered-logit"))
     if model.estimator == "ordered-logit":
         if (

@@ -14,6 +14,7 @@ from tetradlogit.cli import explore, studies
 from tetradlogit.cli.console import tell
 from tetradlogit.cli.fit import fit
 from tetradlogit.cli.options import with_option_groups
+from tetradlogit.errors import command_line
 
 BAD_INPUT, SEPARATION = 1, 3
 _PLAIN: dict[str, Any] = {
@@ -62,7 +63,7 @@ def _program(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), command_line():
         warnings.simplefilter("always", tl.TetradLogitWarning)
         warnings.showwarning = lambda message, *place, **more: tell("warning", message)
         try:

@@ -16,10 +16,13 @@ def cluster_keys(dyads: Dyads, scores: DyadScores, vcov: str) -> Ints:
     """Dyads and pairs are identified by their nodes, so one cluster may span several groups."""
     if vcov == "group":
         return dyads.senders.group[scores.sender]
+    n_nodes = int(max(dyads.senders.node.max(), dyads.receivers.node.max())) + 1
     sender, receiver = dyads.senders.node[scores.sender], dyads.receivers.node[scores.receiver]
     if vcov == "pair" or dyads.kind == "undirected":
         sender, receiver = np.minimum(sender, receiver), np.maximum(sender, receiver)
-    return sender.astype(np.int64, copy=False) * (int(dyads.receivers.node.max()) + 1) + receiver
+    elif dyads.is_transposed:  # A cluster keeps its place, whichever way round a fit has put the network.
+        sender, receiver = receiver, sender
+    return sender.astype(np.int64, copy=False) * n_nodes + receiver
 
 
 def cluster_scores(dyads: Dyads, sums: Sums, vcov: str) -> Floats:

@@ -49,12 +49,20 @@ class Dyads:
     receiver: Ints
     level: Ints
     covariates: Floats
+    is_transposed: bool = False
 
     def __len__(self) -> int:
         return len(self.level)
 
     def transposed(self) -> Dyads:
-        return replace(self, senders=self.receivers, receivers=self.senders, sender=self.receiver, receiver=self.sender)
+        return replace(
+            self,
+            senders=self.receivers,
+            receivers=self.senders,
+            sender=self.receiver,
+            receiver=self.sender,
+            is_transposed=not self.is_transposed,
+        )
 
     def magnitudes(self) -> Floats:
         """Each covariate's largest absolute value."""

@@ -19,7 +19,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from tetradlogit.errors import DataError, TetradLogitError
+from tetradlogit.errors import DataError, TetradLogitError, option, warn
 
 Outcome = TypeVar("Outcome")
 # Called with the shared data, one task, and a flag whose first element is set when the user interrupts.
@@ -93,6 +93,11 @@ class Runner(ExitStack):
             raise DataError(f"threads={threads!r} must be a whole number of at least 1, or None for all cores.")
         if executor is not None and not hasattr(executor, "submit"):
             raise DataError("executor= takes a dask.distributed.Client or a concurrent.futures executor.")
+        if threads is not None and executor is not None:
+            warn(
+                f"{option('threads')} has no effect beside an executor or a cluster, which has its own workers. Leave "
+                "it out."
+            )
         self.monitor = monitor
         self.is_local = executor is None or isinstance(executor, futures.ThreadPoolExecutor)
         self._executor = executor

@@ -14,8 +14,9 @@ from tetradlogit.core.counts import count_informative
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tie_sample import Ties, estimate_counts
-from tetradlogit.data.design.design import Design, outcome_design
-from tetradlogit.data.design.outcome import Scale
+from tetradlogit.data.design.binding import outcome_design
+from tetradlogit.data.design.design import Design, SparseDesign
+from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, collecting_warnings, first_few, plural
 from tetradlogit.markup import Grid, Page, Shown, Summary
@@ -84,7 +85,7 @@ def describe(structure: Structure, outcome: str | None, levels: Any, missing: An
                 raise
             refusals.append(str(error))
         else:
-            return _with_outcome(design, scale, facts, [*structure.notes, *warnings, *refusals[:1]])
+            return _with_outcome(design, scale, facts, [*design.notes, *warnings, *refusals[:1]])
     return Description(tuple(facts), (*structure.notes, *refusals[:1]))
 
 
@@ -99,17 +100,19 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
     )
 
     comparisons = comparisons_for("flexible", len(scale.cutoffs))
-    base = None if design.matrix is not None else design.sparse(scale).base
+    base = None if not isinstance(design, SparseDesign) else design.base(scale)
     sides = dyads, dyads.transposed()
     by_side = [_degree_shares(side, len(scale.cutoffs), base) for side in sides]
     useful = [np.asarray(((shares > 0) & (shares < 1)).any(axis=0)) for shares in by_side]
-    if base is None:
+    if not isinstance(design, SparseDesign):
         counted = [count_informative(side, comparisons, may_estimate=True) for side in sides]
         informative = counted[counted[1].exact].by_comparison
         useful = [side.informative_sender if side.exact else flags for side, flags in zip(counted, useful, strict=True)]
     else:
         with Runner(Progress(False)) as runner:
-            informative = tuple(map(round, estimate_counts(Ties(design.sparse(scale), comparisons), runner, 0)))
+            informative = tuple(map(round, estimate_counts(Ties(design.network(scale), comparisons), runner, 0)))
+    if structure.kind == "undirected":  # Both directions of each pair are there, so each tetrad is met twice.
+        informative = tuple(count // 2 for count in informative)
     if base is not None or not all(side.exact for side in counted):
         notes.append(
             "In a network this large, tetrads may be counted from a sample, and only nodes whose outcomes never vary "

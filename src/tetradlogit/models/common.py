@@ -11,7 +11,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import serial_blas
 from tetradlogit.data.design.design import Design
-from tetradlogit.data.design.outcome import Scale
+from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import collecting_warnings, warn
 from tetradlogit.results.record import as_label
 

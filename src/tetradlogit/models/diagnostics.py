@@ -11,8 +11,8 @@ import pandas as pd
 from tetradlogit.core.newton import solve as solve_linear
 from tetradlogit.core.runner import Runner, serial_blas
 from tetradlogit.data.design.design import Design
-from tetradlogit.data.design.outcome import Scale
-from tetradlogit.errors import DataError, NoInformationError, SeparationError
+from tetradlogit.data.design.scale import Scale
+from tetradlogit.errors import DataError, NoInformationError, SeparationError, option
 from tetradlogit.models.options import FitOptions
 from tetradlogit.models.solve import Solved, solve
 from tetradlogit.progress import Progress
@@ -26,6 +26,12 @@ class TetradDiagnostics:
     scale: Scale
     options: FitOptions
     solved: Solved
+
+    @property
+    def partners(self) -> dict[str, list[str]]:
+        """For each dropped term, the kept ones with which it is collinear."""
+        rank, names = self.solved.estimate.rank, self.solved.names
+        return {names[term]: [names[other] for other in rank.partners(term)] for term in rank.null}
 
     def dyad_scores(self, influence: bool) -> pd.DataFrame:
         design, structure, sums = self.design, self.design.structure, self.solved.estimate.sandwich.sums
@@ -43,7 +49,8 @@ class TetradDiagnostics:
     def by_cutoff(self, threads: int | None, executor: Any, progress: bool | None) -> CutoffResult:
         if self.options.vcov == "naive":
             raise DataError(
-                'The cutoffs share their dyads, which vcov="naive" ignores. Fit with vcov="dyad" or "pair" first.'
+                f"The cutoffs share their dyads, which {option('vcov', 'naive')} ignores. Fit with "
+                f"{option('vcov', 'dyad')} or {option('vcov', 'pair')} first."
             )
         design, n_slopes = self.design, len(self.design.terms)
         design = design.with_terms([int(term) for term in self.solved.estimate.rank.kept if term < n_slopes])

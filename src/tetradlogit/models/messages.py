@@ -11,8 +11,8 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.rank import Rank
 from tetradlogit.core.separation import Separated
 from tetradlogit.data.design.design import Design
-from tetradlogit.data.design.outcome import Scale
-from tetradlogit.errors import SeparationError, first_few, plural, warn
+from tetradlogit.data.design.scale import Scale
+from tetradlogit.errors import SeparationError, first_few, option, plural, warn
 
 FEW_DYADS = 20
 FEW_GROUPS = 30
@@ -49,7 +49,7 @@ def nothing_identified(terms: Sequence[str]) -> str:
 def no_tetrads(design: Design, scale: Scale) -> str:
     structure = design.structure
     hint = (
-        " If only ties are listed, pass absent=0."
+        f" If only ties are listed, pass {option('absent', 0)}."
         if structure.absent is None and len(structure) < structure.count_pairs()
         else ""
     )
@@ -66,7 +66,7 @@ def separation(
     paths = ", ".join(f"{name} goes to {'+' if sign > 0 else '-'}infinity" for name, sign in signs.items())
     cure = "Drop or coarsen the term, or use more cutoffs or more data."
     if not any(term < n_slopes for term in separated.signs):
-        cure = "Leave empty or very rare levels out of levels= or cutoffs=."
+        cure = f"Leave empty or very rare levels out of {option('levels')} or {option('cutoffs')}."
     evidence = (
         f" That holds in a sample of {searched}; the network is too large to check every tetrad." if searched else ""
     )
@@ -89,7 +89,7 @@ def cutoff_notes(scale: Scale, dyads_by_level: Ints) -> Iterator[str]:
     for place in np.flatnonzero((np.diff(below) == 0) & (smaller_side[1:] > 0)):
         yield (
             f"Cutoffs {scale.cutoffs[place]} and {scale.cutoffs[place + 1]} make the same split, which counts twice. "
-            "To count it once, leave the empty level out of levels= or cutoffs=."
+            f"To count it once, leave the empty level out of {option('levels')} or {option('cutoffs')}."
         )
 
 
@@ -97,4 +97,5 @@ def reciprocity_notes(terms: Sequence[str], by_dyad: Floats, by_pair: Floats) ->
     ratio = np.sqrt(np.maximum(by_pair.diagonal(), 0) / np.where(by_dyad.diagonal() > 0, by_dyad.diagonal(), np.inf))
     larger = [f"{term} (+{value - 1:.0%})" for term, value in zip(terms, ratio, strict=True) if value > _RECIPROCITY]
     if larger:
-        yield f'Errors that allow for reciprocity (vcov="pair") are more than 10% larger for {first_few(larger)}.'
+        asking = option("vcov", "pair")
+        yield f"Errors that allow for reciprocity ({asking}) are more than 10% larger for {first_few(larger)}."

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, check_choice
+from tetradlogit.errors import DataError, check_choice, option
 from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
 
 
@@ -29,31 +29,43 @@ class FitOptions:
         check_choice("vcov", self.vcov, ("dyad", "pair", "group", "naive"))
         check_choice("method", self.method, ("auto", "exact", "sampled"))
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
-            raise DataError(f"seed={self.seed!r} must be a whole number, 0 or more.")
+            raise DataError(f"{option('seed', self.seed)} must be a whole number, 0 or more.")
         if not isinstance(self.sampling_share, int | float) or not 0 < self.sampling_share <= 0.5:
             raise DataError(
-                f"sampling_share={self.sampling_share!r} must be above 0 and at most 0.5. Smaller draws more tetrads."
+                f"{option('sampling_share', self.sampling_share)} must be above 0 and at most 0.5. Smaller draws more "
+                "tetrads."
             )
         if self.estimator == "etle" and self.effects != "flexible":
             raise DataError(
-                f'The ETLE gives each cutoff the same weight, but with effects="{self.effects}" a tetrad mixes '
-                'cutoffs and belongs to none. Use estimator="ptle", or effects="flexible".'
+                f"The ETLE gives each cutoff the same weight, but with {option('effects', self.effects)} a tetrad "
+                f"mixes cutoffs and belongs to none. Use {option('estimator', 'ptle')}, or "
+                f"{option('effects', 'flexible')}."
             )
         if structure.kind == "undirected" and self.effects in ("sender", "receiver"):
             raise DataError(
-                f'effects="{self.effects}" treats senders and receivers differently, and an undirected network has '
-                'neither. Use effects="flexible" or "additive".'
+                f"{option('effects', self.effects)} treats senders and receivers differently, and an undirected "
+                "network has "
+                f"neither. Use {option('effects', 'flexible')} or {option('effects', 'additive')}."
             )
         if structure.kind == "bipartite" and self.vcov == "pair":
             raise DataError(
-                'vcov="pair" joins i -> j with j -> i, and a bipartite network has no reverse dyads. Use vcov="dyad".'
+                f"{option('vcov', 'pair')} joins i -> j with j -> i, and a bipartite network has no reverse dyads. Use "
+                f"{option('vcov', 'dyad')}."
             )
         if self.vcov == "group" and structure.n_groups < 2:
-            raise DataError('vcov="group" needs several groups. Pass group= to Network, or use vcov="dyad" or "pair".')
+            raise DataError(
+                f"{option('vcov', 'group')} needs several groups. Give the network {option('group')}, or use "
+                f"{option('vcov', 'dyad')} or {option('vcov', 'pair')}."
+            )
+
+    def notes(self) -> list[str]:
+        defaults = FitOptions()
+        idle = [option(name) for name in ("seed", "sampling_share") if getattr(self, name) != getattr(defaults, name)]
+        return [f"An exact fit draws no sample, so {name} has no effect." for name in idle if self.method == "exact"]
 
     def check_cutoffs(self, n_cutoffs: int) -> None:
         if self.effects == "additive" and n_cutoffs > MAX_ADDITIVE_CUTOFFS:
             raise DataError(
-                f'effects="additive" allows {MAX_ADDITIVE_CUTOFFS} cutoffs, and the outcome has {n_cutoffs}. '
-                "Choose some with cutoffs=."
+                f"{option('effects', 'additive')} allows {MAX_ADDITIVE_CUTOFFS} cutoffs, and the outcome has "
+                f"{n_cutoffs}. Choose some with {option('cutoffs')}."
             )

@@ -10,7 +10,7 @@ import numpy as np
 from tetradlogit.core.ordered import Effects, fit_ordered, without_extreme_nodes
 from tetradlogit.core.separation import Separated
 from tetradlogit.data.network.network import Network, design_of
-from tetradlogit.errors import NoInformationError, first_few, plural
+from tetradlogit.errors import NoInformationError, first_few, plural, warn
 from tetradlogit.models import messages
 from tetradlogit.models.common import describe_data, describe_estimates, fitting
 from tetradlogit.results.record import Record
@@ -38,6 +38,11 @@ def ordered_logit(
     The other arguments are those of `fit`.
     """
     with fitting() as warnings:
+        if fixed_effects not in (True, False, None):
+            warn(
+                f"fixed_effects={fixed_effects!r} is taken as {bool(fixed_effects)}. It gives both roles dummies, or "
+                "neither."
+            )
         design = design_of(network, formula, missing)
         scale = design.scale(levels, cutoffs)
         dyads, data, notes = design.dyads(scale, both_ways=False), describe_data(formula, design, scale), []
@@ -90,6 +95,6 @@ def ordered_logit(
         n_slopes=len(slopes),
         dropped_terms=dropped,
         log_likelihood=fitted.log_likelihood,
-        notes=tuple(dict.fromkeys([*design.structure.notes, *warnings, *notes])),
+        notes=tuple(dict.fromkeys([*design.notes, *warnings, *notes])),
     )
     return Result(record)

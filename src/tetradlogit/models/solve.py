@@ -12,9 +12,10 @@ from tetradlogit.core.runner import Runner
 from tetradlogit.core.separation import Separated
 from tetradlogit.core.sources import PairSource, Source, TieSource
 from tetradlogit.core.workload import AUTO_EXACT_WORK, workload_of
-from tetradlogit.data.design.design import Design, naming_bad_dyads
-from tetradlogit.data.design.outcome import Scale
-from tetradlogit.errors import DataError, NoInformationError
+from tetradlogit.data.design.definitions import naming_bad_dyads
+from tetradlogit.data.design.design import Design, SparseDesign
+from tetradlogit.data.design.scale import Scale
+from tetradlogit.errors import DataError, NoInformationError, option
 from tetradlogit.models import messages
 from tetradlogit.models.options import FitOptions
 
@@ -58,7 +59,7 @@ def solve(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> 
         except Unidentified:
             raise NoInformationError(messages.nothing_identified(design.terms)) from None
         except Separated as separated:
-            searched = source.describe(source.search_limit) if design.matrix is None else None
+            searched = source.describe(source.search_limit) if isinstance(design, SparseDesign) else None
             raise messages.separation(separated, names, len(design.terms), searched) from None
         if options.vcov == "naive":
             covariance = naive_covariance(source, fitted, len(names))
@@ -78,12 +79,12 @@ def solve(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> 
 def source_for(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> tuple[Source, Dyads, bool]:
     """The source, its dyads in the design's order but perhaps transposed, and whether the fit samples."""
     comparisons, equal_weights = comparisons_of(options.effects, scale), options.estimator == "etle"
-    if design.matrix is None:
-        network = design.sparse(scale)
+    if isinstance(design, SparseDesign):
+        network = design.network(scale)
         if network.base and options.effects != "flexible":
             raise DataError(
-                f'Sampling ties with effects="{options.effects}" needs absent= to be the lowest level. '
-                'Use effects="flexible", or method="exact".'
+                f"Sampling ties with {option('effects', options.effects)} needs {option('absent')} to be the lowest "
+                f"level. Use {option('effects', 'flexible')}, or {option('method', 'exact')}."
             )
         network = network.transposed() if options.effects == "receiver" else network
         return (

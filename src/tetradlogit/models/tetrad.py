@@ -11,9 +11,9 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import Runner
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.on_demand import needs_on_demand
-from tetradlogit.data.design.outcome import Scale
+from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.network.network import Network, design_of, structure_of
-from tetradlogit.errors import DataError, first_few, warn
+from tetradlogit.errors import DataError, first_few, option, warn
 from tetradlogit.models import messages
 from tetradlogit.models.common import describe_data, describe_estimates, fitting
 from tetradlogit.models.diagnostics import TetradDiagnostics
@@ -80,8 +80,13 @@ def fit_with(
 ) -> Result:
     structure = structure_of(network)
     options.check(structure)
+    design = design_of(network, formula, missing, on_demand=needs_on_demand(structure, options.method))
+    return fit_design(options, runner, formula, design, levels, cutoffs)
+
+
+def fit_design(options: FitOptions, runner: Runner, formula: str, design: Design, levels: Any, cutoffs: Any) -> Result:
+    structure = design.structure
     with fitting() as warnings:
-        design = design_of(network, formula, missing, on_demand=needs_on_demand(structure, options.method))
         scale = design.scale(levels, cutoffs)
         options.check_cutoffs(len(scale.cutoffs))
         solved = solve(design, scale, options, runner)
@@ -108,7 +113,7 @@ def fit_with(
         seed=int(options.seed) if solved.sample else None,
         sample=solved.sample,
         sampling_share=solved.estimate.sampling_share,
-        notes=tuple(dict.fromkeys([*structure.notes, *warnings, *notes])),
+        notes=tuple(dict.fromkeys([*design.notes, *warnings, *notes, *options.notes()])),
     )
     return Result(record, TetradDiagnostics(design, scale, options, solved))
 
@@ -130,18 +135,20 @@ def _warn_of_weak_spots(solved: Solved, scale: Scale, options: FitOptions) -> No
         n_groups = solved.estimate.sandwich.informative_groups()
         if n_groups < 2:
             raise DataError(
-                'vcov="group" needs several groups with informative tetrads, and there is one. Use vcov="dyad" '
+                f"{option('vcov', 'group')} needs several groups with informative tetrads, and there is one. Use "
+                f"{option('vcov', 'dyad')} "
                 'or "pair".'
             )
         if n_groups < messages.FEW_GROUPS:
             warn(
                 f"Errors clustered on only {n_groups} groups are unreliable, and usually too small. With so "
-                'few, prefer vcov="pair" or "dyad".'
+                f"few, prefer {option('vcov', 'pair')} or {option('vcov', 'dyad')}."
             )
     if solved.sample and options.method == "auto":
         warn(
             f"An exact fit would take too long, so tetrads are sampled ({solved.sample}, seed {options.seed}). "
-            'The standard errors include that noise. Pass method="sampled" to accept this, or "exact".'
+            f"The standard errors include that noise. Pass {option('method', 'sampled')} to accept this, or "
+            f"{option('method', 'exact')}."
         )
     if solved.estimate.sampling_share > options.sampling_share:
         warn(

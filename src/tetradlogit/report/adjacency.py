@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.design.design import outcome_design
-from tetradlogit.data.network.ids import canonical_id
+from tetradlogit.data.design.binding import outcome_design
+from tetradlogit.data.design.design import SparseDesign
+from tetradlogit.data.io.cells import canonical_id
 from tetradlogit.data.network.network import Network, structure_of
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
@@ -52,7 +53,7 @@ def plot_adjacency(
     ]
     if structure.kind != "bipartite":
         totals = [totals[0] + totals[1]] * 2
-    means = [total / (np.maximum(count, 1) if design.matrix is not None else 1) for total, count in totals]
+    means = [total / (np.maximum(count, 1) if not isinstance(design, SparseDesign) else 1) for total, count in totals]
     if order_by is not None and all(nodes.attribute(order_by) is None for nodes, _ in sides):
         raise DataError(
             f"order_by={order_by!r} is not an attribute of the nodes. "
@@ -70,9 +71,9 @@ def plot_adjacency(
     total, count, listed = (
         np.bincount(cell, weight, shape[0] * shape[1]).reshape(shape) for weight in (level, observed, None)
     )
-    if design.matrix is None:
+    if isinstance(design, SparseDesign):
         unlisted = np.outer(*widths) - listed
-        total, count = total + design.sparse(scale).base * unlisted, count + unlisted
+        total, count = total + design.base(scale) * unlisted, count + unlisted
     picture = total / np.where(count > 0, count, np.nan)
 
     is_pooled, top = max(map(len, means)) > _PIXELS, len(scale.cutoffs)

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from tetradlogit.data.design.formula import outcome_of
-from tetradlogit.data.design.outcome import as_list
-from tetradlogit.data.network.network import Network
+from tetradlogit.data.design.outcome import as_list, read_outcome
+from tetradlogit.data.network.network import Network, structure_of
 from tetradlogit.errors import NoInformationError, SeparationError, TooLargeError, collecting_warnings, warn
 from tetradlogit.markup import Grid, Page, Shown, Summary, number
 from tetradlogit.models.ordered import ordered_logit
@@ -77,6 +77,13 @@ class Comparison(Shown, Mapping[str, Result | None]):
         return list(dict.fromkeys(term for record in records for term in record.terms[: record.n_slopes])) or [""]
 
 
+def _name_of_cutoff(network: Network, formula: str, scale: dict[str, Any], cutoff: Any) -> Any:
+    """As given, unless that is a code which is also the label of another level."""
+    variable = read_outcome(structure_of(network), outcome_of(formula), scale["missing"]).variable
+    code = variable.code_of(cutoff)
+    return variable.name_of(code) if code is not None and variable.label_clash(cutoff, code) else cutoff
+
+
 def compare(
     formula: str,
     network: Network,
@@ -138,7 +145,7 @@ def compare(
         largest = counts.nlargest(2).index
         binary = [cutoff for cutoff in counts.index if cutoff in largest]
     for cutoff in as_list("binary", binary):
-        add(f"Binary ({cutoff})", tetrad, cutoffs=[cutoff])
+        add(f"Binary ({_name_of_cutoff(network, formula, scale, cutoff)})", tetrad, cutoffs=[cutoff])
     for message, names in warned.items():
         warn(message if len(names) == len(results) else f"{', '.join(names)}: {message}")
     return Comparison(results, problems)

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import inspect
 import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from tetradlogit.errors import DataError, check_choice, require
+from tetradlogit.errors import DataError, check_choice, require, suggest, warn
 from tetradlogit.markup import for_latex, plain
 from tetradlogit.output import FilePath, write_file
 from tetradlogit.report.comparison import Comparison
 
 FORMATS = ("tex", "html", "docx")
+_ASK_FOR_ODDS = ("eform", "exp", "exponentiate", "odds", "odds_ratio", "odds_ratios")
 _STARS = [0.01, 0.05, 0.1]
 
 
@@ -42,6 +45,26 @@ def _mark_fixed_effects(rows: pd.DataFrame, models: list[Any], options: dict[str
             rows.iloc[is_its_row, column] = maketables.ETable.DEFAULT_FE_MARKER[0]
 
 
+def _known_options(maketables: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """maketables takes any keyword, and ignores those that it does not know."""
+    known = {name for kind in (maketables.ETable, maketables.MTable) for name in inspect.signature(kind).parameters}
+    known -= {"models", "df", "kwargs"}
+    for name in options:
+        if name in _ASK_FOR_ODDS and options[name]:
+            raise DataError(f"{name}= is not known, and a table shows log odds. See result.odds_ratios().")
+        if name not in known:
+            warn(f"{name}= is not an option of a table, and has no effect. {suggest(name, sorted(known))}")
+    return {name: value for name, value in options.items() if name in known}
+
+
+def _legible(fixed: Any, precise: Any) -> Any:
+    """A cell with three decimals, but with three significant digits where those would show 0.000 or 0.004."""
+    if not isinstance(fixed, str):
+        return fixed
+    lines = zip(fixed.split("\n"), precise.split("\n"), strict=True)
+    return "\n".join(small if line.lstrip(" (-").startswith("0.00") else line for line, small in lines)
+
+
 def table(models: Any, path: FilePath | None = None, *, format: str | None = None, **options: Any) -> str | bytes:
     """A table of our results, and of any others that maketables knows, such as pyfixest's.
 
@@ -54,7 +77,11 @@ def table(models: Any, path: FilePath | None = None, *, format: str | None = Non
     format = format or (Path(path).suffix.lstrip(".").lower() if path else "tex")
     check_choice("format", format, FORMATS)
     maketables = require_maketables()
-    defaults: dict[str, Any] = {"signif_code": _STARS, "coef_fmt": "b:.3f* \n (se:.3f)", "cat_template": ""}
+    options = _known_options(maketables, options)
+    # maketables ignores digits= where the format has its own.
+    digits = options.pop("digits", None) if "coef_fmt" not in options else None
+    places = f".{3 if digits is None else digits}f"
+    defaults: dict[str, Any] = {"signif_code": _STARS, "coef_fmt": f"b:{places}* \n (se:{places})", "cat_template": ""}
     heads = list(map(plain, models)) if isinstance(models, Mapping) else None
     if isinstance(models, Comparison):
         # Its thresholds are on different scales, and six columns need narrow heads.
@@ -72,11 +99,11 @@ def table(models: Any, path: FilePath | None = None, *, format: str | None = Non
     models = [failed if model is None else model for model in models]
     # maketables asks only the first model for the names of the statistics.
     labels = {key: label for model in fitted for key, label in getattr(model, "__maketables_stat_labels__", {}).items()}
-    made = maketables.ETable(
-        models,
-        **defaults | {"model_stats_labels": labels} | options,
-    )
-
+    settings = defaults | {"model_stats_labels": labels} | options
+    made = maketables.ETable(models, **settings)
+    if digits is None and "coef_fmt" not in options:
+        precise = maketables.ETable(models, **settings | {"coef_fmt": "b:#.3g* \n (se:#.3g)"})
+        made.df.iloc[:, :] = np.vectorize(_legible, otypes=[object])(made.df, precise.df)
     _mark_fixed_effects(made.df, models, options)
 
     def escape(text: object) -> str:
@@ -89,7 +116,12 @@ def table(models: Any, path: FilePath | None = None, *, format: str | None = Non
         made.notes = escape(made.notes)
     # Columns of their natural width; squeezed into the line, six of them overlap.
     style = {"tab_width": None} | options.get("tex_style", {})
-    content = made.make(format, **{"tex_style": style} if format == "tex" else {})
+    styles = {
+        "tex": {"tex_style": style},
+        "html": {"gt_style": options.get("gt_style")},
+        "docx": {"docx_style": options.get("docx_style")},
+    }
+    content = made.make(format, **styles[format])
     if format == "docx":
         content.save(buffer := io.BytesIO())
         content = buffer.getvalue()

@@ -132,6 +132,15 @@ class Result(Shown):
         """Write the result as JSON, for `tl.load`. It holds no dyad and no node of the data."""
         save_record(self._record, path)
 
+    def __getattr__(self, name: str) -> Any:
+        reason = f"A Result has no attribute {name!r}."
+        if name in ("predict", "margins", "get_margeff", "fixef", "resid"):
+            reason += (
+                " Probabilities need the sender and receiver effects, which comparing tetrads removes without "
+                "estimating them. See odds_ratios()."
+            )
+        raise AttributeError(reason, name=name, obj=self)
+
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
         return self.tidy().set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from tetradlogit.core.runner import Runner
 from tetradlogit.data.network.network import Network
-from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings
+from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option
 from tetradlogit.models.tetrad import fit
 from tetradlogit.output import FilePath, make_folder
 from tetradlogit.progress import Progress
@@ -80,7 +80,9 @@ def _check(cells: Any, estimators: Mapping[str, Estimator], replications: int, s
     if not isinstance(cells, Mapping) or not cells or not estimators:
         raise DataError('Give designs such as {"n_nodes": 50}, or several by name, and at least one estimator.')
     if not all(isinstance(number, int | np.integer) for number in (replications, seed)) or replications < 2 or seed < 0:
-        raise DataError("replications= must be a whole number of at least 2, and seed= one of at least 0.")
+        raise DataError(
+            f"{option('replications')} must be a whole number of at least 2, and {option('seed')} one of at least 0."
+        )
     checks: list[tuple[Any, ...]] = [(name, simulate, (), design, {"seed": 0}) for name, design in cells.items()]
     checks += [
         (name, fit, ("", None), options, {"threads": 1, "progress": False})

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
-from tetradlogit.errors import DataError
+from tetradlogit.errors import DataError, option
 from tetradlogit.limits import check_memory
 from tetradlogit.studies.population import Effects
 
@@ -60,11 +60,11 @@ def sparse_ties(
     partners = n_receivers - (kind != "bipartite")
     if not 0 < ties_per_node < partners / 4:
         raise DataError(
-            f"ties_per_node={ties_per_node!r} must be above 0 and under a quarter of the nodes. Leave it out "
+            f"{option('ties_per_node', ties_per_node)} must be above 0 and under a quarter of the nodes. Leave it out "
             "for a dense network."
         )
     if reciprocity < 0:
-        raise DataError("With ties_per_node=, reciprocity= must be at least 0.")
+        raise DataError(f"With {option('ties_per_node')}, {option('reciprocity')} must be at least 0.")
     sender, receiver = rng.integers(n_senders, size=_PILOT), rng.integers(n_receivers, size=_PILOT)
     pilot = index(sender, receiver)
     margin = pilot - effects.thresholds(sender, receiver)[:, 0]

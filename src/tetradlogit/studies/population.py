@@ -11,7 +11,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.data.design.formula import Formula, parse_formula
-from tetradlogit.errors import DataError, check_choice, first_few
+from tetradlogit.errors import DataError, check_choice, first_few, option
 
 SPARSITIES = ("zero", "loglog", "sqrtlog", "log")
 _DISTRIBUTIONS = {
@@ -77,7 +77,7 @@ def draw_variable(name: str, how: Any, rng: np.random.Generator, size: int) -> n
     if isinstance(how, str):
         check_choice(f"covariates[{name!r}]", how, tuple(_DISTRIBUTIONS))
         how = _DISTRIBUTIONS[how]
-    values = np.asarray(how(rng, size) if callable(how) else how)
+    values = np.array(how(rng, size) if callable(how) else how)
     if values.shape != (size,):
         raise DataError(f"covariates[{name!r}] must give {size:,} values, and gave the shape {values.shape}.")
     return values
@@ -97,7 +97,7 @@ def paper_thresholds(design: str) -> tuple[Floats, float]:
     named = re.fullmatch(r"(common|typed)_(\d+(?:\.\d+)?)", str(design))
     if not named or float(named[2]) < (0.5 if named[1] == "typed" else 1e-9):
         raise DataError(
-            f"design={design!r} is not known. The paper has common_1, common_2, typed_1 and typed_1.5; "
+            f"{option('design', design)} is not known. The paper has common_1, common_2, typed_1 and typed_1.5; "
             "other numbers move the top threshold."
         )
     top = float(named[2])

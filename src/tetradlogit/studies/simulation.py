@@ -11,14 +11,14 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.dyads import Side
-from tetradlogit.data.design.covariates import Covariates
-from tetradlogit.data.design.design import naming_bad_dyads
+from tetradlogit.data.design.covariates import Covariates, Pairs
+from tetradlogit.data.design.definitions import naming_bad_dyads
 from tetradlogit.data.design.formula import Formula
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.network import Network, network_of
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import KINDS, Structure
-from tetradlogit.errors import DataError, check_choice
+from tetradlogit.errors import DataError, check_choice, option
 from tetradlogit.limits import check_memory
 from tetradlogit.models.messages import threshold_name
 from tetradlogit.studies import population
@@ -91,11 +91,13 @@ def simulate(
     check_choice("kind", kind, KINDS)
     _check_sizes(n_nodes, n_receivers, n_groups, kind, reciprocity, missing_share)
     if design is not None and not (thresholds is None and effects is None and effect_sd is None):
-        raise DataError("design= sets the thresholds and the effects. Leave those out, or leave design= out.")
+        raise DataError(
+            f"{option('design')} sets the thresholds and the effects. Leave those out, or leave {option('design')} out."
+        )
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
-        raise DataError(f"seed={seed!r} must be a whole number, 0 or more, or a list of them.") from None
+        raise DataError(f"{option('seed', seed)} must be a whole number, 0 or more, or a list of them.") from None
     text, formula, beta = population.formula_for(
         slopes if slopes is not None else {"sqdiff(w)": 1} if design else _DEFAULT_SLOPES
     )
@@ -104,7 +106,8 @@ def simulate(
         of_nodes["w"] = (covariates or {}).get("w", "binary")
     if ties_per_node is not None and (of_dyads or missing_share or n_groups > 1):
         raise DataError(
-            "ties_per_node= lists only ties, so it allows no dyad columns in slopes=, no missing_share and no groups."
+            f"{option('ties_per_node')} lists only ties, so it allows no dyad columns in slopes=, no missing_share and "
+            "no groups."
         )
 
     sizes = [n_nodes, n_receivers or n_nodes] if kind == "bipartite" else [n_nodes]
@@ -160,11 +163,15 @@ def _check_sizes(
             raise DataError(f"{name}={value!r} must be a whole number of at least {minimum}.")
     check_memory(200.0 * n_groups * (n_nodes + (n_receivers or 0)), "This many nodes", "Ask for fewer.")
     if n_receivers is not None and kind != "bipartite":
-        raise DataError('n_receivers= is for two sets of nodes. Pass kind="bipartite" with it.')
+        raise DataError(
+            f"{option('n_receivers')} is for two sets of nodes. Pass {option('kind', 'bipartite')} with it."
+        )
     if not -1 < reciprocity < 1 or (reciprocity and kind != "directed"):
-        raise DataError("reciprocity= is a correlation between -1 and 1, and only a directed network has one.")
+        raise DataError(
+            f"{option('reciprocity')} is a correlation between -1 and 1, and only a directed network has one."
+        )
     if not 0 <= missing_share < 1:
-        raise DataError(f"missing_share={missing_share!r} must be at least 0 and below 1.")
+        raise DataError(f"{option('missing_share', missing_share)} must be at least 0 and below 1.")
 
 
 def _draw_nodes(rng: np.random.Generator, size: int, n_groups: int, attributes: Mapping[str, Any]) -> pd.DataFrame:
@@ -204,7 +211,9 @@ def _draw_effects(
             or (np.diff(common) <= 0).any()
             or not spread >= 0
         ):
-            raise DataError("thresholds= must be finite and increasing, and effect_sd= at least 0.")
+            raise DataError(
+                f"{option('thresholds')} must be finite and increasing, and {option('effect_sd')} at least 0."
+            )
         own = [
             population.draw_node_effects(rng, common, len(table), spread, effects in ("flexible", role))
             for role, table in roles
@@ -220,7 +229,7 @@ def _all_pairs(n_senders: int, n_receivers: int, n_groups: int, kind: str, n_col
     check_memory(
         size * (100 + 30 * n_columns),
         f"A dense network of {size:,.0f} dyads",
-        "Give ties_per_node= for a sparse one.",
+        f"Give {option('ties_per_node')} for a sparse one.",
     )
     sender, receiver = np.divmod(np.arange(n_senders * n_receivers), n_receivers)
     if kind != "bipartite":
@@ -268,11 +277,12 @@ def _structure(
 
 def _index(structure: Structure, formula: Formula, beta: dict[str, float]) -> Index:
     """X'beta of any dyads, computed by the code that a fit uses. Dyad columns are for the listed dyads, in order."""
-    covariates = Covariates(structure, formula)
+    covariates = Covariates.of(structure, formula)
 
     def index(sender: Ints, receiver: Ints) -> Floats:
         with naming_bad_dyads(structure):
-            matrix = covariates.matrix(sender, receiver, np.arange(len(sender)))
+            pairs = Pairs(sender, receiver, np.arange(len(sender)))
+            matrix = covariates.matrix(pairs) if covariates.names else covariates.define(pairs)
         if sorted(covariates.names) != sorted(beta):
             raise DataError(
                 f"Each key of slopes= must be one numeric column, but they make {', '.join(covariates.names)}."

@@ -1,185 +1,192 @@
-"""The covariate matrix of any set of dyads, with the same columns and the same state for every set."""
+"""The covariate matrix of any set of dyads, with the same columns and the same definitions for every set."""
 
 from __future__ import annotations
 
-import functools
-import math
 import re
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
-from tetradlogit.data.design.formula import Formula, transforms
-from tetradlogit.data.design.terms import DyadColumn, NodeTerm, resolve
+from tetradlogit.data.design.encoding import Encoder
+from tetradlogit.data.design.expression import Evaluator, Reach, as_table
+from tetradlogit.data.design.formula import Formula
+from tetradlogit.data.design.terms import DyadColumn, NodeTerm, Resolver, depends_on_order
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, NoInformationError
-from tetradlogit.limits import MAX_TERMS, check_memory
+from tetradlogit.errors import DataError
 
 _SAFE_RANGE = 1e-100, 1e100
+_FILLS_BLANKS = re.compile(r"\b(fillna|isna|notna|isnull|notnull|isnan|nan_to_num)\(")
+
+
+class Pairs(NamedTuple):
+    """Some dyads. `listed` has each one's place among the listed dyads, or -1; None will do for node terms."""
+
+    sender: Ints
+    receiver: Ints
+    listed: Ints | None = None
+
+    def take(self, chosen: Any) -> Pairs:
+        return Pairs(self.sender[chosen], self.receiver[chosen], None if self.listed is None else self.listed[chosen])
 
 
 class NotFinite(DataError):
-    """A term is infinite or undefined for the dyads given as the second and third argument."""
+    """Raised where the nodes' ids are not at hand, as on a worker. `naming_bad_dyads` puts it in words."""
+
+    def __init__(self, term: str, sender: Ints, receiver: Ints) -> None:
+        super().__init__(term, sender, receiver)
+        self.term, self.sender, self.receiver = term, sender, receiver
 
 
+@dataclass(frozen=True)
 class Covariates:
-    """The first call of `matrix` fixes the categories, and the state of transforms such as center()."""
+    """A formula's inputs on one network. `define` must come first; after it, `matrix` takes any dyads.
 
-    def __init__(self, structure: Structure, formula: Formula) -> None:
-        self.warnings: list[str] = []
-        self.names: list[str] = []
-        self._formula = formula
-        self._inputs = {name: resolve(structure, wanted, self.warnings) for name, wanted in formula.inputs.items()}
-        self._spec: Any = None
-        self._in_use: dict[str, Ints] = {}
-        self.sender_known = np.ones(len(structure.senders.side), dtype=bool)
-        self.receiver_known = np.ones(len(structure.receivers.side), dtype=bool)
-        self.listed_known = np.ones(len(structure) + 1, dtype=bool)
-        self.incomplete: list[str] = []
-        for name, source in self._inputs.items():
-            parts = (
-                [(self.listed_known[:-1], source.values[:-1])]
-                if isinstance(source, DyadColumn)
-                else [(self.sender_known, source.of_senders), (self.receiver_known, source.of_receivers)]
-            )
-            for known, values in parts:
-                if (blank := np.isnan(values)).any():
-                    known &= ~blank
-                    self.incomplete.append(formula.inputs[name].text)
+    Attributes:
+        sizes: The numbers of senders' positions, receivers' positions and listed dyads.
+        across_rows: The factors, such as x.rank(), that can be computed only for all the dyads at once.
+    """
+
+    formula: Formula
+    inputs: Mapping[str, DyadColumn | NodeTerm]
+    sizes: tuple[int, int, int]
+    evaluator: Evaluator
+    encoder: Encoder
+    warnings: list[str]
+    notes: list[str]
+    across_rows: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, structure: Structure, formula: Formula) -> Covariates:
+        resolver = Resolver(structure, list(formula.warnings))
+        inputs = {name: resolver.resolve(wanted) for name, wanted in formula.inputs.items()}
+        evaluator = Evaluator({name: source.meaning for name, source in inputs.items() if source.meaning is not None})
+        sizes = len(structure.senders.side), len(structure.receivers.side), len(structure)
+        covariates = cls(formula, inputs, sizes, evaluator, Encoder(formula), resolver.warnings, resolver.notes)
+        covariates._remark_on_inputs()
+        return covariates
+
+    @property
+    def names(self) -> list[str]:
+        return self.encoder.names
 
     @property
     def uses_dyad_columns(self) -> bool:
-        return any(isinstance(source, DyadColumn) for source in self._inputs.values())
+        return any(isinstance(source, DyadColumn) for source in self.inputs.values())
 
     @property
     def is_one_sided(self) -> bool:
-        return any(isinstance(s, NodeTerm) and s.function.startswith("of_") for s in self._inputs.values())
+        return any(isinstance(s, NodeTerm) and s.function in ("of_sender", "of_receiver") for s in self.inputs.values())
 
-    def known(self, sender: Ints, receiver: Ints, listed: Ints | None) -> Bools:
-        """`listed` has each dyad's place among the listed ones, or -1; it may be None for node terms alone."""
-        if not self.incomplete:
-            return np.ones(len(sender), dtype=bool)
-        known = self.sender_known[sender] & self.receiver_known[receiver]
-        return known if listed is None else known & self.listed_known[listed]
-
-    def matrix(self, sender: Ints, receiver: Ints, listed: Ints | None) -> Floats:
-        """For dyads whose inputs are all known."""
-        formula = self._formula
-        columns = {name: source.on(sender, receiver, listed) for name, source in self._inputs.items()}
-        is_first = not self.names
-        is_product = all(code in columns and self._inputs[code].categories is None for code in formula.factor_text)
-        with np.errstate(all="ignore"):
-            if is_product:
-                # Plain products need no formula machinery, which costs more than a small fit.
-                self.names = [":".join(formula.factor_text[code] for code in term) for term in formula.terms]
-                self._check_size(len(self.names), len(sender))
-                matrix = np.empty((len(sender), len(self.names)), order="F")
-                for column, term in zip(matrix.T, formula.terms, strict=True):
-                    column[:] = functools.reduce(np.multiply, (columns[code] for code in term))
+    @cached_property
+    def complete(self) -> tuple[Bools, Bools, Bools]:
+        """Whether each sender, receiver and listed dyad has all its inputs. The last entry is for unlisted pairs."""
+        senders, receivers, listed = (np.ones(size, dtype=bool) for size in (*self.sizes[:2], self.sizes[2] + 1))
+        for source in self.inputs.values():
+            if isinstance(source, NodeTerm):
+                senders &= ~np.isnan(source.of_senders)
+                receivers &= ~np.isnan(source.of_receivers)
             else:
-                matrix = self._through_formulaic(columns, len(sender))
-        for name, column in zip(self.names, matrix.T, strict=True):
-            largest = max(column.max(initial=0), -column.min(initial=0))
-            if not np.isfinite(largest):
-                bad = np.flatnonzero(~np.isfinite(column))
-                raise NotFinite(name, sender[bad], receiver[bad])
-            if largest > _SAFE_RANGE[1] or (is_first and 0 < largest < _SAFE_RANGE[0]):
-                raise DataError(f"The term {name} has values of size {largest:.0e}, too extreme to square. Rescale it.")
-        return matrix
+                for values in (source.values, source.reversed().values):
+                    listed[:-1] &= ~np.isnan(values[:-1])
+        return senders, receivers, listed
 
-    def _check_size(self, n_terms: int, n_dyads: int) -> None:
-        if n_terms > MAX_TERMS:
-            raise DataError(
-                f"The formula makes {n_terms:,} terms, and at most {MAX_TERMS} are allowed. Text columns become one "
-                "term a category: merge rare categories, and leave out sender and receiver dummies."
-            )
-        check_memory(24 * n_terms * n_dyads, f"A matrix of {n_terms} terms for {n_dyads:,} dyads", "Use fewer terms.")
+    @cached_property
+    def incomplete(self) -> list[str]:
+        """The inputs that have blanks, as the user wrote them."""
+        if all(flags.all() for flags in self.complete):
+            return []
+        alone = {name: replace(self, inputs={name: source}).complete for name, source in self.inputs.items()}
+        return [self.formula.inputs[name].text for name, complete in alone.items() if not all(map(np.all, complete))]
 
-    def _frame(self, columns: dict[str, Floats]) -> pd.DataFrame:
-        frame: dict[str, Any] = dict(columns)
-        for name, source in self._inputs.items():
-            if source.categories is not None:
-                codes = columns[name].astype(np.intp)
-                in_use = self._in_use.setdefault(name, np.flatnonzero(np.bincount(codes)))
-                recode = np.full(len(source.categories), -2)
-                recode[in_use] = np.arange(len(in_use))
-                frame[name] = pd.Categorical.from_codes(recode[codes], [source.categories[code] for code in in_use])
-        return pd.DataFrame(frame, copy=False)
+    def known(self, pairs: Pairs) -> Bools:
+        if not self.incomplete:
+            return np.ones(len(pairs.sender), dtype=bool)
+        senders, receivers, listed = self.complete
+        known = senders[pairs.sender] & receivers[pairs.receiver]
+        return known if pairs.listed is None else known & listed[pairs.listed]
 
-    def _through_formulaic(self, columns: dict[str, Floats], n_dyads: int) -> Floats:
-        from formulaic import Formula as FormulaicFormula
-        from formulaic.parser.types import Factor, Term
+    def within(self, listed: Ints, senders: slice, receivers: slice) -> Covariates:
+        """The same definitions on one group, whose dyads and positions are these."""
+        inputs = {name: source.within(listed, senders, receivers) for name, source in self.inputs.items()}
+        sizes = senders.stop - senders.start, receivers.stop - receivers.start, len(listed)
+        return replace(self, inputs=inputs, sizes=sizes, warnings=[], notes=[])
 
-        texts = self._formula.factor_text
-        try:
-            frame = self._frame(columns)
-            options = {"context": {"C": self._categorical}, "output": "numpy", "na_action": "ignore"}
-            if self._spec is not None:
-                return np.asarray(self._spec.get_model_matrix(frame, context=options["context"]), dtype=float)[:, 1:]
-            # Refuse an interaction of large factors before it is built.
-            widths = {code: len(in_use) - 1 for name, in_use in self._in_use.items() for code in (name, f"C({name})")}
-            self._check_size(
-                sum(math.prod(widths.get(code, 1) for code in term) for term in self._formula.terms), n_dyads
-            )
-            # With a constant in the formula, each categorical term leaves out its base level.
-            terms = [Term([Factor(code, eval_method="python") for code in term]) for term in self._formula.terms]
-            constant = Term([Factor("1", eval_method="literal")])
-            matrix = FormulaicFormula([constant, *terms], _ordering="none").get_model_matrix(frame, **options)
-            values = np.asarray(matrix, dtype=float)[:, 1:]
-        except Exception as error:
-            if isinstance(refusal := error.__cause__ or error, DataError):
-                raise refusal from None
-            raise DataError(
-                f"The formula cannot be evaluated: {self._restore_names(str(error))} Check that each function "
-                "gets the kind of column that it needs, numbers or text."
-            ) from error
-        self._spec = matrix.model_spec
-        self.names = [self._restore_names(name) for name in self._spec.column_names[1:]]
-        if not self.names:
-            raise NoInformationError(
-                f"{', '.join(texts.values())} has one category only, so there is nothing to estimate."
-            )
-        self._check_size(len(self.names), n_dyads)
+    def reversed(self) -> Covariates:
+        """As the covariates of an undirected network would be if each pair were turned round."""
+        return replace(self, inputs={name: source.reversed() for name, source in self.inputs.items()})
+
+    def columns(self, pairs: Pairs, *, both_ways: bool = False) -> dict[str, Floats]:
+        columns = {name: source.on(*pairs) for name, source in self.inputs.items()}
+        if not both_ways:
+            return columns
+        return {name: np.append(columns[name], other) for name, other in self.reversed().columns(pairs).items()}
+
+    def factors(self, columns: Mapping[str, Floats]) -> dict[str, Any]:
+        values = {}
+        for code, text in self.formula.factor_text.items():
+            try:
+                values[code] = self.evaluator.evaluate(code, columns)
+            except MemoryError:
+                raise
+            except Exception as error:
+                cure = (
+                    ""
+                    if isinstance(error, DataError)
+                    else ". Check that each function gets the kind of column that it needs"
+                )
+                raise DataError(f"The term {text} cannot be computed: {str(error).rstrip('.')}{cure}.") from error
         return values
 
-    def _restore_names(self, text: str) -> str:
-        formula = self._formula
-        names = {name: wanted.text for name, wanted in formula.inputs.items()} | formula.factor_text
-        pattern = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-        return re.sub(pattern, lambda match: names[match[0]], text)
+    def define(self, pairs: Pairs, *, both_ways: bool = False) -> Floats:
+        """The matrix of these dyads. They fix the categories, and any statistic that is not learnt yet."""
+        columns = self.columns(pairs, both_ways=both_ways)
+        factors, n_rows = self.factors(columns), len(pairs.sender)
+        for code, text in self.formula.factor_text.items():
+            reach = self.evaluator.reach(code, columns, factors[code]) if columns else Reach.OWN_ROW
+            if reach is not Reach.OWN_ROW:
+                self.across_rows.append(text)
+            if reach is Reach.ROW_ORDER:
+                values = as_table(factors[code])
+                self.warnings.append(depends_on_order(text, is_defined=bool((values == values).all())))
+        self.warnings.extend(self.evaluator.warnings)
+        matrix = self._checked(self.encoder.matrix(factors, 2 * n_rows if both_ways else n_rows), pairs)
+        for name, column in zip(self.names, matrix.T, strict=True):
+            if 0 < (largest := _largest(column)) < _SAFE_RANGE[0]:
+                raise _too_extreme(name, largest)
+        return matrix
 
-    def _categorical(self, values: Any, *arguments: Any, **options: Any) -> Any:
-        """formulaic's C(), less its habit of coding what it does not know as the base level."""
-        seen = pd.unique(pd.Series(values))
-        if self._spec is None:
-            self._check_size(len(seen) - 1, len(values))
-            known = options.get("levels", seen)
-        else:
-            known = [level for _, state in self._spec.encoder_state.values() for level in state.get("categories", ())]
-        if pd.isna(seen).any() or not set(seen) <= set(known):
-            raise DataError(
-                "C() met a value that is undefined or outside its levels. List all of them with "
-                "C(..., levels=[...]), or compute the categories beforehand."
-            )
-        if seen.dtype.kind == "f" and (seen == seen.round()).all() and np.abs(seen).max() < 2**53:
-            values = values.astype(np.int64)  # for the names [T.2], not [T.2.0]
-        return transforms()["C"](values, *arguments, **options)
+    def matrix(self, pairs: Pairs) -> Floats:
+        """For dyads whose inputs are all known."""
+        return self._checked(self.encoder.matrix(self.factors(self.columns(pairs)), len(pairs.sender)), pairs)
+
+    def _checked(self, matrix: Floats, pairs: Pairs) -> Floats:
+        for name, column in zip(self.names, matrix.T, strict=True):
+            if not np.isfinite(largest := _largest(column)):
+                bad = pairs.take(np.unique(np.flatnonzero(~np.isfinite(column)) % len(pairs.sender)))
+                raise NotFinite(name, bad.sender, bad.receiver)
+            if largest > _SAFE_RANGE[1]:
+                raise _too_extreme(name, largest)
+        return matrix
+
+    def _remark_on_inputs(self) -> None:
+        for code, text in self.formula.factor_text.items():
+            if (found := _FILLS_BLANKS.search(text)) and any(wanted in text for wanted in self.incomplete):
+                self.warnings.append(
+                    f"{found[1]}() in {text} meets no blank, since dyads with a blank input are dropped first. To keep "
+                    "them, fill the blanks in the data."
+                )
+            meaning = self.evaluator.meanings.get(code)
+            if meaning and meaning.categories is None and 2 < len(meaning.distinct) <= len(meaning.labels):
+                self.notes.append(f"{text} has value labels, and enters as its codes. For categories, write C({text}).")
 
 
-def first_matrix(
-    structure: Structure, covariates: Covariates, sender: Ints, receiver: Ints, listed: Ints | None
-) -> Floats:
-    """The first call of `covariates.matrix`, which also checks that undirected terms are symmetric."""
-    if structure.kind != "undirected" or not covariates.is_one_sided:
-        return covariates.matrix(sender, receiver, listed)
-    both_ways = np.concatenate([sender, receiver]), np.concatenate([receiver, sender])
-    matrix, mirrored = np.split(covariates.matrix(*both_ways, None if listed is None else np.tile(listed, 2)), 2)
-    for name, one, other in zip(covariates.names, matrix.T, mirrored.T, strict=True):
-        if np.abs(one - other).max() > 1e-12 * np.abs(one).max():
-            raise DataError(
-                f"The term {name} depends on which node comes first, which has no meaning in an undirected network. "
-                "Use a symmetric term, such as absdiff(x) or of_sender(x):of_receiver(x)."
-            )
-    return matrix
+def _largest(column: Floats) -> float:
+    return float(max(column.max(initial=0), -column.min(initial=0)))
+
+
+def _too_extreme(term: str, size: float) -> DataError:
+    return DataError(f"The term {term} has values of size {size:.0e}, too extreme to square. Rescale it.")

@@ -10,13 +10,31 @@ import builtins
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
-from tetradlogit.errors import DataError, suggest
+import numpy as np
+
+from tetradlogit.data.design.syntax import has_dot, idle_operators, with_python_powers
+from tetradlogit.errors import DataError, option, suggest
 
 NODE_FUNCTIONS = ("same", "both", "absdiff", "sqdiff", "of_sender", "of_receiver")
 _EXAMPLE = 'as in "rating ~ same(gender) + log(distance)"'
+_EARLIER = "Merge the value from the earlier wave into the dyads, as a column of its own."
+_FROM_ELSEWHERE = {
+    "lag": _EARLIER,
+    "L": _EARLIER,
+    "factor": "For categories, write C().",
+    "i": "For categories, write C().",
+    "ln": "The natural logarithm is log().",
+    "ifelse": "Write np.where().",
+    "cond": "Write np.where().",
+    "pmin": "Write np.minimum().",
+    "pmax": "Write np.maximum().",
+    "ns": "For a natural spline, write cr().",
+    "offset": "Every term gets a slope; none can be fixed at 1.",
+    "nodematch": "Write same().",
+}
 _STRING_OR_BACKTICKS = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 
 
@@ -48,13 +66,16 @@ class Formula:
     terms: tuple[tuple[str, ...], ...]
     inputs: dict[str, Input]
     factor_text: dict[str, str]
+    warnings: tuple[str, ...] = ()
 
 
 def transforms() -> dict[str, Any]:
+    """The functions that a formula may call, besides the node functions and Python's own."""
     from formulaic.transforms import TRANSFORMS
 
-    # lag() would make a fit depend on the order of the rows.
-    return {name: function for name, function in TRANSFORMS.items() if name != "lag"}
+    # formulaic's lag() goes by the order of the rows, and its exp10() is x ** 10.
+    ours = {"sqrt": np.sqrt, "log1p": np.log1p, "exp10": partial(np.power, 10.0)}
+    return {name: function for name, function in TRANSFORMS.items() if name != "lag"} | ours
 
 
 def outcome_of(formula: str) -> str:
@@ -77,7 +98,11 @@ def _parse(formula: str) -> Formula:
     def mask(match: re.Match[str]) -> str:
         return match[1] or quoted.setdefault(match[2], f"_q{len(quoted)}_")
 
-    masked = _STRING_OR_BACKTICKS.sub(mask, formula)
+    masked = with_python_powers(_STRING_OR_BACKTICKS.sub(mask, formula))
+    if has_dot(masked):
+        raise DataError(
+            f"A dot for all the other columns is not known, since ids are columns too. Name the terms, {_EXAMPLE}."
+        )
     names = {stand_in: name for name, stand_in in quoted.items()}
     try:
         parsed = formulaic.Formula(masked)
@@ -94,7 +119,8 @@ def _parse(formula: str) -> Formula:
     factors = [factor for term in left_terms for factor in term.factors]
     if right is None or len(factors) != 1 or factors[0].eval_method.value != "lookup":
         raise DataError(
-            f"The formula needs one column, the outcome, left of ~, {_EXAMPLE}. To split the outcome, use cutoffs=."
+            f"The formula needs one column, the outcome, left of ~, {_EXAMPLE}. To split the outcome, use "
+            f"{option('cutoffs')}."
         )
     inputs: dict[Input, str] = {}
     factor_text: dict[str, str] = {}
@@ -115,6 +141,7 @@ def _parse(formula: str) -> Formula:
         tuple(terms),
         {name: wanted for wanted, name in inputs.items()},
         factor_text,
+        tuple(idle_operators(masked, partial(_unmasked, quoted=names))),
     )
 
 
@@ -132,6 +159,12 @@ def _rewrite(source: str, quoted: dict[str, str], placeholder_for: Callable[[Inp
             f"The term {_unmasked(source, quoted)} is not a Python expression. Put backticks around such a name."
         ) from None
     return ast.unparse(_Rewriter(quoted, placeholder_for).visit(tree))
+
+
+def _instead_of(function: str, known: list[str]) -> str:
+    if function in _FROM_ELSEWHERE:
+        return _FROM_ELSEWHERE[function]
+    return f"Write np.{function}()." if callable(getattr(np, function, None)) else suggest(function, known)
 
 
 class _Rewriter(ast.NodeTransformer):
@@ -155,13 +188,15 @@ class _Rewriter(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
         if isinstance(node.func, ast.Attribute) and not ast.unparse(node.func).startswith(("np.", "contr.")):
             node.func.value = self.visit(node.func.value)  # a method, as in x.isin([1, 2])
+            if node.func.attr == "astype":  # Its argument is a type such as int, and no column.
+                return node
         if not isinstance(node.func, ast.Name):
             return self._visit_arguments(node)
         name, known = node.func.id, [*NODE_FUNCTIONS, *transforms()]
         if self._input(node, as_category=False) is not None:
             return self._replace(node, as_category=False)
         if name not in known and not hasattr(builtins, name):
-            raise DataError(f"The formula calls {name}(), which is not known. {suggest(name, known)}")
+            raise DataError(f"The formula calls {name}(), which is not known. {_instead_of(name, known)}")
         if name == "C" and node.args and self._input(node.args[0], as_category=True) is not None:
             node.args[0] = self._replace(node.args[0], as_category=True)
             return node

@@ -1,67 +1,51 @@
-"""The outcome: which dyads are observed, the order of the levels, and the cutoffs."""
+"""The outcome: which dyads are observed, what the unlisted ones are, and signs that it was described wrongly."""
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from tetradlogit.core.arrays import Floats, Ints, scramble
-from tetradlogit.data.io.cells import is_blank
-from tetradlogit.data.network.structure import Structure
-from tetradlogit.data.network.variable import Variable, suspected_missing_codes
-from tetradlogit.errors import DataError, NoInformationError, first_few, suggest, warn
-from tetradlogit.limits import MAX_CUTOFFS
+from tetradlogit.core.arrays import Bools, Ints, scramble
+from tetradlogit.data.io.cells import is_blank, text_of
+from tetradlogit.data.network.structure import Structure, differ
+from tetradlogit.data.network.variable import Variable
+from tetradlogit.errors import DataError, first_few, option, plural, suggest, warn
+
+# Below these shares of known outcomes, one with no zeros looks like ties alone.
+_LISTED_SHARE, _OBSERVED_SHARE = 0.9, 0.5
 
 
-def as_list(option: str, values: Any) -> list[Any]:
+def as_list(name: str, values: Any) -> list[Any]:
     """An option that takes several values, or one."""
-    if isinstance(values, set | frozenset | dict) and option == "levels":
-        raise DataError("levels= needs an order. Give a list, from the lowest level to the highest.")
+    if isinstance(values, set | frozenset | dict) and name == "levels":
+        raise DataError(f"{option('levels')} needs an order. Give a list, from the lowest level to the highest.")
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str | bytes) else [values]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`variable` is by listed dyad, and NaN where unobserved. `absent` is the code of unlisted pairs."""
+    """`variable` is by listed dyad, and NaN where unobserved. `absent` is the code of unlisted pairs.
+
+    `is_coded` marks the dyads whose value the user declared missing.
+    """
 
     variable: Variable
     absent: float | None
-    dropped: dict[str, int]
-
-
-@dataclass(frozen=True)
-class Scale:
-    """`levels` is empty if numeric cutoffs bin the outcome. `reached` counts the cutoffs that each of the
-    sorted `codes` reaches; without codes, `bounds` are compared with the values themselves."""
-
-    levels: tuple[Any, ...]
-    cutoffs: tuple[Any, ...]
-    bounds: Floats
-    reached: Ints | None = None
+    is_coded: Bools
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
-    def bins(self) -> tuple[Any, ...]:
-        """A name for each number of cutoffs reached."""
-        if self.levels[1:] == self.cutoffs:
-            return self.levels
-        between = (f"{low} to < {high}" for low, high in itertools.pairwise(self.cutoffs))
-        return (f"< {self.cutoffs[0]}", *between, f">= {self.cutoffs[-1]}")
+    def dropped(self) -> dict[str, int]:
+        n_coded = int(self.is_coded.sum())
+        return {"outcome blank": int(np.isnan(self.variable.values).sum()) - n_coded, "outcome coded missing": n_coded}
 
-    def only(self, place: int) -> Scale:
-        """The scale with just one of its cutoffs."""
-        one = replace(self, cutoffs=self.cutoffs[place : place + 1])
-        if self.reached is None:
-            return replace(one, bounds=self.bounds[place : place + 1])
-        return replace(one, reached=(self.reached > place).astype(np.int8))
-
-    def level_of(self, values: Floats) -> Ints:
-        if self.reached is None:
-            return np.searchsorted(self.bounds, values, side="right").astype(np.int8)
-        return self.reached[np.searchsorted(self.bounds, values)]
+    def take(self, dyads: Ints) -> Outcome:
+        return Outcome(self.variable.take(dyads), self.absent, self.is_coded[dyads])
 
 
 def read_outcome(structure: Structure, name: str, missing: Any) -> Outcome:
@@ -71,140 +55,125 @@ def read_outcome(structure: Structure, name: str, missing: Any) -> Outcome:
             f"The outcome {name!r} is not a column of {structure.table.source}. "
             f"{suggest(name, structure.variable_names)}"
         )
-    variable = structure.variable(column)
-    codes = [variable.code_of(value) for value in as_list("missing", () if missing is None else missing)]
-    is_coded = np.isin(variable.values, [code for code in codes if code is not None])
-    dropped = {
-        "outcome blank": int(np.isnan(variable.values).sum()),
-        "outcome coded missing": int(is_coded.sum()),
-    }
-    variable = replace(variable, values=np.where(is_coded, np.nan, variable.values))
+    variable, mirrored = structure.both_ways(column)
+    warnings, notes = list(variable.warnings), [f"{column} is counted in {variable.unit}."] if variable.unit else []
+    given = [value for value in as_list("missing", () if missing is None else missing) if pd.isna(value) is not True]
+    codes = _missing_codes(variable, given, warnings)
+    values, is_coded = variable.values, np.isin(variable.values, codes)
+    if mirrored is not None:  # No answer in one direction leaves the other to speak for the pair.
+        one, other = (np.where(np.isin(part, codes), np.nan, part) for part in (values, mirrored))
+        if differ(one, other).any():
+            raise structure.refuse_directions(repr(column), np.flatnonzero(differ(one, other)))
+        values = np.fmax(one, other)
+        is_coded = np.isnan(values) & (is_coded | np.isin(mirrored, codes))
+    if codes and not is_coded.any():
+        notes.append(f"No dyad has the outcome that {option('missing', given)} names.")
+    variable = replace(variable, values=np.where(is_coded, np.nan, values))
+
     absent = None
     if structure.absent is not None:
-        variable, absent = _with_value(variable, structure.absent, "absent")
-        if np.isnan(absent) or absent in codes:
-            raise DataError(
-                f"absent={structure.absent!r} is a missing value. If unlisted pairs are unobserved, leave absent= out."
-            )
+        variable, absent = _code_of_absent(variable, structure.absent, codes)
+    if structure.if_empty is not None and (is_empty := structure.left_empty(column)).any():
+        variable, code = _code_of_absent(variable, structure.if_empty, codes)
+        variable = replace(variable, values=np.where(is_empty, code, variable.values))
+        notes.append(_note_on_empty_cells(structure, is_empty))
     if len(infinite := np.flatnonzero(np.isinf(variable.values))):
         raise DataError(
             f"The outcome {column!r} is infinite in {structure.where(infinite)}. Correct or blank those values."
         )
-    return Outcome(variable, absent, dropped)
+    return Outcome(variable, absent, is_coded, tuple(warnings), tuple(notes))
 
 
-def _with_value(variable: Variable, given: object, option: str) -> tuple[Variable, float]:
-    """The code of a value that need not occur in the data."""
-    if (code := variable.code_of(given)) is not None:
-        return variable, code
+def _missing_codes(variable: Variable, given: list[Any], warnings: list[str]) -> list[float]:
+    found = []
+    for value, codes in zip(given, variable.codes_of(given), strict=True):
+        found += codes
+        if len(codes) == 1 and (clash := variable.label_clash(value, codes[0])):
+            warnings.append(clash)
+        if not codes and not is_blank(text_of(value)):
+            names = [*(variable.categories or ()), *variable.labels.values()]
+            warnings.append(
+                f"{option('missing')} has {value!r}, which is no value of {variable.name!r}, so it drops nothing. "
+                f"{suggest(value, names) or 'That outcome is numeric: give numbers, in a list.'}"
+            )
+    return found
+
+
+def _code_of_absent(variable: Variable, given: object, missing_codes: list[float]) -> tuple[Variable, float]:
+    code = variable.code_of(given)
+    if code in missing_codes or is_blank(text_of(given)):
+        raise DataError(
+            f"{option('absent', given)} is a missing value. If unlisted pairs are unobserved, leave {option('absent')} "
+            "out."
+        )
+    return with_new_value(variable, given, "absent") if code is None else (variable, code)
+
+
+def _note_on_empty_cells(structure: Structure, is_empty: Bools) -> str:
+    note = f"The {plural(int(is_empty.sum()), 'empty cell')} of the matrix count as {structure.if_empty}."
+    silent = structure.senders.ids_of(np.setdiff1d(structure.sender, structure.sender[~is_empty]))
+    if structure.kind == "undirected" or not len(silent):
+        return note
+    return f"{note} So do the wholly empty rows of {first_few(silent)}; if those gave no answer, write NA there."
+
+
+def one_code_each(variable: Variable, given: list[Any], name: str) -> list[float | None]:
+    """The codes of the values in the option `name`; None for one that the variable lacks."""
+    found: list[float | None] = []
+    for value, codes in zip(given, variable.codes_of(given), strict=True):
+        if len(codes) > 1:
+            names = first_few(repr(variable.name_of(code)) for code in codes)
+            raise DataError(f"{option(name)} has {value!r}, which could be {names}. Write one of those.")
+        if codes and (clash := variable.label_clash(value, codes[0])):
+            warn(clash)
+        found.append(codes[0] if codes else None)
+    return found
+
+
+def with_new_value(variable: Variable, given: object, name: str) -> tuple[Variable, float]:
+    """The variable with a further category, for a value that the option `name` has and the data lack."""
     if variable.categories is None:
         known = f" or its labels ({first_few(variable.labels.values())})" if variable.labels else ""
-        raise DataError(f"{option}= has {given!r}, but the outcome {variable.name!r} is numeric. Give numbers{known}.")
+        raise DataError(
+            f"{option(name)} has {given!r}, but the outcome {variable.name!r} is numeric. Give numbers{known}."
+        )
     # A value from outside an ordered set of categories has no place in their order.
     return replace(variable, categories=(*variable.categories, given), ordered=False), float(len(variable.categories))
 
 
-def build_scale(structure: Structure, outcome: Outcome, observed: Floats, levels: Any, cutoffs: Any) -> Scale:
-    """`observed` has the sorted distinct codes of the dyads in use."""
-    variable = outcome.variable
-    if levels is not None:
-        variable, order = _given_order(structure, variable, observed, as_list("levels", levels))
-    else:
-        order = _natural_order(variable, observed)
-    if len(observed) < 2:
-        hint = " If only ties are listed, pass absent=0." if len(structure) < structure.count_pairs() else ""
-        raise NoInformationError(
-            f"Every dyad in use has {variable.name} = {variable.name_of(observed[0])}, and a fit needs two "
-            f"levels.{hint}"
-        )
-    names = (
-        tuple(variable.name_of(code) for code in order) if len(order) <= MAX_CUTOFFS + 1 or levels is not None else ()
-    )
-    given = None if cutoffs is None else as_list("cutoffs", cutoffs)
-    if (len(order) - 1 if given is None else len(given)) > MAX_CUTOFFS:
-        raise DataError(
-            f"The outcome {variable.name!r} has {len(order):,} levels, and at most {MAX_CUTOFFS} cutoffs are allowed. "
-            "Choose some with cutoffs=; for a continuous outcome any numbers will do, such as its quartiles."
-        )
-    if given is None:
-        places = np.arange(1, len(order))
-    else:
-        codes = [variable.code_of(cutoff) for cutoff in given]
-        if not given or (len(set(codes)) < len(codes) and None not in codes):
-            raise DataError(f"cutoffs={given!r} must name at least one cutoff, and each only once.")
-        if (variable.categories is None or variable.ordered) and (np.diff(order) > 0).all() and None not in codes:
-            bounds = np.sort(np.array(codes, dtype=float))
-            if not np.isfinite(bounds).all():
-                raise DataError(f"cutoffs={given!r} must be finite numbers.")
-            return Scale(names, tuple(variable.name_of(bound) for bound in bounds), bounds)
-        place_of = {code: place for place, code in enumerate(order) if place}
-        if unknown := [cutoff for cutoff, code in zip(given, codes, strict=True) if code not in place_of]:
-            raise DataError(
-                f"cutoffs= has {first_few(map(repr, unknown))}. A cutoff is a level above the lowest: "
-                f"{first_few(map(repr, names[1:]), shown=12)}."
-            )
-        places = np.sort([place_of[code] for code in codes])
-    by_code = np.argsort(order)
-    reached = np.searchsorted(places, by_code, side="right").astype(np.int8)
-    return Scale(names, tuple(variable.name_of(order[place]) for place in places), order[by_code], reached)
-
-
-def _natural_order(variable: Variable, observed: Floats) -> Floats:
-    if variable.categories is None:
-        if suspects := suspected_missing_codes(observed):
-            warn(
-                f"The outcome {variable.name!r} has {first_few(suspects)}, far from its other values. If that means "
-                f"no answer, pass missing={suspects}. If it is a real level, list it in levels=."
-            )
-        return observed
-    if variable.ordered:
-        return observed
-    in_use = Variable(variable.name, np.arange(len(observed), dtype=float), tuple(map(variable.name_of, observed)))
-    numbers = in_use.as_numbers()
-    if numbers is not None and len(np.unique(numbers.values)) == len(observed):
-        return observed[np.argsort(numbers.values)]
-    if variable.doubt:
-        raise DataError(f"{variable.doubt} Values that mean no answer can go in missing=.")
-    found = first_few(map(repr, in_use.categories or ()), shown=12)
-    raise DataError(
-        f"The outcome {variable.name!r} is text, with no order: {found}. "
-        "List its levels from lowest to highest with levels=."
-    )
-
-
-def _given_order(
-    structure: Structure, variable: Variable, observed: Floats, levels: list[Any]
-) -> tuple[Variable, Floats]:
-    order = []
-    for level in levels:
-        if level is None or (is_blank(str(level)) and variable.code_of(level) is None) or level != level:
-            raise DataError(f"levels= has {level!r}, which is read as a missing value. Recode that level in the data.")
-        variable, code = _with_value(variable, level, "levels")
-        order.append(code)
-    if len(set(order)) < len(order) or len(order) < 2:
-        raise DataError(f"levels={levels!r} must name at least two levels, each once, from lowest to highest.")
-    if len(outside := np.setdiff1d(observed, order)):
-        rows = np.flatnonzero(np.isin(variable.values, outside))
-        raise DataError(
-            f"The outcome {variable.name!r} has {first_few(repr(variable.name_of(code)) for code in outside[:100])}, "
-            f"outside levels= ({structure.where(rows) if len(rows) else 'the value of absent='}). "
-            "Add them to levels=, or to missing= if they mean no answer."
-        )
-    return variable, np.array(order)
-
-
 def warn_of_ties_alone(structure: Structure, outcome: Outcome, levels: Any) -> None:
-    variable, share = outcome.variable, len(structure) / max(structure.count_pairs(), 1)
-    if structure.absent is None and share < 0.9 and (numbers := variable.as_numbers()) is not None:
-        expects_zero = (
-            structure.kind != "bipartite" if levels is None else 0 in map(variable.code_of, as_list("levels", levels))
-        )
-        if expects_zero and not (numbers.values == 0).any():
-            warn(
-                f"Only {share:.0%} of the pairs are listed, and none has {variable.name} = 0: this looks like a list "
-                "of ties alone. Unlisted pairs count as unobserved. If they are non-ties, pass absent=0; if not, "
-                "give the scale with levels=."
-            )
+    """Ratings that are all positive, where many pairs have none, are probably the ties without the non-ties."""
+    variable = outcome.variable
+    if structure.absent is not None or (numbers := variable.as_numbers()) is None or numbers.unit:
+        return
+    if levels is None:
+        expects_zero = structure.kind != "bipartite" or bool(structure.left_empty(variable.name).any())
+    else:
+        expects_zero = 0 in map(variable.code_of, as_list("levels", levels))
+    if not expects_zero or not np.fmin.reduce(numbers.values, initial=np.inf) > 0:
+        return
+    # Non-respondents have no ratings either, so only the pairs of those who answered are looked at.
+    is_known = ~np.isnan(variable.values) | outcome.is_coded
+    answered = np.bincount(structure.sender[is_known], minlength=len(structure.senders.side)) > 0
+    answered |= structure.kind == "undirected"
+    n_pairs = structure.count_pairs(answered, np.ones(len(structure.receivers.side), dtype=bool))
+    asked = answered[structure.sender]
+    n_listed, n_empty = int(asked.sum()), int((asked & structure.left_empty(variable.name) & ~is_known).sum())
+    if n_listed < _LISTED_SHARE * n_pairs:
+        finding = f"Only {len(structure):,} of the {structure.count_pairs():,} pairs are listed"
+        cure = f"Unlisted pairs count as unobserved. If they are non-ties, pass {option('absent', 0)}"
+    elif n_listed - n_empty < _LISTED_SHARE * n_pairs:
+        finding = f"Of the matrix's {n_listed:,} cells, {n_empty:,} are empty"
+        cure = f"Empty cells count as unobserved. If they are non-ties, pass {option('absent', 0)}"
+    elif is_known.sum() < _OBSERVED_SHARE * n_pairs:
+        finding = f"Only {int(is_known.sum()):,} of the {len(structure):,} pairs have an outcome"
+        cure = "Blank outcomes count as unobserved. If they are non-ties, fill them with 0"
+    else:
+        return
+    warn(
+        f"{finding}, and none has {variable.name} = 0: this looks like a list of ties alone. {cure}; if not, give the "
+        f"scale with {option('levels')}."
+    )
 
 
 def direction_warnings(structure: Structure, variable: Variable) -> Iterator[str]:
@@ -221,4 +190,5 @@ def direction_warnings(structure: Structure, variable: Variable) -> Iterator[str
             problem = "is listed in one direction only for every pair"
         else:
             return
-        yield f'The outcome {variable.name!r} {problem}. If the ties have no direction, pass kind="undirected".'
+        cure = f"If the ties have no direction, pass {option('kind', 'undirected')}."
+        yield f"The outcome {variable.name!r} {problem}. {cure}"

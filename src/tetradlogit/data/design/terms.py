@@ -2,40 +2,60 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.design.formula import Input, transforms
+from tetradlogit.data.design.expression import Evaluator, Reach, as_table
+from tetradlogit.data.design.formula import Input
+from tetradlogit.data.design.operands import Categories
+from tetradlogit.data.io.cells import fold
 from tetradlogit.data.io.table import Table
+from tetradlogit.data.network.columns import read_variable
+from tetradlogit.data.network.missing_codes import codes_in_covariate, means_no_answer
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.data.network.variable import Variable, read_variable, suspected_missing_codes
-from tetradlogit.errors import DataError, first_few, suggest
+from tetradlogit.data.network.variable import Variable, common_codes
+from tetradlogit.errors import DataError, first_few, option, plural, suggest
+
+_AFFIRMATIVE = ("1", "yes", "y", "true", "checked", "selected", "ja", "oui", "si")
 
 
 @dataclass(frozen=True)
 class DyadColumn:
-    """`values` is by listed dyad, with one more entry at the end for the unlisted pairs."""
+    """`values` is by listed dyad, with one more entry at the end for the unlisted pairs.
+
+    `mirrored` has the second rows of undirected pairs, for a column such as gdp1 that differs between the two.
+    """
 
     values: Floats
-    categories: tuple[Any, ...] | None
+    meaning: Variable
+    mirrored: Floats | None = None
 
     def on(self, sender: Ints, receiver: Ints, listed: Ints | None) -> Floats:
         return self.values[listed]
 
+    def reversed(self) -> DyadColumn:
+        return self if self.mirrored is None else replace(self, values=self.mirrored, mirrored=self.values)
+
+    def within(self, listed: Ints, senders: slice, receivers: slice) -> DyadColumn:
+        rows = np.append(listed, -1)
+        return replace(self, values=self.values[rows], mirrored=None if self.mirrored is None else self.mirrored[rows])
+
 
 @dataclass(frozen=True)
 class NodeTerm:
-    """Attributes by slot, NaN if missing. The side that a function ignores is zero."""
+    """Attributes by position, NaN if missing. The side that a function ignores is zero.
+
+    `meaning` is the attribute, if the term is just that of one node or of the group.
+    """
 
     function: str
     of_senders: Floats
     of_receivers: Floats
-    categories: tuple[Any, ...] | None = None
+    meaning: Variable | None = None
 
     def on(self, sender: Ints, receiver: Ints, listed: Ints | None) -> Floats:
         one, other = self.of_senders[sender], self.of_receivers[receiver]
@@ -43,14 +63,177 @@ class NodeTerm:
             return (one == other).astype(float)
         if self.function == "both":
             return np.multiply(one, other, out=one)
-        if self.function in ("of_sender", "of_receiver"):
+        if self.function in ("of_sender", "of_receiver", "of_group"):
             return np.add(one, other, out=one)
         gap = np.subtract(one, other, out=one)
         return np.abs(gap, out=gap) if self.function == "absdiff" else np.square(gap, out=gap)
 
+    def reversed(self) -> NodeTerm:
+        return replace(self, of_senders=self.of_receivers, of_receivers=self.of_senders)
 
-def resolve(structure: Structure, wanted: Input, warnings: list[str]) -> DyadColumn | NodeTerm:
-    return _node_term(structure, wanted, warnings) if wanted.function else _dyad_column(structure, wanted, warnings)
+    def within(self, listed: Ints, senders: slice, receivers: slice) -> NodeTerm:
+        return replace(self, of_senders=self.of_senders[senders], of_receivers=self.of_receivers[receivers])
+
+
+@dataclass
+class Resolver:
+    """Finds a formula's inputs on a network, and gathers what the user should hear about them."""
+
+    structure: Structure
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def resolve(self, wanted: Input) -> DyadColumn | NodeTerm:
+        return self._node_term(wanted) if wanted.function else self._dyad_column(wanted)
+
+    def _inspected(self, variable: Variable) -> Variable:
+        self.warnings += variable.warnings
+        if variable.unit is not None:
+            self.notes.append(f"{variable.name} is counted in {variable.unit}.")
+        suspects = codes_in_covariate(variable.distinct) if variable.categories is None and not variable.unit else []
+        if suspects:
+            self.warnings.append(
+                f"{variable.name!r} has {first_few(suspects)}, far from its other values, and that is used as a "
+                "number. If it means no answer, leave it blank."
+            )
+        elif labels := [
+            label for code, label in variable.labels.items() if means_no_answer(label) and code in variable.distinct
+        ]:
+            self.warnings.append(
+                f"{variable.name!r} has {first_few(map(repr, labels))}, and that is used like its other values. If it "
+                "means no answer, leave it blank."
+            )
+        return variable
+
+    def _dyad_column(self, wanted: Input) -> DyadColumn | NodeTerm:
+        structure, name = self.structure, str(wanted.column)
+        if (column := structure.table.find(name)) is None:
+            raise DataError(_no_such_column(structure, name))
+        variable, mirrored = structure.both_ways(column)
+        if column == structure.group_column:
+            by_group = np.full(structure.n_groups, np.nan)
+            by_group[structure.senders.side.group[structure.sender]] = variable.values
+            by_sender = replace(variable, values=by_group[structure.senders.side.group])
+            return self._one_sided("of_group", self._inspected(by_sender) if variable.unit else by_sender, wanted)
+        n_unlisted = 0 if structure.absent is None else structure.count_pairs() - len(structure)
+        if n_unlisted and column in structure.roles:
+            nodes = structure.senders if column == structure.roles[0] else structure.receivers
+            ids = read_variable(Table(pd.DataFrame({column: nodes.ids}), structure.table.source), column)
+            return self._one_sided(
+                "of_sender" if column == structure.roles[0] else "of_receiver", ids.take(nodes.side.node), wanted
+            )
+        fill = structure.fills.get(column, np.nan)
+        if n_unlisted and np.isnan(fill):
+            raise DataError(
+                f"With {option('absent', structure.absent)} the {n_unlisted:,} unlisted pairs are in the fit, but "
+                f"{column!r} is known only for listed ones. List every pair with its covariates, or use node terms "
+                "such as same(x)."
+            )
+        parts = [variable.values] if mirrored is None else [variable.values, mirrored]
+        whole = replace(variable, values=np.concatenate([piece for part in parts for piece in (part, [fill])]))
+        whole = _as_covariate(self._inspected(whole), wanted)
+        values, *others = np.split(whole.values, len(parts))
+        return DyadColumn(values, whole, others[0] if others else None)
+
+    def _one_sided(self, function: str, variable: Variable, wanted: Input) -> NodeTerm:
+        variable = _as_covariate(variable, wanted)
+        if function == "of_receiver":
+            return NodeTerm(function, np.zeros(len(self.structure.senders.side)), variable.values, variable)
+        return NodeTerm(function, variable.values, np.zeros(len(self.structure.receivers.side)), variable)
+
+    def _node_term(self, wanted: Input) -> NodeTerm:
+        function, senders, receivers = str(wanted.function), self.structure.senders, self.structure.receivers
+        if function in ("of_sender", "of_receiver"):
+            attribute = self._attribute(senders if function == "of_sender" else receivers, wanted)
+            return self._one_sided(function, attribute, wanted)
+        one = self._attribute(senders, wanted)
+        other = one if receivers is senders else self._attribute(receivers, wanted)
+        if function == "both":
+            return NodeTerm(function, *self._indicators(one, other, wanted))
+        if function != "same":
+            return NodeTerm(function, _numbers(one, wanted), _numbers(other, wanted))
+        if one.doubt:
+            self.warnings.append(f"{one.doubt} {wanted.text} compares them as text.")
+        of_senders, of_receivers = common_codes(one, other, one.values, other.values)
+        return NodeTerm(function, of_senders, of_receivers)
+
+    def _indicators(self, one: Variable, other: Variable, wanted: Input) -> tuple[Floats, Floats]:
+        if wanted.value is None:
+            return _zero_or_one(one, wanted), _zero_or_one(other, wanted)
+        found = []
+        for variable in (one, other):
+            code = variable.code_of(wanted.value)
+            if code is None or code not in variable.distinct:
+                names = map(variable.name_of, variable.distinct[:100])
+                message = f"In {wanted.text}, no node has the value {wanted.value!r}. {suggest(wanted.value, names)}"
+                if code is None:
+                    raise DataError(message)
+                self.warnings.append(message)
+            self.warnings += filter(None, [variable.label_clash(wanted.value, code)])
+            found.append(np.where(np.isnan(variable.values), np.nan, variable.values == code))
+        return found[0], found[1]
+
+    def _attribute(self, nodes: Nodes, wanted: Input) -> Variable:
+        """The argument of a node term, by position. It is missing wherever an attribute in it is."""
+        assert wanted.argument is not None
+        variables = {}
+        for placeholder, name in wanted.argument.columns:
+            if (variable := nodes.attribute(name)) is None:
+                raise DataError(_no_such_attribute(self.structure, nodes, wanted, name))
+            variables[placeholder] = self._inspected(variable)
+            if len(blank := np.unique(nodes.side.node[np.isnan(variable.values)])):
+                self.notes.append(
+                    f"{variable.name} is missing for {plural(len(blank), 'node')}, whose dyads are dropped: "
+                    f"{first_few(nodes.ids[blank[:5]], len(blank))}."
+                )
+        variable = variables.get(wanted.argument.code) or self._computed(wanted, variables, nodes)
+        _refuse_non_finite(wanted, nodes, np.flatnonzero(np.isinf(variable.values)))
+        return variable
+
+    def _computed(self, wanted: Input, variables: dict[str, Variable], nodes: Nodes) -> Variable:
+        assert wanted.argument is not None
+        code, evaluator = wanted.argument.code, Evaluator(variables)
+        known = np.flatnonzero(~np.isnan(sum(variable.values for variable in variables.values())))
+        columns = {name: variable.values[known] for name, variable in variables.items()}
+        try:
+            computed = evaluator.evaluate(code, columns)
+            reach = evaluator.reach(code, columns, computed)
+            computed = computed.values if isinstance(computed, Categories) else computed
+            series = pd.Series(
+                computed if isinstance(computed, pd.Series) else as_table(computed).squeeze(), range(len(known))
+            )
+        except Exception as error:
+            doubts = "".join(f" {v.doubt}" for v in variables.values() if v.doubt and v.doubt not in str(error))
+            raise DataError(
+                f"The argument of {wanted.text} cannot be computed, one value a node: {str(error).rstrip('.')}.{doubts}"
+            ) from error
+        variable = read_variable(Table(series.to_frame("value"), "the node table"), "value")
+        self.warnings += evaluator.warnings
+        if reach is Reach.ROW_ORDER:
+            self.warnings.append(depends_on_order(wanted.text, is_defined=not np.isnan(variable.values).any()))
+        if evaluator.has_learnt and self.structure.kind == "bipartite" and not str(wanted.function).startswith("of_"):
+            self.notes.append(f"In {wanted.text}, the senders' statistics and the receivers' are taken apart.")
+        _refuse_non_finite(wanted, nodes, known[np.isnan(variable.values)])
+        values = np.full(len(nodes.side), np.nan)
+        values[known] = variable.values
+        return replace(variable, name=wanted.text[wanted.text.index("(") + 1 : -1], values=values)
+
+
+def depends_on_order(term: str, *, is_defined: bool) -> str:
+    """A warning; or an error, if the term also leaves some rows blank, as shift() does."""
+    message = (
+        f"The term {term} depends on the order of the rows, which are sorted and thinned before a fit. Compute that "
+        "column beforehand, as by merging in the earlier wave."
+    )
+    if not is_defined:
+        raise DataError(message)
+    return message
+
+
+def why_not_finite(term: str) -> str:
+    if "log" in term:
+        return "as with log(0). Correct or blank those values, or use log1p()."
+    return "from an infinite value, a division by 0 or a value left out. Correct or blank those values."
 
 
 def _as_covariate(variable: Variable, wanted: Input) -> Variable:
@@ -59,67 +242,6 @@ def _as_covariate(variable: Variable, wanted: Input) -> Variable:
     if variable.doubt:
         raise DataError(f"{variable.doubt} If the values are categories, write C({wanted.text}).")
     return variable
-
-
-def _check_values(variable: Variable, warnings: list[str]) -> Variable:
-    warnings += variable.warnings
-    if variable.categories is None:
-        # Small codes such as 9 are too often real values of a covariate.
-        suspects = [code for code in suspected_missing_codes(variable.values) if code <= -99 or code >= 997]
-        if suspects:
-            warnings.append(
-                f"{variable.name!r} has {first_few(suspects)}, far from its other values, and that is used as a "
-                "number. If it means no answer, leave it blank."
-            )
-    return variable
-
-
-def _dyad_column(structure: Structure, wanted: Input, warnings: list[str]) -> DyadColumn:
-    name, table = str(wanted.column), structure.table
-    column = table.find(name)
-    if column is None:
-        if any(nodes.attribute(name) is not None for nodes in (structure.senders, structure.receivers)):
-            raise DataError(
-                f"{name!r} is an attribute of nodes, not of dyads. Say how the two nodes enter: "
-                f"same({name}), both({name}), absdiff({name}), sqdiff({name}), of_sender({name}) or "
-                f"of_receiver({name})."
-            )
-        raise DataError(
-            f"The formula uses {name!r}, which is not a column of {table.source}. "
-            f"{suggest(name, structure.variable_names)}"
-        )
-    variable = _check_values(structure.variable(column), warnings)
-    fill = structure.fills.get(column, np.nan)
-    if structure.absent is not None and np.isnan(fill) and (unlisted := structure.count_pairs() - len(structure)):
-        raise DataError(
-            f"With absent={structure.absent!r} the {unlisted:,} unlisted pairs are in the fit, but {column!r} is known "
-            "only for listed ones. List every pair with its covariates, or use node terms such as same(x)."
-        )
-    variable = _as_covariate(replace(variable, values=np.append(variable.values, fill)), wanted)
-    return DyadColumn(variable.values, variable.categories)
-
-
-def _node_term(structure: Structure, wanted: Input, warnings: list[str]) -> NodeTerm:
-    function, senders, receivers = str(wanted.function), structure.senders, structure.receivers
-    if function in ("of_sender", "of_receiver"):
-        nodes = senders if function == "of_sender" else receivers
-        variable = _as_covariate(_attribute(structure, nodes, wanted, warnings), wanted)
-        if function == "of_sender":
-            return NodeTerm(function, variable.values, np.zeros(len(receivers.side)), variable.categories)
-        return NodeTerm(function, np.zeros(len(senders.side)), variable.values, variable.categories)
-
-    one = _attribute(structure, senders, wanted, warnings)
-    other = one if receivers is senders else _attribute(structure, receivers, wanted, warnings)
-    if function == "same":
-        if one.doubt:
-            warnings.append(f"{one.doubt} {wanted.text} compares them as text.")
-        if other is one or (one.categories is None and other.categories is None):
-            return NodeTerm(function, one.values, other.values)
-        codes = pd.factorize(np.concatenate([one.as_objects(), other.as_objects()]))[0]
-        of_senders, of_receivers = np.split(np.where(codes < 0, np.nan, codes), [len(one.values)])
-        return NodeTerm(function, of_senders, of_receivers)
-    convert = _indicator if function == "both" else _numbers
-    return NodeTerm(function, convert(one, wanted), convert(other, wanted))
 
 
 def _numbers(variable: Variable, wanted: Input) -> Floats:
@@ -133,75 +255,41 @@ def _numbers(variable: Variable, wanted: Input) -> Floats:
     return numbers.values
 
 
-def _indicator(variable: Variable, wanted: Input) -> Floats:
-    present = np.unique(variable.values[~np.isnan(variable.values)])
-    names = [variable.name_of(code) for code in present[:100]]
-    if wanted.value is None:
-        numbers = variable.as_numbers()
-        if numbers is None or not np.isin(numbers.values[~np.isnan(numbers.values)], (0, 1)).all():
-            raise DataError(
-                f"{wanted.text} needs 0/1 or true/false, but {variable.name!r} has {first_few(map(repr, names))}. "
-                f"Say which value counts, as in both({variable.name}, {1 if 1 in names else names[-1]!r})."
-            )
+def _zero_or_one(variable: Variable, wanted: Input) -> Floats:
+    numbers = variable.as_numbers()
+    if numbers is not None and np.isin(numbers.distinct, (0, 1)).all():
         return numbers.values
-    code = variable.code_of(wanted.value)
-    if code is None:
-        raise DataError(f"In {wanted.text}, no node has the value {wanted.value!r}. {suggest(wanted.value, names)}")
-    return np.where(np.isnan(variable.values), np.nan, variable.values == code)
+    names = [variable.name_of(code) for code in variable.distinct[:100]]
+    example = next((name for name in names if fold(name) in _AFFIRMATIVE), names[0])
+    raise DataError(
+        f"{wanted.text} needs 0/1 or true/false, but {variable.name!r} has {first_few(map(repr, names))}. "
+        f"Say which value counts, as in both({variable.name}, {example!r})."
+    )
 
 
-def _attribute(structure: Structure, nodes: Nodes, wanted: Input, warnings: list[str]) -> Variable:
-    """The argument of a node term, by slot. It is missing wherever an attribute in it is."""
-    assert wanted.argument is not None
-    variables = {}
-    for placeholder, name in wanted.argument.columns:
-        variable = nodes.attribute(name)
-        if variable is None:
-            raise DataError(_no_such_attribute(structure, nodes, wanted, name))
-        variables[placeholder] = _check_values(variable, warnings)
-    variable = variables.get(wanted.argument.code) or _evaluate(wanted, variables, nodes)
-    _refuse_non_finite(wanted, nodes, np.flatnonzero(np.isinf(variable.values)))
-    return variable
+def _refuse_non_finite(wanted: Input, nodes: Nodes, positions: Ints) -> None:
+    if len(positions):
+        ids = first_few(nodes.ids_of(positions[:5]), len(positions))
+        raise DataError(f"The argument of {wanted.text} is not finite for node {ids}, {why_not_finite(wanted.text)}")
 
 
-def _refuse_non_finite(wanted: Input, nodes: Nodes, slots: Ints) -> None:
-    if len(slots):
-        raise DataError(
-            f"The argument of {wanted.text} is not finite for node "
-            f"{first_few(nodes.ids_of(slots[:5]), len(slots))}, as with log(0). Correct or blank those values, "
-            "or use np.log1p()."
+def _no_such_column(structure: Structure, name: str) -> str:
+    if any(nodes.table is not None and nodes.table.find(name) for nodes in (structure.senders, structure.receivers)):
+        return (
+            f"{name!r} is an attribute of nodes, not of dyads. Say how the two nodes enter: same({name}), "
+            f"both({name}), absdiff({name}), sqdiff({name}), of_sender({name}) or of_receiver({name})."
         )
-
-
-def _evaluate(wanted: Input, variables: dict[str, Variable], nodes: Nodes) -> Variable:
-    from formulaic.utils.stateful_transforms import stateful_eval
-
-    assert wanted.argument is not None
-    known = np.flatnonzero(~np.isnan(sum(variable.values for variable in variables.values())))
-    scope = {name: pd.Series(variable.as_objects()[known]) for name, variable in variables.items()}
-    functions = transforms() | {"C": lambda values: values.astype("category")}
-    try:
-        with np.errstate(all="ignore"):
-            computed = stateful_eval(wanted.argument.code, functions | scope, None, {}, None)
-        series = pd.Series(getattr(computed, "__wrapped__", computed), index=range(len(known)))
-    except Exception as error:
-        doubts = "".join(f" {variable.doubt}" for variable in variables.values() if variable.doubt)
-        raise DataError(
-            f"The argument of {wanted.text} cannot be computed, one value a node: {error}.{doubts}"
-        ) from error
-    variable = read_variable(Table(series.to_frame("value"), "the node table"), "value")
-    _refuse_non_finite(wanted, nodes, known[np.isnan(variable.values)])
-    values = np.full(len(nodes.side), np.nan)
-    values[known] = variable.values
-    return replace(variable, name=wanted.text[wanted.text.index("(") + 1 : -1], values=values)
+    stata = {"i.": f"For categories, write C({name[2:]}).", "c.": f"Write just {name[2:]}."}
+    cure = stata.get(name[:2]) or suggest(name, structure.variable_names)
+    return f"The formula uses {name!r}, which is not a column of {structure.table.source}. {cure}"
 
 
 def _no_such_attribute(structure: Structure, nodes: Nodes, wanted: Input, name: str) -> str:
     side = "" if structure.kind != "bipartite" else " of senders" if nodes is structure.senders else " of receivers"
     if structure.table.find(name) is not None:
         cure = f"It is a column of the dyads: write just {name}, or move it to the node table."
-    elif nodes.table is None:
-        cure = f"The network has no table{side or ' of nodes'}: pass one with nodes=."
+    elif nodes.table is None or len(nodes.attribute_names) == 1:
+        cure = f"The network has no attributes{side or ' of nodes'}: pass a table of them with {option('nodes')}."
     else:
         cure = suggest(name, nodes.attribute_names)
     return f"{wanted.text} needs the node attribute {name!r}, which the node table{side} lacks. {cure}"

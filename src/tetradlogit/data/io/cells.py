@@ -1,15 +1,96 @@
-"""Numbers as people type them, and the words that mean 'no value'."""
+"""One cell as people type it: a number, a name, or a word that means 'no value'."""
 
 from __future__ import annotations
 
+import datetime
 import re
+import unicodedata
 from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+Id = int | str
 
 _BLANKS = frozenset(["", "na", "n/a", "n.a.", "nan", "<na>", "null", "#n/a", "#null!", "."])
 _STATA_MISSING = re.compile(r"\.[a-z]")
 _TRUTH = {"true": 1.0, "false": 0.0}
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _TYPOGRAPHY |= {0xFEE0 + ord(sign): ord(sign) for sign in "0123456789.,+-"}  # full-width forms
+
+_WHOLE = re.compile(r"(-?(?:0|[1-9]\d{0,99}))(?:[.,]0+)?", re.ASCII)
+_SCIENTIFIC = re.compile(r"-?\d(?:[.,](\d{1,40}))?[eE]\+\d{1,2}", re.ASCII)
+_TIMESTAMP = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d:\d\d)(?:\.0+)?", re.ASCII)
+_SUMMARIES = re.compile(
+    r"(?:(?:grand|row|col|column|sub) ?)?(?:totals?|sums?|all|mean|average|avg|count|summe|gesamt|totaal|totale)"
+    r"|(?:in|out)[ -]?degree"
+)
+
+
+@dataclass(frozen=True)
+class Unusable:
+    """A cell whose value the file does not hold. That is an error only if its column is used."""
+
+    reason: str
+
+    def __str__(self) -> str:
+        return "#VALUE!"
+
+
+def fold(name: object) -> str:
+    """A name without what people vary: letter case, spaces, underscores and the encoding of accents."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
+
+
+def text_of(cell: object) -> str:
+    """What a cell shows. A number shows the digits of its own precision, so float32 0.7 is 0.7."""
+    if isinstance(cell, float | np.floating):
+        return str(int(cell)) if float(cell).is_integer() and abs(float(cell)) < 2**53 else str(cell)
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="backslashreplace")
+    return unicodedata.normalize("NFC", str(cell)).strip()
+
+
+def canonical_id(cell: object) -> Id:
+    """An integer if the id is written as one, and otherwise its text. So 007 is not 7, but 7.0 and 7e+00 are."""
+    text = text_of(cell)
+    if whole := _WHOLE.fullmatch(text):
+        return int(whole[1])
+    if _SCIENTIFIC.fullmatch(text) and (number := Decimal(text.replace(",", "."))) == int(number):
+        return int(number)
+    if moment := _TIMESTAMP.fullmatch(text):
+        return moment[1] if moment[2] == str(datetime.time()) else f"{moment[1]} {moment[2]}"
+    return text
+
+
+def lost_digits(cells: list[object], exact_below: float = 2**53) -> list[bool]:
+    """Which ids of one column were rounded on their way here. Floats are exact up to `exact_below`."""
+    texts = list(map(text_of, cells))
+    longest = max((len(text) for text in texts if text.isdigit()), default=0)
+
+    def is_rounded(cell: object, text: str) -> bool:
+        if isinstance(cell, float | np.floating):
+            return abs(float(cell)) >= exact_below
+        written = _SCIENTIFIC.fullmatch(text)
+        if not written:
+            return False
+        n_digits, n_shown = int(text.partition("+")[2]) + 1, len(written[1] or "") + 1
+        # R writes 100000 as 1e+05, and 12000000 as 1.2e+07 among ids in full. A spreadsheet rounds them all.
+        is_shorthand = n_shown == 1 or (len(text) < n_digits <= longest)
+        return n_digits > 15 or not (n_shown >= n_digits or is_shorthand)
+
+    return list(map(is_rounded, cells, texts))
+
+
+def is_word(cell: object) -> bool:
+    text = text_of(cell)
+    return not is_blank(text) and not is_number(text)
+
+
+def names_a_summary(cell: object) -> bool:
+    """Whether a label is one that spreadsheets give to a row or a column of totals."""
+    return _SUMMARIES.fullmatch(fold(cell).rstrip(":")) is not None
 
 
 def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:

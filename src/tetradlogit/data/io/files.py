@@ -7,17 +7,16 @@ import codecs
 import gzip
 import io
 import lzma
-import mmap
 import os
 import re
+import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
-from tetradlogit.errors import DataError, suggest, warn
+from tetradlogit.errors import DataError, TetradLogitError, option, suggest, warn
 from tetradlogit.limits import check_memory
 
 _DECOMPRESSORS = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
@@ -26,13 +25,29 @@ _SIGNATURES = {
     "parquet": rb"PAR1\x15",
     "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
     "spss": rb"\$FL[23]",
-    "r": rb"RD[XAB][23]\n|[XB]\n\x00\x00\x00",
+    "r": rb"RD[XB][23]\n|[XB]\n\x00\x00\x00",
+    "feather": rb"ARROW1\x00\x00",
+    "matlab": rb"MATLAB \d\.\d MAT-file",
     "pickle": rb"\x80[\x02-\x05]|\x93NUMPY",
 }
 _TEXT_SIGNATURES = {
-    "dl": rb"(?i)\s*dl\b[\s,]+(n|nr|nc|nm|format)\b",
-    "pajek": rb"(?i)(\s*(%|/\*)[^\n]*\n)*\s*\*(network|vertices)\b",
-    "graphml": rb"\s*<(\?xml|graphml|!)",
+    "r": rb"(RDA[23]\n)?A\n[23]\n\d+\n\d+\n",
+    "dl": rb"(?i)\s*dl\b[\s,]+(n|nr|nc|nm|format|labels)\b",
+    "matrix market": rb"(?i)%%MatrixMarket\b",
+    "pajek": rb"(?i)(\s*(%|/\*)[^\n]*\n)*\s*\*(network|vertices|partition|vector|permutation|cluster|hierarchy)\b",
+    "gexf": rb"(?s)\s*(<[?!].*?>\s*)*+<gexf\b",
+    "graphml": rb"(?s)\s*(<[?!].*?>\s*)*+<graphml\b|\s*<!DOCTYPE graphml|\s*<\?xml[^>]*>\s*<!DOCTYPE graphml",
+    "gml": rb"(?i)(\s*(#|creator\s|version\s|comment\s)[^\n]*\n)*\s*graph\s*\[",
+    "markup": rb"(?i)\s*<(\?xml|!doctype|html)",
+    "json": rb"\s*(\[\s*)?\{\s*\"",
+}
+_NOT_READ = {
+    "pickle": "a pickle or a NumPy file, which is never opened because it can run code. If you trust it, load it "
+    "yourself and pass the table or the arrays",
+    "markup": "a web page, or XML other than GraphML and GEXF. Save the data as CSV, or download the file itself",
+    "json": "JSON, which has no one form for networks. Load it with pandas or networkx, or save it as CSV",
+    "matlab": "a MATLAB file. Load it with scipy.io.loadmat and pass the matrices to Network.from_arrays",
+    "ucinet": "one half of a UCINET dataset (.##h and .##d). Export it from UCINET as DL",
 }
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,26 +56,16 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CHUNK = 2**26
-_MAPPED_FROM = 2**22
 _SNIFFED = 20_000
 
 
 @dataclass(frozen=True)
 class File:
-    """A file's content, decompressed. Text is UTF-8 with lines that end in \\n.
-
-    `path` is given if the file on disk is that same text, line for line. `content` may map a large one into
-    memory, which spares a copy until `data` is asked for.
-    """
+    """A file's content, decompressed. Text is UTF-8 with lines that end in \\n."""
 
     name: str
     format: str
-    content: bytes | mmap.mmap
-    path: Path | None = None
-
-    @cached_property
-    def data(self) -> bytes:
-        return self.content[:]
+    data: bytes
 
     def stream(self) -> io.BytesIO:
         return io.BytesIO(self.data)
@@ -69,40 +74,41 @@ class File:
 def open_file(path: str | os.PathLike[str], encoding: str | None = None) -> File:
     """The format is told from the content, since extensions such as .dat and .txt say little."""
     path = Path(path).expanduser()
-    stored = _read(path)
-    if isinstance(stored, mmap.mmap):
-        # As signed numbers, bytes beyond ASCII are negative.
-        is_plain = np.frombuffer(stored, np.int8).min() > 0 and stored.find(b"\r") < 0 and stored[-1:] != b"\x1a"
-        if is_plain and encoding is None and _format_of(stored[:_SNIFFED], _SIGNATURES | _TEXT_SIGNATURES) is None:
-            return File(path.name, "text", stored, path)
-        stored = stored[:]
-    data = _decompress(stored, path.name)
-    if (binary_format := _format_of(data[:_SNIFFED], _SIGNATURES)) == "pickle":
+    data = _decompress(_read(path), path.name)
+    format = "ucinet" if path.suffix.lower() in (".##h", ".##d") else _format_of(data[:_SNIFFED], _SIGNATURES)
+    if format is None:
+        declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
+        data = _as_utf8(data, path.name, encoding or (declared[1].decode() if declared else None))
+        format = _format_of(data[:_SNIFFED], _TEXT_SIGNATURES) or "text"
+    if format in _NOT_READ:
+        raise DataError(f"{path.name} is {_NOT_READ[format]}.")
+    return File(path.name, format, data)
+
+
+@contextmanager
+def reading(file: File, format_name: str) -> Iterator[None]:
+    """Around a call of another library, which raises whatever it likes on a damaged file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (TetradLogitError, MemoryError):
+        raise
+    except Exception as error:
         raise DataError(
-            f"{path.name} is a pickle or a NumPy file, which is never opened because it can run code. "
-            "If you trust it, load it yourself and pass the table or the arrays."
-        )
-    if binary_format:
-        return File(path.name, binary_format, data)
-    declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
-    text = _as_utf8(data, path.name, encoding or (declared[1].decode() if declared else None))
-    is_as_stored = path.is_file() and (text is stored or (data is stored and stored.replace(b"\r\n", b"\n") == text))
-    return File(
-        path.name, _format_of(text[:_SNIFFED], _TEXT_SIGNATURES) or "text", text, path if is_as_stored else None
-    )
+            f"{file.name} cannot be read as {format_name} ({str(error)[:200] or type(error).__name__}). "
+            "Save it again, or as CSV."
+        ) from error
 
 
 def _format_of(head: bytes, signatures: dict[str, bytes]) -> str | None:
     return next((name for name, signature in signatures.items() if re.match(signature, head)), None)
 
 
-def _read(path: Path) -> bytes | mmap.mmap:
+def _read(path: Path) -> bytes:
     try:
-        check_memory(
-            4 * (size := path.stat().st_size), f"Reading {path.name}", "Keep only the rows and columns in use."
-        )
-        with path.open("rb") as file:
-            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if size > _MAPPED_FROM else file.read()
+        check_memory(4 * path.stat().st_size, f"Reading {path.name}", "Keep only the rows and columns in use.")
+        return path.read_bytes()
     except FileNotFoundError:
         nearby = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = suggest(path.name, nearby, list_all=False)
@@ -145,7 +151,7 @@ def _as_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
             # Five bytes have no letter in Windows-1252; keeping them as they are keeps ids distinct.
             letters = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
             data = data.decode("latin-1").translate(letters).encode()
-            warn(f"{name} is not UTF-8, and is read as Windows-1252. If accents look wrong, give encoding=.")
+            warn(f"{name} is not UTF-8, and is read as Windows-1252. If accents look wrong, give {option('encoding')}.")
         data = data.removeprefix(codecs.BOM_UTF8)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -1,24 +1,55 @@
-"""networkx graphs, and GraphML files through networkx."""
+"""networkx graphs, and GraphML, GEXF and GML files through networkx."""
 
 from __future__ import annotations
 
+import io
 import re
 from typing import Any
+from xml.etree import ElementTree
 
 import pandas as pd
 
-from tetradlogit.data.io.binary import reading
-from tetradlogit.data.io.files import File
+from tetradlogit.data.io.files import File, reading
 from tetradlogit.data.io.table import Table, from_frame
-from tetradlogit.errors import DataError, first_few, require
+from tetradlogit.errors import DataError, first_few, option, require
+
+GRAPH_FORMATS = {"graphml": "GraphML", "gexf": "GEXF", "gml": "GML"}
 
 
-def read_graphml(file: File) -> Any:
-    networkx = require("networkx", "graphs", "Reading GraphML")
-    if b"<!ENTITY" in file.data or len(re.findall(rb"<graph[\s>]", file.data)) > 1:
+def read_graph(file: File) -> Any:
+    format_name = GRAPH_FORMATS[file.format]
+    networkx = require("networkx", "graphs", f"Reading {format_name}")
+    if file.format != "gml" and (b"<!ENTITY" in file.data or len(re.findall(rb"<graph[\s>]", file.data)) > 1):
         raise DataError(f"{file.name} defines XML entities or holds several graphs. Export one plain graph.")
-    with reading(file, "GraphML"):
-        return networkx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*>", "", file.data.decode()))
+    # The text is UTF-8 by now, whatever its first line declares.
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", file.data.decode())
+    with reading(file, format_name):
+        return {"graphml": _graphml, "gexf": _gexf, "gml": _gml}[file.format](networkx, text)
+
+
+def _graphml(networkx: Any, text: str) -> Any:
+    graph = networkx.parse_graphml(text)
+    # networkx passes over the default of a key that is for nodes and edges alike.
+    for key in ElementTree.fromstring(text).iterfind("{*}key"):
+        if key.get("for", "all") == "all" and (default := key.findtext("{*}default")) is not None:
+            for defaults in ("node_default", "edge_default"):
+                graph.graph[defaults].setdefault(key.get("attr.name"), default)
+    return graph
+
+
+def _gexf(networkx: Any, text: str) -> Any:
+    graph = networkx.read_gexf(io.BytesIO(text.encode()))
+    # The format's default weight is 1, and Gephi writes only the others.
+    if any("weight" in data for _, _, data in graph.edges(data=True)):
+        graph.graph.setdefault("edge_default", {}).setdefault("weight", 1.0)
+    return graph
+
+
+def _gml(networkx: Any, text: str) -> Any:
+    """Nodes go by their labels if each has its own, and else by their numbers."""
+    graph = networkx.parse_gml(text, label=None)
+    labels = networkx.get_node_attributes(graph, "label")
+    return networkx.relabel_nodes(graph, labels) if len(set(labels.values())) == len(graph) else graph
 
 
 def _table(rows: list[tuple[dict[str, Any], dict[str, Any]]], defaults: dict[str, Any], source: str) -> Table:
@@ -40,14 +71,18 @@ def graph_tables(graph: Any, kind: str, source: str) -> tuple[Table, tuple[Table
         sides = [[node for node in nodes if (node in senders) == wanted] for wanted in (True, False)]
         if within := [f"{one} - {other}" for one, other, _ in edges if (one in senders) == (other in senders)]:
             raise DataError(
-                f"{source} has edges within one side: {first_few(within)}. Remove them, or use another kind=."
+                f"{source} has edges within one side: {first_few(within)}. Remove them, or use another "
+                f"{option('kind')}."
             )
         edges = [(one, other, data) if one in senders else (other, one, data) for one, other, data in edges]
     elif kind == "directed" and not graph.is_directed():
         edges += [(other, one, data) for one, other, data in edges if one != other]
     rows = [({"sender": one, "receiver": other}, data) for one, other, data in edges]
     node_defaults = graph.graph.get("node_default", {})
-    return _table(rows, graph.graph.get("edge_default", {}), source), tuple(
+    table = _table(rows, graph.graph.get("edge_default", {}), source)
+    if table.names[2:] == ["id"]:  # Files number their edges, which is no outcome.
+        table = table.with_column("tie", 1)
+    return table, tuple(
         _table([({"node": node}, nodes[node]) for node in side], node_defaults, f"the nodes of {source}")
         for side in sides
     )

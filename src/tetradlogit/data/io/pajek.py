@@ -8,38 +8,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tetradlogit.data.io import tokens
-from tetradlogit.data.io.binary import choose_part
+from tetradlogit.data.io.cells import canonical_id
 from tetradlogit.data.io.files import File
+from tetradlogit.data.io.options import named_part
 from tetradlogit.data.io.relations import Entries, Relations, check_declared_size
-from tetradlogit.data.network.ids import canonical_id
-from tetradlogit.errors import DataError, first_few, warn
+from tetradlogit.errors import DataError, first_few, option, warn
 
 _LINE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
-_DRAWING_OPTIONS = frozenset(
-    [
-        "w",
-        "c",
-        "p",
-        "s",
-        "a",
-        "ap",
-        "l",
-        "lp",
-        "lr",
-        "lphi",
-        "lc",
-        "la",
-        "fos",
-        "font",
-        "h1",
-        "h2",
-        "k1",
-        "k2",
-        "a1",
-        "a2",
-    ]
-)
-_MISSING_FROM = 999_999_997
+_DRAWING_OPTIONS = re.compile(r"[wcpsa]|ap|l(p|r|phi|c|a)?|fos|font|[hka][12]", re.IGNORECASE)
+# Pajek marks an unknown value by a run of nines that ends in 7, 8 or 9. Older versions wrote seven digits.
+_UNKNOWN = frozenset(10**digits - below for digits in (7, 8, 9) for below in (1, 2, 3))
 Cell = tuple[int, int, float]
 
 
@@ -106,12 +84,16 @@ def _read_vertices(
                 raise DataError(f"{at} describes vertex {number + 1} again. Is a line such as *Arcs missing above it?")
             target.labels[number] = words[1] if len(words) > 1 else ""
     elif target.kind in ("*partition", "*vector"):
-        numbers = [tokens.value(word, at) for at, words in lines for word in words]
-        target.values = [np.nan if abs(number) >= _MISSING_FROM and number < 1e9 else number for number in numbers]
-        if len(numbers) != target.size:
+        target.values = [_value(word, at) for at, words in lines for word in words]
+        if len(target.values) != target.size:
             raise DataError(
-                f"{place} declares {target.size} values, and {len(numbers)} follow. Correct one or the other."
+                f"{place} declares {target.size} values, and {len(target.values)} follow. Correct one or the other."
             )
+
+
+def _value(token: str, place: str) -> float:
+    number = tokens.value(token, place)
+    return np.nan if abs(number) in _UNKNOWN else number
 
 
 def _read_lines(network: _Object, keyword: str, rest: str, place: str, lines: list[tuple[str, list[str]]]) -> None:
@@ -122,7 +104,7 @@ def _read_lines(network: _Object, keyword: str, rest: str, place: str, lines: li
     if keyword == "*matrix":
         offset = network.first_mode
         shape = (offset or network.size, network.size - offset)
-        values = [tokens.value(word, at) for at, words in lines for word in words]
+        values = [_value(word, at) for at, words in lines for word in words]
         if len(values) != shape[0] * shape[1]:
             raise DataError(f"{place} starts a {shape[0]} x {shape[1]} matrix with {len(values)} values. Complete it.")
         network.cells(relation, True).extend(
@@ -139,9 +121,9 @@ def _read_lines(network: _Object, keyword: str, rest: str, place: str, lines: li
         if keyword.endswith("list"):
             cells += [(sender, tokens.node_number(word, network.size, at), 1.0) for word in others]
         else:
-            weighted = len(others) > 1 and others[1].lower() not in _DRAWING_OPTIONS
+            weighted = len(others) > 1 and not _DRAWING_OPTIONS.fullmatch(others[1])
             receiver = tokens.node_number(others[0] if others else "", network.size, at)
-            cells.append((sender, receiver, tokens.value(others[1], at) if weighted else 1.0))
+            cells.append((sender, receiver, _value(others[1], at) if weighted else 1.0))
 
 
 def read_pajek(file: File, name: str, part: str | None, select: str | None) -> Relations:
@@ -155,11 +137,13 @@ def read_pajek(file: File, name: str, part: str | None, select: str | None) -> R
         for i, item in enumerate(objects)
         if item.kind == "*network" and item.lines
     }
-    main = choose_part(networks, part or next(iter(networks), None), "network", file.name)
+    if not networks:
+        raise DataError(f"{file.name} has vertices but no *Arcs, *Edges or *Matrix. Give the file with the network.")
+    main = named_part(networks, part or next(iter(networks)), "network", file.name)
     kept = np.arange(main.size)
     if select is not None:
         partitions = {item.name: item for item in objects if item.kind == "*partition" and item.size == main.size}
-        kept = np.flatnonzero(np.nan_to_num(choose_part(partitions, select, "partition", file.name).values))
+        kept = np.flatnonzero(np.nan_to_num(named_part(partitions, select, "partition", file.name).values))
         if len(kept) < 2:
             raise DataError(f"The partition {select!r} of {file.name} keeps fewer than two vertices. Choose another.")
     place = np.full(main.size, -1)
@@ -197,7 +181,7 @@ def read_pajek(file: File, name: str, part: str | None, select: str | None) -> R
     if left_out and part is None:
         warn(
             f"{file.name} also has {first_few(map(repr, left_out))}, on other vertices than the {len(kept)} read. "
-            "Choose a network with part=, or keep the vertices of a partition with select=."
+            f"Choose a network with {option('part')}, or keep the vertices of a partition with {option('select')}."
         )
     if len(set(labels)) < len(labels):
         attributes["label"], labels = np.array(labels, dtype=object), (kept + 1).tolist()

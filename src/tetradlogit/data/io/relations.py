@@ -1,19 +1,19 @@
-"""Matrices over one set of nodes, from arrays or from a file, and the tables that they amount to."""
+"""Matrices over the same nodes, from arrays or from a file, put in one order."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Ints, distinct_values
-from tetradlogit.data.io.table import Table, fold
-from tetradlogit.data.network.ids import Id, canonical_id
-from tetradlogit.errors import DataError, first_few
-from tetradlogit.limits import MAX_DECLARED_NODES, check_memory
+from tetradlogit.core.arrays import Bools, Ints
+from tetradlogit.data.io.cells import Id
+from tetradlogit.data.io.roster import clean_labels, has_labels, one_set_of_nodes, read_roster
+from tetradlogit.errors import DataError, first_few, option
+from tetradlogit.limits import MAX_DECLARED_NODES
 
 Labels = Sequence[Id] | None
 
@@ -36,8 +36,23 @@ class Entries:
 
 
 @dataclass(frozen=True)
+class SparseMatrix:
+    entries: Entries
+    shape: tuple[int, int]
+    labels: tuple[Any, Any] = (None, None)
+
+
+@dataclass(frozen=True)
 class Relations:
-    """`kind` is what the source declares. Nodes without labels are numbered from `first_number`."""
+    """Matrices by name, with senders in rows.
+
+    Attributes:
+        kind: What the source declares.
+        attributes: Of the senders and of the receivers, each in the order of the matrices.
+        first_number: Nodes without labels are numbered from it.
+        lacking: The rows, and the columns, that no matrix had. Their pairs are not listed.
+        ignores_case: Whether the format takes Ann and ANN for one label.
+    """
 
     source: str
     shape: tuple[int, int]
@@ -46,6 +61,22 @@ class Relations:
     kind: str = "directed"
     attributes: tuple[Mapping[str, Any], Mapping[str, Any]] = field(default_factory=lambda: ({}, {}))
     first_number: int = 1
+    lacking: tuple[Bools, Bools] | None = None
+    ignores_case: bool = False
+    point_may_group: bool = False
+    value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Matrix:
+    """`labels` are those of its rows and columns, and `nodes` those of the senders and receivers that it knows."""
+
+    cells: np.ndarray | Entries
+    shape: tuple[int, int]
+    labels: tuple[list[Id] | None, list[Id] | None] = (None, None)
+    nodes: tuple[list[Id] | None, list[Id] | None] = (None, None)
+    attributes: Mapping[str, pd.Series] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
 
@@ -58,180 +89,135 @@ def check_declared_size(count: int, source: str) -> int:
     return count
 
 
-def clean_labels(labels: Any, source: str) -> list[Id]:
-    ids = pd.Index([canonical_id(label) for label in labels], dtype=object)
-    if ids.has_duplicates or "" in ids:
-        raise DataError(
-            f"{source} has blank or repeated node labels: {first_few(map(repr, ids[ids.duplicated() | (ids == '')]))}. "
-            "Give each node a label of its own."
-        )
-    return ids.tolist()
+def align(
+    matrices: Mapping[str, Any], labels: tuple[Any, Any], source: str, *, bipartite: bool, known: Collection[Id] = ()
+) -> Relations:
+    """Put arrays, data frames and sparse matrices in one order of nodes, by label where they have any.
 
-
-def align(matrices: Mapping[str, Any], labels: tuple[Any, Any], source: str, *, bipartite: bool) -> Relations:
-    """Put arrays, data frames and SciPy sparse matrices in one order of nodes, by label where they have any."""
+    `labels` are the user's, for senders and for receivers. `known` has the ids of the node tables.
+    """
     if not isinstance(matrices, Mapping) or not matrices:
         raise DataError('Give the matrices by name, as in {"rating": ratings, "distance": distances}.')
-    order: list[Labels] = [None if given is None else clean_labels(given, "labels=") for given in labels]
-    aligned: dict[str, np.ndarray | Entries] = {}
-    shapes, reordered, unlabelled = {}, False, []
-    for name, matrix in matrices.items():
-        own = _labels_of(matrix, f"Matrix {name!r}", bipartite)
-        if hasattr(matrix, "tocoo"):
-            stored = matrix.tocoo()
-            aligned[name], shapes[name] = Entries(stored.row, stored.col, stored.data), stored.shape
-        else:
-            values = _as_array(matrix, name)
-            for axis, found in enumerate(own):
-                if found is not None:
-                    reference = order[axis if bipartite else 0] = order[axis if bipartite else 0] or found
-                    reordered |= list(reference) != found
-                    values = values.take(_places(reference, found, name), axis=axis)
-            aligned[name], shapes[name] = values, values.shape
-        unlabelled += [name] * (own == (None, None))
-    shape, *others = dict.fromkeys(shapes.values())
-    if (
-        others
-        or (shape[0] != shape[1] and not bipartite)
-        or any(o is not None and len(o) != n for o, n in zip(order, shape, strict=True))
-    ):
-        raise DataError(
-            f"The matrices must have one shape, which fits their labels and is square unless "
-            f'kind="bipartite". They are {first_few(f"{name} {size[0]} x {size[1]}" for name, size in shapes.items())}.'
-        )
-    if reordered and unlabelled and labels[0] is None:
+    given = [None if side is None else clean_labels(side, "labels=") for side in labels]
+    known = known or given[0] or ()
+    parts = {
+        name: _as_matrix(matrix, source if len(matrices) == 1 else f"matrix {name!r}", bipartite, known)
+        for name, matrix in matrices.items()
+    }
+    order = [_common_order(parts, axis, given[axis if bipartite else 0]) for axis in (0, 1)]
+    order[1] = order[1] if bipartite else order[0]
+    unlabelled = [name for name, part in parts.items() if part.labels == (None, None)]
+    is_reordered = any(own not in (None, order[axis]) for part in parts.values() for axis, own in enumerate(part.nodes))
+    if unlabelled and is_reordered and given[0] is None:
         raise DataError(
             f"Matrix {unlabelled[0]!r} has no labels, and the others list the nodes in different orders. Label it."
         )
-    return Relations(source, shape, aligned, (order[0], order[1] if bipartite else order[0]))
+    places = {name: [_places(order[axis], part, axis) for axis in (0, 1)] for name, part in parts.items()}
+    shape = _common_shape({name: (len(row), len(column)) for name, (row, column) in places.items()}, order, bipartite)
+    rows, columns = (np.all([by_axis[axis] < 0 for by_axis in places.values()], axis=0) for axis in (0, 1))
+    attributes = {
+        name: values.reindex(pd.Index(order[0], dtype=object)).to_numpy() if order[0] else values.to_numpy()
+        for part in parts.values()
+        for name, values in part.attributes.items()
+    }
+    return Relations(
+        source,
+        shape,
+        {name: _reordered(part.cells, *places[name]) for name, part in parts.items()},
+        (order[0], order[1]),
+        attributes=(attributes, {}),
+        lacking=(rows, columns) if rows.any() or columns.any() else None,
+        notes=tuple(note for part in parts.values() for note in part.notes),
+    )
 
 
-def _as_array(matrix: Any, name: str) -> np.ndarray:
+def _as_matrix(matrix: Any, source: str, bipartite: bool, known: Collection[Id]) -> _Matrix:
+    if hasattr(matrix, "tocoo"):
+        stored = matrix.tocoo()
+        matrix = SparseMatrix(Entries(stored.row, stored.col, stored.data), stored.shape)
+    cells: np.ndarray | Entries
+    axes: tuple[Any, ...]
+    attributes: dict[str, pd.Series] = {}
+    notes: tuple[str, ...] = ()
+    if isinstance(matrix, SparseMatrix):
+        cells, shape, axes = matrix.entries, matrix.shape, matrix.labels
+    else:
+        axes = None, None
+        matrix = matrix.to_pandas() if hasattr(matrix, "coords") else matrix  # xarray
+        if isinstance(matrix, pd.DataFrame):
+            roster = read_roster(matrix, source, bipartite=bipartite, known=known)
+            matrix, attributes, notes = roster.cells, roster.attributes, roster.notes
+            axes = tuple(axis if has_labels(axis) else None for axis in matrix.axes)
+        cells = _as_array(matrix, source)
+        shape = cells.shape
+    rows, columns = (None if axis is None else clean_labels(axis, source) for axis in axes)
+    if bipartite or (rows is None and columns is None):
+        return _Matrix(cells, shape, (rows, columns), (rows, columns), attributes, notes)
+    if rows is None or columns is None:
+        own = rows or columns
+        return _Matrix(cells, shape, (own, own), (own, own)) if shape[0] == shape[1] else _Matrix(cells, shape)
+    at = pd.Index(columns, dtype=object).get_indexer(pd.Index(rows, dtype=object))
+    diagonal = cells[np.flatnonzero(at >= 0), at[at >= 0]] if isinstance(cells, np.ndarray) else np.zeros(0)
+    nodes, gaps = one_set_of_nodes(rows, columns, diagonal, source, known)
+    return _Matrix(cells, shape, (rows, columns), (nodes, nodes), attributes, (*notes, *gaps))
+
+
+def _as_array(matrix: Any, source: str) -> np.ndarray:
     try:
-        values = np.ma.filled(matrix.astype(float), np.nan) if np.ma.isMaskedArray(matrix) else np.asarray(matrix)
+        if np.ma.isMaskedArray(matrix):
+            matrix = np.ma.filled(matrix if matrix.dtype.kind == "f" else matrix.astype(float), np.nan)
+        values = np.asarray(matrix)
     except ValueError:
         values = np.zeros(0)
     if values.ndim != 2 or not values.size:
         raise DataError(
-            f"{name!r} is not a matrix with a row a sender and a column a receiver. Attributes of nodes go in nodes=."
+            f"In {source}, something is not a matrix with a row a sender and a column a receiver. Attributes of "
+            f"nodes go in {option('nodes')}."
         )
     return values
 
 
-def _labels_of(matrix: Any, name: str, bipartite: bool) -> tuple[list[Id] | None, list[Id] | None]:
-    if not isinstance(matrix, pd.DataFrame):
-        return None, None
-    rows, columns = (
-        None if axis.equals(pd.RangeIndex(len(axis))) and isinstance(axis, pd.RangeIndex) else clean_labels(axis, name)
-        for axis in matrix.axes
-    )
-    if bipartite:
-        return rows, columns
-    # R writes X1, X2 or V1, V2 above the columns of rows 1, 2.
-    if rows and columns and any([f"{prefix}{row}" for row in rows] == columns for prefix in "XV"):
-        columns = rows
-    return rows or columns, columns or rows
+def _common_order(parts: Mapping[str, _Matrix], axis: int, given: list[Id] | None) -> list[Id] | None:
+    """The labels of the matrix that has most. Another may lack some, as ratings lack their non-respondents."""
+    found = {name: nodes for name, part in parts.items() if (nodes := part.nodes[axis]) is not None}
+    order = given or max(found.values(), key=len, default=None)
+    for name, nodes in found.items():
+        if strangers := set(nodes).difference(order or ()):
+            raise DataError(
+                f"The labels of matrix {name!r} do not match the others: it has "
+                f"{first_few(map(repr, sorted(strangers, key=str)))}. Use the same labels everywhere."
+            )
+    return order
 
 
-def _places(reference: Sequence[Id], found: Sequence[Id], name: str) -> Ints:
-    if differing := set(reference) ^ set(found):
+def _places(order: list[Id] | None, matrix: _Matrix, axis: int) -> Ints:
+    """Where each node stands on one axis of a matrix; -1 if it is not there."""
+    if (own := matrix.labels[axis]) is None:
+        return np.arange(matrix.shape[axis])
+    return pd.Index(own, dtype=object).get_indexer(pd.Index(order, dtype=object))
+
+
+def _common_shape(
+    shapes: Mapping[str, tuple[int, int]], order: list[list[Id] | None], bipartite: bool
+) -> tuple[int, int]:
+    shape, *others = dict.fromkeys(shapes.values())
+    fits_labels = all(labels is None or len(labels) == size for labels, size in zip(order, shape, strict=True))
+    if others or not fits_labels or (shape[0] != shape[1] and not bipartite):
+        sizes = first_few(f"{name} {size[0]} x {size[1]}" for name, size in shapes.items())
         raise DataError(
-            f"The labels of matrix {name!r} do not match: {first_few(map(repr, sorted(differing, key=str)))} "
-            "stand on only one "
-            'axis or in only one matrix. Use the same labels everywhere, or kind="bipartite" for two sets of nodes.'
+            f"The matrices must have one shape, which fits their labels and is square unless "
+            f"{option('kind', 'bipartite')}. They are {sizes}."
         )
-    return pd.Index(found, dtype=object).get_indexer(pd.Index(reference, dtype=object))
+    return shape
 
 
-def dyad_table(relations: Relations, ids: Sequence[np.ndarray], *, bipartite: bool, fill: float) -> tuple[Table, bool]:
-    """A row a dyad, and whether only the stored cells of sparse matrices are listed."""
-    if clash := [name for name in relations.matrices if fold(name) in ("sender", "receiver")]:
-        raise DataError(f"A matrix cannot be called {clash[0]!r}, which names the ids. Rename it.")
-    n_rows, n_columns = relations.shape
-    keys = {
-        name: matrix.row.astype(np.int64) * n_columns + matrix.column
-        for name, matrix in relations.matrices.items()
-        if isinstance(matrix, Entries)
-    }
-    all_sparse = len(keys) == len(relations.matrices)
-    if all_sparse:
-        listed = distinct_values(np.concatenate(list(keys.values())))
-    else:
-        check_memory(
-            8 * n_rows * n_columns * (5 + len(relations.matrices)),
-            "Listing the matrices' cells",
-            "Use sparse matrices.",
-        )
-        listed = np.arange(n_rows * n_columns)
-    row, column = np.divmod(listed, n_columns)
-    kept = slice(None) if bipartite or all_sparse else np.flatnonzero(row != column)
-    frame = {"sender": ids[0][row[kept]], "receiver": ids[1][column[kept]]}
-    for name, matrix in relations.matrices.items():
-        if isinstance(matrix, Entries):
-            place = np.searchsorted(listed, keys[name])
-            if len(twice := np.flatnonzero(np.bincount(place) > 1)):
-                pairs = (f"{ids[0][row[at]]} -> {ids[1][column[at]]}" for at in twice)
-                raise DataError(
-                    f"{name!r} in {relations.source} repeats the pair {first_few(pairs, len(twice))}. "
-                    "Keep one value a pair; tetradlogit never adds them up."
-                )
-            values = np.full(len(listed), fill, dtype=object if matrix.values.dtype == object else float)
-            values[place] = matrix.values
-        else:
-            values = matrix.ravel()
-        frame[str(name)] = values[kept]
-    return Table(pd.DataFrame(frame, copy=False), relations.source, "pair", notes=relations.notes), all_sparse
-
-
-def node_table(
-    relations: Relations, side: int, given: Table | None, node_id: str | None
-) -> tuple[Table, str, np.ndarray]:
-    """One side's node table, its column of ids, and the ids in the order of the matrices."""
-    labels, count = relations.labels[side], relations.shape[side]
-    numbers = np.arange(count) + relations.first_number
-    ids = numbers if labels is None else pd.Index(labels, dtype=object).to_numpy()
-    if given is not None:
-        column = given.require(node_id or given.names[0], "Name the column of ids with node_id=.")
-        found = (
-            pd.Index([canonical_id(value) for value in given.frame[column]], dtype=object)
-            if given.frame[column].dtype.kind != "i"
-            else pd.Index(given.frame[column])
-        )
-        if labels is None:
-            ids, column = _ids_by_position(relations, given, found, column, numbers)
-        elif not found.isin(labels).any() and set(found) == set(numbers.tolist()) and relations.first_number:
-            ids = numbers  # Pajek and UCINET number their nodes as well as label them.
-        if column is None:
-            column, given = "node_number", replace(given, frame=given.frame.assign(node_number=ids))
-        return join_attributes(given, column, ids, relations.attributes[side]), column, ids
-    own = pd.DataFrame({"node": ids} | {name: v for name, v in relations.attributes[side].items() if name != "node"})
-    return Table(own, f"the nodes of {relations.source}"), "node", ids
-
-
-def _ids_by_position(
-    relations: Relations, given: Table, found: pd.Index, column: str, numbers: Ints
-) -> tuple[np.ndarray, Any]:
-    """Without labels, row i of the node table is node i. Its first column gives the ids, if it can."""
-    if len(given) != len(numbers):
-        raise DataError(
-            f"{given.source} has {len(given)} rows for the {len(numbers)} unlabelled nodes of {relations.source}. "
-            "Give it one row a node, in the order of the matrix. If it has no header, name its columns with "
-            "node_columns=."
-        )
-    if found.has_duplicates or given.frame[column].isna().any():
-        return numbers, None
-    if set(found) in ({*range(len(found))}, {*range(1, len(found) + 1)}) and not found.is_monotonic_increasing:
-        raise DataError(
-            f"Column {column!r} of {given.source} numbers the nodes, but not in order, so it is unclear which "
-            "row of the matrix each is. Sort the table by it, or label the matrix (from_arrays takes labels=)."
-        )
-    return found.to_numpy(), column
-
-
-def join_attributes(table: Table, id_column: str, ids: Any, attributes: Mapping[str, Any]) -> Table:
-    """The node table with the source's own attributes beside its columns, which win a clash of names."""
-    if not (extra := {name: values for name, values in attributes.items() if name not in table.names}):
-        return table
-    own = pd.DataFrame(extra).set_axis(pd.Index(map(canonical_id, ids), dtype=object))
-    matched = own.reindex(pd.Index(map(canonical_id, table.frame[id_column]), dtype=object)).set_axis(table.frame.index)
-    return replace(table, frame=pd.concat([table.frame, matched], axis=1))
+def _reordered(cells: np.ndarray | Entries, rows: Ints, columns: Ints) -> np.ndarray | Entries:
+    """Always a copy, so that the user's later changes do not reach it. Rows and columns that it lacks are blank."""
+    if isinstance(cells, Entries):
+        new_row, new_column = (np.argsort(places)[np.count_nonzero(places < 0) :] for places in (rows, columns))
+        return Entries(new_row[cells.row], new_column[cells.column], cells.values.copy())
+    cells = cells[np.ix_(rows, columns)]
+    if (rows < 0).any() or (columns < 0).any():
+        cells = cells if cells.dtype.kind in "fO" else cells.astype(float if cells.dtype.kind in "iub" else object)
+        cells[rows < 0] = cells[:, columns < 0] = np.nan
+    return cells

@@ -1,8 +1,7 @@
-"""A table as it was read, with what is needed to point at its rows and find its columns."""
+"""A table as it was read, with what its source declares and what is needed to point at its rows."""
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,20 +10,23 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Ints
+from tetradlogit.data.io.cells import fold
 from tetradlogit.errors import DataError, first_few, suggest
-
-
-def fold(name: object) -> str:
-    """A name without what people vary: letter case, spaces, underscores and the encoding of accents."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
 
 
 @dataclass(frozen=True)
 class Table:
-    """The frame's index holds the numbers by which messages name rows: a file's lines, or 1, 2, 3.
+    """Cells keep the type of their source; those of a text file are still text.
 
-    `decimal` is the mark in numbers that are still text; None if the source leaves it open.
-    `value_labels` are those of Stata and SPSS, by column and code.
+    Attributes:
+        frame: Its index holds the numbers by which messages name rows: a file's lines, or 1, 2, 3.
+        decimal: The mark in numbers that are still text, if the user named one.
+        point_may_group: Whether 1.234 could mean 1234, as in a file with semicolons.
+        written_alike: Columns that one program wrote, so that a decimal mark in one settles it for the others.
+        value_labels: Those of Stata, SPSS and R's haven, by column and code.
+        units: By column, the unit of time that its numbers count, where the source states one.
+        row_names: R's row names or pandas' unnamed index, if they are text. They may be ids.
+        kind: The kind of network that the file declares.
     """
 
     frame: pd.DataFrame
@@ -32,7 +34,11 @@ class Table:
     row_word: str = "row"
     decimal: str | None = None
     point_may_group: bool = False
-    value_labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
+    written_alike: tuple[str, ...] = ()
+    value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    row_names: np.ndarray | None = None
+    kind: str | None = None
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -66,13 +72,24 @@ class Table:
         return f"{self.row_word}{'s' * (len(positions) > 1)} {numbers} of {self.source}"
 
     def take(self, rows: Any) -> Table:
-        return replace(self, frame=self.frame.iloc[rows])
+        row_names = None if self.row_names is None else self.row_names[rows]
+        return replace(self, frame=self.frame.iloc[rows], row_names=row_names)
+
+    def with_column(self, name: str, values: Any) -> Table:
+        frame = self.frame.copy(deep=False)
+        frame[name] = values
+        return replace(self, frame=frame)
+
+    def with_notes(self, *notes: str) -> Table:
+        return replace(self, notes=(*self.notes, *notes))
 
 
 def from_frame(frame: pd.DataFrame, source: str, **details: Any) -> Table:
     """A table that owns its data. Named levels of the frame's index become its first columns."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = frame.reset_index(level=levels) if levels else frame.copy()
+    has_row_names = frame.index.names == [None] and frame.index.inferred_type == "string"
+    row_names = frame.index.to_numpy(dtype=object, copy=True) if has_row_names else None
+    frame = (frame.reset_index(level=levels) if levels else frame).copy()
     frame.columns = [str(name).strip() for name in frame.columns]
     frame.index = pd.RangeIndex(1, len(frame) + 1)
-    return Table(frame, source, **details)
+    return Table(frame, source, row_names=row_names, **details)

@@ -4,26 +4,34 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from tetradlogit.data.io import binary
+from tetradlogit.data.io.arrow import frame_from_native, read_arrow_file
+from tetradlogit.data.io.excel import Sheet, open_sheet
 from tetradlogit.data.io.files import File, open_file
-from tetradlogit.data.io.grid import Options
+from tetradlogit.data.io.options import ReadOptions
+from tetradlogit.data.io.r import read_r
+from tetradlogit.data.io.spss import read_spss
+from tetradlogit.data.io.stata import read_stata
 from tetradlogit.data.io.table import Table, from_frame
-from tetradlogit.data.io.text import read_text_table
-from tetradlogit.errors import DataError
+from tetradlogit.data.io.text import Text, open_text
+from tetradlogit.errors import DataError, warn
+
+GRID_FORMATS = ("text", "excel")
+TYPED_FORMATS = ("stata", "spss", "parquet", "feather", "r")
+_FORMATS_THAT_USE = {"columns": GRID_FORMATS, "part": ("excel", "r", "pajek")}
 
 
-def load_table(source: Any, role: str, options: Options) -> Table:
-    """`role` is "dyad" or "node"."""
-    name = f"the {role} table"
-    if isinstance(source, Table):
-        return source
+def load_table(source: Any, options: ReadOptions) -> Table:
+    name = "the node table" if options.of_nodes else "the dyad table"
     if isinstance(source, str | os.PathLike):
-        return read_table(open_file(source, options.encoding), options, as_text=role == "node")
+        file = open_file(source, options.encoding)
+        warn_of_unused(options, file.format, file.name)
+        return read_table(file, options)
+    warn_of_unused(options, "frame", name)
     if isinstance(source, pd.DataFrame):
         return from_frame(source, name)
     if isinstance(source, Mapping):
@@ -33,50 +41,40 @@ def load_table(source: Any, role: str, options: Options) -> Table:
             raise DataError(
                 f"The columns of {name} do not form a table: {error}. Give columns of one length."
             ) from None
-    return from_frame(_through_narwhals(source, name), name)
-
-
-def read_table(file: File, options: Options, *, as_text: bool = False) -> Table:
-    if file.format == "text":
-        return read_text_table(file, options, as_text=as_text)
-    if file.format == "excel":
-        return binary.excel_table(binary.excel_rows(file, options), file.name, options)
-    readers = {"parquet": binary.read_parquet, "stata": binary.read_stata, "spss": binary.read_spss}
-    if file.format in readers:
-        return readers[file.format](file)
-    if file.format == "r" and isinstance(content := binary.read_r(file, options), Table):
-        return content
-    raise DataError(f"{file.name} holds a graph or a matrix, not a table. Open it with read_network.")
-
-
-def _through_narwhals(source: Any, name: str) -> pd.DataFrame:
-    """Column by column, so that polars needs no pyarrow and long integers keep their digits."""
-    import narwhals as nw
-
-    frame = nw.from_native(source, pass_through=True)
-    if isinstance(frame, nw.LazyFrame):
-        frame = frame.collect()
-    if not isinstance(frame, nw.DataFrame):
+    if (frame := frame_from_native(source)) is None:
         raise DataError(
             f"A {type(source).__name__} cannot be {name}. Give a pandas, polars or Arrow table, or a file's path. "
             "For matrices use Network.from_arrays, and for graphs Network.from_networkx."
         )
-    columns: dict[str, Any] = {}
-    for column_name in frame.columns:
-        column = frame[column_name]
-        if (order := _declared_order(column)) is not None:
-            columns[column_name] = pd.Categorical(column.to_list(), order, ordered=True)
-        elif column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()):
-            columns[column_name] = np.array(column.to_numpy())
-        else:
-            columns[column_name] = pd.Series(column.to_list(), dtype=object)
-    return pd.DataFrame(columns)
+    return from_frame(frame, name)
 
 
-def _declared_order(column: Any) -> list[Any] | None:
-    """That of a polars Enum or an ordered Arrow dictionary. A polars Categorical has only that of its rows."""
-    native = column.to_native()
-    if getattr(getattr(native, "type", None), "ordered", False):
-        return list(native.unify_dictionaries().combine_chunks().dictionary.to_pylist())
-    categories = getattr(column.dtype, "categories", None)
-    return None if categories is None else list(categories)
+def warn_of_unused(options: ReadOptions, format: str, source: str) -> None:
+    reasons = {"columns": "names its own columns", "part": "has no sheets or objects to choose from"}
+    for name, formats in _FORMATS_THAT_USE.items():
+        if getattr(options, name) is not None and format not in formats:
+            warn(f"{options.option(name)} has no effect, since {source} {reasons[name]}. Leave it out.")
+
+
+def open_grid(file: File, options: ReadOptions) -> Text | Sheet:
+    return open_text(file, options.wanted) if file.format == "text" else open_sheet(file, options)
+
+
+def read_typed(file: File, options: ReadOptions) -> Any:
+    """A file whose columns have types: a `Table`, or from R perhaps a matrix."""
+    if file.format == "r":
+        content = read_r(file, options)
+    elif file.format == "spss":
+        content = read_spss(file, options.encoding)
+    else:
+        content = read_stata(file) if file.format == "stata" else read_arrow_file(file)
+    return replace(content, decimal=options.decimal) if isinstance(content, Table) else content
+
+
+def read_table(file: File, options: ReadOptions) -> Table:
+    if file.format in GRID_FORMATS:
+        return open_grid(file, options).table(options)
+    if file.format in TYPED_FORMATS and isinstance(content := read_typed(file, options), Table):
+        return content
+    cure = "Give a table with one row a node." if options.of_nodes else "Open it with tl.read_network."
+    raise DataError(f"{file.name} holds a graph or a matrix, not a table. {cure}")

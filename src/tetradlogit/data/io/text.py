@@ -1,144 +1,177 @@
-"""Delimited text: CSV, TSV, and columns apart by spaces. The head is sniffed, and pandas reads the rest."""
+"""Delimited text: CSV, TSV, and columns apart by spaces. Only the separator and the header come from its head."""
 
 from __future__ import annotations
 
-import csv
-import io
-import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from tetradlogit.data.io.cells import decimal_marks, is_ambiguous
-from tetradlogit.data.io.delimited import SPACES, Body
+from tetradlogit.data.io import comments
+from tetradlogit.data.io.cells import fold, is_word
+from tetradlogit.data.io.delimited import SPACES, split_columns, split_rows
 from tetradlogit.data.io.files import File
-from tetradlogit.data.io.grid import Options, check_header, filled, find_header, row_with
-from tetradlogit.data.io.table import Table, fold
+from tetradlogit.data.io.grid import TITLE_ROWS, Row, filled, locate_header, row_with, stands_over_numbers
+from tetradlogit.data.io.options import ReadOptions
+from tetradlogit.data.io.table import Table
 from tetradlogit.errors import DataError
 
 _HEAD_BYTES = 2**16
+_HEAD_LINES = 8
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
-_SPACED_FIELD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
-_LEADING_ZERO = re.compile(r"0\d+")
-
-
-def _split(text: str, separator: str, source: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row, with the number of lines read when it ends."""
-    if separator == SPACES:
-        for number, line in enumerate(text.split("\n"), 1):
-            yield number, [quoted or plain for quoted, plain in _SPACED_FIELD.findall(line)]
-        return
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        for row in reader:
-            yield reader.line_num, [cell.strip() for cell in row] if len(row) > 1 or filled(row) else []
-    except csv.Error as error:
-        raise DataError(f"Line {reader.line_num} of {source} cannot be read ({error}). Check its quotes.") from None
+# Spaces also stand inside values and titles, so they need a clear lead over another separator.
+_WEIGHT_OF_SPACES = 0.6
 
 
 @dataclass(frozen=True)
-class Head:
-    """The first rows of a text file, split at its separator."""
+class Text:
+    """A text file whose comments are made blank. `head` has its first rows, and `line_ends` the line of each."""
 
+    source: str
+    data: bytes
     separator: str
-    rows: list[list[str]]
+    head: list[list[str]]
     line_ends: list[int]
+    comments: list[str]
 
+    @property
+    def n_rows(self) -> int:
+        """At most this many."""
+        return self.data.count(b"\n") + 1
 
-def sniff(file: File, wanted: tuple[str, ...]) -> Head:
-    """The separator is the one that shows the wanted columns, or else that splits most lines alike."""
-    end = file.content.find(b"\n", max(_HEAD_BYTES, 3 * file.content.find(b"\n", 0)))
-    text = file.content[: end if end > 0 else None].decode()
-    best, best_score = Head(",", [], []), (False, -1.0)
-    for separator in _SEPARATORS:
-        if separator not in text and separator != ",":
-            continue
-        try:
-            numbered = list(_split(text, separator, file.name))
-        except DataError:
-            continue
-        rows = [row for _, row in numbered]
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        # Spaces also stand inside values and titles, so they need a clear lead.
-        alike = max(widths.values(), default=0) * (0.6 if separator == SPACES else 1) + 0.1 * (
-            separator == "," and not widths
+    def rows(self) -> Sequence[Row]:
+        return [row for _, row in split_rows(self.data.decode(), self.separator, self.source)]
+
+    def table(self, options: ReadOptions) -> Table:
+        skipped, names = self._header(options)
+        columns, lines = split_columns(self.data, skipped, self.separator, self.source)
+        columns += [pa.nulls(len(lines), pa.string())] * (len(names) - len(columns))
+        if all(column.null_count for column in columns):
+            in_use = np.flatnonzero(np.any([_is_filled(column) for column in columns], axis=0))
+            columns, lines = [column.take(in_use) for column in columns], np.asarray(lines)[in_use]
+        kept = [place for place, name in enumerate(names) if name or columns[place].null_count < len(lines)]
+        frame = pd.DataFrame({place: pd.arrays.ArrowExtensionArray(columns[place]) for place in kept}, copy=False)
+        frame.columns, frame.index = [names[place] for place in kept], pd.Index(lines)
+        ids = set(map(fold, options.wanted))
+        table = Table(
+            frame,
+            self.source,
+            "line",
+            decimal=options.decimal,
+            point_may_group=self.separator == ";",
+            written_alike=tuple(name for name in frame.columns if fold(name) not in ids),
+            kind=comments.declared_kind(self.comments),
         )
-        score = (
-            len(wanted) > 1 and row_with(rows, wanted) is not None,
-            alike if alike >= min(len(rows) / 10, 2) else 0.1 * (separator == ","),
+        self._check_rows(table, names, columns)
+        return table
+
+    def _header(self, options: ReadOptions) -> tuple[int, list[str]]:
+        """The number of lines above the data, and the columns' names."""
+        first = next((at for at, row in enumerate(self.head) if filled(row)), None)
+        if first is not None and not options.columns and (names := self._names_in_comments(first, options)):
+            return first, names
+        at, names = locate_header(self.head, options, self.source)
+        if at < 0:
+            return first or 0, names
+        # R's write.table gives its column of row names no header.
+        body = [row for row in self.head[at + 1 :] if filled(row)]
+        is_one_short = body and all(len(row) == len(names) + 1 and row[-1] for row in body)
+        if self.separator in ("\t", SPACES) and is_one_short and len({row[0] for row in body}) == len(body):
+            names = ["", *names]
+        return self.line_ends[at], names
+
+    def _names_in_comments(self, first: int, options: ReadOptions) -> list[str] | None:
+        """SNAP and NumPy put the header in the last comment. KONECT has none, and a fixed order of columns."""
+        width = len(filled(self.head[first]))
+        has_header = row_with(self.head[: first + TITLE_ROWS], options.wanted) is not None or stands_over_numbers(
+            self.head, first
         )
-        if score > best_score:
-            best, best_score = Head(separator, rows, [number for number, _ in numbered]), score
-    return best
+        if has_header or not any(self.comments):
+            return None
+        if comments.is_konect(self.comments):
+            return [*options.wanted[:2], options.name, "time"][:width]
+        last = next(line for line in reversed(self.comments) if line)
+        for separator in (self.separator, SPACES):
+            with suppress(DataError):
+                _, names = next(split_rows(last.lstrip("#% \t"), separator, self.source))
+                if len(names) == len(self.head[first]) and all(map(is_word, names)):
+                    return names
+        return None
+
+    def _check_rows(self, table: Table, names: list[str], columns: list[Any]) -> None:
+        if len(long := np.flatnonzero(np.any([_is_filled(column) for column in columns[len(names) :]], axis=0))):
+            raise DataError(
+                f"There are more values than the {len(names)} column names in {table.where(long)}. Name every "
+                "column, and put quotes around values that hold the separator, such as decimal commas."
+            )
+        if self.separator == SPACES and (last := columns[len(names) - 1]).null_count:
+            raise DataError(
+                f"There are fewer values than the {len(names)} column names in "
+                f"{table.where(np.flatnonzero(~_is_filled(last)))}. With spaces between columns it is unclear "
+                "which is missing: write NA in its place."
+            )
+        if len(repeats := _rows_that_repeat(names, columns)):
+            raise DataError(
+                f"The header is repeated in {table.where(repeats)}, as when files are pasted together. Delete it there."
+            )
 
 
-def read_rows(file: File) -> list[list[str]]:
-    return [row for _, row in _split(file.data.decode(), sniff(file, ()).separator, file.name)]
+def _is_filled(column: Any) -> np.ndarray:
+    return np.asarray(column.is_valid(), dtype=bool)
 
 
-def read_text_table(file: File, options: Options, *, as_text: bool = False) -> Table:
-    """`as_text` leaves every value as it is written, for a table whose columns of ids are not known yet."""
-    head = sniff(file, options.wanted)
-    header, names = (-1, list(options.columns)) if options.columns else _header(head, options, file.name)
-    skipped, body = head.line_ends[header] if header >= 0 else 0, head.rows[header + 1 :]
-    width = max([len(names), *map(len, body)])
-
-    is_id = [fold(name) in map(fold, options.wanted) for name in names] + [False] * (width - len(names))
-    cells = [{row[place] for row in body if place < len(row)} for place in range(width)]
-    marks = decimal_marks(cell for place in range(width) if not is_id[place] for cell in cells[place])
-    decimal = options.decimal or (marks.pop() if len(marks) == 1 else None)
-    point_may_group = head.separator == ";"
-    kept_as_text = [
-        place
-        for place in range(width)
-        if as_text
-        or any(_LEADING_ZERO.fullmatch(cell) for cell in cells[place])
-        or (decimal is None and point_may_group and any(map(is_ambiguous, cells[place])))
-    ]
-    some_ids = {place: cells[place] for place in range(width) if is_id[place] and not as_text}
-    mark = "," if decimal == "," != head.separator else "."
-    frame = Body(file, head.separator, mark, skipped, width).read(kept_as_text, some_ids)
-    table = Table(frame, file.name, "line", decimal, point_may_group)
-    _check_widths(table, len(names), head.separator)
-    frame = table.frame.iloc[:, : len(names)].set_axis(names, axis=1)
-    frame = frame.iloc[:, [place for place, name in enumerate(names) if name or frame.iloc[:, place].notna().any()]]
-    if header >= 0 and len(repeats := _header_repeats(frame)):
-        raise DataError(
-            f"The header is repeated in {table.where(repeats)}, as when files are pasted together. Delete it there."
-        )
-    return Table(frame, file.name, "line", decimal, point_may_group)
+def _rows_that_repeat(names: list[str], columns: list[Any]) -> np.ndarray:
+    is_repeat = pa.scalar(True)
+    for name, column in zip(names, columns, strict=False):
+        if name and not pc.any(is_repeat := pc.and_(is_repeat, pc.equal(column, name))).as_py():
+            return np.zeros(0, dtype=np.intp)
+    return np.flatnonzero(is_repeat.fill_null(False))
 
 
-def _header(head: Head, options: Options, source: str) -> tuple[int, list[str]]:
-    at = find_header(head.rows, options.wanted, source)
-    names, body = head.rows[at], [row for row in head.rows[at + 1 :] if filled(row)]
-    check_header(names, source)
-    # R's write.table gives its column of row names no header.
-    is_one_short = body and all(len(row) == len(names) + 1 and row[-1] for row in body)
-    if head.separator in ("\t", SPACES) and is_one_short and len({row[0] for row in body}) == len(body):
-        return at, ["", *names]
-    return at, names
+def open_text(file: File, wanted: tuple[str, ...]) -> Text:
+    leading = comments.leading_comments(file.data)
+    data = b"\n" * len(leading) + file.data.split(b"\n", len(leading))[-1] if leading else file.data
+    separator, head = _best_split(_head_of(data, len(leading)), wanted, file.name)
+    width = Counter(len(row) for _, row in head if row).most_common(1)
+    data = comments.without_comments(data, separator, width[0][0] if width else 0)
+    if data is not file.data:
+        head = _split_head(_head_of(data, len(leading)), separator, file.name)
+    return Text(file.name, data, separator, [row for _, row in head], [line for line, _ in head], leading)
 
 
-def _check_widths(table: Table, n_names: int, separator: str) -> None:
-    frame = table.frame
-    if frame.shape[1] > n_names and len(long := np.flatnonzero(frame.iloc[:, n_names:].notna().any(axis=1))):
-        raise DataError(
-            f"There are more values than the {n_names} column names in {table.where(long)}. Name every column, and "
-            "put quotes around values that hold the separator, such as decimal commas."
-        )
-    if separator == SPACES and len(short := np.flatnonzero(frame.iloc[:, n_names - 1].isna())):
-        raise DataError(
-            f"There are fewer values than the {n_names} column names in {table.where(short)}. With spaces between "
-            "columns it is unclear which is missing: write NA in its place."
-        )
+def _head_of(data: bytes, start: int) -> str:
+    """Whole lines, and several of them even if they are as long as those of a large matrix."""
+    end = start
+    for _ in range(_HEAD_LINES):
+        end = data.find(b"\n", end + 1) % (len(data) + 1)
+    return data[: data.find(b"\n", max(end, start + _HEAD_BYTES)) % (len(data) + 1)].decode()
 
 
-def _header_repeats(frame: pd.DataFrame) -> np.ndarray:
-    columns = [place for place, dtype in enumerate(frame.dtypes) if dtype == "category"]
-    if not columns or not all(frame.columns[place] in frame.iloc[:, place].cat.categories for place in columns):
-        return np.zeros(0, dtype=np.intp)
-    return np.flatnonzero(np.all([frame.iloc[:, place] == frame.columns[place] for place in columns], axis=0))
+def _split_head(text: str, separator: str, source: str) -> list[tuple[int, list[str]]]:
+    rows: list[tuple[int, list[str]]] = []
+    with suppress(DataError):  # The head may end inside a quote.
+        rows.extend(split_rows(text, separator, source))
+    return rows
+
+
+def _best_split(text: str, wanted: tuple[str, ...], source: str) -> tuple[str, list[tuple[int, list[str]]]]:
+    """The separator that shows the wanted columns, or else that splits most lines alike, and the rows it gives."""
+    splits = {mark: _split_head(text, mark, source) for mark in _SEPARATORS if mark in text or mark == ","}
+
+    def merit(separator: str) -> tuple[bool, float, bool]:
+        rows = [row for _, row in splits[separator] if row]
+        alike = max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+        # In a file with one column, the odd line that splits says nothing.
+        is_common = alike >= min(len(rows) / 10, 2)
+        shows_wanted = len(wanted) > 1 and row_with(rows[:TITLE_ROWS], wanted) is not None
+        weight = _WEIGHT_OF_SPACES if separator == SPACES else 1
+        return shows_wanted, alike * weight if is_common else 0, separator == "," and not (alike and is_common)
+
+    best = max(splits, key=merit)
+    return best, splits[best]

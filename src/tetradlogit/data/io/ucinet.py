@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from tetradlogit.data.io import tokens
 from tetradlogit.data.io.files import File
-from tetradlogit.data.io.relations import Entries, Relations, align, check_declared_size, clean_labels
+from tetradlogit.data.io.relations import Entries, Relations, align, check_declared_size
+from tetradlogit.data.io.roster import clean_labels
 from tetradlogit.errors import DataError
 
 _SECTION = re.compile(r"\b(?:(row|col|column|level|matrix)\s+)?labels\s*(embedded\s*:?|:)|\bdata\s*:", re.IGNORECASE)
@@ -34,6 +35,17 @@ class _Header:
     embedded: set[str]
 
 
+class _Spelling:
+    """UCINET turns labels to upper case, so Ann is ann. Each keeps the spelling with which it first appears."""
+
+    def __init__(self, *declared: str) -> None:
+        self._declared = set(declared)
+        self._first = {label.upper(): label for label in reversed(declared)}
+
+    def __getitem__(self, label: str) -> str:
+        return label if label in self._declared else self._first.setdefault(label.upper(), label)
+
+
 def read_dl(file: File, name: str) -> Relations:
     """`name` is for a matrix that the file leaves unnamed."""
     header, data = _read_header(file)
@@ -44,7 +56,7 @@ def read_dl(file: File, name: str) -> Relations:
         )
     names = names or ([name] if header.n_matrices == 1 else [f"{name}{i + 1}" for i in range(header.n_matrices)])
     read = _read_matrices if header.format in ("fm", "uh", "lh") else _read_lists
-    return read(header, data, names, file.name)
+    return replace(read(header, data, names, file.name), ignores_case=True)
 
 
 def _read_header(file: File) -> tuple[_Header, str]:
@@ -125,10 +137,13 @@ def _read_matrices(header: _Header, data: str, names: list[str], source: str) ->
             "the other."
         )
     stream, matrices = iter(words), {}
+    across = _Spelling(*header.labels.get("column", words[:n_columns] if "column" in header.embedded else ()))
+    down = _Spelling(*header.labels.get("row", ())) if header.two_mode else across
     for name in names:
         columns = (
             [next(stream) for _ in range(n_columns)] if "column" in header.embedded else header.labels.get("column")
         )
+        columns = columns and [across[label] for label in columns]
         rows, values = [], np.full(header.shape, np.nan)
         for row in range(n_rows):
             if "row" in header.embedded:
@@ -138,10 +153,11 @@ def _read_matrices(header: _Header, data: str, names: list[str], source: str) ->
                     values[row, column] = _value(next(stream), source)
         if header.format != "fm":
             values = np.fmax(values, values.T)
-        matrices[name] = pd.DataFrame(values, rows or header.labels.get("row"), columns)
+        rows = [down[label] for label in rows or header.labels.get("row", [])]
+        matrices[name] = pd.DataFrame(values, rows or None, columns)
     relations = align(matrices, (None, None), source, bipartite=header.two_mode)
     kind = "bipartite" if header.two_mode else "directed" if header.format == "fm" else "undirected"
-    return Relations(source, header.shape, relations.matrices, relations.labels, kind)
+    return replace(relations, kind=kind)
 
 
 def _read_lists(header: _Header, data: str, names: list[str], source: str) -> Relations:
@@ -154,11 +170,13 @@ def _read_lists(header: _Header, data: str, names: list[str], source: str) -> Re
     axes = ("row", "column") if header.two_mode else ("row", "row")
     known = {axis: {label: place for place, label in enumerate(header.labels.get(axis, ()))} for axis in axes}
 
+    spellings = {axis: _Spelling(*known[axis]) for axis in axes}
+
     def node(token: str, side: int) -> int:
         count = header.shape[side]
         if not header.embedded:
             return tokens.node_number(token, count, f"The data of {source}")
-        places = known[axes[side]]
+        places, token = known[axes[side]], spellings[axes[side]][token]
         if places.setdefault(token, len(places)) >= count:
             raise DataError(
                 f"{source} declares {count} nodes, and {token[:40]!r} is one more. Correct the header or the label."

@@ -1,80 +1,99 @@
-"""From tables, matrices or a graph to a `Structure`, with the node tables that the user gave."""
+"""From matrices or a graph to a `Structure`, with the node tables that the user gave."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from tetradlogit.data.io.cells import parse_number, text_of
 from tetradlogit.data.io.graphs import graph_tables
-from tetradlogit.data.io.grid import Options
-from tetradlogit.data.io.relations import Relations, dyad_table, join_attributes, node_table
-from tetradlogit.data.io.table import Table
-from tetradlogit.data.io.tables import load_table
+from tetradlogit.data.io.relations import Entries, Relations, align
+from tetradlogit.data.network.matrices import dyad_table, is_sparse, side_of_matrices, with_attributes
+from tetradlogit.data.network.node_table import NodeTable, NodeTables
+from tetradlogit.data.network.nodes import names_in
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
-from tetradlogit.errors import DataError, check_choice
-
-NodeTables = tuple[tuple[Table | None, Table | None], tuple[str | None, str | None]]
+from tetradlogit.errors import DataError, check_choice, option, warn
 
 
-def load_nodes(nodes: Any, node_id: Any, kind: str, options: Options) -> NodeTables:
-    """The node tables and their columns of ids, for senders and for receivers."""
-    check_choice("kind", kind, KINDS)
-    is_pair = isinstance(nodes, tuple | list)
-    if nodes is not None and (is_pair != (kind == "bipartite") or (is_pair and len(nodes) != 2)):
-        raise DataError(
-            "A bipartite network takes two node tables, nodes=(senders, receivers), of which one may be None. "
-            "Any other takes one table."
-        )
-    if isinstance(node_id, tuple | list) and len(node_id) != 2:
-        raise DataError("node_id= names one column, or two for the two node tables of a bipartite network.")
-    first_id, second_id = node_id if isinstance(node_id, tuple | list) else (node_id, node_id)
-    first, second = (
-        None if source is None else load_table(source, "node", replace(options, wanted=(str(name),) if name else ()))
-        for source, name in zip(nodes if is_pair else (nodes, None), (first_id, second_id), strict=True)
-    )
-    return (first, second), (first_id, second_id)
-
-
-def from_relations(
-    relations: Relations, nodes: NodeTables, kind: str, absent: Any, decimal: str | None = None
+def from_arrays(
+    arrays: Mapping[str, Any], nodes: NodeTables, kind: str, labels: Sequence[Any] | None, absent: Any
 ) -> Structure:
-    """`absent` is the value of the cells that a sparse matrix does not store; None leaves them unobserved."""
+    check_choice("kind", kind, KINDS)
+    if kind == "bipartite" and labels is not None and len(labels) != 2:
+        raise DataError("A bipartite network takes labels=(sender labels, receiver labels).")
+    by_side = (labels[0], labels[1]) if kind == "bipartite" and labels is not None else (labels, None)
+    relations = align(arrays, by_side, "the arrays", bipartite=kind == "bipartite", known=nodes)
+    if absent not in (None, 0) and not any(isinstance(matrix, Entries) for matrix in relations.matrices.values()):
+        warn(f"{option('absent', absent)} has no effect, since no matrix is sparse. NaN is unobserved.")
+    return _from_relations(replace(relations, first_number=0), nodes, kind, absent)
+
+
+def from_matrix_files(
+    relations: Relations, nodes: NodeTables, kind: str, absent: Any, decimal: str | None
+) -> Structure:
+    """Formats that list only the ties define the other pairs as 0. In a full matrix, `absent` is for empty cells."""
+    if not is_sparse(relations):
+        structure = _from_relations(relations, nodes, kind, 0, decimal)
+        columns = structure.variable_names
+        has_gaps = structure.table.frame[columns].isna().any(axis=None)
+        if absent is not None and has_gaps and not any(structure.left_empty(name).any() for name in columns):
+            warn(
+                f"{option('absent', absent)} has no effect: what {relations.source} lacks or marks as missing is "
+                "unobserved."
+            )
+        return replace(structure, if_empty=absent)
+    if absent is not None and parse_number(text_of(absent)) != 0:
+        raise DataError(f"In {relations.source} a pair with no tie is 0, so {option('absent', absent)} does not apply.")
+    return _from_relations(relations, nodes, kind, 0, decimal)
+
+
+def _from_relations(
+    relations: Relations, nodes: NodeTables, kind: str, fill: Any, decimal: str | None = None
+) -> Structure:
+    """`fill` is the value of the cells that a sparse matrix does not store; None leaves them unobserved."""
     bipartite = kind == "bipartite"
     if not bipartite and (relations.shape[0] != relations.shape[1] or relations.labels[0] != relations.labels[1]):
-        raise DataError(f'{relations.source} has two sets of nodes. Pass kind="bipartite", or leave kind= out.')
-    first = node_table(relations, 0, nodes[0][0], nodes[1][0])
-    second = node_table(relations, 1, nodes[0][1], nodes[1][1]) if bipartite else first
-    table, is_sparse = dyad_table(
-        relations, (first[2], second[2]), bipartite=bipartite, fill=np.nan if absent is None else absent
+        raise DataError(
+            f"{relations.source} has two sets of nodes. Pass {option('kind', 'bipartite')}, or leave {option('kind')} "
+            "out."
+        )
+    nodes.check(kind)
+    senders, sender_ids = side_of_matrices(relations, 0, nodes.senders)
+    receivers, receiver_ids = side_of_matrices(relations, 1, nodes.receivers) if bipartite else (None, sender_ids)
+    table = dyad_table(
+        relations, (sender_ids, receiver_ids), bipartite=bipartite, fill=np.nan if fill is None else fill
     )
-    table, absent = replace(table, decimal=decimal), absent if is_sparse else None
-    structure = build_structure(
-        table, "sender", "receiver", (first[0], second[0]), (first[1], second[1]), kind, absent, None
-    )
+    absent = fill if is_sparse(relations) else None
+    tables = NodeTables(senders, receivers, bipartite)
+    structure = build_structure(replace(table, decimal=decimal), "sender", "receiver", tables, kind, absent)
     return replace(structure, fills={} if absent is None else dict.fromkeys(structure.variable_names, absent))
 
 
-def kind_of(graph: Any, kind: str | None) -> str:
+def from_graph(
+    graph: Any, source: str, nodes: NodeTables, kind: str | None, absent: Any, group: str | None
+) -> Structure:
     if not all(hasattr(graph, name) for name in ("is_directed", "edges", "nodes", "graph")):
-        raise DataError(f"A {type(graph).__name__} is not a networkx graph. For a table, use Network(...).")
-    return kind or ("directed" if graph.is_directed() else "undirected")
-
-
-def from_graph(graph: Any, source: str, nodes: NodeTables, kind: str, absent: Any, group: str | None) -> Structure:
+        cure = "For a table, use Network(...)."
+        if hasattr(graph, "to_networkx"):
+            cure = "Pass graph.to_networkx()."
+        raise DataError(
+            f"A {type(graph).__module__.partition('.')[0]} {type(graph).__name__} is not a networkx graph. {cure}"
+        )
+    kind = kind or ("directed" if graph.is_directed() else "undirected")
+    check_choice("kind", kind, KINDS)
+    nodes.check(kind)
     edges, own_tables = graph_tables(graph, kind, source)
-    tables: list[Table | None] = [None, None]
-    columns: list[str | None] = [None, None]
-    for side, own in enumerate(own_tables):
-        tables[side], columns[side] = own, "node"
-        if (given := nodes[0][side]) is not None:
-            column = given.require(nodes[1][side] or given.names[0], "Name the column of ids with node_id=.")
+    sides: list[NodeTable | None] = [None, None]
+    for side, (own, given) in enumerate(zip(own_tables, (nodes.senders, nodes.receivers), strict=False)):
+        sides[side] = NodeTable(own, "node", is_given=False)
+        if given is not None:
+            names = names_in(own, ["node"])
+            given = given.settled(names, group and given.table.find(group)).without_footers(names.copy)
             attributes = {name: own.frame[name].to_numpy() for name in own.names[1:]}
-            tables[side], columns[side] = (
-                join_attributes(given, column, own.frame["node"], attributes),
-                column,
-            )
+            sides[side] = with_attributes(given, own.frame["node"].to_numpy(), attributes)
     return build_structure(
-        edges, "sender", "receiver", (tables[0], tables[1]), (columns[0], columns[1]), kind, absent, group
+        edges, "sender", "receiver", NodeTables(sides[0], sides[1], kind == "bipartite"), kind, absent, group
     )

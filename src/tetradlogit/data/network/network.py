@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from tetradlogit.data.describe import Description, describe
-from tetradlogit.data.design.design import Design, build_design
+from tetradlogit.data.design.binding import Binding
+from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.formula import parse_formula
 from tetradlogit.data.design.outcome import as_list
-from tetradlogit.data.io.grid import Options
-from tetradlogit.data.io.relations import align
+from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.tables import load_table
 from tetradlogit.data.network import assemble
+from tetradlogit.data.network.copies import users_copy
+from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.structure import Structure, build_structure
-from tetradlogit.data.network.variable import with_numbers
 from tetradlogit.errors import DataError
 
 _REMEMBERED_DYADS = 100_000
@@ -49,9 +49,9 @@ class Network:
         absent: Any = None,
         group: str | None = None,
     ) -> None:
-        tables, id_columns = assemble.load_nodes(nodes, node_id, kind, Options())
-        table = load_table(dyads, "dyad", Options(wanted=id_columns_of(sender, receiver, group)))
-        self._structure = build_structure(table, sender, receiver, tables, id_columns, kind, absent, group)
+        tables = NodeTables.load(nodes, node_id, ReadOptions())
+        table = load_table(dyads, ReadOptions(wanted=id_columns_of(sender, receiver, group)))
+        self._structure = build_structure(table, sender, receiver, tables, kind, absent, group)
         self._last_design: tuple[str, Design] | None = None
 
     @classmethod
@@ -72,12 +72,8 @@ class Network:
         without labels, row i of `nodes` describes row i of the matrices. The cells that a SciPy sparse
         matrix does not store have the value `absent`, or are unobserved if that is None.
         """
-        tables = assemble.load_nodes(nodes, node_id, kind, Options())
-        if kind == "bipartite" and labels is not None and len(labels) != 2:
-            raise DataError("A bipartite network takes labels=(sender labels, receiver labels).")
-        by_side = (labels[0], labels[1]) if kind == "bipartite" and labels is not None else (labels, None)
-        relations = align(arrays, by_side, "the arrays", bipartite=kind == "bipartite")
-        return network_of(assemble.from_relations(replace(relations, first_number=0), tables, kind, absent))
+        tables = NodeTables.load(nodes, node_id, ReadOptions())
+        return network_of(assemble.from_arrays(arrays, tables, kind, labels, absent))
 
     @classmethod
     def from_networkx(
@@ -94,8 +90,7 @@ class Network:
 
         `kind` defaults to the graph's own. If bipartite, the node attribute `bipartite` is 0 for senders.
         """
-        kind = assemble.kind_of(graph, kind)
-        tables = assemble.load_nodes(nodes, node_id, kind, Options())
+        tables = NodeTables.load(nodes, node_id, ReadOptions())
         return network_of(assemble.from_graph(graph, "the graph", tables, kind, absent, group))
 
     @property
@@ -106,13 +101,13 @@ class Network:
     def dyads(self) -> pd.DataFrame:
         """A copy of the listed dyads."""
         structure = self._structure
-        return with_numbers(structure.table, [*structure.roles, structure.group_column])
+        return users_copy(structure.table, structure.id_columns)
 
     @property
     def nodes(self) -> Any:
         """A copy of the node table, or None; a pair of them if the network is bipartite."""
         senders, receivers = (
-            None if side.table is None else with_numbers(side.table, [side.id_column, self._structure.group_column])
+            None if side.table is None else users_copy(side.table, [[side.id_column], [self._structure.group_column]])
             for side in (self._structure.senders, self._structure.receivers)
         )
         return (senders, receivers) if self.kind == "bipartite" else senders
@@ -153,7 +148,7 @@ def design_of(network: Network, formula: str, missing: Any, *, on_demand: bool =
     key, last = repr((formula, missing, on_demand)), network._last_design
     if last is not None and last[0] == key:
         return last[1]
-    design = build_design(structure, parsed, missing, on_demand=on_demand)
+    design = Binding.of(structure, parsed, missing).design(on_demand=on_demand)
     if len(design.values) <= _REMEMBERED_DYADS:
         network._last_design = key, design
     return design

@@ -6,13 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
-from tetradlogit.core.arrays import Ints, factorize, starts_of
+from tetradlogit.core.arrays import Ints, factorize, representatives, starts_of
 from tetradlogit.core.dyads import Side
-from tetradlogit.data.io.table import Table, fold
-from tetradlogit.data.network.ids import encode_ids
-from tetradlogit.data.network.variable import Variable, read_variable
-from tetradlogit.errors import DataError, first_few, plural, warn
+from tetradlogit.data.io.cells import Id, fold
+from tetradlogit.data.io.table import Table
+from tetradlogit.data.network.columns import read_variable
+from tetradlogit.data.network.ids import encode_ids, read_ids
+from tetradlogit.data.network.node_table import NodeTable
+from tetradlogit.data.network.variable import Variable
+from tetradlogit.errors import DataError, first_few, option, plural, warn
 
 
 @dataclass(frozen=True)
@@ -58,107 +62,101 @@ class Grouping:
 
 
 def index_nodes(
-    dyads: Table, columns: Sequence[str], table: Table | None, node_id: str | None, grouping: Grouping | None
+    dyads: Table, columns: Sequence[str], given: NodeTable | None, grouping: Grouping | None
 ) -> tuple[Nodes, list[Ints], list[str]]:
-    """The nodes named in some columns of the dyads or in the node table, the columns as slots, and notes."""
-    group_column = table.find(grouping.column) if table is not None and grouping else None
+    """The nodes named in some columns of the dyads or in the node table, those columns as positions, and notes."""
     named = [(dyads, column) for column in columns]
-    if table is not None:
-        named.append((table, _id_column(table, node_id, group_column, dyads, columns[0])))
-    codes, ids = encode_ids(named)
-    listed = codes.pop() if table is not None else np.zeros(0, dtype=np.int32)
-    n_nodes = len(ids)
-    notes: list[str] = []
-    if table is None:
+    if given is None:
+        codes, ids = encode_ids(named)
         _warn_of_twins(ids)
+        side, positions, _, notes = _place(codes, np.zeros(0, dtype=np.int32), len(ids), grouping, by_group=False)
+        return Nodes(side, ids), positions, notes
 
-    if grouping is None:
-        slots, keys = codes, np.arange(n_nodes)
-    else:
-        used = [grouping.codes.astype(np.int64) * n_nodes + column for column in codes]
-        if table is not None and group_column is not None:
-            table, listed = _in_known_groups(table, group_column, listed, n_nodes, grouping)
-            others = listed
-        else:
-            others, notes = _unlisted_members(used, listed, n_nodes, len(grouping.labels))
-        keys, place = factorize(np.concatenate([*used, others]))
-        slots = [part.astype(np.int32) for part in np.split(place, len(dyads) * np.arange(1, len(used) + 1))[:-1]]
-    sizes = np.bincount(keys // n_nodes, minlength=len(grouping.labels) if grouping else 1)
-    side = Side(starts_of(sizes), (keys % n_nodes).astype(np.int32))
-    if table is None:
-        return Nodes(side, ids), slots, notes
+    group_column = given.table.find(grouping.column) if grouping else None
+    sample = dyads.take(slice(None, None, len(dyads) // 1000 + 1))
+    given = given.settled(names_in(sample, columns[:1]), group_column).without_footers(lambda: names_in(dyads, columns))
+    table, id_column = given.table, str(given.id_column)
+    (*codes, in_table), ids = encode_ids([*named, (table, id_column)])
+    notes = [*table.notes, *(_notes_on_loners(codes, ids, table) if given.is_given and len(dyads) else ())]
+    if grouping and group_column:
+        table, in_table = _in_known_groups(table, group_column, in_table, len(ids), dyads, grouping)
+        notes += table.notes
+    side, positions, keys, on_groups = _place(codes, in_table, len(ids), grouping, by_group=bool(group_column))
 
-    order = np.argsort(listed, kind="stable")
-    in_order = listed[order]
+    order = np.argsort(in_table, kind="stable")
+    in_order = in_table[order]
     if len(repeated := np.flatnonzero(in_order[1:] == in_order[:-1])):
-        rows = np.flatnonzero(listed == in_order[repeated[0]])
+        rows = np.flatnonzero(in_table == in_order[repeated[0]])
         raise DataError(
-            f"{table.source} lists a node more than once: {first_few(ids[np.unique(in_order[repeated]) % n_nodes])} "
+            f"{table.source} lists a node more than once: {first_few(ids[np.unique(in_order[repeated]) % len(ids)])} "
             f"(the first in {table.where(rows)}). Keep one row a node, or one a node and group with the group's "
-            f"column in both tables. If the ids are not in column {named[-1][1]!r}, name theirs with node_id=."
+            f"column in both tables. If the ids are not in column {id_column!r}, name theirs with {option('node_id')}."
         )
     wanted = keys if group_column else side.node
     place = np.minimum(np.searchsorted(in_order, wanted), len(order) - 1)
     if len(unknown := np.unique(side.node[in_order[place] != wanted])):
         raise DataError(
-            f"{dyads.source} names {plural(len(unknown), 'node')} that column {named[-1][1]!r} of {table.source} "
+            f"{dyads.source} names {plural(len(unknown), 'node')} that column {id_column!r} of {table.source} "
             f"lacks{' in their group' if group_column else ''}: {first_few(map(repr, ids[unknown].tolist()))}. "
-            f"Its ids are like {first_few(map(repr, ids[listed[:3] % n_nodes].tolist()))}. Add the nodes, spell "
-            "the ids alike (007 is not 7), or name the right column with node_id=."
+            f"Its ids are like {first_few(map(repr, ids[in_table[:3] % len(ids)].tolist()))}. Add the nodes, spell "
+            f"the ids alike (007 is not 7), or name the right column with {option('node_id')}."
         )
-    return Nodes(side, ids, table, order[place], named[-1][1]), slots, notes
+    return Nodes(side, ids, table, order[place], id_column), positions, notes + on_groups
 
 
-def _id_column(table: Table, node_id: str | None, group_column: str | None, dyads: Table, role: str) -> str:
-    if not len(table):
-        raise DataError(f"{table.source} has no rows. Give it one row a node, or leave nodes= out.")
-    if node_id is not None:
-        return table.require(node_id, "Name the column of ids with node_id=.")
-    first, *others = [name for name in table.names if name != group_column] or table.names
-    # An unnamed first column is often the row numbers that R and pandas write, with the ids beside them.
-    is_unnamed = first == "" or first.startswith("Unnamed: ")
-    some_ids = dyads.take(slice(None, None, len(dyads) // 1000 + 1)), role
-    found_in_first = _share_found(some_ids, table, first)
-    if not others or (not is_unnamed and found_in_first >= 0.5):
-        return table.require(first, "")
-    complete = [name for name in others if _share_found(some_ids, table, name) == 1]
-    if is_unnamed and found_in_first == 1:
-        if others[0] not in complete or not np.diff(encode_ids([(table, first), (table, others[0])])[0], axis=0).any():
-            return first
-        raise DataError(
-            f"The ids in {table.source} could be its unnamed first column or {others[0]!r}. "
-            "Name the right one with node_id=, or give the first column a name."
-        )
-    if len(complete) != 1:
-        return first
-    if not is_unnamed:
-        warn(
-            f"The first column of {table.source} does not hold the dyads' ids, and only {complete[0]!r} does, so "
-            f"that is used. Confirm it with node_id={complete[0]!r}."
-        )
-    return complete[0]
+def names_in(table: Table, columns: Sequence[str]) -> set[Id]:
+    return {name for column in columns for name in read_ids(table, column).every_name}
 
 
-def _share_found(ids: tuple[Table, str], table: Table, column: str) -> float:
-    """The share of the distinct ids in a column of dyads that a column of the node table has."""
-    try:
-        (used, listed), _ = encode_ids([ids, (table, table.require(column, ""))])
-    except DataError:
-        return 0.0
-    return float(np.isin(np.unique(used), listed).mean())
+def _place(
+    codes: list[Ints], in_table: Ints, n_nodes: int, grouping: Grouping | None, *, by_group: bool
+) -> tuple[Side, list[Ints], Ints, list[str]]:
+    """Give each node a position in each of its groups. A position's key is group * n_nodes + node.
+
+    `in_table` has the nodes of the node table, or their keys if that table is `by_group`.
+    """
+    notes: list[str] = []
+    if grouping is None:
+        positions, keys = codes, np.arange(n_nodes)
+    else:
+        used = [grouping.codes.astype(np.int64) * n_nodes + column for column in codes]
+        if not by_group:
+            in_table, notes = _unlisted_members(used, in_table, n_nodes, len(grouping.labels))
+        keys, place = factorize(np.concatenate([*used, in_table]))
+        positions = [part.astype(np.int32) for part in np.split(place, np.cumsum(list(map(len, used))))[:-1]]
+    sizes = np.bincount(keys // n_nodes, minlength=len(grouping.labels) if grouping else 1)
+    return Side(starts_of(sizes), (keys % n_nodes).astype(np.int32)), positions, keys, notes
 
 
-def _in_known_groups(table: Table, column: str, listed: Ints, n_nodes: int, grouping: Grouping) -> tuple[Table, Ints]:
+def _notes_on_loners(codes: list[Ints], ids: np.ndarray, table: Table) -> list[str]:
+    """A misspelt id or a stray row would otherwise pass for a node with no ties."""
+    is_alone = np.ones(len(ids), dtype=bool)
+    for column in codes:
+        is_alone[column] = False
+    if not (count := int(is_alone.sum())):
+        return []
+    return [
+        f"{plural(count, 'node')} of {table.source} {'is' if count == 1 else 'are'} in no dyad that is listed: "
+        f"{first_few(ids[is_alone], count)}."
+    ]
+
+
+def _in_known_groups(
+    table: Table, column: str, nodes: Ints, n_nodes: int, dyads: Table, grouping: Grouping
+) -> tuple[Table, Ints]:
     """The rows of a node table that belong to a group with dyads, and their (group, node) keys."""
-    (codes,), labels = encode_ids([(table, column)])
-    known = {label: code for code, label in enumerate(grouping.labels.tolist())}
-    group = np.array([known.get(label, -1) for label in labels.tolist()], dtype=np.int64)[codes]
+    one_of_each = dyads.take(representatives(grouping.codes, len(grouping.labels)))
+    (of_dyads, of_nodes), labels = encode_ids([(one_of_each, grouping.column), (table, column)])
+    group = pd.Index(of_dyads).get_indexer(of_nodes)
+    strangers = first_few(labels[np.unique(of_nodes[group < 0])])
     if (group < 0).all():
         raise DataError(
-            f"Column {column!r} has {first_few(labels)} in {table.source}, but {first_few(grouping.labels)} "
+            f"Column {column!r} has {strangers} in {table.source}, but {first_few(grouping.labels)} "
             "among the dyads. Name the groups alike in both."
         )
-    return table.take(np.flatnonzero(group >= 0)), (group * n_nodes + listed)[group >= 0]
+    if strangers:
+        table = table.with_notes(f"Left out: the rows of {table.source} for {column} {strangers}, which has no dyad.")
+    return table.take(np.flatnonzero(group >= 0)), (group * n_nodes + nodes)[group >= 0]
 
 
 def _unlisted_members(used: list[Ints], listed: Ints, n_nodes: int, n_groups: int) -> tuple[Ints, list[str]]:

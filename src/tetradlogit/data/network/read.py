@@ -4,26 +4,26 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
-from tetradlogit.data.io import binary, text
 from tetradlogit.data.io.files import File, open_file
-from tetradlogit.data.io.graphs import read_graphml
-from tetradlogit.data.io.grid import Options, looks_square, matrix_in, row_with
+from tetradlogit.data.io.graphs import GRAPH_FORMATS, read_graph
+from tetradlogit.data.io.layouts import KnownNodes, read_matrices, read_table_or_matrix
+from tetradlogit.data.io.matrix_market import read_matrix_market
+from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.pajek import read_pajek
-from tetradlogit.data.io.relations import Relations, align
+from tetradlogit.data.io.relations import Relations
 from tetradlogit.data.io.table import Table
-from tetradlogit.data.io.tables import read_table
+from tetradlogit.data.io.tables import warn_of_unused
 from tetradlogit.data.io.ucinet import read_dl
 from tetradlogit.data.network import assemble
 from tetradlogit.data.network.network import Network, id_columns_of, network_of
-from tetradlogit.data.network.structure import build_structure
-from tetradlogit.errors import DataError, check_choice
+from tetradlogit.data.network.node_table import NodeTables
+from tetradlogit.data.network.structure import KINDS, build_structure
+from tetradlogit.errors import DataError, check_choice, on_command_line, option, warn
 
 FilePath = str | os.PathLike[str]
+_OWN_ENCODING = ("excel", "stata", "parquet", "feather")
 
 
 def read_network(
@@ -45,9 +45,10 @@ def read_network(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Network:
-    """Read a table of dyads, an adjacency matrix, or a UCINET DL, Pajek or GraphML file.
+    """Read a table of dyads, a matrix, or a UCINET DL, Pajek, GraphML, GEXF, GML or Matrix Market file.
 
     The first keywords are those of `Network`; `kind` defaults to what the file declares, or "directed".
+    In a matrix, `absent` is the outcome of the cells that are left empty.
 
     Args:
         path: A file; or matrix files by the names of their variables, `{"rating": "wave5.dat"}`.
@@ -60,71 +61,72 @@ def read_network(
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    options = Options(id_columns_of(sender, receiver, group), columns, part, encoding, decimal)
-    content: Any
-    if isinstance(path, Mapping):
-        files = {variable: open_file(source, encoding) for variable, source in path.items()}
-        content = _matrices({variable: _matrix(file, options, kind) for variable, file in files.items()}, files, kind)
-    elif isinstance(path, str | os.PathLike):
-        file = open_file(path, encoding)
-        if select is not None and file.format != "pajek":
-            raise DataError(f"select= names a partition of a Pajek project, which {file.name} is not. Leave it out.")
-        content = _content(file, options, kind, name, select)
-    else:
+    if kind is not None:
+        check_choice("kind", kind, KINDS)
+    if not isinstance(path, Mapping | str | os.PathLike):
         raise DataError(
             f"read_network takes a file's path, not a {type(path).__name__}. For a table, use Network(...)."
         )
-
-    if isinstance(content, Table | Relations):
-        kind = kind or getattr(content, "kind", "directed")
+    columns, node_columns = ([names] if isinstance(names, str) else names for names in (columns, node_columns))
+    options = ReadOptions(id_columns_of(sender, receiver, group), columns, part, encoding, decimal, name)
+    files = {
+        key: open_file(source, encoding)
+        for key, source in (path.items() if isinstance(path, Mapping) else [(name, path)])
+    }
+    tables = NodeTables.load(nodes, node_id, ReadOptions((), node_columns, node_part, encoding, decimal))
+    for file in files.values():
+        warn_of_unused(options, file.format, file.name)
+        if select is not None and file.format != "pajek":
+            raise DataError(
+                f"{option('select')} names a partition of a Pajek project, which {file.name} is not. Leave it out."
+            )
+    if encoding is not None and nodes is None and all(file.format in _OWN_ENCODING for file in files.values()):
+        warn(f"{option('encoding')} has no effect, since {file.name} declares its own. Leave it out.")
+    known = KnownNodes(tables, tables.counts)
+    if isinstance(path, Mapping):
+        content = read_matrices(files, options, kind == "bipartite", known)
     else:
-        kind = assemble.kind_of(content, kind)
-    tables = assemble.load_nodes(nodes, node_id, kind, Options((), node_columns, node_part, encoding, decimal))
+        content = _content(file, options, kind == "bipartite", known, select)
+
+    _warn_of_unused_names(content, options)
     if isinstance(content, Table):
-        return network_of(build_structure(content, sender, receiver, *tables, kind, absent, group))
-    if not isinstance(content, Relations):
-        return network_of(assemble.from_graph(content, file.name, tables, kind, absent, group))
-    if group is not None or absent not in (None, 0, "0"):
-        raise DataError(
-            f"{content.source} holds matrices, in which a pair with no tie is 0, so neither group= nor another absent= "
-            "applies. Use a table with one row a dyad."
+        structure = build_structure(
+            content, sender, receiver, tables, kind or content.kind or "directed", absent, group
         )
-    return network_of(assemble.from_relations(content, tables, kind, 0, decimal))
+    elif isinstance(content, Relations):
+        if group is not None:
+            raise DataError(
+                f"{content.source} holds matrices, and so no column for {option('group')}. Use one row a dyad."
+            )
+        structure = assemble.from_matrix_files(content, tables, kind or content.kind, absent, decimal)
+    else:
+        structure = assemble.from_graph(content, file.name, tables, kind, absent, group)
+    return network_of(structure)
 
 
-def _content(file: File, options: Options, kind: str | None, name: str, select: str | None) -> Any:
+def _content(file: File, options: ReadOptions, bipartite: bool, known: KnownNodes, select: str | None) -> Any:
+    """A `Table`, `Relations` or a networkx graph."""
     if file.format == "dl":
-        return read_dl(file, name)
+        return read_dl(file, options.name)
     if file.format == "pajek":
-        return read_pajek(file, name, options.part, select)
-    if file.format == "graphml":
-        return read_graphml(file)
-    if file.format == "r":
-        content = binary.read_r(file, options)
-        return content if isinstance(content, Table) else _matrices({name: content}, {name: file}, kind)
-    if file.format not in ("text", "excel") or options.columns is not None:
-        return read_table(file, options)
-    ids = options.wanted[:2]
-    rows = binary.excel_rows(file, options) if file.format == "excel" else text.sniff(file, options.wanted).rows
-    if all(row_with(rows, [column]) is None for column in ids):
-        n_rows = len(rows) if file.format == "excel" else file.data.count(b"\n") + 1
-        if looks_square(rows, n_rows):
-            return _matrices({name: _matrix(file, options, kind)}, {name: file}, kind)
-    return binary.excel_table(rows, file.name, options) if file.format == "excel" else read_table(file, options)
+        return read_pajek(file, options.name, options.part, select)
+    if file.format == "matrix market":
+        return read_matrix_market(file, options.name)
+    if file.format in GRAPH_FORMATS:
+        return read_graph(file)
+    return read_table_or_matrix(file, options, bipartite, known)
 
 
-def _matrix(file: File, options: Options, kind: str | None) -> pd.DataFrame:
-    if file.format == "r" and isinstance(content := binary.read_r(file, options), pd.DataFrame):
-        return content
-    if file.format not in ("text", "excel"):
-        raise DataError(f"{file.name} is not a plain matrix. Pass its path alone, without a variable's name.")
-    rows = binary.excel_rows(file, options) if file.format == "excel" else text.read_rows(file)
-    return matrix_in(rows, file.name, square=kind != "bipartite")
-
-
-def _matrices(matrices: Mapping[str, pd.DataFrame], files: Mapping[str, File], kind: str | None) -> Relations:
-    source = ", ".join(file.name for file in files.values())
-    relations = align(matrices, (None, None), source, bipartite=kind == "bipartite")
-    labelled = "labelled" if relations.labels[0] else "unlabelled"
-    note = f"Read {source} as {labelled} {relations.shape[0]} x {relations.shape[1]} matrix data, with senders in rows."
-    return replace(relations, notes=(note,))
+def _warn_of_unused_names(content: Any, options: ReadOptions) -> None:
+    if not isinstance(content, Table) and options.wanted[:2] != ("sender", "receiver"):
+        warn(
+            f"{option('sender')} and {option('receiver')} have no effect, since the file has no columns of ids. Leave "
+            "them out."
+        )
+    if isinstance(content, Table):
+        is_used = content.find(options.name) is not None
+    else:
+        is_used = isinstance(content, Relations) and any(name.startswith(options.name) for name in content.matrices)
+    # The command line always offers the outcome's name.
+    if options.name != "value" and not is_used and not on_command_line():
+        warn(f"The name {options.name!r} has no effect, since the variables have names already. Leave it out.")

@@ -8,12 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Ints, expand_ranges, starts_of
+from tetradlogit.core.arrays import Bools, Floats, Ints, expand_ranges, starts_of
+from tetradlogit.data.io.layouts import advice_on_layout
 from tetradlogit.data.io.table import Table
+from tetradlogit.data.network.columns import read_variable
+from tetradlogit.data.network.footers import without_footers
 from tetradlogit.data.network.ids import encode_ids
-from tetradlogit.data.network.nodes import Grouping, Nodes, index_nodes
-from tetradlogit.data.network.variable import Variable, read_variable
-from tetradlogit.errors import DataError, check_choice, first_few, name_nodes, plural
+from tetradlogit.data.network.node_table import NodeTables
+from tetradlogit.data.network.nodes import Grouping, Nodes, index_nodes, names_in
+from tetradlogit.data.network.variable import Variable
+from tetradlogit.errors import DataError, check_choice, first_few, name_nodes, option, plural, warn
 
 KINDS = ("directed", "undirected", "bipartite")
 
@@ -24,6 +28,7 @@ class Structure:
 
     An undirected pair stands once, with sender < receiver; `mirror` has its second row, if it has one.
     `fills` has the values that unlisted pairs take in some columns, where the source defines them.
+    `if_empty` is the outcome of a pair whose cell in a matrix was left empty; None leaves it unobserved.
     """
 
     kind: str
@@ -40,6 +45,7 @@ class Structure:
     group_labels: np.ndarray | None = None
     absent: Any = None
     fills: Mapping[str, float] = field(default_factory=dict)
+    if_empty: Any = None
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -52,6 +58,14 @@ class Structure:
     @property
     def variable_names(self) -> list[str]:
         return [name for name in self.table.names if name and name not in (*self.roles, self.group_column)]
+
+    @property
+    def id_columns(self) -> list[list[str | None]]:
+        """The columns of ids, with those together that name the same things."""
+        sender, receiver = self.roles
+        if self.kind == "bipartite":
+            return [[sender], [receiver], [self.group_column]]
+        return [[sender, receiver], [self.group_column]]
 
     def node_counts(self) -> tuple[int, ...]:
         """The distinct nodes; senders and receivers apart if the network is bipartite."""
@@ -102,25 +116,43 @@ class Structure:
     def where(self, dyads: Ints) -> str:
         return self.table.where(self.row[dyads])
 
-    def variable(self, column: str) -> Variable:
-        """A column by listed dyad. The two rows of an undirected pair must agree, unless one is blank."""
+    def both_ways(self, column: str) -> tuple[Variable, Floats | None]:
+        """A column by listed dyad; and its values in the pairs' second rows, if they differ from the first.
+
+        Where a column is the same both ways, one row may leave it blank.
+        """
         whole = read_variable(self.table, column)
-        variable = whole.take(self.row)
+        variable = whole if len(self) == len(self.table) and self.kind != "undirected" else whole.take(self.row)
         if self.mirror is None:
-            return variable
+            return variable, None
         one, other = variable.values, whole.values[self.mirror]
-        if len(differ := np.flatnonzero(~np.isclose(one, other, rtol=1e-12, atol=0) & ~np.isnan(one + other))):
-            raise DataError(
-                f"The network is undirected, but {column!r} differs between the two directions of "
-                f"{self.name_pairs(self.sender[differ], self.receiver[differ])} (the first in "
-                f"{self.table.where([self.row[differ[0]], self.mirror[differ[0]]])}). "
-                'List each pair once, make the two agree, or use kind="directed".'
-            )
-        return replace(variable, values=np.where(np.isnan(one), other, one))
+        if differ(one, other).any():
+            return variable, other
+        return replace(variable, values=np.where(np.isnan(one), other, one)), None
+
+    def refuse_directions(self, name: str, dyads: Ints) -> DataError:
+        assert self.mirror is not None
+        return DataError(
+            f"The network is undirected, but {name} differs between the two directions of "
+            f"{self.name_pairs(self.sender[dyads], self.receiver[dyads])} (the first in "
+            f"{self.table.where([self.row[dyads[0]], self.mirror[dyads[0]]])}). "
+            f"List each pair once, make the two agree, or use {option('kind', 'directed')}."
+        )
+
+    def left_empty(self, column: str) -> Bools:
+        """The listed dyads whose cell in a matrix file is empty, as opposed to one that says NA."""
+        cells = self.table.frame[column]
+        if self.table.row_word != "pair" or cells.dtype != object:
+            return np.zeros(len(self), dtype=bool)
+        is_empty = (cells == "").to_numpy()
+        return is_empty[self.row] if self.mirror is None else is_empty[self.row] & is_empty[self.mirror]
+
+    def dyads_in(self, group: int) -> Ints:
+        first, end = self.senders.side.bounds[group : group + 2]
+        return np.flatnonzero((self.sender >= first) & (self.sender < end))
 
     def in_group(self, group: int) -> Structure:
-        bounds = self.senders.side.bounds
-        chosen = np.flatnonzero((self.sender >= bounds[group]) & (self.sender < bounds[group + 1]))
+        bounds, chosen = self.senders.side.bounds, self.dyads_in(group)
         senders = self.senders.in_group(group)
         row, mirror = self.row[chosen], None if self.mirror is None else self.mirror[chosen]
         rows = row if mirror is None else np.concatenate([row, mirror])
@@ -139,39 +171,46 @@ class Structure:
         )
 
 
+def differ(one: Floats, other: Floats) -> Bools:
+    """Where two arrays both have a value, and not the same one but for rounding."""
+    return np.asarray(~np.isclose(one, other, rtol=1e-12, atol=0) & ~np.isnan(one) & ~np.isnan(other))
+
+
 def build_structure(
-    table: Table,
-    sender: str,
-    receiver: str,
-    node_tables: tuple[Table | None, Table | None],
-    node_ids: tuple[str | None, str | None],
-    kind: str,
-    absent: Any,
-    group: str | None,
+    table: Table, sender: str, receiver: str, nodes: NodeTables, kind: str, absent: Any = None, group: str | None = None
 ) -> Structure:
-    """Unless the network is bipartite, only the first node table and id column are used."""
     check_choice("kind", kind, KINDS)
-    cure = "Name the columns of ids with sender= and receiver=. For an adjacency matrix, use read_network."
+    nodes.check(kind)
+    cure = "" if table.find(sender) is not None and table.find(receiver) is not None else advice_on_layout(table)
     roles = table.require(sender, cure), table.require(receiver, cure)
     if roles[0] == roles[1]:
-        raise DataError(f"sender= and receiver= both name column {roles[0]!r}. Name two different columns.")
+        raise DataError(
+            f"{option('sender')} and {option('receiver')} both name column {roles[0]!r}. Name two different columns."
+        )
     if not len(table):
         raise DataError(f"{table.source} has no rows. Give it one row a dyad.")
-    notes = [note for source in (table, *node_tables) if source is not None for note in source.notes]
-    if len(table.names) == 2:
-        table = replace(table, frame=table.frame.assign(tie=1))
-        notes.append("The dyads have no outcome column, so each has the value 1 in a column called tie.")
-    grouping = None
+    if table.kind not in (None, kind):
+        warn(f"{table.source} says that it is {table.kind}, and is read as {kind}. See {option('kind', table.kind)}.")
+    if table.row_word != "pair":
+        table = without_footers(table, roles, lambda rows: names_in(rows, roles))
+    group_column = None
     if group is not None:
-        column = table.require(group, "group= names the column of the dyads that says which network each is in.")
-        (codes,), labels = encode_ids([(table, column)])
-        grouping = Grouping(column, codes, labels)
+        group_column = table.require(
+            group, f"{option('group')} names the column of the dyads that says which network each is in."
+        )
+    if {*table.names} <= {*roles, group_column, ""} and "tie" not in table.names:
+        note = "The dyads have no outcome column, so each has the value 1 in a column called tie."
+        table = table.with_column("tie", 1).with_notes(note)
+    grouping = None
+    if group_column is not None:
+        (codes,), labels = encode_ids([(table, group_column)])
+        grouping = Grouping(group_column, codes, labels)
     if kind == "bipartite":
-        senders, (from_slot,), sender_notes = index_nodes(table, roles[:1], node_tables[0], node_ids[0], grouping)
-        receivers, (to_slot,), node_notes = index_nodes(table, roles[1:], node_tables[1], node_ids[1], grouping)
-        node_notes += sender_notes
+        senders, (from_slot,), sender_notes = index_nodes(table, roles[:1], nodes.senders, grouping)
+        receivers, (to_slot,), node_notes = index_nodes(table, roles[1:], nodes.receivers, grouping)
+        node_notes = sender_notes + node_notes
     else:
-        senders, (from_slot, to_slot), node_notes = index_nodes(table, roles, node_tables[0], node_ids[0], grouping)
+        senders, (from_slot, to_slot), node_notes = index_nodes(table, roles, nodes.senders, grouping)
         receivers = senders
 
     is_loop = (from_slot == to_slot) & (kind != "bipartite")
@@ -192,7 +231,7 @@ def build_structure(
         group_column=grouping.column if grouping else None,
         group_labels=grouping.labels if grouping else None,
         absent=absent,
-        notes=tuple(dict.fromkeys(notes + node_notes)),
+        notes=tuple(dict.fromkeys([*table.notes, *node_notes])),
     )
     _refuse_repeats(structure)
     return _fold_directions(structure) if kind == "undirected" else structure
@@ -217,14 +256,13 @@ def _refuse_repeats(structure: Structure) -> None:
         name
         for place, name in enumerate(frame.columns)
         if name in structure.variable_names
-        and 2 * (codes := frame.iloc[:, place].astype(str).factorize()[0]).max() < len(codes)
+        and 2 * (codes := frame.iloc[:, place].astype(str).factorize(use_na_sentinel=False)[0]).max() < len(codes)
         and len(np.unique(keys * (codes.max() + 2) + codes)) == len(keys)
     ]
     cure = "Keep one row a pair; tetradlogit never adds them up."
     if explaining and structure.group_column is None:
-        cure = (
-            f"Column {explaining[0]!r} tells them apart: if it marks separate networks, pass group={explaining[0]!r}."
-        )
+        column = explaining[0]
+        cure = f"Column {column!r} tells them apart: if it marks separate networks, pass {option('group', column)}."
     raise DataError(
         f"{structure.table.source} repeats {plural(len(repeated), 'pair')}: "
         f"{structure.name_pairs(*np.divmod(repeated, len(structure.receivers.side)))} "
@@ -238,7 +276,7 @@ def _fold_directions(structure: Structure) -> Structure:
         np.maximum(structure.sender, structure.receiver),
     )
     keys = _keys(structure, low, high)
-    order = np.argsort(keys, kind="stable")
+    order = np.argsort(2 * keys + (structure.sender > structure.receiver), kind="stable")
     bounds = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
     first, last = order[bounds[:-1]], order[bounds[1:] - 1]
     mirror = structure.row[last] if len(first) < len(keys) else None

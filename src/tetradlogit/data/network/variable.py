@@ -1,39 +1,37 @@
-"""What a column means: numbers or categories. Only the columns that a formula uses are interpreted."""
+"""`Variable`: one column with its meaning, whatever its source. Ids aside, a fit sees the data only through it."""
 
 from __future__ import annotations
 
-import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import itertools
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Floats
-from tetradlogit.data.io.cells import (
-    decimal_marks,
-    is_ambiguous,
-    is_blank,
-    is_number,
-    parse_number,
-    tidy_number,
-)
-from tetradlogit.data.io.table import Table, fold
-from tetradlogit.data.network.ids import encode_ids
-from tetradlogit.errors import DataError, first_few
+from tetradlogit.core.arrays import Floats, distinct_values
+from tetradlogit.data.io.cells import canonical_id, fold, parse_number, text_of, tidy_number
+from tetradlogit.data.io.times import DATE, date_text, in_days
 
-_NUMBER_LIKE = re.compile(r"[^\w]{0,3}\d[\d.,' ]*[^\w]{0,3}")
-_CODES_FOR_MISSING = frozenset([-9999, -999, -99, -9, -8, -7, 9, 77, 88, 97, 98, 99, 997, 998, 999, 9999])
+# A spreadsheet keeps 15 digits, so its 1/7 is not quite Python's.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
 class Variable:
-    """`values` are numbers, or places in `categories`; NaN is missing.
+    """A column as numbers. True is 1, and a date or a duration is a number of days.
 
-    `doubt` says why the column may not be taken for categories unless the formula asks for that.
+    Attributes:
+        values: Numbers, or places in `categories`. NaN is missing.
+        ordered: Whether the categories have a declared order.
+        labels: Other names for some of the `values`, as Stata and SPSS give them.
+        stored_codes: If the labels were numerals and are now the values, the value of each code in the file.
+        unit: What the numbers count, if they are times.
+        doubt: Why the column may not be taken for categories unless the formula asks for that.
+        warnings: For any fit that uses the column.
     """
 
     name: str
@@ -41,180 +39,136 @@ class Variable:
     categories: tuple[Any, ...] | None = None
     ordered: bool = False
     labels: Mapping[float, str] = field(default_factory=dict)
+    stored_codes: Mapping[float, float] = field(default_factory=dict)
+    unit: str | None = None
     doubt: str | None = None
     warnings: tuple[str, ...] = ()
 
     def take(self, rows: Any) -> Variable:
         return replace(self, values=self.values[rows])
 
-    def code_of(self, given: object) -> float | None:
-        """The entry of `values` that a user means by `given`: a number, a label or a category."""
-        text = _clean(given)
-        number = float(given) if isinstance(given, int | float | np.number | np.bool_) else parse_number(text)
-        if self.categories is None:
-            if number is not None:
-                return number
-            names: Mapping[float, Any] = self.labels
-        else:
-            names = dict(enumerate(self.categories))
-        for same in (
-            lambda name: _clean(name) == text,
-            lambda name: number is not None and parse_number(_clean(name)) == number,
-            lambda name: fold(name) == fold(text),
-        ):
-            if len(codes := [code for code, name in names.items() if same(name)]) == 1:
-                return float(codes[0])
-        return None
+    @cached_property
+    def distinct(self) -> Floats:
+        """The values that occur, sorted."""
+        return distinct_values(self.values[~np.isnan(self.values)])
+
+    def places(self, values: Floats) -> Floats:
+        """Where some of its values stand in `distinct`."""
+        return np.where(np.isnan(values), np.nan, np.searchsorted(self.distinct, values))
 
     def name_of(self, code: float) -> Any:
+        """How results call a value. No two values have one name."""
         if self.categories is not None:
             return self.categories[int(code)]
-        return self.labels.get(code, tidy_number(code))
+        if (label := self.labels.get(code)) is not None:
+            return f"{label} ({tidy_number(code)})" if self._label_counts[label] > 1 else label
+        return date_text(code) if self.unit == DATE else tidy_number(code)
+
+    def code_of(self, given: object) -> float | None:
+        """The one entry of `values` that a user means by a number, a label, a category or a date."""
+        codes = self.codes_of([given])[0]
+        return codes[0] if len(codes) == 1 else None
+
+    def codes_of(self, given: Sequence[object]) -> list[list[float]]:
+        """For each item of a list, the values that it names: none, one, or several that share a label.
+
+        The list is read as a whole. If it is all labels, "2" is the label; otherwise it is the code.
+        """
+        named = [self._named(item) if self.categories is not None or isinstance(item, str) else [] for item in given]
+        if self.categories is not None or all(named):
+            return named
+        numbers = list(map(self._number, given))
+        if all(number in self.stored_codes for number in numbers) and not set(numbers) <= set(self.distinct):
+            return [[self.stored_codes[number]] for number in numbers if number is not None]
+        return [by_name if number is None else [number] for by_name, number in zip(named, numbers, strict=True)]
+
+    def label_clash(self, given: object, code: float) -> str | None:
+        """A warning, if a number was taken as a code although it is also the label of another."""
+        others = [other for other in self._named(text_of(given)) if other != code]
+        if self.categories is not None or not others:
+            return None
+        return (
+            f"In {self.name!r}, {given} is both a code (labelled {self.name_of(code)!r}) and the label of code "
+            f"{tidy_number(others[0])}. It is taken as the code. Give labels alone, as text, to mean the label."
+        )
 
     def as_numbers(self) -> Variable | None:
         """Itself, or the numbers that its categories are; None if they are text."""
         if self.categories is None:
             return self
-        numbers = [parse_number(_clean(category)) for category in self.categories]
-        if None in numbers:
+        numbers = [parse_number(text_of(category)) for category in self.categories]
+        if None not in numbers:
+            return Variable(self.name, look_up(np.array(numbers, dtype=float), self.values))
+        times = list(map(in_days, self.categories))
+        if None in times:
             return None
-        return Variable(self.name, _look_up(np.array(numbers, dtype=float), self.values))
+        days, units = zip(*filter(None, times), strict=True)
+        return Variable(self.name, look_up(np.array(days), self.values), unit=units[0])
 
     def as_categories(self) -> Variable:
         if self.categories is not None:
             return self
-        codes, distinct = pd.factorize(self.values, sort=True)
-        return Variable(self.name, np.where(codes < 0, np.nan, codes), tuple(map(tidy_number, distinct)))
+        names = map(date_text if self.unit == DATE else tidy_number, self.distinct)
+        labels = {float(place): self.labels[code] for place, code in enumerate(self.distinct) if code in self.labels}
+        return Variable(self.name, self.places(self.values), tuple(names), labels=labels)
 
-    def as_objects(self) -> np.ndarray:
-        """The values themselves, for comparing across tables."""
-        if self.categories is None:
-            return self.values
-        return _look_up(np.array([*self.categories, None], dtype=object)[:-1], self.values)
+    @cached_property
+    def _label_counts(self) -> Counter[str]:
+        return Counter(self.labels.values())
+
+    def _named(self, given: object) -> list[float]:
+        """The values whose category or label that is: as written; else as a number or a date; else in any case."""
+        names: list[tuple[float, Any]] = [*enumerate(self.categories or ()), *self.labels.items()]
+        names += [(code, self.name_of(code)) for code, label in self.labels.items() if self._label_counts[label] > 1]
+        readings: list[Callable[[Any], Any]] = [text_of, _as_number, in_days, fold]
+        for reading in readings:
+            wanted = reading(given)
+            if wanted is not None and (codes := {float(code) for code, name in names if reading(name) == wanted}):
+                return sorted(codes)
+        return []
+
+    def _number(self, given: object) -> float | None:
+        """The number in the data that was meant, though one of the two may have been rounded on its way."""
+        time = in_days(given)
+        number = time[0] if time and time[1] == self.unit else _as_number(given)
+        if number is None or number.is_integer() or not 1e-30 < abs(number) < 1e30:
+            return number
+        at = int(np.searchsorted(self.distinct, number))
+        for value in sorted(self.distinct[max(at - 1, 0) : at + 1].tolist(), key=lambda value: abs(value - number)):
+            is_in_single = abs(value) < 1e30 and (
+                float(np.float32(value)) == number or float(np.float32(number)) == value
+            )
+            if abs(value - number) <= _ROUNDING * abs(number) or (is_in_single and not value.is_integer()):
+                return float(value)
+        return number
 
 
-def _look_up(by_code: np.ndarray, codes: Floats) -> np.ndarray:
+def _as_number(given: object) -> float | None:
+    return parse_number(text_of(given))
+
+
+def look_up(by_code: np.ndarray, codes: Floats) -> np.ndarray:
+    """by_code[codes], with NaN where the code is."""
     return np.append(by_code, np.nan)[np.nan_to_num(codes, nan=-1).astype(np.intp)]
 
 
-def _clean(value: object) -> str:
-    if isinstance(value, float | np.floating):
-        return str(tidy_number(float(value)))
-    return unicodedata.normalize("NFC", str(value)).strip()
+def common_codes(one: Variable, other: Variable, of_one: Floats, of_other: Floats) -> tuple[Floats, Floats]:
+    """Some values of two columns, recoded to be equal where they mean the same, whatever codes each column has."""
+    are_numbers = one.categories is None and other.categories is None
+    if (one.categories == other.categories and one.labels == other.labels) or (
+        are_numbers and not (one.labels and other.labels)
+    ):
+        return of_one, of_other
+    # By label if the two share any; else by whichever of labels and codes the two have most in common.
+    pairs = list(itertools.product(*([_meanings(variable, by) for by in (True, False)] for variable in (one, other))))
+    if set(one.labels.values()) & set(other.labels.values()):
+        pairs = pairs[:1]
+    first, second = max(pairs, key=lambda pair: len(set(pair[0]) & set(pair[1])))
+    codes = pd.factorize(np.array([*first, *second], dtype=object))[0].astype(float)
+    return look_up(codes[: len(first)], one.places(of_one)), look_up(codes[len(first) :], other.places(of_other))
 
 
-def read_variable(table: Table, column: str) -> Variable:
-    series = table.frame[column]
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        codes = series.cat.codes.to_numpy()
-        categories = tuple(tidy_number(c) if isinstance(c, float) else c for c in series.cat.categories.tolist())
-        return Variable(column, np.where(codes < 0, np.nan, codes), categories, bool(series.cat.ordered))
-    if pd.api.types.is_complex_dtype(series):
-        raise DataError(f"Column {column!r} of {table.source} holds complex numbers. Give real ones.")
-    if pd.api.types.is_numeric_dtype(series):
-        values = series.to_numpy(dtype=float, na_value=np.nan)
-        if not (pd.api.types.is_integer_dtype(series) and (np.abs(values) >= 2**53).any()):
-            return Variable(column, values, labels=table.value_labels.get(column, {}))
-    try:
-        codes, distinct = pd.factorize(series)
-    except TypeError:
-        raise DataError(f"Column {column!r} of {table.source} holds lists or the like. Give one value a row.") from None
-    variable = _from_distinct(table, column, distinct.tolist(), codes)
-    return replace(variable, values=np.append(variable.values, np.nan)[codes])
-
-
-def _from_distinct(table: Table, column: str, distinct: Sequence[Any], codes: np.ndarray) -> Variable:
-    texts = [_clean(value) for value in distinct]
-    blank = [is_blank(text) for text in texts]
-    present = [text for text, is_missing in zip(texts, blank, strict=True) if not is_missing]
-    place = f"Column {column!r} of {table.source}"
-
-    def rows_with(chosen: Sequence[str]) -> str:
-        wanted = set(chosen)
-        return table.where(np.flatnonzero(np.isin(codes, [i for i, text in enumerate(texts) if text in wanted])))
-
-    words = [text for text in present if not is_number(text)]
-    if not words:
-        typed = [text for text, value in zip(texts, distinct, strict=True) if isinstance(value, str)]
-        mark = _decimal_mark(table, place, typed)
-        numbers = [
-            parse_number(text, mark if isinstance(v, str) else ".") for text, v in zip(texts, distinct, strict=True)
-        ]
-        values = np.array([np.nan if number is None else number for number in numbers])
-        digits = {text for text in present if text.isdigit()}
-        # As numbers, 007 and 7 would become one value, and so would long ids.
-        if len({float(text) for text in digits}) == len(digits):
-            return Variable(column, values)
-
-    warnings = []
-    if not words and len({int(text) for text in digits}) < len(digits):
-        warnings.append(f"{place} has codes such as 007 beside 7, so it is read as text, in which they differ.")
-    if "NA" in texts and present and all(re.fullmatch("[A-Z]{2}", text) for text in present):
-        blank[texts.index("NA")] = False
-        warnings.append(f"{place} holds two-letter codes, so NA is read as one of them. Leave missing values blank.")
-    categories = sorted({text for text, is_missing in zip(texts, blank, strict=True) if not is_missing})
-    if len({fold(text) for text in categories}) < len(categories):
-        folded = pd.Series(categories).map(fold)
-        twins = np.array(categories)[folded.duplicated(keep=False)].tolist()
-        warnings.append(
-            f"{place} has values that differ only in case or spacing, and they count as different: "
-            f"{first_few(map(repr, twins))}. Spell them alike if they are the same."
-        )
-    doubt = None
-    if words and 2 * sum(map(bool, map(_NUMBER_LIKE.fullmatch, present))) >= len(present):
-        doubt = (
-            f"{place} looks numeric but holds {first_few(map(repr, words))} ({rows_with(words)}). "
-            "Correct those values, or leave them blank."
-        )
-    place_of = {text: float(i) for i, text in enumerate(categories)}
-    values = np.array([place_of.get(text, np.nan) for text in texts])
-    return Variable(column, values, tuple(categories), doubt=doubt, warnings=tuple(warnings))
-
-
-def _decimal_mark(table: Table, place: str, texts: Sequence[str]) -> str:
-    proven = decimal_marks(texts)
-    if len(proven) > 1:
-        examples = [next(text for text in texts if decimal_marks([text]) == {mark}) for mark in ".,"]
-        raise DataError(f"{place} mixes decimal marks, as in {examples[0]} and {examples[1]}. Use one of them.")
-    if proven or table.decimal:
-        return proven.pop() if proven else str(table.decimal)
-    unclear = [text for text in texts if is_ambiguous(text) and ("," in text or table.point_may_group)]
-    if unclear:
-        raise DataError(
-            f"{place} has {first_few(unclear, shown=3)}, where the mark could be a decimal or separate thousands. "
-            'Say which is the decimal mark: read_network(..., decimal=",").'
-        )
-    return "."
-
-
-def with_numbers(table: Table, id_columns: Sequence[str | None]) -> pd.DataFrame:
-    """A copy of a table for the user, in which numbers that were read as text are numbers."""
-    frame = table.frame.copy()
-    frame.index = pd.RangeIndex(len(frame))
-    for place, (name, dtype) in enumerate(frame.dtypes.items()):
-        if dtype.kind != "O" or table.names.count(name) > 1:
-            continue
-        if name in id_columns:
-            (codes,), ids = encode_ids([(table, name)])
-            frame.isetitem(place, ids[codes])
-            continue
-        with suppress(DataError):
-            if (variable := read_variable(table, name)).categories is None:
-                is_whole = (variable.values == variable.values.round()).all() and np.abs(variable.values).max() < 2**53
-                frame.isetitem(place, variable.values.astype(np.int64) if is_whole else variable.values)
-    return frame
-
-
-def suspected_missing_codes(values: Floats) -> list[int | float]:
-    """Customary codes for 'no answer' that stand far beyond the other values."""
-    if not len(values) or not {float(np.fmin.reduce(values)), float(np.fmax.reduce(values))} & _CODES_FOR_MISSING:
-        return []
-    distinct = np.unique(values[np.isfinite(values)])
-    ordinary = distinct[~np.isin(distinct, list(_CODES_FOR_MISSING))]
-    if len(ordinary) < 2:
-        return []
-    step = np.diff(ordinary).max()
-    # Codes that continue the scale, as 9 does after 8, are part of it.
-    runs = np.split(distinct, np.flatnonzero(np.diff(distinct) >= 2 * step) + 1)
-    apart = [run for run in runs if run[0] > ordinary[-1] or run[-1] < ordinary[0]]
-    return [tidy_number(value) for run in apart for value in run]
+def _meanings(variable: Variable, by_label: bool) -> list[Any]:
+    plain = replace(variable, labels={})
+    labels = variable.labels if by_label else {}
+    return [canonical_id(labels.get(code) or plain.name_of(code)) for code in variable.distinct.tolist()]

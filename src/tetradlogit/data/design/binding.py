@@ -1,0 +1,165 @@
+"""A formula bound to a network, from which come the design of the whole and those of its groups."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
+from tetradlogit.core.workload import bytes_to_hold
+from tetradlogit.data.design.covariates import Covariates, Pairs
+from tetradlogit.data.design.definitions import (
+    define_on,
+    define_without_all_pairs,
+    naming_bad_dyads,
+    refuse_across_rows,
+)
+from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
+from tetradlogit.data.design.formula import Formula
+from tetradlogit.data.design.on_demand import ListedPlaces, OnDemand, needs_on_demand
+from tetradlogit.data.design.outcome import Outcome, direction_warnings, read_outcome
+from tetradlogit.data.network.structure import Structure
+from tetradlogit.errors import DataError, NoInformationError, option
+from tetradlogit.limits import check_memory
+
+
+@dataclass(frozen=True)
+class Binding:
+    """`is_part` says that the terms were defined on a larger network, of which this is one group."""
+
+    structure: Structure
+    outcome: Outcome
+    covariates: Covariates
+    is_part: bool = False
+
+    @classmethod
+    def of(cls, structure: Structure, formula: Formula, missing: list[Any]) -> Binding:
+        outcome = read_outcome(structure, formula.outcome, missing)
+        columns = [structure.table.find(wanted.column) for wanted in formula.inputs.values() if wanted.column]
+        if outcome.variable.name in columns:
+            raise DataError(
+                f"The outcome {formula.outcome!r} is on both sides of the formula. Remove it from the right."
+            )
+        return cls(structure, outcome, Covariates.of(structure, formula))
+
+    def design(self, *, on_demand: bool = False) -> Design:
+        return self.sparse_design() if on_demand else self.dense_design()
+
+    def dense_design(self) -> DenseDesign:
+        structure, pairs, values = self.structure, self._listed, self.outcome.variable.values
+        self._check_room()
+        if self._n_candidates > len(structure):
+            sender, receiver, place = structure.all_pairs()
+            listed = np.full(len(sender), -1, dtype=np.int32)
+            listed[place] = np.arange(len(structure))
+            pairs, values = Pairs(sender, receiver, listed), np.append(values, np.array(self.outcome.absent))[listed]
+        in_use = self.covariates.known(pairs) & ~np.isnan(values)
+        if not in_use.all():
+            pairs, values = pairs.take(in_use), values[in_use]
+        dropped = self._dropped(len(values))
+        with naming_bad_dyads(structure):
+            matrix = self.covariates.matrix(pairs) if self.is_part else define_on(structure, self.covariates, pairs)
+        return DenseDesign(**self._fields(pairs, values, len(values), dropped, distinct_values(values)), matrix=matrix)
+
+    def sparse_design(self) -> SparseDesign:
+        """Unlisted pairs are counted, and never written out."""
+        structure, covariates = self.structure, self.covariates
+        n_listed_complete = int(covariates.known(Pairs(structure.sender, structure.receiver)).sum())
+        n_unlisted = structure.count_pairs(*covariates.complete[:2]) - n_listed_complete
+        values = np.where(self._listed_in_use, self.outcome.variable.values, np.nan)
+        nobs = int(self._listed_in_use.sum()) + n_unlisted
+        dropped = self._dropped(nobs)
+        if not self.is_part and covariates.formula.terms:
+            with naming_bad_dyads(structure):
+                define_without_all_pairs(structure, covariates, self._in_use, nobs)
+        observed = distinct_values(np.append(values[self._listed_in_use], [self.outcome.absent] if n_unlisted else []))
+        evaluate = OnDemand(covariates, self._places if covariates.uses_dyad_columns else None)
+        return SparseDesign(**self._fields(self._listed, values, nobs, dropped, observed), evaluate=evaluate)
+
+    def defined_for_groups(self) -> Design:
+        """Define the terms on the whole network, so that each name means the same in every group."""
+        whole = self.design(on_demand=self._n_candidates > len(self.structure))
+        refuse_across_rows(self.covariates, "each group is fitted apart")
+        return whole
+
+    def in_group(self, group: int) -> Binding:
+        structure, listed = self.structure, self.structure.dyads_in(group)
+        senders, receivers = (
+            slice(*nodes.side.bounds[group : group + 2]) for nodes in (structure.senders, structure.receivers)
+        )
+        covariates = self.covariates.within(listed, senders, receivers)
+        return Binding(structure.in_group(group), self.outcome.take(listed), covariates, is_part=True)
+
+    @property
+    def _listed(self) -> Pairs:
+        return Pairs(self.structure.sender, self.structure.receiver, np.arange(len(self.structure)))
+
+    @cached_property
+    def _listed_in_use(self) -> Bools:
+        return self.covariates.known(self._listed) & ~np.isnan(self.outcome.variable.values)
+
+    @cached_property
+    def _places(self) -> ListedPlaces:
+        return ListedPlaces(self.structure)
+
+    @property
+    def _n_candidates(self) -> int:
+        return len(self.structure) if self.outcome.absent is None else self.structure.count_pairs()
+
+    def _in_use(self, sender: Ints, receiver: Ints) -> Pairs:
+        """The dyads in use among some pairs of positions, each pair of an undirected network in its usual order."""
+        if self.structure.kind == "undirected":
+            sender, receiver = np.minimum(sender, receiver), np.maximum(sender, receiver)
+        listed = self._places(sender, receiver)
+        pairs = Pairs(sender, receiver, listed)
+        is_pair = (sender != receiver) | (self.structure.kind == "bipartite")
+        return pairs.take(is_pair & self.covariates.known(pairs) & np.append(self._listed_in_use, True)[listed])
+
+    def _dropped(self, nobs: int) -> dict[str, int]:
+        reasons = {"self-tie": int(self.structure.self_ties.sum()), **self.outcome.dropped}
+        lacking = f"missing {', '.join(dict.fromkeys(self.covariates.incomplete))}"
+        reasons[lacking] = self._n_candidates - nobs - sum(self.outcome.dropped.values())
+        dropped = {reason: count for reason, count in reasons.items() if count}
+        if not nobs:
+            listing = "; ".join(f"{reason}: {count:,}" for reason, count in dropped.items())
+            raise NoInformationError(
+                f"No dyad is left to fit ({listing}). Check {option('missing')} and the blank values."
+            )
+        return dropped
+
+    def _fields(
+        self, pairs: Pairs, values: Floats, nobs: int, dropped: dict[str, int], observed: Floats
+    ) -> dict[str, Any]:
+        warnings = [*self.outcome.warnings, *self.covariates.warnings]
+        if len(observed) > 1:
+            warnings += direction_warnings(self.structure, self.outcome.variable)
+        return {
+            "structure": self.structure,
+            "outcome": self.outcome,
+            "terms": tuple(self.covariates.names),
+            "sender": pairs.sender,
+            "receiver": pairs.receiver,
+            "values": values,
+            "nobs": nobs,
+            "dropped": dropped,
+            "observed": observed,
+            "warnings": tuple(dict.fromkeys(warnings)),
+            "notes": tuple(dict.fromkeys([*self.structure.notes, *self.outcome.notes, *self.covariates.notes])),
+        }
+
+    def _check_room(self) -> None:
+        way_out = "Use fewer terms or fewer nodes."
+        if needs_on_demand(self.structure, "sampled"):
+            way_out = f"A tetrad fit with {option('method', 'sampled')} needs only the ties."
+        n_held = self._n_candidates * (2 if self.structure.kind == "undirected" else 1)
+        size = bytes_to_hold(n_held, len(self.covariates.formula.terms))
+        check_memory(size, f"Holding all {self._n_candidates:,} dyads", way_out)
+
+
+def outcome_design(structure: Structure, outcome: str, missing: Any) -> Design:
+    """A design with no covariates, for describing the outcome."""
+    binding = Binding.of(structure, Formula(outcome, (), {}, {}), missing)
+    return binding.design(on_demand=needs_on_demand(structure, "auto"))

@@ -1,0 +1,177 @@
+"""Giving each term one definition: its statistics, such as a median, and its categories.
+
+They come from all the dyads in use. Where those are too many to write out, the statistics come from a large
+random sample, which is the same for every seed, and a term that such a sample cannot pin down is refused.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.data.design.covariates import Covariates, NotFinite, Pairs
+from tetradlogit.data.design.expression import Evaluator, as_table
+from tetradlogit.data.design.terms import DyadColumn, why_not_finite
+from tetradlogit.data.network.structure import Structure
+from tetradlogit.errors import DataError, option
+
+_ALL_PAIRS_UP_TO = 2**22
+_SAMPLED_PAIRS = 2**21
+_COVERING_PAIRS = 200_000
+# A term may move by this share of its spread when its statistics come from a quarter of the sample.
+_MOST_DRIFT = 0.05
+# Finds the dyads in use among some pairs of positions.
+InUse = Callable[[Ints, Ints], Pairs]
+
+
+def define_on(structure: Structure, covariates: Covariates, pairs: Pairs) -> Floats:
+    """Define the terms on these dyads, and return their matrix. Undirected terms must be the same both ways."""
+    is_mirrored = any(isinstance(s, DyadColumn) and s.mirrored is not None for s in covariates.inputs.values())
+    if structure.kind != "undirected" or not (covariates.is_one_sided or is_mirrored):
+        return covariates.define(pairs)
+    if not covariates.is_one_sided:
+        covariates.factors(covariates.columns(pairs))  # Statistics count each pair once, as if it were listed once.
+    matrix, turned = np.split(covariates.define(pairs, both_ways=True), 2)
+    for name, one, other in zip(covariates.names, matrix.T, turned.T, strict=True):
+        if not len(differ := np.flatnonzero(np.abs(one - other) > 1e-12 * np.abs(one).max())):
+            continue
+        if not covariates.is_one_sided and pairs.listed is not None:
+            raise structure.refuse_directions(repr(name), pairs.listed[differ])
+        raise DataError(
+            f"The term {name} depends on which node comes first, which has no meaning in an undirected network. "
+            "Use a symmetric term, such as absdiff(x) or of_sender(x):of_receiver(x)."
+        )
+    return matrix
+
+
+def define_without_all_pairs(structure: Structure, covariates: Covariates, in_use: InUse, nobs: int) -> None:
+    """For a list of ties whose unlisted pairs are in the fit, and will be evaluated a batch at a time."""
+    rng = np.random.default_rng(0)
+    ends = [_covering_pairs(structure, covariates, rng), (structure.sender, structure.receiver)]
+    covering = in_use(*map(np.concatenate, zip(*ends[: 1 + covariates.uses_dyad_columns], strict=True)))
+    extremes = _extreme_pairs(structure, covariates, in_use)
+    both_ways = structure.kind == "undirected" and covariates.is_one_sided
+    trial = _learner(covariates, covariates.columns(covering), 1.0)
+    if trial.evaluator.has_learnt and structure.count_pairs() <= _ALL_PAIRS_UP_TO:
+        covering = in_use(*structure.all_pairs()[:2])
+    elif trial.evaluator.has_learnt:
+        sample = _joined(extremes, in_use(*_random_pairs(structure, rng)))
+        covariates.evaluator.share_seen = len(sample.sender) / nobs
+        covariates.factors(covariates.columns(sample, both_ways=both_ways))
+        quarter = sample.take(slice(len(sample.sender) // 4))
+        rough = _learner(covariates, covariates.columns(quarter, both_ways=both_ways), len(quarter.sender) / nobs)
+        define_on(structure, covariates, _joined(extremes, covering))
+        refuse_across_rows(covariates, "a sample of the ties is fitted")
+        _refuse_drift(covariates, rough, covariates.columns(covering))
+        covariates.notes.append(
+            f"Statistics inside the terms, such as means and knots, are those of {len(sample.sender):,} random pairs."
+        )
+        return
+    define_on(structure, covariates, covering if trial.evaluator.has_learnt else _joined(extremes, covering))
+    refuse_across_rows(covariates, "a sample of the ties is fitted")
+
+
+def refuse_across_rows(covariates: Covariates, occasion: str) -> None:
+    if covariates.across_rows:
+        raise DataError(
+            f"The term {covariates.across_rows[0]} of one dyad depends on the other dyads, so it would change its "
+            f"meaning when {occasion}. Compute it beforehand, or use a statistic such as x.median() or x.quantile(0.9)."
+        )
+
+
+@contextmanager
+def naming_bad_dyads(structure: Structure) -> Iterator[None]:
+    try:
+        yield
+    except NotFinite as error:
+        raise DataError(
+            f"The term {error.term} is infinite or undefined for the pair "
+            f"{structure.name_pairs(error.sender, error.receiver)}, {why_not_finite(error.term)}"
+        ) from None
+
+
+def _learner(covariates: Covariates, columns: dict[str, Floats], share_seen: float) -> Covariates:
+    """A copy whose statistics come from these rows."""
+    copy = replace(covariates, evaluator=Evaluator(covariates.evaluator.meanings, share_seen=share_seen))
+    copy.factors(columns)
+    return copy
+
+
+def _refuse_drift(covariates: Covariates, rough: Covariates, columns: dict[str, Floats]) -> None:
+    """A sum or a count grows with the sample, and a mean of a very rare value is mostly noise."""
+    roughly = rough.factors(columns)
+    for code, value in covariates.factors(columns).items():
+        one, other = as_table(value), as_table(roughly[code])
+        if one.dtype.kind in "biuf":
+            one, other = one.astype(float), other.astype(float)
+            is_steady = np.abs(one - other).mean() <= _MOST_DRIFT * np.abs(one - one.mean(axis=0)).mean()
+        else:
+            is_steady = (one != other).mean() <= _MOST_DRIFT / 10
+        if not is_steady:
+            raise DataError(
+                f"The term {covariates.formula.factor_text[code]} holds a statistic of all the pairs that a sample of "
+                f"them cannot give. Write its value as a number, or pass {option('method', 'exact')}."
+            )
+
+
+def _joined(*parts: Pairs) -> Pairs:
+    listed = None if parts[0].listed is None else np.concatenate([part.listed for part in parts])
+    return Pairs(np.concatenate([p.sender for p in parts]), np.concatenate([p.receiver for p in parts]), listed)
+
+
+def _random_pairs(structure: Structure, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Each pair of positions in one group is as likely as any other."""
+    senders, receivers = structure.senders.side, structure.receivers.side
+    sizes = senders.sizes * receivers.sizes.astype(float)
+    group = rng.choice(len(sizes), _SAMPLED_PAIRS, p=sizes / sizes.sum())
+    return rng.integers(senders.bounds[group], senders.bounds[group + 1]), rng.integers(
+        receivers.bounds[group], receivers.bounds[group + 1]
+    )
+
+
+def _covering_pairs(structure: Structure, covariates: Covariates, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Random pairs in which every node takes both roles, so that no node's category is overlooked."""
+    sides = list(zip((structure.senders.side, structure.receivers.side), covariates.complete, strict=False))
+    found: list[list[Ints]] = [[], []]
+    for role, ((side, known), (other_side, other_known)) in enumerate((sides, sides[::-1])):
+        partners = np.flatnonzero(other_known)
+        bounds = np.searchsorted(partners, other_side.bounds)
+        own = np.flatnonzero(known & (np.diff(bounds) > 0)[side.group])
+        own = np.tile(own, max(_COVERING_PAIRS // (2 * max(len(own), 1)), 2))
+        found[role].append(own)
+        found[1 - role].append(partners[rng.integers(bounds[side.group[own]], bounds[side.group[own] + 1])])
+    return np.concatenate(found[0]), np.concatenate(found[1])
+
+
+def _extreme_pairs(structure: Structure, covariates: Covariates, in_use: InUse) -> Pairs:
+    """The dyads at which each input is least and greatest, which a random sample would miss."""
+    ends = [(structure.sender[:0], structure.receiver[:0])]
+    for source in covariates.inputs.values():
+        if isinstance(source, DyadColumn):
+            ends.append((structure.sender, structure.receiver))
+            continue
+        sides = structure.senders.side, structure.receivers.side
+        senders, receivers = (
+            _ends_of_groups(side.group, values, known, structure.n_groups)
+            for side, values, known in zip(
+                sides, (source.of_senders, source.of_receivers), covariates.complete, strict=False
+            )
+        )
+        for sender in senders:
+            ends += [(sender[(sender >= 0) & (other >= 0)], other[(sender >= 0) & (other >= 0)]) for other in receivers]
+    candidates = in_use(*map(np.concatenate, zip(*ends, strict=True)))
+    columns = covariates.columns(candidates).values() if len(candidates.sender) else ()
+    return candidates.take(np.array([find(column) for column in columns for find in (np.argmin, np.argmax)], dtype=int))
+
+
+def _ends_of_groups(group: Ints, values: Floats, known: Bools, n_groups: int) -> list[Ints]:
+    """By group, the positions with the two lowest and the two highest values; -1 where it has too few."""
+    order = np.flatnonzero(known)[np.lexsort((values[known], group[known]))]
+    bounds = np.searchsorted(group[order], np.arange(n_groups + 1))
+    first, end = bounds[:-1], bounds[1:]
+    padded = np.append(order, -1)
+    return [padded[np.where((first <= at) & (at < end), at, -1)] for at in (first, first + 1, end - 2, end - 1)]

@@ -1,0 +1,126 @@
+"""From the values of a formula's factors to its columns: products, dummies and their names."""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tetradlogit.core.arrays import Floats
+from tetradlogit.data.design.expression import as_table
+from tetradlogit.data.design.formula import Formula, transforms
+from tetradlogit.data.design.operands import Categories
+from tetradlogit.errors import DataError, NoInformationError, first_few
+from tetradlogit.limits import MAX_TERMS, check_memory
+
+
+class Encoder:
+    """Its first matrix fixes the levels of each categorical factor, and so the columns and their `names`."""
+
+    def __init__(self, formula: Formula) -> None:
+        self.names: list[str] = []
+        self._formula = formula
+        self._levels: dict[str, list[Any]] = {}
+        self._spec: Any = None
+
+    def matrix(self, factors: Mapping[str, Any], n_dyads: int) -> Floats:
+        """`factors` has the values of the formula's factors, by their code."""
+        formula = self._formula
+        factors = {code: self._checked(code, value, n_dyads) for code, value in factors.items()}
+        if not self.names:
+            # Refuse an interaction of large factors before it is built.
+            widths = {code: max(len(levels) - 1, 1) for code, levels in self._levels.items()}
+            _check_size(sum(math.prod(widths.get(code, 1) for code in term) for term in formula.terms), n_dyads)
+        if not all(type(value) is np.ndarray and value.ndim <= 1 for value in factors.values()):
+            return self._through_formulaic(factors, n_dyads)
+        # Plain products need no formula machinery, which costs more than a small fit.
+        self.names = [":".join(formula.factor_text[code] for code in term) for term in formula.terms]
+        matrix = np.empty((n_dyads, len(self.names)), order="F")
+        for column, term in zip(matrix.T, formula.terms, strict=True):
+            column[:] = functools.reduce(np.multiply, (factors[code] for code in term))
+        return matrix
+
+    def _checked(self, code: str, value: Any, n_dyads: int) -> Any:
+        """Numbers as an array, categories with their levels fixed, and several columns as they are."""
+        table = None if isinstance(value, pd.Series) and value.dtype == "category" else as_table(value)
+        if table is not None and table.ndim and len(table) != n_dyads:
+            raise DataError(f"The term {self._formula.factor_text[code]} does not give one value a dyad.")
+        if table is not None and table.ndim > 1:
+            return value
+        if table is not None and table.dtype.kind in "biuf" and not isinstance(value, Categories):
+            return np.broadcast_to(table.astype(float, copy=False), n_dyads)
+        asked = value if isinstance(value, Categories) else Categories(value)
+        values = self._with_levels(code, asked)
+        return transforms()["C"](
+            values, asked.contrasts, levels=self._levels[code], spans_intercept=asked.spans_intercept
+        )
+
+    def _with_levels(self, code: str, asked: Categories) -> pd.Series:
+        """formulaic would code a value that it does not know as the base level, so that is refused here."""
+        values = pd.Series(getattr(asked.values, "__wrapped__", asked.values)).astype("category")
+        found = values.cat.categories[np.flatnonzero(np.bincount(values.cat.codes[values.cat.codes >= 0]))].tolist()
+        if code not in self._levels:
+            # For the names [T.2], not [T.2.0].
+            are_whole = all(isinstance(level, float) and level.is_integer() and abs(level) < 2**53 for level in found)
+            self._levels[code] = (
+                list(asked.levels) if asked.levels is not None else list(map(int, found)) if are_whole else found
+            )
+        levels = self._levels[code]
+        if strangers := [level for level in found if level not in set(levels)] + ["a blank"] * int(values.hasnans):
+            raise DataError(
+                f"{self._formula.factor_text[code]} met a value that is undefined or outside its levels: "
+                f"{first_few(strangers)}. List all of them, as in C(x, levels=[0, 1, 2]), or merge the rare ones."
+            )
+        place_of = {level: place for place, level in enumerate(levels)}
+        places = np.array([place_of.get(level, -1) for level in values.cat.categories.tolist()], dtype=np.intp)
+        return pd.Series(pd.Categorical.from_codes(places[values.cat.codes], pd.Index(levels, dtype=object)))
+
+    def _through_formulaic(self, factors: Mapping[str, Any], n_dyads: int) -> Floats:
+        from formulaic import Formula as FormulaicFormula
+        from formulaic.parser.types import Factor, Term
+
+        stand_ins = {code: f"_f{place}_" for place, code in enumerate(factors)}
+        context = {stand_ins[code]: value for code, value in factors.items()}
+        rows = pd.DataFrame(index=pd.RangeIndex(n_dyads))
+        if self._spec is not None:
+            return np.asarray(self._spec.get_model_matrix(rows, context=context), dtype=float)[:, 1:]
+        # With a constant in the formula, each categorical term leaves out its base level.
+        terms = [Term([Factor("1", eval_method="literal")])]
+        terms += [
+            Term([Factor(stand_ins[code], eval_method="python") for code in term]) for term in self._formula.terms
+        ]
+        texts = {stand_ins[code]: text for code, text in self._formula.factor_text.items()}
+
+        def as_written(text: str) -> str:
+            return re.sub("|".join(texts), lambda found: texts[found[0]], text)
+
+        try:
+            matrix = FormulaicFormula(terms, _ordering="none").get_model_matrix(
+                rows, context=context, output="numpy", na_action="ignore"
+            )
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise DataError(f"The formula's columns cannot be built: {as_written(str(error))}") from error
+        names = list(map(as_written, matrix.model_spec.column_names[1:]))
+        if not names:
+            raise NoInformationError(
+                f"{', '.join(texts.values())} has one category only, so there is nothing to estimate."
+            )
+        _check_size(len(names), n_dyads)
+        self._spec, self.names = matrix.model_spec, names
+        return np.asarray(matrix, dtype=float)[:, 1:]
+
+
+def _check_size(n_terms: int, n_dyads: int) -> None:
+    if n_terms > MAX_TERMS:
+        raise DataError(
+            f"The formula makes {n_terms:,} terms, and at most {MAX_TERMS} are allowed. Text columns become one "
+            "term a category: merge rare categories, and leave out sender and receiver dummies."
+        )
+    check_memory(24 * n_terms * n_dyads, f"A matrix of {n_terms} terms for {n_dyads:,} dyads", "Use fewer terms.")

@@ -1,0 +1,154 @@
+"""The outcome's scale: the order of its levels, and the cutoffs between them."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.data.design.outcome import Outcome, as_list, one_code_each, with_new_value
+from tetradlogit.data.io.cells import is_blank
+from tetradlogit.data.network.missing_codes import codes_in_outcome, means_no_answer
+from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.network.variable import Variable
+from tetradlogit.errors import DataError, NoInformationError, first_few, option, warn
+from tetradlogit.limits import MAX_CUTOFFS
+
+
+@dataclass(frozen=True)
+class Scale:
+    """`levels` is empty if numeric cutoffs bin the outcome. `reached` counts the cutoffs that each of the
+    sorted `codes` reaches; without codes, `bounds` are compared with the values themselves."""
+
+    levels: tuple[Any, ...]
+    cutoffs: tuple[Any, ...]
+    bounds: Floats
+    reached: Ints | None = None
+
+    @property
+    def bins(self) -> tuple[Any, ...]:
+        """A name for each number of cutoffs reached."""
+        if self.levels[1:] == self.cutoffs:
+            return self.levels
+        between = (f"{low} to < {high}" for low, high in itertools.pairwise(self.cutoffs))
+        return (f"< {self.cutoffs[0]}", *between, f">= {self.cutoffs[-1]}")
+
+    def only(self, place: int) -> Scale:
+        """The scale with just one of its cutoffs."""
+        one = replace(self, cutoffs=self.cutoffs[place : place + 1])
+        if self.reached is None:
+            return replace(one, bounds=self.bounds[place : place + 1])
+        return replace(one, reached=(self.reached > place).astype(np.int8))
+
+    def level_of(self, values: Floats) -> Ints:
+        if self.reached is None:
+            return np.searchsorted(self.bounds, values, side="right").astype(np.int8)
+        return self.reached[np.searchsorted(self.bounds, values)]
+
+
+def build_scale(structure: Structure, outcome: Outcome, observed: Floats, levels: Any, cutoffs: Any) -> Scale:
+    """`observed` has the sorted distinct codes of the dyads in use."""
+    variable = outcome.variable
+    if levels is not None:
+        variable, order = _given_order(structure, variable, observed, as_list("levels", levels))
+    else:
+        order = _natural_order(variable, observed)
+    if len(observed) < 2:
+        hint = (
+            f" If only ties are listed, pass {option('absent', 0)}." if len(structure) < structure.count_pairs() else ""
+        )
+        raise NoInformationError(
+            f"Every dyad in use has {variable.name} = {variable.name_of(observed[0])}, and a fit needs two "
+            f"levels.{hint}"
+        )
+    names = (
+        tuple(variable.name_of(code) for code in order) if len(order) <= MAX_CUTOFFS + 1 or levels is not None else ()
+    )
+    given = None if cutoffs is None else as_list("cutoffs", cutoffs)
+    if (len(order) - 1 if given is None else len(given)) > MAX_CUTOFFS:
+        raise DataError(
+            f"The outcome {variable.name!r} has {len(order):,} levels, and at most {MAX_CUTOFFS} cutoffs are allowed. "
+            f"Choose some with {option('cutoffs')}; for a continuous outcome any numbers will do, such as its "
+            "quartiles."
+        )
+    if given is None:
+        places = np.arange(1, len(order))
+    else:
+        codes = one_code_each(variable, given, "cutoffs")
+        if not given or (len(set(codes)) < len(codes) and None not in codes):
+            raise DataError(f"{option('cutoffs', given)} must name at least one cutoff, and each only once.")
+        if (variable.categories is None or variable.ordered) and (np.diff(order) > 0).all() and None not in codes:
+            bounds = np.sort(np.array(codes, dtype=float))
+            if not np.isfinite(bounds).all():
+                raise DataError(f"{option('cutoffs', given)} must be finite numbers.")
+            return Scale(names, tuple(variable.name_of(bound) for bound in bounds), bounds)
+        place_of = {code: place for place, code in enumerate(order) if place}
+        if unknown := [cutoff for cutoff, code in zip(given, codes, strict=True) if code not in place_of]:
+            raise DataError(
+                f"{option('cutoffs')} has {first_few(map(repr, unknown))}. A cutoff is a level above the lowest: "
+                f"{first_few(map(repr, names[1:]), shown=12)}."
+            )
+        places = np.sort([place_of[code] for code in codes])
+    by_code = np.argsort(order)
+    reached = np.searchsorted(places, by_code, side="right").astype(np.int8)
+    return Scale(names, tuple(variable.name_of(order[place]) for place in places), order[by_code], reached)
+
+
+def _natural_order(variable: Variable, observed: Floats) -> Floats:
+    """The observed codes from lowest to highest, with a warning if some look like codes for no answer."""
+    names = tuple(map(variable.name_of, observed[: MAX_CUTOFFS + 1]))
+    numbers = replace(variable, values=observed)
+    if variable.categories is not None:
+        in_use = Variable(variable.name, np.arange(len(observed), dtype=float), tuple(map(variable.name_of, observed)))
+        numbers = in_use.as_numbers() or in_use
+    suspects = codes_in_outcome(numbers.distinct) if numbers.categories is None and not numbers.unit else []
+    if suspects:
+        warn(
+            f"The outcome {variable.name!r} has {first_few(suspects)}, far from its other values. If that means "
+            f"no answer, pass {option('missing', suspects)}. If it is a real level, list it in {option('levels')}."
+        )
+    elif (variable.categories is None or variable.ordered) and (words := list(filter(means_no_answer, names))):
+        warn(
+            f"The outcome {variable.name!r} has {first_few(map(repr, words))} among its levels. If that means no "
+            f"answer, pass {option('missing', words)}. If it is a real level, list it in {option('levels')}."
+        )
+    if variable.categories is None or variable.ordered:
+        return observed
+    if numbers.categories is None and len(numbers.distinct) == len(observed):
+        return observed[np.argsort(numbers.values)]
+    if variable.doubt:
+        raise DataError(f"{variable.doubt} Values that mean no answer can go in {option('missing')}.")
+    found = first_few(map(repr, names), len(observed), shown=12)
+    raise DataError(
+        f"The outcome {variable.name!r} is text, with no order: {found}. "
+        f"List its levels from lowest to highest with {option('levels')}."
+    )
+
+
+def _given_order(
+    structure: Structure, variable: Variable, observed: Floats, levels: list[Any]
+) -> tuple[Variable, Floats]:
+    order = []
+    for level, code in zip(levels, one_code_each(variable, levels, "levels"), strict=True):
+        if level is None or level is pd.NA or (is_blank(str(level)) and code is None):
+            raise DataError(
+                f"{option('levels')} has {level!r}, which is read as a missing value. Recode that level in the data."
+            )
+        if code is None:
+            variable, code = with_new_value(variable, level, "levels")
+        order.append(code)
+    if len(set(order)) < len(order) or len(order) < 2:
+        raise DataError(f"{option('levels', levels)} must name at least two levels, each once, from lowest to highest.")
+    if len(outside := np.setdiff1d(observed, order)):
+        rows = np.flatnonzero(np.isin(variable.values, outside))
+        raise DataError(
+            f"The outcome {variable.name!r} has {first_few(repr(variable.name_of(code)) for code in outside[:100])}, "
+            f"outside {option('levels')} "
+            f"({structure.where(rows) if len(rows) else 'the value of ' + option('absent')}). Add them to "
+            f"{option('levels')}, or to {option('missing')} if they mean no answer."
+        )
+    return variable, np.array(order)

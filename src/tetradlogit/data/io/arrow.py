@@ -1,0 +1,72 @@
+"""Parquet and Feather files, and polars and Arrow tables. Their columns keep their types."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from tetradlogit.data.io.files import File, reading
+from tetradlogit.data.io.table import Table, from_frame
+from tetradlogit.errors import require
+
+_NULLABLE = {pa.bool_(): pd.BooleanDtype()} | {
+    getattr(pa, f"{sign.lower()}int{bits}")(): pd.api.types.pandas_dtype(f"{sign}Int{bits}")
+    for sign in ("", "U")
+    for bits in (8, 16, 32, 64)
+}
+_POLARS_ENUM = b"_PL_ENUM_VALUES2"
+
+
+def read_arrow_file(file: File) -> Table:
+    module = require(f"pyarrow.{file.format}", "parquet", f"Reading {file.format.title()} files")
+    with reading(file, file.format.title()):
+        table = module.read_table(pa.BufferReader(file.data))
+        # This restores an index and categories that pandas wrote.
+        frame = table.to_pandas(types_mapper=_NULLABLE.get, date_as_object=False)
+        for field in table.schema:
+            if (order := _enum_order(field)) is not None:
+                frame[field.name] = pd.Categorical(table[field.name].to_pylist(), order, ordered=True)
+    return from_frame(frame, file.name)
+
+
+def _enum_order(field: Any) -> list[str] | None:
+    """polars writes the order of an Enum beside the column, each value after its length in bytes: 3;low4;high."""
+    rest, order = (field.metadata or {}).get(_POLARS_ENUM), []
+    while rest and (length := re.match(rb"(\d+);", rest)):
+        end = length.end() + int(length[1])
+        order.append(rest[length.end() : end].decode())
+        rest = rest[end:]
+    return order or None
+
+
+def frame_from_native(source: Any) -> pd.DataFrame | None:
+    """Any table that narwhals knows, or None."""
+    import narwhals as nw
+
+    frame = nw.from_native(source, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    if not isinstance(frame, nw.DataFrame):
+        return None
+    columns: dict[str, Any] = {}
+    for name, dtype in frame.schema.items():
+        if (order := getattr(dtype, "categories", None)) is not None:  # an Enum
+            columns[name] = pd.Categorical(frame[name].to_list(), list(order), ordered=True)
+        elif dtype in (nw.Categorical, nw.Object, nw.Int128) and not frame.implementation.is_pyarrow():
+            # The order of a polars Categorical is only that of its rows, and Arrow has no type for the other two.
+            columns[name] = pd.Series(frame[name].to_list(), dtype=object)
+        else:
+            columns[name] = column_from_arrow(frame[name].to_arrow())
+    return pd.DataFrame(columns)
+
+
+def column_from_arrow(column: Any) -> pd.Series:
+    """An Arrow array in pandas' own types. Text stays in Arrow, and a dictionary counts only if it is ordered."""
+    if pa.types.is_dictionary(column.type) and not column.type.ordered:
+        column = column.cast(column.type.value_type)
+    if "string" in str(column.type) and not pa.types.is_nested(column.type) and not pa.types.is_dictionary(column.type):
+        return pd.Series(pd.arrays.ArrowExtensionArray(column.cast(pa.large_string())))
+    return column.to_pandas(types_mapper=_NULLABLE.get if column.null_count else None, date_as_object=False)

@@ -1,0 +1,138 @@
+"""Excel workbooks: .xlsx through openpyxl, and .xls through xlrd."""
+
+from __future__ import annotations
+
+import re
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from tetradlogit.data.io.cells import Unusable
+from tetradlogit.data.io.files import File, reading
+from tetradlogit.data.io.grid import TITLE_ROWS, Row, filled, locate_header, row_with
+from tetradlogit.data.io.options import ReadOptions
+from tetradlogit.data.io.table import Table
+from tetradlogit.errors import DataError, require
+from tetradlogit.limits import check_memory
+
+_HEAD_ROWS = 500
+_ERROR = "#N/A"
+_NOT_COMPUTED = Unusable(
+    "formulas that were never computed, as when a program wrote the workbook. Open it in a spreadsheet and save it"
+)
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells keep their types, and an empty one is "". A row ends at its last value."""
+
+    source: str
+    cells: list[list[Any]]
+
+    @property
+    def head(self) -> list[list[Any]]:
+        return self.cells[:_HEAD_ROWS]
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.cells)
+
+    def rows(self) -> Sequence[Row]:
+        return self.cells
+
+    def table(self, options: ReadOptions) -> Table:
+        header, names = locate_header(self.head, options, self.source)
+        numbers = [at for at in range(header + 1, len(self.cells)) if filled(self.cells[at])]
+        width = max(len(self.cells[at]) for at in (header, *numbers))
+        if options.columns and len(names) != width:
+            raise DataError(f"{self.source} has {width} columns, and {len(names)} names were given. Name each of them.")
+        body = [self.cells[at] + [""] * (width - len(self.cells[at])) for at in numbers]
+        names += [""] * (width - len(names))
+        frame = pd.DataFrame(body, [at + 1 for at in numbers], names, dtype=object)
+        in_use = [place for place, name in enumerate(names) if name or filled(frame.iloc[:, place])]
+        return Table(frame.iloc[:, in_use], self.source, decimal=options.decimal)
+
+
+def open_sheet(file: File, options: ReadOptions) -> Sheet:
+    with reading(file, "Excel"):
+        every = _xlsx_sheets(file) if file.data.startswith(b"PK") else _xls_sheets(file)
+    sheets = {name: _trimmed(rows) for name, rows in every.items() if any(map(filled, rows))}
+    if options.part is None:
+        # Sheets of notes stand beside many a sheet of data.
+        matching = {
+            name: rows for name, rows in sheets.items() if row_with(rows[:TITLE_ROWS], options.wanted) is not None
+        }
+        tabular = {name: rows for name, rows in sheets.items() if sum(len(filled(row)) > 1 for row in rows[:99]) > 3}
+        sheets = matching or tabular or sheets
+    return Sheet(file.name, options.choose_part(sheets, "sheet", file.name))
+
+
+def _trimmed(rows: list[list[Any]]) -> list[list[Any]]:
+    for row in rows:
+        while row and row[-1] == "":
+            row.pop()
+    while not rows[-1]:
+        rows.pop()
+    return rows
+
+
+def _xls_sheets(file: File) -> dict[str, list[list[Any]]]:
+    require("xlrd", "excel", "Reading Excel files")
+    frames = pd.read_excel(file.stream(), sheet_name=None, header=None, dtype=object, na_filter=False, engine="xlrd")
+    # pandas makes every whole number an integer, which would hide the digits that a long id has lost.
+    return {
+        name: [[_xls_cell(cell) for cell in row] for row in frame.to_numpy().tolist()] for name, frame in frames.items()
+    }
+
+
+def _xls_cell(cell: Any) -> Any:
+    return float(cell) if isinstance(cell, int) and abs(cell) >= 2**53 else _ERROR if pd.isna(cell) else cell
+
+
+def _xlsx_sheets(file: File) -> dict[str, list[list[Any]]]:
+    archive = zipfile.ZipFile(file.stream())
+    if not any(name.startswith("xl/") for name in archive.namelist()):
+        raise DataError(f"{file.name} is a zip archive, but not an Excel workbook. Unpack it, or save it as CSV.")
+    check_memory(10 * sum(member.file_size for member in archive.infolist()), f"Reading {file.name}", "Save it as CSV.")
+    openpyxl = require("openpyxl", "excel", "Reading Excel files")
+    sheets = {}
+    for sheet in openpyxl.load_workbook(file.stream(), read_only=True, data_only=True, keep_links=False).worksheets:
+        sheet.reset_dimensions()  # Some programs write wrong ones.
+        rows = [list(map(_xlsx_cell, row)) for row in sheet.rows]
+        xml = archive.read(sheet._worksheet_path)
+        if _FORMULA.search(xml):
+            with_formulas = openpyxl.load_workbook(file.stream(), read_only=True, keep_links=False)[sheet.title]
+            with_formulas.reset_dimensions()
+            _mark_uncomputed(rows, with_formulas, b"fullCalcOnLoad" in archive.read("xl/workbook.xml"))
+        for letters, first, last in _MERGED_DOWN.findall(xml):
+            _fill_down(rows[int(first) - 1 : int(last)], openpyxl.utils.column_index_from_string(letters.decode()) - 1)
+        sheets[sheet.title] = [["" if cell is None else cell for cell in row] for row in rows]
+    return sheets
+
+
+def _xlsx_cell(cell: Any) -> Any:
+    """None only where the file holds no value at all: a formula that gave empty text has the value ""."""
+    if cell.data_type == "e":
+        return _ERROR
+    return "" if cell.value is None and cell.data_type != "n" else cell.value
+
+
+def _mark_uncomputed(rows: list[list[Any]], with_formulas: Any, asks_to_compute: bool) -> None:
+    places = [(cell.row - 1, cell.column - 1) for row in with_formulas.rows for cell in row if cell.data_type == "f"]
+    # openpyxl stores no value for a formula. XlsxWriter stores 0 for each, and asks the spreadsheet to compute them.
+    all_are_stand_ins = asks_to_compute and all(rows[row][column] == 0 for row, column in places)
+    for row, column in places:
+        if all_are_stand_ins or rows[row][column] is None:
+            rows[row][column] = _NOT_COMPUTED
+
+
+def _fill_down(rows: list[list[Any]], column: int) -> None:
+    """A cell that is merged over several rows shows its value in each, though only the first stores it."""
+    for row in rows:
+        row += [None] * (column + 1 - len(row))
+        row[column] = rows[0][column]

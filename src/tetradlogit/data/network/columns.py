@@ -1,0 +1,292 @@
+"""From a column of any type to a `Variable`. Only the columns in use are read, and each of them as a whole."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.data.io.arrow import column_from_arrow
+from tetradlogit.data.io.cells import (
+    Unusable,
+    decimal_marks,
+    fold,
+    is_ambiguous,
+    is_blank,
+    is_number,
+    parse_number,
+    text_of,
+    tidy_number,
+)
+from tetradlogit.data.io.options import of_read_network
+from tetradlogit.data.io.table import Table
+from tetradlogit.data.io.times import cells_in_days, column_in_days, in_days
+from tetradlogit.data.network.variable import Variable, look_up
+from tetradlogit.errors import DataError, first_few, option
+
+# reticulate hands R's missing integers over as they are stored: the lowest integer of 32 or of 64 bits.
+R_MISSING = (-(2**31), -(2**63))
+_NUMBER_LIKE = re.compile(r"[^\w]{0,3}\d[\d.,' ]*[^\w]{0,3}")
+_DATE_LIKE = re.compile(r"\d{1,4}[/.-]\d\d?[/.-]\d{2,4}( .*)?|\d\d?[ -]?[A-Za-z]{3,9}[ -]?\d{2,4}")
+_USUAL_BLANKS = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", ".")
+_PERIODS = {"Y": "years", "Q": "quarters since 1970", "M": "months since 1970", "W": "weeks since 1970"}
+
+
+def cells_of(table: Table, column: str) -> pd.Series:
+    """The column in NumPy's or pandas' own types, or as Arrow text."""
+    series = table.frame[column]
+    if isinstance(series.dtype, pd.SparseDtype):
+        return series.sparse.to_dense()
+    if isinstance(series.dtype, pd.ArrowDtype) and arrow_text(series) is None:
+        return column_from_arrow(pa.chunked_array(series.array.__arrow_array__()))
+    return series
+
+
+def arrow_text(series: pd.Series) -> Any:
+    """The Arrow array behind a column of text, if it has one."""
+    if isinstance(series.array, pd.arrays.ArrowExtensionArray):
+        array = series.array.__arrow_array__()
+        if pa.types.is_string(array.type) or pa.types.is_large_string(array.type):
+            return array
+    return None
+
+
+def distinct_cells(table: Table, column: str, series: pd.Series) -> tuple[Ints, list[Any]]:
+    """A code for each row, -1 if it is empty, and the cell that each code stands for."""
+    try:
+        codes, distinct = pd.factorize(series)
+    except (TypeError, pa.ArrowException):
+        raise DataError(f"Column {column!r} of {table.source} holds lists or the like. Give one value a row.") from None
+    cells = _as_list(pd.Index(distinct, tupleize_cols=False))
+    if unusable := [code for code, cell in enumerate(cells) if isinstance(cell, Unusable)]:
+        rows = np.flatnonzero(np.isin(codes, unusable))
+        raise DataError(f"Column {column!r} has, in {table.where(rows)}, {cells[unusable[0]].reason}.")
+    return codes, cells
+
+
+def _as_list(index: pd.Index) -> list[Any]:
+    """Single-precision numbers stay so, where `tolist` would give them digits that they never had."""
+    index = pd.Index(np.asarray(index)) if isinstance(index, pd.CategoricalIndex) else index
+    is_single = str(index.dtype).lower() in ("float32", "float[pyarrow]")
+    return list(index.to_numpy(dtype=np.float32)) if is_single else index.tolist()
+
+
+def read_variable(table: Table, column: str) -> Variable:
+    series = cells_of(table, column)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        variable = _from_categories(table, column, series)
+    elif isinstance(series.dtype, pd.PeriodDtype):
+        variable = _from_periods(column, series)
+    elif series.dtype.kind in "mM":
+        days, unit = column_in_days(series)
+        variable = Variable(column, days, unit=unit)
+    elif series.dtype.kind == "c":
+        raise DataError(f"Column {column!r} of {table.source} holds complex numbers. Give real ones.")
+    elif (numbers := _numbers_in(series)) is not None:
+        variable = Variable(column, numbers, unit=table.units.get(column))
+    else:
+        codes, cells = distinct_cells(table, column, series)
+        variable = _from_cells(table, column, cells, codes)
+        variable = replace(variable, values=np.append(variable.values, np.nan)[codes])
+    return _with_labels(_without_r_missing(variable), table.value_labels.get(column, {}), table.source)
+
+
+def _numbers_in(series: pd.Series) -> Floats | None:
+    """The quick way, for numbers and for text that is plainly numbers. None leaves the column to `_from_cells`."""
+    if (text := arrow_text(series)) is not None:
+        return _plain_numbers(text)
+    if series.dtype.kind not in "biuf":
+        return None
+    with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN, which the sum makes quiet.
+        values = series.to_numpy(dtype=float, na_value=np.nan) + 0.0
+    if series.dtype.kind == "f" and series.dtype.itemsize == 2:
+        return values.astype(np.float16).astype(str).astype(float)
+    if series.dtype.kind == "f" and series.dtype.itemsize == 4:
+        # By way of its shortest digits, since single-precision 0.7 would widen to 0.699999988.
+        shown = np.asarray(pa.array(values.astype(np.float32)).cast(pa.string()).cast(pa.float64()))
+        return np.where(values == np.round(values), values, shown)
+    is_long = series.dtype.kind in "iu" and ((np.abs(values) >= 2**53) & (values != R_MISSING[1])).any()
+    return None if is_long else values
+
+
+def _plain_numbers(text: Any) -> Floats | None:
+    """Numbers whose reading is beyond doubt: no digit is lost, none is a code such as 007, and the mark is sure."""
+    text = pc.if_else(pc.is_in(text, pa.array(_USUAL_BLANKS, text.type)), None, text)
+    for mark in ".,":
+        marked = pc.match_substring(text, mark)
+        if pc.any(marked).as_py():
+            # One value proves the mark. If the first thousand do not, the slow way looks at them all.
+            if decimal_marks(text.filter(marked)[:1000].to_pylist()) != {mark}:
+                return None
+            text = pc.replace_substring(text, ",", ".") if mark == "," else text
+            break
+    from_zero = text.filter(pc.starts_with(text, "0"))
+    if pc.any(pc.and_(pc.ascii_is_decimal(from_zero), pc.not_equal(from_zero, "0"))).as_py():
+        return None
+    try:
+        values = np.asarray(text.cast(pa.float64()).to_numpy(), dtype=float)
+    except pa.ArrowInvalid:
+        return None
+    return None if (np.abs(values) >= 2**53).any() else values
+
+
+def _without_r_missing(variable: Variable) -> Variable:
+    if variable.categories is not None or not np.fmin.reduce(variable.values, initial=0) <= R_MISSING[0]:
+        return variable
+    return replace(variable, values=np.where(np.isin(variable.values, R_MISSING), np.nan, variable.values))
+
+
+def _from_periods(column: str, series: pd.Series) -> Variable:
+    frequency = series.dt.freq.name.partition("-")[0].removesuffix("E")
+    if frequency not in _PERIODS:
+        days, unit = column_in_days(series.dt.to_timestamp())
+        return Variable(column, days, unit=unit)
+    counts = np.where(series.isna(), np.nan, series.array.asi8 + (1970 if frequency == "Y" else 0))
+    return Variable(column, counts, unit=_PERIODS[frequency])
+
+
+def _from_categories(table: Table, column: str, series: pd.Series) -> Variable:
+    """Declared categories stay categories, in their order. Those that mean no value, such as "", are missing."""
+    names = [_category_name(cell) for cell in _as_list(series.cat.categories)]
+    texts, ordered = list(map(text_of, names)), bool(series.cat.ordered)
+    # On a scale that someone has put in order, "null" is a level.
+    blank, warnings = (
+        ([not text for text in texts], []) if ordered else _blanks(texts, f"Column {column!r} of {table.source}")
+    )
+    kept = list(dict.fromkeys(name for name, is_missing in zip(names, blank, strict=True) if not is_missing))
+    place_of = {name: float(place) for place, name in enumerate(kept)}
+    places = np.array([*(place_of.get(name, np.nan) for name in names), np.nan])
+    return Variable(column, places[series.cat.codes.to_numpy()], tuple(kept), ordered, warnings=tuple(warnings))
+
+
+def _category_name(cell: Any) -> Any:
+    if isinstance(cell, float | np.floating):
+        return tidy_number(float(str(cell)))
+    return text_of(cell) if isinstance(cell, str | bytes) else cell
+
+
+def _blanks(texts: list[str], place: str) -> tuple[list[bool], list[str]]:
+    """Which texts mean no value, and a warning if NA is Namibia or North America instead."""
+    blank = list(map(is_blank, texts))
+    present = [text for text, is_missing in zip(texts, blank, strict=True) if not is_missing]
+    if "NA" not in texts or not present or not all(re.fullmatch("[A-Z]{2}", text) for text in present):
+        return blank, []
+    warning = f"{place} holds two-letter codes, so NA is read as one of them. Leave missing values blank."
+    return [is_missing and text != "NA" for text, is_missing in zip(texts, blank, strict=True)], [warning]
+
+
+def _from_cells(table: Table, column: str, cells: list[Any], codes: Ints) -> Variable:
+    """A variable with a row for each distinct cell: numbers if all are, else times if all are, else categories."""
+    place, texts = f"Column {column!r} of {table.source}", list(map(text_of, cells))
+    blank, warnings = _blanks(texts, place)
+    present = [at for at, is_missing in enumerate(blank) if not is_missing]
+    values = np.full(len(cells), np.nan)
+    words = [at for at in present if not is_number(texts[at])]
+    if not words:
+        mark = _decimal_mark(table, column, [texts[at] for at in present if isinstance(cells[at], str)])
+        values[present] = [parse_number(texts[at], mark if isinstance(cells[at], str) else ".") for at in present]
+        # As numbers, 007 and 7 would become one value, and so would long ids.
+        digits = {texts[at] for at in present if texts[at].isdigit()}
+        if len(set(map(float, digits))) == len(digits):
+            return Variable(column, values)
+        if len(set(map(int, digits))) < len(digits):
+            warnings.append(f"{place} has codes such as 007 beside 7, so it is read as text, in which they differ.")
+    elif times := cells_in_days([cells[at] for at in present]):
+        values[present] = times[0]
+        return Variable(column, values, unit=times[1])
+
+    categories = sorted({texts[at] for at in present})
+    place_of = {text: float(at) for at, text in enumerate(categories)}
+    values[present] = [place_of[texts[at]] for at in present]
+    warnings += _spelling_warnings(categories, place)
+    odd, looks = _odd_ones_out(cells, texts, present, words)
+    doubt = None
+    if odd:
+        rows = table.where(np.flatnonzero(np.isin(codes, odd)))
+        found = first_few(repr(texts[at]) for at in odd)
+        doubt = f"{place} looks {looks} but holds {found} ({rows}). Correct those values, or leave them blank."
+    return Variable(column, values, tuple(categories), doubt=doubt, warnings=tuple(warnings))
+
+
+def _odd_ones_out(cells: list[Any], texts: list[str], present: list[int], words: list[int]) -> tuple[list[int], str]:
+    """The cells that keep a column from being numbers, or dates, when most of the others are."""
+    if words and 2 * sum(bool(_NUMBER_LIKE.fullmatch(texts[at]) or is_number(texts[at])) for at in present) >= len(
+        present
+    ):
+        return words, "numeric"
+    not_times = [at for at in present if in_days(cells[at]) is None]
+    return not_times if 2 * len(not_times) < len(present) else [], "like dates"
+
+
+def _spelling_warnings(categories: list[str], place: str) -> list[str]:
+    warnings = []
+    if len(set(map(fold, categories))) < len(categories):
+        twins = np.array(categories)[pd.Series(categories).map(fold).duplicated(keep=False)].tolist()
+        warnings.append(
+            f"{place} has values that differ only in case or spacing, and they count as different: "
+            f"{first_few(map(repr, twins))}. Spell them alike if they are the same."
+        )
+    if categories and all(map(_DATE_LIKE.fullmatch, categories)):
+        warnings.append(
+            f"{place} has dates such as {categories[0]}, whose day and month cannot be told for sure, so it is read "
+            "as text. Write them as 2020-12-31 to count them in days."
+        )
+    return warnings
+
+
+def _decimal_mark(table: Table, column: str, texts: Sequence[str]) -> str:
+    """From the column itself, or else from the user, or else from the file's other columns."""
+    place, proven = f"Column {column!r} of {table.source}", decimal_marks(texts)
+    if len(proven) > 1:
+        examples = [next(text for text in texts if decimal_marks([text]) == {mark}) for mark in ".,"]
+        raise DataError(f"{place} mixes decimal marks, as in {examples[0]} and {examples[1]}. Use one of them.")
+    if proven or table.decimal:
+        return proven.pop() if proven else str(table.decimal)
+    ambiguous = list(filter(is_ambiguous, texts))
+    if ambiguous and len(elsewhere := _marks_in_other_columns(table, column)) == 1:
+        return elsewhere.pop()
+    if unclear := [text for text in ambiguous if "," in text or table.point_may_group]:
+        raise DataError(
+            f"{place} has {first_few(unclear, shown=3)}, where the mark could be a decimal or separate thousands. "
+            f"Say which is the decimal mark, as with {option('decimal', ',')}{of_read_network()}."
+        )
+    return "."
+
+
+def _marks_in_other_columns(table: Table, column: str) -> set[str]:
+    marks = set()
+    for place, name in enumerate(table.names):
+        if name != column and name in table.written_alike:
+            texts = [text for text in table.frame.iloc[:, place].dropna().unique().tolist() if not is_blank(text)]
+            marks |= decimal_marks(texts) if all(map(is_number, texts)) else set()
+    return marks
+
+
+def _with_labels(variable: Variable, labels: Mapping[Any, str], source: str) -> Variable:
+    by_code = {}
+    for stored, label in labels.items():
+        code = variable.code_of(stored) if isinstance(stored, str) or variable.categories is not None else float(stored)
+        if code is not None and text_of(label):
+            by_code[code] = text_of(label)
+    if not by_code or variable.categories is not None:
+        return replace(variable, labels=by_code) if by_code else variable
+    numerals = [parse_number(by_code.get(code, "")) for code in variable.distinct.tolist()]
+    if None in numerals or len(set(numerals)) < len(numerals) or numerals == variable.distinct.tolist():
+        return replace(variable, labels=by_code)
+    # Stata's encode turns the texts 0, 1, 10, 2 into the codes 1, 2, 3, 4, and goes on showing the texts.
+    shown = np.array(numerals, dtype=float)
+    warning = (
+        f"Column {variable.name!r} of {source} stores the codes {first_few(map(tidy_number, variable.distinct))} "
+        f"and labels them {first_few(map(tidy_number, shown))}. The labels are taken as its numbers."
+    )
+    stored_codes = dict(zip(variable.distinct.tolist(), shown.tolist(), strict=True))
+    return Variable(
+        variable.name, look_up(shown, variable.places(variable.values)), stored_codes=stored_codes, warnings=(warning,)
+    )
