@@ -5,6 +5,7 @@ import pickle
 
 import literal
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
@@ -142,3 +143,24 @@ def test_too_many_tetrads_are_refused_with_their_number():
     network, truth = tl.simulate(200)
     with pytest.raises(tl.DataError, match=r"would have [\d,]{10,} rows"):
         tl.tetrads(truth.formula, network)
+
+
+def test_cutoffs_share_their_clusters_when_only_one_is_fitted_transposed():
+    rng, parts = np.random.default_rng(0), []
+    for group, shape in enumerate([(30, 20), (3, 25)]):
+        sender, receiver = np.indices(shape).reshape(2, -1) + 100 * group
+        x = rng.normal(size=len(sender))
+        y = np.digitize(x + rng.logistic(size=len(x)), [2.2, 3.4])
+        parts.append(pd.DataFrame({"group": group, "sender": sender, "receiver": receiver, "x": x, "y": y}))
+    network = tl.Network(pd.concat(parts), kind="bipartite", group="group")
+    influence = pd.concat([tl.fit("y ~ x", network, cutoffs=[m]).dyad_scores(influence=True) for m in (1, 2)], axis=1)
+    np.testing.assert_allclose(tl.fit("y ~ x", network).by_cutoff().cov, influence.T @ influence)
+    with pytest.warns(tl.TetradLogitWarning, match="only 2 groups"):
+        assert "Only one group" in tl.fit("y ~ x", network, vcov="group").by_cutoff().skipped[2]
+
+
+@pytest.mark.parametrize("kind", ["directed", "undirected", "bipartite"])
+def test_describe_fit_and_the_list_count_alike(kind):
+    network, truth = tl.simulate(15, kind=kind)
+    counted = network.describe("y").cutoffs["informative"].sum()
+    assert counted == tl.fit(truth.formula, network).n_informative == len(tl.tetrads(truth.formula, network))

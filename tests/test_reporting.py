@@ -173,3 +173,18 @@ def test_tables_name_their_extra(clean, monkeypatch):
     monkeypatch.setitem(sys.modules, "maketables", None)
     with pytest.raises(tl.TetradLogitError, match=r"tetradlogit\[tables\]"):
         tl.table(clean)
+
+
+def test_a_small_slope_keeps_its_digits(ratings, clean):
+    result = tl.fit("rating ~ metres", tl.Network(ratings.assign(metres=ratings["desk_distance"] * 1e5)))
+    text = tl.table([result, clean])
+    assert f"{result.params['metres']:.2e}" in text
+    assert f"{clean.params.iloc[0]:.3f}" in text
+
+
+def test_every_option_of_a_table_acts_or_is_reported(clean):
+    assert f"{clean.params.iloc[0]:.5f}" in tl.table(clean, digits=5)
+    with pytest.raises(tl.DataError, match="shows log odds"):
+        tl.table(clean, eform=True)
+    with pytest.warns(tl.TetradLogitWarning, match="Did you mean 'labels'"):
+        tl.table(clean, lables={})

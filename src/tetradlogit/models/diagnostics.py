@@ -78,6 +78,8 @@ class TetradDiagnostics:
                     continue
                 if lost := [term for term in design.terms if term not in solved.terms]:
                     skipped[cutoff] = f"{', '.join(lost)} is not identified there."
+                elif self.options.vcov == "group" and solved.estimate.sandwich.informative_groups() < 2:
+                    skipped[cutoff] = "Only one group has informative tetrads there, so it has no clustered error."
                 else:
                     fits[cutoff] = solved
             if not fits:

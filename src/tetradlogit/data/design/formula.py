@@ -107,6 +107,10 @@ def _parse(formula: str) -> Formula:
     try:
         parsed = formulaic.Formula(masked)
     except Exception as error:
+        if isinstance(error, SyntaxError) and re.search(r"\)\.\w", masked):
+            raise DataError(
+                f"The formula {formula!r} cannot be read. Put a term such as f(x).clip(0) in I()."
+            ) from None
         reason = (str(error).splitlines() or [type(error).__name__])[0]
         raise DataError(
             f"The formula {formula!r} cannot be read: {reason} Write it {_EXAMPLE}, with backticks around a name "

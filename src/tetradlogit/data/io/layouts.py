@@ -6,11 +6,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tetradlogit.data.io.cells import Id, fold
 from tetradlogit.data.io.files import File
-from tetradlogit.data.io.grid import Row, row_with
+from tetradlogit.data.io.grid import Row, filled, row_with
 from tetradlogit.data.io.matrix import Expected, NoMatrix, find_matrix
 from tetradlogit.data.io.nominations import refuse_nominations
 from tetradlogit.data.io.options import ReadOptions
@@ -23,7 +24,6 @@ from tetradlogit.errors import DataError, on_command_line, option
 # Titles, totals and blank lines may add this many rows to a square matrix.
 _SPARE_ROWS = 60
 _NARROWEST = 4
-_BLANK = "NA"
 _SEARCHED_ROWS = 20_000
 _PANDAS_READERS = {"excel": "excel", "stata": "stata", "spss": "spss", "parquet": "parquet", "feather": "feather"}
 
@@ -121,23 +121,20 @@ def _could_be_matrix(rows: Sequence[Row], n_rows: int, bipartite: bool) -> bool:
     width = max(map(len, rows), default=0)
     if _is_nearly_square(rows):
         return True
-    firsts = [str(row[0]) for row in rows if len(row)]
+    firsts = [str(row[places[0]]) for row in rows if (places := filled(row))]
     has_row_labels = len(set(firsts)) > 0.9 * len(firsts)
     return width >= _NARROWEST and (has_row_labels if bipartite else n_rows <= width + _SPARE_ROWS)
 
 
 def _rows_of(table: Table) -> list[list[Any]]:
     """A table as a grid under its header. A labelled column of ids shows its labels."""
-    columns = []
+    columns = [] if table.row_names is None else [["", *table.row_names]]
     for place, name in enumerate(table.names):
         column = table.frame.iloc[:, place]
-        cells = list(column.to_numpy() if column.dtype == "float32" else column.astype(object))
-        labels = table.value_labels.get(name, {}) if column.is_unique else {}
-        columns.append(
-            [name, *(_BLANK if pd.isna(cell) is True else labels.get(cell, cell) if labels else cell for cell in cells)]
-        )
-    if table.row_names is not None:
-        columns.insert(0, ["", *table.row_names])
+        cells = list(column.to_numpy() if column.dtype == "float32" else column.to_numpy(object, na_value=np.nan))
+        if (labels := table.value_labels.get(name)) and column.is_unique:
+            cells = [labels.get(cell, cell) for cell in cells]
+        columns.append([name, *cells])
     return list(map(list, zip(*columns, strict=True)))
 
 

@@ -5,14 +5,15 @@ Words are plainly labels. Whole numbers may be labels or ratings, and where both
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.io.cells import canonical_id, fold, is_blank, is_number, is_word, parse_number, text_of
+from tetradlogit.data.io.cells import Id, canonical_id, fold, is_blank, is_number, is_word, parse_number, text_of
 from tetradlogit.data.io.grid import TITLE_ROWS, Row, filled
 from tetradlogit.data.io.options import of_read_network
 from tetradlogit.data.io.roster import spelt_like
@@ -20,6 +21,9 @@ from tetradlogit.errors import DataError, first_few, option
 
 _LABEL_COLUMNS = 6
 _SAMPLE = 200
+_MOST_TRIALS = 200
+# With this share of a line's numbers beyond the range of the ratings, the line is not ratings.
+_MANY = 0.3
 
 
 class NoMatrix(DataError):
@@ -48,8 +52,11 @@ def find_matrix(rows: Sequence[Row], expected: Expected, column_labels: Sequence
     grid = _as_grid(_with_corner(rows))
     if not expected.bipartite and (corner := _labelled_corner(grid, expected)):
         return _frame(grid[corner[0] :], top=True, label_column=corner[1])
-    block = _block(rows, expected)
-    top, left = _two_sided_labels(block, expected) if expected.bipartite else _square_labels(block, expected)
+    if expected.bipartite:
+        block = next(_blocks(rows))
+        top, left = _two_sided_labels(block, expected)
+    else:
+        block, top, left = _square_block(rows, expected)
     return _frame(block, top=top, label_column=0 if left else None)
 
 
@@ -94,41 +101,55 @@ def _labelled_corner(grid: np.ndarray, expected: Expected) -> tuple[int, int] | 
     for column in in_use[:_LABEL_COLUMNS]:
         down = [canonical_id(cell) for cell in grid[:, column]]
         for row in range(min(len(grid) - 2, TITLE_ROWS)):
-            below = [label for label in down[row + 1 :] if label != ""]
-            cells = [cell for cell in grid[row, column + 1 :] if text_of(cell)]
-            if min(len(set(below)), len(set(map(text_of, cells)))) <= max(most, 0.8 * len(cells) - 1) // 2:
-                continue
-            across = spelt_like(cells, below)
-            shared = set(across).intersection(below)
-            # One label may be repeated by mistake, which is then reported. Ratings repeat all the time.
-            n_repeats = sum(label in shared for label in (*across, *below)) - 2 * len(shared)
-            if len(shared) > most and 2 * len(shared) > min(len(across), len(below)) and 5 * n_repeats < len(shared):
-                best, most = (row, column, shared), len(shared)
+            count = _count_shared(grid[row, column + 1 :], down[row + 1 :], more_than=most)
+            if count > most:
+                best, most = (row, column), count
     if best is None:
         return None
-    row, column, shared = best
-    if any(map(is_word, grid[row, column + 1 :])) and sum(map(is_word, grid[row, column + 1 :])) >= len(shared) / 2:
-        return row, column
-    are_whole = all(isinstance(label, int) or not is_number(label) or label.isdigit() for label in shared)
-    return (row, column) if are_whole and _numbers_are_labels(grid[row:, column:], expected) else None
+    block = grid[best[0] :, best[1] :]
+    if _are_words(block[0, 1:], block[1:, 1:]):
+        return best
+    # Numbers above or left of the corner show that it is a chance match inside the ratings.
+    is_inside = any(_count_numbers(row) > 2 for row in grid[: best[0]]) or _count_numbers(grid[best[0], : best[1]])
+    return best if not is_inside and _numbers_are_labels(block, expected) else None
+
+
+def _count_shared(header: np.ndarray, down: list[Id], more_than: int) -> int:
+    """The labels that a row and a column have in common; 0 if the two do not look like labels."""
+    cells, down = list(header[filled(header)]), [label for label in down if label != ""]
+    if min(len(set(down)), len(set(map(text_of, cells)))) <= more_than:
+        return 0
+    across = spelt_like(cells, down)
+    shared = set(across).intersection(down)
+    # One label may be repeated by mistake, which is then reported. Ratings repeat all the time.
+    n_repeats = sum(label in shared for label in (*across, *down)) - 2 * len(shared)
+    return len(shared) if 2 * len(shared) > min(len(across), len(down)) and 5 * n_repeats < len(shared) else 0
+
+
+def _count_numbers(line: np.ndarray) -> int:
+    return sum(is_number(text_of(cell)) for cell in line)
 
 
 def _numbers_are_labels(block: np.ndarray, expected: Expected) -> bool:
-    """The first row and column hold the same whole numbers. So do those of a symmetric matrix of distances."""
-    corner, size = text_of(block[0, 0]), len(block)
-    if not is_number(corner) and (size != block.shape[1] or corner != text_of(block[1, 1])):
-        return True
-    if size != block.shape[1]:
-        return False
+    """The first row and column hold the same numbers. So do those of an unlabelled matrix of distances or ranks."""
     across, down, body = block[0, 1:], block[1:, 0], block[1:, 1:]
-    stand_out, are_rising = _share_outside(across, body) > 0.1, _are_rising(across) and _are_rising(down)
+    corner, is_square = text_of(block[0, 0]), len(across) == len(down)
+    # Without labels the corner is on the diagonal, and so is a number or is marked like the next cell on it.
+    if not is_number(corner) and (not is_square or corner != text_of(body[0, 0])):
+        return True
+    has_margins = any(map(is_word, [*across, *down]))
+    if not is_square or not _are_mostly_whole(across) or (expected.counts[0] == len(block) and not has_margins):
+        return False
+    stand_out = _share_outside(across, body) > _MANY or not _are_mostly_whole(body[0, 1:])
+    are_rising = _are_rising(across) and _are_rising(down)
+    if set(map(canonical_id, across)) != set(map(canonical_id, down)):
+        return not is_number(corner) and (stand_out or are_rising or has_margins)
     sample = np.vectorize(text_of, otypes=[object])(block[:_SAMPLE, :_SAMPLE])
-    if (sample != sample.T).any():
-        are_same = set(map(canonical_id, across)) == set(map(canonical_id, down))
-        return are_same and (stand_out or are_rising or not is_number(corner))
-    if expected.counts[0] in (size, size - 1):
-        return expected.counts[0] == size - 1
-    if stand_out and (are_rising or not is_number(corner)):
+    is_symmetric = (sample == sample.T).all()
+    if not is_symmetric:
+        return stand_out or are_rising or (not is_number(corner) and (sample[0] == sample[:, 0]).all())
+    is_short_scale = len(set(sample[1:, 1:].ravel())) <= len(body)
+    if expected.counts[0] == len(body) or (stand_out and (are_rising or (is_short_scale and not is_number(corner)))):
         return True
     if not stand_out and not are_rising:
         return False
@@ -144,50 +165,44 @@ def _is_aside(row: Row, width: int) -> bool:
     return not places or (is_word(row[places[0]]) and len(places) <= (2 if width > 4 else 1) and width > 2)
 
 
-def _block(rows: Sequence[Row], expected: Expected) -> np.ndarray:
-    """The grid without its titles, footnotes and empty edges.
+def _blocks(rows: Sequence[Row]) -> Iterator[np.ndarray]:
+    """The grid without its titles, footnotes and empty edges, and then with more and more of them.
 
-    A sender who left every cell blank looks like one of those, so they are kept if that makes the matrix square.
+    In a matrix that leaves non-ties blank, the row of a sender with no ties looks just like a footnote.
     """
     width = max(map(len, rows))
-    asides = [_is_aside(row, width) for row in rows] + [False]
-    n_above, n_below = asides.index(False), [*asides[-2::-1], False].index(False)
-    if n_above >= len(rows):
-        n_above = n_below = 0
-    blocks = []
-    for first in range(n_above, -1, -1):
-        for end in range(len(rows) - n_below, len(rows) + 1):
-            grid = _as_grid(_with_corner(rows[first:end]))
-            used = [at for at in range(grid.shape[1]) if filled(grid[:, at])] or [0]
-            blocks += [grid[:, used[0] : used[-1] + 1], grid[:, : used[-1] + 1], grid[:, : len(grid)]][
-                : 3 if used[-1] < len(grid) else 2
-            ]
-            if expected.bipartite:
-                return blocks[0] if filled(grid[0])[:1] == used[:1] or used[0] else grid[:, : used[-1] + 1]
-            if fitting := [block for block in blocks[-3:] if _square_shape(block) is not None]:
-                return fitting[0]
-    return blocks[0]
+    is_data = [not _is_aside(row, width) for row in rows]
+    n_above, n_below = (flags.index(True) if any(flags) else 0 for flags in (is_data, is_data[::-1]))
+    for first, end in itertools.product(range(n_above, -1, -1), range(len(rows) - n_below, len(rows) + 1)):
+        grid = _as_grid(_with_corner(rows[first:end]))
+        used = [at for at in range(grid.shape[1]) if filled(grid[:, at])] or [0]
+        for start, stop in itertools.product((used[0], 0), range(used[-1] + 1, grid.shape[1] + 1)):
+            yield grid[:, start:stop]
 
 
 def _square_shape(block: np.ndarray) -> tuple[bool, bool] | None:
     """Whether the first row, and the first column, must be labels for the rest to be square."""
     n_rows, n_columns = block.shape
-    if n_rows == n_columns:
-        both = _could_label(block[0, 1:]) and _could_label(block[1:, 0]) and _are_words(block[0, 1:], block[1:, 1:])
-        return both, both
-    if n_rows == n_columns + 1 and _could_label(block[0]):
-        return True, False
-    if n_columns == n_rows + 1 and _could_label(block[:, 0]) and not _are_words(block[0, 1:], block[1:, 1:]):
-        return False, True
-    return None
+    if min(n_rows, n_columns) < 2 or abs(n_rows - n_columns) > 1:
+        return None
+    if n_rows > n_columns:
+        return (True, False) if _could_label(block[0]) else None
+    has_header = _is_line_of_labels(block[0, 1:], block[1:, 1:]) is True and not is_number(text_of(block[0, 0]))
+    if n_rows < n_columns:
+        return (False, True) if _could_label(block[:, 0]) and not has_header else None
+    both = has_header and _could_label(block[1:, 0]) and _are_words(block[0, 1:], block[1:, 1:])
+    return both, both
 
 
-def _square_labels(block: np.ndarray, expected: Expected) -> tuple[bool, bool]:
-    if (labels := _square_shape(block)) is not None:
-        return labels
-    top, left = _are_words(block[0, 1:], block[1:, 1:]), _are_words(block[1:, 0], block[1:, 1:])
+def _square_block(rows: Sequence[Row], expected: Expected) -> tuple[np.ndarray, bool, bool]:
+    """For a matrix with labels on one axis or none, or with two that do not match."""
+    for block in itertools.islice(_blocks(rows), _MOST_TRIALS):
+        if (labels := _square_shape(block)) is not None:
+            return block, *labels
+    block = next(_blocks(rows))
     if not is_number(text_of(block[0, 0])) and _could_label(block[0, 1:]) and _could_label(block[1:, 0]):
-        return True, True
+        return block, True, True
+    top, left = _are_words(block[0, 1:], block[1:, 1:]), _are_words(block[1:, 0], block[1:, 1:])
     raise NoMatrix(
         f"The matrix in {expected.source} has {len(block) - top} rows and {block.shape[1] - left} columns. Make it "
         f"square, or label its rows and columns alike so that it shows which are lacking. Pass "
@@ -201,14 +216,14 @@ def _two_sided_labels(block: np.ndarray, expected: Expected) -> tuple[bool, bool
         raise NoMatrix(f"{expected.source} holds no matrix. Give one row a sender and one column a receiver.")
     corner, body = text_of(block[0, 0]), block[1:, 1:]
     across, down = (line[filled(line)] for line in (block[0, 1:], block[1:, 0]))
-    has_distinct = len(across) > 1 and _could_label(across) and _could_label(down)
     # The first of V1, V2, V3 is a word too, but it is no corner.
-    starts_a_series = is_word(corner) and any(
-        _stem(corner) == _stem(line[0]) != "" for line in (across, down) if len(line)
-    )
-    has_corner = has_distinct and not is_number(corner) and not starts_a_series
-    if has_corner and False not in (_is_line_of_labels(down, body), _is_line_of_labels(across, body)):
-        return True, True
+    starts_a_series = any(_stem(corner) == _stem(line[0]) != "" for line in (across, down) if len(line))
+    if not is_number(corner) and not starts_a_series:
+        has_names = [
+            _are_words(line, body) or (_could_label(line) and _are_mostly_whole(line)) for line in (across, down)
+        ]
+        if all(has_names) and min(len(across), len(down)) > 1:
+            return True, True
     left = _settled(_is_line_of_labels(down, body), block, 1, expected)
     return _settled(_is_line_of_labels(block[0, int(left) :], block[1:, int(left) :]), block, 0, expected), left
 
@@ -224,7 +239,7 @@ def _is_line_of_labels(line: np.ndarray, body: np.ndarray) -> bool | None:
         return False
     if _are_words(line, body):
         return True
-    if not all(isinstance(label, int) or label.isdigit() or is_word(label) for label in map(canonical_id, line)):
+    if not _are_mostly_whole(line):
         return False
     outside, is_short_scale = _share_outside(line, body), len(set(map(text_of, body[:_SAMPLE, :_SAMPLE].ravel()))) <= 30
     if outside and _are_rising(line):
@@ -258,6 +273,11 @@ def _are_words(line: np.ndarray, body: np.ndarray) -> bool:
     words = [text_of(cell) for cell in line if is_word(cell)]
     in_body = set(map(text_of, body[:_SAMPLE, :_SAMPLE].ravel()))
     return len(line) > 1 and 2 * sum(word not in in_body for word in set(words)) > len(line)
+
+
+def _are_mostly_whole(line: np.ndarray) -> bool:
+    numbers = [label for label in map(canonical_id, line) if is_number(str(label))]
+    return 4 * sum(isinstance(label, int) or label.isdigit() for label in numbers) >= 3 * len(numbers)
 
 
 def _are_rising(line: np.ndarray) -> bool:

@@ -204,17 +204,17 @@ class _Judge:
         for at, label in enumerate(self.labels):
             at_edge = at >= len(self.labels) - _EDGE or (at < _EDGE and self.bipartite)
             if at_edge or not is_node[at]:
-                is_node[at] = self._is_node(at, label in on_both, _form(label) in forms)
+                is_node[at] = self._is_node(at, is_node[:at], label in on_both, _form(label) in forms)
         return is_node
 
-    def _is_node(self, at: int, is_on_both_axes: bool, looks_alike: bool) -> bool:
+    def _is_node(self, at: int, nodes_above: np.ndarray, is_on_both_axes: bool, looks_alike: bool) -> bool:
         label, line = self.labels[at], self.lines[at]
         texts, outside = _texts(line), self.scale.share_outside(line)
-        if outside and _adds_up(line, self.lines[:at][self.sure[:at]]):
+        if outside and _adds_up(line, self.lines[:at][nodes_above]):
             return False
         if _names_a_margin(label):
-            # A firm called Total is a node: it has ratings like any other, and both a row and a column.
-            return (is_on_both_axes or self.bipartite) and bool(texts) and not outside
+            # A firm called Total is a node: it has ratings like any other, and is named elsewhere too.
+            return (is_on_both_axes or self.bipartite or label in self.known) and bool(texts) and not outside
         if is_on_both_axes:
             return True
         if label in self.known and label != "":

@@ -166,7 +166,9 @@ def _best_split(text: str, wanted: tuple[str, ...], source: str) -> tuple[str, l
 
     def merit(separator: str) -> tuple[bool, float, bool]:
         rows = [row for _, row in splits[separator] if row]
-        alike = max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+        # A split inside quotes leaves one of them on its own.
+        widths = Counter(len(row) for row in rows if len(row) > 1 and not row[0].count('"') % 2)
+        alike = max(widths.values(), default=0)
         # In a file with one column, the odd line that splits says nothing.
         is_common = alike >= min(len(rows) / 10, 2)
         shows_wanted = len(wanted) > 1 and row_with(rows[:TITLE_ROWS], wanted) is not None

@@ -144,7 +144,7 @@ def _without_r_missing(variable: Variable) -> Variable:
 
 
 def _from_periods(column: str, series: pd.Series) -> Variable:
-    frequency = series.dt.freq.name.partition("-")[0].removesuffix("E")
+    frequency = series.dt.freq.rule_code.partition("-")[0].removesuffix("E")
     if frequency not in _PERIODS:
         days, unit = column_in_days(series.dt.to_timestamp())
         return Variable(column, days, unit=unit)

@@ -16,7 +16,7 @@ from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.footers import without_footers
 from tetradlogit.data.network.ids import encode_ids, read_ids
 from tetradlogit.data.network.node_table import NodeTable
-from tetradlogit.errors import DataError, first_few, option
+from tetradlogit.errors import DataError, first_few, option, warn
 from tetradlogit.limits import check_memory
 
 
@@ -104,6 +104,13 @@ def _by_label(
     # Pajek and UCINET number their nodes as well as label them, and so do the names V1, V2 and net1, net2.
     if relations.first_number and not found.every_name & set(labels) and set(found.stored) == set(numbers.tolist()):
         return given, numbers
+    has_no_ids = not found.every_name & set(labels) or len(found.stored) < len(labels) / 2
+    if has_no_ids and len(found.stored) < len(given.table) == len(labels) and relations.lacking is None:
+        warn(
+            f"{given.table.source} has no column of ids, so its rows are taken to follow those of {relations.source}. "
+            "Add the ids to be sure."
+        )
+        return NodeTable(given.table.with_column("node", labels), "node"), labels
     return given, labels
 
 

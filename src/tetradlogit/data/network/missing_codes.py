@@ -46,7 +46,8 @@ def codes_in_covariate(distinct: Floats) -> list[int | float]:
             return False
         is_unmistakable = cluster.max() <= -99 or cluster.min() >= 997
         is_only_negative = cluster.max() < -1 and ordinary[0] >= 0
-        is_far = gap > np.ptp(ordinary) * (2 if np.abs(cluster).min() <= _SMALL else 1)
+        # A small code is believed only beside a yes and a no.
+        is_far = gap > np.ptp(ordinary) and (np.abs(cluster).min() > _SMALL or (len(ordinary) == 2 and 5 <= gap <= 8))
         return bool(is_unmistakable or is_only_negative or is_far)
 
     return _clusters(distinct, are_codes)
