@@ -143,7 +143,8 @@ def _as_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
         except (UnicodeError, LookupError) as error:
             raise DataError(f"{name} cannot be read as {encoding} ({error}). Save it as UTF-8.") from None
     if b"\0" in data:
-        raise DataError(f"{name} is not text, nor a format that is known. Save it as CSV.")
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise DataError(f"{name} is not text (line {line} has a NUL byte), nor a format that is known. Save it as CSV.")
     if not data.isascii():
         try:
             data.decode()

@@ -50,8 +50,10 @@ def find_matrix(rows: Sequence[Row], expected: Expected, column_labels: Sequence
     if column_labels is not None:
         return _with_given_header(_as_grid(rows), list(column_labels), expected)
     grid = _as_grid(_with_corner(rows))
-    if not expected.bipartite and (corner := _labelled_corner(grid, expected)):
-        return _frame(grid[corner[0] :], top=True, label_column=corner[1])
+    for turned in () if expected.bipartite else (grid, grid[:, ::-1]):  # The rows' labels may stand on the right.
+        corner = _labelled_corner(turned, expected)
+        if corner and (turned is grid or is_word(turned[corner])):
+            return _frame(turned[corner[0] :], top=True, label_column=corner[1])
     if expected.bipartite:
         block = next(_blocks(rows))
         top, left = _two_sided_labels(block, expected)
@@ -190,8 +192,9 @@ def _square_shape(block: np.ndarray) -> tuple[bool, bool] | None:
     has_header = _is_line_of_labels(block[0, 1:], block[1:, 1:]) is True and not is_number(text_of(block[0, 0]))
     if n_rows < n_columns:
         return (False, True) if _could_label(block[:, 0]) and not has_header else None
-    both = has_header and _could_label(block[1:, 0]) and _are_words(block[0, 1:], block[1:, 1:])
-    return both, both
+    if not _are_words(block[0, 1:], block[1:, 1:]):
+        return False, False
+    return (True, True) if _could_label(block[1:, 0]) else None
 
 
 def _square_block(rows: Sequence[Row], expected: Expected) -> tuple[np.ndarray, bool, bool]:

@@ -230,6 +230,8 @@ class _Judge:
             return False
         if outside > 0.5 and (label == "" or not looks_alike):
             return False
+        if label == "":
+            raise DataError(f"A {self.noun} of {self.source} has ratings but no label. Give it its node's id.")
         if (outside > 0.5 and not _form(label)[1] and not self.bipartite) or not (looks_alike or self.bipartite):
             raise DataError(
                 f"The {self.noun} {label!r} of {self.source} is unlike the others, and its label is on one axis only. "

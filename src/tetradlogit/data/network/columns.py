@@ -193,7 +193,7 @@ def _from_cells(table: Table, column: str, cells: list[Any], codes: Ints) -> Var
         mark = _decimal_mark(table, column, [texts[at] for at in present if isinstance(cells[at], str)])
         values[present] = [parse_number(texts[at], mark if isinstance(cells[at], str) else ".") for at in present]
         # As numbers, 007 and 7 would become one value, and so would long ids.
-        digits = {texts[at] for at in present if texts[at].isdigit()}
+        digits = {texts[at] for at in present if texts[at].isdigit() and texts[at].isascii()}
         if len(set(map(float, digits))) == len(digits):
             return Variable(column, values)
         if len(set(map(int, digits))) < len(digits):
