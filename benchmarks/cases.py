@@ -75,8 +75,15 @@ def time_insteval(data: Path) -> Timing:
     return Timing(seconds(lambda: tl.fit(*insteval(data)), 3), peak_gigabytes())
 
 
+def _read_whole(path: Path) -> None:
+    """A network types a column only when a fit uses it, and pandas types them all."""
+    structure = tl.Network(path)._structure
+    for column in structure.variable_names:
+        structure.both_ways(column)
+
+
 def time_reading(n_rows: int) -> tuple[float, float]:
-    """A `Network` and `pandas.read_csv`, on a shuffled edge list of 50 rows a node."""
+    """A `Network` with all its columns typed, and `pandas.read_csv`, on a shuffled edge list of 50 rows a node."""
     rng, n_nodes = np.random.default_rng(0), n_rows // 50
     sender, receiver = np.divmod(rng.choice(n_nodes**2, n_rows, replace=False), n_nodes)
     columns = {
@@ -87,7 +94,7 @@ def time_reading(n_rows: int) -> tuple[float, float]:
     }
     with tempfile.TemporaryDirectory() as folder:
         pd.DataFrame(columns).to_csv(path := Path(folder, "dyads.csv"), index=False)
-        turns = [(seconds(lambda: tl.Network(path)), seconds(lambda: pd.read_csv(path))) for _ in range(9)]
+        turns = [(seconds(lambda: _read_whole(path)), seconds(lambda: pd.read_csv(path))) for _ in range(9)]
     return tuple(np.median(turns, axis=0))
 
 

@@ -129,7 +129,7 @@ class Result(Shown):
         return by_term | {"conf_int": intervals} | details
 
     def save(self, path: FilePath) -> None:
-        """Write the result as JSON, for `tl.load`. It holds no dyad and no node of the data."""
+        """Write the result as JSON, for `tl.load`. It holds no dyad, and no node but those that its notes name."""
         save_record(self._record, path)
 
     def __getattr__(self, name: str) -> Any:
