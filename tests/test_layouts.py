@@ -69,7 +69,7 @@ def test_any_labelled_matrix_is_read_rightly(tmp_path_factory, seed, style, bipa
     grid = [[rng.choice(["", "id", "sender", "from/to"]), *shown.columns], *shown.reset_index().to_numpy().tolist()]
     above = [["Class 4b, simulated"], []] if sometimes() else []
     below = [[], ["Source: none"]] if sometimes() else []
-    frame = pd.DataFrame([*above, *grid, *below])
+    frame = pd.DataFrame([row + [None] * (len(grid[0]) - len(row)) for row in (*above, *grid, *below)])
     path = tmp_path_factory.mktemp("matrix") / ("m.xlsx" if in_excel else "m.csv")
     if in_excel:
         frame.to_excel(path, header=False, index=False, startcol=int(sometimes()))

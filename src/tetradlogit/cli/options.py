@@ -61,9 +61,7 @@ def split_pairs(option: str, entries: list[str]) -> dict[str, str]:
 
 @dataclasses.dataclass
 class Data:
-    file: Annotated[
-        Path, Argument(help="A table of dyads, a matrix, or a file of a network program.", metavar="FILE")
-    ]
+    file: Annotated[Path, Argument(help="A table of dyads, a matrix, or a file of a network program.", metavar="FILE")]
     nodes: Annotated[Path | None, Option(help="A table with one row a node (a sender, if bipartite).")] = None
     receiver_nodes: Annotated[Path | None, Option(help="The table of receivers of a bipartite network.")] = None
     sender: Annotated[str, Option(help="The column of senders' ids.")] = "sender"
@@ -71,7 +69,8 @@ class Data:
     node_id: Annotated[str | None, Option(help="The node table's column of ids. Default: its first.")] = None
     kind: Annotated[str | None, Option(help="directed (the default), undirected or bipartite.")] = None
     absent: Annotated[
-        str | None, Option(help="The outcome of unlisted pairs and empty cells: 0 for a list of ties. Default: unobserved.")
+        str | None,
+        Option(help="The outcome of unlisted pairs and empty cells: 0 for a list of ties. Default: unobserved."),
     ] = None
     group: Annotated[str | None, Option(help="A column that splits the data into networks.")] = None
     matrix: Annotated[

@@ -42,6 +42,7 @@ class Sheet:
     def n_rows(self) -> int:
         return len(self.cells)
 
+    @property
     def rows(self) -> Sequence[Row]:
         return self.cells
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from tetradlogit.data.io.cells import Id, fold
 from tetradlogit.data.io.files import File
-from tetradlogit.data.io.grid import Row, filled, row_with
+from tetradlogit.data.io.grid import Row, row_with
 from tetradlogit.data.io.matrix import Expected, NoMatrix, find_matrix
 from tetradlogit.data.io.nominations import refuse_nominations
 from tetradlogit.data.io.options import ReadOptions
@@ -64,7 +64,7 @@ def read_table_or_matrix(file: File, options: ReadOptions, bipartite: bool, know
         ):
             return grid.table(options)
         n_rows = grid.n_rows
-        rows = grid.rows() if n_rows <= _SEARCHED_ROWS else grid.head
+        rows = grid.rows if n_rows <= _SEARCHED_ROWS else grid.head
     refuse_nominations(rows, file.name, _loader(file, grid))
     if _could_be_matrix(rows, n_rows, bipartite):
         try:
@@ -84,7 +84,7 @@ def read_matrices(files: Mapping[str, File], options: ReadOptions, bipartite: bo
         expected = Expected(file.name, bipartite, known.counts)
         if file.format in GRID_FORMATS:
             grid = open_grid(file, replace(options, wanted=()))
-            refuse_nominations(grid.rows(), file.name, _loader(file, grid))
+            refuse_nominations(grid.rows, file.name, _loader(file, grid))
             found[name] = _in_grid(grid, expected, options)
         elif file.format not in TYPED_FORMATS:
             raise DataError(f"{file.name} names its own variables. Pass its path alone, and no other matrix.")
@@ -121,7 +121,7 @@ def _could_be_matrix(rows: Sequence[Row], n_rows: int, bipartite: bool) -> bool:
     width = max(map(len, rows), default=0)
     if _is_nearly_square(rows):
         return True
-    firsts = [str(row[places[0]]) for row in rows if (places := filled(row))]
+    firsts = [next((str(cell) for cell in row if cell != ""), "") for row in rows if len(row)]
     has_row_labels = len(set(firsts)) > 0.9 * len(firsts)
     return width >= _NARROWEST and (has_row_labels if bipartite else n_rows <= width + _SPARE_ROWS)
 
@@ -139,7 +139,7 @@ def _rows_of(table: Table) -> list[list[Any]]:
 
 
 def _in_grid(grid: Any, expected: Expected, options: ReadOptions) -> _Found:
-    cells = find_matrix(grid.rows(), expected, options.columns)
+    cells = find_matrix(grid.rows, expected, options.columns)
     return _Found(cells, point_may_group=isinstance(grid, Text) and grid.separator == ";")
 
 

@@ -16,6 +16,7 @@ _NOMINATION = re.compile(r"friend|nom|choice|alter|partner|contact|pick|advis|bu
 _NOBODY = frozenset([0, -1, -9, -99, 99, 999, 9999])
 _ID_COLUMNS = 4
 _MOST = 0.9
+_FIRST_ROWS = 40
 
 
 def refuse_nominations(rows: Sequence[Row], source: str, loader: str) -> None:
@@ -23,7 +24,7 @@ def refuse_nominations(rows: Sequence[Row], source: str, loader: str) -> None:
 
     It is not read as it is, since only the user knows whether the order of the names is a ranking.
     """
-    rows = [row for row in rows if len(filled(row))]
+    rows = [row for row in rows if any(cell != "" for cell in row)]
     width = max(map(len, rows), default=0)
     top = next((at for at, row in enumerate(rows[:TITLE_ROWS]) if 2 * len(filled(row)) > width), 0)
     if len(rows) - top < 4 or width < 3:
@@ -36,7 +37,8 @@ def refuse_nominations(rows: Sequence[Row], source: str, loader: str) -> None:
         ids = [_id(row, id_column) for row in body]
         if id_column in series or len(set(ids)) < _MOST * len(ids):
             continue
-        named = series or [at for at in range(id_column + 1, width) if _holds_ids(body, at, set(ids))]
+        known = set(ids)
+        named = series or [at for at in range(id_column + 1, width) if _holds_ids(body[:_FIRST_ROWS], at, known)]
         is_called_so = bool(series) and _NOMINATION.search(header[series[0]]) is not None
         if len(named) > 1 and _names_others(body, ids, named, is_called_so):
             names: Sequence[object] = header + [""] * width if has_header else range(width)
@@ -52,7 +54,9 @@ def _id(row: Row, column: int) -> Id | None:
 def _is_header(row: list[str], body: Sequence[Row]) -> bool:
     """Whether a first row is words that occur nowhere below it, as a first respondent's friends would."""
     names = set(filter(None, row[1:]))
-    return all(map(is_word, names)) and names.isdisjoint(text_of(cell) for below in body for cell in below)
+    return all(map(is_word, names)) and names.isdisjoint(
+        text_of(cell) for below in body[:_FIRST_ROWS] for cell in below
+    )
 
 
 def _numbered_columns(header: list[str]) -> list[int]:
@@ -73,11 +77,17 @@ def _holds_ids(body: Sequence[Row], column: int, ids: set[Id | None]) -> bool:
 
 def _names_others(body: Sequence[Row], ids: list[Id | None], columns: list[int], is_called_so: bool) -> bool:
     """Nobody names themselves, or one person twice. Ratings repeat within a row, and ranks hit the own number."""
-    lists = [[value for at in columns if (value := _id(row, at)) is not None and value not in _NOBODY] for row in body]
-    answered = [(own, names) for own, names in zip(ids, lists, strict=True) if names]
-    is_clean = sum(own not in names and len(set(names)) == len(names) for own, names in answered)
-    everyone = {name for names in lists for name in names}
-    if len(answered) < 3 or is_clean < _MOST * len(answered) or len(everyone) <= max(map(len, lists)):
+    everyone: set[Id] = set()
+    n_answered = n_unclean = longest = 0
+    for own, row in zip(ids, body, strict=True):
+        names = [name for at in columns if (name := _id(row, at)) is not None and name not in _NOBODY]
+        n_answered += bool(names)
+        n_unclean += own in names or len(set(names)) < len(names)
+        if n_unclean > (1 - _MOST) * max(n_answered, _FIRST_ROWS):
+            return False
+        everyone.update(names)
+        longest = max(longest, len(names))
+    if n_answered < 3 or n_unclean > (1 - _MOST) * n_answered or len(everyone) <= longest:
         return False
     respondents = len(everyone.intersection(ids))
     return is_called_so or (2 * respondents > len(everyone) and 3 * respondents > len(ids))

@@ -92,7 +92,7 @@ class _Scale:
 
     def __init__(self, cells: np.ndarray) -> None:
         step = [max(size // _SAMPLE, 1) for size in cells.shape]
-        self.texts = set(_texts(cells[:: step[0], :: step[1]].ravel()))
+        self.texts = set(_texts(pd.unique(cells[:: step[0], :: step[1]].ravel())))
         self.numbers = _numbers(list(self.texts))
         self.is_numeric = 2 * np.isfinite(self.numbers).sum() > len(self.texts)
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,7 @@ from tetradlogit.data.io.table import Table
 from tetradlogit.errors import DataError
 
 _HEAD_BYTES = 2**16
-_HEAD_LINES = 8
+_HEAD_LINES, _HEAD_ROWS = 8, 500
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 # Spaces also stand inside values and titles, so they need a clear lead over another separator.
 _WEIGHT_OF_SPACES = 0.6
@@ -45,6 +47,7 @@ class Text:
         """At most this many."""
         return self.data.count(b"\n") + 1
 
+    @cached_property
     def rows(self) -> Sequence[Row]:
         return [row for _, row in split_rows(self.data.decode(), self.separator, self.source)]
 
@@ -155,8 +158,9 @@ def _head_of(data: bytes, start: int) -> str:
 
 def _split_head(text: str, separator: str, source: str) -> list[tuple[int, list[str]]]:
     rows: list[tuple[int, list[str]]] = []
+    n_blank = len(text) - len(text.lstrip("\n"))
     with suppress(DataError):  # The head may end inside a quote.
-        rows.extend(split_rows(text, separator, source))
+        rows.extend(itertools.islice(split_rows(text, separator, source), n_blank + _HEAD_ROWS))
     return rows
 
 

@@ -36,6 +36,7 @@ R_MISSING = (-(2**31), -(2**63))
 _NUMBER_LIKE = re.compile(r"[^\w]{0,3}\d[\d.,' ]*[^\w]{0,3}")
 _DATE_LIKE = re.compile(r"\d{1,4}[/.-]\d\d?[/.-]\d{2,4}( .*)?|\d\d?[ -]?[A-Za-z]{3,9}[ -]?\d{2,4}")
 _USUAL_BLANKS = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", ".")
+_PROOF_ROWS = 300
 _PERIODS = {"Y": "years", "Q": "quarters since 1970", "M": "months since 1970", "W": "weeks since 1970"}
 
 
@@ -116,25 +117,43 @@ def _numbers_in(series: pd.Series) -> Floats | None:
     return None if is_long else values
 
 
-def _plain_numbers(text: Any) -> Floats | None:
-    """Numbers whose reading is beyond doubt: no digit is lost, none is a code such as 007, and the mark is sure."""
-    text = pc.if_else(pc.is_in(text, pa.array(_USUAL_BLANKS, text.type)), None, text)
-    for mark in ".,":
-        marked = pc.match_substring(text, mark)
-        if pc.any(marked).as_py():
-            # One value proves the mark. If the first thousand do not, the slow way looks at them all.
-            if decimal_marks(text.filter(marked)[:1000].to_pylist()) != {mark}:
-                return None
-            text = pc.replace_substring(text, ",", ".") if mark == "," else text
-            break
-    from_zero = text.filter(pc.starts_with(text, "0"))
-    if pc.any(pc.and_(pc.ascii_is_decimal(from_zero), pc.not_equal(from_zero, "0"))).as_py():
+def plain_integers(text: Any) -> Ints | None:
+    """The integers in Arrow text that is nothing but their digits; None if it has anything else, such as 007."""
+    if text.null_count or not pc.all(pc.ascii_is_decimal(text)).as_py() or _has_padded_digits(text):
         return None
     try:
-        values = np.asarray(text.cast(pa.float64()).to_numpy(), dtype=float)
+        return np.asarray(text.cast(pa.int64()).to_numpy())
     except pa.ArrowInvalid:
         return None
-    return None if (np.abs(values) >= 2**53).any() else values
+
+
+def _has_padded_digits(text: Any) -> bool:
+    is_padded = pc.and_(pc.starts_with(text, "0"), pc.greater(pc.binary_length(text), 1))
+    return bool(pc.any(is_padded).as_py() and pc.any(pc.and_(is_padded, pc.ascii_is_decimal(text))).as_py())
+
+
+def _plain_numbers(text: Any) -> Floats | None:
+    """Numbers whose reading is beyond doubt: no digit is lost, none is a code such as 007, and the mark is sure."""
+    # One value proves the mark. If none of the first does, only whole numbers are read here.
+    proven = decimal_marks(text[:_PROOF_ROWS].drop_null().unique().to_pylist())
+    if len(proven) > 1 or _has_padded_digits(text):
+        return None
+    if (
+        "." not in proven
+        and not pc.all(pc.ascii_is_decimal(text)).as_py()
+        and pc.any(pc.match_substring(text, ".")).as_py()
+    ):
+        return None
+    text = pc.replace_substring(text, ",", ".") if "," in proven else text
+    try:
+        try:
+            numbers = text.cast(pa.float64())
+        except pa.ArrowInvalid:
+            numbers = pc.if_else(pc.is_in(text, pa.array(_USUAL_BLANKS, text.type)), None, text).cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    values = np.asarray(numbers.to_numpy(), dtype=float)
+    return values if max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0)) < 2**53 else None
 
 
 def _without_r_missing(variable: Variable) -> Variable:

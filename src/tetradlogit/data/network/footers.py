@@ -16,10 +16,9 @@ _MOST_ROWS = 8
 
 def without_footers(table: Table, id_columns: Sequence[str], ids_in_use: Callable[[Table], set[Id]]) -> Table:
     """The table without such rows, and with a note on them. `ids_in_use` is given the rows that surely are data."""
-    ids = [table.frame[column] for column in id_columns]
-    if len(table) <= 2 or all(column.dtype.kind in "iu" and not column.hasnans for column in ids):
-        return table
     id_places = [table.names.index(column) for column in id_columns]
+    if len(table) <= 2 or all(table.frame[column].dtype == np.int64 for column in id_columns):
+        return table
     end = len(table)
     while end > max(len(table) - _MOST_ROWS, 2) and _could_be_footer(_cells(table, end - 1), id_places):
         end -= 1

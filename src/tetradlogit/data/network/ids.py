@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from tetradlogit.core.arrays import Ints, distinct_values
 from tetradlogit.data.io.cells import Id, canonical_id, lost_digits, text_of
 from tetradlogit.data.io.table import Table
-from tetradlogit.data.network.columns import R_MISSING, arrow_text, cells_of, distinct_cells
+from tetradlogit.data.network.columns import R_MISSING, arrow_text, cells_of, distinct_cells, plain_integers
 from tetradlogit.errors import DataError, first_few, warn
 
+_THREADS_FROM = 100_000
 _THOUSAND = re.compile(r"[1-9]\d{0,2}[.,]000")
 
 
@@ -32,7 +32,7 @@ class IdColumn:
 
     @property
     def every_name(self) -> set[Id]:
-        return {*self.stored, *(() if self.labelled is None else self.labelled)} - {""}
+        return {*self.stored.tolist(), *(() if self.labelled is None else self.labelled)} - {""}
 
     def share_in(self, names: set[Id]) -> float:
         """The share of its ids that are among the names, as stored or as labelled."""
@@ -42,7 +42,7 @@ class IdColumn:
 
 def read_ids(table: Table, column: str) -> IdColumn:
     series = cells_of(table, column)
-    if (integers := _plain_integers(series)) is not None and column not in table.value_labels:
+    if (integers := _integers_in(series)) is not None and column not in table.value_labels:
         codes, distinct = pd.factorize(integers)
         return IdColumn(table, column, codes, pd.Index(distinct))
     codes, cells = distinct_cells(table, column, series)
@@ -72,18 +72,11 @@ def read_ids(table: Table, column: str) -> IdColumn:
     )
 
 
-def _plain_integers(series: pd.Series) -> Ints | None:
+def _integers_in(series: pd.Series) -> Ints | None:
     """The usual ids, read quickly: integers, or text that is nothing but their digits."""
     if (text := arrow_text(series)) is not None:
-        if text.null_count or not pc.all(pc.ascii_is_decimal(text)).as_py():
-            return None
-        if pc.any(pc.not_equal(text.filter(pc.starts_with(text, "0")), "0")).as_py():
-            return None
-        try:
-            return np.asarray(text.cast(pa.int64()).to_numpy())
-        except pa.ArrowInvalid:
-            return None
-    if series.dtype.kind != "i" or series.hasnans:
+        return plain_integers(text)
+    if series.dtype.kind != "i" or (series.dtype != np.int64 and series.hasnans):
         return None
     integers = series.to_numpy(dtype=np.int64)
     return None if integers.min(initial=0) <= R_MISSING[0] else integers
@@ -114,11 +107,14 @@ def encode_ids(columns: Sequence[tuple[Table, str]]) -> tuple[list[Ints], np.nda
 
 def _encode_small_integers(columns: Sequence[tuple[Table, str]]) -> tuple[list[Ints], np.ndarray] | None:
     """By a table with a place for every possible id, which is several times faster than hashing."""
-    plain = []
-    for table, column in columns:
-        if column in table.value_labels or (integers := _plain_integers(cells_of(table, column))) is None:
-            return None
-        plain.append(integers)
+    if any(column in table.value_labels for table, column in columns):
+        return None
+    cells = [cells_of(table, column) for table, column in columns]
+    with ThreadPoolExecutor() as pool:
+        found = list((pool.map if len(cells[0]) > _THREADS_FROM else map)(_integers_in, cells))
+    plain = [integers for integers in found if integers is not None]
+    if len(plain) < len(found):
+        return None
     bound = max(int(ids.max(initial=0)) + 1 for ids in plain)
     if bound > 8 * sum(map(len, plain)) or min(ids.min(initial=0) for ids in plain) < 0:
         return None

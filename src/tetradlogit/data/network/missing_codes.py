@@ -14,6 +14,7 @@ from tetradlogit.data.io.cells import tidy_number
 # 7 to 9 and 96 to 99 at any length, 66, 77 and 88, their negatives, -1 to -9, and RSiena's 10 and 11.
 _CUSTOMARY = re.compile(r"-[1-9]|[6-9]|1[01]|-?(9+[5-9]|([5-8])\2+)")
 _LONGEST_CLUSTER = 6
+_LONGEST_SCALE = 30
 _SMALL = 11
 _NO_ANSWER = re.compile(
     r"refus|don.?t know|do not know|no (answer|response)|not (applicable|answered|asked)|missing|^(dk|n/?a)$",
@@ -64,7 +65,11 @@ def _are_customary(values: Floats) -> bool:
 def _clusters(distinct: Floats, are_codes: Test) -> list[int | float]:
     """The most values at the two ends of a sorted list that pass for codes, leaving at least two that do not."""
     distinct = distinct[np.isfinite(distinct)]
-    if len(distinct) > 1000 and not (_are_customary(distinct[:1]) or _are_customary(distinct[-1:])):
+    steps = np.diff(distinct)
+    # Most columns have no gap, or are too long to be a scale and end in no code.
+    if len(steps) < 2 or steps.max() < 2 * steps.min():
+        return []
+    if len(distinct) > _LONGEST_SCALE and not (_are_customary(distinct[:1]) or _are_customary(distinct[-1:])):
         return []
     sizes = itertools.product(range(_LONGEST_CLUSTER + 1), repeat=2)
     for n_low, n_high in sorted(sizes, key=sum, reverse=True):

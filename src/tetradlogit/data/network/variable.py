@@ -74,6 +74,8 @@ class Variable:
 
         The list is read as a whole. If it is all labels, "2" is the label; otherwise it is the code.
         """
+        if self.categories is None and not self.labels and not self.stored_codes:
+            return [[] if number is None else [number] for number in map(self._number, given)]
         named = [self._named(item) if self.categories is not None or isinstance(item, str) else [] for item in given]
         if self.categories is not None or all(named):
             return named
@@ -84,8 +86,9 @@ class Variable:
 
     def label_clash(self, given: object, code: float) -> str | None:
         """A warning, if a number was taken as a code although it is also the label of another."""
-        others = [other for other in self._named(text_of(given)) if other != code]
-        if self.categories is not None or not others:
+        if self.categories is not None or not self.labels:
+            return None
+        if not (others := [other for other in self._named(text_of(given)) if other != code]):
             return None
         return (
             f"In {self.name!r}, {given} is both a code (labelled {self.name_of(code)!r}) and the label of code "
@@ -129,7 +132,7 @@ class Variable:
 
     def _number(self, given: object) -> float | None:
         """The number in the data that was meant, though one of the two may have been rounded on its way."""
-        time = in_days(given)
+        time = in_days(given) if self.unit else None
         number = time[0] if time and time[1] == self.unit else _as_number(given)
         if number is None or number.is_integer() or not 1e-30 < abs(number) < 1e30:
             return number
@@ -144,7 +147,7 @@ class Variable:
 
 
 def _as_number(given: object) -> float | None:
-    return parse_number(text_of(given))
+    return float(given) if isinstance(given, int) else parse_number(text_of(given))
 
 
 def look_up(by_code: np.ndarray, codes: Floats) -> np.ndarray:
