@@ -10,12 +10,12 @@ import numpy as np
 from measure import seconds
 
 import tetradlogit as tl
-from tetradlogit.core import zolotarev
-from tetradlogit.core.kernels.sums import sum_pairs
 from tetradlogit.core.runner import Runner, serial_blas
+from tetradlogit.core.tetrad.engines.compiled.kernels import zolotarev
+from tetradlogit.core.tetrad.engines.compiled.kernels.sums import sum_pairs
 from tetradlogit.data.network.network import design_of
+from tetradlogit.models.estimation import source_for
 from tetradlogit.models.options import FitOptions
-from tetradlogit.models.solve import source_for
 from tetradlogit.progress import Progress
 
 N_NODES = 400

@@ -13,8 +13,8 @@ import pandas as pd
 import tetradlogit as tl
 from tetradlogit.cli.main import main
 from tetradlogit.core.runner import Runner
+from tetradlogit.models.fit import fit_with
 from tetradlogit.models.options import FitOptions
-from tetradlogit.models.tetrad import fit_with
 from tetradlogit.progress import Progress
 
 ROOT = Path(__file__).parents[1]

@@ -10,7 +10,8 @@ import pytest
 from support import CLASSROOM, MODELS, RATINGS, STUDENTS, as_network, fit_on, python, random_arrays
 
 import tetradlogit as tl
-from tetradlogit.core import buffers, zolotarev
+from tetradlogit.core.tetrad.engines.compiled import buffers
+from tetradlogit.core.tetrad.engines.compiled.kernels import zolotarev
 
 
 def assert_close_to_direct(formula, network, **options):

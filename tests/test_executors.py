@@ -14,8 +14,8 @@ from support import assert_same_fit, python
 
 import tetradlogit as tl
 from tetradlogit.core.runner import Runner
+from tetradlogit.models.fit import fit_with
 from tetradlogit.models.options import FitOptions
-from tetradlogit.models.tetrad import fit_with
 
 DENSE = {"n_nodes": 160}
 SPARSE = {"n_nodes": 1200, "slopes": {"same(g)": 1, "np.log1p(absdiff(z))": -1}, "ties_per_node": 5}

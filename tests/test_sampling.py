@@ -7,9 +7,9 @@ import pytest
 from support import MODELS
 
 import tetradlogit as tl
-from tetradlogit.core import tie_sample
+from tetradlogit.core.tetrad.engines.ties import engine as tie_sample
 from tetradlogit.data.design import on_demand
-from tetradlogit.models import solve
+from tetradlogit.models import estimation as solve
 
 NODE_TERMS = {"same(g)": 1, "absdiff(z)": -0.5}
 

@@ -9,8 +9,8 @@ from scipy.special import expit
 from support import MODELS
 
 import tetradlogit as tl
-from tetradlogit.studies import montecarlo
-from tetradlogit.studies.statistics import summarise
+from tetradlogit.studies.simulation import monte_carlo as montecarlo
+from tetradlogit.studies.simulation.statistics import summarise
 
 NODE_TERMS = {"same(g)": 1, "absdiff(z)": -0.5}
 

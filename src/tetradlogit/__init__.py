@@ -17,38 +17,38 @@ from tetradlogit.version import __version__
 if TYPE_CHECKING:
     from tetradlogit.data.network.network import Network
     from tetradlogit.data.network.read import read_network
-    from tetradlogit.models.groups import fit_by_group
-    from tetradlogit.models.listing import tetrads
-    from tetradlogit.models.ordered import ordered_logit
-    from tetradlogit.models.tetrad import fit
+    from tetradlogit.models.by_group import fit_by_group
+    from tetradlogit.models.compare import compare
+    from tetradlogit.models.fit import fit
+    from tetradlogit.models.ordered_logit import ordered_logit
+    from tetradlogit.models.tetrads import tetrads
     from tetradlogit.report.adjacency import plot_adjacency
-    from tetradlogit.report.comparison import compare
     from tetradlogit.report.plots import plot_coefficients, plot_cutoffs, plot_groups
     from tetradlogit.report.tables import table
     from tetradlogit.results.result import Result, load
-    from tetradlogit.studies.friendship_data import load_friendship
-    from tetradlogit.studies.montecarlo import monte_carlo
-    from tetradlogit.studies.simulation import simulate
+    from tetradlogit.studies.replication.friendship_data import load_friendship
+    from tetradlogit.studies.simulation.monte_carlo import monte_carlo
+    from tetradlogit.studies.simulation.simulate import simulate
 
 # Imported on first use, so that `import tetradlogit` and `--help` wait for no heavy library.
 _HOMES = {
     "Network": "data.network.network",
     "Result": "results.result",
-    "compare": "report.comparison",
-    "fit": "models.tetrad",
-    "fit_by_group": "models.groups",
+    "compare": "models.compare",
+    "fit": "models.fit",
+    "fit_by_group": "models.by_group",
     "load": "results.result",
-    "load_friendship": "studies.friendship_data",
-    "monte_carlo": "studies.montecarlo",
-    "ordered_logit": "models.ordered",
+    "load_friendship": "studies.replication.friendship_data",
+    "monte_carlo": "studies.simulation.monte_carlo",
+    "ordered_logit": "models.ordered_logit",
     "plot_adjacency": "report.adjacency",
     "plot_coefficients": "report.plots",
     "plot_cutoffs": "report.plots",
     "plot_groups": "report.plots",
     "read_network": "data.network.read",
-    "simulate": "studies.simulation",
+    "simulate": "studies.simulation.simulate",
     "table": "report.tables",
-    "tetrads": "models.listing",
+    "tetrads": "models.tetrads",
 }
 
 __all__ = [

@@ -120,7 +120,7 @@ def simulations(
       tetradlogit replicate simulations --out replication --replications 100
     """
     from tetradlogit.core.runner import usable_cores
-    from tetradlogit.studies.replicate_simulations import replicate_simulations
+    from tetradlogit.studies.replication.simulations import replicate_simulations
 
     with compute.keywords() as running, ExitStack() as stack:
         if running["executor"] is None and (cores := compute.threads or usable_cores()) > 1:
@@ -139,8 +139,8 @@ def friendship(
     Example:
       tetradlogit replicate friendship --data vdBunt_data.zip --out replication
     """
-    from tetradlogit.studies.friendship_data import WHERE_TO_GET
-    from tetradlogit.studies.replicate_friendship import replicate_friendship
+    from tetradlogit.studies.replication.friendship import replicate_friendship
+    from tetradlogit.studies.replication.friendship_data import WHERE_TO_GET
 
     if data is None or out is None:
         raise tl.DataError(

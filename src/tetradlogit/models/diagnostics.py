@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.newton import solve as solve_linear
+from tetradlogit.core.numerics.newton import solve as solve_linear
 from tetradlogit.core.runner import Runner, serial_blas
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, option
+from tetradlogit.models.estimation import Solved, solve
 from tetradlogit.models.options import FitOptions
-from tetradlogit.models.solve import Solved, solve
 from tetradlogit.progress import Progress
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.record import Label, as_label

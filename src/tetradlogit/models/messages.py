@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.rank import Rank
-from tetradlogit.core.separation import Separated
+from tetradlogit.core.numerics.rank import Rank
+from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import SeparationError, first_few, option, plural, warn

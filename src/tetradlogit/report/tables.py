@@ -13,8 +13,8 @@ import pandas as pd
 
 from tetradlogit.errors import DataError, check_choice, require, suggest, warn
 from tetradlogit.markup import for_latex, plain
+from tetradlogit.models.compare import Comparison
 from tetradlogit.output import FilePath, write_file
-from tetradlogit.report.comparison import Comparison
 
 FORMATS = ("tex", "html", "docx")
 _ASK_FOR_ODDS = ("eform", "exp", "exponentiate", "odds", "odds_ratio", "odds_ratios")

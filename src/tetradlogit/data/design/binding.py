@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
-from tetradlogit.core.workload import bytes_to_hold
+from tetradlogit.core.tetrad.workload import bytes_to_hold
 from tetradlogit.data.design.covariates import Covariates, Pairs
 from tetradlogit.data.design.definitions import (
     define_on,

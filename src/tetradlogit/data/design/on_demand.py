@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, KeyTable
-from tetradlogit.core.workload import AUTO_EXACT_UNLISTED
+from tetradlogit.core.tetrad.workload import AUTO_EXACT_UNLISTED
 from tetradlogit.data.design.covariates import Covariates, Pairs
 from tetradlogit.data.network.structure import Structure
 

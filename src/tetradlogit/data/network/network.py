@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from tetradlogit.data.describe import Description, describe
+from tetradlogit.analysis.describe import Description, describe
 from tetradlogit.data.design.binding import Binding
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.formula import parse_formula

@@ -1,0 +1,173 @@
+"""What was read, and what an outcome offers a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tetradlogit.core.arrays import Bools, Floats, KeyTable
+from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.comparisons import comparisons_for
+from tetradlogit.core.tetrad.counts import count_informative
+from tetradlogit.core.tetrad.engines.ties.engine import Ties, estimate_counts
+from tetradlogit.data.design.binding import outcome_design
+from tetradlogit.data.design.design import Design, SparseDesign
+from tetradlogit.data.design.scale import Scale
+from tetradlogit.data.network.structure import Structure
+from tetradlogit.errors import DataError, collecting_warnings, first_few, plural
+from tetradlogit.markup import Grid, Page, Shown, Summary
+from tetradlogit.progress import Progress
+
+_QUANTILES = {"q25": 0.25, "q50": 0.5, "q75": 0.75, "min": 0.0, "max": 1.0}
+
+
+@dataclass(frozen=True, repr=False)
+class Description(Shown):
+    """Prints as a report.
+
+    Attributes:
+        frequencies: Dyads and their share, by level.
+        cutoffs: By cutoff, the informative tetrads, and the mean and quantiles over senders of the share
+            of their dyads that reach it.
+        reciprocity: The correlation between the levels of i -> j and j -> i; None unless directed.
+        uninformative_nodes: Ids of nodes in no informative tetrad, by "senders" and "receivers".
+    """
+
+    _facts: tuple[tuple[str, str], ...]
+    notes: tuple[str, ...]
+    outcome: str | None = None
+    frequencies: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cutoffs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    reciprocity: float | None = None
+    uninformative_nodes: dict[str, list[Any]] = field(default_factory=dict)
+
+    def summary(self) -> Summary:
+        grids = []
+        if self.outcome is not None:
+            levels = [[level, f"{row.dyads:,.0f}", f"{row.share:.3f}"] for level, row in self.frequencies.iterrows()]
+            grids.append(Grid([self.outcome, "dyads", "share"], levels))
+            cutoffs = [
+                [f">= {cutoff}", f"{count:,}", *(f"{share:.3f}" for share in shares)]
+                for cutoff, count, *shares in self.cutoffs.itertuples(name=None)
+            ]
+            title = "Informative tetrads, and each sender's share of dyads at or above the cutoff"
+            grids.append(Grid(["cutoff", "informative", "mean", *_QUANTILES], cutoffs, title))
+        return Summary(Page("Network", self._facts, grids, self.notes))
+
+
+def describe(structure: Structure, outcome: str | None, levels: Any, missing: Any, cutoffs: Any) -> Description:
+    facts = [("Source", structure.table.source), ("Network", f"{structure.kind}, {structure.count_nodes()}")]
+    if structure.group_column:
+        facts.append(("Groups", f"{structure.n_groups:,} by {structure.group_column}"))
+    unlisted = structure.count_pairs() - len(structure)
+    fate = "unobserved" if structure.absent is None else f"counted as {structure.absent}"
+    facts.append(("Dyads", f"{len(structure):,} listed" + f"; {unlisted:,} unlisted, {fate}" * bool(unlisted)))
+    facts.append(("Dyad columns", ", ".join(structure.variable_names)))
+    sides = (
+        {"Sender": structure.senders, "Receiver": structure.receivers}
+        if structure.kind == "bipartite"
+        else {"Node": structure.senders}
+    )
+    facts += [(f"{side} columns", ", ".join(nodes.attribute_names)) for side, nodes in sides.items() if nodes.table]
+
+    refusals = []
+    for name in structure.variable_names if outcome is None else [outcome]:
+        try:
+            with collecting_warnings() as warnings:
+                design = outcome_design(structure, name, missing)
+                scale = design.scale(levels, cutoffs)
+        except DataError as error:
+            if outcome is not None:
+                raise
+            refusals.append(str(error))
+        else:
+            return _with_outcome(design, scale, facts, [*design.notes, *warnings, *refusals[:1]])
+    return Description(tuple(facts), (*structure.notes, *refusals[:1]))
+
+
+def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], notes: list[str]) -> Description:
+    structure, dyads, variable = design.structure, design.dyads(scale), design.outcome.variable
+    dropped = "".join(f"; {count:,} dropped: {reason}" for reason, count in design.dropped.items())
+    facts.append(("Outcome", f"{variable.name}, observed for {plural(design.nobs, 'dyad')}{dropped}"))
+
+    counts = design.frequencies(scale)
+    frequencies = pd.DataFrame(
+        {"dyads": counts, "share": counts / design.nobs}, pd.Index(scale.bins, dtype=object, name="level")
+    )
+
+    comparisons = comparisons_for("flexible", len(scale.cutoffs))
+    base = None if not isinstance(design, SparseDesign) else design.base(scale)
+    sides = dyads, dyads.transposed()
+    by_side = [_degree_shares(side, len(scale.cutoffs), base) for side in sides]
+    useful = [np.asarray(((shares > 0) & (shares < 1)).any(axis=0)) for shares in by_side]
+    if not isinstance(design, SparseDesign):
+        counted = [count_informative(side, comparisons, may_estimate=True) for side in sides]
+        informative = counted[counted[1].exact].by_comparison
+        useful = [side.informative_sender if side.exact else flags for side, flags in zip(counted, useful, strict=True)]
+    else:
+        with Runner(Progress(False)) as runner:
+            informative = tuple(map(round, estimate_counts(Ties(design.network(scale), comparisons), runner, 0)))
+    if structure.kind == "undirected":  # Both directions of each pair are there, so each tetrad is met twice.
+        informative = tuple(count // 2 for count in informative)
+    if base is not None or not all(side.exact for side in counted):
+        notes.append(
+            "In a network this large, tetrads may be counted from a sample, and only nodes whose outcomes never vary "
+            "are called idle."
+        )
+    shares = by_side[0][:, ~np.isnan(by_side[0][0])]
+    table = {"mean": shares.mean(axis=1)} | {name: np.quantile(shares, at, axis=1) for name, at in _QUANTILES.items()}
+    cutoffs = pd.DataFrame({"informative": informative} | table, pd.Index(scale.cutoffs, dtype=object, name="cutoff"))
+
+    reciprocity = _reciprocity(dyads, base, design.nobs) if structure.kind == "directed" else None
+    if reciprocity is not None:
+        facts.append(("Reciprocity", f"{reciprocity:.3f} (correlation of the levels of i -> j and j -> i)"))
+    idle = _idle_nodes(structure, useful)
+    for role, ids in idle.items() if structure.kind != "undirected" else [("nodes", idle["senders"])]:
+        facts.append((f"Idle {role}", f"{len(ids):,} in no informative tetrad: {first_few(ids)}" if ids else "none"))
+    return Description(tuple(facts), tuple(notes), variable.name, frequencies, cutoffs, reciprocity, idle)
+
+
+def _degree_shares(dyads: Dyads, n_cutoffs: int, base: int | None) -> Floats:
+    """By cutoff and sender; NaN for a sender with no observed dyad. Unlisted pairs have the level `base`."""
+    n_senders = len(dyads.senders)
+    by_level = np.bincount(
+        (dyads.level.astype(np.intp) + 1) * n_senders + dyads.sender, minlength=(n_cutoffs + 2) * n_senders
+    )
+    by_level = by_level.reshape(-1, n_senders)
+    if base is not None:
+        by_level[base + 1] += (
+            dyads.receivers.sizes[dyads.senders.group] - (dyads.kind != "bipartite") - by_level.sum(axis=0)
+        )
+    reaching = by_level[:0:-1].cumsum(axis=0)[::-1]
+    return reaching[1:] / np.where(reaching[0] > 0, reaching[0], np.nan)
+
+
+def _reciprocity(dyads: Dyads, base: int | None, nobs: int) -> float | None:
+    size = np.int64(len(dyads.senders))
+    keys = dyads.sender * size + dyads.receiver
+    order = np.argsort(keys, kind="stable")
+    which, place = KeyTable(keys[order]).find(dyads.receiver * size + dyads.sender)
+    one, other = dyads.level[which].astype(float), dyads.level[order[place]].astype(float)
+    n_zero_pairs = 0
+    if base is not None:
+        alone = np.delete(dyads.level, which).astype(float)
+        one, other = (
+            np.concatenate([one, alone, np.full(len(alone), base)]),
+            np.concatenate([other, np.full(len(alone), base), alone]),
+        )
+        n_zero_pairs = nobs - int((one >= 0).sum())
+    both = (one >= 0) & (other >= 0)
+    one, other, count = one[both] - (base or 0), other[both] - (base or 0), int(both.sum()) + n_zero_pairs
+    spread = one @ one - one.sum() ** 2 / max(count, 1)
+    return float((one @ other - one.sum() ** 2 / count) / spread) if spread > 0 else None
+
+
+def _idle_nodes(structure: Structure, useful: list[Bools]) -> dict[str, list[Any]]:
+    sides = zip(("senders", "receivers"), (structure.senders, structure.receivers), useful, strict=True)
+    return {
+        role: nodes.ids[np.setdiff1d(nodes.side.node, nodes.side.node[flags])].tolist() for role, nodes, flags in sides
+    }

@@ -1,0 +1,1 @@
+"""Estimators that keep the node effects and maximise the full likelihood."""

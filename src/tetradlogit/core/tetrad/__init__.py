@@ -1,0 +1,1 @@
+"""The estimators that remove the node effects by comparing tetrads."""

@@ -1,0 +1,129 @@
+"""Informative tetrads, counted by matrix products without visiting one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tetradlogit.core.arrays import Ints, starts_of
+from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.tetrad.comparisons import Comparisons
+
+_BLOCK_CELLS = 2**22
+_SPARSE_BELOW, _SPARSE_FROM = 0.03, 10**5
+_COST_OF_A_PAIR = 300
+# Dense multiply-adds (one sparse one costs about 200) beyond which a fit that samples may estimate its counts.
+_EXACT_BUDGET = 2e12
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Informative tetrads by comparison, as Python integers, and whether each sender is in any."""
+
+    by_comparison: tuple[int, ...]
+    informative_sender: np.ndarray
+    exact: bool = True
+
+
+def count_informative(dyads: Dyads, comparisons: Comparisons, *, may_estimate: bool = False) -> Counts:
+    """Sum |A||B| over pairs of senders. With `may_estimate`, a huge group is counted on some of its rows."""
+    ordered_pairs = [0] * comparisons.size
+    informative = np.zeros(len(dyads.senders), dtype=bool)
+    exact = True
+    for first_sender, levels in _level_matrices(dyads):
+        n_senders = levels.shape[0]
+        stride = _stride(levels, comparisons) if may_estimate else 1
+        exact &= stride == 1
+        chosen = np.arange(0, n_senders, stride)
+        step = max(_BLOCK_CELLS // n_senders, 1)
+        for at in range(0, len(chosen), step):
+            rows = chosen[at : at + step]
+            for comparison, per_sender in _row_counts(levels, rows, comparisons):
+                informative[first_sender + rows] |= per_sender > 0
+                ordered_pairs[comparison] += sum(per_sender.tolist()) * n_senders // len(chosen)
+    if comparisons.effects == "sender":
+        # Swapping the senders swaps the cutoffs, so (m, m') and (m', m) are only counted together.
+        table = np.array(ordered_pairs, dtype=object).reshape(comparisons.n_cutoffs, -1)
+        ordered_pairs = (np.triu(table + table.T, 1) + np.diag(np.diag(table))).ravel().tolist()
+    return Counts(tuple(count // 2 for count in ordered_pairs), informative, exact)
+
+
+def _level_matrices(dyads: Dyads) -> Iterator[tuple[int, Any]]:
+    """Each group's first sender and its matrix of level + 1 (0 is unobserved), dense or sparse."""
+    senders, receivers = dyads.senders, dyads.receivers
+    members: list[Any] = [slice(None)]
+    if len(senders.sizes) > 1:
+        group = senders.group[dyads.sender]
+        bounds = starts_of(np.bincount(group, minlength=len(senders.sizes)))
+        members = np.split(np.argsort(group, kind="stable"), bounds[1:-1])
+    for g, chosen in enumerate(members):
+        shape = int(senders.sizes[g]), int(receivers.sizes[g])
+        if min(shape) < 2:
+            continue
+        where = dyads.sender[chosen] - senders.bounds[g], dyads.receiver[chosen] - receivers.bounds[g]
+        stored = (dyads.level[chosen] + 1).astype(np.int8)
+        matrix: Any
+        if len(stored) < _SPARSE_BELOW * shape[0] * shape[1] and shape[0] * shape[1] > _SPARSE_FROM:
+            from scipy.sparse import csr_array
+
+            matrix = csr_array((stored, where), shape=shape)
+        else:
+            matrix = np.zeros(shape, dtype=np.int8)
+            matrix[where] = stored
+        yield int(senders.bounds[g]), matrix
+
+
+def _stride(levels: Any, comparisons: Comparisons) -> int:
+    if isinstance(levels, np.ndarray):
+        work = float(levels.shape[0]) ** 2 * (levels.shape[1] + _COST_OF_A_PAIR)
+    else:
+        work = 200 * float(np.square(np.bincount(levels.indices).astype(float)).sum())
+    return min(int(work * comparisons.size / _EXACT_BUDGET) + 1, max(levels.shape[0] // 500, 1))
+
+
+def _row_counts(levels: Any, rows: Ints, comparisons: Comparisons) -> Iterator[tuple[int, Ints]]:
+    """For each comparison, the informative tetrads in which each of `rows` is the first sender."""
+    cutoffs = comparisons.n_cutoffs
+    level = np.arange(cutoffs + 1)
+    dense = isinstance(levels, np.ndarray)
+    # Single precision counts exactly up to 2**24.
+    dtype = np.float32 if levels.shape[1] * cutoffs**4 < 2**24 else np.float64
+
+    def recode(matrix: Any, value_by_level: np.ndarray) -> Any:
+        lookup = np.concatenate([[0], value_by_level]).astype(dtype)
+        if dense:
+            return lookup.take(matrix)
+        recoded = matrix.astype(dtype)
+        recoded.data = lookup[matrix.data]
+        recoded.eliminate_zeros()
+        return recoded
+
+    def shared(of_a: np.ndarray, of_b: np.ndarray) -> Any:
+        """Entry (a, b) sums of_a[Y_aj] * of_b[Y_bj] over the receivers j of both."""
+        left, right = recode(levels[rows], of_a), recode(levels, of_b).T
+        if dense and left.size > _SPARSE_FROM and np.count_nonzero(left) < left.size / 200:
+            from scipy.sparse import csr_array
+
+            left = csr_array(left)
+        return (left @ right).astype(np.int64)
+
+    def total(by_pair: Any) -> Ints:
+        return np.asarray(by_pair.sum(axis=1)).ravel() - np.asarray(by_pair[np.arange(len(rows)), rows]).ravel()
+
+    def crossed(above_a: np.ndarray, below_a: np.ndarray, above_b: np.ndarray, below_b: np.ndarray) -> Ints:
+        in_a = shared(above_a, below_b)
+        mirrored = dense and above_a is above_b and len(rows) == levels.shape[0]
+        return total(in_a * (in_a.T if mirrored else shared(below_a, above_b)))
+
+    if comparisons.effects == "additive":
+        rest = cutoffs - level
+        yield 0, crossed(level, rest, level, rest) - total(shared(level * rest, level * rest))
+        return
+    above = [level > cutoff for cutoff in range(cutoffs)]
+    for comparison in range(comparisons.size):
+        turn, m_b = divmod(comparison, cutoffs)
+        m_a = turn if comparisons.effects == "sender" else m_b
+        yield comparison, crossed(above[m_a], ~above[m_a], above[m_b], ~above[m_b])

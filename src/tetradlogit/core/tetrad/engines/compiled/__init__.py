@@ -1,0 +1,1 @@
+"""All the pairs of senders, or a sample of them, summed by Numba kernels without listing a tetrad."""

@@ -1,0 +1,143 @@
+"""The dyads laid out sender by sender, for the compiled kernels."""
+
+from __future__ import annotations
+
+import pickle
+import uuid
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats, Ints, distinct_rows, representatives, starts_of
+from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.tetrad.comparisons import Comparisons
+from tetradlogit.core.tetrad.engines.compiled.kernels.records import (
+    SHARED_RECEIVERS,
+    TIE_LISTS,
+    WHOLE_ROWS,
+    Rows,
+    Table,
+)
+from tetradlogit.core.tetrad.engines.compiled.kernels.simd import LANES
+from tetradlogit.core.tetrad.workload import MAX_PATTERNS, count_cells
+
+_WHOLE_ROWS_FROM = 0.25
+_TIE_LISTS_BELOW = 0.25
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that a worker needs, whatever theta is.
+
+    A dense network has a position for every receiver in each sender's row, and lists of its ties if they
+    are few. If few dyads are observed the rows are ragged, and `columns` leads from receivers to senders:
+    the quicker way to pairs when more than the share `through_receivers_from` of them are wanted.
+    """
+
+    token: str
+    rows: Rows
+    table: Table
+    comparisons: Comparisons
+    group_end: Ints
+    columns: tuple[Ints, Ints]
+    n_receivers: int
+    longest_row: int
+    through_receivers_from: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As plain bytes, the arrays arrive writable; Numba would compile anew for read-only ones.
+        return _restore, (pickle.dumps(vars(self), protocol=4),)
+
+
+def _restore(state: bytes) -> Layout:
+    return Layout(**pickle.loads(state))
+
+
+def aligned_zeros(size: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    buffer = np.zeros(size + 8)
+    skip = -buffer.ctypes.data % 64 // 8
+    return buffer[skip : skip + size]
+
+
+def widened(values: Floats, first: int, width: int) -> Floats:
+    """Each row in a vector of `width`, from entry `first` on."""
+    wide = np.zeros((len(values), width))
+    wide[:, first : first + values.shape[1]] = values
+    return wide.ravel()
+
+
+def _table(comparisons: Comparisons, n_terms: int, width: int) -> Table:
+    contrasts = widened(comparisons.contrasts, 1 + n_terms, width)
+    contrasts[::width] = 1
+    has_entry = comparisons.has_entry.astype(np.int64)
+    entries = comparisons.start, comparisons.low, comparisons.high, comparisons.contrast
+    sizes = comparisons.n_levels, comparisons.n_rounds, comparisons.per_round
+    return Table(*sizes, *entries, has_entry, contrasts, None, None, None)
+
+
+def _same_difference(dyads: Dyads, examples: Ints) -> np.ndarray:
+    """For each pair of patterns, a code that it shares with the pairs of the same two levels and the same d."""
+    b, a = (examples[side.ravel()] for side in np.indices((len(examples),) * 2))
+    columns = [dyads.level[a], dyads.level[b], *(x[a] - x[b] for x in dyads.covariates.T)]
+    codes, _ = distinct_rows(columns, len(a)) or (np.arange(len(a)), 0)
+    # Pattern 0 is the unobserved dyad, and code 0 is every pair with one.
+    return np.pad(codes.reshape(len(examples), -1) + 1, (1, 0)).astype(np.uint16)
+
+
+def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> tuple[Layout, Ints]:
+    """The layout, and each dyad's position in it."""
+    senders, receivers = dyads.senders, dyads.receivers
+    nothing, no_start = np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int64)
+    column, tie_column, tie_start, columns = nothing, nothing, no_start, (no_start, nothing)
+    start = starts_of(receivers.sizes[senders.group])
+    through_receivers_from = np.inf
+    if len(dyads) >= _WHOLE_ROWS_FROM * start[-1]:
+        walk = WHOLE_ROWS
+        position = (start[:-1] - receivers.bounds[senders.group])[dyads.sender] + dyads.receiver
+        if np.count_nonzero(dyads.level) < _TIE_LISTS_BELOW * start[-1]:
+            walk = TIE_LISTS
+            ties = np.sort(position[dyads.level > 0])
+            tie_start = np.searchsorted(ties, start).astype(np.int64)
+            tie_column = (ties - np.repeat(start[:-1], np.diff(tie_start))).astype(np.int32)
+    else:
+        walk = SHARED_RECEIVERS
+        start = starts_of(np.bincount(dyads.sender, minlength=len(senders)))
+        by_row = np.lexsort((dyads.receiver, dyads.sender))
+        position = np.empty(len(dyads), dtype=np.int64)
+        position[by_row] = np.arange(len(dyads))
+        column = dyads.receiver[by_row].astype(np.int32)
+        column_sender = dyads.sender[by_row][np.argsort(column, kind="stable")].astype(np.int32)
+        columns = starts_of(np.bincount(column, minlength=len(receivers))), column_sender
+        steps_along_rows = float(senders.sizes[senders.group] @ np.diff(start)) / 2
+        through_receivers_from = count_cells(dyads) / steps_along_rows
+
+    size, n_terms = int(start[-1]), dyads.covariates.shape[1]
+    width = -(-(1 + n_terms + comparisons.n_thresholds) // LANES) * LANES
+    level = np.zeros(size, dtype=np.uint8)
+    level[position] = dyads.level + 1
+    covariates = aligned_zeros(size * width)
+    for term, values in enumerate(dyads.covariates.T):
+        covariates[1 + term :: width][position] = values
+    counting = 0, np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.uint16)
+    # Tie lists are too short for merging to pay.
+    if counted and walk != TIE_LISTS and (patterns := dyads.patterns(MAX_PATTERNS)):
+        pattern = np.zeros(size, dtype=np.uint8)
+        pattern[position] = patterns[0] + 1
+        counting = patterns[1] + 1, pattern, _same_difference(dyads, representatives(*patterns))
+    rows = Rows(walk, width, start, column, level, covariates, tie_start, tie_column, *counting)
+    group_end = senders.bounds[1:][senders.group].astype(np.int64)
+    longest_row = int(np.diff(start).max())
+    layout = Layout(
+        uuid.uuid4().hex,
+        rows,
+        _table(comparisons, n_terms, width),
+        comparisons,
+        group_end,
+        columns,
+        len(receivers),
+        longest_row,
+        through_receivers_from,
+    )
+    return layout, position

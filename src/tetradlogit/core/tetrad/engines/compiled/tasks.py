@@ -1,0 +1,123 @@
+"""One task of the compiled engine: the pairs between two blocks of senders."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.tetrad.engines.compiled.buffers import indices, work_space
+from tetradlogit.core.tetrad.engines.compiled.kernels.pairs import list_pairs
+from tetradlogit.core.tetrad.engines.compiled.kernels.records import WHOLE_ROWS, Rows, Table, Totals
+from tetradlogit.core.tetrad.engines.compiled.kernels.sums import sum_pairs
+from tetradlogit.core.tetrad.engines.compiled.kernels.violations import worst_tetrads
+from tetradlogit.core.tetrad.engines.compiled.kernels.zolotarev import rules
+from tetradlogit.core.tetrad.engines.compiled.layout import Layout, aligned_zeros
+
+Tile = tuple[int, int, int, int]
+_WORST_PER_TILE = 8
+_CACHED_VALUES = 2**15
+
+
+@dataclass(frozen=True)
+class Request:
+    """What one pass asks of every tile. `fraction` of the pairs are visited, chosen by `salt`.
+
+    The arrays are fields of a `Table`. `spare` holds buffers of dyad scores that the caller has finished with.
+    """
+
+    theta: Floats
+    cumulative_weight: Floats
+    own_score: Floats
+    fraction: float
+    salt: int
+    expand: bool
+    dyad_scores: bool = False
+    spare: list[Floats] = field(default_factory=list)
+
+
+def score_spans(rows: Rows, tile: Tile) -> list[tuple[int, int]]:
+    """The positions whose dyad scores a tile returns, one after the other."""
+    first_a, end_a, first_b, end_b = (int(rows.start[sender]) for sender in tile)
+    return [(first_a, end_a)] if tile[0] == tile[2] else [(first_a, end_a), (first_b, end_b)]
+
+
+def _pairs(layout: Layout, tile: Tile, request: Request) -> Ints:
+    n_a, n_b = tile[1] - tile[0], tile[3] - tile[2]
+    shared = np.zeros(n_b if request.fraction > layout.through_receivers_from else 0, dtype=np.int32)
+    columns = (layout.rows.start, layout.rows.column, *layout.columns)
+    capacity = min(n_a * n_b, 2**18)
+    while True:
+        pairs = np.empty((capacity, 2), dtype=np.int64)
+        count = list_pairs(pairs, tile, layout.group_end, float(request.fraction), request.salt, columns, shared)
+        if count <= capacity:
+            return _in_cache_order(pairs[:count], layout)
+        capacity = count
+
+
+def _in_cache_order(pairs: Ints, layout: Layout) -> Ints:
+    """Take a few second senders at a time, so that their rows stay in the core's own cache."""
+    if layout.rows.walk != WHOLE_ROWS:
+        return pairs
+    at_a_time = max(_CACHED_VALUES // (layout.longest_row * layout.rows.width), 2)
+    return pairs[np.argsort(pairs[:, 1] // at_a_time, kind="stable")]
+
+
+def _table(layout: Layout, request: Request) -> Table:
+    # Copies, since arrays that came over a network may be read-only, which Numba takes for another type.
+    return layout.table._replace(
+        theta=request.theta.copy(),
+        cumulative_weight=request.cumulative_weight.copy(),
+        own_score=request.own_score.copy(),
+    )
+
+
+def _zeros(size: int, spare: list[Floats]) -> Floats:
+    """Clearing used memory is several times faster than touching new memory."""
+    with suppress(IndexError):
+        if len(buffer := spare.pop()) >= size:
+            buffer[:size] = 0
+            return buffer
+    return aligned_zeros(size)
+
+
+def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> Totals:
+    tile, request = task
+    rows, width = layout.rows, layout.rows.width
+    spans = score_spans(rows, tile)
+    n_scores = sum(end - first for first, end in spans)
+    by_dyad = _zeros(n_scores * width * request.dyad_scores, request.spare)
+    totals = Totals._make([*np.zeros((5, width**2)), np.zeros(layout.comparisons.n_classes), by_dyad])
+    sum_pairs(
+        _pairs(layout, tile, request),
+        rows,
+        _table(layout, request),
+        *work_space(layout),
+        totals,
+        rules(),
+        len(rules().reach) if request.expand else 0,
+        (request.dyad_scores, request.fraction < 1, layout.comparisons.n_thresholds > 0),
+        (-spans[0][0], n_scores - spans[-1][1]),
+        stop,
+    )
+    return totals
+
+
+def violations_in_tile(layout: Layout, task: tuple[Tile, Request, float], stop: np.ndarray) -> Floats:
+    """Rows of the layout's width."""
+    tile, request, slack = task
+    worst = np.zeros((_WORST_PER_TILE, layout.rows.width))
+    worst[:, 0] = -slack
+    count = layout.comparisons.per_round
+    buffers = np.zeros(2 * count), indices(4 * count), worst
+    worst_tetrads(
+        _pairs(layout, tile, request),
+        layout.rows,
+        _table(layout, request),
+        work_space(layout)[0],
+        buffers,
+        stop,
+    )
+    return worst[worst[:, 0] < -slack]

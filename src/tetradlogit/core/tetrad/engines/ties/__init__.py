@@ -1,0 +1,1 @@
+"""Tetrads drawn at random from the ties of a sparse network."""

@@ -1,0 +1,127 @@
+"""`fit_by_group`: one fit for each group, in which every name means what it means in the others."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+from tetradlogit.core.runner import Runner
+from tetradlogit.data.design.binding import Binding
+from tetradlogit.data.design.formula import parse_formula
+from tetradlogit.data.design.on_demand import needs_on_demand
+from tetradlogit.data.design.outcome import as_list
+from tetradlogit.data.network.network import Network, structure_of
+from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, warn
+from tetradlogit.models.fit import fit, fit_design
+from tetradlogit.models.options import FitOptions
+from tetradlogit.progress import Progress
+from tetradlogit.results.result import Result, record_of
+
+_COLUMNS = ["Coefficient", "Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%"]
+_COLUMNS += ["nobs", "n_informative", "problem"]
+
+
+@dataclass
+class _GroupFit:
+    """A group's result, or else the reason why it has none. `withheld` has the terms that mean something else here."""
+
+    result: Result | None
+    problem: str = "The group lacks this term."
+    withheld: dict[str, str] = field(default_factory=dict)
+
+    def rows(self) -> dict[str, dict[str, Any]]:
+        if self.result is None:
+            return {}
+        rows = {term: row | {"problem": ""} for term, row in self.result.tidy().to_dict("index").items()}
+        problems = {term: f"Dropped because {why}." for term, why in record_of(self.result).dropped_terms.items()}
+        return rows | {term: {"problem": problem} for term, problem in (problems | self.withheld).items()}
+
+
+def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame:
+    """Fit each group of a network on its own; `options` are those of `fit`.
+
+    Base categories, and statistics such as the mean in scale(), are those of the whole network, so that a term
+    means the same in every group.
+
+    Returns a row for each group and term, with the group's column, the columns of `Result.tidy`, `nobs`,
+    `n_informative` and `problem`. Where an estimate does not exist it is NaN, and `problem` says why.
+    """
+    structure = structure_of(network)
+    if structure.group_labels is None:
+        raise DataError(
+            f"fit_by_group needs groups. Pass {option('group')} to Network, naming the column of waves or schools."
+        )
+    if options.get("vcov") == "group":
+        raise DataError(
+            f"{option('vcov', 'group')} clusters several groups, and each of these fits has one. Use "
+            f"{option('vcov', 'dyad')} or {option('vcov', 'pair')}."
+        )
+    call = inspect.signature(fit).bind(formula, network, **options)
+    call.apply_defaults()
+    labels = structure.group_labels.tolist()
+    fits = list(_fit_groups(call.arguments, [f"{structure.group_column} {label}" for label in labels]))
+    _withhold_stand_ins(fits)
+    by_group = [one.rows() for one in fits]
+    terms = list(dict.fromkeys(term for rows in by_group for term in rows)) or [""]
+    table = pd.DataFrame(
+        [
+            {"Coefficient": term, "nobs": one.result and one.result.nobs}
+            | {"n_informative": one.result and one.result.n_informative}
+            | rows.get(term, {"problem": one.problem})
+            for one, rows in zip(fits, by_group, strict=True)
+            for term in terms
+        ],
+        columns=_COLUMNS,
+    ).astype({"nobs": "Int64", "n_informative": "Int64"})
+    table.insert(0, structure.group_column, structure.group_labels.repeat(len(terms)), allow_duplicates=True)
+    return table
+
+
+def _fit_groups(given: dict[str, Any], names: list[str]) -> Iterator[_GroupFit]:
+    formula, structure = given["formula"], structure_of(given["network"])
+    options = FitOptions(**{own.name: given[own.name] for own in fields(FitOptions) if own.name in given})
+    options.check(structure)
+    levels, cutoffs = (None if given[name] is None else as_list(name, given[name]) for name in ("levels", "cutoffs"))
+    whole = Binding.of(structure, parse_formula(formula), given["missing"])
+    try:
+        with collecting_warnings() as shared:
+            first_cutoff = whole.defined_for_groups().scale(levels, cutoffs).cutoffs[0]
+    except NoInformationError as error:
+        yield from (_GroupFit(None, str(error)) for _ in names)
+        return
+    for message in dict.fromkeys(shared):
+        warn(message)
+    with Progress(given["progress"]) as monitor, Runner(monitor, given["threads"], given["executor"]) as runner:
+        for group, name in enumerate(names):
+            with collecting_warnings() as warnings:
+                try:
+                    part = whole.in_group(group)
+                    design = part.design(on_demand=needs_on_demand(part.structure, options.method))
+                    one = _GroupFit(fit_design(options, runner, formula, design, levels, cutoffs))
+                except (SeparationError, NoInformationError) as error:
+                    one = _GroupFit(None, str(error))
+            for message in warnings:
+                if message not in shared:
+                    warn(f"{name}: {message}")
+            if one.result and (record := record_of(one.result)).cutoffs[0] != first_cutoff:
+                why = f"Thresholds are measured from cutoff {first_cutoff}, which the group lacks."
+                one.withheld = dict.fromkeys(record.terms[record.n_slopes :], why)
+            yield one
+
+
+def _withhold_stand_ins(fits: list[_GroupFit]) -> None:
+    """A term that is collinear with a dropped one takes over its effect.
+
+    In a group without the base category a, k[T.b] would be b against c. That is harmless only if every group drops
+    the same term for the same reason.
+    """
+    results = [one.result for one in fits if one.result]
+    for one in fits:
+        for dropped, partners in one.result._diagnostics.partners.items() if one.result else ():  # type: ignore[union-attr]
+            if not all(other._diagnostics.partners.get(dropped) == partners for other in results):  # type: ignore[union-attr]
+                why = f"The group cannot tell it from {dropped}, as when it lacks the base category."
+                one.withheld |= dict.fromkeys(partners, why)

@@ -1,0 +1,93 @@
+"""`tetrads`: the paper's table of informative tetrads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tetradlogit.core.tetrad.counts import count_informative
+from tetradlogit.core.tetrad.engines.listed.cells import SingleCells
+from tetradlogit.core.tetrad.engines.listed.engine import difference, list_tetrads
+from tetradlogit.core.tetrad.workload import count_cells
+from tetradlogit.data.network.network import Network, design_of, structure_of
+from tetradlogit.errors import DataError
+from tetradlogit.limits import MAX_LISTED_TETRADS, check_memory
+from tetradlogit.models.estimation import column_names, comparisons_of
+from tetradlogit.models.options import FitOptions
+
+
+def tetrads(
+    formula: str,
+    network: Network,
+    *,
+    levels: Iterable[Any] | None = None,
+    missing: Iterable[Any] = (),
+    cutoffs: Iterable[Any] | None = None,
+    effects: str = "flexible",
+) -> pd.DataFrame:
+    """One row for each informative tetrad and cutoff. A logit of `y` on the terms, with no constant, is the PTLE.
+
+    The columns are the group, if any; the senders `i1`, `i2` and the receivers `j1`, `j2`; `cutoff` (or
+    `m11`, `m12`, `m21`, `m22` unless the effects are flexible); `y`, which is 1 if i1 -> j1 and i2 -> j2
+    reach their cutoffs and 0 if the two other dyads do; and each term as (X11 - X12) - (X21 - X22).
+    """
+    options, structure = FitOptions(effects=effects), structure_of(network)
+    options.check(structure)
+    design = design_of(network, formula, missing)
+    scale = design.scale(levels, cutoffs)
+    options.check_cutoffs(len(scale.cutoffs))
+    comparisons, names, dyads = (
+        comparisons_of(effects, scale),
+        column_names(design, scale, effects),
+        design.dyads(scale),
+    )
+    turned = dyads.transposed() if effects == "receiver" else dyads
+    repeats = 2 if dyads.kind == "undirected" else 1
+    n_rows = sum(count_informative(turned, comparisons, may_estimate=True).by_comparison) // repeats
+    size, way_out = n_rows * 8 * (len(names) + 10), "List fewer nodes or cutoffs; fit() needs no such table."
+    if n_rows > MAX_LISTED_TETRADS:
+        raise DataError(
+            f"The table would have {n_rows:,} rows ({size / 1e9:,.1f} GB), and the limit is "
+            f"{MAX_LISTED_TETRADS:,}. {way_out}"
+        )
+    check_memory(3 * repeats * size + 60 * count_cells(turned), f"Listing {n_rows:,} tetrads", way_out)
+
+    listing = list_tetrads(turned, comparisons, SingleCells(turned, comparisons))
+    cells = listing.cells
+    first, last = cells.example_a[listing.cell_a], cells.example_b[listing.cell_b]
+    i1, j1, i2, j2 = dyads.sender[first], dyads.receiver[first], dyads.sender[last], dyads.receiver[last]
+    m11, m12, m21, m22 = comparisons.cutoff_vectors(listing.comparison, listing.contrast_a, listing.contrast_b)
+    if effects == "receiver":
+        m12, m21 = m21, m12
+    # Listed with y = 1. Putting each side in order swaps rows or columns of the tetrad, and each swap flips y.
+    across, down = j1 > j2, i1 > i2
+    j1, j2, m11, m12, m21, m22 = (
+        np.where(across, b, a) for a, b in ((j1, j2), (j2, j1), (m11, m12), (m12, m11), (m21, m22), (m22, m21))
+    )
+    i1, i2, m11, m21, m12, m22 = (
+        np.where(down, b, a) for a, b in ((i1, i2), (i2, i1), (m11, m21), (m21, m11), (m12, m22), (m22, m12))
+    )
+    y = across == down
+
+    ends, other_ends = structure.name_ends(i1, j1), structure.name_ends(i2, j2)
+    (sender, receiver), labels = structure.roles, pd.Index(scale.cutoffs).to_numpy()
+    columns = {name: values for name, values in ends.items() if name not in structure.roles}
+    columns |= {
+        "i1": ends[sender],
+        "i2": other_ends[sender],
+        "j1": ends[receiver],
+        "j2": other_ends[receiver],
+    }
+    vectors = {"cutoff": m11} if effects == "flexible" else {"m11": m11, "m12": m12, "m21": m21, "m22": m22}
+    columns |= {name: labels[places] for name, places in vectors.items()} | {"y": y.astype(np.int8)}
+    if clash := [name for name in names if name in columns]:
+        raise DataError(
+            f"The table of tetrads has its own column {clash[0]!r}. Rename that covariate, or write I({clash[0]})."
+        )
+    columns |= dict(zip(names, difference(listing, turned, comparisons) * np.where(y, 1, -1) + 0.0, strict=True))
+    order = np.lexsort((m22, m21, m12, m11, j2, j1, i2, i1))
+    once = order[i1[order] < j1[order]] if dyads.kind == "undirected" else order
+    return pd.DataFrame({name: values[once] for name, values in columns.items()})

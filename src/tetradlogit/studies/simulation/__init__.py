@@ -1,0 +1,1 @@
+"""Simulated networks, and Monte Carlo studies of them."""

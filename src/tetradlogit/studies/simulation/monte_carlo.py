@@ -1,0 +1,156 @@
+"""`monte_carlo`: estimators compared over many simulated networks."""
+
+from __future__ import annotations
+
+import inspect
+import itertools
+import zlib
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tetradlogit.core.runner import Runner
+from tetradlogit.data.network.network import Network
+from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option
+from tetradlogit.models.fit import fit
+from tetradlogit.output import FilePath, make_folder
+from tetradlogit.progress import Progress
+from tetradlogit.results.result import record_of
+from tetradlogit.studies.simulation.checkpoints import Draw, cell_path, load_cell, save_cell
+from tetradlogit.studies.simulation.simulate import Truth, simulate
+from tetradlogit.studies.simulation.statistics import summarise
+
+Estimator = Mapping[str, Any] | Callable[[str, Network], Any]
+_DRAWS_PER_TASK = 20
+
+
+def monte_carlo(
+    designs: Mapping[str, Any],
+    estimators: Mapping[str, Estimator] | None = None,
+    *,
+    replications: int = 1000,
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Any = None,
+    checkpoint: FilePath | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Simulate each design many times, fit each estimator, and summarise by design, estimator and term.
+
+    Args:
+        designs: Keywords of `simulate`, or several sets of them by name.
+        estimators: By name, keywords of `fit`; or a function of (formula, network) that returns a result,
+            or a dict of any numbers. Default: the PTLE.
+        seed: Draw r of a design uses `seed=(seed, zlib.crc32(name.encode()), r)`, on any executor.
+        executor: Small fits hold Python's lock, so a `ProcessPoolExecutor` or Dask client beats threads.
+        checkpoint: A folder that keeps each finished design. A later call with the same settings reuses it.
+
+    Returns:
+        The truth; the numbers of draws, of `diverged` ones and of `unidentified` ones; and mean, median, std,
+        iqr, se_over_std, coverage_90, coverage_95 and power (against 0, at 5%), each with its `_mcse`.
+        Diverged draws count as infinite in the median and IQR; the other figures use the finite draws.
+    """
+    cells = {"design": designs} if isinstance(designs, Mapping) and "n_nodes" in designs else designs
+    estimators = {"ptle": {}} if estimators is None else dict(estimators)
+    _check(cells, estimators, replications, seed)
+    folder = None if checkpoint is None else make_folder(checkpoint)
+    paths = {
+        name: folder and cell_path(folder, [name, design, estimators, replications, seed])
+        for name, design in cells.items()
+    }
+    draws = {name: path and load_cell(path, replications) for name, path in paths.items()}
+
+    waiting = [name for name in cells if not draws[name]]
+    chunks = [range(at, min(at + _DRAWS_PER_TASK, replications)) for at in range(0, replications, _DRAWS_PER_TASK)]
+    tasks = list(itertools.product(waiting, chunks))
+    with Progress(progress) as monitor, Runner(monitor, threads, executor) as runner:
+        shared = _Study(dict(cells), estimators, seed)
+        with closing(runner.map(_run_draws, shared, tasks, "Simulating")) as finished:
+            for name in waiting:
+                draws[name] = done = [draw for chunk in itertools.islice(finished, len(chunks)) for draw in chunk]
+                if path := paths[name]:
+                    save_cell(path, done)
+    return pd.DataFrame([{"design": name} | row for name in cells for row in _rows(draws[name] or [], estimators)])
+
+
+def _check(cells: Any, estimators: Mapping[str, Estimator], replications: int, seed: int) -> None:
+    if not isinstance(cells, Mapping) or not cells or not estimators:
+        raise DataError('Give designs such as {"n_nodes": 50}, or several by name, and at least one estimator.')
+    if not all(isinstance(number, int | np.integer) for number in (replications, seed)) or replications < 2 or seed < 0:
+        raise DataError(
+            f"{option('replications')} must be a whole number of at least 2, and {option('seed')} one of at least 0."
+        )
+    checks: list[tuple[Any, ...]] = [(name, simulate, (), design, {"seed": 0}) for name, design in cells.items()]
+    checks += [
+        (name, fit, ("", None), options, {"threads": 1, "progress": False})
+        for name, options in estimators.items()
+        if not callable(options)
+    ]
+    for name, function, arguments, keywords, ours in checks:
+        try:
+            inspect.signature(function).bind(*arguments, **keywords, **ours)
+        except TypeError as error:
+            raise DataError(
+                f"{name!r} is not a set of keywords for {function.__name__}() in a study: {error}."
+            ) from None
+    if not all(isinstance(name, str) for name in (*cells, *estimators)):
+        raise DataError("Name the designs and the estimators with text.")
+
+
+class _Study:
+    """A plain object, which Dask sends whole."""
+
+    def __init__(self, cells: dict[str, Any], estimators: Mapping[str, Estimator], seed: int) -> None:
+        self.cells, self.estimators, self.seed = cells, estimators, seed
+
+
+def _run_draws(study: _Study, task: tuple[str, range], stop: np.ndarray) -> list[Draw]:
+    name, numbers = task
+    draws = []
+    with collecting_warnings():
+        for number in itertools.takewhile(lambda _: not stop[0], numbers):
+            network, truth = simulate(**study.cells[name], seed=(study.seed, zlib.crc32(name.encode()), number))
+            draws.append({label: _estimate(estimator, network, truth) for label, estimator in study.estimators.items()})
+    return draws
+
+
+def _estimate(estimator: Estimator, network: Network, truth: Truth) -> dict[str, list[float]]:
+    true = truth.params.to_dict()
+    try:
+        if callable(estimator):
+            result = estimator(truth.formula, network)
+        else:
+            result = fit(truth.formula, network, **{"levels": truth.levels, **estimator}, threads=1, progress=False)
+    except (SeparationError, NoInformationError) as error:
+        signs = getattr(error, "directions", {})
+        return {
+            term: [signs.get(term, np.nan) * np.inf, np.nan, value]
+            for term, value in true.items()
+            if term in signs or not term.startswith("threshold[")
+        }
+    if isinstance(result, Mapping):
+        return {str(term): [float(value), np.nan, np.nan] for term, value in result.items()}
+    record = record_of(result)
+    # Thresholds are comparable with the truth only when measured from the lowest.
+    comparable = record.effects != "none" and record.cutoffs[0] == 1
+    return {
+        term: [
+            record.estimates[at],
+            record.covariance[at][at] ** 0.5,
+            true.get(term, np.nan) if comparable or at < record.n_slopes else np.nan,
+        ]
+        for at, term in enumerate(record.terms)
+    }
+
+
+def _rows(draws: list[Draw], estimators: Mapping[str, Estimator]) -> list[dict[str, Any]]:
+    rows = []
+    for label in estimators:
+        for term in dict.fromkeys(term for draw in draws for term in draw[label]):
+            estimates, errors, truths = np.array([draw[label].get(term, [np.nan] * 3) for draw in draws]).T
+            truth = float(np.fmax.reduce(truths))
+            rows.append({"estimator": label, "term": term, "truth": truth} | summarise(estimates, errors, truth))
+    return rows

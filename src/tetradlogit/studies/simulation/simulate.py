@@ -1,0 +1,292 @@
+"""`simulate`: a network drawn from the model, and the truth behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.dyads import Side
+from tetradlogit.data.design.covariates import Covariates, Pairs
+from tetradlogit.data.design.definitions import naming_bad_dyads
+from tetradlogit.data.design.formula import Formula
+from tetradlogit.data.io.table import Table
+from tetradlogit.data.network.network import Network, network_of
+from tetradlogit.data.network.nodes import Nodes
+from tetradlogit.data.network.structure import KINDS, Structure
+from tetradlogit.errors import DataError, check_choice, option
+from tetradlogit.limits import check_memory
+from tetradlogit.models.messages import threshold_name
+from tetradlogit.studies.simulation import population
+from tetradlogit.studies.simulation.outcomes import Index, dense_levels, sparse_ties
+from tetradlogit.studies.simulation.population import Effects
+
+_DEFAULT_SLOPES = {"same(g)": 1.0, "absdiff(z)": -0.5, "x": 0.5}
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """The values behind a simulated network, whose nodes are numbered from 1.
+
+    y_ij >= m if X'beta - error >= thresholds[m-1] + sender_effects[i-1, m-1] + receiver_effects[j-1, m-1].
+
+    `params` has what `fit(formula, network)` estimates: the slopes and, if the effects are additive, the
+    thresholds above the first as differences from it.
+    """
+
+    formula: str
+    params: pd.Series
+    levels: tuple[int, ...]
+    thresholds: Floats
+    sender_effects: Floats
+    receiver_effects: Floats
+
+
+class Simulation(NamedTuple):
+    network: Network
+    truth: Truth
+
+
+def simulate(
+    n_nodes: int,
+    *,
+    design: str | None = None,
+    sparsity: str = "zero",
+    slopes: Mapping[str, float] | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    thresholds: Sequence[float] | None = None,
+    effects: str | None = None,
+    effect_sd: float | None = None,
+    kind: str = "directed",
+    n_receivers: int | None = None,
+    n_groups: int = 1,
+    reciprocity: float = 0.0,
+    missing_share: float = 0.0,
+    ties_per_node: float | None = None,
+    seed: int | Sequence[int] = 0,
+) -> Simulation:
+    """Draw a network with the outcome `y`, and return `(network, truth)`.
+
+    Args:
+        design: One of the paper's: "common_1", "common_2", "typed_1", "typed_1.5". It sets the thresholds
+            and effects, and the slope 1 on sqdiff(w).
+        sparsity: The paper's C_N: "zero", "loglog", "sqrtlog" or "log".
+        slopes: By formula term. Default: {"same(g)": 1, "absdiff(z)": -0.5, "x": 0.5}.
+        covariates: How to draw a variable: "binary", "normal", "uniform", its values, or a function of
+            (rng, size). Default: binary inside same() and both(), otherwise normal.
+        thresholds: Increasing; one fewer than the levels. Default: -1, 0, 1.
+        effects: Which node effects differ by cutoff, as in `fit`. Default: "additive".
+        effect_sd: The standard deviation of the node effects. Default: 0.5.
+        n_receivers: For a bipartite network. Default: `n_nodes`.
+        n_groups: Independent networks of this size, told apart by the column `group`.
+        reciprocity: The correlation, in a Gaussian copula, of the errors of i -> j and j -> i.
+        missing_share: The chance that a dyad's outcome is blank.
+        ties_per_node: Shift the thresholds so that a sender has this many ties on average, and list only
+            the ties. No array of all pairs is built, so the terms must be node terms.
+    """
+    check_choice("kind", kind, KINDS)
+    _check_sizes(n_nodes, n_receivers, n_groups, kind, reciprocity, missing_share)
+    if design is not None and not (thresholds is None and effects is None and effect_sd is None):
+        raise DataError(
+            f"{option('design')} sets the thresholds and the effects. Leave those out, or leave {option('design')} out."
+        )
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise DataError(f"{option('seed', seed)} must be a whole number, 0 or more, or a list of them.") from None
+    text, formula, beta = population.formula_for(
+        slopes if slopes is not None else {"sqdiff(w)": 1} if design else _DEFAULT_SLOPES
+    )
+    of_nodes, of_dyads = population.variables_in(formula, covariates or {})
+    if design is not None:
+        of_nodes["w"] = (covariates or {}).get("w", "binary")
+    if ties_per_node is not None and (of_dyads or missing_share or n_groups > 1):
+        raise DataError(
+            f"{option('ties_per_node')} lists only ties, so it allows no dyad columns in slopes=, no missing_share and "
+            "no groups."
+        )
+
+    sizes = [n_nodes, n_receivers or n_nodes] if kind == "bipartite" else [n_nodes]
+    nodes = [_draw_nodes(rng, size, n_groups, of_nodes) for size in sizes]
+    effects = effects or ("flexible" if design and design.startswith("typed") else "additive")
+    drawn = _draw_effects(
+        rng,
+        nodes,
+        n_groups,
+        design,
+        sparsity,
+        thresholds,
+        effects,
+        0.5 if effect_sd is None else effect_sd,
+        kind,
+    )
+
+    if ties_per_node is None:
+        sender, receiver = _all_pairs(sizes[0], sizes[-1], n_groups, kind, len(beta) + len(drawn.common))
+        columns = {name: population.draw_variable(name, how, rng, len(sender)) for name, how in of_dyads.items()}
+        structure = _structure(nodes, kind, sender, receiver, {"y": 0} | columns)
+        index = _index(structure, formula, beta)(structure.sender, structure.receiver)
+        level = dense_levels(rng, index[:, None] - drawn.thresholds(sender, receiver), sender, receiver, reciprocity)
+        structure.table.frame["y"] = (
+            np.where(rng.random(len(level)) < missing_share, np.nan, level) if missing_share else level
+        )
+    else:
+        blank = _structure(nodes, kind, np.array([0]), np.array([1]), {"y": 0})
+        sender, receiver, level, shift = sparse_ties(
+            rng, _index(blank, formula, beta), drawn, kind, ties_per_node, reciprocity
+        )
+        structure = replace(_structure(nodes, kind, sender, receiver, {"y": level}), absent=0)
+        drawn = replace(drawn, common=drawn.common + shift)
+
+    if effects == "additive":
+        beta |= {threshold_name(m + 1): gap for m, gap in enumerate(drawn.common - drawn.common[0]) if m}
+    truth = Truth(
+        text, pd.Series(beta), tuple(range(len(drawn.common) + 1)), drawn.common, drawn.sender, drawn.receiver
+    )
+    return Simulation(network_of(structure), truth)
+
+
+def _check_sizes(
+    n_nodes: int, n_receivers: int | None, n_groups: int, kind: str, reciprocity: float, missing_share: float
+) -> None:
+    least = 2 if kind == "bipartite" else 4
+    for name, value, minimum in (
+        ("n_nodes", n_nodes, least),
+        ("n_receivers", n_nodes if n_receivers is None else n_receivers, 2),
+        ("n_groups", n_groups, 1),
+    ):
+        if not isinstance(value, int | np.integer) or value < minimum:
+            raise DataError(f"{name}={value!r} must be a whole number of at least {minimum}.")
+    check_memory(200.0 * n_groups * (n_nodes + (n_receivers or 0)), "This many nodes", "Ask for fewer.")
+    if n_receivers is not None and kind != "bipartite":
+        raise DataError(
+            f"{option('n_receivers')} is for two sets of nodes. Pass {option('kind', 'bipartite')} with it."
+        )
+    if not -1 < reciprocity < 1 or (reciprocity and kind != "directed"):
+        raise DataError(
+            f"{option('reciprocity')} is a correlation between -1 and 1, and only a directed network has one."
+        )
+    if not 0 <= missing_share < 1:
+        raise DataError(f"{option('missing_share', missing_share)} must be at least 0 and below 1.")
+
+
+def _draw_nodes(rng: np.random.Generator, size: int, n_groups: int, attributes: Mapping[str, Any]) -> pd.DataFrame:
+    total = size * n_groups
+    columns = {"node": np.arange(total) + 1} | ({"group": np.arange(total) // size + 1} if n_groups > 1 else {})
+    return pd.DataFrame(
+        columns | {name: population.draw_variable(name, how, rng, total) for name, how in attributes.items()}
+    )
+
+
+def _draw_effects(
+    rng: np.random.Generator,
+    nodes: list[pd.DataFrame],
+    n_groups: int,
+    design: str | None,
+    sparsity: str,
+    thresholds: Sequence[float] | None,
+    effects: str,
+    spread: float,
+    kind: str,
+) -> Effects:
+    check_choice(
+        "effects",
+        effects,
+        ("flexible", "additive") if kind == "undirected" else ("flexible", "additive", "sender", "receiver"),
+    )
+    roles = (("sender", nodes[0]), ("receiver", nodes[-1]))
+    if design is not None:
+        common, by_type = population.paper_thresholds(design)
+        own = [np.outer(table["w"], [0, by_type]) for _, table in roles]
+    else:
+        common = np.array((-1, 0, 1) if thresholds is None else thresholds, dtype=float)
+        if (
+            common.ndim != 1
+            or not len(common)
+            or not np.isfinite(common).all()
+            or (np.diff(common) <= 0).any()
+            or not spread >= 0
+        ):
+            raise DataError(
+                f"{option('thresholds')} must be finite and increasing, and {option('effect_sd')} at least 0."
+            )
+        own = [
+            population.draw_node_effects(rng, common, len(table), spread, effects in ("flexible", role))
+            for role, table in roles
+        ]
+    sender, receiver = (
+        part + np.tile(population.sparsity_shift(sparsity, len(part) // n_groups), n_groups)[:, None] for part in own
+    )
+    return Effects(common, sender, sender if kind == "undirected" else receiver)
+
+
+def _all_pairs(n_senders: int, n_receivers: int, n_groups: int, kind: str, n_columns: int) -> tuple[Ints, Ints]:
+    size = float(n_groups) * n_senders * n_receivers
+    check_memory(
+        size * (100 + 30 * n_columns),
+        f"A dense network of {size:,.0f} dyads",
+        f"Give {option('ties_per_node')} for a sparse one.",
+    )
+    sender, receiver = np.divmod(np.arange(n_senders * n_receivers), n_receivers)
+    if kind != "bipartite":
+        allowed = sender < receiver if kind == "undirected" else sender != receiver
+        sender, receiver = sender[allowed], receiver[allowed]
+    group = np.arange(n_groups)[:, None]
+    return (group * n_senders + sender).ravel(), (group * n_receivers + receiver).ravel()
+
+
+def _structure(
+    nodes: list[pd.DataFrame], kind: str, sender: Ints, receiver: Ints, columns: dict[str, Any]
+) -> Structure:
+    group = "group" if "group" in nodes[0] else None
+    ids = ({"group": nodes[0]["group"].to_numpy()[sender]} if group else {}) | {
+        "sender": sender + 1,
+        "receiver": receiver + 1,
+    }
+    dyads = Table(pd.DataFrame(ids | columns, copy=False), "the simulated dyads")
+    n_groups = int(nodes[0]["group"].iloc[-1]) if group else 1
+    # Everything is known to be in order, so the checks of `Network` are spared: they would double the time.
+    sides = [
+        Nodes(
+            Side(np.arange(n_groups + 1) * (len(table) // n_groups), slots),
+            slots + 1,
+            Table(table, "the simulated nodes"),
+            slots,
+        )
+        for table, slots in ((table, np.arange(len(table))) for table in nodes)
+    ]
+    return Structure(
+        kind,
+        dyads,
+        ("sender", "receiver"),
+        sides[0],
+        sides[-1],
+        sender,
+        receiver,
+        row=np.arange(len(sender)),
+        mirror=None,
+        self_ties=np.zeros(n_groups, dtype=np.int64),
+        group_column=group,
+        group_labels=np.arange(n_groups) + 1 if group else None,
+    )
+
+
+def _index(structure: Structure, formula: Formula, beta: dict[str, float]) -> Index:
+    """X'beta of any dyads, computed by the code that a fit uses. Dyad columns are for the listed dyads, in order."""
+    covariates = Covariates.of(structure, formula)
+
+    def index(sender: Ints, receiver: Ints) -> Floats:
+        with naming_bad_dyads(structure):
+            pairs = Pairs(sender, receiver, np.arange(len(sender)))
+            matrix = covariates.matrix(pairs) if covariates.names else covariates.define(pairs)
+        if sorted(covariates.names) != sorted(beta):
+            raise DataError(
+                f"Each key of slopes= must be one numeric column, but they make {', '.join(covariates.names)}."
+            )
+        return np.asarray(sum(beta[name] * column for name, column in zip(covariates.names, matrix.T, strict=True)))
+
+    return index
