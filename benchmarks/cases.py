@@ -77,7 +77,7 @@ def time_insteval(data: Path) -> Timing:
 
 def _read_whole(path: Path) -> None:
     """A network types a column only when a fit uses it, and pandas types them all."""
-    structure = tl.Network(path)._structure
+    structure = tl.Network(path).structure
     for column in structure.variable_names:
         structure.both_ways(column)
 

@@ -13,6 +13,10 @@ import pandas as pd
 import tetradlogit as tl
 from tetradlogit.cli.main import main
 from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
+from tetradlogit.core.tetrad.engines.listed.engine import Listed
+from tetradlogit.data.design.binding import design_for
+from tetradlogit.models.estimation import pair_source
 from tetradlogit.models.fit import fit_with
 from tetradlogit.models.options import FitOptions
 from tetradlogit.progress import Progress
@@ -22,7 +26,6 @@ RATINGS, STUDENTS = ROOT / "examples/ratings.csv", ROOT / "examples/students.csv
 CLASSROOM = "rating ~ same(gender) + absdiff(grade) + desk_distance"
 FRIENDSHIP = "rating ~ same(gender) + both(smoker) + same(program)"
 PAPER_SCALE = {"levels": range(6), "missing": [1]}
-ROUTES = ("listed", "direct", "compiled")
 MODELS = [
     (effects, kind)
     for effects in ("flexible", "additive", "sender", "receiver")
@@ -31,10 +34,27 @@ MODELS = [
 ]
 
 
-def fit_on(route, formula, network, levels=None, missing=(), cutoffs=None, **options):
+class Direct(Compiled):
+    """The compiled engine, meeting every tetrad."""
+
+    takes_shortcuts = False
+
+
+ENGINES = {"listed": Listed, "direct": Direct, "compiled": Compiled}
+
+
+def fit_on(engine, formula, network, levels=None, missing=(), cutoffs=None, **options):
     """`tl.fit` on one named engine."""
     with Runner(Progress(False)) as runner:
-        return fit_with(FitOptions(route=route, **options), runner, formula, network, levels, missing, cutoffs)
+        return fit_with(
+            FitOptions(engine=ENGINES[engine], **options), runner, formula, network, levels, missing, cutoffs
+        )
+
+
+def engine_for(engine, formula, network, runner, fraction=1, **options):
+    design = design_for(network.structure, formula, ())
+    source = pair_source(design, design.scale(None, None), FitOptions(engine=ENGINES[engine], **options), runner)
+    return source.engine(fraction, power=1)
 
 
 def assert_same_fit(one, other, rtol=1e-9, sign=1):

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support import CLASSROOM, ROUTES, as_network, assert_same_fit, fit_on, random_arrays
+from support import CLASSROOM, ENGINES, as_network, assert_same_fit, fit_on, random_arrays
 
 import tetradlogit as tl
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(
     ("term", "reason"),
     [
@@ -18,9 +18,9 @@ import tetradlogit as tl
         ("both(gender, 'F')", r"collinear with same\(gender\) after"),
     ],
 )
-def test_a_useless_term_is_dropped_with_its_reason(classroom, clean, route, term, reason):
+def test_a_useless_term_is_dropped_with_its_reason(classroom, clean, engine, term, reason):
     with pytest.warns(tl.TetradLogitWarning, match=reason) as caught:
-        result = fit_on(route, f"{CLASSROOM} + {term}", classroom)
+        result = fit_on(engine, f"{CLASSROOM} + {term}", classroom)
     assert term in str(caught[0].message)
     assert caught[0].filename.endswith("support.py"), "a warning points at the caller"
     assert_same_fit(result, clean)
@@ -39,8 +39,8 @@ def test_nearly_collinear_terms_are_kept():
     Y, X = random_arrays(np.random.default_rng(0), 20)
     close = np.dstack([X[..., 0], X[..., 0] + 1e-4 * X[..., 1]])
     expected = tl.fit(*as_network([(Y, X)]))
-    for route in ROUTES:
-        assert fit_on(route, *as_network([(Y, close)])).tstats["x1"] == pytest.approx(expected.tstats["x1"], rel=1e-5)
+    for engine in ENGINES:
+        assert fit_on(engine, *as_network([(Y, close)])).tstats["x1"] == pytest.approx(expected.tstats["x1"], rel=1e-5)
 
 
 def test_nothing_left_to_estimate(classroom):
@@ -48,22 +48,22 @@ def test_nothing_left_to_estimate(classroom):
         tl.fit("rating ~ of_sender(grade)", classroom)
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("sign", [1, -1])
-def test_separation_names_only_the_guilty_term(route, sign):
+def test_separation_names_only_the_guilty_term(engine, sign):
     Y, X = random_arrays(np.random.default_rng(0), 20, n_terms=3, missing=0)
     X[..., 1] = sign * Y
     with pytest.raises(tl.SeparationError, match=f"x1 goes to \\{'+-'[sign < 0]}infinity") as caught:
-        fit_on(route, *as_network([(Y, X)]))
+        fit_on(engine, *as_network([(Y, X)]))
     assert caught.value.directions == {"x1": sign}
 
 
-@pytest.mark.parametrize("route", ROUTES)
-def test_separation_by_a_combination(route):
+@pytest.mark.parametrize("engine", ENGINES)
+def test_separation_by_a_combination(engine):
     Y, X = random_arrays(np.random.default_rng(0), 20, n_terms=3, missing=0)
     X[..., 2] = X[..., 0] * 3 - (Y == 2)
     with pytest.raises(tl.SeparationError) as caught:
-        fit_on(route, *as_network([(Y, X)]))
+        fit_on(engine, *as_network([(Y, X)]))
     assert caught.value.directions == {"x0": 1, "x2": -1}
 
 
@@ -79,12 +79,12 @@ def test_one_dyad_separates_a_large_network_and_a_second_ends_that(method):
     assert abs(tl.fit(*as_network([(Y, X)]), method=method).params["x1"]) < 3
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("overlap", [1e-2, 1e-7])
-def test_a_large_but_finite_estimate_is_returned(route, overlap):
+def test_a_large_but_finite_estimate_is_returned(engine, overlap):
     # One tetrad has r = 1 and one has r = -overlap, so the score is zero where the equation below holds.
     arrays = [(np.eye(2), np.array([[r, 0], [0, 0]])[..., None]) for r in (1, -overlap)]
-    beta = fit_on(route, *as_network(arrays, "bipartite")).params["x0"]
+    beta = fit_on(engine, *as_network(arrays, "bipartite")).params["x0"]
     assert 1 / (1 + np.exp(beta)) == pytest.approx(overlap / (1 + np.exp(-overlap * beta)), rel=1e-7)
     assert beta > 5
 

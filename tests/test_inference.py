@@ -156,7 +156,7 @@ def test_cutoffs_share_their_clusters_when_only_one_is_fitted_transposed():
     influence = pd.concat([tl.fit("y ~ x", network, cutoffs=[m]).dyad_scores(influence=True) for m in (1, 2)], axis=1)
     np.testing.assert_allclose(tl.fit("y ~ x", network).by_cutoff().cov, influence.T @ influence)
     with pytest.warns(tl.TetradLogitWarning, match="only 2 groups"):
-        assert "Only one group" in tl.fit("y ~ x", network, vcov="group").by_cutoff().skipped[2]
+        assert "and there is one" in tl.fit("y ~ x", network, vcov="group").by_cutoff().skipped[2]
 
 
 @pytest.mark.parametrize("kind", ["directed", "undirected", "bipartite"])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from support import MODELS, ROUTES, as_network, fit_on, random_arrays
+from support import ENGINES, MODELS, as_network, fit_on, random_arrays
 
 import tetradlogit as tl
 
@@ -20,16 +20,16 @@ def check_against_literal(arrays, n_cutoffs, effects, kind, estimator="ptle"):
     if not literal.has_full_rank(rows):
         return "too little"
     if literal.is_separated(rows):
-        for route in ROUTES:
+        for engine in ENGINES:
             with pytest.raises(tl.SeparationError):
-                fit_on(route, formula, network, **options)
+                fit_on(engine, formula, network, **options)
         return "separation"
     expected = literal.fit(rows, estimator, kind)
     several_groups = len({row.group for row in rows}) > 1
     for vcov in ["dyad", "naive"] + ["pair"] * (kind != "bipartite") + ["group"] * several_groups:
         covariance = expected.cov(vcov)
-        for route in ROUTES:
-            result = fit_on(route, formula, network, vcov=vcov, **options)
+        for engine in ENGINES:
+            result = fit_on(engine, formula, network, vcov=vcov, **options)
             assert result.n_informative == len(rows)
             np.testing.assert_allclose(result.params, expected.params, rtol=1e-8, atol=1e-9)
             np.testing.assert_allclose(result.cov, covariance, rtol=1e-7, atol=1e-8 * covariance.max() + 1e-14)

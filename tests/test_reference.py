@@ -4,30 +4,30 @@ import json
 
 import numpy as np
 import pytest
-from support import FRIENDSHIP, PAPER_SCALE, ROOT, ROUTES, fit_on
+from support import ENGINES, FRIENDSHIP, PAPER_SCALE, ROOT, fit_on
 
 import tetradlogit as tl
 
 CASES = json.loads((ROOT / "tests/fixtures/reference_estimates.json").read_text())
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("name", CASES)
-def test_reference_case(data, name, route):
+def test_reference_case(data, name, engine):
     case = CASES[name]
     network = tl.Network(data / case["dyads"], nodes=case["nodes"] and data / case["nodes"], **case["network"])
     for vcov, errors in case["std_errors"].items():
-        result = fit_on(route, case["formula"], network, vcov=vcov, **case["fit"])
+        result = fit_on(engine, case["formula"], network, vcov=vcov, **case["fit"])
         assert (result.nobs, result.n_informative) == (case["nobs"], case["n_informative"])
         np.testing.assert_allclose(result.params, case["params"], rtol=1e-7)
         np.testing.assert_allclose(result.std_errors, errors, rtol=1e-7)
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("cutoff", [1, 2, 5])
-def test_thin_cutoffs_of_the_paper_are_separated(wave5, cutoff, route):
+def test_thin_cutoffs_of_the_paper_are_separated(wave5, cutoff, engine):
     with pytest.raises(tl.SeparationError, match="infinity"):
-        fit_on(route, FRIENDSHIP, wave5, cutoffs=[cutoff], **PAPER_SCALE)
+        fit_on(engine, FRIENDSHIP, wave5, cutoffs=[cutoff], **PAPER_SCALE)
 
 
 def test_summary_of_the_paper(wave5):

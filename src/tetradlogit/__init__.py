@@ -11,12 +11,22 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from tetradlogit.errors import DataError, SeparationError, TetradLogitError, TetradLogitWarning
+from tetradlogit.errors import (
+    DataError,
+    MissingExtraError,
+    NoInformationError,
+    SeparationError,
+    TetradLogitError,
+    TetradLogitWarning,
+    TooLargeError,
+)
 from tetradlogit.version import __version__
 
 if TYPE_CHECKING:
+    from tetradlogit.analysis.describe import Description
     from tetradlogit.data.network.network import Network
     from tetradlogit.data.network.read import read_network
+    from tetradlogit.markup import Summary
     from tetradlogit.models.by_group import fit_by_group
     from tetradlogit.models.compare import compare
     from tetradlogit.models.fit import fit
@@ -25,15 +35,25 @@ if TYPE_CHECKING:
     from tetradlogit.report.adjacency import plot_adjacency
     from tetradlogit.report.plots import plot_coefficients, plot_cutoffs, plot_groups
     from tetradlogit.report.tables import table
+    from tetradlogit.results.compared import ComparedFits
+    from tetradlogit.results.cutoffs import CutoffResult
+    from tetradlogit.results.inference import WaldTest
     from tetradlogit.results.result import Result, load
     from tetradlogit.studies.replication.friendship_data import load_friendship
     from tetradlogit.studies.simulation.monte_carlo import monte_carlo
-    from tetradlogit.studies.simulation.simulate import simulate
+    from tetradlogit.studies.simulation.simulate import Simulation, Truth, simulate
 
 # Imported on first use, so that `import tetradlogit` and `--help` wait for no heavy library.
 _HOMES = {
+    "ComparedFits": "results.compared",
+    "CutoffResult": "results.cutoffs",
+    "Description": "analysis.describe",
     "Network": "data.network.network",
     "Result": "results.result",
+    "Simulation": "studies.simulation.simulate",
+    "Summary": "markup",
+    "Truth": "studies.simulation.simulate",
+    "WaldTest": "results.inference",
     "compare": "models.compare",
     "fit": "models.fit",
     "fit_by_group": "models.by_group",
@@ -52,12 +72,22 @@ _HOMES = {
 }
 
 __all__ = [
+    "ComparedFits",
+    "CutoffResult",
     "DataError",
+    "Description",
+    "MissingExtraError",
     "Network",
+    "NoInformationError",
     "Result",
     "SeparationError",
+    "Simulation",
+    "Summary",
     "TetradLogitError",
     "TetradLogitWarning",
+    "TooLargeError",
+    "Truth",
+    "WaldTest",
     "__version__",
     "compare",
     "fit",

@@ -13,10 +13,27 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from types import FrameType, ModuleType
+from typing import Self
 
 
 class TetradLogitError(Exception):
     """Base of every error that tetradlogit raises on purpose."""
+
+    _finding: str | None = None
+    code: tuple[str, ...] = ()
+
+    @property
+    def finding(self) -> str:
+        """What went wrong, without the advice that `with_cure` added."""
+        return self._finding or self.args[0]
+
+    def with_cure(self, cure: str, *code: str) -> Self:
+        """The same error, followed by advice and perhaps by lines of code."""
+        self._finding, self.code, self.args = self.args[0], code, (f"{self.args[0]} {cure}",)
+        return self
+
+    def __str__(self) -> str:
+        return "\n".join([super().__str__(), *self.code])
 
 
 class DataError(TetradLogitError, ValueError):
@@ -36,13 +53,6 @@ class SeparationError(TetradLogitError):
 
 class NoInformationError(DataError):
     """The data are well formed but hold nothing to estimate from."""
-
-
-class NeedsReshaping(DataError):
-    """The data have a layout that is not read. The arguments are a message, and lines of code that reshape them."""
-
-    def __str__(self) -> str:
-        return "\n".join(self.args)
 
 
 class TooLargeError(DataError):

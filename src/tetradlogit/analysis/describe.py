@@ -13,7 +13,7 @@ from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.counts import count_informative
-from tetradlogit.core.tetrad.engines.ties.engine import Ties, estimate_counts
+from tetradlogit.core.tetrad.engines.ties.draws import Ties, count_by_sampling
 from tetradlogit.data.design.binding import outcome_design
 from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
@@ -104,16 +104,17 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
     sides = dyads, dyads.transposed()
     by_side = [_degree_shares(side, len(scale.cutoffs), base) for side in sides]
     useful = [np.asarray(((shares > 0) & (shares < 1)).any(axis=0)) for shares in by_side]
-    if not isinstance(design, SparseDesign):
-        counted = [count_informative(side, comparisons, may_estimate=True) for side in sides]
-        informative = counted[counted[1].exact].by_comparison
-        useful = [side.informative_sender if side.exact else flags for side, flags in zip(counted, useful, strict=True)]
-    else:
+    if isinstance(design, SparseDesign):
         with Runner(Progress(False)) as runner:
-            informative = tuple(map(round, estimate_counts(Ties(design.network(scale), comparisons), runner, 0)))
-    if structure.kind == "undirected":  # Both directions of each pair are there, so each tetrad is met twice.
-        informative = tuple(count // 2 for count in informative)
-    if base is not None or not all(side.exact for side in counted):
+            counted = [count_by_sampling(Ties(design.network(scale), comparisons), runner, 0)]
+    else:
+        counted = [count_informative(side, comparisons, may_estimate=True) for side in sides]
+        useful = [
+            flags if side.informative_sender is None else side.informative_sender
+            for side, flags in zip(counted, useful, strict=True)
+        ]
+    informative = next((side for side in counted if side.exact), counted[0]).distinct
+    if not all(side.exact for side in counted):
         notes.append(
             "In a network this large, tetrads may be counted from a sample, and only nodes whose outcomes never vary "
             "are called idle."

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tetradlogit.errors import NeedsReshaping, in_flags
+from tetradlogit.errors import TetradLogitError, in_flags
 from tetradlogit.markup import Shown, plain
 from tetradlogit.output import write_file
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def tell(label: str, message: object) -> None:
-    text, *code = message.args if isinstance(message, NeedsReshaping) else [str(message)]
+    text, *code = [message.args[0], *message.code] if isinstance(message, TetradLogitError) else [str(message)]
     print(f"{label}: {plain(in_flags(text))}", *map(plain, code), sep="\n", file=sys.stderr)
 
 

@@ -7,7 +7,7 @@ from typer import Option
 
 import tetradlogit as tl
 from tetradlogit.cli.console import as_json, as_text, emit, records
-from tetradlogit.cli.options import Compute, Data, Formula, Inference, Scale, split_list
+from tetradlogit.cli.options import Compute, Data, FormulaOption, Inference, ScaleOptions, split_list
 from tetradlogit.errors import check_choice
 from tetradlogit.output import csv_text
 
@@ -16,7 +16,7 @@ Out = Annotated[Path | None, Option(help="Write to this file instead of standard
 
 def describe(
     data: Data,
-    scale: Scale,
+    scale: ScaleOptions,
     outcome: Annotated[
         str | None, Option(help="The column to describe. Default: the first that can be ordered.")
     ] = None,
@@ -33,8 +33,8 @@ def describe(
 
 def compare(
     data: Data,
-    formula: Formula,
-    scale: Scale,
+    formula: FormulaOption,
+    scale: ScaleOptions,
     inference: Inference,
     compute: Compute,
     binary: Annotated[
@@ -81,8 +81,8 @@ def compare(
 
 def tetrads(
     data: Data,
-    formula: Formula,
-    scale: Scale,
+    formula: FormulaOption,
+    scale: ScaleOptions,
     effects: Annotated[str, Option(help="flexible, sender, receiver or additive.")] = "flexible",
     out: Out = None,
 ) -> None:

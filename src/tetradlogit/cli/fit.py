@@ -10,7 +10,7 @@ from typer import Option
 
 import tetradlogit as tl
 from tetradlogit.cli.console import as_json, as_text, emit, records
-from tetradlogit.cli.options import Compute, Data, Formula, Inference, Scale
+from tetradlogit.cli.options import Compute, Data, FormulaOption, Inference, ScaleOptions
 from tetradlogit.errors import check_choice, warn
 from tetradlogit.markup import Grid, number
 from tetradlogit.output import csv_text, write_file
@@ -49,8 +49,8 @@ class Output:
 
 def fit(
     data: Data,
-    formula: Formula,
-    scale: Scale,
+    formula: FormulaOption,
+    scale: ScaleOptions,
     model: Model,
     inference: Inference,
     output: Output,
@@ -184,16 +184,14 @@ def _write_report(
     path: Path,
     result: "tl.Result",
     network: "tl.Network",
-    scale: Scale,
+    scale: ScaleOptions,
     by_cutoff: Any,
     running: dict[str, Any],
 ) -> None:
     from tetradlogit.report.page import html_report
 
     try:
-        by_cutoff = by_cutoff or (
-            result.by_cutoff(**running) if result.n_informative else "They are for the tetrad estimators."
-        )
+        by_cutoff = by_cutoff or result.by_cutoff(**running)
     except tl.DataError as error:
         by_cutoff = str(error)
     write_file(

@@ -14,7 +14,7 @@ from typer import Argument, Option
 import tetradlogit as tl
 from tetradlogit.errors import require
 
-Formula = Annotated[
+FormulaOption = Annotated[
     str,
     Option(help='For example "rating ~ same(gender) + log(distance)". It runs as Python.', metavar="TEXT"),
 ]
@@ -143,7 +143,7 @@ class Data:
 
 
 @dataclasses.dataclass
-class Scale:
+class ScaleOptions:
     levels: Annotated[str | None, Option(help="The outcome's scale, from lowest to highest.", metavar="A,B,...")] = None
     missing: Annotated[str | None, Option(help="Outcome values that mean no answer.", metavar="A,B,...")] = None
     cutoffs: Annotated[str | None, Option(help="Use only these splits, outcome >= cutoff.", metavar="A,B,...")] = None

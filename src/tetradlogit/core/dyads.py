@@ -77,17 +77,17 @@ class Dyads:
 class SparseNetwork:
     """A network in which every pair that is not listed has the level `base`.
 
-    `listed` has no covariates, and level -1 where the outcome is unobserved. `evaluate(sender, receiver)`
-    returns the covariates of any dyads, and whether each has them all.
+    `dyads` are the listed ones. They have no covariates, and level -1 where the outcome is unobserved.
+    `evaluate(sender, receiver)` returns the covariates of any dyads, and whether each has them all.
     """
 
-    listed: Dyads
+    dyads: Dyads
     base: int
     n_terms: int
     evaluate: Evaluate
 
     def transposed(self) -> SparseNetwork:
-        return replace(self, listed=self.listed.transposed(), evaluate=partial(_with_ends_swapped, self.evaluate))
+        return replace(self, dyads=self.dyads.transposed(), evaluate=partial(_with_ends_swapped, self.evaluate))
 
 
 def _with_ends_swapped(evaluate: Evaluate, sender: Ints, receiver: Ints) -> tuple[Floats, Bools]:

@@ -9,17 +9,19 @@ from typing import Any
 
 import pandas as pd
 
+from tetradlogit.analysis.tetrad_fit import TetradFit
+from tetradlogit.core.covariance.clustered import ByGroup
 from tetradlogit.core.runner import Runner
 from tetradlogit.data.design.binding import Binding
 from tetradlogit.data.design.formula import parse_formula
 from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.outcome import as_list
-from tetradlogit.data.network.network import Network, structure_of
+from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, warn
 from tetradlogit.models.fit import fit, fit_design
 from tetradlogit.models.options import FitOptions
 from tetradlogit.progress import Progress
-from tetradlogit.results.result import Result, record_of
+from tetradlogit.results.result import Result
 
 _COLUMNS = ["Coefficient", "Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%"]
 _COLUMNS += ["nobs", "n_informative", "problem"]
@@ -32,12 +34,14 @@ class _GroupFit:
     result: Result | None
     problem: str = "The group lacks this term."
     withheld: dict[str, str] = field(default_factory=dict)
+    # For each dropped term, the kept ones with which it is collinear.
+    partners: dict[str, list[str]] = field(default_factory=dict)
 
     def rows(self) -> dict[str, dict[str, Any]]:
         if self.result is None:
             return {}
         rows = {term: row | {"problem": ""} for term, row in self.result.tidy().to_dict("index").items()}
-        problems = {term: f"Dropped because {why}." for term, why in record_of(self.result).dropped_terms.items()}
+        problems = {term: f"Dropped because {why}." for term, why in self.result.dropped_terms.items()}
         return rows | {term: {"problem": problem} for term, problem in (problems | self.withheld).items()}
 
 
@@ -50,12 +54,12 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
     Returns a row for each group and term, with the group's column, the columns of `Result.tidy`, `nobs`,
     `n_informative` and `problem`. Where an estimate does not exist it is NaN, and `problem` says why.
     """
-    structure = structure_of(network)
+    structure = checked(network).structure
     if structure.group_labels is None:
         raise DataError(
             f"fit_by_group needs groups. Pass {option('group')} to Network, naming the column of waves or schools."
         )
-    if options.get("vcov") == "group":
+    if options.get("vcov") == ByGroup.name:
         raise DataError(
             f"{option('vcov', 'group')} clusters several groups, and each of these fits has one. Use "
             f"{option('vcov', 'dyad')} or {option('vcov', 'pair')}."
@@ -82,7 +86,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
 
 
 def _fit_groups(given: dict[str, Any], names: list[str]) -> Iterator[_GroupFit]:
-    formula, structure = given["formula"], structure_of(given["network"])
+    formula, structure = given["formula"], given["network"].structure
     options = FitOptions(**{own.name: given[own.name] for own in fields(FitOptions) if own.name in given})
     options.check(structure)
     levels, cutoffs = (None if given[name] is None else as_list(name, given[name]) for name in ("levels", "cutoffs"))
@@ -101,16 +105,22 @@ def _fit_groups(given: dict[str, Any], names: list[str]) -> Iterator[_GroupFit]:
                 try:
                     part = whole.in_group(group)
                     design = part.design(on_demand=needs_on_demand(part.structure, options.method))
-                    one = _GroupFit(fit_design(options, runner, formula, design, levels, cutoffs))
+                    one = _group_fit(*fit_design(options, runner, formula, design, levels, cutoffs), first_cutoff)
                 except (SeparationError, NoInformationError) as error:
                     one = _GroupFit(None, str(error))
             for message in warnings:
                 if message not in shared:
                     warn(f"{name}: {message}")
-            if one.result and (record := record_of(one.result)).cutoffs[0] != first_cutoff:
-                why = f"Thresholds are measured from cutoff {first_cutoff}, which the group lacks."
-                one.withheld = dict.fromkeys(record.terms[record.n_slopes :], why)
             yield one
+
+
+def _group_fit(result: Result, fitted: TetradFit, first_cutoff: Any) -> _GroupFit:
+    rank, names = fitted.estimate.rank, fitted.names
+    one = _GroupFit(result, partners={names[term]: [names[at] for at in rank.partners(term)] for term in rank.null})
+    if fitted.scale.cutoffs[0] != first_cutoff:
+        why = f"Thresholds are measured from cutoff {first_cutoff}, which the group lacks."
+        one.withheld = dict.fromkeys(fitted.terms[len(fitted.kept_slopes) :], why)
+    return one
 
 
 def _withhold_stand_ins(fits: list[_GroupFit]) -> None:
@@ -119,9 +129,8 @@ def _withhold_stand_ins(fits: list[_GroupFit]) -> None:
     In a group without the base category a, k[T.b] would be b against c. That is harmless only if every group drops
     the same term for the same reason.
     """
-    results = [one.result for one in fits if one.result]
     for one in fits:
-        for dropped, partners in one.result._diagnostics.partners.items() if one.result else ():  # type: ignore[union-attr]
-            if not all(other._diagnostics.partners.get(dropped) == partners for other in results):  # type: ignore[union-attr]
+        for dropped, partners in one.partners.items():
+            if not all(other.partners.get(dropped) == partners for other in fits if other.result):
                 why = f"The group cannot tell it from {dropped}, as when it lacks the base category."
                 one.withheld |= dict.fromkeys(partners, why)

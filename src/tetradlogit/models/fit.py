@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import Runner
+from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.on_demand import needs_on_demand
-from tetradlogit.data.design.scale import Scale
-from tetradlogit.data.network.network import Network, design_of, structure_of
-from tetradlogit.errors import DataError, first_few, option, warn
+from tetradlogit.data.network.network import Network, checked
+from tetradlogit.errors import first_few, option, warn
 from tetradlogit.models import messages
 from tetradlogit.models.diagnostics import TetradDiagnostics
-from tetradlogit.models.estimation import Solved, solve
+from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
 from tetradlogit.progress import Progress
@@ -70,88 +71,70 @@ def fit(
 
 
 def fit_with(
-    options: FitOptions,
-    runner: Runner,
-    formula: str,
-    network: Network,
-    levels: Any,
-    missing: Any,
-    cutoffs: Any,
+    options: FitOptions, runner: Runner, formula: str, network: Network, levels: Any, missing: Any, cutoffs: Any
 ) -> Result:
-    structure = structure_of(network)
+    structure = checked(network).structure
     options.check(structure)
-    design = design_of(network, formula, missing, on_demand=needs_on_demand(structure, options.method))
-    return fit_design(options, runner, formula, design, levels, cutoffs)
+    design = design_for(structure, formula, missing, on_demand=needs_on_demand(structure, options.method))
+    return fit_design(options, runner, formula, design, levels, cutoffs)[0]
 
 
-def fit_design(options: FitOptions, runner: Runner, formula: str, design: Design, levels: Any, cutoffs: Any) -> Result:
-    structure = design.structure
+def fit_design(
+    options: FitOptions, runner: Runner, formula: str, design: Design, levels: Any, cutoffs: Any
+) -> tuple[Result, TetradFit]:
     with fitting() as warnings:
         scale = design.scale(levels, cutoffs)
         options.check_cutoffs(len(scale.cutoffs))
-        solved = solve(design, scale, options, runner)
-        dropped = messages.dropped_terms(solved.estimate.rank, solved.names)
-        _warn_of_weak_spots(solved, scale, options)
+        fitted = fit_tetrads(design, scale, options, runner)
+        estimate, counts = fitted.estimate, fitted.counts
+        dropped = messages.dropped_terms(estimate.rank, fitted.names)
+        _warn_of_weak_spots(fitted, options)
         data = describe_data(formula, design, scale)
-        notes = list(messages.cutoff_notes(scale, np.array(data["dyads_by_level"])))
-        if structure.kind == "directed" and options.vcov == "dyad":
-            notes += messages.reciprocity_notes(
-                solved.terms, solved.covariance, solved.estimate.sandwich.clustered("pair")
-            )
+        notes = [*messages.cutoff_notes(scale, np.array(data["dyads_by_level"])), *messages.notes_on_errors(fitted)]
     record = Record(
         **data,
-        **describe_estimates(solved.terms, *_without_rounding_noise(solved, design)),
+        **describe_estimates(fitted.terms, *_without_rounding_noise(fitted)),
         estimator=options.estimator,
         effects=options.effects,
         vcov=options.vcov,
-        n_slopes=int((solved.estimate.rank.kept < len(design.terms)).sum()),
-        n_informative=sum(solved.counts),
-        informative_by_cutoff=solved.counts if options.effects == "flexible" else (),
-        counts_are_exact=solved.exact_counts,
+        n_slopes=len(fitted.kept_slopes),
+        n_informative=sum(counts.distinct),
+        informative_by_cutoff=counts.distinct if options.effects == "flexible" else (),
+        counts_are_exact=counts.exact,
         dropped_terms=dropped,
-        method="sampled" if solved.sample else "exact",
-        seed=int(options.seed) if solved.sample else None,
-        sample=solved.sample,
-        sampling_share=solved.estimate.sampling_share,
+        method="sampled" if estimate.sample else "exact",
+        seed=int(options.seed) if estimate.sample else None,
+        sample=estimate.sample,
+        sampling_share=estimate.sampling_share,
         notes=tuple(dict.fromkeys([*design.notes, *warnings, *notes, *options.notes()])),
     )
-    return Result(record, TetradDiagnostics(design, scale, options, solved))
+    return Result(record, TetradDiagnostics(fitted, options)), fitted
 
 
-def _without_rounding_noise(solved: Solved, design: Design) -> tuple[Floats, Floats]:
+def _without_rounding_noise(fitted: TetradFit) -> tuple[Floats, Floats]:
     """A threshold whose split repeats the first is 0 with no variance, not 1e-17 with a z value."""
-    theta, covariance = solved.estimate.theta.copy(), solved.covariance.copy()
-    is_threshold = solved.estimate.rank.kept >= len(design.terms)
+    theta, covariance = fitted.estimate.theta.copy(), fitted.cov.copy()
+    is_threshold = np.arange(len(theta)) >= len(fitted.kept_slopes)
     zero = is_threshold & (np.abs(theta) < 1e-9) & (covariance.diagonal() < 1e-18)
     theta[zero] = covariance[zero] = covariance[:, zero] = 0
     return theta, covariance
 
 
-def _warn_of_weak_spots(solved: Solved, scale: Scale, options: FitOptions) -> None:
-    if options.estimator == "etle" and not all(solved.counts):
-        empty = [cutoff for cutoff, count in zip(scale.cutoffs, solved.counts, strict=True) if not count]
+def _warn_of_weak_spots(fitted: TetradFit, options: FitOptions) -> None:
+    estimate, counts = fitted.estimate, fitted.counts.distinct
+    if options.estimator == "etle" and not all(counts):
+        empty = [cutoff for cutoff, count in zip(fitted.scale.cutoffs, counts, strict=True) if not count]
         warn(f"The ETLE skips cutoff {first_few(empty)}, at which no tetrad is informative.")
-    if options.vcov == "group":
-        n_groups = solved.estimate.sandwich.informative_groups()
-        if n_groups < 2:
-            raise DataError(
-                f"{option('vcov', 'group')} needs several groups with informative tetrads, and there is one. Use "
-                f"{option('vcov', 'dyad')} "
-                'or "pair".'
-            )
-        if n_groups < messages.FEW_GROUPS:
-            warn(
-                f"Errors clustered on only {n_groups} groups are unreliable, and usually too small. With so "
-                f"few, prefer {option('vcov', 'pair')} or {option('vcov', 'dyad')}."
-            )
-    if solved.sample and options.method == "auto":
+    for message in fitted.covariance.check_fit(estimate.sandwich):
+        warn(message)
+    if estimate.sample and options.method == "auto":
         warn(
-            f"An exact fit would take too long, so tetrads are sampled ({solved.sample}, seed {options.seed}). "
-            f"The standard errors include that noise. Pass {option('method', 'sampled')} to accept this, or "
+            f"An exact fit would take too long, so tetrads are sampled ({estimate.sample}, seed {options.seed}). The "
+            f"standard errors include that noise. Pass {option('method', 'sampled')} to accept this, or "
             f"{option('method', 'exact')}."
         )
-    if solved.estimate.sampling_share > options.sampling_share:
+    if estimate.sampling_share > options.sampling_share:
         warn(
-            f"Even with {solved.sample}, sampling noise is {solved.estimate.sampling_share:.0%} of a variance. "
+            f"Even with {estimate.sample}, sampling noise is {100 * estimate.sampling_share:.2g}% of a variance. "
             "Look for very rare covariates."
         )

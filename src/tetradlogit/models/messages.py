@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.analysis.tetrad_fit import TetradFit
+from tetradlogit.core.arrays import Ints
+from tetradlogit.core.covariance.clustered import ByDyad, ByPair
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
-from tetradlogit.errors import SeparationError, first_few, option, plural, warn
+from tetradlogit.errors import NoInformationError, SeparationError, first_few, option, plural, warn
 
 FEW_DYADS = 20
-FEW_GROUPS = 30
 _RECIPROCITY = 1.10
 ABSORBED = (
     "the fixed effects absorb it: it is a sender's value plus a receiver's, or else does not vary within any "
@@ -39,24 +40,21 @@ def dropped_terms(
     return reasons
 
 
-def nothing_identified(terms: Sequence[str]) -> str:
-    return (
-        f"Nothing is left to estimate: the fixed effects absorb {first_few(terms)}. A term must depend on both nodes "
-        "and vary within informative tetrads, as same(x), absdiff(x) or of_sender(x):of_receiver(x) can."
+def nothing_identified(terms: Sequence[str]) -> NoInformationError:
+    return NoInformationError(f"Nothing is left to estimate: the fixed effects absorb {first_few(terms)}.").with_cure(
+        "A term must depend on both nodes and vary within informative tetrads, as same(x), absdiff(x) or "
+        "of_sender(x):of_receiver(x) can."
     )
 
 
-def no_tetrads(design: Design, scale: Scale) -> str:
-    structure = design.structure
-    hint = (
-        f" If only ties are listed, pass {option('absent', 0)}."
-        if structure.absent is None and len(structure) < structure.count_pairs()
-        else ""
-    )
-    return (
+def no_tetrads(design: Design, scale: Scale) -> NoInformationError:
+    structure, cure = design.structure, "Use other cutoffs or more data."
+    if structure.absent is None and len(structure) < structure.count_pairs():
+        cure += f" If only ties are listed, pass {option('absent', 0)}."
+    return NoInformationError(
         f"No tetrad is informative at cutoff {first_few(scale.cutoffs)}: no two senders rank two receivers in opposite "
-        f"ways across it. Use other cutoffs or more data.{hint}"
-    )
+        "ways across it."
+    ).with_cure(cure)
 
 
 def separation(
@@ -67,13 +65,10 @@ def separation(
     cure = "Drop or coarsen the term, or use more cutoffs or more data."
     if not any(term < n_slopes for term in separated.signs):
         cure = f"Leave empty or very rare levels out of {option('levels')} or {option('cutoffs')}."
-    evidence = (
-        f" That holds in a sample of {searched}; the network is too large to check every tetrad." if searched else ""
-    )
-    return SeparationError(
-        f"No finite estimate exists (separation): the fit improves without end as {paths}.{evidence} {cure}",
-        signs,
-    )
+    if searched:
+        cure = f"That holds in a sample of {searched}; the network is too large to check every tetrad. {cure}"
+    finding = f"No finite estimate exists (separation): the fit improves without end as {paths}."
+    return SeparationError(finding, signs).with_cure(cure)
 
 
 def cutoff_notes(scale: Scale, dyads_by_level: Ints) -> Iterator[str]:
@@ -93,9 +88,14 @@ def cutoff_notes(scale: Scale, dyads_by_level: Ints) -> Iterator[str]:
         )
 
 
-def reciprocity_notes(terms: Sequence[str], by_dyad: Floats, by_pair: Floats) -> Iterator[str]:
-    ratio = np.sqrt(np.maximum(by_pair.diagonal(), 0) / np.where(by_dyad.diagonal() > 0, by_dyad.diagonal(), np.inf))
-    larger = [f"{term} (+{value - 1:.0%})" for term, value in zip(terms, ratio, strict=True) if value > _RECIPROCITY]
+def notes_on_errors(fit: TetradFit) -> Iterator[str]:
+    if fit.design.structure.kind != "directed" or not isinstance(fit.covariance, ByDyad):
+        return
+    by_dyad, by_pair = fit.cov.diagonal(), ByPair().matrix(fit.estimate.sandwich).diagonal()
+    ratio = np.sqrt(np.maximum(by_pair, 0) / np.where(by_dyad > 0, by_dyad, np.inf))
+    larger = [
+        f"{term} (+{value - 1:.0%})" for term, value in zip(fit.terms, ratio, strict=True) if value > _RECIPROCITY
+    ]
     if larger:
         asking = option("vcov", "pair")
         yield f"Errors that allow for reciprocity ({asking}) are more than 10% larger for {first_few(larger)}."

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tetradlogit.core.covariance.base import Covariance
+from tetradlogit.core.covariance.kinds import COVARIANCES
+from tetradlogit.core.tetrad.engines.interface import EngineMaker
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, check_choice, option
 from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
@@ -13,7 +16,7 @@ from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
 
 @dataclass(frozen=True)
 class FitOptions:
-    """`route` names an engine, for tests and benchmarks; see `core.sources.PairSource`."""
+    """Those of `fit`. `engine` overrides the choice of engine for a network whose dyads are all held."""
 
     estimator: str = "ptle"
     effects: str = "flexible"
@@ -21,7 +24,11 @@ class FitOptions:
     method: str = "auto"
     seed: int = 0
     sampling_share: float = 0.05
-    route: str | None = None
+    engine: type[EngineMaker] | None = None
+
+    @property
+    def covariance(self) -> Covariance:
+        return COVARIANCES[self.vcov]
 
     def check(self, structure: Structure) -> None:
         check_choice("estimator", self.estimator, ("ptle", "etle"))
@@ -47,16 +54,7 @@ class FitOptions:
                 "network has "
                 f"neither. Use {option('effects', 'flexible')} or {option('effects', 'additive')}."
             )
-        if structure.kind == "bipartite" and self.vcov == "pair":
-            raise DataError(
-                f"{option('vcov', 'pair')} joins i -> j with j -> i, and a bipartite network has no reverse dyads. Use "
-                f"{option('vcov', 'dyad')}."
-            )
-        if self.vcov == "group" and structure.n_groups < 2:
-            raise DataError(
-                f"{option('vcov', 'group')} needs several groups. Give the network {option('group')}, or use "
-                f"{option('vcov', 'dyad')} or {option('vcov', 'pair')}."
-            )
+        self.covariance.check_network(structure.kind, structure.n_groups)
 
     def notes(self) -> list[str]:
         defaults = FitOptions()

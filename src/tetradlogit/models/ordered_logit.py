@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.likelihood.ordered_logit import Effects, fit_ordered, without_extreme_nodes
+from tetradlogit.core.likelihood.ordered_logit import Dummies, fit_ordered, without_extreme_nodes
 from tetradlogit.core.numerics.separation import Separated
-from tetradlogit.data.network.network import Network, design_of
+from tetradlogit.data.design.binding import design_for
+from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import NoInformationError, first_few, plural, warn
 from tetradlogit.models import messages
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
@@ -43,7 +44,7 @@ def ordered_logit(
                 f"fixed_effects={fixed_effects!r} is taken as {bool(fixed_effects)}. It gives both roles dummies, or "
                 "neither."
             )
-        design = design_of(network, formula, missing)
+        design = design_for(checked(network).structure, formula, missing)
         scale = design.scale(levels, cutoffs)
         dyads, data, notes = design.dyads(scale, both_ways=False), describe_data(formula, design, scale), []
         level, covariates, nodes = dyads.level, dyads.covariates, None
@@ -73,10 +74,10 @@ def ordered_logit(
         if empty := [cutoff for cutoff in scale.cutoffs if cutoff not in splits]:
             notes.append(f"No threshold is estimated for {first_few(empty)}, next to an empty level.")
 
-        effects = Effects(nodes, len(level))
+        effects = Dummies(nodes, len(level))
         swept, rank = effects.sweep(covariates)
         if not len(rank.kept):
-            raise NoInformationError(messages.nothing_identified(design.terms))
+            raise messages.nothing_identified(design.terms)
         reason = "the fixed effects absorb it" if fixed_effects else "it is constant"
         dropped = messages.dropped_terms(rank, design.terms, reason, "given the fixed effects" * bool(fixed_effects))
         slopes = [design.terms[term] for term in rank.kept]

@@ -12,7 +12,8 @@ from tetradlogit.core.tetrad.counts import count_informative
 from tetradlogit.core.tetrad.engines.listed.cells import SingleCells
 from tetradlogit.core.tetrad.engines.listed.engine import difference, list_tetrads
 from tetradlogit.core.tetrad.workload import count_cells
-from tetradlogit.data.network.network import Network, design_of, structure_of
+from tetradlogit.data.design.binding import design_for
+from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import DataError
 from tetradlogit.limits import MAX_LISTED_TETRADS, check_memory
 from tetradlogit.models.estimation import column_names, comparisons_of
@@ -34,9 +35,9 @@ def tetrads(
     `m11`, `m12`, `m21`, `m22` unless the effects are flexible); `y`, which is 1 if i1 -> j1 and i2 -> j2
     reach their cutoffs and 0 if the two other dyads do; and each term as (X11 - X12) - (X21 - X22).
     """
-    options, structure = FitOptions(effects=effects), structure_of(network)
+    options, structure = FitOptions(effects=effects), checked(network).structure
     options.check(structure)
-    design = design_of(network, formula, missing)
+    design = design_for(structure, formula, missing)
     scale = design.scale(levels, cutoffs)
     options.check_cutoffs(len(scale.cutoffs))
     comparisons, names, dyads = (
@@ -45,8 +46,8 @@ def tetrads(
         design.dyads(scale),
     )
     turned = dyads.transposed() if effects == "receiver" else dyads
-    repeats = 2 if dyads.kind == "undirected" else 1
-    n_rows = sum(count_informative(turned, comparisons, may_estimate=True).by_comparison) // repeats
+    counts = count_informative(turned, comparisons, may_estimate=True)
+    n_rows, repeats = sum(counts.distinct), 2 if dyads.kind == "undirected" else 1
     size, way_out = n_rows * 8 * (len(names) + 10), "List fewer nodes or cutoffs; fit() needs no such table."
     if n_rows > MAX_LISTED_TETRADS:
         raise DataError(

@@ -11,7 +11,7 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.data.design.binding import outcome_design
 from tetradlogit.data.design.design import SparseDesign
 from tetradlogit.data.io.cells import canonical_id
-from tetradlogit.data.network.network import Network, structure_of
+from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, suggest
@@ -42,7 +42,7 @@ def plot_adjacency(
     """
     from matplotlib import colormaps, patches
 
-    structure, title = _one_group(structure_of(network), group)
+    structure, title = _one_group(checked(network).structure, group)
     design = outcome_design(structure, outcome, missing)
     scale = design.scale(levels, cutoffs)
     dyads = design.dyads(scale)
@@ -68,11 +68,11 @@ def plot_adjacency(
         widths.append(np.bincount(pixel))
     shape = len(widths[0]), len(widths[1])
     cell = places[0][dyads.sender] * shape[1] + places[1][dyads.receiver]
-    total, count, listed = (
+    total, count, n_listed = (
         np.bincount(cell, weight, shape[0] * shape[1]).reshape(shape) for weight in (level, observed, None)
     )
     if isinstance(design, SparseDesign):
-        unlisted = np.outer(*widths) - listed
+        unlisted = np.outer(*widths) - n_listed
         total, count = total + design.base(scale) * unlisted, count + unlisted
     picture = total / np.where(count > 0, count, np.nan)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -14,9 +15,8 @@ from tetradlogit.report.adjacency import plot_adjacency
 from tetradlogit.report.plots import plot_coefficients, plot_cutoffs
 from tetradlogit.report.style import new_figure, png
 from tetradlogit.results.cutoffs import CutoffResult
-from tetradlogit.results.record import Record
-from tetradlogit.results.result import Result, record_of
-from tetradlogit.results.summary import effects_in_words, title, vcov_in_words
+from tetradlogit.results.families import FAMILIES
+from tetradlogit.results.result import Result, slopes_of
 from tetradlogit.version import __version__
 
 CITATION = "Muris, C., Pakel, C. and Zhang, Q. Dyadic data with ordered outcome variables. Working paper."
@@ -37,22 +37,22 @@ def html_report(
     result: Result, network: Network, scale: dict[str, Any], by_cutoff: CutoffResult | str, command: str
 ) -> str:
     """`scale` has the fit's levels, missing and cutoffs. `by_cutoff` may be the reason why there is none."""
-    record = record_of(result)
+    details, summary = result.to_dict(), result.summary().page
     with collecting_warnings():  # The summary already has them.
-        description = network.describe(record.outcome, **scale).summary().page.html(with_title=False)
-        adjacency = _picture("The adjacency matrix", 5.4, partial(plot_adjacency, network, record.outcome, **scale))
+        description = network.describe(details["outcome"], **scale).summary().page.html(with_title=False)
+        adjacency = _picture("The adjacency matrix", 5.4, partial(plot_adjacency, network, details["outcome"], **scale))
     sections = {
         "Estimates": [
-            result.summary().page.html(with_title=False),
+            summary.html(with_title=False),
             _picture(
                 "The estimates and their intervals",
-                1.2 + 0.45 * record.n_slopes,
+                1.2 + 0.45 * len(slopes_of(result)),
                 partial(plot_coefficients, result),
             ),
         ],
         "Data": [description, adjacency],
         "Diagnostics": _diagnostics(result, by_cutoff),
-        "Method": [f"<p>{for_html(_method(record))}</p>", f"<p>{for_html(CITATION)}</p>"],
+        "Method": [f"<p>{for_html(_method(details, dict(summary.facts)))}</p>", f"<p>{for_html(CITATION)}</p>"],
         "Command": [f"<pre>{for_html(command)}</pre>"],
     }
     body = "\n".join(f"<h2>{name}</h2>\n" + "\n".join(parts) for name, parts in sections.items())
@@ -61,7 +61,7 @@ def html_report(
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; style-src '
         f"'unsafe-inline'\">\n<title>tetradlogit report</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
-        f"<h1>{for_html(title(record))}</h1>\n<pre>{for_html(record.formula)}</pre>\n{body}\n</body>\n</html>\n"
+        f"<h1>{for_html(summary.title)}</h1>\n<pre>{for_html(result.formula)}</pre>\n{body}\n</body>\n</html>\n"
     )
 
 
@@ -82,8 +82,8 @@ def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:
             by_cutoff.summary().page.html(),
             _picture("The slopes at each cutoff", 4, partial(plot_cutoffs, by_cutoff)),
         ]
-    if result.n_informative is not None:
-        influence = result.dyad_scores(influence=True).iloc[:, : record_of(result).n_slopes]
+    with suppress(DataError):  # Only a tetrad fit has dyad scores.
+        influence = result.dyad_scores(influence=True)[slopes_of(result)]
         largest = (influence / result.std_errors[influence.columns]).abs().max(axis=1).nlargest(_INFLUENTIAL).index
         rows = [
             [", ".join(map(str, dyad)), *map(number, values)]
@@ -94,22 +94,13 @@ def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:
     return parts
 
 
-def _method(record: Record) -> str:
-    data = f"{record.outcome} on {record.nobs:,} dyads of the {record.kind} network"
-    if record.n_informative is None:
-        how = "It is estimated by maximum likelihood, as in the comparison columns of Muris, Pakel and Zhang."
-    else:
-        weighting = "giving each cutoff the same weight" if record.estimator == "etle" else "pooled over the cutoffs"
-        how = (
-            "Following Muris, Pakel and Zhang, the effects are removed by comparing two senders' ties to two "
-            f"receivers, and the slopes maximise the conditional likelihood of the {record.n_informative:,} "
-            f"informative tetrad-cutoff pairs, {weighting}."
-        )
-    sampling = f" The sum is estimated from {record.sample}, and the standard errors include that noise." * bool(
-        record.sample
-    )
+def _method(details: dict[str, Any], facts: dict[str, str]) -> str:
+    data = f"{details['outcome']} on {details['nobs']:,} dyads of the {details['kind']} network"
+    how = FAMILIES[details["estimator"]].method(details["n_informative"])
+    if details["sample"]:
+        how += f" The sum is estimated from {details['sample']}, and the standard errors include that noise."
     return (
-        f"We fit an ordered logit model of {data} (fixed effects: {effects_in_words(record)}). {how}{sampling} "
-        f"Standard errors: {vcov_in_words(record)}. A positive slope makes higher levels more likely. "
+        f"We fit an ordered logit model of {data} (fixed effects: {facts['Fixed effects']}). {how} "
+        f"Standard errors: {facts['Std. errors']}. A positive slope makes higher levels more likely. "
         f"The computations used tetradlogit {__version__}."
     )

@@ -11,8 +11,8 @@ import pandas as pd
 from tetradlogit.errors import DataError, suggest
 from tetradlogit.report.style import finish, literal, new_axes, series_style
 from tetradlogit.results.cutoffs import CutoffResult
-from tetradlogit.results.result import Result, record_of
-from tetradlogit.results.summary import short_name
+from tetradlogit.results.families import FAMILIES
+from tetradlogit.results.result import Result, checked, slopes_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +27,11 @@ def _chosen(terms: Sequence[str] | str | None, known: Sequence[str], default: Se
     if not chosen:
         raise DataError("There is no estimate to plot.")
     return chosen
+
+
+def _short_name(result: Result) -> str:
+    details = checked(result).to_dict()
+    return FAMILIES[details["estimator"]].short_name(details["effects"], result.cutoffs)
 
 
 def _offsets(count: int, spread: float) -> np.ndarray:
@@ -44,11 +49,11 @@ def plot_coefficients(
     if isinstance(results, Mapping):
         named = list(results.items())
     else:
-        listed = [results] if isinstance(results, Result) else list(results)
-        named = [(f"({place}) {short_name(record_of(result))}", result) for place, result in enumerate(listed, 1)]
-    records = [record_of(result) for _, result in named if result is not None]
-    slopes = dict.fromkeys(term for record in records for term in record.terms[: record.n_slopes])
-    terms = _chosen(terms, [term for record in records for term in record.terms], list(slopes))
+        given = [results] if isinstance(results, Result) else list(results)
+        named = [(f"({place}) {_short_name(result)}", result) for place, result in enumerate(given, 1)]
+    fitted = [result for _, result in named if result is not None]
+    slopes = dict.fromkeys(term for result in fitted for term in slopes_of(result))
+    terms = _chosen(terms, [term for result in fitted for term in result.params.index], list(slopes))
     ax = new_axes(ax, (7.0, 1.2 + len(terms) * (0.3 + 0.14 * len(named))))
     handles = []
     for place, ((_, result), offset) in enumerate(zip(named, _offsets(len(named), 0.75), strict=True)):

@@ -13,8 +13,8 @@ import pandas as pd
 
 from tetradlogit.errors import DataError, check_choice, require, suggest, warn
 from tetradlogit.markup import for_latex, plain
-from tetradlogit.models.compare import Comparison
 from tetradlogit.output import FilePath, write_file
+from tetradlogit.results.compared import ComparedFits
 
 FORMATS = ("tex", "html", "docx")
 _ASK_FOR_ODDS = ("eform", "exp", "exponentiate", "odds", "odds_ratio", "odds_ratios")
@@ -83,7 +83,7 @@ def table(models: Any, path: FilePath | None = None, *, format: str | None = Non
     places = f".{3 if digits is None else digits}f"
     defaults: dict[str, Any] = {"signif_code": _STARS, "coef_fmt": f"b:{places}* \n (se:{places})", "cat_template": ""}
     heads = list(map(plain, models)) if isinstance(models, Mapping) else None
-    if isinstance(models, Comparison):
+    if isinstance(models, ComparedFits):
         # Its thresholds are on different scales, and six columns need narrow heads.
         defaults |= {"keep": list(models.tidy()["Coefficient"].unique()), "exact_match": True}
         heads = [plain(name).replace(" ", "\n", 1) for name in models]

@@ -15,7 +15,7 @@ from tetradlogit.markup import Shown, Summary
 from tetradlogit.output import FilePath
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.inference import WaldTest, coefficient_table, parse_restrictions, wald
-from tetradlogit.results.record import Record
+from tetradlogit.results.record import Label, Record
 from tetradlogit.results.storage import load_record, save_record
 from tetradlogit.results.summary import result_page
 
@@ -57,6 +57,30 @@ class Result(Shown):
     @property
     def cov(self) -> pd.DataFrame:
         return pd.DataFrame(self._covariance, self._index, self._index)
+
+    @property
+    def formula(self) -> str:
+        return self._record.formula
+
+    @property
+    def levels(self) -> tuple[Label, ...]:
+        """The outcome's scale from lowest to highest; empty if it has too many values to list."""
+        return self._record.levels
+
+    @property
+    def cutoffs(self) -> tuple[Label, ...]:
+        """The splits, outcome >= cutoff, that the fit used."""
+        return self._record.cutoffs
+
+    @property
+    def dropped_terms(self) -> dict[str, str]:
+        """The terms that have no estimate, each with the reason."""
+        return dict(self._record.dropped_terms)
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """Of an ordered logit. The tetrads overlap and have no joint likelihood, so a tetrad fit has None."""
+        return self._record.log_likelihood
 
     @property
     def nobs(self) -> int:
@@ -200,10 +224,15 @@ class Result(Shown):
         return self._diagnostics
 
 
-def record_of(result: Result) -> Record:
+def checked(result: Result) -> Result:
     if not isinstance(result, Result):
         raise DataError(f"Expected a result of tl.fit or tl.ordered_logit, not a {type(result).__name__}.")
-    return result._record
+    return result
+
+
+def slopes_of(result: Result) -> list[str]:
+    """The terms that are not thresholds."""
+    return list(checked(result).odds_ratios().index)
 
 
 def load(path: FilePath) -> Result:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import pandas as pd
 
+from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.errors import name_nodes
 from tetradlogit.markup import Grid, Page, number, p_value
+from tetradlogit.results.families import FAMILIES
 from tetradlogit.results.record import Record
 
-EFFECTS = {
+_EFFECTS = {
     "flexible": "sender and receiver, both free to differ by cutoff",
     "additive": "sender and receiver, the same at every cutoff",
     "sender": "sender by cutoff; receiver the same at every cutoff",
@@ -16,40 +18,18 @@ EFFECTS = {
     "dummies": "sender and receiver, estimated",
     "none": "none",
 }
-_VCOV = {
-    "dyad": "sandwich, clustered by dyad",
-    "pair": "sandwich, clustered by pair of nodes (allows reciprocity)",
-    "group": "sandwich, clustered by group",
-    "naive": "naive, as if tetrads were independent (too small; for comparison only)",
-    "hessian": "inverse Hessian",
+_EFFECTS_IF_UNDIRECTED = {
+    "flexible": "node, free to differ by cutoff",
+    "additive": "node, the same at every cutoff",
+    "dummies": "node, estimated",
 }
 
 
-def title(record: Record) -> str:
-    if record.estimator == "ordered_logit":
-        return "Ordered logit" + " with fixed effects" * (record.effects == "dummies")
-    if len(record.cutoffs) == 1:
-        return f"Binary tetrad logit at {record.outcome} >= {record.cutoffs[0]}"
-    return {"ptle": "Pooled tetrad logit (PTLE)", "etle": "Equally weighted tetrad logit (ETLE)"}[record.estimator]
-
-
-def short_name(record: Record) -> str:
-    if record.estimator == "ordered_logit":
-        return "Ordered logit" + ", FE" * (record.effects == "dummies")
-    if len(record.cutoffs) == 1:
-        return f"Binary ({record.cutoffs[0]})"
-    return record.estimator.upper() + f", {record.effects}" * (record.effects != "flexible")
-
-
-def effects_in_words(record: Record) -> str:
-    words = EFFECTS[record.effects]
+def _effects_in_words(record: Record) -> str:
+    words = _EFFECTS[record.effects]
     if record.kind == "undirected":
-        words = words.replace("sender and receiver", "node").replace("both ", "")
-    return words + f"; separate in each {record.group}" * (record.group is not None and record.effects != "none")
-
-
-def vcov_in_words(record: Record) -> str:
-    return _VCOV[record.vcov]
+        words = _EFFECTS_IF_UNDIRECTED.get(record.effects, words)
+    return f"{words}; separate in each {record.group}" if record.group and record.effects != "none" else words
 
 
 def estimate_rows(table: pd.DataFrame) -> list[list[str]]:
@@ -87,14 +67,14 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
         ("Outcome", f"{record.outcome}: {scale}"),
         ("Network", network),
         ("Dyads", dyads),
-        ("Fixed effects", effects_in_words(record)),
+        ("Fixed effects", _effects_in_words(record)),
     ]
     if record.n_informative is not None:
         about = "" if record.counts_are_exact else "about "
         facts.append(("Informative", f"{about}{record.n_informative:,} tetrad-cutoff pairs"))
     if record.log_likelihood is not None:
         facts.append(("Log likelihood", f"{record.log_likelihood:,.3f}"))
-    facts.append(("Std. errors", vcov_in_words(record)))
+    facts.append(("Std. errors", COVARIANCES[record.vcov].words))
     if record.method == "sampled":
         noise = f"sampling noise is in the errors, and is at most {record.sampling_share:.1%} of a variance"
         facts.append(("Method", f"sampled with seed {record.seed} ({record.sample}); {noise}"))
@@ -122,7 +102,8 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
             for place, (cutoff, tetrads) in enumerate(zip(record.cutoffs, record.informative_by_cutoff, strict=True), 1)
         ]
         grids.append(Grid(["Cutoff", "Dyads below", "At or above", "Informative tetrads"], rows))
-    return Page(title(record), facts, grids, record.notes)
+    title = FAMILIES[record.estimator].title(record.outcome, record.effects, record.cutoffs)
+    return Page(title, facts, grids, record.notes)
 
 
 def groups_page(table: pd.DataFrame) -> Page:

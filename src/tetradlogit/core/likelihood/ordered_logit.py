@@ -1,4 +1,8 @@
-"""The ordinary ordered logit, P(Y >= m) = logistic(x'beta + effects - lambda_m), by maximum likelihood."""
+"""The ordinary ordered logit, P(Y >= m) = logistic(x'beta + effects - lambda_m), by maximum likelihood.
+
+It has a Newton loop of its own. Each step eliminates thousands of node effects together with the slopes, and must keep
+the thresholds in order, so the line search needs the likelihood itself; `numerics.newton` has neither.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
-from tetradlogit.core.numerics.newton import least_ratio, solve
+from tetradlogit.core.numerics.linear import apply_inverse, least_ratio
 from tetradlogit.core.numerics.rank import Rank, find_rank
-from tetradlogit.core.numerics.separation import ROUNDING, Separated, separating_directions
-from tetradlogit.core.tetrad.engines.interface import worst_rows
+from tetradlogit.core.numerics.separation import ROUNDING, Separated, separating_directions, worst_rows
 from tetradlogit.errors import TetradLogitError
 
 _TOLERANCE = 1e-10
@@ -49,7 +52,7 @@ def without_extreme_nodes(nodes: tuple[Ints, Ints], level: Ints) -> tuple[Bools,
     return keep, removed
 
 
-class Effects:
+class Dummies:
     """The dummies of the fixed effects as a sparse matrix, or a constant if there are none."""
 
     def __init__(self, nodes: tuple[Ints, Ints] | None, n_dyads: int) -> None:
@@ -58,18 +61,18 @@ class Effects:
         columns = np.zeros((n_dyads, 1), dtype=np.intp) if nodes is None else np.column_stack(nodes)
         used, index = np.unique(columns.ravel(), return_inverse=True)
         rows = np.arange(0, columns.size + 1, columns.shape[1])
-        self.dummies: Any = csr_array((np.ones(columns.size), index, rows), shape=(n_dyads, len(used)))
+        self.matrix: Any = csr_array((np.ones(columns.size), index, rows), shape=(n_dyads, len(used)))
 
     def regress(self, weight: Floats, weighted: Floats) -> Floats:
         """Solve (D'WD) b = D'weighted by conjugate gradients, which need no normalisation of the effects."""
         from scipy.sparse import diags_array
         from scipy.sparse.linalg import cg
 
-        normal = (self.dummies.T @ diags_array(weight) @ self.dummies).tocsr()
+        normal = (self.matrix.T @ diags_array(weight) @ self.matrix).tocsr()
         diagonal = np.maximum(normal.diagonal(), 1e-200)
         normal, inverse = normal + diags_array(1e-12 * diagonal), diags_array(1 / diagonal)
-        right = self.dummies.T @ weighted
-        floor = 1e-15 * np.linalg.norm(self.dummies.T @ np.abs(weighted), axis=0)
+        right = self.matrix.T @ weighted
+        floor = 1e-15 * np.linalg.norm(self.matrix.T @ np.abs(weighted), axis=0)
         return np.column_stack(
             [
                 cg(normal, column, rtol=1e-13, atol=least, M=inverse)[0]
@@ -81,7 +84,7 @@ class Effects:
         """The covariates less what the effects explain, and which of them are identified."""
         rest = covariates
         for _ in range(2):
-            rest = rest - self.dummies @ self.regress(np.ones(len(rest)), rest)
+            rest = rest - self.matrix @ self.regress(np.ones(len(rest)), rest)
         moments = rest.T @ rest / len(rest)
         return rest, find_rank(moments, moments.diagonal(), 10 * np.abs(covariates).max(axis=0))
 
@@ -96,13 +99,13 @@ class _Likelihood:
     Its probability is logistic(lower) * logistic(-upper) * (1 - exp(upper - lower)).
     """
 
-    def __init__(self, covariates: Floats, level: Ints, effects: Effects) -> None:
+    def __init__(self, covariates: Floats, level: Ints, effects: Dummies) -> None:
         self.x, self.level, self.effects = covariates, level, effects
         self.n_cutoffs = int(level.max())
         self.n_slopes = covariates.shape[1]
 
     def bounds(self, theta: Floats, alpha: Floats) -> tuple[Floats, Floats]:
-        eta = self.x @ theta[: self.n_slopes] + self.effects.dummies @ alpha
+        eta = self.x @ theta[: self.n_slopes] + self.effects.matrix @ alpha
         thresholds = np.concatenate([[-np.inf, 0], theta[self.n_slopes :], [np.inf]])
         return eta - thresholds[self.level], eta - thresholds[self.level + 1]
 
@@ -126,18 +129,18 @@ class _Likelihood:
         by_gap = by_lower - by_upper
         score = miss_lower @ by_lower - miss_upper @ by_upper + squeeze @ by_gap
         weighted = curve_lower[:, None] * by_lower + curve_upper[:, None] * by_upper
-        solved = self.effects.regress(curve_lower + curve_upper, np.column_stack([weighted, miss_lower - miss_upper]))
-        loading, free_step = solved[:, :-1], solved[:, -1]
+        fitted = self.effects.regress(curve_lower + curve_upper, np.column_stack([weighted, miss_lower - miss_upper]))
+        loading, free_step = fitted[:, :-1], fitted[:, -1]
         # Sums of squares of what the effects leave lose no digits when little is left.
-        explained = self.effects.dummies @ loading
+        explained = self.effects.matrix @ loading
         information = (by_gap.T * squeeze * (1 + squeeze)) @ by_gap
         for rest, curve in ((by_lower - explained, curve_lower), (by_upper - explained, curve_upper)):
             information += (rest.T * curve) @ rest
-        step = solve(information, score - (miss_lower - miss_upper) @ explained)
+        step = apply_inverse(information, score - (miss_lower - miss_upper) @ explained)
         return step, free_step - loading @ step, information, loading
 
 
-def fit_ordered(covariates: Floats, level: Ints, effects: Effects, means: Floats | None) -> OrderedFit:
+def fit_ordered(covariates: Floats, level: Ints, effects: Dummies, means: Floats | None) -> OrderedFit:
     """Every level from 0 up must occur, and the covariates must come from `effects.sweep` with full rank.
 
     If the only effect is a constant, `means` are what the sweep removed; the thresholds get them back.
@@ -148,7 +151,7 @@ def fit_ordered(covariates: Floats, level: Ints, effects: Effects, means: Floats
     share = np.cumsum(np.bincount(level))[:-1] / len(level)
     thresholds = np.log(share / (1 - share))
     theta = np.concatenate([np.zeros(covariates.shape[1]), thresholds[1:] - thresholds[0]])
-    alpha = np.full(effects.dummies.shape[1], -thresholds[0] / (1 if constant_only else 2))
+    alpha = np.full(effects.matrix.shape[1], -thresholds[0] / (1 if constant_only else 2))
     value, reference, checked = likelihood.value(theta, alpha), None, False
     for _ in range(_MAX_ITERATIONS):
         step, alpha_step, information, loading = likelihood.newton_step(theta, alpha)
@@ -159,7 +162,7 @@ def fit_ordered(covariates: Floats, level: Ints, effects: Effects, means: Floats
         if (np.abs(step) <= _TOLERANCE * np.maximum(np.abs(theta), 1)).all() and (
             not constant_only or abs(alpha_step[0]) < 1e-6
         ):
-            covariance = solve(information, np.eye(len(theta)))
+            covariance = apply_inverse(information, np.eye(len(theta)))
             if means is not None:
                 shift = means / scale[: len(means)]
                 theta, covariance = _with_first_threshold(likelihood, theta, alpha, covariance, loading[0], shift)

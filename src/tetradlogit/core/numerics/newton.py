@@ -1,4 +1,16 @@
-"""Newton's method for a concave objective known only through its score and information."""
+"""Newton's method for a sum of logit terms that is known only through its score and information.
+
+The *index* of a term is r'theta. Parameters come scaled, so that a unit of each moves the typical index by 1. Each
+iteration:
+
+1. takes the Newton step, information^-1 score;
+2. stops if that step is negligible (`_has_converged`);
+3. has the caller prove that a maximum exists, if the iterations look as they do when none does (`_looks_unbounded`);
+4. moves along the step, shortening it if it overshoots (`_search_line`).
+
+An evaluation is a pass over the data, and the last one must also return the costly details that standard errors
+need. So the method predicts which evaluation will be the last, from the quadratic convergence of the steps.
+"""
 
 from __future__ import annotations
 
@@ -9,15 +21,18 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
+from tetradlogit.core.numerics.linear import apply_inverse, least_ratio
 from tetradlogit.errors import TetradLogitError
 
 _MAX_ITERATIONS = 300
-_SUSPECT_AFTER = 12
-_SUSPECT_CURVATURE = 1e-5
+# A well-posed problem converges in fewer iterations, and keeps more than this share of its curvature.
+_SUSPECT_AFTER, _SUSPECT_CURVATURE = 12, 1e-5
+# A step this small is in the region of quadratic convergence.
 _NEAR = 1e-5
 # Beyond this size of a parameter, its steps are judged relative to it.
 _LARGE_THETA = 30
 _LONGEST_STEP = 30
+# Moving an index by this much changes no reported digit.
 _HARMLESS_MOVE = 3e-6
 
 
@@ -33,96 +48,113 @@ Point = TypeVar("Point", bound=Derivatives)
 
 
 @dataclass(frozen=True)
-class Problem(Generic[Point]):
-    """`evaluate(theta, last)` is told whether the solver expects to stop there.
+class Objective(Generic[Point]):
+    """What is to be maximised.
 
-    A unit of each parameter moves the typical index by 1, and no index by more than `reach`. `curvature`
-    is the information at zero. `ensure_finite` raises if no maximum exists; None means that one does.
-    `bend(theta, step)` may cheaply approximate the change in the information over half the step.
+    Attributes:
+        evaluate: Called with theta, and with whether the details for standard errors are wanted.
+        curvature: The information at zero.
+        leverage: For each parameter, the most that a unit of it moves any index.
+        ensure_finite: Raises if no maximum exists. None means that one does.
+        bend: Given theta and a step, a cheap guess at the change in the information over half the step.
     """
 
     evaluate: Callable[[Floats, bool], Point]
     curvature: Floats
-    reach: Floats
+    leverage: Floats
     ensure_finite: Callable[[], None] | None = None
     bend: Callable[[Floats, Floats], Floats] | None = None
 
 
 @dataclass(frozen=True)
-class Solution(Generic[Point]):
+class Maximum(Generic[Point]):
+    """`point` is from just before the last step, which `theta` includes."""
+
     theta: Floats
     point: Point
 
 
-def solve(information: Floats, right: Floats) -> Floats:
-    """information^-1 right, after scaling. A direction flattened by underflow gets a long, finite step."""
-    if len(information) == 1:
-        return right / max(information[0, 0], 1e-280)
-    scale = np.sqrt(np.maximum(information.diagonal(), 1e-280))
-    values, vectors = np.linalg.eigh(information / scale / scale[:, None])
-    return (vectors / scale[:, None] / np.maximum(values, 1e-15)) @ (vectors.T / scale @ right)
+@dataclass(frozen=True)
+class _Step:
+    """`size` is the largest change in a parameter, and `move` bounds the largest change in an index."""
+
+    change: Floats
+    size: float
+    move: float
 
 
-def least_ratio(information: Floats, reference: Floats) -> float:
-    """The share of its curvature that the objective has kept, in the direction where that is least."""
-    whiten = np.linalg.inv(np.linalg.cholesky(reference))
-    return float(np.linalg.eigvalsh(whiten @ information @ whiten.T)[0])
-
-
-def maximise(problem: Problem[Point], start: Floats, tolerance: float, *, report: bool = True) -> Solution[Point]:
-    """Stop when the next step is below `tolerance`, and take it.
-
-    With `report`, the point returned is one that `evaluate` was told is the last.
-    """
-    theta, point, is_last = start, problem.evaluate(start, False), False
-    ensure_finite = problem.ensure_finite
-    previous_size = np.inf
+def maximise(objective: Objective[Point], start: Floats, tolerance: float, *, details: bool = True) -> Maximum[Point]:
+    """Stop when the next step is below `tolerance`, and take it. With `details`, the point returned has them."""
+    theta, point, has_details = start, objective.evaluate(start, False), False
+    ensure_finite, previous_size = objective.ensure_finite, np.inf
     for iteration in range(1, _MAX_ITERATIONS + 1):
-        step = solve(point.information, point.score)
-        size = float((np.abs(step) / np.maximum(np.abs(theta) / _LARGE_THETA, 1)).max())
-        move = float(problem.reach @ np.abs(step))
-        # The second bound looks after rare covariates, whose typical index says little.
-        settled = size <= tolerance and move <= max(30 * tolerance, _HARMLESS_MOVE)
-        # Near the optimum steps shrink quadratically; one that does not is rounding noise.
-        settled |= previous_size / 2 <= size < _NEAR and (move < 0.1 or iteration > _MAX_ITERATIONS // 4)
-        if ensure_finite:
-            flat = (
-                iteration > _SUSPECT_AFTER // 2
-                and least_ratio(point.information, problem.curvature) < _SUSPECT_CURVATURE
-            )
-            # A Newton step that moves no index by 1 or more proves that a maximum exists.
-            if flat or (settled and move > 0.5) or iteration > _SUSPECT_AFTER:
-                ensure_finite()
-                ensure_finite = None
-        if settled:
-            return Solution(theta + step, point if is_last or not report else problem.evaluate(theta + step, True))
-        next_size = size**2 / 2
-        if problem.bend and tolerance / 10 < next_size < 1e-4:
-            step = solve(point.information + problem.bend(theta, step), point.score)
-            next_size /= 100
-        is_last, previous_size = report and next_size < 3 * tolerance, size
-        theta, point, whole = _search_line(
-            problem, theta, point, step / max(size / _LONGEST_STEP, 1), is_last, size < _NEAR
-        )
-        is_last &= whole
+        step = _newton_step(objective, theta, point)
+        converged = _has_converged(step, previous_size, tolerance, iteration)
+        if ensure_finite and _looks_unbounded(objective, point, step, converged, iteration):
+            ensure_finite()
+            ensure_finite = None
+        if converged:
+            theta = theta + step.change
+            return Maximum(theta, objective.evaluate(theta, True) if details and not has_details else point)
+        change, next_size = _with_third_derivatives(objective, theta, point, step, tolerance)
+        expects_last = details and next_size < 3 * tolerance
+        change = change / max(step.size / _LONGEST_STEP, 1)
+        length, point = _search_line(objective, theta, point, change, expects_last, is_near=step.size < _NEAR)
+        theta, has_details, previous_size = theta + length * change, expects_last and length == 1, step.size
     raise TetradLogitError(
         f"Newton's method did not converge in {_MAX_ITERATIONS} steps although a finite estimate exists. "
         "Look for extreme values in the covariates, and for terms that are nearly collinear."
     )
 
 
+def _newton_step(objective: Objective[Point], theta: Floats, point: Point) -> _Step:
+    change = apply_inverse(point.information, point.score)
+    size = (np.abs(change) / np.maximum(np.abs(theta) / _LARGE_THETA, 1)).max()
+    return _Step(change, float(size), float(objective.leverage @ np.abs(change)))
+
+
+def _has_converged(step: _Step, previous_size: float, tolerance: float, iteration: int) -> bool:
+    # The bound on the move looks after rare covariates, whose typical index says little.
+    if step.size <= tolerance and step.move <= max(30 * tolerance, _HARMLESS_MOVE):
+        return True
+    # Near the maximum each step is far less than half the one before. One that is not is rounding noise.
+    is_stalled = previous_size / 2 <= step.size < _NEAR
+    return is_stalled and (step.move < 0.1 or iteration > _MAX_ITERATIONS // 4)
+
+
+def _looks_unbounded(objective: Objective[Point], point: Point, step: _Step, converged: bool, iteration: int) -> bool:
+    """A Newton step that moves no index by 1 or more proves that a maximum exists. Nothing else does."""
+    if iteration > _SUSPECT_AFTER or (converged and step.move > 0.5):
+        return True
+    return iteration > _SUSPECT_AFTER // 2 and least_ratio(point.information, objective.curvature) < _SUSPECT_CURVATURE
+
+
+def _with_third_derivatives(
+    objective: Objective[Point], theta: Floats, point: Point, step: _Step, tolerance: float
+) -> tuple[Floats, float]:
+    """The step, and the expected size of the one after it.
+
+    Using the information halfway along the step (Halley's method) shrinks that about a hundredfold. It is done where
+    it may save an evaluation: when the next step would be small, yet not small enough.
+    """
+    next_size = step.size**2 / 2
+    if objective.bend is None or not tolerance / 10 < next_size < 1e-4:
+        return step.change, next_size
+    return apply_inverse(point.information + objective.bend(theta, step.change), point.score), next_size / 100
+
+
 def _search_line(
-    problem: Problem[Point], theta: Floats, point: Point, step: Floats, is_last: bool, is_near: bool
-) -> tuple[Floats, Point, bool]:
-    """Shorten the step until it does not overshoot. Slopes keep their digits where the objective loses them."""
-    slope, curvature = step @ point.score, step @ point.information @ step
+    objective: Objective[Point], theta: Floats, point: Point, change: Floats, details: bool, *, is_near: bool
+) -> tuple[float, Point]:
+    """The share of the step to take, and the point there. Slopes keep their digits where the objective loses them."""
+    slope, curvature = change @ point.score, change @ point.information @ change
     length = 1.0
     for _ in range(60):
-        trial = problem.evaluate(theta + length * step, is_last and length == 1)
-        new_slope = step @ trial.score
-        barely_past = new_slope > -0.1 * slope and step @ trial.information @ step > 0.25 * curvature
+        trial = objective.evaluate(theta + length * change, details and length == 1)
+        new_slope = change @ trial.score
+        barely_past = new_slope > -0.1 * slope and change @ trial.information @ change > 0.25 * curvature
         if is_near or new_slope >= 0 or barely_past:
             break
         secant = slope / (slope - new_slope)
         length *= float(np.clip(secant, 0.1, 0.7)) if np.isfinite(secant) else 0.1
-    return theta + length * step, trial, length == 1
+    return length, trial

@@ -51,6 +51,15 @@ def separating_directions(violations: Callable[[Floats], Floats], mean_row: Floa
     return np.array(found).reshape(-1, len(free))
 
 
+def worst_rows(differences: Floats, direction: Floats, slack: float, at_most: int = 20) -> Floats:
+    """Some rows r with r'direction < -slack, the worst among them. `differences` has a column for each r."""
+    margin = direction @ differences
+    violating = np.flatnonzero(margin < -slack)
+    if len(violating) > at_most:
+        violating = violating[np.argpartition(margin[violating], at_most)[:at_most]]
+    return differences[:, violating].T
+
+
 class _Search:
     def __init__(self, violations: Callable[[Floats], Floats], mean_row: Floats) -> None:
         self._violations, self._mean_row = violations, mean_row
@@ -84,7 +93,7 @@ class _Search:
 
         objective = self._mean_row[free] / np.abs(self._mean_row[free]).max()
         tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-10}
-        solved = linprog(
+        program = linprog(
             -objective,
             -self._cuts[:, free],
             np.zeros(len(self._cuts)),
@@ -93,7 +102,7 @@ class _Search:
             options=tolerances,
         )
         direction = np.zeros(len(free))
-        if not solved.success:
-            raise TetradLogitError(f"The check for separation failed: {solved.message} Try fewer terms.")
-        direction[free] = np.where(np.abs(solved.x) > 1e-14, solved.x, 0)
+        if not program.success:
+            raise TetradLogitError(f"The check for separation failed: {program.message} Try fewer terms.")
+        direction[free] = np.where(np.abs(program.x) > 1e-14, program.x, 0)
         return direction

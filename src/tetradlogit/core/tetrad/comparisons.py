@@ -1,4 +1,4 @@
-"""Which comparisons each fixed-effects structure makes. The engines know the models only from here.
+"""Which comparisons each fixed-effects structure makes. The dense engines know the models only from here.
 
 Fix two senders a < b. A *cell* is a receiver for which both dyads are observed; its *class* is the pair
 of levels (Y_aj, Y_bj). A comparison puts some cells in a list A (a above its cutoff, b below) and some in
@@ -10,6 +10,17 @@ One *entry* says so: a list, a run, and the thresholds that enter the cell's ind
     flexible   one round; comparison m uses cutoff m for both senders
     sender     round m uses cutoff m for a; its comparison m' uses cutoff m' for b
     additive   one round with one comparison; a cell has an entry for each pair of cutoffs it meets
+
+For example, with the levels 0, 1, 2, cutoff 0 is "at least 1" and cutoff 1 is "at least 2". Under flexible effects:
+
+    receiver        j1      j2      j3      j4
+    Y_aj            2       0       1       1
+    Y_bj            0       1       1       2
+    its entry       A, 0-1  B, 0    none    B, 1
+
+There are four cells, of four classes. j1 is in list A for a run of two comparisons, since a reaches both cutoffs with
+it and b neither. Comparison 0 has A = {j1} and B = {j2}, comparison 1 has A = {j1} and B = {j4}, and so the pair has
+two informative tetrads. With d_j = X_aj - X_bj, their differenced covariates r are d_j1 - d_j2 and d_j1 - d_j4.
 """
 
 from __future__ import annotations
@@ -80,8 +91,8 @@ class Comparisons:
     def memberships(self) -> list[tuple[Ints, Ints, Ints]]:
         """The entries of each list, one for each of their comparisons: (start by class, comparison, contrast)."""
         entry, place = expand_ranges(self.low, self.high - self.low)
-        slot = np.repeat(np.arange(self.entry_counts.size), self.entry_counts.ravel())[entry]
-        turn, side, cell_class = np.unravel_index(slot, self.entry_counts.shape)
+        owner = np.repeat(np.arange(self.entry_counts.size), self.entry_counts.ravel())[entry]
+        turn, side, cell_class = np.unravel_index(owner, self.entry_counts.shape)
         order = np.lexsort((cell_class, side))
         return [
             (

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Ints, starts_of
+from tetradlogit.core.arrays import Bools, Ints, starts_of
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import Comparisons
 
@@ -21,11 +21,19 @@ _EXACT_BUDGET = 2e12
 
 @dataclass(frozen=True)
 class Counts:
-    """Informative tetrads by comparison, as Python integers, and whether each sender is in any."""
+    """Informative tetrads by comparison, as Python integers, and whether each sender is in any.
 
-    by_comparison: tuple[int, ...]
-    informative_sender: np.ndarray
-    exact: bool = True
+    An undirected network is summed with each pair both ways, so `as_summed` has each of its tetrads twice.
+    """
+
+    as_summed: tuple[int, ...]
+    kind: str
+    exact: bool
+    informative_sender: Bools | None = None
+
+    @property
+    def distinct(self) -> tuple[int, ...]:
+        return tuple(count // 2 for count in self.as_summed) if self.kind == "undirected" else self.as_summed
 
 
 def count_informative(dyads: Dyads, comparisons: Comparisons, *, may_estimate: bool = False) -> Counts:
@@ -48,7 +56,7 @@ def count_informative(dyads: Dyads, comparisons: Comparisons, *, may_estimate: b
         # Swapping the senders swaps the cutoffs, so (m, m') and (m', m) are only counted together.
         table = np.array(ordered_pairs, dtype=object).reshape(comparisons.n_cutoffs, -1)
         ordered_pairs = (np.triu(table + table.T, 1) + np.diag(np.diag(table))).ravel().tolist()
-    return Counts(tuple(count // 2 for count in ordered_pairs), informative, exact)
+    return Counts(tuple(count // 2 for count in ordered_pairs), dyads.kind, exact, informative if exact else None)
 
 
 def _level_matrices(dyads: Dyads) -> Iterator[tuple[int, Any]]:

@@ -1,4 +1,11 @@
-"""From a source of tetrads to an estimate: screen the terms, solve on a sample, then refine."""
+"""From a source of tetrads to an estimate.
+
+1. On a small pilot sample, drop the terms that are not identified, and maximise. If a term vanishes or separates
+   there, look for a tetrad that says otherwise in larger samples, and start again from the first that has one.
+   A sample with full rank and a finite estimate proves both for every sample that contains it.
+2. Go on from the pilot's estimate: to the sum over all the tetrads (`estimate_exactly`), or to a sample that is
+   large enough (`estimate_from_sample`).
+"""
 
 from __future__ import annotations
 
@@ -10,22 +17,21 @@ from functools import partial
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.sandwich import Sandwich
-from tetradlogit.core.dyads import Dyads
-from tetradlogit.core.numerics.newton import Problem, Solution, maximise, solve
+from tetradlogit.core.covariance.base import Covariance, Sandwich
+from tetradlogit.core.covariance.sums import Sums
+from tetradlogit.core.numerics.linear import apply_inverse
+from tetradlogit.core.numerics.newton import Maximum, Objective, maximise
 from tetradlogit.core.numerics.rank import Rank, find_rank
 from tetradlogit.core.numerics.separation import ROUNDING, Separated, separating_directions
-from tetradlogit.core.tetrad.engines.interface import DyadScores, Engine, Noise, Sums
-from tetradlogit.core.tetrad.sources import Source
+from tetradlogit.core.tetrad.engines.interface import Engine
+from tetradlogit.core.tetrad.sources import PairSample, PairSource, Sample, Source
 
-# The last step, in units of the index. The estimate takes it; the standard errors are from just before it.
-# It is looser where another pass costs more.
-_TOLERANCE_RANGE = 1e-10, 2e-7
-_TOLERANCE_PER_TETRAD = 5e-15
+# Bounds on Newton's last step, in units of the index. An exact fit's is looser where another pass costs more.
+_TOLERANCE_RANGE, _TOLERANCE_PER_TETRAD = (1e-10, 2e-7), 5e-15
 _TOLERANCE_SAMPLED = 1e-3
-_TOLERANCE_START = 1e-2
+_TOLERANCE_OF_A_START = 1e-2
 _GROWTH = 4
-_CHEAP_EFFORT = 0.2
+_CHEAP_ODDS = 0.2
 
 
 class Unidentified(Exception):
@@ -34,45 +40,13 @@ class Unidentified(Exception):
 
 @dataclass(frozen=True)
 class Estimate:
-    """`theta` and `sandwich` cover the terms in `rank.kept`."""
+    """`theta` and `sandwich` cover the terms in `rank.kept`. `sample` describes the tetrads, if they were sampled."""
 
     rank: Rank
     theta: Floats
     sandwich: Sandwich
-    effort: float
-    sampling_share: float
-
-
-class _Scaled:
-    """An engine seen through the kept terms, each in units of its typical difference."""
-
-    def __init__(self, engine: Engine, rank: Rank) -> None:
-        self._engine, self._kept = engine, rank.kept
-        self.scale = np.sqrt(rank.moments.diagonal())
-        self._curvature = rank.moments / np.outer(self.scale, self.scale) * engine.total_weight / 4
-
-    def widen(self, theta: Floats) -> Floats:
-        full = np.zeros(len(self._engine.magnitudes))
-        full[self._kept] = theta / self.scale
-        return full
-
-    def view(self, sums: Sums) -> _Point:
-        information = sums.information[np.ix_(self._kept, self._kept)] / np.outer(self.scale, self.scale)
-        return _Point(sums.score[self._kept] / self.scale, information, sums)
-
-    def evaluate(self, theta: Floats, dyad_scores: bool) -> _Point:
-        return self.view(self._engine.sums(self.widen(theta), dyad_scores=dyad_scores))
-
-    def problem(self) -> Problem[_Point]:
-        return Problem(self.evaluate, self._curvature, 4 * self._engine.magnitudes[self._kept] / self.scale)
-
-    def ensure_finite(self, at_zero: _Point) -> None:
-        def violations(direction: Floats) -> Floats:
-            return _violations(self._engine, self.widen(direction))[:, self._kept] / self.scale
-
-        directions = separating_directions(violations, at_zero.score)
-        if len(directions):
-            raise Separated(np.array([self.widen(direction) for direction in directions]))
+    sample: str | None = None
+    sampling_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -82,18 +56,129 @@ class _Point:
     sums: Sums
 
 
+class _Scaled:
+    """An engine seen through the kept terms, each in units of its typical difference."""
+
+    def __init__(self, engine: Engine, rank: Rank) -> None:
+        self._engine, self.rank = engine, rank
+        self.scale = np.sqrt(rank.moments.diagonal())
+
+    def widen(self, theta: Floats) -> Floats:
+        """The engine's own theta: unscaled, and 0 for the dropped terms."""
+        full = np.zeros(len(self._engine.magnitudes))
+        full[self.rank.kept] = theta / self.scale
+        return full
+
+    def view(self, sums: Sums) -> _Point:
+        kept = self.rank.kept
+        information = sums.information[np.ix_(kept, kept)] / np.outer(self.scale, self.scale)
+        return _Point(sums.score[kept] / self.scale, information, sums)
+
+    def evaluate(self, theta: Floats, details: bool = False) -> _Point:
+        return self.view(self._engine.sums(self.widen(theta), dyad_scores=details))
+
+    def objective(self) -> Objective[_Point]:
+        # At zero q (1 - q) is 1/4, and r is a sum of four dyads' values.
+        curvature = self.rank.moments / np.outer(self.scale, self.scale) * self._engine.total_weight / 4
+        return Objective(self.evaluate, curvature, leverage=4 * self._engine.magnitudes[self.rank.kept] / self.scale)
+
+    def bend(self, theta: Floats, step: Floats) -> Floats:
+        return self.evaluate(theta + step / 2).information - self.evaluate(theta).information
+
+    def ensure_finite(self, at_zero: _Point) -> None:
+        def violations(direction: Floats) -> Floats:
+            return _violations(self._engine, self.widen(direction))[:, self.rank.kept] / self.scale
+
+        directions = separating_directions(violations, at_zero.score)
+        if len(directions):
+            raise Separated(np.array([self.widen(direction) for direction in directions]))
+
+
+def estimate_exactly(source: PairSource, n_slopes: int, covariance: Covariance) -> Estimate:
+    sample, pilot, maximum = _fit_pilot(source, n_slopes, is_only_a_start=True)
+    assert isinstance(sample, PairSample)
+    if not sample.is_whole:
+        start = maximum.theta
+        if (closer := sample.enlarged(_GROWTH)).odds < _CHEAP_ODDS:
+            # One step on a larger sample costs a fraction of an exact pass, and often saves a whole one.
+            point = _Scaled(closer.engine(), pilot.rank).evaluate(start)
+            step = apply_inverse(point.information, point.score)
+            if pilot.objective().leverage @ np.abs(step) < 1:
+                start = start + step
+        sample = sample.enlarged(math.inf)
+        # The pilot knows the third derivatives to a few percent, which saves another.
+        objective = replace(_Scaled(sample.engine(), pilot.rank).objective(), bend=pilot.bend)
+        maximum = maximise(objective, start, _tolerance(source, sample))
+    return _estimate(source, sample, pilot, maximum, covariance)
+
+
+def estimate_from_sample(source: Source, n_slopes: int, covariance: Covariance, max_share: float) -> Estimate:
+    """Enlarge the sample until its noise is at most `max_share` of each variance."""
+    sample, pilot, maximum = _fit_pilot(source, n_slopes, is_only_a_start=False)
+    while True:
+        share = covariance.sampling_share(Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept)))
+        if share <= max_share or sample.is_largest:
+            estimate = _estimate(source, sample, pilot, maximum, covariance)
+            return replace(estimate, sample=sample.describe(), sampling_share=share)
+        # The noise over the rest of the variance is share / (1 - share). Aim well under the bound, so that one
+        # enlargement is usually enough.
+        now, aim = min(share, 0.95), 0.6 * max_share
+        sample = sample.enlarged(now / (1 - now) * (1 - aim) / aim)
+        objective = _Scaled(sample.engine(), pilot.rank).objective()
+        objective = replace(objective, bend=pilot.bend if sample.is_whole else None)
+        maximum = maximise(objective, maximum.theta, _tolerance(source, sample))
+
+
+def _estimate(
+    source: Source, sample: Sample, pilot: _Scaled, maximum: Maximum[_Point], covariance: Covariance
+) -> Estimate:
+    sums = maximum.point.sums.of_terms(pilot.rank.kept)
+    if covariance.needs_squared_weights and (source.weights != 1).any():
+        squared = sample.engine(power=2).sums(pilot.widen(maximum.theta)).of_terms(pilot.rank.kept)
+        sums = replace(sums, squared_information=squared.information)
+    return Estimate(pilot.rank, maximum.theta / pilot.scale, Sandwich(source.dyads, sums))
+
+
+def _fit_pilot(source: Source, n_slopes: int, *, is_only_a_start: bool) -> tuple[Sample, _Scaled, Maximum[_Point]]:
+    """Maximise on the smallest sample that has the rank of the whole, and a finite estimate if the whole has."""
+    sample = source.pilot()
+    while True:
+        engine = sample.engine()
+        at_zero = engine.sums(np.zeros(len(engine.magnitudes)))
+        unit = 4 / engine.total_weight
+        rank = find_rank(unit * at_zero.information, unit * at_zero.gross, engine.magnitudes)
+        doubtful = [] if sample.is_whole else [g for g in rank.null.values() if not source.is_absorbed(g)]
+        if larger := _sample_that_contradicts(sample, (sign * g for g in doubtful for sign in (1, -1))):
+            sample = larger
+            continue
+        if not (rank.kept < n_slopes).any():
+            raise Unidentified
+        scaled = _Scaled(engine, rank)
+        origin = scaled.view(at_zero)
+        objective = replace(scaled.objective(), ensure_finite=partial(scaled.ensure_finite, origin))
+        is_rough = is_only_a_start and not sample.is_whole
+        tolerance = _TOLERANCE_OF_A_START if is_rough else _tolerance(source, sample)
+        try:
+            start = _first_guess(origin, engine.total_weight)
+            return sample, scaled, maximise(objective, start, tolerance, details=not is_rough)
+        except Separated as separated:
+            if not (larger := _sample_that_contradicts(sample, separated.directions)):
+                raise
+            sample = larger
+
+
 def _violations(engine: Engine, direction: Floats) -> Floats:
     return engine.violations(direction, ROUNDING * float(np.abs(direction) @ engine.magnitudes))
 
 
-def _effort_that_contradicts(source: Source, effort: float, directions: Iterable[Floats]) -> float | None:
-    """The size of a larger sample with a tetrad against one of the directions, if there is one."""
+def _sample_that_contradicts(sample: Sample, directions: Iterable[Floats]) -> Sample | None:
+    """A larger sample with a tetrad against one of the directions, if there is one."""
     directions = list(directions)
-    while directions and effort < source.search_limit:
-        effort = source.grown(effort, _GROWTH)
-        engine = source.engine(effort)
+    while directions and not sample.is_conclusive:
+        sample = sample.enlarged(_GROWTH)
+        engine = sample.engine()
         if any(len(_violations(engine, direction)) for direction in directions):
-            return effort
+            return sample
     return None
 
 
@@ -102,98 +187,12 @@ def _first_guess(origin: _Point, total_weight: float) -> Floats:
 
     Curvature is greatest at zero, so up to twice the step is never worse than zero itself.
     """
-    step = solve(origin.information, origin.score)
+    step = apply_inverse(origin.information, origin.score)
     variance = 4 * float(step @ origin.score) / total_weight
     return step / math.sqrt(max(1 - math.pi * variance / 8, 0.25))
 
 
-def _solve_pilot(source: Source, n_slopes: int, warm_start: bool) -> tuple[float, Rank, _Scaled, Solution[_Point]]:
-    """Solve on the smallest sample that has the rank of the whole, and a finite estimate if the whole has."""
-    effort = source.pilot
-    while True:
-        engine = source.engine(effort)
-        at_zero = engine.sums(np.zeros(len(engine.magnitudes)))
-        unit = 4 / engine.total_weight
-        rank = find_rank(unit * at_zero.information, unit * at_zero.gross, engine.magnitudes)
-        doubtful = [] if effort == math.inf else [g for g in rank.null.values() if not source.is_absorbed(g)]
-        if larger := _effort_that_contradicts(source, effort, (sign * g for g in doubtful for sign in (1, -1))):
-            effort = larger
-            continue
-        if not (rank.kept < n_slopes).any():
-            raise Unidentified
-        scaled = _Scaled(engine, rank)
-        origin = scaled.view(at_zero)
-        problem = replace(scaled.problem(), ensure_finite=partial(scaled.ensure_finite, origin))
-        is_rough = warm_start and effort < math.inf
-        tolerance = _TOLERANCE_START if is_rough else _tolerance(source, effort)
-        try:
-            solution = maximise(problem, _first_guess(origin, engine.total_weight), tolerance, report=not is_rough)
-            return effort, rank, scaled, solution
-        except Separated as separated:
-            if not (larger := _effort_that_contradicts(source, effort, separated.directions)):
-                raise
-            effort = larger
-
-
-def _tolerance(source: Source, effort: float) -> float:
-    if effort < math.inf:
+def _tolerance(source: Source, sample: Sample) -> float:
+    if not sample.is_whole:
         return _TOLERANCE_SAMPLED
-    return float(np.clip(_TOLERANCE_PER_TETRAD * sum(source.counts), *_TOLERANCE_RANGE))
-
-
-def _restricted(sums: Sums, rank: Rank) -> Sums:
-    if not rank.null:
-        return sums
-    kept, block = rank.kept, np.ix_(rank.kept, rank.kept)
-
-    def narrow(scores: DyadScores | None) -> DyadScores | None:
-        return scores and replace(scores, values=scores.values[:, kept])
-
-    noise = sums.noise and Noise(
-        sums.noise.variance[block],
-        sums.noise.surplus[block],
-        narrow(sums.noise.crossing),
-        sums.noise.crossing_share,
-    )
-    return Sums(sums.score[kept], sums.information[block], sums.gross[kept], narrow(sums.dyad_scores), noise)
-
-
-def estimate(source: Source, dyads: Dyads, n_slopes: int, vcov: str, max_share: float) -> Estimate:
-    """Enlarge the sample until its noise is at most `max_share` of each variance. Zero asks for the exact fit.
-
-    A sample with full rank and a finite estimate proves both for every sample that contains it.
-    """
-    effort, rank, pilot, solution = _solve_pilot(source, n_slopes, warm_start=max_share == 0)
-
-    def bend(theta: Floats, step: Floats) -> Floats:
-        """The pilot knows third derivatives to a few percent, which saves an exact pass."""
-        return pilot.evaluate(theta + step / 2, False).information - pilot.evaluate(theta, False).information
-
-    while True:
-        sandwich = Sandwich(dyads, _restricted(solution.point.sums, rank))
-        share = sandwich.sampling_share(vcov)
-        if effort >= source.limit or 0 < max_share >= share:
-            return Estimate(rank, solution.theta / pilot.scale, sandwich, effort, share)
-        start = solution.theta
-        if max_share == 0:
-            if (closer := source.grown(effort, _GROWTH)) < _CHEAP_EFFORT:
-                # One step on a larger sample costs a fraction of an exact pass, and often saves a whole one.
-                point = _Scaled(source.engine(closer), rank).evaluate(start, False)
-                step = solve(point.information, point.score)
-                start = start + step * (pilot.problem().reach @ np.abs(step) < 1)
-            effort = math.inf
-        else:
-            # Aim well under the bound, so that one enlargement is usually enough.
-            now, aim = min(share, 0.95), 0.6 * max_share
-            effort = source.grown(effort, now / (1 - now) * (1 - aim) / aim)
-        problem = replace(_Scaled(source.engine(effort), rank).problem(), bend=bend if effort == math.inf else None)
-        solution = maximise(problem, start, _tolerance(source, effort))
-
-
-def naive_covariance(source: Source, fitted: Estimate, n_columns: int) -> Floats:
-    information = fitted.sandwich.sums.information
-    if (source.weights != 1).any():
-        theta = np.zeros(n_columns)
-        theta[fitted.rank.kept] = fitted.theta
-        information = _restricted(source.engine(fitted.effort, power=2).sums(theta), fitted.rank).information
-    return fitted.sandwich.naive(information)
+    return float(np.clip(_TOLERANCE_PER_TETRAD * sum(source.counts.as_summed), *_TOLERANCE_RANGE))

@@ -1,4 +1,17 @@
-"""How much work and memory an exact fit takes, judged from the problem's size alone."""
+"""How much work and memory an exact fit takes, judged from the problem's size alone and never from the clock.
+
+The unit is roughly a processor cycle of one pass by the compiled engine. It is a model of that engine's loops, with
+constants near what they cost on an x86 core. It only has to rank choices and to be right within a small factor.
+
+For one pair of senders with S receivers in common, and as if the two senders' levels were independent:
+
+- *Finding* the cells costs 3 a receiver. If most dyads are at level 0, only the ties are walked, and each of the two
+  senders' ties costs twice as much, which is the factor min(1, 4 * the share of ties).
+- *Sorting* them by class costs 300, plus 4 a class, if there is any.
+- A round has n = S * (the mean number of entries of a cell) items. *Summing* costs 110 n by the expansion, which is
+  about 20 nodes at 5 cycles. Done directly it costs 50 n to set up, and (n / 2)^2 tetrads at 3.2 cycles, or 0.8 n^2.
+  The engine takes the cheaper, once for each vector of four terms.
+"""
 
 from __future__ import annotations
 
@@ -6,18 +19,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats
-from tetradlogit.core.dyads import Dyads, Side
+from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import Comparisons
 
-# Work is in rough processor cycles for one pass. This much is the 2,000-node dense network of the docs.
+# The work of `tl.simulate(2000)`, which takes a few minutes. Beyond it method="auto" samples.
 AUTO_EXACT_WORK = 3.5e11
+# Beyond this many pairs, writing out a list of ties takes gigabytes, and method="auto" samples from the ties.
 AUTO_EXACT_UNLISTED = 16_000_000
-MAX_PATTERNS = 255
 
 
 @dataclass(frozen=True)
 class Workload:
+    """`n_pairs` counts pairs of senders, and `n_cells` their receivers in common."""
+
     n_pairs: float
     n_cells: float
     per_pair: float
@@ -27,29 +41,22 @@ class Workload:
         return self.n_pairs * self.per_pair
 
 
-def count_pairs(senders: Side) -> float:
-    sizes = senders.sizes.astype(float)
-    return float(sizes @ (sizes - 1)) / 2
-
-
 def count_cells(dyads: Dyads) -> float:
     in_degree = np.bincount(dyads.receiver).astype(float)
     return float(in_degree @ (in_degree - 1)) / 2
 
 
-def workload(n_pairs: float, n_cells: float, level_shares: Floats, comparisons: Comparisons, n_terms: int) -> Workload:
-    class_shares = np.outer(level_shares, level_shares).ravel()
-    shared = n_cells / max(n_pairs, 1)
-    items = shared * (comparisons.entry_counts.sum(axis=1) @ class_shares)
-    vectors = (n_terms + comparisons.n_thresholds) // 4 + 1
-    summing = vectors * np.minimum(110 * items, 50 * items + 0.8 * items**2).sum()
-    finding = 3 * shared * min(1.0, 4 * (1 - level_shares[0]))
-    return Workload(n_pairs, n_cells, float(summing + finding + (300 + 4 * comparisons.n_classes) * min(shared, 1)))
-
-
 def workload_of(dyads: Dyads, comparisons: Comparisons) -> Workload:
-    shares = np.bincount(dyads.level, minlength=comparisons.n_levels) / len(dyads)
-    return workload(count_pairs(dyads.senders), count_cells(dyads), shares, comparisons, dyads.covariates.shape[1])
+    sizes = dyads.senders.sizes.astype(float)
+    n_pairs, n_cells = float(sizes @ (sizes - 1)) / 2, count_cells(dyads)
+    shared = n_cells / max(n_pairs, 1)
+    level_shares = np.bincount(dyads.level, minlength=comparisons.n_levels) / len(dyads)
+    finding = 3 * shared * min(1.0, 4 * (1 - level_shares[0]))
+    sorting = (300 + 4 * comparisons.n_classes) * min(shared, 1)
+    items = shared * (comparisons.entry_counts.sum(axis=1) @ np.outer(level_shares, level_shares).ravel())
+    vectors = (dyads.covariates.shape[1] + comparisons.n_thresholds) // 4 + 1
+    summing = vectors * np.minimum(110 * items, 50 * items + 0.8 * items**2).sum()
+    return Workload(n_pairs, n_cells, float(summing + finding + sorting))
 
 
 def bytes_to_hold(n_dyads: float, n_terms: int) -> float:

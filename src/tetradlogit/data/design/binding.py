@@ -18,12 +18,14 @@ from tetradlogit.data.design.definitions import (
     refuse_across_rows,
 )
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
-from tetradlogit.data.design.formula import Formula
+from tetradlogit.data.design.formula import Formula, parse_formula
 from tetradlogit.data.design.on_demand import ListedPlaces, OnDemand, needs_on_demand
-from tetradlogit.data.design.outcome import Outcome, direction_warnings, read_outcome
+from tetradlogit.data.design.outcome import Outcome, as_list, direction_warnings, read_outcome
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, option
 from tetradlogit.limits import check_memory
+
+_REMEMBERED_DYADS = 100_000
 
 
 @dataclass(frozen=True)
@@ -49,13 +51,13 @@ class Binding:
         return self.sparse_design() if on_demand else self.dense_design()
 
     def dense_design(self) -> DenseDesign:
-        structure, pairs, values = self.structure, self._listed, self.outcome.variable.values
+        structure, pairs, values = self.structure, self._listed_pairs, self.outcome.variable.values
         self._check_room()
         if self._n_candidates > len(structure):
             sender, receiver, place = structure.all_pairs()
-            listed = np.full(len(sender), -1, dtype=np.int32)
-            listed[place] = np.arange(len(structure))
-            pairs, values = Pairs(sender, receiver, listed), np.append(values, np.array(self.outcome.absent))[listed]
+            number = np.full(len(sender), -1, dtype=np.int32)
+            number[place] = np.arange(len(structure))
+            pairs, values = Pairs(sender, receiver, number), np.append(values, np.array(self.outcome.absent))[number]
         in_use = self.covariates.known(pairs) & ~np.isnan(values)
         if not in_use.all():
             pairs, values = pairs.take(in_use), values[in_use]
@@ -77,7 +79,7 @@ class Binding:
                 define_without_all_pairs(structure, covariates, self._in_use, nobs)
         observed = distinct_values(np.append(values[self._listed_in_use], [self.outcome.absent] if n_unlisted else []))
         evaluate = OnDemand(covariates, self._places if covariates.uses_dyad_columns else None)
-        return SparseDesign(**self._fields(self._listed, values, nobs, dropped, observed), evaluate=evaluate)
+        return SparseDesign(**self._fields(self._listed_pairs, values, nobs, dropped, observed), evaluate=evaluate)
 
     def defined_for_groups(self) -> Design:
         """Define the terms on the whole network, so that each name means the same in every group."""
@@ -86,20 +88,20 @@ class Binding:
         return whole
 
     def in_group(self, group: int) -> Binding:
-        structure, listed = self.structure, self.structure.dyads_in(group)
+        structure, number = self.structure, self.structure.dyads_in(group)
         senders, receivers = (
             slice(*nodes.side.bounds[group : group + 2]) for nodes in (structure.senders, structure.receivers)
         )
-        covariates = self.covariates.within(listed, senders, receivers)
-        return Binding(structure.in_group(group), self.outcome.take(listed), covariates, is_part=True)
+        covariates = self.covariates.within(number, senders, receivers)
+        return Binding(structure.in_group(group), self.outcome.take(number), covariates, is_part=True)
 
     @property
-    def _listed(self) -> Pairs:
+    def _listed_pairs(self) -> Pairs:
         return Pairs(self.structure.sender, self.structure.receiver, np.arange(len(self.structure)))
 
     @cached_property
     def _listed_in_use(self) -> Bools:
-        return self.covariates.known(self._listed) & ~np.isnan(self.outcome.variable.values)
+        return self.covariates.known(self._listed_pairs) & ~np.isnan(self.outcome.variable.values)
 
     @cached_property
     def _places(self) -> ListedPlaces:
@@ -110,13 +112,13 @@ class Binding:
         return len(self.structure) if self.outcome.absent is None else self.structure.count_pairs()
 
     def _in_use(self, sender: Ints, receiver: Ints) -> Pairs:
-        """The dyads in use among some pairs of positions, each pair of an undirected network in its usual order."""
+        """The dyads in use among some pairs of slots, each pair of an undirected network in its usual order."""
         if self.structure.kind == "undirected":
             sender, receiver = np.minimum(sender, receiver), np.maximum(sender, receiver)
-        listed = self._places(sender, receiver)
-        pairs = Pairs(sender, receiver, listed)
+        number = self._places(sender, receiver)
+        pairs = Pairs(sender, receiver, number)
         is_pair = (sender != receiver) | (self.structure.kind == "bipartite")
-        return pairs.take(is_pair & self.covariates.known(pairs) & np.append(self._listed_in_use, True)[listed])
+        return pairs.take(is_pair & self.covariates.known(pairs) & np.append(self._listed_in_use, True)[number])
 
     def _dropped(self, nobs: int) -> dict[str, int]:
         reasons = {"self-tie": int(self.structure.self_ties.sum()), **self.outcome.dropped}
@@ -157,6 +159,17 @@ class Binding:
         n_held = self._n_candidates * (2 if self.structure.kind == "undirected" else 1)
         size = bytes_to_hold(n_held, len(self.covariates.formula.terms))
         check_memory(size, f"Holding all {self._n_candidates:,} dyads", way_out)
+
+
+def design_for(structure: Structure, formula: str, missing: Any, *, on_demand: bool = False) -> Design:
+    """A small network remembers its last design, since several estimators often follow on one formula."""
+    parsed, missing = parse_formula(formula), as_list("missing", () if missing is None else missing)
+    key = repr((formula, missing, on_demand))
+    design: Design = structure.memo.get(key) or Binding.of(structure, parsed, missing).design(on_demand=on_demand)
+    if len(design.values) <= _REMEMBERED_DYADS:
+        structure.memo.clear()
+        structure.memo[key] = design
+    return design
 
 
 def outcome_design(structure: Structure, outcome: str, missing: Any) -> Design:

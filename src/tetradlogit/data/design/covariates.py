@@ -12,7 +12,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.data.design.encoding import Encoder
-from tetradlogit.data.design.expression import Evaluator, Reach, as_table
+from tetradlogit.data.design.expression import Dependence, Evaluator, as_table
 from tetradlogit.data.design.formula import Formula
 from tetradlogit.data.design.terms import DyadColumn, NodeTerm, Resolver, depends_on_order
 from tetradlogit.data.network.structure import Structure
@@ -23,14 +23,14 @@ _FILLS_BLANKS = re.compile(r"\b(fillna|isna|notna|isnull|notnull|isnan|nan_to_nu
 
 
 class Pairs(NamedTuple):
-    """Some dyads. `listed` has each one's place among the listed dyads, or -1; None will do for node terms."""
+    """Some dyads. `number` has each one's place among the listed dyads, or -1; None will do for node terms."""
 
     sender: Ints
     receiver: Ints
-    listed: Ints | None = None
+    number: Ints | None = None
 
     def take(self, chosen: Any) -> Pairs:
-        return Pairs(self.sender[chosen], self.receiver[chosen], None if self.listed is None else self.listed[chosen])
+        return Pairs(self.sender[chosen], self.receiver[chosen], None if self.number is None else self.number[chosen])
 
 
 class NotFinite(DataError):
@@ -46,7 +46,7 @@ class Covariates:
     """A formula's inputs on one network. `define` must come first; after it, `matrix` takes any dyads.
 
     Attributes:
-        sizes: The numbers of senders' positions, receivers' positions and listed dyads.
+        sizes: The numbers of senders' slots, receivers' slots and listed dyads.
         across_rows: The factors, such as x.rank(), that can be computed only for all the dyads at once.
     """
 
@@ -84,15 +84,15 @@ class Covariates:
     @cached_property
     def complete(self) -> tuple[Bools, Bools, Bools]:
         """Whether each sender, receiver and listed dyad has all its inputs. The last entry is for unlisted pairs."""
-        senders, receivers, listed = (np.ones(size, dtype=bool) for size in (*self.sizes[:2], self.sizes[2] + 1))
+        senders, receivers, dyads = (np.ones(size, dtype=bool) for size in (*self.sizes[:2], self.sizes[2] + 1))
         for source in self.inputs.values():
             if isinstance(source, NodeTerm):
                 senders &= ~np.isnan(source.of_senders)
                 receivers &= ~np.isnan(source.of_receivers)
             else:
                 for values in (source.values, source.reversed().values):
-                    listed[:-1] &= ~np.isnan(values[:-1])
-        return senders, receivers, listed
+                    dyads[:-1] &= ~np.isnan(values[:-1])
+        return senders, receivers, dyads
 
     @cached_property
     def incomplete(self) -> list[str]:
@@ -105,14 +105,14 @@ class Covariates:
     def known(self, pairs: Pairs) -> Bools:
         if not self.incomplete:
             return np.ones(len(pairs.sender), dtype=bool)
-        senders, receivers, listed = self.complete
+        senders, receivers, dyads = self.complete
         known = senders[pairs.sender] & receivers[pairs.receiver]
-        return known if pairs.listed is None else known & listed[pairs.listed]
+        return known if pairs.number is None else known & dyads[pairs.number]
 
-    def within(self, listed: Ints, senders: slice, receivers: slice) -> Covariates:
-        """The same definitions on one group, whose dyads and positions are these."""
-        inputs = {name: source.within(listed, senders, receivers) for name, source in self.inputs.items()}
-        sizes = senders.stop - senders.start, receivers.stop - receivers.start, len(listed)
+    def within(self, number: Ints, senders: slice, receivers: slice) -> Covariates:
+        """The same definitions on one group, whose dyads and slots are these."""
+        inputs = {name: source.within(number, senders, receivers) for name, source in self.inputs.items()}
+        sizes = senders.stop - senders.start, receivers.stop - receivers.start, len(number)
         return replace(self, inputs=inputs, sizes=sizes, warnings=[], notes=[])
 
     def reversed(self) -> Covariates:
@@ -146,10 +146,10 @@ class Covariates:
         columns = self.columns(pairs, both_ways=both_ways)
         factors, n_rows = self.factors(columns), len(pairs.sender)
         for code, text in self.formula.factor_text.items():
-            reach = self.evaluator.reach(code, columns, factors[code]) if columns else Reach.OWN_ROW
-            if reach is not Reach.OWN_ROW:
+            dependence = self.evaluator.dependence(code, columns, factors[code]) if columns else Dependence.OWN_ROW
+            if dependence is not Dependence.OWN_ROW:
                 self.across_rows.append(text)
-            if reach is Reach.ROW_ORDER:
+            if dependence is Dependence.ROW_ORDER:
                 values = as_table(factors[code])
                 self.warnings.append(depends_on_order(text, is_defined=bool((values == values).all())))
         self.warnings.extend(self.evaluator.warnings)

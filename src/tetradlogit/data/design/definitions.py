@@ -24,7 +24,7 @@ _SAMPLED_PAIRS = 2**21
 _COVERING_PAIRS = 200_000
 # A term may move by this share of its spread when its statistics come from a quarter of the sample.
 _MOST_DRIFT = 0.05
-# Finds the dyads in use among some pairs of positions.
+# Finds the dyads in use among some pairs of slots.
 InUse = Callable[[Ints, Ints], Pairs]
 
 
@@ -39,8 +39,8 @@ def define_on(structure: Structure, covariates: Covariates, pairs: Pairs) -> Flo
     for name, one, other in zip(covariates.names, matrix.T, turned.T, strict=True):
         if not len(differ := np.flatnonzero(np.abs(one - other) > 1e-12 * np.abs(one).max())):
             continue
-        if not covariates.is_one_sided and pairs.listed is not None:
-            raise structure.refuse_directions(repr(name), pairs.listed[differ])
+        if not covariates.is_one_sided and pairs.number is not None:
+            raise structure.refuse_directions(repr(name), pairs.number[differ])
         raise DataError(
             f"The term {name} depends on which node comes first, which has no meaning in an undirected network. "
             "Use a symmetric term, such as absdiff(x) or of_sender(x):of_receiver(x)."
@@ -119,12 +119,12 @@ def _refuse_drift(covariates: Covariates, rough: Covariates, columns: dict[str, 
 
 
 def _joined(*parts: Pairs) -> Pairs:
-    listed = None if parts[0].listed is None else np.concatenate([part.listed for part in parts])
-    return Pairs(np.concatenate([p.sender for p in parts]), np.concatenate([p.receiver for p in parts]), listed)
+    number = None if parts[0].number is None else np.concatenate([part.number for part in parts])
+    return Pairs(np.concatenate([p.sender for p in parts]), np.concatenate([p.receiver for p in parts]), number)
 
 
 def _random_pairs(structure: Structure, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """Each pair of positions in one group is as likely as any other."""
+    """Each pair of slots in one group is as likely as any other."""
     senders, receivers = structure.senders.side, structure.receivers.side
     sizes = senders.sizes * receivers.sizes.astype(float)
     group = rng.choice(len(sizes), _SAMPLED_PAIRS, p=sizes / sizes.sum())
@@ -169,7 +169,7 @@ def _extreme_pairs(structure: Structure, covariates: Covariates, in_use: InUse) 
 
 
 def _ends_of_groups(group: Ints, values: Floats, known: Bools, n_groups: int) -> list[Ints]:
-    """By group, the positions with the two lowest and the two highest values; -1 where it has too few."""
+    """By group, the slots with the two lowest and the two highest values; -1 where it has too few."""
     order = np.flatnonzero(known)[np.lexsort((values[known], group[known]))]
     bounds = np.searchsorted(group[order], np.arange(n_groups + 1))
     first, end = bounds[:-1], bounds[1:]

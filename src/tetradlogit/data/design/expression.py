@@ -56,7 +56,7 @@ _TAKE_VALUES = (*_COMPARING_METHODS, "equal", "not_equal", "less", "less_equal",
 _PROBED_ROWS = 500
 
 
-class Reach(enum.Enum):
+class Dependence(enum.Enum):
     """What a row's value depends on, once the statistics are learnt."""
 
     OWN_ROW = enum.auto()
@@ -92,20 +92,20 @@ class Evaluator:
         self._known.add(code)
         return value.for_pandas() if isinstance(value, Column) else value
 
-    def reach(self, code: str, columns: Mapping[str, Floats], values: Any) -> Reach:
+    def dependence(self, code: str, columns: Mapping[str, Floats], values: Any) -> Dependence:
         """Found by trial: a few rows alone, and all the rows backwards, must get the `values` that they had."""
         if not any(isinstance(node, ast.Call | ast.Subscript) for node in ast.walk(_parsed(code))):
-            return Reach.OWN_ROW
+            return Dependence.OWN_ROW
         n_rows = len(next(iter(columns.values())))
         few = slice(None, None, -max(n_rows // _PROBED_ROWS, 2))
-        for reach, rows in ((Reach.OWN_ROW, few), (Reach.OTHER_ROWS, slice(None, None, -1))):
+        for dependence, rows in ((Dependence.OWN_ROW, few), (Dependence.OTHER_ROWS, slice(None, None, -1))):
             try:
                 again = as_table(self.evaluate(code, {name: column[rows] for name, column in columns.items()}))
             except (ValueError, TypeError, IndexError, KeyError):
                 continue
             if _are_equal(as_table(values)[rows], again):
-                return reach
-        return Reach.ROW_ORDER
+                return dependence
+        return Dependence.ROW_ORDER
 
 
 def as_table(value: Any) -> np.ndarray:

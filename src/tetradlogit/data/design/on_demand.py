@@ -25,7 +25,7 @@ def needs_on_demand(structure: Structure, method: str) -> bool:
 
 
 class ListedPlaces:
-    """Finds pairs of positions among a network's listed dyads."""
+    """Finds pairs of slots among a network's listed dyads."""
 
     def __init__(self, structure: Structure) -> None:
         self._n_receivers, self._is_undirected = len(structure.receivers.side), structure.kind == "undirected"

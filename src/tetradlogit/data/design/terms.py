@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.design.expression import Evaluator, Reach, as_table
+from tetradlogit.data.design.expression import Dependence, Evaluator, as_table
 from tetradlogit.data.design.formula import Input
 from tetradlogit.data.design.operands import Categories
 from tetradlogit.data.io.cells import fold
@@ -34,20 +34,20 @@ class DyadColumn:
     meaning: Variable
     mirrored: Floats | None = None
 
-    def on(self, sender: Ints, receiver: Ints, listed: Ints | None) -> Floats:
-        return self.values[listed]
+    def on(self, sender: Ints, receiver: Ints, number: Ints | None) -> Floats:
+        return self.values[number]
 
     def reversed(self) -> DyadColumn:
         return self if self.mirrored is None else replace(self, values=self.mirrored, mirrored=self.values)
 
-    def within(self, listed: Ints, senders: slice, receivers: slice) -> DyadColumn:
-        rows = np.append(listed, -1)
+    def within(self, number: Ints, senders: slice, receivers: slice) -> DyadColumn:
+        rows = np.append(number, -1)
         return replace(self, values=self.values[rows], mirrored=None if self.mirrored is None else self.mirrored[rows])
 
 
 @dataclass(frozen=True)
 class NodeTerm:
-    """Attributes by position, NaN if missing. The side that a function ignores is zero.
+    """Attributes by slot, NaN if missing. The side that a function ignores is zero.
 
     `meaning` is the attribute, if the term is just that of one node or of the group.
     """
@@ -57,7 +57,7 @@ class NodeTerm:
     of_receivers: Floats
     meaning: Variable | None = None
 
-    def on(self, sender: Ints, receiver: Ints, listed: Ints | None) -> Floats:
+    def on(self, sender: Ints, receiver: Ints, number: Ints | None) -> Floats:
         one, other = self.of_senders[sender], self.of_receivers[receiver]
         if self.function == "same":
             return (one == other).astype(float)
@@ -71,7 +71,7 @@ class NodeTerm:
     def reversed(self) -> NodeTerm:
         return replace(self, of_senders=self.of_receivers, of_receivers=self.of_senders)
 
-    def within(self, listed: Ints, senders: slice, receivers: slice) -> NodeTerm:
+    def within(self, number: Ints, senders: slice, receivers: slice) -> NodeTerm:
         return replace(self, of_senders=self.of_senders[senders], of_receivers=self.of_receivers[receivers])
 
 
@@ -174,7 +174,7 @@ class Resolver:
         return found[0], found[1]
 
     def _attribute(self, nodes: Nodes, wanted: Input) -> Variable:
-        """The argument of a node term, by position. It is missing wherever an attribute in it is."""
+        """The argument of a node term, by slot. It is missing wherever an attribute in it is."""
         assert wanted.argument is not None
         variables = {}
         for placeholder, name in wanted.argument.columns:
@@ -197,7 +197,7 @@ class Resolver:
         columns = {name: variable.values[known] for name, variable in variables.items()}
         try:
             computed = evaluator.evaluate(code, columns)
-            reach = evaluator.reach(code, columns, computed)
+            dependence = evaluator.dependence(code, columns, computed)
             computed = computed.values if isinstance(computed, Categories) else computed
             series = pd.Series(
                 computed if isinstance(computed, pd.Series) else as_table(computed).squeeze(), range(len(known))
@@ -209,7 +209,7 @@ class Resolver:
             ) from error
         variable = read_variable(Table(series.to_frame("value"), "the node table"), "value")
         self.warnings += evaluator.warnings
-        if reach is Reach.ROW_ORDER:
+        if dependence is Dependence.ROW_ORDER:
             self.warnings.append(depends_on_order(wanted.text, is_defined=not np.isnan(variable.values).any()))
         if evaluator.has_learnt and self.structure.kind == "bipartite" and not str(wanted.function).startswith("of_"):
             self.notes.append(f"In {wanted.text}, the senders' statistics and the receivers' are taken apart.")
@@ -267,9 +267,9 @@ def _zero_or_one(variable: Variable, wanted: Input) -> Floats:
     )
 
 
-def _refuse_non_finite(wanted: Input, nodes: Nodes, positions: Ints) -> None:
-    if len(positions):
-        ids = first_few(nodes.ids_of(positions[:5]), len(positions))
+def _refuse_non_finite(wanted: Input, nodes: Nodes, slots: Ints) -> None:
+    if len(slots):
+        ids = first_few(nodes.ids_of(slots[:5]), len(slots))
         raise DataError(f"The argument of {wanted.text} is not finite for node {ids}, {why_not_finite(wanted.text)}")
 
 

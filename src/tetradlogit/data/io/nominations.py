@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from tetradlogit.data.io.cells import Id, canonical_id, is_blank, is_word, text_of
 from tetradlogit.data.io.grid import TITLE_ROWS, Row, filled
-from tetradlogit.errors import NeedsReshaping
+from tetradlogit.errors import DataError
 
 _NUMBERED = re.compile(r"(.*?[^\W\d].*?)(\d+)(\D*)")
 _NOMINATION = re.compile(r"friend|nom|choice|alter|partner|contact|pick|advis|buddy|peer", re.IGNORECASE)
@@ -93,11 +93,13 @@ def _names_others(body: Sequence[Row], ids: list[Id | None], columns: list[int],
     return is_called_so or (2 * respondents > len(everyone) and 3 * respondents > len(ids))
 
 
-def _with_recipe(source: str, frame: str, id_column: object, named: list[object]) -> NeedsReshaping:
-    return NeedsReshaping(
+def _with_recipe(source: str, frame: str, id_column: object, named: list[object]) -> DataError:
+    return DataError(
         f"There is a nomination list in {source}, and no matrix: each row has the ids of those whom a respondent "
-        f"named, in the columns {named[0]!r} to {named[-1]!r}. These two lines of Python make a list of ties of it. "
-        "Its column choice keeps the order of the names. Blank any code for nobody, such as 0, first.",
+        f"named, in the columns {named[0]!r} to {named[-1]!r}."
+    ).with_cure(
+        "These two lines of Python make a list of ties of it, whose column choice keeps the order of the names. "
+        "Blank any code for nobody, such as 0, first.",
         f"ties = {frame}.melt({id_column!r}, {named!r}, var_name='choice', value_name='receiver').dropna()",
         f"network = tl.Network(ties.rename(columns={{{id_column!r}: 'sender'}}).assign(tie=1), absent=0)",
     )

@@ -3,15 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from tetradlogit.analysis.describe import Description, describe
-from tetradlogit.data.design.binding import Binding
-from tetradlogit.data.design.design import Design
-from tetradlogit.data.design.formula import parse_formula
-from tetradlogit.data.design.outcome import as_list
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.tables import load_table
 from tetradlogit.data.network import assemble
@@ -20,7 +15,8 @@ from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.structure import Structure, build_structure
 from tetradlogit.errors import DataError
 
-_REMEMBERED_DYADS = 100_000
+if TYPE_CHECKING:
+    from tetradlogit.analysis.describe import Description
 
 
 class Network:
@@ -49,10 +45,12 @@ class Network:
         absent: Any = None,
         group: str | None = None,
     ) -> None:
+        if isinstance(dyads, Structure):  # from another reader, and checked there
+            self._structure = dyads
+            return
         tables = NodeTables.load(nodes, node_id, ReadOptions())
         table = load_table(dyads, ReadOptions(wanted=id_columns_of(sender, receiver, group)))
         self._structure = build_structure(table, sender, receiver, tables, kind, absent, group)
-        self._last_design: tuple[str, Design] | None = None
 
     @classmethod
     def from_arrays(
@@ -73,7 +71,7 @@ class Network:
         matrix does not store have the value `absent`, or are unobserved if that is None.
         """
         tables = NodeTables.load(nodes, node_id, ReadOptions())
-        return network_of(assemble.from_arrays(arrays, tables, kind, labels, absent))
+        return cls(assemble.from_arrays(arrays, tables, kind, labels, absent))
 
     @classmethod
     def from_networkx(
@@ -91,7 +89,12 @@ class Network:
         `kind` defaults to the graph's own. If bipartite, the node attribute `bipartite` is 0 for senders.
         """
         tables = NodeTables.load(nodes, node_id, ReadOptions())
-        return network_of(assemble.from_graph(graph, "the graph", tables, kind, absent, group))
+        return cls(assemble.from_graph(graph, "the graph", tables, kind, absent, group))
+
+    @property
+    def structure(self) -> Structure:
+        """The checked and indexed rows, on which the estimators work. Its fields may change between releases."""
+        return self._structure
 
     @property
     def kind(self) -> str:
@@ -116,6 +119,8 @@ class Network:
         self, outcome: str | None = None, *, levels: Any = None, missing: Any = (), cutoffs: Any = None
     ) -> Description:
         """What was read, and what a column (by default the first that can be ordered) offers as an outcome."""
+        from tetradlogit.analysis.describe import describe  # The one import that points upwards.
+
         return describe(self._structure, outcome, levels, missing, cutoffs)
 
     def __repr__(self) -> str:
@@ -127,28 +132,9 @@ def id_columns_of(sender: str, receiver: str, group: str | None) -> tuple[str, .
     return tuple(str(name) for name in (sender, receiver, group) if name is not None)
 
 
-def network_of(structure: Structure) -> Network:
-    network = Network.__new__(Network)
-    network._structure, network._last_design = structure, None
-    return network
-
-
-def structure_of(network: Network) -> Structure:
+def checked(network: Network) -> Network:
     if not isinstance(network, Network):
         raise DataError(
             f"Expected a Network, not a {type(network).__name__}. Describe the data with tl.Network(...) first."
         )
-    return network._structure
-
-
-def design_of(network: Network, formula: str, missing: Any, *, on_demand: bool = False) -> Design:
-    """A small network remembers its last design, since several estimators often follow on one formula."""
-    structure, parsed = structure_of(network), parse_formula(formula)
-    missing = as_list("missing", () if missing is None else missing)
-    key, last = repr((formula, missing, on_demand)), network._last_design
-    if last is not None and last[0] == key:
-        return last[1]
-    design = Binding.of(structure, parsed, missing).design(on_demand=on_demand)
-    if len(design.values) <= _REMEMBERED_DYADS:
-        network._last_design = key, design
-    return design
+    return network

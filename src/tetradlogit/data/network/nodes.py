@@ -64,24 +64,24 @@ class Grouping:
 def index_nodes(
     dyads: Table, columns: Sequence[str], given: NodeTable | None, grouping: Grouping | None
 ) -> tuple[Nodes, list[Ints], list[str]]:
-    """The nodes named in some columns of the dyads or in the node table, those columns as positions, and notes."""
+    """The nodes named in some columns of the dyads or in the node table, those columns as slots, and notes."""
     named = [(dyads, column) for column in columns]
     if given is None:
         codes, ids = encode_ids(named)
         _warn_of_twins(ids)
-        side, positions, _, notes = _place(codes, np.zeros(0, dtype=np.int32), len(ids), grouping, by_group=False)
-        return Nodes(side, ids), positions, notes
+        side, slots, _, notes = _place(codes, np.zeros(0, dtype=np.int32), len(ids), grouping, by_group=False)
+        return Nodes(side, ids), slots, notes
 
     group_column = given.table.find(grouping.column) if grouping else None
-    sample = dyads.take(slice(None, None, len(dyads) // 1000 + 1))
-    given = given.settled(names_in(sample, columns[:1]), group_column).without_footers(lambda: names_in(dyads, columns))
+    sample = set() if given.id_column else names_in(dyads.take(slice(None, None, len(dyads) // 1000 + 1)), columns[:1])
+    given = given.settled(sample, group_column).without_footers(lambda: names_in(dyads, columns))
     table, id_column = given.table, str(given.id_column)
     (*codes, in_table), ids = encode_ids([*named, (table, id_column)])
     notes = [*table.notes, *(_notes_on_loners(codes, ids, table) if given.is_given and len(dyads) else ())]
     if grouping and group_column:
         table, in_table = _in_known_groups(table, group_column, in_table, len(ids), dyads, grouping)
         notes += table.notes
-    side, positions, keys, on_groups = _place(codes, in_table, len(ids), grouping, by_group=bool(group_column))
+    side, slots, keys, on_groups = _place(codes, in_table, len(ids), grouping, by_group=bool(group_column))
 
     order = np.argsort(in_table, kind="stable")
     in_order = in_table[order]
@@ -101,7 +101,7 @@ def index_nodes(
             f"Its ids are like {first_few(map(repr, ids[in_table[:3] % len(ids)].tolist()))}. Add the nodes, spell "
             f"the ids alike (007 is not 7), or name the right column with {option('node_id')}."
         )
-    return Nodes(side, ids, table, order[place], id_column), positions, notes + on_groups
+    return Nodes(side, ids, table, order[place], id_column), slots, notes + on_groups
 
 
 def names_in(table: Table, columns: Sequence[str]) -> set[Id]:
@@ -111,21 +111,21 @@ def names_in(table: Table, columns: Sequence[str]) -> set[Id]:
 def _place(
     codes: list[Ints], in_table: Ints, n_nodes: int, grouping: Grouping | None, *, by_group: bool
 ) -> tuple[Side, list[Ints], Ints, list[str]]:
-    """Give each node a position in each of its groups. A position's key is group * n_nodes + node.
+    """Give each node a slot in each of its groups. A slot's key is group * n_nodes + node.
 
     `in_table` has the nodes of the node table, or their keys if that table is `by_group`.
     """
     notes: list[str] = []
     if grouping is None:
-        positions, keys = codes, np.arange(n_nodes)
+        slots, keys = codes, np.arange(n_nodes)
     else:
         used = [grouping.codes.astype(np.int64) * n_nodes + column for column in codes]
         if not by_group:
             in_table, notes = _unlisted_members(used, in_table, n_nodes, len(grouping.labels))
         keys, place = factorize(np.concatenate([*used, in_table]))
-        positions = [part.astype(np.int32) for part in np.split(place, np.cumsum(list(map(len, used))))[:-1]]
+        slots = [part.astype(np.int32) for part in np.split(place, np.cumsum(list(map(len, used))))[:-1]]
     sizes = np.bincount(keys // n_nodes, minlength=len(grouping.labels) if grouping else 1)
-    return Side(starts_of(sizes), (keys % n_nodes).astype(np.int32)), positions, keys, notes
+    return Side(starts_of(sizes), (keys % n_nodes).astype(np.int32)), slots, keys, notes
 
 
 def _notes_on_loners(codes: list[Ints], ids: np.ndarray, table: Table) -> list[str]:
@@ -159,12 +159,14 @@ def _in_known_groups(
     return table.take(np.flatnonzero(group >= 0)), (group * n_nodes + nodes)[group >= 0]
 
 
-def _unlisted_members(used: list[Ints], listed: Ints, n_nodes: int, n_groups: int) -> tuple[Ints, list[str]]:
+def _unlisted_members(used: list[Ints], in_table: Ints, n_nodes: int, n_groups: int) -> tuple[Ints, list[str]]:
     """Where nodes belong that a group's own rows do not name, when the node table does not say."""
     groups_by_node = np.bincount(factorize(np.concatenate(used))[0] % n_nodes, minlength=n_nodes)
-    if (len(listed) and 2 * groups_by_node.sum() > (n_groups + 1) * np.count_nonzero(groups_by_node)) or n_groups == 1:
-        everywhere = (np.arange(n_groups)[:, None] * n_nodes + listed).ravel()
-        adds = len(listed) and len(everywhere) > groups_by_node.sum() and n_groups > 1
+    if (
+        len(in_table) and 2 * groups_by_node.sum() > (n_groups + 1) * np.count_nonzero(groups_by_node)
+    ) or n_groups == 1:
+        everywhere = (np.arange(n_groups)[:, None] * n_nodes + in_table).ravel()
+        adds = len(in_table) and len(everywhere) > groups_by_node.sum() and n_groups > 1
         return everywhere, ["The groups share most nodes, so every node in the node table is in each."] * bool(adds)
     unplaced = int((groups_by_node == 0).sum())
     note = (

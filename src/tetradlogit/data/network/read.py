@@ -17,7 +17,7 @@ from tetradlogit.data.io.table import Table
 from tetradlogit.data.io.tables import warn_of_unused
 from tetradlogit.data.io.ucinet import read_dl
 from tetradlogit.data.network import assemble
-from tetradlogit.data.network.network import Network, id_columns_of, network_of
+from tetradlogit.data.network.network import Network, id_columns_of
 from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.structure import KINDS, build_structure
 from tetradlogit.errors import DataError, check_choice, on_command_line, option, warn
@@ -101,7 +101,7 @@ def read_network(
         structure = assemble.from_matrix_files(content, tables, kind or content.kind, absent, decimal)
     else:
         structure = assemble.from_graph(content, file.name, tables, kind, absent, group)
-    return network_of(structure)
+    return Network(structure)
 
 
 def _content(file: File, options: ReadOptions, bipartite: bool, known: KnownNodes, select: str | None) -> Any:

@@ -47,6 +47,8 @@ class Structure:
     fills: Mapping[str, float] = field(default_factory=dict)
     if_empty: Any = None
     notes: tuple[str, ...] = ()
+    # Where the last design is kept, under its formula.
+    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.sender)

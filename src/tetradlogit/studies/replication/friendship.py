@@ -97,8 +97,7 @@ def _report(tables: dict[str, pd.DataFrame], waves: pd.DataFrame) -> str:
         ]
     gaps = waves[waves["Estimate"].isna()].groupby(["wave", "estimator"], sort=False)["problem"].first()
     reasons = [
-        f"- Wave {wave}, {name}: {problem.split('. ')[0] or 'A term is not identified'}."
-        for (wave, name), problem in gaps.items()
+        f"- Wave {wave}, {name}: {problem or 'A term is not identified.'}" for (wave, name), problem in gaps.items()
     ]
     paragraphs += ["## Gaps in waves.png", "\n".join(reasons) or "None."]
     return "\n\n".join(paragraphs) + "\n"
@@ -124,8 +123,8 @@ def _figure(waves: pd.DataFrame) -> bytes:
         )
         for place, term in enumerate(others)
     ]
-    for slot, title, values, label in panels:
-        ax, handles = figure.add_subplot(slot), []
+    for panel, title, values, label in panels:
+        ax, handles = figure.add_subplot(panel), []
         for place, name in enumerate(names):
             path, style = values[name], series_style(place)
             style.update({"linewidth": 2.2, "linestyle": "-"} if name == "PTLE" else {})

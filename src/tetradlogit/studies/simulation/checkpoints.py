@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import pickle
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +15,37 @@ from tetradlogit.errors import DataError, warn
 from tetradlogit.output import write_file
 
 FORMAT_VERSION = 1
+_FIRST_HOMES = {
+    "degrees": "tetradlogit.studies.paper_simulations",
+    "fit": "tetradlogit.models.tetrad",
+    "ordered_logit": "tetradlogit.models.ordered",
+}
+# Two short strings, each after its length and before the opcode that remembers it.
+_OUR_FUNCTION = re.compile(rb"\x8c.(?P<module>tetradlogit\.[\w.]+)(?P<rest>\x94\x8c.(?P<name>\w+)\x94)", re.DOTALL)
 # One draw: for each estimator, each term's estimate, standard error and true value.
 Draw = dict[str, dict[str, list[float]]]
+
+
+def _as_first_released(pickled: bytes) -> bytes:
+    """A pickle names a function by its module. Ours keep the name that they had, so that their cells are found."""
+
+    def renamed(found: re.Match[bytes]) -> bytes:
+        home = _FIRST_HOMES.get(found["name"].decode(), found["module"].decode()).encode()
+        return b"\x8c" + bytes([len(home)]) + home + found["rest"]
+
+    result = _OUR_FUNCTION.sub(renamed, pickled)
+    if len(result) == len(pickled):
+        return result
+    # Bytes 3 to 10 hold the length of what follows.
+    length = int.from_bytes(pickled[3:11], "little") + len(result) - len(pickled)
+    return result[:3] + length.to_bytes(8, "little") + result[11:]
 
 
 def _identify(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic | range):
         return np.asarray(value).tolist()
     try:
-        return hashlib.sha256(pickle.dumps(value, protocol=4)).hexdigest()
+        return hashlib.sha256(_as_first_released(pickle.dumps(value, protocol=4))).hexdigest()
     except (pickle.PicklingError, AttributeError, TypeError):
         raise DataError(
             f"checkpoint= cannot recognise {value!r} in a later run. Use a function defined at the top of a module."

@@ -16,9 +16,10 @@ from tetradlogit.core.runner import Runner
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option
 from tetradlogit.models.fit import fit
+from tetradlogit.models.messages import threshold_name
 from tetradlogit.output import FilePath, make_folder
 from tetradlogit.progress import Progress
-from tetradlogit.results.result import record_of
+from tetradlogit.results.result import checked
 from tetradlogit.studies.simulation.checkpoints import Draw, cell_path, load_cell, save_cell
 from tetradlogit.studies.simulation.simulate import Truth, simulate
 from tetradlogit.studies.simulation.statistics import summarise
@@ -129,21 +130,16 @@ def _estimate(estimator: Estimator, network: Network, truth: Truth) -> dict[str,
         return {
             term: [signs.get(term, np.nan) * np.inf, np.nan, value]
             for term, value in true.items()
-            if term in signs or not term.startswith("threshold[")
+            if term in signs or term not in map(threshold_name, truth.levels)
         }
     if isinstance(result, Mapping):
         return {str(term): [float(value), np.nan, np.nan] for term, value in result.items()}
-    record = record_of(result)
-    # Thresholds are comparable with the truth only when measured from the lowest.
-    comparable = record.effects != "none" and record.cutoffs[0] == 1
-    return {
-        term: [
-            record.estimates[at],
-            record.covariance[at][at] ** 0.5,
-            true.get(term, np.nan) if comparable or at < record.n_slopes else np.nan,
-        ]
-        for at, term in enumerate(record.terms)
-    }
+    # Thresholds are comparable with the truth only when they are measured from the lowest, which then has none.
+    params = checked(result).params
+    if result.cutoffs[0] != 1 or threshold_name(1) in params:
+        true = {term: value for term, value in true.items() if term not in map(threshold_name, result.cutoffs)}
+    rows = zip(params.index, params.tolist(), result.std_errors.tolist(), strict=True)
+    return {term: [estimate, error, true.get(term, np.nan)] for term, estimate, error in rows}
 
 
 def _rows(draws: list[Draw], estimators: Mapping[str, Estimator]) -> list[dict[str, Any]]:

@@ -9,7 +9,7 @@ import numpy as np
 from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
 from tetradlogit.errors import DataError, option
 from tetradlogit.limits import check_memory
-from tetradlogit.studies.simulation.population import Effects
+from tetradlogit.studies.simulation.population import TrueEffects
 
 Index = Callable[[Ints, Ints], Floats]
 _PILOT = 400_000
@@ -43,7 +43,7 @@ def dense_levels(rng: np.random.Generator, margins: Floats, sender: Ints, receiv
 def sparse_ties(
     rng: np.random.Generator,
     index: Index,
-    effects: Effects,
+    effects: TrueEffects,
     kind: str,
     ties_per_node: float,
     reciprocity: float,
@@ -78,14 +78,14 @@ def sparse_ties(
     if kind != "bipartite":
         allowed = sender < receiver if kind == "undirected" else sender != receiver
         sender, receiver = sender[allowed], receiver[allowed]
-    reach = expit(margins(sender, receiver))
+    chance_to = expit(margins(sender, receiver))
     if reciprocity:
         is_answered = np.isin(receiver * n_receivers + sender, keys)
         sender, receiver, level = _reciprocate(
-            rng, sender, receiver, is_answered, reach, expit(margins(receiver, sender)), reciprocity
+            rng, sender, receiver, is_answered, chance_to, expit(margins(receiver, sender)), reciprocity
         )
     else:
-        level = (_below(rng, reach[:, 0])[:, None] <= reach).sum(axis=1)
+        level = (_below(rng, chance_to[:, 0])[:, None] <= chance_to).sum(axis=1)
     order = np.lexsort((receiver, sender))
     return sender[order], receiver[order], level[order], shift
 
@@ -100,28 +100,34 @@ def _reciprocate(
     sender: Ints,
     receiver: Ints,
     is_answered: Bools,
-    reach: Floats,
-    back: Floats,
+    chance_to: Floats,
+    chance_back: Floats,
     correlation: float,
 ) -> tuple[Ints, Ints, Ints]:
-    """Turn independent ties into correlated ones. `reach` and `back` are the chances of each level, both ways.
+    """Turn independent ties into correlated ones, given the chances of each level for them and for their answers.
 
     A tie from the lower node stays, and draws its answer. One from the higher node counts only if the
     lower sent none, and is thinned to the chance that it stands alone under the copula.
     """
     from scipy.special import ndtr, ndtri, owens_t
 
-    h, k, root = ndtri(reach[:, 0]) + 1e-300, ndtri(back[:, 0]) + 1e-300, np.sqrt(1 - correlation**2)
+    h, k, root = ndtri(chance_to[:, 0]) + 1e-300, ndtri(chance_back[:, 0]) + 1e-300, np.sqrt(1 - correlation**2)
     owens = owens_t(h, (k / h - correlation) / root) + owens_t(k, (h / k - correlation) / root)
-    mutual = (reach[:, 0] + back[:, 0] - ((h < 0) != (k < 0))) / 2 - owens
+    mutual = (chance_to[:, 0] + chance_back[:, 0] - ((h < 0) != (k < 0))) / 2 - owens
     leads = sender < receiver
-    alone = ~leads & ~is_answered & (rng.random(len(h)) * reach[:, 0] * (1 - back[:, 0]) < reach[:, 0] - mutual)
+    alone = (
+        ~leads
+        & ~is_answered
+        & (rng.random(len(h)) * chance_to[:, 0] * (1 - chance_back[:, 0]) < chance_to[:, 0] - mutual)
+    )
     level, answer = np.zeros((2, len(h)), dtype=np.int64)
     waiting = np.flatnonzero(leads | alone)
     while len(waiting):
-        uniform = _below(rng, reach[waiting, 0])
-        level[waiting] = (uniform[:, None] <= reach[waiting]).sum(axis=1)
-        answer[waiting] = (ndtr(_partner(rng, ndtri(uniform), correlation))[:, None] <= back[waiting]).sum(axis=1)
+        uniform = _below(rng, chance_to[waiting, 0])
+        level[waiting] = (uniform[:, None] <= chance_to[waiting]).sum(axis=1)
+        answer[waiting] = (ndtr(_partner(rng, ndtri(uniform), correlation))[:, None] <= chance_back[waiting]).sum(
+            axis=1
+        )
         waiting = waiting[alone[waiting] & (answer[waiting] > 0)]
     levels = np.append(level, answer)
     return (
@@ -131,7 +137,7 @@ def _reciprocate(
     )
 
 
-def _thin(rng: np.random.Generator, index: Index, effects: Effects, shift: float, ceiling: float) -> Ints:
+def _thin(rng: np.random.Generator, index: Index, effects: TrueEffects, shift: float, ceiling: float) -> Ints:
     """`ceiling` should bound X'beta. If a candidate shows that it does not, the draw starts again."""
     factors = np.exp(-effects.sender[:, 0]), np.exp(-effects.receiver[:, 0])
     scale = np.exp(ceiling - effects.common[0] - shift)

@@ -24,7 +24,7 @@ _STRETCH = 0.4
 
 
 @dataclass(frozen=True)
-class Effects:
+class TrueEffects:
     """Dyad (i, j) reaches cutoff m if X'beta - error >= common[m] + sender[i, m] + receiver[j, m]."""
 
     common: Floats

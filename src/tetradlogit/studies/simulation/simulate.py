@@ -10,20 +10,19 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.dyads import Side
 from tetradlogit.data.design.covariates import Covariates, Pairs
 from tetradlogit.data.design.definitions import naming_bad_dyads
 from tetradlogit.data.design.formula import Formula
 from tetradlogit.data.io.table import Table
-from tetradlogit.data.network.network import Network, network_of
-from tetradlogit.data.network.nodes import Nodes
-from tetradlogit.data.network.structure import KINDS, Structure
+from tetradlogit.data.network.network import Network
+from tetradlogit.data.network.node_table import NodeTable, NodeTables
+from tetradlogit.data.network.structure import KINDS, Structure, build_structure
 from tetradlogit.errors import DataError, check_choice, option
 from tetradlogit.limits import check_memory
 from tetradlogit.models.messages import threshold_name
 from tetradlogit.studies.simulation import population
 from tetradlogit.studies.simulation.outcomes import Index, dense_levels, sparse_ties
-from tetradlogit.studies.simulation.population import Effects
+from tetradlogit.studies.simulation.population import TrueEffects
 
 _DEFAULT_SLOPES = {"same(g)": 1.0, "absdiff(z)": -0.5, "x": 0.5}
 
@@ -47,6 +46,8 @@ class Truth:
 
 
 class Simulation(NamedTuple):
+    """What `simulate` returns."""
+
     network: Network
     truth: Truth
 
@@ -131,9 +132,8 @@ def simulate(
         structure = _structure(nodes, kind, sender, receiver, {"y": 0} | columns)
         index = _index(structure, formula, beta)(structure.sender, structure.receiver)
         level = dense_levels(rng, index[:, None] - drawn.thresholds(sender, receiver), sender, receiver, reciprocity)
-        structure.table.frame["y"] = (
-            np.where(rng.random(len(level)) < missing_share, np.nan, level) if missing_share else level
-        )
+        outcome = np.where(rng.random(len(level)) < missing_share, np.nan, level) if missing_share else level
+        structure = replace(structure, table=structure.table.with_column("y", outcome))
     else:
         blank = _structure(nodes, kind, np.array([0]), np.array([1]), {"y": 0})
         sender, receiver, level, shift = sparse_ties(
@@ -147,7 +147,7 @@ def simulate(
     truth = Truth(
         text, pd.Series(beta), tuple(range(len(drawn.common) + 1)), drawn.common, drawn.sender, drawn.receiver
     )
-    return Simulation(network_of(structure), truth)
+    return Simulation(Network(structure), truth)
 
 
 def _check_sizes(
@@ -192,7 +192,7 @@ def _draw_effects(
     effects: str,
     spread: float,
     kind: str,
-) -> Effects:
+) -> TrueEffects:
     check_choice(
         "effects",
         effects,
@@ -221,7 +221,7 @@ def _draw_effects(
     sender, receiver = (
         part + np.tile(population.sparsity_shift(sparsity, len(part) // n_groups), n_groups)[:, None] for part in own
     )
-    return Effects(common, sender, sender if kind == "undirected" else receiver)
+    return TrueEffects(common, sender, sender if kind == "undirected" else receiver)
 
 
 def _all_pairs(n_senders: int, n_receivers: int, n_groups: int, kind: str, n_columns: int) -> tuple[Ints, Ints]:
@@ -243,36 +243,11 @@ def _structure(
     nodes: list[pd.DataFrame], kind: str, sender: Ints, receiver: Ints, columns: dict[str, Any]
 ) -> Structure:
     group = "group" if "group" in nodes[0] else None
-    ids = ({"group": nodes[0]["group"].to_numpy()[sender]} if group else {}) | {
-        "sender": sender + 1,
-        "receiver": receiver + 1,
-    }
-    dyads = Table(pd.DataFrame(ids | columns, copy=False), "the simulated dyads")
-    n_groups = int(nodes[0]["group"].iloc[-1]) if group else 1
-    # Everything is known to be in order, so the checks of `Network` are spared: they would double the time.
-    sides = [
-        Nodes(
-            Side(np.arange(n_groups + 1) * (len(table) // n_groups), slots),
-            slots + 1,
-            Table(table, "the simulated nodes"),
-            slots,
-        )
-        for table, slots in ((table, np.arange(len(table))) for table in nodes)
-    ]
-    return Structure(
-        kind,
-        dyads,
-        ("sender", "receiver"),
-        sides[0],
-        sides[-1],
-        sender,
-        receiver,
-        row=np.arange(len(sender)),
-        mirror=None,
-        self_ties=np.zeros(n_groups, dtype=np.int64),
-        group_column=group,
-        group_labels=np.arange(n_groups) + 1 if group else None,
-    )
+    ids = {"group": nodes[0]["group"].to_numpy()[sender]} if group else {}
+    dyads = pd.DataFrame(ids | {"sender": sender + 1, "receiver": receiver + 1} | columns, copy=False)
+    senders, *receivers = (NodeTable(Table(table, "the simulated nodes"), "node", is_given=False) for table in nodes)
+    tables = NodeTables(senders, receivers[0] if receivers else None, is_pair=kind == "bipartite")
+    return build_structure(Table(dyads, "the simulated dyads"), "sender", "receiver", tables, kind, group=group)
 
 
 def _index(structure: Structure, formula: Formula, beta: dict[str, float]) -> Index:

@@ -7,46 +7,17 @@ q = 1 - logistic(r'theta), it adds w q r to the score and w q (1 - q) r r' to th
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
+from typing import ClassVar, Protocol
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints
-
-
-@dataclass(frozen=True)
-class DyadScores:
-    """Row i sums the scores of the tetrads that hold the dyad (sender[i], receiver[i])."""
-
-    sender: Ints
-    receiver: Ints
-    values: Floats
-
-
-@dataclass(frozen=True)
-class Noise:
-    """What sampling does to the sandwich.
-
-    `variance` is the sampling variance of the score. `surplus` is what the outer product of the dyad
-    scores holds beyond its value without sampling. A sample of ties credits its two drawn dyads in the
-    dyad scores, and the two others in `crossing`, for a share `crossing_share` of all pairs of nodes.
-    """
-
-    variance: Floats
-    surplus: Floats
-    crossing: DyadScores | None = None
-    crossing_share: float = 1.0
-
-
-@dataclass(frozen=True)
-class Sums:
-    """`gross` is the diagonal of the information before terms cancel, which bounds its rounding error."""
-
-    score: Floats
-    information: Floats
-    gross: Floats
-    dyad_scores: DyadScores | None = None
-    noise: Noise | None = None
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.covariance.sums import Sums
+from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.comparisons import Comparisons
+from tetradlogit.core.tetrad.workload import Workload
 
 
 class Engine(Protocol):
@@ -64,6 +35,32 @@ class Engine(Protocol):
         """Some rows r with r'direction < -slack, the worst among them; none if there is none."""
 
 
+@dataclass(frozen=True)
+class DenseProblem:
+    """The tetrads of a network whose dyads are all held. `seed` chooses any sample of its pairs of senders."""
+
+    dyads: Dyads
+    comparisons: Comparisons
+    workload: Workload
+    runner: Runner
+    seed: int
+
+    @cached_property
+    def magnitudes(self) -> Floats:
+        return np.concatenate([self.dyads.magnitudes(), np.ones(self.comparisons.n_thresholds)])
+
+
+class EngineMaker(Protocol):
+    """Prepares a dense problem once, and then makes an engine for any weights of its comparisons."""
+
+    can_sample: ClassVar[bool]
+
+    def __init__(self, problem: DenseProblem) -> None: ...
+
+    def engine(self, weights: Floats, total_weight: float, fraction: float) -> Engine:
+        """One that visits each pair of senders with probability `fraction`, which is 1 unless it `can_sample`."""
+
+
 def logit_terms(differences: Floats, weight: Floats | float, theta: Floats) -> tuple[Floats, Floats]:
     """w q for tetrads given one by one, and their information. `differences` has a column a tetrad."""
     index = theta @ differences
@@ -73,12 +70,3 @@ def logit_terms(differences: Floats, weight: Floats | float, theta: Floats) -> t
     weighted = weight * larger
     information = (differences * (weighted * larger * tail)) @ differences.T
     return weighted * np.where(index > 0, tail, 1.0), information
-
-
-def worst_rows(differences: Floats, direction: Floats, slack: float, at_most: int = 20) -> Floats:
-    """`Engine.violations` for tetrads given one by one."""
-    margin = direction @ differences
-    violating = np.flatnonzero(margin < -slack)
-    if len(violating) > at_most:
-        violating = violating[np.argpartition(margin[violating], at_most)[:at_most]]
-    return differences[:, violating].T

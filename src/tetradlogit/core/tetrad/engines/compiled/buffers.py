@@ -7,7 +7,7 @@ import threading
 import numpy as np
 
 from tetradlogit.core.arrays import Ints
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import DIRECT_ROWS, SHARED_RECEIVERS, Cells, Items
+from tetradlogit.core.tetrad.engines.compiled.kernels.records import DIRECT_ROWS, SHARED_RECEIVERS, CellSpace, ItemSpace
 from tetradlogit.core.tetrad.engines.compiled.kernels.simd import LANES
 from tetradlogit.core.tetrad.engines.compiled.kernels.zolotarev import MAX_NODES
 from tetradlogit.core.tetrad.engines.compiled.layout import Layout, aligned_zeros
@@ -17,11 +17,11 @@ _MARGIN = 4 * LANES
 _kept = threading.local()
 
 
-def indices(size: int) -> Ints:
+def integers(size: int) -> Ints:
     return np.zeros(size, dtype=np.int64)
 
 
-def work_space(layout: Layout) -> tuple[Cells, Items]:
+def work_space(layout: Layout) -> tuple[CellSpace, ItemSpace]:
     """Each thread keeps its own for as long as it works on one layout."""
     if getattr(_kept, "token", None) != layout.token:
         _kept.buffers = _cells(layout), _items(layout)
@@ -29,48 +29,48 @@ def work_space(layout: Layout) -> tuple[Cells, Items]:
     return _kept.buffers
 
 
-def _cells(layout: Layout) -> Cells:
+def _cells(layout: Layout) -> CellSpace:
     rows, size = layout.rows, layout.longest_row + _MARGIN
     found_a, found_b = np.arange(size, dtype=np.int64), np.arange(size, dtype=np.int64)
-    return Cells(
-        offset_of_a=indices(layout.n_receivers if rows.walk == SHARED_RECEIVERS else 0) - 1,
-        marked=indices(2),
+    return CellSpace(
+        offset_of_a=integers(layout.n_receivers if rows.walk == SHARED_RECEIVERS else 0) - 1,
+        marked=integers(2),
         found_a=found_a,
         found_b=found_b,
         key=np.zeros(size, dtype=np.uint16),
         tally=np.zeros(rows.n_patterns**2, dtype=np.int32),
-        first_found=indices(size),
-        slot=np.zeros(rows.n_patterns**2, dtype=np.int32),
-        example_a=indices(size) if rows.n_patterns else found_a,
-        example_b=indices(size) if rows.n_patterns else found_b,
-        count=aligned_zeros(size) + 1,
+        first_found=integers(size),
+        score_of_key=np.zeros(rows.n_patterns**2, dtype=np.int32),
+        example_a=integers(size) if rows.n_patterns else found_a,
+        example_b=integers(size) if rows.n_patterns else found_b,
+        counts=aligned_zeros(size) + 1,
         class_key=np.zeros(size, dtype=np.uint16),
-        next_place=indices((layout.comparisons.n_levels + 1) ** 2),
-        class_start=indices(layout.comparisons.n_classes + 1),
-        order=indices(2 * size),
+        next_place=integers((layout.comparisons.n_levels + 1) ** 2),
+        class_start=integers(layout.comparisons.n_classes + 1),
+        order=integers(2 * size),
         sorted_count=aligned_zeros(size),
         difference=aligned_zeros(size * rows.width),
-        index=aligned_zeros(size),
+        indices=aligned_zeros(size),
         score=aligned_zeros(size * rows.width),
     )
 
 
-def _items(layout: Layout) -> Items:
+def _items(layout: Layout) -> ItemSpace:
     comparisons, width = layout.comparisons, layout.rows.width
     size = layout.longest_row * int(comparisons.entry_counts.sum(axis=1).max()) + _MARGIN
     n_runs = 2 * comparisons.n_classes + 2
-    return Items(
-        cell=indices(size),
+    return ItemSpace(
+        cell=integers(size),
         terms=aligned_zeros(size * width),
-        index=aligned_zeros(size),
+        indices=aligned_zeros(size),
         odds=aligned_zeros(size),
         low=aligned_zeros(size),
         high=aligned_zeros(size),
         q_sum=aligned_zeros(size * width),
         h_sum=aligned_zeros(size),
-        run_start=indices(n_runs),
-        run_low=indices(n_runs),
-        run_high=indices(n_runs),
+        run_start=integers(n_runs),
+        run_low=integers(n_runs),
+        run_high=integers(n_runs),
         q=aligned_zeros(size * max(MAX_NODES, DIRECT_ROWS)),
         h=aligned_zeros(size * max(MAX_NODES, DIRECT_ROWS)),
         spare=aligned_zeros(max(size, 2 * MAX_NODES) * width),

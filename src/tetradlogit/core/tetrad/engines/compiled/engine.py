@@ -1,50 +1,57 @@
-"""The compiled engine: a pass over all pairs of senders, or a sample of them, tile by tile."""
+"""A pass over all the pairs of senders, or a sample of them: one task a tile, and their totals added in order."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.dyads import Dyads
-from tetradlogit.core.runner import Runner, Work
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.covariance.sums import DyadScores, Noise, Sums
+from tetradlogit.core.runner import Work
 from tetradlogit.core.tetrad.comparisons import A, B, Comparisons
 from tetradlogit.core.tetrad.engines.compiled.kernels.entry import on_compile
-from tetradlogit.core.tetrad.engines.compiled.layout import Layout, widened
-from tetradlogit.core.tetrad.engines.compiled.tasks import Request, Tile, score_spans, sum_tile, violations_in_tile
-from tetradlogit.core.tetrad.engines.interface import DyadScores, Noise, Sums
-from tetradlogit.core.tetrad.workload import Workload
+from tetradlogit.core.tetrad.engines.compiled.layout import lay_out, widened
+from tetradlogit.core.tetrad.engines.compiled.tasks import Request, score_spans, sum_tile, violations_in_tile
+from tetradlogit.core.tetrad.engines.compiled.tiling import Tile, cut_into_tiles
+from tetradlogit.core.tetrad.engines.interface import DenseProblem
 
-# In cycles. A tile costs something to set up, and large ones leave cores idle at the end of a pass.
-_TILE_COST, _LARGEST_TILE = 3e6, 4e8
-_SCORE_VALUES_PER_TILE = 2**23
 _compiled: set[Work[Any]] = set()
 
 
+class Compiled:
+    """Lays the dyads out for the kernels. Without `takes_shortcuts` they merge no cells and use no expansion."""
+
+    can_sample: ClassVar[bool] = True
+    takes_shortcuts: ClassVar[bool] = True
+
+    def __init__(self, problem: DenseProblem) -> None:
+        self.problem = problem
+        self.layout, self.position = lay_out(problem.dyads, problem.comparisons, counted=self.takes_shortcuts)
+        self.salt = int(np.random.SeedSequence(problem.seed).generate_state(1, np.uint64)[0] >> np.uint64(1))
+
+    def engine(self, weights: Floats, total_weight: float, fraction: float) -> CompiledEngine:
+        return CompiledEngine(self, weights, total_weight, fraction)
+
+
 @dataclass(frozen=True)
-class TiledEngine:
-    """Each pair is visited with probability `fraction` and weighted by its inverse.
+class CompiledEngine:
+    """Each pair is visited with probability `fraction`, and weighted by its inverse."""
 
-    Without `expand`, every pair takes the direct route.
-    """
-
-    dyads: Dyads
-    layout: Layout
-    position: Ints
-    workload: Workload
-    runner: Runner
+    prepared: Compiled
     weights: Floats
     total_weight: float
-    magnitudes: Floats
-    expand: bool = True
-    fraction: float = 1.0
-    salt: int = 0
+    fraction: float
+
+    @property
+    def magnitudes(self) -> Floats:
+        return self.prepared.problem.magnitudes
 
     def sums(self, theta: Floats, *, dyad_scores: bool = False) -> Sums:
-        rows, comparisons = self.layout.rows, self.layout.comparisons
+        problem, rows = self.prepared.problem, self.prepared.layout.rows
+        comparisons, dyads = problem.comparisons, problem.dyads
         own = _OwnPairs(comparisons, theta[len(theta) - comparisons.n_thresholds :])
         own_score = own.scores()
         request = replace(
@@ -63,7 +70,7 @@ class TiledEngine:
             for first, end in score_spans(rows, tile) if dyad_scores else ():
                 part, scores = np.split(scores, [(end - first) * rows.width])
                 by_position[first * rows.width : end * rows.width] += part
-            if dyad_scores and self.runner.is_local:
+            if dyad_scores and problem.runner.is_local:
                 request.spare.append(totals.dyad_scores)
 
         weight, used = 1 / self.fraction, slice(1, 1 + len(theta))
@@ -76,11 +83,11 @@ class TiledEngine:
         sums = Sums(score, information, h_own.diagonal()[used])
         if not dyad_scores:
             return sums
-        values = by_position.reshape(-1, rows.width).take(self.position, axis=0)[:, used]
+        values = by_position.reshape(-1, rows.width).take(self.prepared.position, axis=0)[:, used]
         values *= weight
         # A cell's score reaches two dyads, so its square is in the sandwich twice.
         noise = Noise((weight - 1) * pair_squares[used, used], 2 * (weight - 1) * cell_squares[used, used])
-        by_dyad = DyadScores(self.dyads.sender, self.dyads.receiver, values)
+        by_dyad = DyadScores(dyads.sender, dyads.receiver, values)
         return replace(sums, dyad_scores=by_dyad, noise=noise if self.fraction < 1 else None)
 
     def violations(self, direction: Floats, slack: float) -> Floats:
@@ -88,51 +95,27 @@ class TiledEngine:
         return np.concatenate([rows for _, rows in found])[:, 1 : 1 + len(direction)]
 
     def _request(self, theta: Floats) -> Request:
-        comparisons = self.layout.comparisons
-        cumulative = widened(
-            self.weights.reshape(comparisons.n_rounds, -1).cumsum(axis=1), 1, comparisons.per_round + 1
-        )
+        layout = self.prepared.layout
+        by_round = self.weights.reshape(layout.comparisons.n_rounds, -1)
         return Request(
-            widened(theta[None], 1, self.layout.rows.width),
-            cumulative,
-            np.zeros(0),
-            self.fraction,
-            self.salt,
-            self.expand,
+            theta=widened(theta[None], 1, layout.rows.width),
+            cumulative_weight=widened(by_round.cumsum(axis=1), 1, layout.comparisons.per_round + 1),
+            own_score=np.zeros(0),
+            fraction=self.fraction,
+            salt=self.prepared.salt,
+            expand=self.prepared.takes_shortcuts,
         )
 
-    def _map(self, work: Work[Any], label: str, *arguments: Any) -> Iterator[tuple[Tile, Any]]:
-        if self.runner.is_local and work not in _compiled:
+    def _map(self, work: Work[Any], label: str, request: Request, *more: Any) -> Iterator[tuple[Tile, Any]]:
+        problem, layout = self.prepared.problem, self.prepared.layout
+        if problem.runner.is_local and work not in _compiled:
             # An empty tile compiles, or loads the cache, in this thread, where Ctrl-C reaches it.
-            with on_compile(self.runner.monitor.compiling):
-                work(self.layout, ((0, 0, 0, 0), *arguments), np.zeros(1, dtype=np.int8))
+            with on_compile(problem.runner.monitor.compiling):
+                work(layout, (Tile(0, 0, 0, 0), request, *more), np.zeros(1, dtype=np.int8))
             _compiled.add(work)
-        tiles = self._tiles(arguments[0].dyad_scores)
-        tasks = [(tile, *arguments) for tile in tiles]
-        return zip(tiles, self.runner.map(work, self.layout, tasks, label), strict=True)
-
-    def _tiles(self, dyad_scores: bool) -> list[Tile]:
-        """They depend on the problem alone, never on the workers, and so does every sum."""
-        per_pair = self.workload.per_pair * self.fraction + 4
-        wanted = min((self.workload.n_pairs * per_pair * _TILE_COST) ** 0.5, _LARGEST_TILE)
-        sizes = self.dyads.senders.sizes
-        n_senders, pairs_per_tile = int(sizes.sum()), wanted / per_pair
-        block = int(max(pairs_per_tile**0.5, 2 * pairs_per_tile / sizes.max(), 1))
-        if dyad_scores:
-            # A tile returns whole rows of scores. Larger tiles mean fewer of those to clear, add up and send over
-            # a cluster's network, but they must not fill the memory.
-            row = len(self.layout.rows.covariates) / n_senders
-            least = max(min(25 * row / per_pair, n_senders / 4), n_senders / 64)
-            block = int(min(max(block, least), _SCORE_VALUES_PER_TILE / 2 / row + 1))
-        block = -(-n_senders // -(-n_senders // block))  # as even as they can be
-        edges = [*range(0, n_senders, block), n_senders]
-        tiles = [
-            (edges[i], edges[i + 1], edges[j], edges[j + 1])
-            for i in range(len(edges) - 1)
-            for j in range(i, int(np.searchsorted(edges, self.layout.group_end[edges[i + 1] - 1])))
-        ]
-        # Tiles on the diagonal are half the size, and even out the end of a pass.
-        return sorted(tiles, key=lambda tile: tile[0] == tile[2])
+        tiles = cut_into_tiles(problem.dyads.senders, layout, problem.workload, self.fraction, request.dyad_scores)
+        tasks = [(tile, request, *more) for tile in tiles]
+        return zip(tiles, problem.runner.map(work, layout, tasks, label), strict=True)
 
 
 class _OwnPairs:

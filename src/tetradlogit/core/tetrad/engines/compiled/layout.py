@@ -16,12 +16,13 @@ from tetradlogit.core.tetrad.engines.compiled.kernels.records import (
     SHARED_RECEIVERS,
     TIE_LISTS,
     WHOLE_ROWS,
+    ComparisonTable,
     Rows,
-    Table,
 )
 from tetradlogit.core.tetrad.engines.compiled.kernels.simd import LANES
-from tetradlogit.core.tetrad.workload import MAX_PATTERNS, count_cells
+from tetradlogit.core.tetrad.workload import count_cells
 
+_MAX_PATTERNS = 255
 _WHOLE_ROWS_FROM = 0.25
 _TIE_LISTS_BELOW = 0.25
 
@@ -37,7 +38,7 @@ class Layout:
 
     token: str
     rows: Rows
-    table: Table
+    table: ComparisonTable
     comparisons: Comparisons
     group_end: Ints
     columns: tuple[Ints, Ints]
@@ -68,13 +69,20 @@ def widened(values: Floats, first: int, width: int) -> Floats:
     return wide.ravel()
 
 
-def _table(comparisons: Comparisons, n_terms: int, width: int) -> Table:
+def _table(comparisons: Comparisons, n_terms: int, width: int) -> ComparisonTable:
     contrasts = widened(comparisons.contrasts, 1 + n_terms, width)
     contrasts[::width] = 1
-    has_entry = comparisons.has_entry.astype(np.int64)
-    entries = comparisons.start, comparisons.low, comparisons.high, comparisons.contrast
-    sizes = comparisons.n_levels, comparisons.n_rounds, comparisons.per_round
-    return Table(*sizes, *entries, has_entry, contrasts, None, None, None)
+    return ComparisonTable(
+        n_levels=comparisons.n_levels,
+        n_rounds=comparisons.n_rounds,
+        per_round=comparisons.per_round,
+        start=comparisons.start,
+        low=comparisons.low,
+        high=comparisons.high,
+        contrast=comparisons.contrast,
+        has_entry=comparisons.has_entry.astype(np.int64),
+        contrasts=contrasts,
+    )
 
 
 def _same_difference(dyads: Dyads, examples: Ints) -> np.ndarray:
@@ -120,13 +128,25 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
     covariates = aligned_zeros(size * width)
     for term, values in enumerate(dyads.covariates.T):
         covariates[1 + term :: width][position] = values
-    counting = 0, np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.uint16)
+    n_patterns, pattern, same_difference = 0, np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.uint16)
     # Tie lists are too short for merging to pay.
-    if counted and walk != TIE_LISTS and (patterns := dyads.patterns(MAX_PATTERNS)):
+    if counted and walk != TIE_LISTS and (patterns := dyads.patterns(_MAX_PATTERNS)):
         pattern = np.zeros(size, dtype=np.uint8)
         pattern[position] = patterns[0] + 1
-        counting = patterns[1] + 1, pattern, _same_difference(dyads, representatives(*patterns))
-    rows = Rows(walk, width, start, column, level, covariates, tie_start, tie_column, *counting)
+        n_patterns, same_difference = patterns[1] + 1, _same_difference(dyads, representatives(*patterns))
+    rows = Rows(
+        walk=walk,
+        width=width,
+        start=start,
+        column=column,
+        level=level,
+        covariates=covariates,
+        tie_start=tie_start,
+        tie_column=tie_column,
+        n_patterns=n_patterns,
+        pattern=pattern,
+        same_difference=same_difference,
+    )
     group_end = senders.bounds[1:][senders.group].astype(np.int64)
     longest_row = int(np.diff(start).max())
     layout = Layout(

@@ -8,15 +8,22 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.tetrad.engines.compiled.buffers import indices, work_space
+from tetradlogit.core.tetrad.engines.compiled.buffers import integers, work_space
 from tetradlogit.core.tetrad.engines.compiled.kernels.pairs import list_pairs
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import WHOLE_ROWS, Rows, Table, Totals
+from tetradlogit.core.tetrad.engines.compiled.kernels.records import (
+    WHOLE_ROWS,
+    ComparisonTable,
+    Extremes,
+    Rows,
+    Task,
+    Totals,
+)
 from tetradlogit.core.tetrad.engines.compiled.kernels.sums import sum_pairs
 from tetradlogit.core.tetrad.engines.compiled.kernels.violations import worst_tetrads
 from tetradlogit.core.tetrad.engines.compiled.kernels.zolotarev import rules
 from tetradlogit.core.tetrad.engines.compiled.layout import Layout, aligned_zeros
+from tetradlogit.core.tetrad.engines.compiled.tiling import Tile
 
-Tile = tuple[int, int, int, int]
 _WORST_PER_TILE = 8
 _CACHED_VALUES = 2**15
 
@@ -25,7 +32,7 @@ _CACHED_VALUES = 2**15
 class Request:
     """What one pass asks of every tile. `fraction` of the pairs are visited, chosen by `salt`.
 
-    The arrays are fields of a `Table`. `spare` holds buffers of dyad scores that the caller has finished with.
+    The arrays are fields of a `ComparisonTable`. `spare` holds buffers of dyad scores that are free again.
     """
 
     theta: Floats
@@ -41,17 +48,17 @@ class Request:
 def score_spans(rows: Rows, tile: Tile) -> list[tuple[int, int]]:
     """The positions whose dyad scores a tile returns, one after the other."""
     first_a, end_a, first_b, end_b = (int(rows.start[sender]) for sender in tile)
-    return [(first_a, end_a)] if tile[0] == tile[2] else [(first_a, end_a), (first_b, end_b)]
+    return [(first_a, end_a)] if tile.first_a == tile.first_b else [(first_a, end_a), (first_b, end_b)]
 
 
 def _pairs(layout: Layout, tile: Tile, request: Request) -> Ints:
-    n_a, n_b = tile[1] - tile[0], tile[3] - tile[2]
+    n_a, n_b = tile.end_a - tile.first_a, tile.end_b - tile.first_b
     shared = np.zeros(n_b if request.fraction > layout.through_receivers_from else 0, dtype=np.int32)
     columns = (layout.rows.start, layout.rows.column, *layout.columns)
     capacity = min(n_a * n_b, 2**18)
     while True:
         pairs = np.empty((capacity, 2), dtype=np.int64)
-        count = list_pairs(pairs, tile, layout.group_end, float(request.fraction), request.salt, columns, shared)
+        count = list_pairs(pairs, tuple(tile), layout.group_end, float(request.fraction), request.salt, columns, shared)
         if count <= capacity:
             return _in_cache_order(pairs[:count], layout)
         capacity = count
@@ -65,7 +72,7 @@ def _in_cache_order(pairs: Ints, layout: Layout) -> Ints:
     return pairs[np.argsort(pairs[:, 1] // at_a_time, kind="stable")]
 
 
-def _table(layout: Layout, request: Request) -> Table:
+def _table(layout: Layout, request: Request) -> ComparisonTable:
     # Copies, since arrays that came over a network may be read-only, which Numba takes for another type.
     return layout.table._replace(
         theta=request.theta.copy(),
@@ -89,19 +96,19 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
     spans = score_spans(rows, tile)
     n_scores = sum(end - first for first, end in spans)
     by_dyad = _zeros(n_scores * width * request.dyad_scores, request.spare)
-    totals = Totals._make([*np.zeros((5, width**2)), np.zeros(layout.comparisons.n_classes), by_dyad])
-    sum_pairs(
+    matrices = {name: np.zeros(width**2) for name in ("q_cross", "h_cross", "h_own", "pair_squares", "cell_squares")}
+    totals = Totals(**matrices, class_tally=np.zeros(layout.comparisons.n_classes), dyad_scores=by_dyad)
+    wanted = Task(
         _pairs(layout, tile, request),
-        rows,
-        _table(layout, request),
-        *work_space(layout),
-        totals,
-        rules(),
-        len(rules().reach) if request.expand else 0,
-        (request.dyad_scores, request.fraction < 1, layout.comparisons.n_thresholds > 0),
-        (-spans[0][0], n_scores - spans[-1][1]),
         stop,
+        n_rules=len(rules().half_range) if request.expand else 0,
+        wants_dyad_scores=request.dyad_scores,
+        wants_squares=request.fraction < 1,
+        wants_tally=layout.comparisons.n_thresholds > 0,
+        shift_a=-spans[0][0],
+        shift_b=n_scores - spans[-1][1],
     )
+    sum_pairs(wanted, rows, _table(layout, request), work_space(layout), rules(), totals)
     return totals
 
 
@@ -110,14 +117,7 @@ def violations_in_tile(layout: Layout, task: tuple[Tile, Request, float], stop: 
     tile, request, slack = task
     worst = np.zeros((_WORST_PER_TILE, layout.rows.width))
     worst[:, 0] = -slack
-    count = layout.comparisons.per_round
-    buffers = np.zeros(2 * count), indices(4 * count), worst
-    worst_tetrads(
-        _pairs(layout, tile, request),
-        layout.rows,
-        _table(layout, request),
-        work_space(layout)[0],
-        buffers,
-        stop,
-    )
+    size = 2 * layout.comparisons.per_round
+    space = work_space(layout)[0], Extremes(value=np.zeros(size), cell=integers(size), contrast=integers(size))
+    worst_tetrads(Task(_pairs(layout, tile, request), stop), layout.rows, _table(layout, request), space, worst)
     return worst[worst[:, 0] < -slack]

@@ -13,7 +13,7 @@ from tetradlogit.core.tetrad.comparisons import Comparisons
 _LARGEST_TALLY = 1200
 
 
-class Cells(Protocol):
+class ListedCells(Protocol):
     """Cell i stands for `count[i]` receivers of a pair of senders a < b, like its two example dyads."""
 
     example_a: Ints
@@ -25,7 +25,7 @@ class Cells(Protocol):
         """By dyad, the summed scores of its cells, given the score of each receiver behind each cell."""
 
 
-def find_cells(dyads: Dyads, comparisons: Comparisons) -> Cells:
+def find_cells(dyads: Dyads, comparisons: Comparisons) -> ListedCells:
     most_patterns = _LARGEST_TALLY // len(dyads.senders) if len(dyads.receivers) <= _LARGEST_TALLY else 0
     patterns = dyads.patterns(most_patterns) if most_patterns else None
     return SingleCells(dyads, comparisons) if patterns is None else CountedCells(dyads, comparisons, *patterns)

@@ -1,8 +1,9 @@
-"""The listed engine: a small network's tetrads as a NumPy table, with no compiler to wait for."""
+"""Listing every informative tetrad of a small network, and summing over that table."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from tetradlogit.core.arrays import (
     starts_of,
     sum_by,
 )
+from tetradlogit.core.covariance.sums import DyadScores, Sums
 from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.tetrad.comparisons import A, B, Comparisons
-from tetradlogit.core.tetrad.engines.interface import DyadScores, Sums, logit_terms, worst_rows
-from tetradlogit.core.tetrad.engines.listed.cells import Cells, find_cells
+from tetradlogit.core.tetrad.engines.interface import DenseProblem, logit_terms
+from tetradlogit.core.tetrad.engines.listed.cells import ListedCells, find_cells
 
 _BLOCK = 2**15
 _MOST_DISTINCT = 2000
@@ -29,7 +32,7 @@ _MOST_DISTINCT = 2000
 class Listing:
     """Informative tetrads: a cell from list A, one from list B, and how many tetrads that is."""
 
-    cells: Cells
+    cells: ListedCells
     cell_a: Ints
     cell_b: Ints
     contrast_a: Ints
@@ -38,7 +41,7 @@ class Listing:
     count: Ints
 
 
-def list_tetrads(dyads: Dyads, comparisons: Comparisons, cells: Cells) -> Listing:
+def list_tetrads(dyads: Dyads, comparisons: Comparisons, cells: ListedCells) -> Listing:
     level = dyads.level.astype(np.intp)
     cell_class = level[cells.example_b] * comparisons.n_levels + level[cells.example_a]
 
@@ -79,13 +82,23 @@ def difference(listing: Listing, dyads: Dyads, comparisons: Comparisons) -> Floa
     return table
 
 
+@dataclass(frozen=True)
+class Listed:
+    problem: DenseProblem
+    can_sample: ClassVar[bool] = False
+
+    def engine(self, weights: Floats, total_weight: float, fraction: float) -> ListedEngine:
+        return ListedEngine(self.problem, weights)
+
+
 class ListedEngine:
-    def __init__(self, dyads: Dyads, comparisons: Comparisons, weights: Floats) -> None:
+    def __init__(self, problem: DenseProblem, weights: Floats) -> None:
+        dyads, comparisons = problem.dyads, problem.comparisons
         listing = list_tetrads(dyads, comparisons, find_cells(dyads, comparisons))
         self._dyads = dyads
         self._cells, self._ends = listing.cells, (listing.cell_a, listing.cell_b)
         self._differences = difference(listing, dyads, comparisons)
-        self._weight = self._listed_weight = weights[listing.comparison] * listing.count
+        self._weight = self._weight_by_tetrad = weights[listing.comparison] * listing.count
         # Discrete covariates have few distinct differences, and Newton's method needs each only once.
         self._row: Ints | slice = slice(None)
         if found := distinct_rows(list(self._differences), _MOST_DISTINCT):
@@ -93,7 +106,7 @@ class ListedEngine:
             self._differences = self._differences[:, representatives(self._row, size)]
             self._weight = sum_by(self._row, self._weight, size)
         self.total_weight = float(self._weight.sum())
-        self.magnitudes = np.concatenate([dyads.magnitudes(), np.ones(comparisons.n_thresholds)])
+        self.magnitudes = problem.magnitudes
 
     def sums(self, theta: Floats, *, dyad_scores: bool = False) -> Sums:
         residual = np.empty(len(self._weight))
@@ -112,7 +125,7 @@ class ListedEngine:
         cells, dyads = self._cells, self._dyads
         values = np.empty((len(dyads), len(self._differences)))
         for term, row in enumerate(self._differences):
-            score = (residual / self._weight * row)[self._row] * self._listed_weight
+            score = (residual / self._weight * row)[self._row] * self._weight_by_tetrad
             by_cell = sum(sum_by(end, score, len(cells.count)) for end in self._ends)
             values[:, term] = cells.credit(by_cell / cells.count)
         return DyadScores(dyads.sender, dyads.receiver, values)

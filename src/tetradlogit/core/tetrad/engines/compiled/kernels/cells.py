@@ -4,7 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import TIE_LISTS, WHOLE_ROWS, Cells, Rows, Table
+from tetradlogit.core.tetrad.engines.compiled.kernels.records import (
+    TIE_LISTS,
+    WHOLE_ROWS,
+    CellSpace,
+    ComparisonTable,
+    Rows,
+)
 from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
     LANES,
     Pointer,
@@ -26,7 +32,7 @@ from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
 
 
 @kernel
-def _mark_row(rows: Rows, cells: Cells, sender: int) -> None:
+def _mark_row(rows: Rows, cells: CellSpace, sender: int) -> None:
     """Note by receiver where a sender's dyads lie, in place of the previous sender's. For ragged rows."""
     keep_loops()
     for position in range(cells.marked[0], cells.marked[1]):
@@ -37,7 +43,7 @@ def _mark_row(rows: Rows, cells: Cells, sender: int) -> None:
 
 
 @inlined
-def _find(rows: Rows, cells: Cells, a: int, b: int) -> int:
+def _find(rows: Rows, cells: CellSpace, a: int, b: int) -> int:
     """List where, within the two rows, the dyads of each receiver lie. Whole rows keep the list 0, 1, 2."""
     found_a, found_b = cells.found_a, cells.found_b
     row_a, row_b = rows.start[a], rows.start[b]
@@ -89,7 +95,7 @@ def _keys(
 
 
 @kernel
-def _merge(rows: Rows, cells: Cells, n_found: int) -> int:
+def _merge(rows: Rows, cells: CellSpace, n_found: int) -> int:
     """The counted route: found cells with the same two levels and the same d become one."""
     keep_loops()
     tally, keys, n_cells = cells.tally, cells.key, 0
@@ -103,12 +109,12 @@ def _merge(rows: Rows, cells: Cells, n_found: int) -> int:
     for cell in range(n_cells):
         found = cells.first_found[cell]
         cells.example_a[cell], cells.example_b[cell] = cells.found_a[found], cells.found_b[found]
-        cells.count[cell], tally[keys[found]] = tally[keys[found]], 0
+        cells.counts[cell], tally[keys[found]] = tally[keys[found]], 0
     return n_cells
 
 
 @kernel
-def _sort(table: Table, cells: Cells, n_cells: int) -> int:
+def _sort(table: ComparisonTable, cells: CellSpace, n_cells: int) -> int:
     """A counting sort by class. Cells that are unobserved or in no list are placed beyond all the others."""
     keep_loops()
     keys, next_place, span = cells.class_key, cells.next_place, table.n_levels + 1
@@ -133,13 +139,15 @@ def _sort(table: Table, cells: Cells, n_cells: int) -> int:
 
 
 @inlined
-def _difference(rows: Rows, cells: Cells, starts: tuple[int, int], cell: int, width: int, lane: int) -> Vector:
+def _difference(rows: Rows, cells: CellSpace, starts: tuple[int, int], cell: int, width: int, lane: int) -> Vector:
     of_a = load(rows.covariates, (starts[0] + cells.example_a[cell]) * width + lane)
     return of_a - load(rows.covariates, (starts[1] + cells.example_b[cell]) * width + lane)
 
 
 @by_width
-def gather_cells(width: int, rows: Rows, table: Table, cells: Cells, a: int, b: int) -> tuple[int, int, int]:
+def gather_cells(
+    width: int, rows: Rows, table: ComparisonTable, cells: CellSpace, a: int, b: int
+) -> tuple[int, int, int]:
     """Leave d and d'theta of each useful cell, sorted by class.
 
     Returns the numbers of cells found, left after merging, and useful. Without patterns, the examples are
@@ -174,5 +182,5 @@ def gather_cells(width: int, rows: Rows, table: Table, cells: Cells, a: int, b: 
             d = _difference(rows, cells, starts, cell, width, lane) - load(centre, lane)
             store(cells.difference, place * width + lane, d)
             index = fma(d, load(table.theta, lane), index)
-        cells.index[place], cells.sorted_count[place] = total(index), cells.count[cell]
+        cells.indices[place], cells.sorted_count[place] = total(index), cells.counts[cell]
     return n_found, n_cells, n_useful

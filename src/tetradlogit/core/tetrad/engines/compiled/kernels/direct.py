@@ -6,10 +6,9 @@ With x = exp(u), q_jl = x_l / (x_j + x_l), so the inner loop has one division an
 from __future__ import annotations
 
 from tetradlogit.core.tetrad.engines.compiled.kernels.algebra import add_products, add_rows, clear, four_zeros, padded
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import DIRECT_ROWS, Items, Totals
+from tetradlogit.core.tetrad.engines.compiled.kernels.records import DIRECT_ROWS, ItemSpace, Round, Totals
 from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
     LANES,
-    Pointer,
     by_width,
     exp,
     fma,
@@ -26,19 +25,19 @@ from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
 
 
 @inlined
-def _sum_row(items: Items, j: int, row: int, span_b: tuple[int, int], width: int, overflows: bool) -> None:
+def _sum_row(items: ItemSpace, j: int, row: int, span_b: tuple[int, int], width: int, overflows: bool) -> None:
     """Item j with every item of B. `row` is where its w q and w q (1 - q) go, less the start of B."""
     keep_loops()
     first_b, end_b = span_b
     stride = padded(end_b) - first_b
     by_term = shifted(items.moments, -first_b)
     zero, one, bound = splat(0.0), splat(1.0), splat(700.0)
-    x, u, count = splat(items.odds[j]), splat(items.index[j]), splat(items.terms[j * width])
+    x, u, count = splat(items.odds[j]), splat(items.indices[j]), splat(items.terms[j * width])
     low, high = splat(items.low[j]), splat(items.high[j])
     q_sums, h_sums = four_zeros(), four_zeros()
     for at in range(first_b, end_b, LANES):
         if overflows:
-            x, y = exp(greater(lesser(u - load(items.index, at), bound), zero - bound)), one
+            x, y = exp(greater(lesser(u - load(items.indices, at), bound), zero - bound)), one
         else:
             y = load(items.odds, at)
         overlap = lesser(high, load(items.high, at)) - greater(low, load(items.low, at))
@@ -66,21 +65,12 @@ def _sum_row(items: Items, j: int, row: int, span_b: tuple[int, int], width: int
 
 
 @by_width
-def sum_directly(
-    width: int,
-    items: Items,
-    totals: Totals,
-    weight: Pointer,
-    end_a: int,
-    end_b: int,
-    n_runs: int,
-    overflows: bool,
-    by_item: bool,
-) -> None:
+def sum_directly(width: int, items: ItemSpace, lists: Round, totals: Totals, overflows: bool) -> None:
     """If the odds would overflow, take the exponential of each tetrad's own index instead."""
     keep_loops()
+    end_a, end_b, weight, by_item = lists.end_a, lists.end_b, lists.cumulative_weight, lists.by_item
     # Whole vectors are written, and a later run overwrites the excess. Padding has no terms, so adds nothing.
-    for run in range(n_runs):
+    for run in range(lists.runs_b):
         low, high = splat(weight[items.run_low[run]]), splat(weight[items.run_high[run]])
         for item in range(items.run_start[run], items.run_start[run + 1], LANES):
             store(items.low, item, low)

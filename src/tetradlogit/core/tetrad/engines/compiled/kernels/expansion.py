@@ -1,4 +1,4 @@
-"""The expansion route: sums over A x B in time |A| + |B|, through P nodes (see `core.zolotarev`).
+"""The expansion route: sums over A x B in time |A| + |B|, through P nodes (see `zolotarev.py`).
 
 q_jl = sum over p of L_p(x_j) * x_l / (s_p + x_l), and likewise for q (1 - q). Each list is therefore
 summed into moments, a width x P block for each comparison, and each item meets the other list's moments
@@ -16,7 +16,7 @@ from tetradlogit.core.tetrad.engines.compiled.kernels.algebra import (
     clear,
     four_zeros,
 )
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import Items, Totals
+from tetradlogit.core.tetrad.engines.compiled.kernels.records import ItemSpace, Round, Totals
 from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
     LANES,
     Pointer,
@@ -46,7 +46,7 @@ def _flush(moments: Pointer, low: int, high: int, n_nodes: int, sums: Four) -> N
 
 @kernel
 def _moments_of_a(
-    moments: Pointer, items: Items, runs: Runs, node: Pointer, residue: Pointer, n_nodes: int, width: int
+    moments: Pointer, items: ItemSpace, runs: Runs, node: Pointer, residue: Pointer, n_nodes: int, width: int
 ) -> None:
     keep_loops()
     nudge, z_of = splat(_NUDGE), items.h_sum
@@ -71,7 +71,7 @@ def _moments_of_a(
 
 @kernel
 def _moments_of_b(
-    of_q: Pointer, of_h: Pointer, items: Items, runs: Runs, node: Pointer, n_nodes: int, width: int
+    of_q: Pointer, of_h: Pointer, items: ItemSpace, runs: Runs, node: Pointer, n_nodes: int, width: int
 ) -> None:
     keep_loops()
     for run in range(runs[0], runs[1]):
@@ -93,7 +93,7 @@ def _moments_of_b(
 
 @kernel
 def _finish_moments(
-    moments: Pointer, basis: Pointer, items: Items, runs: Runs, n_nodes: int, width: int, count: int
+    moments: Pointer, basis: Pointer, items: ItemSpace, runs: Runs, n_nodes: int, width: int, count: int
 ) -> None:
     """Add the terms beyond the first four, from the stored basis, and turn the differences into sums."""
     keep_loops()
@@ -136,7 +136,7 @@ def _accumulate(moments: Pointer, weight: Pointer, block: int, count: int) -> No
 
 @kernel
 def _meet(
-    items: Items,
+    items: ItemSpace,
     runs: Runs,
     for_q: Pointer,
     for_h: Pointer,
@@ -174,20 +174,10 @@ def _meet(
 
 
 @kernel
-def sum_by_expansion(
-    items: Items,
-    totals: Totals,
-    rules: Rules,
-    rule: int,
-    weight: Pointer,
-    count: int,
-    width: int,
-    runs_a: Runs,
-    runs_b: Runs,
-    by_item: bool,
-) -> None:
-    """`weight` holds the cumulative weights of the round's `count` comparisons."""
+def sum_by_expansion(width: int, items: ItemSpace, lists: Round, totals: Totals, rules: Rules, rule: int) -> None:
     keep_loops()
+    weight, count, by_item = lists.cumulative_weight, lists.n_comparisons, lists.by_item
+    runs_a, runs_b = (0, lists.runs_a), (lists.runs_a + 1, lists.runs_b)
     n_nodes = MIN_NODES + rule * NODE_STEP
     node, residue = shifted(rules.node, rule * MAX_NODES), shifted(rules.residue, rule * MAX_NODES)
     block = n_nodes * width

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from tetradlogit.core.tetrad.engines.compiled.kernels.algebra import clear, dot
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import Cells, Items, Table
+from tetradlogit.core.tetrad.engines.compiled.kernels.records import CellSpace, ComparisonTable, ItemSpace
 from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
     LANES,
     by_width,
@@ -16,10 +16,12 @@ from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
 
 
 @by_width
-def fill_list(width: int, table: Table, cells: Cells, items: Items, slot: int, first: int, run: int) -> tuple[int, int]:
+def fill_list(
+    width: int, table: ComparisonTable, cells: CellSpace, items: ItemSpace, first_class: int, first: int, run: int
+) -> tuple[int, int]:
     """Write one list from item `first` on, grouped in runs that take part in the same comparisons.
 
-    `slot` is where the list's classes start in the table. Returns the end of its items and of its runs.
+    `first_class` is where the list's classes start in the table. Returns the end of its items and of its runs.
     A last, empty run marks the end, and items with no terms pad the list to a multiple of LANES.
     """
     keep_loops()
@@ -27,9 +29,9 @@ def fill_list(width: int, table: Table, cells: Cells, items: Items, slot: int, f
     for key in range(table.n_levels * table.n_levels):
         begin, end = cells.class_start[key], cells.class_start[key + 1]
         # One test for two reasons to skip, since branches here are hard to predict.
-        if (end - begin) * (table.start[slot + key + 1] - table.start[slot + key]) == 0:
+        if (end - begin) * (table.start[first_class + key + 1] - table.start[first_class + key]) == 0:
             continue
-        for entry in range(table.start[slot + key], table.start[slot + key + 1]):
+        for entry in range(table.start[first_class + key], table.start[first_class + key + 1]):
             low, high = table.low[entry], table.high[entry]
             if low != last_low or high != last_high:
                 items.run_start[run], items.run_low[run], items.run_high[run] = item, low, high
@@ -41,10 +43,10 @@ def fill_list(width: int, table: Table, cells: Cells, items: Items, slot: int, f
                 for lane in range(0, width, LANES):
                     d = load(cells.difference, cell * width + lane) + load(contrast, lane)
                     store(items.terms, item * width + lane, count * d)
-                items.cell[item], items.index[item] = cell, cells.index[cell] + offset
+                items.cell[item], items.indices[item] = cell, cells.indices[cell] + offset
                 item += 1
     items.run_start[run] = item
     if item > first:
         clear(shifted(items.terms, item * width), (LANES - 1) * width)
-        store(items.index, item, splat(items.index[first]))
+        store(items.indices, item, splat(items.indices[first]))
     return item, run

@@ -1,112 +1,143 @@
-"""What the kernels read and write. Each array becomes a pointer inside them.
+"""What the kernels read and write. Inside them each array becomes a bare pointer, with no length.
 
-Vectors of terms have `width` entries, a multiple of LANES: entry 0 carries counts, then come the
-covariates, the thresholds and zeros.
+Vectors of terms have `width` entries, a multiple of LANES: entry 0 carries counts, then come the covariates, the
+thresholds and zeros. Cells, classes, entries, runs and rounds are defined in `core.tetrad.comparisons`.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from tetradlogit.core.tetrad.engines.compiled.kernels.simd import Pointer
+import numpy as np
+from numpy.typing import NDArray
 
+from tetradlogit.core.arrays import Floats, Ints
+
+Bytes = NDArray[np.uint8]
+Keys = NDArray[np.uint16]
+
+# How the receivers of a pair of senders are found.
 WHOLE_ROWS, TIE_LISTS, SHARED_RECEIVERS = 0, 1, 2
 DIRECT_ROWS = 16
 
 
 class Rows(NamedTuple):
-    """The dyads, sender by sender. Levels and patterns are stored plus one; 0 is unobserved. See `core.layout`."""
+    """The dyads, sender by sender. A dyad's *position* is its place in these arrays."""
 
     walk: int
     width: int
-    start: Pointer
-    column: Pointer
-    level: Pointer
-    covariates: Pointer
-    tie_start: Pointer
-    tie_column: Pointer
-    n_patterns: int
-    pattern: Pointer
-    same_difference: Pointer
+    start: Ints  # by sender, its first position
+    column: Ints  # by position, the receiver; only for SHARED_RECEIVERS
+    level: Bytes  # plus one; 0 is unobserved
+    covariates: Floats
+    tie_start: Ints  # by sender, its first tie; only for TIE_LISTS
+    tie_column: Ints  # by tie, its place in the row
+    n_patterns: int  # the distinct (level, covariates) plus one, or 0 if they are too many to merge
+    pattern: Bytes
+    same_difference: Keys  # by pair of patterns, a key that all pairs with the same levels and the same d share
 
 
-class Table(NamedTuple):
-    """`core.comparisons.Comparisons` at one value of theta."""
+class ComparisonTable(NamedTuple):
+    """`Comparisons`, with the weights and the theta of one pass."""
 
     n_levels: int
     n_rounds: int
     per_round: int
-    start: Pointer
-    low: Pointer
-    high: Pointer
-    contrast: Pointer
-    has_entry: Pointer
-    contrasts: Pointer
-    cumulative_weight: Pointer
-    theta: Pointer
-    own_score: Pointer
+    start: Ints
+    low: Ints
+    high: Ints
+    contrast: Ints
+    has_entry: Ints
+    contrasts: Floats
+    cumulative_weight: Floats = np.zeros(0)  # by round, over its comparisons, from 0
+    theta: Floats = np.zeros(0)
+    own_score: Floats = np.zeros(0)  # by class, what a cell wrongly adds when it meets itself
 
 
-class Cells(NamedTuple):
-    """Work space: the cells of one pair of senders, as found, merged and sorted by class."""
+class Task(NamedTuple):
+    """The pairs of senders that one call visits, and what is wanted of them."""
 
-    offset_of_a: Pointer
-    marked: Pointer
-    found_a: Pointer
-    found_b: Pointer
-    key: Pointer
-    tally: Pointer
-    first_found: Pointer
-    slot: Pointer
-    example_a: Pointer
-    example_b: Pointer
-    count: Pointer
-    class_key: Pointer
-    next_place: Pointer
-    class_start: Pointer
-    order: Pointer
-    sorted_count: Pointer
-    difference: Pointer
-    index: Pointer
-    score: Pointer
+    pairs: Ints
+    stop: NDArray[np.int8]  # Another thread sets stop[0] to make the call give up.
+    n_rules: int = 0  # the expansions that may be used; with none, every pair goes direct
+    wants_dyad_scores: bool = False
+    wants_squares: bool = False
+    wants_tally: bool = False
+    shift_a: int = 0  # from a position of sender a to its place in `Totals.dyad_scores`
+    shift_b: int = 0
 
 
-class Items(NamedTuple):
-    """Work space: the lists of one round. A comes first, and B starts at a multiple of LANES.
+class CellSpace(NamedTuple):
+    """Work space: the cells of one pair of senders, as found, then merged, then sorted by class."""
 
-    An item has `terms` = count * (1, d), `index` = d'theta and `odds` = exp(index - centre). It takes part in the
-    comparisons of its run, which lie between the cumulative weights `low` and `high`. The sums over the other list
-    leave `q_sum`, which adds w q terms, and `h_sum`, which adds w q (1 - q) count.
-    """
+    offset_of_a: Ints  # by receiver, its place in the row of a, or -1
+    marked: Ints  # the first and the end position of that row
+    found_a: Ints  # by found cell, its places in the two rows
+    found_b: Ints
+    key: Keys
+    tally: Ints  # by key, the found cells that have it
+    score_of_key: Ints
+    first_found: Ints  # by merged cell
+    example_a: Ints
+    example_b: Ints
+    counts: Floats
+    class_key: Keys
+    next_place: Ints  # by class
+    class_start: Ints
+    order: Ints  # by sorted cell
+    sorted_count: Floats
+    difference: Floats  # d = X_aj - X_bj
+    indices: Floats  # d'theta
+    score: Floats
 
-    cell: Pointer
-    terms: Pointer
-    index: Pointer
-    odds: Pointer
-    low: Pointer
-    high: Pointer
-    q_sum: Pointer
-    h_sum: Pointer
-    run_start: Pointer
-    run_low: Pointer
-    run_high: Pointer
-    q: Pointer
-    h: Pointer
-    spare: Pointer
-    moments: Pointer
+
+class ItemSpace(NamedTuple):
+    """Work space: the lists of one round. An *item* is an entry of a cell. B starts on a whole vector."""
+
+    cell: Ints
+    terms: Floats  # count * (1, d), with the entry's thresholds
+    indices: Floats
+    odds: Floats  # exp(index - the middle of its range)
+    low: Floats  # the cumulative weights between which its comparisons lie
+    high: Floats
+    q_sum: Floats  # over the other list, w q terms
+    h_sum: Floats  # over the other list, w q (1 - q) count
+    run_start: Ints  # by run, its first item and its comparisons
+    run_low: Ints
+    run_high: Ints
+    q: Floats  # The last four are scratch, which each route uses in its own way.
+    h: Floats
+    spare: Floats
+    moments: Floats
+
+
+class Round(NamedTuple):
+    """Where the two lists of a round end, in items and in runs. B's runs start at runs_a + 1."""
+
+    end_a: int
+    end_b: int
+    runs_a: int
+    runs_b: int
+    n_comparisons: int
+    cumulative_weight: Floats
+    by_item: bool  # whether each item's own q_sum is wanted
 
 
 class Totals(NamedTuple):
-    """One task's output. The first five are width x width matrices.
+    """One task's output. The first five are width x width matrices."""
 
-    q_cross and h_cross add w q and w q (1 - q) times terms_j terms_l'; h_own adds w q (1 - q) times each
-    item's own outer product. The squares are outer products of the scores of pairs and of cells.
-    """
+    q_cross: Floats  # adds w q terms_j terms_l'
+    h_cross: Floats  # adds w q (1 - q) terms_j terms_l'
+    h_own: Floats  # adds w q (1 - q) times each item's own outer product
+    pair_squares: Floats  # outer products of the scores of pairs of senders
+    cell_squares: Floats  # and of cells
+    class_tally: Floats
+    dyad_scores: Floats
 
-    q_cross: Pointer
-    h_cross: Pointer
-    h_own: Pointer
-    pair_squares: Pointer
-    cell_squares: Pointer
-    class_tally: Pointer
-    dyad_scores: Pointer
+
+class Extremes(NamedTuple):
+    """Work space of the search for violations, by comparison and list: the least u of A, and the least -u of B."""
+
+    value: Floats
+    cell: Ints
+    contrast: Ints

@@ -2,7 +2,7 @@
 
 The lists of a pair of senders are short and ragged, which defeats LLVM's loop vectoriser, so the kernels
 say what to vectorise. LLVM maps the vectors to whatever the processor has (AVX2, SSE2, NEON). Pointers
-spare the inner calls Numba's reference counting; `core.buffers` sizes every buffer, and nothing checks them.
+spare the inner calls Numba's reference counting; `buffers.py` sizes every buffer, and nothing checks them.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
 LANES = 4
+# The start of an array of any type, once `pointers` has taken its length away.
 Pointer = Any
 Vector = Any
 

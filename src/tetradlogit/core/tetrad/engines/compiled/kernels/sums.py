@@ -10,7 +10,15 @@ from tetradlogit.core.tetrad.engines.compiled.kernels.direct import sum_directly
 from tetradlogit.core.tetrad.engines.compiled.kernels.entry import entry_point
 from tetradlogit.core.tetrad.engines.compiled.kernels.expansion import sum_by_expansion
 from tetradlogit.core.tetrad.engines.compiled.kernels.items import fill_list
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import Cells, Items, Rows, Table, Totals
+from tetradlogit.core.tetrad.engines.compiled.kernels.records import (
+    CellSpace,
+    ComparisonTable,
+    ItemSpace,
+    Round,
+    Rows,
+    Task,
+    Totals,
+)
 from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
     LANES,
     Pointer,
@@ -31,32 +39,33 @@ from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
 from tetradlogit.core.tetrad.engines.compiled.kernels.zolotarev import MIN_NODES, NODE_STEP, Rules
 
 # Odds of exp(+-340) can be added and divided without overflow.
-_WIDEST_REACH = 340.0
+_WIDEST_HALF_RANGE = 340.0
 
 
 @kernel
-def _exponentiate(items: Items, end: int) -> float:
+def _exponentiate(items: ItemSpace, end: int) -> float:
     """Set the odds, centred on the range of the indices, and return half that range."""
     keep_loops()
-    least = greatest = load(items.index, 0)
+    least = greatest = load(items.indices, 0)
     for item in range(LANES, end, LANES):
-        least, greatest = lesser(least, load(items.index, item)), greater(greatest, load(items.index, item))
+        least, greatest = lesser(least, load(items.indices, item)), greater(greatest, load(items.indices, item))
     ends = items.spare
     store(ends, 0, least)
     store(ends, LANES, greatest)
     low, high = min(ends[0], ends[1], ends[2], ends[3]), max(ends[4], ends[5], ends[6], ends[7])
-    if high - low <= 2 * _WIDEST_REACH:
+    if high - low <= 2 * _WIDEST_HALF_RANGE:
         for item in range(0, end, LANES):
-            store(items.odds, item, exp(load(items.index, item) - splat((high + low) / 2)))
+            store(items.odds, item, exp(load(items.indices, item) - splat((high + low) / 2)))
     return (high - low) / 2
 
 
 @by_width
 def _collect(
-    width: int, cells: Cells, items: Items, totals: Totals, first: int, end: int, sign: float, by_item: bool
+    width: int, cells: CellSpace, items: ItemSpace, totals: Totals, span: tuple[int, int], sign: float, by_item: bool
 ) -> None:
     """Add one list's own part of the information, and credit its cells with their scores."""
     keep_loops()
+    first, end = span
     for item in range(first, end):
         at = item * width
         per_member = 1.0 / items.terms[at]
@@ -76,17 +85,16 @@ def _collect(
 @inlined
 def _sum_round(
     width: int,
-    table: Table,
-    cells: Cells,
-    items: Items,
+    table: ComparisonTable,
+    space: tuple[CellSpace, ItemSpace],
     totals: Totals,
     rules: Rules,
-    n_rules: int,
     turn: int,
-    by_item: bool,
+    wanted: tuple[int, bool],
 ) -> None:
+    """`wanted` has the number of rules that may be used, and whether the cells are to be credited."""
     keep_loops()
-    n_classes = table.n_levels * table.n_levels
+    (cells, items), (n_rules, by_item), n_classes = space, wanted, table.n_levels * table.n_levels
     end_a, runs_a = fill_list(width, table, cells, items, 2 * turn * n_classes, 0, 0)
     if end_a == 0:
         return
@@ -94,33 +102,22 @@ def _sum_round(
     end_b, runs_b = fill_list(width, table, cells, items, (2 * turn + 1) * n_classes, first_b, runs_a + 1)
     if end_b == first_b:
         return
-    reach, weight = (
-        _exponentiate(items, end_b),
-        shifted(table.cumulative_weight, turn * (table.per_round + 1)),
+    weight = shifted(table.cumulative_weight, turn * (table.per_round + 1))
+    lists = Round(
+        end_a, end_b, runs_a, runs_b, n_comparisons=table.per_round, cumulative_weight=weight, by_item=by_item
     )
 
     # The smallest rule that covers this pair's own range is used, if it is less work than every tetrad.
-    rule = 0
-    while rule < n_rules and not reach <= rules.reach[rule]:
+    half_range, rule = _exponentiate(items, end_b), 0
+    while rule < n_rules and not half_range <= rules.half_range[rule]:
         rule += 1
     expansion_cost = (MIN_NODES + rule * NODE_STEP) * (0.9 * end_b + 3 * runs_b + 10 * table.per_round)
     if rule < n_rules and expansion_cost < end_a * (end_b - first_b):
-        sum_by_expansion(
-            items,
-            totals,
-            rules,
-            rule,
-            weight,
-            table.per_round,
-            width,
-            (0, runs_a),
-            (runs_a + 1, runs_b),
-            by_item,
-        )
+        sum_by_expansion(width, items, lists, totals, rules, rule)
     else:
-        sum_directly(width, items, totals, weight, end_a, end_b, runs_b, not reach <= _WIDEST_REACH, by_item)
-    _collect(width, cells, items, totals, 0, end_a, 1.0, by_item)
-    _collect(width, cells, items, totals, first_b, end_b, -1.0, by_item)
+        sum_directly(width, items, lists, totals, not half_range <= _WIDEST_HALF_RANGE)
+    _collect(width, cells, items, totals, (0, end_a), 1.0, by_item)
+    _collect(width, cells, items, totals, (first_b, end_b), -1.0, by_item)
 
 
 @inlined
@@ -133,7 +130,7 @@ def _add_to_both(one: Pointer, other: Pointer, score: Pointer, width: int) -> No
 
 @by_width
 def _credit_dyads(
-    width: int, rows: Rows, cells: Cells, counts: tuple[int, int, int], of_a: Pointer, of_b: Pointer
+    width: int, rows: Rows, cells: CellSpace, counts: tuple[int, int, int], of_a: Pointer, of_b: Pointer
 ) -> None:
     """Add each cell's score to its two dyads, in the two senders' rows of scores."""
     keep_loops()
@@ -143,24 +140,24 @@ def _credit_dyads(
             at_a, at_b = cells.found_a[cells.order[place]] * width, cells.found_b[cells.order[place]] * width
             _add_to_both(shifted(of_a, at_a), shifted(of_b, at_b), shifted(cells.score, place * width), width)
         return
-    # `slot` leads from a key to its merged cell's score, or to a row of zeros.
+    # `score_of_key` leads from a key to its merged cell's score, or to a row of zeros.
     clear(shifted(cells.score, n_useful * width), width)
     for cell in range(n_cells):
-        cells.slot[cells.key[cells.first_found[cell]]] = n_useful * width
+        cells.score_of_key[cells.key[cells.first_found[cell]]] = n_useful * width
     for place in range(n_useful):
-        cells.slot[cells.key[cells.first_found[cells.order[place]]]] = place * width
+        cells.score_of_key[cells.key[cells.first_found[cells.order[place]]]] = place * width
     for found in range(n_found):
         at_a, at_b = cells.found_a[found] * width, cells.found_b[found] * width
         _add_to_both(
             shifted(of_a, at_a),
             shifted(of_b, at_b),
-            shifted(cells.score, np.int64(cells.slot[cells.key[found]])),
+            shifted(cells.score, np.int64(cells.score_of_key[cells.key[found]])),
             width,
         )
 
 
 @kernel
-def _tally_classes(table: Table, cells: Cells, totals: Totals, width: int, by_item: bool) -> None:
+def _tally_classes(table: ComparisonTable, cells: CellSpace, totals: Totals, width: int, by_item: bool) -> None:
     """A cell paired with itself is no tetrad. Count such cells, and take their share out of the scores."""
     keep_loops()
     for key in range(table.n_levels * table.n_levels):
@@ -172,7 +169,7 @@ def _tally_classes(table: Table, cells: Cells, totals: Totals, width: int, by_it
 
 
 @kernel
-def _add_squares(cells: Cells, items: Items, totals: Totals, width: int, n_cells: int) -> None:
+def _add_squares(cells: CellSpace, items: ItemSpace, totals: Totals, width: int, n_cells: int) -> None:
     keep_loops()
     pair, counted = items.q_sum, cells.difference
     clear(pair, width)
@@ -187,45 +184,30 @@ def _add_squares(cells: Cells, items: Items, totals: Totals, width: int, n_cells
 
 @entry_point
 def sum_pairs(
-    pairs: Pointer,
-    row_arrays: Rows,
-    table_arrays: Table,
-    cell_arrays: Cells,
-    item_arrays: Items,
-    total_arrays: Totals,
-    rule_arrays: Rules,
-    n_rules: int,
-    wanted: tuple[bool, bool, bool],
-    score_shift: tuple[int, int],
-    stop: Pointer,
+    task: Task, rows: Rows, table: ComparisonTable, space: tuple[CellSpace, ItemSpace], rules: Rules, out: Totals
 ) -> None:
-    """Add the tetrads of `pairs` to the totals, and give up as soon as another thread sets stop[0].
-
-    `wanted` asks for dyad scores, for squares, and for the class tally. The dyad at a position of sender
-    a has its score at that position plus score_shift[0]; one of sender b, plus score_shift[1].
-    """
+    """Add the tetrads of the task's pairs to the totals."""
     keep_loops()
-    rows, table, cells = pointers(row_arrays), pointers(table_arrays), pointers(cell_arrays)
-    items, totals, rules = pointers(item_arrays), pointers(total_arrays), pointers(rule_arrays)
-    by_item, squares, tally = wanted
-    width = rows.width
+    of_rows, of_table, of_rules, totals = pointers(rows), pointers(table), pointers(rules), pointers(out)
+    cells, items, width, by_item = pointers(space[0]), pointers(space[1]), rows.width, task.wants_dyad_scores
+    pairs, stop = task.pairs, task.stop
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
         if stop[0]:
             return
-        counts = gather_cells(width, rows, table, cells, a, b)
+        counts = gather_cells(width, of_rows, of_table, cells, a, b)
         n_cells = counts[2]
         if n_cells == 0:
             continue
         if by_item:
             clear(cells.score, n_cells * width)
         for turn in range(table.n_rounds):
-            _sum_round(width, table, cells, items, totals, rules, n_rules, turn, by_item)
-        if tally:
-            _tally_classes(table, cells, totals, width, by_item)
+            _sum_round(width, of_table, (cells, items), totals, of_rules, turn, (task.n_rules, by_item))
+        if task.wants_tally:
+            _tally_classes(of_table, cells, totals, width, by_item)
         if by_item:
-            of_a = shifted(totals.dyad_scores, (rows.start[a] + score_shift[0]) * width)
-            of_b = shifted(totals.dyad_scores, (rows.start[b] + score_shift[1]) * width)
-            _credit_dyads(width, rows, cells, counts, of_a, of_b)
-            if squares:
+            of_a = shifted(totals.dyad_scores, (of_rows.start[a] + task.shift_a) * width)
+            of_b = shifted(totals.dyad_scores, (of_rows.start[b] + task.shift_b) * width)
+            _credit_dyads(width, of_rows, cells, counts, of_a, of_b)
+            if task.wants_squares:
                 _add_squares(cells, items, totals, width, n_cells)

@@ -21,12 +21,12 @@ MAX_NODES = 192
 
 
 class Rules(NamedTuple):
-    """Rule i has MIN_NODES + i * NODE_STEP nodes, in row i, and holds for |u| <= reach[i].
+    """Rule i has MIN_NODES + i * NODE_STEP nodes, in row i, and holds for |u| <= half_range[i].
 
     The Lagrange function of node p is Z(x) * residue[p] / (x - node[p]).
     """
 
-    reach: Floats
+    half_range: Floats
     node: Floats
     residue: Floats
 
@@ -37,22 +37,22 @@ def _agm(a: float, b: float) -> float:
     return a
 
 
-def _nodes(count: int, reach: float) -> Floats:
+def _nodes(count: int, half_range: float) -> Floats:
     """exp(R) dn((2p - 1) K / 2P). The series of hyperbolic secants stays accurate as the modulus nears 1."""
-    ratio = np.exp(-2 * reach)
+    ratio = np.exp(-2 * half_range)
     quarter, co_quarter = np.pi / 2 / _agm(1, ratio), np.pi / 2 / _agm(1, np.sqrt(1 - ratio**2))
     at = (np.arange(count) + 0.5) * quarter / count
     angle = np.pi / 2 / co_quarter * (at[:, None] - 2 * quarter * np.arange(-24, 25))
     dn = np.pi / 2 / co_quarter * (1 / np.cosh(np.clip(angle, -700, 700))).sum(axis=1)
-    return np.exp(reach) * dn
+    return np.exp(half_range) * dn
 
 
 @lru_cache(maxsize=1)
 def rules() -> Rules:
     counts = np.arange(MIN_NODES, MAX_NODES + 1, NODE_STEP)
-    reach = (np.pi**2 * counts / np.log(4 / RELATIVE_ERROR) - np.log(4)) / 2
+    half_range = (np.pi**2 * counts / np.log(4 / RELATIVE_ERROR) - np.log(4)) / 2
     node, residue = np.ones((2, len(counts), MAX_NODES))
     for rule, count in enumerate(counts.tolist()):
-        s = node[rule, :count] = _nodes(count, float(reach[rule]))
+        s = node[rule, :count] = _nodes(count, float(half_range[rule]))
         residue[rule, :count] = ((s[:, None] + s) / (s[:, None] - s + np.eye(count))).prod(axis=1)
-    return Rules(reach, node, residue)
+    return Rules(half_range, node, residue)

@@ -1,0 +1,45 @@
+"""The binary estimator at each cutoff of a fit, with their joint covariance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tetradlogit.analysis.tetrad_fit import TetradFit
+from tetradlogit.data.design.design import Design
+from tetradlogit.data.design.scale import Scale
+from tetradlogit.errors import NoInformationError, SeparationError
+from tetradlogit.results.cutoffs import CutoffResult
+from tetradlogit.results.record import Label, as_label
+
+# Fits a design at the one cutoff of a scale, given that cutoff's place among all of them.
+Refit = Callable[[Design, Scale, int], TetradFit]
+
+
+def fit_each_cutoff(pooled: TetradFit, refit: Refit) -> CutoffResult:
+    pooled.covariance.check_joint()
+    design, scale = pooled.design.with_terms(pooled.kept_slopes), pooled.scale
+    cutoffs, between = tuple(map(as_label, scale.cutoffs)), design.frequencies(scale)
+    fits: list[TetradFit] = []
+    skipped: dict[Label, str] = {}
+    for place, cutoff in enumerate(cutoffs):
+        if place and not between[place]:
+            skipped[cutoff] = f"It makes the same split as cutoff {cutoffs[place - 1]}."
+            continue
+        try:
+            fit = refit(design, scale.only(place), place)
+            fit.covariance.check_fit(fit.estimate.sandwich)
+        except (SeparationError, NoInformationError) as error:
+            skipped[cutoff] = error.finding
+            continue
+        if lost := [term for term in design.terms if term not in fit.terms]:
+            skipped[cutoff] = f"{', '.join(lost)} is not identified there."
+        else:
+            fits.append(fit)
+    if not fits:
+        reasons = " ".join(f"{cutoff}: {why}" for cutoff, why in skipped.items())
+        raise NoInformationError(f"No cutoff has an estimate of its own. {reasons}")
+    estimates = np.concatenate([fit.estimate.theta for fit in fits])
+    covariance = pooled.covariance.joint([fit.estimate.sandwich for fit in fits])
+    return CutoffResult(cutoffs, skipped, design.outcome.variable.name, design.terms, estimates, covariance)

@@ -1,0 +1,77 @@
+"""`Covariance`: what each kind of standard error must say about itself."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.covariance.sums import DyadScores, Sums
+from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.numerics.linear import apply_inverse
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """The sums at an estimate, and the dyads behind them. H is the information."""
+
+    dyads: Dyads
+    sums: Sums
+
+    @property
+    def dyad_scores(self) -> DyadScores:
+        assert self.sums.dyad_scores is not None
+        return self.sums.dyad_scores
+
+    def around(self, meat: Floats) -> Floats:
+        """H^-1 meat H^-1"""
+        covariance = apply_inverse(self.sums.information, apply_inverse(self.sums.information, meat).T)
+        return (covariance + covariance.T) / 2
+
+    def influence(self, scores: Floats) -> Floats:
+        """H^-1 v for each row v."""
+        return apply_inverse(self.sums.information, scores.T).T
+
+
+class Covariance(ABC):
+    """A kind of standard error. A subclass states its formula in its docstring.
+
+    Attributes:
+        name: The value of `vcov=`.
+        words: What a summary says of it.
+        needs_squared_weights: Whether it uses `Sums.squared_information`.
+    """
+
+    name: ClassVar[str]
+    words: ClassVar[str]
+    needs_squared_weights: ClassVar[bool] = False
+
+    @abstractmethod
+    def matrix(self, fit: Sandwich) -> Floats: ...
+
+    def joint(self, fits: Sequence[Sandwich]) -> Floats:
+        """The covariance of several fits on the same dyads, with their estimates one after the other."""
+        raise NotImplementedError
+
+    def check_joint(self) -> None:  # noqa: B027
+        """Raise if it has no `joint`."""
+
+    def check_network(self, kind: str, n_groups: int) -> None:  # noqa: B027
+        """Raise if it has no meaning for such a network."""
+
+    def check_fit(self, fit: Sandwich) -> list[str]:
+        """Raise if this fit cannot have such errors, and return warnings if they are unreliable."""
+        return []
+
+    def sampling_share(self, fit: Sandwich) -> float:
+        """The largest share of any estimate's variance that is due to sampling tetrads."""
+        if fit.sums.noise is None:
+            return 0.0
+        noise, total = fit.around(fit.sums.noise.variance).diagonal(), self.matrix(fit).diagonal()
+        # A threshold that repeats its neighbour has no variance of either kind.
+        varies = noise > 1e-20 * noise.max()
+        return float((noise[varies] / np.maximum(total, noise)[varies]).max(initial=0))

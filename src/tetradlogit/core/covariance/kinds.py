@@ -1,0 +1,11 @@
+"""Every covariance, by its name."""
+
+from __future__ import annotations
+
+from tetradlogit.core.covariance.base import Covariance
+from tetradlogit.core.covariance.clustered import ByDyad, ByGroup, ByPair
+from tetradlogit.core.covariance.independent import InverseHessian, Naive
+
+COVARIANCES: dict[str, Covariance] = {
+    covariance.name: covariance for covariance in (ByDyad(), ByPair(), ByGroup(), Naive(), InverseHessian())
+}

@@ -1,0 +1,68 @@
+"""`ComparedFits`: the results of `compare`, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from tetradlogit.core.covariance.kinds import COVARIANCES
+from tetradlogit.markup import Grid, Page, Shown, Summary, number
+from tetradlogit.results.result import Result, slopes_of
+
+
+class ComparedFits(Shown, Mapping[str, Result | None]):
+    """Results by column name. An estimator that gave no estimate has None, and its reason in `problems`."""
+
+    def __init__(self, results: Mapping[str, Result | None], problems: Mapping[str, str]) -> None:
+        self._results, self.problems = dict(results), dict(problems)
+
+    def __getitem__(self, name: str) -> Result | None:
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def tidy(self) -> pd.DataFrame:
+        """A row for each estimator and slope."""
+        slopes, parts = self._slopes(), []
+        for name, result in self.items():
+            part = pd.DataFrame(index=slopes) if result is None else result.tidy().reindex(slopes)
+            counts = {"nobs": result and result.nobs, "n_informative": result and result.n_informative}
+            parts.append(part.assign(estimator=name, **counts, problem=self.problems.get(name, "")))
+        table = (
+            pd.concat(parts)
+            .rename_axis("Coefficient")
+            .reset_index()
+            .astype({"nobs": "Int64", "n_informative": "Int64"})
+        )
+        first = ["estimator", "Coefficient", "Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%"]
+        return table.reindex(columns=[*first, "nobs", "n_informative", "problem"])
+
+    def summary(self) -> Summary:
+        table, rows = self.tidy(), []
+        for term, cells in table.groupby("Coefficient", sort=False):
+            stars = ["*" * sum(p < bound for bound in (0.1, 0.05, 0.01)) for p in cells["Pr(>|t|)"]]
+            rows.append(
+                [
+                    term,
+                    *(
+                        ("none" if b != b else number(b)) + s.ljust(3)
+                        for b, s in zip(cells["Estimate"], stars, strict=True)
+                    ),
+                ]
+            )
+            rows.append(["", *("" if se != se else f"({number(se)})  " for se in cells["Std. Error"])])
+        for label, attribute in (("Dyads", "nobs"), ("Informative", "n_informative")):
+            counts = [result and getattr(result, attribute) for result in self.values()]
+            rows.append([label, *("" if count is None else f"{count:,}   " for count in counts)])
+        kinds = dict.fromkeys(COVARIANCES[result.to_dict()["vcov"]].words for result in self.values() if result)
+        notes = [f"Standard errors in parentheses ({'; '.join(kinds)}). * p < 0.1, ** p < 0.05, *** p < 0.01."]
+        notes += [f"{name}: {problem}" for name, problem in self.problems.items()]
+        return Summary(Page("Estimators compared", (), [Grid(["", *self], rows, rules=[len(rows) - 3])], notes))
+
+    def _slopes(self) -> list[str]:
+        return list(dict.fromkeys(term for result in self.values() if result for term in slopes_of(result))) or [""]
