@@ -1,33 +1,43 @@
-"""Imports point one way, and the public names are the documented ones."""
+"""What import-linter cannot check: names, the kernels' cache key, and the reference."""
 
 import ast
+import re
+from collections import Counter
 
+import pytest
 from support import ROOT
 
 import tetradlogit as tl
 
-BASE = ["version", "errors", "limits", "markup", "output", "progress"]
-LAYERS = [*BASE, "core", "data", "results", "models", "report", "studies", "__init__", "cli", "__main__"]
+PACKAGE = ROOT / "src/tetradlogit"
+REFERENCE = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            yield from ([node.module] if isinstance(node, ast.ImportFrom) else (alias.name for alias in node.names))
+def nodes(folder, kind):
+    for path in folder.rglob("*.py"):
+        yield from (node for node in ast.parse(path.read_text(encoding="utf-8")).body if isinstance(node, kind))
 
 
-def test_imports_point_one_way():
-    package = ROOT / "src/tetradlogit"
-    for path in package.rglob("*.py"):
-        layer = path.relative_to(package).parts[0].removesuffix(".py")
-        for top, *rest in (name.split(".") for name in imports(path)):
-            if top == "tetradlogit":
-                assert LAYERS.index(rest[0] if rest else "__init__") <= LAYERS.index(layer), path
-            assert not (layer == "core" and top in ("pandas", "formulaic", "matplotlib")), path
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name for node in nodes(PACKAGE, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
-def test_every_public_name_exists_and_is_in_the_reference():
-    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    for name in set(tl.__all__) - {"__version__"}:
-        assert getattr(tl, name).__doc__
-        assert f"tl.{name}" in reference
+def test_the_cache_key_covers_all_that_the_kernels_run():
+    kernels = "tetradlogit.core.tetrad.engines.compiled.kernels"
+    for node in nodes(PACKAGE.parent / kernels.replace(".", "/"), ast.ImportFrom):
+        if node.module.startswith("tetradlogit") and not node.module.startswith(kernels):
+            assert {alias.name for alias in node.names} <= {"Floats", "Ints", "Bools"}, (
+                "only types may come from outside"
+            )
+
+
+@pytest.mark.parametrize("name", sorted(set(tl.__all__) - {"__version__"}))
+def test_every_public_name_is_in_the_reference(name):
+    assert getattr(tl, name).__doc__
+    assert re.search(rf"`tl\.{name}\b", REFERENCE)
+
+
+def test_everything_that_a_result_offers_is_in_the_reference():
+    offered = [name for name in dir(tl.Result) if not name.startswith("_")]
+    assert [name for name in offered if not re.search(rf"`{name}\b", REFERENCE)] == []

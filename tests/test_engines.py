@@ -1,21 +1,27 @@
 """The compiled engine: its expansion against the direct route, its buffers, threads, cache and interrupts."""
 
+import itertools
 import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 
 import numpy as np
 import pytest
-from support import CLASSROOM, MODELS, RATINGS, STUDENTS, as_network, fit_on, python, random_arrays
+from support import CLASSROOM, MODELS, RATINGS, STUDENTS, as_network, engine_for, fit_on, python, random_arrays
 
 import tetradlogit as tl
-from tetradlogit.core.tetrad.engines.compiled import buffers
-from tetradlogit.core.tetrad.engines.compiled.kernels import zolotarev
+from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.engines.compiled import buffers, tasks
+from tetradlogit.core.tetrad.engines.compiled.kernels import records, zolotarev
+from tetradlogit.core.tetrad.engines.compiled.tiling import Tile
+from tetradlogit.progress import Progress
 
 
 def assert_close_to_direct(formula, network, **options):
-    fast, direct = (fit_on(route, formula, network, **options) for route in ("compiled", "direct"))
+    fast, direct = (fit_on(engine, formula, network, **options) for engine in ("compiled", "direct"))
     assert ((fast.params - direct.params).abs() / direct.std_errors).max() < 1e-6
     np.testing.assert_allclose(fast.std_errors, direct.std_errors, rtol=1e-6)
     assert not fast.params.equals(direct.params), "the two should not have taken the same route"
@@ -65,16 +71,16 @@ def test_expansion_with_unequal_weights(vcov):
 def test_an_outlier_that_would_overflow(level):
     Y, X = random_arrays(np.random.default_rng(0), 25, n_cutoffs=3)
     X[1, 2, 0], Y[1, 2] = 1e5, level
-    listed, compiled = (fit_on(route, *as_network([(Y, X)])) for route in ("listed", "compiled"))
+    listed, compiled = (fit_on(engine, *as_network([(Y, X)])) for engine in ("listed", "compiled"))
     np.testing.assert_allclose(compiled.tidy(), listed.tidy(), rtol=1e-6)
 
 
 def test_each_rule_keeps_its_promised_error():
     rules = zolotarev.rules()
-    for rule, reach in enumerate(rules.reach):
+    for rule, half_range in enumerate(rules.half_range):
         count = zolotarev.MIN_NODES + rule * zolotarev.NODE_STEP
         node, residue = rules.node[rule, :count], rules.residue[rule, :count]
-        x = np.exp(np.linspace(-reach, reach, 601))[:, None]
+        x = np.exp(np.linspace(-half_range, half_range, 601))[:, None]
         lagrange = ((x - node) / (x + node)).prod(axis=1, keepdims=True) * residue / (x - node)
         error = (lagrange @ (1 / (node[:, None] + x.T))) * (x + x.T) - 1
         assert np.abs(error).max() < 1.001 * zolotarev.RELATIVE_ERROR
@@ -97,42 +103,88 @@ def test_results_do_not_depend_on_the_threads(options):
     assert all(other.to_dict() == one.to_dict() for other in others)
 
 
-@pytest.mark.parametrize("effects", ["flexible", "additive", "sender"])
-@pytest.mark.parametrize("n_terms", [1, 5])
-def test_kernels_write_only_inside_their_buffers(monkeypatch, effects, n_terms):
-    guards = []
+@pytest.fixture
+def fences(monkeypatch):
+    """Puts a fence on both sides of every array that the kernels write to, and lists the fences."""
+    made = []
+
+    def fenced(array):
+        padded = np.pad(array, 64, constant_values=77)
+        made.extend([padded[:64], padded[64 + len(array) :]])
+        return padded[64 : 64 + len(array)]
 
     def guarded(make):
-        def build(layout):
-            record, fenced = make(layout), {}
-            for array in record:
-                padded = np.pad(array, 64, constant_values=77)
-                fenced.setdefault(id(array), padded[64 : 64 + len(array)])
-                guards.extend([padded[:64], padded[64 + len(array) :]])
-            return record._make(fenced[id(array)] for array in record)
+        def build(*arguments, **fields):
+            record = make(*arguments, **fields)
+            copies = {id(array): fenced(array) for array in record}  # Some fields are the same array.
+            return record._make(copies[id(array)] for array in record)
 
         return build
 
-    monkeypatch.setattr(buffers, "_cells", guarded(buffers._cells))
-    monkeypatch.setattr(buffers, "_items", guarded(buffers._items))
+    for module, name in ((buffers, "_cells"), (buffers, "_items"), (tasks, "Totals"), (tasks, "Extremes")):
+        monkeypatch.setattr(module, name, guarded(getattr(module, name)))
+    return made
+
+
+def brimming(walk, rng):
+    """Outcomes with two senders who disagree at the extremes about every receiver, which fills the lists."""
+    Y = rng.integers(4, size=(5 if walk == records.WHOLE_ROWS else 30, 403)).astype(float)
+    if walk != records.WHOLE_ROWS:
+        Y[rng.random(Y.shape) < 0.9] = 0 if walk == records.TIE_LISTS else np.nan
+    Y[0] = 3 * rng.integers(2, size=403)
+    Y[1] = 3 - Y[0]
+    return Y
+
+
+@pytest.mark.parametrize("effects", ["flexible", "additive", "sender"])
+@pytest.mark.parametrize("n_terms", [1, 5])
+@pytest.mark.parametrize("walk", [records.WHOLE_ROWS, records.TIE_LISTS, records.SHARED_RECEIVERS])
+def test_kernels_write_only_inside_their_buffers(fences, effects, n_terms, walk):
     rng = np.random.default_rng(0)
-    for discrete in (False, True):
-        # Two senders who disagree at the extremes about every receiver fill the lists to the brim.
-        Y = rng.integers(4, size=(5, 403)).astype(float)
-        Y[0] = 3 * (Y[0] > 1)
-        Y[1] = 3 - Y[0]
+    for discrete, engine, fraction in itertools.product((False, True), ("compiled", "direct"), (1, 0.9)):
+        Y = brimming(walk, rng)
         X = rng.integers(2, size=(*Y.shape, n_terms)) if discrete else rng.normal(size=(*Y.shape, n_terms))
-        for route in ("compiled", "direct"):
-            fit_on(route, *as_network([(Y, X)], "bipartite"), effects=effects)
-    assert guards
-    assert all((guard == 77).all() for guard in guards)
+        with Runner(Progress(False)) as runner:
+            made = engine_for(engine, *as_network([(Y, X)], "bipartite"), runner, fraction, effects=effects)
+            assert made.prepared.layout.rows.walk == walk
+            theta = rng.normal(size=len(made.magnitudes)) / 4
+            assert made.sums(theta, dyad_scores=True).dyad_scores.values.any()
+            assert len(made.violations(theta, 0))
+    assert fences
+    assert all((fence == 77).all() for fence in fences)
+
+
+def test_kernels_give_up_when_told_to_stop():
+    network, truth = tl.simulate(40)
+    with Runner(Progress(False)) as runner:
+        engine = engine_for("compiled", truth.formula, network, runner)
+    task = Tile(0, 40, 0, 40), engine._request(np.ones(3))
+    for stop in (False, True):
+        flag = np.array([stop], dtype=np.int8)
+        assert tasks.sum_tile(engine.prepared.layout, task, flag).h_own.any() != stop
+        assert tasks.violations_in_tile(engine.prepared.layout, (*task, 0.0), flag).any() != stop
+
+
+def test_leaving_a_runner_tells_its_running_tasks_to_stop():
+    started, stopped = threading.Event(), []
+
+    def work(shared, waits, stop):
+        if waits:
+            started.set()
+            stopped.append(any(time.sleep(0.01) or stop[0] for _ in range(3000)))
+
+    with pytest.raises(KeyboardInterrupt), Runner(Progress(False), threads=2) as runner:
+        for _ in runner.map(work, None, [False, True], "Working"):
+            started.wait()
+            raise KeyboardInterrupt
+    assert stopped == [True]
 
 
 def test_a_hundred_cutoffs():
     network, truth = tl.simulate(9, thresholds=np.linspace(-3, 3, 100))
     for effects in ("flexible", "sender"):
         listed, compiled = (
-            fit_on(route, truth.formula, network, truth.levels, effects=effects) for route in ("listed", "compiled")
+            fit_on(engine, truth.formula, network, truth.levels, effects=effects) for engine in ("listed", "compiled")
         )
         np.testing.assert_allclose(compiled.tidy(), listed.tidy(), rtol=1e-6)
 

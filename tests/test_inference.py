@@ -164,3 +164,29 @@ def test_describe_fit_and_the_list_count_alike(kind):
     network, truth = tl.simulate(15, kind=kind)
     counted = network.describe("y").cutoffs["informative"].sum()
     assert counted == tl.fit(truth.formula, network).n_informative == len(tl.tetrads(truth.formula, network))
+
+
+def test_a_result_says_what_was_fitted(classroom, tmp_path):
+    formula = f"{CLASSROOM} + of_sender(grade)"
+    with pytest.warns(tl.TetradLogitWarning, match="dropped"):
+        tl.fit(formula, classroom, levels=range(6), cutoffs=[2, 3]).save(tmp_path / "fit.json")
+    result = tl.load(tmp_path / "fit.json")
+    assert (result.formula, result.levels, result.cutoffs) == (formula, (0, 1, 2, 3, 4, 5), (2, 3))
+    assert list(result.dropped_terms) == ["of_sender(grade)"]
+    assert result.log_likelihood is None
+    plain = tl.ordered_logit(CLASSROOM, classroom)
+    assert plain.log_likelihood == plain.to_dict()["log_likelihood"] < 0
+
+
+def test_public_calls_return_exported_types(classroom, clean):
+    simulated = tl.simulate(10)
+    returned = {
+        tl.Summary: clean.summary(),
+        tl.WaldTest: clean.wald_test(),
+        tl.CutoffResult: clean.by_cutoff(),
+        tl.Description: classroom.describe("rating"),
+        tl.ComparedFits: tl.compare(CLASSROOM, classroom, binary=[]),
+        tl.Simulation: simulated,
+        tl.Truth: simulated[1],
+    }
+    assert all(type(value) is kind for kind, value in returned.items())

@@ -9,7 +9,7 @@ from support import MODELS
 import tetradlogit as tl
 from tetradlogit.core.tetrad.engines.ties import engine as tie_sample
 from tetradlogit.data.design import on_demand
-from tetradlogit.models import estimation as solve
+from tetradlogit.models import estimation
 
 NODE_TERMS = {"same(g)": 1, "absdiff(z)": -0.5}
 
@@ -123,6 +123,18 @@ def test_true_separation_and_absorption_among_ties(from_ties):
     assert len(result.dyad_scores()) == len(network.dyads)
 
 
+@pytest.mark.parametrize("ties", [False, True])
+def test_by_cutoff_after_sampling_is_close_to_the_exact_one(from_ties, ties):
+    network, truth = tl.simulate(200, slopes=NODE_TERMS, **{"ties_per_node": 40} if ties else {})
+    exact, sampled = (
+        tl.fit(truth.formula, network, method=method, sampling_share=0.01).by_cutoff()
+        for method in ("exact", "sampled")
+    )
+    assert ((sampled.params - exact.params).abs() / exact.std_errors).max(axis=None) < 0.4
+    errors = np.sqrt(np.diag(exact.cov))
+    assert ((sampled.cov - exact.cov).abs() / np.outer(errors, errors)).max(axis=None) < 0.05
+
+
 def test_a_huge_sparse_network_needs_no_square_array():
     tracemalloc.start()
     network, truth = tl.simulate(60_000, slopes=NODE_TERMS, ties_per_node=1)
@@ -153,6 +165,6 @@ def test_compare_goes_on_without_the_estimators_that_do_not_fit():
 def test_auto_decides_from_the_work(monkeypatch):
     network, truth = tl.simulate(120)
     assert tl.fit(truth.formula, network).to_dict()["method"] == "exact"
-    monkeypatch.setattr(solve, "AUTO_EXACT_WORK", 1e6)
+    monkeypatch.setattr(estimation, "AUTO_EXACT_WORK", 1e6)
     with pytest.warns(tl.TetradLogitWarning, match="tetrads are sampled"):
         assert tl.fit(truth.formula, network).to_dict()["method"] == "sampled"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import abstractmethod
 from collections.abc import Sequence
 
@@ -34,10 +35,15 @@ class Clustered(Covariance):
     def joint(self, fits: Sequence[Sandwich]) -> Floats:
         """Each fit has a sample of its own, so sampling noise is only in the blocks on the diagonal."""
         influence = np.hstack([fit.influence(self.cluster_scores(fit)) for fit in fits])
-        covariance, size = influence.T @ influence, len(fits[0].sums.score)
-        for at, fit in zip(range(0, len(covariance), size), fits, strict=True):
-            covariance[at : at + size, at : at + size] = self.matrix(fit)
-        return covariance
+        size = len(fits[0].sums.score)
+        blocks = (influence.T @ influence).reshape(len(fits), size, len(fits), size)
+        for (i, one), (j, other) in itertools.combinations_with_replacement(enumerate(fits), 2):
+            if i == j:
+                blocks[i, :, i] = self.matrix(one)
+            else:
+                blocks[i, :, j] += one.influence(other.influence(self.crossing_products(one, other)).T).T
+                blocks[j, :, i] = blocks[i, :, j].T
+        return blocks.reshape(len(fits) * size, -1)
 
     def meat(self, fit: Sandwich) -> Floats:
         """The variance of the score.
@@ -47,26 +53,34 @@ class Clustered(Covariance):
         score once for each cluster that holds it. The variance of the sampled score is (sum of v v') + N. So
 
             meat = sum of (v + e)(v + e)' - S + N
-
-        With sampled ties a cluster's score is d + c, from the draws in which its dyads were drawn, and in which they
-        crossed. c is kept only for a share p of the pairs of nodes, so its part is scaled up:
-
-            sum of (d + c)(d + c)' = sum of d d' + (sum over the kept pairs of c c' + d c' + c d') / p
         """
         totals, noise = self.cluster_scores(fit), fit.sums.noise
-        outer = totals.T @ totals
-        if noise is None:
-            return outer
-        if noise.crossing is not None:
-            parts = fit.dyad_scores, noise.crossing
-            distinct, cluster = factorize(np.concatenate([self.keys(fit.dyads, part) for part in parts]))
-            by_part = np.split(cluster, [len(parts[0].values)])
-            drawn, crossing = (
-                sum_rows_by(own, part.values, len(distinct)) for own, part in zip(by_part, parts, strict=True)
-            )
-            mixed = drawn.T @ crossing
-            outer += (crossing.T @ crossing + mixed + mixed.T) / noise.crossing_share
-        return outer - noise.surplus + noise.variance
+        outer = totals.T @ totals + self.crossing_products(fit, fit)
+        return outer if noise is None else outer - noise.surplus + noise.variance
+
+    def crossing_products(self, one: Sandwich, other: Sandwich) -> Floats:
+        """What the outer products of two fits' cluster scores lack, if ties were sampled.
+
+        A cluster's score is then d + c, from the draws in which its dyads were drawn, and in which they crossed.
+        c is kept only for a share p of the pairs of nodes, and a larger share includes a smaller. So
+
+            sum of (d1 + c1)(d2 + c2)' = sum of d1 d2' + c1 d2' / p1 + d1 c2' / p2 + c1 c2' / min(p1, p2)
+        """
+        first, second = one.sums.noise, other.sums.noise
+        if not (first and first.crossing and second and second.crossing):
+            return np.zeros_like(one.sums.information)
+        parts = one.dyad_scores, first.crossing, other.dyad_scores, second.crossing
+        if one is other:
+            d1, c1 = d2, c2 = self._on_common_clusters(one.dyads, parts[:2])
+        else:
+            d1, c1, d2, c2 = self._on_common_clusters(one.dyads, parts)
+        p1, p2 = first.crossing_share, second.crossing_share
+        return c1.T @ d2 / p1 + d1.T @ c2 / p2 + c1.T @ c2 / min(p1, p2)
+
+    def _on_common_clusters(self, dyads: Dyads, parts: Sequence[DyadScores]) -> list[Floats]:
+        distinct, cluster = factorize(np.concatenate([self.keys(dyads, part) for part in parts]))
+        by_part = np.split(cluster, np.cumsum([len(part.values) for part in parts[:-1]]))
+        return [sum_rows_by(own, part.values, len(distinct)) for own, part in zip(by_part, parts, strict=True)]
 
 
 class ByDyad(Clustered):
@@ -113,6 +127,10 @@ class ByGroup(Clustered):
     def meat(self, fit: Sandwich) -> Floats:
         totals = self.cluster_scores(fit)
         return totals.T @ totals
+
+    def crossing_products(self, one: Sandwich, other: Sandwich) -> Floats:
+        """The drawn dyads alone give a group's whole score."""
+        return np.zeros_like(one.sums.information)
 
     def check_network(self, kind: str, n_groups: int) -> None:
         if n_groups < 2:
