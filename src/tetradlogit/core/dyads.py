@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_rows
+from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_rows, sum_by
 
 Evaluate = Callable[[Ints, Ints], tuple[Floats, Bools]]
 
@@ -63,6 +63,38 @@ class Dyads:
             receiver=self.sender,
             is_transposed=not self.is_transposed,
         )
+
+    def only(self, kept: Bools) -> Dyads:
+        ends = self.sender[kept], self.receiver[kept]
+        return replace(self, sender=ends[0], receiver=ends[1], level=self.level[kept], covariates=self.covariates[kept])
+
+    def holds(self, node: int) -> Bools:
+        of_senders, of_receivers = self.node_numbers
+        return np.asarray((of_senders == node)[self.sender] | (of_receivers == node)[self.receiver])
+
+    @cached_property
+    def node_numbers(self) -> tuple[Ints, Ints]:
+        """By sender's and by receiver's slot, a number for its node.
+
+        In a bipartite network the receivers come after the senders, as they were before any transposing.
+        """
+        senders, receivers = self.senders.node, self.receivers.node
+        if self.kind != "bipartite":
+            return senders, receivers
+        if self.is_transposed:
+            return senders + receivers.max() + 1, receivers
+        return senders, receivers + senders.max() + 1
+
+    @cached_property
+    def n_nodes(self) -> int:
+        return int(max(numbers.max() for numbers in self.node_numbers)) + 1
+
+    def sum_by_node(self, sender: Ints, receiver: Ints, values: Floats) -> Floats:
+        """Each value is added to both nodes of its dyad."""
+        total = np.zeros(self.n_nodes)
+        for slots, numbers in zip((sender, receiver), self.node_numbers, strict=True):
+            total += sum_by(numbers, sum_by(slots, values, len(numbers)), self.n_nodes)
+        return total
 
     def magnitudes(self) -> Floats:
         """Each covariate's largest absolute value."""

@@ -5,12 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.sums import DyadScores, Sums
+from tetradlogit.core.covariance.sums import DyadScores, Jackknife, Sums
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.numerics.linear import apply_inverse
 
@@ -21,11 +22,16 @@ class Sandwich:
 
     dyads: Dyads
     sums: Sums
+    jackknife: Jackknife | None = None
 
     @property
     def dyad_scores(self) -> DyadScores:
         assert self.sums.dyad_scores is not None
         return self.sums.dyad_scores
+
+    @cached_property
+    def inverse(self) -> Floats:
+        return apply_inverse(self.sums.information, np.eye(len(self.sums.score)))
 
     def around(self, meat: Floats) -> Floats:
         """H^-1 meat H^-1"""
@@ -44,14 +50,21 @@ class Covariance(ABC):
         name: The value of `vcov=`.
         words: What a summary says of it.
         needs_squared_weights: Whether it uses `Sums.squared_information`.
+        needs_jackknife: Whether it uses `Sandwich.jackknife`.
     """
 
     name: ClassVar[str]
     words: ClassVar[str]
     needs_squared_weights: ClassVar[bool] = False
+    needs_jackknife: ClassVar[bool] = False
 
     @abstractmethod
-    def matrix(self, fit: Sandwich) -> Floats: ...
+    def matrix(self, fit: Sandwich) -> Floats:
+        """NaN for a term that has no such error."""
+
+    def degrees_of_freedom(self, fit: Sandwich, combinations: Floats | None = None) -> Floats:
+        """Of Student's t, for each term or for each row of `combinations`. Infinity stands for the normal."""
+        return np.full(len(fit.sums.score if combinations is None else combinations), np.inf)
 
     def joint(self, fits: Sequence[Sandwich]) -> Floats:
         """The covariance of several fits on the same dyads, with their estimates one after the other."""
@@ -73,5 +86,5 @@ class Covariance(ABC):
             return 0.0
         noise, total = fit.around(fit.sums.noise.variance).diagonal(), self.matrix(fit).diagonal()
         # A threshold that repeats its neighbour has no variance of either kind.
-        varies = noise > 1e-20 * noise.max()
+        varies = (noise > 1e-20 * noise.max()) & ~np.isnan(total)
         return float((noise[varies] / np.maximum(total, noise)[varies]).max(initial=0))

@@ -152,7 +152,7 @@ def _needs_groups() -> str:
 
 
 def _instead() -> str:
-    return f"{option('vcov', 'pair')} or {option('vcov', 'dyad')}"
+    return option("vcov", "node")
 
 
 def _keys_of_nodes(dyads: Dyads, scores: DyadScores, *, either_way: bool) -> Ints:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from tetradlogit.core.covariance.base import Covariance
+from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.covariance.clustered import ByDyad, ByGroup, ByPair
 from tetradlogit.core.covariance.independent import InverseHessian, Naive
 
 COVARIANCES: dict[str, Covariance] = {
-    covariance.name: covariance for covariance in (ByDyad(), ByPair(), ByGroup(), Naive(), InverseHessian())
+    covariance.name: covariance for covariance in (ByDyad(), ByPair(), ByNode(), ByGroup(), Naive(), InverseHessian())
 }

@@ -29,6 +29,8 @@ class OrderedFit:
     theta: Floats
     covariance: Floats
     log_likelihood: float
+    index: Floats  # by dyad, x'beta + effects, on the scale on which lambda_1 is 0
+    thresholds: Floats  # on that scale
 
 
 def without_extreme_nodes(nodes: tuple[Ints, Ints], level: Ints) -> tuple[Bools, int]:
@@ -93,6 +95,14 @@ def _logistic(index: Floats) -> Floats:
     return np.exp(-np.logaddexp(0, -index))
 
 
+def derivatives(lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Of the three factors of a dyad's probability: the slopes and the curvatures of the logs of the first two in
+    their bounds, and the slope s of the third in their gap, whose curvature is s (1 + s)."""
+    miss_lower, miss_upper = _logistic(-lower), _logistic(upper)
+    squeeze = np.exp(upper - lower) / -np.expm1(upper - lower)
+    return miss_lower, miss_upper, miss_lower * _logistic(lower), miss_upper * _logistic(-upper), squeeze
+
+
 class _Likelihood:
     """A dyad at level y has the bounds lower = eta - lambda_y and upper = eta - lambda_(y+1).
 
@@ -121,10 +131,7 @@ class _Likelihood:
 
     def newton_step(self, theta: Floats, alpha: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Steps in theta and in the effects, theta's information, and how the effects move with theta."""
-        lower, upper = self.bounds(theta, alpha)
-        miss_lower, miss_upper = _logistic(-lower), _logistic(upper)
-        curve_lower, curve_upper = miss_lower * _logistic(lower), miss_upper * _logistic(-upper)
-        squeeze = np.exp(upper - lower) / -np.expm1(upper - lower)
+        miss_lower, miss_upper, curve_lower, curve_upper, squeeze = derivatives(*self.bounds(theta, alpha))
         by_lower, by_upper = self.rows(0), self.rows(1)
         by_gap = by_lower - by_upper
         score = miss_lower @ by_lower - miss_upper @ by_upper + squeeze @ by_gap
@@ -163,11 +170,13 @@ def fit_ordered(covariates: Floats, level: Ints, effects: Dummies, means: Floats
             not constant_only or abs(alpha_step[0]) < 1e-6
         ):
             covariance = apply_inverse(information, np.eye(len(theta)))
+            index = likelihood.x @ theta[: likelihood.n_slopes] + effects.matrix @ alpha
+            thresholds = np.append(0, theta[likelihood.n_slopes :])
             if means is not None:
                 shift = means / scale[: len(means)]
                 theta, covariance = _with_first_threshold(likelihood, theta, alpha, covariance, loading[0], shift)
                 scale = np.append(scale, 1)
-            return OrderedFit(theta / scale, covariance / np.outer(scale, scale), value)
+            return OrderedFit(theta / scale, covariance / np.outer(scale, scale), value, index, thresholds)
         length = min(1.0, 10 / max(np.abs(alpha_step).max(), 1e-300) * max(np.abs(alpha).max(), 1))
         while (trial := likelihood.value(theta + length * step, alpha + length * alpha_step)) < value - 1e-13 * abs(
             value

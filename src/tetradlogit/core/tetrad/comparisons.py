@@ -9,6 +9,7 @@ One *entry* says so: a list, a run, and the thresholds that enter the cell's ind
 
     flexible   one round; comparison m uses cutoff m for both senders
     sender     round m uses cutoff m for a; its comparison m' uses cutoff m' for b
+    receiver   one round with one comparison; a cell has an entry for each cutoff between its two levels
     additive   one round with one comparison; a cell has an entry for each pair of cutoffs it meets
 
 For example, with the levels 0, 1, 2, cutoff 0 is "at least 1" and cutoff 1 is "at least 2". Under flexible effects:
@@ -52,6 +53,10 @@ class Comparisons:
     low: Ints
     high: Ints
     contrast: Ints
+
+    def transposed(self) -> Comparisons:
+        """The same tetrads, for a network whose senders and receivers are swapped."""
+        return comparisons_for("receiver", self.n_cutoffs) if self.effects == "sender" else self
 
     @property
     def n_levels(self) -> int:
@@ -126,6 +131,8 @@ def _entries(effects: str, cutoffs: int, turn: int, side: int, a: int, b: int) -
     for_b = range(b, cutoffs) if side == A else range(b)
     if effects == "additive":
         yield from ((0, 1, m_a * cutoffs + m_b) for m_a in for_a for m_b in for_b)
+    elif effects == "receiver":
+        yield from ((0, 1, 0) for m in for_a if m in for_b)
     elif effects == "sender":
         if turn in for_a and for_b:
             yield for_b.start, for_b.stop, 0
@@ -135,7 +142,7 @@ def _entries(effects: str, cutoffs: int, turn: int, side: int, a: int, b: int) -
 
 @lru_cache(maxsize=16)
 def comparisons_for(effects: str, n_cutoffs: int) -> Comparisons:
-    """The table for "flexible", "sender" or "additive". Receiver effects are sender effects, transposed."""
+    """A fit with receiver effects uses "sender" on the transposed network; "receiver" serves the pass back."""
     n_rounds = n_cutoffs if effects == "sender" else 1
     levels = range(n_cutoffs + 1)
     entries: list[tuple[int, int, int]] = []
@@ -148,5 +155,5 @@ def comparisons_for(effects: str, n_cutoffs: int) -> Comparisons:
                     entries.extend(_entries(effects, n_cutoffs, turn, side, a, b))
                     lengths.append(len(entries) - before)
     low, high, contrast = np.array(entries, dtype=np.int64).T.copy()
-    per_round = 1 if effects == "additive" else n_cutoffs
+    per_round = 1 if effects in ("additive", "receiver") else n_cutoffs
     return Comparisons(effects, n_cutoffs, n_rounds, per_round, starts_of(np.array(lengths)), low, high, contrast)

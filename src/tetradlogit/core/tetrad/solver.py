@@ -24,6 +24,7 @@ from tetradlogit.core.numerics.newton import Maximum, Objective, maximise
 from tetradlogit.core.numerics.rank import Rank, find_rank
 from tetradlogit.core.numerics.separation import ROUNDING, Separated, separating_directions
 from tetradlogit.core.tetrad.engines.interface import Engine
+from tetradlogit.core.tetrad.leaving_out import leave_nodes_out
 from tetradlogit.core.tetrad.sources import PairSample, PairSource, Sample, Source
 
 # Bounds on Newton's last step, in units of the index. An exact fit's is looser where another pass costs more.
@@ -51,16 +52,19 @@ class Estimate:
 
 @dataclass(frozen=True)
 class _Point:
+    """The score and the information are scaled. `sums` and their `theta` are the engine's own."""
+
     score: Floats
     information: Floats
     sums: Sums
+    theta: Floats
 
 
 class _Scaled:
     """An engine seen through the kept terms, each in units of its typical difference."""
 
-    def __init__(self, engine: Engine, rank: Rank) -> None:
-        self._engine, self.rank = engine, rank
+    def __init__(self, engine: Engine, rank: Rank, *, by_sender: bool = False) -> None:
+        self._engine, self.rank, self._by_sender = engine, rank, by_sender
         self.scale = np.sqrt(rank.moments.diagonal())
 
     def widen(self, theta: Floats) -> Floats:
@@ -69,13 +73,14 @@ class _Scaled:
         full[self.rank.kept] = theta / self.scale
         return full
 
-    def view(self, sums: Sums) -> _Point:
+    def view(self, sums: Sums, theta: Floats) -> _Point:
         kept = self.rank.kept
         information = sums.information[np.ix_(kept, kept)] / np.outer(self.scale, self.scale)
-        return _Point(sums.score[kept] / self.scale, information, sums)
+        return _Point(sums.score[kept] / self.scale, information, sums, theta)
 
     def evaluate(self, theta: Floats, details: bool = False) -> _Point:
-        return self.view(self._engine.sums(self.widen(theta), dyad_scores=details))
+        own = self.widen(theta)
+        return self.view(self._engine.sums(own, dyad_scores=details, by_sender=details and self._by_sender), own)
 
     def objective(self) -> Objective[_Point]:
         # At zero q (1 - q) is 1/4, and r is a sum of four dyads' values.
@@ -95,7 +100,7 @@ class _Scaled:
 
 
 def estimate_exactly(source: PairSource, n_slopes: int, covariance: Covariance) -> Estimate:
-    sample, pilot, maximum = _fit_pilot(source, n_slopes, is_only_a_start=True)
+    sample, pilot, maximum = _fit_pilot(source, n_slopes, covariance, is_only_a_start=True)
     assert isinstance(sample, PairSample)
     if not sample.is_whole:
         start = maximum.theta
@@ -107,25 +112,27 @@ def estimate_exactly(source: PairSource, n_slopes: int, covariance: Covariance) 
                 start = start + step
         sample = sample.enlarged(math.inf)
         # The pilot knows the third derivatives to a few percent, which saves another.
-        objective = replace(_Scaled(sample.engine(), pilot.rank).objective(), bend=pilot.bend)
+        whole = _Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife)
+        objective = replace(whole.objective(), bend=pilot.bend)
         maximum = maximise(objective, start, _tolerance(source, sample))
     return _estimate(source, sample, pilot, maximum, covariance)
 
 
 def estimate_from_sample(source: Source, n_slopes: int, covariance: Covariance, max_share: float) -> Estimate:
     """Enlarge the sample until its noise is at most `max_share` of each variance."""
-    sample, pilot, maximum = _fit_pilot(source, n_slopes, is_only_a_start=False)
+    sample, pilot, maximum = _fit_pilot(source, n_slopes, covariance, is_only_a_start=False)
     while True:
         share = covariance.sampling_share(Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept)))
         if share <= max_share or sample.is_largest:
             estimate = _estimate(source, sample, pilot, maximum, covariance)
+            share = covariance.sampling_share(estimate.sandwich) if covariance.needs_jackknife else share
             return replace(estimate, sample=sample.describe(), sampling_share=share)
         # The noise over the rest of the variance is share / (1 - share). Aim well under the bound, so that one
         # enlargement is usually enough.
         now, aim = min(share, 0.95), 0.6 * max_share
         sample = sample.enlarged(now / (1 - now) * (1 - aim) / aim)
-        objective = _Scaled(sample.engine(), pilot.rank).objective()
-        objective = replace(objective, bend=pilot.bend if sample.is_whole else None)
+        larger = _Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife and sample.is_whole)
+        objective = replace(larger.objective(), bend=pilot.bend if sample.is_whole else None)
         maximum = maximise(objective, maximum.theta, _tolerance(source, sample))
 
 
@@ -136,15 +143,21 @@ def _estimate(
     if covariance.needs_squared_weights and (source.weights != 1).any():
         squared = sample.engine(power=2).sums(pilot.widen(maximum.theta)).of_terms(pilot.rank.kept)
         sums = replace(sums, squared_information=squared.information)
-    return Estimate(pilot.rank, maximum.theta / pilot.scale, Sandwich(source.dyads, sums))
+    sandwich = Sandwich(source.dyads, sums)
+    if covariance.needs_jackknife:
+        sandwich = replace(sandwich, jackknife=leave_nodes_out(sample, sandwich, maximum.point.theta, pilot.rank.kept))
+    return Estimate(pilot.rank, maximum.theta / pilot.scale, sandwich)
 
 
-def _fit_pilot(source: Source, n_slopes: int, *, is_only_a_start: bool) -> tuple[Sample, _Scaled, Maximum[_Point]]:
+def _fit_pilot(
+    source: Source, n_slopes: int, covariance: Covariance, *, is_only_a_start: bool
+) -> tuple[Sample, _Scaled, Maximum[_Point]]:
     """Maximise on the smallest sample that has the rank of the whole, and a finite estimate if the whole has."""
     sample = source.pilot()
     while True:
         engine = sample.engine()
-        at_zero = engine.sums(np.zeros(len(engine.magnitudes)))
+        zero = np.zeros(len(engine.magnitudes))
+        at_zero = engine.sums(zero)
         unit = 4 / engine.total_weight
         rank = find_rank(unit * at_zero.information, unit * at_zero.gross, engine.magnitudes)
         doubtful = [] if sample.is_whole else [g for g in rank.null.values() if not source.is_absorbed(g)]
@@ -153,8 +166,8 @@ def _fit_pilot(source: Source, n_slopes: int, *, is_only_a_start: bool) -> tuple
             continue
         if not (rank.kept < n_slopes).any():
             raise Unidentified
-        scaled = _Scaled(engine, rank)
-        origin = scaled.view(at_zero)
+        scaled = _Scaled(engine, rank, by_sender=covariance.needs_jackknife and sample.is_whole)
+        origin = scaled.view(at_zero, zero)
         objective = replace(scaled.objective(), ensure_finite=partial(scaled.ensure_finite, origin))
         is_rough = is_only_a_start and not sample.is_whole
         tolerance = _TOLERANCE_OF_A_START if is_rough else _tolerance(source, sample)

@@ -9,11 +9,10 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.dyads import Dyads, SparseNetwork
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import Comparisons
@@ -41,6 +40,10 @@ class Sample(ABC):
     @abstractmethod
     def enlarged(self, factor: float) -> Sample:
         """One whose sampling variance is smaller by this factor, or else the largest."""
+
+    @abstractmethod
+    def information_without(self, nodes: Ints, theta: Floats) -> Floats:
+        """For each node, the information of the tetrads in the sample that do not hold it."""
 
     @abstractmethod
     def describe(self) -> str: ...
@@ -85,21 +88,29 @@ class PairSource(Source):
     ) -> None:
         counts = count_informative(problem.dyads, problem.comparisons, may_estimate=may_sample)
         super().__init__(problem.dyads, counts, equal_weights)
-        self._problem, self.may_sample, self._engine = problem, may_sample, engine
+        self.problem, self.may_sample, self._engine = problem, may_sample, engine
+        self._makers: dict[type[EngineMaker], EngineMaker] = {}
         self._n_tetrads = sum(counts.as_summed)
         self._n_columns = problem.dyads.covariates.shape[1] + problem.comparisons.n_thresholds
 
     def pilot(self) -> PairSample:
         # Eight partners for each sender, and 10,000 tetrads for each column. An exact fit can afford 1 pair in 32.
-        partners = 2 * self._problem.workload.n_pairs / len(self.dyads.senders)
+        partners = 2 * self.problem.workload.n_pairs / len(self.dyads.senders)
         fraction = max(8 / max(partners, 1), 1e4 * self._n_columns / max(self._n_tetrads, 1))
         fraction = fraction if self.may_sample else max(fraction, 1 / 32)
-        can_sample = self._engine.can_sample if self._engine else self.may_sample or not self._is_small
+        can_sample = self._engine.can_sample if self._engine else self.may_sample or not self._is_small(self.problem)
         return PairSample(self, fraction / (1 - fraction) if fraction < 0.3 and can_sample else math.inf)
 
     def engine(self, fraction: float, power: int) -> Engine:
-        maker = Listed(self._problem) if self._engine is None and self._is_small and fraction == 1 else self._maker
-        return maker.engine(self.weights**power, self.total_weight, fraction)
+        kind = self._choose(self.problem, fraction)
+        if kind not in self._makers:
+            self._makers[kind] = kind(self.problem)
+        return self._makers[kind].engine(self.weights**power, self.total_weight, fraction)
+
+    def engine_for(self, other: DenseProblem, fraction: float) -> Engine:
+        """For the same tetrads seen from the other side, or for some of them."""
+        weights = self.weights if other.comparisons is self.problem.comparisons else np.ones(other.comparisons.size)
+        return self._choose(other, fraction)(other).engine(weights, self.total_weight, fraction)
 
     def is_absorbed(self, direction: Floats) -> bool:
         """Whether the combination is a sender's value plus a receiver's, by sweeping out their means."""
@@ -113,18 +124,18 @@ class PairSource(Source):
                 rest -= (np.bincount(node, rest) / np.maximum(np.bincount(node), 1))[node]
         return bool(size <= negligible) and not thresholds.any()
 
-    @property
-    def _is_small(self) -> bool:
+    def _is_small(self, problem: DenseProblem) -> bool:
         room = _LISTED_VALUES_CLASSROOM if len(self.dyads) <= _CLASSROOM**2 else _LISTED_VALUES
-        return self._n_tetrads * max(self._n_columns, 3) <= room and self._problem.workload.n_cells <= _LISTED_CELLS
+        return self._n_tetrads * max(self._n_columns, 3) <= room and problem.workload.n_cells <= _LISTED_CELLS
 
-    @cached_property
-    def _maker(self) -> EngineMaker:
+    def _choose(self, problem: DenseProblem, fraction: float) -> type[EngineMaker]:
         if self._engine is not None:
-            return self._engine(self._problem)
+            return self._engine
+        if fraction == 1 and self._is_small(problem):
+            return Listed
         from tetradlogit.core.tetrad.engines.compiled.engine import Compiled  # Importing Numba takes a second.
 
-        return Compiled(self._problem)
+        return Compiled
 
 
 @dataclass(frozen=True)
@@ -136,6 +147,11 @@ class PairSample(Sample):
 
     def engine(self, power: int = 1) -> Engine:
         return self.source.engine(self.fraction, power)
+
+    def information_without(self, nodes: Ints, theta: Floats) -> Floats:
+        problem = self.source.problem
+        rests = (replace(problem, dyads=problem.dyads.only(~problem.dyads.holds(node))) for node in nodes)
+        return np.array([self.source.engine_for(rest, self.fraction).sums(theta).information for rest in rests])
 
     def enlarged(self, factor: float) -> PairSample:
         return replace(self, odds=math.inf if self.odds * factor > _ODDS_OF_ALL else self.odds * factor)
@@ -173,7 +189,7 @@ class TieSource(Source):
     def pilot(self) -> TieSample:
         return TieSample(self, self._pilot_draws)
 
-    def engine(self, n_batches: int, power: int) -> Engine:
+    def engine(self, n_batches: int, power: int) -> TieEngine:
         return TieEngine(self._ties, self._runner, self.weights**power, self.total_weight, self._seed, n_batches)
 
     def is_absorbed(self, direction: Floats) -> bool:
@@ -188,8 +204,11 @@ class TieSample(Sample):
     source: TieSource
     n_draws: float
 
-    def engine(self, power: int = 1) -> Engine:
+    def engine(self, power: int = 1) -> TieEngine:
         return self.source.engine(math.ceil(self.n_draws / BATCH), power)
+
+    def information_without(self, nodes: Ints, theta: Floats) -> Floats:
+        return self.engine().information_without(nodes, theta)
 
     def enlarged(self, factor: float) -> TieSample:
         return replace(self, n_draws=min(self.n_draws * factor, self.source.most_draws))

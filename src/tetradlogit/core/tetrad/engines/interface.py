@@ -29,7 +29,8 @@ class Engine(Protocol):
     def magnitudes(self) -> Floats:
         """The largest absolute value that enters each column of r."""
 
-    def sums(self, theta: Floats, *, dyad_scores: bool = False) -> Sums: ...
+    def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
+        """`by_sender` is asked only of an engine that visits every pair of senders."""
 
     def violations(self, direction: Floats, slack: float) -> Floats:
         """Some rows r with r'direction < -slack, the worst among them; none if there is none."""

@@ -42,6 +42,7 @@ class Request:
     salt: int
     expand: bool
     dyad_scores: bool = False
+    by_sender: bool = False
     spare: list[Floats] = field(default_factory=list)
 
 
@@ -49,6 +50,16 @@ def score_spans(rows: Rows, tile: Tile) -> list[tuple[int, int]]:
     """The positions whose dyad scores a tile returns, one after the other."""
     first_a, end_a, first_b, end_b = (int(rows.start[sender]) for sender in tile)
     return [(first_a, end_a)] if tile.first_a == tile.first_b else [(first_a, end_a), (first_b, end_b)]
+
+
+def senders_of(tile: Tile) -> Ints:
+    """Those whose rows of `Totals.by_sender` a tile returns."""
+    return np.union1d(np.arange(tile.first_a, tile.end_a), np.arange(tile.first_b, tile.end_b))
+
+
+def sender_size(layout: Layout) -> int:
+    comparisons = layout.comparisons
+    return 2 * layout.rows.width**2 + (comparisons.n_classes if comparisons.n_thresholds else 0)
 
 
 def _pairs(layout: Layout, tile: Tile, request: Request) -> Ints:
@@ -97,7 +108,9 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
     n_scores = sum(end - first for first, end in spans)
     by_dyad = _zeros(n_scores * width * request.dyad_scores, request.spare)
     matrices = {name: np.zeros(width**2) for name in ("q_cross", "h_cross", "h_own", "pair_squares", "cell_squares")}
-    totals = Totals(**matrices, class_tally=np.zeros(layout.comparisons.n_classes), dyad_scores=by_dyad)
+    n_senders, row_size = (len(senders_of(tile)), sender_size(layout)) if request.by_sender else (0, 0)
+    tally, by_sender = np.zeros(layout.comparisons.n_classes), np.zeros(n_senders * row_size)
+    totals = Totals(**matrices, class_tally=tally, dyad_scores=by_dyad, by_sender=by_sender)
     wanted = Task(
         _pairs(layout, tile, request),
         stop,
@@ -107,6 +120,9 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
         wants_tally=layout.comparisons.n_thresholds > 0,
         shift_a=-spans[0][0],
         shift_b=n_scores - spans[-1][1],
+        sender_size=row_size,
+        row_shift_a=-tile.first_a,
+        row_shift_b=n_senders - tile.end_b,
     )
     sum_pairs(wanted, rows, _table(layout, request), work_space(layout), rules(), totals)
     return totals

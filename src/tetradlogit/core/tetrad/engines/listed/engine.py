@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -17,7 +18,7 @@ from tetradlogit.core.arrays import (
     starts_of,
     sum_by,
 )
-from tetradlogit.core.covariance.sums import DyadScores, Sums
+from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.tetrad.comparisons import A, B, Comparisons
@@ -108,7 +109,7 @@ class ListedEngine:
         self.total_weight = float(self._weight.sum())
         self.magnitudes = problem.magnitudes
 
-    def sums(self, theta: Floats, *, dyad_scores: bool = False) -> Sums:
+    def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
         residual = np.empty(len(self._weight))
         information = np.zeros((len(theta), len(theta)))
         for at in range(0, len(residual), _BLOCK):
@@ -116,10 +117,28 @@ class ListedEngine:
             residual[block], part = logit_terms(self._differences[:, block], self._weight[block], theta)
             information += part
         by_dyad = self._credit_dyads(residual) if dyad_scores else None
-        return Sums(self._differences @ residual, information, information.diagonal(), by_dyad)
+        shared = self._information_by_sender(theta) if by_sender else None
+        return Sums(self._differences @ residual, information, information.diagonal(), by_dyad, by_sender=shared)
 
     def violations(self, direction: Floats, slack: float) -> Floats:
         return worst_rows(self._differences, direction, slack)
+
+    def _information_by_sender(self, theta: Floats) -> SharedInformation:
+        n_senders, size = len(self._dyads.senders), len(theta)
+        pairs, pair_of_cell = factorize(self._cells.pair)
+        pair, senders = pair_of_cell[self._ends[0]], np.divmod(pairs, n_senders)
+
+        def by_sender(values: Floats) -> Floats:
+            by_pair = sum_by(pair, values, len(pairs))
+            return sum_by(senders[0], by_pair, n_senders) + sum_by(senders[1], by_pair, n_senders)
+
+        tail = np.exp(-np.abs(theta @ self._differences))
+        curved = self._differences * (tail / (1 + tail) ** 2)
+        matrices = np.empty((n_senders, size, size))
+        for one, other in itertools.combinations_with_replacement(range(size), 2):
+            products = (curved[one] * self._differences[other])[self._row] * self._weight_by_tetrad
+            matrices[:, one, other] = matrices[:, other, one] = by_sender(products)
+        return SharedInformation(matrices, by_sender(self._weight_by_tetrad) > 0)
 
     def _credit_dyads(self, residual: Floats) -> DyadScores:
         cells, dyads = self._cells, self._dyads

@@ -52,6 +52,13 @@ def _draw_and_sum(
     return _sum_batch(ties, ties.draw(*task[0]), *task[1:])
 
 
+def _draw_without(ties: Ties, task: tuple[tuple[Floats, tuple[int, ...]], Ints, Floats], stop: np.ndarray) -> Floats:
+    draw, nodes, theta = task
+    batch, sides = ties.draw(*draw), ties.network.dyads.node_numbers * 2
+    held = np.array([numbers[slots] for numbers, slots in zip(sides, batch.ends, strict=True)])
+    return np.array([logit_terms(batch.differences[:, (held != node).all(axis=0)], 1.0, theta)[1] for node in nodes])
+
+
 def _draw_and_check(ties: Ties, task: tuple[tuple[Floats, tuple[int, ...]], Floats, float], stop: np.ndarray) -> Floats:
     return worst_rows(ties.draw(*task[0]).differences, *task[1:], at_most=2)
 
@@ -75,6 +82,10 @@ class TieEngine:
     def _mass(self) -> Floats:
         return self.ties.candidates * self.weights[self.ties.comparison]
 
+    @property
+    def _weight(self) -> float:
+        return float(self._mass.sum()) / (self.n_batches * BATCH)
+
     @cached_property
     def _draws(self) -> list[tuple[Floats, tuple[int, ...]]]:
         probabilities = self._mass / self._mass.sum()
@@ -85,13 +96,13 @@ class TieEngine:
         return list(self.runner.map(draw_batch, self.ties, self._draws, "Drawing tetrads"))
 
     def _parts(self, theta: Floats, thinning: int | None) -> Iterator[_Part]:
-        weight = float(self._mass.sum()) / (self.n_batches * BATCH)
+        weight = self._weight
         if self.n_batches <= _KEPT_BATCHES:
             return (_sum_batch(self.ties, batch, theta, weight, thinning) for batch in self._kept)
         tasks = [(draw, theta, weight, thinning) for draw in self._draws]
         return self.runner.map(_draw_and_sum, self.ties, tasks, "Summing a sample of tetrads")
 
-    def sums(self, theta: Floats, *, dyad_scores: bool = False) -> Sums:
+    def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
         dyads, size = self.ties.network.dyads, len(theta)
         thinning = (2 * self.n_batches * BATCH // _CROSSING_ENTRIES).bit_length()
         score, information, squares = np.zeros(size), np.zeros((size, size)), np.zeros((size, size))
@@ -115,13 +126,20 @@ class TieEngine:
             np.concatenate([part.receiver for part in crossing]),
             np.concatenate([part.values for part in crossing]),
         )
-        # A draw's score reaches four dyads, so its square is in the sandwich four times.
+        # A draw's score reaches four dyads and four nodes, so its square is in their sums four times.
         return Sums(
             score,
             information,
             information.diagonal(),
             by_dyad,
-            Noise(squares, 4 * squares, crossed, 2.0**-thinning),
+            Noise(squares, 4 * squares, 4 * squares, crossed, 2.0**-thinning),
+        )
+
+    def information_without(self, nodes: Ints, theta: Floats) -> Floats:
+        """For each node, the information of the draws that do not hold it."""
+        tasks = [(draw, nodes, theta) for draw in self._draws]
+        return self._weight * np.sum(
+            list(self.runner.map(_draw_without, self.ties, tasks, "Leaving nodes out")), axis=0
         )
 
     def violations(self, direction: Floats, slack: float) -> Floats:

@@ -65,6 +65,9 @@ class Task(NamedTuple):
     wants_tally: bool = False
     shift_a: int = 0  # from a position of sender a to its place in `Totals.dyad_scores`
     shift_b: int = 0
+    sender_size: int = 0  # of a row of `Totals.by_sender`; 0 if they are not wanted
+    row_shift_a: int = 0  # from sender a to its row there
+    row_shift_b: int = 0
 
 
 class CellSpace(NamedTuple):
@@ -133,6 +136,7 @@ class Totals(NamedTuple):
     cell_squares: Floats  # and of cells
     class_tally: Floats
     dyad_scores: Floats
+    by_sender: Floats  # a row a sender: h_cross, h_own and any class_tally, which are then left at zero
 
 
 class Extremes(NamedTuple):

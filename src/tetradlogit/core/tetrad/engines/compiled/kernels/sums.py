@@ -182,6 +182,24 @@ def _add_squares(cells: CellSpace, items: ItemSpace, totals: Totals, width: int,
     add_products(totals.pair_squares, pair, width, pair, 1, width)
 
 
+@kernel
+def _hand_over(source: Pointer, size: int, one: Pointer, other: Pointer) -> None:
+    keep_loops()
+    for at in range(size):
+        one[at] += source[at]
+        other[at] += source[at]
+        source[at] = 0.0
+
+
+@inlined
+def _credit_senders(totals: Totals, row_a: int, row_b: int, sender_size: int, square: int) -> None:
+    """Move the information of one pair from the totals to its two senders."""
+    of_a, of_b = shifted(totals.by_sender, row_a * sender_size), shifted(totals.by_sender, row_b * sender_size)
+    _hand_over(totals.h_cross, square, of_a, of_b)
+    _hand_over(totals.h_own, square, shifted(of_a, square), shifted(of_b, square))
+    _hand_over(totals.class_tally, sender_size - 2 * square, shifted(of_a, 2 * square), shifted(of_b, 2 * square))
+
+
 @entry_point
 def sum_pairs(
     task: Task, rows: Rows, table: ComparisonTable, space: tuple[CellSpace, ItemSpace], rules: Rules, out: Totals
@@ -205,6 +223,8 @@ def sum_pairs(
             _sum_round(width, of_table, (cells, items), totals, of_rules, turn, (task.n_rules, by_item))
         if task.wants_tally:
             _tally_classes(of_table, cells, totals, width, by_item)
+        if task.sender_size:
+            _credit_senders(totals, a + task.row_shift_a, b + task.row_shift_b, task.sender_size, width * width)
         if by_item:
             of_a = shifted(totals.dyad_scores, (of_rows.start[a] + task.shift_a) * width)
             of_b = shifted(totals.dyad_scores, (of_rows.start[b] + task.shift_b) * width)
