@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.optimize import linprog
 from scipy.special import expit
 
@@ -67,6 +68,16 @@ def has_full_rank(rows):
     return bool(rows) and np.linalg.matrix_rank([row.r for row in rows], tol=1e-9) == len(rows[0].r)
 
 
+def node_errors(influence, by_pair):
+    """The covariance by node, and the degrees of freedom."""
+    d, n = np.array(list(influence.values())), len(influence)
+    d = d - d.mean(axis=0)
+    values, vectors = eigh((n - 1) / n * d.T @ d, by_pair)
+    back = by_pair @ vectors
+    kurtosis = (d**4).mean(axis=0) / (d**2).mean(axis=0) ** 2
+    return by_pair + back * np.maximum(values - 2, 0) @ back.T, np.minimum(n - 1, 2 * n / (kurtosis - 1))
+
+
 @dataclass
 class Fit:
     params: np.ndarray
@@ -74,6 +85,7 @@ class Fit:
     naive_meat: np.ndarray
     rows: list
     scores: np.ndarray
+    informations: np.ndarray
     kind: str
 
     def cluster_scores(self, vcov):
@@ -84,7 +96,22 @@ class Fit:
                 sums[cluster] = sums[cluster] + score
         return sums
 
+    def node_influence(self):
+        """By node, a Newton step from the estimate without its tetrads. Bipartite nodes are (side, index)."""
+        held = [
+            {(side, node) if self.kind == "bipartite" else node for dyad in row.dyads for side, node in enumerate(dyad)}
+            for row in self.rows
+        ]
+        steps = {}
+        for node in set().union(*held):
+            holds = np.array([node in nodes for nodes in held])
+            rest = self.informations[~holds].sum(axis=0)
+            steps[node] = np.linalg.solve(rest, self.scores[holds].sum(axis=0))
+        return steps
+
     def cov(self, vcov):
+        if vcov == "node":
+            return node_errors(self.node_influence(), self.cov("dyad" if self.kind == "bipartite" else "pair"))[0]
         meat = self.naive_meat if vcov == "naive" else sum(np.outer(v, v) for v in self.cluster_scores(vcov).values())
         return self.bread @ meat @ self.bread
 
@@ -104,7 +131,8 @@ def fit(rows, estimator="ptle", kind="directed"):
         step = np.linalg.solve(hessian, r.T @ (w * (y - p)))
         if np.abs(step).max() < 1e-11 * max(1, np.abs(theta).max()):
             naive_meat = (r.T * w**2 * p * (1 - p)) @ r
-            return Fit(theta, np.linalg.inv(hessian), naive_meat, rows, r * (w * (y - p))[:, None], kind)
+            informations = np.einsum("t,ti,tj->tij", w * p * (1 - p), r, r)
+            return Fit(theta, np.linalg.inv(hessian), naive_meat, rows, r * (w * (y - p))[:, None], informations, kind)
         while objective(theta + step) < objective(theta) - 1e-12 * w.sum():
             step /= 2
         theta = theta + step

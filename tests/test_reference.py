@@ -21,6 +21,7 @@ def test_reference_case(data, name, engine):
         assert (result.nobs, result.n_informative) == (case["nobs"], case["n_informative"])
         np.testing.assert_allclose(result.params, case["params"], rtol=1e-7)
         np.testing.assert_allclose(result.std_errors, errors, rtol=1e-7)
+        np.testing.assert_allclose(result.df, case["df"] if vcov == "node" else np.inf, rtol=1e-7)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

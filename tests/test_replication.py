@@ -14,7 +14,8 @@ def test_simulations(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     for name, n_keys in (("degrees", 4), ("estimates", 5), ("standard_errors", 5)):
         ours, published = (
-            pd.read_csv(folder / f"{name}.csv") for folder in (tmp_path, ROOT / "src/tetradlogit/studies/published")
+            pd.read_csv(folder / f"{name}.csv")
+            for folder in (tmp_path, ROOT / "src/tetradlogit/studies/replication/published")
         )
         assert list(ours.columns) == list(published.columns)
         pd.testing.assert_frame_equal(ours.iloc[:, :n_keys], published.iloc[:, :n_keys])

@@ -6,11 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tetradlogit.analysis.influence import sole_nodes
 from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import NoInformationError, SeparationError
 from tetradlogit.results.cutoffs import CutoffResult
+from tetradlogit.results.inference import Estimates
 from tetradlogit.results.record import Label, as_label
 
 # Fits a design at the one cutoff of a scale, given that cutoff's place among all of them.
@@ -35,6 +37,8 @@ def fit_each_cutoff(pooled: TetradFit, refit: Refit) -> CutoffResult:
             continue
         if lost := [term for term in design.terms if term not in fit.terms]:
             skipped[cutoff] = f"{', '.join(lost)} is not identified there."
+        elif sole := sole_nodes(design.structure, fit.estimate.sandwich, fit.terms):
+            skipped[cutoff] = " ".join(f"{term} has no estimate there without {who}." for term, who in sole.items())
         else:
             fits.append(fit)
     if not fits:
@@ -42,4 +46,7 @@ def fit_each_cutoff(pooled: TetradFit, refit: Refit) -> CutoffResult:
         raise NoInformationError(f"No cutoff has an estimate of its own. {reasons}")
     estimates = np.concatenate([fit.estimate.theta for fit in fits])
     covariance = pooled.covariance.joint([fit.estimate.sandwich for fit in fits])
-    return CutoffResult(cutoffs, skipped, design.outcome.variable.name, design.terms, estimates, covariance)
+    df = np.concatenate([fit.df for fit in fits])
+    return CutoffResult(
+        cutoffs, skipped, design.outcome.variable.name, design.terms, Estimates(estimates, covariance, df)
+    )

@@ -29,5 +29,9 @@ class TetradFit:
         return tuple(self.names[term] for term in self.estimate.rank.kept)
 
     @property
+    def df(self) -> Floats:
+        return self.covariance.degrees_of_freedom(self.estimate.sandwich)
+
+    @property
     def kept_slopes(self) -> list[int]:
         return [int(term) for term in self.estimate.rank.kept if term < len(self.design.terms)]

@@ -65,7 +65,9 @@ def compare(
     data.check_output(out)
     network = data.read_for(formula)
     with compute.keywords() as running:
-        fits = tl.compare(formula, network, binary=split_list(binary), **scale.keywords(), **vars(inference), **running)
+        fits = tl.compare(
+            formula, network, binary=split_list(binary), **scale.keywords(), **inference.keywords(), **running
+        )
     if format in FORMATS:
         emit(tl.table(fits, format=format), out)
     else:

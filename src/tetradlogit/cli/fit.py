@@ -43,6 +43,9 @@ class Output:
         None
     )
     dyad_scores: Annotated[Path | None, Option(help="Write the dyad scores to this CSV file.")] = None
+    node_influence: Annotated[
+        Path | None, Option(help="Write how far each estimate would fall without each node to this CSV file.")
+    ] = None
     save: Annotated[Path | None, Option(help="Save the result to this JSON file, for tl.load.")] = None
     report: Annotated[Path | None, Option(help="Write a self-contained HTML report to this file.")] = None
 
@@ -61,7 +64,7 @@ def fit(
     \b
     Examples:
       tetradlogit fit ratings.csv --nodes students.csv --formula "rating ~ same(gender)"
-      tetradlogit fit ties.csv --absent 0 --nodes firms.csv --formula "trust ~ absdiff(size)" --vcov pair
+      tetradlogit fit ties.csv --absent 0 --nodes firms.csv --formula "trust ~ absdiff(size)" --vcov node
       tetradlogit fit trade.dta --formula "value ~ log(distance)" --cutoffs 1,100,10000 --by-cutoff
       tetradlogit fit waves.csv --group wave --by-group --formula "rating ~ x" --format csv
     """
@@ -70,12 +73,12 @@ def fit(
         compute.threads or compute.scheduler or model.sampling_share != Model.sampling_share
     ):
         warn("--threads, --scheduler and --sampling-share are for the tetrad estimators, and have no effect here.")
-    data.check_output(output.dyad_scores, output.save, output.report)
+    data.check_output(output.dyad_scores, output.node_influence, output.save, output.report)
     network = data.read_for(formula)
     with compute.keywords() as running:
         options = (
             scale.keywords()
-            | vars(inference)
+            | inference.keywords()
             | running
             | {name: value for name, value in vars(model).items() if name != "fixed_effects"}
         )
@@ -83,7 +86,9 @@ def fit(
             emit(_groups(tl.fit_by_group(formula, network, **options), output.format))
             return
         if model.estimator == "ordered-logit":
-            result = tl.ordered_logit(formula, network, model.fixed_effects, **scale.keywords())
+            result = tl.ordered_logit(
+                formula, network, model.fixed_effects, vcov=inference.vcov or "hessian", **scale.keywords()
+            )
         else:
             result = tl.fit(formula, network, **options)
         # The estimates are delivered even if something that is asked of them fails.
@@ -93,6 +98,8 @@ def fit(
                 result.save(output.save)
             if output.dyad_scores:
                 write_file(output.dyad_scores, csv_text(result.dyad_scores().reset_index()))
+            if output.node_influence:
+                write_file(output.node_influence, csv_text(result.node_influence().reset_index(allow_duplicates=True)))
             if output.odds_ratios:
                 extras["odds_ratios"] = result.odds_ratios().reset_index()
             if output.wald:
@@ -110,14 +117,14 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
     check_choice("estimator", model.estimator, ("ptle", "etle", "ordered-logit"))
     if model.estimator == "ordered-logit":
         if (
-            inference != Inference()
+            inference != Inference(inference.vcov)
             or model.effects != "flexible"
             or output.by_group
             or output.by_cutoff
             or output.dyad_scores
         ):
             raise tl.DataError(
-                "--effects, --vcov, --method, --by-group, --by-cutoff and --dyad-scores are for the tetrad "
+                "--effects, --method, --seed, --by-group, --by-cutoff and --dyad-scores are for the tetrad "
                 "estimators. Leave them out."
             )
     elif model.fixed_effects:
@@ -165,6 +172,8 @@ def _csv(result: "tl.Result", extras: dict[str, Any]) -> str:
     import pandas as pd
 
     table = result.tidy().reset_index()
+    if result.to_dict()["df"]:
+        table["df"] = result.df.to_numpy()
     if "odds_ratios" in extras:
         table = table.merge(extras["odds_ratios"], how="left", on="Coefficient", suffixes=("", " of odds ratio"))
     if "by_cutoff" in extras:

@@ -154,9 +154,18 @@ class ScaleOptions:
 
 @dataclasses.dataclass
 class Inference:
-    vcov: Annotated[str, Option(help="Cluster by dyad, pair (allows reciprocity) or group; or naive.")] = "dyad"
+    vcov: Annotated[
+        str | None,
+        Option(
+            help="Standard errors by node (best for real data), dyad, pair or group; or naive. Default: dyad, and "
+            "hessian for an ordered logit."
+        ),
+    ] = None
     method: Annotated[str, Option(help="exact, sampled, or auto, which samples only very large networks.")] = "auto"
     seed: Seed = 0
+
+    def keywords(self) -> dict[str, Any]:
+        return vars(self) | {"vcov": self.vcov or "dyad"}
 
 
 @dataclasses.dataclass

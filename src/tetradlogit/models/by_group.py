@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from tetradlogit.analysis.tetrad_fit import TetradFit
+from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.covariance.clustered import ByGroup
 from tetradlogit.core.runner import Runner
 from tetradlogit.data.design.binding import Binding
@@ -24,7 +25,7 @@ from tetradlogit.progress import Progress
 from tetradlogit.results.result import Result
 
 _COLUMNS = ["Coefficient", "Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%"]
-_COLUMNS += ["nobs", "n_informative", "problem"]
+_COLUMNS += ["nobs", "n_informative"]
 
 
 @dataclass
@@ -40,7 +41,10 @@ class _GroupFit:
     def rows(self) -> dict[str, dict[str, Any]]:
         if self.result is None:
             return {}
-        rows = {term: row | {"problem": ""} for term, row in self.result.tidy().to_dict("index").items()}
+        table = self.result.tidy().assign(df=self.result.df)
+        rows = {term: row | {"problem": ""} for term, row in table.to_dict("index").items()}
+        for term in table.index[table["Std. Error"].isna()]:
+            rows[term]["problem"] = "It has no standard error by node, because it rests on a single node."
         problems = {term: f"Dropped because {why}." for term, why in self.result.dropped_terms.items()}
         return rows | {term: {"problem": problem} for term, problem in (problems | self.withheld).items()}
 
@@ -53,6 +57,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
 
     Returns a row for each group and term, with the group's column, the columns of `Result.tidy`, `nobs`,
     `n_informative` and `problem`. Where an estimate does not exist it is NaN, and `problem` says why.
+    With errors by node there is also `df`.
     """
     structure = checked(network).structure
     if structure.group_labels is None:
@@ -62,7 +67,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
     if options.get("vcov") == ByGroup.name:
         raise DataError(
             f"{option('vcov', 'group')} clusters several groups, and each of these fits has one. Use "
-            f"{option('vcov', 'dyad')} or {option('vcov', 'pair')}."
+            f"{option('vcov', 'node')}, {option('vcov', 'pair')} or {option('vcov', 'dyad')}."
         )
     call = inspect.signature(fit).bind(formula, network, **options)
     call.apply_defaults()
@@ -79,7 +84,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
             for one, rows in zip(fits, by_group, strict=True)
             for term in terms
         ],
-        columns=_COLUMNS,
+        columns=[*_COLUMNS, *(["df"] if options.get("vcov") == ByNode.name else []), "problem"],
     ).astype({"nobs": "Int64", "n_informative": "Int64"})
     table.insert(0, structure.group_column, structure.group_labels.repeat(len(terms)), allow_duplicates=True)
     return table

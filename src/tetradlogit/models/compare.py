@@ -43,7 +43,9 @@ def compare(
     """Fit the ordered logit without and with fixed effects, the ETLE, the PTLE and binary estimators.
 
     `binary` lists the cutoffs of the binary columns. Default: the two with the most informative tetrads.
-    The other arguments are those of `fit`. The result prints as a table, and `tl.table` typesets it.
+    With `vcov="node"` all the columns have those errors; otherwise the ordered logits have the
+    inverse Hessian, as in the paper. The other arguments are those of `fit`.
+    The result prints as a table, and `tl.table` typesets it.
     """
     scale: dict[str, Any] = {
         name: None if value is None else as_list(name, value)
@@ -76,8 +78,9 @@ def compare(
 
     add("PTLE", tetrad)
     add("ETLE", tetrad, estimator="etle")
-    add("Ordered logit", partial(ordered_logit, formula, network, False, **scale))
-    add("Ordered logit, FE", partial(ordered_logit, formula, network, True, **scale))
+    ordered = partial(ordered_logit, formula, network, vcov=vcov if vcov == "node" else "hessian", **scale)
+    add("Ordered logit", ordered, fixed_effects=False)
+    add("Ordered logit, FE", ordered, fixed_effects=True)
     if binary is None:
         if pooled := results["PTLE"]:
             counts = pd.Series(pooled.to_dict()["informative_by_cutoff"], pooled.cutoffs)

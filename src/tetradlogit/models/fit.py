@@ -15,7 +15,7 @@ from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import first_few, option, warn
-from tetradlogit.models import messages
+from tetradlogit.models import messages, reliability
 from tetradlogit.models.diagnostics import TetradDiagnostics
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
@@ -53,7 +53,8 @@ def fit(
         cutoffs: Use only these splits Y >= c. For a numeric outcome any numbers will do.
         estimator: "ptle" pools all informative tetrads; "etle" gives each cutoff the same weight.
         effects: Which effects differ by cutoff: both ("flexible"), "sender", "receiver" or none ("additive").
-        vcov: Cluster by "dyad", by "pair" (allows reciprocity) or by "group"; or "naive".
+        vcov: "node" allows any dependence between dyads that share a node, and is the one to report on real data.
+            "dyad" is the paper's, "pair" allows reciprocity, "group" clusters by group, and "naive" is for comparison.
         method: "exact", "sampled", or "auto", which samples only if an exact fit would take many minutes.
         seed: Of the sample. The same seed gives the same result on any number of threads or workers.
         sampling_share: The most that sampling may add to a variance, as a share of it. Smaller draws more.
@@ -90,10 +91,10 @@ def fit_design(
         dropped = messages.dropped_terms(estimate.rank, fitted.names)
         _warn_of_weak_spots(fitted, options)
         data = describe_data(formula, design, scale)
-        notes = [*messages.cutoff_notes(scale, np.array(data["dyads_by_level"])), *messages.notes_on_errors(fitted)]
+        notes = [*messages.cutoff_notes(scale, np.array(data["dyads_by_level"])), *_notes_on_errors(fitted)]
     record = Record(
         **data,
-        **describe_estimates(fitted.terms, *_without_rounding_noise(fitted)),
+        **describe_estimates(fitted.terms, *_without_rounding_noise(fitted), fitted.df),
         estimator=options.estimator,
         effects=options.effects,
         vcov=options.vcov,
@@ -111,12 +112,23 @@ def fit_design(
     return Result(record, TetradDiagnostics(fitted, options)), fitted
 
 
+def _notes_on_errors(fitted: TetradFit) -> list[str]:
+    sandwich, slopes = fitted.estimate.sandwich, fitted.terms[: len(fitted.kept_slopes)]
+    columns = [sandwich.dyads.covariates[:, term] for term in fitted.kept_slopes if sandwich.dyads.covariates.size]
+    return [
+        *reliability.larger_errors(sandwich, fitted.covariance, fitted.cov, fitted.terms),
+        *reliability.few_dyads(sandwich, slopes, columns),
+        *reliability.single_nodes(fitted.design.structure, sandwich, fitted.terms),
+    ]
+
+
 def _without_rounding_noise(fitted: TetradFit) -> tuple[Floats, Floats]:
     """A threshold whose split repeats the first is 0 with no variance, not 1e-17 with a z value."""
     theta, covariance = fitted.estimate.theta.copy(), fitted.cov.copy()
     is_threshold = np.arange(len(theta)) >= len(fitted.kept_slopes)
     zero = is_threshold & (np.abs(theta) < 1e-9) & (covariance.diagonal() < 1e-18)
-    theta[zero] = covariance[zero] = covariance[:, zero] = 0
+    theta[zero] = 0
+    covariance[(zero | zero[:, None]) & ~np.isnan(covariance)] = 0
     return theta, covariance
 
 

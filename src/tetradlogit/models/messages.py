@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.core.arrays import Ints
-from tetradlogit.core.covariance.clustered import ByDyad, ByPair
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.data.design.design import Design
@@ -17,7 +15,6 @@ from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import NoInformationError, SeparationError, first_few, option, plural, warn
 
 FEW_DYADS = 20
-_RECIPROCITY = 1.10
 ABSORBED = (
     "the fixed effects absorb it: it is a sender's value plus a receiver's, or else does not vary within any "
     "informative tetrad"
@@ -86,16 +83,3 @@ def cutoff_notes(scale: Scale, dyads_by_level: Ints) -> Iterator[str]:
             f"Cutoffs {scale.cutoffs[place]} and {scale.cutoffs[place + 1]} make the same split, which counts twice. "
             f"To count it once, leave the empty level out of {option('levels')} or {option('cutoffs')}."
         )
-
-
-def notes_on_errors(fit: TetradFit) -> Iterator[str]:
-    if fit.design.structure.kind != "directed" or not isinstance(fit.covariance, ByDyad):
-        return
-    by_dyad, by_pair = fit.cov.diagonal(), ByPair().matrix(fit.estimate.sandwich).diagonal()
-    ratio = np.sqrt(np.maximum(by_pair, 0) / np.where(by_dyad > 0, by_dyad, np.inf))
-    larger = [
-        f"{term} (+{value - 1:.0%})" for term, value in zip(fit.terms, ratio, strict=True) if value > _RECIPROCITY
-    ]
-    if larger:
-        asking = option("vcov", "pair")
-        yield f"Errors that allow for reciprocity ({asking}) are more than 10% larger for {first_few(larger)}."

@@ -33,7 +33,7 @@ class FitOptions:
     def check(self, structure: Structure) -> None:
         check_choice("estimator", self.estimator, ("ptle", "etle"))
         check_choice("effects", self.effects, ("flexible", "additive", "sender", "receiver"))
-        check_choice("vcov", self.vcov, ("dyad", "pair", "group", "naive"))
+        check_choice("vcov", self.vcov, ("dyad", "pair", "node", "group", "naive"))
         check_choice("method", self.method, ("auto", "exact", "sampled"))
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
             raise DataError(f"{option('seed', self.seed)} must be a whole number, 0 or more.")

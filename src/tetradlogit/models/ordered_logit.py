@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.covariance.independent import InverseHessian
+from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.core.likelihood.ordered_logit import Dummies, fit_ordered, without_extreme_nodes
+from tetradlogit.core.numerics.linear import combine
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.network.network import Network, checked
-from tetradlogit.errors import NoInformationError, first_few, plural, warn
-from tetradlogit.models import messages
+from tetradlogit.errors import NoInformationError, check_choice, first_few, plural, warn
+from tetradlogit.models import messages, reliability
+from tetradlogit.models.diagnostics import OrderedDiagnostics
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
 from tetradlogit.results.record import Record
 from tetradlogit.results.result import Result
@@ -31,11 +37,13 @@ def ordered_logit(
     levels: Iterable[Any] | None = None,
     missing: Iterable[Any] = (),
     cutoffs: Iterable[Any] | None = None,
+    vcov: str = "hessian",
 ) -> Result:
-    """The ordinary ordered logit by maximum likelihood, with inverse-Hessian standard errors.
+    """The ordinary ordered logit by maximum likelihood.
 
     With `fixed_effects`, each sender and receiver (each node, if undirected) has a dummy, and the first
     threshold is 0. Nodes whose outcomes are all lowest or all highest are then set aside and counted.
+    `vcov` is "hessian", which takes the dyads for independent, or "dyad", "pair", "node" or "group" as in `fit`.
     The other arguments are those of `fit`.
     """
     with fitting() as warnings:
@@ -44,14 +52,19 @@ def ordered_logit(
                 f"fixed_effects={fixed_effects!r} is taken as {bool(fixed_effects)}. It gives both roles dummies, or "
                 "neither."
             )
-        design = design_for(checked(network).structure, formula, missing)
+        structure = checked(network).structure
+        check_choice("vcov", vcov, ("hessian", "dyad", "pair", "node", "group"))
+        covariance = COVARIANCES[vcov]
+        covariance.check_network(structure.kind, structure.n_groups)
+        design = design_for(structure, formula, missing)
         scale = design.scale(levels, cutoffs)
         dyads, data, notes = design.dyads(scale, both_ways=False), describe_data(formula, design, scale), []
         level, covariates, nodes = dyads.level, dyads.covariates, None
         if fixed_effects:
             nodes = dyads.sender, dyads.receiver + (0 if dyads.kind == "undirected" else len(dyads.senders))
             keep, n_extreme = without_extreme_nodes(nodes, level)
-            level, covariates, nodes = level[keep], covariates[keep], (nodes[0][keep], nodes[1][keep])
+            dyads, nodes = dyads.only(keep), (nodes[0][keep], nodes[1][keep])
+            level, covariates = dyads.level, dyads.covariates
             notes.append(_BIAS)
             if n_extreme:
                 who = (
@@ -87,15 +100,31 @@ def ordered_logit(
             fitted = fit_ordered(swept[:, rank.kept], level, effects, means)
         except Separated as separated:
             raise messages.separation(separated, terms, len(slopes)) from None
+        dyads = replace(dyads, level=level, covariates=covariates[:, rank.kept] if dropped else covariates)
+        diagnostics = OrderedDiagnostics(structure, tuple(terms), dyads, fitted, effects if fixed_effects else None)
+        cov, df = fitted.covariance, np.full(len(terms), np.inf)
+        if not isinstance(covariance, InverseHessian):
+            sandwich, to_reported = diagnostics.sandwich(by_node=covariance.needs_jackknife)
+            for message in covariance.check_fit(sandwich):
+                warn(message)
+            cov = _reported(covariance.matrix(sandwich), to_reported)
+            df = covariance.degrees_of_freedom(sandwich, to_reported)
+            notes += reliability.few_dyads(sandwich, slopes, list(dyads.covariates.T))
+            notes += reliability.single_nodes(structure, sandwich, slopes)
     record = Record(
         **data,
-        **describe_estimates(terms, fitted.theta, fitted.covariance),
+        **describe_estimates(terms, fitted.theta, cov, df),
         estimator="ordered_logit",
         effects="dummies" if fixed_effects else "none",
-        vcov="hessian",
+        vcov=vcov,
         n_slopes=len(slopes),
         dropped_terms=dropped,
         log_likelihood=fitted.log_likelihood,
         notes=tuple(dict.fromkeys([*design.notes, *warnings, *notes])),
     )
-    return Result(record)
+    return Result(record, diagnostics)
+
+
+def _reported(cov: Floats, to_reported: Floats) -> Floats:
+    has_error = ~np.isnan(combine(cov.diagonal(), to_reported))
+    return np.where(has_error & has_error[:, None], to_reported @ np.nan_to_num(cov) @ to_reported.T, np.nan)

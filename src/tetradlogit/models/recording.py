@@ -49,9 +49,14 @@ def describe_data(formula: str, design: Design, scale: Scale) -> dict[str, Any]:
     }
 
 
-def describe_estimates(terms: Sequence[str], theta: Floats, covariance: Floats) -> dict[str, Any]:
+def describe_estimates(terms: Sequence[str], theta: Floats, covariance: Floats, df: Floats) -> dict[str, Any]:
     return {
         "terms": tuple(terms),
         "estimates": tuple(theta.tolist()),
-        "covariance": tuple(map(tuple, np.asarray(covariance).tolist())),
+        "covariance": tuple(map(_without_nan, covariance)),
+        "df": () if np.isinf(df).all() else _without_nan(df),
     }
+
+
+def _without_nan(values: Floats) -> tuple[float | None, ...]:
+    return tuple(None if value != value else value for value in values.tolist())

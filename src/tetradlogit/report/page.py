@@ -8,6 +8,9 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
+from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, collecting_warnings
 from tetradlogit.markup import Grid, for_html, number
@@ -83,15 +86,22 @@ def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:
             _picture("The slopes at each cutoff", 4, partial(plot_cutoffs, by_cutoff)),
         ]
     with suppress(DataError):  # Only a tetrad fit has dyad scores.
-        influence = result.dyad_scores(influence=True)[slopes_of(result)]
-        largest = (influence / result.std_errors[influence.columns]).abs().max(axis=1).nlargest(_INFLUENTIAL).index
-        rows = [
-            [", ".join(map(str, dyad)), *map(number, values)]
-            for dyad, *values in influence.loc[largest].itertuples(name=None)
-        ]
-        caption = "The most influential dyads: about how far each estimate would fall without them"
-        parts.append(f"<div>{Grid([', '.join(influence.index.names), *influence.columns], rows, caption).html()}</div>")
+        parts.append(_most_influential(result, result.dyad_scores(influence=True), "dyads"))
+    if result.to_dict()["vcov"] == ByNode.name:
+        parts.append(_most_influential(result, result.node_influence(), "nodes"))
     return parts
+
+
+def _most_influential(result: Result, influence: pd.DataFrame, noun: str) -> str:
+    influence = influence[slopes_of(result)]
+    largest = (influence / result.std_errors[influence.columns]).abs().max(axis=1).nlargest(_INFLUENTIAL).index
+    names = largest if largest.nlevels > 1 else [[node] for node in largest]
+    rows = [
+        [", ".join(map(str, name)), *map(number, values)]
+        for name, values in zip(names, influence.loc[largest].to_numpy(), strict=True)
+    ]
+    caption = f"The most influential {noun}: about how far each estimate would fall without them"
+    return f"<div>{Grid([', '.join(influence.index.names), *influence.columns], rows, caption).html()}</div>"
 
 
 def _method(details: dict[str, Any], facts: dict[str, str]) -> str:

@@ -55,7 +55,8 @@ class ComparedFits(Shown, Mapping[str, Result | None]):
                     ),
                 ]
             )
-            rows.append(["", *("" if se != se else f"({number(se)})  " for se in cells["Std. Error"])])
+            pairs = zip(cells["Estimate"], cells["Std. Error"], strict=True)
+            rows.append(["", *("" if b != b else f"({number(se) or 'none'})  " for b, se in pairs)])
         for label, attribute in (("Dyads", "nobs"), ("Informative", "n_informative")):
             counts = [result and getattr(result, attribute) for result in self.values()]
             rows.append([label, *("" if count is None else f"{count:,}   " for count in counts)])

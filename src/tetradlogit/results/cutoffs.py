@@ -9,10 +9,10 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Floats
 from tetradlogit.errors import DataError, NoInformationError
-from tetradlogit.markup import Grid, Page, Shown, Summary
-from tetradlogit.results.inference import WaldTest, coefficient_table, wald
+from tetradlogit.markup import Page, Shown, Summary
+from tetradlogit.results.inference import Estimates, WaldTest, coefficient_table, wald
 from tetradlogit.results.record import Label
-from tetradlogit.results.summary import ESTIMATE_HEADER, estimate_rows
+from tetradlogit.results.summary import estimates_grid
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -23,25 +23,24 @@ class CutoffResult(Shown):
     skipped: dict[Label, str]
     _outcome: str
     _terms: tuple[str, ...]
-    _estimates: Floats
-    _covariance: Floats
+    _estimates: Estimates
 
     @property
     def params(self) -> pd.DataFrame:
         """A row a cutoff and a column a term."""
-        return self._by_cutoff(self._estimates)
+        return self._by_cutoff(self._estimates.values)
 
     @property
     def std_errors(self) -> pd.DataFrame:
-        return self._by_cutoff(np.sqrt(self._covariance.diagonal()))
+        return self._by_cutoff(self._estimates.errors)
 
     @property
     def cov(self) -> pd.DataFrame:
         """The joint covariance, by (cutoff, term)."""
-        return pd.DataFrame(self._covariance.copy(), self._index, self._index)
+        return pd.DataFrame(self._estimates.covariance.copy(), self._index, self._index)
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        return coefficient_table(self._estimates, np.sqrt(self._covariance.diagonal()), self._index, level)
+        return coefficient_table(self._estimates, self._index, level)
 
     def wald_test(self, term: str | None = None) -> WaldTest:
         """Test that every slope, or that of one term, is the same at all the cutoffs that have an estimate."""
@@ -54,15 +53,12 @@ class CutoffResult(Shown):
         chosen = np.eye(len(self._terms))[[term in (None, name) for name in self._terms]]
         matrix = np.kron(np.diff(np.eye(len(self._cutoffs)), axis=0), chosen).astype(float)
         hypothesis = "equal slopes" + f" of {term}" * (term is not None) + " at all cutoffs"
-        return wald(hypothesis, matrix, np.zeros(len(matrix)), self._estimates, self._covariance)
+        return wald(hypothesis, matrix, np.zeros(len(matrix)), self._estimates)
 
     def summary(self) -> Summary:
-        table = self.tidy()
+        table = self.tidy().assign(df=self._estimates.df)
         grids = [
-            Grid(
-                [f"{self._outcome} >= {cutoff}", *ESTIMATE_HEADER[1:]],
-                estimate_rows(table.iloc[at : at + len(self._terms)].droplevel(0)),
-            )
+            estimates_grid(table.iloc[at : at + len(self._terms)].droplevel(0), f"{self._outcome} >= {cutoff}")
             for cutoff, at in zip(self._cutoffs, range(0, len(table), len(self._terms)), strict=True)
         ]
         try:

@@ -1,4 +1,4 @@
-"""Normal and Wald inference from estimates and their covariance."""
+"""Intervals and Wald tests from estimates and their covariance."""
 
 from __future__ import annotations
 
@@ -20,36 +20,72 @@ _NAME = re.compile(r"(?<![\w.])[^\W\d][\w.]*(\([^=]*?\))?")
 
 
 @dataclass(frozen=True)
+class Estimates:
+    """`df` has each term's degrees of freedom, infinite if it is normal. A term with no error has NaN in both."""
+
+    values: Floats
+    covariance: Floats
+    df: Floats
+
+    @property
+    def errors(self) -> Floats:
+        return np.sqrt(self.covariance.diagonal())
+
+    @property
+    def is_normal(self) -> bool:
+        return bool(np.isinf(self.df).all())
+
+
+@dataclass(frozen=True)
 class WaldTest:
-    """(R b - c)' (R V R')^-1 (R b - c), which is chi-squared with `df` degrees of freedom under the hypothesis."""
+    """W = (R b - c)' (R V R')^-1 (R b - c), which is chi-squared with `df` degrees of freedom under the hypothesis.
+
+    With errors by node the statistic is W / df, and is compared with F(df, df_denominator). The denominator has the
+    least degrees of freedom of any term in the restrictions.
+    """
 
     hypothesis: str
     statistic: float
     df: int
     pvalue: float
+    df_denominator: float | None = None
 
     def __str__(self) -> str:
         p = p_value(self.pvalue).replace("<", "< ") if self.pvalue < 0.0005 else f"= {p_value(self.pvalue)}"
-        return f"Wald test of {plain(self.hypothesis)}: chi2({self.df}) = {self.statistic:.3f}, p {p}"
+        law = f"chi2({self.df})" if self.df_denominator is None else f"F({self.df}, {self.df_denominator:.1f})"
+        return f"Wald test of {plain(self.hypothesis)}: {law} = {self.statistic:.3f}, p {p}"
 
 
-def critical_value(level: float) -> float:
+def critical_values(level: float, df: Floats) -> Floats:
+    """Two-sided, of Student's t."""
     if not isinstance(level, int | float) or not 0 < level < 1:
         raise DataError(f"level={level!r} must lie between 0 and 1, as 0.95 does.")
-    return -NormalDist().inv_cdf((1 - level) / 2)
+    normal = np.full(len(df), -NormalDist().inv_cdf((1 - level) / 2))
+    if np.isinf(df).all():  # SciPy is slow to import.
+        return normal
+    from scipy.special import stdtrit
+
+    return np.where(np.isinf(df), normal, -stdtrit(df, (1 - level) / 2))
 
 
-def coefficient_table(estimates: Floats, errors: Floats, index: pd.Index, level: float) -> pd.DataFrame:
-    """pyfixest's columns. A term with no variance has no z and no p."""
-    margin, tail = critical_value(level) * errors, 50 * (1 - level)
-    z = estimates / np.where(errors > 0, errors, np.nan)
+def coefficient_table(estimates: Estimates, index: pd.Index, level: float) -> pd.DataFrame:
+    """pyfixest's columns. A term with no variance has no t and no p."""
+    values, errors = estimates.values, estimates.errors
+    margin, tail = critical_values(level, estimates.df) * errors, 50 * (1 - level)
+    t = values / np.where(errors > 0, errors, np.nan)
+    if estimates.is_normal:
+        p = np.array([math.erfc(abs(value) / math.sqrt(2)) for value in t])
+    else:
+        from scipy.special import stdtr
+
+        p = 2 * stdtr(estimates.df, -np.abs(t))
     columns = {
-        "Estimate": estimates,
+        "Estimate": values,
         "Std. Error": errors,
-        "t value": z,
-        "Pr(>|t|)": [math.erfc(abs(value) / math.sqrt(2)) for value in z],
-        f"{tail:.6g}%": estimates - margin,
-        f"{100 - tail:.6g}%": estimates + margin,
+        "t value": t,
+        "Pr(>|t|)": p,
+        f"{tail:.6g}%": values - margin,
+        f"{100 - tail:.6g}%": values + margin,
     }
     return pd.DataFrame(columns, index)
 
@@ -100,11 +136,16 @@ def _signed(expression: str) -> str:
     return re.sub(r"(^|\()\s*([-+])", r"\g<1>0 \2", expression)
 
 
-def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Floats, covariance: Floats) -> WaldTest:
+def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Estimates) -> WaldTest:
     """Restrictions that follow from the others are counted once."""
-    from scipy.special import chdtrc
+    from scipy.special import chdtrc, fdtrc
 
-    errors = np.sqrt(covariance.diagonal())
+    is_used = matrix.any(axis=0)
+    if np.isnan(estimates.errors[is_used]).any():
+        raise DataError(
+            f"{hypothesis!r} involves a term that has no standard error; the fit's notes say why. Test the others."
+        )
+    errors, covariance = np.nan_to_num(estimates.errors), np.nan_to_num(estimates.covariance)
     in_errors = matrix * np.where(errors > 0, errors, 1)
     size = np.linalg.norm(in_errors, axis=1)
     size[size == 0] = 1
@@ -116,7 +157,7 @@ def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Floats, cov
         raise DataError(f"The restrictions {hypothesis!r} contradict each other or restrict nothing. Rewrite them.")
     independent = basis.T / size
     gap, spread = (
-        independent @ (matrix @ estimates - target),
+        independent @ (matrix @ estimates.values - target),
         independent @ matrix @ covariance @ matrix.T @ independent.T,
     )
     if np.linalg.eigvalsh(spread)[0] < 1e-13:
@@ -125,4 +166,7 @@ def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Floats, cov
             "fewer at a time."
         )
     statistic = float(gap @ np.linalg.solve(spread, gap))
-    return WaldTest(hypothesis, statistic, len(gap), float(chdtrc(len(gap), statistic)))
+    if estimates.is_normal:
+        return WaldTest(hypothesis, statistic, len(gap), float(chdtrc(len(gap), statistic)))
+    ratio, denominator = statistic / len(gap), float(estimates.df[is_used].min())
+    return WaldTest(hypothesis, ratio, len(gap), float(fdtrc(len(gap), denominator, ratio)), denominator)

@@ -1,4 +1,4 @@
-"""Everything that is reported of a fit, as plain data. Version 1 of the saved format has these fields."""
+"""Everything that is reported of a fit, as plain data. The saved format has these fields."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ class Record:
 
     `estimator` is "ptle", "etle" or "ordered_logit"; the last has the `effects` "none" or "dummies".
     `dyads_by_level` counts dyads by the number of cutoffs that they reach.
+    `covariance` is None for a term that has no standard error. `df` has each term's degrees of freedom, or is empty if
+    inference is normal.
     """
 
     formula: str
@@ -24,7 +26,8 @@ class Record:
     terms: tuple[str, ...]
     n_slopes: int
     estimates: tuple[float, ...]
-    covariance: tuple[tuple[float, ...], ...]
+    covariance: tuple[tuple[float | None, ...], ...]
+    df: tuple[float | None, ...] = ()
     nobs: int
     n_informative: int | None = None
     informative_by_cutoff: tuple[int, ...] = ()

@@ -9,12 +9,11 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Floats
 from tetradlogit.errors import DataError
 from tetradlogit.markup import Shown, Summary
 from tetradlogit.output import FilePath
 from tetradlogit.results.cutoffs import CutoffResult
-from tetradlogit.results.inference import WaldTest, coefficient_table, parse_restrictions, wald
+from tetradlogit.results.inference import Estimates, WaldTest, coefficient_table, parse_restrictions, wald
 from tetradlogit.results.record import Label, Record
 from tetradlogit.results.storage import load_record, save_record
 from tetradlogit.results.summary import result_page
@@ -25,6 +24,8 @@ class Diagnostics(Protocol):
 
     def dyad_scores(self, influence: bool) -> pd.DataFrame: ...
 
+    def node_influence(self) -> pd.DataFrame: ...
+
     def by_cutoff(self, threads: int | None, executor: Any, progress: bool | None) -> CutoffResult: ...
 
 
@@ -32,7 +33,7 @@ class Diagnostics(Protocol):
 class Result(Shown):
     """Estimates by term: the slopes, then any thresholds. A positive slope makes higher levels more likely.
 
-    Every table that a result hands out is a copy. Inference is asymptotic, with normal critical values.
+    Every table that a result hands out is a copy. Critical values are normal, or Student's t with errors by node.
     """
 
     _record: Record
@@ -40,11 +41,11 @@ class Result(Shown):
 
     @property
     def params(self) -> pd.Series:
-        return pd.Series(self._estimates, self._index, name="Estimate")
+        return pd.Series(self._estimates.values, self._index, name="Estimate")
 
     @property
     def std_errors(self) -> pd.Series:
-        return pd.Series(self._errors, self._index, name="Std. Error")
+        return pd.Series(self._estimates.errors, self._index, name="Std. Error")
 
     @property
     def tstats(self) -> pd.Series:
@@ -56,7 +57,12 @@ class Result(Shown):
 
     @property
     def cov(self) -> pd.DataFrame:
-        return pd.DataFrame(self._covariance, self._index, self._index)
+        return pd.DataFrame(self._estimates.covariance, self._index, self._index)
+
+    @property
+    def df(self) -> pd.Series:
+        """Each term's degrees of freedom, behind its p-value and its interval. Infinite unless errors are by node."""
+        return pd.Series(self._estimates.df, self._index, name="df")
 
     @property
     def formula(self) -> str:
@@ -107,7 +113,7 @@ class Result(Shown):
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
         """Estimate, Std. Error, t value, Pr(>|t|) and the interval, as in pyfixest."""
-        return coefficient_table(self._estimates, self._errors, self._index, level)
+        return coefficient_table(self._estimates, self._index, level)
 
     def odds_ratios(self, level: float = 0.95) -> pd.DataFrame:
         """exp(slope) and its interval: the factor by which one unit multiplies the odds of reaching any cutoff."""
@@ -120,9 +126,9 @@ class Result(Shown):
         terms = self._record.terms
         if restrictions is None:
             matrix = np.eye(self._record.n_slopes, len(terms))
-            return wald("all slopes = 0", matrix, np.zeros(len(matrix)), self._estimates, self._covariance)
+            return wald("all slopes = 0", matrix, np.zeros(len(matrix)), self._estimates)
         texts = [restrictions] if isinstance(restrictions, str) else list(map(str, restrictions))
-        return wald(", ".join(texts), *parse_restrictions(texts, terms), self._estimates, self._covariance)
+        return wald(", ".join(texts), *parse_restrictions(texts, terms), self._estimates)
 
     def dyad_scores(self, *, influence: bool = False) -> pd.DataFrame:
         """The paper's v_ij: for each dyad, the summed scores of the tetrads that hold it.
@@ -131,6 +137,14 @@ class Result(Shown):
         """
         return self._require_data("dyad_scores").dyad_scores(influence)
 
+    def node_influence(self) -> pd.DataFrame:
+        """A row a node and a column a term: about how far the estimate would fall without that node.
+
+        It is NaN where the term has no estimate without the node. A bipartite network's rows are (role, node). Unless
+        the fit has errors by node, this takes about as long as such a fit.
+        """
+        return self._require_data("node_influence").node_influence()
+
     def by_cutoff(
         self, *, threads: int | None = None, executor: Any = None, progress: bool | None = None
     ) -> CutoffResult:
@@ -138,7 +152,7 @@ class Result(Shown):
         return self._require_data("by_cutoff").by_cutoff(threads, executor, progress)
 
     def summary(self) -> Summary:
-        return Summary(result_page(self._record, self.tidy()))
+        return Summary(result_page(self._record, self.tidy().assign(df=self.df)))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `tetradlogit fit --format json` prints them."""
@@ -150,6 +164,7 @@ class Result(Shown):
         }
         intervals = {term: [low, high] for term, low, high in table.iloc[:, -2:].itertuples(name=None)}
         details = {name: value for name, value in dataclasses.asdict(self._record).items() if name != "estimates"}
+        details["df"] = dict(zip(self._record.terms, self._record.df, strict=True)) if self._record.df else None
         return by_term | {"conf_int": intervals} | details
 
     def save(self, path: FilePath) -> None:
@@ -204,23 +219,14 @@ class Result(Shown):
         return pd.Index(self._record.terms, name="Coefficient")
 
     @property
-    def _estimates(self) -> Floats:
-        return np.array(self._record.estimates)
-
-    @property
-    def _covariance(self) -> Floats:
-        return np.array(self._record.covariance)
-
-    @property
-    def _errors(self) -> Floats:
-        return np.sqrt(self._covariance.diagonal())
+    def _estimates(self) -> Estimates:
+        record = self._record
+        df = np.array(record.df or [np.inf] * len(record.terms), dtype=float)
+        return Estimates(np.array(record.estimates), np.array(record.covariance, dtype=float), df)
 
     def _require_data(self, method: str) -> Diagnostics:
         if self._diagnostics is None:
-            raise DataError(
-                f"{method}() needs the tetrads, which a loaded result or an ordered logit lacks. Call it on a "
-                "new tl.fit()."
-            )
+            raise DataError(f"{method}() needs the data, which a loaded result lacks. Call it on a new tl.fit().")
         return self._diagnostics
 
 

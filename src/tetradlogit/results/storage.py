@@ -16,7 +16,7 @@ from tetradlogit.results.record import Record
 from tetradlogit.version import __version__
 
 FORMAT = "tetradlogit result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def _checksum(content: Any) -> str:
@@ -57,12 +57,20 @@ def load_record(path: FilePath) -> Record:
     if saved.get("sha256") != _checksum(content):
         raise DataError(damaged % "its content does not match its checksum")
     try:
+        content = _migrated(content, version)
         record = Record(**{name: _typed(content[name], hint) for name, hint in typing.get_type_hints(Record).items()})
     except (KeyError, TypeError) as error:
         raise DataError(damaged % f"a field is missing or of the wrong type ({error})") from None
-    if {len(record.estimates), len(record.covariance), *map(len, record.covariance)} != {len(record.terms)}:
+    by_term = record.estimates, record.df or record.terms, record.covariance, *record.covariance
+    if set(map(len, by_term)) != {len(record.terms)}:
         raise DataError(damaged % "its estimates and terms differ in number")
     return record
+
+
+def _migrated(content: Any, version: int) -> Any:
+    if version < 2:
+        content = content | {"df": []}  # All inference was normal.
+    return content
 
 
 def _typed(value: Any, hint: Any) -> Any:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+import numpy as np
 import pandas as pd
 
 from tetradlogit.core.covariance.kinds import COVARIANCES
@@ -32,22 +35,17 @@ def _effects_in_words(record: Record) -> str:
     return f"{words}; separate in each {record.group}" if record.group and record.effects != "none" else words
 
 
-def estimate_rows(table: pd.DataFrame) -> list[list[str]]:
-    return [
-        [
-            str(term),
-            number(estimate),
-            number(error),
-            "" if z != z else f"{z:.2f}",
-            p_value(p),
-            number(low),
-            number(high),
-        ]
-        for term, estimate, error, z, p, low, high in table.itertuples(name=None)
-    ]
-
-
-ESTIMATE_HEADER = ["", "Estimate", "Std. error", "z", "p", "[2.5%", "97.5%]"]
+def estimates_grid(table: pd.DataFrame, corner: str = "", caption: str = "", rules: Sequence[int] = ()) -> Grid:
+    """`table` has the columns of `Result.tidy`, and then df, which is shown unless it is infinite."""
+    has_df = not np.isinf(table["df"]).all()
+    header = [corner, "Estimate", "Std. error", *(["t", "df"] if has_df else ["z"]), "p", "[2.5%", "97.5%]"]
+    rows = []
+    for term, estimate, error, t, p, low, high, df in table.itertuples(name=None):
+        test = ["" if t != t else f"{t:.2f}", "" if t != t else f"{df:.1f}"][: 1 + has_df]
+        rows.append(
+            [str(term), number(estimate), number(error) or "none", *test, p_value(p), number(low), number(high)]
+        )
+    return Grid(header, rows, caption, rules)
 
 
 def result_page(record: Record, table: pd.DataFrame) -> Page:
@@ -79,13 +77,7 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
         noise = f"sampling noise is in the errors, and is at most {record.sampling_share:.1%} of a variance"
         facts.append(("Method", f"sampled with seed {record.seed} ({record.sample}); {noise}"))
 
-    grids = [
-        Grid(
-            ESTIMATE_HEADER,
-            estimate_rows(table),
-            rules=[record.n_slopes - 1] * (len(table) > record.n_slopes),
-        )
-    ]
+    grids = [estimates_grid(table, rules=[record.n_slopes - 1] if len(table) > record.n_slopes else [])]
     if record.informative_by_cutoff:
         rows = [
             [
@@ -110,17 +102,12 @@ def groups_page(table: pd.DataFrame) -> Page:
     """The table of `fit_by_group`."""
     group, grids, notes = table.columns[0], [], []
     for label, part in table.groupby(group, sort=False):
-        if len(fitted := part[part["problem"] == ""]):
+        if len(fitted := part[part["Estimate"].notna()]):
             counts = (
                 f"{fitted['nobs'].iloc[0]:,} dyads, {fitted['n_informative'].iloc[0]:,} informative tetrad-cutoff pairs"
             )
-            grids.append(
-                Grid(
-                    ESTIMATE_HEADER,
-                    estimate_rows(fitted.iloc[:, 1:8].set_index("Coefficient")),
-                    f"{group} {label}: {counts}",
-                )
-            )
+            rows = fitted.iloc[:, 1:8].assign(df=fitted.iloc[:, 8:].get("df", np.inf)).set_index("Coefficient")
+            grids.append(estimates_grid(rows, caption=f"{group} {label}: {counts}"))
         failed = part[part["problem"] != ""]
         notes += [
             f"{group} {label}{f', {term}' * bool(len(fitted))}: {problem}"

@@ -22,7 +22,7 @@ _FIRST_HOMES = {
 }
 # Two short strings, each after its length and before the opcode that remembers it.
 _OUR_FUNCTION = re.compile(rb"\x8c.(?P<module>tetradlogit\.[\w.]+)(?P<rest>\x94\x8c.(?P<name>\w+)\x94)", re.DOTALL)
-# One draw: for each estimator, each term's estimate, standard error and true value.
+# One draw: for each estimator, each term's estimate, standard error, true value and any finite df.
 Draw = dict[str, dict[str, list[float]]]
 
 

@@ -52,7 +52,8 @@ def monte_carlo(
     Returns:
         The truth; the numbers of draws, of `diverged` ones and of `unidentified` ones; and mean, median, std,
         iqr, se_over_std, coverage_90, coverage_95 and power (against 0, at 5%), each with its `_mcse`.
-        Diverged draws count as infinite in the median and IQR; the other figures use the finite draws.
+        Diverged draws count as infinite in the median and IQR; the other figures use the finite draws, and
+        those about errors the draws that have one.
     """
     cells = {"design": designs} if isinstance(designs, Mapping) and "n_nodes" in designs else designs
     estimators = {"ptle": {}} if estimators is None else dict(estimators)
@@ -138,15 +139,19 @@ def _estimate(estimator: Estimator, network: Network, truth: Truth) -> dict[str,
     params = checked(result).params
     if result.cutoffs[0] != 1 or threshold_name(1) in params:
         true = {term: value for term, value in true.items() if term not in map(threshold_name, result.cutoffs)}
-    rows = zip(params.index, params.tolist(), result.std_errors.tolist(), strict=True)
-    return {term: [estimate, error, true.get(term, np.nan)] for term, estimate, error in rows}
+    rows = zip(params.index, params.tolist(), result.std_errors.tolist(), result.df.tolist(), strict=True)
+    return {
+        term: [value, error, true.get(term, np.nan), *([df] if df < np.inf else [])] for term, value, error, df in rows
+    }
 
 
 def _rows(draws: list[Draw], estimators: Mapping[str, Estimator]) -> list[dict[str, Any]]:
     rows = []
     for label in estimators:
         for term in dict.fromkeys(term for draw in draws for term in draw[label]):
-            estimates, errors, truths = np.array([draw[label].get(term, [np.nan] * 3) for draw in draws]).T
+            estimates, errors, truths, df = np.array(
+                [[*draw[label].get(term, [np.nan] * 3), np.inf][:4] for draw in draws]
+            ).T
             truth = float(np.fmax.reduce(truths))
-            rows.append({"estimator": label, "term": term, "truth": truth} | summarise(estimates, errors, truth))
+            rows.append({"estimator": label, "term": term, "truth": truth} | summarise(estimates, errors, df, truth))
     return rows

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.results.inference import critical_value
+from tetradlogit.results.inference import critical_values
 
 STATISTICS = ("mean", "median", "std", "iqr", "se_over_std", "coverage_90", "coverage_95", "power")
 _RESAMPLES = 200
@@ -13,7 +13,7 @@ _RESAMPLES = 200
 _HUGE = 1e150
 
 
-def summarise(estimates: Floats, errors: Floats, truth: float) -> dict[str, float]:
+def summarise(estimates: Floats, errors: Floats, df: Floats, truth: float) -> dict[str, float]:
     """Diverged draws are +-inf, and count in the median and IQR. Draws with no estimate at all are NaN."""
     finite = np.isfinite(estimates)
     values, errors, ranked = (
@@ -38,13 +38,14 @@ def summarise(estimates: Floats, errors: Floats, truth: float) -> dict[str, floa
         picks = _resamples(rng, len(values))
         spread = values[picks].std(axis=1, ddof=1)
         found |= {"mean": (values.mean(), spread[0] / np.sqrt(len(values))), "std": _bootstrap(spread)}
-        if not np.isnan(errors).any():
-            varies = spread > 0
+        if (has_error := ~np.isnan(errors)).sum() > 1:
+            varies = (spread > 0) & has_error[picks].any(axis=1)
             if varies[0]:
-                found["se_over_std"] = _bootstrap(errors[picks].mean(axis=1)[varies] / spread[varies])
-            found["power"] = _share(np.abs(values) > critical_value(0.95) * errors)
+                found["se_over_std"] = _bootstrap(np.nanmean(errors[picks[varies]], axis=1) / spread[varies])
+            values, errors, df = values[has_error], errors[has_error], df[finite][has_error]
+            found["power"] = _share(np.abs(values) > critical_values(0.95, df) * errors)
             for level in (90, 95) if np.isfinite(truth) else ():
-                found[f"coverage_{level}"] = _share(np.abs(values - truth) <= critical_value(level / 100) * errors)
+                found[f"coverage_{level}"] = _share(np.abs(values - truth) <= critical_values(level / 100, df) * errors)
     for name in STATISTICS:
         row[name], row[f"{name}_mcse"] = found.get(name, (np.nan, np.nan))
     return row
