@@ -1,6 +1,6 @@
 """Speed and memory against their targets, as ratios within one run. About 17 minutes on two cores.
 
-python benchmarks/run.py [exact] [sampled] [reading] [start] [replication]
+python benchmarks/run.py [exact] [sampled] [by_node] [reading] [start] [replication]
 """
 
 import sys
@@ -84,6 +84,17 @@ def sampled(unit: float) -> Iterator[Row]:
     )
 
 
+def by_node(unit: float) -> Iterator[Row]:
+    for name, arguments, method in (
+        ("1,000 dense", (1000,), "exact"),
+        ("100,000 sparse", (100_000, cases.MANY_NODES), "sampled"),
+    ):
+        turns = [[fit(*arguments, method=method, vcov=vcov) for vcov in ("node", "dyad")] for _ in range(3)]
+        node, dyad = np.median([[(timing.seconds, timing.gigabytes) for timing in turn] for turn in turns], axis=0)
+        yield f"Errors by node over errors by dyad, {name} nodes: time", node[0] / dyad[0], AT_MOST, 2
+        yield f"Errors by node over errors by dyad, {name} nodes: memory", node[1] / dyad[1], AT_MOST, 1.3
+
+
 def reading(unit: float) -> Iterator[Row]:
     (ours, pandas), (tenth, _) = apart(cases.time_reading, 5_000_000), apart(cases.time_reading, 500_000)
     yield "Reading 5 million rows: time over pandas.read_csv", ours / pandas, AT_MOST, 3
@@ -110,7 +121,7 @@ def replication(unit: float) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (exact, sampled, reading, start, replication)}
+    sections = {section.__name__: section for section in (exact, sampled, by_node, reading, start, replication)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(sections)}.")
     unit, rows = matmul(), []

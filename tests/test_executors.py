@@ -47,12 +47,14 @@ def processes():
 
 
 @pytest.mark.parametrize(("design", "method"), [(DENSE, "exact"), (DENSE, "sampled"), (SPARSE, "sampled")])
-def test_every_executor_gives_the_threaded_result(client, processes, design, method):
+@pytest.mark.parametrize("vcov", ["dyad", "node"])
+def test_every_executor_gives_the_threaded_result(client, processes, design, method, vcov):
     network, truth = tl.simulate(**design)
-    expected = tl.fit(truth.formula, network, method=method)
+    options = {"method": method, "vcov": vcov}
+    expected = tl.fit(truth.formula, network, **options)
     with ThreadPoolExecutor(3) as threads:
         for executor in (threads, processes, client):
-            assert_same_fit(tl.fit(truth.formula, network, method=method, executor=executor), expected, rtol=1e-10)
+            assert_same_fit(tl.fit(truth.formula, network, **options, executor=executor), expected, rtol=1e-10)
     assert 0 < max(processes.sizes) < 5000, "a task must not carry the data"
 
 

@@ -1,8 +1,6 @@
 """Errors by node: against a literal jackknife, and wherever a result is used."""
 
 import json
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import literal
 import numpy as np
@@ -149,11 +147,10 @@ def test_command_line(by_node, classroom, tmp_path):
     assert ordered["std_errors"] == tl.ordered_logit(CLASSROOM, classroom, vcov="node").std_errors.to_dict()
 
 
-def test_any_workers_give_the_same_errors():
+def test_errors_do_not_depend_on_the_threads():
     network, truth = tl.simulate(130)
-    with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:
-        elsewhere = tl.fit(truth.formula, network, vcov="node", executor=pool)
-    assert elsewhere.to_dict() == tl.fit(truth.formula, network, vcov="node", threads=3).to_dict()
+    one, other = (tl.fit(truth.formula, network, vcov="node", threads=threads) for threads in (1, 3))
+    assert one.to_dict() == other.to_dict()
 
 
 def with_term_of_one_node(n, kind="directed"):

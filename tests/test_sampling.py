@@ -168,3 +168,30 @@ def test_auto_decides_from_the_work(monkeypatch):
     monkeypatch.setattr(estimation, "AUTO_EXACT_WORK", 1e6)
     with pytest.warns(tl.TetradLogitWarning, match="tetrads are sampled"):
         assert tl.fit(truth.formula, network).to_dict()["method"] == "sampled"
+
+
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize("kind", ["directed", "undirected", "bipartite"])
+def test_sampled_errors_by_node(from_ties, kind, ties):
+    network, truth = tl.simulate(250, kind=kind, slopes=NODE_TERMS, **{"ties_per_node": 12} if ties else {})
+    assert_near_exact(truth.formula, network, "pairs of ties" if ties else "pairs of senders", vcov="node")
+
+
+@pytest.mark.parametrize("ties", [False, True])
+def test_sampling_noise_is_taken_out_of_the_jackknife(from_ties, ties):
+    # In a sample this small, noise left in every node's score would double the variance.
+    network, _ = tl.simulate(200, slopes={"absdiff(z)": -0.7}, **{"ties_per_node": 45} if ties else {})
+    options = {"formula": "y ~ absdiff(z)", "network": network, "vcov": "node"}
+    fits = [tl.fit(**options, method="sampled", sampling_share=0.5, seed=seed) for seed in range(20)]
+    rest = np.mean([(1 - fit.sampling_share) * fit.cov.iloc[0, 0] for fit in fits])
+    assert min(fit.sampling_share for fit in fits) > 0.1
+    assert rest == pytest.approx(tl.fit(**options).cov.iloc[0, 0], rel=0.15)
+
+
+def test_sampled_ties_find_the_node_that_identifies_a_term(from_ties):
+    network, _ = tl.simulate(200, slopes=NODE_TERMS, ties_per_node=25)
+    network = tl.Network(network.dyads, nodes=network.nodes.eval("one = node == 9"), absent=0)
+    with pytest.warns(tl.TetradLogitWarning, match=r"no estimate without node 9\."):
+        result = tl.fit("y ~ same(g) + of_sender(one):absdiff(z)", network, method="sampled", vcov="node")
+    assert "pairs of ties" in result.summary()
+    assert result.std_errors.isna().tolist() == [False, True]

@@ -1,0 +1,162 @@
+"""Whether standard errors hold: on halves of real networks, in simulations, and after sampling.
+
+python benchmarks/node_errors.py [halves] [coverage] [sampled]
+"""
+
+import json
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import print_table, real_data
+
+import tetradlogit as tl
+from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
+from tetradlogit.models.fit import fit_with
+from tetradlogit.models.options import FitOptions
+from tetradlogit.progress import Progress
+
+warnings.simplefilter("ignore", tl.TetradLogitWarning)
+CASES = json.loads((Path(__file__).parents[1] / "tests/fixtures/reference_estimates.json").read_text())
+REAL = ("eies", "consulting", "lazega", "nyakatoke", "trade", "alliances", "insteval")
+KINDS = ("directed", "undirected", "bipartite")
+SPLITS, DRAWS, SLOPE_SD = 200, 1000, 0.5
+FORMULA, SLOPES = "y ~ same(g) + absdiff(z)", np.array([1, -0.5])
+
+
+def has_note(result):
+    return any("Errors by node look" in note for note in result.notes)
+
+
+@cache
+def real_network(data, name):
+    case = CASES[name]
+    return tl.Network(data / case["dyads"], nodes=case["nodes"] and data / case["nodes"], **case["network"])
+
+
+def halves_of(data, name, rng):
+    """The networks among a random half of the nodes, and among the others. Both sides are split if there are two."""
+    network, options = real_network(data, name), CASES[name]["network"]
+    dyads, ends = network.dyads, [options.get(role, role) for role in ("sender", "receiver")]
+    sides = [[end] for end in ends] if network.kind == "bipartite" else [ends]
+    is_first = pd.concat(
+        [dyads[side].isin((ids := rng.permutation(np.unique(dyads[side])))[: len(ids) // 2]) for side in sides], axis=1
+    )
+    nodes = CASES[name]["nodes"] and data / CASES[name]["nodes"]
+    return [tl.Network(dyads[rows.all(axis=1)], nodes=nodes, **options) for rows in (is_first, ~is_first)]
+
+
+def agreement(data, name, split):
+    """By kind of error and term, whether the halves' estimates are within their joint 95% margin; NaN if unknown."""
+    from scipy.stats import t
+
+    halves, agree = halves_of(data, name, np.random.default_rng(split)), {}
+    for vcov in ("dyad", "dyad" if halves[0].kind == "bipartite" else "pair", "node"):
+        try:
+            one, other = (tl.fit(CASES[name]["formula"], half, vcov=vcov, threads=1) for half in halves)
+        except (tl.SeparationError, tl.NoInformationError):
+            return None
+        v1, v2 = one.std_errors**2, other.std_errors**2
+        welch = (v1 + v2) ** 2 / (v1**2 / one.df + v2**2 / other.df)
+        gap = (one.params - other.params).abs() / np.sqrt(v1 + v2)
+        agree[len(agree)] = (gap <= t.ppf(0.975, welch.reindex(gap.index))).astype(float).where(gap.notna())
+    return pd.DataFrame(agree).dropna()
+
+
+def halves(pool):
+    if not (data := real_data()):
+        return
+    rows = []
+    for name in REAL:
+        fitted = [
+            one for one in pool.map(partial(agreement, data, name), range(SPLITS), chunksize=10) if one is not None
+        ]
+        whole = tl.fit(CASES[name]["formula"], real_network(data, name))
+        shares = [f"{share:.1%}" for share in pd.concat(fitted).mean()]
+        rows.append([name, len(fitted), *shares, "yes" if has_note(whole) else "no"])
+    print_table(["Network", "Splits", "By dyad", "By pair", "By node", "Note on the whole"], rows)
+
+
+def draw(n, kind, slope_sd, seed, shift=0.0):
+    """A simulated network in which each node adds a normal amount to both slopes: as a sender, or at either end."""
+    rng = np.random.default_rng(seed)
+    nodes = [pd.DataFrame({"node": range(n), "g": rng.integers(2, size=n), "z": rng.normal(size=n)}) for _ in range(2)]
+    one, other = nodes if kind == "bipartite" else (nodes[0], nodes[0])
+    terms = one.g.to_numpy()[:, None] == other.g.to_numpy(), np.abs(one.z.to_numpy()[:, None] - other.z.to_numpy())
+    effects, own = rng.normal(0, 0.5, (2, n)), rng.normal(0, slope_sd, (2, n, 1))
+    latent = effects[0][:, None] + effects[int(kind != "undirected")] + rng.logistic(size=(n, n)) - shift
+    for x, slope, extra in zip(terms, SLOPES, own, strict=True):
+        latent += x * (slope + ((extra + extra.T) / np.sqrt(2) if kind == "undirected" else extra))
+    y = np.digitize(latent, [-1, 0, 1])
+    wanted = {"directed": ~np.eye(n, dtype=bool), "undirected": ~np.tri(n, dtype=bool), "bipartite": True}[kind]
+    sender, receiver = np.nonzero(wanted & (y >= (1 if shift else 0)))
+    dyads = pd.DataFrame({"sender": sender, "receiver": receiver, "y": y[sender, receiver]})
+    tables = (one, other) if kind == "bipartite" else one
+    return tl.Network(dyads, nodes=tables, kind=kind, absent=0 if shift else None)
+
+
+def large_estimate(kind, seed):
+    return tl.fit(FORMULA, draw(400, kind, SLOPE_SD, [1, seed]), method="sampled", threads=1).params.to_numpy()
+
+
+def quick_fit(network, vcov):
+    """`tl.fit` on the compiled engine, which is the faster at this size once it is loaded."""
+    with Runner(Progress(False), threads=1) as runner:
+        return fit_with(FitOptions(vcov=vcov, engine=Compiled), runner, FORMULA, network, None, (), None)
+
+
+def covered(n, kind, slope_sd, truth, seed):
+    network = draw(n, kind, slope_sd, seed)
+    by_dyad, by_node = (quick_fit(network, vcov) for vcov in ("dyad", "node"))
+    shares = [
+        ((ends[:, 0] <= truth) & (truth <= ends[:, 1])).mean()
+        for ends in (by_dyad.conf_int().to_numpy(), by_node.conf_int().to_numpy())
+    ]
+    return [*shares, has_note(by_dyad)]
+
+
+def coverage(pool):
+    """With varying slopes the target is the estimator's own limit, taken from 20 networks of 400 nodes."""
+    rows = []
+    for kind in KINDS:
+        limit = np.mean(list(pool.map(partial(large_estimate, kind), range(20))), axis=0)
+        for n in (25, 50):
+            row = [kind, n]
+            for slope_sd, truth in ((0, SLOPES), (SLOPE_SD, limit)):
+                draws = pool.map(partial(covered, n, kind, slope_sd, truth), range(DRAWS), chunksize=25)
+                row += [f"{share:.1%}" for share in np.mean(list(draws), axis=0)]
+            rows.append(row)
+    columns = [f"{case}: {what}" for case in ("Model true", "Slopes vary") for what in ("by dyad", "by node", "note")]
+    print_table(["Kind", "Nodes", *columns], rows)
+
+
+def sampled(pool):
+    yardstick, truth = tl.simulate(500)
+    networks = {
+        "Yardstick, 500 nodes": (truth.formula, yardstick),
+        "Dense, 500 nodes, slopes vary": (FORMULA, draw(500, "directed", SLOPE_SD, 0)),
+        "Sparse, 3,000 nodes": (FORMULA, draw(3000, "directed", 0, 0, shift=7.3)),
+        "Sparse, 3,000 nodes, slopes vary": (FORMULA, draw(3000, "directed", SLOPE_SD, 0, shift=7.6)),
+    }
+    rows = []
+    for name, (formula, network) in networks.items():
+        exact = tl.fit(formula, network, vcov="node", method="exact")
+        fits = [tl.fit(formula, network, vcov="node", method="sampled", seed=seed) for seed in range(10)]
+        ratios = np.array([fit.std_errors / exact.std_errors for fit in fits])
+        rows.append([name, fits[0].to_dict()["sample"], f"{ratios.min():.3f} to {ratios.max():.3f}"])
+    print_table(["Network", "Sample", "Sampled over exact errors, in 10 samples"], rows)
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (halves, coverage, sampled)}
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(sections)}.")
+    with ProcessPoolExecutor() as workers:
+        for section in sys.argv[1:] or sections:
+            sections[section](workers)
+            print()
