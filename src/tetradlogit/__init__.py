@@ -33,11 +33,12 @@ if TYPE_CHECKING:
     from tetradlogit.models.ordered_logit import ordered_logit
     from tetradlogit.models.tetrads import tetrads
     from tetradlogit.report.adjacency import plot_adjacency
-    from tetradlogit.report.plots import plot_coefficients, plot_cutoffs, plot_groups
+    from tetradlogit.report.plots import plot_coefficients, plot_cutoffs, plot_groups, plot_margins
     from tetradlogit.report.tables import table
     from tetradlogit.results.compared import ComparedFits
     from tetradlogit.results.cutoffs import CutoffResult
     from tetradlogit.results.inference import WaldTest
+    from tetradlogit.results.margins import Margins
     from tetradlogit.results.result import Result, load
     from tetradlogit.studies.replication.friendship_data import load_friendship
     from tetradlogit.studies.simulation.monte_carlo import monte_carlo
@@ -48,6 +49,7 @@ _HOMES = {
     "ComparedFits": "results.compared",
     "CutoffResult": "results.cutoffs",
     "Description": "analysis.describe",
+    "Margins": "results.margins",
     "Network": "data.network.network",
     "Result": "results.result",
     "Simulation": "studies.simulation.simulate",
@@ -65,6 +67,7 @@ _HOMES = {
     "plot_coefficients": "report.plots",
     "plot_cutoffs": "report.plots",
     "plot_groups": "report.plots",
+    "plot_margins": "report.plots",
     "read_network": "data.network.read",
     "simulate": "studies.simulation.simulate",
     "table": "report.tables",
@@ -76,6 +79,7 @@ __all__ = [
     "CutoffResult",
     "DataError",
     "Description",
+    "Margins",
     "MissingExtraError",
     "Network",
     "NoInformationError",
@@ -100,6 +104,7 @@ __all__ = [
     "plot_coefficients",
     "plot_cutoffs",
     "plot_groups",
+    "plot_margins",
     "read_network",
     "simulate",
     "table",

@@ -26,6 +26,9 @@ class Model:
     fixed_effects: Annotated[
         bool, Option("--fixed-effects", help="Give the ordered logit a dummy for each sender and receiver.")
     ] = False
+    bias_correction: Annotated[bool, Option("--bias-correction", help="Correct the bias that those dummies cause.")] = (
+        False
+    )
     sampling_share: Annotated[
         float, Option(help="The most that sampling may add to a variance. Smaller draws more.")
     ] = 0.05
@@ -39,6 +42,12 @@ class Output:
         bool, Option("--by-cutoff", help="Add the slopes at each cutoff, and test that they are equal.")
     ] = False
     odds_ratios: Annotated[bool, Option("--odds-ratios", help="Add odds ratios.")] = False
+    margins: Annotated[bool, Option("--margins", help="Add the average effects on each level's probability.")] = False
+    predict: Annotated[Path | None, Option(help="Write each dyad's probabilities to this CSV file.")] = None
+    cumulative: Annotated[
+        bool, Option("--cumulative", help="Give margins and predictions for reaching each cutoff, not for each level.")
+    ] = False
+    node_effects: Annotated[Path | None, Option(help="Write the node effects to this CSV file.")] = None
     wald: Annotated[list[str] | None, Option(help='Add a test of restrictions such as "a = b". May be repeated.')] = (
         None
     )
@@ -73,21 +82,28 @@ def fit(
         compute.threads or compute.scheduler or model.sampling_share != Model.sampling_share
     ):
         warn("--threads, --scheduler and --sampling-share are for the tetrad estimators, and have no effect here.")
-    data.check_output(output.dyad_scores, output.node_influence, output.save, output.report)
+    data.check_output(
+        output.dyad_scores, output.node_influence, output.predict, output.node_effects, output.save, output.report
+    )
     network = data.read_for(formula)
     with compute.keywords() as running:
         options = (
             scale.keywords()
             | inference.keywords()
             | running
-            | {name: value for name, value in vars(model).items() if name != "fixed_effects"}
+            | {name: value for name, value in vars(model).items() if name not in ("fixed_effects", "bias_correction")}
         )
         if output.by_group:
             emit(_groups(tl.fit_by_group(formula, network, **options), output.format))
             return
         if model.estimator == "ordered-logit":
             result = tl.ordered_logit(
-                formula, network, model.fixed_effects, vcov=inference.vcov or "hessian", **scale.keywords()
+                formula,
+                network,
+                model.fixed_effects,
+                bias_correction=model.bias_correction,
+                vcov=inference.vcov or "hessian",
+                **scale.keywords(),
             )
         else:
             result = tl.fit(formula, network, **options)
@@ -99,17 +115,27 @@ def fit(
             if output.dyad_scores:
                 write_file(output.dyad_scores, csv_text(result.dyad_scores().reset_index()))
             if output.node_influence:
-                write_file(output.node_influence, csv_text(result.node_influence().reset_index(allow_duplicates=True)))
+                write_file(output.node_influence, _table_text(result.node_influence()))
             if output.odds_ratios:
                 extras["odds_ratios"] = result.odds_ratios().reset_index()
             if output.wald:
                 extras["wald_tests"] = [result.wald_test(restrictions) for restrictions in output.wald]
             if output.by_cutoff:
                 extras["by_cutoff"] = result.by_cutoff(**running)
+            if output.margins:
+                extras["margins"] = result.margins(cumulative=output.cumulative)
+            if output.predict:
+                write_file(output.predict, _table_text(result.predict(cumulative=output.cumulative)))
+            if output.node_effects:
+                write_file(output.node_effects, _table_text(result.node_effects()))
         finally:
             emit({"text": _text, "json": _json, "csv": _csv}[output.format](result, extras))
         if output.report:
             _write_report(output.report, result, network, scale, extras.get("by_cutoff"), running)
+
+
+def _table_text(table: Any) -> str:
+    return csv_text(table.reset_index(allow_duplicates=True))
 
 
 def _check(model: Model, inference: Inference, output: Output) -> None:
@@ -127,14 +153,17 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
                 "--effects, --method, --seed, --by-group, --by-cutoff and --dyad-scores are for the tetrad "
                 "estimators. Leave them out."
             )
-    elif model.fixed_effects:
+    elif model.fixed_effects or model.bias_correction:
         raise tl.DataError(
-            "--fixed-effects is for --estimator ordered-logit. The tetrad estimators always remove fixed effects."
+            f"{'--fixed-effects' if model.fixed_effects else '--bias-correction'} is for --estimator ordered-logit. "
+            "The tetrad estimators always remove fixed effects."
         )
     if output.by_group and output != Output(output.format, by_group=True):
         raise tl.DataError(
             "--by-group prints one table of all the groups. Leave out the options that add to a single fit."
         )
+    if output.cumulative and not (output.margins or output.predict):
+        raise tl.DataError("--cumulative changes --margins and --predict. Add one of them, or leave it out.")
     if output.format == "csv" and output.wald:
         raise tl.DataError("A Wald test has no place in the CSV table. Use --format text or json with --wald.")
 
@@ -147,8 +176,7 @@ def _text(result: "tl.Result", extras: dict[str, Any]) -> str:
             + "\n"
         )
     blocks += [f"{test}\n" for test in extras.get("wald_tests", ())]
-    if "by_cutoff" in extras:
-        blocks.append(as_text(extras["by_cutoff"]))
+    blocks += [as_text(extras[name]) for name in ("margins", "by_cutoff") if name in extras]
     return "\n".join(blocks)
 
 
@@ -156,6 +184,8 @@ def _json(result: "tl.Result", extras: dict[str, Any]) -> str:
     content = result.to_dict()
     if "odds_ratios" in extras:
         content["odds_ratios"] = records(extras["odds_ratios"])
+    if "margins" in extras:
+        content["margins"] = records(extras["margins"].tidy().reset_index())
     if "wald_tests" in extras:
         content["wald_tests"] = list(map(dataclasses.asdict, extras["wald_tests"]))
     if fits := extras.get("by_cutoff"):
@@ -178,6 +208,8 @@ def _csv(result: "tl.Result", extras: dict[str, Any]) -> str:
         table = table.merge(extras["odds_ratios"], how="left", on="Coefficient", suffixes=("", " of odds ratio"))
     if "by_cutoff" in extras:
         table = pd.concat([table.assign(cutoff="all"), extras["by_cutoff"].tidy().reset_index()])
+    if "margins" in extras:
+        table = pd.concat([table, extras["margins"].tidy().reset_index().astype(object)])
     return csv_text(table)
 
 

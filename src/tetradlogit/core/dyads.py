@@ -68,9 +68,9 @@ class Dyads:
         ends = self.sender[kept], self.receiver[kept]
         return replace(self, sender=ends[0], receiver=ends[1], level=self.level[kept], covariates=self.covariates[kept])
 
-    def holds(self, node: int) -> Bools:
+    def holds(self, node: int, sender: Ints, receiver: Ints) -> Bools:
         of_senders, of_receivers = self.node_numbers
-        return np.asarray((of_senders == node)[self.sender] | (of_receivers == node)[self.receiver])
+        return np.asarray((of_senders == node)[sender] | (of_receivers == node)[receiver])
 
     @cached_property
     def node_numbers(self) -> tuple[Ints, Ints]:

@@ -8,19 +8,15 @@ from typing import Any
 import pandas as pd
 
 from tetradlogit.analysis.by_cutoff import fit_each_cutoff
+from tetradlogit.analysis.effect_sizes import EffectSizes
 from tetradlogit.analysis.influence import dyad_scores, node_table
+from tetradlogit.analysis.ordered_fit import FittedOrderedLogit
 from tetradlogit.analysis.tetrad_fit import TetradFit
-from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.base import Sandwich
 from tetradlogit.core.covariance.by_node import ByNode
-from tetradlogit.core.dyads import Dyads
-from tetradlogit.core.likelihood.ordered_logit import Dummies, OrderedFit
-from tetradlogit.core.likelihood.scores import sandwich_of
 from tetradlogit.core.numerics.linear import combine
 from tetradlogit.core.runner import Runner, serial_blas
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
-from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
@@ -32,6 +28,7 @@ from tetradlogit.results.cutoffs import CutoffResult
 class TetradDiagnostics:
     fit: TetradFit
     options: FitOptions
+    effect_sizes: EffectSizes
 
     def dyad_scores(self, influence: bool) -> pd.DataFrame:
         return dyad_scores(self.fit, influence=influence)
@@ -58,20 +55,15 @@ class TetradDiagnostics:
 
 @dataclass(frozen=True)
 class OrderedDiagnostics:
-    structure: Structure
-    terms: tuple[str, ...]
-    dyads: Dyads
-    fit: OrderedFit
-    effects: Dummies | None
-
-    def sandwich(self, *, by_node: bool) -> tuple[Sandwich, Floats]:
-        return sandwich_of(self.dyads, self.fit, self.effects, by_node=by_node)
+    fit: FittedOrderedLogit
+    effect_sizes: EffectSizes
 
     def node_influence(self) -> pd.DataFrame:
         with serial_blas():
-            sandwich, to_reported = self.sandwich(by_node=True)
-        assert sandwich.jackknife is not None
-        return node_table(self.structure, combine(sandwich.jackknife.influence, to_reported), self.terms)
+            scores = self.fit.scores()
+            jackknife = self.fit.sandwich(scores, by_node=True).jackknife
+        assert jackknife is not None
+        return node_table(self.fit.design.structure, combine(jackknife.influence, scores.to_reported), self.fit.terms)
 
     def dyad_scores(self, influence: bool) -> pd.DataFrame:
         raise _needs_tetrads("dyad_scores")

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from tetradlogit.analysis.effect_sizes import EffectSizes
+from tetradlogit.analysis.index_model import model_of_tetrads
 from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import Runner
@@ -109,7 +112,7 @@ def fit_design(
         sampling_share=estimate.sampling_share,
         notes=tuple(dict.fromkeys([*design.notes, *warnings, *notes, *options.notes()])),
     )
-    return Result(record, TetradDiagnostics(fitted, options)), fitted
+    return Result(record, TetradDiagnostics(fitted, options, EffectSizes(partial(model_of_tetrads, fitted)))), fitted
 
 
 def _notes_on_errors(fitted: TetradFit) -> list[str]:

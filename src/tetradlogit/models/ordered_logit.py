@@ -3,29 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from tetradlogit.analysis.effect_sizes import EffectSizes
+from tetradlogit.analysis.ordered_fit import FittedOrderedLogit, Selection
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.independent import InverseHessian
 from tetradlogit.core.covariance.kinds import COVARIANCES
-from tetradlogit.core.likelihood.ordered_logit import Dummies, fit_ordered, without_extreme_nodes
+from tetradlogit.core.likelihood.bias import corrected
+from tetradlogit.core.likelihood.dummies import Dummies, varying_effects
+from tetradlogit.core.likelihood.ordered_logit import fit_ordered, sweep
+from tetradlogit.core.likelihood.stream import Stream
 from tetradlogit.core.numerics.linear import combine
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.data.design.binding import design_for
+from tetradlogit.data.design.blocks import stream_of
+from tetradlogit.data.design.design import Design
+from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.network.network import Network, checked
-from tetradlogit.errors import NoInformationError, check_choice, first_few, plural, warn
+from tetradlogit.data.network.structure import Structure
+from tetradlogit.errors import DataError, NoInformationError, check_choice, first_few, option, plural, warn
 from tetradlogit.models import messages, reliability
 from tetradlogit.models.diagnostics import OrderedDiagnostics
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
 from tetradlogit.results.record import Record
 from tetradlogit.results.result import Result
 
+# Up to this many pairs, a list of ties is written out.
+_HELD_PAIRS = 2**22
 _BIAS = (
     "Estimating an effect for every node causes incidental-parameter bias, usually away from zero and of the "
     "order of the standard errors. The tetrad estimators of fit() are free of it."
+)
+_CORRECTED = (
+    "The estimates are corrected for incidental-parameter bias, after Fernandez-Val and Weidner (2016). The standard "
+    "errors and the log likelihood are those of the uncorrected fit."
 )
 
 
@@ -37,49 +52,39 @@ def ordered_logit(
     levels: Iterable[Any] | None = None,
     missing: Iterable[Any] = (),
     cutoffs: Iterable[Any] | None = None,
+    bias_correction: bool = False,
     vcov: str = "hessian",
 ) -> Result:
     """The ordinary ordered logit by maximum likelihood.
 
-    With `fixed_effects`, each sender and receiver (each node, if undirected) has a dummy, and the first
-    threshold is 0. Nodes whose outcomes are all lowest or all highest are then set aside and counted.
-    `vcov` is "hessian", which takes the dyads for independent, or "dyad", "pair", "node" or "group" as in `fit`.
+    Args:
+        fixed_effects: Give each sender and receiver (each node, if undirected) a dummy. The first threshold is then 0,
+            and nodes whose outcomes are all lowest or all highest are set aside and counted.
+        bias_correction: Remove the leading bias that those dummies cause in the slopes and the thresholds.
+        vcov: "hessian", which takes the dyads for independent; or "dyad", "pair", "node" or "group" as in `fit`.
+
     The other arguments are those of `fit`.
     """
     with fitting() as warnings:
-        if fixed_effects not in (True, False, None):
-            warn(
-                f"fixed_effects={fixed_effects!r} is taken as {bool(fixed_effects)}. It gives both roles dummies, or "
-                "neither."
-            )
         structure = checked(network).structure
-        check_choice("vcov", vcov, ("hessian", "dyad", "pair", "node", "group"))
-        covariance = COVARIANCES[vcov]
-        covariance.check_network(structure.kind, structure.n_groups)
-        design = design_for(structure, formula, missing)
+        _check(structure, fixed_effects, bias_correction, vcov)
+        design = _design(structure, formula, missing)
         scale = design.scale(levels, cutoffs)
-        dyads, data, notes = design.dyads(scale, both_ways=False), describe_data(formula, design, scale), []
-        level, covariates, nodes = dyads.level, dyads.covariates, None
+        whole, data = stream_of(design, scale, "An ordered logit"), describe_data(formula, design, scale)
+        dummies, notes = Dummies(whole.frame, is_constant=not fixed_effects), []
+        stream, effects, counts = whole, np.ones(1, dtype=bool), np.array(data["dyads_by_level"])
         if fixed_effects:
-            nodes = dyads.sender, dyads.receiver + (0 if dyads.kind == "undirected" else len(dyads.senders))
-            keep, n_extreme = without_extreme_nodes(nodes, level)
-            dyads, nodes = dyads.only(keep), (nodes[0][keep], nodes[1][keep])
-            level, covariates = dyads.level, dyads.covariates
-            notes.append(_BIAS)
-            if n_extreme:
-                who = (
-                    plural(n_extreme, "node")
-                    if dyads.kind == "undirected"
-                    else f"{n_extreme:,} of the senders and receivers"
-                )
+            effects, has_dyads = varying_effects(dummies, whole, len(counts))
+            stream = whole.map(lambda block: dummies.among(block, effects))
+            notes.append(_CORRECTED if bias_correction else _BIAS)
+            if n_extreme := int((has_dyads & ~effects).sum()):
+                is_undirected = structure.kind == "undirected"
+                who = plural(n_extreme, "node") if is_undirected else f"{n_extreme:,} of the senders and receivers"
                 notes.append(f"Set aside: {who}, whose outcomes are all lowest or all highest.")
-                data["dropped_dyads"]["of nodes set aside"] = int((~keep).sum())
-                data |= {
-                    "nobs": len(level),
-                    "dyads_by_level": tuple(np.bincount(level, minlength=len(scale.cutoffs) + 1).tolist()),
-                }
-        present, level = np.unique(level, return_inverse=True)
-        if len(present) < 2:
+                counts = stream.count_levels(len(counts))
+                data["dropped_dyads"]["of nodes set aside"] = design.nobs - int(counts.sum())
+                data |= {"nobs": int(counts.sum()), "dyads_by_level": tuple(counts.tolist())}
+        if len(present := np.flatnonzero(counts)) < 2:
             raise NoInformationError(
                 "The dyads that are left all have one level. Use other cutoffs, or no fixed effects."
             )
@@ -87,44 +92,83 @@ def ordered_logit(
         if empty := [cutoff for cutoff in scale.cutoffs if cutoff not in splits]:
             notes.append(f"No threshold is estimated for {first_few(empty)}, next to an empty level.")
 
-        effects = Dummies(nodes, len(level))
-        swept, rank = effects.sweep(covariates)
+        explained, rank = sweep(dummies, stream)
         if not len(rank.kept):
             raise messages.nothing_identified(design.terms)
         reason = "the fixed effects absorb it" if fixed_effects else "it is constant"
         dropped = messages.dropped_terms(rank, design.terms, reason, "given the fixed effects" * bool(fixed_effects))
         slopes = [design.terms[term] for term in rank.kept]
-        terms = [*slopes, *map(messages.threshold_name, splits[bool(fixed_effects) :])]
-        means = None if fixed_effects else covariates[:, rank.kept].mean(axis=0)
+        terms = (*slopes, *map(messages.threshold_name, splits[bool(fixed_effects) :]))
+        selection = Selection(dummies, effects, present, rank.kept)
+        stream = whole.map(selection)
         try:
-            fitted = fit_ordered(swept[:, rank.kept], level, effects, means)
+            fit = fit_ordered(
+                stream, dummies, explained[:, rank.kept], np.sqrt(rank.moments.diagonal()), counts[present]
+            )
         except Separated as separated:
             raise messages.separation(separated, terms, len(slopes)) from None
-        dyads = replace(dyads, level=level, covariates=covariates[:, rank.kept] if dropped else covariates)
-        diagnostics = OrderedDiagnostics(structure, tuple(terms), dyads, fitted, effects if fixed_effects else None)
-        cov, df = fitted.covariance, np.full(len(terms), np.inf)
-        if not isinstance(covariance, InverseHessian):
-            sandwich, to_reported = diagnostics.sandwich(by_node=covariance.needs_jackknife)
-            for message in covariance.check_fit(sandwich):
-                warn(message)
-            cov = _reported(covariance.matrix(sandwich), to_reported)
-            df = covariance.degrees_of_freedom(sandwich, to_reported)
-            notes += reliability.few_dyads(sandwich, slopes, list(dyads.covariates.T))
-            notes += reliability.single_nodes(structure, sandwich, slopes)
+        theta = corrected(stream, dummies, fit) if bias_correction else fit.theta
+        fitted = FittedOrderedLogit(design, scale, selection, terms, fit, theta, COVARIANCES[vcov])
+        cov, df, on_errors = _errors(fitted, whole, stream)
     record = Record(
         **data,
-        **describe_estimates(terms, fitted.theta, cov, df),
-        estimator="ordered_logit",
+        **describe_estimates(terms, theta, cov, df),
+        estimator="corrected_ordered_logit" if bias_correction else "ordered_logit",
         effects="dummies" if fixed_effects else "none",
         vcov=vcov,
         n_slopes=len(slopes),
         dropped_terms=dropped,
-        log_likelihood=fitted.log_likelihood,
-        notes=tuple(dict.fromkeys([*design.notes, *warnings, *notes])),
+        log_likelihood=fit.log_likelihood,
+        notes=tuple(dict.fromkeys([*design.notes, *warnings, *notes, *on_errors])),
     )
-    return Result(record, diagnostics)
+    why_no_margins = None
+    if fixed_effects and not bias_correction:
+        why_no_margins = (
+            f"These slopes are biased, and so would their margins be. Pass {option('bias_correction', True)}."
+        )
+    return Result(record, OrderedDiagnostics(fitted, EffectSizes(fitted.model, why_no_margins)))
 
 
-def _reported(cov: Floats, to_reported: Floats) -> Floats:
-    has_error = ~np.isnan(combine(cov.diagonal(), to_reported))
-    return np.where(has_error & has_error[:, None], to_reported @ np.nan_to_num(cov) @ to_reported.T, np.nan)
+def _check(structure: Structure, fixed_effects: Any, bias_correction: Any, vcov: str) -> None:
+    if fixed_effects not in (True, False, None):
+        warn(
+            f"fixed_effects={fixed_effects!r} is taken as {bool(fixed_effects)}. It gives both roles dummies, or "
+            "neither."
+        )
+    if bias_correction not in (True, False):
+        raise DataError(f"bias_correction={bias_correction!r} must be True or False.")
+    if bias_correction and not fixed_effects:
+        raise DataError(
+            f"{option('bias_correction')} removes the bias that fixed effects cause. Pass "
+            f"{option('fixed_effects', True)} too."
+        )
+    check_choice("vcov", vcov, ("hessian", "dyad", "pair", "node", "group"))
+    COVARIANCES[vcov].check_network(structure.kind, structure.n_groups)
+
+
+def _design(structure: Structure, formula: str, missing: Any) -> Design:
+    if structure.count_pairs() > _HELD_PAIRS and needs_on_demand(structure, "sampled"):
+        # A term such as x.rank() needs all the dyads at once. Any other fault is reported again below.
+        with suppress(DataError):
+            return design_for(structure, formula, missing, on_demand=True)
+    return design_for(structure, formula, missing)
+
+
+def _errors(fitted: FittedOrderedLogit, whole: Stream, stream: Stream) -> tuple[Floats, Floats, list[str]]:
+    """The covariance, the degrees of freedom, and the notes on them."""
+    covariance, slopes = fitted.covariance, fitted.terms[: len(fitted.selection.terms)]
+    if isinstance(covariance, InverseHessian):
+        return fitted.fit.covariance, np.full(len(fitted.terms), np.inf), []
+    scores = fitted.scores(whole)
+    sandwich, to_reported = fitted.sandwich(scores, by_node=covariance.needs_jackknife), scores.to_reported
+    for message in covariance.check_fit(sandwich):
+        warn(message)
+    own = covariance.matrix(sandwich)
+    has_error = ~np.isnan(combine(own.diagonal(), to_reported))
+    cov = np.where(has_error & has_error[:, None], to_reported @ np.nan_to_num(own) @ to_reported.T, np.nan)
+    columns = list(np.concatenate([block.covariates for block in stream]).T) if stream.is_held else []
+    notes = [
+        *reliability.few_dyads(sandwich, slopes, columns),
+        *reliability.single_nodes(fitted.design.structure, sandwich, slopes),
+    ]
+    return cov, covariance.degrees_of_freedom(sandwich, to_reported), notes

@@ -25,7 +25,7 @@ def larger_errors(fit: Sandwich, covariance: Covariance, cov: Floats, terms: Seq
         return
     reported = np.where(cov.diagonal() > 1e-18 * fit.inverse.diagonal(), cov.diagonal(), np.inf)
     is_by_pair = fit.dyads.kind != "directed" or isinstance(covariance, ByPair)
-    by_pair = np.maximum((cov if is_by_pair else within_pairs(fit).matrix(fit)).diagonal(), 0)
+    by_pair = np.maximum((cov if is_by_pair else within_pairs(fit.dyads).matrix(fit)).diagonal(), 0)
     ratios = zip(terms, np.sqrt(by_pair / reported), strict=True)
     sentences = []
     if larger := [f"{term} (+{ratio - 1:.0%})" for term, ratio in ratios if ratio > _LARGER_BY_PAIR]:

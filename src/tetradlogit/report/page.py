@@ -12,10 +12,10 @@ import pandas as pd
 
 from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.data.network.network import Network
-from tetradlogit.errors import DataError, collecting_warnings
+from tetradlogit.errors import DataError, TetradLogitError, collecting_warnings
 from tetradlogit.markup import Grid, for_html, number
 from tetradlogit.report.adjacency import plot_adjacency
-from tetradlogit.report.plots import plot_coefficients, plot_cutoffs
+from tetradlogit.report.plots import plot_coefficients, plot_cutoffs, plot_margins
 from tetradlogit.report.style import new_figure, png
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import FAMILIES
@@ -53,6 +53,7 @@ def html_report(
                 partial(plot_coefficients, result),
             ),
         ],
+        "Effect sizes": _effect_sizes(result),
         "Data": [description, adjacency],
         "Diagnostics": _diagnostics(result, by_cutoff),
         "Method": [f"<p>{for_html(_method(details, dict(summary.facts)))}</p>", f"<p>{for_html(CITATION)}</p>"],
@@ -75,6 +76,15 @@ def _picture(description: str, height: float, plot: Callable[..., Any]) -> str:
     except DataError as error:
         return f"<p>{description} cannot be drawn. {for_html(error)}</p>"
     return f'<p><img alt="{description}" src="data:image/png;base64,{base64.b64encode(png(figure)).decode()}"></p>'
+
+
+def _effect_sizes(result: Result) -> list[str]:
+    try:
+        with collecting_warnings():  # They are its notes.
+            margins = result.margins()
+    except TetradLogitError as error:
+        return [f"<p>Margins are not available. {for_html(error)}</p>"]
+    return [margins.summary().page.html(), _picture("The margins", 4, partial(plot_margins, margins))]
 
 
 def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from tetradlogit.errors import DataError, suggest
 from tetradlogit.report.style import finish, literal, new_axes, series_style
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import FAMILIES
+from tetradlogit.results.margins import Margins
 from tetradlogit.results.result import Result, checked, slopes_of
 
 if TYPE_CHECKING:
@@ -115,6 +117,25 @@ def plot_cutoffs(
     fits = result.by_cutoff() if isinstance(result, Result) else result
     known = list(fits.params.columns)
     return _plot_paths(ax, fits.tidy(level), fits.cutoffs, _chosen(terms, known, known), "Cutoff", level)
+
+
+def plot_margins(
+    result: Result | Margins,
+    *,
+    terms: Sequence[str] | str | None = None,
+    cumulative: bool | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Average effects by level or by cutoff, from a result or from its `margins()`. `terms` chooses variables."""
+    margins = result if isinstance(result, Margins) else checked(result).margins()
+    margins = margins if cumulative is None else replace(margins, cumulative=cumulative)
+    table = margins.tidy(level).swaplevel()
+    steps, known = (list(table.index.unique(place)) for place in (0, 1))
+    ax = _plot_paths(ax, table, steps, _chosen(terms, known, known), "Cutoff" if margins.cumulative else "Level", level)
+    event = "reaching the cutoff" if margins.cumulative else "the level"
+    ax.set_ylabel(f"Effect on the probability of {event},\nand {100 * level:g}% interval")
+    return ax
 
 
 def plot_groups(table: pd.DataFrame, *, terms: Sequence[str] | str | None = None, ax: Axes | None = None) -> Axes:

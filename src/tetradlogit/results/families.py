@@ -52,8 +52,20 @@ class OrderedLogit(Family):
         return "It is estimated by maximum likelihood, as in the comparison columns of Muris, Pakel and Zhang."
 
 
+class CorrectedOrderedLogit(OrderedLogit):
+    def title(self, outcome: str, effects: str, cutoffs: Sequence[Any]) -> str:
+        return "Ordered logit with fixed effects, bias-corrected"
+
+    def short_name(self, effects: str, cutoffs: Sequence[Any]) -> str:
+        return "Ordered logit, FE, corrected"
+
+    def method(self, n_informative: int | None) -> str:
+        return "It is estimated by maximum likelihood, with the bias correction of Fernandez-Val and Weidner (2016)."
+
+
 FAMILIES: dict[str, Family] = {
     "ptle": TetradLogit("PTLE", "Pooled", "pooled over the cutoffs"),
     "etle": TetradLogit("ETLE", "Equally weighted", "giving each cutoff the same weight"),
     "ordered_logit": OrderedLogit(),
+    "corrected_ordered_logit": CorrectedOrderedLogit(),
 }

@@ -14,13 +14,26 @@ from tetradlogit.markup import Shown, Summary
 from tetradlogit.output import FilePath
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.inference import Estimates, WaldTest, coefficient_table, parse_restrictions, wald
+from tetradlogit.results.margins import CumulativeMargins, Margins
 from tetradlogit.results.record import Label, Record
 from tetradlogit.results.storage import load_record, save_record
 from tetradlogit.results.summary import result_page
 
 
+class Sizes(Protocol):
+    @property
+    def margins(self) -> CumulativeMargins: ...
+
+    def predict(self, network: Any, cumulative: bool) -> pd.DataFrame: ...
+
+    def node_effects(self) -> pd.DataFrame: ...
+
+
 class Diagnostics(Protocol):
     """What needs the data, and so is not saved."""
+
+    @property
+    def effect_sizes(self) -> Sizes: ...
 
     def dyad_scores(self, influence: bool) -> pd.DataFrame: ...
 
@@ -130,6 +143,32 @@ class Result(Shown):
         texts = [restrictions] if isinstance(restrictions, str) else list(map(str, restrictions))
         return wald(", ".join(texts), *parse_restrictions(texts, terms), self._estimates)
 
+    def margins(self, *, cumulative: bool = False) -> Margins:
+        """The average effect of each variable on P(Y = level), or with `cumulative` on P(Y >= cutoff).
+
+        A variable is a dyad column or a node term, and acts through every term that holds it. A 0/1 variable goes from
+        0 to 1, a category is compared with its base, and any other effect is a derivative. The errors follow the
+        fit's `vcov`, and include the uncertainty of the node effects.
+        """
+        return Margins(self._require_data("margins").effect_sizes.margins, bool(cumulative))
+
+    def predict(self, network: Any = None, *, cumulative: bool = False) -> pd.DataFrame:
+        """Probabilities: a row a dyad, and a column a level or, with `cumulative`, a cutoff.
+
+        Args:
+            network: A `Network` on the nodes of the fit, whose listed dyads are predicted in its order. Its outcome may
+                be blank or absent. Without a node table it has the fit's. Default: the dyads of the fit.
+        """
+        return self._require_data("predict").effect_sizes.predict(network, bool(cumulative))
+
+    def node_effects(self) -> pd.DataFrame:
+        """What each node adds to the log odds of reaching each cutoff, by (role, node, cutoff) and any group.
+
+        In each connected `part` the receivers' effects average 0. Firth's penalty keeps an effect finite even where
+        the node's outcomes are all on one side of the cutoff; `varies` is False there.
+        """
+        return self._require_data("node_effects").effect_sizes.node_effects()
+
     def dyad_scores(self, *, influence: bool = False) -> pd.DataFrame:
         """The paper's v_ij: for each dyad, the summed scores of the tetrads that hold it.
 
@@ -170,15 +209,6 @@ class Result(Shown):
     def save(self, path: FilePath) -> None:
         """Write the result as JSON, for `tl.load`. It holds no dyad, and no node but those that its notes name."""
         save_record(self._record, path)
-
-    def __getattr__(self, name: str) -> Any:
-        reason = f"A Result has no attribute {name!r}."
-        if name in ("predict", "margins", "get_margeff", "fixef", "resid"):
-            reason += (
-                " Probabilities need the sender and receiver effects, which comparing tetrads removes without "
-                "estimating them. See odds_ratios()."
-            )
-        raise AttributeError(reason, name=name, obj=self)
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
@@ -226,7 +256,9 @@ class Result(Shown):
 
     def _require_data(self, method: str) -> Diagnostics:
         if self._diagnostics is None:
-            raise DataError(f"{method}() needs the data, which a loaded result lacks. Call it on a new tl.fit().")
+            raise DataError(
+                f"{method}() needs the data, which a loaded result lacks. Fit the model again, and call it on that."
+            )
         return self._diagnostics
 
 

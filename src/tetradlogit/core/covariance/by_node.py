@@ -11,6 +11,7 @@ from tetradlogit.core.covariance.base import Covariance, Sandwich
 from tetradlogit.core.covariance.clustered import ByDyad, ByPair, Clustered
 from tetradlogit.core.covariance.jackknife import node_scores
 from tetradlogit.core.covariance.sums import Jackknife
+from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.numerics.linear import combine, diagonalise
 
 _FEWEST_NODES, _BEYOND_CHANCE = 10, 2.5
@@ -31,13 +32,13 @@ class ByNode(Covariance):
     needs_jackknife = True
 
     def matrix(self, fit: Sandwich) -> Floats:
-        by_pair = within_pairs(fit).matrix(fit)
+        by_pair = within_pairs(fit.dyads).matrix(fit)
         centred = _jackknife(fit).centred
         has_error = ~np.isnan(centred).any(axis=0)
         covariance, block = np.full_like(by_pair, np.nan), np.ix_(has_error, has_error)
         if has_error.any():
-            parts = by_pair[block], _spread(centred[:, has_error]), sampling_surplus(fit)[block], fit.inverse[block]
-            covariance[block] = _with_dependence(*parts)
+            parts = by_pair[block], spread_of(centred[:, has_error]), sampling_surplus(fit)[block], fit.inverse[block]
+            covariance[block] = with_dependence(*parts)
         return covariance
 
     def degrees_of_freedom(self, fit: Sandwich, combinations: Floats | None = None) -> Floats:
@@ -51,9 +52,9 @@ class ByNode(Covariance):
         jackknives = [_jackknife(fit) for fit in fits]
         is_informative = np.any([one.is_informative for one in jackknives], axis=0)
         together = Jackknife(np.hstack([one.influence for one in jackknives]), is_informative, is_exact=False)
-        covariance = _with_dependence(
-            within_pairs(fits[0]).joint(fits),
-            _spread(together.centred),
+        covariance = with_dependence(
+            within_pairs(fits[0].dyads).joint(fits),
+            spread_of(together.centred),
             block_diag(*map(sampling_surplus, fits)),
             block_diag(*(fit.inverse for fit in fits)),
         )
@@ -67,7 +68,7 @@ class ByNode(Covariance):
 
     def sampling_share(self, fit: Sandwich) -> float:
         """While the sample is still growing there is no jackknife, and P, which is at most V, stands in."""
-        return within_pairs(fit).sampling_share(fit) if fit.jackknife is None else super().sampling_share(fit)
+        return within_pairs(fit.dyads).sampling_share(fit) if fit.jackknife is None else super().sampling_share(fit)
 
 
 def added_by_nodes(fit: Sandwich, by_pair: Floats) -> Floats:
@@ -84,8 +85,8 @@ def added_by_nodes(fit: Sandwich, by_pair: Floats) -> Floats:
     return np.where(added > _BEYOND_CHANCE * chance, added, 0)
 
 
-def within_pairs(fit: Sandwich) -> Clustered:
-    return ByPair() if fit.dyads.kind == "directed" else ByDyad()
+def within_pairs(dyads: Dyads) -> Clustered:
+    return ByPair() if dyads.kind == "directed" else ByDyad()
 
 
 def sampling_surplus(fit: Sandwich) -> Floats:
@@ -107,11 +108,11 @@ def _jackknife(fit: Sandwich) -> Jackknife:
     return fit.jackknife
 
 
-def _spread(centred: Floats) -> Floats:
+def spread_of(centred: Floats) -> Floats:
     return (len(centred) - 1) / len(centred) * centred.T @ centred
 
 
-def _with_dependence(by_pair: Floats, spread: Floats, surplus: Floats, reference: Floats) -> Floats:
+def with_dependence(by_pair: Floats, spread: Floats, surplus: Floats, reference: Floats) -> Floats:
     # P + J has the same axes as P, and serves where P is singular.
     excess, basis, _ = diagonalise(spread - 2 * by_pair - surplus, by_pair + spread, reference)
     added = basis * np.sqrt(np.maximum(excess, 0))

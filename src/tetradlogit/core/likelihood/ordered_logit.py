@@ -6,12 +6,14 @@ the thresholds in order, so the line search needs the likelihood itself; `numeri
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.likelihood.dummies import Dummies, Normal, logistic, regress
+from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.linear import apply_inverse, least_ratio
 from tetradlogit.core.numerics.rank import Rank, find_rank
 from tetradlogit.core.numerics.separation import ROUNDING, Separated, separating_directions, worst_rows
@@ -24,194 +26,221 @@ _FLAT = 1e-9
 
 @dataclass(frozen=True)
 class OrderedFit:
-    """The kept slopes, then the thresholds. With fixed effects lambda_1 is 0 and left out."""
+    """`theta` has the slopes, then the thresholds. With fixed effects lambda_1 is 0 and left out.
+
+    Attributes:
+        effects: With them a dyad's index is x'beta + D effects, on the scale on which lambda_1 is 0.
+        thresholds: On that scale.
+        loading: The projection on the effects of the derivatives in the slopes and in lambda_2 onwards.
+        totals: The information of each effect.
+    """
 
     theta: Floats
     covariance: Floats
     log_likelihood: float
-    index: Floats  # by dyad, x'beta + effects, on the scale on which lambda_1 is 0
-    thresholds: Floats  # on that scale
+    effects: Floats
+    thresholds: Floats
+    loading: Floats
+    totals: Floats
 
 
-def without_extreme_nodes(nodes: tuple[Ints, Ints], level: Ints) -> tuple[Bools, int]:
-    """The dyads left, and the effects removed, once no node has only lowest or only highest outcomes.
+class Derivatives(NamedTuple):
+    """A dyad at level y has the bounds lower = index - lambda_y and upper = index - lambda_(y+1).
 
-    `nodes` has the index of each dyad's two effects. Removing one node can make another extreme.
+    Its probability is logistic(lower) * logistic(-upper) * (1 - exp(upper - lower)). These are the slopes and the
+    curvatures of the logs of the three factors, in the lower bound, in the upper bound and in their gap.
     """
-    size = max(int(node.max()) for node in nodes) + 1
-    keep, removed = np.ones(len(level), dtype=bool), 0
-    while keep.any():
-        lowest, highest = level[keep].min(), level[keep].max()
-        total, above, below = (
-            np.bincount(nodes[0][chosen], minlength=size) + np.bincount(nodes[1][chosen], minlength=size)
-            for chosen in (keep, keep & (level > lowest), keep & (level < highest))
-        )
-        extreme = (total > 0) & ((above == 0) | (below == 0))
-        if not extreme.any():
-            break
-        removed += int(extreme.sum())
-        keep &= ~(extreme[nodes[0]] | extreme[nodes[1]])
-    return keep, removed
+
+    miss_lower: Floats
+    miss_upper: Floats
+    squeeze: Floats
+    curve_lower: Floats
+    curve_upper: Floats
+
+    @classmethod
+    def at(cls, lower: Floats, upper: Floats) -> Derivatives:
+        miss_lower, miss_upper = logistic(-lower), logistic(upper)
+        squeeze = np.exp(upper - lower) / -np.expm1(upper - lower)
+        return cls(miss_lower, miss_upper, squeeze, miss_lower * logistic(lower), miss_upper * logistic(-upper))
+
+    @property
+    def weight(self) -> Floats:
+        """The curvature in the index."""
+        return self.curve_lower + self.curve_upper
+
+    def weighted(self, by_lower: Floats, by_upper: Floats) -> Floats:
+        return self.curve_lower[:, None] * by_lower + self.curve_upper[:, None] * by_upper
+
+    def scores(self, by_lower: Floats, by_upper: Floats) -> Floats:
+        return (self.miss_lower + self.squeeze)[:, None] * by_lower - (self.miss_upper + self.squeeze)[
+            :, None
+        ] * by_upper
+
+    def squares(self, by_lower: Floats, by_upper: Floats) -> tuple[tuple[Floats, Floats], ...]:
+        """A dyad's information is the sum of weight * row row' over these (rows, weights)."""
+        gap = by_lower - by_upper, self.squeeze * (1 + self.squeeze)
+        return (by_lower, self.curve_lower), (by_upper, self.curve_upper), gap
+
+    def information(self, by_lower: Floats, by_upper: Floats) -> Floats:
+        return np.sum([(rows.T * weight) @ rows for rows, weight in self.squares(by_lower, by_upper)], axis=0)
 
 
-class Dummies:
-    """The dummies of the fixed effects as a sparse matrix, or a constant if there are none."""
-
-    def __init__(self, nodes: tuple[Ints, Ints] | None, n_dyads: int) -> None:
-        from scipy.sparse import csr_array
-
-        columns = np.zeros((n_dyads, 1), dtype=np.intp) if nodes is None else np.column_stack(nodes)
-        used, index = np.unique(columns.ravel(), return_inverse=True)
-        rows = np.arange(0, columns.size + 1, columns.shape[1])
-        self.matrix: Any = csr_array((np.ones(columns.size), index, rows), shape=(n_dyads, len(used)))
-
-    def regress(self, weight: Floats, weighted: Floats) -> Floats:
-        """Solve (D'WD) b = D'weighted by conjugate gradients, which need no normalisation of the effects."""
-        from scipy.sparse import diags_array
-        from scipy.sparse.linalg import cg
-
-        normal = (self.matrix.T @ diags_array(weight) @ self.matrix).tocsr()
-        diagonal = np.maximum(normal.diagonal(), 1e-200)
-        normal, inverse = normal + diags_array(1e-12 * diagonal), diags_array(1 / diagonal)
-        right = self.matrix.T @ weighted
-        floor = 1e-15 * np.linalg.norm(self.matrix.T @ np.abs(weighted), axis=0)
-        return np.column_stack(
-            [
-                cg(normal, column, rtol=1e-13, atol=least, M=inverse)[0]
-                for column, least in zip(right.T, floor, strict=True)
-            ]
-        )
-
-    def sweep(self, covariates: Floats) -> tuple[Floats, Rank]:
-        """The covariates less what the effects explain, and which of them are identified."""
-        rest = covariates
-        for _ in range(2):
-            rest = rest - self.matrix @ self.regress(np.ones(len(rest)), rest)
-        moments = rest.T @ rest / len(rest)
-        return rest, find_rank(moments, moments.diagonal(), 10 * np.abs(covariates).max(axis=0))
+def bounds(index: Floats, level: Ints, thresholds: Floats) -> tuple[Floats, Floats]:
+    padded = np.concatenate([[-np.inf], thresholds, [np.inf]])
+    return index - padded[level], index - padded[level + 1]
 
 
-def _logistic(index: Floats) -> Floats:
-    return np.exp(-np.logaddexp(0, -index))
+def rows_of(covariates: Floats, level: Ints, free: Ints) -> tuple[Floats, Floats]:
+    """The derivatives of the two bounds in the slopes and in the `free` thresholds, which count from 1."""
+    lower, upper = (np.hstack([covariates, -1.0 * ((level + shift)[:, None] == free)]) for shift in (0, 1))
+    return lower, upper
 
 
-def derivatives(lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Of the three factors of a dyad's probability: the slopes and the curvatures of the logs of the first two in
-    their bounds, and the slope s of the third in their gap, whose curvature is s (1 + s)."""
-    miss_lower, miss_upper = _logistic(-lower), _logistic(upper)
-    squeeze = np.exp(upper - lower) / -np.expm1(upper - lower)
-    return miss_lower, miss_upper, miss_lower * _logistic(lower), miss_upper * _logistic(-upper), squeeze
+def sweep(dummies: Dummies, stream: Stream) -> tuple[Floats, Rank]:
+    """The effects that explain most of each covariate, and which covariates are identified beside them."""
+    explained = regress(dummies, stream, lambda block: block.covariates, 1e-13)
+    explained += regress(dummies, stream, lambda block: block.covariates - dummies.spread(block, explained), 1e-6)
+    moments, largest, count = np.zeros((explained.shape[1],) * 2), np.zeros(explained.shape[1]), 0
+    for block in stream:
+        rest = block.covariates - dummies.spread(block, explained)
+        moments += rest.T @ rest
+        largest, count = np.maximum(largest, np.abs(block.covariates).max(axis=0)), count + len(block)
+    return explained, find_rank(moments / count, moments.diagonal() / count, 10 * largest)
+
+
+@dataclass(frozen=True)
+class _Point:
+    """The log likelihood at one theta and alpha, and the sums that eliminate the effects from Newton's step."""
+
+    theta: Floats
+    alpha: Floats
+    value: float
+    normal: Normal
+    right: Floats
 
 
 class _Likelihood:
-    """A dyad at level y has the bounds lower = eta - lambda_y and upper = eta - lambda_(y+1).
+    def __init__(self, stream: Stream, dummies: Dummies, n_slopes: int, n_cutoffs: int) -> None:
+        self.stream, self.dummies, self.n_slopes, self.n_cutoffs = stream, dummies, n_slopes, n_cutoffs
 
-    Its probability is logistic(lower) * logistic(-upper) * (1 - exp(upper - lower)).
-    """
+    def rows(self, block: Block) -> tuple[Floats, Floats]:
+        return rows_of(block.covariates, block.level, np.arange(2, self.n_cutoffs + 1))
 
-    def __init__(self, covariates: Floats, level: Ints, effects: Dummies) -> None:
-        self.x, self.level, self.effects = covariates, level, effects
-        self.n_cutoffs = int(level.max())
-        self.n_slopes = covariates.shape[1]
+    def bounds(self, block: Block, theta: Floats, alpha: Floats) -> tuple[Floats, Floats]:
+        index = block.covariates @ theta[: self.n_slopes] + self.dummies.spread(block, alpha)
+        return bounds(index, block.level, np.append(0, theta[self.n_slopes :]))
 
-    def bounds(self, theta: Floats, alpha: Floats) -> tuple[Floats, Floats]:
-        eta = self.x @ theta[: self.n_slopes] + self.effects.matrix @ alpha
-        thresholds = np.concatenate([[-np.inf, 0], theta[self.n_slopes :], [np.inf]])
-        return eta - thresholds[self.level], eta - thresholds[self.level + 1]
+    def at(self, theta: Floats, alpha: Floats) -> _Point | None:
+        """None if the thresholds are out of order."""
+        if not (np.diff(theta[self.n_slopes :], prepend=0) > 0).all():
+            return None
+        normal = Normal(
+            self.dummies, self.stream, lambda block: Derivatives.at(*self.bounds(block, theta, alpha)).weight
+        )
+        value, right = 0.0, np.zeros((self.dummies.size, len(theta) + 1))
+        for block in self.stream:
+            lower, upper = self.bounds(block, theta, alpha)
+            if not (lower > upper).all():
+                return None
+            value += (np.log(-np.expm1(upper - lower)) - np.logaddexp(0, -lower) - np.logaddexp(0, upper)).sum()
+            terms = Derivatives.at(lower, upper)
+            normal.add(block, terms.weight)
+            right[:, :-1] += self.dummies.gather(block, terms.weighted(*self.rows(block)))
+            right[:, -1] += self.dummies.gather(block, terms.miss_lower - terms.miss_upper)
+        return _Point(theta, alpha, float(value), normal, right)
 
-    def value(self, theta: Floats, alpha: Floats) -> float:
-        lower, upper = self.bounds(theta, alpha)
-        if not (lower > upper).all():
-            return -np.inf
-        return float((np.log(-np.expm1(upper - lower)) - np.logaddexp(0, -lower) - np.logaddexp(0, upper)).sum())
-
-    def rows(self, shift: int) -> Floats:
-        """The derivative of the lower (0) or the upper (1) bound in theta."""
-        return np.column_stack([self.x, -1.0 * ((self.level + shift)[:, None] == np.arange(2, self.n_cutoffs + 1))])
-
-    def newton_step(self, theta: Floats, alpha: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def newton_step(self, point: _Point) -> tuple[Floats, Floats, Floats, Floats]:
         """Steps in theta and in the effects, theta's information, and how the effects move with theta."""
-        miss_lower, miss_upper, curve_lower, curve_upper, squeeze = derivatives(*self.bounds(theta, alpha))
-        by_lower, by_upper = self.rows(0), self.rows(1)
-        by_gap = by_lower - by_upper
-        score = miss_lower @ by_lower - miss_upper @ by_upper + squeeze @ by_gap
-        weighted = curve_lower[:, None] * by_lower + curve_upper[:, None] * by_upper
-        fitted = self.effects.regress(curve_lower + curve_upper, np.column_stack([weighted, miss_lower - miss_upper]))
+        fitted = point.normal.solve(point.right, 1e-12, floor=0.1)
         loading, free_step = fitted[:, :-1], fitted[:, -1]
-        # Sums of squares of what the effects leave lose no digits when little is left.
-        explained = self.effects.matrix @ loading
-        information = (by_gap.T * squeeze * (1 + squeeze)) @ by_gap
-        for rest, curve in ((by_lower - explained, curve_lower), (by_upper - explained, curve_upper)):
-            information += (rest.T * curve) @ rest
-        step = apply_inverse(information, score - (miss_lower - miss_upper) @ explained)
+        score, information = np.zeros(len(point.theta)), np.zeros((len(point.theta),) * 2)
+        for block in self.stream:
+            terms = Derivatives.at(*self.bounds(block, point.theta, point.alpha))
+            # Sums of squares of what the effects leave lose no digits when little is left.
+            explained = self.dummies.spread(block, loading)
+            by_lower, by_upper = (rows - explained for rows in self.rows(block))
+            score += terms.scores(by_lower, by_upper).sum(axis=0)
+            information += terms.information(by_lower, by_upper)
+        step = apply_inverse(information, score)
         return step, free_step - loading @ step, information, loading
 
 
-def fit_ordered(covariates: Floats, level: Ints, effects: Dummies, means: Floats | None) -> OrderedFit:
-    """Every level from 0 up must occur, and the covariates must come from `effects.sweep` with full rank.
+def fit_ordered(stream: Stream, dummies: Dummies, explained: Floats, spread: Floats, counts: Ints) -> OrderedFit:
+    """`explained` and the `spread` of what is left come from `sweep`, with full rank. `counts` is by level, none 0."""
+    n_slopes = len(spread)
+    swept = stream.map(lambda b: replace(b, covariates=(b.covariates - dummies.spread(b, explained)) / spread))
+    likelihood = _Likelihood(swept, dummies, n_slopes, len(counts) - 1)
+    share = np.cumsum(counts)[:-1] / counts.sum()
+    start = np.log(share / (1 - share))
+    theta, alpha = np.append(np.zeros(n_slopes), start[1:] - start[0]), np.full(dummies.size, -start[0] / 2)
+    theta, alpha, value, information, loading, totals = _maximise(likelihood, theta, alpha)
 
-    If the only effect is a constant, `means` are what the sweep removed; the thresholds get them back.
-    """
-    constant_only = means is not None
-    scale = np.concatenate([covariates.std(axis=0), np.ones(int(level.max()) - 1)])
-    likelihood = _Likelihood(covariates / scale[: covariates.shape[1]], level, effects)
-    share = np.cumsum(np.bincount(level))[:-1] / len(level)
-    thresholds = np.log(share / (1 - share))
-    theta = np.concatenate([np.zeros(covariates.shape[1]), thresholds[1:] - thresholds[0]])
-    alpha = np.full(effects.matrix.shape[1], -thresholds[0] / (1 if constant_only else 2))
-    value, reference, checked = likelihood.value(theta, alpha), None, False
+    scale = np.append(spread, np.ones(len(start) - 1))
+    theta, loading = theta / scale, loading * scale
+    covariance = apply_inverse(information, np.eye(len(theta))) / np.outer(scale, scale)
+    loading[:, :n_slopes] += explained
+    effects, thresholds = alpha - explained @ theta[:n_slopes], np.append(0, theta[n_slopes:])
+    if dummies.is_constant:
+        # Each dyad has the one effect twice, so it is half the constant, and `totals` twice the constant's information.
+        theta, covariance = _with_first_threshold(
+            theta, covariance, n_slopes, 2 * effects[0], 2 * loading[0], totals[0] / 2
+        )
+    return OrderedFit(theta, covariance, value, effects, thresholds, loading, totals)
+
+
+def _maximise(
+    likelihood: _Likelihood, theta: Floats, alpha: Floats
+) -> tuple[Floats, Floats, float, Floats, Floats, Floats]:
+    point, reference, is_checked = likelihood.at(theta, alpha), None, False
     for _ in range(_MAX_ITERATIONS):
-        step, alpha_step, information, loading = likelihood.newton_step(theta, alpha)
+        assert point is not None
+        theta, alpha, value = point.theta, point.alpha, point.value
+        step, alpha_step, information, loading = likelihood.newton_step(point)
         reference = information if reference is None else reference
-        if not checked and least_ratio(information, reference) < _FLAT:
-            _ensure_finite(likelihood, step, constant_only)
-            checked = True
-        if (np.abs(step) <= _TOLERANCE * np.maximum(np.abs(theta), 1)).all() and (
-            not constant_only or abs(alpha_step[0]) < 1e-6
-        ):
-            covariance = apply_inverse(information, np.eye(len(theta)))
-            index = likelihood.x @ theta[: likelihood.n_slopes] + effects.matrix @ alpha
-            thresholds = np.append(0, theta[likelihood.n_slopes :])
-            if means is not None:
-                shift = means / scale[: len(means)]
-                theta, covariance = _with_first_threshold(likelihood, theta, alpha, covariance, loading[0], shift)
-                scale = np.append(scale, 1)
-            return OrderedFit(theta / scale, covariance / np.outer(scale, scale), value, index, thresholds)
-        length = min(1.0, 10 / max(np.abs(alpha_step).max(), 1e-300) * max(np.abs(alpha).max(), 1))
-        while (trial := likelihood.value(theta + length * step, alpha + length * alpha_step)) < value - 1e-13 * abs(
-            value
-        ):
-            length /= 2
-        theta, alpha, value = theta + length * step, alpha + length * alpha_step, trial
+        if not is_checked and least_ratio(information, reference) < _FLAT:
+            _ensure_finite(likelihood, step)
+            is_checked = True
+        is_still = (np.abs(step) <= _TOLERANCE * np.maximum(np.abs(theta), 1)).all()
+        if is_still and (not likelihood.dummies.is_constant or abs(alpha_step[0]) < 1e-6):
+            return theta, alpha, value, information, loading, point.normal.diagonal
+        length, point = min(1.0, 10 / max(np.abs(alpha_step).max(), 1e-300) * max(np.abs(alpha).max(), 1)), None
+        while point is None:
+            point = likelihood.at(theta + length * step, alpha + length * alpha_step)
+            if point is None or point.value < value - 1e-13 * abs(value):
+                length, point = length / 2, None
     raise TetradLogitError(
         f"The ordered logit did not converge in {_MAX_ITERATIONS} steps. Merge rare levels or drop rare terms."
     )
 
 
 def _with_first_threshold(
-    likelihood: _Likelihood, theta: Floats, alpha: Floats, covariance: Floats, loading: Floats, means: Floats
+    theta: Floats, covariance: Floats, n_slopes: int, constant: float, loading: Floats, information: float
 ) -> tuple[Floats, Floats]:
     """Trade the constant for lambda_1, as ordered logits without fixed effects are usually reported."""
-    curvature = sum((_logistic(bound) * _logistic(-bound)).sum() for bound in likelihood.bounds(theta, alpha))
     with_theta = -covariance @ loading
-    joint = np.block([[covariance, with_theta[:, None]], [with_theta, 1 / curvature - loading @ with_theta]])
-    change = np.insert(np.eye(len(theta), len(theta) + 1), likelihood.n_slopes, 0, axis=0)
-    change[likelihood.n_slopes :, -1] = -1
-    change[likelihood.n_slopes :, : likelihood.n_slopes] = means
-    return change @ np.append(theta, alpha), change @ joint @ change.T
+    joint = np.block([[covariance, with_theta[:, None]], [with_theta, 1 / information - loading @ with_theta]])
+    change = np.insert(np.eye(len(theta), len(theta) + 1), n_slopes, 0, axis=0)
+    change[n_slopes:, -1] = -1
+    return change @ np.append(theta, constant), change @ joint @ change.T
 
 
-def _ensure_finite(likelihood: _Likelihood, step: Floats, constant_only: bool) -> None:
+def _ensure_finite(likelihood: _Likelihood, step: Floats) -> None:
     """Called when the likelihood has gone flat in some direction."""
-    if not constant_only:
+    if not likelihood.dummies.is_constant:
         # The effects are too many for the exact check, but a step that is still long shows the way out.
         if np.abs(step).max() > 1e-3:
             raise Separated(np.where(np.abs(step) > 0.05 * np.abs(step).max(), step, 0)[None])
         return
-    level = likelihood.level
-    lower, upper = (np.column_stack([likelihood.rows(shift), np.ones(len(level))]) for shift in (0, 1))
-    rows = np.concatenate([lower[level > 0], -upper[level < likelihood.n_cutoffs]]).T
-    slack = ROUNDING * np.abs(rows).max()
-    directions = separating_directions(lambda direction: worst_rows(rows, direction, slack), rows.mean(axis=1))
-    if len(directions):
+
+    def signed(block: Block) -> Floats:
+        lower, upper = (np.column_stack([rows, np.ones(len(block))]) for rows in likelihood.rows(block))
+        return np.concatenate([lower[block.level > 0], -upper[block.level < likelihood.n_cutoffs]]).T
+
+    slack = ROUNDING * max(np.abs(signed(block)).max() for block in likelihood.stream)
+
+    def violations(direction: Floats) -> Floats:
+        return np.concatenate([worst_rows(signed(block), direction, slack) for block in likelihood.stream])
+
+    inside = np.mean([signed(block).mean(axis=1) for block in likelihood.stream], axis=0)
+    if len(directions := separating_directions(violations, inside)):
         raise Separated(directions[:, : likelihood.n_slopes])

@@ -3,88 +3,90 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats
+from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.base import Sandwich
 from tetradlogit.core.covariance.jackknife import NOTHING_LEFT, dominant_nodes, jackknife
 from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
-from tetradlogit.core.dyads import Dyads
-from tetradlogit.core.likelihood.ordered_logit import Dummies, OrderedFit, derivatives
+from tetradlogit.core.likelihood.dummies import Dummies, Normal
+from tetradlogit.core.likelihood.ordered_logit import Derivatives, OrderedFit, bounds, rows_of
+from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.linear import least_ratio
 
 
-@dataclass(frozen=True)
-class _Curvature:
-    """A dyad's information is the sum of weight * row row' over its lower bound, its upper bound and their gap."""
+class OrderedScores:
+    """Any fixed effects are concentrated out. Without them the covariates are measured from about their medians, which
+    saves digits and shifts the thresholds; `to_reported` turns these parameters into those of the fit."""
 
-    rows: tuple[Floats, ...]
-    weights: tuple[Floats, ...]
+    def __init__(self, stream: Stream, dummies: Dummies, fit: OrderedFit) -> None:
+        self._stream, self._dummies, self._fit = stream, dummies, fit
+        self._medians = np.median(next(iter(stream)).covariates, axis=0)
+        self.to_reported = np.eye(len(fit.theta))
+        if dummies.is_constant:
+            self.to_reported[len(self._medians) :, : len(self._medians)] = self._medians
 
-    def total(self) -> Floats:
-        return np.sum([(rows.T * weight) @ rows for rows, weight in zip(self.rows, self.weights, strict=True)], axis=0)
+    def of(self, block: Block) -> Floats:
+        return self._derivatives(block).scores(*self._rows(block))
 
-    def entry(self, one: int, other: int) -> Floats:
-        parts = zip(self.rows, self.weights, strict=True)
-        return np.sum([rows[:, one] * rows[:, other] * weight for rows, weight in parts], axis=0)
+    def sandwich(self, *, by_node: bool) -> Sandwich:
+        parts, information = [], np.zeros_like(self.to_reported)
+        for block in self._stream:
+            terms, rows = self._derivatives(block), self._rows(block)
+            parts.append((block.sender, block.receiver, terms.scores(*rows)))
+            information += terms.information(*rows)
+        sender, receiver, scores = map(np.concatenate, zip(*parts, strict=True))
+        by_dyad = DyadScores(sender, receiver, scores, copies=1)
+        sandwich = Sandwich(self._stream.frame, Sums(scores.sum(axis=0), information, information.diagonal(), by_dyad))
+        if not by_node:
+            return sandwich
+        nodes = np.arange(sandwich.dyads.n_nodes)
+        return replace(sandwich, jackknife=jackknife(sandwich, nodes, self._information_by_node(sandwich)))
 
-    def of(self, chosen: Bools) -> _Curvature:
-        return replace(self, weights=tuple(weight * chosen for weight in self.weights))
+    def _derivatives(self, block: Block) -> Derivatives:
+        fit = self._fit
+        index = block.covariates @ fit.theta[: len(self._medians)] + self._dummies.spread(block, fit.effects)
+        return Derivatives.at(*bounds(index, block.level, fit.thresholds))
 
-    def concentrated(self, effects: Dummies) -> _Curvature:
-        (lower, upper, gap), (of_lower, of_upper, _) = self.rows, self.weights
-        weighted = of_lower[:, None] * lower + of_upper[:, None] * upper
-        explained = effects.matrix @ effects.regress(of_lower + of_upper, weighted)
-        return replace(self, rows=(lower - explained, upper - explained, gap))
+    def _rows(self, block: Block, shift: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """The derivatives of the two bounds. `shift` is added to the effects' loading."""
+        cutoffs = np.arange(1, len(self._fit.thresholds) + 1)
+        if self._dummies.is_constant:
+            return rows_of(block.covariates - self._medians, block.level, cutoffs)
+        explained = self._dummies.spread(block, self._fit.loading + shift)
+        lower, upper = rows_of(block.covariates, block.level, cutoffs[1:])
+        return lower - explained, upper - explained
 
-
-def sandwich_of(dyads: Dyads, fitted: OrderedFit, effects: Dummies | None, *, by_node: bool) -> tuple[Sandwich, Floats]:
-    """The sandwich, and the matrix that turns its parameters into those of the fit.
-
-    `dyads` has the levels and covariates of the fit. Any `effects` are concentrated out. Without them the covariates
-    are measured from their medians, which saves digits and shifts the thresholds.
-    """
-    n_slopes, size = dyads.covariates.shape[1], len(fitted.theta)
-    medians = np.median(dyads.covariates, axis=0)
-    to_reported = np.eye(size)
-    if effects is None:
-        to_reported[n_slopes:, :n_slopes] = medians
-    free = np.arange(1, len(fitted.thresholds) + 1)[effects is not None :]
-    by_lower, by_upper = (
-        np.column_stack([dyads.covariates - medians, -1.0 * ((dyads.level + shift)[:, None] == free)])
-        for shift in (0, 1)
-    )
-    bounds = np.concatenate([[-np.inf], fitted.thresholds, [np.inf]])
-    miss_lower, miss_upper, curve_lower, curve_upper, squeeze = derivatives(
-        fitted.index - bounds[dyads.level], fitted.index - bounds[dyads.level + 1]
-    )
-    curvature = _Curvature(
-        (by_lower, by_upper, by_lower - by_upper), (curve_lower, curve_upper, squeeze * (1 + squeeze))
-    )
-    curvature = curvature if effects is None else curvature.concentrated(effects)
-    by_lower, by_upper, by_gap = curvature.rows
-    scores = miss_lower[:, None] * by_lower - miss_upper[:, None] * by_upper + squeeze[:, None] * by_gap
-    information, by_dyad = curvature.total(), DyadScores(dyads.sender, dyads.receiver, scores, copies=1)
-    sandwich = Sandwich(dyads, Sums(scores.sum(axis=0), information, information.diagonal(), by_dyad))
-    if by_node:
-        shared = _information_by_node(sandwich, curvature, effects)
-        sandwich = replace(sandwich, jackknife=jackknife(sandwich, np.arange(dyads.n_nodes), shared))
-    return sandwich, to_reported
-
-
-def _information_by_node(fit: Sandwich, curvature: _Curvature, effects: Dummies | None) -> SharedInformation:
-    dyads, information = fit.dyads, fit.sums.information
-    by_node = partial(dyads.sum_by_node, dyads.sender, dyads.receiver)
-    matrices = np.empty((dyads.n_nodes, *information.shape))
-    for one, other in itertools.combinations_with_replacement(range(len(information)), 2):
-        matrices[:, one, other] = matrices[:, other, one] = by_node(curvature.entry(one, other))
-    if effects is not None:
+    def _information_by_node(self, fit: Sandwich) -> SharedInformation:
+        frame, information, scores = fit.dyads, fit.sums.information, fit.dyad_scores
+        matrices = np.zeros((frame.n_nodes, *information.shape))
+        for block in self._stream:
+            squares = self._derivatives(block).squares(*self._rows(block))
+            for one, other in itertools.combinations_with_replacement(range(len(information)), 2):
+                products = np.sum([rows[:, one] * rows[:, other] * weight for rows, weight in squares], axis=0)
+                matrices[:, one, other] += frame.sum_by_node(block.sender, block.receiver, products)
+                matrices[:, other, one] = matrices[:, one, other]
         # The effects spread a little of each term over all the dyads, even if one node alone identifies it.
-        for node in dominant_nodes(fit):
-            rest = curvature.of(~dyads.holds(node)).concentrated(effects).total()
-            if least_ratio(rest, information) < NOTHING_LEFT:
+        for node in () if self._dummies.is_constant else dominant_nodes(fit):
+            if least_ratio(rest := self._information_without(node), information) < NOTHING_LEFT:
                 matrices[node] = information - rest
-    return SharedInformation(matrices, by_node(np.ones(len(dyads))) > 0)
+        return SharedInformation(
+            matrices, frame.sum_by_node(scores.sender, scores.receiver, np.ones(len(scores.sender))) > 0
+        )
+
+    def _information_without(self, node: int) -> Floats:
+        """With the effects concentrated out anew."""
+        frame = self._stream.frame
+        rest = self._stream.map(lambda block: block.only(~frame.holds(node, block.sender, block.receiver)))
+        normal = Normal(self._dummies, rest, lambda block: self._derivatives(block).weight)
+        right, information = np.zeros_like(self._fit.loading), np.zeros_like(self.to_reported)
+        for block in rest:
+            terms = self._derivatives(block)
+            normal.add(block, terms.weight)
+            right += self._dummies.gather(block, terms.weighted(*self._rows(block)))
+        shift = normal.solve(right, 1e-8)
+        for block in rest:
+            information += self._derivatives(block).information(*self._rows(block, shift))
+        return information

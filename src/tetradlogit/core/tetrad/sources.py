@@ -149,8 +149,8 @@ class PairSample(Sample):
         return self.source.engine(self.fraction, power)
 
     def information_without(self, nodes: Ints, theta: Floats) -> Floats:
-        problem = self.source.problem
-        rests = (replace(problem, dyads=problem.dyads.only(~problem.dyads.holds(node))) for node in nodes)
+        problem, dyads = self.source.problem, self.source.dyads
+        rests = (replace(problem, dyads=dyads.only(~dyads.holds(node, dyads.sender, dyads.receiver))) for node in nodes)
         return np.array([self.source.engine_for(rest, self.fraction).sums(theta).information for rest in rests])
 
     def enlarged(self, factor: float) -> PairSample:

@@ -64,7 +64,9 @@ class Binding:
         dropped = self._dropped(len(values))
         with naming_bad_dyads(structure):
             matrix = self.covariates.matrix(pairs) if self.is_part else define_on(structure, self.covariates, pairs)
-        return DenseDesign(**self._fields(pairs, values, len(values), dropped, distinct_values(values)), matrix=matrix)
+        assert pairs.number is not None
+        fields = self._fields(pairs, values, len(values), dropped, distinct_values(values))
+        return DenseDesign(**fields, matrix=matrix, number=pairs.number)
 
     def sparse_design(self) -> SparseDesign:
         """Unlisted pairs are counted, and never written out."""
@@ -97,7 +99,7 @@ class Binding:
 
     @property
     def _listed_pairs(self) -> Pairs:
-        return Pairs(self.structure.sender, self.structure.receiver, np.arange(len(self.structure)))
+        return Pairs(self.structure.sender, self.structure.receiver, np.arange(len(self.structure), dtype=np.int32))
 
     @cached_property
     def _listed_in_use(self) -> Bools:
@@ -141,6 +143,7 @@ class Binding:
         return {
             "structure": self.structure,
             "outcome": self.outcome,
+            "covariates": self.covariates,
             "terms": tuple(self.covariates.names),
             "sender": pairs.sender,
             "receiver": pairs.receiver,

@@ -57,6 +57,7 @@ class Covariates:
     encoder: Encoder
     warnings: list[str]
     notes: list[str]
+    learnt: dict[tuple[str, bool], Evaluator]
     across_rows: list[str] = field(default_factory=list)
 
     @classmethod
@@ -65,7 +66,9 @@ class Covariates:
         inputs = {name: resolver.resolve(wanted) for name, wanted in formula.inputs.items()}
         evaluator = Evaluator({name: source.meaning for name, source in inputs.items() if source.meaning is not None})
         sizes = len(structure.senders.side), len(structure.receivers.side), len(structure)
-        covariates = cls(formula, inputs, sizes, evaluator, Encoder(formula), resolver.warnings, resolver.notes)
+        covariates = cls(
+            formula, inputs, sizes, evaluator, Encoder(formula), resolver.warnings, resolver.notes, resolver.learnt
+        )
         covariates._remark_on_inputs()
         return covariates
 
@@ -114,6 +117,24 @@ class Covariates:
         inputs = {name: source.within(number, senders, receivers) for name, source in self.inputs.items()}
         sizes = senders.stop - senders.start, receivers.stop - receivers.start, len(number)
         return replace(self, inputs=inputs, sizes=sizes, warnings=[], notes=[])
+
+    def on(self, structure: Structure, senders: Ints, receivers: Ints) -> Covariates:
+        """The same definitions on the listed dyads of another network, whose slots are these of our own.
+
+        Node terms keep their values unless it has a node table.
+        """
+        resolver, inputs = Resolver(replace(structure, absent=None), learnt=self.learnt), dict(self.inputs)
+        has_table = structure.senders.table is not None or structure.receivers.table is not None
+        for name, wanted in self.formula.inputs.items():
+            known = self.inputs[name]
+            if isinstance(known, NodeTerm) and (not wanted.function or not has_table):
+                inputs[name] = replace(
+                    known, of_senders=known.of_senders[senders], of_receivers=known.of_receivers[receivers]
+                )
+            else:
+                inputs[name] = resolver.resolve_like(wanted, known.meaning)
+        sizes = len(senders), len(receivers), len(structure)
+        return replace(self, inputs=inputs, sizes=sizes, warnings=resolver.warnings, notes=[])
 
     def reversed(self) -> Covariates:
         """As the covariates of an undirected network would be if each pair were turned round."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
+from tetradlogit.data.design.covariates import Covariates
 from tetradlogit.data.design.outcome import Outcome, warn_of_ties_alone
 from tetradlogit.data.design.scale import Scale, build_scale
 from tetradlogit.data.network.structure import Structure
@@ -29,6 +30,7 @@ class Design(ABC):
 
     structure: Structure
     outcome: Outcome
+    covariates: Covariates
     terms: tuple[str, ...]
     sender: Ints
     receiver: Ints
@@ -68,9 +70,10 @@ class Design(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class DenseDesign(Design):
-    """Holds every dyad in use, and its covariates in `matrix`."""
+    """Holds every dyad in use, and its covariates in `matrix`. `number` has its place among the listed, or -1."""
 
     matrix: Floats
+    number: Ints
 
     def with_terms(self, kept: list[int]) -> Self:
         if len(kept) == len(self.terms):

@@ -82,9 +82,27 @@ class Resolver:
     structure: Structure
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # The evaluator of each computed node attribute, by term and side, with what it has learnt.
+    learnt: dict[tuple[str, bool], Evaluator] = field(default_factory=dict)
 
     def resolve(self, wanted: Input) -> DyadColumn | NodeTerm:
         return self._node_term(wanted) if wanted.function else self._dyad_column(wanted)
+
+    def resolve_like(self, wanted: Input, known: Variable | None) -> DyadColumn | NodeTerm:
+        """With the codes that the input had in the fit, where its meaning was `known`."""
+        source = self.resolve(wanted)
+        if known is None or (meaning := source.meaning) is None:
+            return source
+
+        def recoded(values: Floats) -> Floats:
+            return replace(meaning, values=values).coded_like(known).values
+
+        if isinstance(source, DyadColumn):
+            mirrored = None if source.mirrored is None else recoded(source.mirrored)
+            return DyadColumn(recoded(source.values), known, mirrored)
+        if source.function == "of_receiver":
+            return replace(source, of_receivers=recoded(source.of_receivers), meaning=known)
+        return replace(source, of_senders=recoded(source.of_senders), meaning=known)
 
     def _inspected(self, variable: Variable) -> Variable:
         self.warnings += variable.warnings
@@ -192,7 +210,9 @@ class Resolver:
 
     def _computed(self, wanted: Input, variables: dict[str, Variable], nodes: Nodes) -> Variable:
         assert wanted.argument is not None
-        code, evaluator = wanted.argument.code, Evaluator(variables)
+        code, key = wanted.argument.code, (wanted.text, nodes is self.structure.senders)
+        evaluator = self.learnt.setdefault(key, Evaluator(variables))
+        variables = {name: variable.coded_like(evaluator.meanings[name]) for name, variable in variables.items()}
         known = np.flatnonzero(~np.isnan(sum(variable.values for variable in variables.values())))
         columns = {name: variable.values[known] for name, variable in variables.items()}
         try:

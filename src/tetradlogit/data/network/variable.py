@@ -15,6 +15,7 @@ import pandas as pd
 from tetradlogit.core.arrays import Floats, distinct_values
 from tetradlogit.data.io.cells import canonical_id, fold, parse_number, text_of, tidy_number
 from tetradlogit.data.io.times import DATE, date_text, in_days
+from tetradlogit.errors import DataError, first_few
 
 # A spreadsheet keeps 15 digits, so its 1/7 is not quite Python's.
 _ROUNDING = 1e-14
@@ -107,6 +108,16 @@ class Variable:
             return None
         days, units = zip(*filter(None, times), strict=True)
         return Variable(self.name, look_up(np.array(days), self.values), unit=units[0])
+
+    def coded_like(self, known: Variable) -> Variable:
+        """New values of a column, in the codes that it had when it was first read."""
+        if known is self or (known.categories is None and self.categories is None):
+            return self
+        names = list(map(self.name_of, self.distinct))
+        codes = [known.code_of(name) for name in names]
+        if strangers := [name for name, code in zip(names, codes, strict=True) if code is None]:
+            raise DataError(f"{self.name!r} has {first_few(map(repr, strangers))}, which the fit did not have.")
+        return replace(known, values=look_up(np.array(codes, dtype=float), self.places(self.values)))
 
     def as_categories(self) -> Variable:
         if self.categories is not None:

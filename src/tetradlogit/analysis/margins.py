@@ -1,0 +1,75 @@
+"""The margins of a fit, with their covariance and their notes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tetradlogit.analysis.index_model import IndexModel
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.covariance.derived import InfluenceSums
+from tetradlogit.core.covariance.sums import DyadScores
+from tetradlogit.core.likelihood.margins import AtCutoff, PartialEffects
+from tetradlogit.core.likelihood.stream import Block
+from tetradlogit.data.design.definitions import refuse_across_rows
+from tetradlogit.data.design.variables import Variables
+from tetradlogit.errors import NoInformationError, first_few, warn
+from tetradlogit.results.margins import CumulativeMargins
+from tetradlogit.results.record import as_label
+
+
+def margins_of(model: IndexModel) -> CumulativeMargins:
+    design, scale, is_by_node = model.design, model.scale, model.covariance.needs_jackknife
+    refuse_across_rows(design.covariates, "one dyad's variable is changed for a margin")
+    variables = Variables.of(design.covariates, model.stream, model.kept, has_node_effects=model.thresholds is None)
+    notes = [f"{name} has no margin, because {why}." for name, why in variables.left_out.items()]
+    if not (labels := variables.labels):
+        raise NoInformationError(" ".join(notes))
+    effects = PartialEffects(model.stream, model.dummies, model.slopes, variables.changes, len(labels), design.nobs)
+    if model.thresholds is None:
+        cutoffs = [effects.with_node_effects(place) for place in range(len(scale.cutoffs))]
+        notes += _notes_on_extremes(cutoffs, model)
+    else:
+        cutoffs = list(map(effects.with_threshold, model.thresholds))
+    sums = InfluenceSums(model.covariance, model.stream.frame, len(model.cov), len(labels) * len(cutoffs))
+
+    def collect(block: Block, own: Floats) -> None:
+        sums.add(DyadScores(block.sender, block.receiver, np.hstack([model.influence(block), own]), copies=1))
+
+    values, gradient = effects.finish(cutoffs, collect, across_dyads=is_by_node)
+    if model.thresholds is not None:
+        by_index = np.column_stack([at.by_index for at in cutoffs]).reshape(-1, 1) / design.nobs
+        gradient = np.hstack([gradient, -by_index * np.tile(np.eye(len(cutoffs)), (len(labels), 1))])
+    gradient, by_node = gradient @ model.by_parameters, None
+    if is_by_node:
+        assert model.sandwich is not None
+        covariance, by_node = sums.by_node(gradient, model.sandwich)
+    else:
+        covariance = sums.covariance(gradient, model.cov)
+    if np.isnan(covariance).any():
+        notes.append("The margins have no standard errors, because a slope has none.")
+    for note in notes:
+        warn(note)
+    return CumulativeMargins(
+        outcome=design.outcome.variable.name,
+        changes=labels,
+        cutoffs=tuple(map(as_label, scale.cutoffs)),
+        levels=tuple(map(as_label, scale.bins)),
+        nobs=design.nobs,
+        vcov=model.covariance.name,
+        values=values,
+        covariance=covariance,
+        by_node=by_node,
+        notes=tuple(notes),
+    )
+
+
+def _notes_on_extremes(cutoffs: Sequence[AtCutoff], model: IndexModel) -> Iterator[str]:
+    shares = [1 - at.n_finite / model.design.nobs for at in cutoffs]
+    thin = [f"{cutoff} ({share:.0%})" for cutoff, share in zip(model.scale.cutoffs, shares, strict=True) if share > 0.5]
+    if thin:
+        yield (
+            f"At cutoff {first_few(thin)} most dyads belong to nodes whose outcomes are all on one side. They count as "
+            "having no effect, so the margins there may be too small, and their intervals cover too seldom."
+        )

@@ -1,0 +1,99 @@
+"""Probabilities for the dyads of a fit, or for those of another network on the same nodes."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from tetradlogit.analysis.index_model import IndexModel
+from tetradlogit.analysis.node_effects import FittedEffects
+from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
+from tetradlogit.core.likelihood.dummies import logistic
+from tetradlogit.data.design.covariates import Pairs
+from tetradlogit.data.design.definitions import naming_bad_dyads, refuse_across_rows
+from tetradlogit.data.network.matching import slots_in
+from tetradlogit.data.network.structure import Structure
+from tetradlogit.errors import first_few, option, plural, warn
+from tetradlogit.limits import check_memory
+from tetradlogit.results.record import as_label
+
+
+def predict(
+    model: IndexModel, effects: FittedEffects | None, new: Structure | None, *, cumulative: bool
+) -> pd.DataFrame:
+    """`effects` is None if the model has thresholds in their place."""
+    if new is None:
+        sender, receiver, index = _own_dyads(model)
+        ends = model.design.structure.name_ends(sender, receiver)
+    else:
+        order, (senders, receivers) = np.argsort(new.row), slots_in(model.design.structure, new)
+        sender, receiver = senders[new.sender[order]], receivers[new.receiver[order]]
+        index = _new_index(model, new, senders, receivers)[order]
+        ends = new.name_ends(new.sender[order], new.receiver[order])
+    if effects is None:
+        assert model.thresholds is not None
+        reaching = logistic(index[:, None] - model.thresholds)
+    else:
+        # Each cutoff has effects of its own, so a dyad's probabilities may cross.
+        reaching = -np.sort(-logistic(index[:, None] + _effects_of(model, effects, sender, receiver)), axis=1)
+    scale, rows = model.scale, pd.MultiIndex.from_frame(pd.DataFrame(ends))
+    if cumulative:
+        return pd.DataFrame(reaching, rows, pd.Index(map(as_label, scale.cutoffs), name="cutoff"))
+    by_level = np.diff(1 - reaching, axis=1, prepend=0, append=1)
+    return pd.DataFrame(by_level, rows, pd.Index(map(as_label, scale.bins), name="level"))
+
+
+def check_room(model: IndexModel) -> None:
+    size = model.design.nobs * (100 + 40 * len(model.scale.cutoffs))
+    check_memory(
+        size, f"A table of {model.design.nobs:,} dyads", f"Pass the dyads that you need as {option('network')}."
+    )
+
+
+def _own_dyads(model: IndexModel) -> tuple[Ints, Ints, Floats]:
+    parts = [(block.sender, block.receiver, block.covariates @ model.slopes, block.row) for block in model.stream]
+    sender, receiver, index, row = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(row) if model.stream.is_held else np.lexsort((receiver, sender))
+    return sender[order], receiver[order], index[order]
+
+
+def _new_index(model: IndexModel, new: Structure, senders: Ints, receivers: Ints) -> Floats:
+    refuse_across_rows(model.design.covariates, "other dyads are predicted")
+    covariates = model.design.covariates.on(new, senders, receivers)
+    for message in dict.fromkeys(covariates.warnings):
+        warn(message)
+    pairs, index = Pairs(new.sender, new.receiver, np.arange(len(new))), np.full(len(new), np.nan)
+    if (known := covariates.known(pairs)).any():
+        with naming_bad_dyads(new):
+            index[known] = covariates.matrix(pairs.take(known)) @ model.slopes
+    if not known.all():
+        lacking = ", ".join(dict.fromkeys(covariates.incomplete))
+        warn(f"No prediction for {plural(int((~known).sum()), 'dyad')} with a blank in {lacking}.")
+    return index
+
+
+def _effects_of(model: IndexModel, effects: FittedEffects, sender: Ints, receiver: Ints) -> Floats:
+    """The sum of each dyad's two effects. One that the fit has no dyad for is the mean of its role in its group."""
+    structure, first = model.design.structure, model.dummies.first_receiver
+    values, ends = effects.values.copy(), (sender, receiver + first)
+    for nodes, start, role, used in zip(
+        (structure.senders, structure.receivers), (0, first), ("sender", "receiver"), ends, strict=True
+    ):
+        if not len(unknown := np.unique(used[effects.part[used] < 0])):
+            continue
+        span, group = slice(start, start + len(nodes.side)), nodes.side.group
+        is_known = effects.part[span] >= 0
+        totals = sum_rows_by(group[is_known], effects.values[span][is_known], structure.n_groups)
+        counts = np.bincount(group[is_known], minlength=structure.n_groups)[group[unknown - start], None]
+        values[unknown] = totals[group[unknown - start]] / np.where(counts > 0, counts, np.nan)
+        warn(
+            f"The fit has no dyad with {first_few(nodes.ids_of(unknown - start))} as {role}, so the mean {role} effect "
+            "stands in, if the group has any."
+        )
+    one, other = effects.part[ends[0]], effects.part[ends[1]]
+    if count := int(((one != other) & (one >= 0) & (other >= 0)).sum()):
+        warn(
+            f"The fit cannot compare the two nodes of {plural(count, 'dyad')}, which no chain of its dyads joins. "
+            "Their predictions take the receivers of all the parts to be equally popular on average."
+        )
+    return values[ends[0]] + values[ends[1]]

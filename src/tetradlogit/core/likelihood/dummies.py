@@ -1,0 +1,162 @@
+"""The dummies D of the node effects, and the one solver for them: (D'WD) b = r, by conjugate gradients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tetradlogit.core.arrays import Bools, Floats, Ints, sum_by, sum_rows_by
+from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.likelihood.stream import Block, Stream
+from tetradlogit.errors import TetradLogitError
+
+# The weights of this many unlisted pairs are kept between passes, at 12 bytes each. More are computed anew each time.
+_KEPT_WEIGHTS = 5e7
+# The effects are identified only up to a shift between senders and receivers. This pins it down.
+_RIDGE = 1e-12
+
+
+@dataclass(frozen=True)
+class Dummies:
+    """An effect for each sender's slot and then for each receiver's; if undirected, one for each slot.
+
+    With `is_constant` there is only one, which every dyad has twice.
+    """
+
+    frame: Dyads
+    is_constant: bool = False
+
+    @property
+    def first_receiver(self) -> int:
+        return 0 if self.frame.kind == "undirected" else len(self.frame.senders)
+
+    @property
+    def size(self) -> int:
+        return 1 if self.is_constant else self.first_receiver + len(self.frame.receivers)
+
+    def ends(self, block: Block) -> tuple[Ints, Ints]:
+        if self.is_constant:
+            return (np.zeros(len(block), dtype=np.intp),) * 2
+        return block.sender, block.receiver + self.first_receiver
+
+    def spread(self, block: Block, by_effect: Floats) -> Floats:
+        """D b"""
+        one, other = self.ends(block)
+        return by_effect.take(one, axis=0) + by_effect.take(other, axis=0)
+
+    def gather(self, block: Block, by_dyad: Floats) -> Floats:
+        """D' v"""
+        add_up, (one, other) = sum_by if by_dyad.ndim == 1 else sum_rows_by, self.ends(block)
+        return add_up(one, by_dyad, self.size) + add_up(other, by_dyad, self.size)
+
+    def among(self, block: Block, chosen: Bools) -> Block:
+        """The dyads of which both effects are chosen."""
+        one, other = self.ends(block)
+        return block.only(chosen[one] & chosen[other])
+
+
+class Normal:
+    """The matrix D'WD. A pass `add`s each block's weights, which `weigh` must be able to compute again."""
+
+    def __init__(self, dummies: Dummies, stream: Stream, weigh: Callable[[Block], Floats]) -> None:
+        self._dummies, self._stream, self._weigh = dummies, stream, weigh
+        self.diagonal = np.zeros(dummies.size)
+        self._kept: list[Any] | None = []
+        self._room = np.inf if stream.is_held or dummies.is_constant else _KEPT_WEIGHTS
+
+    def add(self, block: Block, weight: Floats) -> None:
+        self.diagonal += self._dummies.gather(block, weight)
+        self._room -= len(block)
+        if self._kept is not None and self._room >= 0:
+            self._kept.append(self._between(block, weight))
+        else:
+            self._kept = None
+
+    def forget(self) -> None:
+        """Free the weights, which may be most of the memory."""
+        self._kept = None
+
+    def between(self) -> Iterator[Any]:
+        """Sparse matrices, which add up to the weights from each dyad's first effect to its second."""
+        if self._kept is not None:
+            return iter(self._kept)
+        return (self._between(block, self._weigh(block)) for block in self._stream)
+
+    def solve(self, right: Floats, tolerance: float, floor: Floats | float = 0.0) -> Floats:
+        """For each column of `right`. An effect with no weight gets 0.
+
+        With rows scaled by the diagonal, the residual is at most `tolerance` times the column's length or the `floor`.
+        """
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        unit = np.where(self.diagonal > 1e-200, 1 / np.sqrt(np.maximum(self.diagonal, 1e-200)), 0)[:, None]
+        scaled = unit * right
+        lengths = np.maximum(np.linalg.norm(scaled, axis=0), np.maximum(floor, 1e-200))
+
+        def multiply(flat: Floats) -> Floats:
+            values = flat.reshape(right.shape)
+            effects, others = unit * values, np.zeros(right.shape)
+            for matrix in self.between():
+                others += matrix @ effects + matrix.T @ effects
+            return ((1 + _RIDGE) * values + unit * others).ravel()
+
+        # The columns are solved as one system, so that they share each pass over the dyads.
+        system = LinearOperator((right.size, right.size), multiply, dtype=float)
+        solution, failed = cg(
+            system, (scaled / lengths).ravel(), rtol=0, atol=tolerance, maxiter=50 * len(right) + 1000
+        )
+        if failed:
+            raise TetradLogitError(
+                "The node effects cannot be solved for: parts of the network are joined by almost no information. "
+                "Fit the parts as groups, or use fewer cutoffs."
+            )
+        return np.asarray(unit * solution.reshape(right.shape) * lengths)
+
+    def _between(self, block: Block, weight: Floats) -> Any:
+        from scipy.sparse import csr_array
+
+        if self._dummies.is_constant:
+            return np.array([[weight.sum()]])
+        one, other = (end.astype(np.int32, copy=False) for end in self._dummies.ends(block))
+        return csr_array((weight, (one, other)), shape=(self._dummies.size,) * 2)
+
+
+def regress(dummies: Dummies, stream: Stream, columns: Callable[[Block], Floats], tolerance: float) -> Floats:
+    """The unweighted least-squares effects of some columns."""
+    normal, right, gross = Normal(dummies, stream, lambda block: np.ones(len(block))), np.zeros(1), np.zeros(1)
+    for block in stream:
+        values = columns(block)
+        normal.add(block, np.ones(len(block)))
+        right, gross = right + dummies.gather(block, values), gross + (values**2).sum(axis=0)
+    # A column that is already free of the effects leaves only rounding error to solve for.
+    return normal.solve(right, tolerance, floor=1e-2 * np.sqrt(gross))
+
+
+def varying_effects(dummies: Dummies, stream: Stream, n_levels: int) -> tuple[Bools, Bools]:
+    """The effects that are left once none has only lowest or only highest outcomes, and those that had any dyad.
+
+    Removing one can make another extreme.
+    """
+    is_left, has_dyads = np.ones(dummies.size, dtype=bool), None
+    while True:
+        counts = np.zeros(dummies.size * n_levels, dtype=np.int64)
+        for whole in stream:
+            block = dummies.among(whole, is_left)
+            for end in dummies.ends(block):
+                counts += np.bincount(end.astype(np.int64) * n_levels + block.level, minlength=len(counts))
+        has_level = counts.reshape(-1, n_levels) > 0
+        has_dyads = np.asarray(has_level.any(axis=1)) if has_dyads is None else has_dyads
+        present = has_level[:, has_level.any(axis=0)]
+        varies = np.asarray(present[:, 1:].any(axis=1) & present[:, :-1].any(axis=1))
+        if (varies == present.any(axis=1)).all():
+            return varies, has_dyads
+        is_left = varies
+
+
+def logistic(index: Floats) -> Floats:
+    from scipy.special import expit
+
+    return np.asarray(expit(index))

@@ -1,0 +1,170 @@
+"""Average partial effects on P(Y >= cutoff), corrected for the noise in the node effects.
+
+At one cutoff let e be a dyad's index, p = logistic(e), w = p (1 - p) and z = w (1 - 2p). Let d be its partial effect,
+with the derivatives d' and d'' in e; psi the w-weighted projection of d' / w on the node dummies; and
+k = 1 / (the sender's sum of w) + 1 / (the receiver's). Then, over N dyads,
+
+    margin = (sum of d - 1/2 sum of k (d'' - psi z)) / N
+    a dyad's influence = G' (its influence on the slopes) + psi (y - p) / N
+    G = (sum of x (d' - psi w) + the derivative of sum of d in the slopes at fixed e) / N
+
+The dyads of a node with only 0s or only 1s have d = 0, and count in N. See Fernandez-Val and Weidner (2016).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from tetradlogit.core.arrays import Bools, Floats
+from tetradlogit.core.likelihood.dummies import Dummies, logistic, varying_effects
+from tetradlogit.core.likelihood.node_effects import at_cutoff, by_likelihood
+from tetradlogit.core.likelihood.stream import Block, Stream
+
+
+class Change(Protocol):
+    """What happens to the covariates of a block when one variable moves."""
+
+    def effect(self, index: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats]:
+        """d, d' and d''."""
+
+    def by_slopes(self, index: Floats, slopes: Floats) -> Floats:
+        """The derivative of the sum of d in the slopes, at a fixed index."""
+
+
+Changes = Callable[[Block], Iterator[Change]]
+
+
+@dataclass(frozen=True)
+class Derivative:
+    """Of the covariates in a continuous variable."""
+
+    covariates: Floats
+
+    def effect(self, index: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats]:
+        (_, w, z), rate = _logistic_terms(index), self.covariates @ slopes
+        return rate * w, rate * z, rate * w * (1 - 6 * w)
+
+    def by_slopes(self, index: Floats, slopes: Floats) -> Floats:
+        return _logistic_terms(index)[1] @ self.covariates
+
+
+@dataclass(frozen=True)
+class Jump:
+    """The covariates with a variable at its base and at another value, each less the covariates as they are."""
+
+    base: Floats
+    other: Floats
+
+    def effect(self, index: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats]:
+        (p0, w0, z0), (p1, w1, z1) = (_logistic_terms(index + shift @ slopes) for shift in (self.base, self.other))
+        return p1 - p0, w1 - w0, z1 - z0
+
+    def by_slopes(self, index: Floats, slopes: Floats) -> Floats:
+        w0, w1 = (_logistic_terms(index + shift @ slopes)[1] for shift in (self.base, self.other))
+        return w1 @ self.other - w0 @ self.base
+
+
+@dataclass(frozen=True)
+class AtCutoff:
+    """The sums at one cutoff, with an entry or a column for each change.
+
+    Attributes:
+        is_finite: Whether each effect is finite. The dyads of the others have p = 0 or 1.
+        effects: With them, a dyad's index is x'beta + D effects.
+        inverse: 1 / (each effect's sum of w), or 0 if the effects are not estimated node by node.
+        psi: By effect.
+        total, by_index, curvature, by_slopes: The sums of d, of d', of k d'', and of x d' + the derivative at fixed e.
+    """
+
+    is_finite: Bools
+    effects: Floats
+    inverse: Floats
+    psi: Floats
+    n_finite: int
+    total: Floats
+    by_index: Floats
+    curvature: Floats
+    by_slopes: Floats
+
+
+@dataclass(frozen=True)
+class PartialEffects:
+    """The margins of one model. Everything that it returns is ordered by change, and within that by cutoff."""
+
+    stream: Stream
+    dummies: Dummies
+    slopes: Floats
+    changes: Changes
+    n_changes: int
+    n_dyads: int
+
+    def with_node_effects(self, place: int) -> AtCutoff:
+        dummies, binary = self.dummies, at_cutoff(self.stream, place, self.slopes)
+        is_finite, _ = varying_effects(dummies, binary, 2)
+        if not is_finite.any():
+            return self._sums(is_finite, np.zeros(dummies.size), np.zeros(dummies.size), lambda right: right)
+        fitted = by_likelihood(dummies, binary.map(lambda block: dummies.among(block, is_finite)))
+        inverse = np.where(is_finite, 1 / np.maximum(fitted.normal.diagonal, 1e-200), 0)
+        return self._sums(is_finite, fitted.values, inverse, lambda right: fitted.normal.solve(right, 1e-9))
+
+    def with_threshold(self, threshold: float) -> AtCutoff:
+        """For a model with no node effects. The threshold is infinite if no dyad is on one side of it."""
+        is_finite = np.array([np.isfinite(threshold)])
+        return self._sums(is_finite, np.where(is_finite, -threshold / 2, 0), np.zeros(1), np.zeros_like)
+
+    def finish(
+        self, cutoffs: Sequence[AtCutoff], collect: Callable[[Block, Floats], None], *, across_dyads: bool
+    ) -> tuple[Floats, Floats]:
+        """The margins, and G with a row each. `collect` gets each block with its dyads' psi (y - p) / N.
+
+        With `across_dyads` the dyads are taken for a sample too, and it gets (d - its mean) / N besides.
+        """
+        margins = np.column_stack([at.total - at.curvature / 2 for at in cutoffs])
+        gradient = np.stack([at.by_slopes for at in cutoffs], axis=1)
+        for block in self.stream:
+            own = np.zeros((len(block), self.n_changes, len(cutoffs)))
+            changes = list(self.changes(block)) if across_dyads else []
+            for place, at in enumerate(cutoffs):
+                one, other = self.dummies.ends(block)
+                is_finite, index = at.is_finite[one] & at.is_finite[other], self._index(block, at.effects)
+                p, w, z = _logistic_terms(index)
+                psi = self.dummies.spread(block, at.psi) * is_finite[:, None]
+                margins[:, place] += (self.dummies.spread(block, at.inverse) * z) @ psi / 2
+                gradient[:, place] -= (psi.T * w) @ block.covariates
+                own[:, :, place] = psi * ((block.level > place) - p)[:, None]
+                for number, change in enumerate(changes):
+                    d = change.effect(index, self.slopes)[0] * is_finite
+                    own[:, number, place] += d - at.total[number] / self.n_dyads
+            collect(block, own.reshape(len(block), -1) / self.n_dyads)
+        return margins.ravel() / self.n_dyads, gradient.reshape(margins.size, -1) / self.n_dyads
+
+    def _index(self, block: Block, effects: Floats) -> Floats:
+        return block.covariates @ self.slopes + self.dummies.spread(block, effects)
+
+    def _sums(self, is_finite: Bools, effects: Floats, inverse: Floats, solve: Callable[[Floats], Floats]) -> AtCutoff:
+        (total, by_index, curvature), n_finite = np.zeros((3, self.n_changes)), 0
+        by_effect, by_slopes = (
+            np.zeros((self.dummies.size, self.n_changes)),
+            np.zeros((self.n_changes, len(self.slopes))),
+        )
+        for block in filter(len, (self.dummies.among(whole, is_finite) for whole in self.stream)):
+            index, k = self._index(block, effects), self.dummies.spread(block, inverse)
+            n_finite += len(block)
+            for number, change in enumerate(self.changes(block)):
+                d, first, second = change.effect(index, self.slopes)
+                total[number] += d.sum()
+                by_index[number] += first.sum()
+                curvature[number] += k @ second
+                by_effect[:, number] += self.dummies.gather(block, first)
+                by_slopes[number] += first @ block.covariates + change.by_slopes(index, self.slopes)
+        return AtCutoff(is_finite, effects, inverse, solve(by_effect), n_finite, total, by_index, curvature, by_slopes)
+
+
+def _logistic_terms(index: Floats) -> tuple[Floats, Floats, Floats]:
+    p = logistic(index)
+    w = p * (1 - p)
+    return p, w, w * (1 - 2 * p)

@@ -1,0 +1,138 @@
+"""The node effects at one cutoff, given the slopes: a binary logit with an offset.
+
+The blocks here have the outcome, 0 or 1, as their level, and the offset x'beta as their one covariate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.likelihood.dummies import Dummies, Normal, logistic, regress
+from tetradlogit.core.likelihood.stream import Block, Stream
+from tetradlogit.errors import TetradLogitError
+
+_MAX_ITERATIONS = 500
+_LONGEST_STEP = 3.0
+# Of each effect's score, in standard deviations.
+_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class NodeEffects:
+    """`normal` has the weights p (1 - p) at these values; with Firth's penalty, a little more."""
+
+    values: Floats
+    normal: Normal
+
+
+def at_cutoff(stream: Stream, place: int, slopes: Floats) -> Stream:
+    def binary(block: Block) -> Block:
+        return replace(
+            block, level=(block.level > place).view(np.int8), covariates=(block.covariates @ slopes)[:, None]
+        )
+
+    return stream.map(binary)
+
+
+def by_likelihood(dummies: Dummies, stream: Stream) -> NodeEffects:
+    """Every effect that has dyads must have both outcomes."""
+
+    def evaluate(values: Floats) -> tuple[Floats, Normal]:
+        def terms(block: Block) -> tuple[Floats, Floats]:
+            p, weight = _chances(dummies, block, values)
+            return block.level - p, weight
+
+        return _sums(dummies, stream, terms)
+
+    return _solve(evaluate, _start(dummies, stream))
+
+
+def by_firth(dummies: Dummies, stream: Stream) -> NodeEffects:
+    """Finite for every node. Each residual gains h (1/2 - p), where the leverage h of a dyad with the weight w is
+    taken as w / (its sender's sum of w) + w / (its receiver's)."""
+
+    def evaluate(values: Floats) -> tuple[Floats, Normal]:
+        totals = np.sum([dummies.gather(block, _chances(dummies, block, values)[1]) for block in stream], axis=0)
+        inverse = 1 / np.maximum(totals, 1e-200)
+
+        def terms(block: Block) -> tuple[Floats, Floats]:
+            p, weight = _chances(dummies, block, values)
+            leverage = weight * dummies.spread(block, inverse)
+            return block.level - p + leverage * (0.5 - p), weight * (1 + leverage * 4 * weight)
+
+        return _sums(dummies, stream, terms)
+
+    return _solve(evaluate, _start(dummies, stream))
+
+
+def connected_parts(dummies: Dummies, stream: Stream) -> tuple[Ints, Ints]:
+    """For each effect, a number for its connected part; and its side of that part, +1 or -1.
+
+    Adding a constant times the side changes no dyad's index. The side is 0 where there is no such freedom, as in an
+    undirected network with a triangle.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    # Each effect has two copies, and a dyad joins opposite copies. They meet only along a cycle of odd length.
+    size = dummies.size
+    label = np.arange(2 * size)
+    for block in stream:
+        one, other = dummies.ends(block)
+        ends = label[np.append(one, one + size)], label[np.append(other + size, other)]
+        joins = ends[0] != ends[1]
+        graph = csr_array((np.ones(joins.sum(), dtype=bool), (ends[0][joins], ends[1][joins])), shape=(2 * size,) * 2)
+        label = connected_components(graph, directed=False)[1][label]
+    first, second = label[:size], label[size:]
+    return np.minimum(first, second), np.sign(second - first)
+
+
+def _chances(dummies: Dummies, block: Block, values: Floats) -> tuple[Floats, Floats]:
+    p = logistic(block.covariates[:, 0] + dummies.spread(block, values))
+    return p, p * (1 - p)
+
+
+def _sums(dummies: Dummies, stream: Stream, terms: Callable[[Block], tuple[Floats, Floats]]) -> tuple[Floats, Normal]:
+    score, normal = np.zeros(dummies.size), Normal(dummies, stream, lambda block: terms(block)[1])
+    for block in stream:
+        residual, weight = terms(block)
+        score += dummies.gather(block, residual)
+        normal.add(block, weight)
+    return score, normal
+
+
+def _start(dummies: Dummies, stream: Stream) -> Floats:
+    """Effects that cancel what they can of the offset, and give each node about its own log odds."""
+    counts = np.sum(
+        [dummies.gather(block, np.column_stack([block.level, 1.0 - block.level])) for block in stream], axis=0
+    )
+    (ones, zeros), (all_ones, all_zeros) = counts.T + 0.5, counts.sum(axis=0) + 0.5
+    own = np.log(ones / zeros) - np.log(all_ones / all_zeros) / 2
+    return np.asarray(own - regress(dummies, stream, lambda block: block.covariates, 1e-6)[:, 0])
+
+
+def _solve(evaluate: Callable[[Floats], tuple[Floats, Normal]], values: Floats) -> NodeEffects:
+    """Newton's method, each step solved only as well as the score is small, and halved while it overshoots."""
+    score, normal = evaluate(values)
+    for _ in range(_MAX_ITERATIONS):
+        error = float((np.abs(score) / np.sqrt(np.maximum(normal.diagonal, 1e-4))).max())
+        if error < _TOLERANCE:
+            return NodeEffects(values, normal)
+        step = normal.solve(score[:, None], float(np.clip(error, 1e-4, 1e-2)), floor=1e-7)[:, 0]
+        clipped = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+        step = clipped if clipped @ score > 0 else step * _LONGEST_STEP / np.abs(step).max()
+        slope = step @ score
+        for _ in range(30):
+            normal.forget()
+            score, normal = evaluate(values + step)
+            if step @ score > -0.5 * slope:
+                break
+            step, slope = step / 2, slope / 2
+        values = values + step
+    raise TetradLogitError(
+        f"The node effects did not converge in {_MAX_ITERATIONS} steps. Look for extreme values in the covariates."
+    )

@@ -1,0 +1,54 @@
+"""The dyads of a likelihood, a block at a time, so that the unlisted pairs of a list of ties are never all held."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.dyads import Dyads
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some dyads, with all the others that join the same two nodes. An undirected pair is in it once.
+
+    Attributes:
+        row: Each dyad's place among the dyads that the fit holds, or -1.
+        number: Its place among the listed dyads, or -1.
+    """
+
+    sender: Ints
+    receiver: Ints
+    level: Ints
+    covariates: Floats
+    row: Ints
+    number: Ints
+
+    def __len__(self) -> int:
+        return len(self.level)
+
+    def only(self, kept: Bools) -> Block:
+        return self if kept.all() else Block(*(values[kept] for values in vars(self).values()))
+
+
+class Stream:
+    """Blocks that can be gone through any number of times. Unless `is_held`, they are made anew each time.
+
+    `frame` has the network's sides and kind, and no dyads.
+    """
+
+    def __init__(self, frame: Dyads, make: Callable[[], Iterable[Block]], *, is_held: bool) -> None:
+        self.frame, self.is_held, self._make = frame, is_held, make
+        self._blocks = list(filter(len, make())) if is_held else None
+
+    def __iter__(self) -> Iterator[Block]:
+        return filter(len, self._make()) if self._blocks is None else iter(self._blocks)
+
+    def map(self, change: Callable[[Block], Block]) -> Stream:
+        return Stream(self.frame, lambda: map(change, self), is_held=self.is_held)
+
+    def count_levels(self, n_levels: int) -> Ints:
+        return sum((np.bincount(block.level, minlength=n_levels) for block in self), np.zeros(n_levels, dtype=np.int64))
