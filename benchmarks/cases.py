@@ -19,6 +19,7 @@ DISCRETE = {"slopes": {"same(a)": 1, "same(b)": -0.5, "same(c)": 0.5}}
 TEN_LEVELS = {"thresholds": np.linspace(-2, 2, 9)}
 FEW_TIES = {"slopes": {"same(g)": 1, "absdiff(z)": -0.5}, "ties_per_node": 5}
 MANY_NODES = {"slopes": {"same(g)": 1, "absdiff(z)": -0.5, "both(h)": 0.5}, "ties_per_node": 10}
+SPARSE = FEW_TIES | {"ties_per_node": 7.7}
 FRIENDSHIP = "rating ~ same(gender) + both(smoker) + same(program)"
 
 
@@ -41,6 +42,19 @@ def time_fit(n_nodes: int, design: dict[str, Any] | None = None, repeats: int = 
         z.append(((result.params - truth.params) / result.std_errors).abs().max())
 
     return Timing(seconds(fit, repeats), peak_gigabytes(), z[0])
+
+
+def time_margins(n_nodes: int, design: dict[str, Any] | None = None) -> tuple[Timing, Timing]:
+    """The fit, and then its margins."""
+    warm_up()
+    (network, truth), fits = tl.simulate(n_nodes, **design or {}), []
+    fitting = Timing(seconds(lambda: fits.append(tl.fit(truth.formula, network))), peak_gigabytes())
+    return fitting, Timing(seconds(fits[0].margins), peak_gigabytes())
+
+
+def time_ordered_logit(n_nodes: int, design: dict[str, Any]) -> Timing:
+    network, truth = tl.simulate(n_nodes, **design)
+    return Timing(seconds(lambda: tl.ordered_logit(truth.formula, network, fixed_effects=True)), peak_gigabytes())
 
 
 def time_threads(n_nodes: int) -> float:

@@ -104,15 +104,15 @@ def large_estimate(kind, seed):
     return tl.fit(FORMULA, draw(400, kind, SLOPE_SD, [1, seed]), method="sampled", threads=1).params.to_numpy()
 
 
-def quick_fit(network, vcov):
+def quick_fit(formula, network, vcov, levels=None):
     """`tl.fit` on the compiled engine, which is the faster at this size once it is loaded."""
     with Runner(Progress(False), threads=1) as runner:
-        return fit_with(FitOptions(vcov=vcov, engine=Compiled), runner, FORMULA, network, None, (), None)
+        return fit_with(FitOptions(vcov=vcov, engine=Compiled), runner, formula, network, levels, (), None)
 
 
 def covered(n, kind, slope_sd, truth, seed):
     network = draw(n, kind, slope_sd, seed)
-    by_dyad, by_node = (quick_fit(network, vcov) for vcov in ("dyad", "node"))
+    by_dyad, by_node = (quick_fit(FORMULA, network, vcov) for vcov in ("dyad", "node"))
     shares = [
         ((ends[:, 0] <= truth) & (truth <= ends[:, 1])).mean()
         for ends in (by_dyad.conf_int().to_numpy(), by_node.conf_int().to_numpy())

@@ -1,6 +1,6 @@
-"""Speed and memory against their targets, as ratios within one run. About 17 minutes on two cores.
+"""Speed and memory against their targets, as ratios within one run. About 35 minutes on two cores.
 
-python benchmarks/run.py [exact] [sampled] [by_node] [reading] [start] [replication]
+python benchmarks/run.py [exact] [sampled] [by_node] [effect_sizes] [reading] [start] [replication]
 """
 
 import sys
@@ -95,6 +95,25 @@ def by_node(unit: float) -> Iterator[Row]:
         yield f"Errors by node over errors by dyad, {name} nodes: memory", node[1] / dyad[1], AT_MOST, 1.3
 
 
+def effect_sizes(unit: float) -> Iterator[Row]:
+    fitting, margins = apart(cases.time_margins, 1000)
+    yield "Yardstick, 1,000 nodes: time of margins over the exact fit", margins.seconds / fitting.seconds, AT_MOST, 1
+    margins = apart(cases.time_margins, 6500, cases.SPARSE)[1]
+    yield (
+        f"6,500 nodes, 50,000 ties: GB of a fit and its margins ({margins.seconds:.0f} s)",
+        margins.gigabytes,
+        AT_MOST,
+        2,
+    )
+    ordered = apart(cases.time_ordered_logit, 6500, cases.SPARSE)
+    yield (
+        f"The same: GB of the ordered logit with fixed effects ({ordered.seconds:.0f} s)",
+        ordered.gigabytes,
+        AT_MOST,
+        2,
+    )
+
+
 def reading(unit: float) -> Iterator[Row]:
     (ours, pandas), (tenth, _) = apart(cases.time_reading, 5_000_000), apart(cases.time_reading, 500_000)
     yield "Reading 5 million rows: time over pandas.read_csv", ours / pandas, AT_MOST, 3
@@ -121,7 +140,9 @@ def replication(unit: float) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (exact, sampled, by_node, reading, start, replication)}
+    sections = {
+        section.__name__: section for section in (exact, sampled, by_node, effect_sizes, reading, start, replication)
+    }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(sections)}.")
     unit, rows = matmul(), []

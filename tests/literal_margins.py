@@ -55,5 +55,5 @@ def margin(D, y, X, beta, moved, width):
         [d(index_at(D, y, X @ b), b).sum() for b in (beta + step, beta - step)] for step in 1e-4 * np.eye(len(beta))
     ]
     own, effect = np.zeros((2, N))
-    own[kept], effect[kept] = psi * (y - expit(e)) / N, d(e)
+    own[kept], effect[kept] = psi * (y - expit(e)) / (1 - np.minimum(w * (D @ (1 / (w @ D))), 0.5)) / N, d(e)
     return value, np.subtract(*np.transpose(refitted)) / 2e-4 / N, own, effect

@@ -15,6 +15,7 @@ from support import CLASSROOM, MODELS, RATINGS, ROOT, STUDENTS, as_network, comm
 
 import tetradlogit as tl
 from tetradlogit.core.likelihood import dummies
+from tetradlogit.core.tetrad.engines.ties import engine as tie_engine
 from tetradlogit.data.design import blocks, on_demand
 from tetradlogit.models import ordered_logit
 
@@ -167,6 +168,7 @@ def test_a_variable_without_a_margin_is_named(varied, terms, reason):
     assert "has no margin" in margins.summary()
 
 
+@pytest.mark.filterwarnings("ignore:At cutoff 4")
 def test_levels_are_differences_of_cutoffs(clean, classroom):
     levels, cutoffs = clean.margins(), clean.margins(cumulative=True)
     assert levels.tidy().index.names == ["variable", "level"]
@@ -235,6 +237,7 @@ def test_streaming_over_unlisted_pairs_changes_nothing(monkeypatch, kind, kept_w
         (on_demand, "_SPARSE_BELOW", 2),
         (ordered_logit, "_HELD_PAIRS", 0),
         (blocks, "_BLOCK", 900),
+        (tie_engine, "_CROSSING_ENTRIES", 2**30),  # A network this small has too few pairs to thin.
         (dummies, "_KEPT_WEIGHTS", kept_weights),
     ):
         monkeypatch.setattr(module, name, value)

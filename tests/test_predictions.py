@@ -77,7 +77,7 @@ def test_another_network_is_predicted_in_its_own_order(clean, classroom):
 def test_new_data_keep_the_definitions_of_the_fit(kind):
     network, _ = tl.simulate(20, kind=kind)
     dyads = network.dyads.assign(
-        k=lambda d: np.resize(list("abc"), len(d)), n=lambda d: np.resize([5, 5, 7, 9], len(d))
+        k=lambda d: np.resize(list("abc"), len(d)), n=lambda d: np.resize([5, 5, 7, 9, 9, 7, 5], len(d))
     )
     formula = "y ~ scale(x) + k + C(n) + absdiff(scale(z)) + of_sender(g):of_receiver(g):I(x > x.median())"
     result = tl.fit(formula, tl.Network(dyads, nodes=network.nodes, kind=kind))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -23,14 +22,16 @@ class EffectSizes:
 
     def __init__(self, make_model: Callable[[], IndexModel], why_no_margins: str | None = None) -> None:
         self._make_model, self._why_no_margins = make_model, why_no_margins
+        self._margins: CumulativeMargins | None = None
         self._effects: FittedEffects | None = None
 
-    @cached_property
+    @property
     def margins(self) -> CumulativeMargins:
         if self._why_no_margins:
             raise DataError(self._why_no_margins)
         with serial_blas():
-            return margins_of(self._make_model())
+            self._margins = self._margins or margins_of(self._make_model())
+        return self._margins
 
     def predict(self, network: Any, cumulative: bool) -> pd.DataFrame:
         new, model = None if network is None else checked(network).structure, self._make_model()

@@ -5,9 +5,10 @@ with the derivatives d' and d'' in e; psi the w-weighted projection of d' / w on
 k = 1 / (the sender's sum of w) + 1 / (the receiver's). Then, over N dyads,
 
     margin = (sum of d - 1/2 sum of k (d'' - psi z)) / N
-    a dyad's influence = G' (its influence on the slopes) + psi (y - p) / N
+    a dyad's influence = G' (its influence on the slopes) + psi (y - p) / (1 - h) / N
     G = (sum of x (d' - psi w) + the derivative of sum of d in the slopes at fixed e) / N
 
+With the leverage h = min(w k, 1/2), the residual is about that of a fit without the dyad, as in HC3 errors.
 The dyads of a node with only 0s or only 1s have d = 0, and count in N. See Fernandez-Val and Weidner (2016).
 """
 
@@ -119,7 +120,7 @@ class PartialEffects:
     def finish(
         self, cutoffs: Sequence[AtCutoff], collect: Callable[[Block, Floats], None], *, across_dyads: bool
     ) -> tuple[Floats, Floats]:
-        """The margins, and G with a row each. `collect` gets each block with its dyads' psi (y - p) / N.
+        """The margins, and G with a row each. `collect` gets each block with its dyads' own influence.
 
         With `across_dyads` the dyads are taken for a sample too, and it gets (d - its mean) / N besides.
         """
@@ -133,9 +134,10 @@ class PartialEffects:
                 is_finite, index = at.is_finite[one] & at.is_finite[other], self._index(block, at.effects)
                 p, w, z = _logistic_terms(index)
                 psi = self.dummies.spread(block, at.psi) * is_finite[:, None]
-                margins[:, place] += (self.dummies.spread(block, at.inverse) * z) @ psi / 2
+                k = self.dummies.spread(block, at.inverse)
+                margins[:, place] += (k * z) @ psi / 2
                 gradient[:, place] -= (psi.T * w) @ block.covariates
-                own[:, :, place] = psi * ((block.level > place) - p)[:, None]
+                own[:, :, place] = psi * (((block.level > place) - p) / (1 - np.minimum(w * k, 0.5)))[:, None]
                 for number, change in enumerate(changes):
                     d = change.effect(index, self.slopes)[0] * is_finite
                     own[:, number, place] += d - at.total[number] / self.n_dyads

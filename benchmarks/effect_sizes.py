@@ -1,0 +1,125 @@
+"""Margins and the corrected ordered logit in simulations, and predictions on real networks.
+
+python benchmarks/effect_sizes.py [margins] [correction] [predictions]
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+from measure import print_table, real_data
+from node_errors import CASES, quick_fit, real_network
+from scipy.special import expit
+
+import tetradlogit as tl
+
+DRAWS = 400
+SLOPES = {"same(g)": 1, "x": 0.5}
+THRESHOLDS = (-1, 0.5, 4.5)
+DESIGNS = {
+    "directed": {},
+    "undirected": {"kind": "undirected"},
+    "bipartite": {"kind": "bipartite"},
+    "reciprocity 0.7": {"reciprocity": 0.7},
+}
+
+
+def true_margins(network, truth):
+    """Over the dyads at hand, by variable and cutoff."""
+    dyads, nodes = network.dyads, network.nodes if network.kind == "bipartite" else (network.nodes,) * 2
+    sender, receiver = dyads["sender"].to_numpy() - 1, dyads["receiver"].to_numpy() - 1
+    same = (nodes[0]["g"].to_numpy()[sender] == nodes[1]["g"].to_numpy()[receiver])[:, None]
+    rest = (
+        SLOPES["x"] * dyads[["x"]].to_numpy()
+        - truth.thresholds
+        - truth.sender_effects[sender]
+        - truth.receiver_effects[receiver]
+    )
+    p = expit(rest + SLOPES["same(g)"] * same)
+    return np.array([expit(rest + SLOPES["same(g)"]) - expit(rest), SLOPES["x"] * p * (1 - p)]).mean(axis=1)
+
+
+def one_margin(n, design, seed):
+    network, truth = tl.simulate(n, slopes=SLOPES, thresholds=THRESHOLDS, seed=seed, **design)
+    result = quick_fit(truth.formula, network, "pair" if "reciprocity" in design else "dyad", truth.levels)
+    margins = result.margins(cumulative=True)
+    is_thin = [any(f"{cutoff} (" in note for note in margins.notes) for cutoff in result.cutoffs]
+    gap = margins.params.to_numpy().reshape(2, -1) - true_margins(network, truth)
+    return gap, margins.std_errors.to_numpy().reshape(2, -1), [is_thin] * 2
+
+
+def span(values, form):
+    return f"{np.min(values):{form}} to {np.max(values):{form}}"
+
+
+def margins(pool):
+    rows = []
+    for name, design in DESIGNS.items():
+        for n in (30, 60):
+            draws = pool.map(partial(one_margin, n, design), range(DRAWS), chunksize=20)
+            gap, error, is_thin = map(np.array, zip(*draws, strict=True))
+            bias, covered = gap.mean(axis=0) / error.mean(axis=0), (np.abs(gap) <= 1.96 * error).mean(axis=0)
+            cells = [(span(bias[:, at], "+.2f"), span(covered[:, at], ".1%")) for at in (slice(2), 2)]
+            rows.append([name, n, *cells[0], *cells[1], f"{is_thin[..., 2].mean():.0%}"])
+            assert not is_thin[..., :2].any()
+    header = ["Network", "Nodes", "Common cutoffs: bias", "Coverage", "Rare cutoff: bias", "Coverage", "Noted"]
+    print_table(header, rows)
+
+
+def one_correction(design, seed):
+    network, truth = tl.simulate(30, seed=seed, **design)
+    fits = [tl.ordered_logit(truth.formula, network, True, bias_correction=corrects) for corrects in (False, True)]
+    return [[fit.params - truth.params, fit.std_errors] for fit in fits]
+
+
+def correction(pool):
+    rows = []
+    for name, design in DESIGNS.items():
+        for thresholds in ([0], [-1, 0, 1]) if "reciprocity" not in design else ():
+            draws = pool.map(partial(one_correction, design | {"thresholds": thresholds}), range(DRAWS), chunksize=20)
+            means = np.mean(list(draws), axis=0)
+            before, after = np.abs(means[:, 0] / means[:, 1])
+            largest = [
+                f"{bias[part].max():.2f}" if len(bias[part]) else ""
+                for part in (slice(3), slice(3, None))
+                for bias in (before, after)
+            ]
+            rows.append([name, len(thresholds) + 1, *largest])
+    print_table(["Network", "Levels", "Slopes: plain", "Corrected", "Thresholds: plain", "Corrected"], rows)
+
+
+def held_out(data, name, seed):
+    """The squared errors of the cumulative probabilities: ours, and the plain ordered logit's."""
+    case, dyads = CASES[name], real_network(data, name).dyads
+    outcome, options = case["formula"].split()[0], case["network"] | {"nodes": case["nodes"] and data / case["nodes"]}
+    dyads = dyads.dropna(subset=outcome)
+    is_held = np.random.default_rng(seed).random(len(dyads)) < 0.1
+    known, held = (
+        tl.Network(dyads.assign(**{outcome: dyads[outcome].mask(is_held)}), **options),
+        tl.Network(dyads[is_held], **options),
+    )
+    errors = []
+    for result in (tl.fit(case["formula"], known, threads=1), tl.ordered_logit(case["formula"], known)):
+        reached = dyads.loc[is_held, [outcome]].to_numpy() >= result.cutoffs
+        errors.append(np.mean((result.predict(held, cumulative=True).to_numpy() - reached) ** 2))
+    return errors
+
+
+def predictions(pool):
+    if data := real_data():
+        rows = []
+        for name in ("eies", "consulting", "insteval"):
+            ours, plain = np.transpose(list(pool.map(partial(held_out, data, name), range(40))))
+            rows.append([name, f"{ours.sum() / plain.sum():.2f}", span(ours / plain, ".2f")])
+        print_table(["Network", "Squared error over the plain ordered logit's", "In single splits"], rows)
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (margins, correction, predictions)}
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(sections)}.")
+    with ProcessPoolExecutor() as workers:
+        for section in sys.argv[1:] or sections:
+            sections[section](workers)
+            print(flush=True)
