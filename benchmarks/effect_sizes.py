@@ -3,12 +3,10 @@
 python benchmarks/effect_sizes.py [margins] [correction] [predictions]
 """
 
-import sys
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from measure import print_table, real_data
+from measure import print_table, real_data, run_on_all_cores
 from node_errors import CASES, quick_fit, real_network
 from scipy.special import expit
 
@@ -116,10 +114,4 @@ def predictions(pool):
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (margins, correction, predictions)}
-    if unknown := set(sys.argv[1:]) - set(sections):
-        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(sections)}.")
-    with ProcessPoolExecutor() as workers:
-        for section in sys.argv[1:] or sections:
-            sections[section](workers)
-            print(flush=True)
+    run_on_all_cores(margins, correction, predictions)

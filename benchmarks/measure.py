@@ -49,6 +49,17 @@ def apart(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any
         return pool.submit(function, *arguments, **keywords).result()
 
 
+def run_on_all_cores(*sections: Callable[[ProcessPoolExecutor], None]) -> None:
+    """Those that the command line names, or all."""
+    by_name = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(by_name)}.")
+    with ProcessPoolExecutor() as pool:
+        for name in sys.argv[1:] or by_name:
+            by_name[name](pool)
+            print(flush=True)
+
+
 def warm_up() -> None:
     network, truth = tl.simulate(80)
     tl.fit(truth.formula, network)

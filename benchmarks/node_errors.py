@@ -4,15 +4,13 @@ python benchmarks/node_errors.py [halves] [coverage] [sampled]
 """
 
 import json
-import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import print_table, real_data
+from measure import print_table, real_data, run_on_all_cores
 
 import tetradlogit as tl
 from tetradlogit.core.runner import Runner
@@ -153,10 +151,4 @@ def sampled(pool):
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (halves, coverage, sampled)}
-    if unknown := set(sys.argv[1:]) - set(sections):
-        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(sections)}.")
-    with ProcessPoolExecutor() as workers:
-        for section in sys.argv[1:] or sections:
-            sections[section](workers)
-            print()
+    run_on_all_cores(halves, coverage, sampled)

@@ -139,6 +139,20 @@ def test_margins_do_not_depend_on_how_a_curve_is_written(varied, terms):
     pd.testing.assert_frame_equal(one, other, rtol=1e-5)
 
 
+def test_a_spline_whose_last_column_is_dropped_still_has_a_margin(varied):
+    with pytest.warns(tl.TetradLogitWarning, match="is dropped"):
+        redundant = tl.fit("y ~ bs(x, degree=2, df=3, include_intercept=True)", varied)
+    pd.testing.assert_frame_equal(
+        redundant.margins().tidy(), tl.fit("y ~ x + I(x**2)", varied).margins().tidy(), rtol=1e-5
+    )
+
+
+def test_a_covariate_the_size_of_a_timestamp(varied):
+    plain, huge = (tl.fit("y ~ x", tl.Network(varied.dyads.eval(f"x = x + {origin}"))) for origin in (0, 1.7e9))
+    np.testing.assert_allclose(huge.margins().tidy().iloc[:, :2], plain.margins().tidy().iloc[:, :2], rtol=1e-3)
+    np.testing.assert_allclose(huge.predict(), plain.predict(), atol=1e-4)
+
+
 @settings(max_examples=10)
 @given(st.integers(0, 2**32), st.sampled_from([1e-6, 1e5]), st.sampled_from([0, 1000]))
 def test_units_origins_and_node_constants(seed, unit, origin):

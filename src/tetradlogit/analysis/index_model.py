@@ -14,6 +14,7 @@ from tetradlogit.core.covariance.clustered import ByGroup
 from tetradlogit.core.covariance.independent import Naive
 from tetradlogit.core.likelihood.dummies import Dummies
 from tetradlogit.core.likelihood.stream import Block, Stream
+from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
@@ -27,7 +28,7 @@ class IndexModel:
 
     Attributes:
         stream: All the dyads of the design, with all its terms.
-        slopes: For each of the design's terms; 0 for those that are not in `kept`.
+        slopes: For each of the design's terms; 0 for those that `rank` has dropped.
         thresholds: For each cutoff, if the model has no node effects.
         by_parameters: The derivatives of the slopes, and then of any thresholds, in the parameters of `sandwich`.
         cov: Of those parameters.
@@ -38,13 +39,17 @@ class IndexModel:
     scale: Scale
     stream: Stream
     slopes: Floats
-    kept: list[int]
+    rank: Rank
     thresholds: Floats | None
     by_parameters: Floats
     covariance: Covariance
     cov: Floats
     sandwich: Sandwich | None
     influence: Callable[[Block], Floats]
+
+    @property
+    def kept(self) -> Ints:
+        return self.rank.kept[self.rank.kept < len(self.slopes)]
 
     @property
     def dummies(self) -> Dummies:
@@ -60,7 +65,7 @@ def model_of_tetrads(fit: TetradFit) -> IndexModel:
         scale=fit.scale,
         stream=stream,
         slopes=by_parameters @ fit.estimate.theta,
-        kept=kept,
+        rank=fit.estimate.rank,
         thresholds=None,
         by_parameters=by_parameters,
         covariance=fit.covariance,

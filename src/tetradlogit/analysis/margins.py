@@ -22,7 +22,7 @@ from tetradlogit.results.record import as_label
 def margins_of(model: IndexModel) -> CumulativeMargins:
     design, scale, is_by_node = model.design, model.scale, model.covariance.needs_jackknife
     refuse_across_rows(design.covariates, "one dyad's variable is changed for a margin")
-    variables = Variables.of(design.covariates, model.stream, model.kept, has_node_effects=model.thresholds is None)
+    variables = Variables.of(design.covariates, model.stream, model.rank, has_node_effects=model.thresholds is None)
     notes = [f"{name} has no margin, because {why}." for name, why in variables.left_out.items()]
     if not (labels := variables.labels):
         raise NoInformationError(" ".join(notes))

@@ -14,6 +14,7 @@ from tetradlogit.core.likelihood.dummies import Dummies
 from tetradlogit.core.likelihood.ordered_logit import OrderedFit
 from tetradlogit.core.likelihood.scores import OrderedScores
 from tetradlogit.core.likelihood.stream import Block, Stream
+from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
@@ -27,12 +28,12 @@ class Selection:
     dummies: Dummies
     effects: Bools
     present: Ints
-    terms: Ints
+    rank: Rank
 
     def __call__(self, whole: Block) -> Block:
         block = self.dummies.among(whole, self.effects)
         level = np.searchsorted(self.present, block.level).astype(np.int8)
-        return replace(block, level=level, covariates=block.covariates[:, self.terms])
+        return replace(block, level=level, covariates=block.covariates[:, self.rank.kept])
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class FittedOrderedLogit:
     def model(self) -> IndexModel:
         design, selection, dummies = self.design, self.selection, self.selection.dummies
         stream = stream_of(design, self.scale, PURPOSE)
-        scores, n_slopes = self.scores(stream), len(selection.terms)
+        scores, n_slopes = self.scores(stream), len(selection.rank.kept)
         back = np.linalg.inv(scores.to_reported)
         inverse = cov = back @ self.fit.covariance @ back.T
         sandwich = None
@@ -73,24 +74,23 @@ class FittedOrderedLogit:
             return rows
 
         picks, thresholds = np.zeros((len(design.terms), len(cov))), None
-        picks[selection.terms, range(n_slopes)] = 1
+        picks[selection.rank.kept, range(n_slopes)] = 1
         slopes = picks @ self.theta
         if dummies.is_constant:
             # A cutoff shares the threshold of the next level that is present. At either end it has none.
             places = np.searchsorted(selection.present, np.arange(1, len(self.scale.cutoffs) + 1))
             thresholds = np.concatenate([[-np.inf], self.theta[n_slopes:], [np.inf]])[places]
             picks = np.vstack([picks, np.pad(np.eye(len(cov))[n_slopes:], ((1, 1), (0, 0)))[places]])
-        kept, by_parameters = selection.terms.tolist(), picks @ scores.to_reported
         return IndexModel(
-            design,
-            self.scale,
-            stream,
-            slopes,
-            kept,
-            thresholds,
-            by_parameters,
-            self.covariance,
-            cov,
-            sandwich,
-            influence,
+            design=design,
+            scale=self.scale,
+            stream=stream,
+            slopes=slopes,
+            rank=selection.rank,
+            thresholds=thresholds,
+            by_parameters=picks @ scores.to_reported,
+            covariance=self.covariance,
+            cov=cov,
+            sandwich=sandwich,
+            influence=influence,
         )

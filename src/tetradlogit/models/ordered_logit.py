@@ -99,7 +99,7 @@ def ordered_logit(
         dropped = messages.dropped_terms(rank, design.terms, reason, "given the fixed effects" * bool(fixed_effects))
         slopes = [design.terms[term] for term in rank.kept]
         terms = (*slopes, *map(messages.threshold_name, splits[bool(fixed_effects) :]))
-        selection = Selection(dummies, effects, present, rank.kept)
+        selection = Selection(dummies, effects, present, rank)
         stream = whole.map(selection)
         try:
             fit = fit_ordered(
@@ -156,7 +156,7 @@ def _design(structure: Structure, formula: str, missing: Any) -> Design:
 
 def _errors(fitted: FittedOrderedLogit, whole: Stream, stream: Stream) -> tuple[Floats, Floats, list[str]]:
     """The covariance, the degrees of freedom, and the notes on them."""
-    covariance, slopes = fitted.covariance, fitted.terms[: len(fitted.selection.terms)]
+    covariance, slopes = fitted.covariance, fitted.terms[: len(fitted.selection.rank.kept)]
     if isinstance(covariance, InverseHessian):
         return fitted.fit.covariance, np.full(len(fitted.terms), np.inf), []
     scores = fitted.scores(whole)

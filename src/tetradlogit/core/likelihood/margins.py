@@ -16,6 +16,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -136,13 +137,18 @@ class PartialEffects:
                 psi = self.dummies.spread(block, at.psi) * is_finite[:, None]
                 k = self.dummies.spread(block, at.inverse)
                 margins[:, place] += (k * z) @ psi / 2
-                gradient[:, place] -= (psi.T * w) @ block.covariates
+                gradient[:, place] -= (psi.T * w) @ (block.covariates - self._origin)
                 own[:, :, place] = psi * (((block.level > place) - p) / (1 - np.minimum(w * k, 0.5)))[:, None]
                 for number, change in enumerate(changes):
                     d = change.effect(index, self.slopes)[0] * is_finite
                     own[:, number, place] += d - at.total[number] / self.n_dyads
             collect(block, own.reshape(len(block), -1) / self.n_dyads)
         return margins.ravel() / self.n_dyads, gradient.reshape(margins.size, -1) / self.n_dyads
+
+    @cached_property
+    def _origin(self) -> Floats | float:
+        """With node effects d' - psi w sums to 0, so x can be measured from anywhere, which saves digits."""
+        return 0.0 if self.dummies.is_constant else np.median(next(iter(self.stream)).covariates, axis=0)
 
     def _index(self, block: Block, effects: Floats) -> Floats:
         return block.covariates @ self.slopes + self.dummies.spread(block, effects)
@@ -162,7 +168,7 @@ class PartialEffects:
                 by_index[number] += first.sum()
                 curvature[number] += k @ second
                 by_effect[:, number] += self.dummies.gather(block, first)
-                by_slopes[number] += first @ block.covariates + change.by_slopes(index, self.slopes)
+                by_slopes[number] += first @ (block.covariates - self._origin) + change.by_slopes(index, self.slopes)
         return AtCutoff(is_finite, effects, inverse, solve(by_effect), n_finite, total, by_index, curvature, by_slopes)
 
 

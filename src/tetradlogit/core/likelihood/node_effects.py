@@ -112,7 +112,7 @@ def _start(dummies: Dummies, stream: Stream) -> Floats:
     )
     (ones, zeros), (all_ones, all_zeros) = counts.T + 0.5, counts.sum(axis=0) + 0.5
     own = np.log(ones / zeros) - np.log(all_ones / all_zeros) / 2
-    return np.asarray(own - regress(dummies, stream, lambda block: block.covariates, 1e-6)[:, 0])
+    return np.asarray(own - regress(dummies, stream, lambda block: block.covariates, 1e-12)[:, 0])
 
 
 def _solve(evaluate: Callable[[Floats], tuple[Floats, Normal]], values: Floats) -> NodeEffects:
@@ -120,7 +120,8 @@ def _solve(evaluate: Callable[[Floats], tuple[Floats, Normal]], values: Floats) 
     score, normal = evaluate(values)
     for _ in range(_MAX_ITERATIONS):
         error = float((np.abs(score) / np.sqrt(np.maximum(normal.diagonal, 1e-4))).max())
-        if error < _TOLERANCE:
+        # Effects that cancel a huge offset leave the index with fewer digits.
+        if error < _TOLERANCE + 1e-15 * np.abs(values).max() * np.sqrt(normal.diagonal.max()):
             return NodeEffects(values, normal)
         step = normal.solve(score[:, None], float(np.clip(error, 1e-4, 1e-2)), floor=1e-7)[:, 0]
         clipped = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)

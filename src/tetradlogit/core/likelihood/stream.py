@@ -31,7 +31,10 @@ class Block:
         return len(self.level)
 
     def only(self, kept: Bools) -> Block:
-        return self if kept.all() else Block(*(values[kept] for values in vars(self).values()))
+        if kept.all():
+            return self
+        places = np.flatnonzero(kept)
+        return Block(*(values.take(places, axis=0) for values in vars(self).values()))
 
 
 class Stream:

@@ -5,7 +5,7 @@ A variable is a dyad column or a node term, such as km or same(g), whatever term
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, distinct_values
 from tetradlogit.core.likelihood.margins import Change, Derivative, Jump
 from tetradlogit.core.likelihood.stream import Block, Stream
+from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.data.design.covariates import Covariates, Pairs
 from tetradlogit.data.design.expression import as_table
 from tetradlogit.data.design.operands import Categories
@@ -49,8 +50,7 @@ class Variables:
     left_out: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, covariates: Covariates, stream: Stream, kept: Sequence[int], *, has_node_effects: bool) -> Variables:
-        """`kept` has the columns that have a slope."""
+    def of(cls, covariates: Covariates, stream: Stream, rank: Rank, *, has_node_effects: bool) -> Variables:
         variables, (distinct, bounds, probe) = cls(covariates), _survey(covariates, stream)
         inputs = covariates.formula.inputs
         for name in dict.fromkeys(wanted.text for wanted in inputs.values()):
@@ -60,7 +60,7 @@ class Variables:
                 if has_node_effects and isinstance(source, NodeTerm) and source.function.startswith("of_"):
                     raise DataError("it belongs to one node or one group, and the fixed effects absorb its own effect")
                 variable = variables._classified(variable, distinct[own[0]], probe)
-                variables._check_identified(variable, probe, kept)
+                variables._check_identified(variable, probe, rank)
                 variables.found.append(variable)
             except DataError as error:
                 variables.left_out[name] = str(error).rstrip(".")
@@ -165,14 +165,18 @@ class Variables:
         is_own = (matrices != matrices[0]).any(axis=(0, 1))
         return float(distinct[np.argmin(matrices[:, :, is_own].any(axis=(1, 2)))])
 
-    def _check_identified(self, variable: FormulaVariable, probe: dict[str, Floats], kept: Sequence[int]) -> None:
+    def _check_identified(self, variable: FormulaVariable, probe: dict[str, Floats], rank: Rank) -> None:
+        """A dropped term is harmless if the kept ones make up for it however the variable moves, as in a spline."""
         if variable.values:
             base, *others = (self._matrix(variable, probe, value) for value in variable.values)
-            moves = np.any([(other != base).any(axis=0) for other in others], axis=0)
+            moves = np.concatenate([other - base for other in others])
         else:
-            moves = self._derivative(variable, probe, _STEP).any(axis=0)
-        if lost := [self.covariates.names[term] for term in np.flatnonzero(moves) if term not in kept]:
-            raise DataError(f"its term {lost[0]} was dropped")
+            moves = self._derivative(variable, probe, _STEP)
+        for term, null in rank.null.items():
+            if term < moves.shape[1]:
+                own, unexplained = np.abs(moves[:, term] * null[term]), np.abs(moves @ null[: moves.shape[1]])
+                if 0 < 1e-4 * own.sum() < unexplained.sum():
+                    raise DataError(f"its term {self.covariates.names[term]} was dropped")
 
 
 def _survey(
