@@ -93,7 +93,7 @@ def test_groups():
         ("--kind undirected", "--kind directed"),
         ("--format xml", "Choose from"),
         ("--fixed-effects", "ordered-logit"),
-        ("--estimator ordered-logit --vcov pair", "for the tetrad estimators"),
+        ("--estimator ordered-logit --effects sender", "for the tetrad estimators"),
         ("--by-group", "Pass --group"),
         ("--nodes nowhere.csv", "There is no file"),
         ("--matrix distance", "NAME=VALUE"),

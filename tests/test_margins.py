@@ -139,9 +139,9 @@ def test_margins_do_not_depend_on_how_a_curve_is_written(varied, terms):
     pd.testing.assert_frame_equal(one, other, rtol=1e-5)
 
 
-def test_a_spline_whose_last_column_is_dropped_still_has_a_margin(varied):
+def test_a_term_that_the_others_make_up_for_costs_no_margin(varied):
     with pytest.warns(tl.TetradLogitWarning, match="is dropped"):
-        redundant = tl.fit("y ~ bs(x, degree=2, df=3, include_intercept=True)", varied)
+        redundant = tl.fit("y ~ bs(x, degree=2, df=2) + I(3 * x)", varied)
     pd.testing.assert_frame_equal(
         redundant.margins().tidy(), tl.fit("y ~ x + I(x**2)", varied).margins().tidy(), rtol=1e-5
     )

@@ -237,12 +237,12 @@ def test_too_many_receivers_are_approximated_closely(monkeypatch):
 
 def ordered_log_likelihoods(theta, dyads, n_nodes):
     """By dyad. theta has two slopes and two thresholds; with effects, one threshold and then the effects."""
-    index, thresholds = dyads[["x0", "x1"]].to_numpy() @ theta[:2], theta[2:4]
+    index, thresholds = dyads["x0"] * theta[0] + dyads["x1"] * theta[1], theta[2:4]
     if len(theta) > 4:
         effects = np.append(theta[3:], [0] * (len(theta) - 3 > n_nodes))
         index = index + effects[dyads["sender"]] + effects[dyads["receiver"] + len(effects) - n_nodes]
         thresholds = [0, theta[2]]
-    bounds, y = np.array([-np.inf, *thresholds, np.inf]), dyads["y"].to_numpy(dtype=int)
+    bounds, y = np.array([-np.inf, *thresholds, np.inf]), dyads["y"].astype(int)
     return np.log(expit(index - bounds[y]) - expit(index - bounds[y + 1]))
 
 
@@ -263,8 +263,10 @@ def test_ordered_logit_against_numerical_derivatives(kind, fixed_effects):
     theta = np.append(plain.params, np.zeros((14 if kind == "undirected" else 27) * fixed_effects))
     theta[3 : len(theta) * fixed_effects] = -plain.params[:2].sum() * 1.5
 
+    columns = {name: values.to_numpy() for name, values in dyads.items()}
+
     def scores(theta):
-        return differences(lambda at: ordered_log_likelihoods(at, dyads, 14), theta)
+        return differences(lambda at: ordered_log_likelihoods(at, columns, 14), theta)
 
     for _ in range(12):
         by_dyad, informations = scores(theta), -differences(scores, theta)

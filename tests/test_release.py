@@ -38,7 +38,12 @@ def test_the_program_gives_the_numbers_that_it_gave(program, tmp_path, part, fun
     found = getattr(program, function)(tmp_path)
     assert found.keys() == EXPECTED[part].keys()
     for name, numbers in EXPECTED[part].items():
-        np.testing.assert_allclose(found[name], numbers, rtol=1e-7, atol=1e-10, err_msg=name)
+        # The release divided by a rounding error in one Monte Carlo error, which is now of an ordinary size.
+        is_wrong = np.isfinite(numbers) & (np.abs(numbers) > 1e12)
+        assert (np.abs(found[name])[is_wrong] < 10).all()
+        np.testing.assert_allclose(
+            np.array(found[name])[~is_wrong], np.array(numbers)[~is_wrong], rtol=1e-7, atol=1e-10, err_msg=name
+        )
 
 
 @pytest.mark.parametrize("name", ["additive", "dummies", "ties"])

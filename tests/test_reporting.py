@@ -159,11 +159,18 @@ def test_the_adjacency_plot(classroom, ratings):
 def test_the_html_report(awkward, tmp_path):
     assert command("fit", awkward[0], "--formula", awkward[1], "--report", tmp_path / "report.html").returncode == 0
     page = (tmp_path / "report.html").read_text()
-    assert re.findall("<h2>(.*)</h2>", page) == ["Estimates", "Data", "Diagnostics", "Method", "Command"]
+    assert re.findall("<h2>(.*)</h2>", page) == [
+        "Estimates",
+        "Effect sizes",
+        "Data",
+        "Diagnostics",
+        "Method",
+        "Command",
+    ]
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert [base64.b64decode(source.removeprefix("data:image/png;base64,"))[:4] for source in sources] == [
         b"\x89PNG"
-    ] * 3
+    ] * 4
     assert "<script" not in page
     assert "Muris, C., Pakel, C. and Zhang, Q." in page
     assert "tetradlogit fit " in page

@@ -44,7 +44,7 @@ class OrderedFit:
     totals: Floats
 
 
-class Derivatives(NamedTuple):
+class DyadTerms(NamedTuple):
     """A dyad at level y has the bounds lower = index - lambda_y and upper = index - lambda_(y+1).
 
     Its probability is logistic(lower) * logistic(-upper) * (1 - exp(upper - lower)). These are the slopes and the
@@ -58,7 +58,7 @@ class Derivatives(NamedTuple):
     curve_upper: Floats
 
     @classmethod
-    def at(cls, lower: Floats, upper: Floats) -> Derivatives:
+    def at(cls, lower: Floats, upper: Floats) -> DyadTerms:
         miss_lower, miss_upper = logistic(-lower), logistic(upper)
         squeeze = np.exp(upper - lower) / -np.expm1(upper - lower)
         return cls(miss_lower, miss_upper, squeeze, miss_lower * logistic(lower), miss_upper * logistic(-upper))
@@ -109,7 +109,7 @@ def sweep(dummies: Dummies, stream: Stream) -> tuple[Floats, Rank]:
 
 
 @dataclass(frozen=True)
-class _Point:
+class _Trial:
     """The log likelihood at one theta and alpha, and the sums that eliminate the effects from Newton's step."""
 
     theta: Floats
@@ -130,32 +130,30 @@ class _Likelihood:
         index = block.covariates @ theta[: self.n_slopes] + self.dummies.spread(block, alpha)
         return bounds(index, block.level, np.append(0, theta[self.n_slopes :]))
 
-    def at(self, theta: Floats, alpha: Floats) -> _Point | None:
+    def at(self, theta: Floats, alpha: Floats) -> _Trial | None:
         """None if the thresholds are out of order."""
         if not (np.diff(theta[self.n_slopes :], prepend=0) > 0).all():
             return None
-        normal = Normal(
-            self.dummies, self.stream, lambda block: Derivatives.at(*self.bounds(block, theta, alpha)).weight
-        )
+        normal = Normal(self.dummies, self.stream, lambda block: DyadTerms.at(*self.bounds(block, theta, alpha)).weight)
         value, right = 0.0, np.zeros((self.dummies.size, len(theta) + 1))
         for block in self.stream:
             lower, upper = self.bounds(block, theta, alpha)
             if not (lower > upper).all():
                 return None
             value += (np.log(-np.expm1(upper - lower)) - np.logaddexp(0, -lower) - np.logaddexp(0, upper)).sum()
-            terms = Derivatives.at(lower, upper)
+            terms = DyadTerms.at(lower, upper)
             normal.add(block, terms.weight)
             right[:, :-1] += self.dummies.gather(block, terms.weighted(*self.rows(block)))
             right[:, -1] += self.dummies.gather(block, terms.miss_lower - terms.miss_upper)
-        return _Point(theta, alpha, float(value), normal, right)
+        return _Trial(theta, alpha, float(value), normal, right)
 
-    def newton_step(self, point: _Point) -> tuple[Floats, Floats, Floats, Floats]:
+    def newton_step(self, point: _Trial) -> tuple[Floats, Floats, Floats, Floats]:
         """Steps in theta and in the effects, theta's information, and how the effects move with theta."""
         fitted = point.normal.solve(point.right, 1e-12, floor=0.1)
         loading, free_step = fitted[:, :-1], fitted[:, -1]
         score, information = np.zeros(len(point.theta)), np.zeros((len(point.theta),) * 2)
         for block in self.stream:
-            terms = Derivatives.at(*self.bounds(block, point.theta, point.alpha))
+            terms = DyadTerms.at(*self.bounds(block, point.theta, point.alpha))
             # Sums of squares of what the effects leave lose no digits when little is left.
             explained = self.dummies.spread(block, loading)
             by_lower, by_upper = (rows - explained for rows in self.rows(block))

@@ -12,7 +12,7 @@ from tetradlogit.core.covariance.base import Sandwich
 from tetradlogit.core.covariance.jackknife import NOTHING_LEFT, dominant_nodes, jackknife
 from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
 from tetradlogit.core.likelihood.dummies import Dummies, Normal
-from tetradlogit.core.likelihood.ordered_logit import Derivatives, OrderedFit, bounds, rows_of
+from tetradlogit.core.likelihood.ordered_logit import DyadTerms, OrderedFit, bounds, rows_of
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.linear import least_ratio
 
@@ -45,10 +45,10 @@ class OrderedScores:
         nodes = np.arange(sandwich.dyads.n_nodes)
         return replace(sandwich, jackknife=jackknife(sandwich, nodes, self._information_by_node(sandwich)))
 
-    def _derivatives(self, block: Block) -> Derivatives:
+    def _derivatives(self, block: Block) -> DyadTerms:
         fit = self._fit
         index = block.covariates @ fit.theta[: len(self._medians)] + self._dummies.spread(block, fit.effects)
-        return Derivatives.at(*bounds(index, block.level, fit.thresholds))
+        return DyadTerms.at(*bounds(index, block.level, fit.thresholds))
 
     def _rows(self, block: Block, shift: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """The derivatives of the two bounds. `shift` is added to the effects' loading."""

@@ -39,7 +39,8 @@ def summarise(estimates: Floats, errors: Floats, df: Floats, truth: float) -> di
         spread = values[picks].std(axis=1, ddof=1)
         found |= {"mean": (values.mean(), spread[0] / np.sqrt(len(values))), "std": _bootstrap(spread)}
         if (has_error := ~np.isnan(errors)).sum() > 1:
-            varies = (spread > 0) & has_error[picks].any(axis=1)
+            # The spread of equal values may be a rounding error above 0.
+            varies = (np.ptp(values[picks], axis=1) > 0) & has_error[picks].any(axis=1)
             if varies[0]:
                 found["se_over_std"] = _bootstrap(np.nanmean(errors[picks[varies]], axis=1) / spread[varies])
             values, errors, df = values[has_error], errors[has_error], df[finite][has_error]
