@@ -107,7 +107,7 @@ def test_a_study_summarises_its_draws():
 
 
 def test_monte_carlo_errors_match_normal_theory():
-    row = summarise(np.random.default_rng(0).normal(size=4000), np.ones(4000), 0)
+    row = summarise(np.random.default_rng(0).normal(size=4000), np.ones(4000), np.full(4000, np.inf), 0)
     theory = {
         "median_mcse": 1.253,
         "std_mcse": 0.707,
@@ -116,7 +116,7 @@ def test_monte_carlo_errors_match_normal_theory():
         "coverage_95_mcse": 0.218,
     }
     assert {name: row[name] * np.sqrt(4000) for name in theory} == pytest.approx(theory, rel=0.3)
-    assert summarise(np.array([np.inf, np.inf, np.inf, 1, 2]), np.ones(5), 1)["median"] == np.inf
+    assert summarise(np.array([np.inf, np.inf, np.inf, 1, 2]), np.ones(5), np.full(5, np.inf), 1)["median"] == np.inf
 
 
 def test_a_study_resumes_without_redoing_finished_cells(tmp_path, monkeypatch):

@@ -26,13 +26,14 @@ from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, check_choice, first_few, option, plural, warn
+from tetradlogit.limits import MAX_STREAMED_PAIRS
 from tetradlogit.models import messages, reliability
 from tetradlogit.models.diagnostics import OrderedDiagnostics
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
 from tetradlogit.results.record import Record
 from tetradlogit.results.result import Result
 
-# Up to this many pairs, a list of ties is written out.
+# Up to this many pairs, a list of ties is written out. So is one too large to stream, if the memory is there.
 _HELD_PAIRS = 2**22
 _BIAS = (
     "Estimating an effect for every node causes incidental-parameter bias, usually away from zero and of the "
@@ -147,7 +148,7 @@ def _check(structure: Structure, fixed_effects: Any, bias_correction: Any, vcov:
 
 
 def _design(structure: Structure, formula: str, missing: Any) -> Design:
-    if structure.count_pairs() > _HELD_PAIRS and needs_on_demand(structure, "sampled"):
+    if _HELD_PAIRS < structure.count_pairs() <= MAX_STREAMED_PAIRS and needs_on_demand(structure, "sampled"):
         # A term such as x.rank() needs all the dyads at once. Any other fault is reported again below.
         with suppress(DataError):
             return design_for(structure, formula, missing, on_demand=True)
