@@ -69,8 +69,8 @@ class FittedOrderedLogit:
             cov = self.covariance.matrix(sandwich)
 
         def influence(block: Block) -> Floats:
-            (one, other), rows = dummies.ends(block), np.zeros((len(block), len(cov)))
-            rows[selection.effects[one] & selection.effects[other]] = scores.of(selection(block)) @ inverse
+            rows = np.zeros((len(block), len(cov)))
+            rows[dummies.has_both(block, selection.effects)] = scores.of(selection(block)) @ inverse
             return rows
 
         picks, thresholds = np.zeros((len(design.terms), len(cov))), None

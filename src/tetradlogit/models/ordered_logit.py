@@ -16,6 +16,7 @@ from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.core.likelihood.bias import corrected
 from tetradlogit.core.likelihood.dummies import Dummies, varying_effects
 from tetradlogit.core.likelihood.ordered_logit import fit_ordered, sweep
+from tetradlogit.core.likelihood.scores import OrderedScores
 from tetradlogit.core.likelihood.stream import Stream
 from tetradlogit.core.numerics.linear import combine
 from tetradlogit.core.numerics.separation import Separated
@@ -110,7 +111,7 @@ def ordered_logit(
             raise messages.separation(separated, terms, len(slopes)) from None
         theta = corrected(stream, dummies, fit) if bias_correction else fit.theta
         fitted = FittedOrderedLogit(design, scale, selection, terms, fit, theta, COVARIANCES[vcov])
-        cov, df, on_errors = _errors(fitted, whole, stream)
+        cov, df, on_errors = _errors(fitted, stream)
     record = Record(
         **data,
         **describe_estimates(terms, theta, cov, df),
@@ -155,12 +156,12 @@ def _design(structure: Structure, formula: str, missing: Any) -> Design:
     return design_for(structure, formula, missing)
 
 
-def _errors(fitted: FittedOrderedLogit, whole: Stream, stream: Stream) -> tuple[Floats, Floats, list[str]]:
+def _errors(fitted: FittedOrderedLogit, stream: Stream) -> tuple[Floats, Floats, list[str]]:
     """The covariance, the degrees of freedom, and the notes on them."""
     covariance, slopes = fitted.covariance, fitted.terms[: len(fitted.selection.rank.kept)]
     if isinstance(covariance, InverseHessian):
         return fitted.fit.covariance, np.full(len(fitted.terms), np.inf), []
-    scores = fitted.scores(whole)
+    scores = OrderedScores(stream, fitted.selection.dummies, fitted.fit)
     sandwich, to_reported = fitted.sandwich(scores, by_node=covariance.needs_jackknife), scores.to_reported
     for message in covariance.check_fit(sandwich):
         warn(message)

@@ -52,10 +52,13 @@ class Dummies:
         add_up, (one, other) = sum_by if by_dyad.ndim == 1 else sum_rows_by, self.ends(block)
         return add_up(one, by_dyad, self.size) + add_up(other, by_dyad, self.size)
 
-    def among(self, block: Block, chosen: Bools) -> Block:
-        """The dyads of which both effects are chosen."""
+    def has_both(self, block: Block, chosen: Bools) -> Bools:
+        """Whether both effects of each dyad are chosen."""
         one, other = self.ends(block)
-        return block.only(chosen[one] & chosen[other])
+        return np.asarray(chosen[one] & chosen[other])
+
+    def among(self, block: Block, chosen: Bools) -> Block:
+        return block.only(self.has_both(block, chosen))
 
 
 class Normal:

@@ -131,8 +131,7 @@ class PartialEffects:
             own = np.zeros((len(block), self.n_changes, len(cutoffs)))
             changes = list(self.changes(block)) if across_dyads else []
             for place, at in enumerate(cutoffs):
-                one, other = self.dummies.ends(block)
-                is_finite, index = at.is_finite[one] & at.is_finite[other], self._index(block, at.effects)
+                is_finite, index = self.dummies.has_both(block, at.is_finite), self._index(block, at.effects)
                 p, w, z = _logistic_terms(index)
                 psi = self.dummies.spread(block, at.psi) * is_finite[:, None]
                 k = self.dummies.spread(block, at.inverse)
