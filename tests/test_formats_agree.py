@@ -5,8 +5,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from formats import LEVELS, NO_ANSWER, TABLES, TIES, WHOLE, Study, formula
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
+from hypothesis import Phase, given, settings, strategies as st
 from support import assert_same_fit
 
 import tetradlogit as tl

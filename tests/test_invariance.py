@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from support import as_network, assert_same_fit, fit_on, random_arrays
 
 import tetradlogit as tl

@@ -3,8 +3,7 @@
 import literal
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 from support import ENGINES, MODELS, as_network, fit_on, random_arrays
 
 import tetradlogit as tl

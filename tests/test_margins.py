@@ -8,8 +8,7 @@ import literal_margins
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from matplotlib import pyplot
 from support import CLASSROOM, MODELS, RATINGS, ROOT, STUDENTS, as_network, command, random_arrays
 

@@ -6,8 +6,7 @@ import literal
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 from scipy import stats
 from scipy.special import expit
 from support import CLASSROOM, ENGINES, MODELS, RATINGS, STUDENTS, as_network, command, fit_on, random_arrays

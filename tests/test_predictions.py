@@ -4,8 +4,7 @@ import literal_margins
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy.special import expit
 from support import CLASSROOM, as_network, random_arrays
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Bools, Floats, KeyTable
+from tetradlogit.core.arrays import Bools, Floats, PairIndex
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import comparisons_for
@@ -148,11 +148,8 @@ def _degree_shares(dyads: Dyads, n_cutoffs: int, base: int | None) -> Floats:
 
 
 def _reciprocity(dyads: Dyads, base: int | None, nobs: int) -> float | None:
-    size = np.int64(len(dyads.senders))
-    keys = dyads.sender * size + dyads.receiver
-    order = np.argsort(keys, kind="stable")
-    which, place = KeyTable(keys[order]).find(dyads.receiver * size + dyads.sender)
-    one, other = dyads.level[which].astype(float), dyads.level[order[place]].astype(float)
+    which, place = PairIndex(dyads.sender, dyads.receiver).find(dyads.receiver, dyads.sender)
+    one, other = dyads.level[which].astype(float), dyads.level[place].astype(float)
     n_zero_pairs = 0
     if base is not None:
         alone = np.delete(dyads.level, which).astype(float)

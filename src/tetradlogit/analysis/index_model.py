@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tetradlogit.analysis.tetrad_fit import TetradFit
-from tetradlogit.core.arrays import Floats, Ints, KeyTable, factorize, sum_rows_by
+from tetradlogit.core.arrays import Floats, Ints, PairIndex, factorize, pair_keys, sum_rows_by
 from tetradlogit.core.covariance.base import Covariance, Sandwich
 from tetradlogit.core.covariance.clustered import ByGroup
 from tetradlogit.core.covariance.independent import Naive
@@ -79,27 +79,21 @@ class _TetradInfluence:
     """Finds the influence of a block's dyads among the fit's dyad scores."""
 
     def __init__(self, sandwich: Sandwich, covariance: Covariance) -> None:
-        self._sandwich, self._scores, self._crossing = sandwich, sandwich.dyad_scores.values, None
+        self._sandwich, self._scores, self._crossing = sandwich, sandwich.listed_scores, None
         dyads, noise = sandwich.dyads, sandwich.sums.noise
-        if dyads.kind == "undirected":
-            self._scores = np.add(*np.split(self._scores, 2))
         if isinstance(covariance, Naive):  # It knows of no dependence through shared dyads.
             self._scores = np.zeros_like(self._scores)
         elif isinstance(covariance, ByGroup):  # A group holds all the dyads of a tetrad, whose score must count once.
             self._scores = self._scores / sandwich.dyad_scores.copies
         elif noise and noise.crossing:  # A sample of ties has the scores of the other dyads for a share of the pairs.
-            ends = noise.crossing.sender, noise.crossing.receiver
-            keys, place = factorize(self._keys(*(ends[::-1] if dyads.is_transposed else ends)))
-            self._crossing = KeyTable(keys), sum_rows_by(place, noise.crossing.values, len(keys)) / noise.crossing_share
+            ends, either_way = (noise.crossing.sender, noise.crossing.receiver), dyads.kind == "undirected"
+            keys, place = factorize(pair_keys(*(ends[::-1] if dyads.is_transposed else ends), either_way=either_way))
+            totals = sum_rows_by(place, noise.crossing.values, len(keys)) / noise.crossing_share
+            self._crossing = PairIndex(*np.divmod(keys, 2**32), either_way=either_way), totals
 
     def __call__(self, block: Block) -> Floats:
         scores = self._scores[block.row] * (block.row >= 0)[:, None]
         if self._crossing is not None:
-            which, place = self._crossing[0].find(self._keys(block.sender, block.receiver))
+            which, place = self._crossing[0].find(block.sender, block.receiver)
             scores[which] += self._crossing[1][place]
         return self._sandwich.influence(scores)
-
-    def _keys(self, sender: Ints, receiver: Ints) -> Ints:
-        if self._sandwich.dyads.kind == "undirected":
-            sender, receiver = np.minimum(sender, receiver), np.maximum(sender, receiver)
-        return (sender.astype(np.int64) << 32) + receiver

@@ -16,13 +16,11 @@ from tetradlogit.errors import first_few
 
 def dyad_scores(fit: TetradFit, *, influence: bool) -> pd.DataFrame:
     design, sandwich = fit.design, fit.estimate.sandwich
-    values = sandwich.dyad_scores.values
-    if design.structure.kind == "undirected":
-        # The sum over both directions meets each comparison twice, in the information too.
-        values = np.add(*np.split(values, 2)) / (1 if influence else 2)
     in_use = ~np.isnan(design.values)
     ends = pd.DataFrame(design.structure.name_ends(design.sender[in_use], design.receiver[in_use]))
-    values = sandwich.influence(values) if influence else values
+    # The sums of an undirected network meet each tetrad twice. In the influence that cancels.
+    repeats = 2 if design.structure.kind == "undirected" else 1
+    values = sandwich.influence(sandwich.listed_scores) if influence else sandwich.listed_scores / repeats
     return pd.DataFrame(values, pd.MultiIndex.from_frame(ends), fit.terms, copy=True)
 
 

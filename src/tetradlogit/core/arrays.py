@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -101,18 +102,37 @@ def scramble(values: np.ndarray) -> np.ndarray:
     return bits ^ (bits >> np.uint64(32))
 
 
-class KeyTable:
-    """Finds int64 keys in a sorted array, quickly when most of those asked for are not there."""
+def pair_keys(one: Ints, other: Ints, span: int = 2**32, *, either_way: bool = False) -> Ints:
+    """one * span + other, which sorts as the pairs do. With `either_way`, (i, j) and (j, i) have one key."""
+    if either_way:
+        one, other = np.minimum(one, other), np.maximum(one, other)
+    keys = one.astype(np.int64)
+    keys *= span
+    keys += other
+    return keys
 
-    def __init__(self, sorted_keys: Ints) -> None:
-        self._keys = sorted_keys
-        self._bits = max(len(sorted_keys).bit_length() + 4, 10)
+
+class PairIndex:
+    """Finds pairs among some distinct ones, quickly when most of those asked for are not there."""
+
+    def __init__(self, one: Ints, other: Ints, *, either_way: bool = False) -> None:
+        self._keys = partial(pair_keys, either_way=either_way)
+        keys = self._keys(one, other)
+        self.order = np.argsort(keys, kind="stable")
+        self._sorted, self._bits = keys[self.order], max(len(keys).bit_length() + 4, 10)
         self._maybe = np.zeros(1 << self._bits, dtype=bool)
-        self._maybe[hash_bits(sorted_keys, self._bits)] = True
+        self._maybe[hash_bits(keys, self._bits)] = True
 
-    def find(self, keys: Ints) -> tuple[Ints, Ints]:
-        """Which of `keys` are in the table, and where."""
+    def find(self, one: Ints, other: Ints) -> tuple[Ints, Ints]:
+        """Which of the pairs are there, and their places."""
+        keys = self._keys(one, other)
         asked = np.flatnonzero(self._maybe[hash_bits(keys, self._bits)])
-        place = np.minimum(np.searchsorted(self._keys, keys[asked]), len(self._keys) - 1)
-        found = self._keys[place] == keys[asked]
-        return asked[found], place[found]
+        place = np.minimum(np.searchsorted(self._sorted, keys[asked]), len(self._sorted) - 1)
+        found = self._sorted[place] == keys[asked]
+        return asked[found], self.order[place[found]]
+
+    def __call__(self, one: Ints, other: Ints) -> Ints:
+        """Each pair's place, or -1."""
+        places, (which, place) = np.full(len(one), -1), self.find(one, other)
+        places[which] = place
+        return places

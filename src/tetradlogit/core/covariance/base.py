@@ -29,6 +29,13 @@ class Sandwich:
         assert self.sums.dyad_scores is not None
         return self.sums.dyad_scores
 
+    @property
+    def listed_scores(self) -> Floats:
+        """A row for each dyad of the data. Tetrad sums hold an undirected pair both ways, and the two are added."""
+        scores = self.dyad_scores
+        is_doubled = self.dyads.kind == "undirected" and scores.copies > 1
+        return np.add(*np.split(scores.values, 2)) if is_doubled else scores.values
+
     @cached_property
     def inverse(self) -> Floats:
         return apply_inverse(self.sums.information, np.eye(len(self.sums.score)))

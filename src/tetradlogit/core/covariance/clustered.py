@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, factorize, sum_rows_by
+from tetradlogit.core.arrays import Floats, Ints, factorize, pair_keys, sum_rows_by
 from tetradlogit.core.covariance.base import Covariance, Sandwich
 from tetradlogit.core.covariance.sums import DyadScores
 from tetradlogit.core.dyads import Dyads
@@ -24,17 +24,17 @@ class Clustered(Covariance):
     def keys(self, dyads: Dyads, scores: DyadScores) -> Ints:
         """A number for each row of scores, which the rows of one cluster share."""
 
-    def cluster_scores(self, fit: Sandwich) -> Floats:
+    def cluster_scores(self, dyads: Dyads, scores: DyadScores) -> Floats:
         """A row a cluster, in an order that depends only on the dyads."""
-        distinct, cluster = factorize(self.keys(fit.dyads, fit.dyad_scores))
-        return sum_rows_by(cluster, fit.dyad_scores.values, len(distinct))
+        distinct, cluster = factorize(self.keys(dyads, scores))
+        return sum_rows_by(cluster, scores.values, len(distinct))
 
     def matrix(self, fit: Sandwich) -> Floats:
         return fit.around(self.meat(fit))
 
     def joint(self, fits: Sequence[Sandwich]) -> Floats:
         """Each fit has a sample of its own, so sampling noise is only in the blocks on the diagonal."""
-        influence = np.hstack([fit.influence(self.cluster_scores(fit)) for fit in fits])
+        influence = np.hstack([fit.influence(self.cluster_scores(fit.dyads, fit.dyad_scores)) for fit in fits])
         size = len(fits[0].sums.score)
         blocks = (influence.T @ influence).reshape(len(fits), size, len(fits), size)
         for (i, one), (j, other) in itertools.combinations_with_replacement(enumerate(fits), 2):
@@ -54,7 +54,7 @@ class Clustered(Covariance):
 
             meat = sum of (v + e)(v + e)' - S + N
         """
-        totals, noise = self.cluster_scores(fit), fit.sums.noise
+        totals, noise = self.cluster_scores(fit.dyads, fit.dyad_scores), fit.sums.noise
         outer = totals.T @ totals + self.crossing_products(fit, fit)
         return outer if noise is None else outer - noise.surplus + noise.variance
 
@@ -91,10 +91,9 @@ class ByDyad(Clustered):
     def keys(self, dyads: Dyads, scores: DyadScores) -> Ints:
         return _keys_of_nodes(dyads, scores, either_way=dyads.kind == "undirected")
 
-    def cluster_scores(self, fit: Sandwich) -> Floats:
-        if fit.dyads.kind != "undirected" and len(fit.dyads.senders.sizes) == 1:
-            return fit.dyad_scores.values
-        return super().cluster_scores(fit)
+    def cluster_scores(self, dyads: Dyads, scores: DyadScores) -> Floats:
+        are_single = (dyads.kind != "undirected" or scores.copies == 1) and len(dyads.senders.sizes) == 1
+        return scores.values if are_single else super().cluster_scores(dyads, scores)
 
 
 class ByPair(Clustered):
@@ -121,11 +120,11 @@ class ByGroup(Clustered):
     def keys(self, dyads: Dyads, scores: DyadScores) -> Ints:
         return dyads.senders.group[scores.sender]
 
-    def cluster_scores(self, fit: Sandwich) -> Floats:
-        return super().cluster_scores(fit) / fit.dyad_scores.copies
+    def cluster_scores(self, dyads: Dyads, scores: DyadScores) -> Floats:
+        return super().cluster_scores(dyads, scores) / scores.copies
 
     def meat(self, fit: Sandwich) -> Floats:
-        totals = self.cluster_scores(fit)
+        totals = self.cluster_scores(fit.dyads, fit.dyad_scores)
         return totals.T @ totals
 
     def crossing_products(self, one: Sandwich, other: Sandwich) -> Floats:
@@ -158,8 +157,6 @@ def _instead() -> str:
 def _keys_of_nodes(dyads: Dyads, scores: DyadScores, *, either_way: bool) -> Ints:
     n_nodes = int(max(dyads.senders.node.max(), dyads.receivers.node.max())) + 1
     sender, receiver = dyads.senders.node[scores.sender], dyads.receivers.node[scores.receiver]
-    if either_way:
-        sender, receiver = np.minimum(sender, receiver), np.maximum(sender, receiver)
-    elif dyads.is_transposed:  # A cluster keeps its place, whichever way round a fit has put the network.
+    if dyads.is_transposed:  # A cluster keeps its place, whichever way round a fit has put the network.
         sender, receiver = receiver, sender
-    return sender.astype(np.int64, copy=False) * n_nodes + receiver
+    return pair_keys(sender, receiver, n_nodes, either_way=either_way)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, factorize, sum_rows_by
+from tetradlogit.core.arrays import Floats, sum_rows_by
 from tetradlogit.core.covariance.base import Covariance, Sandwich
 from tetradlogit.core.covariance.by_node import ByNode, sampling_surplus, spread_of, with_dependence, within_pairs
 from tetradlogit.core.covariance.clustered import ByDyad, ByGroup, Clustered
@@ -33,10 +33,7 @@ class InfluenceSums:
         if isinstance(self._clusters, ByGroup):
             self._by_group += sum_rows_by(self._clusters.keys(self._frame, rows), rows.values, len(self._by_group))
             return
-        totals = rows.values
-        if (self._frame.kind == "directed" and not isinstance(self._clusters, ByDyad)) or len(self._by_group) > 1:
-            distinct, cluster = factorize(self._clusters.keys(self._frame, rows))
-            totals = sum_rows_by(cluster, totals, len(distinct))
+        totals = self._clusters.cluster_scores(self._frame, rows)
         self._products += totals.T @ totals
         if self._is_by_node:
             for total, column in zip(

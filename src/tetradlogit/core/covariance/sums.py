@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,12 @@ class DyadScores:
     receiver: Ints
     values: Floats
     copies: int = 4
+
+    @classmethod
+    def joined(cls, parts: Sequence[DyadScores]) -> DyadScores:
+        columns = zip(*((part.sender, part.receiver, part.values) for part in parts), strict=True)
+        sender, receiver, values = map(np.concatenate, columns)
+        return cls(sender, receiver, values, parts[0].copies)
 
     def of_terms(self, kept: Ints) -> DyadScores:
         return replace(self, values=self.values[:, kept])

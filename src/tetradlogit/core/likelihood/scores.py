@@ -35,11 +35,12 @@ class OrderedScores:
         parts, information = [], np.zeros_like(self.to_reported)
         for block in self._stream:
             terms, rows = self._derivatives(block), self._rows(block)
-            parts.append((block.sender, block.receiver, terms.scores(*rows)))
+            parts.append(DyadScores(block.sender, block.receiver, terms.scores(*rows), copies=1))
             information += terms.information(*rows)
-        sender, receiver, scores = map(np.concatenate, zip(*parts, strict=True))
-        by_dyad = DyadScores(sender, receiver, scores, copies=1)
-        sandwich = Sandwich(self._stream.frame, Sums(scores.sum(axis=0), information, information.diagonal(), by_dyad))
+        scores = DyadScores.joined(parts)
+        sandwich = Sandwich(
+            self._stream.frame, Sums(scores.values.sum(axis=0), information, information.diagonal(), scores)
+        )
         if not by_node:
             return sandwich
         nodes = np.arange(sandwich.dyads.n_nodes)

@@ -19,7 +19,7 @@ from tetradlogit.data.design.definitions import (
 )
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
 from tetradlogit.data.design.formula import Formula, parse_formula
-from tetradlogit.data.design.on_demand import ListedPlaces, OnDemand, needs_on_demand
+from tetradlogit.data.design.on_demand import OnDemand, needs_on_demand
 from tetradlogit.data.design.outcome import Outcome, as_list, direction_warnings, read_outcome
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, option
@@ -80,7 +80,7 @@ class Binding:
             with naming_bad_dyads(structure):
                 define_without_all_pairs(structure, covariates, self._in_use, nobs)
         observed = distinct_values(np.append(values[self._listed_in_use], [self.outcome.absent] if n_unlisted else []))
-        evaluate = OnDemand(covariates, self._places if covariates.uses_dyad_columns else None)
+        evaluate = OnDemand(covariates, structure.places if covariates.uses_dyad_columns else None)
         return SparseDesign(**self._fields(self._listed_pairs, values, nobs, dropped, observed), evaluate=evaluate)
 
     def defined_for_groups(self) -> Design:
@@ -105,10 +105,6 @@ class Binding:
     def _listed_in_use(self) -> Bools:
         return self.covariates.known(self._listed_pairs) & ~np.isnan(self.outcome.variable.values)
 
-    @cached_property
-    def _places(self) -> ListedPlaces:
-        return ListedPlaces(self.structure)
-
     @property
     def _n_candidates(self) -> int:
         return len(self.structure) if self.outcome.absent is None else self.structure.count_pairs()
@@ -117,7 +113,7 @@ class Binding:
         """The dyads in use among some pairs of slots, each pair of an undirected network in its usual order."""
         if self.structure.kind == "undirected":
             sender, receiver = np.minimum(sender, receiver), np.maximum(sender, receiver)
-        number = self._places(sender, receiver)
+        number = self.structure.places(sender, receiver)
         pairs = Pairs(sender, receiver, number)
         is_pair = (sender != receiver) | (self.structure.kind == "bipartite")
         return pairs.take(is_pair & self.covariates.known(pairs) & np.append(self._listed_in_use, True)[number])

@@ -15,7 +15,6 @@ from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.design.covariates import Pairs
 from tetradlogit.data.design.definitions import naming_bad_dyads
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
-from tetradlogit.data.design.on_demand import ListedPlaces
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import TooLargeError
 from tetradlogit.limits import MAX_STREAMED_PAIRS
@@ -36,7 +35,7 @@ def stream_of(design: Design, scale: Scale, purpose: str) -> Stream:
             "the network among a random sample of the nodes, or report the odds ratios of tl.fit, which samples the "
             "ties."
         )
-    return Stream(frame, partial(_streamed, design, scale, ListedPlaces(structure)), is_held=False)
+    return Stream(frame, partial(_streamed, design, scale), is_held=False)
 
 
 def _runs(node: Ints, size: Ints) -> list[Ints]:
@@ -55,7 +54,7 @@ def _held(design: DenseDesign, scale: Scale) -> Iterator[Block]:
         yield Block(design.sender[row], design.receiver[row], level[row], design.matrix[row], row, design.number[row])
 
 
-def _streamed(design: SparseDesign, scale: Scale, places: ListedPlaces) -> Iterator[Block]:
+def _streamed(design: SparseDesign, scale: Scale) -> Iterator[Block]:
     structure, covariates = design.structure, design.covariates
     senders, receivers = structure.senders.side, structure.receivers.side
     first = receivers.bounds[senders.group] if structure.kind == "bipartite" else np.arange(1, len(senders) + 1)
@@ -68,7 +67,7 @@ def _streamed(design: SparseDesign, scale: Scale, places: ListedPlaces) -> Itera
         sender = slots[owner]
         if structure.kind == "directed":
             sender, receiver = np.append(sender, receiver), np.append(receiver, sender)
-        number = places(sender, receiver)
+        number = structure.places(sender, receiver)
         pairs = Pairs(sender, receiver, number)
         if not (in_use := (level[number] >= 0) & covariates.known(pairs)).all():
             pairs, number = pairs.take(in_use), number[in_use]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, KeyTable
+from tetradlogit.core.arrays import Bools, Floats, Ints, PairIndex
 from tetradlogit.core.tetrad.workload import AUTO_EXACT_UNLISTED
 from tetradlogit.data.design.covariates import Covariates, Pairs
 from tetradlogit.data.network.structure import Structure
@@ -24,34 +24,12 @@ def needs_on_demand(structure: Structure, method: str) -> bool:
     return is_sparse and n_pairs > (AUTO_EXACT_UNLISTED if method == "auto" else _SAMPLED_UNLISTED)
 
 
-class ListedPlaces:
-    """Finds pairs of slots among a network's listed dyads."""
-
-    def __init__(self, structure: Structure) -> None:
-        self._n_receivers, self._is_undirected = len(structure.receivers.side), structure.kind == "undirected"
-        keys = self._keys(structure.sender, structure.receiver)
-        self._order = np.argsort(keys)
-        self._table = KeyTable(keys[self._order])
-
-    def __call__(self, sender: Ints, receiver: Ints) -> Ints:
-        """Each pair's place, or -1."""
-        which, place = self._table.find(self._keys(sender, receiver))
-        places = np.full(len(sender), -1)
-        places[which] = self._order[place]
-        return places
-
-    def _keys(self, sender: Ints, receiver: Ints) -> Ints:
-        if self._is_undirected:
-            sender, receiver = np.minimum(sender, receiver), np.maximum(sender, receiver)
-        return sender * np.int64(self._n_receivers) + receiver
-
-
 @dataclass(frozen=True)
 class OnDemand:
     """The covariates of whichever dyads are drawn, and whether each has them all. Node terms need no `places`."""
 
     covariates: Covariates
-    places: ListedPlaces | None
+    places: PairIndex | None
 
     def __call__(self, sender: Ints, receiver: Ints) -> tuple[Floats, Bools]:
         pairs = Pairs(sender, receiver, self.places(sender, receiver) if self.places else None)

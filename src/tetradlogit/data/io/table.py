@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +13,12 @@ import pandas as pd
 from tetradlogit.core.arrays import Ints
 from tetradlogit.data.io.cells import fold
 from tetradlogit.errors import DataError, first_few, suggest
+
+
+class Origin(enum.Enum):
+    """Where a table came from: the user's own frame, a file of typed columns or cells, text, or matrices."""
+
+    FRAME, FILE, TEXT, MATRIX = range(4)
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Table:
 
     frame: pd.DataFrame
     source: str
-    row_word: str = "row"
+    origin: Origin = Origin.FILE
     decimal: str | None = None
     point_may_group: bool = False
     written_alike: tuple[str, ...] = ()
@@ -66,10 +73,10 @@ class Table:
         """'lines 3, 8 of ratings.csv', for positions in the frame."""
         positions = np.asarray(rows if isinstance(rows, np.ndarray) else list(rows), dtype=np.intp)
         shown = self.frame.index[positions[:5]]
-        if self.row_word == "pair":
+        if self.origin is Origin.MATRIX:
             shown = [f"{one} -> {other}" for one, other in self.frame.iloc[positions[:5], :2].to_numpy()]
-        numbers = first_few(shown, len(positions))
-        return f"{self.row_word}{'s' * (len(positions) > 1)} {numbers} of {self.source}"
+        noun = {Origin.TEXT: "line", Origin.MATRIX: "pair"}.get(self.origin, "row")
+        return f"{noun}{'s' * (len(positions) > 1)} {first_few(shown, len(positions))} of {self.source}"
 
     def take(self, rows: Any) -> Table:
         row_names = None if self.row_names is None else self.row_names[rows]

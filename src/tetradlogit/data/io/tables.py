@@ -16,7 +16,7 @@ from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.r import read_r
 from tetradlogit.data.io.spss import read_spss
 from tetradlogit.data.io.stata import read_stata
-from tetradlogit.data.io.table import Table, from_frame
+from tetradlogit.data.io.table import Origin, Table, from_frame
 from tetradlogit.data.io.text import Text, open_text
 from tetradlogit.errors import DataError, warn
 
@@ -32,21 +32,23 @@ def load_table(source: Any, options: ReadOptions) -> Table:
         warn_of_unused(options, file.format, file.name)
         return read_table(file, options)
     warn_of_unused(options, "frame", name)
-    if isinstance(source, pd.DataFrame):
-        return from_frame(source, name)
+    return from_frame(_as_frame(source, name), name, origin=Origin.FRAME)
+
+
+def _as_frame(source: Any, name: str) -> pd.DataFrame:
     if isinstance(source, Mapping):
         try:
-            return from_frame(pd.DataFrame(dict(source)), name)
+            return pd.DataFrame(dict(source))
         except ValueError as error:
             raise DataError(
                 f"The columns of {name} do not form a table: {error}. Give columns of one length."
             ) from None
-    if (frame := frame_from_native(source)) is None:
+    if (frame := source if isinstance(source, pd.DataFrame) else frame_from_native(source)) is None:
         raise DataError(
             f"A {type(source).__name__} cannot be {name}. Give a pandas, polars or Arrow table, or a file's path. "
             "For matrices use Network.from_arrays, and for graphs Network.from_networkx."
         )
-    return from_frame(frame, name)
+    return frame
 
 
 def warn_of_unused(options: ReadOptions, format: str, source: str) -> None:

@@ -21,7 +21,7 @@ from tetradlogit.data.io.delimited import SPACES, split_columns, split_rows
 from tetradlogit.data.io.files import File
 from tetradlogit.data.io.grid import TITLE_ROWS, Row, filled, locate_header, row_with, stands_over_numbers
 from tetradlogit.data.io.options import ReadOptions
-from tetradlogit.data.io.table import Table
+from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.errors import DataError
 
 _HEAD_BYTES = 2**16
@@ -65,7 +65,7 @@ class Text:
         table = Table(
             frame,
             self.source,
-            "line",
+            Origin.TEXT,
             decimal=options.decimal,
             point_may_group=self.separator == ";",
             written_alike=tuple(name for name in frame.columns if fold(name) not in ids),

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.io.table import Table
+from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.data.network.columns import arrow_text, read_variable
 from tetradlogit.data.network.ids import encode_ids
 from tetradlogit.errors import DataError, collecting_warnings
@@ -45,5 +45,4 @@ def _typed(table: Table, column: str) -> object:
             if not len(values) or (values != values.round()).any() or np.abs(values).max() >= 2**53:
                 return values
             return values.astype(bool if str(cells.iloc[0]).lower() in ("true", "false") else np.int64)
-    is_from_file = table.row_word == "line"
-    return cells.to_numpy(dtype=object, na_value=np.nan) if is_from_file else cells.array.copy()
+    return cells.to_numpy(dtype=object, na_value=np.nan) if table.origin is Origin.TEXT else cells.array.copy()

@@ -12,7 +12,7 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Ints, distinct_values
 from tetradlogit.data.io.cells import Id, canonical_id, lost_digits, text_of
-from tetradlogit.data.io.table import Table
+from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.data.network.columns import R_MISSING, arrow_text, cells_of, distinct_cells, plain_integers
 from tetradlogit.errors import DataError, first_few, warn
 
@@ -127,7 +127,7 @@ def _encode_small_integers(columns: Sequence[tuple[Table, str]]) -> tuple[list[I
 
 def _refuse_blanks(ids: IdColumn) -> None:
     if ids.stored.dtype == object and (is_blank := np.asarray(ids.stored == "")).any():
-        is_frame = ids.table.source.endswith(" table")
+        is_frame = ids.table.origin is Origin.FRAME
         hint = " (If the id is NA, pass the file's path: pandas reads NA as blank.)" if is_frame else ""
         raise DataError(
             f"Column {ids.name!r} is blank in {ids.table.where(np.flatnonzero(is_blank[ids.codes]))}. "

@@ -12,7 +12,7 @@ import pandas as pd
 from tetradlogit.core.arrays import Ints, distinct_values
 from tetradlogit.data.io.cells import fold
 from tetradlogit.data.io.relations import Entries, Relations
-from tetradlogit.data.io.table import Table
+from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.data.network.footers import without_footers
 from tetradlogit.data.network.ids import encode_ids, read_ids
 from tetradlogit.data.network.node_table import NodeTable
@@ -61,16 +61,15 @@ def dyad_table(relations: Relations, ids: Sequence[np.ndarray], *, bipartite: bo
         else:
             values = matrix.ravel()
         frame[str(name)] = values[kept]
+    # Without its dtype, pandas would look through a column of objects for dates and text.
+    columns = {
+        name: pd.Series(cells, dtype=object if cells.dtype == object else None, copy=False)
+        for name, cells in frame.items()
+    }
     return Table(
-        pd.DataFrame(
-            {
-                name: pd.Series(values, dtype=object if values.dtype == object else None, copy=False)
-                for name, values in frame.items()
-            },
-            copy=False,
-        ),
+        pd.DataFrame(columns, copy=False),
         relations.source,
-        "pair",
+        Origin.MATRIX,
         point_may_group=relations.point_may_group,
         value_labels={name: labels for name, labels in relations.value_labels.items() if labels},
         notes=relations.notes,

@@ -21,8 +21,8 @@ from tetradlogit.data.network.network import Network, id_columns_of
 from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.structure import KINDS, build_structure
 from tetradlogit.errors import DataError, check_choice, on_command_line, option, warn
+from tetradlogit.output import FilePath
 
-FilePath = str | os.PathLike[str]
 _OWN_ENCODING = ("excel", "stata", "parquet", "feather")
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, expand_ranges, starts_of
+from tetradlogit.core.arrays import Bools, Floats, Ints, PairIndex, expand_ranges, pair_keys, starts_of
 from tetradlogit.data.io.layouts import advice_on_layout
-from tetradlogit.data.io.table import Table
+from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.data.network.columns import read_variable
 from tetradlogit.data.network.footers import without_footers
 from tetradlogit.data.network.ids import encode_ids
@@ -68,6 +69,11 @@ class Structure:
         if self.kind == "bipartite":
             return [[sender], [receiver], [self.group_column]]
         return [[sender, receiver], [self.group_column]]
+
+    @cached_property
+    def places(self) -> PairIndex:
+        """Finds pairs of slots among the listed dyads."""
+        return PairIndex(self.sender, self.receiver, either_way=self.kind == "undirected")
 
     def node_counts(self) -> tuple[int, ...]:
         """The distinct nodes; senders and receivers apart if the network is bipartite."""
@@ -144,7 +150,7 @@ class Structure:
     def left_empty(self, column: str) -> Bools:
         """The listed dyads whose cell in a matrix file is empty, as opposed to one that says NA."""
         cells = self.table.frame[column]
-        if self.table.row_word != "pair" or cells.dtype != object:
+        if self.table.origin is not Origin.MATRIX or cells.dtype != object:
             return np.zeros(len(self), dtype=bool)
         is_empty = (cells == "").to_numpy()
         return is_empty[self.row] if self.mirror is None else is_empty[self.row] & is_empty[self.mirror]
@@ -193,7 +199,7 @@ def build_structure(
         raise DataError(f"{table.source} has no rows. Give it one row a dyad.")
     if table.kind not in (None, kind):
         warn(f"{table.source} says that it is {table.kind}, and is read as {kind}. See {option('kind', table.kind)}.")
-    if table.row_word != "pair":
+    if table.origin is not Origin.MATRIX:
         table = without_footers(table, roles, lambda rows: names_in(rows, roles))
     group_column = None
     if group is not None:
@@ -239,21 +245,17 @@ def build_structure(
     return _fold_directions(structure) if kind == "undirected" else structure
 
 
-def _keys(structure: Structure, sender: Ints, receiver: Ints) -> Ints:
-    keys = sender.astype(np.int64)
-    keys *= len(structure.receivers.side)
-    keys += receiver
-    return keys
-
-
 def _refuse_repeats(structure: Structure) -> None:
-    in_order = _keys(structure, structure.sender, structure.receiver)
+    in_order = pair_keys(structure.sender, structure.receiver, len(structure.receivers.side))
     if (in_order[1:] > in_order[:-1]).all():
         return
     in_order.sort()
     if not len(repeated := np.unique(in_order[1:][in_order[1:] == in_order[:-1]])):
         return
-    keys, frame = _keys(structure, structure.sender, structure.receiver), structure.table.frame.iloc[structure.row]
+    keys, frame = (
+        pair_keys(structure.sender, structure.receiver, len(structure.receivers.side)),
+        structure.table.frame.iloc[structure.row],
+    )
     explaining = [
         name
         for place, name in enumerate(frame.columns)
@@ -273,11 +275,8 @@ def _refuse_repeats(structure: Structure) -> None:
 
 
 def _fold_directions(structure: Structure) -> Structure:
-    low, high = (
-        np.minimum(structure.sender, structure.receiver),
-        np.maximum(structure.sender, structure.receiver),
-    )
-    keys = _keys(structure, low, high)
+    low, high = np.minimum(structure.sender, structure.receiver), np.maximum(structure.sender, structure.receiver)
+    keys = pair_keys(low, high, len(structure.receivers.side))
     order = np.argsort(2 * keys + (structure.sender > structure.receiver), kind="stable")
     bounds = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
     first, last = order[bounds[:-1]], order[bounds[1:] - 1]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, KeyTable, starts_of, sum_by
+from tetradlogit.core.arrays import Bools, Floats, Ints, PairIndex, starts_of, sum_by
 from tetradlogit.core.dyads import SparseNetwork
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import Comparisons
@@ -38,9 +38,7 @@ class Ties:
     def __init__(self, network: SparseNetwork, comparisons: Comparisons) -> None:
         self.network, self.comparisons = network, comparisons
         dyads, n_cutoffs = network.dyads, comparisons.n_cutoffs
-        keys = self._key(dyads.sender, dyads.receiver)
-        order = np.argsort(keys, kind="stable")
-        self._table, self._level_in_table = KeyTable(keys[order]), dyads.level[order]
+        self._listed = PairIndex(dyads.sender, dyads.receiver)
         self.observed = np.flatnonzero(dyads.level >= 0)
         self.covariates = np.zeros((len(dyads), network.n_terms))
         self.covariates[self.observed] = network.evaluate(dyads.sender[self.observed], dyads.receiver[self.observed])[0]
@@ -48,6 +46,7 @@ class Ties:
         self.magnitudes = np.concatenate([largest, np.ones(comparisons.n_thresholds)])
         self._ends = np.column_stack([dyads.sender, dyads.receiver]).astype(np.int32)
 
+        order = self._listed.order
         level = dyads.level[order]
         by_cutoff = [order[(level >= 0) & ((level > m) != (network.base > m))] for m in range(n_cutoffs)]
         n_groups = len(dyads.senders.sizes)
@@ -111,14 +110,11 @@ class Ties:
             ).T
         return Batch(first, second, (a[kept], j[kept], b[kept], k[kept]), self.comparison[stratum[kept]], differences)
 
-    def _key(self, sender: Ints, receiver: Ints) -> Ints:
-        return sender.astype(np.int64, copy=False) * len(self.network.dyads.receivers) + receiver
-
     def _is_like_unlisted(self, sender: Ints, receiver: Ints, cutoff: Ints) -> Bools:
         """Whether each dyad is observed, and on the same side of its cutoff as the unlisted pairs."""
         answer = np.ones(len(sender), dtype=bool)
-        which, place = self._table.find(self._key(sender, receiver))
-        level = self._level_in_table[place]
+        which, place = self._listed.find(sender, receiver)
+        level = self.network.dyads.level[place]
         answer[which] = (level >= 0) & ((level > cutoff[which]) == (self.network.base > cutoff[which]))
         return answer
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, hash_bits
+from tetradlogit.core.arrays import Floats, Ints, hash_bits, pair_keys
 from tetradlogit.core.covariance.sums import DyadScores, Noise, Sums
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.runner import Runner
@@ -38,8 +38,7 @@ def _sum_batch(ties: Ties, batch: Batch, theta: Floats, weight: float, thinning:
     dyads, (a, j, b, k) = ties.network.dyads, batch.ends
     crossing = []
     for sender, receiver in ((a, k), (b, j)):
-        one, other = dyads.senders.node[sender].astype(np.int64), dyads.receivers.node[receiver]
-        pair = (np.minimum(one, other) << 32) + np.maximum(one, other)
+        pair = pair_keys(dyads.senders.node[sender], dyads.receivers.node[receiver], either_way=True)
         kept = np.flatnonzero(hash_bits(pair, thinning + 1) < 2)
         crossing.append(DyadScores(sender[kept], receiver[kept], scores[:, kept].T))
     drawn = batch.first, batch.second, scores
@@ -121,19 +120,9 @@ class TieEngine:
             return Sums(score, information, information.diagonal())
         observed = self.ties.observed
         by_dyad = DyadScores(dyads.sender[observed], dyads.receiver[observed], by_tie.T[observed], copies=2)
-        crossed = DyadScores(
-            np.concatenate([part.sender for part in crossing]),
-            np.concatenate([part.receiver for part in crossing]),
-            np.concatenate([part.values for part in crossing]),
-        )
         # A draw's score reaches four dyads and four nodes, so its square is in their sums four times.
-        return Sums(
-            score,
-            information,
-            information.diagonal(),
-            by_dyad,
-            Noise(squares, 4 * squares, 4 * squares, crossed, 2.0**-thinning),
-        )
+        noise = Noise(squares, 4 * squares, 4 * squares, DyadScores.joined(crossing), 2.0**-thinning)
+        return Sums(score, information, information.diagonal(), by_dyad, noise)
 
     def information_without(self, nodes: Ints, theta: Floats) -> Floats:
         """For each node, the information of the draws that do not hold it."""
