@@ -24,9 +24,8 @@ def test_no_two_classes_share_a_name():
 
 
 def test_the_cache_key_covers_all_that_the_kernels_run():
-    kernels = "tetradlogit.core.tetrad.engines.compiled.kernels"
-    for node in nodes(PACKAGE.parent / kernels.replace(".", "/"), ast.ImportFrom):
-        if node.module.startswith("tetradlogit") and not node.module.startswith(kernels):
+    for node in nodes(PACKAGE / "core/tetrad/engines/compiled/kernels", ast.ImportFrom):
+        if node.level > 1 or node.module.startswith("tetradlogit"):
             assert {alias.name for alias in node.names} <= {"Floats", "Ints", "Bools"}, (
                 "only types may come from outside"
             )

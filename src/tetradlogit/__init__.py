@@ -8,5 +8,5 @@ print(tl.fit("rating ~ same(gender) + absdiff(age)", net).summary())
 
 import lazy_loader
 
-# Each name in __init__.pyi is imported on first use, so that `import tetradlogit` and `--help` wait for no heavy library.
+# Each name in __init__.pyi is imported on first use, so that importing and `--help` wait for no heavy library.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

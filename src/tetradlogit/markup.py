@@ -108,12 +108,7 @@ class Page:
         indent = max((len(name) for name, _ in self.facts), default=0) + 2
         facts = [_wrap(plain(value), name.ljust(indent)) for name, value in self.facts]
         notes = [_wrap(plain(note), "Note: ") for note in self.notes]
-        blocks = [
-            plain(self.title),
-            "\n".join(facts),
-            *(grid.text() for grid in self.grids),
-            "\n".join(notes),
-        ]
+        blocks = [plain(self.title), "\n".join(facts), *(grid.text() for grid in self.grids), "\n".join(notes)]
         return "\n\n".join(filter(None, blocks))
 
     def html(self, *, with_title: bool = True) -> str:
@@ -131,17 +126,8 @@ class Page:
 
 
 def _wrap(text: str, lead: str) -> str:
-    return (
-        textwrap.fill(
-            text,
-            _WIDTH,
-            initial_indent=lead,
-            subsequent_indent=" " * len(lead),
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-        or lead.rstrip()
-    )
+    wrapper = textwrap.TextWrapper(_WIDTH, lead, " " * len(lead), break_long_words=False, break_on_hyphens=False)
+    return wrapper.fill(text) or lead.rstrip()
 
 
 class Summary(str):

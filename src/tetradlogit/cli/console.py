@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from tetradlogit.errors import TetradLogitError, in_flags
 from tetradlogit.markup import Shown, plain
-from tetradlogit.output import write_file
+from tetradlogit.output import csv_text, write_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +34,10 @@ def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows for JSON, with null for what is missing or infinite."""
     frame = frame.astype(object)
     return list(frame.where(frame.notna() & ~frame.isin([float("inf"), -float("inf")]), None).to_dict("records"))
+
+
+def as_table(frame: pd.DataFrame, format: str) -> str:
+    return csv_text(frame) if format == "csv" else as_json(records(frame))
 
 
 def emit(content: str | bytes, out: Path | None = None) -> None:

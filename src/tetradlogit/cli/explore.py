@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import tetradlogit as tl
-from tetradlogit.cli.console import as_json, as_text, emit, records
+from tetradlogit.cli.console import as_table, as_text, emit
 from tetradlogit.cli.options import Compute, Data, FormulaOption, Inference, ScaleOptions, split_list
 from tetradlogit.errors import check_choice
 from tetradlogit.output import csv_text
@@ -38,8 +38,7 @@ def compare(
     inference: Inference,
     compute: Compute,
     binary: Annotated[
-        str | None,
-        Option(help="Cutoffs of the binary columns. Default: the two most informative.", metavar="A,B"),
+        str | None, Option(help="Cutoffs of the binary columns. Default: the two most informative.", metavar="A,B")
     ] = None,
     format: Annotated[
         str | None, Option(help="text, json, csv, tex, html or docx. Default: by --out, or text.")
@@ -70,15 +69,10 @@ def compare(
         )
     if format in FORMATS:
         emit(tl.table(fits, format=format), out)
+    elif format == "text":
+        emit(as_text(fits), out)
     else:
-        emit(
-            as_text(fits)
-            if format == "text"
-            else csv_text(fits.tidy())
-            if format == "csv"
-            else as_json(records(fits.tidy())),
-            out,
-        )
+        emit(as_table(fits.tidy(), format), out)
 
 
 def tetrads(

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import tetradlogit as tl
-from tetradlogit.cli.console import as_json, as_text, emit, records
+from tetradlogit.cli.console import as_json, as_table, as_text, emit, records
 from tetradlogit.cli.options import Compute, Data, FormulaOption, Inference, ScaleOptions
 from tetradlogit.errors import check_choice, warn
 from tetradlogit.markup import Grid, number
@@ -20,8 +20,7 @@ from tetradlogit.output import csv_text, write_file
 class Model:
     estimator: Annotated[str, Option(help="ptle, etle, or ordered-logit for comparison.")] = "ptle"
     effects: Annotated[
-        str,
-        Option(help="Which effects differ by cutoff: flexible (both), sender, receiver, additive (none)."),
+        str, Option(help="Which effects differ by cutoff: flexible (both), sender, receiver, additive (none).")
     ] = "flexible"
     fixed_effects: Annotated[
         bool, Option("--fixed-effects", help="Give the ordered logit a dummy for each sender and receiver.")
@@ -87,24 +86,14 @@ def fit(
     )
     network = data.read_for(formula)
     with compute.keywords() as running:
-        options = (
-            scale.keywords()
-            | inference.keywords()
-            | running
-            | {name: value for name, value in vars(model).items() if name not in ("fixed_effects", "bias_correction")}
-        )
+        options = scale.keywords() | inference.keywords() | running
+        options |= {"estimator": model.estimator, "effects": model.effects, "sampling_share": model.sampling_share}
         if output.by_group:
             emit(_groups(tl.fit_by_group(formula, network, **options), output.format))
             return
         if model.estimator == "ordered-logit":
-            result = tl.ordered_logit(
-                formula,
-                network,
-                model.fixed_effects,
-                bias_correction=model.bias_correction,
-                vcov=inference.vcov or "hessian",
-                **scale.keywords(),
-            )
+            options = scale.keywords() | {"bias_correction": model.bias_correction, "vcov": inference.vcov or "hessian"}
+            result = tl.ordered_logit(formula, network, model.fixed_effects, **options)
         else:
             result = tl.fit(formula, network, **options)
         # The estimates are delivered even if something that is asked of them fails.
@@ -142,13 +131,8 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
     check_choice("format", output.format, ("text", "json", "csv"))
     check_choice("estimator", model.estimator, ("ptle", "etle", "ordered-logit"))
     if model.estimator == "ordered-logit":
-        if (
-            inference != Inference(inference.vcov)
-            or model.effects != "flexible"
-            or output.by_group
-            or output.by_cutoff
-            or output.dyad_scores
-        ):
+        asks_of_tetrads = output.by_group or output.by_cutoff or output.dyad_scores
+        if asks_of_tetrads or inference != Inference(inference.vcov) or model.effects != "flexible":
             raise tl.DataError(
                 "--effects, --method, --seed, --by-group, --by-cutoff and --dyad-scores are for the tetrad "
                 "estimators. Leave them out."
@@ -171,10 +155,8 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
 def _text(result: "tl.Result", extras: dict[str, Any]) -> str:
     blocks = [as_text(result)]
     if (odds := extras.get("odds_ratios")) is not None:
-        blocks.append(
-            Grid(["", *odds.columns[1:]], [[term, *map(number, values)] for term, *values in odds.to_numpy()]).text()
-            + "\n"
-        )
+        rows = [[term, *map(number, values)] for term, *values in odds.to_numpy()]
+        blocks.append(Grid(["", *odds.columns[1:]], rows).text() + "\n")
     blocks += [f"{test}\n" for test in extras.get("wald_tests", ())]
     blocks += [as_text(extras[name]) for name in ("margins", "by_cutoff") if name in extras]
     return "\n".join(blocks)
@@ -215,19 +197,14 @@ def _csv(result: "tl.Result", extras: dict[str, Any]) -> str:
 
 def _groups(table: Any, format: str) -> str:
     if format != "text":
-        return csv_text(table) if format == "csv" else as_json(records(table))
+        return as_table(table, format)
     from tetradlogit.results.summary import groups_page
 
     return groups_page(table).text() + "\n"
 
 
 def _write_report(
-    path: Path,
-    result: "tl.Result",
-    network: "tl.Network",
-    scale: ScaleOptions,
-    by_cutoff: Any,
-    running: dict[str, Any],
+    path: Path, result: "tl.Result", network: "tl.Network", scale: ScaleOptions, by_cutoff: Any, running: dict[str, Any]
 ) -> None:
     from tetradlogit.report.page import html_report
 
@@ -236,6 +213,5 @@ def _write_report(
     except tl.DataError as error:
         by_cutoff = str(error)
     write_file(
-        path,
-        html_report(result, network, scale.keywords(), by_cutoff, shlex.join(["tetradlogit", *sys.argv[1:]])),
+        path, html_report(result, network, scale.keywords(), by_cutoff, shlex.join(["tetradlogit", *sys.argv[1:]]))
     )

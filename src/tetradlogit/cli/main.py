@@ -17,16 +17,10 @@ from tetradlogit.cli.options import with_option_groups
 from tetradlogit.errors import command_line
 
 BAD_INPUT, SEPARATION = 1, 3
-_PLAIN: dict[str, Any] = {
-    "no_args_is_help": True,
-    "rich_markup_mode": None,
-    "pretty_exceptions_enable": False,
-}
+_PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None, "pretty_exceptions_enable": False}
 
 app = typer.Typer(
-    add_completion=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    **_PLAIN,
+    add_completion=False, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}, **_PLAIN
 )
 replicate = typer.Typer(help="Reproduce the paper of Muris, Pakel and Zhang.", **_PLAIN)
 _COMMANDS: dict[typer.Typer, list[Callable[..., None]]] = {

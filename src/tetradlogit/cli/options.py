@@ -15,8 +15,7 @@ import tetradlogit as tl
 from tetradlogit.errors import require
 
 FormulaOption = Annotated[
-    str,
-    Option(help='For example "rating ~ same(gender) + log(distance)". It runs as Python.', metavar="TEXT"),
+    str, Option(help='For example "rating ~ same(gender) + log(distance)". It runs as Python.', metavar="TEXT")
 ]
 Seed = Annotated[int, Option(help="Seed of the random draws.")]
 
@@ -33,11 +32,8 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
         }
         command(**values, **built)
 
-    flat = [
-        p
-        for name in own
-        for p in (inspect.signature(groups[name]).parameters.values() if name in groups else [own[name]])
-    ]
+    parts = [inspect.signature(groups[name]).parameters if name in groups else {name: own[name]} for name in own]
+    flat = [parameter for part in parts for parameter in part.values()]
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in flat}
     return run
@@ -45,11 +41,9 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 def split_list(text: str | None) -> list[str] | None:
     """Values apart by commas; quotes keep a value with a comma whole."""
-    return (
-        None
-        if text is None
-        else [value.strip() for value in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])]
-    )
+    if text is None:
+        return None
+    return [value.strip() for value in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])]
 
 
 def split_pairs(option: str, entries: list[str]) -> dict[str, str]:
@@ -74,8 +68,7 @@ class Data:
     ] = None
     group: Annotated[str | None, Option(help="A column that splits the data into networks.")] = None
     matrix: Annotated[
-        list[str] | None,
-        Option(help="Another variable beside a matrix FILE. May be repeated.", metavar="NAME=FILE"),
+        list[str] | None, Option(help="Another variable beside a matrix FILE. May be repeated.", metavar="NAME=FILE")
     ] = None
     columns: Annotated[str | None, Option(help="Column names for a FILE with no header.", metavar="A,B,...")] = None
     node_columns: Annotated[
@@ -94,29 +87,14 @@ class Data:
             raise tl.DataError(f"FILE holds the outcome {outcome!r}. Give --matrix only the other variables.")
         if self.receiver_nodes and self.kind != "bipartite":
             raise tl.DataError("--receiver-nodes is for two sets of nodes. Pass --kind bipartite with it.")
-        passed = {
-            name: getattr(self, name)
-            for name in (
-                "sender",
-                "receiver",
-                "node_id",
-                "kind",
-                "absent",
-                "group",
-                "part",
-                "node_part",
-                "select",
-                "encoding",
-                "decimal",
-            )
-        }
+        as_given = "sender receiver node_id kind absent group part node_part select encoding decimal"
         return tl.read_network(
             {outcome: self.file, **others} if others else self.file,
             nodes=(self.nodes, self.receiver_nodes) if self.kind == "bipartite" else self.nodes,
             name=outcome,
             columns=split_list(self.columns),
             node_columns=split_list(self.node_columns),
-            **passed,
+            **{name: getattr(self, name) for name in as_given.split()},
         )
 
     def read_for(self, formula: str) -> "tl.Network":
@@ -128,12 +106,7 @@ class Data:
         """Before any work: each output can be written, and would overwrite no input and no other output."""
         from tetradlogit.output import check_writable
 
-        inputs = (
-            self.file,
-            self.nodes,
-            self.receiver_nodes,
-            *split_pairs("--matrix", self.matrix or []).values(),
-        )
+        inputs = (self.file, self.nodes, self.receiver_nodes, *split_pairs("--matrix", self.matrix or []).values())
         taken = {Path(path).resolve() for path in inputs if path}
         for path in filter(None, paths):
             if path.resolve() in taken:

@@ -78,26 +78,14 @@ def simulate(
     )
     write_file(folder / "dyads.csv", csv_text(network.dyads))
     command = ["tetradlogit", "fit", str(folder / "dyads.csv"), "--formula", truth.formula]
-    for flag, name, table in zip(
-        ("--nodes", "--receiver-nodes"),
-        node_files,
-        network.nodes if kind == "bipartite" else [network.nodes],
-        strict=False,
-    ):
+    tables = network.nodes if kind == "bipartite" else [network.nodes]
+    for flag, name, table in zip(("--nodes", "--receiver-nodes"), node_files, tables, strict=False):
         write_file(folder / name, csv_text(table))
         command += [flag, str(folder / name)]
-    command += (
-        ["--kind", kind] * (kind != "directed")
-        + ["--absent", "0"] * bool(ties_per_node)
-        + ["--group", "group"] * (n_groups > 1)
-    )
-    facts = {
-        "simulated": True,
-        "seed": seed,
-        "formula": truth.formula,
-        "params": truth.params.to_dict(),
-        "thresholds": truth.thresholds.tolist(),
-    }
+    command += ["--kind", kind] if kind != "directed" else []
+    command += ["--absent", "0"] if ties_per_node else ["--group", "group"] if n_groups > 1 else []
+    facts = {"simulated": True, "seed": seed, "formula": truth.formula}
+    facts |= {"params": truth.params.to_dict(), "thresholds": truth.thresholds.tolist()}
     write_file(folder / "truth.json", as_json(facts))
     emit(f"Wrote a simulated network to {folder}. Fit it with:\n{shlex.join(command)}\n")
 

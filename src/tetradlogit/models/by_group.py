@@ -22,10 +22,8 @@ from tetradlogit.errors import DataError, NoInformationError, SeparationError, c
 from tetradlogit.models.fit import fit, fit_design
 from tetradlogit.models.options import FitOptions
 from tetradlogit.progress import Progress
+from tetradlogit.results.inference import COLUMNS
 from tetradlogit.results.result import Result
-
-_COLUMNS = ["Coefficient", "Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%"]
-_COLUMNS += ["nobs", "n_informative"]
 
 
 @dataclass
@@ -84,7 +82,14 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
             for one, rows in zip(fits, by_group, strict=True)
             for term in terms
         ],
-        columns=[*_COLUMNS, *(["df"] if options.get("vcov") == ByNode.name else []), "problem"],
+        columns=[
+            "Coefficient",
+            *COLUMNS,
+            "nobs",
+            "n_informative",
+            *(["df"] if options.get("vcov") == ByNode.name else []),
+            "problem",
+        ],
     ).astype({"nobs": "Int64", "n_informative": "Int64"})
     table.insert(0, structure.group_column, structure.group_labels.repeat(len(terms)), allow_duplicates=True)
     return table

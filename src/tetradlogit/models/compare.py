@@ -51,18 +51,8 @@ def compare(
         name: None if value is None else as_list(name, value)
         for name, value in (("levels", levels), ("missing", missing), ("cutoffs", cutoffs))
     }
-    tetrad = partial(
-        fit,
-        formula,
-        network,
-        vcov=vcov,
-        method=method,
-        seed=seed,
-        threads=threads,
-        executor=executor,
-        progress=progress,
-        **scale,
-    )
+    running: dict[str, Any] = {"threads": threads, "executor": executor, "progress": progress}
+    tetrad = partial(fit, formula, network, vcov=vcov, method=method, seed=seed, **running, **scale)
     results: dict[str, Result | None] = dict.fromkeys(["Ordered logit", "Ordered logit, FE", "ETLE", "PTLE"])
     problems: dict[str, str] = {}
     warned: dict[str, list[str]] = {}

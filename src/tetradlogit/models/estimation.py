@@ -16,6 +16,7 @@ from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import DataError, option
 from tetradlogit.models import messages
 from tetradlogit.models.options import FitOptions
+from tetradlogit.results.record import threshold_name
 
 
 def comparisons_of(effects: str, scale: Scale) -> Comparisons:
@@ -23,7 +24,7 @@ def comparisons_of(effects: str, scale: Scale) -> Comparisons:
 
 
 def column_names(design: Design, scale: Scale, effects: str) -> tuple[str, ...]:
-    return (*design.terms, *map(messages.threshold_name, scale.cutoffs[1:] if effects == "additive" else ()))
+    return (*design.terms, *map(threshold_name, scale.cutoffs[1:] if effects == "additive" else ()))
 
 
 def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> TetradFit:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -19,10 +18,6 @@ ABSORBED = (
     "the fixed effects absorb it: it is a sender's value plus a receiver's, or else does not vary within any "
     "informative tetrad"
 )
-
-
-def threshold_name(cutoff: Any) -> str:
-    return f"threshold[{cutoff}]"
 
 
 def dropped_terms(

@@ -31,7 +31,7 @@ from tetradlogit.limits import MAX_STREAMED_PAIRS
 from tetradlogit.models import messages, reliability
 from tetradlogit.models.diagnostics import OrderedDiagnostics
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
-from tetradlogit.results.record import Record
+from tetradlogit.results.record import Record, threshold_name
 from tetradlogit.results.result import Result
 
 # Up to this many pairs, a list of ties is written out. So is one too large to stream, if the memory is there.
@@ -100,7 +100,7 @@ def ordered_logit(
         reason = "the fixed effects absorb it" if fixed_effects else "it is constant"
         dropped = messages.dropped_terms(rank, design.terms, reason, "given the fixed effects" * bool(fixed_effects))
         slopes = [design.terms[term] for term in rank.kept]
-        terms = (*slopes, *map(messages.threshold_name, splits[bool(fixed_effects) :]))
+        terms = (*slopes, *map(threshold_name, splits[bool(fixed_effects) :]))
         selection = Selection(dummies, effects, present, rank)
         stream = whole.map(selection)
         try:

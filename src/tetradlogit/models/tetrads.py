@@ -40,11 +40,8 @@ def tetrads(
     design = design_for(structure, formula, missing)
     scale = design.scale(levels, cutoffs)
     options.check_cutoffs(len(scale.cutoffs))
-    comparisons, names, dyads = (
-        comparisons_of(effects, scale),
-        column_names(design, scale, effects),
-        design.dyads(scale),
-    )
+    comparisons, names = comparisons_of(effects, scale), column_names(design, scale, effects)
+    dyads = design.dyads(scale)
     turned = dyads.transposed() if effects == "receiver" else dyads
     counts = count_informative(turned, comparisons, may_estimate=True)
     n_rows, repeats = sum(counts.distinct), 2 if dyads.kind == "undirected" else 1
@@ -76,12 +73,7 @@ def tetrads(
     ends, other_ends = structure.name_ends(i1, j1), structure.name_ends(i2, j2)
     (sender, receiver), labels = structure.roles, pd.Index(scale.cutoffs).to_numpy()
     columns = {name: values for name, values in ends.items() if name not in structure.roles}
-    columns |= {
-        "i1": ends[sender],
-        "i2": other_ends[sender],
-        "j1": ends[receiver],
-        "j2": other_ends[receiver],
-    }
+    columns |= {"i1": ends[sender], "i2": other_ends[sender], "j1": ends[receiver], "j2": other_ends[receiver]}
     vectors = {"cutoff": m11} if effects == "flexible" else {"m11": m11, "m12": m12, "m21": m21, "m22": m22}
     columns |= {name: labels[places] for name, places in vectors.items()} | {"y": y.astype(np.int8)}
     if clash := [name for name in names if name in columns]:

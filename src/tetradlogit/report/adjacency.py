@@ -40,7 +40,7 @@ def plot_adjacency(
     Nodes are sorted by the attribute `order_by`, and then by their mean level. A network with groups shows
     `group`, by default the first. Beyond 400 nodes, a pixel is the mean of a block of dyads.
     """
-    from matplotlib import colormaps, patches
+    from matplotlib import colormaps
 
     structure, title = _one_group(checked(network).structure, group)
     design = outcome_design(structure, outcome, missing)
@@ -77,19 +77,7 @@ def plot_adjacency(
     picture = total / np.where(count > 0, count, np.nan)
 
     is_pooled, top = max(map(len, means)) > _PIXELS, len(scale.cutoffs)
-    ax.add_patch(
-        patches.Rectangle(
-            (0, 0),
-            1,
-            1,
-            transform=ax.transAxes,
-            facecolor="white",
-            edgecolor="0.75",
-            hatch="////",
-            linewidth=0,
-            zorder=0,
-        )
-    )
+    ax.patch.set(hatch="////", edgecolor="0.75")  # It shows through the unobserved dyads.
     colours = colormaps["viridis_r"] if is_pooled else colormaps["viridis_r"].resampled(top + 1)
     limits = None if is_pooled else (-0.5, top + 0.5)
     extent = (-0.5, len(means[1]) - 0.5, len(means[0]) - 0.5, -0.5)
@@ -122,17 +110,13 @@ def _order(nodes: Nodes, mean: Floats, order_by: str | None, axis: Any) -> Ints:
     if attribute is not None and len(values := np.unique(attribute.values)) <= 12:
         edges = np.append(np.searchsorted(attribute.values[order], values), len(order)) - 0.5
         axis.set_ticks(
-            (edges[1:] + edges[:-1]) / 2,
-            [literal(attribute.name_of(v)) if v == v else "missing" for v in values],
+            (edges[1:] + edges[:-1]) / 2, [literal(attribute.name_of(v)) if v == v else "missing" for v in values]
         )
         for edge in edges[1:-1]:
             (axis.axes.axvline if axis.axis_name == "x" else axis.axes.axhline)(edge, color="black", linewidth=1)
     elif len(order) <= _NAMED_NODES:
         axis.set_ticks(
-            range(len(order)),
-            map(literal, nodes.ids_of(order)),
-            fontsize=7,
-            rotation=90 * (axis.axis_name == "x"),
+            range(len(order)), map(literal, nodes.ids_of(order)), fontsize=7, rotation=90 * (axis.axis_name == "x")
         )
     else:
         axis.set_ticks([])

@@ -14,6 +14,7 @@ from tetradlogit.report.style import finish, literal, new_axes, series_style
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import FAMILIES
 from tetradlogit.results.margins import Margins
+from tetradlogit.results.record import names_a_threshold
 from tetradlogit.results.result import Result, checked, slopes_of
 
 if TYPE_CHECKING:
@@ -61,14 +62,8 @@ def plot_coefficients(
     for place, ((_, result), offset) in enumerate(zip(named, _offsets(len(named), 0.75), strict=True)):
         table = pd.DataFrame(np.nan, terms, range(6)) if result is None else result.tidy(level).reindex(terms)
         estimate, low = table.iloc[:, 0], table.iloc[:, -2]
-        handles.append(
-            ax.errorbar(
-                estimate,
-                np.arange(len(terms)) + offset,
-                xerr=estimate - low,
-                **series_style(place, linestyle=""),
-            )
-        )
+        heights = np.arange(len(terms)) + offset
+        handles.append(ax.errorbar(estimate, heights, xerr=estimate - low, **series_style(place, linestyle="")))
     ax.axvline(0, **_GUIDE)
     ax.set_yticks(range(len(terms)), map(literal, terms))
     ax.set(ylim=(len(terms) - 0.5, -0.5), xlabel=f"Estimate and {100 * level:g}% interval")
@@ -97,10 +92,7 @@ def _plot_paths(
     shown = slice(None, None, len(steps) // 25 + 1)
     crowded = sum(len(str(step)) for step in steps[shown]) > 40
     ax.set_xticks(
-        range(len(steps))[shown],
-        map(literal, steps[shown]),
-        rotation=45 * crowded,
-        ha="right" if crowded else "center",
+        range(len(steps))[shown], map(literal, steps[shown]), rotation=45 * crowded, ha="right" if crowded else "center"
     )
     ax.set(xlim=(-0.5, len(steps) - 0.5), xlabel=literal(label), ylabel=f"Estimate and {100 * level:g}% interval")
     return finish(ax, handles, labels)
@@ -143,6 +135,6 @@ def plot_groups(table: pd.DataFrame, *, terms: Sequence[str] | str | None = None
     if not isinstance(table, pd.DataFrame) or list(table.columns[1:3]) != ["Coefficient", "Estimate"]:
         raise DataError("plot_groups takes the table that fit_by_group returns.")
     known = list(table["Coefficient"].unique())
-    terms = _chosen(terms, known, [term for term in known if term and not term.startswith("threshold[")])
+    terms = _chosen(terms, known, [term for term in known if term and not names_a_threshold(term)])
     group = table.columns[0]
     return _plot_paths(ax, table.set_index([group, "Coefficient"]), list(table[group].unique()), terms, group, 0.95)

@@ -15,6 +15,7 @@ from tetradlogit.errors import DataError, check_choice, require, suggest, warn
 from tetradlogit.markup import for_latex, plain
 from tetradlogit.output import FilePath, write_file
 from tetradlogit.results.compared import ComparedFits
+from tetradlogit.results.inference import MAKETABLES_COLUMNS
 
 FORMATS = ("tex", "html", "docx")
 _ASK_FOR_ODDS = ("eform", "exp", "exponentiate", "odds", "odds_ratio", "odds_ratios")
@@ -28,7 +29,7 @@ class _NoEstimate:
 
     def __init__(self, outcome: str) -> None:
         self.__maketables_depvar__ = outcome
-        self.__maketables_coef_table__ = pd.DataFrame(columns=["b", "se", "t", "p", "ci95l", "ci95u"], dtype=object)
+        self.__maketables_coef_table__ = pd.DataFrame(columns=MAKETABLES_COLUMNS, dtype=object)
 
 
 def require_maketables() -> Any:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.markup import Grid, Page, Shown, Summary, number
+from tetradlogit.results.inference import COLUMNS
 from tetradlogit.results.result import Result, slopes_of
 
 
@@ -33,28 +34,14 @@ class ComparedFits(Shown, Mapping[str, Result | None]):
             part = pd.DataFrame(index=slopes) if result is None else result.tidy().reindex(slopes)
             counts = {"nobs": result and result.nobs, "n_informative": result and result.n_informative}
             parts.append(part.assign(estimator=name, **counts, problem=self.problems.get(name, "")))
-        table = (
-            pd.concat(parts)
-            .rename_axis("Coefficient")
-            .reset_index()
-            .astype({"nobs": "Int64", "n_informative": "Int64"})
-        )
-        first = ["estimator", "Coefficient", "Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%"]
-        return table.reindex(columns=[*first, "nobs", "n_informative", "problem"])
+        table = pd.concat(parts).rename_axis("Coefficient").reset_index().astype(dict.fromkeys(counts, "Int64"))
+        return table.reindex(columns=["estimator", "Coefficient", *COLUMNS, *counts, "problem"])
 
     def summary(self) -> Summary:
         table, rows = self.tidy(), []
         for term, cells in table.groupby("Coefficient", sort=False):
-            stars = ["*" * sum(p < bound for bound in (0.1, 0.05, 0.01)) for p in cells["Pr(>|t|)"]]
-            rows.append(
-                [
-                    term,
-                    *(
-                        ("none" if b != b else number(b)) + s.ljust(3)
-                        for b, s in zip(cells["Estimate"], stars, strict=True)
-                    ),
-                ]
-            )
+            stars = [("*" * sum(p < bound for bound in (0.1, 0.05, 0.01))).ljust(3) for p in cells["Pr(>|t|)"]]
+            rows.append([term, *((number(b) or "none") + s for b, s in zip(cells["Estimate"], stars, strict=True))])
             pairs = zip(cells["Estimate"], cells["Std. Error"], strict=True)
             rows.append(["", *("" if b != b else f"({number(se) or 'none'})  " for b, se in pairs)])
         for label, attribute in (("Dyads", "nobs"), ("Informative", "n_informative")):

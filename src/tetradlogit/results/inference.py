@@ -16,6 +16,8 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.errors import DataError, suggest
 from tetradlogit.markup import p_value, plain
 
+COLUMNS = ("Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%")
+MAKETABLES_COLUMNS = ["b", "se", "t", "p", "ci95l", "ci95u"]
 _NAME = re.compile(r"(?<![\w.])[^\W\d][\w.]*(\([^=]*?\))?")
 
 
@@ -79,15 +81,8 @@ def coefficient_table(estimates: Estimates, index: pd.Index, level: float) -> pd
         from scipy.special import stdtr
 
         p = 2 * stdtr(estimates.df, -np.abs(t))
-    columns = {
-        "Estimate": values,
-        "Std. Error": errors,
-        "t value": t,
-        "Pr(>|t|)": p,
-        f"{tail:.6g}%": values - margin,
-        f"{100 - tail:.6g}%": values + margin,
-    }
-    return pd.DataFrame(columns, index)
+    names = *COLUMNS[:4], f"{tail:.6g}%", f"{100 - tail:.6g}%"
+    return pd.DataFrame(np.column_stack([values, errors, t, p, values - margin, values + margin]), index, names)
 
 
 def parse_restrictions(restrictions: Sequence[str], terms: Sequence[str]) -> tuple[Floats, Floats]:
@@ -110,9 +105,7 @@ def parse_restrictions(restrictions: Sequence[str], terms: Sequence[str]) -> tup
             )
         coded = any_term.sub(lambda found: f" b{order[(found.lastindex or 0) - 1]} ", restriction)
         coded = re.sub(
-            r"(?<![\w.])[\d.]+[eE][+-]?\d+",
-            lambda found: np.format_float_positional(float(found[0]), trim="0"),
-            coded,
+            r"(?<![\w.])[\d.]+[eE][+-]?\d+", lambda found: np.format_float_positional(float(found[0]), trim="0"), coded
         )
         for chain in re.split("[,;]", coded):
             sides = re.split("=+", chain)

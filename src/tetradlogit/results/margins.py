@@ -13,7 +13,7 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.by_node import effective_nodes
 from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.markup import Page, Shown, Summary
-from tetradlogit.results.inference import Estimates, coefficient_table
+from tetradlogit.results.inference import MAKETABLES_COLUMNS, Estimates, coefficient_table
 from tetradlogit.results.record import Label
 from tetradlogit.results.summary import estimates_grid
 
@@ -81,11 +81,7 @@ class Margins(Shown):
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
         names = [f"{name} on {event}" for name in self._source.changes for event in self._events]
-        return (
-            self.tidy()
-            .set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
-            .set_axis(pd.Index(names, name="Coefficient"))
-        )
+        return self.tidy().set_axis(MAKETABLES_COLUMNS, axis=1).set_axis(pd.Index(names, name="Coefficient"))
 
     @property
     def __maketables_depvar__(self) -> str:

@@ -52,6 +52,15 @@ class Record:
     notes: tuple[str, ...] = ()
 
 
+def threshold_name(cutoff: Any) -> str:
+    return f"threshold[{cutoff}]"
+
+
+def names_a_threshold(term: str) -> bool:
+    """For a table of estimates, which the user may have edited and which does not say how many slopes it has."""
+    return term.startswith(threshold_name("")[:-1])
+
+
 def as_label(value: Any) -> Label:
     value = value.item() if hasattr(value, "item") else value
     return value if isinstance(value, int | float | str) and not isinstance(value, bool) else str(value)

@@ -13,7 +13,14 @@ from tetradlogit.errors import DataError
 from tetradlogit.markup import Shown, Summary
 from tetradlogit.output import FilePath
 from tetradlogit.results.cutoffs import CutoffResult
-from tetradlogit.results.inference import Estimates, WaldTest, coefficient_table, parse_restrictions, wald
+from tetradlogit.results.inference import (
+    MAKETABLES_COLUMNS,
+    Estimates,
+    WaldTest,
+    coefficient_table,
+    parse_restrictions,
+    wald,
+)
 from tetradlogit.results.margins import CumulativeMargins, Margins
 from tetradlogit.results.record import Label, Record
 from tetradlogit.results.storage import load_record, save_record
@@ -212,7 +219,7 @@ class Result(Shown):
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        return self.tidy().set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
+        return self.tidy().set_axis(MAKETABLES_COLUMNS, axis=1)
 
     @property
     def __maketables_depvar__(self) -> str:

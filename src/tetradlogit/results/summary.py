@@ -50,9 +50,9 @@ def estimates_grid(table: pd.DataFrame, corner: str = "", caption: str = "", rul
 
 def result_page(record: Record, table: pd.DataFrame) -> Page:
     scale = " < ".join(map(str, record.levels)) or f"numeric, split at {', '.join(map(str, record.cutoffs))}"
-    network = f"{record.kind}, {name_nodes(record.n_nodes)}" + f", {record.n_groups:,} groups by {record.group}" * bool(
-        record.group
-    )
+    network = f"{record.kind}, {name_nodes(record.n_nodes)}"
+    if record.group:
+        network += f", {record.n_groups:,} groups by {record.group}"
     dyads = f"{record.nobs:,} used"
     if record.dropped_dyads:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in record.dropped_dyads.items())
@@ -79,20 +79,11 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
 
     grids = [estimates_grid(table, rules=[record.n_slopes - 1] if len(table) > record.n_slopes else [])]
     if record.informative_by_cutoff:
-        rows = [
-            [
-                f"{record.outcome} >= {cutoff}",
-                *(
-                    f"{count:,}"
-                    for count in (
-                        sum(record.dyads_by_level[:place]),
-                        sum(record.dyads_by_level[place:]),
-                        tetrads,
-                    )
-                ),
-            ]
-            for place, (cutoff, tetrads) in enumerate(zip(record.cutoffs, record.informative_by_cutoff, strict=True), 1)
-        ]
+        rows = []
+        for place, cutoff in enumerate(record.cutoffs):
+            below = sum(record.dyads_by_level[: place + 1])
+            counts = below, sum(record.dyads_by_level) - below, record.informative_by_cutoff[place]
+            rows.append([f"{record.outcome} >= {cutoff}", *(f"{count:,}" for count in counts)])
         grids.append(Grid(["Cutoff", "Dyads below", "At or above", "Informative tetrads"], rows))
     title = FAMILIES[record.estimator].title(record.outcome, record.effects, record.cutoffs)
     return Page(title, facts, grids, record.notes)

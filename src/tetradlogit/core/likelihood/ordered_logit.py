@@ -72,9 +72,8 @@ class DyadTerms(NamedTuple):
         return self.curve_lower[:, None] * by_lower + self.curve_upper[:, None] * by_upper
 
     def scores(self, by_lower: Floats, by_upper: Floats) -> Floats:
-        return (self.miss_lower + self.squeeze)[:, None] * by_lower - (self.miss_upper + self.squeeze)[
-            :, None
-        ] * by_upper
+        of_lower, of_upper = self.miss_lower + self.squeeze, self.miss_upper + self.squeeze
+        return of_lower[:, None] * by_lower - of_upper[:, None] * by_upper
 
     def squares(self, by_lower: Floats, by_upper: Floats) -> tuple[tuple[Floats, Floats], ...]:
         """A dyad's information is the sum of weight * row row' over these (rows, weights)."""

@@ -154,11 +154,8 @@ class Covariates:
             except MemoryError:
                 raise
             except Exception as error:
-                cure = (
-                    ""
-                    if isinstance(error, DataError)
-                    else ". Check that each function gets the kind of column that it needs"
-                )
+                is_ours = isinstance(error, DataError)
+                cure = "" if is_ours else ". Check that each function gets the kind of column that it needs"
                 raise DataError(f"The term {text} cannot be computed: {str(error).rstrip('.')}{cure}.") from error
         return values
 

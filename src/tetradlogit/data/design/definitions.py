@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.dyads import Side
 from tetradlogit.data.design.covariates import Covariates, NotFinite, Pairs
 from tetradlogit.data.design.expression import Evaluator, as_table
 from tetradlogit.data.design.terms import DyadColumn, why_not_finite
@@ -128,9 +129,8 @@ def _random_pairs(structure: Structure, rng: np.random.Generator) -> tuple[Ints,
     senders, receivers = structure.senders.side, structure.receivers.side
     sizes = senders.sizes * receivers.sizes.astype(float)
     group = rng.choice(len(sizes), _SAMPLED_PAIRS, p=sizes / sizes.sum())
-    return rng.integers(senders.bounds[group], senders.bounds[group + 1]), rng.integers(
-        receivers.bounds[group], receivers.bounds[group + 1]
-    )
+    sender, receiver = (rng.integers(side.bounds[group], side.bounds[group + 1]) for side in (senders, receivers))
+    return sender, receiver
 
 
 def _covering_pairs(structure: Structure, covariates: Covariates, rng: np.random.Generator) -> tuple[Ints, Ints]:
@@ -154,13 +154,8 @@ def _extreme_pairs(structure: Structure, covariates: Covariates, in_use: InUse) 
         if isinstance(source, DyadColumn):
             ends.append((structure.sender, structure.receiver))
             continue
-        sides = structure.senders.side, structure.receivers.side
-        senders, receivers = (
-            _ends_of_groups(side.group, values, known, structure.n_groups)
-            for side, values, known in zip(
-                sides, (source.of_senders, source.of_receivers), covariates.complete, strict=False
-            )
-        )
+        senders = _ends_of_groups(structure.senders.side, source.of_senders, covariates.complete[0])
+        receivers = _ends_of_groups(structure.receivers.side, source.of_receivers, covariates.complete[1])
         for sender in senders:
             ends += [(sender[(sender >= 0) & (other >= 0)], other[(sender >= 0) & (other >= 0)]) for other in receivers]
     candidates = in_use(*map(np.concatenate, zip(*ends, strict=True)))
@@ -168,10 +163,10 @@ def _extreme_pairs(structure: Structure, covariates: Covariates, in_use: InUse) 
     return candidates.take(np.array([find(column) for column in columns for find in (np.argmin, np.argmax)], dtype=int))
 
 
-def _ends_of_groups(group: Ints, values: Floats, known: Bools, n_groups: int) -> list[Ints]:
+def _ends_of_groups(side: Side, values: Floats, known: Bools) -> list[Ints]:
     """By group, the slots with the two lowest and the two highest values; -1 where it has too few."""
-    order = np.flatnonzero(known)[np.lexsort((values[known], group[known]))]
-    bounds = np.searchsorted(group[order], np.arange(n_groups + 1))
+    order = np.flatnonzero(known)[np.lexsort((values[known], side.group[known]))]
+    bounds = np.searchsorted(side.group[order], np.arange(len(side.bounds)))
     first, end = bounds[:-1], bounds[1:]
     padded = np.append(order, -1)
     return [padded[np.where((first <= at) & (at < end), at, -1)] for at in (first, first + 1, end - 2, end - 1)]

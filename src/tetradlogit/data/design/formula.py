@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.data.design.syntax import has_dot, idle_operators, with_python_powers
+from tetradlogit.data.design.syntax import STRING, has_dot, idle_operators, with_python_powers
 from tetradlogit.errors import DataError, option, suggest
 
 NODE_FUNCTIONS = ("same", "both", "absdiff", "sqdiff", "of_sender", "of_receiver")
@@ -35,7 +35,7 @@ _FROM_ELSEWHERE = {
     "offset": "Every term gets a slope; none can be fixed at 1.",
     "nodematch": "Write same().",
 }
-_STRING_OR_BACKTICKS = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
+_STRING_OR_BACKTICKS = re.compile(f"({STRING.pattern})|`([^`]*)`")
 
 
 @dataclass(frozen=True)

@@ -55,11 +55,8 @@ class Column:
 
     def _categorical(self, names: list[Any]) -> pd.Series:
         ordered = self.meaning is not None and self.meaning.ordered
-        return pd.Series(
-            pd.Categorical.from_codes(
-                self.values.astype(np.intp), pd.Index(names, dtype=object, tupleize_cols=False), ordered
-            )
-        )
+        categories = pd.Index(names, dtype=object, tupleize_cols=False)
+        return pd.Series(pd.Categorical.from_codes(self.values.astype(np.intp), categories, ordered))
 
 
 @dataclass(frozen=True)

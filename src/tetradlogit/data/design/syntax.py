@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 _EXPONENT = re.compile(r"\^\s*(?:-?[\d.]|\([-+*/\d.\s]+\))")
-_STRING = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
+STRING = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
 
 
 def with_python_powers(formula: str) -> str:
     """I(x^2) as I(x**2). Outside a function, ^ is the formula's own operator and stays."""
     pieces, in_function, at = [], [False], 0
     while at < len(formula):
-        string = _STRING.match(formula, at)
+        string = STRING.match(formula, at)
         piece = string[0] if string else formula[at]
         if piece in "([{":
             follows_name = re.search(r"\w$", formula[:at]) is not None
@@ -28,7 +28,7 @@ def with_python_powers(formula: str) -> str:
 
 def has_dot(formula: str) -> bool:
     """Whether R's . for 'every other column' stands as a term."""
-    return re.search(r"[~+:*(]\s*\.\s*($|[-+:*)^])", _STRING.sub("", formula)) is not None
+    return re.search(r"[~+:*(]\s*\.\s*($|[-+:*)^])", STRING.sub("", formula)) is not None
 
 
 def idle_operators(formula: str, as_written: Callable[[str], str]) -> Iterator[str]:

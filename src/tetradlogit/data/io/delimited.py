@@ -92,11 +92,8 @@ def _split_regular(data: bytes, start: int, separator: str) -> list[Any] | None:
     n_lines = data.count(b"\n", start) + (not data.endswith(b"\n")) if has_quotes else table.num_rows
     if n_lines != table.num_rows or (has_quotes and data.count(b'"', start) % 2):
         return None
-    return (
-        [_trimmed(column) for column in table.columns]
-        if is_padded or (separator != "\t" and holds("\t"))
-        else table.columns
-    )
+    needs_trimming = is_padded or (separator != "\t" and holds("\t"))
+    return list(map(_trimmed, table.columns)) if needs_trimming else table.columns
 
 
 def _trimmed(column: Any) -> Any:

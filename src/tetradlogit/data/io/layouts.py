@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.io.cells import Id, fold
+from tetradlogit.data.io.cells import fold
 from tetradlogit.data.io.files import File
 from tetradlogit.data.io.grid import Row, row_with
 from tetradlogit.data.io.matrix import Expected, NoMatrix, find_matrix
@@ -29,14 +29,6 @@ _PANDAS_READERS = {"excel": "excel", "stata": "stata", "spss": "spss", "parquet"
 
 
 @dataclass(frozen=True)
-class KnownNodes:
-    """What the node tables tell about a matrix: the ids that are nodes, and the numbers of senders and receivers."""
-
-    ids: Collection[Id] = ()
-    counts: tuple[int | None, int | None] = (None, None)
-
-
-@dataclass(frozen=True)
 class _Found:
     """A matrix, and what its file declares about its cells."""
 
@@ -45,14 +37,13 @@ class _Found:
     point_may_group: bool = False
 
 
-def read_table_or_matrix(file: File, options: ReadOptions, bipartite: bool, known: KnownNodes) -> Table | Relations:
+def read_table_or_matrix(file: File, options: ReadOptions, expected: Expected) -> Table | Relations:
     """A table if the file has both columns of ids; otherwise a matrix, if it has a reading as one."""
-    expected = Expected(file.name, bipartite, known.counts)
     rows: Sequence[Row]
     if file.format in TYPED_FORMATS:
         table = read_typed(file, options)
         if not isinstance(table, Table):
-            return _as_relations({options.name: _Found(table)}, file.name, options, bipartite, known)
+            return _as_relations({options.name: _Found(table)}, options, expected)
         if row_with([table.names], options.wanted[:2]) is not None:
             return table
         rows, n_rows, grid = _rows_of(table.take(slice(_SEARCHED_ROWS))), len(table), None
@@ -66,22 +57,22 @@ def read_table_or_matrix(file: File, options: ReadOptions, bipartite: bool, know
         n_rows = grid.n_rows
         rows = grid.rows if n_rows <= _SEARCHED_ROWS else grid.head
     refuse_nominations(rows, file.name, _loader(file, grid))
-    if _could_be_matrix(rows, n_rows, bipartite):
+    if _could_be_matrix(rows, n_rows, expected.bipartite):
         try:
             found = _in_table(table, expected) if grid is None else _in_grid(grid, expected, options)
         except NoMatrix:
             if _is_nearly_square(rows):
                 raise
         else:
-            return _as_relations({options.name: found}, file.name, options, bipartite, known)
+            return _as_relations({options.name: found}, options, expected)
     return table if grid is None else grid.table(options)
 
 
-def read_matrices(files: Mapping[str, File], options: ReadOptions, bipartite: bool, known: KnownNodes) -> Relations:
+def read_matrices(files: Mapping[str, File], options: ReadOptions, expected: Expected) -> Relations:
     """Files that the user says are matrices, by the names of their variables."""
     found = {}
     for name, file in files.items():
-        expected = Expected(file.name, bipartite, known.counts)
+        expected = replace(expected, source=file.name)
         if file.format in GRID_FORMATS:
             grid = open_grid(file, replace(options, wanted=()))
             refuse_nominations(grid.rows, file.name, _loader(file, grid))
@@ -94,7 +85,7 @@ def read_matrices(files: Mapping[str, File], options: ReadOptions, bipartite: bo
         else:
             found[name] = _Found(content)
     source = ", ".join(dict.fromkeys(file.name for file in files.values()))
-    return _as_relations(found, source, options, bipartite, known)
+    return _as_relations(found, options, replace(expected, source=source))
 
 
 def advice_on_layout(table: Table) -> str:
@@ -151,15 +142,13 @@ def _in_table(table: Table, expected: Expected) -> _Found:
     return _Found(cells, label_sets[-1] if is_shared else {})
 
 
-def _as_relations(
-    found: Mapping[str, _Found], source: str, options: ReadOptions, bipartite: bool, known: KnownNodes
-) -> Relations:
-    matrices, in_rows = {}, "senders"
+def _as_relations(found: Mapping[str, _Found], options: ReadOptions, expected: Expected) -> Relations:
+    matrices, in_rows, source, bipartite = {}, "senders", expected.source, expected.bipartite
     for name, matrix in found.items():
         matrices[name] = cells = matrix.cells
         if isinstance(cells, pd.DataFrame) and fold(cells.index.name) == fold(options.wanted[1]):
             matrices[name], in_rows = cells.T, f"receivers (the corner cell says {cells.index.name})"
-    relations = align(matrices, (None, None), source, bipartite=bipartite, known=known.ids)
+    relations = align(matrices, (None, None), source, bipartite=bipartite, known=expected.ids)
     labelled = "labelled" if relations.labels[0] else "unlabelled"
     n_senders, n_receivers = relations.shape
     note = f"Read {source} as {labelled} {n_senders} x {n_receivers} matrix data, with {in_rows} in rows."

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,11 +32,12 @@ class NoMatrix(DataError):
 
 @dataclass(frozen=True)
 class Expected:
-    """What is known beforehand: the kind, and the numbers of senders and receivers in the node tables."""
+    """What is known beforehand: the kind, and the node tables' ids and numbers of senders and receivers."""
 
     source: str
     bipartite: bool
-    counts: tuple[int | None, int | None] = (None, None)
+    ids: Collection[Id]
+    counts: tuple[int | None, int | None]
 
 
 def find_matrix(rows: Sequence[Row], expected: Expected, column_labels: Sequence[str] | None = None) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -160,11 +161,8 @@ def read_pajek(file: File, name: str, part: str | None, select: str | None) -> R
     for item in objects:
         same_size = item.size == main.size
         same_nodes = not (same_size and item.labels and main.labels) or item.labels == main.labels
-        if (
-            item.size not in (main.size, len(kept))
-            or not same_nodes
-            or (item.lines and item.first_mode != main.first_mode and same_size)
-        ):
+        same_modes = not (same_size and item.lines) or item.first_mode == main.first_mode
+        if item.size not in (main.size, len(kept)) or not same_nodes or not same_modes:
             left_out.append(item.name)
             continue
         if item.values:
@@ -186,29 +184,16 @@ def read_pajek(file: File, name: str, part: str | None, select: str | None) -> R
     if len(set(labels)) < len(labels):
         attributes["label"], labels = np.array(labels, dtype=object), (kept + 1).tolist()
     if not main.first_mode:
-        return Relations(
-            file.name,
-            (len(kept),) * 2,
-            matrices,
-            (labels, labels),
-            "directed" if has_arcs else "undirected",
-            (attributes, {}),
-        )
+        kind = "directed" if has_arcs else "undirected"
+        return Relations(file.name, (len(kept),) * 2, matrices, (labels, labels), kind, (attributes, {}))
     split = int((kept < main.first_mode).sum())
-    senders, receivers = (
-        {title: values[side] for title, values in attributes.items()} for side in (slice(split), slice(split, None))
-    )
-    return Relations(
-        file.name,
-        (split, len(kept) - split),
-        matrices,
-        (labels[:split], labels[split:]),
-        "bipartite",
-        (senders, receivers),
-    )
+    sides = slice(split), slice(split, None)
+    senders, receivers = ({title: values[side] for title, values in attributes.items()} for side in sides)
+    shape = split, len(kept) - split
+    return Relations(file.name, shape, matrices, (labels[:split], labels[split:]), "bipartite", (senders, receivers))
 
 
-def _unused(name: str, taken: dict[str, object] | dict[str, Entries] | dict[str, np.ndarray]) -> str:
+def _unused(name: str, taken: Collection[str]) -> str:
     return name if name not in taken else _unused(f"{name} {len(taken) + 1}", taken)
 
 

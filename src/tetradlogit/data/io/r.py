@@ -86,13 +86,9 @@ class _Value:
     def _text(self, text: Any) -> str | None:
         if text.value is None:
             return None
-        flags = text.info.gp
+        declared = "utf-8" if text.info.gp & _UTF8_FLAG else "cp1252" if text.info.gp & _LATIN1_FLAG else None
         try:
-            return str(
-                text.value.decode(
-                    "utf-8" if flags & _UTF8_FLAG else "cp1252" if flags & _LATIN1_FLAG else self.encoding
-                )
-            )
+            return str(text.value.decode(declared or self.encoding))
         except (UnicodeDecodeError, LookupError):
             return str(text.value.decode("latin-1"))
 

@@ -104,15 +104,8 @@ def _read_header(file: File) -> tuple[_Header, str]:
     diagonal = settings.get("diagonal", "present")
     if diagonal not in ("present", "absent", "yes", "no") or not number("nm", "1"):
         raise DataError(f"The header of {file.name} is not valid. DIAGONAL is PRESENT or ABSENT, and NM is at least 1.")
-    header = _Header(
-        (n_rows, n_columns),
-        two_mode or layout[-1] == "2",
-        number("nm", "1"),
-        layout,
-        diagonal in ("present", "yes"),
-        labels,
-        embedded,
-    )
+    two_mode, has_diagonal = two_mode or layout[-1] == "2", diagonal in ("present", "yes")
+    header = _Header((n_rows, n_columns), two_mode, number("nm", "1"), layout, has_diagonal, labels, embedded)
     return header, text[sections[-1].end() :]
 
 
@@ -127,9 +120,8 @@ def _read_matrices(header: _Header, data: str, names: list[str], source: str) ->
         raise DataError(
             f"{source} is not square, so it can only be a FULLMATRIX with its diagonal. Correct the header."
         )
-    n_cells = (n_rows * n_columns if header.format == "fm" else n_rows * (n_rows + 1) // 2) - (
-        not header.diagonal
-    ) * n_rows
+    n_cells = n_rows * n_columns if header.format == "fm" else n_rows * (n_rows + 1) // 2
+    n_cells -= 0 if header.diagonal else n_rows
     expected = len(names) * (n_cells + ("row" in header.embedded) * n_rows + ("column" in header.embedded) * n_columns)
     if len(words) != expected:
         raise DataError(
@@ -204,9 +196,5 @@ def _read_lists(header: _Header, data: str, names: list[str], source: str) -> Re
         for axis, count in zip(axes, header.shape, strict=True)
     )
     return Relations(
-        source,
-        header.shape,
-        matrices,
-        (row_labels, column_labels),
-        "bipartite" if header.two_mode else "directed",
+        source, header.shape, matrices, (row_labels, column_labels), "bipartite" if header.two_mode else "directed"
     )

@@ -138,11 +138,8 @@ def _plain_numbers(text: Any) -> Floats | None:
     proven = decimal_marks(text[:_PROOF_ROWS].drop_null().unique().to_pylist())
     if len(proven) > 1 or _has_padded_digits(text):
         return None
-    if (
-        "." not in proven
-        and not pc.all(pc.ascii_is_decimal(text)).as_py()
-        and pc.any(pc.match_substring(text, ".")).as_py()
-    ):
+    could_have_points = "." not in proven and not pc.all(pc.ascii_is_decimal(text)).as_py()
+    if could_have_points and pc.any(pc.match_substring(text, ".")).as_py():
         return None
     text = pc.replace_substring(text, ",", ".") if "," in proven else text
     try:
@@ -236,9 +233,8 @@ def _from_cells(table: Table, column: str, cells: list[Any], codes: Ints) -> Var
 
 def _odd_ones_out(cells: list[Any], texts: list[str], present: list[int], words: list[int]) -> tuple[list[int], str]:
     """The cells that keep a column from being numbers, or dates, when most of the others are."""
-    if words and 2 * sum(bool(_NUMBER_LIKE.fullmatch(texts[at]) or is_number(texts[at])) for at in present) >= len(
-        present
-    ):
+    n_like_numbers = sum(bool(_NUMBER_LIKE.fullmatch(texts[at]) or is_number(texts[at])) for at in present)
+    if words and 2 * n_like_numbers >= len(present):
         return words, "numeric"
     not_times = [at for at in present if in_days(cells[at]) is None]
     return not_times if 2 * len(not_times) < len(present) else [], "like dates"

@@ -52,12 +52,9 @@ class NodeTable:
 
     @cached_property
     def _with_row_names(self) -> Table:
-        table = self.table
-        return (
-            table
-            if table.row_names is None or _ROW_NAMES in table.names
-            else table.with_column(_ROW_NAMES, table.row_names)
-        )
+        if self.table.row_names is None or _ROW_NAMES in self.table.names:
+            return self.table
+        return self.table.with_column(_ROW_NAMES, self.table.row_names)
 
     def _ids_in(self, column: str) -> IdColumn | None:
         with suppress(DataError):
@@ -119,14 +116,12 @@ class NodeTables(Collection[Id]):
             given = {"node_id": node_id, "node_columns": options.columns, "node_part": options.part}
             for name in (name for name, value in given.items() if value is not None):
                 warn(f"{option(name)} has no effect without a node table. Pass one with {option('nodes')}.")
-        senders, receivers = (
-            None
-            if source is None
-            else NodeTable(
-                load_table(source, replace(options, wanted=(str(name),) if name else (), of_nodes=True)), name
-            )
-            for source, name in zip(sources, names, strict=True)
-        )
+
+        def load(source: Any, name: str | None) -> NodeTable | None:
+            own = replace(options, wanted=(str(name),) if name else (), of_nodes=True)
+            return None if source is None else NodeTable(load_table(source, own), name)
+
+        senders, receivers = map(load, sources, names)
         return cls(senders, receivers, is_pair)
 
     def check(self, kind: str) -> None:

@@ -8,7 +8,8 @@ from typing import Any
 
 from tetradlogit.data.io.files import File, open_file
 from tetradlogit.data.io.graphs import GRAPH_FORMATS, read_graph
-from tetradlogit.data.io.layouts import KnownNodes, read_matrices, read_table_or_matrix
+from tetradlogit.data.io.layouts import read_matrices, read_table_or_matrix
+from tetradlogit.data.io.matrix import Expected
 from tetradlogit.data.io.matrix_market import read_matrix_market
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.pajek import read_pajek
@@ -82,11 +83,11 @@ def read_network(
             )
     if encoding is not None and nodes is None and all(file.format in _OWN_ENCODING for file in files.values()):
         warn(f"{option('encoding')} has no effect, since {file.name} declares its own. Leave it out.")
-    known = KnownNodes(tables, tables.counts)
+    expected = Expected(next(iter(files.values())).name if files else "", kind == "bipartite", tables, tables.counts)
     if isinstance(path, Mapping):
-        content = read_matrices(files, options, kind == "bipartite", known)
+        content = read_matrices(files, options, expected)
     else:
-        content = _content(file, options, kind == "bipartite", known, select)
+        content = _content(file, options, expected, select)
 
     _warn_of_unused_names(content, options)
     if isinstance(content, Table):
@@ -104,7 +105,7 @@ def read_network(
     return Network(structure)
 
 
-def _content(file: File, options: ReadOptions, bipartite: bool, known: KnownNodes, select: str | None) -> Any:
+def _content(file: File, options: ReadOptions, expected: Expected, select: str | None) -> Any:
     """A `Table`, `Relations` or a networkx graph."""
     if file.format == "dl":
         return read_dl(file, options.name)
@@ -114,7 +115,7 @@ def _content(file: File, options: ReadOptions, bipartite: bool, known: KnownNode
         return read_matrix_market(file, options.name)
     if file.format in GRAPH_FORMATS:
         return read_graph(file)
-    return read_table_or_matrix(file, options, bipartite, known)
+    return read_table_or_matrix(file, options, expected)
 
 
 def _warn_of_unused_names(content: Any, options: ReadOptions) -> None:

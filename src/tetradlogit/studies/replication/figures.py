@@ -19,9 +19,7 @@ def run_figures(**options: Any) -> pd.DataFrame:
         return [(f"{family}_{top}", 25, sparsity) for family in families for sparsity in _PANELS for top in tops]
 
     fitted = run_cells(
-        cells(("common", "typed"), _FITTED),
-        {name: ESTIMATORS[name] for name in ("etle", "ptle", "degrees")},
-        **options,
+        cells(("common", "typed"), _FITTED), {name: ESTIMATORS[name] for name in ("etle", "ptle", "degrees")}, **options
     )
     table = pd.concat(
         [fitted, run_cells(cells(("common",), _DEGREES_ONLY), {"degrees": ESTIMATORS["degrees"]}, **options)]

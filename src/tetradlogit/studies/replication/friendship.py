@@ -44,11 +44,7 @@ def _descriptive_tables(network: Network) -> dict[str, pd.DataFrame]:
     description = network.describe("rating", missing=[1])
     dyads, nodes = network.dyads.query("rating >= 0 and rating != 1"), network.nodes.set_index("node")
     one, other = (nodes.loc[dyads[end]].reset_index(drop=True) for end in ("sender", "receiver"))
-    terms = [
-        one["gender"] == other["gender"],
-        one["smoker"] * other["smoker"],
-        one["program"] == other["program"],
-    ]
+    terms = [one["gender"] == other["gender"], one["smoker"] * other["smoker"], one["program"] == other["program"]]
     covariates = pd.DataFrame(dict(zip(TERMS, terms, strict=True)), dtype=float).agg(["mean", "std"]).T
     return {
         "categories": description.frequencies,
@@ -114,15 +110,9 @@ def _figure(waves: pd.DataFrame) -> bytes:
         (grid[place], f"({'abc'[place]}) {title}", estimates[term], "Estimate")
         for place, (term, title) in enumerate(TERMS.items())
     ]
-    panels += [
-        (
-            ratios[place],
-            f"(d) {TERMS[term]} relative to common gender",
-            estimates[term] / estimates[base],
-            "Ratio",
-        )
-        for place, term in enumerate(others)
-    ]
+    for place, term in enumerate(others):
+        title = f"(d) {TERMS[term]} relative to common gender"
+        panels.append((ratios[place], title, estimates[term] / estimates[base], "Ratio"))
     for panel, title, values, label in panels:
         ax, handles = figure.add_subplot(panel), []
         for place, name in enumerate(names):

@@ -37,25 +37,17 @@ def load_friendship(path: FilePath, wave: int | None = None) -> Network:
     gender, program, smoking = _numbers(files, _ATTRIBUTES, 3, {1, 2, 3, 4}).T
     students = np.arange(_STUDENTS) + 1
     nodes = pd.DataFrame(
-        {
-            "node": students,
-            "gender": np.where(gender == 1, "F", "M"),
-            "program": program,
-            "smoker": 1 * (smoking == 1),
-        }
+        {"node": students, "gender": np.where(gender == 1, "F", "M"), "program": program, "smoker": 1 * (smoking == 1)}
     )
     sender, receiver = np.nonzero(~np.eye(_STUDENTS, dtype=bool))
-    dyads = pd.concat(
-        pd.DataFrame({"wave": number, "sender": sender + 1, "receiver": receiver + 1}).assign(
-            rating=pd.Series(_numbers(files, _WAVES[number], _STUDENTS, set(_RATING_BY_CODE))[sender, receiver]).map(
-                _RATING_BY_CODE
-            )
-        )
-        for number in waves
-    )
-    return (
-        Network(dyads, nodes=nodes, group="wave") if wave is None else Network(dyads.drop(columns="wave"), nodes=nodes)
-    )
+    parts = []
+    for number in waves:
+        codes = _numbers(files, _WAVES[number], _STUDENTS, set(_RATING_BY_CODE))[sender, receiver]
+        ends = {"wave": number, "sender": sender + 1, "receiver": receiver + 1}
+        parts.append(pd.DataFrame(ends | {"rating": pd.Series(codes).map(_RATING_BY_CODE)}))
+    if wave is None:
+        return Network(pd.concat(parts), nodes=nodes, group="wave")
+    return Network(parts[0].drop(columns="wave"), nodes=nodes)
 
 
 def _read_files(path: Path, names: list[str]) -> dict[str, bytes]:

@@ -60,15 +60,7 @@ def _report(table: pd.DataFrame, replications: int) -> str:
         for row in table[table["verdict"] == "differs"].itertuples()
     ]
     degrees = table[table["table"] == "degrees"]
-    header = [
-        "Cell",
-        "Statistic",
-        "Published",
-        "Ours",
-        "Allowed gap",
-        "Draws with no finite estimate",
-        "Cause",
-    ]
+    header = ["Cell", "Statistic", "Published", "Ours", "Allowed gap", "Draws with no finite estimate", "Cause"]
     paragraphs = [
         "# The simulations of Muris, Pakel and Zhang, replicated",
         f"{replications:,} simulated networks a cell; the paper has 1,000. A degree figure agrees within 0.015, and "

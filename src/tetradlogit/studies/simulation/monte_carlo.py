@@ -16,9 +16,9 @@ from tetradlogit.core.runner import Runner
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option
 from tetradlogit.models.fit import fit
-from tetradlogit.models.messages import threshold_name
 from tetradlogit.output import FilePath, make_folder
 from tetradlogit.progress import Progress
+from tetradlogit.results.record import threshold_name
 from tetradlogit.results.result import checked
 from tetradlogit.studies.simulation.checkpoints import Draw, cell_path, load_cell, save_cell
 from tetradlogit.studies.simulation.simulate import Truth, simulate

@@ -41,12 +41,7 @@ def dense_levels(rng: np.random.Generator, margins: Floats, sender: Ints, receiv
 
 
 def sparse_ties(
-    rng: np.random.Generator,
-    index: Index,
-    effects: TrueEffects,
-    kind: str,
-    ties_per_node: float,
-    reciprocity: float,
+    rng: np.random.Generator, index: Index, effects: TrueEffects, kind: str, ties_per_node: float, reciprocity: float
 ) -> tuple[Ints, Ints, Ints, float]:
     """Sender, receiver and level of each tie, and the shift of all thresholds that gives so many ties.
 
@@ -130,11 +125,7 @@ def _reciprocate(
         )
         waiting = waiting[alone[waiting] & (answer[waiting] > 0)]
     levels = np.append(level, answer)
-    return (
-        np.append(sender, receiver)[levels > 0],
-        np.append(receiver, sender)[levels > 0],
-        levels[levels > 0],
-    )
+    return (np.append(sender, receiver)[levels > 0], np.append(receiver, sender)[levels > 0], levels[levels > 0])
 
 
 def _thin(rng: np.random.Generator, index: Index, effects: TrueEffects, shift: float, ceiling: float) -> Ints:

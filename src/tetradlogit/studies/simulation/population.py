@@ -57,11 +57,7 @@ def variables_in(formula: Formula, given: Mapping[str, Any]) -> tuple[dict[str, 
         if wanted.argument is None:
             of_dyads[str(wanted.column)] = given.get(str(wanted.column), "normal")
             continue
-        is_discrete = (
-            wanted.function in ("same", "both")
-            and len(wanted.argument.columns) == 1
-            and wanted.argument.code.isidentifier()
-        )
+        is_discrete = wanted.function in ("same", "both") and wanted.argument.code.isidentifier()
         for _, name in wanted.argument.columns:
             of_nodes[name] = given.get(name, "binary" if is_discrete else of_nodes.get(name, "normal"))
     if unused := set(given) - set(of_nodes) - set(of_dyads):

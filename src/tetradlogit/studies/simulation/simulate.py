@@ -19,7 +19,7 @@ from tetradlogit.data.network.node_table import NodeTable, NodeTables
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
 from tetradlogit.errors import DataError, check_choice, option
 from tetradlogit.limits import check_memory
-from tetradlogit.models.messages import threshold_name
+from tetradlogit.results.record import threshold_name
 from tetradlogit.studies.simulation import population
 from tetradlogit.studies.simulation.outcomes import Index, dense_levels, sparse_ties
 from tetradlogit.studies.simulation.population import TrueEffects
@@ -114,18 +114,8 @@ def simulate(
     sizes = [n_nodes, n_receivers or n_nodes] if kind == "bipartite" else [n_nodes]
     nodes = [_draw_nodes(rng, size, n_groups, of_nodes) for size in sizes]
     effects = effects or ("flexible" if design and design.startswith("typed") else "additive")
-    drawn = _draw_effects(
-        rng,
-        nodes,
-        n_groups,
-        design,
-        sparsity,
-        thresholds,
-        effects,
-        0.5 if effect_sd is None else effect_sd,
-        kind,
-    )
-
+    spread = 0.5 if effect_sd is None else effect_sd
+    drawn = _draw_effects(rng, nodes, n_groups, design, sparsity, thresholds, effects, spread, kind)
     if ties_per_node is None:
         sender, receiver = _all_pairs(sizes[0], sizes[-1], n_groups, kind, len(beta) + len(drawn.common))
         columns = {name: population.draw_variable(name, how, rng, len(sender)) for name, how in of_dyads.items()}
@@ -193,24 +183,16 @@ def _draw_effects(
     spread: float,
     kind: str,
 ) -> TrueEffects:
-    check_choice(
-        "effects",
-        effects,
-        ("flexible", "additive") if kind == "undirected" else ("flexible", "additive", "sender", "receiver"),
-    )
+    one_sided = () if kind == "undirected" else ("sender", "receiver")
+    check_choice("effects", effects, ("flexible", "additive", *one_sided))
     roles = (("sender", nodes[0]), ("receiver", nodes[-1]))
     if design is not None:
         common, by_type = population.paper_thresholds(design)
         own = [np.outer(table["w"], [0, by_type]) for _, table in roles]
     else:
         common = np.array((-1, 0, 1) if thresholds is None else thresholds, dtype=float)
-        if (
-            common.ndim != 1
-            or not len(common)
-            or not np.isfinite(common).all()
-            or (np.diff(common) <= 0).any()
-            or not spread >= 0
-        ):
+        is_list = common.ndim == 1 and len(common) > 0 and np.isfinite(common).all()
+        if not is_list or (np.diff(common) <= 0).any() or not spread >= 0:
             raise DataError(
                 f"{option('thresholds')} must be finite and increasing, and {option('effect_sd')} at least 0."
             )

@@ -7,10 +7,11 @@ import threading
 import numpy as np
 
 from tetradlogit.core.arrays import Ints
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import DIRECT_ROWS, SHARED_RECEIVERS, CellSpace, ItemSpace
-from tetradlogit.core.tetrad.engines.compiled.kernels.simd import LANES
-from tetradlogit.core.tetrad.engines.compiled.kernels.zolotarev import MAX_NODES
-from tetradlogit.core.tetrad.engines.compiled.layout import Layout, aligned_zeros
+
+from .kernels.records import DIRECT_ROWS, SHARED_RECEIVERS, CellSpace, ItemSpace
+from .kernels.simd import LANES
+from .kernels.zolotarev import MAX_NODES
+from .layout import Layout, aligned_zeros
 
 # Loops read and write a few rows past their last, and each list is padded to whole vectors.
 _MARGIN = 4 * LANES

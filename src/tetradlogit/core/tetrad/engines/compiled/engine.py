@@ -12,19 +12,13 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.sums import DyadScores, Noise, SharedInformation, Sums
 from tetradlogit.core.runner import Work
 from tetradlogit.core.tetrad.comparisons import A, B, Comparisons
-from tetradlogit.core.tetrad.engines.compiled.kernels.entry import on_compile
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import Totals
-from tetradlogit.core.tetrad.engines.compiled.layout import lay_out, widened
-from tetradlogit.core.tetrad.engines.compiled.tasks import (
-    Request,
-    score_spans,
-    sender_size,
-    senders_of,
-    sum_tile,
-    violations_in_tile,
-)
-from tetradlogit.core.tetrad.engines.compiled.tiling import Tile, cut_into_tiles
 from tetradlogit.core.tetrad.engines.interface import DenseProblem
+
+from .kernels.entry import on_compile
+from .kernels.records import Totals
+from .layout import lay_out, widened
+from .tasks import Request, score_spans, sender_size, senders_of, sum_tile, violations_in_tile
+from .tiling import Tile, cut_into_tiles
 
 _compiled: set[Work[Any]] = set()
 

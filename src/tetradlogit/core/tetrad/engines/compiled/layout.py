@@ -12,15 +12,10 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints, distinct_rows, representatives, starts_of
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import Comparisons
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import (
-    SHARED_RECEIVERS,
-    TIE_LISTS,
-    WHOLE_ROWS,
-    ComparisonTable,
-    Rows,
-)
-from tetradlogit.core.tetrad.engines.compiled.kernels.simd import LANES
 from tetradlogit.core.tetrad.workload import count_cells
+
+from .kernels.records import SHARED_RECEIVERS, TIE_LISTS, WHOLE_ROWS, ComparisonTable, Rows
+from .kernels.simd import LANES
 
 _MAX_PATTERNS = 255
 _WHOLE_ROWS_FROM = 0.25

@@ -8,21 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.tetrad.engines.compiled.buffers import integers, work_space
-from tetradlogit.core.tetrad.engines.compiled.kernels.pairs import list_pairs
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import (
-    WHOLE_ROWS,
-    ComparisonTable,
-    Extremes,
-    Rows,
-    Task,
-    Totals,
-)
-from tetradlogit.core.tetrad.engines.compiled.kernels.sums import sum_pairs
-from tetradlogit.core.tetrad.engines.compiled.kernels.violations import worst_tetrads
-from tetradlogit.core.tetrad.engines.compiled.kernels.zolotarev import rules
-from tetradlogit.core.tetrad.engines.compiled.layout import Layout, aligned_zeros
-from tetradlogit.core.tetrad.engines.compiled.tiling import Tile
+
+from .buffers import integers, work_space
+from .kernels.pairs import list_pairs
+from .kernels.records import WHOLE_ROWS, ComparisonTable, Extremes, Rows, Task, Totals
+from .kernels.sums import sum_pairs
+from .kernels.violations import worst_tetrads
+from .kernels.zolotarev import rules
+from .layout import Layout, aligned_zeros
+from .tiling import Tile
 
 _WORST_PER_TILE = 8
 _CACHED_VALUES = 2**15

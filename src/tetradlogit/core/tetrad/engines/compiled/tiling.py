@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tetradlogit.core.dyads import Side
-from tetradlogit.core.tetrad.engines.compiled.layout import Layout
 from tetradlogit.core.tetrad.workload import Workload
+
+from .layout import Layout
 
 # In the cycles of `workload`: setting up a tile, the longest tile, and deciding whether a pair is in the sample.
 _SET_UP, _LONGEST, _CHOOSING_A_PAIR = 3e6, 4e8, 4

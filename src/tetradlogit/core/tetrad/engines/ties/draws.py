@@ -73,11 +73,9 @@ class Ties:
     def draw(self, probabilities: Floats, seed: tuple[int, ...]) -> Batch:
         rng = np.random.default_rng(seed)
         stratum = np.repeat(np.arange(len(probabilities)), rng.multinomial(BATCH, probabilities))
+        places = [(rng.random(BATCH) * self._pool_size[pool][stratum]).astype(np.intp) for pool in self._pools]
         first, second = (
-            self._pool[
-                (rng.random(BATCH) * self._pool_size[pool][stratum]).astype(np.intp) + self._pool_start[pool][stratum]
-            ]
-            for pool in self._pools
+            self._pool[self._pool_start[pool][stratum] + at] for pool, at in zip(self._pools, places, strict=True)
         )
         (a, j), (b, k) = (self._ends.take(tie, axis=0).T.astype(np.intp) for tie in (first, second))
         m11, m22 = self._m11[stratum], self._m22[stratum]

@@ -2,19 +2,7 @@
 
 from __future__ import annotations
 
-from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
-    LANES,
-    Pointer,
-    Vector,
-    fma,
-    inlined,
-    keep_loops,
-    load,
-    shifted,
-    splat,
-    store,
-    total,
-)
+from .simd import LANES, Pointer, Vector, fma, inlined, keep_loops, load, shifted, splat, store, total
 
 Four = tuple[Vector, Vector, Vector, Vector]
 

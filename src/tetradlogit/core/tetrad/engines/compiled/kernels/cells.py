@@ -4,14 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import (
-    TIE_LISTS,
-    WHOLE_ROWS,
-    CellSpace,
-    ComparisonTable,
-    Rows,
-)
-from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
+from .records import TIE_LISTS, WHOLE_ROWS, CellSpace, ComparisonTable, Rows
+from .simd import (
     LANES,
     Pointer,
     Vector,

@@ -5,9 +5,9 @@ With x = exp(u), q_jl = x_l / (x_j + x_l), so the inner loop has one division an
 
 from __future__ import annotations
 
-from tetradlogit.core.tetrad.engines.compiled.kernels.algebra import add_products, add_rows, clear, four_zeros, padded
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import DIRECT_ROWS, ItemSpace, Round, Totals
-from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
+from .algebra import add_products, add_rows, clear, four_zeros, padded
+from .records import DIRECT_ROWS, ItemSpace, Round, Totals
+from .simd import (
     LANES,
     by_width,
     exp,

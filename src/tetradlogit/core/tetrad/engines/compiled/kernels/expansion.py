@@ -7,30 +7,10 @@ instead of its items. Row i of `items.q` keeps L_p for A and q at the nodes for 
 
 from __future__ import annotations
 
-from tetradlogit.core.tetrad.engines.compiled.kernels.algebra import (
-    Four,
-    add_outer,
-    add_rows,
-    add_scaled,
-    add_to_rows,
-    clear,
-    four_zeros,
-)
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import ItemSpace, Round, Totals
-from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
-    LANES,
-    Pointer,
-    fma,
-    inlined,
-    keep_loops,
-    kernel,
-    load,
-    shifted,
-    splat,
-    store,
-    totals_of,
-)
-from tetradlogit.core.tetrad.engines.compiled.kernels.zolotarev import MAX_NODES, MIN_NODES, NODE_STEP, Rules
+from .algebra import Four, add_outer, add_rows, add_scaled, add_to_rows, clear, four_zeros
+from .records import ItemSpace, Round, Totals
+from .simd import LANES, Pointer, fma, inlined, keep_loops, kernel, load, shifted, splat, store, totals_of
+from .zolotarev import MAX_NODES, MIN_NODES, NODE_STEP, Rules
 
 Runs = tuple[int, int]
 # An item exactly on a node has this factor in Z(x) and divides by it again.

@@ -2,17 +2,9 @@
 
 from __future__ import annotations
 
-from tetradlogit.core.tetrad.engines.compiled.kernels.algebra import clear, dot
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import CellSpace, ComparisonTable, ItemSpace
-from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
-    LANES,
-    by_width,
-    keep_loops,
-    load,
-    shifted,
-    splat,
-    store,
-)
+from .algebra import clear, dot
+from .records import CellSpace, ComparisonTable, ItemSpace
+from .simd import LANES, by_width, keep_loops, load, shifted, splat, store
 
 
 @by_width

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from tetradlogit.core.tetrad.engines.compiled.kernels.entry import entry_point
-from tetradlogit.core.tetrad.engines.compiled.kernels.simd import Pointer, kernel
+from .entry import entry_point
+from .simd import Pointer, kernel
 
 
 @kernel

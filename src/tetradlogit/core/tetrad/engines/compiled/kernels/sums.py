@@ -4,22 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from tetradlogit.core.tetrad.engines.compiled.kernels.algebra import add_products, add_scaled, clear, padded
-from tetradlogit.core.tetrad.engines.compiled.kernels.cells import gather_cells
-from tetradlogit.core.tetrad.engines.compiled.kernels.direct import sum_directly
-from tetradlogit.core.tetrad.engines.compiled.kernels.entry import entry_point
-from tetradlogit.core.tetrad.engines.compiled.kernels.expansion import sum_by_expansion
-from tetradlogit.core.tetrad.engines.compiled.kernels.items import fill_list
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import (
-    CellSpace,
-    ComparisonTable,
-    ItemSpace,
-    Round,
-    Rows,
-    Task,
-    Totals,
-)
-from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
+from .algebra import add_products, add_scaled, clear, padded
+from .cells import gather_cells
+from .direct import sum_directly
+from .entry import entry_point
+from .expansion import sum_by_expansion
+from .items import fill_list
+from .records import CellSpace, ComparisonTable, ItemSpace, Round, Rows, Task, Totals
+from .simd import (
     LANES,
     Pointer,
     by_width,
@@ -36,7 +28,7 @@ from tetradlogit.core.tetrad.engines.compiled.kernels.simd import (
     splat,
     store,
 )
-from tetradlogit.core.tetrad.engines.compiled.kernels.zolotarev import MIN_NODES, NODE_STEP, Rules
+from .zolotarev import MIN_NODES, NODE_STEP, Rules
 
 # Odds of exp(+-340) can be added and divided without overflow.
 _WIDEST_HALF_RANGE = 340.0

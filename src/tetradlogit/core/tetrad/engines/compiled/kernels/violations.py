@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.tetrad.engines.compiled.kernels.algebra import dot
-from tetradlogit.core.tetrad.engines.compiled.kernels.cells import gather_cells
-from tetradlogit.core.tetrad.engines.compiled.kernels.entry import entry_point
-from tetradlogit.core.tetrad.engines.compiled.kernels.records import CellSpace, ComparisonTable, Extremes, Rows, Task
-from tetradlogit.core.tetrad.engines.compiled.kernels.simd import keep_loops, kernel, pointers, shifted
+
+from .algebra import dot
+from .cells import gather_cells
+from .entry import entry_point
+from .records import CellSpace, ComparisonTable, Extremes, Rows, Task
+from .simd import keep_loops, kernel, pointers, shifted
 
 
 @kernel
