@@ -51,9 +51,12 @@ def margin(D, y, X, beta, moved, width):
     second = (16 * (d(e + h) + d(e - h)) - d(e + 2 * h) - d(e - 2 * h) - 30 * d(e)) / (12 * h**2)
     psi = D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ D.T @ first
     value = (d(e) - D @ (1 / (w @ D)) * (second - psi * w * (1 - 2 * expit(e))) / 2).sum() / N
+    leverage = np.minimum(w * (D @ (1 / (w @ D))), 0.5)
+    phi = D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ D.T @ ((1 + leverage) * first)
     refitted = [
-        [d(index_at(D, y, X @ b), b).sum() for b in (beta + step, beta - step)] for step in 1e-4 * np.eye(len(beta))
+        [(1 + leverage) @ d(index_at(D, y, X @ b), b) for b in (beta + step, beta - step)]
+        for step in 1e-4 * np.eye(len(beta))
     ]
     own, effect = np.zeros((2, N))
-    own[kept], effect[kept] = psi * (y - expit(e)) / (1 - np.minimum(w * (D @ (1 / (w @ D))), 0.5)) / N, d(e)
+    own[kept], effect[kept] = phi * (y - expit(e)) / (1 - leverage) / N, d(e)
     return value, np.subtract(*np.transpose(refitted)) / 2e-4 / N, own, effect

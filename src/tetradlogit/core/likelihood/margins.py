@@ -5,10 +5,14 @@ with the derivatives d' and d'' in e; psi the w-weighted projection of d' / w on
 k = 1 / (the sender's sum of w) + 1 / (the receiver's). Then, over N dyads,
 
     margin = (sum of d - 1/2 sum of k (d'' - psi z)) / N
-    a dyad's influence = G' (its influence on the slopes) + psi (y - p) / (1 - h) / N
-    G = (sum of x (d' - psi w) + the derivative of sum of d in the slopes at fixed e) / N
 
-With the leverage h = min(w k, 1/2), the residual is about that of a fit without the dyad, as in HC3 errors.
+The correction moves with the data too, which matters where ties are rare. With the leverage h = min(w k, 1/2), it
+makes d about c = (1 + h) d, so the errors are those of the mean of c. With phi the projection of c' / w,
+
+    a dyad's influence = G' (its influence on the slopes) + phi (y - p) / (1 - h) / N
+    G = (sum of x (c' - phi w) + the derivative of sum of c in the slopes at fixed e) / N
+
+Dividing by 1 - h gives about the residual of a fit without the dyad, as in HC3 errors.
 The dyads of a node with only 0s or only 1s have d = 0, and count in N. See Fernandez-Val and Weidner (2016).
 """
 
@@ -33,8 +37,8 @@ class Change(Protocol):
     def effect(self, index: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats]:
         """d, d' and d''."""
 
-    def by_slopes(self, index: Floats, slopes: Floats) -> Floats:
-        """The derivative of the sum of d in the slopes, at a fixed index."""
+    def by_slopes(self, index: Floats, slopes: Floats, factor: Floats) -> Floats:
+        """The derivative of the sum of factor * d in the slopes, at a fixed index."""
 
 
 Changes = Callable[[Block], Iterator[Change]]
@@ -50,8 +54,8 @@ class Derivative:
         (_, w, z), rate = _logistic_terms(index), self.covariates @ slopes
         return rate * w, rate * z, rate * w * (1 - 6 * w)
 
-    def by_slopes(self, index: Floats, slopes: Floats) -> Floats:
-        return _logistic_terms(index)[1] @ self.covariates
+    def by_slopes(self, index: Floats, slopes: Floats, factor: Floats) -> Floats:
+        return (factor * _logistic_terms(index)[1]) @ self.covariates
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,8 @@ class Jump:
         (p0, w0, z0), (p1, w1, z1) = (_logistic_terms(index + shift @ slopes) for shift in (self.base, self.other))
         return p1 - p0, w1 - w0, z1 - z0
 
-    def by_slopes(self, index: Floats, slopes: Floats) -> Floats:
-        w0, w1 = (_logistic_terms(index + shift @ slopes)[1] for shift in (self.base, self.other))
+    def by_slopes(self, index: Floats, slopes: Floats, factor: Floats) -> Floats:
+        w0, w1 = (factor * _logistic_terms(index + shift @ slopes)[1] for shift in (self.base, self.other))
         return w1 @ self.other - w0 @ self.base
 
 
@@ -78,14 +82,15 @@ class AtCutoff:
         is_finite: Whether each effect is finite. The dyads of the others have p = 0 or 1.
         effects: With them, a dyad's index is x'beta + D effects.
         inverse: 1 / (each effect's sum of w), or 0 if the effects are not estimated node by node.
-        psi: By effect.
-        total, by_index, curvature, by_slopes: The sums of d, of d', of k d'', and of x d' + the derivative at fixed e.
+        psi, phi: By effect.
+        total, by_index, curvature, by_slopes: The sums of d, of d', of k d'', and of x c' + the derivative at fixed e.
     """
 
     is_finite: Bools
     effects: Floats
     inverse: Floats
     psi: Floats
+    phi: Floats
     n_finite: int
     total: Floats
     by_index: Floats
@@ -133,11 +138,11 @@ class PartialEffects:
             for place, at in enumerate(cutoffs):
                 is_finite, index = self.dummies.has_both(block, at.is_finite), self._index(block, at.effects)
                 p, w, z = _logistic_terms(index)
-                psi = self.dummies.spread(block, at.psi) * is_finite[:, None]
+                psi, phi = (self.dummies.spread(block, part) * is_finite[:, None] for part in (at.psi, at.phi))
                 k = self.dummies.spread(block, at.inverse)
                 margins[:, place] += (k * z) @ psi / 2
-                gradient[:, place] -= (psi.T * w) @ (block.covariates - self._origin)
-                own[:, :, place] = psi * (((block.level > place) - p) / (1 - np.minimum(w * k, 0.5)))[:, None]
+                gradient[:, place] -= (phi.T * w) @ (block.covariates - self._origin)
+                own[:, :, place] = phi * (((block.level > place) - p) / (1 - _leverage(w, k)))[:, None]
                 for number, change in enumerate(changes):
                     d = change.effect(index, self.slopes)[0] * is_finite
                     own[:, number, place] += d - at.total[number] / self.n_dyads
@@ -154,21 +159,26 @@ class PartialEffects:
 
     def _sums(self, is_finite: Bools, effects: Floats, inverse: Floats, solve: Callable[[Floats], Floats]) -> AtCutoff:
         (total, by_index, curvature), n_finite = np.zeros((3, self.n_changes)), 0
-        by_effect, by_slopes = (
-            np.zeros((self.dummies.size, self.n_changes)),
-            np.zeros((self.n_changes, len(self.slopes))),
-        )
+        for_psi, for_phi = np.zeros((2, self.dummies.size, self.n_changes))
+        by_slopes = np.zeros((self.n_changes, len(self.slopes)))
         for block in filter(len, (self.dummies.among(whole, is_finite) for whole in self.stream)):
             index, k = self._index(block, effects), self.dummies.spread(block, inverse)
-            n_finite += len(block)
+            n_finite, factor = n_finite + len(block), 1 + _leverage(_logistic_terms(index)[1], k)
             for number, change in enumerate(self.changes(block)):
                 d, first, second = change.effect(index, self.slopes)
                 total[number] += d.sum()
                 by_index[number] += first.sum()
                 curvature[number] += k @ second
-                by_effect[:, number] += self.dummies.gather(block, first)
-                by_slopes[number] += first @ (block.covariates - self._origin) + change.by_slopes(index, self.slopes)
-        return AtCutoff(is_finite, effects, inverse, solve(by_effect), n_finite, total, by_index, curvature, by_slopes)
+                for_psi[:, number] += self.dummies.gather(block, first)
+                for_phi[:, number] += self.dummies.gather(block, factor * first)
+                by_slopes[number] += (factor * first) @ (block.covariates - self._origin)
+                by_slopes[number] += change.by_slopes(index, self.slopes, factor)
+        psi, phi = np.hsplit(solve(np.hstack([for_psi, for_phi])), 2)
+        return AtCutoff(is_finite, effects, inverse, psi, phi, n_finite, total, by_index, curvature, by_slopes)
+
+
+def _leverage(w: Floats, k: Floats) -> Floats:
+    return np.minimum(w * k, 0.5)
 
 
 def _logistic_terms(index: Floats) -> tuple[Floats, Floats, Floats]:
