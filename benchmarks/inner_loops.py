@@ -15,6 +15,7 @@ from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
 from tetradlogit.core.tetrad.engines.compiled.kernels import zolotarev
 from tetradlogit.core.tetrad.engines.compiled.kernels.sums import sum_pairs
 from tetradlogit.data.design.binding import design_for
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.models.estimation import pair_source
 from tetradlogit.models.options import FitOptions
 from tetradlogit.progress import Progress
@@ -46,11 +47,11 @@ def operations_per_pair(design, theta):
 
 if __name__ == "__main__":
     network, truth = tl.simulate(N_NODES)
-    design, theta = design_for(network.structure, truth.formula, ()), truth.params.to_numpy()[:3]
+    design, theta = design_for(network.structure, wanted := Specification(truth.formula)), truth.params.to_numpy()[:3]
     matrix = np.random.default_rng(0).random((1000, 1000))
     with serial_blas(), Runner(Progress(False), threads=1) as runner:
         for maker, operations in operations_per_pair(design, theta).items():
-            engine = pair_source(design, design.scale(None, None), FitOptions(engine=maker), runner).engine(1, power=1)
+            engine = pair_source(design, design.scale(wanted), FitOptions(engine=maker), runner).engine(1, power=1)
             engine.sums(theta)
             rate = operations * N_NODES * (N_NODES - 1) / 2 / seconds(lambda engine=engine: engine.sums(theta), 5)
             peak = 2e9 / seconds(lambda: matrix @ matrix, 9)

@@ -15,6 +15,7 @@ from measure import print_table, real_data, run_on_all_cores
 import tetradlogit as tl
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.models.fit import fit_with
 from tetradlogit.models.options import FitOptions
 from tetradlogit.progress import Progress
@@ -105,7 +106,7 @@ def large_estimate(kind, seed):
 def quick_fit(formula, network, vcov, levels=None):
     """`tl.fit` on the compiled engine, which is the faster at this size once it is loaded."""
     with Runner(Progress(False), threads=1) as runner:
-        return fit_with(FitOptions(vcov=vcov, engine=Compiled), runner, formula, network, levels, (), None)
+        return fit_with(FitOptions(vcov=vcov, engine=Compiled), runner, Specification(formula, levels), network)
 
 
 def covered(n, kind, slope_sd, truth, seed):

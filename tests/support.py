@@ -16,6 +16,7 @@ from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
 from tetradlogit.core.tetrad.engines.listed.engine import Listed
 from tetradlogit.data.design.binding import design_for
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.models.estimation import pair_source
 from tetradlogit.models.fit import fit_with
 from tetradlogit.models.options import FitOptions
@@ -47,13 +48,16 @@ def fit_on(engine, formula, network, levels=None, missing=(), cutoffs=None, **op
     """`tl.fit` on one named engine."""
     with Runner(Progress(False)) as runner:
         return fit_with(
-            FitOptions(engine=ENGINES[engine], **options), runner, formula, network, levels, missing, cutoffs
+            FitOptions(engine=ENGINES[engine], **options),
+            runner,
+            Specification(formula, levels, missing, cutoffs),
+            network,
         )
 
 
 def engine_for(engine, formula, network, runner, fraction=1, **options):
-    design = design_for(network.structure, formula, ())
-    source = pair_source(design, design.scale(None, None), FitOptions(engine=ENGINES[engine], **options), runner)
+    design = design_for(network.structure, wanted := Specification(formula))
+    source = pair_source(design, design.scale(wanted), FitOptions(engine=ENGINES[engine], **options), runner)
     return source.engine(fraction, power=1)
 
 

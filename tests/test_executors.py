@@ -14,6 +14,7 @@ from support import assert_same_fit, python
 
 import tetradlogit as tl
 from tetradlogit.core.runner import Runner
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.models.fit import fit_with
 from tetradlogit.models.options import FitOptions
 
@@ -83,7 +84,7 @@ def test_killed_workers_change_nothing(client, monkeypatch, n_killed):
     network, truth = tl.simulate(300)
     killer = Killer(list(client.run(os.getpid).values())[:n_killed])
     with Runner(killer, executor=client) as runner:
-        result = fit_with(FitOptions(), runner, truth.formula, network, None, (), None)
+        result = fit_with(FitOptions(), runner, Specification(truth.formula), network)
     assert killer.victims == []
     assert 1 <= len(scattered) <= 1 + n_killed
     assert_same_fit(result, tl.fit(truth.formula, network), rtol=1e-10)

@@ -225,8 +225,8 @@ def test_margins_of_the_fixed_effects_logit_need_its_correction(clean, classroom
 
 
 @pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")
-@pytest.mark.parametrize(("kind", "kept_weights"), [("directed", 1e9), ("undirected", 0), ("bipartite", 1e9)])
-def test_streaming_over_unlisted_pairs_changes_nothing(monkeypatch, kind, kept_weights):
+@pytest.mark.parametrize(("kind", "kept_bytes"), [("directed", 1e9), ("undirected", 0), ("bipartite", 1e9)])
+def test_streaming_over_unlisted_pairs_changes_nothing(monkeypatch, kind, kept_bytes):
     dense, truth = tl.simulate(30, kind=kind, n_groups=2, slopes={"same(g)": 1, "absdiff(z)": -0.5}, missing_share=0.03)
     nodes = [
         table.assign(node=(table["node"] - 1) % 30, z=table["z"].mask(table["node"] == 4))
@@ -251,7 +251,7 @@ def test_streaming_over_unlisted_pairs_changes_nothing(monkeypatch, kind, kept_w
         (ordered_logit, "_HELD_PAIRS", 0),
         (blocks, "_BLOCK", 900),
         (tie_engine, "_CROSSING_ENTRIES", 2**30),  # A network this small has too few pairs to thin.
-        (dummies, "_KEPT_WEIGHTS", kept_weights),
+        (dummies, "_KEPT_BYTES", kept_bytes),
     ):
         monkeypatch.setattr(module, name, value)
     streamed, sampled = answers()

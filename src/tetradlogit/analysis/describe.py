@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from tetradlogit.core.tetrad.engines.ties.draws import Ties, count_by_sampling
 from tetradlogit.data.design.binding import outcome_design
 from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, collecting_warnings, first_few, plural
 from tetradlogit.markup import Grid, Page, Shown, Summary
@@ -59,7 +60,8 @@ class Description(Shown):
         return Summary(Page("Network", self._facts, grids, self.notes))
 
 
-def describe(structure: Structure, outcome: str | None, levels: Any, missing: Any, cutoffs: Any) -> Description:
+def describe(structure: Structure, outcome: str | None, **options: Any) -> Description:
+    wanted = Specification("", **options)
     facts = [("Source", structure.table.source), ("Network", f"{structure.kind}, {structure.count_nodes()}")]
     if structure.group_column:
         facts.append(("Groups", f"{structure.n_groups:,} by {structure.group_column}"))
@@ -78,8 +80,8 @@ def describe(structure: Structure, outcome: str | None, levels: Any, missing: An
     for name in structure.variable_names if outcome is None else [outcome]:
         try:
             with collecting_warnings() as warnings:
-                design = outcome_design(structure, name, missing)
-                scale = design.scale(levels, cutoffs)
+                design = outcome_design(structure, replace(wanted, formula=name))
+                scale = design.scale(wanted)
         except DataError as error:
             if outcome is not None:
                 raise

@@ -126,18 +126,14 @@ def _errors(model: IndexModel, fitted: FittedEffects, place: int) -> tuple[Float
 
 
 def _own_variances(normal: Normal, fitted: FittedEffects) -> Floats:
-    from scipy.sparse import csr_array
-
     variance, sizes = 1 / np.maximum(normal.diagonal, 1e-200), np.bincount(fitted.part + 1)
     small = np.flatnonzero((fitted.part >= 0) & (sizes[fitted.part + 1] <= _INVERTED))
     if not len(small):
         return variance
     small = small[np.argsort(fitted.part[small], kind="stable")]
-    between = sum((matrix[small][:, small] for matrix in normal.between()), csr_array((len(small),) * 2))
-    for places in np.split(np.arange(len(small)), np.flatnonzero(np.diff(fitted.part[small])) + 1):
-        span, own = slice(places[0], places[-1] + 1), small[places]
-        matrix, anchor, side = between[span, span].toarray(), fitted.anchor[own], fitted.side[own]
-        matrix += matrix.T + np.diag(normal.diagonal[own] * (1 + 1e-12))
+    parts = np.split(small, np.flatnonzero(np.diff(fitted.part[small])) + 1)
+    for own, matrix in zip(parts, normal.submatrices(parts), strict=True):
+        anchor, side = fitted.anchor[own], fitted.side[own]
         # With the normalisation a'b = 0 added as a penalty of weight c, the inverse gains side side' / c.
         weight = normal.diagonal[own].sum()
         variance[own] = np.linalg.inv(matrix + weight * np.outer(anchor, anchor)).diagonal() - side**2 / weight

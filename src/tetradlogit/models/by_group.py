@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -16,10 +15,11 @@ from tetradlogit.core.runner import Runner
 from tetradlogit.data.design.binding import Binding
 from tetradlogit.data.design.formula import parse_formula
 from tetradlogit.data.design.on_demand import needs_on_demand
-from tetradlogit.data.design.outcome import as_list
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
+from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, warn
-from tetradlogit.models.fit import fit, fit_design
+from tetradlogit.models.fit import fit_design, read_keywords
 from tetradlogit.models.options import FitOptions
 from tetradlogit.progress import Progress
 from tetradlogit.results.inference import COLUMNS
@@ -67,10 +67,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
             f"{option('vcov', 'group')} clusters several groups, and each of these fits has one. Use "
             f"{option('vcov', 'node')}, {option('vcov', 'pair')} or {option('vcov', 'dyad')}."
         )
-    call = inspect.signature(fit).bind(formula, network, **options)
-    call.apply_defaults()
-    labels = structure.group_labels.tolist()
-    fits = list(_fit_groups(call.arguments, [f"{structure.group_column} {label}" for label in labels]))
+    fits = list(_fit_groups(structure, *read_keywords(formula, options)))
     _withhold_stand_ins(fits)
     by_group = [one.rows() for one in fits]
     terms = list(dict.fromkeys(term for rows in by_group for term in rows)) or [""]
@@ -95,27 +92,28 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
     return table
 
 
-def _fit_groups(given: dict[str, Any], names: list[str]) -> Iterator[_GroupFit]:
-    formula, structure = given["formula"], given["network"].structure
-    options = FitOptions(**{own.name: given[own.name] for own in fields(FitOptions) if own.name in given})
+def _fit_groups(
+    structure: Structure, wanted: Specification, options: FitOptions, running: dict[str, Any]
+) -> Iterator[_GroupFit]:
     options.check(structure)
-    levels, cutoffs = (None if given[name] is None else as_list(name, given[name]) for name in ("levels", "cutoffs"))
-    whole = Binding.of(structure, parse_formula(formula), given["missing"])
+    assert structure.group_labels is not None
+    names = [f"{structure.group_column} {label}" for label in structure.group_labels.tolist()]
+    whole = Binding.of(structure, parse_formula(wanted.formula), wanted)
     try:
         with collecting_warnings() as shared:
-            first_cutoff = whole.defined_for_groups().scale(levels, cutoffs).cutoffs[0]
+            first_cutoff = whole.defined_for_groups().scale(wanted).cutoffs[0]
     except NoInformationError as error:
         yield from (_GroupFit(None, str(error)) for _ in names)
         return
     for message in dict.fromkeys(shared):
         warn(message)
-    with Progress(given["progress"]) as monitor, Runner(monitor, given["threads"], given["executor"]) as runner:
+    with Progress(running["progress"]) as monitor, Runner(monitor, running["threads"], running["executor"]) as runner:
         for group, name in enumerate(names):
             with collecting_warnings() as warnings:
                 try:
                     part = whole.in_group(group)
                     design = part.design(on_demand=needs_on_demand(part.structure, options.method))
-                    one = _group_fit(*fit_design(options, runner, formula, design, levels, cutoffs), first_cutoff)
+                    one = _group_fit(*fit_design(options, runner, wanted, design), first_cutoff)
                 except (SeparationError, NoInformationError) as error:
                     one = _GroupFit(None, str(error))
             for message in warnings:

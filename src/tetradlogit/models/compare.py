@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from tetradlogit.data.design.formula import outcome_of
-from tetradlogit.data.design.outcome import as_list, read_outcome
+from tetradlogit.data.design.outcome import read_outcome
+from tetradlogit.data.design.specification import Specification, as_list
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import NoInformationError, SeparationError, TooLargeError, collecting_warnings, warn
 from tetradlogit.models.fit import fit
@@ -47,10 +48,8 @@ def compare(
     inverse Hessian, as in the paper. The other arguments are those of `fit`.
     The result prints as a table, and `tl.table` typesets it.
     """
-    scale: dict[str, Any] = {
-        name: None if value is None else as_list(name, value)
-        for name, value in (("levels", levels), ("missing", missing), ("cutoffs", cutoffs))
-    }
+    scale = vars(Specification(formula, levels, missing, cutoffs)).copy()
+    del scale["formula"]
     running: dict[str, Any] = {"threads": threads, "executor": executor, "progress": progress}
     tetrad = partial(fit, formula, network, vcov=vcov, method=method, seed=seed, **running, **scale)
     results: dict[str, Result | None] = dict.fromkeys(["Ordered logit", "Ordered logit, FE", "ETLE", "PTLE"])

@@ -28,6 +28,7 @@ def column_names(design: Design, scale: Scale, effects: str) -> tuple[str, ...]:
 
 
 def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> TetradFit:
+    options.check_cutoffs(len(scale.cutoffs))
     names, n_slopes, covariance = column_names(design, scale, options.effects), len(design.terms), options.covariance
     with naming_bad_dyads(design.structure):
         source = (

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from tetradlogit.core.runner import Runner
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.on_demand import needs_on_demand
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import first_few, option, warn
 from tetradlogit.models import messages, reliability
@@ -24,6 +26,7 @@ from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
 from tetradlogit.progress import Progress
+from tetradlogit.results.inference import Estimates
 from tetradlogit.results.record import Record
 from tetradlogit.results.result import Result
 
@@ -71,29 +74,49 @@ def fit(
     """
     options = FitOptions(estimator, effects, vcov, method, seed, sampling_share)
     with Progress(progress) as monitor, Runner(monitor, threads, executor) as runner:
-        return fit_with(options, runner, formula, network, levels, missing, cutoffs)
+        return fit_with(options, runner, Specification(formula, levels, missing, cutoffs), network)
 
 
-def fit_with(
-    options: FitOptions, runner: Runner, formula: str, network: Network, levels: Any, missing: Any, cutoffs: Any
-) -> Result:
+def read_keywords(formula: str, keywords: Mapping[str, Any]) -> tuple[Specification, FitOptions, dict[str, Any]]:
+    """Keywords of `fit`, sorted into what they specify, how it is estimated, and the others with their defaults."""
+    if unknown := keywords.keys() - fit.__kwdefaults__.keys():  # type: ignore[union-attr]
+        raise TypeError(f"got an unexpected keyword argument {unknown.pop()!r}")
+    given = {"formula": formula, **fit.__kwdefaults__, **keywords}  # type: ignore[dict-item]
+    wanted, options = (
+        {field.name: given.pop(field.name) for field in fields(kind) if field.name in given}
+        for kind in (Specification, FitOptions)
+    )
+    return Specification(**wanted), FitOptions(**options), given
+
+
+def fit_with(options: FitOptions, runner: Runner, wanted: Specification, network: Network) -> Result:
+    return fit_design(options, runner, wanted, _design(options, wanted, network))[0]
+
+
+def bare_fit(
+    options: FitOptions, runner: Runner, wanted: Specification, network: Network
+) -> tuple[TetradFit, Estimates]:
+    """The numbers of `fit_with`, without the notes and the record, which take longer than a small fit."""
+    design = _design(options, wanted, network)
+    fitted = fit_tetrads(design, design.scale(wanted), options, runner)
+    fitted.covariance.check_fit(fitted.estimate.sandwich)
+    return fitted, Estimates(*_without_rounding_noise(fitted), fitted.df)
+
+
+def _design(options: FitOptions, wanted: Specification, network: Network) -> Design:
     structure = checked(network).structure
     options.check(structure)
-    design = design_for(structure, formula, missing, on_demand=needs_on_demand(structure, options.method))
-    return fit_design(options, runner, formula, design, levels, cutoffs)[0]
+    return design_for(structure, wanted, on_demand=needs_on_demand(structure, options.method))
 
 
-def fit_design(
-    options: FitOptions, runner: Runner, formula: str, design: Design, levels: Any, cutoffs: Any
-) -> tuple[Result, TetradFit]:
+def fit_design(options: FitOptions, runner: Runner, wanted: Specification, design: Design) -> tuple[Result, TetradFit]:
     with fitting() as warnings:
-        scale = design.scale(levels, cutoffs)
-        options.check_cutoffs(len(scale.cutoffs))
+        scale = design.scale(wanted)
         fitted = fit_tetrads(design, scale, options, runner)
         estimate, counts = fitted.estimate, fitted.counts
         dropped = messages.dropped_terms(estimate.rank, fitted.names)
         _warn_of_weak_spots(fitted, options)
-        data = describe_data(formula, design, scale)
+        data = describe_data(wanted, design, scale)
         notes = [*messages.cutoff_notes(scale, np.array(data["dyads_by_level"])), *_notes_on_errors(fitted)]
     record = Record(
         **data,
@@ -129,6 +152,8 @@ def _without_rounding_noise(fitted: TetradFit) -> tuple[Floats, Floats]:
     """A threshold whose split repeats the first is 0 with no variance, not 1e-17 with a z value."""
     theta, covariance = fitted.estimate.theta.copy(), fitted.cov.copy()
     is_threshold = np.arange(len(theta)) >= len(fitted.kept_slopes)
+    if not is_threshold.any():
+        return theta, covariance
     zero = is_threshold & (np.abs(theta) < 1e-9) & (covariance.diagonal() < 1e-18)
     theta[zero] = 0
     covariance[(zero | zero[:, None]) & ~np.isnan(covariance)] = 0

@@ -24,6 +24,7 @@ from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.on_demand import needs_on_demand
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, check_choice, first_few, option, plural, warn
@@ -70,9 +71,10 @@ def ordered_logit(
     with fitting() as warnings:
         structure = checked(network).structure
         _check(structure, fixed_effects, bias_correction, vcov)
-        design = _design(structure, formula, missing)
-        scale = design.scale(levels, cutoffs)
-        whole, data = stream_of(design, scale, "An ordered logit"), describe_data(formula, design, scale)
+        wanted = Specification(formula, levels, missing, cutoffs)
+        design = _design(structure, wanted)
+        scale = design.scale(wanted)
+        whole, data = stream_of(design, scale, "An ordered logit"), describe_data(wanted, design, scale)
         dummies, notes = Dummies(whole.frame, is_constant=not fixed_effects), []
         stream, effects, counts = whole, np.ones(1, dtype=bool), np.array(data["dyads_by_level"])
         if fixed_effects:
@@ -148,12 +150,12 @@ def _check(structure: Structure, fixed_effects: Any, bias_correction: Any, vcov:
     COVARIANCES[vcov].check_network(structure.kind, structure.n_groups)
 
 
-def _design(structure: Structure, formula: str, missing: Any) -> Design:
+def _design(structure: Structure, wanted: Specification) -> Design:
     if _HELD_PAIRS < structure.count_pairs() <= MAX_STREAMED_PAIRS and needs_on_demand(structure, "sampled"):
         # A term such as x.rank() needs all the dyads at once. Any other fault is reported again below.
         with suppress(DataError):
-            return design_for(structure, formula, missing, on_demand=True)
-    return design_for(structure, formula, missing)
+            return design_for(structure, wanted, on_demand=True)
+    return design_for(structure, wanted)
 
 
 def _errors(fitted: FittedOrderedLogit, stream: Stream) -> tuple[Floats, Floats, list[str]]:

@@ -12,6 +12,7 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import serial_blas
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.errors import collecting_warnings, warn
 from tetradlogit.results.record import as_label
 
@@ -28,11 +29,11 @@ def fitting() -> Iterator[list[str]]:
             warn(message)
 
 
-def describe_data(formula: str, design: Design, scale: Scale) -> dict[str, Any]:
+def describe_data(wanted: Specification, design: Design, scale: Scale) -> dict[str, Any]:
     """The fields of a `Record` that depend only on the data."""
     structure = design.structure
     return {
-        "formula": formula,
+        "formula": wanted.formula,
         "outcome": design.outcome.variable.name,
         "nobs": design.nobs,
         "levels": tuple(map(as_label, scale.levels)),

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.tetrad.counts import count_informative
-from tetradlogit.core.tetrad.engines.listed.cells import SingleCells
-from tetradlogit.core.tetrad.engines.listed.engine import difference, list_tetrads
+from tetradlogit.core.tetrad.engines.listed.listing import Listing
 from tetradlogit.core.tetrad.workload import count_cells
 from tetradlogit.data.design.binding import design_for
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import DataError
 from tetradlogit.limits import MAX_LISTED_TETRADS, check_memory
@@ -37,8 +37,9 @@ def tetrads(
     """
     options, structure = FitOptions(effects=effects), checked(network).structure
     options.check(structure)
-    design = design_for(structure, formula, missing)
-    scale = design.scale(levels, cutoffs)
+    wanted = Specification(formula, levels, missing, cutoffs)
+    design = design_for(structure, wanted)
+    scale = design.scale(wanted)
     options.check_cutoffs(len(scale.cutoffs))
     comparisons, names = comparisons_of(effects, scale), column_names(design, scale, effects)
     dyads = design.dyads(scale)
@@ -53,9 +54,8 @@ def tetrads(
         )
     check_memory(3 * repeats * size + 60 * count_cells(turned), f"Listing {n_rows:,} tetrads", way_out)
 
-    listing = list_tetrads(turned, comparisons, SingleCells(turned, comparisons))
-    cells = listing.cells
-    first, last = cells.example_a[listing.cell_a], cells.example_b[listing.cell_b]
+    listing = Listing(turned, comparisons)
+    first, last = listing.example_a[listing.cell_a], listing.example_b[listing.cell_b]
     i1, j1, i2, j2 = dyads.sender[first], dyads.receiver[first], dyads.sender[last], dyads.receiver[last]
     m11, m12, m21, m22 = comparisons.cutoff_vectors(listing.comparison, listing.contrast_a, listing.contrast_b)
     if effects == "receiver":
@@ -80,7 +80,7 @@ def tetrads(
         raise DataError(
             f"The table of tetrads has its own column {clash[0]!r}. Rename that covariate, or write I({clash[0]})."
         )
-    columns |= dict(zip(names, difference(listing, turned, comparisons) * np.where(y, 1, -1) + 0.0, strict=True))
+    columns |= dict(zip(names, listing.differences() * np.where(y, 1, -1) + 0.0, strict=True))
     order = np.lexsort((m22, m21, m12, m11, j2, j1, i2, i1))
     once = order[i1[order] < j1[order]] if dyads.kind == "undirected" else order
     return pd.DataFrame({name: values[once] for name, values in columns.items()})

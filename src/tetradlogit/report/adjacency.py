@@ -10,6 +10,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.data.design.binding import outcome_design
 from tetradlogit.data.design.design import SparseDesign
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.io.cells import canonical_id
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.nodes import Nodes
@@ -43,8 +44,9 @@ def plot_adjacency(
     from matplotlib import colormaps
 
     structure, title = _one_group(checked(network).structure, group)
-    design = outcome_design(structure, outcome, missing)
-    scale = design.scale(levels, cutoffs)
+    wanted = Specification(outcome, levels, missing, cutoffs)
+    design = outcome_design(structure, wanted)
+    scale = design.scale(wanted)
     dyads = design.dyads(scale)
     level, observed = np.maximum(dyads.level, 0), dyads.level >= 0
     sides = (structure.senders, dyads.sender), (structure.receivers, dyads.receiver)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, sum_by, sum_rows_by
+from tetradlogit.core.arrays import Bools, Floats, Ints, pair_keys, sum_by, sum_rows_by
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.errors import TetradLogitError
 
-# The weights of this many unlisted pairs are kept between passes, at 12 bytes each. More are computed anew each time.
-_KEPT_WEIGHTS = 5e7
+# The weights of unlisted pairs are kept between passes if they fit in this. Otherwise they are computed anew each time.
+_KEPT_BYTES = 6e8
 # The effects are identified only up to a shift between senders and receivers. This pins it down.
 _RIDGE = 1e-12
 
@@ -62,31 +64,46 @@ class Dummies:
 
 
 class Normal:
-    """The matrix D'WD. A pass `add`s each block's weights, which `weigh` must be able to compute again."""
+    """The matrix D'WD. A pass `add`s each block's weights, which `weigh` must be able to compute again.
+
+    Off the diagonal it holds the weights from each dyad's first effect to its second: in one dense matrix if most
+    pairs have a dyad, else in a sparse matrix a block, or not at all if there is no room.
+    """
 
     def __init__(self, dummies: Dummies, stream: Stream, weigh: Callable[[Block], Floats]) -> None:
         self._dummies, self._stream, self._weigh = dummies, stream, weigh
         self.diagonal = np.zeros(dummies.size)
-        self._kept: list[Any] | None = []
-        self._room = np.inf if stream.is_held or dummies.is_constant else _KEPT_WEIGHTS
+        self._shape = (1, 1) if dummies.is_constant else (len(dummies.frame.senders), len(dummies.frame.receivers))
+        room = np.inf if stream.is_held or dummies.is_constant else _KEPT_BYTES
+        n_pairs = self._shape[0] * self._shape[1]
+        self._dense = np.zeros(self._shape) if n_pairs <= min(3 * stream.n_dyads + 2**14, room / 8) else None
+        self._kept = [self._dense] if self._dense is not None else [] if 12 * stream.n_dyads <= room else None
 
     def add(self, block: Block, weight: Floats) -> None:
         self.diagonal += self._dummies.gather(block, weight)
-        self._room -= len(block)
-        if self._kept is not None and self._room >= 0:
-            self._kept.append(self._between(block, weight))
+        if self._dense is None:
+            if self._kept is not None:
+                self._kept.append(self._sparse(block, weight))
+        elif self._dummies.is_constant:
+            self._dense += weight.sum()
         else:
-            self._kept = None
+            self._dense.ravel()[pair_keys(block.sender, block.receiver, self._shape[1])] = weight
 
     def forget(self) -> None:
         """Free the weights, which may be most of the memory."""
-        self._kept = None
+        self._kept = self._dense = None
 
-    def between(self) -> Iterator[Any]:
-        """Sparse matrices, which add up to the weights from each dyad's first effect to its second."""
-        if self._kept is not None:
-            return iter(self._kept)
-        return (self._between(block, self._weigh(block)) for block in self._stream)
+    def submatrices(self, parts: Sequence[Ints]) -> Iterator[Floats]:
+        """For each of some sorted sets of effects, its rows and columns of the matrix."""
+        first, chosen = self._dummies.first_receiver, np.sort(np.concatenate(parts))
+        rows, columns = chosen[chosen < self._shape[0]], chosen[chosen >= first]
+        between = reduce(operator.add, (matrix[rows][:, columns - first] for matrix in self._between()))
+        for own in parts:
+            down, across = own[own < self._shape[0]], own[own >= first]
+            weights = between[np.searchsorted(rows, down)][:, np.searchsorted(columns, across)]
+            matrix = np.zeros((len(own), len(own)))
+            matrix[: len(down), len(own) - len(across) :] = weights if self._dense is not None else weights.toarray()
+            yield matrix + matrix.T + np.diag(self.diagonal[own] * (1 + _RIDGE))
 
     def solve(self, right: Floats, tolerance: float, floor: Floats | float = 0.0) -> Floats:
         """For each column of `right`. An effect with no weight gets 0.
@@ -99,11 +116,14 @@ class Normal:
         scaled = unit * right
         lengths = np.maximum(np.linalg.norm(scaled, axis=0), np.maximum(floor, 1e-200))
 
+        senders, receivers = slice(self._shape[0]), slice(-self._shape[1], None)
+
         def multiply(flat: Floats) -> Floats:
             values = flat.reshape(right.shape)
             effects, others = unit * values, np.zeros(right.shape)
-            for matrix in self.between():
-                others += matrix @ effects + matrix.T @ effects
+            for matrix in self._between():
+                others[senders] += matrix @ effects[receivers]
+                others[receivers] += matrix.T @ effects[senders]
             return ((1 + _RIDGE) * values + unit * others).ravel()
 
         # The columns are solved as one system, so that they share each pass over the dyads.
@@ -118,13 +138,15 @@ class Normal:
             )
         return np.asarray(unit * solution.reshape(right.shape) * lengths)
 
-    def _between(self, block: Block, weight: Floats) -> Any:
+    def _between(self) -> Iterator[Any]:
+        if self._kept is not None:
+            return iter(self._kept)
+        return (self._sparse(block, self._weigh(block)) for block in self._stream)
+
+    def _sparse(self, block: Block, weight: Floats) -> Any:
         from scipy.sparse import csr_array
 
-        if self._dummies.is_constant:
-            return np.array([[weight.sum()]])
-        one, other = (end.astype(np.int32, copy=False) for end in self._dummies.ends(block))
-        return csr_array((weight, (one, other)), shape=(self._dummies.size,) * 2)
+        return csr_array((weight, (block.sender.astype(np.int32), block.receiver.astype(np.int32))), shape=self._shape)
 
 
 def regress(dummies: Dummies, stream: Stream, columns: Callable[[Block], Floats], tolerance: float) -> Floats:

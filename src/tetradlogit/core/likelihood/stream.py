@@ -40,18 +40,18 @@ class Block:
 class Stream:
     """Blocks that can be gone through any number of times. Unless `is_held`, they are made anew each time.
 
-    `frame` has the network's sides and kind, and no dyads.
+    `frame` has the network's sides and kind, and no dyads. There are at most `n_dyads` in the blocks.
     """
 
-    def __init__(self, frame: Dyads, make: Callable[[], Iterable[Block]], *, is_held: bool) -> None:
-        self.frame, self.is_held, self._make = frame, is_held, make
+    def __init__(self, frame: Dyads, make: Callable[[], Iterable[Block]], n_dyads: int, *, is_held: bool) -> None:
+        self.frame, self.n_dyads, self.is_held, self._make = frame, n_dyads, is_held, make
         self._blocks = list(filter(len, make())) if is_held else None
 
     def __iter__(self) -> Iterator[Block]:
         return filter(len, self._make()) if self._blocks is None else iter(self._blocks)
 
     def map(self, change: Callable[[Block], Block]) -> Stream:
-        return Stream(self.frame, lambda: map(change, self), is_held=self.is_held)
+        return Stream(self.frame, lambda: map(change, self), self.n_dyads, is_held=self.is_held)
 
     def count_levels(self, n_levels: int) -> Ints:
         return sum((np.bincount(block.level, minlength=n_levels) for block in self), np.zeros(n_levels, dtype=np.int64))

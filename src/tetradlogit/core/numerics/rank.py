@@ -32,7 +32,7 @@ def find_rank(moments: Floats, gross: Floats, magnitudes: Floats) -> Rank:
     variance = moments.diagonal()
     noise = _CANCELLED * gross + (_ROUNDED * magnitudes) ** 2
     scale = np.sqrt(np.where(variance > noise, variance, 1))
-    correlation = moments / np.outer(scale, scale)
+    correlation = moments / scale / scale[:, None]
     kept: list[int] = []
     null = {}
     for term in range(len(moments)):
@@ -45,4 +45,4 @@ def find_rank(moments: Floats, gross: Floats, magnitudes: Floats) -> Rank:
                 kept.append(term)
                 continue
         null[term] = np.where(np.abs(combination) > 1e-7, combination, 0) / scale
-    return Rank(np.array(kept, dtype=np.intp), moments[np.ix_(kept, kept)], null)
+    return Rank(np.array(kept, dtype=np.intp), moments[kept][:, kept], null)

@@ -66,6 +66,7 @@ class _Scaled:
     def __init__(self, engine: Engine, rank: Rank, *, by_sender: bool = False) -> None:
         self._engine, self.rank, self._by_sender = engine, rank, by_sender
         self.scale = np.sqrt(rank.moments.diagonal())
+        self._block, self._squares = (rank.kept[:, None], rank.kept), self.scale[:, None] * self.scale
 
     def widen(self, theta: Floats) -> Floats:
         """The engine's own theta: unscaled, and 0 for the dropped terms."""
@@ -74,9 +75,9 @@ class _Scaled:
         return full
 
     def view(self, sums: Sums, theta: Floats) -> _Point:
-        kept = self.rank.kept
-        information = sums.information[np.ix_(kept, kept)] / np.outer(self.scale, self.scale)
-        return _Point(sums.score[kept] / self.scale, information, sums, theta)
+        return _Point(
+            sums.score[self.rank.kept] / self.scale, sums.information[self._block] / self._squares, sums, theta
+        )
 
     def evaluate(self, theta: Floats, details: bool = False) -> _Point:
         own = self.widen(theta)
@@ -84,7 +85,7 @@ class _Scaled:
 
     def objective(self) -> Objective[_Point]:
         # At zero q (1 - q) is 1/4, and r is a sum of four dyads' values.
-        curvature = self.rank.moments / np.outer(self.scale, self.scale) * self._engine.total_weight / 4
+        curvature = self.rank.moments / self._squares * self._engine.total_weight / 4
         return Objective(self.evaluate, curvature, leverage=4 * self._engine.magnitudes[self.rank.kept] / self.scale)
 
     def bend(self, theta: Floats, step: Floats) -> Floats:

@@ -20,7 +20,8 @@ from tetradlogit.data.design.definitions import (
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
 from tetradlogit.data.design.formula import Formula, parse_formula
 from tetradlogit.data.design.on_demand import OnDemand, needs_on_demand
-from tetradlogit.data.design.outcome import Outcome, as_list, direction_warnings, read_outcome
+from tetradlogit.data.design.outcome import Outcome, direction_warnings, read_outcome
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, option
 from tetradlogit.limits import check_memory
@@ -38,9 +39,9 @@ class Binding:
     is_part: bool = False
 
     @classmethod
-    def of(cls, structure: Structure, formula: Formula, missing: list[Any]) -> Binding:
-        outcome = read_outcome(structure, formula.outcome, missing)
-        columns = [structure.table.find(wanted.column) for wanted in formula.inputs.values() if wanted.column]
+    def of(cls, structure: Structure, formula: Formula, wanted: Specification) -> Binding:
+        outcome = read_outcome(structure, formula.outcome, wanted.missing)
+        columns = [structure.table.find(one.column) for one in formula.inputs.values() if one.column]
         if outcome.variable.name in columns:
             raise DataError(
                 f"The outcome {formula.outcome!r} is on both sides of the formula. Remove it from the right."
@@ -160,18 +161,17 @@ class Binding:
         check_memory(size, f"Holding all {self._n_candidates:,} dyads", way_out)
 
 
-def design_for(structure: Structure, formula: str, missing: Any, *, on_demand: bool = False) -> Design:
+def design_for(structure: Structure, wanted: Specification, *, on_demand: bool = False) -> Design:
     """A small network remembers its last design, since several estimators often follow on one formula."""
-    parsed, missing = parse_formula(formula), as_list("missing", () if missing is None else missing)
-    key = repr((formula, missing, on_demand))
-    design: Design = structure.memo.get(key) or Binding.of(structure, parsed, missing).design(on_demand=on_demand)
+    parsed, key = parse_formula(wanted.formula), repr((wanted.formula, wanted.missing, on_demand))
+    design: Design = structure.memo.get(key) or Binding.of(structure, parsed, wanted).design(on_demand=on_demand)
     if len(design.values) <= _REMEMBERED_DYADS:
         structure.memo.clear()
         structure.memo[key] = design
     return design
 
 
-def outcome_design(structure: Structure, outcome: str, missing: Any) -> Design:
+def outcome_design(structure: Structure, wanted: Specification) -> Design:
     """A design with no covariates, for describing the outcome."""
-    binding = Binding.of(structure, Formula(outcome, (), {}, {}), missing)
+    binding = Binding.of(structure, Formula(wanted.formula, (), {}, {}), wanted)
     return binding.design(on_demand=needs_on_demand(structure, "auto"))

@@ -27,7 +27,7 @@ def stream_of(design: Design, scale: Scale, purpose: str) -> Stream:
     sides = structure.senders.side, structure.receivers.side
     frame = Dyads(*sides, structure.kind, nothing, nothing, nothing, np.zeros((0, 0)))
     if isinstance(design, DenseDesign):
-        return Stream(frame, partial(_held, design, scale), is_held=True)
+        return Stream(frame, partial(_held, design, scale), design.nobs, is_held=True)
     assert isinstance(design, SparseDesign)
     if design.nobs > MAX_STREAMED_PAIRS:
         raise TooLargeError(
@@ -35,7 +35,7 @@ def stream_of(design: Design, scale: Scale, purpose: str) -> Stream:
             "the network among a random sample of the nodes, or report the odds ratios of tl.fit, which samples the "
             "ties."
         )
-    return Stream(frame, partial(_streamed, design, scale), is_held=False)
+    return Stream(frame, partial(_streamed, design, scale), design.nobs, is_held=False)
 
 
 def _runs(node: Ints, size: Ints) -> list[Ints]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
 from tetradlogit.data.design.covariates import Covariates
 from tetradlogit.data.design.outcome import Outcome, warn_of_ties_alone
 from tetradlogit.data.design.scale import Scale, build_scale
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import warn
 
@@ -41,12 +42,12 @@ class Design(ABC):
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
-    def scale(self, levels: Any, cutoffs: Any) -> Scale:
+    def scale(self, wanted: Specification) -> Scale:
         """Also issues the warnings that belong to a fit on this design."""
         for message in self.warnings:
             warn(message)
-        scale = build_scale(self.structure, self.outcome, self.observed, levels, cutoffs)
-        warn_of_ties_alone(self.structure, self.outcome, levels)
+        scale = build_scale(self.structure, self.outcome, self.observed, wanted)
+        warn_of_ties_alone(self.structure, self.outcome, wanted.levels)
         return scale
 
     def dyads(self, scale: Scale, *, both_ways: bool = True) -> Dyads:

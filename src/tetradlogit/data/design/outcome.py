@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,13 +17,6 @@ from tetradlogit.errors import DataError, first_few, option, plural, suggest, wa
 
 # Below these shares of known outcomes, one with no zeros looks like ties alone.
 _LISTED_SHARE, _OBSERVED_SHARE = 0.9, 0.5
-
-
-def as_list(name: str, values: Any) -> list[Any]:
-    """An option that takes several values, or one."""
-    if isinstance(values, set | frozenset | dict) and name == "levels":
-        raise DataError(f"{option('levels')} needs an order. Give a list, from the lowest level to the highest.")
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str | bytes) else [values]
 
 
 @dataclass(frozen=True)
@@ -57,7 +50,7 @@ def read_outcome(structure: Structure, name: str, missing: Any) -> Outcome:
         )
     variable, mirrored = structure.both_ways(column)
     warnings, notes = list(variable.warnings), [f"{column} is counted in {variable.unit}."] if variable.unit else []
-    given = [value for value in as_list("missing", () if missing is None else missing) if pd.isna(value) is not True]
+    given = [value for value in missing or () if pd.isna(value) is not True]
     codes = _missing_codes(variable, given, warnings)
     values, is_coded = variable.values, np.isin(variable.values, codes)
     if mirrored is not None:  # No answer in one direction leaves the other to speak for the pair.
@@ -149,7 +142,7 @@ def warn_of_ties_alone(structure: Structure, outcome: Outcome, levels: Any) -> N
     if levels is None:
         expects_zero = structure.kind != "bipartite" or bool(structure.left_empty(variable.name).any())
     else:
-        expects_zero = 0 in map(variable.code_of, as_list("levels", levels))
+        expects_zero = 0 in map(variable.code_of, levels)
     if not expects_zero or not np.fmin.reduce(numbers.values, initial=np.inf) > 0:
         return
     # Non-respondents have no ratings either, so only the pairs of those who answered are looked at.

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.design.outcome import Outcome, as_list, one_code_each, with_new_value
+from tetradlogit.data.design.outcome import Outcome, one_code_each, with_new_value
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.io.cells import is_blank
 from tetradlogit.data.network.missing_codes import codes_in_outcome, means_no_answer
 from tetradlogit.data.network.structure import Structure
@@ -50,11 +51,11 @@ class Scale:
         return self.reached[np.searchsorted(self.bounds, values)]
 
 
-def build_scale(structure: Structure, outcome: Outcome, observed: Floats, levels: Any, cutoffs: Any) -> Scale:
+def build_scale(structure: Structure, outcome: Outcome, observed: Floats, wanted: Specification) -> Scale:
     """`observed` has the sorted distinct codes of the dyads in use."""
-    variable = outcome.variable
+    variable, levels, given = outcome.variable, wanted.levels, wanted.cutoffs
     if levels is not None:
-        variable, order = _given_order(structure, variable, observed, as_list("levels", levels))
+        variable, order = _given_order(structure, variable, observed, levels)
     else:
         order = _natural_order(variable, observed)
     if len(observed) < 2:
@@ -68,7 +69,6 @@ def build_scale(structure: Structure, outcome: Outcome, observed: Floats, levels
     names = (
         tuple(variable.name_of(code) for code in order) if len(order) <= MAX_CUTOFFS + 1 or levels is not None else ()
     )
-    given = None if cutoffs is None else as_list("cutoffs", cutoffs)
     if (len(order) - 1 if given is None else len(given)) > MAX_CUTOFFS:
         raise DataError(
             f"The outcome {variable.name!r} has {len(order):,} levels, and at most {MAX_CUTOFFS} cutoffs are allowed. "
@@ -143,7 +143,8 @@ def _given_order(
         order.append(code)
     if len(set(order)) < len(order) or len(order) < 2:
         raise DataError(f"{option('levels', levels)} must name at least two levels, each once, from lowest to highest.")
-    if len(outside := np.setdiff1d(observed, order)):
+    if not set(observed.tolist()) <= set(order):
+        outside = np.setdiff1d(observed, order)
         rows = np.flatnonzero(np.isin(variable.values, outside))
         raise DataError(
             f"The outcome {variable.name!r} has {first_few(repr(variable.name_of(code)) for code in outside[:100])}, "

@@ -106,7 +106,8 @@ def _numbers_in(series: pd.Series) -> Floats | None:
     if series.dtype.kind not in "biuf":
         return None
     with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN, which the sum makes quiet.
-        values = series.to_numpy(dtype=float, na_value=np.nan) + 0.0
+        is_plain = isinstance(series.dtype, np.dtype)
+        values = (series.values.astype(float) if is_plain else series.to_numpy(dtype=float, na_value=np.nan)) + 0.0
     if series.dtype.kind == "f" and series.dtype.itemsize == 2:
         return values.astype(np.float16).astype(str).astype(float)
     if series.dtype.kind == "f" and series.dtype.itemsize == 4:

@@ -121,7 +121,7 @@ class Network:
         """What was read, and what a column (by default the first that can be ordered) offers as an outcome."""
         from tetradlogit.analysis.describe import describe  # The one import that points upwards.
 
-        return describe(self._structure, outcome, levels, missing, cutoffs)
+        return describe(self._structure, outcome, levels=levels, missing=missing, cutoffs=cutoffs)
 
     def __repr__(self) -> str:
         structure = self._structure

@@ -34,12 +34,12 @@ _MISPRINTS = {
 
 def degrees(formula: str, network: Network) -> dict[str, float]:
     """Statistics of the senders' shares of dyads at or above each cutoff, keyed "cutoff statistic"."""
-    dyads = network.dyads
-    sender, level = dyads["sender"].to_numpy() - 1, dyads["y"].to_numpy()
+    sender, level = network.structure.sender, network.structure.both_ways("y")[0].values
     shares = np.array([np.bincount(sender, level >= cutoff) for cutoff in (1, 2)]) / np.bincount(sender)
-    values = np.vstack([shares.mean(axis=1), np.quantile(shares, [0.25, 0.5, 0.75, 0, 1], axis=1)])
+    at = np.array([0.25, 0.5, 0.75, 0, 1]) * (shares.shape[1] - 1)
+    values = [[row.mean(), *np.interp(at, np.arange(len(row)), row)] for row in np.sort(shares)]
     return {
-        f"{cutoff + 1} {name}": values[row, cutoff] for cutoff in (0, 1) for row, name in enumerate(DEGREE_STATISTICS)
+        f"{cutoff + 1} {name}": values[cutoff][row] for cutoff in (0, 1) for row, name in enumerate(DEGREE_STATISTICS)
     }
 
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.runner import Runner
+from tetradlogit.core.runner import Runner, serial_blas
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option
-from tetradlogit.models.fit import fit
+from tetradlogit.models.fit import bare_fit, fit, read_keywords
 from tetradlogit.output import FilePath, make_folder
 from tetradlogit.progress import Progress
 from tetradlogit.results.record import threshold_name
@@ -112,20 +112,29 @@ class _Study:
 def _run_draws(study: _Study, task: tuple[str, range], stop: np.ndarray) -> list[Draw]:
     name, numbers = task
     draws = []
-    with collecting_warnings():
+    with collecting_warnings(), serial_blas(), Runner(Progress(False), threads=1) as runner:
         for number in itertools.takewhile(lambda _: not stop[0], numbers):
             network, truth = simulate(**study.cells[name], seed=(study.seed, zlib.crc32(name.encode()), number))
-            draws.append({label: _estimate(estimator, network, truth) for label, estimator in study.estimators.items()})
+            true = dict(zip(truth.params.index.tolist(), truth.params.tolist(), strict=True))
+            draws.append(
+                {label: _estimate(how, network, truth, true, runner) for label, how in study.estimators.items()}
+            )
     return draws
 
 
-def _estimate(estimator: Estimator, network: Network, truth: Truth) -> dict[str, list[float]]:
-    true = truth.params.to_dict()
+def _estimate(
+    estimator: Estimator, network: Network, truth: Truth, true: dict[str, float], runner: Runner
+) -> dict[str, list[float]]:
     try:
-        if callable(estimator):
-            result = estimator(truth.formula, network)
+        if not callable(estimator):
+            wanted, options, _ = read_keywords(truth.formula, {"levels": truth.levels, **estimator})
+            fitted, found = bare_fit(options, runner, wanted, network)
+            terms, cutoffs, columns = fitted.terms, fitted.scale.cutoffs, (found.values, found.errors, found.df)
+        elif isinstance(result := estimator(truth.formula, network), Mapping):
+            return {str(term): [float(value), np.nan, np.nan] for term, value in result.items()}
         else:
-            result = fit(truth.formula, network, **{"levels": truth.levels, **estimator}, threads=1, progress=False)
+            columns = checked(result).params, result.std_errors, result.df
+            terms, cutoffs = tuple(result.params.index), result.cutoffs
     except (SeparationError, NoInformationError) as error:
         signs = getattr(error, "directions", {})
         return {
@@ -133,13 +142,10 @@ def _estimate(estimator: Estimator, network: Network, truth: Truth) -> dict[str,
             for term, value in true.items()
             if term in signs or term not in map(threshold_name, truth.levels)
         }
-    if isinstance(result, Mapping):
-        return {str(term): [float(value), np.nan, np.nan] for term, value in result.items()}
     # Thresholds are comparable with the truth only when they are measured from the lowest, which then has none.
-    params = checked(result).params
-    if result.cutoffs[0] != 1 or threshold_name(1) in params:
-        true = {term: value for term, value in true.items() if term not in map(threshold_name, result.cutoffs)}
-    rows = zip(params.index, params.tolist(), result.std_errors.tolist(), result.df.tolist(), strict=True)
+    if cutoffs[0] != 1 or threshold_name(1) in terms:
+        true = {term: value for term, value in true.items() if term not in map(threshold_name, cutoffs)}
+    rows = zip(terms, *(column.tolist() for column in columns), strict=True)
     return {
         term: [value, error, true.get(term, np.nan), *([df] if df < np.inf else [])] for term, value, error, df in rows
     }

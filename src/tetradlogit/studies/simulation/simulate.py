@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from tetradlogit.data.design.formula import Formula
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.network import Network
 from tetradlogit.data.network.node_table import NodeTable, NodeTables
+from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
 from tetradlogit.errors import DataError, check_choice, option
 from tetradlogit.limits import check_memory
@@ -24,6 +26,9 @@ from tetradlogit.studies.simulation import population
 from tetradlogit.studies.simulation.outcomes import Index, dense_levels, sparse_ties
 from tetradlogit.studies.simulation.population import TrueEffects
 
+Columns = dict[str, np.ndarray]
+
+_REMEMBERED_DYADS = 100_000
 _DEFAULT_SLOPES = {"same(g)": 1.0, "absdiff(z)": -0.5, "x": 0.5}
 
 
@@ -117,19 +122,21 @@ def simulate(
     spread = 0.5 if effect_sd is None else effect_sd
     drawn = _draw_effects(rng, nodes, n_groups, design, sparsity, thresholds, effects, spread, kind)
     if ties_per_node is None:
-        sender, receiver = _all_pairs(sizes[0], sizes[-1], n_groups, kind, len(beta) + len(drawn.common))
+        complete = _complete(tuple(sizes), n_groups, kind, len(beta) + len(drawn.common))
+        sender, receiver = complete.sender, complete.receiver
         columns = {name: population.draw_variable(name, how, rng, len(sender)) for name, how in of_dyads.items()}
-        structure = _structure(nodes, kind, sender, receiver, {"y": 0} | columns)
-        index = _index(structure, formula, beta)(structure.sender, structure.receiver)
+        structure = _with_attributes(complete, nodes)
+        index = _index(_with_columns(structure, columns), formula, beta)(sender, receiver)
         level = dense_levels(rng, index[:, None] - drawn.thresholds(sender, receiver), sender, receiver, reciprocity)
         outcome = np.where(rng.random(len(level)) < missing_share, np.nan, level) if missing_share else level
-        structure = replace(structure, table=structure.table.with_column("y", outcome))
+        structure = _with_columns(structure, {"y": outcome} | columns)
     else:
-        blank = _structure(nodes, kind, np.array([0]), np.array([1]), {"y": 0})
+        blank = _with_attributes(_structure(sizes, 1, kind, np.array([0]), np.array([1])), nodes)
         sender, receiver, level, shift = sparse_ties(
             rng, _index(blank, formula, beta), drawn, kind, ties_per_node, reciprocity
         )
-        structure = replace(_structure(nodes, kind, sender, receiver, {"y": level}), absent=0)
+        structure = _with_attributes(_structure(sizes, 1, kind, sender, receiver), nodes)
+        structure = replace(_with_columns(structure, {"y": level}), absent=0)
         drawn = replace(drawn, common=drawn.common + shift)
 
     if effects == "additive":
@@ -164,17 +171,19 @@ def _check_sizes(
         raise DataError(f"{option('missing_share', missing_share)} must be at least 0 and below 1.")
 
 
-def _draw_nodes(rng: np.random.Generator, size: int, n_groups: int, attributes: Mapping[str, Any]) -> pd.DataFrame:
-    total = size * n_groups
-    columns = {"node": np.arange(total) + 1} | ({"group": np.arange(total) // size + 1} if n_groups > 1 else {})
-    return pd.DataFrame(
-        columns | {name: population.draw_variable(name, how, rng, total) for name, how in attributes.items()}
-    )
+def _ids(size: int, n_groups: int) -> Columns:
+    slots = np.arange(size * n_groups)
+    return {"node": slots + 1} | ({"group": slots // size + 1} if n_groups > 1 else {})
+
+
+def _draw_nodes(rng: np.random.Generator, size: int, n_groups: int, attributes: Mapping[str, Any]) -> Columns:
+    drawn = {name: population.draw_variable(name, how, rng, size * n_groups) for name, how in attributes.items()}
+    return _ids(size, n_groups) | drawn
 
 
 def _draw_effects(
     rng: np.random.Generator,
-    nodes: list[pd.DataFrame],
+    nodes: list[Columns],
     n_groups: int,
     design: str | None,
     sparsity: str,
@@ -197,7 +206,7 @@ def _draw_effects(
                 f"{option('thresholds')} must be finite and increasing, and {option('effect_sd')} at least 0."
             )
         own = [
-            population.draw_node_effects(rng, common, len(table), spread, effects in ("flexible", role))
+            population.draw_node_effects(rng, common, len(table["node"]), spread, effects in ("flexible", role))
             for role, table in roles
         ]
     sender, receiver = (
@@ -206,30 +215,51 @@ def _draw_effects(
     return TrueEffects(common, sender, sender if kind == "undirected" else receiver)
 
 
-def _all_pairs(n_senders: int, n_receivers: int, n_groups: int, kind: str, n_columns: int) -> tuple[Ints, Ints]:
-    size = float(n_groups) * n_senders * n_receivers
-    check_memory(
-        size * (100 + 30 * n_columns),
-        f"A dense network of {size:,.0f} dyads",
-        f"Give {option('ties_per_node')} for a sparse one.",
-    )
-    sender, receiver = np.divmod(np.arange(n_senders * n_receivers), n_receivers)
+def _complete(sizes: tuple[int, ...], n_groups: int, kind: str, n_columns: int) -> Structure:
+    """Every pair is listed. A study draws one size many times, so a small one is indexed and checked only once."""
+    size = float(n_groups) * sizes[0] * sizes[-1]
+    way_out = f"Give {option('ties_per_node')} for a sparse one."
+    check_memory(size * (100 + 30 * n_columns), f"A dense network of {size:,.0f} dyads", way_out)
+    return (_remembered if size <= _REMEMBERED_DYADS else _all_pairs)(sizes, n_groups, kind)
+
+
+def _all_pairs(sizes: tuple[int, ...], n_groups: int, kind: str) -> Structure:
+    sender, receiver = np.divmod(np.arange(sizes[0] * sizes[-1]), sizes[-1])
     if kind != "bipartite":
         allowed = sender < receiver if kind == "undirected" else sender != receiver
         sender, receiver = sender[allowed], receiver[allowed]
     group = np.arange(n_groups)[:, None]
-    return (group * n_senders + sender).ravel(), (group * n_receivers + receiver).ravel()
+    return _structure(
+        sizes, n_groups, kind, (group * sizes[0] + sender).ravel(), (group * sizes[-1] + receiver).ravel()
+    )
 
 
-def _structure(
-    nodes: list[pd.DataFrame], kind: str, sender: Ints, receiver: Ints, columns: dict[str, Any]
-) -> Structure:
-    group = "group" if "group" in nodes[0] else None
-    ids = {"group": nodes[0]["group"].to_numpy()[sender]} if group else {}
-    dyads = pd.DataFrame(ids | {"sender": sender + 1, "receiver": receiver + 1} | columns, copy=False)
-    senders, *receivers = (NodeTable(Table(table, "the simulated nodes"), "node", is_given=False) for table in nodes)
+_remembered = lru_cache(maxsize=4)(_all_pairs)
+
+
+def _structure(sizes: Sequence[int], n_groups: int, kind: str, sender: Ints, receiver: Ints) -> Structure:
+    """Of the ids alone, with a blank outcome."""
+    ids = {"group": sender // sizes[0] + 1} if n_groups > 1 else {}
+    dyads = Table(pd.DataFrame(ids | {"sender": sender + 1, "receiver": receiver + 1, "y": 0}), "the simulated dyads")
+    nodes = [Table(pd.DataFrame(_ids(size, n_groups)), "the simulated nodes") for size in sizes]
+    senders, *receivers = (NodeTable(table, "node", is_given=False) for table in nodes)
     tables = NodeTables(senders, receivers[0] if receivers else None, is_pair=kind == "bipartite")
-    return build_structure(Table(dyads, "the simulated dyads"), "sender", "receiver", tables, kind, group=group)
+    return build_structure(dyads, "sender", "receiver", tables, kind, group="group" if ids else None)
+
+
+def _with_attributes(structure: Structure, columns: list[Columns]) -> Structure:
+    sides = [
+        Nodes(nodes.side, nodes.ids, Table(pd.DataFrame(own, copy=False), "the simulated nodes"), nodes.row)
+        for nodes, own in zip((structure.senders, structure.receivers), columns, strict=False)
+    ]
+    return replace(structure, senders=sides[0], receivers=sides[-1])
+
+
+def _with_columns(structure: Structure, columns: Columns) -> Structure:
+    if not columns:
+        return structure
+    ids = structure.name_ends(structure.sender, structure.receiver)
+    return replace(structure, table=Table(pd.DataFrame(ids | columns, copy=False), structure.table.source))
 
 
 def _index(structure: Structure, formula: Formula, beta: dict[str, float]) -> Index:

@@ -1,0 +1,72 @@
+"""The tetrads of a small network with few patterns of (level, covariates), counted by matrix products.
+
+The *sort* of a cell is the patterns of its two dyads. With C[s, ab] cells of sort s for the senders a and b, the
+tetrads that join the sorts s and t number the sum over ab of C[s, ab] C[t, ab], less the cells that would meet
+themselves. Each pair of senders is taken in both orders, which give the same tetrads, so the counts are halved.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats, Ints, representatives, sum_by
+from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.tetrad.comparisons import Comparisons
+from tetradlogit.core.tetrad.engines.listed.listing import Rows
+
+# The products grow with the fourth power of the patterns, and the square of patterns times nodes.
+_MOST_PATTERNS, _LARGEST_SIDE = 16, 1200
+
+
+def tally_if_few(dyads: Dyads, comparisons: Comparisons) -> Tally | None:
+    most = min(_MOST_PATTERNS, _LARGEST_SIDE // len(dyads.senders)) if len(dyads.receivers) <= _LARGEST_SIDE else 0
+    patterns = dyads.patterns(most) if most else None
+    return patterns and Tally(dyads, comparisons, *patterns)
+
+
+class Tally(Rows):
+    """A `TetradTable` with a row for each two sorts of cell that meet."""
+
+    def __init__(self, dyads: Dyads, comparisons: Comparisons, pattern: Ints, n_patterns: int) -> None:
+        n_senders, example = len(dyads.senders), representatives(pattern, n_patterns)
+        level = dyads.level[example].astype(np.intp)
+        self._of_a, self._of_b = comparisons.has_entry[level * comparisons.n_levels + level[:, None]].nonzero()
+        super().__init__(dyads, comparisons, example[self._of_a], example[self._of_b], np.zeros_like(self._of_a))
+
+        self._place = (pattern * n_senders + dyads.sender) * len(dyads.receivers) + dyads.receiver
+        self._has = np.zeros((n_patterns, n_senders, len(dyads.receivers)))
+        self._has.ravel()[self._place] = 1
+        rows = self._has.reshape(n_patterns * n_senders, -1).astype(np.float32)
+        by_sort = (rows @ rows.T.copy()).reshape((n_patterns, n_senders) * 2)[self._of_a, :, self._of_b]
+        self._cells = by_sort.reshape(len(by_sort), n_senders**2).astype(float)
+        self._cells[:, :: n_senders + 1] = 0
+        count = self._meetings(self._cells) / 2
+        self.keep(count.nonzero()[0])
+        self.count = count[count > 0]
+
+    def by_dyad(self, values: Floats) -> Floats:
+        (n_patterns, n_senders, _), n_sorts = self._has.shape, len(self._cells)
+        meeting = sum_by(self.cell_a * n_sorts + self.cell_b, values, n_sorts**2).reshape(n_sorts, n_sorts)
+        meeting += meeting.T
+        totals = np.zeros_like(self._has)
+        for pattern in range(n_patterns):  # that of the dyad with b; the sorts are those that have it
+            sorts = (self._of_b == pattern).nonzero()[0]
+            by_cell = meeting[sorts] @ self._cells
+            by_cell -= meeting[sorts, sorts, None]
+            by_cell[:, :: n_senders + 1] = 0
+            totals[self._of_a[sorts]] += by_cell.reshape(-1, n_senders, n_senders) @ self._has[pattern]
+        return totals.take(self._place)
+
+    def by_sender(self, values: Floats) -> Floats:
+        return np.asarray(self._count_by_sender @ values)
+
+    @cached_property
+    def _count_by_sender(self) -> Floats:
+        return self._meetings(self._cells.reshape(len(self._cells), self._has.shape[1], -1).transpose(1, 0, 2))
+
+    def _meetings(self, cells: Floats) -> Floats:
+        """By row, from cells by sort and pair of senders; or from a stack of them."""
+        with_itself = cells.sum(axis=-1)[..., self.cell_a] * (self.cell_a == self.cell_b)
+        return np.asarray((cells @ cells.swapaxes(-1, -2))[..., self.cell_a, self.cell_b] - with_itself)
