@@ -12,7 +12,7 @@ from scipy.special import expit
 
 import tetradlogit as tl
 
-DRAWS = 400
+DRAWS, MARGIN_DRAWS = 400, 1500
 SLOPES = {"same(g)": 1, "x": 0.5}
 THRESHOLDS = (-1, 0.5, 4.5)
 DESIGNS = {
@@ -55,7 +55,7 @@ def margins(pool):
     rows = []
     for name, design in DESIGNS.items():
         for n in (30, 60):
-            draws = pool.map(partial(one_margin, n, design), range(DRAWS), chunksize=20)
+            draws = pool.map(partial(one_margin, n, design), range(MARGIN_DRAWS), chunksize=20)
             gap, error, is_thin = map(np.array, zip(*draws, strict=True))
             bias, covered = gap.mean(axis=0) / error.mean(axis=0), (np.abs(gap) <= 1.96 * error).mean(axis=0)
             cells = [(span(bias[:, at], "+.2f"), span(covered[:, at], ".1%")) for at in (slice(2), 2)]

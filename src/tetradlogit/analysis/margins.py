@@ -67,9 +67,9 @@ def margins_of(model: IndexModel) -> CumulativeMargins:
 
 def _notes_on_extremes(cutoffs: Sequence[AtCutoff], model: IndexModel) -> Iterator[str]:
     shares = [1 - at.n_finite / model.design.nobs for at in cutoffs]
-    thin = [f"{cutoff} ({share:.0%})" for cutoff, share in zip(model.scale.cutoffs, shares, strict=True) if share > 0.5]
+    thin = [f"{cutoff} ({share:.0%})" for cutoff, share in zip(model.scale.shown, shares, strict=True) if share > 0.5]
     if thin:
         yield (
             f"At cutoff {first_few(thin)} most dyads belong to nodes whose outcomes are all on one side. They count as "
-            "having no effect, so the margins there may be too small, and their intervals cover too seldom."
+            "having no effect, so the margins there may be too small."
         )
