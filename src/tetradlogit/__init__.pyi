@@ -25,6 +25,7 @@ from .report.plots import (
     plot_margins as plot_margins,
 )
 from .report.tables import table as table
+from .results.checks import Checks as Checks
 from .results.compared import ComparedFits as ComparedFits
 from .results.cutoffs import CutoffResult as CutoffResult
 from .results.inference import WaldTest as WaldTest

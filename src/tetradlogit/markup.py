@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import html
+import math
 import re
 import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 _WIDTH = 88
@@ -46,6 +47,21 @@ def number(value: float, digits: int = 3) -> str:
     if value == 0 or 0.01 <= abs(value) < 1e6:
         return f"{value:.{digits}f}"
     return f"{value:.{digits + 2}f}" if 1e-4 <= abs(value) < 1 else f"{value:.{digits - 1}e}"
+
+
+def short_labels(values: Iterable[object]) -> list[str]:
+    """Levels or cutoffs as text. A computed number keeps four digits, or as many as tell it from the others."""
+
+    def label(value: object, digits: int) -> str:
+        if not isinstance(value, float) or not math.isfinite(value) or float(f"{value:.6g}") == value:
+            return str(value)
+        return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+    values = list(values)
+    for digits in range(4, 18):
+        if len(set(labels := [label(value, digits) for value in values])) >= len(set(map(str, values))):
+            break
+    return labels
 
 
 def p_value(value: float) -> str:
@@ -99,27 +115,42 @@ class Grid:
 
 @dataclass(frozen=True)
 class Page:
+    """`facts` stand above the grids, and `remarks`, in the same form, below them."""
+
     title: str
     facts: Sequence[tuple[str, str]] = ()
     grids: Sequence[Grid] = ()
     notes: Sequence[str] = ()
+    remarks: Sequence[tuple[str, str]] = ()
 
     def text(self) -> str:
-        indent = max((len(name) for name, _ in self.facts), default=0) + 2
-        facts = [_wrap(plain(value), name.ljust(indent)) for name, value in self.facts]
-        notes = [_wrap(plain(note), "Note: ") for note in self.notes]
-        blocks = [plain(self.title), "\n".join(facts), *(grid.text() for grid in self.grids), "\n".join(notes)]
+        def named(lines: Sequence[tuple[str, str]]) -> str:
+            indent = max((len(name) for name, _ in lines), default=0) + 2
+            return "\n".join(_wrap(plain(value), name.ljust(indent)) for name, value in lines)
+
+        notes = "\n".join(_wrap(plain(note), "Note: ") for note in self.notes)
+        blocks = [
+            plain(self.title),
+            named(self.facts),
+            *(grid.text() for grid in self.grids),
+            named(self.remarks),
+            notes,
+        ]
         return "\n\n".join(filter(None, blocks))
 
     def html(self, *, with_title: bool = True) -> str:
-        left = 'style="text-align:left;vertical-align:top;padding:2px 8px"'
-        facts = "".join(
-            f"<tr><th {left}>{for_html(name)}</th><td {left}>{for_html(value)}</td></tr>" for name, value in self.facts
-        )
+        def named(lines: Sequence[tuple[str, str]]) -> str:
+            left = 'style="text-align:left;vertical-align:top;padding:2px 8px"'
+            rows = (
+                f"<tr><th {left}>{for_html(name)}</th><td {left}>{for_html(value)}</td></tr>" for name, value in lines
+            )
+            return f"<table>{''.join(rows)}</table>" if lines else ""
+
         blocks = [
-            f"<p><strong>{for_html(self.title)}</strong></p>" * with_title,
-            f"<table>{facts}</table>" * bool(facts),
+            f"<p><strong>{for_html(self.title)}</strong></p>" if with_title else "",
+            named(self.facts),
             *(grid.html() for grid in self.grids),
+            named(self.remarks),
             *(f"<p><em>Note:</em> {for_html(note)}</p>" for note in self.notes),
         ]
         return "<div>\n" + "\n".join(filter(None, blocks)) + "\n</div>"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,7 +21,7 @@ from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, collecting_warnings, first_few, plural
-from tetradlogit.markup import Grid, Page, Shown, Summary
+from tetradlogit.markup import Grid, Page, Shown, Summary, short_labels
 from tetradlogit.progress import Progress
 
 _QUANTILES = {"q25": 0.25, "q50": 0.5, "q75": 0.75, "min": 0.0, "max": 1.0}
@@ -53,7 +54,9 @@ class Description(Shown):
             grids.append(Grid([self.outcome, "dyads", "share"], levels))
             cutoffs = [
                 [f">= {cutoff}", f"{count:,}", *(f"{share:.3f}" for share in shares)]
-                for cutoff, count, *shares in self.cutoffs.itertuples(name=None)
+                for cutoff, (count, *shares) in zip(
+                    short_labels(self.cutoffs.index), self.cutoffs.itertuples(index=False), strict=True
+                )
             ]
             title = "Informative tetrads, and each sender's share of dyads at or above the cutoff"
             grids.append(Grid(["cutoff", "informative", "mean", *_QUANTILES], cutoffs, title))
@@ -76,18 +79,21 @@ def describe(structure: Structure, outcome: str | None, **options: Any) -> Descr
     )
     facts += [(f"{side} columns", ", ".join(nodes.attribute_names)) for side, nodes in sides.items() if nodes.table]
 
-    refusals = []
-    for name in structure.variable_names if outcome is None else [outcome]:
+    refusals: list[str] = []
+    names = structure.variable_names if outcome is None else [outcome]
+    # A column with a few levels is the likelier outcome, so a continuous one waits for the second round.
+    for takes_any, name in itertools.product((False, True), names):
         try:
             with collecting_warnings() as warnings:
                 design = outcome_design(structure, replace(wanted, formula=name))
-                scale = design.scale(wanted)
+                scale = design.scale_to_show(wanted) if takes_any or outcome else design.scale(wanted)
         except DataError as error:
             if outcome is not None:
                 raise
             refusals.append(str(error))
         else:
-            return _with_outcome(design, scale, facts, [*design.notes, *warnings, *refusals[:1]])
+            notes = [*design.notes, *scale.notes, *warnings, *([] if takes_any else refusals[:1])]
+            return _with_outcome(design, scale, facts, notes)
     return Description(tuple(facts), (*structure.notes, *refusals[:1]))
 
 
@@ -121,11 +127,17 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
             "In a network this large, tetrads may be counted from a sample, and only nodes whose outcomes never vary "
             "are called idle."
         )
+    if base is not None and design.covariates.condition:
+        notes.append("The senders' shares and the reciprocity count all unlisted pairs, even those outside the subset.")
     shares = by_side[0][:, ~np.isnan(by_side[0][0])]
     table = {"mean": shares.mean(axis=1)} | {name: np.quantile(shares, at, axis=1) for name, at in _QUANTILES.items()}
     cutoffs = pd.DataFrame({"informative": informative} | table, pd.Index(scale.cutoffs, dtype=object, name="cutoff"))
 
-    reciprocity = _reciprocity(dyads, base, design.nobs) if structure.kind == "directed" else None
+    reciprocity = (
+        _reciprocity(dyads, base, structure.count_pairs() - int((dyads.level < 0).sum()))
+        if structure.kind == "directed"
+        else None
+    )
     if reciprocity is not None:
         facts.append(("Reciprocity", f"{reciprocity:.3f} (correlation of the levels of i -> j and j -> i)"))
     idle = _idle_nodes(structure, useful)

@@ -120,9 +120,15 @@ class ScaleOptions:
     levels: Annotated[str | None, Option(help="The outcome's scale, from lowest to highest.", metavar="A,B,...")] = None
     missing: Annotated[str | None, Option(help="Outcome values that mean no answer.", metavar="A,B,...")] = None
     cutoffs: Annotated[str | None, Option(help="Use only these splits, outcome >= cutoff.", metavar="A,B,...")] = None
+    quantiles: Annotated[str | None, Option(help="Split at quantiles: 10 for deciles, or shares such as 0.5,0.9.")] = (
+        None
+    )
+    subset: Annotated[
+        str | None, Option(help='Keep only these dyads, as in "wave >= 4". It runs as Python.', metavar="TEXT")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
-        return {name: split_list(value) for name, value in vars(self).items()}
+        return {name: value if name == "subset" else split_list(value) for name, value in vars(self).items()}
 
 
 @dataclasses.dataclass

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -50,7 +50,7 @@ class _GroupFit:
 def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame:
     """Fit each group of a network on its own; `options` are those of `fit`.
 
-    Base categories, and statistics such as the mean in scale(), are those of the whole network, so that a term
+    Base categories, quantiles and statistics such as the mean in scale() are those of the whole network, so that a term
     means the same in every group.
 
     Returns a row for each group and term, with the group's column, the columns of `Result.tidy`, `nobs`,
@@ -67,7 +67,8 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
             f"{option('vcov', 'group')} clusters several groups, and each of these fits has one. Use "
             f"{option('vcov', 'node')}, {option('vcov', 'pair')} or {option('vcov', 'dyad')}."
         )
-    fits = list(_fit_groups(structure, *read_keywords(formula, options)))
+    by_place = dict(_fit_groups(structure, *read_keywords(formula, options)))
+    fits, labels = list(by_place.values()), structure.group_labels[list(by_place)]
     _withhold_stand_ins(fits)
     by_group = [one.rows() for one in fits]
     terms = list(dict.fromkeys(term for rows in by_group for term in rows)) or [""]
@@ -88,38 +89,43 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
             "problem",
         ],
     ).astype({"nobs": "Int64", "n_informative": "Int64"})
-    table.insert(0, structure.group_column, structure.group_labels.repeat(len(terms)), allow_duplicates=True)
+    table.insert(0, structure.group_column, labels.repeat(len(terms)), allow_duplicates=True)
     return table
 
 
 def _fit_groups(
     structure: Structure, wanted: Specification, options: FitOptions, running: dict[str, Any]
-) -> Iterator[_GroupFit]:
+) -> Iterator[tuple[int, _GroupFit]]:
+    """By the place of the group. One that lies wholly outside the subset is passed over."""
     options.check(structure)
     assert structure.group_labels is not None
     names = [f"{structure.group_column} {label}" for label in structure.group_labels.tolist()]
     whole = Binding.of(structure, parse_formula(wanted.formula), wanted)
     try:
         with collecting_warnings() as shared:
-            first_cutoff = whole.defined_for_groups().scale(wanted).cutoffs[0]
+            scale = whole.defined_for_groups().scale(wanted)
     except NoInformationError as error:
-        yield from (_GroupFit(None, str(error)) for _ in names)
+        yield from enumerate(_GroupFit(None, str(error)) for _ in names)
         return
-    for message in dict.fromkeys(shared):
+    # A table has no notes, so those on its cutoffs are warnings.
+    for message in dict.fromkeys([*shared, *scale.notes]):
         warn(message)
+    if scale.are_quantiles:
+        wanted = replace(wanted, cutoffs=scale.cutoffs, quantiles=None)
     with Progress(running["progress"]) as monitor, Runner(monitor, running["threads"], running["executor"]) as runner:
         for group, name in enumerate(names):
+            if not (part := whole.in_group(group)).has_dyads_in_subset():
+                continue
             with collecting_warnings() as warnings:
                 try:
-                    part = whole.in_group(group)
                     design = part.design(on_demand=needs_on_demand(part.structure, options.method))
-                    one = _group_fit(*fit_design(options, runner, wanted, design), first_cutoff)
+                    one = _group_fit(*fit_design(options, runner, wanted, design), scale.cutoffs[0])
                 except (SeparationError, NoInformationError) as error:
                     one = _GroupFit(None, str(error))
             for message in warnings:
                 if message not in shared:
                     warn(f"{name}: {message}")
-            yield one
+            yield group, one
 
 
 def _group_fit(result: Result, fitted: TetradFit, first_cutoff: Any) -> _GroupFit:

@@ -13,6 +13,7 @@ from tetradlogit.data.design.outcome import read_outcome
 from tetradlogit.data.design.specification import Specification, as_list
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import NoInformationError, SeparationError, TooLargeError, collecting_warnings, warn
+from tetradlogit.markup import short_labels
 from tetradlogit.models.fit import fit
 from tetradlogit.models.ordered_logit import ordered_logit
 from tetradlogit.results.compared import ComparedFits
@@ -33,6 +34,8 @@ def compare(
     levels: Iterable[Any] | None = None,
     missing: Iterable[Any] = (),
     cutoffs: Iterable[Any] | None = None,
+    quantiles: int | Iterable[float] | None = None,
+    subset: str | None = None,
     binary: Iterable[Any] | None = None,
     vcov: str = "dyad",
     method: str = "auto",
@@ -48,7 +51,7 @@ def compare(
     inverse Hessian, as in the paper. The other arguments are those of `fit`.
     The result prints as a table, and `tl.table` typesets it.
     """
-    scale = vars(Specification(formula, levels, missing, cutoffs)).copy()
+    scale = vars(Specification(formula, levels, missing, cutoffs, quantiles, subset)).copy()
     del scale["formula"]
     running: dict[str, Any] = {"threads": threads, "executor": executor, "progress": progress}
     tetrad = partial(fit, formula, network, vcov=vcov, method=method, seed=seed, **running, **scale)
@@ -78,7 +81,8 @@ def compare(
         largest = counts.nlargest(2).index
         binary = [cutoff for cutoff in counts.index if cutoff in largest]
     for cutoff in as_list("binary", binary):
-        add(f"Binary ({_name_of_cutoff(network, formula, scale, cutoff)})", tetrad, cutoffs=[cutoff])
+        name = _name_of_cutoff(network, formula, scale, cutoff) if quantiles is None else short_labels([cutoff])[0]
+        add(f"Binary ({name})", tetrad, cutoffs=[cutoff], quantiles=None)
     for message, names in warned.items():
         warn(message if len(names) == len(results) else f"{', '.join(names)}: {message}")
     return ComparedFits(results, problems)

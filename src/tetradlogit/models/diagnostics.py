@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from tetradlogit.analysis.by_cutoff import fit_each_cutoff
+from tetradlogit.analysis.check import check_fit
 from tetradlogit.analysis.effect_sizes import EffectSizes
 from tetradlogit.analysis.influence import dyad_scores, node_table
 from tetradlogit.analysis.ordered_fit import FittedOrderedLogit
@@ -18,9 +19,11 @@ from tetradlogit.core.runner import Runner, serial_blas
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import DataError
+from tetradlogit.limits import MAX_CUTOFFS
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
 from tetradlogit.progress import Progress
+from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
 
 
@@ -42,15 +45,27 @@ class TetradDiagnostics:
         return node_table(fit.design.structure, fit.estimate.sandwich.jackknife.influence, fit.terms)
 
     def by_cutoff(self, threads: int | None, executor: Any, progress: bool | None) -> CutoffResult:
-        method = "sampled" if self.fit.estimate.sample else "exact"
-        binary = replace(self.options, estimator="ptle", effects="flexible", method=method)
-
         def refit(design: Design, scale: Scale, place: int) -> TetradFit:
-            # Separate seeds keep the sampling noise out of the covariance between cutoffs.
-            return fit_tetrads(design, scale, replace(binary, seed=binary.seed * 101 + place), runner)
+            return fit_tetrads(design, scale, self._flexible(place), runner)
 
         with serial_blas(), Progress(progress) as monitor, Runner(monitor, threads, executor) as runner:
             return fit_each_cutoff(self.fit, refit)
+
+    def check(self, threads: int | None, executor: Any, progress: bool | None) -> Checks:
+        def refit() -> TetradFit:
+            design = self.fit.design.with_terms(self.fit.kept_slopes)
+            return fit_tetrads(design, self.fit.scale, self._flexible(MAX_CUTOFFS), runner)
+
+        with serial_blas(), Progress(progress) as monitor, Runner(monitor, threads, executor) as runner:
+            return check_fit(self.fit, self.options.effects, refit)
+
+    def _flexible(self, number: int) -> FitOptions:
+        """For a further fit. A seed of its own keeps sampling noise out of its covariance with the others."""
+        method, seed = (
+            "sampled" if self.fit.estimate.sample else "exact",
+            self.options.seed * (MAX_CUTOFFS + 1) + number,
+        )
+        return replace(self.options, estimator="ptle", effects="flexible", method=method, seed=seed)
 
 
 @dataclass(frozen=True)
@@ -70,6 +85,9 @@ class OrderedDiagnostics:
 
     def by_cutoff(self, threads: int | None, executor: Any, progress: bool | None) -> CutoffResult:
         raise _needs_tetrads("by_cutoff")
+
+    def check(self, threads: int | None, executor: Any, progress: bool | None) -> Checks:
+        raise _needs_tetrads("check")
 
 
 def _needs_tetrads(method: str) -> DataError:

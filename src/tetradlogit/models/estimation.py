@@ -24,7 +24,7 @@ def comparisons_of(effects: str, scale: Scale) -> Comparisons:
 
 
 def column_names(design: Design, scale: Scale, effects: str) -> tuple[str, ...]:
-    return (*design.terms, *map(threshold_name, scale.cutoffs[1:] if effects == "additive" else ()))
+    return (*design.terms, *map(threshold_name, scale.names[1:] if effects == "additive" else ()))
 
 
 def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> TetradFit:
@@ -40,9 +40,9 @@ def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runne
             raise messages.no_tetrads(design, scale)
         try:
             if isinstance(source, PairSource) and not source.may_sample:
-                estimate = estimate_exactly(source, n_slopes, covariance)
+                estimate = estimate_exactly(source, design.preference, covariance)
             else:
-                estimate = estimate_from_sample(source, n_slopes, covariance, options.sampling_share)
+                estimate = estimate_from_sample(source, design.preference, covariance, options.sampling_share)
         except Unidentified:
             raise messages.nothing_identified(design.terms) from None
         except Separated as separated:

@@ -38,6 +38,8 @@ def fit(
     levels: Iterable[Any] | None = None,
     missing: Iterable[Any] = (),
     cutoffs: Iterable[Any] | None = None,
+    quantiles: int | Iterable[float] | None = None,
+    subset: str | None = None,
     estimator: str = "ptle",
     effects: str = "flexible",
     vcov: str = "dyad",
@@ -52,15 +54,19 @@ def fit(
 
     Args:
         formula: "outcome ~ terms", with dyad columns and same(x), both(x), absdiff(x), sqdiff(x),
-            of_sender(x) and of_receiver(x) of node attributes. A formula runs Python: use only trusted ones.
+            of_sender(x) and of_receiver(x) of node attributes; and lag(x), reverse(x) and shared(x) of dyad columns
+            or the outcome. A formula runs Python: use only trusted ones.
         levels: The scale from lowest to highest. Each level but the first is a cutoff, even an empty one.
             Default: the observed values in numeric or ordered-categorical order.
         missing: Outcome values that mean "unobserved".
         cutoffs: Use only these splits Y >= c. For a numeric outcome any numbers will do.
+        quantiles: In place of `cutoffs`, split at quantiles: 10 for deciles, or shares such as [0.5, 0.9].
+        subset: A condition such as "wave >= 4 and same(gender)". Other dyads are left out, after lags are taken.
         estimator: "ptle" pools all informative tetrads; "etle" gives each cutoff the same weight.
         effects: Which effects differ by cutoff: both ("flexible"), "sender", "receiver" or none ("additive").
         vcov: "node" allows any dependence between dyads that share a node, and is the one to report on real data.
-            "dyad" is the paper's, "pair" allows reciprocity, "group" clusters by group, and "naive" is for comparison.
+            "dyad" is the paper's, "pair" lets the errors of i -> j and j -> i be correlated, "group" clusters by
+            group, and "naive" is for comparison.
         method: "exact", "sampled", or "auto", which samples only if an exact fit would take many minutes.
         seed: Of the sample. The same seed gives the same result on any number of threads or workers.
         sampling_share: The most that sampling may add to a variance, as a share of it. Smaller draws more.
@@ -74,7 +80,7 @@ def fit(
     """
     options = FitOptions(estimator, effects, vcov, method, seed, sampling_share)
     with Progress(progress) as monitor, Runner(monitor, threads, executor) as runner:
-        return fit_with(options, runner, Specification(formula, levels, missing, cutoffs), network)
+        return fit_with(options, runner, Specification(formula, levels, missing, cutoffs, quantiles, subset), network)
 
 
 def read_keywords(formula: str, keywords: Mapping[str, Any]) -> tuple[Specification, FitOptions, dict[str, Any]]:
@@ -114,7 +120,7 @@ def fit_design(options: FitOptions, runner: Runner, wanted: Specification, desig
         scale = design.scale(wanted)
         fitted = fit_tetrads(design, scale, options, runner)
         estimate, counts = fitted.estimate, fitted.counts
-        dropped = messages.dropped_terms(estimate.rank, fitted.names)
+        dropped, on_terms = messages.dropped_terms(design, estimate.rank, fitted.names)
         _warn_of_weak_spots(fitted, options)
         data = describe_data(wanted, design, scale)
         notes = [*messages.cutoff_notes(scale, np.array(data["dyads_by_level"])), *_notes_on_errors(fitted)]
@@ -133,7 +139,7 @@ def fit_design(options: FitOptions, runner: Runner, wanted: Specification, desig
         seed=int(options.seed) if estimate.sample else None,
         sample=estimate.sample,
         sampling_share=estimate.sampling_share,
-        notes=tuple(dict.fromkeys([*design.notes, *warnings, *notes, *options.notes()])),
+        notes=tuple(dict.fromkeys([*design.notes, *scale.notes, *on_terms, *warnings, *notes, *options.notes()])),
     )
     return Result(record, TetradDiagnostics(fitted, options, EffectSizes(partial(model_of_tetrads, fitted)))), fitted
 
@@ -163,7 +169,7 @@ def _without_rounding_noise(fitted: TetradFit) -> tuple[Floats, Floats]:
 def _warn_of_weak_spots(fitted: TetradFit, options: FitOptions) -> None:
     estimate, counts = fitted.estimate, fitted.counts.distinct
     if options.estimator == "etle" and not all(counts):
-        empty = [cutoff for cutoff, count in zip(fitted.scale.cutoffs, counts, strict=True) if not count]
+        empty = [cutoff for cutoff, count in zip(fitted.scale.shown, counts, strict=True) if not count]
         warn(f"The ETLE skips cutoff {first_few(empty)}, at which no tetrad is informative.")
     for message in fitted.covariance.check_fit(estimate.sandwich):
         warn(message)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from tetradlogit.core.arrays import Ints
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.core.numerics.separation import Separated
+from tetradlogit.data.design.covariates import TermOrigin
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import NoInformationError, SeparationError, first_few, option, plural, warn
 
 FEW_DYADS = 20
+CONSTANT = "it is constant"
 ABSORBED = (
     "the fixed effects absorb it: it is a sender's value plus a receiver's, or else does not vary within any "
     "informative tetrad"
@@ -21,15 +24,34 @@ ABSORBED = (
 
 
 def dropped_terms(
-    rank: Rank, names: Sequence[str], absorbed: str = ABSORBED, context: str = "after differencing"
-) -> dict[str, str]:
-    """The reason for each, of which the user is warned."""
-    reasons = {}
-    for term in rank.null:
-        partners = ", ".join(names[other] for other in rank.partners(term))
-        reasons[names[term]] = f"it is collinear with {partners} {context}".strip() if partners else absorbed
-        warn(f"{names[term]} is dropped because {reasons[names[term]]}.")
-    return reasons
+    design: Design, rank: Rank, names: Sequence[str], absorbed: str = ABSORBED, context: str = "after differencing"
+) -> tuple[dict[str, str], list[str]]:
+    """The reason for each, and notes. The user is warned once for the absorbed columns of a term.
+
+    The groups' own effect, as in C(wave) * same(g), is always absorbed, and gets only a note.
+    """
+    reasons, on_groups = {}, []
+    by_term: dict[TermOrigin | str, list[str]] = defaultdict(list)
+    origins = [design.covariates.origins[name] if name in design.terms else None for name in names]
+    for column in rank.null:
+        name, origin, partners = names[column], origins[column], rank.partners(column)
+        if not partners:
+            reasons[name] = absorbed
+            by_term[origin or name].append(name)
+            continue
+        reasons[name] = f"it is collinear with {', '.join(names[other] for other in partners)} {context}".strip()
+        siblings = [other for other in rank.kept if origins[other] == origin]
+        if origin and origin.has_group and siblings and set(siblings) <= set(partners) and column < min(siblings):
+            on_groups.append(f"In {origin.text} the first group has no information, so the base is {name}.")
+        else:
+            warn(f"{name} is dropped because {reasons[name]}.")
+    for term, columns in by_term.items():
+        if isinstance(term, TermOrigin) and term.is_of_group and absorbed != CONSTANT:
+            on_groups.insert(0, f"{term.text} has no estimate of its own, since each group has its own fixed effects.")
+        else:
+            subject = columns[0] if len(columns) == 1 else f"Each of {first_few(columns)}"
+            warn(f"{subject} is dropped because {absorbed}.")
+    return reasons, [" ".join(on_groups)] if on_groups else []
 
 
 def nothing_identified(terms: Sequence[str]) -> NoInformationError:
@@ -44,7 +66,7 @@ def no_tetrads(design: Design, scale: Scale) -> NoInformationError:
     if structure.absent is None and len(structure) < structure.count_pairs():
         cure += f" If only ties are listed, pass {option('absent', 0)}."
     return NoInformationError(
-        f"No tetrad is informative at cutoff {first_few(scale.cutoffs)}: no two senders rank two receivers in opposite "
+        f"No tetrad is informative at cutoff {first_few(scale.shown)}: no two senders rank two receivers in opposite "
         "ways across it."
     ).with_cure(cure)
 
@@ -68,13 +90,13 @@ def cutoff_notes(scale: Scale, dyads_by_level: Ints) -> Iterator[str]:
     smaller_side = np.minimum(below, dyads_by_level.sum() - below)
     thin = [
         f"{cutoff} ({plural(int(count), 'dyad')})"
-        for cutoff, count in zip(scale.cutoffs, smaller_side, strict=True)
+        for cutoff, count in zip(scale.shown, smaller_side, strict=True)
         if count < FEW_DYADS
     ]
     if thin:
         yield f"Very few dyads lie on one side of cutoff {first_few(thin)}."
     for place in np.flatnonzero((np.diff(below) == 0) & (smaller_side[1:] > 0)):
         yield (
-            f"Cutoffs {scale.cutoffs[place]} and {scale.cutoffs[place + 1]} make the same split, which counts twice. "
+            f"Cutoffs {scale.shown[place]} and {scale.shown[place + 1]} make the same split, which counts twice. "
             f"To count it once, leave the empty level out of {option('levels')} or {option('cutoffs')}."
         )

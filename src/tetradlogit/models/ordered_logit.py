@@ -55,6 +55,8 @@ def ordered_logit(
     levels: Iterable[Any] | None = None,
     missing: Iterable[Any] = (),
     cutoffs: Iterable[Any] | None = None,
+    quantiles: int | Iterable[float] | None = None,
+    subset: str | None = None,
     bias_correction: bool = False,
     vcov: str = "hessian",
 ) -> Result:
@@ -71,7 +73,7 @@ def ordered_logit(
     with fitting() as warnings:
         structure = checked(network).structure
         _check(structure, fixed_effects, bias_correction, vcov)
-        wanted = Specification(formula, levels, missing, cutoffs)
+        wanted = Specification(formula, levels, missing, cutoffs, quantiles, subset)
         design = _design(structure, wanted)
         scale = design.scale(wanted)
         whole, data = stream_of(design, scale, "An ordered logit"), describe_data(wanted, design, scale)
@@ -92,15 +94,17 @@ def ordered_logit(
             raise NoInformationError(
                 "The dyads that are left all have one level. Use other cutoffs, or no fixed effects."
             )
-        splits = [scale.cutoffs[reached - 1] for reached in present[1:]]
-        if empty := [cutoff for cutoff in scale.cutoffs if cutoff not in splits]:
+        splits = [scale.names[reached - 1] for reached in present[1:]]
+        if empty := [cutoff for cutoff in scale.names if cutoff not in splits]:
             notes.append(f"No threshold is estimated for {first_few(empty)}, next to an empty level.")
 
-        explained, rank = sweep(dummies, stream)
+        explained, rank = sweep(dummies, stream, design.preference)
         if not len(rank.kept):
             raise messages.nothing_identified(design.terms)
-        reason = "the fixed effects absorb it" if fixed_effects else "it is constant"
-        dropped = messages.dropped_terms(rank, design.terms, reason, "given the fixed effects" * bool(fixed_effects))
+        reason = "the fixed effects absorb it" if fixed_effects else messages.CONSTANT
+        dropped, on_terms = messages.dropped_terms(
+            design, rank, design.terms, reason, "given the fixed effects" * bool(fixed_effects)
+        )
         slopes = [design.terms[term] for term in rank.kept]
         terms = (*slopes, *map(threshold_name, splits[bool(fixed_effects) :]))
         selection = Selection(dummies, effects, present, rank)
@@ -123,7 +127,7 @@ def ordered_logit(
         n_slopes=len(slopes),
         dropped_terms=dropped,
         log_likelihood=fit.log_likelihood,
-        notes=tuple(dict.fromkeys([*design.notes, *warnings, *notes, *on_errors])),
+        notes=tuple(dict.fromkeys([*design.notes, *scale.notes, *on_terms, *warnings, *notes, *on_errors])),
     )
     why_no_margins = None
     if fixed_effects and not bias_correction:

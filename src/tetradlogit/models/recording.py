@@ -34,6 +34,7 @@ def describe_data(wanted: Specification, design: Design, scale: Scale) -> dict[s
     structure = design.structure
     return {
         "formula": wanted.formula,
+        "subset": wanted.subset,
         "outcome": design.outcome.variable.name,
         "nobs": design.nobs,
         "levels": tuple(map(as_label, scale.levels)),

@@ -31,7 +31,8 @@ def larger_errors(fit: Sandwich, covariance: Covariance, cov: Floats, terms: Seq
     if larger := [f"{term} (+{ratio - 1:.0%})" for term, ratio in ratios if ratio > _LARGER_BY_PAIR]:
         asking = option("vcov", "pair")
         sentences.append(
-            f"Errors that allow for reciprocity ({asking}) are more than 10% larger for {first_few(larger)}."
+            f"Errors by pair ({asking}), which let i -> j and j -> i be correlated, are more than 10% larger for "
+            f"{first_few(larger)}."
         )
     added = added_by_nodes(fit, by_pair)
     ratios = zip(terms, np.sqrt((by_pair + added) / reported) * (added > 0), strict=True)

@@ -27,6 +27,8 @@ def tetrads(
     levels: Iterable[Any] | None = None,
     missing: Iterable[Any] = (),
     cutoffs: Iterable[Any] | None = None,
+    quantiles: int | Iterable[float] | None = None,
+    subset: str | None = None,
     effects: str = "flexible",
 ) -> pd.DataFrame:
     """One row for each informative tetrad and cutoff. A logit of `y` on the terms, with no constant, is the PTLE.
@@ -37,7 +39,7 @@ def tetrads(
     """
     options, structure = FitOptions(effects=effects), checked(network).structure
     options.check(structure)
-    wanted = Specification(formula, levels, missing, cutoffs)
+    wanted = Specification(formula, levels, missing, cutoffs, quantiles, subset)
     design = design_for(structure, wanted)
     scale = design.scale(wanted)
     options.check_cutoffs(len(scale.cutoffs))

@@ -32,6 +32,7 @@ def plot_adjacency(
     levels: Iterable[Any] | None = None,
     missing: Iterable[Any] = (),
     cutoffs: Iterable[Any] | None = None,
+    quantiles: int | Iterable[float] | None = None,
     order_by: str | None = None,
     group: Any = None,
     ax: Axes | None = None,
@@ -44,9 +45,9 @@ def plot_adjacency(
     from matplotlib import colormaps
 
     structure, title = _one_group(checked(network).structure, group)
-    wanted = Specification(outcome, levels, missing, cutoffs)
+    wanted = Specification(outcome, levels, missing, cutoffs, quantiles)
     design = outcome_design(structure, wanted)
-    scale = design.scale(wanted)
+    scale = design.scale_to_show(wanted)
     dyads = design.dyads(scale)
     level, observed = np.maximum(dyads.level, 0), dyads.level >= 0
     sides = (structure.senders, dyads.sender), (structure.receivers, dyads.receiver)

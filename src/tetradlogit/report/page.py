@@ -39,11 +39,14 @@ _INFLUENTIAL = 8
 def html_report(
     result: Result, network: Network, scale: dict[str, Any], by_cutoff: CutoffResult | str, command: str
 ) -> str:
-    """`scale` has the fit's levels, missing and cutoffs. `by_cutoff` may be the reason why there is none."""
+    """`scale` has the fit's keywords on the outcome and the subset. `by_cutoff` may be the reason why there is none."""
     details, summary = result.to_dict(), result.summary().page
     with collecting_warnings():  # The summary already has them.
         description = network.describe(details["outcome"], **scale).summary().page.html(with_title=False)
-        adjacency = _picture("The adjacency matrix", 5.4, partial(plot_adjacency, network, details["outcome"], **scale))
+        # The picture is of the whole network, at the fit's cutoffs.
+        whole = {"levels": scale["levels"], "missing": scale["missing"], "cutoffs": scale["cutoffs"]}
+        whole |= {"cutoffs": result.cutoffs} if scale["quantiles"] else {}
+        adjacency = _picture("The adjacency matrix", 5.4, partial(plot_adjacency, network, details["outcome"], **whole))
     sections = {
         "Estimates": [
             summary.html(with_title=False),

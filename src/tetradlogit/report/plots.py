@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.errors import DataError, suggest
+from tetradlogit.markup import short_labels
 from tetradlogit.report.style import finish, literal, new_axes, series_style
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import FAMILIES
@@ -34,7 +35,7 @@ def _chosen(terms: Sequence[str] | str | None, known: Sequence[str], default: Se
 
 def _short_name(result: Result) -> str:
     details = checked(result).to_dict()
-    return FAMILIES[details["estimator"]].short_name(details["effects"], result.cutoffs)
+    return FAMILIES[details["estimator"]].short_name(details["effects"], short_labels(result.cutoffs))
 
 
 def _offsets(count: int, spread: float) -> np.ndarray:
@@ -74,7 +75,10 @@ def plot_coefficients(
 def _plot_paths(
     ax: Axes | None, table: pd.DataFrame, steps: Sequence[Any], terms: Sequence[str], label: str, level: float
 ) -> Axes:
-    """`table` is indexed by (step, term). A missing estimate is a gap in the line and a cross on the axis."""
+    """`table` is indexed by (step, term). A missing estimate is a gap in the line and a cross on the axis.
+
+    The columns `lower` and `upper`, if it has them, are shaded.
+    """
     ax = new_axes(ax, (7.0, 4.0))
     handles: list[Any] = []
     labels, gaps = list(terms), []
@@ -84,12 +88,19 @@ def _plot_paths(
         handles.append(
             ax.errorbar(at, estimate, yerr=estimate - path.iloc[:, 4].to_numpy(dtype=float), **series_style(place))
         )
+        if "lower" in table:
+            ax.fill_between(
+                at, path["lower"], path["upper"], color=series_style(place)["color"], alpha=0.15, linewidth=0
+            )
         gaps += at[np.isnan(estimate)].tolist()
+    if "lower" in table:
+        handles.append(ax.fill_between([], [], [], color="0.85"))
+        labels.append("all cutoffs at once")
     if gaps:
         handles += ax.plot(gaps, [0.03] * len(gaps), "x", color="0.3", transform=ax.get_xaxis_transform())
         labels.append("no estimate")
     ax.axhline(0, **_GUIDE)
-    shown = slice(None, None, len(steps) // 25 + 1)
+    steps, shown = short_labels(steps), slice(None, None, len(steps) // 25 + 1)
     crowded = sum(len(str(step)) for step in steps[shown]) > 40
     ax.set_xticks(
         range(len(steps))[shown], map(literal, steps[shown]), rotation=45 * crowded, ha="right" if crowded else "center"
@@ -105,10 +116,14 @@ def plot_cutoffs(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """Slopes by cutoff, from a result or from its `by_cutoff()`. The model says that each line is flat."""
+    """Slopes by cutoff, from a result or from its `by_cutoff()`. The model says that each line is flat.
+
+    A bar covers one slope, and a shaded band all the slopes of a term at once.
+    """
     fits = result.by_cutoff() if isinstance(result, Result) else result
     known = list(fits.params.columns)
-    return _plot_paths(ax, fits.tidy(level), fits.cutoffs, _chosen(terms, known, known), "Cutoff", level)
+    table = fits.tidy(level).join(fits.bands(level)) if len(fits.params) > 1 else fits.tidy(level)
+    return _plot_paths(ax, table, fits.cutoffs, _chosen(terms, known, known), "Cutoff", level)
 
 
 def plot_margins(

@@ -9,8 +9,8 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Floats
 from tetradlogit.errors import DataError, NoInformationError
-from tetradlogit.markup import Page, Shown, Summary
-from tetradlogit.results.inference import Estimates, WaldTest, coefficient_table, wald
+from tetradlogit.markup import Page, Shown, Summary, short_labels
+from tetradlogit.results.inference import Estimates, WaldTest, coefficient_table, simultaneous_margins, wald
 from tetradlogit.results.record import Label
 from tetradlogit.results.summary import estimates_grid
 
@@ -42,6 +42,14 @@ class CutoffResult(Shown):
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
         return coefficient_table(self._estimates, self._index, level)
 
+    def bands(self, level: float = 0.95) -> pd.DataFrame:
+        """Intervals that cover one term's slopes at all the cutoffs at once, by (cutoff, term)."""
+        margin, values = np.empty(len(self._index)), self._estimates.values
+        for term in range(len(self._terms)):
+            own = np.arange(term, len(margin), len(self._terms))
+            margin[own] = simultaneous_margins(self._estimates, own, level)
+        return pd.DataFrame({"lower": values - margin, "upper": values + margin}, self._index)
+
     def wald_test(self, term: str | None = None) -> WaldTest:
         """Test that every slope, or that of one term, is the same at all the cutoffs that have an estimate."""
         if len(self._cutoffs) < 2:
@@ -59,13 +67,16 @@ class CutoffResult(Shown):
         table = self.tidy().assign(df=self._estimates.df)
         grids = [
             estimates_grid(table.iloc[at : at + len(self._terms)].droplevel(0), f"{self._outcome} >= {cutoff}")
-            for cutoff, at in zip(self._cutoffs, range(0, len(table), len(self._terms)), strict=True)
+            for cutoff, at in zip(short_labels(self._cutoffs), range(0, len(table), len(self._terms)), strict=True)
         ]
         try:
             verdict = str(self.wald_test())
         except DataError as error:
             verdict = str(error)
-        notes = [f"Cutoff {cutoff} is left out: {reason}" for cutoff, reason in self.skipped.items()]
+        notes = [
+            f"Cutoff {cutoff} is left out: {why}"
+            for cutoff, why in zip(short_labels(self.skipped), self.skipped.values(), strict=True)
+        ]
         return Summary(Page("Slopes by cutoff", [("Test", verdict)], grids, notes))
 
     @property

@@ -12,12 +12,14 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.numerics.linear import square_root
 from tetradlogit.errors import DataError, suggest
 from tetradlogit.markup import p_value, plain
 
 COLUMNS = ("Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%")
 MAKETABLES_COLUMNS = ["b", "se", "t", "p", "ci95l", "ci95u"]
+_DRAWS = 50_000
 _NAME = re.compile(r"(?<![\w.])[^\W\d][\w.]*(\([^=]*?\))?")
 
 
@@ -54,8 +56,11 @@ class WaldTest:
 
     def __str__(self) -> str:
         p = p_value(self.pvalue).replace("<", "< ") if self.pvalue < 0.0005 else f"= {p_value(self.pvalue)}"
-        law = f"chi2({self.df})" if self.df_denominator is None else f"F({self.df}, {self.df_denominator:.1f})"
-        return f"Wald test of {plain(self.hypothesis)}: {law} = {self.statistic:.3f}, p {p}"
+        return f"Wald test of {plain(self.hypothesis)}: {law_of(self)} = {self.statistic:.3f}, p {p}"
+
+
+def law_of(test: WaldTest) -> str:
+    return f"chi2({test.df})" if test.df_denominator is None else f"F({test.df}, {test.df_denominator:.1f})"
 
 
 def critical_values(level: float, df: Floats) -> Floats:
@@ -68,6 +73,20 @@ def critical_values(level: float, df: Floats) -> Floats:
     from scipy.special import stdtrit
 
     return np.where(np.isinf(df), normal, -stdtrit(df, (1 - level) / 2))
+
+
+def simultaneous_margins(estimates: Estimates, chosen: Ints, level: float) -> Floats:
+    """Half-widths at which the chosen intervals all cover with this chance: the quantile of the largest |t|.
+
+    It comes from seeded normal draws, and lies between the pointwise and Bonferroni's.
+    """
+    critical_values(level, estimates.df[chosen])  # Checks the level.
+    errors = estimates.errors[chosen]
+    unit = np.where(errors > 0, errors, 1)
+    root = square_root(estimates.covariance[np.ix_(chosen, chosen)] / unit / unit[:, None])
+    largest = np.abs(np.random.default_rng(0).standard_normal((_DRAWS, len(chosen))) @ root.T).max(axis=1)
+    tail = np.clip(math.erfc(np.quantile(largest, level) / math.sqrt(2)), (1 - level) / len(chosen), 1 - level)
+    return critical_values(1 - float(tail), estimates.df[chosen]) * errors
 
 
 def coefficient_table(estimates: Estimates, index: pd.Index, level: float) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.by_node import effective_nodes
 from tetradlogit.core.covariance.kinds import COVARIANCES
-from tetradlogit.markup import Page, Shown, Summary
+from tetradlogit.markup import Page, Shown, Summary, short_labels
 from tetradlogit.results.inference import MAKETABLES_COLUMNS, Estimates, coefficient_table
 from tetradlogit.results.record import Label
 from tetradlogit.results.summary import estimates_grid
@@ -100,7 +100,7 @@ class Margins(Shown):
 
     @property
     def _events(self) -> list[str]:
-        return [f"P({'>= ' if self.cumulative else ''}{step})" for step in self._steps]
+        return [f"P({'>= ' if self.cumulative else ''}{step})" for step in short_labels(self._steps)]
 
     @property
     def _index(self) -> pd.MultiIndex:

@@ -19,6 +19,7 @@ class Record:
     """
 
     formula: str
+    subset: str | None = None
     outcome: str
     estimator: str
     effects: str

@@ -12,6 +12,7 @@ import pandas as pd
 from tetradlogit.errors import DataError
 from tetradlogit.markup import Shown, Summary
 from tetradlogit.output import FilePath
+from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.inference import (
     MAKETABLES_COLUMNS,
@@ -47,6 +48,8 @@ class Diagnostics(Protocol):
     def node_influence(self) -> pd.DataFrame: ...
 
     def by_cutoff(self, threads: int | None, executor: Any, progress: bool | None) -> CutoffResult: ...
+
+    def check(self, threads: int | None, executor: Any, progress: bool | None) -> Checks: ...
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -196,6 +199,12 @@ class Result(Shown):
     ) -> CutoffResult:
         """Fit each cutoff on its own, with the joint covariance and a test of the model's common slope."""
         return self._require_data("by_cutoff").by_cutoff(threads, executor, progress)
+
+    def check(self, *, threads: int | None = None, executor: Any = None, progress: bool | None = None) -> Checks:
+        """Test the assumptions: no reciprocity, no transitivity, equal slopes across cutoffs and across groups, and any
+        stricter `effects`. A test that does not apply, or would be too large, is listed with the reason.
+        """
+        return self._require_data("check").check(threads, executor, progress)
 
     def summary(self) -> Summary:
         return Summary(result_page(self._record, self.tidy().assign(df=self.df)))

@@ -16,7 +16,7 @@ from tetradlogit.results.record import Record
 from tetradlogit.version import __version__
 
 FORMAT = "tetradlogit result"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _checksum(content: Any) -> str:
@@ -70,6 +70,8 @@ def load_record(path: FilePath) -> Record:
 def _migrated(content: Any, version: int) -> Any:
     if version < 2:
         content = content | {"df": []}  # All inference was normal.
+    if version < 3:
+        content = content | {"subset": None}
     return content
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.errors import name_nodes
-from tetradlogit.markup import Grid, Page, number, p_value
+from tetradlogit.markup import Grid, Page, number, p_value, short_labels
 from tetradlogit.results.families import FAMILIES
 from tetradlogit.results.record import Record
 
@@ -49,7 +49,8 @@ def estimates_grid(table: pd.DataFrame, corner: str = "", caption: str = "", rul
 
 
 def result_page(record: Record, table: pd.DataFrame) -> Page:
-    scale = " < ".join(map(str, record.levels)) or f"numeric, split at {', '.join(map(str, record.cutoffs))}"
+    cutoffs = short_labels(record.cutoffs)
+    scale = " < ".join(short_labels(record.levels)) or f"numeric, split at {', '.join(cutoffs)}"
     network = f"{record.kind}, {name_nodes(record.n_nodes)}"
     if record.group:
         network += f", {record.n_groups:,} groups by {record.group}"
@@ -64,6 +65,7 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
     facts = [
         ("Outcome", f"{record.outcome}: {scale}"),
         ("Network", network),
+        *([("Subset", record.subset)] if record.subset else []),
         ("Dyads", dyads),
         ("Fixed effects", _effects_in_words(record)),
     ]
@@ -80,12 +82,12 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
     grids = [estimates_grid(table, rules=[record.n_slopes - 1] if len(table) > record.n_slopes else [])]
     if record.informative_by_cutoff:
         rows = []
-        for place, cutoff in enumerate(record.cutoffs):
+        for place, cutoff in enumerate(cutoffs):
             below = sum(record.dyads_by_level[: place + 1])
             counts = below, sum(record.dyads_by_level) - below, record.informative_by_cutoff[place]
             rows.append([f"{record.outcome} >= {cutoff}", *(f"{count:,}" for count in counts)])
         grids.append(Grid(["Cutoff", "Dyads below", "At or above", "Informative tetrads"], rows))
-    title = FAMILIES[record.estimator].title(record.outcome, record.effects, record.cutoffs)
+    title = FAMILIES[record.estimator].title(record.outcome, record.effects, cutoffs)
     return Page(title, facts, grids, record.notes)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -50,18 +51,25 @@ class Sandwich:
         return apply_inverse(self.sums.information, scores.T).T
 
 
+def spans_of(fits: Sequence[Sandwich]) -> list[slice]:
+    """Where each fit's estimates stand, if they come one after the other."""
+    return [slice(*ends) for ends in itertools.pairwise(np.cumsum([0, *(len(fit.sums.score) for fit in fits)]))]
+
+
 class Covariance(ABC):
     """A kind of standard error. A subclass states its formula in its docstring.
 
     Attributes:
         name: The value of `vcov=`.
         words: What a summary says of it.
+        allows_reciprocity: Whether the errors of i -> j and j -> i may be correlated.
         needs_squared_weights: Whether it uses `Sums.squared_information`.
         needs_jackknife: Whether it uses `Sandwich.jackknife`.
     """
 
     name: ClassVar[str]
     words: ClassVar[str]
+    allows_reciprocity: ClassVar[bool] = False
     needs_squared_weights: ClassVar[bool] = False
     needs_jackknife: ClassVar[bool] = False
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.base import Covariance, Sandwich
+from tetradlogit.core.covariance.base import Covariance, Sandwich, spans_of
 from tetradlogit.core.covariance.clustered import ByDyad, ByPair, Clustered
 from tetradlogit.core.covariance.jackknife import node_scores
 from tetradlogit.core.covariance.sums import Jackknife
@@ -29,7 +29,7 @@ class ByNode(Covariance):
     """
 
     name, words = "node", "by node (allows any dependence between dyads that share a node)"
-    needs_jackknife = True
+    allows_reciprocity = needs_jackknife = True
 
     def matrix(self, fit: Sandwich) -> Floats:
         by_pair = within_pairs(fit.dyads).matrix(fit)
@@ -58,9 +58,9 @@ class ByNode(Covariance):
             block_diag(*map(sampling_surplus, fits)),
             block_diag(*(fit.inverse for fit in fits)),
         )
-        size, stretches = len(fits[0].sums.score), []
-        for at, fit in zip(range(0, len(covariance), size), fits, strict=True):
-            ratios, basis, back = diagonalise(self.matrix(fit), covariance[at : at + size, at : at + size], fit.inverse)
+        stretches = []
+        for span, fit in zip(spans_of(fits), fits, strict=True):
+            ratios, basis, back = diagonalise(self.matrix(fit), covariance[span, span], fit.inverse)
             stretches.append(basis * np.sqrt(np.maximum(ratios, 0)) @ back)
         stretch = block_diag(*stretches)
         covariance = stretch @ covariance @ stretch.T

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, factorize, pair_keys, sum_rows_by
-from tetradlogit.core.covariance.base import Covariance, Sandwich
+from tetradlogit.core.covariance.base import Covariance, Sandwich, spans_of
 from tetradlogit.core.covariance.sums import DyadScores
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.errors import DataError, NoInformationError, option
@@ -35,15 +35,13 @@ class Clustered(Covariance):
     def joint(self, fits: Sequence[Sandwich]) -> Floats:
         """Each fit has a sample of its own, so sampling noise is only in the blocks on the diagonal."""
         influence = np.hstack([fit.influence(self.cluster_scores(fit.dyads, fit.dyad_scores)) for fit in fits])
-        size = len(fits[0].sums.score)
-        blocks = (influence.T @ influence).reshape(len(fits), size, len(fits), size)
-        for (i, one), (j, other) in itertools.combinations_with_replacement(enumerate(fits), 2):
-            if i == j:
-                blocks[i, :, i] = self.matrix(one)
-            else:
-                blocks[i, :, j] += one.influence(other.influence(self.crossing_products(one, other)).T).T
-                blocks[j, :, i] = blocks[i, :, j].T
-        return blocks.reshape(len(fits) * size, -1)
+        joint, spans = influence.T @ influence, spans_of(fits)
+        for (down, one), (across, other) in itertools.combinations(zip(spans, fits, strict=True), 2):
+            joint[down, across] += one.influence(other.influence(self.crossing_products(one, other)).T).T
+            joint[across, down] = joint[down, across].T
+        for span, fit in zip(spans, fits, strict=True):
+            joint[span, span] = self.matrix(fit)
+        return joint
 
     def meat(self, fit: Sandwich) -> Floats:
         """The variance of the score.
@@ -68,19 +66,21 @@ class Clustered(Covariance):
         """
         first, second = one.sums.noise, other.sums.noise
         if not (first and first.crossing and second and second.crossing):
-            return np.zeros_like(one.sums.information)
-        parts = one.dyad_scores, first.crossing, other.dyad_scores, second.crossing
+            return np.zeros((len(one.sums.score), len(other.sums.score)))
+        parts = [(one.dyads, one.dyad_scores), (one.dyads, first.crossing)]
         if one is other:
-            d1, c1 = d2, c2 = self._on_common_clusters(one.dyads, parts[:2])
+            d1, c1 = d2, c2 = self._on_common_clusters(parts)
         else:
-            d1, c1, d2, c2 = self._on_common_clusters(one.dyads, parts)
+            d1, c1, d2, c2 = self._on_common_clusters(
+                [*parts, (other.dyads, other.dyad_scores), (other.dyads, second.crossing)]
+            )
         p1, p2 = first.crossing_share, second.crossing_share
         return c1.T @ d2 / p1 + d1.T @ c2 / p2 + c1.T @ c2 / min(p1, p2)
 
-    def _on_common_clusters(self, dyads: Dyads, parts: Sequence[DyadScores]) -> list[Floats]:
-        distinct, cluster = factorize(np.concatenate([self.keys(dyads, part) for part in parts]))
-        by_part = np.split(cluster, np.cumsum([len(part.values) for part in parts[:-1]]))
-        return [sum_rows_by(own, part.values, len(distinct)) for own, part in zip(by_part, parts, strict=True)]
+    def _on_common_clusters(self, parts: Sequence[tuple[Dyads, DyadScores]]) -> list[Floats]:
+        distinct, cluster = factorize(np.concatenate([self.keys(dyads, part) for dyads, part in parts]))
+        by_part = np.split(cluster, np.cumsum([len(part.values) for _, part in parts[:-1]]))
+        return [sum_rows_by(own, part.values, len(distinct)) for own, (_, part) in zip(by_part, parts, strict=True)]
 
 
 class ByDyad(Clustered):
@@ -99,7 +99,8 @@ class ByDyad(Clustered):
 class ByPair(Clustered):
     """v sums the dyad scores of i -> j and j -> i."""
 
-    name, words = "pair", "sandwich, clustered by pair of nodes (allows reciprocity)"
+    name, words = "pair", "sandwich, clustered by pair of nodes (the errors of i -> j and j -> i may be correlated)"
+    allows_reciprocity = True
 
     def keys(self, dyads: Dyads, scores: DyadScores) -> Ints:
         return _keys_of_nodes(dyads, scores, either_way=True)
@@ -116,6 +117,7 @@ class ByGroup(Clustered):
     """v is the score of a group's tetrads. A sample's noise lies within the groups, and so is counted as it is."""
 
     name, words = "group", "sandwich, clustered by group"
+    allows_reciprocity = True
 
     def keys(self, dyads: Dyads, scores: DyadScores) -> Ints:
         return dyads.senders.group[scores.sender]
@@ -129,7 +131,7 @@ class ByGroup(Clustered):
 
     def crossing_products(self, one: Sandwich, other: Sandwich) -> Floats:
         """The drawn dyads alone give a group's whole score."""
-        return np.zeros_like(one.sums.information)
+        return np.zeros((len(one.sums.score), len(other.sums.score)))
 
     def check_network(self, kind: str, n_groups: int) -> None:
         if n_groups < 2:

@@ -6,6 +6,7 @@ the thresholds in order, so the line search needs the likelihood itself; `numeri
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -95,7 +96,7 @@ def rows_of(covariates: Floats, level: Ints, free: Ints) -> tuple[Floats, Floats
     return lower, upper
 
 
-def sweep(dummies: Dummies, stream: Stream) -> tuple[Floats, Rank]:
+def sweep(dummies: Dummies, stream: Stream, preference: Sequence[int]) -> tuple[Floats, Rank]:
     """The effects that explain most of each covariate, and which covariates are identified beside them."""
     explained = regress(dummies, stream, lambda block: block.covariates, 1e-13)
     explained += regress(dummies, stream, lambda block: block.covariates - dummies.spread(block, explained), 1e-6)
@@ -104,7 +105,7 @@ def sweep(dummies: Dummies, stream: Stream) -> tuple[Floats, Rank]:
         rest = block.covariates - dummies.spread(block, explained)
         moments += rest.T @ rest
         largest, count = np.maximum(largest, np.abs(block.covariates).max(axis=0)), count + len(block)
-    return explained, find_rank(moments / count, moments.diagonal() / count, 10 * largest)
+    return explained, find_rank(moments / count, moments.diagonal() / count, 10 * largest, preference)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +29,10 @@ class Block:
 
     def __len__(self) -> int:
         return len(self.level)
+
+    @classmethod
+    def joined(cls, blocks: Sequence[Block]) -> Block:
+        return cls(*map(np.concatenate, zip(*(vars(block).values() for block in blocks), strict=True)))
 
     def only(self, kept: Bools) -> Block:
         if kept.all():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,26 +17,26 @@ _ROUNDED = 1e-13
 
 @dataclass(frozen=True)
 class Rank:
-    """`null` maps each dropped term to a combination of it and earlier terms whose differences vanish."""
+    """`null` maps each dropped term to a combination of it and kept terms whose differences vanish."""
 
     kept: Ints
     moments: Floats
     null: dict[int, Floats]
 
     def partners(self, term: int) -> list[int]:
-        """The earlier terms that a dropped one is collinear with; none if it vanishes by itself."""
+        """The kept terms that a dropped one is collinear with; none if it vanishes by itself."""
         return [int(other) for other in np.flatnonzero(self.null[term]) if other != term]
 
 
-def find_rank(moments: Floats, gross: Floats, magnitudes: Floats) -> Rank:
-    """Keep terms in their order, and drop each that adds nothing to those before it."""
+def find_rank(moments: Floats, gross: Floats, magnitudes: Floats, first: Sequence[int] = ()) -> Rank:
+    """Take the terms in `first` and then any others in their order, and drop each that adds nothing to those before."""
     variance = moments.diagonal()
     noise = _CANCELLED * gross + (_ROUNDED * magnitudes) ** 2
     scale = np.sqrt(np.where(variance > noise, variance, 1))
     correlation = moments / scale / scale[:, None]
     kept: list[int] = []
     null = {}
-    for term in range(len(moments)):
+    for term in (*first, *range(len(first), len(moments))):
         combination = np.zeros(len(moments))
         combination[term] = 1
         if variance[term] > noise[term]:
@@ -45,4 +46,5 @@ def find_rank(moments: Floats, gross: Floats, magnitudes: Floats) -> Rank:
                 kept.append(term)
                 continue
         null[term] = np.where(np.abs(combination) > 1e-7, combination, 0) / scale
-    return Rank(np.array(kept, dtype=np.intp), moments[kept][:, kept], null)
+    kept.sort()
+    return Rank(np.array(kept, dtype=np.intp), moments[kept][:, kept], dict(sorted(null.items())))

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Ints, starts_of
+from tetradlogit.core.arrays import Bools, Ints
 from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.matrices import group_matrices
 from tetradlogit.core.tetrad.comparisons import Comparisons
 
 _BLOCK_CELLS = 2**22
-_SPARSE_BELOW, _SPARSE_FROM = 0.03, 10**5
+_SPARSE_FROM = 10**5
 _COST_OF_A_PAIR = 300
 # Dense multiply-adds (one sparse one costs about 200) beyond which a fit that samples may estimate its counts.
 _EXACT_BUDGET = 2e12
@@ -41,8 +42,9 @@ def count_informative(dyads: Dyads, comparisons: Comparisons, *, may_estimate: b
     ordered_pairs = [0] * comparisons.size
     informative = np.zeros(len(dyads.senders), dtype=bool)
     exact = True
-    for first_sender, levels in _level_matrices(dyads):
-        n_senders = levels.shape[0]
+    stored = (dyads.level + 1).astype(np.int8)  # 0 is unobserved
+    for group in group_matrices(dyads.senders, dyads.receivers, dyads.sender, dyads.receiver):
+        first_sender, n_senders, levels = group.first_sender, group.shape[0], group.of(stored)
         stride = _stride(levels, comparisons) if may_estimate else 1
         exact &= stride == 1
         chosen = np.arange(0, n_senders, stride)
@@ -57,31 +59,6 @@ def count_informative(dyads: Dyads, comparisons: Comparisons, *, may_estimate: b
         table = np.array(ordered_pairs, dtype=object).reshape(comparisons.n_cutoffs, -1)
         ordered_pairs = (np.triu(table + table.T, 1) + np.diag(np.diag(table))).ravel().tolist()
     return Counts(tuple(count // 2 for count in ordered_pairs), dyads.kind, exact, informative if exact else None)
-
-
-def _level_matrices(dyads: Dyads) -> Iterator[tuple[int, Any]]:
-    """Each group's first sender and its matrix of level + 1 (0 is unobserved), dense or sparse."""
-    senders, receivers = dyads.senders, dyads.receivers
-    members: list[Any] = [slice(None)]
-    if len(senders.sizes) > 1:
-        group = senders.group[dyads.sender]
-        bounds = starts_of(np.bincount(group, minlength=len(senders.sizes)))
-        members = np.split(np.argsort(group, kind="stable"), bounds[1:-1])
-    for g, chosen in enumerate(members):
-        shape = int(senders.sizes[g]), int(receivers.sizes[g])
-        if min(shape) < 2:
-            continue
-        where = dyads.sender[chosen] - senders.bounds[g], dyads.receiver[chosen] - receivers.bounds[g]
-        stored = (dyads.level[chosen] + 1).astype(np.int8)
-        matrix: Any
-        if len(stored) < _SPARSE_BELOW * shape[0] * shape[1] and shape[0] * shape[1] > _SPARSE_FROM:
-            from scipy.sparse import csr_array
-
-            matrix = csr_array((stored, where), shape=shape)
-        else:
-            matrix = np.zeros(shape, dtype=np.int8)
-            matrix[where] = stored
-        yield int(senders.bounds[g]), matrix
 
 
 def _stride(levels: Any, comparisons: Comparisons) -> int:

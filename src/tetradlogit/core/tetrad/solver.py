@@ -5,12 +5,14 @@
    A sample with full rank and a finite estimate proves both for every sample that contains it.
 2. Go on from the pilot's estimate: to the sum over all the tetrads (`estimate_exactly`), or to a sample that is
    large enough (`estimate_from_sample`).
+
+`slopes` lists the columns of the slopes in order of preference: of collinear ones, the last is dropped.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -100,8 +102,8 @@ class _Scaled:
             raise Separated(np.array([self.widen(direction) for direction in directions]))
 
 
-def estimate_exactly(source: PairSource, n_slopes: int, covariance: Covariance) -> Estimate:
-    sample, pilot, maximum = _fit_pilot(source, n_slopes, covariance, is_only_a_start=True)
+def estimate_exactly(source: PairSource, slopes: Sequence[int], covariance: Covariance) -> Estimate:
+    sample, pilot, maximum = _fit_pilot(source, slopes, covariance, is_only_a_start=True)
     assert isinstance(sample, PairSample)
     if not sample.is_whole:
         start = maximum.theta
@@ -119,9 +121,9 @@ def estimate_exactly(source: PairSource, n_slopes: int, covariance: Covariance) 
     return _estimate(source, sample, pilot, maximum, covariance)
 
 
-def estimate_from_sample(source: Source, n_slopes: int, covariance: Covariance, max_share: float) -> Estimate:
+def estimate_from_sample(source: Source, slopes: Sequence[int], covariance: Covariance, max_share: float) -> Estimate:
     """Enlarge the sample until its noise is at most `max_share` of each variance."""
-    sample, pilot, maximum = _fit_pilot(source, n_slopes, covariance, is_only_a_start=False)
+    sample, pilot, maximum = _fit_pilot(source, slopes, covariance, is_only_a_start=False)
     while True:
         share = covariance.sampling_share(Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept)))
         if share <= max_share or sample.is_largest:
@@ -151,7 +153,7 @@ def _estimate(
 
 
 def _fit_pilot(
-    source: Source, n_slopes: int, covariance: Covariance, *, is_only_a_start: bool
+    source: Source, slopes: Sequence[int], covariance: Covariance, *, is_only_a_start: bool
 ) -> tuple[Sample, _Scaled, Maximum[_Point]]:
     """Maximise on the smallest sample that has the rank of the whole, and a finite estimate if the whole has."""
     sample = source.pilot()
@@ -160,12 +162,12 @@ def _fit_pilot(
         zero = np.zeros(len(engine.magnitudes))
         at_zero = engine.sums(zero)
         unit = 4 / engine.total_weight
-        rank = find_rank(unit * at_zero.information, unit * at_zero.gross, engine.magnitudes)
+        rank = find_rank(unit * at_zero.information, unit * at_zero.gross, engine.magnitudes, slopes)
         doubtful = [] if sample.is_whole else [g for g in rank.null.values() if not source.is_absorbed(g)]
         if larger := _sample_that_contradicts(sample, (sign * g for g in doubtful for sign in (1, -1))):
             sample = larger
             continue
-        if not (rank.kept < n_slopes).any():
+        if not (rank.kept < len(slopes)).any():
             raise Unidentified
         scaled = _Scaled(engine, rank, by_sender=covariance.needs_jackknife and sample.is_whole)
         origin = scaled.view(at_zero, zero)

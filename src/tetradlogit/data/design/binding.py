@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,35 +18,68 @@ from tetradlogit.data.design.definitions import (
     refuse_across_rows,
 )
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
-from tetradlogit.data.design.formula import Formula, parse_formula
+from tetradlogit.data.design.formula import Formula, parse_condition, parse_formula
+from tetradlogit.data.design.inputs import DyadColumn
 from tetradlogit.data.design.on_demand import OnDemand, needs_on_demand
 from tetradlogit.data.design.outcome import Outcome, direction_warnings, read_outcome
+from tetradlogit.data.design.outcome_terms import follows_reverse_outcome, notes_on, outcome_uses
+from tetradlogit.data.design.scale import outcome_as_covariate
 from tetradlogit.data.design.specification import Specification
+from tetradlogit.data.design.subset import count_unlisted, define_condition
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, NoInformationError, option
+from tetradlogit.errors import DataError, NoInformationError, collecting_warnings, option
 from tetradlogit.limits import check_memory
 
+OUTSIDE_SUBSET = "outside the subset"
 _REMEMBERED_DYADS = 100_000
 
 
 @dataclass(frozen=True)
 class Binding:
-    """`is_part` says that the terms were defined on a larger network, of which this is one group."""
+    """`is_part` says that the terms were defined on a larger network, of which this is one group.
+
+    `holds_reverse` says that a term has the outcome of the reverse dyad.
+    """
 
     structure: Structure
     outcome: Outcome
     covariates: Covariates
+    holds_reverse: bool
     is_part: bool = False
 
     @classmethod
     def of(cls, structure: Structure, formula: Formula, wanted: Specification) -> Binding:
         outcome = read_outcome(structure, formula.outcome, wanted.missing)
-        columns = [structure.table.find(one.column) for one in formula.inputs.values() if one.column]
-        if outcome.variable.name in columns:
+        condition = None if wanted.subset is None else parse_condition(wanted.subset)
+        name = outcome.variable.name
+        in_terms = outcome_uses(structure, formula.inputs.values(), name)
+        in_subset = outcome_uses(structure, condition.inputs.values(), name) if condition else []
+        if any(use.is_own for use in in_terms):
             raise DataError(
-                f"The outcome {formula.outcome!r} is on both sides of the formula. Remove it from the right."
+                f"The outcome {formula.outcome!r} is on both sides of the formula. Remove it from the right, or put it "
+                "in lag() or reverse()."
             )
-        return cls(structure, outcome, Covariates.of(structure, formula))
+        with collecting_warnings() as warnings:
+            variable = outcome_as_covariate(structure, outcome, wanted.levels) if in_terms or in_subset else None
+        covariates = Covariates.of(structure, formula, variable)
+        copies = [
+            source.meaning.name
+            for source in covariates.inputs.values()
+            if type(source) is DyadColumn and follows_reverse_outcome(structure, outcome.variable, source)
+        ]
+        covariates.notes.extend(notes_on([*in_terms, *(use for use in in_subset if use.is_reverse)], copies))
+        if any(use.is_own for use in in_subset):
+            warnings.append(
+                f"{option('subset')} selects dyads by their own outcome, which biases the slopes. To mark values as no "
+                f"answer, use {option('missing')}; to use fewer splits, {option('cutoffs')}."
+            )
+        covariates.warnings.extend(warnings)
+        if condition is not None:
+            covariates = replace(covariates, condition=Covariates.of(structure, condition, variable))
+            assert covariates.condition is not None
+            define_condition(structure, covariates.condition)
+        holds_reverse = bool(copies) or any(use.is_reverse for use in in_terms)
+        return cls(structure, outcome, covariates, holds_reverse)
 
     def design(self, *, on_demand: bool = False) -> Design:
         return self.sparse_design() if on_demand else self.dense_design()
@@ -72,8 +105,7 @@ class Binding:
     def sparse_design(self) -> SparseDesign:
         """Unlisted pairs are counted, and never written out."""
         structure, covariates = self.structure, self.covariates
-        n_listed_complete = int(covariates.known(Pairs(structure.sender, structure.receiver)).sum())
-        n_unlisted = structure.count_pairs(*covariates.complete[:2]) - n_listed_complete
+        n_unlisted = count_unlisted(structure, covariates)
         values = np.where(self._listed_in_use, self.outcome.variable.values, np.nan)
         nobs = int(self._listed_in_use.sum()) + n_unlisted
         dropped = self._dropped(nobs)
@@ -90,13 +122,23 @@ class Binding:
         refuse_across_rows(self.covariates, "each group is fitted apart")
         return whole
 
+    def has_dyads_in_subset(self) -> bool:
+        condition = self.covariates.condition
+        if condition is None or condition.holds(self._listed_pairs).any():
+            return True
+        return (
+            self.outcome.absent is not None and count_unlisted(self.structure, replace(self.covariates, inputs={})) > 0
+        )
+
     def in_group(self, group: int) -> Binding:
         structure, number = self.structure, self.structure.dyads_in(group)
         senders, receivers = (
             slice(*nodes.side.bounds[group : group + 2]) for nodes in (structure.senders, structure.receivers)
         )
         covariates = self.covariates.within(number, senders, receivers)
-        return Binding(structure.in_group(group), self.outcome.take(number), covariates, is_part=True)
+        return Binding(
+            structure.in_group(group), self.outcome.take(number), covariates, self.holds_reverse, is_part=True
+        )
 
     @property
     def _listed_pairs(self) -> Pairs:
@@ -120,21 +162,30 @@ class Binding:
         return pairs.take(is_pair & self.covariates.known(pairs) & np.append(self._listed_in_use, True)[number])
 
     def _dropped(self, nobs: int) -> dict[str, int]:
-        reasons = {"self-tie": int(self.structure.self_ties.sum()), **self.outcome.dropped}
+        reasons, n_left, outcome = {"self-tie": int(self.structure.self_ties.sum())}, self._n_candidates, self.outcome
+        if (condition := self.covariates.condition) is not None:
+            is_inside = condition.holds(self._listed_pairs)
+            n_left, outcome = int(is_inside.sum()), outcome.take(np.flatnonzero(is_inside))
+            if self.outcome.absent is not None:
+                n_left += count_unlisted(self.structure, replace(self.covariates, inputs={}))
+            reasons[OUTSIDE_SUBSET] = self._n_candidates - n_left
+        reasons |= outcome.dropped
         lacking = f"missing {', '.join(dict.fromkeys(self.covariates.incomplete))}"
-        reasons[lacking] = self._n_candidates - nobs - sum(self.outcome.dropped.values())
+        reasons[lacking] = n_left - nobs - sum(outcome.dropped.values())
         dropped = {reason: count for reason, count in reasons.items() if count}
         if not nobs:
             listing = "; ".join(f"{reason}: {count:,}" for reason, count in dropped.items())
             raise NoInformationError(
-                f"No dyad is left to fit ({listing}). Check {option('missing')} and the blank values."
+                f"No dyad is left to fit ({listing}). Check {option('missing')}, any {option('subset')} and the blank "
+                "values."
             )
         return dropped
 
     def _fields(
         self, pairs: Pairs, values: Floats, nobs: int, dropped: dict[str, int], observed: Floats
     ) -> dict[str, Any]:
-        warnings = [*self.outcome.warnings, *self.covariates.warnings]
+        remarks: list[Any] = [self.structure, self.outcome, self.covariates, *filter(None, [self.covariates.condition])]
+        warnings = [message for source in remarks[1:] for message in source.warnings]
         if len(observed) > 1:
             warnings += direction_warnings(self.structure, self.outcome.variable)
         return {
@@ -148,8 +199,9 @@ class Binding:
             "nobs": nobs,
             "dropped": dropped,
             "observed": observed,
+            "holds_reverse": self.holds_reverse,
             "warnings": tuple(dict.fromkeys(warnings)),
-            "notes": tuple(dict.fromkeys([*self.structure.notes, *self.outcome.notes, *self.covariates.notes])),
+            "notes": tuple(dict.fromkeys(note for source in remarks for note in source.notes)),
         }
 
     def _check_room(self) -> None:
@@ -163,7 +215,10 @@ class Binding:
 
 def design_for(structure: Structure, wanted: Specification, *, on_demand: bool = False) -> Design:
     """A small network remembers its last design, since several estimators often follow on one formula."""
-    parsed, key = parse_formula(wanted.formula), repr((wanted.formula, wanted.missing, on_demand))
+    parsed, key = (
+        parse_formula(wanted.formula),
+        repr((wanted.formula, wanted.missing, wanted.levels, wanted.subset, on_demand)),
+    )
     design: Design = structure.memo.get(key) or Binding.of(structure, parsed, wanted).design(on_demand=on_demand)
     if len(design.values) <= _REMEMBERED_DYADS:
         structure.memo.clear()

@@ -13,9 +13,11 @@ import numpy as np
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.data.design.encoding import Encoder
 from tetradlogit.data.design.expression import Dependence, Evaluator, as_table
-from tetradlogit.data.design.formula import Formula
-from tetradlogit.data.design.terms import DyadColumn, NodeTerm, Resolver, depends_on_order
+from tetradlogit.data.design.formula import DERIVED_FUNCTIONS, Formula
+from tetradlogit.data.design.inputs import DerivedColumn, DyadColumn, NodeTerm
+from tetradlogit.data.design.terms import Resolver, depends_on_order
 from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.network.variable import Variable
 from tetradlogit.errors import DataError
 
 _SAFE_RANGE = 1e-100, 1e100
@@ -33,6 +35,15 @@ class Pairs(NamedTuple):
         return Pairs(self.sender[chosen], self.receiver[chosen], None if self.number is None else self.number[chosen])
 
 
+class TermOrigin(NamedTuple):
+    """A term of the formula, and whether it holds the column of groups; or nothing else."""
+
+    place: int
+    text: str
+    has_group: bool
+    is_of_group: bool
+
+
 class NotFinite(DataError):
     """Raised where the nodes' ids are not at hand, as on a worker. `naming_bad_dyads` puts it in words."""
 
@@ -48,6 +59,7 @@ class Covariates:
     Attributes:
         sizes: The numbers of senders' slots, receivers' slots and listed dyads.
         across_rows: The factors, such as x.rank(), that can be computed only for all the dyads at once.
+        condition: That of `subset=`. A dyad that fails it is not `known`.
     """
 
     formula: Formula
@@ -59,10 +71,11 @@ class Covariates:
     notes: list[str]
     learnt: dict[tuple[str, bool], Evaluator]
     across_rows: list[str] = field(default_factory=list)
+    condition: Covariates | None = None
 
     @classmethod
-    def of(cls, structure: Structure, formula: Formula) -> Covariates:
-        resolver = Resolver(structure, list(formula.warnings))
+    def of(cls, structure: Structure, formula: Formula, outcome: Variable | None = None) -> Covariates:
+        resolver = Resolver(structure, outcome, list(formula.warnings))
         inputs = {name: resolver.resolve(wanted) for name, wanted in formula.inputs.items()}
         evaluator = Evaluator({name: source.meaning for name, source in inputs.items() if source.meaning is not None})
         sizes = len(structure.senders.side), len(structure.receivers.side), len(structure)
@@ -76,13 +89,25 @@ class Covariates:
     def names(self) -> list[str]:
         return self.encoder.names
 
+    @cached_property
+    def origins(self) -> dict[str, TermOrigin]:
+        """For each column, the term of the formula that made it."""
+        terms = []
+        for place, codes in enumerate(self.formula.terms):
+            sources = [source for key, source in self.inputs.items() if any(key in code for code in codes)]
+            of_group = [isinstance(source, NodeTerm) and source.function == "of_group" for source in sources]
+            text = ":".join(self.formula.factor_text[code] for code in codes)
+            terms.append(TermOrigin(place, text, any(of_group), any(of_group) and all(of_group)))
+        return {name: terms[place] for name, place in zip(self.names, self.encoder.terms, strict=True)}
+
     @property
     def uses_dyad_columns(self) -> bool:
-        return any(isinstance(source, DyadColumn) for source in self.inputs.values())
+        has_own = any(isinstance(source, DyadColumn) for source in self.inputs.values())
+        return has_own or (self.condition is not None and self.condition.uses_dyad_columns)
 
     @property
     def is_one_sided(self) -> bool:
-        return any(isinstance(s, NodeTerm) and s.function in ("of_sender", "of_receiver") for s in self.inputs.values())
+        return any(isinstance(s, NodeTerm) and s.is_one_sided for s in self.inputs.values())
 
     @cached_property
     def complete(self) -> tuple[Bools, Bools, Bools]:
@@ -90,9 +115,12 @@ class Covariates:
         senders, receivers, dyads = (np.ones(size, dtype=bool) for size in (*self.sizes[:2], self.sizes[2] + 1))
         for source in self.inputs.values():
             if isinstance(source, NodeTerm):
-                senders &= ~np.isnan(source.of_senders)
-                receivers &= ~np.isnan(source.of_receivers)
+                senders &= source.known[0]
+                receivers &= source.known[1]
             else:
+                if isinstance(source, DerivedColumn):
+                    senders &= source.others.known[0]
+                    receivers &= source.others.known[1]
                 for values in (source.values, source.reversed().values):
                     dyads[:-1] &= ~np.isnan(values[:-1])
         return senders, receivers, dyads
@@ -100,41 +128,69 @@ class Covariates:
     @cached_property
     def incomplete(self) -> list[str]:
         """The inputs that have blanks, as the user wrote them."""
-        if all(flags.all() for flags in self.complete):
+        if not self._has_blanks:
             return []
-        alone = {name: replace(self, inputs={name: source}).complete for name, source in self.inputs.items()}
-        return [self.formula.inputs[name].text for name, complete in alone.items() if not all(map(np.all, complete))]
+        alone = {name: replace(self, inputs={name: source}) for name, source in self.inputs.items()}
+        return [self.formula.inputs[name].text for name, one in alone.items() if one._has_blanks]
+
+    @cached_property
+    def _has_blanks(self) -> bool:
+        return not all(flags.all() for flags in self.complete) or bool(self._with_unlisted_blanks)
+
+    @cached_property
+    def _with_unlisted_blanks(self) -> list[DerivedColumn]:
+        derived = (source for source in self.inputs.values() if isinstance(source, DerivedColumn))
+        return [one for one in derived if not np.isnan(one.others.default) and np.isnan(one.others.values).any()]
 
     def known(self, pairs: Pairs) -> Bools:
-        if not self.incomplete:
-            return np.ones(len(pairs.sender), dtype=bool)
-        senders, receivers, dyads = self.complete
-        known = senders[pairs.sender] & receivers[pairs.receiver]
-        return known if pairs.number is None else known & dyads[pairs.number]
+        """Whether each dyad has all its inputs, and meets the condition."""
+        known = np.ones(len(pairs.sender), dtype=bool) if self.condition is None else self.condition.holds(pairs)
+        if self._has_blanks:
+            senders, receivers, dyads = self.complete
+            known &= senders[pairs.sender] & receivers[pairs.receiver]
+            known &= True if pairs.number is None else dyads[pairs.number]
+            for source in self._with_unlisted_blanks:
+                known &= ~np.isnan(source.on(*pairs))
+        return known
+
+    def holds(self, pairs: Pairs) -> Bools:
+        """For a condition. It fails where an input is blank."""
+        holds = self.known(pairs)
+        if holds.any():
+            holds[holds] = self.matrix(pairs if holds.all() else pairs.take(holds))[:, 0] == 1
+        return holds
 
     def within(self, number: Ints, senders: slice, receivers: slice) -> Covariates:
         """The same definitions on one group, whose dyads and slots are these."""
         inputs = {name: source.within(number, senders, receivers) for name, source in self.inputs.items()}
         sizes = senders.stop - senders.start, receivers.stop - receivers.start, len(number)
-        return replace(self, inputs=inputs, sizes=sizes, warnings=[], notes=[])
+        condition = self.condition and self.condition.within(number, senders, receivers)
+        return replace(self, inputs=inputs, sizes=sizes, warnings=[], notes=[], condition=condition)
 
     def on(self, structure: Structure, senders: Ints, receivers: Ints) -> Covariates:
         """The same definitions on the listed dyads of another network, whose slots are these of our own.
 
-        Node terms keep their values unless it has a node table.
+        Node terms keep their values unless it has a node table. Terms that come from other dyads or waves always do.
         """
         resolver, inputs = Resolver(replace(structure, absent=None), learnt=self.learnt), dict(self.inputs)
         has_table = structure.senders.table is not None or structure.receivers.table is not None
         for name, wanted in self.formula.inputs.items():
             known = self.inputs[name]
-            if isinstance(known, NodeTerm) and (not wanted.function or not has_table):
+            is_derived = any(part.function in DERIVED_FUNCTIONS for part in wanted.parts())
+            has_column = any(structure.table.find(part.column) for part in wanted.parts() if part.column)
+            if is_derived and (has_table if isinstance(known, NodeTerm) else has_column):
+                resolver.warnings.append(f"{wanted.text} keeps the values that it has in the network of the fit.")
+            if isinstance(known, DerivedColumn):
+                values = known.others.on(senders[structure.sender], receivers[structure.receiver])
+                inputs[name] = DyadColumn(np.append(values, np.nan), known.meaning)
+            elif isinstance(known, NodeTerm) and (is_derived or not wanted.function or not has_table):
                 inputs[name] = replace(
                     known, of_senders=known.of_senders[senders], of_receivers=known.of_receivers[receivers]
                 )
             else:
                 inputs[name] = resolver.resolve_like(wanted, known.meaning)
         sizes = len(senders), len(receivers), len(structure)
-        return replace(self, inputs=inputs, sizes=sizes, warnings=resolver.warnings, notes=[])
+        return replace(self, inputs=inputs, sizes=sizes, warnings=resolver.warnings, notes=[], condition=None)
 
     def reversed(self) -> Covariates:
         """As the covariates of an undirected network would be if each pair were turned round."""

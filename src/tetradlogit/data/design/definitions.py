@@ -14,9 +14,10 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.dyads import Side
+from tetradlogit.data.design.computed import why_not_finite
 from tetradlogit.data.design.covariates import Covariates, NotFinite, Pairs
 from tetradlogit.data.design.expression import Evaluator, as_table
-from tetradlogit.data.design.terms import DyadColumn, why_not_finite
+from tetradlogit.data.design.inputs import DerivedColumn, DyadColumn
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, option
 
@@ -52,15 +53,15 @@ def define_on(structure: Structure, covariates: Covariates, pairs: Pairs) -> Flo
 def define_without_all_pairs(structure: Structure, covariates: Covariates, in_use: InUse, nobs: int) -> None:
     """For a list of ties whose unlisted pairs are in the fit, and will be evaluated a batch at a time."""
     rng = np.random.default_rng(0)
-    ends = [_covering_pairs(structure, covariates, rng), (structure.sender, structure.receiver)]
-    covering = in_use(*map(np.concatenate, zip(*ends[: 1 + covariates.uses_dyad_columns], strict=True)))
+    ends = [_covering_pairs(structure, covariates, rng), *_written_pairs(structure, covariates)]
+    covering = in_use(*map(np.concatenate, zip(*ends, strict=True)))
     extremes = _extreme_pairs(structure, covariates, in_use)
     both_ways = structure.kind == "undirected" and covariates.is_one_sided
     trial = _learner(covariates, covariates.columns(covering), 1.0)
     if trial.evaluator.has_learnt and structure.count_pairs() <= _ALL_PAIRS_UP_TO:
         covering = in_use(*structure.all_pairs()[:2])
     elif trial.evaluator.has_learnt:
-        sample = _joined(extremes, in_use(*_random_pairs(structure, rng)))
+        sample = _joined(extremes, in_use(*random_pairs(structure, rng)))
         covariates.evaluator.share_seen = len(sample.sender) / nobs
         covariates.factors(covariates.columns(sample, both_ways=both_ways))
         quarter = sample.take(slice(len(sample.sender) // 4))
@@ -124,13 +125,24 @@ def _joined(*parts: Pairs) -> Pairs:
     return Pairs(np.concatenate([p.sender for p in parts]), np.concatenate([p.receiver for p in parts]), number)
 
 
-def _random_pairs(structure: Structure, rng: np.random.Generator) -> tuple[Ints, Ints]:
+def random_pairs(structure: Structure, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """Each pair of slots in one group is as likely as any other."""
     senders, receivers = structure.senders.side, structure.receivers.side
     sizes = senders.sizes * receivers.sizes.astype(float)
     group = rng.choice(len(sizes), _SAMPLED_PAIRS, p=sizes / sizes.sum())
     sender, receiver = (rng.integers(side.bounds[group], side.bounds[group + 1]) for side in (senders, receivers))
     return sender, receiver
+
+
+def _written_pairs(structure: Structure, covariates: Covariates) -> Iterator[tuple[Ints, Ints]]:
+    """Those that random pairs would miss: the listed ones, and the few at which a derived term has other values."""
+    if covariates.uses_dyad_columns or covariates.condition:
+        yield structure.sender, structure.receiver
+    for source in covariates.inputs.values():
+        if isinstance(source, DerivedColumn):
+            # The rarest values are the largest counts.
+            chosen = np.argsort(-np.abs(source.others.values - source.others.default))[:_SAMPLED_PAIRS]
+            yield source.others.sender[chosen], source.others.receiver[chosen]
 
 
 def _covering_pairs(structure: Structure, covariates: Covariates, rng: np.random.Generator) -> tuple[Ints, Ints]:
@@ -149,10 +161,9 @@ def _covering_pairs(structure: Structure, covariates: Covariates, rng: np.random
 
 def _extreme_pairs(structure: Structure, covariates: Covariates, in_use: InUse) -> Pairs:
     """The dyads at which each input is least and greatest, which a random sample would miss."""
-    ends = [(structure.sender[:0], structure.receiver[:0])]
+    ends = [(structure.sender[:0], structure.receiver[:0]), *_written_pairs(structure, covariates)]
     for source in covariates.inputs.values():
         if isinstance(source, DyadColumn):
-            ends.append((structure.sender, structure.receiver))
             continue
         senders = _ends_of_groups(structure.senders.side, source.of_senders, covariates.complete[0])
         receivers = _ends_of_groups(structure.receivers.side, source.of_receivers, covariates.complete[1])

@@ -16,7 +16,8 @@ from tetradlogit.data.design.outcome import Outcome, warn_of_ties_alone
 from tetradlogit.data.design.scale import Scale, build_scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import warn
+from tetradlogit.errors import option, warn
+from tetradlogit.limits import MAX_CUTOFFS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,7 @@ class Design(ABC):
         values: The outcome of the dyads (sender, receiver).
         dropped: The dyads that are not in use, by reason.
         observed: The distinct outcomes of the dyads in use, sorted.
+        holds_reverse: Whether a term has the outcome of the reverse dyad.
     """
 
     structure: Structure
@@ -39,16 +41,43 @@ class Design(ABC):
     nobs: int
     dropped: dict[str, int]
     observed: Floats
+    holds_reverse: bool
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+
+    @property
+    def preference(self) -> list[int]:
+        """The columns in the order in which collinear ones are kept: their own, but with dummies for groups from last
+        to first. So if the base wave has no information, the next becomes the base, and not the last.
+        """
+        origins = [self.covariates.origins[name] for name in self.terms]
+        return sorted(range(len(origins)), key=lambda at: (origins[at].place, -at if origins[at].has_group else at))
 
     def scale(self, wanted: Specification) -> Scale:
         """Also issues the warnings that belong to a fit on this design."""
         for message in self.warnings:
             warn(message)
-        scale = build_scale(self.structure, self.outcome, self.observed, wanted)
+        scale = build_scale(self.structure, self.outcome, self.observed, wanted, self._count_observed)
         warn_of_ties_alone(self.structure, self.outcome, wanted.levels)
         return scale
+
+    def scale_to_show(self, wanted: Specification) -> Scale:
+        """For a description or a picture, which needs no choice of cutoffs: a continuous outcome gets its deciles."""
+        if len(self.observed) <= MAX_CUTOFFS + 1 or wanted.cutoffs is not None or wanted.quantiles is not None:
+            return self.scale(wanted)
+        scale = self.scale(replace(wanted, quantiles=10))
+        note = (
+            f"{self.outcome.variable.name} has {len(self.observed):,} values, and is split at its deciles. A fit needs "
+            f"{option('quantiles')} or {option('cutoffs')}."
+        )
+        return replace(scale, notes=(note, *scale.notes))
+
+    def _count_observed(self) -> Ints:
+        """The dyads in use that have each of the `observed` outcomes."""
+        held = np.searchsorted(self.observed, self.values[~np.isnan(self.values)])
+        counts = np.bincount(held, minlength=len(self.observed))
+        counts[self.observed == self.outcome.absent] += self.nobs - len(held)
+        return counts
 
     def dyads(self, scale: Scale, *, both_ways: bool = True) -> Dyads:
         structure, sender, receiver = self.structure, self.sender, self.receiver

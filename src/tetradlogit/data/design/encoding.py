@@ -20,10 +20,14 @@ from tetradlogit.limits import MAX_TERMS, check_memory
 
 
 class Encoder:
-    """Its first matrix fixes the levels of each categorical factor, and so the columns and their `names`."""
+    """Its first matrix fixes the levels of each categorical factor, and so the columns and their `names`.
+
+    `terms` has, for each column, the place of its term in the formula.
+    """
 
     def __init__(self, formula: Formula) -> None:
         self.names: list[str] = []
+        self.terms = list(range(len(formula.terms)))
         self._formula = formula
         self._levels: dict[str, list[Any]] = {}
         self._spec: Any = None
@@ -114,6 +118,7 @@ class Encoder:
             )
         _check_size(len(names), n_dyads)
         self._spec, self.names = matrix.model_spec, names
+        self.terms = [place for place, term in enumerate(terms[1:]) for _ in self._spec.term_indices[term]]
         return np.asarray(matrix, dtype=float)[:, 1:]
 
 

@@ -8,22 +8,23 @@ from __future__ import annotations
 import ast
 import builtins
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from tetradlogit.data.design.syntax import STRING, has_dot, idle_operators, with_python_powers
+from tetradlogit.data.design.syntax import STRING, has_dot, idle_operators, with_python_logic, with_python_powers
 from tetradlogit.errors import DataError, option, suggest
 
 NODE_FUNCTIONS = ("same", "both", "absdiff", "sqdiff", "of_sender", "of_receiver")
+DERIVED_FUNCTIONS = ("lag", "reverse", "shared")
 _EXAMPLE = 'as in "rating ~ same(gender) + log(distance)"'
-_EARLIER = "Merge the value from the earlier wave into the dyads, as a column of its own."
 _FROM_ELSEWHERE = {
-    "lag": _EARLIER,
-    "L": _EARLIER,
+    "L": "Write lag().",
+    "mutual": "For the reverse dyad, write reverse().",
+    "t": "For the reverse dyad, write reverse().",
     "factor": "For categories, write C().",
     "i": "For categories, write C().",
     "ln": "The natural logarithm is log().",
@@ -40,15 +41,19 @@ _STRING_OR_BACKTICKS = re.compile(f"({STRING.pattern})|`([^`]*)`")
 
 @dataclass(frozen=True)
 class Expression:
-    """Python code over placeholders, each of which stands for a column."""
+    """Python code over placeholders, each of which stands for an input. `text` is as the user wrote it."""
 
+    text: str
     code: str
-    columns: tuple[tuple[str, str], ...]
+    inputs: tuple[tuple[str, Input], ...]
 
 
 @dataclass(frozen=True)
 class Input:
-    """A dyad column, or a node function of an expression in node attributes. `text` is as the user wrote it."""
+    """A column, or a node function or a derived function of an expression. `text` is as the user wrote it.
+
+    Inside a node function, a column is an attribute of nodes. `value` is that of both(), or the steps of lag().
+    """
 
     text: str
     column: str | None = None
@@ -56,6 +61,12 @@ class Input:
     argument: Expression | None = None
     value: Any = None
     as_category: bool = False
+
+    def parts(self) -> Iterator[Input]:
+        """Itself, and every input inside it."""
+        yield self
+        for _, inner in self.argument.inputs if self.argument else ():
+            yield from inner.parts()
 
 
 @dataclass(frozen=True)
@@ -70,7 +81,7 @@ class Formula:
 
 
 def transforms() -> dict[str, Any]:
-    """The functions that a formula may call, besides the node functions and Python's own."""
+    """The functions that a formula may call, besides our terms and Python's own."""
     from formulaic.transforms import TRANSFORMS
 
     # formulaic's lag() goes by the order of the rows, and its exp10() is x ** 10.
@@ -93,17 +104,12 @@ def _parse(formula: str) -> Formula:
     import formulaic
 
     # formulaic mishandles some quoted names, such as Python keywords, so it is shown stand-ins.
-    quoted: dict[str, str] = {}
-
-    def mask(match: re.Match[str]) -> str:
-        return match[1] or quoted.setdefault(match[2], f"_q{len(quoted)}_")
-
-    masked = with_python_powers(_STRING_OR_BACKTICKS.sub(mask, formula))
+    masked, names = _masked(formula)
+    masked = with_python_powers(masked)
     if has_dot(masked):
         raise DataError(
             f"A dot for all the other columns is not known, since ids are columns too. Name the terms, {_EXAMPLE}."
         )
-    names = {stand_in: name for name, stand_in in quoted.items()}
     try:
         parsed = formulaic.Formula(masked)
     except Exception as error:
@@ -147,6 +153,33 @@ def _parse(formula: str) -> Formula:
         factor_text,
         tuple(idle_operators(masked, partial(_unmasked, quoted=names))),
     )
+
+
+def parse_condition(text: str) -> Formula:
+    """A formula with one term and no outcome. As in Stata and R, & and | bind after the comparisons."""
+    example = 'as in "wave >= 4 and same(gender)"'
+    if not isinstance(text, str):
+        raise DataError(
+            f"{option('subset')} takes a condition as text, {example}. Put a mask in a column, and name it."
+        )
+    masked, names = _masked(" ".join(text.splitlines()))
+    source = with_python_logic(with_python_powers(f"I({masked})"))
+    inputs: dict[Input, str] = {}
+    try:
+        ast.parse(source[2:-1].strip(), mode="eval")
+    except SyntaxError:
+        raise DataError(f"{option('subset', text)} cannot be read. Write it {example}, with == for equality.") from None
+    code = _rewrite(source, names, lambda wanted: inputs.setdefault(wanted, f"_x{len(inputs)}_"))
+    if not inputs:
+        raise DataError(f"{option('subset', text)} names no column. Write it {example}.")
+    return Formula("", ((code,),), {name: wanted for wanted, name in inputs.items()}, {code: text})
+
+
+def _masked(text: str) -> tuple[str, dict[str, str]]:
+    """The text with a stand-in for each name in backticks, and the names by their stand-ins."""
+    quoted: dict[str, str] = {}
+    masked = _STRING_OR_BACKTICKS.sub(lambda match: match[1] or quoted.setdefault(match[2], f"_q{len(quoted)}_"), text)
+    return masked, {stand_in: name for name, stand_in in quoted.items()}
 
 
 def _unmasked(text: str, quoted: dict[str, str]) -> str:
@@ -196,7 +229,7 @@ class _Rewriter(ast.NodeTransformer):
                 return node
         if not isinstance(node.func, ast.Name):
             return self._visit_arguments(node)
-        name, known = node.func.id, [*NODE_FUNCTIONS, *transforms()]
+        name, known = node.func.id, [*NODE_FUNCTIONS, *DERIVED_FUNCTIONS, *transforms()]
         if self._input(node, as_category=False) is not None:
             return self._replace(node, as_category=False)
         if name not in known and not hasattr(builtins, name):
@@ -226,30 +259,39 @@ class _Rewriter(ast.NodeTransformer):
         function, text = node.func.id, _unmasked(ast.unparse(node), self._quoted)
         if function == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
             return Input(str(node.args[0].value), str(node.args[0].value), as_category=as_category)
-        if function not in NODE_FUNCTIONS:
+        if function not in (*NODE_FUNCTIONS, *DERIVED_FUNCTIONS):
             return None
-        if self._inside:
+        if self._inside and function != "lag":
             raise DataError(
-                f"{self._inside} has a node term inside a node term. Its argument must be a node attribute."
+                f"{self._inside} has {function}() inside a node term. Its argument must be a node attribute."
             )
-        arguments = [*node.args, *(keyword.value for keyword in node.keywords if keyword.arg == "value")]
-        if not 1 <= len(arguments) <= 1 + (function == "both") or len(arguments) < len(node.args) + len(node.keywords):
-            raise DataError(f"{text} must have one node attribute as its argument; only both() also takes a value.")
-        value = None
-        if len(arguments) == 2:
-            try:
-                value = ast.literal_eval(arguments[1])
-                hash(value)
-            except (ValueError, TypeError):
-                raise DataError(
-                    f"In {text}, the value must be one number, or text in quotes: both(sex, 'F')."
-                ) from None
-        columns: dict[str, str] = {}
-        inner = _Rewriter(
-            self._quoted, lambda wanted: columns.setdefault(wanted.text, f"_a{len(columns)}_"), inside=text
-        )
-        code = ast.unparse(inner.visit(ast.parse(ast.unparse(arguments[0]), mode="eval")))
-        if not columns:
-            raise DataError(f"{text} names no node attribute. Write the attribute's name without quotes.")
-        argument = Expression(code, tuple((name, column) for column, name in columns.items()))
-        return Input(text, function=function, argument=argument, value=value, as_category=as_category)
+        argument, value = _arguments(node, function, text)
+        inputs: dict[Input, str] = {}
+        inside = text if function in NODE_FUNCTIONS else self._inside
+        inner = _Rewriter(self._quoted, lambda wanted: inputs.setdefault(wanted, f"_a{len(inputs)}_"), inside=inside)
+        code = ast.unparse(inner.visit(ast.parse(ast.unparse(argument), mode="eval")))
+        if not inputs:
+            noun = "node attribute" if inside else "column"
+            raise DataError(f"{text} names no {noun}. Write its name without quotes.")
+        written = _unmasked(ast.unparse(argument), self._quoted)
+        expression = Expression(written, code, tuple((name, wanted) for wanted, name in inputs.items()))
+        return Input(text, function=function, argument=expression, value=value, as_category=as_category)
+
+
+def _arguments(call: ast.Call, function: str, text: str) -> tuple[ast.expr, Any]:
+    """The expression in one of our terms, and the constant that both() and lag() may have after it."""
+    keyword = {"both": "value", "lag": "k"}.get(function)
+    arguments = [*call.args, *(given.value for given in call.keywords if keyword and given.arg == keyword)]
+    if not 1 <= len(arguments) <= (2 if keyword else 1) or len(arguments) < len(call.args) + len(call.keywords):
+        noun = "node attribute" if function in NODE_FUNCTIONS else "column or condition"
+        raise DataError(f"{text} must have one {noun} as its argument; only both() and lag() also take a value.")
+    try:
+        value = ast.literal_eval(arguments[1]) if len(arguments) == 2 else 1 if function == "lag" else None
+        hash(value)
+    except (ValueError, TypeError):
+        value = ...
+    if function == "lag" and (type(value) is not int or value < 1):
+        raise DataError(f"In {text}, the number of waves must be a whole number of at least 1: lag(x, 2).")
+    if value is ...:
+        raise DataError(f"In {text}, the value must be one number, or text in quotes: both(sex, 'F').")
+    return arguments[0], value

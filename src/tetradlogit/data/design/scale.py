@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,13 +12,15 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.data.design.outcome import Outcome, one_code_each, with_new_value
+from tetradlogit.data.design.quantiles import at_quantiles
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.io.cells import is_blank
 from tetradlogit.data.network.missing_codes import codes_in_outcome, means_no_answer
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.data.network.variable import Variable
+from tetradlogit.data.network.variable import Variable, look_up
 from tetradlogit.errors import DataError, NoInformationError, first_few, option, warn
 from tetradlogit.limits import MAX_CUTOFFS
+from tetradlogit.markup import short_labels
 
 
 @dataclass(frozen=True)
@@ -29,14 +32,25 @@ class Scale:
     cutoffs: tuple[Any, ...]
     bounds: Floats
     reached: Ints | None = None
+    are_quantiles: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def shown(self) -> list[str]:
+        return short_labels(self.cutoffs)
+
+    @property
+    def names(self) -> Sequence[Any]:
+        """The cutoffs in the names of terms and columns: as the user gave them, or else to a few digits."""
+        return self.shown if self.are_quantiles else self.cutoffs
 
     @property
     def bins(self) -> tuple[Any, ...]:
         """A name for each number of cutoffs reached."""
         if self.levels[1:] == self.cutoffs:
             return self.levels
-        between = (f"{low} to < {high}" for low, high in itertools.pairwise(self.cutoffs))
-        return (f"< {self.cutoffs[0]}", *between, f">= {self.cutoffs[-1]}")
+        between = (f"{low} to < {high}" for low, high in itertools.pairwise(self.shown))
+        return (f"< {self.shown[0]}", *between, f">= {self.shown[-1]}")
 
     def only(self, place: int) -> Scale:
         """The scale with just one of its cutoffs."""
@@ -51,8 +65,10 @@ class Scale:
         return self.reached[np.searchsorted(self.bounds, values)]
 
 
-def build_scale(structure: Structure, outcome: Outcome, observed: Floats, wanted: Specification) -> Scale:
-    """`observed` has the sorted distinct codes of the dyads in use."""
+def build_scale(
+    structure: Structure, outcome: Outcome, observed: Floats, wanted: Specification, count: Callable[[], Ints]
+) -> Scale:
+    """`observed` has the sorted distinct codes of the dyads in use, and `count` gives their frequencies."""
     variable, levels, given = outcome.variable, wanted.levels, wanted.cutoffs
     if levels is not None:
         variable, order = _given_order(structure, variable, observed, levels)
@@ -69,11 +85,17 @@ def build_scale(structure: Structure, outcome: Outcome, observed: Floats, wanted
     names = (
         tuple(variable.name_of(code) for code in order) if len(order) <= MAX_CUTOFFS + 1 or levels is not None else ()
     )
+    is_rising = (variable.categories is None or variable.ordered) and bool((np.diff(order) > 0).all())
+    if wanted.quantiles is not None:
+        counts = np.append(count(), 0)[np.where(np.isin(order, observed), np.searchsorted(observed, order), -1)]
+        places, bounds, notes = at_quantiles(variable, order, counts, wanted.quantiles)
+        if is_rising and not names and variable.categories is None:
+            return Scale(names, tuple(map(variable.name_of, bounds)), bounds, are_quantiles=True, notes=notes)
+        return replace(_at_places(variable, names, order, places), are_quantiles=True, notes=notes)
     if (len(order) - 1 if given is None else len(given)) > MAX_CUTOFFS:
         raise DataError(
             f"The outcome {variable.name!r} has {len(order):,} levels, and at most {MAX_CUTOFFS} cutoffs are allowed. "
-            f"Choose some with {option('cutoffs')}; for a continuous outcome any numbers will do, such as its "
-            "quartiles."
+            f"Choose some with {option('cutoffs')}, or for a continuous outcome ask for {option('quantiles', 10)}."
         )
     if given is None:
         places = np.arange(1, len(order))
@@ -81,21 +103,44 @@ def build_scale(structure: Structure, outcome: Outcome, observed: Floats, wanted
         codes = one_code_each(variable, given, "cutoffs")
         if not given or (len(set(codes)) < len(codes) and None not in codes):
             raise DataError(f"{option('cutoffs', given)} must name at least one cutoff, and each only once.")
-        if (variable.categories is None or variable.ordered) and (np.diff(order) > 0).all() and None not in codes:
+        if is_rising and None not in codes:
             bounds = np.sort(np.array(codes, dtype=float))
             if not np.isfinite(bounds).all():
                 raise DataError(f"{option('cutoffs', given)} must be finite numbers.")
             return Scale(names, tuple(variable.name_of(bound) for bound in bounds), bounds)
         place_of = {code: place for place, code in enumerate(order) if place}
         if unknown := [cutoff for cutoff, code in zip(given, codes, strict=True) if code not in place_of]:
-            raise DataError(
-                f"{option('cutoffs')} has {first_few(map(repr, unknown))}. A cutoff is a level above the lowest: "
-                f"{first_few(map(repr, names[1:]), shown=12)}."
-            )
+            cure = f"Give numbers, or ask for {option('quantiles', 10)}."
+            if names:
+                cure = f"A cutoff is a level above the lowest: {first_few(map(repr, names[1:]), shown=12)}."
+            raise DataError(f"{option('cutoffs')} has {first_few(map(repr, unknown))}. {cure}")
         places = np.sort([place_of[code] for code in codes])
+    return _at_places(variable, names, order, places)
+
+
+def _at_places(variable: Variable, names: tuple[Any, ...], order: Floats, places: Ints) -> Scale:
     by_code = np.argsort(order)
     reached = np.searchsorted(places, by_code, side="right").astype(np.int8)
     return Scale(names, tuple(variable.name_of(order[place]) for place in places), order[by_code], reached)
+
+
+def outcome_as_covariate(structure: Structure, outcome: Outcome, levels: list[Any] | None) -> Variable:
+    """By listed dyad, and then for the unlisted pairs: numbers that rise with the scale, or ordered categories."""
+    variable = outcome.variable
+    whole = replace(variable, values=np.append(variable.values, np.nan if outcome.absent is None else outcome.absent))
+    if levels is None:
+        order = _natural_order(variable, whole.distinct)
+    else:
+        variable, order = _given_order(structure, variable, whole.distinct, levels)
+    if variable.categories is None and (np.diff(order) > 0).all():
+        return whole
+    by_code = np.argsort(order)
+    places = look_up(by_code[np.searchsorted(order[by_code], whole.distinct)], whole.places(whole.values))
+    ordered = Variable(variable.name, places, tuple(map(variable.name_of, order)), ordered=True)
+    numbers = None if variable.ordered else replace(ordered, values=np.arange(len(order), dtype=float)).as_numbers()
+    if numbers is None or (np.diff(numbers.values) <= 0).any():
+        return ordered
+    return replace(numbers, values=look_up(numbers.values, places))
 
 
 def _natural_order(variable: Variable, observed: Floats) -> Floats:

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from tetradlogit.errors import DataError, option
+from tetradlogit.errors import DataError, first_few, option
+from tetradlogit.limits import MAX_CUTOFFS
 
 
 @dataclass(frozen=True)
@@ -17,12 +18,35 @@ class Specification:
     levels: Any = None
     missing: Any = ()
     cutoffs: Any = None
+    quantiles: Any = None
+    subset: str | None = None
 
     def __post_init__(self) -> None:
         # As lists they can be read many times, even if they were generators.
         for name in ("levels", "missing", "cutoffs"):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, as_list(name, given))
+        if self.quantiles is not None:
+            if self.cutoffs is not None:
+                raise DataError(
+                    f"{option('quantiles')} and {option('cutoffs')} both choose the cutoffs. Give one of them."
+                )
+            object.__setattr__(self, "quantiles", _shares(as_list("quantiles", self.quantiles)))
+
+
+def _shares(given: list[Any]) -> list[float]:
+    try:
+        shares = sorted({float(value) for value in given})
+    except (TypeError, ValueError):
+        shares = []
+    if len(given) == len(shares) == 1 and shares[0].is_integer() and 2 <= shares[0] <= MAX_CUTOFFS + 1:
+        return [step / shares[0] for step in range(1, int(shares[0]))]
+    if not 0 < len(shares) <= MAX_CUTOFFS or not all(0 < share < 1 for share in shares):
+        raise DataError(
+            f"{option('quantiles')} takes a number of equal parts from 2 to {MAX_CUTOFFS + 1}, such as 10 for deciles, "
+            f"or a list of shares between 0 and 1, such as [0.5, 0.9]. It got {first_few(map(repr, given)) or 'none'}."
+        )
+    return shares
 
 
 def as_list(name: str, values: Any) -> list[Any]:

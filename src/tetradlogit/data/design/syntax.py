@@ -26,6 +26,13 @@ def with_python_powers(formula: str) -> str:
     return "".join(pieces)
 
 
+def with_python_logic(condition: str) -> str:
+    """a > 0 & !b as a > 0 and ~b."""
+    words = {"&": " and ", "|": " or ", "!": "~", "~=": "!="}
+    pattern = rf"({STRING.pattern})|(?:(&)&?|(\|)\|?|(!)(?!=)|(~=))"
+    return re.sub(pattern, lambda found: found[1] or words[found[found.lastindex or 0]], condition)
+
+
 def has_dot(formula: str) -> bool:
     """Whether R's . for 'every other column' stands as a term."""
     return re.search(r"[~+:*(]\s*\.\s*($|[-+:*)^])", STRING.sub("", formula)) is not None

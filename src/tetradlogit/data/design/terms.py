@@ -1,4 +1,4 @@
-"""The inputs of a formula on a network: dyad columns, and functions of the two nodes' attributes."""
+"""Finding the inputs of a formula on a network: dyad columns, and functions of the two nodes' attributes."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.design.expression import Dependence, Evaluator, as_table
-from tetradlogit.data.design.formula import Input
-from tetradlogit.data.design.operands import Categories
+from tetradlogit.data.design.computed import compute_argument, why_not_finite
+from tetradlogit.data.design.derived import Deriver, OnPairs
+from tetradlogit.data.design.expression import Dependence, Evaluator
+from tetradlogit.data.design.formula import DERIVED_FUNCTIONS, Input
+from tetradlogit.data.design.inputs import DerivedColumn, DyadColumn, NodeTerm
 from tetradlogit.data.io.cells import fold
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.columns import read_variable
@@ -18,74 +20,29 @@ from tetradlogit.data.network.missing_codes import codes_in_covariate, means_no_
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable, common_codes
+from tetradlogit.data.network.waves import Waves
 from tetradlogit.errors import DataError, first_few, option, plural, suggest
 
 _AFFIRMATIVE = ("1", "yes", "y", "true", "checked", "selected", "ja", "oui", "si")
 
 
-@dataclass(frozen=True)
-class DyadColumn:
-    """`values` is by listed dyad, with one more entry at the end for the unlisted pairs.
-
-    `mirrored` has the second rows of undirected pairs, for a column such as gdp1 that differs between the two.
-    """
-
-    values: Floats
-    meaning: Variable
-    mirrored: Floats | None = None
-
-    def on(self, sender: Ints, receiver: Ints, number: Ints | None) -> Floats:
-        return self.values[number]
-
-    def reversed(self) -> DyadColumn:
-        return self if self.mirrored is None else replace(self, values=self.mirrored, mirrored=self.values)
-
-    def within(self, number: Ints, senders: slice, receivers: slice) -> DyadColumn:
-        rows = np.append(number, -1)
-        return replace(self, values=self.values[rows], mirrored=None if self.mirrored is None else self.mirrored[rows])
-
-
-@dataclass(frozen=True)
-class NodeTerm:
-    """Attributes by slot, NaN if missing. The side that a function ignores is zero.
-
-    `meaning` is the attribute, if the term is just that of one node or of the group.
-    """
-
-    function: str
-    of_senders: Floats
-    of_receivers: Floats
-    meaning: Variable | None = None
-
-    def on(self, sender: Ints, receiver: Ints, number: Ints | None) -> Floats:
-        one, other = self.of_senders[sender], self.of_receivers[receiver]
-        if self.function == "same":
-            return (one == other).astype(float)
-        if self.function == "both":
-            return np.multiply(one, other, out=one)
-        if self.function in ("of_sender", "of_receiver", "of_group"):
-            return np.add(one, other, out=one)
-        gap = np.subtract(one, other, out=one)
-        return np.abs(gap, out=gap) if self.function == "absdiff" else np.square(gap, out=gap)
-
-    def reversed(self) -> NodeTerm:
-        return replace(self, of_senders=self.of_receivers, of_receivers=self.of_senders)
-
-    def within(self, number: Ints, senders: slice, receivers: slice) -> NodeTerm:
-        return replace(self, of_senders=self.of_senders[senders], of_receivers=self.of_receivers[receivers])
-
-
 @dataclass
 class Resolver:
-    """Finds a formula's inputs on a network, and gathers what the user should hear about them."""
+    """Finds a formula's inputs on a network, and gathers what the user should hear about them.
+
+    `outcome` is that column as a covariate, by listed dyad and then for the unlisted pairs.
+    """
 
     structure: Structure
+    outcome: Variable | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     # The evaluator of each computed node attribute, by term and side, with what it has learnt.
     learnt: dict[tuple[str, bool], Evaluator] = field(default_factory=dict)
 
     def resolve(self, wanted: Input) -> DyadColumn | NodeTerm:
+        if wanted.function in DERIVED_FUNCTIONS:
+            return self._derived(wanted)
         return self._node_term(wanted) if wanted.function else self._dyad_column(wanted)
 
     def resolve_like(self, wanted: Input, known: Variable | None) -> DyadColumn | NodeTerm:
@@ -103,6 +60,22 @@ class Resolver:
         if source.function == "of_receiver":
             return replace(source, of_receivers=recoded(source.of_receivers), meaning=known)
         return replace(source, of_senders=recoded(source.of_senders), meaning=known)
+
+    def _waves(self, term: str) -> Waves:
+        waves = Waves.of(self.structure, term)
+        self.notes += waves.notes
+        return waves
+
+    def _derived(self, wanted: Input) -> DerivedColumn | NodeTerm:
+        structure = self.structure
+        source = Deriver(structure, self.resolve, self._waves, self.warnings, self.notes).derive(wanted)
+        if isinstance(source, OnPairs):
+            source = source.recoded(_as_covariate(source.meaning, wanted))
+            values = np.append(source.pairs.on(structure.sender, structure.receiver), source.pairs.default)
+            return DerivedColumn(values, source.meaning, others=source.pairs)
+        # Numbers in C() become categories later, as those of C(absdiff(x)) do.
+        is_numeric = source.meaning is not None and source.meaning.categories is None
+        return replace(source, meaning=None) if wanted.as_category and is_numeric else source
 
     def _inspected(self, variable: Variable) -> Variable:
         self.warnings += variable.warnings
@@ -127,12 +100,12 @@ class Resolver:
         structure, name = self.structure, str(wanted.column)
         if (column := structure.table.find(name)) is None:
             raise DataError(_no_such_column(structure, name))
-        variable, mirrored = structure.both_ways(column)
+        if self.outcome is not None and column == self.outcome.name:
+            outcome = _as_covariate(self.outcome, wanted)
+            return DyadColumn(outcome.values, outcome)
         if column == structure.group_column:
-            by_group = np.full(structure.n_groups, np.nan)
-            by_group[structure.senders.side.group[structure.sender]] = variable.values
-            by_sender = replace(variable, values=by_group[structure.senders.side.group])
-            return self._one_sided("of_group", self._inspected(by_sender) if variable.unit else by_sender, wanted)
+            by_sender = structure.group_variable().take(structure.senders.side.group)
+            return self._one_sided("of_group", self._inspected(by_sender) if by_sender.unit else by_sender, wanted)
         n_unlisted = 0 if structure.absent is None else structure.count_pairs() - len(structure)
         if n_unlisted and column in structure.roles:
             nodes = structure.senders if column == structure.roles[0] else structure.receivers
@@ -147,6 +120,7 @@ class Resolver:
                 f"{column!r} is known only for listed ones. List every pair with its covariates, or use node terms "
                 "such as same(x)."
             )
+        variable, mirrored = structure.both_ways(column)
         parts = [variable.values] if mirrored is None else [variable.values, mirrored]
         whole = replace(variable, values=np.concatenate([piece for part in parts for piece in (part, [fill])]))
         whole = _as_covariate(self._inspected(whole), wanted)
@@ -195,9 +169,13 @@ class Resolver:
         """The argument of a node term, by slot. It is missing wherever an attribute in it is."""
         assert wanted.argument is not None
         variables = {}
-        for placeholder, name in wanted.argument.columns:
-            if (variable := nodes.attribute(name)) is None:
-                raise DataError(_no_such_attribute(self.structure, nodes, wanted, name))
+        for placeholder, inner in wanted.argument.inputs:
+            if inner.function:
+                earlier, now = self._waves(inner.text).earlier_slots(nodes, inner.value), self._attribute(nodes, inner)
+                variables[placeholder] = replace(now, name=inner.text, values=np.append(now.values, np.nan)[earlier])
+                continue
+            if (variable := nodes.attribute(inner.text)) is None:
+                raise DataError(_no_such_attribute(self.structure, nodes, wanted, inner.text))
             variables[placeholder] = self._inspected(variable)
             if len(blank := np.unique(nodes.side.node[np.isnan(variable.values)])):
                 self.notes.append(
@@ -209,25 +187,11 @@ class Resolver:
         return variable
 
     def _computed(self, wanted: Input, variables: dict[str, Variable], nodes: Nodes) -> Variable:
-        assert wanted.argument is not None
-        code, key = wanted.argument.code, (wanted.text, nodes is self.structure.senders)
-        evaluator = self.learnt.setdefault(key, Evaluator(variables))
+        evaluator = self.learnt.setdefault((wanted.text, nodes is self.structure.senders), Evaluator(variables))
         variables = {name: variable.coded_like(evaluator.meanings[name]) for name, variable in variables.items()}
         known = np.flatnonzero(~np.isnan(sum(variable.values for variable in variables.values())))
         columns = {name: variable.values[known] for name, variable in variables.items()}
-        try:
-            computed = evaluator.evaluate(code, columns)
-            dependence = evaluator.dependence(code, columns, computed)
-            computed = computed.values if isinstance(computed, Categories) else computed
-            series = pd.Series(
-                computed if isinstance(computed, pd.Series) else as_table(computed).squeeze(), range(len(known))
-            )
-        except Exception as error:
-            doubts = "".join(f" {v.doubt}" for v in variables.values() if v.doubt and v.doubt not in str(error))
-            raise DataError(
-                f"The argument of {wanted.text} cannot be computed, one value a node: {str(error).rstrip('.')}.{doubts}"
-            ) from error
-        variable = read_variable(Table(series.to_frame("value"), "the node table"), "value")
+        variable, dependence = compute_argument(wanted, evaluator, columns, "node")
         self.warnings += evaluator.warnings
         if dependence is Dependence.ROW_ORDER:
             self.warnings.append(depends_on_order(wanted.text, is_defined=not np.isnan(variable.values).any()))
@@ -236,24 +200,18 @@ class Resolver:
         _refuse_non_finite(wanted, nodes, known[np.isnan(variable.values)])
         values = np.full(len(nodes.side), np.nan)
         values[known] = variable.values
-        return replace(variable, name=wanted.text[wanted.text.index("(") + 1 : -1], values=values)
+        return replace(variable, values=values)
 
 
 def depends_on_order(term: str, *, is_defined: bool) -> str:
     """A warning; or an error, if the term also leaves some rows blank, as shift() does."""
     message = (
         f"The term {term} depends on the order of the rows, which are sorted and thinned before a fit. Compute that "
-        "column beforehand, as by merging in the earlier wave."
+        "column beforehand, or use lag() for an earlier wave."
     )
     if not is_defined:
         raise DataError(message)
     return message
-
-
-def why_not_finite(term: str) -> str:
-    if "log" in term:
-        return "as with log(0). Correct or blank those values, or use log1p()."
-    return "from an infinite value, a division by 0 or a value left out. Correct or blank those values."
 
 
 def _as_covariate(variable: Variable, wanted: Input) -> Variable:

@@ -16,8 +16,8 @@ from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.data.design.covariates import Covariates, Pairs
 from tetradlogit.data.design.expression import as_table
+from tetradlogit.data.design.inputs import NodeTerm
 from tetradlogit.data.design.operands import Categories
-from tetradlogit.data.design.terms import NodeTerm
 from tetradlogit.data.io.cells import tidy_number
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.errors import DataError

@@ -116,12 +116,30 @@ class Network:
         return (senders, receivers) if self.kind == "bipartite" else senders
 
     def describe(
-        self, outcome: str | None = None, *, levels: Any = None, missing: Any = (), cutoffs: Any = None
+        self,
+        outcome: str | None = None,
+        *,
+        levels: Any = None,
+        missing: Any = (),
+        cutoffs: Any = None,
+        quantiles: Any = None,
+        subset: str | None = None,
     ) -> Description:
-        """What was read, and what a column (by default the first that can be ordered) offers as an outcome."""
+        """What was read, and what a column (by default the first that can be ordered) offers as an outcome.
+
+        The keywords are those of `fit`. A continuous outcome is split at its deciles unless they say otherwise.
+        """
         from tetradlogit.analysis.describe import describe  # The one import that points upwards.
 
-        return describe(self._structure, outcome, levels=levels, missing=missing, cutoffs=cutoffs)
+        return describe(
+            self._structure,
+            outcome,
+            levels=levels,
+            missing=missing,
+            cutoffs=cutoffs,
+            quantiles=quantiles,
+            subset=subset,
+        )
 
     def __repr__(self) -> str:
         structure = self._structure

@@ -138,6 +138,12 @@ class Structure:
             return variable, other
         return replace(variable, values=np.where(np.isnan(one), other, one)), None
 
+    def group_variable(self) -> Variable:
+        """The column of groups as it was read, with a value for each group."""
+        variable, by_group = self.both_ways(str(self.group_column))[0], np.full(self.n_groups, np.nan)
+        by_group[self.senders.side.group[self.sender]] = variable.values
+        return replace(variable, values=by_group)
+
     def refuse_directions(self, name: str, dyads: Ints) -> DataError:
         assert self.mirror is not None
         return DataError(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.design.formula import Formula, parse_formula
+from tetradlogit.data.design.formula import DERIVED_FUNCTIONS, Formula, parse_formula
 from tetradlogit.errors import DataError, check_choice, first_few, option
 
 SPARSITIES = ("zero", "loglog", "sqrtlog", "log")
@@ -57,8 +57,10 @@ def variables_in(formula: Formula, given: Mapping[str, Any]) -> tuple[dict[str, 
         if wanted.argument is None:
             of_dyads[str(wanted.column)] = given.get(str(wanted.column), "normal")
             continue
+        if set(DERIVED_FUNCTIONS) & {wanted.function, *(inner.function for _, inner in wanted.argument.inputs)}:
+            raise DataError(f"slopes= has {wanted.text}, but simulate() draws each dyad on its own. Use other terms.")
         is_discrete = wanted.function in ("same", "both") and wanted.argument.code.isidentifier()
-        for _, name in wanted.argument.columns:
+        for name in (inner.text for _, inner in wanted.argument.inputs):
             of_nodes[name] = given.get(name, "binary" if is_discrete else of_nodes.get(name, "normal"))
     if unused := set(given) - set(of_nodes) - set(of_dyads):
         raise DataError(

@@ -1,0 +1,48 @@
+"""The residuals y - p at each cutoff, given the slopes, with the node effects fitted by maximum likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.likelihood.dummies import Dummies, logistic, varying_effects
+from tetradlogit.core.likelihood.node_effects import at_cutoff, by_likelihood
+from tetradlogit.core.likelihood.stream import Block, Stream
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """By dyad, at one cutoff. The dyads of a node with only 0s or only 1s have p = y, and so add nothing.
+
+    Attributes:
+        leverage: w / (the sender's sum of w) + w / (the receiver's), where w = p (1 - p).
+        covariates: Less their w-weighted projection on the node effects.
+    """
+
+    p: Floats
+    residual: Floats
+    leverage: Floats
+    covariates: Floats
+
+    @property
+    def weight(self) -> Floats:
+        return self.p * (1 - self.p)
+
+
+def residuals_at(stream: Stream, dyads: Block, place: int, slopes: Floats) -> Residuals | None:
+    """`dyads` has all the blocks of the stream in one. None if no node has both outcomes."""
+    dummies, binary = Dummies(stream.frame), at_cutoff(stream, place, slopes)
+    is_finite, _ = varying_effects(dummies, binary, 2)
+    if not is_finite.any():
+        return None
+    fitted = by_likelihood(dummies, binary.map(lambda block: dummies.among(block, is_finite)))
+    y = (dyads.level > place).astype(float)
+    p = logistic(dyads.covariates @ slopes + dummies.spread(dyads, fitted.values))
+    p = np.where(dummies.has_both(dyads, is_finite), p, y)
+    weight, inverse = p * (1 - p), np.where(is_finite, 1 / np.maximum(fitted.normal.diagonal, 1e-200), 0)
+    centred = dyads.covariates - np.median(dyads.covariates[:: len(dyads) // 1000 + 1], axis=0)
+    explained = fitted.normal.solve(dummies.gather(dyads, weight[:, None] * centred), 1e-9)
+    leverage = np.minimum(weight * dummies.spread(dyads, inverse), 1)
+    return Residuals(p, y - p, leverage, centred - dummies.spread(dyads, explained))

@@ -1,0 +1,167 @@
+"""lag(), reverse() and shared(): terms whose value for one dyad comes from other dyads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats, Ints, distinct_values, pair_keys
+from tetradlogit.data.design.computed import compute_argument, why_not_finite
+from tetradlogit.data.design.expression import Dependence, Evaluator
+from tetradlogit.data.design.formula import DERIVED_FUNCTIONS, Input
+from tetradlogit.data.design.inputs import DyadColumn, NodeTerm
+from tetradlogit.data.design.pair_values import PairValues
+from tetradlogit.data.network.structure import Structure, differ
+from tetradlogit.data.network.variable import Variable
+from tetradlogit.data.network.waves import Waves
+from tetradlogit.errors import DataError, first_few, plural
+from tetradlogit.limits import check_memory
+
+
+@dataclass(frozen=True)
+class OnPairs:
+    """`meaning` says what the values are, and has them too, followed by the default."""
+
+    pairs: PairValues
+    meaning: Variable
+
+    @classmethod
+    def of(cls, pairs: PairValues, meaning: Variable) -> OnPairs:
+        return cls(pairs, replace(meaning, values=np.append(pairs.values, pairs.default)))
+
+    def recoded(self, meaning: Variable) -> OnPairs:
+        return OnPairs(replace(self.pairs, values=meaning.values[:-1], default=meaning.values[-1]), meaning)
+
+    def on(self, sender: Ints, receiver: Ints, number: None) -> Floats:
+        return self.pairs.on(sender, receiver)
+
+
+@dataclass(frozen=True)
+class Deriver:
+    """`resolve` finds the columns and the node terms inside the terms, and `waves` the order of the groups."""
+
+    structure: Structure
+    resolve: Callable[[Input], DyadColumn | NodeTerm]
+    waves: Callable[[str], Waves]
+    warnings: list[str]
+    notes: list[str]
+
+    def derive(self, wanted: Input) -> OnPairs | NodeTerm:
+        """A lag or a reverse of a node term is a node term again."""
+        if wanted.function not in DERIVED_FUNCTIONS:
+            return self._plain(wanted)
+        self._check_kind(wanted)
+        inner, structure = self._argument(wanted), self.structure
+        if wanted.function == "shared":
+            return self._shared(wanted, inner)
+        if wanted.function == "reverse":
+            if isinstance(inner, NodeTerm):
+                return inner.reversed()
+            return OnPairs.of(inner.pairs.reversed(), replace(inner.meaning, name=wanted.text))
+        waves = self.waves(wanted.text)
+        earlier = (
+            waves.earlier_slots(structure.senders, wanted.value),
+            waves.earlier_slots(structure.receivers, wanted.value),
+        )
+        if isinstance(inner, NodeTerm):
+            return inner.lagged(earlier)
+        return OnPairs.of(inner.pairs.lagged(earlier), replace(inner.meaning, name=wanted.text))
+
+    def _check_kind(self, wanted: Input) -> None:
+        kind = self.structure.kind
+        if kind == "bipartite" and wanted.function != "lag":
+            raise DataError(f"{wanted.text} needs nodes that both send and receive, which a bipartite network lacks.")
+        if kind == "undirected" and wanted.function == "reverse":
+            raise DataError(f"In an undirected network a dyad is its own reverse. Leave out {wanted.text}.")
+
+    def _plain(self, wanted: Input) -> OnPairs | NodeTerm:
+        structure, source = self.structure, self.resolve(wanted)
+        if isinstance(source, NodeTerm):
+            return source
+        if source.mirrored is not None:
+            raise structure.refuse_directions(repr(wanted.text), np.flatnonzero(differ(source.values, source.mirrored)))
+        everyone = np.ones(len(structure.senders.side), dtype=bool), np.ones(len(structure.receivers.side), dtype=bool)
+        default = np.nan if structure.absent is None else source.values[-1]
+        pairs = PairValues(
+            structure.sender, structure.receiver, source.values[:-1], default, everyone, structure.kind == "undirected"
+        )
+        return OnPairs.of(pairs, source.meaning)
+
+    def _argument(self, wanted: Input) -> OnPairs | NodeTerm:
+        assert wanted.argument is not None
+        parts = {name: self.derive(inner) for name, inner in wanted.argument.inputs}
+        return parts.get(wanted.argument.code) or self._computed(wanted, list(parts), list(parts.values()))
+
+    def _computed(self, wanted: Input, names: list[str], parts: list[OnPairs | NodeTerm]) -> OnPairs:
+        """On the pairs that some part writes out, and on one more row for all the others."""
+        sender, receiver, defaults = self._written_pairs(wanted, parts)
+        rows = np.array(
+            [np.append(part.on(sender, receiver, None), last) for part, last in zip(parts, defaults, strict=True)]
+        )
+        complete, values = np.flatnonzero(~np.isnan(rows).any(axis=0)), np.full(rows.shape[1], np.nan)
+        meaning = Variable(wanted.text, values)
+        if len(complete):
+            evaluator = Evaluator({name: part.meaning for name, part in zip(names, parts, strict=True) if part.meaning})
+            meaning, dependence = compute_argument(
+                wanted, evaluator, dict(zip(names, rows[:, complete], strict=True)), "dyad"
+            )
+            if evaluator.has_learnt or dependence is not Dependence.OWN_ROW:
+                raise DataError(
+                    f"In {wanted.text}, it is unclear which dyads a statistic or a rank is taken over. Take it "
+                    "outside, as in scale(lag(x)), or write its value as a number."
+                )
+            if not np.isfinite(meaning.values).all():
+                raise DataError(f"The argument of {wanted.text} is not finite, {why_not_finite(wanted.text)}")
+            self.warnings.extend(evaluator.warnings)
+            values[complete] = meaning.values
+        flags = [part.pairs.known if isinstance(part, OnPairs) else part.known for part in parts]
+        senders, receivers = (reduce(np.logical_and, side) for side in zip(*flags, strict=True))
+        is_undirected = self.structure.kind == "undirected"
+        return OnPairs.of(
+            PairValues(sender, receiver, values[:-1], values[-1], (senders, receivers), is_undirected), meaning
+        )
+
+    def _written_pairs(self, wanted: Input, parts: list[OnPairs | NodeTerm]) -> tuple[Ints, Ints, list[float]]:
+        """The pairs at which a function of the parts must be computed, and each part's value at all the others."""
+        node_terms = [part for part in parts if isinstance(part, NodeTerm)]
+        if self.structure.kind == "undirected" and any(part.is_one_sided for part in node_terms):
+            raise DataError(
+                f"The argument of {wanted.text} depends on which node comes first, which has no meaning in an "
+                "undirected network. Use same(), both(), absdiff() or sqdiff()."
+            )
+        tables = [part.pairs for part in parts if isinstance(part, OnPairs)]
+        defaults = [part.pairs.default if isinstance(part, OnPairs) else np.nan for part in parts]
+        if node_terms and not any(np.isnan(table.default) for table in tables):
+            return *self._all_pairs(wanted), defaults
+        keys = distinct_values(np.concatenate([pair_keys(table.sender, table.receiver) for table in tables]))
+        return keys >> 32, keys & (2**32 - 1), defaults
+
+    def _all_pairs(self, wanted: Input) -> tuple[Ints, Ints]:
+        size = self.structure.count_pairs()
+        way_out = "Use a condition that unlisted pairs fail, on the outcome alone."
+        check_memory(100 * size, f"Computing {wanted.text} on all {size:,} pairs", way_out)
+        return self.structure.all_pairs()[:2]
+
+    def _shared(self, wanted: Input, inner: OnPairs | NodeTerm) -> OnPairs:
+        assert wanted.argument is not None
+        if isinstance(inner, NodeTerm):
+            inner = self._computed(wanted, [wanted.argument.code], [inner])
+        numbers = inner.meaning.as_numbers()
+        if numbers is None or not np.isin(numbers.distinct, (0, 1)).all():
+            found = first_few(repr(inner.meaning.name_of(code)) for code in inner.meaning.distinct[:100])
+            top = inner.meaning.name_of(inner.meaning.distinct[-1])
+            raise DataError(
+                f"{wanted.text} needs 0/1 or true/false, but its argument has {found}. Say which ties count, as in "
+                f"shared({wanted.argument.text} >= {top!r})."
+            )
+        ties = inner.recoded(numbers).pairs
+        if ties.default == 1:
+            sender, receiver = self._all_pairs(wanted)
+            ties = replace(ties, sender=sender, receiver=receiver, values=ties.on(sender, receiver), default=np.nan)
+        counts, n_blank = ties.shared(self.structure.senders.side, wanted.text)
+        if n_blank:
+            self.notes.append(f"In {wanted.text}, a blank counts as no tie ({plural(n_blank, 'dyad')}).")
+        return OnPairs.of(counts, Variable(wanted.text, counts.values))

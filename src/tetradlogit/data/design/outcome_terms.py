@@ -1,0 +1,98 @@
+"""The outcome on the right of a formula: which uses are refused, and what the others do to the slopes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats, representatives
+from tetradlogit.data.design.formula import DERIVED_FUNCTIONS, Input
+from tetradlogit.data.design.inputs import DyadColumn
+from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.network.variable import Variable
+from tetradlogit.errors import DataError, first_few, option
+
+# A column that follows the reverse outcome over fewer dyads a level may do so by chance.
+_FEWEST_A_LEVEL = 5
+
+
+@dataclass(frozen=True)
+class OutcomeUse:
+    """The outcome occurs in the input `term`, inside these functions."""
+
+    term: str
+    inside: tuple[str, ...]
+
+    @property
+    def is_earlier(self) -> bool:
+        return "lag" in self.inside
+
+    @property
+    def is_reverse(self) -> bool:
+        return not self.is_earlier and self.inside.count("reverse") % 2 == 1
+
+    @property
+    def is_own(self) -> bool:
+        return not self.is_earlier and not self.is_reverse
+
+
+def outcome_uses(structure: Structure, inputs: Iterable[Input], outcome: str) -> list[OutcomeUse]:
+    """Refuses shared() of the current outcome, which is valid nowhere."""
+
+    def paths(wanted: Input) -> Iterator[tuple[str, ...]]:
+        if wanted.column is not None and structure.table.find(wanted.column) == outcome:
+            yield ()
+        elif wanted.argument is not None and wanted.function in DERIVED_FUNCTIONS:
+            yield from ((wanted.function, *path) for _, inner in wanted.argument.inputs for path in paths(inner))
+
+    uses = [OutcomeUse(wanted.text, path) for wanted in inputs for path in paths(wanted)]
+    for use in uses:
+        if "shared" in use.inside and not use.is_earlier:
+            raise DataError(
+                f"{use.term} is built from the outcomes that the fit compares, so its slope would be significant even "
+                f"where shared partners do nothing. Count those of the wave before, with lag({outcome}) in place of "
+                f"{outcome}; or test for closure with check()."
+            )
+    return uses
+
+
+def notes_on(uses: list[OutcomeUse], copies: list[str]) -> Iterator[str]:
+    """`copies` are the columns that were made from the reverse outcome by hand."""
+    if earlier := list(dict.fromkeys(use.term for use in uses if use.is_earlier)):
+        yield (
+            f"With earlier outcomes in the model ({first_few(earlier)}), the other slopes are effects given those. "
+            "A lasting affinity between nodes also shows up as an effect of the past."
+        )
+    for column in copies:
+        yield f"{column!r} is the outcome of the reverse dyad, or a recoding of it."
+    if reverse := list(dict.fromkeys([*(use.term for use in uses if use.is_reverse), *copies])):
+        yield (
+            f"With the reverse outcome in the model ({first_few(reverse)}), the other slopes are effects given the "
+            "reverse tie, and differ from the usual ones. Its own slope measures reciprocity, and is no causal effect. "
+            f"Report {option('vcov', 'node')} or {option('vcov', 'pair')}."
+        )
+
+
+def follows_reverse_outcome(structure: Structure, outcome: Variable, column: DyadColumn) -> bool:
+    """Whether the column equals the outcome of j -> i wherever both are known, or is a function of it."""
+    if structure.kind != "directed" or len(column.meaning.distinct) > len(outcome.distinct) + _FEWEST_A_LEVEL:
+        return False
+    # A few dyads settle it for nearly every column.
+    for dyads in (slice(None, None, len(structure) // 500 + 1), slice(None)):
+        reverse = structure.places(structure.receiver[dyads], structure.sender[dyads])
+        values, back = column.values[:-1][dyads], np.append(outcome.values, np.nan)[reverse]
+        if structure.absent is not None:
+            back[reverse < 0] = -np.inf
+        known = ~np.isnan(values + np.where(np.isnan(back), np.nan, 0))
+        values, back = values[known], back[known]
+        if not _is_function_of(values, back):
+            return False
+    is_sure = len(values) >= _FEWEST_A_LEVEL * len(np.unique(back)) or np.array_equal(values, back)
+    return len(np.unique(values)) > 1 and is_sure
+
+
+def _is_function_of(values: Floats, argument: Floats) -> bool:
+    distinct, code = np.unique(argument, return_inverse=True)
+    return bool((values[representatives(code, len(distinct))][code] == values).all())

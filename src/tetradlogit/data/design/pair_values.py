@@ -1,0 +1,102 @@
+"""A value for every pair of slots, though only some are written out; and lag, reverse and shared of such values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tetradlogit.core.arrays import Bools, Floats, Ints, PairIndex
+from tetradlogit.core.dyads import Side
+from tetradlogit.core.matrices import group_matrices
+from tetradlogit.limits import check_memory
+
+
+@dataclass(frozen=True)
+class PairValues:
+    """The pairs (sender, receiver) have `values`, and all others the `default`. NaN is missing.
+
+    So is every pair whose sender or receiver is not marked as `known`. An undirected pair stands once, in order.
+    """
+
+    sender: Ints
+    receiver: Ints
+    values: Floats
+    default: float
+    known: tuple[Bools, Bools]
+    is_undirected: bool
+
+    @cached_property
+    def _index(self) -> PairIndex:
+        return PairIndex(self.sender, self.receiver, either_way=self.is_undirected)
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool(np.isnan(self.values).any() or not (self.known[0].all() and self.known[1].all()))
+
+    def on(self, sender: Ints, receiver: Ints) -> Floats:
+        values, (which, place) = np.full(len(sender), self.default), self._index.find(sender, receiver)
+        values[which] = self.values[place]
+        values[~(self.known[0][sender] & self.known[1][receiver])] = np.nan
+        return values
+
+    def within(self, senders: slice, receivers: slice) -> PairValues:
+        own = (self.sender >= senders.start) & (self.sender < senders.stop)
+        ends = self.sender[own] - senders.start, self.receiver[own] - receivers.start
+        known = self.known[0][senders], self.known[1][receivers]
+        return PairValues(*ends, self.values[own], self.default, known, self.is_undirected)
+
+    def reversed(self) -> PairValues:
+        return replace(self, sender=self.receiver, receiver=self.sender, known=self.known[::-1])
+
+    def lagged(self, earlier: tuple[Ints, Ints]) -> PairValues:
+        """`earlier` has, for each sender's and each receiver's slot, the slot whose values it takes, or -1."""
+        ends, known = [], []
+        for before, slots, was_known in zip(earlier, (self.sender, self.receiver), self.known, strict=True):
+            later = np.full(len(before), -1)
+            later[before[before >= 0]] = np.flatnonzero(before >= 0)
+            ends.append(later[slots])
+            known.append((before >= 0) & was_known[before])
+        stays = (ends[0] >= 0) & (ends[1] >= 0)
+        values = self.values[stays]
+        return PairValues(
+            ends[0][stays], ends[1][stays], values, self.default, (known[0], known[1]), self.is_undirected
+        )
+
+    def shared(self, side: Side, term: str) -> tuple[PairValues, int]:
+        """The paths i -> k -> j along values of 1, and the number of missing values that were taken for 0.
+
+        The default must not be 1. The count is missing if i has no known value to anyone, or j none from anyone.
+        """
+        usable = self.known[0][self.sender] & self.known[1][self.receiver]
+        sender, receiver, values = self.sender[usable], self.receiver[usable], self.values[usable]
+        if self.is_undirected:
+            sender, receiver, values = np.append(sender, receiver), np.append(receiver, sender), np.tile(values, 2)
+        is_blank, has_any = np.isnan(values), []
+        for own, ends, other in ((self.known[0], sender, self.known[1]), (self.known[1], receiver, self.known[0])):
+            count = np.bincount(ends[~is_blank], minlength=len(side))
+            if not np.isnan(self.default):
+                n_partners = np.bincount(side.group[other], minlength=len(side.sizes))[side.group] - other
+                count += own * n_partners - np.bincount(ends, minlength=len(side))
+            has_any.append(count > 0)
+        paths = _two_paths(side, sender[values == 1], receiver[values == 1], term, in_order=self.is_undirected)
+        n_blank = int(is_blank.sum()) // (2 if self.is_undirected else 1)
+        return PairValues(*paths, 0.0, (has_any[0], has_any[1]), self.is_undirected), n_blank
+
+
+def _two_paths(side: Side, sender: Ints, receiver: Ints, term: str, *, in_order: bool) -> tuple[Ints, Ints, Floats]:
+    groups, ones = list(group_matrices(side, side, sender, receiver)), np.ones(len(sender), dtype=np.float32)
+    check_memory(
+        80 * sum(group.n_paths for group in groups), f"Counting {term}", "Count stronger ties, or fewer nodes."
+    )
+    found = [(sender[:0], receiver[:0], np.zeros(0))]
+    for group in groups:
+        paths = (ties := group.of(ones)) @ ties
+        start, end = paths.nonzero()
+        is_pair = start < end if in_order else start != end
+        if is_pair.any():
+            start, end = start[is_pair], end[is_pair]
+            found.append((start + group.first_sender, end + group.first_sender, paths[start, end].astype(float)))
+    starts, ends, counts = map(np.concatenate, zip(*found, strict=True))
+    return starts, ends, counts
