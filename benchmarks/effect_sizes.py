@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 from measure import print_table, real_data, run_on_all_cores
-from node_errors import CASES, quick_fit, real_network
+from node_errors import CASES, real_network
 from scipy.special import expit
 
 import tetradlogit as tl
@@ -40,7 +40,8 @@ def true_margins(network, truth):
 
 def one_margin(n, design, seed):
     network, truth = tl.simulate(n, slopes=SLOPES, thresholds=THRESHOLDS, seed=seed, **design)
-    result = quick_fit(truth.formula, network, "pair" if "reciprocity" in design else "dyad", truth.levels)
+    vcov = "pair" if "reciprocity" in design else "dyad"
+    result = tl.fit(truth.formula, network, levels=truth.levels, vcov=vcov, threads=1)
     margins = result.margins(cumulative=True)
     is_thin = [any(f"{cutoff} (" in note for note in margins.notes) for cutoff in result.cutoffs]
     gap = margins.params.to_numpy().reshape(2, -1) - true_margins(network, truth)

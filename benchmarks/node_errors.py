@@ -13,12 +13,6 @@ import pandas as pd
 from measure import print_table, real_data, run_on_all_cores
 
 import tetradlogit as tl
-from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
-from tetradlogit.data.design.specification import Specification
-from tetradlogit.models.fit import fit_with
-from tetradlogit.models.options import FitOptions
-from tetradlogit.progress import Progress
 
 warnings.simplefilter("ignore", tl.TetradLogitWarning)
 CASES = json.loads((Path(__file__).parents[1] / "tests/fixtures/reference_estimates.json").read_text())
@@ -103,15 +97,9 @@ def large_estimate(kind, seed):
     return tl.fit(FORMULA, draw(400, kind, SLOPE_SD, [1, seed]), method="sampled", threads=1).params.to_numpy()
 
 
-def quick_fit(formula, network, vcov, levels=None):
-    """`tl.fit` on the compiled engine, which is the faster at this size once it is loaded."""
-    with Runner(Progress(False), threads=1) as runner:
-        return fit_with(FitOptions(vcov=vcov, engine=Compiled), runner, Specification(formula, levels), network)
-
-
 def covered(n, kind, slope_sd, truth, seed):
     network = draw(n, kind, slope_sd, seed)
-    by_dyad, by_node = (quick_fit(FORMULA, network, vcov) for vcov in ("dyad", "node"))
+    by_dyad, by_node = (tl.fit(FORMULA, network, vcov=vcov, threads=1) for vcov in ("dyad", "node"))
     shares = [
         ((ends[:, 0] <= truth) & (truth <= ends[:, 1])).mean()
         for ends in (by_dyad.conf_int().to_numpy(), by_node.conf_int().to_numpy())

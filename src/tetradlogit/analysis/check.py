@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from tetradlogit.analysis.compare_effects import gap_between
 from tetradlogit.analysis.tetrad_fit import TetradFit
-from tetradlogit.core.covariance.by_node import within_pairs
 from tetradlogit.core.likelihood import dependence
 from tetradlogit.core.likelihood.dependence import Excess, SummedResiduals
 from tetradlogit.core.likelihood.equal_slopes import Contrasts, across_parts
@@ -99,29 +99,19 @@ class _Checker:
         return self._equal_slopes([group] * len(self._residuals), "groups", advice)
 
     def effects(self) -> Finding:
-        """The difference of the two estimates, whose variance comes from the difference of their influences."""
         if self._effects == "flexible" or len(self._splits) < 2:
             raise NotApplicable("The effects are flexible, which assumes the least.")
         try:
             strict, flexible = self._fit, self._refit_flexible()
         except (SeparationError, NoInformationError) as error:
             raise NotApplicable(f"There is no flexible estimate to compare with. {error.finding}") from None
-        fits, terms = (strict, flexible), [term for term in flexible.terms if term in strict.terms]
-        matrix = np.hstack(
-            [sign * (np.array(terms)[:, None] == one.terms) for one, sign in zip(fits, (1.0, -1.0), strict=True)]
-        )
-        covariance = strict.covariance if self._is_by_node else within_pairs(strict.estimate.sandwich.dyads)
         if np.isnan(strict.cov).any() or np.isnan(flexible.cov).any():
             raise NotApplicable("A term rests on a single node, and has no standard error.")
-        joint = covariance.joint([one.estimate.sandwich for one in fits])
-        gap = matrix @ np.append(strict.estimate.theta, flexible.estimate.theta)
-        df = np.minimum(*(one.df[[one.terms.index(term) for term in terms]] for one in fits))
         advice = (
             f"the slopes differ from those with flexible effects, so {option('effects', self._effects)} does not hold; "
             f"use {option('effects', 'flexible')}."
         )
-        unit = np.diag(1 / np.sqrt(np.abs(matrix) @ joint.diagonal()))
-        return _joint_test(Contrasts(unit @ gap, unit @ matrix @ joint @ matrix.T @ unit, df), advice)
+        return _joint_test(gap_between(strict, flexible), advice)
 
     def _equal_slopes(self, parts: list[np.ndarray], noun: str, advice: str) -> Finding:
         size = (max(int(part.max()) for part in parts) + 1) * len(self._fit.kept_slopes)

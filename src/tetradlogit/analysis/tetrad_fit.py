@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.base import Covariance
+from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts
 from tetradlogit.core.tetrad.solver import Estimate
 from tetradlogit.data.design.design import Design
@@ -19,6 +20,7 @@ class TetradFit:
     design: Design
     scale: Scale
     names: tuple[str, ...]
+    comparisons: Comparisons
     counts: Counts
     estimate: Estimate
     covariance: Covariance

@@ -23,7 +23,8 @@ def tell(label: str, message: object) -> None:
 
 def as_text(shown: Shown) -> str:
     page = shown.summary().page
-    return dataclasses.replace(page, notes=list(map(in_flags, page.notes))).text() + "\n"
+    remarks = [(name, in_flags(remark)) for name, remark in page.remarks]
+    return dataclasses.replace(page, notes=list(map(in_flags, page.notes)), remarks=remarks).text() + "\n"
 
 
 def as_json(content: Any) -> str:

@@ -40,6 +40,7 @@ class Output:
     by_cutoff: Annotated[
         bool, Option("--by-cutoff", help="Add the slopes at each cutoff, and test that they are equal.")
     ] = False
+    check: Annotated[bool, Option("--check", help="Add tests of the model's assumptions.")] = False
     odds_ratios: Annotated[bool, Option("--odds-ratios", help="Add odds ratios.")] = False
     margins: Annotated[bool, Option("--margins", help="Add the average effects on each level's probability.")] = False
     predict: Annotated[Path | None, Option(help="Write each dyad's probabilities to this CSV file.")] = None
@@ -111,6 +112,8 @@ def fit(
                 extras["wald_tests"] = [result.wald_test(restrictions) for restrictions in output.wald]
             if output.by_cutoff:
                 extras["by_cutoff"] = result.by_cutoff(**running)
+            if output.check:
+                extras["checks"] = result.check(**running)
             if output.margins:
                 extras["margins"] = result.margins(cumulative=output.cumulative)
             if output.predict:
@@ -120,7 +123,7 @@ def fit(
         finally:
             emit({"text": _text, "json": _json, "csv": _csv}[output.format](result, extras))
         if output.report:
-            _write_report(output.report, result, network, scale, extras.get("by_cutoff"), running)
+            _write_report(output.report, result, network, scale, extras, running)
 
 
 def _table_text(table: Any) -> str:
@@ -131,10 +134,10 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
     check_choice("format", output.format, ("text", "json", "csv"))
     check_choice("estimator", model.estimator, ("ptle", "etle", "ordered-logit"))
     if model.estimator == "ordered-logit":
-        asks_of_tetrads = output.by_group or output.by_cutoff or output.dyad_scores
+        asks_of_tetrads = output.by_group or output.by_cutoff or output.check or output.dyad_scores
         if asks_of_tetrads or inference != Inference(inference.vcov) or model.effects != "flexible":
             raise tl.DataError(
-                "--effects, --method, --seed, --by-group, --by-cutoff and --dyad-scores are for the tetrad "
+                "--effects, --method, --seed, --by-group, --by-cutoff, --check and --dyad-scores are for the tetrad "
                 "estimators. Leave them out."
             )
     elif model.fixed_effects or model.bias_correction:
@@ -148,8 +151,9 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
         )
     if output.cumulative and not (output.margins or output.predict):
         raise tl.DataError("--cumulative changes --margins and --predict. Add one of them, or leave it out.")
-    if output.format == "csv" and output.wald:
-        raise tl.DataError("A Wald test has no place in the CSV table. Use --format text or json with --wald.")
+    if output.format == "csv" and (output.wald or output.check):
+        flag = "--wald" if output.wald else "--check"
+        raise tl.DataError(f"A test has no place in the CSV table. Use --format text or json with {flag}.")
 
 
 def _text(result: "tl.Result", extras: dict[str, Any]) -> str:
@@ -158,7 +162,7 @@ def _text(result: "tl.Result", extras: dict[str, Any]) -> str:
         rows = [[term, *map(number, values)] for term, *values in odds.to_numpy()]
         blocks.append(Grid(["", *odds.columns[1:]], rows).text() + "\n")
     blocks += [f"{test}\n" for test in extras.get("wald_tests", ())]
-    blocks += [as_text(extras[name]) for name in ("margins", "by_cutoff") if name in extras]
+    blocks += [as_text(extras[name]) for name in ("margins", "by_cutoff", "checks") if name in extras]
     return "\n".join(blocks)
 
 
@@ -168,6 +172,9 @@ def _json(result: "tl.Result", extras: dict[str, Any]) -> str:
         content["odds_ratios"] = records(extras["odds_ratios"])
     if "margins" in extras:
         content["margins"] = records(extras["margins"].tidy().reset_index())
+    if checks := extras.get("checks"):
+        tests = records(checks.tidy().reset_index())
+        content["checks"] = {"tests": tests, "rejections": checks.rejections, "skipped": checks.skipped}
     if "wald_tests" in extras:
         content["wald_tests"] = list(map(dataclasses.asdict, extras["wald_tests"]))
     if fits := extras.get("by_cutoff"):
@@ -204,14 +211,21 @@ def _groups(table: Any, format: str) -> str:
 
 
 def _write_report(
-    path: Path, result: "tl.Result", network: "tl.Network", scale: ScaleOptions, by_cutoff: Any, running: dict[str, Any]
+    path: Path,
+    result: "tl.Result",
+    network: "tl.Network",
+    scale: ScaleOptions,
+    extras: dict[str, Any],
+    running: dict[str, Any],
 ) -> None:
     from tetradlogit.report.page import html_report
 
-    try:
-        by_cutoff = by_cutoff or result.by_cutoff(**running)
-    except tl.DataError as error:
-        by_cutoff = str(error)
-    write_file(
-        path, html_report(result, network, scale.keywords(), by_cutoff, shlex.join(["tetradlogit", *sys.argv[1:]]))
-    )
+    def or_why_not(name: str, ask: Any) -> Any:
+        try:
+            return extras.get(name) or ask(**running)
+        except tl.DataError as error:
+            return str(error)
+
+    by_cutoff, checks = or_why_not("by_cutoff", result.by_cutoff), or_why_not("checks", result.check)
+    command = shlex.join(["tetradlogit", *sys.argv[1:]])
+    write_file(path, html_report(result, network, scale.keywords(), by_cutoff, checks, command))

@@ -100,7 +100,7 @@ class Runner(ExitStack):
             )
         self.monitor = monitor
         self.is_local = executor is None or isinstance(executor, futures.ThreadPoolExecutor)
-        self._executor = executor
+        self._executor, self._has_own_threads = executor, executor is None
         self._is_dask = hasattr(executor, "scatter")
         self._threads = int(threads or usable_cores())
         self._stop = np.zeros(1, dtype=np.int8)
@@ -128,6 +128,9 @@ class Runner(ExitStack):
         return super().__exit__(*exception)
 
     def _in_order(self, work: Work[Outcome], shared: Any, tasks: Sequence[Any]) -> Iterator[Outcome]:
+        if self._has_own_threads and min(self._threads, len(tasks)) == 1:
+            yield from (work(shared, task, self._stop) for task in tasks)
+            return
         submit = self._submitter(work, shared)
         waiting = iter(tasks)
         pending = deque(map(submit, itertools.islice(waiting, self._window())))

@@ -48,7 +48,8 @@ def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runne
         except Separated as separated:
             searched = TieSample(source, source.conclusive_draws).describe() if isinstance(source, TieSource) else None
             raise messages.separation(separated, names, n_slopes, searched) from None
-    return TetradFit(design, scale, names, source.counts, estimate, covariance, covariance.matrix(estimate.sandwich))
+    comparisons, cov = comparisons_of(options.effects, scale), covariance.matrix(estimate.sandwich)
+    return TetradFit(design, scale, names, comparisons, source.counts, estimate, covariance, cov)
 
 
 def _tie_source(design: SparseDesign, scale: Scale, options: FitOptions, runner: Runner) -> TieSource:

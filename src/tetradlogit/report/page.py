@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,10 +14,11 @@ import pandas as pd
 from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, TetradLogitError, collecting_warnings
-from tetradlogit.markup import Grid, for_html, number
+from tetradlogit.markup import Grid, Page, for_html, number
 from tetradlogit.report.adjacency import plot_adjacency
 from tetradlogit.report.plots import plot_coefficients, plot_cutoffs, plot_margins
 from tetradlogit.report.style import new_figure, png
+from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import FAMILIES
 from tetradlogit.results.result import Result, slopes_of
@@ -29,6 +31,7 @@ body { max-width: 56rem; margin: 2rem auto; padding: 0 1rem; }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.2rem; }
 table { margin: 1rem 0; font-variant-numeric: tabular-nums; }
 caption { white-space: nowrap; color: #555; }
+aside { border-left: 4px solid #D55E00; background: #fdf4ec; padding: 0.1rem 1rem; }
 div { overflow-x: auto; }
 img { max-width: 100%; width: 44rem; }
 pre { background: #f4f4f4; padding: 0.8rem; white-space: pre-wrap; overflow-wrap: anywhere; }
@@ -37,9 +40,17 @@ _INFLUENTIAL = 8
 
 
 def html_report(
-    result: Result, network: Network, scale: dict[str, Any], by_cutoff: CutoffResult | str, command: str
+    result: Result,
+    network: Network,
+    scale: dict[str, Any],
+    by_cutoff: CutoffResult | str,
+    checks: Checks | str,
+    command: str,
 ) -> str:
-    """`scale` has the fit's keywords on the outcome and the subset. `by_cutoff` may be the reason why there is none."""
+    """`scale` has the fit's keywords on the outcome and the subset.
+
+    `by_cutoff` and `checks` may be the reasons why there are none.
+    """
     details, summary = result.to_dict(), result.summary().page
     with collecting_warnings():  # The summary already has them.
         description = network.describe(details["outcome"], **scale).summary().page.html(with_title=False)
@@ -49,7 +60,9 @@ def html_report(
         adjacency = _picture("The adjacency matrix", 5.4, partial(plot_adjacency, network, details["outcome"], **whole))
     sections = {
         "Estimates": [
-            summary.html(with_title=False),
+            replace(summary, grids=summary.grids[:1], notes=()).html(with_title=False),
+            _rejections(checks),
+            Page("", grids=summary.grids[1:], notes=summary.notes).html(with_title=False),
             _picture(
                 "The estimates and their intervals",
                 1.2 + 0.45 * len(slopes_of(result)),
@@ -58,7 +71,7 @@ def html_report(
         ],
         "Effect sizes": _effect_sizes(result),
         "Data": [description, adjacency],
-        "Diagnostics": _diagnostics(result, by_cutoff),
+        "Diagnostics": [_checks(checks), *_diagnostics(result, by_cutoff)],
         "Method": [f"<p>{for_html(_method(details, dict(summary.facts)))}</p>", f"<p>{for_html(CITATION)}</p>"],
         "Command": [f"<pre>{for_html(command)}</pre>"],
     }
@@ -79,6 +92,23 @@ def _picture(description: str, height: float, plot: Callable[..., Any]) -> str:
     except DataError as error:
         return f"<p>{description} cannot be drawn. {for_html(error)}</p>"
     return f'<p><img alt="{description}" src="data:image/png;base64,{base64.b64encode(png(figure)).decode()}"></p>'
+
+
+def _rejections(checks: Checks | str) -> str:
+    if isinstance(checks, str) or not checks.rejections:
+        return ""
+    items = "".join(f"<li><b>{name}</b>: {for_html(advice)}</li>" for name, advice in checks.rejections.items())
+    return (
+        f"<aside><p>These checks reject the model at 5%; the tests are under Diagnostics.</p><ul>{items}</ul></aside>"
+    )
+
+
+def _checks(checks: Checks | str) -> str:
+    return (
+        f"<p>The model is not checked. {for_html(checks)}</p>"
+        if isinstance(checks, str)
+        else checks.summary().page.html()
+    )
 
 
 def _effect_sizes(result: Result) -> list[str]:

@@ -1,7 +1,6 @@
 """Tests that the residuals of different dyads are unrelated: within a pair, and around a triangle.
 
-E is a dyad's residual summed over the cutoffs, and v its variance under the model. Both statistics take their variance
-from v and not from E squared, which would make them far from normal where ties are rare.
+E is a dyad's residual summed over the cutoffs, and v its variance under the model.
 """
 
 from __future__ import annotations
@@ -47,18 +46,20 @@ class SummedResiduals:
 
 
 def reciprocity(summed: SummedResiduals) -> Excess:
-    """The sum over pairs of E_ij E_ji, whose variance is the sum of v_ij v_ji."""
+    """The sum over pairs of E_ij E_ji, whose variance is the sum of v_ij v_ji.
+
+    The squares of E would not do for v: where ties are rare, their products hang on a few mutual pairs.
+    """
     one, other = PairIndex(summed.sender, summed.receiver).find(summed.receiver, summed.sender)
     residual, variance = summed.residual, summed.variance
     return Excess(float(residual[one] @ residual[other]) / 2, float(variance[one] @ variance[other]) / 2)
 
 
 def transitivity(summed: SummedResiduals) -> Excess:
-    """The sum over triangles of S_ij S_jk S_ki, where S = E + E'.
+    """The sum over triangles of S_ij S_jk S_ki, where S = E + E', whose variance is the sum of their squares.
 
     Fitting the node effects passes the share w_ik / (i's sum of w) of E_ij on to E_ik, and likewise through receiver
-    j. So a pair's residual meets itself in the two other sides of its triangles, and that part is taken out. The
-    variance of S_ij is v_ij + v_ji, scaled to add up to the squares of S, which allows for reciprocity.
+    j. So a pair's residual meets itself in the two other sides of its triangles, and that part is taken out.
     """
     frame, ends = summed.frame, (summed.sender, summed.receiver)
     sent, received = (sum_by(end, summed.weight, len(frame.senders)) for end in ends)
@@ -67,20 +68,20 @@ def transitivity(summed: SummedResiduals) -> Excess:
     shares = [
         summed.weight / np.maximum(totals[end], 1e-200) for totals, end in zip((sent, received), ends, strict=True)
     ]
-    total = triples = squares = expected = 0.0
+    total = variance = 0.0
     for group in group_matrices(frame.senders, frame.receivers, *ends):
-        residual, variance = group.of(summed.residual), group.of(summed.variance)
-        both, variance = residual + residual.T, variance + variance.T
+        residual = group.of(summed.residual)
+        both = residual + residual.T
+        squares = both * both
         # Row i: how a residual that i sends, or receives, is spread over its other pairs.
         by_sending, by_receiving = group.of(shares[0]), group.of(shares[1]).T
         if frame.kind == "undirected":
             spread = by_sending + by_receiving
-            own = (both * both * both * (spread @ spread.T)).sum() / 2
+            own = (both * squares * (spread @ spread.T)).sum() / 2
         else:
             own = (both * residual * residual * (by_sending @ by_receiving.T)).sum()
             for spread in (by_sending, by_receiving):
                 own += (both * residual * residual.T * (spread @ spread.T)).sum() / 2
         total += (both * (both @ both)).sum() / 6 - own
-        triples += (variance * (variance @ variance)).sum() / 6
-        squares, expected = squares + (both * both).sum(), expected + variance.sum()
-    return Excess(float(total), float(triples * (squares / max(expected, 1e-200)) ** 3))
+        variance += (squares * (squares @ squares)).sum() / 6
+    return Excess(float(total), float(variance))

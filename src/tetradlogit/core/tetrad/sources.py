@@ -1,4 +1,4 @@
-"""The choice of engine, and of the tetrads that it sums.
+"""The choice of the tetrads that an engine sums.
 
 A `Source` counts a network's tetrads and hands out ever larger `Sample`s of them. With one seed, a larger sample
 contains the smaller ones.
@@ -9,23 +9,20 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.dyads import Dyads, SparseNetwork
 from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.choice import choose_engine
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts, count_informative
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine, EngineMaker
-from tetradlogit.core.tetrad.engines.listed.engine import Listed
 from tetradlogit.core.tetrad.engines.ties.draws import BATCH, Ties, count_by_sampling
 from tetradlogit.core.tetrad.engines.ties.engine import TieEngine
 
-# Tetrads are listed while their table has at most this many values. A classroom may have more, so that it never
-# waits for the compiler.
-_LISTED_VALUES, _LISTED_VALUES_CLASSROOM, _CLASSROOM = 3e6, 4e7, 40
-_LISTED_CELLS = 2e6
 # At these odds a sample has 95% of the pairs of senders, and might as well have all.
 _ODDS_OF_ALL = 20
 
@@ -89,28 +86,20 @@ class PairSource(Source):
         counts = count_informative(problem.dyads, problem.comparisons, may_estimate=may_sample)
         super().__init__(problem.dyads, counts, equal_weights)
         self.problem, self.may_sample, self._engine = problem, may_sample, engine
-        self._makers: dict[type[EngineMaker], EngineMaker] = {}
         self._n_tetrads = sum(counts.as_summed)
         self._n_columns = problem.dyads.covariates.shape[1] + problem.comparisons.n_thresholds
 
     def pilot(self) -> PairSample:
-        # Eight partners for each sender, and 10,000 tetrads for each column. An exact fit can afford 1 pair in 32.
-        partners = 2 * self.problem.workload.n_pairs / len(self.dyads.senders)
-        fraction = max(8 / max(partners, 1), 1e4 * self._n_columns / max(self._n_tetrads, 1))
-        fraction = fraction if self.may_sample else max(fraction, 1 / 32)
-        can_sample = self._engine.can_sample if self._engine else self.may_sample or not self._is_small(self.problem)
-        return PairSample(self, fraction / (1 - fraction) if fraction < 0.3 and can_sample else math.inf)
+        fraction = self._pilot_fraction
+        return PairSample(self, fraction / (1 - fraction) if fraction < 1 and self._kind.can_sample else math.inf)
 
     def engine(self, fraction: float, power: int) -> Engine:
-        kind = self._choose(self.problem, fraction)
-        if kind not in self._makers:
-            self._makers[kind] = kind(self.problem)
-        return self._makers[kind].engine(self.weights**power, self.total_weight, fraction)
+        return self._maker.engine(self.weights**power, self.total_weight, fraction)
 
     def engine_for(self, other: DenseProblem, fraction: float) -> Engine:
         """For the same tetrads seen from the other side, or for some of them."""
         weights = self.weights if other.comparisons is self.problem.comparisons else np.ones(other.comparisons.size)
-        return self._choose(other, fraction)(other).engine(weights, self.total_weight, fraction)
+        return self._kind(other).engine(weights, self.total_weight, fraction)
 
     def is_absorbed(self, direction: Floats) -> bool:
         """Whether the combination is a sender's value plus a receiver's, by sweeping out their means."""
@@ -124,18 +113,23 @@ class PairSource(Source):
                 rest -= (np.bincount(node, rest) / np.maximum(np.bincount(node), 1))[node]
         return bool(size <= negligible) and not thresholds.any()
 
-    def _is_small(self, problem: DenseProblem) -> bool:
-        room = _LISTED_VALUES_CLASSROOM if len(self.dyads) <= _CLASSROOM**2 else _LISTED_VALUES
-        return self._n_tetrads * max(self._n_columns, 3) <= room and problem.workload.n_cells <= _LISTED_CELLS
+    @cached_property
+    def _maker(self) -> EngineMaker:
+        return self._kind(self.problem)
 
-    def _choose(self, problem: DenseProblem, fraction: float) -> type[EngineMaker]:
-        if self._engine is not None:
-            return self._engine
-        if fraction == 1 and self._is_small(problem):
-            return Listed
-        from tetradlogit.core.tetrad.engines.compiled.engine import Compiled  # Importing Numba takes a second.
+    @cached_property
+    def _kind(self) -> type[EngineMaker]:
+        return self._engine or choose_engine(
+            self.problem, self._n_tetrads, may_sample=self._pilot_fraction < 1 and self.may_sample
+        )
 
-        return Compiled
+    @cached_property
+    def _pilot_fraction(self) -> float:
+        # Eight partners for each sender, and 10,000 tetrads for each column. An exact fit can afford 1 pair in 32.
+        partners = 2 * self.problem.workload.n_pairs / len(self.dyads.senders)
+        fraction = max(8 / max(partners, 1), 1e4 * self._n_columns / max(self._n_tetrads, 1))
+        fraction = fraction if self.may_sample else max(fraction, 1 / 32)
+        return fraction if fraction < 0.3 else 1.0
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,15 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.covariance.sums import Sums
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.workload import Workload
+
+# A tally grows with the fourth power of the patterns, and with the square of patterns times nodes.
+_MOST_PATTERNS, _LARGEST_SIDE = 16, 900
 
 
 class Engine(Protocol):
@@ -45,6 +48,12 @@ class DenseProblem:
     workload: Workload
     runner: Runner
     seed: int
+
+    @cached_property
+    def few_patterns(self) -> tuple[Ints, int] | None:
+        """`Dyads.patterns`, if they and the nodes are so few that the tetrads can be tallied."""
+        most = min(_MOST_PATTERNS, _LARGEST_SIDE // len(self.dyads.senders))
+        return self.dyads.patterns(most) if most and len(self.dyads.receivers) <= _LARGEST_SIDE else None
 
     @cached_property
     def magnitudes(self) -> Floats:

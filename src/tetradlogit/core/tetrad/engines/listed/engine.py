@@ -12,7 +12,7 @@ from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, logit_terms
 from tetradlogit.core.tetrad.engines.listed.listing import Listing
-from tetradlogit.core.tetrad.engines.listed.tally import tally_if_few
+from tetradlogit.core.tetrad.engines.listed.tally import Tally
 
 _BLOCK = 2**15
 _MOST_DISTINCT = 2000
@@ -38,7 +38,9 @@ class Listed:
 
     def __init__(self, problem: DenseProblem) -> None:
         self.problem, dyads, comparisons = problem, problem.dyads, problem.comparisons
-        self.table: TetradTable = tally_if_few(dyads, comparisons) or Listing(dyads, comparisons)
+        self.table: TetradTable = (
+            Tally(dyads, comparisons, *patterns) if (patterns := problem.few_patterns) else Listing(dyads, comparisons)
+        )
         # Discrete covariates have few distinct differences, and Newton's method needs each only once.
         self.differences, self.row = self.table.differences(), None
         if len(self.table.count) > _MOST_DISTINCT and (found := distinct_rows(list(self.differences), _MOST_DISTINCT)):

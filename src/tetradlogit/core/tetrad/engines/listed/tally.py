@@ -16,15 +16,6 @@ from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.engines.listed.listing import Rows
 
-# The products grow with the fourth power of the patterns, and the square of patterns times nodes.
-_MOST_PATTERNS, _LARGEST_SIDE = 16, 1200
-
-
-def tally_if_few(dyads: Dyads, comparisons: Comparisons) -> Tally | None:
-    most = min(_MOST_PATTERNS, _LARGEST_SIDE // len(dyads.senders)) if len(dyads.receivers) <= _LARGEST_SIDE else 0
-    patterns = dyads.patterns(most) if most else None
-    return patterns and Tally(dyads, comparisons, *patterns)
-
 
 class Tally(Rows):
     """A `TetradTable` with a row for each two sorts of cell that meet."""

@@ -1,0 +1,37 @@
+"""Which engine sums the tetrads of a network whose dyads are all held. They agree but for rounding.
+
+The compiled engine is the faster for all but the smallest tables, but takes a second to load, and on a new install
+longer to compile. So small networks are listed in NumPy until it is loaded, or until listing has cost as much.
+"""
+
+from __future__ import annotations
+
+import sys
+
+from tetradlogit.core.tetrad.engines.interface import DenseProblem, EngineMaker
+from tetradlogit.core.tetrad.engines.listed.engine import Listed
+
+_COMPILED = "tetradlogit.core.tetrad.engines.compiled.engine"
+# The values in a table of tetrads: the most that are listed once the compiled engine is loaded, and before. A
+# classroom may have more, so that it does not wait for the compiler.
+_ALWAYS_LISTED, _LISTED, _LISTED_CLASSROOM, _CLASSROOM = 5e4, 3e6, 4e7, 40
+_LISTED_CELLS = 2e6
+# Listing this many values in one process takes about ten seconds.
+_PATIENCE = 1e8
+_listed_so_far = 0.0
+
+
+def choose_engine(problem: DenseProblem, n_tetrads: int, *, may_sample: bool) -> type[EngineMaker]:
+    global _listed_so_far
+    n_values = n_tetrads * max(problem.dyads.covariates.shape[1] + problem.comparisons.n_thresholds, 3)
+    room = _LISTED_CLASSROOM if len(problem.dyads) <= _CLASSROOM**2 else _LISTED
+    if _COMPILED in sys.modules or _listed_so_far > _PATIENCE:
+        room = _ALWAYS_LISTED
+    if not may_sample and problem.few_patterns:
+        return Listed
+    if not may_sample and n_values <= room and problem.workload.n_cells <= min(_LISTED_CELLS, 2 * room):
+        _listed_so_far += n_values
+        return Listed
+    from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
+
+    return Compiled
