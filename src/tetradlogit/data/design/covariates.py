@@ -139,8 +139,7 @@ class Covariates:
 
     @cached_property
     def _with_unlisted_blanks(self) -> list[DerivedColumn]:
-        derived = (source for source in self.inputs.values() if isinstance(source, DerivedColumn))
-        return [one for one in derived if not np.isnan(one.others.default) and np.isnan(one.others.values).any()]
+        return [one for one in self.inputs.values() if isinstance(one, DerivedColumn) and one.may_lack_unlisted]
 
     def known(self, pairs: Pairs) -> Bools:
         """Whether each dyad has all its inputs, and meets the condition."""

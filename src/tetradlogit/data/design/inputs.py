@@ -38,6 +38,7 @@ class DerivedColumn(DyadColumn):
     """One that comes from other dyads, so that the unlisted pairs differ too. `others` has its value for any pair."""
 
     others: PairValues
+    may_lack_unlisted: bool  # whether it is missing for some unlisted pair in the fit, though not for its nodes
 
     def on(self, sender: Ints, receiver: Ints, number: Ints | None) -> Floats:
         assert number is not None

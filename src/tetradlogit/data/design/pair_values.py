@@ -31,10 +31,6 @@ class PairValues:
     def _index(self) -> PairIndex:
         return PairIndex(self.sender, self.receiver, either_way=self.is_undirected)
 
-    @property
-    def has_gaps(self) -> bool:
-        return bool(np.isnan(self.values).any() or not (self.known[0].all() and self.known[1].all()))
-
     def on(self, sender: Ints, receiver: Ints) -> Floats:
         values, (which, place) = np.full(len(sender), self.default), self._index.find(sender, receiver)
         values[which] = self.values[place]

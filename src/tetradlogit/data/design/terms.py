@@ -72,7 +72,8 @@ class Resolver:
         if isinstance(source, OnPairs):
             source = source.recoded(_as_covariate(source.meaning, wanted))
             values = np.append(source.pairs.on(structure.sender, structure.receiver), source.pairs.default)
-            return DerivedColumn(values, source.meaning, others=source.pairs)
+            has_blanks = structure.absent is not None and bool(np.isnan(source.pairs.values).any())
+            return DerivedColumn(values, source.meaning, others=source.pairs, may_lack_unlisted=has_blanks)
         # Numbers in C() become categories later, as those of C(absdiff(x)) do.
         is_numeric = source.meaning is not None and source.meaning.categories is None
         return replace(source, meaning=None) if wanted.as_category and is_numeric else source
@@ -258,7 +259,7 @@ def _no_such_column(structure: Structure, name: str) -> str:
             f"both({name}), absdiff({name}), sqdiff({name}), of_sender({name}) or of_receiver({name})."
         )
     stata = {"i.": f"For categories, write C({name[2:]}).", "c.": f"Write just {name[2:]}."}
-    cure = stata.get(name[:2]) or suggest(name, structure.variable_names)
+    cure = stata.get(name[:2]) or suggest(name, filter(None, [*structure.variable_names, structure.group_column]))
     return f"The formula uses {name!r}, which is not a column of {structure.table.source}. {cure}"
 
 

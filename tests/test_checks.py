@@ -1,0 +1,220 @@
+"""check(): its statistics against plain ones with dense dummies, and what it says."""
+
+import itertools
+import json
+
+import literal
+import literal_margins
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from support import CLASSROOM, RATINGS, STUDENTS, as_network, command, random_arrays
+
+import tetradlogit as tl
+from tetradlogit.analysis import check
+from tetradlogit.core.tetrad import overlap
+from tetradlogit.core.tetrad.comparisons import comparisons_for
+
+pytestmark = pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")
+
+
+def plain_residuals(dyads, kind, result):
+    """By cutoff: p, the leverage, and the covariates less their projection."""
+    D, X, found = literal_margins.dummies(dyads, kind)[1], dyads[list(result.params.index)].to_numpy(), []
+    for cutoff in result.cutoffs:
+        p = (dyads["y"] >= cutoff).to_numpy(float)
+        kept = literal_margins.without_extremes(D, p)
+        own = D[kept][:, D[kept].any(axis=0)]
+        p[kept] = expit(literal_margins.index_at(own, p[kept], (X @ result.params.to_numpy())[kept]))
+        w = p * (1 - p)
+        leverage = w * (D @ (1 / np.maximum(w @ D, 1e-300)))
+        found.append((p, leverage, X - D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ (D.T * w) @ X))
+    return found
+
+
+@pytest.fixture(scope="module", params=["directed", "undirected", "bipartite"])
+def case(request):
+    kind, rng = request.param, np.random.default_rng(5)
+    formula, network = as_network([random_arrays(rng, n, kind) for n in (11, 13)], kind)
+    dyads = network.dyads.dropna()
+    dyads = dyads.query({"directed": "sender != receiver", "undirected": "sender < receiver"}.get(kind, "y >= 0"))
+    result = tl.fit(formula, network)
+    return kind, dyads, result, plain_residuals(dyads, kind, result)
+
+
+@pytest.mark.parametrize("across", ["cutoffs", "groups"])
+def test_equal_slopes_is_the_score_test(case, across):
+    kind, dyads, result, residuals = case
+    score, information, rows = 0, 0, 0
+    for place, (p, h, X) in enumerate(residuals):
+        # The common slopes, and then their change in the second part.
+        Z = np.hstack([X, X * (place if across == "cutoffs" else dyads[["wave"]].to_numpy())])
+        e = (dyads["y"] > place).to_numpy() - p
+        score, information = score + Z.T @ (e + h * (0.5 - p)), information + (Z.T * p * (1 - p)) @ Z
+        rows = rows + Z * (e / np.sqrt(1 - np.minimum(h, 0.5)))[:, None]
+    efficient = np.hstack([-information[2:, :2] @ np.linalg.inv(information[:2, :2]), np.eye(2)])
+    ends = dyads[["sender", "receiver"]].to_numpy()
+    by_pair = pd.DataFrame(rows @ efficient.T).groupby(list((ends if kind == "bipartite" else np.sort(ends)).T)).sum()
+    expected = efficient @ score @ np.linalg.solve(by_pair.T @ by_pair, efficient @ score)
+    assert result.check().tidy().loc[f"equal_{across}", ["statistic", "df"]].tolist() == pytest.approx(
+        [expected, 2], rel=1e-5
+    )
+
+
+def test_reciprocity_and_transitivity_pair_by_pair_and_triangle_by_triangle(case):
+    kind, dyads, result, residuals = case
+    checks, keys = result.check(), list(dyads[["wave", "sender", "receiver"]].itertuples(index=False, name=None))
+    assert set(checks.skipped) == {
+        "effects",
+        *["reciprocity"] * (kind != "directed"),
+        *["transitivity"] * (kind == "bipartite"),
+    }
+    p = np.array([at[0] for at in residuals])
+    variance = sum(np.minimum(one, other) - one * other for one in p for other in p)
+    E, V, W = (
+        dict(zip(keys, values, strict=True))
+        for values in (dyads["y"] - p.sum(axis=0), variance, (p * (1 - p)).sum(axis=0))
+    )
+    if kind == "directed":
+        mutual = [((g, i, j), (g, j, i)) for g, i, j in keys if i < j and (g, j, i) in E]
+        z = sum(E[a] * E[b] for a, b in mutual) / np.sqrt(sum(V[a] * V[b] for a, b in mutual))
+        assert checks.tidy().loc["reciprocity", "statistic"] == pytest.approx(z, rel=1e-5)
+    if kind == "bipartite":
+        return
+
+    def effects(key):
+        return {(key[0], "sender" if kind == "directed" else "", key[1]), (key[0], "", key[2])}
+
+    sums = {effect: sum(W[key] for key in keys if effect in effects(key)) for key in keys for effect in effects(key)}
+
+    def passed(source, target):
+        """What fitting the node effects passes on from some dyads' residuals to those of others."""
+        return sum(E[a] * W[b] / sums[one] for a in source for b in target for one in effects(a) & effects(b) if W[b])
+
+    total = squares = 0
+    for g, (i, j, k) in itertools.product((0, 1), itertools.combinations(range(13), 3)):
+        sides = [[key for key in ((g, a, b), (g, b, a)) if key in E] for a, b in ((i, j), (j, k), (i, k))]
+        S = [sum(E[key] for key in side) for side in sides]
+        total += np.prod(S) - sum(
+            S[at] * passed(sides[at], sides[at - 1]) * passed(sides[at], sides[at - 2]) for at in range(3)
+        )
+        squares += np.prod(S) ** 2
+    assert checks.tidy().loc["transitivity", "statistic"] == pytest.approx(total / np.sqrt(squares), rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["directed", "bipartite"])
+def test_the_surplus_is_what_the_sandwich_counts_more_than_once(kind):
+    formula, network = as_network([random_arrays(np.random.default_rng(2), 7, kind, missing=0)], kind)
+    result, table = tl.fit(formula, network), tl.tetrads(formula, network)
+    r = table[["x0", "x1"]].to_numpy()
+    scores = r * (table["y"].to_numpy() - expit(r @ result.params.to_numpy()))[:, None]
+    held = [set(itertools.product(row[:2], row[2:])) for row in table[["i1", "i2", "j1", "j2"]].to_numpy().tolist()]
+    times = np.array([[max(len(one & other) - 1, 0) for other in held] for one in held])
+    estimator = overlap.Estimator(comparisons_for("flexible", 2), result.params.to_numpy(), np.eye(2))
+    two_shared, identical = overlap._products(result._diagnostics.fit.estimate.sandwich.dyads, [estimator])
+    np.testing.assert_allclose(two_shared + 3 * identical, scores.T @ times @ scores, rtol=1e-8)
+
+
+@pytest.mark.parametrize("effects", ["additive", "sender", "receiver"])
+def test_the_effects_check_compares_the_two_estimates_through_their_influences(monkeypatch, effects):
+    arrays = [random_arrays(np.random.default_rng(4), 10)]
+    formula, network = as_network(arrays)
+    fits = [
+        literal.fit(literal.informative_rows(arrays, 2, one, "directed"), "ptle", "directed")
+        for one in (effects, "flexible")
+    ]
+    strict, flexible = (
+        {key: (fit.bread @ score)[:2] for key, score in fit.cluster_scores("pair").items()} for fit in fits
+    )
+    rows = np.array([influence - flexible.get(key, 0) for key, influence in strict.items()])
+    gap = fits[0].params[:2] - fits[1].params
+    uncorrected = gap @ np.linalg.solve(rows.T @ rows, gap)
+    result = tl.fit(formula, network, effects=effects)
+    assert uncorrected < result.check().tidy().loc["effects", "statistic"] < 2.0001 * uncorrected
+    monkeypatch.setattr(overlap, "_products", lambda dyads, estimators: np.zeros((2, 2, 2)))
+    assert result.check().tidy().loc["effects", "statistic"] == pytest.approx(uncorrected, rel=1e-6)
+
+
+@pytest.mark.parametrize("vcov", ["dyad", "node"])
+@pytest.mark.parametrize("breach", [None, "reciprocity", "transitivity", "equal_cutoffs", "equal_groups", "effects"])
+def test_a_gross_breach_is_found_and_a_true_model_passes(breach, vcov):
+    rng, n, frames = np.random.default_rng(11), 44, []
+    (sender, receiver), g = np.nonzero(~np.eye(n, dtype=bool)), np.arange(n) % 2
+    for wave in (1, 2):
+        x, error = rng.normal(size=(2, n, n))
+        error = rng.logistic(size=(n, n)) + (breach == "reciprocity") * (error + error.T)
+        circle, same = rng.integers(3, size=n), g[:, None] == g
+        index = (0.5 + 0.6 * wave * (breach == "equal_groups")) * x + same + error
+        index += 2.5 * (breach == "transitivity") * (circle[:, None] == circle)
+        top = 1.5 + (breach == "equal_cutoffs") * 0.6 * x + (breach == "effects") * (2.5 * g[:, None] + 2.5 * g - 1.4)
+        y = (index > 0) * (1 + (index > top))
+        frames.append(
+            pd.DataFrame(
+                {
+                    "wave": wave,
+                    "sender": sender,
+                    "receiver": receiver,
+                    "y": y[sender, receiver],
+                    "x": x[sender, receiver],
+                }
+            )
+        )
+    network = tl.Network(pd.concat(frames), nodes={"node": range(n), "g": g}, group="wave")
+    checks = tl.fit(
+        "y ~ x + same(g)", network, effects="additive" if breach in (None, "effects") else "flexible", vcov=vcov
+    ).check()
+    p = checks.tidy()["pvalue"]
+    if breach is None:
+        assert list(p.index) == ["reciprocity", "transitivity", "equal_cutoffs", "equal_groups", "effects"]
+        assert p.min() > 0.01
+    else:
+        assert p[breach] < 0.001
+        assert f"{breach} Rejected: {checks.rejections[breach]}" in " ".join(checks.summary().split())
+
+
+def test_a_list_of_ties_is_checked_like_its_matrix_until_it_is_too_large(monkeypatch):
+    network, truth = tl.simulate(520, slopes={"same(g)": 1}, ties_per_node=6, reciprocity=0.3)
+    exact, sampled = (tl.fit(truth.formula, network, method=method) for method in ("exact", "sampled"))
+    pd.testing.assert_frame_equal(sampled.check().tidy(), exact.check().tidy(), atol=0.1)
+    monkeypatch.setattr(check, "_MOST_PAIRS", 1000)
+    assert "and the limit is 1,000" in sampled.check().skipped["transitivity"]
+    assert sampled.check().tidy().empty
+
+
+def test_what_does_not_apply_is_listed_with_the_reason(classroom, clean, tmp_path):
+    skipped = tl.fit(CLASSROOM + " + reverse(rating)", classroom, cutoffs=[2]).check().skipped
+    assert list(skipped) == ["reciprocity", "equal_cutoffs", "equal_groups", "effects"]
+    assert "its slope is the test" in skipped["reciprocity"]
+    clean.save(tmp_path / "fit.json")
+    for result, message in (
+        (tl.load(tmp_path / "fit.json"), "needs the data"),
+        (tl.ordered_logit(CLASSROOM, classroom), "needs the tetrads"),
+    ):
+        with pytest.raises(tl.DataError, match=message):
+            result.check()
+
+
+def test_the_command_line_and_the_report(clean, tmp_path):
+    done = command("fit", RATINGS, "--nodes", STUDENTS, "--formula", CLASSROOM, "--check", "--format", "json")
+    tests = pd.DataFrame(json.loads(done.stdout)["checks"]["tests"]).set_index("check")
+    np.testing.assert_allclose(tests, clean.check().tidy(), rtol=1e-6)
+    tl.simulate(30, slopes={"x": 1}, reciprocity=0.6).network.dyads.to_csv(tmp_path / "mutual.csv", index=False)
+    done = command(
+        "fit", tmp_path / "mutual.csv", "--formula", "y ~ x", "--check", "--report", tmp_path / "report.html"
+    )
+    assert "--vcov node" in " ".join(done.stdout.split("Checks of the model")[1].split())
+    page = (tmp_path / "report.html").read_text()
+    assert page.index("Std. error<") < page.index("<b>reciprocity</b>") < page.index("<img")
+
+
+@pytest.mark.parametrize("name", ["eies", "consulting", "lazega"])
+def test_real_networks_of_people_are_reciprocal_and_transitive(data, name):
+    cases = json.loads((RATINGS.parents[1] / "tests/fixtures/reference_estimates.json").read_text())
+    case = next(
+        case for case in (cases.values() if isinstance(cases, dict) else cases) if case["dyads"].startswith(name)
+    )
+    network = tl.Network(data / case["dyads"], nodes=case["nodes"] and data / case["nodes"], **case["network"])
+    z = tl.fit(case["formula"], network).check().tidy()["statistic"]
+    assert z["transitivity"] > 5
+    assert z.get("reciprocity", 9) > 5
