@@ -1,6 +1,7 @@
 """Helpers that several test modules use."""
 
 import io
+import os
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -93,6 +94,26 @@ def as_network(arrays, kind="directed"):
 
 def python(*arguments, **options):
     return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def capped(*arguments, gigabytes=4, seconds=90, file_size=None, environment=(), stdout=subprocess.PIPE, **options):
+    """Run Python under a limit on its address space and its time, as a cluster would."""
+    import resource
+
+    def set_limits():
+        resource.setrlimit(resource.RLIMIT_AS, (int(gigabytes * 1e9),) * 2)
+        if file_size:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (file_size,) * 2)
+
+    # Each thread of a library reserves address space, so their number must not depend on the machine.
+    environment = os.environ | {
+        "OMP_NUM_THREADS": "2",
+        "OPENBLAS_NUM_THREADS": "2",
+        "MALLOC_ARENA_MAX": "2",
+        **dict(environment),
+    }
+    options |= {"stdout": stdout, "stderr": subprocess.PIPE, "env": environment, "preexec_fn": set_limits}
+    return subprocess.run([sys.executable, *map(str, arguments)], text=True, timeout=seconds, **options)
 
 
 def command(*arguments):

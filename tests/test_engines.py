@@ -1,7 +1,6 @@
 """The compiled engine: its expansion against the direct route, its buffers, threads, cache and interrupts."""
 
 import itertools
-import os
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import time
 
 import numpy as np
 import pytest
-from support import CLASSROOM, MODELS, RATINGS, STUDENTS, as_network, engine_for, fit_on, python, random_arrays
+from support import MODELS, as_network, engine_for, fit_on, random_arrays
 
 import tetradlogit as tl
 from tetradlogit.core.runner import Runner
@@ -187,37 +186,6 @@ def test_a_hundred_cutoffs():
             fit_on(engine, truth.formula, network, truth.levels, effects=effects) for engine in ("listed", "compiled")
         )
         np.testing.assert_allclose(compiled.tidy(), listed.tidy(), rtol=1e-6)
-
-
-def test_a_classroom_never_loads_numba():
-    code = f"""
-import sys, tetradlogit as tl
-network = tl.Network({str(RATINGS)!r}, nodes={str(STUDENTS)!r})
-for effects in ("flexible", "additive", "sender"):
-    tl.fit({CLASSROOM!r}, network, effects=effects)
-print("numba" in sys.modules)"""
-    assert python("-c", code).stdout.strip() == "False"
-
-
-FIT = "import tetradlogit as tl; n, t = tl.simulate(80); print(tl.fit(t.formula, n).nobs)"
-
-
-def test_compiling_is_announced_and_cached(tmp_path):
-    first, second = (python("-c", FIT, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) for _ in range(2))
-    assert first.stdout == second.stdout == "6320\n"
-    assert "compiling" in first.stderr
-    assert second.stderr == ""
-
-
-def test_a_fit_works_with_nowhere_to_cache():
-    nowhere = """
-from numba.core import caching
-def refuse(self): raise PermissionError
-caching._CacheLocator.ensure_cache_path = refuse
-"""
-    done = python("-c", nowhere + FIT)
-    assert done.stdout == "6320\n"
-    assert "compiling" in done.stderr
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")

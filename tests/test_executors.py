@@ -5,19 +5,23 @@ import multiprocessing
 import os
 import pickle
 import signal
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from support import assert_same_fit, python
+from support import assert_same_fit, capped, python
 
 import tetradlogit as tl
+from tetradlogit.core import workers
 from tetradlogit.core.runner import Runner
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.models.fit import fit_with
 from tetradlogit.models.options import FitOptions
 
+# Counts the layouts, buffers and ties that a process still holds.
+HELD = "sum(type(one).__name__ in ('Layout', 'ItemSpace', 'Ties') for one in __import__('gc').get_objects())"
 DENSE = {"n_nodes": 160}
 SPARSE = {"n_nodes": 1200, "slopes": {"same(g)": 1, "np.log1p(absdiff(z))": -1}, "ties_per_node": 5}
 
@@ -72,7 +76,7 @@ class Killer:
         while self.label == "Summing tetrads" and self.victims:
             os.kill(self.victims.pop(), signal.SIGKILL)
 
-    def compiling(self):
+    def announce(self, message):
         pass
 
 
@@ -117,3 +121,51 @@ def test_the_command_line_takes_a_scheduler(client, tmp_path):
     )
     assert json.loads(done.stdout)["params"]["x"] == pytest.approx(tl.fit("y ~ x", network).params["x"], rel=1e-10)
     assert client.run(lambda dask_worker: dask_worker.state.executed_count) != before
+
+
+def test_a_cluster_with_no_worker_is_scaled_up_and_says_so():
+    code = """
+import tetradlogit as tl
+from distributed import Client, LocalCluster
+options = dict(n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None)
+with LocalCluster(**options, threads_per_worker=1) as cluster, Client(cluster) as client:
+    cluster.adapt(minimum=0, maximum=1, interval="100ms")
+    network, truth = tl.simulate(90)
+    print(tl.fit(truth.formula, network, executor=client).nobs)"""
+    done = capped("-c", code, gigabytes=8)
+    assert done.stdout == "8010\n"
+    assert "has no worker yet" in done.stderr
+
+
+def test_workers_on_another_release_are_refused_by_name(client, processes, monkeypatch):
+    def claim(version):
+        tl.__version__ = version
+
+    client.wait_for_workers(2)
+    (network, truth), address = tl.simulate(90), min(client.nthreads())
+    client.run(claim, "0.0.9", workers=[address])
+    try:
+        with pytest.raises(tl.TetradLogitError, match=f"the worker {address} has 0.0.9. Install the same"):
+            tl.fit(truth.formula, network, executor=client)
+    finally:
+        client.run(claim, tl.__version__)
+    monkeypatch.setattr(workers, "__version__", "9.9")
+    with pytest.raises(
+        tl.TetradLogitError, match=rf"is tetradlogit 9.9, but the worker process \d+ has {tl.__version__}"
+    ):
+        tl.fit(truth.formula, network, executor=processes)
+
+
+@pytest.mark.parametrize("design", [DENSE, SPARSE], ids=["pairs of senders", "ties"])
+def test_workers_let_go_of_the_data(client, processes, design):
+    def on_dask():
+        return sum(client.run(eval, HELD).values()) + sum(map(len, client.has_what().values()))
+
+    def in_pool():
+        return sum(processes.map(eval, [HELD] * 4))
+
+    client.wait_for_workers(2)
+    network, truth = tl.simulate(**design)
+    for executor, count in ((client, on_dask), (processes, in_pool)):
+        tl.fit(truth.formula, network, method="sampled", executor=executor)
+        assert any(count() == 0 or time.sleep(0.2) for _ in range(50))

@@ -1,10 +1,15 @@
-"""Writing files: all or nothing, and with the place checked before the work that fills it."""
+"""Writing files without harm to what was there, and with the place checked before the work that fills it."""
 
 from __future__ import annotations
 
 import os
+import re
+import shutil
+import stat
+import sys
 import tempfile
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,21 +21,34 @@ if TYPE_CHECKING:
 
 FilePath = str | os.PathLike[str]
 
+_DESCRIPTOR = re.compile(r"/(?:dev|proc/(?:self|\d+))/fd/(\d+)")
 
-def _unwritable(path: Path, error: OSError) -> DataError:
+
+def unwritable(path: FilePath, error: OSError) -> DataError:
     return DataError(
-        f"{path} cannot be written: {error.strerror}. Choose a folder that exists and that you may write to."
+        f"{path} cannot be written: {error.strerror}. Choose a folder that exists, has room, and that you may write to."
     )
+
+
+def is_stream(path: FilePath) -> bool:
+    """Whether it is a device, a pipe or a file that this process has open, which are written to and never replaced."""
+    path = Path(path).expanduser()
+    return _descriptor(path) is not None or (path.exists() and not path.is_file() and not path.is_dir())
 
 
 def check_writable(path: FilePath) -> None:
     path = Path(path).expanduser()
-    if path.is_dir():
-        raise DataError(f"{path} is a folder. Give the name of a file.")
     try:
-        tempfile.TemporaryFile(dir=path.parent).close()
+        if path.is_dir():
+            raise DataError(f"{path} is a folder. Give the name of a file.")
+        if is_stream(path):
+            return
+        # The superuser may write to anything, but a file that nobody may write to was protected on purpose.
+        if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
+            raise DataError(f"{path} is read-only. Choose another name, or make it writable.")
+        tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(path))).close()
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
 
 
 def make_folder(path: FilePath) -> Path:
@@ -39,29 +57,66 @@ def make_folder(path: FilePath) -> Path:
         path.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=path).close()
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
     return path
 
 
 def write_file(path: FilePath, content: str | bytes) -> None:
-    """Replace the file in one step, so that a failure leaves what was there."""
     check_writable(path)
-    path = Path(path).expanduser().resolve()
-    data = content.encode() if isinstance(content, str) else content
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    path, data = Path(path).expanduser(), content.encode() if isinstance(content, str) else content
     try:
-        if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
-            path.write_bytes(data)
-            return
-        with open(draft, "xb") as file:
+        (_write_to_stream if is_stream(path) else _replace)(path, data)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise unwritable(path, error) from None
+
+
+def _descriptor(path: Path) -> int | None:
+    """The open file that a path such as /dev/stdout or /dev/fd/3 stands for, or that output is redirected to."""
+    if named := _DESCRIPTOR.fullmatch(os.path.abspath(path)):
+        return int(named[1])
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            if (status := path.stat()).st_ino and os.path.samestat(status, os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def _write_to_stream(path: Path, data: bytes) -> None:
+    """Through the descriptor, if there is one: opened anew, a log would be emptied or written from another place."""
+    descriptor = _descriptor(path)
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        stream.flush()
+    with open(path if descriptor is None else descriptor, "wb", closefd=descriptor is None) as file:
+        file.write(data)
+
+
+def _replace(path: Path, data: bytes) -> None:
+    """In one step, so that a failure leaves what was there. The new file gets the old one's permissions."""
+    path = Path(os.path.realpath(path))
+    draft, old = path.with_name(f".{uuid.uuid4().hex}.tmp"), path.stat() if path.exists() else None
+    try:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666)) as file:
+            if old:
+                _copy_access(path, old, draft)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, path)
-    except OSError as error:
-        raise _unwritable(path, error) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_access(path: Path, old: os.stat_result, draft: Path) -> None:
+    """The owner and the group where that is allowed, the mode, and any access control list."""
+    for owner in (-1, old.st_uid) if hasattr(os, "chown") else ():
+        with suppress(OSError):
+            os.chown(draft, owner, old.st_gid)
+    with suppress(OSError):  # Some network file systems have no permissions to set.
+        shutil.copystat(path, draft)
+        if draft.stat().st_gid != old.st_gid:  # Another group must not inherit the rights of the old one.
+            draft.chmod(stat.S_IMODE(old.st_mode) & ~0o070)
 
 
 def csv_text(frame: pd.DataFrame) -> str:

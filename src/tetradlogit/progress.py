@@ -18,6 +18,7 @@ class Progress:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self._draws = watched if show is None else bool(show)
         self._may_announce = show is not False
+        self._announced: set[str] = set()
         self._began = time.monotonic()
         self._due = self._began + (0 if show else _QUIET_SECONDS)
         self._label, self._done, self._total, self._stage, self._drawn = "", 0, 1, 0, 0
@@ -40,15 +41,12 @@ class Progress:
             label = self._label + f", pass {self._stage}" * (self._stage > 1)
             self._write(f"{label} [{'#' * round(_BAR * share):<{_BAR}}] {share:4.0%} {now - self._began:.0f} s")
 
-    def compiling(self) -> None:
-        if self._may_announce:
-            self._may_announce = False
+    def announce(self, message: str) -> None:
+        """Why there will be a wait, said once, and even where nobody is watching."""
+        if self._may_announce and message not in self._announced:
+            self._announced.add(message)
             self._write("")
-            print(
-                "tetradlogit: compiling the engine for large networks. Later runs reuse it.",
-                file=sys.stderr,
-                flush=True,
-            )
+            print(f"tetradlogit: {message}", file=sys.stderr, flush=True)
 
     def _write(self, line: str) -> None:
         if line or self._drawn:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tetradlogit.errors import TetradLogitError, in_flags
 from tetradlogit.markup import Shown, plain
-from tetradlogit.output import csv_text, write_file
+from tetradlogit.output import csv_text, unwritable, write_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,5 +46,11 @@ def emit(content: str | bytes, out: Path | None = None) -> None:
     if out is not None:
         write_file(out, content)
     elif isinstance(content, str):
-        sys.stdout.write(content)
-        sys.stdout.flush()
+        try:
+            sys.stdout.write(content)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+            raise unwritable("Standard output", error) from None

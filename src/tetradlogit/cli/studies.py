@@ -107,7 +107,7 @@ def simulations(
     Example:
       tetradlogit replicate simulations --out replication --replications 100
     """
-    from tetradlogit.core.runner import usable_cores
+    from tetradlogit.limits import usable_cores
     from tetradlogit.studies.replication.simulations import replicate_simulations
 
     with compute.keywords() as running, ExitStack() as stack:

@@ -13,9 +13,10 @@ from tetradlogit.analysis.effect_sizes import EffectSizes
 from tetradlogit.analysis.influence import dyad_scores, node_table
 from tetradlogit.analysis.ordered_fit import FittedOrderedLogit
 from tetradlogit.analysis.tetrad_fit import TetradFit
+from tetradlogit.core.blas import serial_blas
 from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.numerics.linear import combine
-from tetradlogit.core.runner import Runner, serial_blas
+from tetradlogit.core.runner import Runner
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import DataError

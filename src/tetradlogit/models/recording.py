@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.runner import serial_blas
+from tetradlogit.core.blas import serial_blas
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification

@@ -6,12 +6,12 @@ longer to compile. So small networks are listed in NumPy until it is loaded, or 
 
 from __future__ import annotations
 
-import sys
+import os
 
+from tetradlogit.core.tetrad.engines.compiled.loading import blaming_numba, is_loaded
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, EngineMaker
 from tetradlogit.core.tetrad.engines.listed.engine import Listed
 
-_COMPILED = "tetradlogit.core.tetrad.engines.compiled.engine"
 # The values in a table of tetrads: the most that are listed once the compiled engine is loaded, and before. A
 # classroom may have more, so that it does not wait for the compiler.
 _ALWAYS_LISTED, _LISTED, _LISTED_CLASSROOM, _CLASSROOM = 5e4, 3e6, 4e7, 40
@@ -25,13 +25,13 @@ def choose_engine(problem: DenseProblem, n_tetrads: int, *, may_sample: bool) ->
     global _listed_so_far
     n_values = n_tetrads * max(problem.dyads.covariates.shape[1] + problem.comparisons.n_thresholds, 3)
     room = _LISTED_CLASSROOM if len(problem.dyads) <= _CLASSROOM**2 else _LISTED
-    if _COMPILED in sys.modules or _listed_so_far > _PATIENCE:
+    if is_loaded() or (_listed_so_far > _PATIENCE and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"):
         room = _ALWAYS_LISTED
     if not may_sample and problem.few_patterns:
         return Listed
     if not may_sample and n_values <= room and problem.workload.n_cells <= min(_LISTED_CELLS, 2 * room):
         _listed_so_far += n_values
         return Listed
-    from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
-
+    with blaming_numba():
+        from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
     return Compiled

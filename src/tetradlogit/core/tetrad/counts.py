@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -48,12 +49,9 @@ def count_informative(dyads: Dyads, comparisons: Comparisons, *, may_estimate: b
         stride = _stride(levels, comparisons) if may_estimate else 1
         exact &= stride == 1
         chosen = np.arange(0, n_senders, stride)
-        step = max(_BLOCK_CELLS // n_senders, 1)
-        for at in range(0, len(chosen), step):
-            rows = chosen[at : at + step]
-            for comparison, per_sender in _row_counts(levels, rows, comparisons):
-                informative[first_sender + rows] |= per_sender > 0
-                ordered_pairs[comparison] += sum(per_sender.tolist()) * n_senders // len(chosen)
+        for comparison, per_sender in _row_counts(levels, chosen, comparisons):
+            informative[first_sender + chosen] |= per_sender > 0
+            ordered_pairs[comparison] += sum(per_sender.tolist()) * n_senders // len(chosen)
     if comparisons.effects == "sender":
         # Swapping the senders swaps the cutoffs, so (m, m') and (m', m) are only counted together.
         table = np.array(ordered_pairs, dtype=object).reshape(comparisons.n_cutoffs, -1)
@@ -67,6 +65,18 @@ def _stride(levels: Any, comparisons: Comparisons) -> int:
     else:
         work = 200 * float(np.square(np.bincount(levels.indices).astype(float)).sum())
     return min(int(work * comparisons.size / _EXACT_BUDGET) + 1, max(levels.shape[0] // 500, 1))
+
+
+def _blocks(levels: Any, rows: Ints) -> list[Ints]:
+    """Runs of rows that share receivers with about _BLOCK_CELLS other senders in all."""
+    if len(rows) * levels.shape[0] <= _BLOCK_CELLS:
+        return [rows]
+    partners = np.full(len(rows), levels.shape[0])
+    if not isinstance(levels, np.ndarray):
+        partners = np.minimum((levels != 0) @ np.bincount(levels.indices, minlength=levels.shape[1]), levels.shape[0])[
+            rows
+        ]
+    return np.split(rows, np.flatnonzero(np.diff(partners.cumsum() // _BLOCK_CELLS)) + 1)
 
 
 def _row_counts(levels: Any, rows: Ints, comparisons: Comparisons) -> Iterator[tuple[int, Ints]]:
@@ -86,22 +96,28 @@ def _row_counts(levels: Any, rows: Ints, comparisons: Comparisons) -> Iterator[t
         recoded.eliminate_zeros()
         return recoded
 
-    def shared(of_a: np.ndarray, of_b: np.ndarray) -> Any:
-        """Entry (a, b) sums of_a[Y_aj] * of_b[Y_bj] over the receivers j of both."""
-        left, right = recode(levels[rows], of_a), recode(levels, of_b).T
-        if dense and left.size > _SPARSE_FROM and np.count_nonzero(left) < left.size / 200:
-            from scipy.sparse import csr_array
+    blocks = _blocks(levels, rows)
 
-            left = csr_array(left)
-        return (left @ right).astype(np.int64)
+    def shared(of_a: np.ndarray, of_b: np.ndarray) -> Iterator[Any]:
+        """By block of rows: entry (a, b) sums of_a[Y_aj] * of_b[Y_bj] over the receivers j of both."""
+        right = recode(levels, of_b).T if dense else recode(levels, of_b).T.tocsr()
+        for block in blocks:
+            left = recode(levels[block], of_a)
+            if dense and left.size > _SPARSE_FROM and np.count_nonzero(left) < left.size / 200:
+                from scipy.sparse import csr_array
 
-    def total(by_pair: Any) -> Ints:
-        return np.asarray(by_pair.sum(axis=1)).ravel() - np.asarray(by_pair[np.arange(len(rows)), rows]).ravel()
+                left = csr_array(left)
+            yield (left @ right).astype(np.int64)
+
+    def total(by_pair: Iterator[Any]) -> Ints:
+        """Over all the other senders."""
+        parts = zip(blocks, by_pair, strict=True)
+        return np.concatenate([part.sum(axis=1) - part[np.arange(len(block)), block] for block, part in parts])
 
     def crossed(above_a: np.ndarray, below_a: np.ndarray, above_b: np.ndarray, below_b: np.ndarray) -> Ints:
-        in_a = shared(above_a, below_b)
-        mirrored = dense and above_a is above_b and len(rows) == levels.shape[0]
-        return total(in_a * (in_a.T if mirrored else shared(below_a, above_b)))
+        if dense and above_a is above_b and len(blocks[0]) == levels.shape[0]:
+            return total(in_a * in_a.T for in_a in shared(above_a, below_b))
+        return total(map(operator.mul, shared(above_a, below_b), shared(below_a, above_b)))
 
     if comparisons.effects == "additive":
         rest = cutoffs - level

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats
+from tetradlogit.data.design.expansion import too_many_terms
 from tetradlogit.data.design.expression import as_table
 from tetradlogit.data.design.formula import Formula, transforms
 from tetradlogit.data.design.operands import Categories
@@ -38,8 +39,8 @@ class Encoder:
         factors = {code: self._checked(code, value, n_dyads) for code, value in factors.items()}
         if not self.names:
             # Refuse an interaction of large factors before it is built.
-            widths = {code: max(len(levels) - 1, 1) for code, levels in self._levels.items()}
-            _check_size(sum(math.prod(widths.get(code, 1) for code in term) for term in formula.terms), n_dyads)
+            widths = {code: self._width(code, value) for code, value in factors.items()}
+            _check_size(sum(math.prod(widths[code] for code in term) for term in formula.terms), n_dyads)
         if not all(type(value) is np.ndarray and value.ndim <= 1 for value in factors.values()):
             return self._through_formulaic(factors, n_dyads)
         # Plain products need no formula machinery, which costs more than a small fit.
@@ -48,6 +49,12 @@ class Encoder:
         for column, term in zip(matrix.T, formula.terms, strict=True):
             column[:] = functools.reduce(np.multiply, (factors[code] for code in term))
         return matrix
+
+    def _width(self, code: str, value: Any) -> int:
+        """At least the columns of a factor."""
+        if code in self._levels:
+            return max(len(self._levels[code]) - 1, 1)
+        return int(np.prod(as_table(value).shape[1:]))
 
     def _checked(self, code: str, value: Any, n_dyads: int) -> Any:
         """Numbers as an array, categories with their levels fixed, and several columns as they are."""
@@ -60,6 +67,7 @@ class Encoder:
             return np.broadcast_to(table.astype(float, copy=False), n_dyads)
         asked = value if isinstance(value, Categories) else Categories(value)
         values = self._with_levels(code, asked)
+        _check_size(len(self._levels[code]) - 1, 0)
         return transforms()["C"](
             values, asked.contrasts, levels=self._levels[code], spans_intercept=asked.spans_intercept
         )
@@ -124,8 +132,8 @@ class Encoder:
 
 def _check_size(n_terms: int, n_dyads: int) -> None:
     if n_terms > MAX_TERMS:
-        raise DataError(
-            f"The formula makes {n_terms:,} terms, and at most {MAX_TERMS} are allowed. Text columns become one "
-            "term a category: merge rare categories, and leave out sender and receiver dummies."
+        raise too_many_terms(f"{n_terms:,}").with_cure(
+            "Each category and each piece of a spline is a term, and an interaction multiplies them: merge rare "
+            "categories, and leave out sender and receiver dummies."
         )
     check_memory(24 * n_terms * n_dyads, f"A matrix of {n_terms} terms for {n_dyads:,} dyads", "Use fewer terms.")

@@ -28,6 +28,7 @@ from tetradlogit.data.design.formula import transforms
 from tetradlogit.data.design.operands import Categories, Column, Comparer, as_number, as_plain, as_truth
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.errors import DataError
+from tetradlogit.limits import MAX_TERMS
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -53,6 +54,7 @@ _LOGIC: dict[type, Callable[..., Any]] = {
 # Functions whose other arguments are values of their first.
 _COMPARING_METHODS = ("isin", "between", "clip", "map", "replace", "eq", "ne", "lt", "le", "gt", "ge")
 _TAKE_VALUES = (*_COMPARING_METHODS, "equal", "not_equal", "less", "less_equal", "greater", "greater_equal")
+_EXPANDING = ("poly", "bs", "cr", "cs", "cc")
 _PROBED_ROWS = 500
 
 
@@ -253,6 +255,9 @@ class _Walk:
         evaluator, share = self._evaluator, self._evaluator.share_seen
         if name == "bs" and len(arguments) < 6 and not {"lower_bound", "upper_bound"} & set(keywords) and share < 1:
             keywords = {"extrapolation": "extend"} | keywords  # A sample's range is a little short of the whole.
+        sizes = [*arguments[1:3], keywords.get("df"), keywords.get("degree")] if name in _EXPANDING else []
+        if too_many := [size for size in sizes if isinstance(size, int | float) and size > MAX_TERMS + 1]:
+            raise DataError(f"it makes {too_many[0]:,} terms, and at most {MAX_TERMS} are allowed.")
         state = evaluator._states.setdefault(_key(node), {})
         value = function(*arguments, **keywords, _state=state)
         if name == "poly" and state and share != 1:

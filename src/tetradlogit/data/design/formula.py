@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from tetradlogit.data.design.expansion import check_expansion, with_powers_as_products
 from tetradlogit.data.design.syntax import STRING, has_dot, idle_operators, with_python_logic, with_python_powers
 from tetradlogit.errors import DataError, option, suggest
 
@@ -111,7 +112,11 @@ def _parse(formula: str) -> Formula:
             f"A dot for all the other columns is not known, since ids are columns too. Name the terms, {_EXAMPLE}."
         )
     try:
+        check_expansion(masked)
+        masked = with_powers_as_products(masked)
         parsed = formulaic.Formula(masked)
+    except DataError:
+        raise
     except Exception as error:
         if isinstance(error, SyntaxError) and re.search(r"\)\.\w", masked):
             raise DataError(

@@ -8,8 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from tetradlogit.core.arrays import Ints
 from tetradlogit.data.io.cells import Unusable
 from tetradlogit.data.io.files import File, reading
 from tetradlogit.data.io.grid import TITLE_ROWS, Row, filled, locate_header, row_with
@@ -24,7 +26,15 @@ _NOT_COMPUTED = Unusable(
     "formulas that were never computed, as when a program wrote the workbook. Open it in a spreadsheet and save it"
 )
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
+_UNADDRESSED_CELL = re.compile(rb'<(?:\w+:)?c(?![^>]*\br=")[ >]')
+# In a sheet of more cells than this, so many empty rows or columns end the data.
+_SMALL_SHEET, _ROW_GAP, _COLUMN_GAP = 200_000, 10_000, 200
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
+
+
+# The cells of each sheet, and the address of any stray cell in it.
+Workbook = tuple[dict[str, list[list[Any]]], dict[str, str]]
 
 
 @dataclass(frozen=True)
@@ -61,7 +71,7 @@ class Sheet:
 
 def open_sheet(file: File, options: ReadOptions) -> Sheet:
     with reading(file, "Excel"):
-        every = _xlsx_sheets(file) if file.data.startswith(b"PK") else _xls_sheets(file)
+        every, strays = _xlsx_sheets(file) if file.data.startswith(b"PK") else _xls_sheets(file)
     sheets = {name: _trimmed(rows) for name, rows in every.items() if any(map(filled, rows))}
     if options.part is None:
         # Sheets of notes stand beside many a sheet of data.
@@ -70,7 +80,36 @@ def open_sheet(file: File, options: ReadOptions) -> Sheet:
         }
         tabular = {name: rows for name, rows in sheets.items() if sum(len(filled(row)) > 1 for row in rows[:99]) > 3}
         sheets = matching or tabular or sheets
-    return Sheet(file.name, options.choose_part(sheets, "sheet", file.name))
+    chosen = options.choose_part({name: name for name in sheets or strays}, "sheet", file.name)
+    if chosen in strays:
+        raise DataError(
+            f"Sheet {chosen!r} of {file.name} has a value in cell {strays[chosen]}, far from all the others. Delete "
+            "it: Ctrl+End goes there."
+        )
+    return Sheet(file.name, sheets[chosen])
+
+
+def _extent(cells: Ints, source: str) -> tuple[int, int, str | None]:
+    """The rows and columns that hold a sheet's values, counted from 1; and any stray cell beyond them."""
+    (rows, columns), is_near = cells.T, np.ones(len(cells), dtype=bool)
+    if int(rows.max(initial=0)) * int(columns.max(initial=0)) > _SMALL_SHEET:
+        for places, widest_gap in ((rows, _ROW_GAP), (columns, _COLUMN_GAP)):
+            used = np.unique(places)
+            if len(gaps := np.flatnonzero(np.diff(used) > widest_gap)):
+                is_near &= places <= used[gaps[0]]
+    height, width, far = (
+        int(rows[is_near].max(initial=1)),
+        int(columns[is_near].max(initial=1)),
+        np.flatnonzero(~is_near),
+    )
+    check_memory(
+        40 * height * width, f"Reading the {height:,} x {width:,} cells of {source}", "Save it as a list of dyads."
+    )
+    return height, width, f"{_letters(columns[far[0]])}{rows[far[0]]}" if len(far) else None
+
+
+def _letters(column: int) -> str:
+    return _letters((column - 1) // 26) + chr(ord("A") + (column - 1) % 26) if column else ""
 
 
 def _trimmed(rows: list[list[Any]]) -> list[list[Any]]:
@@ -82,38 +121,56 @@ def _trimmed(rows: list[list[Any]]) -> list[list[Any]]:
     return rows
 
 
-def _xls_sheets(file: File) -> dict[str, list[list[Any]]]:
-    require("xlrd", "excel", "Reading Excel files")
-    frames = pd.read_excel(file.stream(), sheet_name=None, header=None, dtype=object, na_filter=False, engine="xlrd")
+def _xls_sheets(file: File) -> Workbook:
+    xlrd, strays = require("xlrd", "excel", "Reading Excel files"), {}
+    book = xlrd.open_workbook(file_contents=file.data, ragged_rows=True)
+    for sheet in book.sheets():
+        ends = np.array(
+            [(row + 1, at + 1) for row in range(sheet.nrows) for at in np.flatnonzero(sheet.row_types(row))]
+        )
+        if stray := _extent(ends.reshape(-1, 2), file.name)[2]:
+            strays[sheet.name] = stray
+    names = [name for name in book.sheet_names() if name not in strays]
+    frames = (
+        pd.read_excel(file.stream(), names, header=None, dtype=object, na_filter=False, engine="xlrd") if names else {}
+    )
     # pandas makes every whole number an integer, which would hide the digits that a long id has lost.
     return {
         name: [[_xls_cell(cell) for cell in row] for row in frame.to_numpy().tolist()] for name, frame in frames.items()
-    }
+    }, strays
 
 
 def _xls_cell(cell: Any) -> Any:
     return float(cell) if isinstance(cell, int) and abs(cell) >= 2**53 else _ERROR if pd.isna(cell) else cell
 
 
-def _xlsx_sheets(file: File) -> dict[str, list[list[Any]]]:
+def _xlsx_sheets(file: File) -> Workbook:
     archive = zipfile.ZipFile(file.stream())
     if not any(name.startswith("xl/") for name in archive.namelist()):
         raise DataError(f"{file.name} is a zip archive, but not an Excel workbook. Unpack it, or save it as CSV.")
     check_memory(10 * sum(member.file_size for member in archive.infolist()), f"Reading {file.name}", "Save it as CSV.")
     openpyxl = require("openpyxl", "excel", "Reading Excel files")
-    sheets = {}
+    strays: dict[str, str] = {}
+    sheets, column_number = {}, openpyxl.utils.column_index_from_string
     for sheet in openpyxl.load_workbook(file.stream(), read_only=True, data_only=True, keep_links=False).worksheets:
         sheet.reset_dimensions()  # Some programs write wrong ones.
-        rows = [list(map(_xlsx_cell, row)) for row in sheet.rows]
-        xml = archive.read(sheet._worksheet_path)
+        xml, bounds = archive.read(sheet._worksheet_path), dict[str, int]()
+        # Cells that are only formatted may reach to the end of the sheet. A few programs give cells no address.
+        if (filled_cells := _FILLED_CELL.findall(xml)) and not _UNADDRESSED_CELL.search(xml):
+            places = np.array([(int(row), column_number(letters.decode())) for letters, row in filled_cells])
+            bounds["max_row"], bounds["max_col"], stray = _extent(places, file.name)
+            strays |= {sheet.title: stray} if stray else {}
+        rows = [list(map(_xlsx_cell, row)) for row in sheet.iter_rows(**bounds)]
         if _FORMULA.search(xml):
             with_formulas = openpyxl.load_workbook(file.stream(), read_only=True, keep_links=False)[sheet.title]
             with_formulas.reset_dimensions()
-            _mark_uncomputed(rows, with_formulas, b"fullCalcOnLoad" in archive.read("xl/workbook.xml"))
+            _mark_uncomputed(
+                rows, with_formulas.iter_rows(**bounds), b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
+            )
         for letters, first, last in _MERGED_DOWN.findall(xml):
-            _fill_down(rows[int(first) - 1 : int(last)], openpyxl.utils.column_index_from_string(letters.decode()) - 1)
+            _fill_down(rows[int(first) - 1 : int(last)], column_number(letters.decode()) - 1)
         sheets[sheet.title] = [["" if cell is None else cell for cell in row] for row in rows]
-    return sheets
+    return sheets, strays
 
 
 def _xlsx_cell(cell: Any) -> Any:
@@ -124,7 +181,7 @@ def _xlsx_cell(cell: Any) -> Any:
 
 
 def _mark_uncomputed(rows: list[list[Any]], with_formulas: Any, asks_to_compute: bool) -> None:
-    places = [(cell.row - 1, cell.column - 1) for row in with_formulas.rows for cell in row if cell.data_type == "f"]
+    places = [(cell.row - 1, cell.column - 1) for row in with_formulas for cell in row if cell.data_type == "f"]
     # openpyxl stores no value for a formula. XlsxWriter stores 0 for each, and asks the spreadsheet to compute them.
     all_are_stand_ins = asks_to_compute and all(rows[row][column] == 0 for row, column in places)
     for row, column in places:

@@ -18,6 +18,7 @@ from tetradlogit.data.io.grid import TITLE_ROWS, Row, filled
 from tetradlogit.data.io.options import of_read_network
 from tetradlogit.data.io.roster import spelt_like
 from tetradlogit.errors import DataError, first_few, option
+from tetradlogit.limits import check_memory
 
 _LABEL_COLUMNS = 6
 _SAMPLE = 200
@@ -64,7 +65,9 @@ def find_matrix(rows: Sequence[Row], expected: Expected, column_labels: Sequence
 
 
 def _as_grid(rows: Sequence[Row]) -> np.ndarray:
-    grid = np.full((len(rows), max(map(len, rows))), "", dtype=object)
+    shape = len(rows), max(map(len, rows))
+    check_memory(24 * shape[0] * shape[1], f"A matrix of {shape[0]:,} x {shape[1]:,} cells", "Look for a stray value.")
+    grid = np.full(shape, "", dtype=object)
     for line, row in zip(grid, rows, strict=True):
         line[: len(row)] = row
     return grid

@@ -56,7 +56,7 @@ class Text:
         columns, lines = split_columns(self.data, skipped, self.separator, self.source)
         columns += [pa.nulls(len(lines), pa.string())] * (len(names) - len(columns))
         if all(column.null_count for column in columns):
-            in_use = np.flatnonzero(np.any([_is_filled(column) for column in columns], axis=0))
+            in_use = np.flatnonzero(np.any(_filled_in(columns), axis=0))
             columns, lines = [column.take(in_use) for column in columns], np.asarray(lines)[in_use]
         kept = [place for place, name in enumerate(names) if name or columns[place].null_count < len(lines)]
         frame = pd.DataFrame({place: pd.arrays.ArrowExtensionArray(columns[place]) for place in kept}, copy=False)
@@ -108,7 +108,7 @@ class Text:
         return None
 
     def _check_rows(self, table: Table, names: list[str], columns: list[Any]) -> None:
-        if len(long := np.flatnonzero(np.any([_is_filled(column) for column in columns[len(names) :]], axis=0))):
+        if len(long := np.flatnonzero(np.any(_filled_in(columns[len(names) :]), axis=0))):
             raise DataError(
                 f"There are more values than the {len(names)} column names in {table.where(long)}. Name every "
                 "column, and put quotes around values that hold the separator, such as decimal commas."
@@ -127,6 +127,10 @@ class Text:
 
 def _is_filled(column: Any) -> np.ndarray:
     return np.asarray(column.is_valid(), dtype=bool)
+
+
+def _filled_in(columns: list[Any]) -> list[np.ndarray]:
+    return [_is_filled(column) for column in columns if column.null_count < len(column)]
 
 
 def _rows_that_repeat(names: list[str], columns: list[Any]) -> np.ndarray:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.runner import Runner, serial_blas
+from tetradlogit.core.blas import serial_blas
+from tetradlogit.core.runner import Runner
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option
 from tetradlogit.models.fit import bare_fit, fit, read_keywords

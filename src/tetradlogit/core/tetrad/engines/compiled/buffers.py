@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import threading
-
 import numpy as np
 
 from tetradlogit.core.arrays import Ints
@@ -15,7 +13,6 @@ from .layout import Layout, aligned_zeros
 
 # Loops read and write a few rows past their last, and each list is padded to whole vectors.
 _MARGIN = 4 * LANES
-_kept = threading.local()
 
 
 def integers(size: int) -> Ints:
@@ -23,11 +20,24 @@ def integers(size: int) -> Ints:
 
 
 def work_space(layout: Layout) -> tuple[CellSpace, ItemSpace]:
-    """Each thread keeps its own for as long as it works on one layout."""
-    if getattr(_kept, "token", None) != layout.token:
-        _kept.buffers = _cells(layout), _items(layout)
-        _kept.token = layout.token
-    return _kept.buffers
+    """Each thread keeps its own for as long as the layout lives."""
+    if not hasattr(layout.by_thread, "buffers"):
+        layout.by_thread.buffers = _cells(layout), _items(layout)
+    buffers: tuple[CellSpace, ItemSpace] = layout.by_thread.buffers
+    return buffers
+
+
+def work_space_bytes(layout: Layout) -> float:
+    """Nearly all of them: those that grow with the items and with the cells."""
+    rows, n_items = layout.rows, _most_items(layout)
+    by_item = 2 * max(MAX_NODES, DIRECT_ROWS) + 4 * rows.width + 6
+    return 8.0 * (
+        n_items * by_item + layout.longest_row * (2 * rows.width + 12) + layout.n_receivers + rows.n_patterns**2
+    )
+
+
+def _most_items(layout: Layout) -> int:
+    return layout.longest_row * int(layout.comparisons.entry_counts.sum(axis=1).max()) + _MARGIN
 
 
 def _cells(layout: Layout) -> CellSpace:
@@ -58,7 +68,7 @@ def _cells(layout: Layout) -> CellSpace:
 
 def _items(layout: Layout) -> ItemSpace:
     comparisons, width = layout.comparisons, layout.rows.width
-    size = layout.longest_row * int(comparisons.entry_counts.sum(axis=1).max()) + _MARGIN
+    size = _most_items(layout)
     n_runs = 2 * comparisons.n_classes + 2
     return ItemSpace(
         cell=integers(size),

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,13 +15,12 @@ from tetradlogit.core.runner import Work
 from tetradlogit.core.tetrad.comparisons import A, B, Comparisons
 from tetradlogit.core.tetrad.engines.interface import DenseProblem
 
-from .kernels.entry import on_compile
+from . import trials
 from .kernels.records import Totals
-from .layout import lay_out, widened
-from .tasks import Request, score_spans, sender_size, senders_of, sum_tile, violations_in_tile
+from .layout import Layout, lay_out, widened
+from .loading import ensure
+from .tasks import Request, footprint, score_spans, sender_size, senders_of, sum_tile, violations_in_tile
 from .tiling import Tile, cut_into_tiles
-
-_compiled: set[Work[Any]] = set()
 
 
 class Compiled:
@@ -31,6 +31,7 @@ class Compiled:
 
     def __init__(self, problem: DenseProblem) -> None:
         self.problem = problem
+        _ensure(sum_tile, problem.runner.monitor.announce)
         self.layout, self.position = lay_out(problem.dyads, problem.comparisons, counted=self.takes_shortcuts)
         self.salt = int(np.random.SeedSequence(problem.seed).generate_state(1, np.uint64)[0] >> np.uint64(1))
 
@@ -131,14 +132,23 @@ class CompiledEngine:
 
     def _map(self, work: Work[Any], label: str, request: Request, *more: Any) -> Iterator[tuple[Tile, Any]]:
         problem, layout = self.prepared.problem, self.prepared.layout
-        if problem.runner.is_local and work not in _compiled:
-            # An empty tile compiles, or loads the cache, in this thread, where Ctrl-C reaches it.
-            with on_compile(problem.runner.monitor.compiling):
-                work(layout, (Tile(0, 0, 0, 0), request, *more), np.zeros(1, dtype=np.int8))
-            _compiled.add(work)
+        if problem.runner.is_local:  # Compile, or load the cache, in this thread, where Ctrl-C reaches it.
+            _ensure(work, problem.runner.monitor.announce)
         tiles = cut_into_tiles(problem.dyads.senders, layout, problem.workload, self.fraction, request.dyad_scores)
-        tasks = [(tile, request, *more) for tile in tiles]
-        return zip(tiles, problem.runner.map(work, layout, tasks, label), strict=True)
+        tasks = [(work, (tile, request, *more)) for tile in tiles]
+        return zip(
+            tiles, problem.runner.map(_run, layout, tasks, label, footprint(layout, tiles, request)), strict=True
+        )
+
+
+def _ensure(work: Work[Any], announce: Callable[[str], None] | None = None) -> None:
+    trial = trials.sums if work is sum_tile else trials.violations
+    ensure(trial.__name__, partial(trial, Compiled), announce)
+
+
+def _run(layout: Layout, task: tuple[Work[Any], Any], stop: np.ndarray) -> Any:
+    _ensure(task[0])
+    return task[0](layout, task[1], stop)
 
 
 def _information(h_cross: Floats, h_own: Floats, tally: Floats, own: _OwnPairs, size: int) -> Floats:

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import pickle
-import uuid
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, distinct_rows, representatives, starts_of
+from tetradlogit.core.arrays import Floats, Ints, distinct_rows, pair_keys, representatives, starts_of
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.workload import count_cells
 
+from .kernels.pairs import find_partners
 from .kernels.records import SHARED_RECEIVERS, TIE_LISTS, WHOLE_ROWS, ComparisonTable, Rows
 from .kernels.simd import LANES
 
 _MAX_PATTERNS = 255
 _WHOLE_ROWS_FROM = 0.25
 _TIE_LISTS_BELOW = 0.25
+# Partners are listed if that takes at most about ten seconds, and this many entries.
+_MOST_MEETINGS, _MOST_PARTNERS = 4e9, 10**8
 
 
 @dataclass(frozen=True)
@@ -27,27 +30,26 @@ class Layout:
     """All that a worker needs, whatever theta is.
 
     A dense network has a position for every receiver in each sender's row, and lists of its ties if they
-    are few. If few dyads are observed the rows are ragged, and `columns` leads from receivers to senders:
-    the quicker way to pairs when more than the share `through_receivers_from` of them are wanted.
+    are few. If few dyads are observed the rows are ragged, and `partners` may list the pairs of senders
+    that can have a tetrad, as `find_partners` does.
     """
 
-    token: str
     rows: Rows
     table: ComparisonTable
     comparisons: Comparisons
     group_end: Ints
-    columns: tuple[Ints, Ints]
+    partners: tuple[Ints, Ints]
     n_receivers: int
     longest_row: int
-    through_receivers_from: float
+    by_thread: threading.local = field(default_factory=threading.local)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # As plain bytes, the arrays arrive writable; Numba would compile anew for read-only ones.
-        return _restore, (pickle.dumps(vars(self), protocol=4),)
+        return _restore, (pickle.dumps({**vars(self), "by_thread": None}, protocol=4),)
 
 
 def _restore(state: bytes) -> Layout:
-    return Layout(**pickle.loads(state))
+    return Layout(**pickle.loads(state) | {"by_thread": threading.local()})
 
 
 def aligned_zeros(size: int) -> Floats:
@@ -89,13 +91,27 @@ def _same_difference(dyads: Dyads, examples: Ints) -> np.ndarray:
     return np.pad(codes.reshape(len(examples), -1) + 1, (1, 0)).astype(np.uint16)
 
 
+def _partners(dyads: Dyads, start: Ints, column: Ints) -> tuple[Ints, Ints] | None:
+    if (n_cells := count_cells(dyads)) > _MOST_MEETINGS:
+        return None
+    n_senders, sender = len(dyads.senders), np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
+    columns = (
+        starts_of(np.bincount(column, minlength=len(dyads.receivers))),
+        np.sort(pair_keys(column, sender)).astype(np.int32),
+    )
+    found = np.empty(int(min(n_cells / 2, n_senders**2 / 2, _MOST_PARTNERS)), dtype=np.int32)
+    first, last_met = np.zeros(n_senders + 1, dtype=np.int64), np.full(n_senders, -1, dtype=np.int32)
+    return (
+        (first, found[: first[-1]].copy()) if find_partners(found, first, last_met, (start, column), columns) else None
+    )
+
+
 def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> tuple[Layout, Ints]:
     """The layout, and each dyad's position in it."""
     senders, receivers = dyads.senders, dyads.receivers
     nothing, no_start = np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int64)
-    column, tie_column, tie_start, columns = nothing, nothing, no_start, (no_start, nothing)
+    column, tie_column, tie_start, partners = nothing, nothing, no_start, (no_start, nothing)
     start = starts_of(receivers.sizes[senders.group])
-    through_receivers_from = np.inf
     if len(dyads) >= _WHOLE_ROWS_FROM * start[-1]:
         walk = WHOLE_ROWS
         position = (start[:-1] - receivers.bounds[senders.group])[dyads.sender] + dyads.receiver
@@ -107,14 +123,11 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
     else:
         walk = SHARED_RECEIVERS
         start = starts_of(np.bincount(dyads.sender, minlength=len(senders)))
-        by_row = np.lexsort((dyads.receiver, dyads.sender))
+        by_row = np.argsort(pair_keys(dyads.sender, dyads.receiver), kind="stable")
         position = np.empty(len(dyads), dtype=np.int64)
         position[by_row] = np.arange(len(dyads))
         column = dyads.receiver[by_row].astype(np.int32)
-        column_sender = dyads.sender[by_row][np.argsort(column, kind="stable")].astype(np.int32)
-        columns = starts_of(np.bincount(column, minlength=len(receivers))), column_sender
-        steps_along_rows = float(senders.sizes[senders.group] @ np.diff(start)) / 2
-        through_receivers_from = count_cells(dyads) / steps_along_rows
+        partners = _partners(dyads, start, column) or partners
 
     size, n_terms = int(start[-1]), dyads.covariates.shape[1]
     width = -(-(1 + n_terms + comparisons.n_thresholds) // LANES) * LANES
@@ -145,14 +158,12 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
     group_end = senders.bounds[1:][senders.group].astype(np.int64)
     longest_row = int(np.diff(start).max())
     layout = Layout(
-        uuid.uuid4().hex,
         rows,
         _table(comparisons, n_terms, width),
         comparisons,
         group_end,
-        columns,
+        partners,
         len(receivers),
         longest_row,
-        through_receivers_from,
     )
     return layout, position

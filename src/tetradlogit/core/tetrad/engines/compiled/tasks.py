@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.runner import Footprint
 
-from .buffers import integers, work_space
+from .buffers import integers, work_space, work_space_bytes
 from .kernels.pairs import list_pairs
 from .kernels.records import WHOLE_ROWS, ComparisonTable, Extremes, Rows, Task, Totals
 from .kernels.sums import sum_pairs
@@ -56,14 +57,23 @@ def sender_size(layout: Layout) -> int:
     return 2 * layout.rows.width**2 + (comparisons.n_classes if comparisons.n_thresholds else 0)
 
 
+def footprint(layout: Layout, tiles: list[Tile], request: Request) -> Footprint:
+    rows, result, total = layout.rows, 0, 0
+    if request.dyad_scores:
+        result += rows.width * max(sum(end - first for first, end in score_spans(rows, tile)) for tile in tiles)
+        total += 2 * len(rows.covariates)  # by position, and again in the order of the dyads
+    if request.by_sender:
+        result += sender_size(layout) * 2 * max(tile.end_a - tile.first_a for tile in tiles)
+        total += sender_size(layout) * 2 * len(rows.start)
+    return Footprint(work_space_bytes(layout), 8.0 * result, 8.0 * total)
+
+
 def _pairs(layout: Layout, tile: Tile, request: Request) -> Ints:
     n_a, n_b = tile.end_a - tile.first_a, tile.end_b - tile.first_b
-    shared = np.zeros(n_b if request.fraction > layout.through_receivers_from else 0, dtype=np.int32)
-    columns = (layout.rows.start, layout.rows.column, *layout.columns)
     capacity = min(n_a * n_b, 2**18)
     while True:
         pairs = np.empty((capacity, 2), dtype=np.int64)
-        count = list_pairs(pairs, tuple(tile), layout.group_end, float(request.fraction), request.salt, columns, shared)
+        count = list_pairs(pairs, tuple(tile), layout.group_end, float(request.fraction), request.salt, layout.partners)
         if count <= capacity:
             return _in_cache_order(pairs[:count], layout)
         capacity = count

@@ -28,7 +28,8 @@ class Tile(NamedTuple):
 
 
 def cut_into_tiles(senders: Side, layout: Layout, workload: Workload, fraction: float, dyad_scores: bool) -> list[Tile]:
-    per_pair = workload.per_pair * fraction + _CHOOSING_A_PAIR
+    n_looked_at = len(layout.partners[1]) + 1 if len(layout.partners[0]) else workload.n_pairs
+    per_pair = workload.per_pair * fraction + _CHOOSING_A_PAIR * n_looked_at / workload.n_pairs
     block = _balanced_block(senders, workload.n_pairs, per_pair)
     if dyad_scores:
         block = _block_for_scores(block, len(senders), len(layout.rows.covariates) / len(senders), per_pair)

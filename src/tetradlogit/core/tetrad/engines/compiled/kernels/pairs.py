@@ -18,44 +18,53 @@ def _uniform(a: int, b: int, salt: int) -> float:
 
 
 @entry_point
+def find_partners(
+    out: Pointer, start: Pointer, last_met: Pointer, rows: tuple[Pointer, Pointer], columns: tuple[Pointer, Pointer]
+) -> bool:
+    """List for each sender a, from start[a] on, the later ones that share two receivers. False if `out` is too short.
+
+    They are found through those receivers, in time that follows the dyads. Both tuples are (start, other ends).
+    `last_met` is by sender and starts at -1. It becomes 2a after one meeting with a, and 2a + 1 after two.
+    """
+    (row_start, receiver), (column_start, sender) = rows, columns
+    count = 0
+    for a in range(len(start) - 1):
+        for position in range(row_start[a], row_start[a + 1]):
+            for at in range(column_start[receiver[position] + 1] - 1, column_start[receiver[position]], -1):
+                b = sender[at]
+                if b <= a:
+                    break
+                if last_met[b] < 2 * a:
+                    last_met[b] = 2 * a
+                elif last_met[b] == 2 * a:
+                    if count == len(out):
+                        return False
+                    last_met[b], out[count] = 2 * a + 1, b
+                    count += 1
+        start[a + 1] = count
+    return True
+
+
+@entry_point
 def list_pairs(
     out: Pointer,
     tile: tuple[int, int, int, int],
     group_end: Pointer,
     fraction: float,
     salt: int,
-    columns: tuple[Pointer, Pointer, Pointer, Pointer],
-    shared: Pointer,
+    partners: tuple[Pointer, Pointer],
 ) -> int:
     """Write a tile's pairs a < b to the rows of `out`, each with probability `fraction`; return how many.
 
-    Pairs that do not fit in `out` are only counted. Given `shared` (zeros, one for each b), only pairs
-    with two receivers in common are listed, and found through those receivers.
+    Pairs that do not fit in `out` are only counted. If `partners` is not empty, only its pairs are taken.
     """
-    first_a, end_a, first_b, end_b = tile
-    row_start, receiver, column_start, column_sender = columns
+    (first_a, end_a, first_b, end_b), (start, partner) = tile, partners
     count = 0
     for a in range(first_a, end_a):
         begin, end = max(first_b, a + 1), min(end_b, group_end[a])
-        if len(shared):
-            for position in range(row_start[a], row_start[a + 1]):
-                low, stop = column_start[receiver[position]], column_start[receiver[position] + 1]
-                high = stop
-                while low < high:
-                    middle = (low + high) >> 1
-                    if column_sender[middle] < begin:
-                        low = middle + 1
-                    else:
-                        high = middle
-                while low < stop and column_sender[low] < end:
-                    shared[column_sender[low] - first_b] += 1
-                    low += 1
-        for b in range(begin, end):
-            if len(shared):
-                common, shared[b - first_b] = shared[b - first_b], 0
-                if common < 2:
-                    continue
-            if fraction >= 1 or _uniform(a, b, salt) < fraction:
+        for at in range(start[a], start[a + 1]) if len(start) else range(begin, end):
+            b = partner[at] if len(start) else at
+            if begin <= b < end and (fraction >= 1 or _uniform(a, b, salt) < fraction):
                 if count < len(out):
                     out[count, 0], out[count, 1] = a, b
                 count += 1

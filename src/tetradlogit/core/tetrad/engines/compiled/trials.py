@@ -1,0 +1,53 @@
+"""Tiny problems whose answers NumPy gives in a line, for `loading.ensure`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.dyads import Dyads, Side
+from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.comparisons import comparisons_for
+from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine
+from tetradlogit.core.tetrad.workload import workload_of
+from tetradlogit.progress import Progress
+
+_THETA = np.array([0.4, -0.3])
+
+
+def sums(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
+    """Few receivers take the direct route, and many the expansion. Idle senders make the rows ragged."""
+    found, expected = [], []
+    for n_receivers, n_senders in ((10, 9), (202, 2)):
+        engine, r = _two_senders(maker, n_receivers, n_senders)
+        q = 1 / (1 + np.exp(r @ _THETA))
+        scores, result = q[..., None] * r, engine.sums(_THETA, dyad_scores=True)
+        assert result.dyad_scores is not None
+        found += [result.score, result.information, result.dyad_scores.values[:n_receivers:2]]
+        expected += [scores.sum(axis=(0, 1)), np.einsum("jl,jls,jlt->st", 1 - q, scores, r), scores.sum(axis=1)]
+    return np.concatenate(found, axis=None), np.concatenate(expected, axis=None)
+
+
+def violations(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
+    engine, r = _two_senders(maker, 10, 2)
+    return engine.violations(_THETA, 0.0) @ _THETA, (r @ _THETA).min(keepdims=True).ravel()
+
+
+def _two_senders(maker: Callable[[DenseProblem], Any], n_receivers: int, n_senders: int) -> tuple[Engine, Floats]:
+    """Sender 0 likes the even receivers and sender 1 the odd. Also r, by even receiver, odd receiver and term."""
+    x = np.sin(np.arange(4.0 * n_receivers) ** 2).reshape(2, n_receivers, 2)
+    sender, receiver = np.divmod(np.arange(2 * n_receivers), n_receivers)
+    senders, receivers = (Side(np.array([0, size]), np.arange(size)) for size in (n_senders, n_receivers))
+    level = ((sender + receiver) % 2 == 0).astype(np.int8)
+    dyads, comparisons = (
+        Dyads(senders, receivers, "bipartite", sender, receiver, level, x.reshape(-1, 2)),
+        comparisons_for("flexible", 1),
+    )
+    problem, d = (
+        DenseProblem(dyads, comparisons, workload_of(dyads, comparisons), Runner(Progress(False), 1), 0),
+        x[0] - x[1],
+    )
+    return maker(problem).engine(np.ones(1), 1.0, 1.0), d[::2, None] - d[1::2]
