@@ -28,7 +28,7 @@ def plain_residuals(dyads, kind, result):
         own = D[kept][:, D[kept].any(axis=0)]
         p[kept] = expit(literal_margins.index_at(own, p[kept], (X @ result.params.to_numpy())[kept]))
         w = p * (1 - p)
-        leverage = w * (D @ (1 / np.maximum(w @ D, 1e-300)))
+        leverage = w * (D @ (1 / np.maximum(w @ D, 0.5)))
         found.append((p, leverage, X - D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ (D.T * w) @ X))
     return found
 
@@ -171,6 +171,14 @@ def test_a_gross_breach_is_found_and_a_true_model_passes(breach, vcov):
     else:
         assert p[breach] < 0.001
         assert f"{breach} Rejected: {checks.rejections[breach]}" in " ".join(checks.summary().split())
+
+
+def test_a_thin_cutoff_with_strong_slopes_is_no_reason_to_reject():
+    def rejects(seed):
+        network, truth = tl.simulate(24, slopes={"x": 3, "v": 2}, thresholds=[-11, 0, 2, 11], seed=seed)
+        return tl.fit(truth.formula, network).check().tidy().loc["equal_cutoffs", "pvalue"] < 0.05
+
+    assert sum(map(rejects, range(30))) <= 4
 
 
 def test_a_list_of_ties_is_checked_like_its_matrix_until_it_is_too_large(monkeypatch):

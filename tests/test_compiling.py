@@ -54,7 +54,10 @@ def test_a_damaged_cache_is_rebuilt(cache, tmp_path, pattern, damage):
 
 def test_a_cache_that_cannot_be_written_is_bypassed(tmp_path):
     assert small(tmp_path, file_size=2000) == "6 compiled"
-    nowhere = "from numba.core import caching\ndef refuse(self): raise PermissionError\ncaching._CacheLocator.ensure_cache_path = refuse"
+    nowhere = """
+from numba.core import caching
+def refuse(self): raise PermissionError
+caching._CacheLocator.ensure_cache_path = refuse"""
     assert small(tmp_path, nowhere) == "6 compiled"
 
 

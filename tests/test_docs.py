@@ -15,8 +15,10 @@ def squeezed(text):
     return " ".join(text.split())
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/simulation.md"])
-def test_code_runs_and_output_is_current(page, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/simulation.md", "docs/panels.md"])
+def test_code_runs_and_output_is_current(page, tmp_path, monkeypatch, capsys, request):
+    if page == "docs/panels.md":
+        shutil.make_archive(tmp_path / "vdBunt_data", "zip", request.getfixturevalue("data") / "van_de_bunt/raw")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     scope, printed, ran = {}, "", 0

@@ -83,8 +83,8 @@ def test_a_limit_on_the_address_space_is_known():
 def test_the_buffers_of_the_kernels_count():
     code = """
 import numpy as np, tetradlogit as tl
-network, truth = tl.simulate(4, n_receivers=30_000, kind="bipartite", thresholds=np.linspace(-3, 3, 20), slopes={"x": 1})
-tl.fit(truth.formula, network, effects="additive")"""
+network, truth = tl.simulate(4, n_receivers=30_000, kind="bipartite", thresholds=np.linspace(-3, 3, 20))
+tl.fit("y ~ x", network, effects="additive")"""
     assert "TooLargeError: Summing tetrads needs about" in capped("-c", code).stderr
 
 

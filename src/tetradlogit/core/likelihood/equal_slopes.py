@@ -6,7 +6,9 @@ At one cutoff, with x the covariates less their projection on the node effects a
 
 where the term in h removes the bias that the node effects cause. Each part has a score and an information. What a
 common change of the slopes could explain is projected out, and the rest is compared with its variance, from the
-scores x (y - p) / sqrt(1 - h) added up by pair of nodes. It needs no new fit, and so no part needs an estimate.
+scores x (y - p) / sqrt(1 - h) added up by pair of nodes. In a thin part with no surprise those are all near 0,
+so a part's variance is taken to be at least half its information. The test needs no new fit, and so no part needs an
+estimate.
 """
 
 from __future__ import annotations
@@ -60,7 +62,12 @@ def across_parts(
     basis = _contrasts(information)
     pairs, pair = factorize(within_pairs(frame).keys(frame, DyadScores(*ends, score)))
     by_pair = added_by(pair, len(pairs))
-    covariance, df = basis.T @ (by_pair.T @ by_pair).toarray() @ basis, np.full(basis.shape[1], np.inf)
+    variance = (by_pair.T @ by_pair).toarray()
+    for place, own in enumerate(information):
+        span = slice(place * size, (place + 1) * size)
+        ratios, axes, _ = diagonalise(variance[span, span], own, np.diag(information.sum(axis=0).diagonal() + 1e-200))
+        variance[span, span] += axes * np.maximum(0.5 - ratios, 0) @ axes.T
+    covariance, df = basis.T @ variance @ basis, np.full(basis.shape[1], np.inf)
     if by_node and basis.size:
         sides = zip(frame.node_numbers, ends, strict=True)
         own = np.sum([added_by(numbers[end], frame.n_nodes) @ basis for numbers, end in sides], axis=0)

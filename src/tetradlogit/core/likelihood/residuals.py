@@ -17,7 +17,8 @@ class Residuals:
     """By dyad, at one cutoff. The dyads of a node with only 0s or only 1s have p = y, and so add nothing.
 
     Attributes:
-        leverage: w / (the sender's sum of w) + w / (the receiver's), where w = p (1 - p).
+        leverage: w / (the sender's sum of w) + w / (the receiver's), where w = p (1 - p). A sum below 1/2
+            counts as 1/2: such a node's outcomes are all but certain, and fitting its effect changes little.
         covariates: Less their w-weighted projection on the node effects.
     """
 
@@ -41,8 +42,8 @@ def residuals_at(stream: Stream, dyads: Block, place: int, slopes: Floats) -> Re
     y = (dyads.level > place).astype(float)
     p = logistic(dyads.covariates @ slopes + dummies.spread(dyads, fitted.values))
     p = np.where(dummies.has_both(dyads, is_finite), p, y)
-    weight, inverse = p * (1 - p), np.where(is_finite, 1 / np.maximum(fitted.normal.diagonal, 1e-200), 0)
+    weight, inverse = p * (1 - p), 1 / np.maximum(fitted.normal.diagonal, 0.5)
     centred = dyads.covariates - np.median(dyads.covariates[:: len(dyads) // 1000 + 1], axis=0)
     explained = fitted.normal.solve(dummies.gather(dyads, weight[:, None] * centred), 1e-9)
-    leverage = np.minimum(weight * dummies.spread(dyads, inverse), 1)
+    leverage = weight * dummies.spread(dyads, inverse)
     return Residuals(p, y - p, leverage, centred - dummies.spread(dyads, explained))

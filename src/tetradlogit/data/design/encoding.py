@@ -67,7 +67,6 @@ class Encoder:
             return np.broadcast_to(table.astype(float, copy=False), n_dyads)
         asked = value if isinstance(value, Categories) else Categories(value)
         values = self._with_levels(code, asked)
-        _check_size(len(self._levels[code]) - 1, 0)
         return transforms()["C"](
             values, asked.contrasts, levels=self._levels[code], spans_intercept=asked.spans_intercept
         )
@@ -83,12 +82,13 @@ class Encoder:
                 list(asked.levels) if asked.levels is not None else list(map(int, found)) if are_whole else found
             )
         levels = self._levels[code]
-        if strangers := [level for level in found if level not in set(levels)] + ["a blank"] * int(values.hasnans):
+        _check_size(len(levels) - 1, 0)
+        place_of = {level: place for place, level in enumerate(levels)}
+        if strangers := [level for level in found if level not in place_of] + ["a blank"] * int(values.hasnans):
             raise DataError(
                 f"{self._formula.factor_text[code]} met a value that is undefined or outside its levels: "
                 f"{first_few(strangers)}. List all of them, as in C(x, levels=[0, 1, 2]), or merge the rare ones."
             )
-        place_of = {level: place for place, level in enumerate(levels)}
         places = np.array([place_of.get(level, -1) for level in values.cat.categories.tolist()], dtype=np.intp)
         return pd.Series(pd.Categorical.from_codes(places[values.cat.codes], pd.Index(levels, dtype=object)))
 
