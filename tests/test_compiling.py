@@ -18,7 +18,7 @@ import numpy as np
 from tetradlogit.core.tetrad.engines.compiled.kernels import entry, pairs
 compiled, none = [], np.zeros(0, dtype=np.int64)
 with entry.on_compile(lambda: compiled.append(1)):
-    count = pairs.list_pairs(np.zeros((9, 2), dtype=np.int64), (0, 4, 0, 4), np.full(4, 4), 1.0, 0, (none, none))
+    count = pairs.list_pairs(np.zeros((9, 2), dtype=np.int64), (0, 4, 0, 4), np.full(4, 4), (none, none))
 print(count, "compiled" if compiled else "loaded")"""
 
 

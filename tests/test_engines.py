@@ -74,15 +74,16 @@ def test_an_outlier_that_would_overflow(level):
     np.testing.assert_allclose(compiled.tidy(), listed.tidy(), rtol=1e-6)
 
 
-def test_each_rule_keeps_its_promised_error():
-    rules = zolotarev.rules()
+@pytest.mark.parametrize("bound", [zolotarev.RELATIVE_ERROR, zolotarev.ROUGH_ERROR])
+def test_each_rule_keeps_its_promised_error(bound):
+    rules = zolotarev.rules(bound)
     for rule, half_range in enumerate(rules.half_range):
         count = zolotarev.MIN_NODES + rule * zolotarev.NODE_STEP
         node, residue = rules.node[rule, :count], rules.residue[rule, :count]
         x = np.exp(np.linspace(-half_range, half_range, 601))[:, None]
         lagrange = ((x - node) / (x + node)).prod(axis=1, keepdims=True) * residue / (x - node)
         error = (lagrange @ (1 / (node[:, None] + x.T))) * (x + x.T) - 1
-        assert np.abs(error).max() < 1.001 * zolotarev.RELATIVE_ERROR
+        assert np.abs(error).max() < 1.001 * bound
 
 
 def test_counts_are_exact_beyond_32_bits():
@@ -127,7 +128,7 @@ def fences(monkeypatch):
 
 def brimming(walk, rng):
     """Outcomes with two senders who disagree at the extremes about every receiver, which fills the lists."""
-    Y = rng.integers(4, size=(5 if walk == records.WHOLE_ROWS else 30, 403)).astype(float)
+    Y = rng.integers(4, size=(12 if walk == records.WHOLE_ROWS else 30, 403)).astype(float)
     if walk != records.WHOLE_ROWS:
         Y[rng.random(Y.shape) < 0.9] = 0 if walk == records.TIE_LISTS else np.nan
     Y[0] = 3 * rng.integers(2, size=403)
@@ -140,14 +141,16 @@ def brimming(walk, rng):
 @pytest.mark.parametrize("walk", [records.WHOLE_ROWS, records.TIE_LISTS, records.SHARED_RECEIVERS])
 def test_kernels_write_only_inside_their_buffers(fences, effects, n_terms, walk):
     rng = np.random.default_rng(0)
-    for discrete, engine, fraction in itertools.product((False, True), ("compiled", "direct"), (1, 0.9)):
+    for discrete, engine, n_blocks in itertools.product((False, True), ("compiled", "direct"), (1, 2)):
         Y = brimming(walk, rng)
         X = rng.integers(2, size=(*Y.shape, n_terms)) if discrete else rng.normal(size=(*Y.shape, n_terms))
         with Runner(Progress(False)) as runner:
-            made = engine_for(engine, *as_network([(Y, X)], "bipartite"), runner, fraction, effects=effects)
+            made = engine_for(engine, *as_network([(Y, X)], "bipartite"), runner, n_blocks, effects=effects)
             assert made.prepared.layout.rows.walk == walk
             theta = rng.normal(size=len(made.magnitudes)) / 4
-            assert made.sums(theta, dyad_scores=True).dyad_scores.values.any()
+            sums = made.sums(theta, dyad_scores=True, by_sender=n_blocks == 1)
+            assert sums.dyad_scores.values.any()
+            np.testing.assert_allclose(made.score(theta), sums.score, atol=1e-5 * sums.information.max())
             assert len(made.violations(theta, 0))
     assert fences
     assert all((fence == 77).all() for fence in fences)

@@ -14,6 +14,16 @@ pytestmark = pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning"
 RELEASE = ROOT / "tests/fixtures/release_80e48a7"
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
 
+SAMPLED = {"sampled": 0.1, "ties": 0.05}
+
+
+def assert_same_but_for_sampling(found, expected, share):
+    (estimates, errors), (then, errors_then) = (np.split(numbers[:-2], 2) for numbers in (found, expected))
+    assert (np.abs(estimates - then) < 3 * np.sqrt(2 * share) * errors).all()
+    np.testing.assert_allclose(errors, errors_then, rtol=share / 2)
+    assert found[-2] == expected[-2]
+    assert found[-1] == pytest.approx(expected[-1], rel=0.01)
+
 
 @pytest.fixture(scope="module")
 def program():
@@ -38,6 +48,9 @@ def test_the_program_gives_the_numbers_that_it_gave(program, tmp_path, part, fun
     found = getattr(program, function)(tmp_path)
     assert found.keys() == EXPECTED[part].keys()
     for name, numbers in EXPECTED[part].items():
+        if name in SAMPLED:  # Another release may draw another sample from the same seed.
+            assert_same_but_for_sampling(np.array(found[name]), np.array(numbers), SAMPLED[name])
+            continue
         # The release divided by a rounding error in one Monte Carlo error, which is now of an ordinary size.
         is_wrong = np.isfinite(numbers) & (np.abs(numbers) > 1e12)
         assert (np.abs(found[name])[is_wrong] < 10).all()

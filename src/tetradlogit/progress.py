@@ -30,7 +30,7 @@ class Progress:
         self._write("")
 
     def start(self, label: str, total: int) -> None:
-        self._stage = self._stage + 1 if label == self._label else 1
+        self._stage += 1
         self._label, self._done, self._total = label, 0, max(total, 1)
 
     def advance(self) -> None:
@@ -38,7 +38,7 @@ class Progress:
         if self._draws and (now := time.monotonic()) >= self._due:
             self._due = now + _REDRAW_SECONDS
             share = self._done / self._total
-            label = self._label + f", pass {self._stage}" * (self._stage > 1)
+            label = f"Pass {self._stage}: {self._label}" if self._stage > 1 else self._label
             self._write(f"{label} [{'#' * round(_BAR * share):<{_BAR}}] {share:4.0%} {now - self._began:.0f} s")
 
     def announce(self, message: str) -> None:

@@ -76,16 +76,25 @@ class Maximum(Generic[Point]):
 
 @dataclass(frozen=True)
 class _Step:
-    """`size` is the largest change in a parameter, and `move` bounds the largest change in an index."""
+    """`size` is the largest change in a parameter, and `move` bounds the largest change in an index.
+
+    `single_move` bounds that through any one parameter.
+    """
 
     change: Floats
     size: float
     move: float
+    single_move: float
 
 
-def maximise(objective: Objective[Point], start: Floats, tolerance: float, *, details: bool = True) -> Maximum[Point]:
-    """Stop when the next step is below `tolerance`, and take it. With `details`, the point returned has them."""
-    theta, point, has_details = start, objective.evaluate(start, False), False
+def maximise(
+    objective: Objective[Point], start: Floats, tolerance: float, *, details: bool = True, is_close: bool = False
+) -> Maximum[Point]:
+    """Stop when the next step is below `tolerance`, and take it. With `details`, the point returned has them.
+
+    `is_close` says that the first evaluation may well be the last.
+    """
+    theta, point, has_details = start, objective.evaluate(start, is_close), is_close
     ensure_finite, previous_size = objective.ensure_finite, np.inf
     for iteration in range(1, _MAX_ITERATIONS + 1):
         step = _newton_step(objective, theta, point)
@@ -110,12 +119,13 @@ def maximise(objective: Objective[Point], start: Floats, tolerance: float, *, de
 def _newton_step(objective: Objective[Point], theta: Floats, point: Point) -> _Step:
     change = apply_inverse(point.information, point.score)
     size = (np.abs(change) / np.maximum(np.abs(theta) / _LARGE_THETA, 1)).max()
-    return _Step(change, float(size), float(objective.leverage @ np.abs(change)))
+    moves = objective.leverage * np.abs(change)
+    return _Step(change, float(size), float(moves.sum()), float(moves.max()))
 
 
 def _has_converged(step: _Step, previous_size: float, tolerance: float, iteration: int) -> bool:
     # The bound on the move looks after rare covariates, whose typical index says little.
-    if step.size <= tolerance and step.move <= max(30 * tolerance, _HARMLESS_MOVE):
+    if step.size <= tolerance and step.single_move <= max(30 * tolerance, _HARMLESS_MOVE):
         return True
     # Near the maximum each step is far less than half the one before. One that is not is rounding noise.
     is_stalled = previous_size / 2 <= step.size < _NEAR

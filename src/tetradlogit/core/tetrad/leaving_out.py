@@ -14,6 +14,7 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.covariance.base import Sandwich
 from tetradlogit.core.covariance.jackknife import dominant_nodes, jackknife
 from tetradlogit.core.covariance.sums import Jackknife, SharedInformation
+from tetradlogit.core.tetrad.blocks import Blocks
 from tetradlogit.core.tetrad.sources import PairSample, PairSource, Sample
 from tetradlogit.core.tetrad.workload import workload_of
 
@@ -58,6 +59,8 @@ def _by_receiver(source: PairSource, theta: Floats, kept: Ints) -> SharedInforma
     workload = workload_of(dyads, comparisons)
     if workload.total > max(_ALWAYS_AFFORDABLE, _AFFORDABLE_RATIO * problem.workload.total):
         return None
-    engine = source.engine_for(replace(problem, dyads=dyads, comparisons=comparisons, workload=workload), fraction=1)
+    engine = source.engine_for(
+        replace(problem, dyads=dyads, comparisons=comparisons, workload=workload), Blocks.whole(dyads.senders)
+    )
     by_sender = engine.sums(theta, by_sender=True).by_sender
     return by_sender and by_sender.of_terms(kept)

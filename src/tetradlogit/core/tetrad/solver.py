@@ -34,7 +34,7 @@ _TOLERANCE_RANGE, _TOLERANCE_PER_TETRAD = (1e-10, 2e-7), 5e-15
 _TOLERANCE_SAMPLED = 1e-3
 _TOLERANCE_OF_A_START = 1e-2
 _GROWTH = 4
-_CHEAP_ODDS = 0.2
+_CLOSER_BLOCKS, _CHEAP_FRACTION = 8, 0.2
 
 
 class Unidentified(Exception):
@@ -85,6 +85,9 @@ class _Scaled:
         own = self.widen(theta)
         return self.view(self._engine.sums(own, dyad_scores=details, by_sender=details and self._by_sender), own)
 
+    def score(self, theta: Floats) -> Floats:
+        return self._engine.score(self.widen(theta))[self.rank.kept] / self.scale
+
     def objective(self) -> Objective[_Point]:
         # At zero q (1 - q) is 1/4, and r is a sum of four dyads' values.
         curvature = self.rank.moments / self._squares * self._engine.total_weight / 4
@@ -106,19 +109,42 @@ def estimate_exactly(source: PairSource, slopes: Sequence[int], covariance: Cova
     sample, pilot, maximum = _fit_pilot(source, slopes, covariance, is_only_a_start=True)
     assert isinstance(sample, PairSample)
     if not sample.is_whole:
-        start = maximum.theta
-        if (closer := sample.enlarged(_GROWTH)).odds < _CHEAP_ODDS:
-            # One step on a larger sample costs a fraction of an exact pass, and often saves a whole one.
-            point = _Scaled(closer.engine(), pilot.rank).evaluate(start)
-            step = apply_inverse(point.information, point.score)
-            if pilot.objective().leverage @ np.abs(step) < 1:
-                start = start + step
-        sample = sample.enlarged(math.inf)
-        # The pilot knows the third derivatives to a few percent, which saves another.
-        whole = _Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife)
-        objective = replace(whole.objective(), bend=pilot.bend)
-        maximum = maximise(objective, start, _tolerance(source, sample))
+        pilot_sample, sample = sample, sample.enlarged(math.inf)
+        whole, tolerance = (
+            _Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife),
+            _tolerance(source, sample),
+        )
+        start, is_close = _approach(pilot_sample, pilot, maximum.theta, whole, tolerance)
+        # The pilot knows the third derivatives to a few percent, which saves a pass.
+        maximum = maximise(replace(whole.objective(), bend=pilot.bend), start, tolerance, is_close=is_close)
     return _estimate(source, sample, pilot, maximum, covariance)
+
+
+def _approach(
+    sample: PairSample, pilot: _Scaled, theta: Floats, whole: _Scaled, tolerance: float
+) -> tuple[Floats, bool]:
+    """A start that is closer than the pilot's estimate, and whether it is probably within the tolerance.
+
+    One step on a larger sample costs a small part of an exact pass. If that sample also knows the information well
+    enough, the next step needs only the exact score, which costs half a pass. It misses by the error of the start times
+    that of the information, and both fall with the root of the sampling variance.
+    """
+    on_pilot, leverage = pilot.evaluate(theta), pilot.objective().leverage
+    closer = sample.enlarged(max(_GROWTH, 1 / (sample.blocks.fraction * _CLOSER_BLOCKS)))
+    if closer.blocks.fraction > _CHEAP_FRACTION:
+        return theta, False
+    point = _Scaled(closer.engine(), pilot.rank).evaluate(theta)
+    step = apply_inverse(point.information, point.score)
+    if leverage @ np.abs(step) > 1:
+        return theta, False
+    noise_ratio = (1 / closer.blocks.fraction - 1) / (1 / sample.blocks.fraction - 1 / closer.blocks.fraction)
+    misses = apply_inverse(point.information, (point.information - on_pilot.information) @ step) * noise_ratio
+    if np.abs(misses).max() > tolerance / 3:
+        return theta + step, False
+    score = whole.score(theta + step)
+    halfway = theta + step + apply_inverse(point.information, score) / 2
+    information = point.information + pilot.evaluate(halfway).information - on_pilot.information
+    return theta + step + apply_inverse(information, score), True
 
 
 def estimate_from_sample(source: Source, slopes: Sequence[int], covariance: Covariance, max_share: float) -> Estimate:
@@ -136,7 +162,18 @@ def estimate_from_sample(source: Source, slopes: Sequence[int], covariance: Cova
         sample = sample.enlarged(now / (1 - now) * (1 - aim) / aim)
         larger = _Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife and sample.is_whole)
         objective = replace(larger.objective(), bend=pilot.bend if sample.is_whole else None)
-        maximum = maximise(objective, maximum.theta, _tolerance(source, sample))
+        # The estimate will move by about the noise of the smaller sample.
+        tolerance, move = _tolerance(source, sample), _noise_of(maximum.point, pilot)
+        maximum = maximise(objective, maximum.theta, tolerance, is_close=2 * move < tolerance)
+
+
+def _noise_of(point: _Point, scaled: _Scaled) -> float:
+    """The largest standard deviation that sampling gives a scaled estimate."""
+    assert point.sums.noise is not None
+    variance = scaled.view(replace(point.sums, information=point.sums.noise.variance), point.theta).information
+    return float(
+        np.sqrt(apply_inverse(point.information, apply_inverse(point.information, variance).T).diagonal().max())
+    )
 
 
 def _estimate(

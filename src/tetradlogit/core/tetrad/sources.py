@@ -16,6 +16,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.dyads import Dyads, SparseNetwork
 from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.blocks import Blocks
 from tetradlogit.core.tetrad.choice import choose_engine
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts, count_informative
@@ -23,8 +24,7 @@ from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine, Engi
 from tetradlogit.core.tetrad.engines.ties.draws import BATCH, Ties, count_by_sampling
 from tetradlogit.core.tetrad.engines.ties.engine import TieEngine
 
-# At these odds a sample has 95% of the pairs of senders, and might as well have all.
-_ODDS_OF_ALL = 20
+_LARGEST_PILOT = 0.3
 
 
 class Sample(ABC):
@@ -90,16 +90,15 @@ class PairSource(Source):
         self._n_columns = problem.dyads.covariates.shape[1] + problem.comparisons.n_thresholds
 
     def pilot(self) -> PairSample:
-        fraction = self._pilot_fraction
-        return PairSample(self, fraction / (1 - fraction) if fraction < 1 and self._kind.can_sample else math.inf)
+        return PairSample(self, self._pilot_blocks if self._kind.can_sample else Blocks.whole(self.dyads.senders))
 
-    def engine(self, fraction: float, power: int) -> Engine:
-        return self._maker.engine(self.weights**power, self.total_weight, fraction)
+    def engine(self, blocks: Blocks, power: int) -> Engine:
+        return self._maker.engine(self.weights**power, self.total_weight, blocks)
 
-    def engine_for(self, other: DenseProblem, fraction: float) -> Engine:
+    def engine_for(self, other: DenseProblem, blocks: Blocks) -> Engine:
         """For the same tetrads seen from the other side, or for some of them."""
         weights = self.weights if other.comparisons is self.problem.comparisons else np.ones(other.comparisons.size)
-        return self._kind(other).engine(weights, self.total_weight, fraction)
+        return self._kind(other).engine(weights, self.total_weight, blocks)
 
     def is_absorbed(self, direction: Floats) -> bool:
         """Whether the combination is a sender's value plus a receiver's, by sweeping out their means."""
@@ -120,46 +119,38 @@ class PairSource(Source):
     @cached_property
     def _kind(self) -> type[EngineMaker]:
         return self._engine or choose_engine(
-            self.problem, self._n_tetrads, may_sample=self._pilot_fraction < 1 and self.may_sample
+            self.problem, self._n_tetrads, may_sample=self.may_sample and not self._pilot_blocks.is_whole
         )
 
     @cached_property
-    def _pilot_fraction(self) -> float:
-        # Eight partners for each sender, and 10,000 tetrads for each column. An exact fit can afford 1 pair in 32.
-        partners = 2 * self.problem.workload.n_pairs / len(self.dyads.senders)
-        fraction = max(8 / max(partners, 1), 1e4 * self._n_columns / max(self._n_tetrads, 1))
-        fraction = fraction if self.may_sample else max(fraction, 1 / 32)
-        return fraction if fraction < 0.3 else 1.0
+    def _pilot_blocks(self) -> Blocks:
+        """Small blocks, but with 10,000 tetrads for each column; or all the pairs, if that is not many more."""
+        blocks = Blocks.cut(self.dyads.senders, self._n_tetrads / (1e4 * self._n_columns))
+        return blocks if blocks.fraction < _LARGEST_PILOT else Blocks.whole(self.dyads.senders)
 
 
 @dataclass(frozen=True)
 class PairSample(Sample):
-    """Each pair of senders is in it with these odds, to which the sampling variance is inversely proportional."""
-
     source: PairSource
-    odds: float
+    blocks: Blocks
 
     def engine(self, power: int = 1) -> Engine:
-        return self.source.engine(self.fraction, power)
+        return self.source.engine(self.blocks, power)
 
     def information_without(self, nodes: Ints, theta: Floats) -> Floats:
         problem, dyads = self.source.problem, self.source.dyads
         rests = (replace(problem, dyads=dyads.only(~dyads.holds(node, dyads.sender, dyads.receiver))) for node in nodes)
-        return np.array([self.source.engine_for(rest, self.fraction).sums(theta).information for rest in rests])
+        return np.array([self.source.engine_for(rest, self.blocks).sums(theta).information for rest in rests])
 
     def enlarged(self, factor: float) -> PairSample:
-        return replace(self, odds=math.inf if self.odds * factor > _ODDS_OF_ALL else self.odds * factor)
+        return replace(self, blocks=self.blocks.merged(factor))
 
     def describe(self) -> str:
-        return "all pairs of senders" if self.is_whole else f"{100 * self.fraction:.3g}% of the pairs of senders"
-
-    @property
-    def fraction(self) -> float:
-        return 1 / (1 + 1 / self.odds)
+        return "all pairs of senders" if self.is_whole else f"{100 * self.blocks.fraction:.3g}% of the pairs of senders"
 
     @property
     def is_whole(self) -> bool:
-        return self.odds == math.inf
+        return self.blocks.is_whole
 
     @property
     def is_largest(self) -> bool:

@@ -16,6 +16,7 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.covariance.sums import Sums
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.blocks import Blocks
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.workload import Workload
 
@@ -34,6 +35,9 @@ class Engine(Protocol):
 
     def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
         """`by_sender` is asked only of an engine that visits every pair of senders."""
+
+    def score(self, theta: Floats) -> Floats:
+        """The score alone, to about six digits, if that is quicker."""
 
     def violations(self, direction: Floats, slack: float) -> Floats:
         """Some rows r with r'direction < -slack, the worst among them; none if there is none."""
@@ -67,8 +71,8 @@ class EngineMaker(Protocol):
 
     def __init__(self, problem: DenseProblem) -> None: ...
 
-    def engine(self, weights: Floats, total_weight: float, fraction: float) -> Engine:
-        """One that visits each pair of senders with probability `fraction`, which is 1 unless it `can_sample`."""
+    def engine(self, weights: Floats, total_weight: float, blocks: Blocks) -> Engine:
+        """One that visits the pairs of senders within the blocks, which are whole groups unless it `can_sample`."""
 
 
 def logit_terms(differences: Floats, weight: Floats | float, theta: Floats) -> tuple[Floats, Floats]:

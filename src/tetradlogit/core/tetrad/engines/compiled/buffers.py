@@ -6,7 +6,8 @@ import numpy as np
 
 from tetradlogit.core.arrays import Ints
 
-from .kernels.records import DIRECT_ROWS, SHARED_RECEIVERS, CellSpace, ItemSpace
+from .kernels.algebra import PAGE, ROWS
+from .kernels.records import GAP, SHARED_RECEIVERS, CellSpace, ItemSpace
 from .kernels.simd import LANES
 from .kernels.zolotarev import MAX_NODES
 from .layout import Layout, aligned_zeros
@@ -29,15 +30,18 @@ def work_space(layout: Layout) -> tuple[CellSpace, ItemSpace]:
 
 def work_space_bytes(layout: Layout) -> float:
     """Nearly all of them: those that grow with the items and with the cells."""
-    rows, n_items = layout.rows, _most_items(layout)
-    by_item = 2 * max(MAX_NODES, DIRECT_ROWS) + 4 * rows.width + 6
-    return 8.0 * (
-        n_items * by_item + layout.longest_row * (2 * rows.width + 12) + layout.n_receivers + rows.n_patterns**2
-    )
+    rows = layout.rows
+    of_items = _most_items(layout) * (3 * rows.width + 7) + _basis_size(layout)
+    return 8.0 * (of_items + layout.longest_row * (2 * rows.width + 12) + layout.n_receivers + rows.n_patterns**2)
 
 
 def _most_items(layout: Layout) -> int:
-    return layout.longest_row * int(layout.comparisons.entry_counts.sum(axis=1).max()) + _MARGIN
+    return layout.longest_row * int(layout.comparisons.entry_counts.sum(axis=1).max()) + 3 * GAP
+
+
+def _basis_size(layout: Layout) -> int:
+    """B's pages. The last is read as if it had whole ROWS of nodes."""
+    return (_most_items(layout) + PAGE) * MAX_NODES + 2 * ROWS * PAGE
 
 
 def _cells(layout: Layout) -> CellSpace:
@@ -73,17 +77,19 @@ def _items(layout: Layout) -> ItemSpace:
     return ItemSpace(
         cell=integers(size),
         terms=aligned_zeros(size * width),
+        counts=aligned_zeros(size),
         indices=aligned_zeros(size),
         odds=aligned_zeros(size),
-        low=aligned_zeros(size),
+        low=aligned_zeros(size + PAGE),
         high=aligned_zeros(size),
         q_sum=aligned_zeros(size * width),
         h_sum=aligned_zeros(size),
         run_start=integers(n_runs),
         run_low=integers(n_runs),
         run_high=integers(n_runs),
-        q=aligned_zeros(size * max(MAX_NODES, DIRECT_ROWS)),
-        h=aligned_zeros(size * max(MAX_NODES, DIRECT_ROWS)),
-        spare=aligned_zeros(max(size, 2 * MAX_NODES) * width),
-        moments=aligned_zeros(max(3 * (comparisons.per_round + 1) * MAX_NODES, size) * width),
+        cumulative_weight=aligned_zeros(comparisons.per_round + 1),
+        basis=aligned_zeros(_basis_size(layout)),
+        page=aligned_zeros((MAX_NODES + 2) * PAGE),
+        spare=aligned_zeros(size * width),
+        moments=aligned_zeros((3 * comparisons.per_round + 7) * MAX_NODES * width),
     )

@@ -16,7 +16,7 @@ from tetradlogit.core.tetrad.workload import count_cells
 
 from .kernels.pairs import find_partners
 from .kernels.records import SHARED_RECEIVERS, TIE_LISTS, WHOLE_ROWS, ComparisonTable, Rows
-from .kernels.simd import LANES
+from .kernels.width import NARROWEST
 
 _MAX_PATTERNS = 255
 _WHOLE_ROWS_FROM = 0.25
@@ -37,7 +37,6 @@ class Layout:
     rows: Rows
     table: ComparisonTable
     comparisons: Comparisons
-    group_end: Ints
     partners: tuple[Ints, Ints]
     n_receivers: int
     longest_row: int
@@ -130,12 +129,13 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
         partners = _partners(dyads, start, column) or partners
 
     size, n_terms = int(start[-1]), dyads.covariates.shape[1]
-    width = -(-(1 + n_terms + comparisons.n_thresholds) // LANES) * LANES
+    width = -(-(1 + n_terms + comparisons.n_thresholds) // NARROWEST) * NARROWEST
     level = np.zeros(size, dtype=np.uint8)
     level[position] = dyads.level + 1
-    covariates = aligned_zeros(size * width)
+    covariates, entry = np.zeros(size * n_terms + width + 1), np.arange(width)
     for term, values in enumerate(dyads.covariates.T):
-        covariates[1 + term :: width][position] = values
+        covariates[1 + term :: n_terms][position] = values
+    n_columns = n_terms + comparisons.n_thresholds
     n_patterns, pattern, same_difference = 0, np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.uint16)
     # Tie lists are too short for merging to pay.
     if counted and walk != TIE_LISTS and (patterns := dyads.patterns(_MAX_PATTERNS)):
@@ -148,20 +148,22 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
         start=start,
         column=column,
         level=level,
+        n_slopes=n_terms,
         covariates=covariates,
+        is_slope=1.0 * ((entry > 0) & (entry <= n_terms)),
+        n_columns=n_columns,
+        is_column=1.0 * ((entry > 0) & (entry <= n_columns)),
         tie_start=tie_start,
         tie_column=tie_column,
         n_patterns=n_patterns,
         pattern=pattern,
         same_difference=same_difference,
     )
-    group_end = senders.bounds[1:][senders.group].astype(np.int64)
     longest_row = int(np.diff(start).max())
     layout = Layout(
         rows,
         _table(comparisons, n_terms, width),
         comparisons,
-        group_end,
         partners,
         len(receivers),
         longest_row,

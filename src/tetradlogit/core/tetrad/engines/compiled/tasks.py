@@ -1,4 +1,4 @@
-"""One task of the compiled engine: the pairs between two blocks of senders."""
+"""One task of the compiled engine: the pairs between two runs of senders."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .kernels.pairs import list_pairs
 from .kernels.records import WHOLE_ROWS, ComparisonTable, Extremes, Rows, Task, Totals
 from .kernels.sums import sum_pairs
 from .kernels.violations import worst_tetrads
-from .kernels.zolotarev import rules
+from .kernels.zolotarev import RELATIVE_ERROR, ROUGH_ERROR, rules
 from .layout import Layout, aligned_zeros
 from .tiling import Tile
 
@@ -25,7 +25,7 @@ _CACHED_VALUES = 2**15
 
 @dataclass(frozen=True)
 class Request:
-    """What one pass asks of every tile. `fraction` of the pairs are visited, chosen by `salt`.
+    """What one pass asks of every tile. `bounds` and `weights` are those of the sample's `Blocks`.
 
     The arrays are fields of a `ComparisonTable`. `spare` holds buffers of dyad scores that are free again.
     """
@@ -33,9 +33,10 @@ class Request:
     theta: Floats
     cumulative_weight: Floats
     own_score: Floats
-    fraction: float
-    salt: int
+    bounds: Ints
+    weights: Floats
     expand: bool
+    score_only: bool = False
     dyad_scores: bool = False
     by_sender: bool = False
     spare: list[Floats] = field(default_factory=list)
@@ -60,20 +61,27 @@ def sender_size(layout: Layout) -> int:
 def footprint(layout: Layout, tiles: list[Tile], request: Request) -> Footprint:
     rows, result, total = layout.rows, 0, 0
     if request.dyad_scores:
-        result += rows.width * max(sum(end - first for first, end in score_spans(rows, tile)) for tile in tiles)
-        total += 2 * len(rows.covariates)  # by position, and again in the order of the dyads
+        result += rows.n_columns * max(sum(end - first for first, end in score_spans(rows, tile)) for tile in tiles)
+        total += 2 * rows.n_columns * int(rows.start[-1])  # by position, and again in the order of the dyads
     if request.by_sender:
         result += sender_size(layout) * 2 * max(tile.end_a - tile.first_a for tile in tiles)
         total += sender_size(layout) * 2 * len(rows.start)
     return Footprint(work_space_bytes(layout), 8.0 * result, 8.0 * total)
 
 
-def _pairs(layout: Layout, tile: Tile, request: Request) -> Ints:
+def _task(layout: Layout, tile: Tile, request: Request, stop: np.ndarray) -> Task:
+    sizes = np.diff(request.bounds)
+    block = np.repeat(np.arange(len(sizes)), sizes)
+    pairs = _pairs(layout, tile, request.bounds[1:][block])
+    return Task(pairs, stop, block, request.weights.copy(), first_block=int(block[tile.first_a]))
+
+
+def _pairs(layout: Layout, tile: Tile, block_end: Ints) -> Ints:
     n_a, n_b = tile.end_a - tile.first_a, tile.end_b - tile.first_b
     capacity = min(n_a * n_b, 2**18)
     while True:
         pairs = np.empty((capacity, 2), dtype=np.int64)
-        count = list_pairs(pairs, tuple(tile), layout.group_end, float(request.fraction), request.salt, layout.partners)
+        count = list_pairs(pairs, tuple(tile), block_end, layout.partners)
         if count <= capacity:
             return _in_cache_order(pairs[:count], layout)
         capacity = count
@@ -83,7 +91,7 @@ def _in_cache_order(pairs: Ints, layout: Layout) -> Ints:
     """Take a few second senders at a time, so that their rows stay in the core's own cache."""
     if layout.rows.walk != WHOLE_ROWS:
         return pairs
-    at_a_time = max(_CACHED_VALUES // (layout.longest_row * layout.rows.width), 2)
+    at_a_time = max(_CACHED_VALUES // (layout.longest_row * layout.rows.n_columns), 2)
     return pairs[np.argsort(pairs[:, 1] // at_a_time, kind="stable")]
 
 
@@ -110,17 +118,24 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
     rows, width = layout.rows, layout.rows.width
     spans = score_spans(rows, tile)
     n_scores = sum(end - first for first, end in spans)
-    by_dyad = _zeros(n_scores * width * request.dyad_scores, request.spare)
-    matrices = {name: np.zeros(width**2) for name in ("q_cross", "h_cross", "h_own", "pair_squares", "cell_squares")}
+    wanted, expansions = (
+        _task(layout, tile, request, stop),
+        rules(ROUGH_ERROR if request.score_only else RELATIVE_ERROR),
+    )
+    # The scores start in entry 1, and the vector of the last overruns.
+    by_dyad = _zeros(n_scores * rows.n_columns + width + 1 if request.dyad_scores else 0, request.spare)
+    wants_squares = request.dyad_scores and bool(request.weights.max() > 1)
+    n_blocks = int(wanted.block[tile.end_a - 1]) - wanted.first_block + 1 if wants_squares else 0
+    matrices = {name: np.zeros(width**2) for name in ("q_cross", "h_cross", "h_own")}
     n_senders, row_size = (len(senders_of(tile)), sender_size(layout)) if request.by_sender else (0, 0)
     tally, by_sender = np.zeros(layout.comparisons.n_classes), np.zeros(n_senders * row_size)
-    totals = Totals(**matrices, class_tally=tally, dyad_scores=by_dyad, by_sender=by_sender)
-    wanted = Task(
-        _pairs(layout, tile, request),
-        stop,
-        n_rules=len(rules().half_range) if request.expand else 0,
+    squares = np.zeros(n_blocks * 2 * width**2)
+    totals = Totals(**matrices, squares=squares, class_tally=tally, dyad_scores=by_dyad, by_sender=by_sender)
+    wanted = wanted._replace(
+        n_rules=len(expansions.half_range) if request.expand else 0,
+        wants_score_only=request.score_only,
         wants_dyad_scores=request.dyad_scores,
-        wants_squares=request.fraction < 1,
+        wants_squares=wants_squares,
         wants_tally=layout.comparisons.n_thresholds > 0,
         shift_a=-spans[0][0],
         shift_b=n_scores - spans[-1][1],
@@ -128,7 +143,7 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
         row_shift_a=-tile.first_a,
         row_shift_b=n_senders - tile.end_b,
     )
-    sum_pairs(wanted, rows, _table(layout, request), work_space(layout), rules(), totals)
+    sum_pairs(wanted, rows, _table(layout, request), work_space(layout), expansions, totals)
     return totals
 
 
@@ -139,5 +154,5 @@ def violations_in_tile(layout: Layout, task: tuple[Tile, Request, float], stop: 
     worst[:, 0] = -slack
     size = 2 * layout.comparisons.per_round
     space = work_space(layout)[0], Extremes(value=np.zeros(size), cell=integers(size), contrast=integers(size))
-    worst_tetrads(Task(_pairs(layout, tile, request), stop), layout.rows, _table(layout, request), space, worst)
+    worst_tetrads(_task(layout, tile, request, stop), layout.rows, _table(layout, request), space, worst)
     return worst[worst[:, 0] < -slack]

@@ -10,6 +10,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.dyads import Dyads, Side
 from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.blocks import Blocks
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine
 from tetradlogit.core.tetrad.workload import workload_of
@@ -50,4 +51,4 @@ def _two_senders(maker: Callable[[DenseProblem], Any], n_receivers: int, n_sende
         DenseProblem(dyads, comparisons, workload_of(dyads, comparisons), Runner(Progress(False), 1), 0),
         x[0] - x[1],
     )
-    return maker(problem).engine(np.ones(1), 1.0, 1.0), d[::2, None] - d[1::2]
+    return maker(problem).engine(np.ones(1), 1.0, Blocks.whole(senders)), d[::2, None] - d[1::2]

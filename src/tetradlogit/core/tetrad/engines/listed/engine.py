@@ -10,6 +10,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints, distinct_rows, representatives, sum_by
 from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
 from tetradlogit.core.numerics.separation import worst_rows
+from tetradlogit.core.tetrad.blocks import Blocks
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, logit_terms
 from tetradlogit.core.tetrad.engines.listed.listing import Listing
 from tetradlogit.core.tetrad.engines.listed.tally import Tally
@@ -46,7 +47,7 @@ class Listed:
         if len(self.table.count) > _MOST_DISTINCT and (found := distinct_rows(list(self.differences), _MOST_DISTINCT)):
             self.differences, self.row = self.differences[:, representatives(*found)], found[0]
 
-    def engine(self, weights: Floats, total_weight: float, fraction: float) -> ListedEngine:
+    def engine(self, weights: Floats, total_weight: float, blocks: Blocks) -> ListedEngine:
         return ListedEngine(self, weights)
 
 
@@ -69,6 +70,9 @@ class ListedEngine:
         by_dyad = self._credit_dyads(residual / self._weight) if dyad_scores else None
         shared = self._information_by_sender(theta) if by_sender else None
         return Sums(self._differences @ residual, information, information.diagonal(), by_dyad, by_sender=shared)
+
+    def score(self, theta: Floats) -> Floats:
+        return self.sums(theta).score
 
     def violations(self, direction: Floats, slack: float) -> Floats:
         return worst_rows(self._differences, direction, slack)

@@ -131,6 +131,9 @@ class TieEngine:
             list(self.runner.map(_draw_without, self.ties, tasks, "Leaving nodes out")), axis=0
         )
 
+    def score(self, theta: Floats) -> Floats:
+        return self.sums(theta).score
+
     def violations(self, direction: Floats, slack: float) -> Floats:
         if self.n_batches <= _KEPT_BATCHES:
             return np.concatenate([worst_rows(batch.differences, direction, slack) for batch in self._kept])

@@ -1,35 +1,14 @@
-"""Vector loops, and a small matrix product."""
+"""Vector loops, and two small matrix products."""
 
 from __future__ import annotations
 
-from .simd import LANES, Pointer, Vector, fma, inlined, keep_loops, load, shifted, splat, store, total
+from .simd import LANES, Pointer, Vector, fma, inlined, keep_loops, kernel, load, shifted, splat, store, total
+
+# A *page* is a matrix with this many columns, which stays in the fastest cache. The products take
+# ROWS rows at a time: enough sums to keep two pipes of multiply-adds busy.
+PAGE, ROWS = 96, 8
 
 Four = tuple[Vector, Vector, Vector, Vector]
-
-
-@inlined
-def four_zeros() -> Four:
-    return splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-
-
-@inlined
-def add_outer(sums: Four, terms: Pointer, basis: Vector) -> Four:
-    return (
-        fma(splat(terms[0]), basis, sums[0]),
-        fma(splat(terms[1]), basis, sums[1]),
-        fma(splat(terms[2]), basis, sums[2]),
-        fma(splat(terms[3]), basis, sums[3]),
-    )
-
-
-@inlined
-def add_rows(sums: Four, rows: Pointer, step: int, basis: Vector) -> Four:
-    return (
-        fma(load(rows, 0), basis, sums[0]),
-        fma(load(rows, step), basis, sums[1]),
-        fma(load(rows, 2 * step), basis, sums[2]),
-        fma(load(rows, 3 * step), basis, sums[3]),
-    )
 
 
 @inlined
@@ -62,20 +41,79 @@ def dot(left: Pointer, right: Pointer, size: int) -> float:
 
 
 @inlined
-def add_to_rows(rows: Pointer, step: int, factor: Vector, sums: Four) -> None:
-    store(rows, 0, fma(factor, sums[0], load(rows, 0)))
-    store(rows, step, fma(factor, sums[1], load(rows, step)))
-    store(rows, 2 * step, fma(factor, sums[2], load(rows, 2 * step)))
-    store(rows, 3 * step, fma(factor, sums[3], load(rows, 3 * step)))
+def _four_rows(rows: Pointer, width: int, are_wanted: bool) -> Four:
+    if not are_wanted:
+        return splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+    return load(rows, 0), load(rows, width), load(rows, 2 * width), load(rows, 3 * width)
 
 
 @inlined
-def add_products(out: Pointer, left: Pointer, left_width: int, right: Pointer, count: int, width: int) -> None:
-    """out += left' right, for `count` rows of each. Both widths are multiples of LANES."""
+def _add_outer(sums: Four, factors: Pointer, step: int, vector: Vector) -> Four:
+    return (
+        fma(splat(factors[0]), vector, sums[0]),
+        fma(splat(factors[step]), vector, sums[1]),
+        fma(splat(factors[2 * step]), vector, sums[2]),
+        fma(splat(factors[3 * step]), vector, sums[3]),
+    )
+
+
+@inlined
+def _store_rows(rows: Pointer, width: int, sums: Four) -> None:
+    store(rows, 0, sums[0])
+    store(rows, width, sums[1])
+    store(rows, 2 * width, sums[2])
+    store(rows, 3 * width, sums[3])
+
+
+@inlined
+def _multiply(
+    out: Pointer, left: Pointer, steps: tuple[int, int], right: Pointer, shape: tuple[int, int, int], adds: bool
+) -> None:
+    """Entry (i, k) of `left` is at i * steps[0] + k * steps[1]. Constant steps make this twice as fast."""
     keep_loops()
-    for row in range(0, left_width, LANES):
+    (row_step, inner_step), (n_rows, n_inner, width) = steps, shape
+    for row in range(0, n_rows, ROWS):
         for lane in range(0, width, LANES):
-            sums = four_zeros()
-            for at in range(count):
-                sums = add_outer(sums, shifted(left, at * left_width + row), load(right, at * width + lane))
-            add_to_rows(shifted(out, row * width + lane), width, splat(1.0), sums)
+            upper, lower = shifted(out, row * width + lane), shifted(out, (row + 4) * width + lane)
+            one, other = _four_rows(upper, width, adds), _four_rows(lower, width, adds)
+            factors, vectors = shifted(left, row * row_step), shifted(right, lane)
+            for _ in range(n_inner):
+                one = _add_outer(one, factors, row_step, load(vectors, 0))
+                other = _add_outer(other, shifted(factors, 4 * row_step), row_step, load(vectors, 0))
+                factors, vectors = shifted(factors, inner_step), shifted(vectors, width)
+            _store_rows(upper, width, one)
+            _store_rows(lower, width, other)
+
+
+@kernel
+def page_times(out: Pointer, page: Pointer, right: Pointer, shape: tuple[int, int, int], adds: bool) -> None:
+    """out = page right, or with `adds` out += page right. `shape` is (rows of out, rows of right, width).
+
+    Whole blocks of ROWS rows are read and written.
+    """
+    keep_loops()
+    _multiply(out, page, (PAGE, 1), right, shape, adds)
+
+
+@kernel
+def transposed_page_times(out: Pointer, page: Pointer, right: Pointer, shape: tuple[int, int, int], adds: bool) -> None:
+    keep_loops()
+    _multiply(out, page, (1, PAGE), right, shape, adds)
+
+
+@kernel
+def add_products(out: Pointer, left: Pointer, right: Pointer, count: int, width: int) -> None:
+    """out += left' right, for `count` rows of each. The width is a multiple of 4."""
+    keep_loops()
+    for row in range(0, width, 4):
+        for lane in range(0, width, LANES):
+            target = shifted(out, row * width + lane)
+            even, odd = _four_rows(target, width, True), _four_rows(target, width, False)
+            factors, vectors = shifted(left, row), shifted(right, lane)
+            for _ in range(count >> 1):
+                even = _add_outer(even, factors, 1, load(vectors, 0))
+                odd = _add_outer(odd, shifted(factors, width), 1, load(vectors, width))
+                factors, vectors = shifted(factors, 2 * width), shifted(vectors, 2 * width)
+            if count & 1:
+                even = _add_outer(even, factors, 1, load(vectors, 0))
+            _store_rows(target, width, (even[0] + odd[0], even[1] + odd[1], even[2] + odd[2], even[3] + odd[3]))

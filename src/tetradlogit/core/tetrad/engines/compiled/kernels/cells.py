@@ -133,9 +133,11 @@ def _sort(table: ComparisonTable, cells: CellSpace, n_cells: int) -> int:
 
 
 @inlined
-def _difference(rows: Rows, cells: CellSpace, starts: tuple[int, int], cell: int, width: int, lane: int) -> Vector:
-    of_a = load(rows.covariates, (starts[0] + cells.example_a[cell]) * width + lane)
-    return of_a - load(rows.covariates, (starts[1] + cells.example_b[cell]) * width + lane)
+def _difference(rows: Rows, cells: CellSpace, starts: tuple[int, int], cell: int, lane: int) -> Vector:
+    """The vectors also take in some entries of the neighbouring dyads, which are cleared."""
+    of_a = load(rows.covariates, (starts[0] + cells.example_a[cell]) * rows.n_slopes + lane)
+    of_b = load(rows.covariates, (starts[1] + cells.example_b[cell]) * rows.n_slopes + lane)
+    return (of_a - of_b) * load(rows.is_slope, lane)
 
 
 @by_width
@@ -166,14 +168,14 @@ def gather_cells(
     # The median of three cells cannot be a lone outlier.
     centre = shifted(cells.difference, n_useful * width)
     for lane in range(0, width, LANES):
-        u = _difference(rows, cells, starts, cells.order[0], width, lane)
-        v = _difference(rows, cells, starts, cells.order[n_useful >> 1], width, lane)
-        w = _difference(rows, cells, starts, cells.order[n_useful - 1], width, lane)
+        u = _difference(rows, cells, starts, cells.order[0], lane)
+        v = _difference(rows, cells, starts, cells.order[n_useful >> 1], lane)
+        w = _difference(rows, cells, starts, cells.order[n_useful - 1], lane)
         store(centre, lane, greater(lesser(u, v), lesser(greater(u, v), w)))
     for place in range(n_useful):
         cell, index = cells.order[place], splat(0.0)
         for lane in range(0, width, LANES):
-            d = _difference(rows, cells, starts, cell, width, lane) - load(centre, lane)
+            d = _difference(rows, cells, starts, cell, lane) - load(centre, lane)
             store(cells.difference, place * width + lane, d)
             index = fma(d, load(table.theta, lane), index)
         cells.indices[place], cells.sorted_count[place] = total(index), cells.counts[cell]

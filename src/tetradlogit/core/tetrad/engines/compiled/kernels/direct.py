@@ -1,41 +1,24 @@
 """The direct route: every tetrad of A x B once, weighted by the comparisons in which it is informative.
 
-With x = exp(u), q_jl = x_l / (x_j + x_l), so the inner loop has one division and no exponential.
+With x = exp(u), q_jl = x_l / (x_j + x_l), so the inner loop has one division and no exponential. It writes w q and
+w q (1 - q) for a few items of A and a page of B at a time, and matrix products with the terms do the rest.
 """
 
 from __future__ import annotations
 
-from .algebra import add_products, add_rows, clear, four_zeros, padded
-from .records import DIRECT_ROWS, ItemSpace, Round, Totals
-from .simd import (
-    LANES,
-    by_width,
-    exp,
-    fma,
-    greater,
-    inlined,
-    keep_loops,
-    lesser,
-    load,
-    shifted,
-    splat,
-    store,
-    totals_of,
-)
+from .algebra import PAGE, ROWS, add_products, clear, padded, page_times, transposed_page_times
+from .records import ItemSpace, Round, Totals
+from .simd import LANES, exp, fma, greater, inlined, keep_loops, kernel, lesser, load, shifted, splat, store
 
 
 @inlined
-def _sum_row(items: ItemSpace, j: int, row: int, span_b: tuple[int, int], width: int, overflows: bool) -> None:
-    """Item j with every item of B. `row` is where its w q and w q (1 - q) go, less the start of B."""
+def _write_row(items: ItemSpace, j: int, row: int, span_b: tuple[int, int], overflows: bool) -> None:
+    """Item j with some items of B. `row` is where its w q and w q (1 - q) go, less the first of those."""
     keep_loops()
-    first_b, end_b = span_b
-    stride = padded(end_b) - first_b
-    by_term = shifted(items.moments, -first_b)
     zero, one, bound = splat(0.0), splat(1.0), splat(700.0)
-    x, u, count = splat(items.odds[j]), splat(items.indices[j]), splat(items.terms[j * width])
+    x, u, count = splat(items.odds[j]), splat(items.indices[j]), splat(items.counts[j])
     low, high = splat(items.low[j]), splat(items.high[j])
-    q_sums, h_sums = four_zeros(), four_zeros()
-    for at in range(first_b, end_b, LANES):
+    for at in range(span_b[0], span_b[1], LANES):
         if overflows:
             x, y = exp(greater(lesser(u - load(items.indices, at), bound), zero - bound)), one
         else:
@@ -44,56 +27,40 @@ def _sum_row(items: ItemSpace, j: int, row: int, span_b: tuple[int, int], width:
         inverse = one / (x + y)
         q = greater(overlap, zero) * (y * inverse)
         h = q * (x * inverse)
-        q_sums, h_sums = (
-            add_rows(q_sums, shifted(by_term, at), stride, q),
-            add_rows(h_sums, shifted(by_term, at), stride, h),
-        )
         store(items.h_sum, at, fma(count, h, load(items.h_sum, at)))
-        store(items.q, row + at, q)
-        if width > LANES:
-            store(items.h, at, h)
-    store(items.q_sum, j * width, totals_of(*q_sums))
-    store(items.spare, j * width, totals_of(*h_sums))
-    for lane in range(LANES, width, LANES):
-        q_sums, h_sums = four_zeros(), four_zeros()
-        for at in range(first_b, end_b, LANES):
-            terms = shifted(by_term, lane * stride + at)
-            q_sums = add_rows(q_sums, terms, stride, load(items.q, row + at))
-            h_sums = add_rows(h_sums, terms, stride, load(items.h, at))
-        store(items.q_sum, j * width + lane, totals_of(*q_sums))
-        store(items.spare, j * width + lane, totals_of(*h_sums))
+        store(items.basis, row + at, q)
+        store(items.page, row + at, h)
 
 
-@by_width
+@kernel
 def sum_directly(width: int, items: ItemSpace, lists: Round, totals: Totals, overflows: bool) -> None:
     """If the odds would overflow, take the exponential of each tetrad's own index instead."""
     keep_loops()
-    end_a, end_b, weight, by_item = lists.end_a, lists.end_b, lists.cumulative_weight, lists.by_item
-    # Whole vectors are written, and a later run overwrites the excess. Padding has no terms, so adds nothing.
+    end_a, first_b, end_b, weight = lists.end_a, lists.first_b, lists.end_b, items.cumulative_weight
+    # Whole vectors are written, and a later run overwrites the excess.
     for run in range(lists.runs_b):
         low, high = splat(weight[items.run_low[run]]), splat(weight[items.run_high[run]])
         for item in range(items.run_start[run], items.run_start[run + 1], LANES):
             store(items.low, item, low)
             store(items.high, item, high)
-    first_b = padded(end_a)
-    stride = padded(end_b) - first_b
-    # B's terms, one row a term, in the space that the other route has for moments.
-    for item in range(stride):
-        for term in range(width):
-            items.moments[term * stride + item] = items.terms[(first_b + item) * width + term]
-    clear(shifted(items.h_sum, first_b), stride)
-    clear(shifted(items.q_sum, first_b * width), stride * width * by_item)
-    for first in range(0, end_a, DIRECT_ROWS):
-        n_a = min(DIRECT_ROWS, end_a - first)
-        for j in range(first, first + n_a):
-            if overflows:
-                _sum_row(items, j, (j - first) * stride - first_b, (first_b, end_b), width, True)
-            else:
-                _sum_row(items, j, (j - first) * stride - first_b, (first_b, end_b), width, False)
-        if by_item:
-            terms_a, q_sum_b = shifted(items.terms, first * width), shifted(items.q_sum, first_b * width)
-            add_products(q_sum_b, items.q, stride, terms_a, n_a, width)
-    add_products(totals.q_cross, items.terms, width, items.q_sum, end_a, width)
-    add_products(totals.h_cross, items.terms, width, items.spare, end_a, width)
+    clear(shifted(items.h_sum, first_b), padded(end_b - first_b))
+    for first in range(first_b, end_b, PAGE):
+        n_b, terms_b = min(PAGE, end_b - first), shifted(items.terms, first * width)
+        for top in range(0, end_a, ROWS):
+            n_a, at = min(ROWS, end_a - top), top * width
+            for j in range(n_a):
+                if overflows:
+                    _write_row(items, top + j, j * PAGE - first, (first, first + n_b), True)
+                else:
+                    _write_row(items, top + j, j * PAGE - first, (first, first + n_b), False)
+            page_times(shifted(items.q_sum, at), items.basis, terms_b, (n_a, n_b, width), first > first_b)
+            if not lists.score_only:
+                page_times(shifted(items.spare, at), items.page, terms_b, (n_a, n_b, width), first > first_b)
+            if lists.by_item:
+                q_sum_b = shifted(items.q_sum, first * width)
+                transposed_page_times(q_sum_b, items.basis, shifted(items.terms, at), (n_b, n_a, width), top > 0)
+
+    add_products(totals.q_cross, items.terms, items.q_sum, end_a, width)
+    add_products(totals.h_cross, items.terms, items.spare, end_a, width)
     for j in range(end_a):
         items.h_sum[j] = items.spare[j * width]

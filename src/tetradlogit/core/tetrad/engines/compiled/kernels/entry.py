@@ -12,11 +12,13 @@ from typing import Any
 from numba import njit
 from numba.core import caching, event, serialize
 
+from .width import LANES
+
 
 def _fingerprint() -> str:
-    """Of every file in this folder. The kernels import no code from outside it, which a test checks."""
+    """Of the vector width and every file in this folder, from outside which the kernels import no code."""
     sources = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12] + f"x{LANES}"
 
 
 class _Checksummed(caching.CompileResultCacheImpl):

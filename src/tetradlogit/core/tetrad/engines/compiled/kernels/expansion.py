@@ -1,113 +1,135 @@
 """The expansion route: sums over A x B in time |A| + |B|, through P nodes (see `zolotarev.py`).
 
-q_jl = sum over p of L_p(x_j) * x_l / (s_p + x_l), and likewise for q (1 - q). Each list is therefore
-summed into moments, a width x P block for each comparison, and each item meets the other list's moments
-instead of its items. Row i of `items.q` keeps L_p for A and q at the nodes for B; `items.h` keeps q (1 - q).
+q_jl = sum over p of L_p(x_j) * x_l / (s_p + x_l), and likewise for q (1 - q). The first factors are the *basis* of A,
+and the second that of B. Each list is summed into *moments*, a P x width block for each comparison, and each item meets
+the other list's moments instead of its items. That takes three sweeps: B's moments; A's moments and meetings; B's
+meetings. The basis is made a page at a time, with a row a node and a column an item. B's pages are kept.
+
+If only the score is wanted, the moments are of the counts alone, and `items.h_sum` gets the sums of w q instead.
 """
 
 from __future__ import annotations
 
-from .algebra import Four, add_outer, add_rows, add_scaled, add_to_rows, clear, four_zeros
+from typing import NamedTuple
+
+from .algebra import PAGE, ROWS, add_products, add_scaled, clear, page_times, transposed_page_times
 from .records import ItemSpace, Round, Totals
-from .simd import LANES, Pointer, fma, inlined, keep_loops, kernel, load, shifted, splat, store, totals_of
+from .simd import LANES, Pointer, fma, inlined, keep_loops, kernel, load, shifted, splat, store, total
 from .zolotarev import MAX_NODES, MIN_NODES, NODE_STEP, Rules
 
-Runs = tuple[int, int]
-# An item exactly on a node has this factor in Z(x) and divides by it again.
+# An item exactly on a node divides by this, and its basis is then 1 there and 0 elsewhere.
 _NUDGE = 1e-100
 
 
+class Expansion(NamedTuple):
+    """One rule, and the size of a block of moments: `depth` for each node, with the nodes padded to whole ROWS."""
+
+    node: Pointer
+    residue: Pointer
+    n_nodes: int
+    depth: int
+    block: int
+
+
+@kernel
+def _basis_of_b(page: Pointer, odds: Pointer, count: int, rule: Expansion, curved: Pointer) -> None:
+    """Unless only the score is wanted, `curved` gets q (1 - q)."""
+    keep_loops()
+    for p in range(0, rule.n_nodes, 2):  # Two nodes share a division.
+        s0, s1, row, curved_row = (
+            splat(rule.node[p]),
+            splat(rule.node[p + 1]),
+            shifted(page, p * PAGE),
+            shifted(curved, p * PAGE),
+        )
+        for at in range(0, count, LANES):
+            y = load(odds, at)
+            one, other = y + s0, y + s1
+            ratio = y / (one * other)
+            q0, q1 = ratio * other, ratio * one
+            store(row, at, q0)
+            store(row, PAGE + at, q1)
+            if rule.depth > 1:
+                store(curved_row, at, q0 - q0 * q0)
+                store(curved_row, PAGE + at, q1 - q1 * q1)
+
+
+@kernel
+def _basis_of_a(page: Pointer, odds: Pointer, count: int, rule: Expansion) -> None:
+    """In barycentric form: with t_p = residue_p / (x - s_p), L_p = t_p / (1 + the sum of the t)."""
+    keep_loops()
+    unit, nudge = splat(1.0), splat(_NUDGE)
+    for at in range(0, count, LANES):
+        x, terms, column = load(odds, at), unit, shifted(page, at)
+        for p in range(0, rule.n_nodes, 2):
+            one, other = x - splat(rule.node[p]) + nudge, x - splat(rule.node[p + 1]) + nudge
+            inverse = unit / (one * other)
+            t0, t1 = (splat(rule.residue[p]) * other) * inverse, (splat(rule.residue[p + 1]) * one) * inverse
+            store(column, p * PAGE, t0)
+            store(column, (p + 1) * PAGE, t1)
+            terms = terms + (t0 + t1)
+        store(page, rule.n_nodes * PAGE + at, unit / terms)
+    for at in range(0, count, LANES):
+        factor, column = load(page, rule.n_nodes * PAGE + at), shifted(page, at)
+        for place in range(0, rule.n_nodes * PAGE, 2 * PAGE):
+            store(column, place, load(column, place) * factor)
+            store(column, place + PAGE, load(column, place + PAGE) * factor)
+
+
+@kernel
+def _add_moments(out: Pointer, basis: Pointer, items: ItemSpace, first: int, count: int, rule: Expansion) -> None:
+    """Of the `count` items from `first` on, whose columns of a page start at `basis`."""
+    keep_loops()
+    if rule.depth > 1:
+        page_times(out, basis, shifted(items.terms, first * rule.depth), (rule.n_nodes, count, rule.depth), True)
+        return
+    counts = items.low
+    for at in range(0, count, LANES):
+        store(counts, at, load(items.counts, first + at))
+    store(counts, count, splat(0.0))
+    for p in range(0, rule.n_nodes, 2):
+        one, other, row = splat(0.0), splat(0.0), shifted(basis, p * PAGE)
+        for at in range(0, count, LANES):
+            one, other = fma(load(row, at), load(counts, at), one), fma(load(row, PAGE + at), load(counts, at), other)
+        out[p], out[p + 1] = out[p] + total(one), out[p + 1] + total(other)
+
+
 @inlined
-def _flush(moments: Pointer, low: int, high: int, n_nodes: int, sums: Four) -> None:
+def _meet_counts(out: Pointer, basis: Pointer, count: int, moments: Pointer, rule: Expansion, is_curved: bool) -> None:
+    """Each item's basis, or with `is_curved` its q (1 - q), times the moments of the counts."""
+    keep_loops()
+    for at in range(0, count, 2 * LANES):
+        one, other, row, moment = splat(0.0), splat(0.0), shifted(basis, at), moments
+        for _ in range(rule.n_nodes):
+            q0, q1 = load(row, 0), load(row, LANES)
+            if is_curved:
+                q0, q1 = q0 - q0 * q0, q1 - q1 * q1
+            one, other = fma(q0, splat(moment[0]), one), fma(q1, splat(moment[0]), other)
+            row, moment = shifted(row, PAGE), shifted(moment, rule.depth)
+        store(out, at, one)
+        store(out, at + LANES, other)
+
+
+@inlined
+def _next_stretch(items: ItemSpace, run: int, first: int, origin: int) -> tuple[int, int]:
+    """The column of item `first` on its page, and how many items of the run follow it there."""
+    column = (first - origin) % PAGE
+    return column, min(PAGE - column, items.run_start[run + 1] - first)
+
+
+@kernel
+def _enter_run(moments: Pointer, items: ItemSpace, run: int, own: Pointer, block: int) -> None:
     """A run is added where it starts and subtracted where it ends, so its cost does not grow with its span."""
-    add_to_rows(shifted(moments, low), n_nodes, splat(1.0), sums)
-    add_to_rows(shifted(moments, high), n_nodes, splat(-1.0), sums)
-
-
-@kernel
-def _moments_of_a(
-    moments: Pointer, items: ItemSpace, runs: Runs, node: Pointer, residue: Pointer, n_nodes: int, width: int
-) -> None:
-    keep_loops()
-    nudge, z_of = splat(_NUDGE), items.h_sum
-    for j in range(0, items.run_start[runs[1]], LANES):
-        x, z = load(items.odds, j), splat(1.0)
-        for p in range(0, n_nodes, 4):
-            s0, s1, s2, s3 = splat(node[p]), splat(node[p + 1]), splat(node[p + 2]), splat(node[p + 3])
-            above = ((x - s0 + nudge) * (x - s1 + nudge)) * ((x - s2 + nudge) * (x - s3 + nudge))
-            z = z * (above / (((x + s0) * (x + s1)) * ((x + s2) * (x + s3))))
-        store(z_of, j, z)
-    for run in range(runs[0], runs[1]):
-        low, high = items.run_low[run] * n_nodes * width, items.run_high[run] * n_nodes * width
-        first, end = items.run_start[run], items.run_start[run + 1]
-        for p in range(0, n_nodes, LANES):
-            s, c, sums = load(node, p), load(residue, p), four_zeros()
-            for j in range(first, end):
-                lagrange = c * splat(z_of[j]) / (splat(items.odds[j]) - s + nudge)
-                store(items.q, j * n_nodes + p, lagrange)
-                sums = add_outer(sums, shifted(items.terms, j * width), lagrange)
-            _flush(shifted(moments, p), low, high, n_nodes, sums)
-
-
-@kernel
-def _moments_of_b(
-    of_q: Pointer, of_h: Pointer, items: ItemSpace, runs: Runs, node: Pointer, n_nodes: int, width: int
-) -> None:
-    keep_loops()
-    for run in range(runs[0], runs[1]):
-        low, high = items.run_low[run] * n_nodes * width, items.run_high[run] * n_nodes * width
-        first, end = items.run_start[run], items.run_start[run + 1]
-        for p in range(0, n_nodes, LANES):
-            s, q_sums, h_sums = load(node, p), four_zeros(), four_zeros()
-            for item in range(first, end):
-                y, terms = splat(items.odds[item]), shifted(items.terms, item * width)
-                inverse = splat(1.0) / (s + y)
-                q = y * inverse
-                h = q * (s * inverse)
-                store(items.q, item * n_nodes + p, q)
-                store(items.h, item * n_nodes + p, h)
-                q_sums, h_sums = add_outer(q_sums, terms, q), add_outer(h_sums, terms, h)
-            _flush(shifted(of_q, p), low, high, n_nodes, q_sums)
-            _flush(shifted(of_h, p), low, high, n_nodes, h_sums)
-
-
-@kernel
-def _finish_moments(
-    moments: Pointer, basis: Pointer, items: ItemSpace, runs: Runs, n_nodes: int, width: int, count: int
-) -> None:
-    """Add the terms beyond the first four, from the stored basis, and turn the differences into sums."""
-    keep_loops()
-    block = n_nodes * width
-    for lane in range(LANES, width, LANES):
-        for run in range(runs[0], runs[1]):
-            low, high = items.run_low[run] * block, items.run_high[run] * block
-            for p in range(0, n_nodes, LANES):
-                sums = four_zeros()
-                for item in range(items.run_start[run], items.run_start[run + 1]):
-                    sums = add_outer(sums, shifted(items.terms, item * width + lane), load(basis, item * n_nodes + p))
-                _flush(shifted(moments, lane * n_nodes + p), low, high, n_nodes, sums)
-    add_scaled(shifted(moments, block), shifted(moments, block), 1.0, moments, (count - 1) * block)
-
-
-@kernel
-def _cross(out: Pointer, of_a: Pointer, of_b: Pointer, weight: Pointer, n_nodes: int, width: int, count: int) -> None:
-    """out += the sum over comparisons of weight * of_a of_b'."""
-    keep_loops()
-    for c in range(count):
-        for row in range(width):
-            left = shifted(of_a, (c * width + row) * n_nodes)
-            for lane in range(0, width, LANES):
-                sums, right = four_zeros(), shifted(of_b, (c * width + lane) * n_nodes)
-                for p in range(0, n_nodes, LANES):
-                    sums = add_rows(sums, shifted(right, p), n_nodes, load(left, p))
-                at = row * width + lane
-                store(out, at, fma(splat(weight[c + 1] - weight[c]), totals_of(*sums), load(out, at)))
+    low, high = shifted(moments, items.run_low[run] * block), shifted(moments, items.run_high[run] * block)
+    add_scaled(low, low, 1.0, own, block)
+    add_scaled(high, high, -1.0, own, block)
 
 
 @kernel
 def _accumulate(moments: Pointer, weight: Pointer, block: int, count: int) -> None:
-    """Block c becomes the weighted sum of the blocks from c on, so that any run is one difference."""
+    """From what `_enter_run` left, block c becomes the weighted sum over the comparisons from c on."""
     keep_loops()
+    add_scaled(shifted(moments, block), shifted(moments, block), 1.0, moments, (count - 1) * block)
     clear(shifted(moments, count * block), block)
     for c in range(count - 1, -1, -1):
         here = shifted(moments, c * block)
@@ -115,67 +137,83 @@ def _accumulate(moments: Pointer, weight: Pointer, block: int, count: int) -> No
 
 
 @kernel
-def _meet(
-    items: ItemSpace,
-    runs: Runs,
-    for_q: Pointer,
-    for_h: Pointer,
-    h_basis: Pointer,
-    n_nodes: int,
-    width: int,
-    by_item: bool,
-) -> None:
-    """Each item's h_sum, from the counts' row of `for_h`; with `by_item` also its q_sum, from `for_q`."""
-    keep_loops()
-    block = n_nodes * width
-    q_rows, h_row = items.spare, shifted(items.spare, block)
-    for run in range(runs[0], runs[1]):
-        low, high = items.run_low[run] * block, items.run_high[run] * block
-        first, end = items.run_start[run], items.run_start[run + 1]
-        add_scaled(h_row, shifted(for_h, low), -1.0, shifted(for_h, high), n_nodes)
-        # Four items at a time. What is written past the run is overwritten by the next, or is padding.
-        for item in range(first, end, 4):
-            sums = four_zeros()
-            for p in range(0, n_nodes, LANES):
-                sums = add_rows(sums, shifted(h_basis, item * n_nodes + p), n_nodes, load(h_row, p))
-            store(items.h_sum, item, totals_of(*sums))
-        if not by_item:
-            continue
-        add_scaled(q_rows, shifted(for_q, low), -1.0, shifted(for_q, high), block)
-        for lane in range(0, width, LANES):
-            for item in range(first, end, 2):
-                one, other = four_zeros(), four_zeros()
-                for p in range(0, n_nodes, LANES):
-                    rows, basis = shifted(q_rows, lane * n_nodes + p), shifted(items.q, item * n_nodes + p)
-                    one = add_rows(one, rows, n_nodes, load(basis, 0))
-                    other = add_rows(other, rows, n_nodes, load(basis, n_nodes))
-                store(items.q_sum, item * width + lane, totals_of(*one))
-                store(items.q_sum, (item + 1) * width + lane, totals_of(*other))
+def _met_by_run(out: Pointer, moments: Pointer, items: ItemSpace, run: int, block: int) -> None:
+    low, high = shifted(moments, items.run_low[run] * block), shifted(moments, items.run_high[run] * block)
+    add_scaled(out, low, -1.0, high, block)
 
 
 @kernel
-def sum_by_expansion(width: int, items: ItemSpace, lists: Round, totals: Totals, rules: Rules, rule: int) -> None:
+def sum_by_expansion(width: int, items: ItemSpace, lists: Round, totals: Totals, rules: Rules, number: int) -> None:
     keep_loops()
-    weight, count, by_item = lists.cumulative_weight, lists.n_comparisons, lists.by_item
-    runs_a, runs_b = (0, lists.runs_a), (lists.runs_a + 1, lists.runs_b)
-    n_nodes = MIN_NODES + rule * NODE_STEP
-    node, residue = shifted(rules.node, rule * MAX_NODES), shifted(rules.residue, rule * MAX_NODES)
-    block = n_nodes * width
-    size = (count + 1) * block
-    of_a, q_of_b, h_of_b = items.moments, shifted(items.moments, size), shifted(items.moments, 2 * size)
+    n_nodes, depth = MIN_NODES + number * NODE_STEP, 1 if lists.score_only else width
+    block = (n_nodes + ROWS - 1) // ROWS * ROWS * depth
+    node, residue = shifted(rules.node, number * MAX_NODES), shifted(rules.residue, number * MAX_NODES)
+    rule, weight, count = Expansion(node, residue, n_nodes, depth, block), items.cumulative_weight, lists.n_comparisons
+    # B has the moments of q and, unless only the score is wanted, those of q (1 - q) straight after them.
+    of_b_block = block if lists.score_only else 2 * block
+    own, met, of_a = items.moments, shifted(items.moments, 2 * block), shifted(items.moments, 4 * block)
+    of_b, last_met = shifted(of_a, (count + 1) * block), shifted(met, of_b_block - block)
+    clear(of_a, (count + 1) * (block + of_b_block))
 
-    clear(items.moments, 3 * size)
-    _moments_of_a(of_a, items, runs_a, node, residue, n_nodes, width)
-    _moments_of_b(q_of_b, h_of_b, items, runs_b, node, n_nodes, width)
-    _finish_moments(of_a, items.q, items, runs_a, n_nodes, width, count)
-    _finish_moments(q_of_b, items.q, items, runs_b, n_nodes, width, count)
-    _finish_moments(h_of_b, items.h, items, runs_b, n_nodes, width, count)
-    _cross(totals.q_cross, of_a, q_of_b, weight, n_nodes, width, count)
-    _cross(totals.h_cross, of_a, h_of_b, weight, n_nodes, width, count)
+    first, page = lists.first_b, items.basis
+    for run in range(lists.runs_a + 1, lists.runs_b):
+        clear(own, of_b_block)
+        while first < items.run_start[run + 1]:
+            column, n_items = _next_stretch(items, run, first, lists.first_b)
+            if column == 0:
+                page = shifted(items.basis, (first - lists.first_b) * n_nodes)
+                _basis_of_b(page, shifted(items.odds, first), min(PAGE, lists.end_b - first), rule, items.page)
+            _add_moments(own, shifted(page, column), items, first, n_items, rule)
+            if not lists.score_only:
+                _add_moments(shifted(own, block), shifted(items.page, column), items, first, n_items, rule)
+            first += n_items
+        _enter_run(of_b, items, run, own, of_b_block)
+    _accumulate(of_b, weight, of_b_block, count)
 
+    first = 0
+    for run in range(lists.runs_a):
+        clear(own, block)
+        _met_by_run(met, of_b, items, run, of_b_block)
+        while first < items.run_start[run + 1]:
+            column, n_items = _next_stretch(items, run, first, 0)
+            if column == 0:
+                _basis_of_a(items.page, shifted(items.odds, first), min(PAGE, lists.end_a - first), rule)
+            basis = shifted(items.page, column)
+            _add_moments(own, basis, items, first, n_items, rule)
+            _meet_counts(shifted(items.h_sum, first), basis, n_items, last_met, rule, False)
+            if lists.by_item:
+                transposed_page_times(shifted(items.q_sum, first * width), basis, met, (n_items, n_nodes, width), False)
+            first += n_items
+        _enter_run(of_a, items, run, own, block)
+        if not lists.score_only:
+            add_products(totals.q_cross, own, met, n_nodes, width)
+            add_products(totals.h_cross, own, last_met, n_nodes, width)
     _accumulate(of_a, weight, block, count)
-    _accumulate(h_of_b, weight, block, count)
-    if by_item:
-        _accumulate(q_of_b, weight, block, count)
-    _meet(items, runs_a, q_of_b, h_of_b, items.q, n_nodes, width, by_item)
-    _meet(items, runs_b, of_a, of_a, items.h, n_nodes, width, by_item)
+
+    first = lists.first_b
+    for run in range(lists.runs_a + 1, lists.runs_b):
+        _met_by_run(met, of_a, items, run, block)
+        while first < items.run_start[run + 1]:
+            column, n_items = _next_stretch(items, run, first, lists.first_b)
+            basis = shifted(items.basis, (first - column - lists.first_b) * n_nodes + column)
+            if lists.score_only:
+                _meet_counts(shifted(items.h_sum, first), basis, n_items, met, rule, False)
+            else:
+                _meet_counts(shifted(items.h_sum, first), basis, n_items, met, rule, True)
+            if lists.by_item:
+                transposed_page_times(shifted(items.q_sum, first * width), basis, met, (n_items, n_nodes, width), False)
+            first += n_items
+    if lists.score_only:
+        _add_score(width, items, (0, lists.end_a), -1.0, totals.q_cross)
+        _add_score(width, items, (lists.first_b, lists.end_b), 1.0, totals.q_cross)
+
+
+@kernel
+def _add_score(width: int, items: ItemSpace, span: tuple[int, int], sign: float, q_cross: Pointer) -> None:
+    """The score is the first column of `q_cross` less its first row, and all of it is put in that row."""
+    keep_loops()
+    for lane in range(0, width, LANES):
+        sums = splat(0.0)
+        for item in range(span[0], span[1]):
+            sums = sums + splat(items.h_sum[item]) * load(items.terms, item * width + lane)
+        store(q_cross, lane, fma(splat(sign), sums, load(q_cross, lane)))

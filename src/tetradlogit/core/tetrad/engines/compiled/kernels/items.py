@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from .algebra import clear, dot
-from .records import CellSpace, ComparisonTable, ItemSpace
+from .algebra import dot
+from .records import GAP, CellSpace, ComparisonTable, ItemSpace
 from .simd import LANES, by_width, keep_loops, load, shifted, splat, store
 
 
@@ -14,7 +14,7 @@ def fill_list(
     """Write one list from item `first` on, grouped in runs that take part in the same comparisons.
 
     `first_class` is where the list's classes start in the table. Returns the end of its items and of its runs.
-    A last, empty run marks the end, and items with no terms pad the list to a multiple of LANES.
+    A last, empty run marks the end, and the first item's index fills the gap that follows.
     """
     keep_loops()
     item, last_low, last_high = first, -1, -1
@@ -35,10 +35,11 @@ def fill_list(
                 for lane in range(0, width, LANES):
                     d = load(cells.difference, cell * width + lane) + load(contrast, lane)
                     store(items.terms, item * width + lane, count * d)
-                items.cell[item], items.indices[item] = cell, cells.indices[cell] + offset
+                items.cell[item], items.counts[item] = cell, cells.sorted_count[cell]
+                items.indices[item] = cells.indices[cell] + offset
                 item += 1
     items.run_start[run] = item
     if item > first:
-        clear(shifted(items.terms, item * width), (LANES - 1) * width)
-        store(items.indices, item, splat(items.indices[first]))
+        for at in range(item, item + GAP, LANES):
+            store(items.indices, at, splat(items.indices[first]))
     return item, run

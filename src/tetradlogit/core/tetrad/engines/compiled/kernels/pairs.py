@@ -2,19 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from .entry import entry_point
-from .simd import Pointer, kernel
-
-
-@kernel
-def _uniform(a: int, b: int, salt: int) -> float:
-    """A number in [0, 1) that depends only on the pair and the salt (the SplitMix64 finaliser)."""
-    bits = np.uint64((a << 32) + b) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(salt)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+from .simd import Pointer
 
 
 @entry_point
@@ -47,24 +36,19 @@ def find_partners(
 
 @entry_point
 def list_pairs(
-    out: Pointer,
-    tile: tuple[int, int, int, int],
-    group_end: Pointer,
-    fraction: float,
-    salt: int,
-    partners: tuple[Pointer, Pointer],
+    out: Pointer, tile: tuple[int, int, int, int], block_end: Pointer, partners: tuple[Pointer, Pointer]
 ) -> int:
-    """Write a tile's pairs a < b to the rows of `out`, each with probability `fraction`; return how many.
+    """Write a tile's pairs a < b < block_end[a] to the rows of `out`, and return how many there are.
 
     Pairs that do not fit in `out` are only counted. If `partners` is not empty, only its pairs are taken.
     """
     (first_a, end_a, first_b, end_b), (start, partner) = tile, partners
     count = 0
     for a in range(first_a, end_a):
-        begin, end = max(first_b, a + 1), min(end_b, group_end[a])
+        begin, end = max(first_b, a + 1), min(end_b, block_end[a])
         for at in range(start[a], start[a + 1]) if len(start) else range(begin, end):
             b = partner[at] if len(start) else at
-            if begin <= b < end and (fraction >= 1 or _uniform(a, b, salt) < fraction):
+            if begin <= b < end:
                 if count < len(out):
                     out[count, 0], out[count, 1] = a, b
                 count += 1

@@ -1,7 +1,7 @@
 """What the kernels read and write. Inside them each array becomes a bare pointer, with no length.
 
-Vectors of terms have `width` entries, a multiple of LANES: entry 0 carries counts, then come the covariates, the
-thresholds and zeros. Cells, classes, entries, runs and rounds are defined in `core.tetrad.comparisons`.
+Vectors of terms have `width` entries, a multiple of 4 and of LANES: entry 0 carries counts, then come the covariates,
+the thresholds and zeros. Cells, classes, entries, runs and rounds are defined in `core.tetrad.comparisons`.
 """
 
 from __future__ import annotations
@@ -18,7 +18,8 @@ Keys = NDArray[np.uint16]
 
 # How the receivers of a pair of senders are found.
 WHOLE_ROWS, TIE_LISTS, SHARED_RECEIVERS = 0, 1, 2
-DIRECT_ROWS = 16
+# Items that no list uses after each, since loops take whole vectors and whole blocks of rows.
+GAP = 24
 
 
 class Rows(NamedTuple):
@@ -29,7 +30,11 @@ class Rows(NamedTuple):
     start: Ints  # by sender, its first position
     column: Ints  # by position, the receiver; only for SHARED_RECEIVERS
     level: Bytes  # plus one; 0 is unobserved
-    covariates: Floats
+    n_slopes: int
+    covariates: Floats  # by position, without padding; one spare entry comes first, so that they start in entry 1
+    is_slope: Floats  # a vector of terms that is 1 at the covariates
+    n_columns: int  # the covariates and the thresholds, and so the length of a dyad's score
+    is_column: Floats
     tie_start: Ints  # by sender, its first tie; only for TIE_LISTS
     tie_column: Ints  # by tie, its place in the row
     n_patterns: int  # the distinct (level, covariates) plus one, or 0 if they are too many to merge
@@ -59,7 +64,11 @@ class Task(NamedTuple):
 
     pairs: Ints
     stop: NDArray[np.int8]  # Another thread sets stop[0] to make the call give up.
+    block: Ints  # by sender, its block of the sample
+    weight: Floats  # by block
+    first_block: int = 0  # that of the first row of `Totals.squares`
     n_rules: int = 0  # the expansions that may be used; with none, every pair goes direct
+    wants_score_only: bool = False
     wants_dyad_scores: bool = False
     wants_squares: bool = False
     wants_tally: bool = False
@@ -95,10 +104,11 @@ class CellSpace(NamedTuple):
 
 
 class ItemSpace(NamedTuple):
-    """Work space: the lists of one round. An *item* is an entry of a cell. B starts on a whole vector."""
+    """Work space: the lists of one round. An *item* is an entry of a cell. B starts after a gap."""
 
     cell: Ints
     terms: Floats  # count * (1, d), with the entry's thresholds
+    counts: Floats
     indices: Floats
     odds: Floats  # exp(index - the middle of its range)
     low: Floats  # the cumulative weights between which its comparisons lie
@@ -108,8 +118,9 @@ class ItemSpace(NamedTuple):
     run_start: Ints  # by run, its first item and its comparisons
     run_low: Ints
     run_high: Ints
-    q: Floats  # The last four are scratch, which each route uses in its own way.
-    h: Floats
+    cumulative_weight: Floats  # of this round's comparisons, times the weight of the pair
+    basis: Floats  # The last four are scratch, which each route uses in its own way.
+    page: Floats
     spare: Floats
     moments: Floats
 
@@ -118,22 +129,22 @@ class Round(NamedTuple):
     """Where the two lists of a round end, in items and in runs. B's runs start at runs_a + 1."""
 
     end_a: int
+    first_b: int
     end_b: int
     runs_a: int
     runs_b: int
     n_comparisons: int
-    cumulative_weight: Floats
+    score_only: bool
     by_item: bool  # whether each item's own q_sum is wanted
 
 
 class Totals(NamedTuple):
-    """One task's output. The first five are width x width matrices."""
+    """One task's output. The first three are width x width matrices."""
 
     q_cross: Floats  # adds w q terms_j terms_l'
     h_cross: Floats  # adds w q (1 - q) terms_j terms_l'
     h_own: Floats  # adds w q (1 - q) times each item's own outer product
-    pair_squares: Floats  # outer products of the scores of pairs of senders
-    cell_squares: Floats  # and of cells
+    squares: Floats  # by block, the outer products of the scores of pairs of senders, and then of cells
     class_tally: Floats
     dyad_scores: Floats
     by_sender: Floats  # a row a sender: h_cross, h_own and any class_tally, which are then left at zero

@@ -1,7 +1,7 @@
-"""Four-wide float64 vectors and raw pointers for Numba.
+"""Vectors of float64 and raw pointers for Numba.
 
 The lists of a pair of senders are short and ragged, which defeats LLVM's loop vectoriser, so the kernels
-say what to vectorise. LLVM maps the vectors to whatever the processor has (AVX2, SSE2, NEON). Pointers
+say what to vectorise. Pointers
 spare the inner calls Numba's reference counting; `buffers.py` sizes every buffer, and nothing checks them.
 """
 
@@ -17,7 +17,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
-LANES = 4
+from .width import LANES, NARROWEST
+
 # The start of an array of any type, once `pointers` has taken its length away.
 Pointer = Any
 Vector = Any
@@ -28,19 +29,20 @@ _INDEX = ir.IntType(32)
 
 _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # Unlike njit, register_jitable does not compile a function anew for each constant argument.
-kernel = register_jitable(**_INTERNAL)
+# A function inherits any option that it does not state from its caller.
+kernel = register_jitable(forceinline=False, **_INTERNAL)
 inlined = register_jitable(forceinline=True, **_INTERNAL)
 
 
 def by_width(function: Callable[..., Any]) -> Any:
-    """A kernel whose first argument is the width, with a copy for one vector (up to three terms, the usual
-    case) in which the loops over the width disappear."""
+    """A kernel whose first argument is the width, with a copy for the narrowest, which is the usual case, in
+    which the loops over the width disappear."""
     body = inlined(function)
 
     def choose(width: int, *arguments: Any) -> Any:
         keep_loops()
-        if width == LANES:
-            return body(LANES, *arguments)
+        if width == NARROWEST:
+            return body(NARROWEST, *arguments)
         return body(width, *arguments)
 
     choose.__name__ = choose.__qualname__ = f"{function.__name__}_by_width"
@@ -80,8 +82,8 @@ def _constant(value: float) -> Any:
     return ir.Constant(_VECTOR, [value] * LANES)
 
 
-def _shuffle(builder: Any, vector: Any, lanes: list[int], other: Any = None) -> Any:
-    return builder.shuffle_vector(vector, other or vector, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
 
 
 def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
@@ -120,19 +122,10 @@ def splat(builder: Any, value: Any) -> Any:
 
 @_operation(types.float64, _vector)
 def total(builder: Any, vector: Any) -> Any:
-    halves = builder.fadd(vector, _shuffle(builder, vector, [2, 3, 0, 1]))
-    return builder.extract_element(builder.fadd(halves, _shuffle(builder, halves, [1, 0, 3, 2])), _INDEX(0))
-
-
-@_operation(_vector, _vector, _vector, _vector, _vector)
-def totals_of(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """The totals of four vectors, as one."""
-
-    def fold(one: Any, other: Any, first: list[int], second: list[int]) -> Any:
-        return builder.fadd(_shuffle(builder, one, first, other), _shuffle(builder, one, second, other))
-
-    neighbours = [0, 4, 2, 6], [1, 5, 3, 7]
-    return fold(fold(a, b, *neighbours), fold(c, d, *neighbours), [0, 1, 6, 7], [2, 3, 4, 5])
+    for gap in (4, 2, 1):
+        if gap < LANES:
+            vector = builder.fadd(vector, _shuffle(builder, vector, [lane ^ gap for lane in range(LANES)]))
+    return builder.extract_element(vector, _INDEX(0))
 
 
 @_operation(_vector, _vector, _vector)
@@ -176,10 +169,16 @@ _define_arithmetic(operator.truediv, "fdiv")
 
 @intrinsic
 def keep_loops(typing_context: Any) -> Any:
-    """Stop LLVM from unrolling and vectorising the caller's short loops, which slows both it and them."""
+    """Stop LLVM from unrolling and vectorising the caller's short loops, which slows both it and them.
+
+    Nor is the caller copied into its own callers, unless it is `inlined`.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.function.attributes.add("optsize")
+        attributes = builder.function.attributes
+        attributes.add("optsize")
+        if "alwaysinline" not in attributes:
+            attributes.add("noinline")
         return context.get_dummy_value()
 
     return types.none(), emit

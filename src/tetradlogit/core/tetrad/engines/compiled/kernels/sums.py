@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .algebra import add_products, add_scaled, clear, padded
+from .algebra import ROWS, add_products, add_scaled, clear, padded
 from .cells import gather_cells
 from .direct import sum_directly
 from .entry import entry_point
@@ -41,12 +41,13 @@ def _exponentiate(items: ItemSpace, end: int) -> float:
     least = greatest = load(items.indices, 0)
     for item in range(LANES, end, LANES):
         least, greatest = lesser(least, load(items.indices, item)), greater(greatest, load(items.indices, item))
-    ends = items.spare
-    store(ends, 0, least)
-    store(ends, LANES, greatest)
-    low, high = min(ends[0], ends[1], ends[2], ends[3]), max(ends[4], ends[5], ends[6], ends[7])
+    store(items.spare, 0, least)
+    store(items.spare, LANES, greatest)
+    low, high = items.spare[0], items.spare[LANES]
+    for lane in range(1, LANES):
+        low, high = min(low, items.spare[lane]), max(high, items.spare[LANES + lane])
     if high - low <= 2 * _WIDEST_HALF_RANGE:
-        for item in range(0, end, LANES):
+        for item in range(0, end + LANES, LANES):
             store(items.odds, item, exp(load(items.indices, item) - splat((high + low) / 2)))
     return (high - low) / 2
 
@@ -60,7 +61,7 @@ def _collect(
     first, end = span
     for item in range(first, end):
         at = item * width
-        per_member = 1.0 / items.terms[at]
+        per_member = 1.0 if items.counts[item] == 1 else 1.0 / items.counts[item]
         curvature = splat(items.h_sum[item] * per_member)
         for lane in range(at, at + width, LANES):
             store(items.spare, lane, curvature * load(items.terms, lane))
@@ -71,7 +72,7 @@ def _collect(
                 score = fma(q_total, load(items.terms, at + lane), load(cells.score, cell + lane))
                 store(cells.score, cell + lane, fma(splat(-sign), load(items.q_sum, at + lane), score))
     terms, scaled = shifted(items.terms, first * width), shifted(items.spare, first * width)
-    add_products(totals.h_own, terms, width, scaled, end - first, width)
+    add_products(totals.h_own, terms, scaled, end - first, width)
 
 
 @inlined
@@ -82,40 +83,43 @@ def _sum_round(
     totals: Totals,
     rules: Rules,
     turn: int,
-    wanted: tuple[int, bool],
+    wanted: tuple[int, bool, bool, float],
 ) -> None:
-    """`wanted` has the number of rules that may be used, and whether the cells are to be credited."""
+    """`wanted` is (the rules that may be used, score only, credit the cells, the pair's weight)."""
     keep_loops()
-    (cells, items), (n_rules, by_item), n_classes = space, wanted, table.n_levels * table.n_levels
+    (cells, items), n_classes = space, table.n_levels * table.n_levels
+    n_rules, score_only, by_item, pair_weight = wanted
     end_a, runs_a = fill_list(width, table, cells, items, 2 * turn * n_classes, 0, 0)
     if end_a == 0:
         return
-    first_b = padded(end_a)
+    first_b = padded(end_a + max(ROWS, 2 * LANES))
     end_b, runs_b = fill_list(width, table, cells, items, (2 * turn + 1) * n_classes, first_b, runs_a + 1)
     if end_b == first_b:
         return
-    weight = shifted(table.cumulative_weight, turn * (table.per_round + 1))
-    lists = Round(
-        end_a, end_b, runs_a, runs_b, n_comparisons=table.per_round, cumulative_weight=weight, by_item=by_item
-    )
+    for at in range(table.per_round + 1):
+        items.cumulative_weight[at] = pair_weight * table.cumulative_weight[turn * (table.per_round + 1) + at]
+    lists = Round(end_a, first_b, end_b, runs_a, runs_b, table.per_round, score_only, by_item)
 
     # The smallest rule that covers this pair's own range is used, if it is less work than every tetrad.
     half_range, rule = _exponentiate(items, end_b), 0
     while rule < n_rules and not half_range <= rules.half_range[rule]:
         rule += 1
-    expansion_cost = (MIN_NODES + rule * NODE_STEP) * (0.9 * end_b + 3 * runs_b + 10 * table.per_round)
+    expansion_cost = (MIN_NODES + rule * NODE_STEP) * (0.7 * end_b + 4 * runs_b + 4 * table.per_round)
     if rule < n_rules and expansion_cost < end_a * (end_b - first_b):
         sum_by_expansion(width, items, lists, totals, rules, rule)
     else:
         sum_directly(width, items, lists, totals, not half_range <= _WIDEST_HALF_RANGE)
+    if score_only:
+        return
     _collect(width, cells, items, totals, (0, end_a), 1.0, by_item)
     _collect(width, cells, items, totals, (first_b, end_b), -1.0, by_item)
 
 
 @inlined
-def _add_to_both(one: Pointer, other: Pointer, score: Pointer, width: int) -> None:
+def _add_to_both(one: Pointer, other: Pointer, score: Pointer, is_column: Pointer, width: int) -> None:
+    """The vectors overlap the neighbouring dyads, to which they add 0."""
     for lane in range(0, width, LANES):
-        vector = load(score, lane)
+        vector = load(score, lane) * load(is_column, lane)
         store(one, lane, load(one, lane) + vector)
         store(other, lane, load(other, lane) + vector)
 
@@ -129,8 +133,13 @@ def _credit_dyads(
     n_found, n_cells, n_useful = counts
     if not rows.n_patterns:
         for place in range(n_useful):
-            at_a, at_b = cells.found_a[cells.order[place]] * width, cells.found_b[cells.order[place]] * width
-            _add_to_both(shifted(of_a, at_a), shifted(of_b, at_b), shifted(cells.score, place * width), width)
+            at_a, at_b = (
+                cells.found_a[cells.order[place]] * rows.n_columns,
+                cells.found_b[cells.order[place]] * rows.n_columns,
+            )
+            _add_to_both(
+                shifted(of_a, at_a), shifted(of_b, at_b), shifted(cells.score, place * width), rows.is_column, width
+            )
         return
     # `score_of_key` leads from a key to its merged cell's score, or to a row of zeros.
     clear(shifted(cells.score, n_useful * width), width)
@@ -139,29 +148,27 @@ def _credit_dyads(
     for place in range(n_useful):
         cells.score_of_key[cells.key[cells.first_found[cells.order[place]]]] = place * width
     for found in range(n_found):
-        at_a, at_b = cells.found_a[found] * width, cells.found_b[found] * width
-        _add_to_both(
-            shifted(of_a, at_a),
-            shifted(of_b, at_b),
-            shifted(cells.score, np.int64(cells.score_of_key[cells.key[found]])),
-            width,
-        )
+        at_a, at_b = cells.found_a[found] * rows.n_columns, cells.found_b[found] * rows.n_columns
+        score = shifted(cells.score, np.int64(cells.score_of_key[cells.key[found]]))
+        _add_to_both(shifted(of_a, at_a), shifted(of_b, at_b), score, rows.is_column, width)
 
 
 @kernel
-def _tally_classes(table: ComparisonTable, cells: CellSpace, totals: Totals, width: int, by_item: bool) -> None:
+def _tally_classes(
+    table: ComparisonTable, cells: CellSpace, totals: Totals, width: int, by_item: bool, weight: float
+) -> None:
     """A cell paired with itself is no tetrad. Count such cells, and take their share out of the scores."""
     keep_loops()
     for key in range(table.n_levels * table.n_levels):
         for cell in range(cells.class_start[key], cells.class_start[key + 1]):
-            totals.class_tally[key] += cells.sorted_count[cell]
+            totals.class_tally[key] += weight * cells.sorted_count[cell]
             if by_item:
                 score = shifted(cells.score, cell * width)
-                add_scaled(score, score, -2.0, shifted(table.own_score, key * width), width)
+                add_scaled(score, score, -2.0 * weight, shifted(table.own_score, key * width), width)
 
 
 @kernel
-def _add_squares(cells: CellSpace, items: ItemSpace, totals: Totals, width: int, n_cells: int) -> None:
+def _add_squares(cells: CellSpace, items: ItemSpace, squares: Pointer, width: int, n_cells: int) -> None:
     keep_loops()
     pair, counted = items.q_sum, cells.difference
     clear(pair, width)
@@ -170,8 +177,8 @@ def _add_squares(cells: CellSpace, items: ItemSpace, totals: Totals, width: int,
         row, score = shifted(counted, cell * width), shifted(cells.score, cell * width)
         add_scaled(row, row, cells.sorted_count[cell], score, width)
         add_scaled(pair, pair, 0.5, row, width)
-    add_products(totals.cell_squares, counted, width, cells.score, n_cells, width)
-    add_products(totals.pair_squares, pair, width, pair, 1, width)
+    add_products(shifted(squares, width * width), counted, cells.score, n_cells, width)
+    add_products(squares, pair, pair, 1, width)
 
 
 @kernel
@@ -211,15 +218,25 @@ def sum_pairs(
             continue
         if by_item:
             clear(cells.score, n_cells * width)
+        block = task.block[a] - task.first_block
+        weight = task.weight[task.block[a]]
         for turn in range(table.n_rounds):
-            _sum_round(width, of_table, (cells, items), totals, of_rules, turn, (task.n_rules, by_item))
+            _sum_round(
+                width,
+                of_table,
+                (cells, items),
+                totals,
+                of_rules,
+                turn,
+                (task.n_rules, task.wants_score_only, by_item, weight),
+            )
         if task.wants_tally:
-            _tally_classes(of_table, cells, totals, width, by_item)
+            _tally_classes(of_table, cells, totals, width, by_item, weight)
         if task.sender_size:
             _credit_senders(totals, a + task.row_shift_a, b + task.row_shift_b, task.sender_size, width * width)
         if by_item:
-            of_a = shifted(totals.dyad_scores, (of_rows.start[a] + task.shift_a) * width)
-            of_b = shifted(totals.dyad_scores, (of_rows.start[b] + task.shift_b) * width)
+            of_a = shifted(totals.dyad_scores, (of_rows.start[a] + task.shift_a) * rows.n_columns)
+            of_b = shifted(totals.dyad_scores, (of_rows.start[b] + task.shift_b) * rows.n_columns)
             _credit_dyads(width, of_rows, cells, counts, of_a, of_b)
             if task.wants_squares:
-                _add_squares(cells, items, totals, width, n_cells)
+                _add_squares(cells, items, shifted(totals.squares, 2 * block * width * width), width, n_cells)

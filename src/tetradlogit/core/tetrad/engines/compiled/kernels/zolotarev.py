@@ -14,10 +14,12 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats
 
-RELATIVE_ERROR = 1e-9
-NODE_STEP = 4
+RELATIVE_ERROR = 1e-8
+# For a score that only leads Newton's method closer.
+ROUGH_ERROR = 1e-6
+NODE_STEP = 2
 MIN_NODES = 8
-MAX_NODES = 192
+MAX_NODES = 160
 
 
 class Rules(NamedTuple):
@@ -47,10 +49,10 @@ def _nodes(count: int, half_range: float) -> Floats:
     return np.exp(half_range) * dn
 
 
-@lru_cache(maxsize=1)
-def rules() -> Rules:
+@lru_cache(maxsize=2)
+def rules(error: float = RELATIVE_ERROR) -> Rules:
     counts = np.arange(MIN_NODES, MAX_NODES + 1, NODE_STEP)
-    half_range = (np.pi**2 * counts / np.log(4 / RELATIVE_ERROR) - np.log(4)) / 2
+    half_range = (np.pi**2 * counts / np.log(4 / error) - np.log(4)) / 2
     node, residue = np.ones((2, len(counts), MAX_NODES))
     for rule, count in enumerate(counts.tolist()):
         s = node[rule, :count] = _nodes(count, float(half_range[rule]))
