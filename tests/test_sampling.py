@@ -88,7 +88,7 @@ def test_seeds_threads_and_streaming(monkeypatch):
     assert "sampled with seed 4" in first.summary()
     assert not fit(seed=5).params.equals(first.params)
     assert fit(seed=4, sampling_share=0.01).sampling_share <= 0.01 < first.sampling_share
-    monkeypatch.setattr(tie_sample, "_KEPT_BATCHES", 0)
+    monkeypatch.setattr(tie_sample, "_KEPT_DRAWS", 0)
     assert fit(seed=4, threads=3).to_dict() == first.to_dict()
 
 

@@ -14,7 +14,8 @@ from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.counts import count_informative
-from tetradlogit.core.tetrad.engines.ties.draws import Ties, count_by_sampling
+from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
+from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.data.design.binding import outcome_design
 from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
@@ -114,7 +115,7 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
     useful = [np.asarray(((shares > 0) & (shares < 1)).any(axis=0)) for shares in by_side]
     if isinstance(design, SparseDesign):
         with Runner(Progress(False)) as runner:
-            counted = [count_by_sampling(Ties(design.network(scale), comparisons), runner, 0)]
+            counted = [count_by_sampling(Ties(design.network(scale), comparisons, seed=0), runner)]
     else:
         counted = [count_informative(side, comparisons, may_estimate=True) for side in sides]
         useful = [

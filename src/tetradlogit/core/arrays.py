@@ -16,11 +16,27 @@ Bools = NDArray[np.bool_]
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
+def sort_order(keys: Ints) -> Ints:
+    """A stable argsort of integers. If there is room for the index beside the key, a plain sort is faster."""
+    index_bits = len(keys).bit_length()
+    if len(keys) < 1000 or keys.min() < 0 or int(keys.max()).bit_length() + index_bits > 63:
+        return np.argsort(keys, kind="stable")
+    packed = keys.astype(np.int64) << index_bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= 2**index_bits - 1
+    return packed
+
+
 def factorize(keys: Ints) -> tuple[Ints, Ints]:
     """The sorted distinct values of non-negative keys, and each key's place among them."""
     bound = int(keys.max(initial=0)) + 1
     if bound > 8 * len(keys) + 1024:
-        return np.unique(keys, return_inverse=True)
+        order = sort_order(keys)
+        ordered, place = keys[order], np.empty(len(keys), dtype=np.intp)
+        is_first = np.append(True, ordered[1:] != ordered[:-1])
+        place[order] = np.cumsum(is_first) - 1
+        return ordered[is_first], place
     seen = np.zeros(bound, dtype=bool)
     seen[keys] = True
     distinct = np.flatnonzero(seen)
@@ -117,8 +133,8 @@ class PairIndex:
 
     def __init__(self, one: Ints, other: Ints, *, either_way: bool = False) -> None:
         self._keys = partial(pair_keys, either_way=either_way)
-        keys = self._keys(one, other)
-        self.order = np.argsort(keys, kind="stable")
+        keys, span = self._keys(one, other), int(max(one.max(initial=0), other.max(initial=0))) + 1
+        self.order = sort_order(self._keys(one, other, span))
         self._sorted, self._bits = keys[self.order], max(len(keys).bit_length() + 4, 10)
         self._maybe = np.zeros(1 << self._bits, dtype=bool)
         self._maybe[hash_bits(keys, self._bits)] = True

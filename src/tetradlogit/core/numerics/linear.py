@@ -44,6 +44,14 @@ def diagonalise(matrix: Floats, metric: Floats, reference: Floats) -> tuple[Floa
     return values, root @ (axes * lengths) @ vectors, vectors.T @ whiten
 
 
+def positive_part(matrix: Floats, reference: Floats) -> Floats:
+    """A symmetric matrix without its negative eigenvalues, in the units that the diagonal of `reference` gives."""
+    scale = np.sqrt(np.maximum(reference.diagonal(), 1e-280))
+    values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
+    root = scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    return np.asarray(root @ root.T)
+
+
 def combine(values: Floats, combinations: Floats) -> Floats:
     """values @ combinations.T, where a NaN spoils only the combinations that use it."""
     is_missing = np.isnan(values)

@@ -66,8 +66,11 @@ class Blocks:
     @property
     def fraction(self) -> float:
         """Of the pairs of senders."""
-        taken, every = (float(sizes @ (sizes - 1.0)) for sizes in (self.sizes, self.senders.sizes))
-        return taken / every
+        return self.n_pairs / Blocks.whole(self.senders).n_pairs
+
+    @property
+    def n_pairs(self) -> float:
+        return float(self.sizes @ (self.sizes - 1.0)) / 2
 
     def noise(self, of_pairs: Squares, of_cells: Squares) -> Noise:
         """A pair's score reaches the whole sum and two senders; a cell's reaches two dyads and one receiver."""

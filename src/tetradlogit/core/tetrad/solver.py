@@ -31,10 +31,14 @@ from tetradlogit.core.tetrad.sources import PairSample, PairSource, Sample, Sour
 
 # Bounds on Newton's last step, in units of the index. An exact fit's is looser where another pass costs more.
 _TOLERANCE_RANGE, _TOLERANCE_PER_TETRAD = (1e-10, 2e-7), 5e-15
-_TOLERANCE_SAMPLED = 1e-3
+# `_with_details_carried` leaves a few percent of what a step of this size does to the standard errors.
+_TOLERANCE_AFTER_A_SCORE = 3e-5
+_TOLERANCE_SAMPLED = 5e-3
 _TOLERANCE_OF_A_START = 1e-2
 _GROWTH = 4
 _CLOSER_BLOCKS, _CHEAP_FRACTION = 8, 0.2
+# Fewer pairs of senders than this know the information only to a percent or two.
+_ENOUGH_PAIRS = 2e4
 
 
 class Unidentified(Exception):
@@ -66,13 +70,13 @@ class _Scaled:
     """An engine seen through the kept terms, each in units of its typical difference."""
 
     def __init__(self, engine: Engine, rank: Rank, *, by_sender: bool = False) -> None:
-        self._engine, self.rank, self._by_sender = engine, rank, by_sender
+        self.engine, self.rank, self._by_sender = engine, rank, by_sender
         self.scale = np.sqrt(rank.moments.diagonal())
         self._block, self._squares = (rank.kept[:, None], rank.kept), self.scale[:, None] * self.scale
 
     def widen(self, theta: Floats) -> Floats:
         """The engine's own theta: unscaled, and 0 for the dropped terms."""
-        full = np.zeros(len(self._engine.magnitudes))
+        full = np.zeros(len(self.engine.magnitudes))
         full[self.rank.kept] = theta / self.scale
         return full
 
@@ -83,22 +87,22 @@ class _Scaled:
 
     def evaluate(self, theta: Floats, details: bool = False) -> _Point:
         own = self.widen(theta)
-        return self.view(self._engine.sums(own, dyad_scores=details, by_sender=details and self._by_sender), own)
+        return self.view(self.engine.sums(own, dyad_scores=details, by_sender=details and self._by_sender), own)
 
     def score(self, theta: Floats) -> Floats:
-        return self._engine.score(self.widen(theta))[self.rank.kept] / self.scale
+        return self.engine.score(self.widen(theta))[self.rank.kept] / self.scale
 
     def objective(self) -> Objective[_Point]:
         # At zero q (1 - q) is 1/4, and r is a sum of four dyads' values.
-        curvature = self.rank.moments / self._squares * self._engine.total_weight / 4
-        return Objective(self.evaluate, curvature, leverage=4 * self._engine.magnitudes[self.rank.kept] / self.scale)
+        curvature = self.rank.moments / self._squares * self.engine.total_weight / 4
+        return Objective(self.evaluate, curvature, leverage=4 * self.engine.magnitudes[self.rank.kept] / self.scale)
 
     def bend(self, theta: Floats, step: Floats) -> Floats:
         return self.evaluate(theta + step / 2).information - self.evaluate(theta).information
 
     def ensure_finite(self, at_zero: _Point) -> None:
         def violations(direction: Floats) -> Floats:
-            return _violations(self._engine, self.widen(direction))[:, self.rank.kept] / self.scale
+            return _violations(self.engine, self.widen(direction))[:, self.rank.kept] / self.scale
 
         directions = separating_directions(violations, at_zero.score)
         if len(directions):
@@ -110,20 +114,17 @@ def estimate_exactly(source: PairSource, slopes: Sequence[int], covariance: Cova
     assert isinstance(sample, PairSample)
     if not sample.is_whole:
         pilot_sample, sample = sample, sample.enlarged(math.inf)
-        whole, tolerance = (
-            _Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife),
-            _tolerance(source, sample),
-        )
-        start, is_close = _approach(pilot_sample, pilot, maximum.theta, whole, tolerance)
+        whole = _Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife)
+        start, is_close = _approach(pilot_sample, pilot, maximum.theta, whole)
+        tolerance = _TOLERANCE_AFTER_A_SCORE if is_close else _tolerance(source, sample)
         # The pilot knows the third derivatives to a few percent, which saves a pass.
         maximum = maximise(replace(whole.objective(), bend=pilot.bend), start, tolerance, is_close=is_close)
+        maximum = _with_details_carried(maximum, pilot) if is_close else maximum
     return _estimate(source, sample, pilot, maximum, covariance)
 
 
-def _approach(
-    sample: PairSample, pilot: _Scaled, theta: Floats, whole: _Scaled, tolerance: float
-) -> tuple[Floats, bool]:
-    """A start that is closer than the pilot's estimate, and whether it is probably within the tolerance.
+def _approach(sample: PairSample, pilot: _Scaled, theta: Floats, whole: _Scaled) -> tuple[Floats, bool]:
+    """A start that is closer than the pilot's estimate, and whether it is probably close enough for the last pass.
 
     One step on a larger sample costs a small part of an exact pass. If that sample also knows the information well
     enough, the next step needs only the exact score, which costs half a pass. It misses by the error of the start times
@@ -139,12 +140,26 @@ def _approach(
         return theta, False
     noise_ratio = (1 / closer.blocks.fraction - 1) / (1 / sample.blocks.fraction - 1 / closer.blocks.fraction)
     misses = apply_inverse(point.information, (point.information - on_pilot.information) @ step) * noise_ratio
-    if np.abs(misses).max() > tolerance / 3:
+    if closer.blocks.n_pairs < _ENOUGH_PAIRS or np.abs(misses).max() > _TOLERANCE_AFTER_A_SCORE / 6:
         return theta + step, False
     score = whole.score(theta + step)
     halfway = theta + step + apply_inverse(point.information, score) / 2
     information = point.information + pilot.evaluate(halfway).information - on_pilot.information
     return theta + step + apply_inverse(information, score), True
+
+
+def _with_details_carried(maximum: Maximum[_Point], pilot: _Scaled) -> Maximum[_Point]:
+    """The sums are from before the last step. Add what that step does to the pilot's, which is unbiased for theirs."""
+    sums, theta = maximum.point.sums, pilot.widen(maximum.theta)
+    assert sums.dyad_scores is not None
+    information, by_dyad = sums.information.copy(), sums.dyad_scores.values
+    for operation, at in ((np.add, theta), (np.subtract, maximum.point.theta)):
+        of_pilot = pilot.engine.sums(at, dyad_scores=True)
+        assert of_pilot.dyad_scores is not None
+        operation(information, of_pilot.information, out=information)
+        operation(by_dyad, of_pilot.dyad_scores.values, out=by_dyad)
+        del of_pilot
+    return replace(maximum, point=replace(maximum.point, sums=replace(sums, information=information)))
 
 
 def estimate_from_sample(source: Source, slopes: Sequence[int], covariance: Covariance, max_share: float) -> Estimate:
@@ -164,7 +179,7 @@ def estimate_from_sample(source: Source, slopes: Sequence[int], covariance: Cova
         objective = replace(larger.objective(), bend=pilot.bend if sample.is_whole else None)
         # The estimate will move by about the noise of the smaller sample.
         tolerance, move = _tolerance(source, sample), _noise_of(maximum.point, pilot)
-        maximum = maximise(objective, maximum.theta, tolerance, is_close=2 * move < tolerance)
+        maximum = maximise(objective, maximum.theta, tolerance, is_close=1.3 * move < tolerance)
 
 
 def _noise_of(point: _Point, scaled: _Scaled) -> float:

@@ -21,8 +21,10 @@ from tetradlogit.core.tetrad.choice import choose_engine
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts, count_informative
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine, EngineMaker
-from tetradlogit.core.tetrad.engines.ties.draws import BATCH, Ties, count_by_sampling
+from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
 from tetradlogit.core.tetrad.engines.ties.engine import TieEngine
+from tetradlogit.core.tetrad.engines.ties.plan import BATCH
+from tetradlogit.core.tetrad.engines.ties.pools import Ties
 
 _LARGEST_PILOT = 0.3
 
@@ -158,30 +160,29 @@ class PairSample(Sample):
 
 
 class TieSource(Source):
-    """Samples pairs of ties, with replacement."""
+    """Samples pairs of ties."""
 
     def __init__(
         self, network: SparseNetwork, comparisons: Comparisons, runner: Runner, *, equal_weights: bool, seed: int
     ) -> None:
-        self._ties, self._runner, self._seed = Ties(network, comparisons), runner, seed
-        super().__init__(network.dyads, count_by_sampling(self._ties, runner, seed), equal_weights)
-        n_ties = len(self._ties)
-        self._pilot_draws = float(np.clip(2 * n_ties, 2 * BATCH, max(32 * BATCH, n_ties)))
+        self._ties, self._runner = Ties(network, comparisons, seed), runner
+        super().__init__(network.dyads, count_by_sampling(self._ties, runner), equal_weights)
+        self.n_ties = len(self._ties)
+        self._pilot_draws = float(np.clip(2 * self.n_ties, 2 * BATCH, 32 * BATCH))
         # After 30 draws a candidate, hardly a tetrad is left unseen.
-        self.conclusive_draws = max(min(max(2**26, 64 * n_ties), 30 * self._ties.candidates.sum()), self._pilot_draws)
-        self.most_draws = max(2**30, 1024 * n_ties)
+        enough = min(max(2**26, 64 * self.n_ties), 30 * self._ties.candidates.sum())
+        self.conclusive_draws, self.most_draws = max(enough, self._pilot_draws), max(2**30, 1024 * self.n_ties)
 
     def pilot(self) -> TieSample:
         return TieSample(self, self._pilot_draws)
 
-    def engine(self, n_batches: int, power: int) -> TieEngine:
-        return TieEngine(self._ties, self._runner, self.weights**power, self.total_weight, self._seed, n_batches)
+    def engine(self, n_draws: int, power: int) -> TieEngine:
+        return TieEngine(self._ties, self._runner, self.weights**power, self.total_weight, n_draws)
 
     def is_absorbed(self, direction: Floats) -> bool:
-        """If its terms vary over many ties, each drawn repeatedly, the sample has seen enough of them."""
-        covariates = self._ties.covariates[self._ties.observed]
-        involved = covariates[:, direction[: covariates.shape[1]] != 0]
-        return involved.shape[1] > 0 and bool(((involved != np.median(involved, axis=0)).sum(axis=0) >= 100).all())
+        """If its terms vary over many ties, the sample has seen enough of them."""
+        n_unusual = self._ties.n_unusual[direction[: len(self._ties.n_unusual)] != 0]
+        return len(n_unusual) > 0 and bool((n_unusual >= 100 * max(self.n_ties / self._pilot_draws, 1)).all())
 
 
 @dataclass(frozen=True)
@@ -190,16 +191,19 @@ class TieSample(Sample):
     n_draws: float
 
     def engine(self, power: int = 1) -> TieEngine:
-        return self.source.engine(math.ceil(self.n_draws / BATCH), power)
+        return self.source.engine(math.ceil(self.n_draws), power)
 
     def information_without(self, nodes: Ints, theta: Floats) -> Floats:
         return self.engine().information_without(nodes, theta)
 
     def enlarged(self, factor: float) -> TieSample:
-        return replace(self, n_draws=min(self.n_draws * factor, self.source.most_draws))
+        # Until each tie is drawn a few times, the noise falls faster than the draws rise. So stop there and look again.
+        n_ties = self.source.n_ties
+        most = 1.5 * n_ties if self.n_draws < n_ties else self.source.most_draws
+        return replace(self, n_draws=min(self.n_draws * factor, most))
 
     def describe(self) -> str:
-        return f"{math.ceil(self.n_draws / BATCH) * BATCH:,} pairs of ties"
+        return f"{math.ceil(self.n_draws):,} pairs of ties"
 
     @property
     def is_largest(self) -> bool:

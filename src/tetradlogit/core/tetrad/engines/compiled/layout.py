@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, distinct_rows, pair_keys, representatives, starts_of
+from tetradlogit.core.arrays import Floats, Ints, distinct_rows, pair_keys, representatives, sort_order, starts_of
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.workload import count_cells
@@ -122,7 +122,7 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
     else:
         walk = SHARED_RECEIVERS
         start = starts_of(np.bincount(dyads.sender, minlength=len(senders)))
-        by_row = np.argsort(pair_keys(dyads.sender, dyads.receiver), kind="stable")
+        by_row = sort_order(pair_keys(dyads.sender, dyads.receiver, len(receivers)))
         position = np.empty(len(dyads), dtype=np.int64)
         position[by_row] = np.arange(len(dyads))
         column = dyads.receiver[by_row].astype(np.int32)

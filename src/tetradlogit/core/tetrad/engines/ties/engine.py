@@ -2,140 +2,157 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, hash_bits, pair_keys
+from tetradlogit.core.arrays import Floats, Ints, sum_by
 from tetradlogit.core.covariance.sums import DyadScores, Noise, Sums
+from tetradlogit.core.numerics.linear import positive_part
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.engines.interface import logit_terms
-from tetradlogit.core.tetrad.engines.ties.draws import BATCH, Batch, Ties, draw_batch
+from tetradlogit.core.tetrad.engines.ties.draws import Batch, draw, ends_of
+from tetradlogit.core.tetrad.engines.ties.plan import BATCH, Plan
+from tetradlogit.core.tetrad.engines.ties.pools import Ties
 
-_KEPT_BATCHES = 32
-# The scores of about this many crossing dyads are kept.
-_CROSSING_ENTRIES = 2**21
+_KEPT_DRAWS = 32 * BATCH
+# The scores of at most about this many crossing dyads are kept. `Ties.hashes` can halve them 15 times.
+_CROSSING_ENTRIES, _MOST_HALVINGS = 2**21, 15
+
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
-class _Part:
-    score: Floats
+class _Details:
+    """Of one batch. `balanced_squares` weights each draw by the `Plan.balance` of its two pools."""
+
     information: Floats
-    squares: Floats | None = None
-    drawn: tuple[Ints, Ints, Floats] | None = None
-    crossing: tuple[DyadScores, ...] = ()
+    positions: tuple[Ints, Ints]
+    scores: Floats
+    squares: Floats
+    balanced_squares: Floats
+    crossing: list[DyadScores]
 
 
-def _sum_batch(ties: Ties, batch: Batch, theta: Floats, weight: float, thinning: int | None) -> _Part:
-    """With `thinning`, also the scores by dyad; crossing dyads only for one pair of nodes in 2**thinning."""
+def _plain_sums(ties: Ties, batch: Batch, theta: Floats, weight: float) -> tuple[Floats, Floats]:
     residual, information = logit_terms(batch.differences, weight, theta)
-    if thinning is None:
-        return _Part(batch.differences @ residual, information)
-    scores = batch.differences * residual
-    dyads, (a, j, b, k) = ties.network.dyads, batch.ends
-    crossing = []
-    for sender, receiver in ((a, k), (b, j)):
-        pair = pair_keys(dyads.senders.node[sender], dyads.receivers.node[receiver], either_way=True)
-        kept = np.flatnonzero(hash_bits(pair, thinning + 1) < 2)
-        crossing.append(DyadScores(sender[kept], receiver[kept], scores[:, kept].T))
-    drawn = batch.first, batch.second, scores
-    return _Part(scores.sum(axis=1), information, scores @ scores.T, drawn, tuple(crossing))
+    return batch.differences @ residual, information
 
 
-def _draw_and_sum(
-    ties: Ties, task: tuple[tuple[Floats, tuple[int, ...]], Floats, float, int | None], stop: np.ndarray
-) -> _Part:
-    return _sum_batch(ties, ties.draw(*task[0]), *task[1:])
+def _details(ties: Ties, batch: Batch, theta: Floats, weight: float, balance: Floats, halvings: int) -> _Details:
+    """A crossing dyad is credited only if its pair of nodes is among a share 2**-halvings of them."""
+    residual, information = logit_terms(batch.differences, weight, theta)
+    scores, crossing = batch.differences * residual, []
+    for one, other in ((batch.first, batch.second), (batch.second, batch.first)):
+        pair = ties.hashes[0].take(one) + ties.hashes[1].take(other)
+        kept = np.flatnonzero(pair & np.uint16(2**halvings - 1) == 0)
+        crossing.append(DyadScores(ties.sender[one[kept]], ties.receiver[other[kept]], scores[:, kept].T))
+    squares, balanced = scores @ scores.T, (scores * balance.take(batch.stratum)) @ scores.T
+    return _Details(information, (batch.first, batch.second), scores, squares, balanced, crossing)
 
 
-def _draw_without(ties: Ties, task: tuple[tuple[Floats, tuple[int, ...]], Ints, Floats], stop: np.ndarray) -> Floats:
-    draw, nodes, theta = task
-    batch, sides = ties.draw(*draw), ties.network.dyads.node_numbers * 2
-    held = np.array([numbers[slots] for numbers, slots in zip(sides, batch.ends, strict=True)])
+def _information_without(ties: Ties, batch: Batch, nodes: Ints, theta: Floats) -> Floats:
+    sides, ends = ties.network.dyads.node_numbers * 2, ends_of(ties, batch.first, batch.second)
+    held = np.array([numbers[slots] for numbers, slots in zip(sides, ends, strict=True)])
     return np.array([logit_terms(batch.differences[:, (held != node).all(axis=0)], 1.0, theta)[1] for node in nodes])
 
 
-def _draw_and_check(ties: Ties, task: tuple[tuple[Floats, tuple[int, ...]], Floats, float], stop: np.ndarray) -> Floats:
-    return worst_rows(ties.draw(*task[0]).differences, *task[1:], at_most=2)
+def _worst(ties: Ties, batch: Batch, direction: Floats, slack: float) -> Floats:
+    return worst_rows(batch.differences, direction, slack, at_most=2)
+
+
+def _draw(ties: Ties, task: tuple[Plan, int], stop: np.ndarray) -> Batch:
+    return draw(ties, *task)
+
+
+def _draw_and(ties: Ties, task: tuple[Plan, int, Callable[..., Outcome], tuple[Any, ...]], stop: np.ndarray) -> Outcome:
+    plan, number, work, arguments = task
+    return work(ties, draw(ties, plan, number), *arguments)
 
 
 @dataclass(frozen=True)
 class TieEngine:
-    """Batch i depends only on the seed and i. A small sample is kept; a large one is drawn anew each pass."""
+    """The draws depend only on the seed and their number. A small sample is kept; a large one is drawn each pass."""
 
     ties: Ties
     runner: Runner
     weights: Floats
     total_weight: float
-    seed: int
-    n_batches: int
+    n_draws: int
 
     @property
     def magnitudes(self) -> Floats:
         return self.ties.magnitudes
 
-    @cached_property
-    def _mass(self) -> Floats:
-        return self.ties.candidates * self.weights[self.ties.comparison]
-
-    @property
-    def _weight(self) -> float:
-        return float(self._mass.sum()) / (self.n_batches * BATCH)
-
-    @cached_property
-    def _draws(self) -> list[tuple[Floats, tuple[int, ...]]]:
-        probabilities = self._mass / self._mass.sum()
-        return [(probabilities, (self.seed, 1, batch)) for batch in range(self.n_batches)]
-
-    @cached_property
-    def _kept(self) -> list[Batch]:
-        return list(self.runner.map(draw_batch, self.ties, self._draws, "Drawing tetrads"))
-
-    def _parts(self, theta: Floats, thinning: int | None) -> Iterator[_Part]:
-        weight = self._weight
-        if self.n_batches <= _KEPT_BATCHES:
-            return (_sum_batch(self.ties, batch, theta, weight, thinning) for batch in self._kept)
-        tasks = [(draw, theta, weight, thinning) for draw in self._draws]
-        return self.runner.map(_draw_and_sum, self.ties, tasks, "Summing a sample of tetrads")
-
     def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
-        dyads, size = self.ties.network.dyads, len(theta)
-        thinning = (2 * self.n_batches * BATCH // _CROSSING_ENTRIES).bit_length()
-        score, information, squares = np.zeros(size), np.zeros((size, size)), np.zeros((size, size))
-        by_tie = np.zeros((size, len(dyads) * dyad_scores))
-        crossing: list[DyadScores] = []
-        for part in self._parts(theta, thinning if dyad_scores else None):
-            score += part.score
-            information += part.information
-            if part.drawn is not None and part.squares is not None:
-                squares += part.squares
-                crossing += part.crossing
-                for total, scores in zip(by_tie, part.drawn[2], strict=True):
-                    np.add.at(total, part.drawn[0], scores)
-                    np.add.at(total, part.drawn[1], scores)
-        if not dyad_scores:
-            return Sums(score, information, information.diagonal())
-        observed = self.ties.observed
-        by_dyad = DyadScores(dyads.sender[observed], dyads.receiver[observed], by_tie.T[observed], copies=2)
-        # A draw's score reaches four dyads and four nodes, so its square is in their sums four times.
-        noise = Noise(squares, 4 * squares, 4 * squares, DyadScores.joined(crossing), 2.0**-thinning)
-        return Sums(score, information, information.diagonal(), by_dyad, noise)
-
-    def information_without(self, nodes: Ints, theta: Floats) -> Floats:
-        """For each node, the information of the draws that do not hold it."""
-        tasks = [(draw, nodes, theta) for draw in self._draws]
-        return self._weight * np.sum(
-            list(self.runner.map(_draw_without, self.ties, tasks, "Leaving nodes out")), axis=0
-        )
+        if dyad_scores:
+            return self._sums_with_details(theta)
+        parts = self._map(_plain_sums, "Summing a sample of tetrads", theta, self._weight)
+        score, information = (np.sum(terms, axis=0) for terms in zip(*parts, strict=True))
+        return Sums(score, information, information.diagonal())
 
     def score(self, theta: Floats) -> Floats:
         return self.sums(theta).score
 
+    def information_without(self, nodes: Ints, theta: Floats) -> Floats:
+        """For each node, the information of the draws that do not hold it."""
+        return self._weight * np.sum(list(self._map(_information_without, "Leaving nodes out", nodes, theta)), axis=0)
+
     def violations(self, direction: Floats, slack: float) -> Floats:
-        if self.n_batches <= _KEPT_BATCHES:
-            return np.concatenate([worst_rows(batch.differences, direction, slack) for batch in self._kept])
-        tasks = [(draw, direction, slack) for draw in self._draws]
-        return np.concatenate(list(self.runner.map(_draw_and_check, self.ties, tasks, "Checking for separation")))
+        return np.concatenate(list(self._map(_worst, "Checking for separation", direction, slack)))
+
+    def _sums_with_details(self, theta: Floats) -> Sums:
+        ties, balance = self.ties, self._plan.balance(self.ties)
+        halvings = min((2 * self.n_draws // _CROSSING_ENTRIES).bit_length(), _MOST_HALVINGS)
+        information, squares, balanced_squares = np.zeros((3, len(theta), len(theta)))
+        by_position, crossing = np.zeros((len(theta), len(ties))), []
+        arguments = theta, self._weight, balance[ties.pools].sum(axis=0), halvings
+        for part in self._map(_details, "Summing a sample of tetrads", *arguments):
+            information += part.information
+            squares += part.squares
+            balanced_squares += part.balanced_squares
+            crossing += part.crossing
+            for total, scores in zip(by_position, part.scores, strict=True):
+                np.add.at(total, part.positions[0], scores)
+                np.add.at(total, part.positions[1], scores)
+
+        by_position_balance = np.repeat(balance, ties.pool_size)
+        avoided = np.array([by_position @ (scores * by_position_balance) for scores in by_position]) - balanced_squares
+        variance = positive_part(squares - avoided, information)
+        # A draw's square is in the sums of four dyads and of four nodes. What is avoided would have been in those of
+        # one dyad and of two nodes. So it cancels from the standard errors, and matters only to the share of noise.
+        surplus, node_surplus = 3 * squares + variance, 2 * squares + 2 * variance
+        noise = Noise(variance, surplus, node_surplus, DyadScores.joined(crossing), 2.0**-halvings)
+        return Sums(by_position.sum(axis=1) / 2, information, information.diagonal(), self._by_dyad(by_position), noise)
+
+    def _by_dyad(self, by_position: Floats) -> DyadScores:
+        dyads, observed = self.ties.network.dyads, self.ties.observed
+        values = np.column_stack([sum_by(self.ties.dyad, scores, len(dyads))[observed] for scores in by_position])
+        return DyadScores(dyads.sender[observed], dyads.receiver[observed], values, copies=2)
+
+    def _map(self, work: Callable[..., Outcome], label: str, *arguments: Any) -> Iterator[Outcome]:
+        if self.n_draws <= _KEPT_DRAWS:
+            return (work(self.ties, batch, *arguments) for batch in self._kept)
+        tasks = [(self._plan, number, work, arguments) for number in range(self._plan.n_batches)]
+        return self.runner.map(_draw_and, self.ties, tasks, label)
+
+    @cached_property
+    def _kept(self) -> list[Batch]:
+        tasks = [(self._plan, number) for number in range(self._plan.n_batches)]
+        return list(self.runner.map(_draw, self.ties, tasks, "Drawing tetrads"))
+
+    @cached_property
+    def _mass(self) -> Floats:
+        return self.ties.candidates * self.weights[self.ties.comparison]
+
+    @cached_property
+    def _plan(self) -> Plan:
+        return Plan.of(self._mass, self.n_draws, (self.ties.seed, 2))
+
+    @property
+    def _weight(self) -> float:
+        return float(self._mass.sum()) / self.n_draws
