@@ -126,13 +126,13 @@ def fences(monkeypatch):
     return made
 
 
-def brimming(walk, rng):
+def brimming(walk, rng, top=3):
     """Outcomes with two senders who disagree at the extremes about every receiver, which fills the lists."""
-    Y = rng.integers(4, size=(12 if walk == records.WHOLE_ROWS else 30, 403)).astype(float)
+    Y = rng.integers(top + 1, size=(12 if walk == records.WHOLE_ROWS else 30, 403)).astype(float)
     if walk != records.WHOLE_ROWS:
         Y[rng.random(Y.shape) < 0.9] = 0 if walk == records.TIE_LISTS else np.nan
-    Y[0] = 3 * rng.integers(2, size=403)
-    Y[1] = 3 - Y[0]
+    Y[0] = top * rng.integers(2, size=403)
+    Y[1] = top - Y[0]
     return Y
 
 
@@ -153,6 +153,17 @@ def test_kernels_write_only_inside_their_buffers(fences, effects, n_terms, walk)
             np.testing.assert_allclose(made.score(theta), sums.score, atol=1e-5 * sums.information.max())
             assert len(made.violations(theta, 0))
     assert fences
+    assert all((fence == 77).all() for fence in fences)
+
+
+def test_grids_write_only_inside_their_buffers(fences):
+    rng, n_terms = np.random.default_rng(0), 5
+    Y = brimming(records.WHOLE_ROWS, rng, top=8)[:, :60]
+    with Runner(Progress(False)) as runner:
+        arrays = Y, rng.normal(size=(*Y.shape, n_terms))
+        made = engine_for("compiled", *as_network([arrays], "bipartite"), runner, 2, effects="additive")
+        for spread in (0.2, 3):
+            assert made.sums(spread * rng.normal(size=n_terms + 7), dyad_scores=True).dyad_scores.values.any()
     assert all((fence == 77).all() for fence in fences)
 
 

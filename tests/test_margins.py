@@ -54,6 +54,7 @@ def literal_margins_of(result, dyads, kind, columns, moves, cutoffs=(1, 2)):
 @pytest.mark.parametrize(("effects", "kind"), MODELS)
 def test_margins_and_their_errors_against_the_literal_ones(effects, kind, monkeypatch):
     monkeypatch.setattr(blocks, "_BLOCK", 40)
+    monkeypatch.setattr(blocks, "_DYADS_A_NODE", 0)
     arrays = [random_arrays(np.random.default_rng(seed), 10, kind) for seed in range(3)]
     for _, X in arrays:
         X[..., 1] = X[..., 1] > 0
@@ -250,6 +251,7 @@ def test_streaming_over_unlisted_pairs_changes_nothing(monkeypatch, kind, kept_b
         (on_demand, "_SPARSE_BELOW", 2),
         (ordered_logit, "_HELD_PAIRS", 0),
         (blocks, "_BLOCK", 900),
+        (blocks, "_DYADS_A_NODE", 0),
         (tie_engine, "_CROSSING_ENTRIES", 2**30),  # A network this small has too few pairs to thin.
         (dummies, "_KEPT_BYTES", kept_bytes),
     ):

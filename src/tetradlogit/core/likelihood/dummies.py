@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, pair_keys, sum_by, sum_rows_by
+from tetradlogit.core.arrays import Bools, Floats, Ints, pair_keys
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.errors import TetradLogitError
@@ -51,8 +51,14 @@ class Dummies:
 
     def gather(self, block: Block, by_dyad: Floats) -> Floats:
         """D' v"""
-        add_up, (one, other) = sum_by if by_dyad.ndim == 1 else sum_rows_by, self.ends(block)
-        return add_up(one, by_dyad, self.size) + add_up(other, by_dyad, self.size)
+        from scipy.sparse import csc_array
+
+        if self.is_constant:
+            return np.asarray(2 * by_dyad.sum(axis=0, keepdims=True))
+        rows = np.empty((len(block), 2), dtype=np.int32)
+        rows[:, 0], rows[:, 1] = self.ends(block)
+        start = np.arange(0, rows.size + 1, 2, dtype=np.int32)
+        return np.asarray(csc_array((np.ones(rows.size), rows.ravel(), start), (self.size, len(block))) @ by_dyad)
 
     def has_both(self, block: Block, chosen: Bools) -> Bools:
         """Whether both effects of each dyad are chosen."""
@@ -79,8 +85,9 @@ class Normal:
         self._dense = np.zeros(self._shape) if n_pairs <= min(3 * stream.n_dyads + 2**14, room / 8) else None
         self._kept = [self._dense] if self._dense is not None else [] if 12 * stream.n_dyads <= room else None
 
-    def add(self, block: Block, weight: Floats) -> None:
-        self.diagonal += self._dummies.gather(block, weight)
+    def add(self, block: Block, weight: Floats, by_effect: Floats | None = None) -> None:
+        """`by_effect` is D' weight, if that is at hand."""
+        self.diagonal += self._dummies.gather(block, weight) if by_effect is None else by_effect
         if self._dense is None:
             if self._kept is not None:
                 self._kept.append(self._sparse(block, weight))
@@ -155,7 +162,7 @@ def regress(dummies: Dummies, stream: Stream, columns: Callable[[Block], Floats]
     for block in stream:
         values = columns(block)
         normal.add(block, np.ones(len(block)))
-        right, gross = right + dummies.gather(block, values), gross + (values**2).sum(axis=0)
+        right, gross = right + dummies.gather(block, values), gross + np.einsum("dc,dc->c", values, values)
     # A column that is already free of the effects leaves only rounding error to solve for.
     return normal.solve(right, tolerance, floor=1e-2 * np.sqrt(gross))
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.likelihood.dummies import Dummies, Normal, logistic, regress
+from tetradlogit.core.likelihood.dummies import Dummies, logistic, regress
+from tetradlogit.core.likelihood.ordered_sums import OrderedSums, sorted_by_level
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.linear import apply_inverse, least_ratio
 from tetradlogit.core.numerics.rank import Rank, find_rank
@@ -22,7 +23,7 @@ from tetradlogit.errors import TetradLogitError
 
 _TOLERANCE = 1e-10
 _MAX_ITERATIONS = 200
-_FLAT = 1e-9
+_FLAT, _LITTLE_LEFT = 1e-9, 1e-3
 
 
 @dataclass(frozen=True)
@@ -104,24 +105,14 @@ def sweep(dummies: Dummies, stream: Stream, preference: Sequence[int]) -> tuple[
     for block in stream:
         rest = block.covariates - dummies.spread(block, explained)
         moments += rest.T @ rest
-        largest, count = np.maximum(largest, np.abs(block.covariates).max(axis=0)), count + len(block)
+        largest, count = np.maximum(largest, [np.abs(x).max() for x in block.covariates.T]), count + len(block)
     return explained, find_rank(moments / count, moments.diagonal() / count, 10 * largest, preference)
 
 
-@dataclass(frozen=True)
-class _Trial:
-    """The log likelihood at one theta and alpha, and the sums that eliminate the effects from Newton's step."""
-
-    theta: Floats
-    alpha: Floats
-    value: float
-    normal: Normal
-    right: Floats
-
-
 class _Likelihood:
-    def __init__(self, stream: Stream, dummies: Dummies, n_slopes: int, n_cutoffs: int) -> None:
-        self.stream, self.dummies, self.n_slopes, self.n_cutoffs = stream, dummies, n_slopes, n_cutoffs
+    def __init__(self, stream: Stream, dummies: Dummies, n_slopes: int, counts: Ints) -> None:
+        self.stream, self.dummies, self.n_slopes = stream, dummies, n_slopes
+        self.counts, self.n_cutoffs = counts, len(counts) - 1
 
     def rows(self, block: Block) -> tuple[Floats, Floats]:
         return rows_of(block.covariates, block.level, np.arange(2, self.n_cutoffs + 1))
@@ -130,44 +121,43 @@ class _Likelihood:
         index = block.covariates @ theta[: self.n_slopes] + self.dummies.spread(block, alpha)
         return bounds(index, block.level, np.append(0, theta[self.n_slopes :]))
 
-    def at(self, theta: Floats, alpha: Floats) -> _Trial | None:
+    def at(self, theta: Floats, alpha: Floats) -> OrderedSums | None:
         """None if the thresholds are out of order."""
-        if not (np.diff(theta[self.n_slopes :], prepend=0) > 0).all():
-            return None
-        normal = Normal(self.dummies, self.stream, lambda block: DyadTerms.at(*self.bounds(block, theta, alpha)).weight)
-        value, right = 0.0, np.zeros((self.dummies.size, len(theta) + 1))
-        for block in self.stream:
-            lower, upper = self.bounds(block, theta, alpha)
-            if not (lower > upper).all():
-                return None
-            value += (np.log(-np.expm1(upper - lower)) - np.logaddexp(0, -lower) - np.logaddexp(0, upper)).sum()
-            terms = DyadTerms.at(lower, upper)
-            normal.add(block, terms.weight)
-            right[:, :-1] += self.dummies.gather(block, terms.weighted(*self.rows(block)))
-            right[:, -1] += self.dummies.gather(block, terms.miss_lower - terms.miss_upper)
-        return _Trial(theta, alpha, float(value), normal, right)
+        is_ordered = (np.diff(theta[self.n_slopes :], prepend=0) > 0).all()
+        return OrderedSums(self.stream, self.dummies, self.counts, theta, alpha) if is_ordered else None
 
-    def newton_step(self, point: _Trial) -> tuple[Floats, Floats, Floats, Floats]:
+    def newton_step(self, point: OrderedSums) -> tuple[Floats, Floats, Floats, Floats]:
         """Steps in theta and in the effects, theta's information, and how the effects move with theta."""
         fitted = point.normal.solve(point.right, 1e-12, floor=0.1)
         loading, free_step = fitted[:, :-1], fitted[:, -1]
+        explained = loading.T @ point.right
+        score = point.score - explained[:, -1]
+        information = point.information - (explained[:, :-1] + explained[:, :-1].T) / 2
+        if (information.diagonal() < _LITTLE_LEFT * np.maximum(point.information.diagonal(), 1)).any():
+            score, information = self._sums_of_what_is_left(point, loading)
+        step = apply_inverse(information, score)
+        return step, free_step - loading @ step, information, loading
+
+    def _sums_of_what_is_left(self, point: OrderedSums, loading: Floats) -> tuple[Floats, Floats]:
+        """The same score and information in a pass of their own, which loses no digits."""
         score, information = np.zeros(len(point.theta)), np.zeros((len(point.theta),) * 2)
         for block in self.stream:
             terms = DyadTerms.at(*self.bounds(block, point.theta, point.alpha))
-            # Sums of squares of what the effects leave lose no digits when little is left.
             explained = self.dummies.spread(block, loading)
             by_lower, by_upper = (rows - explained for rows in self.rows(block))
             score += terms.scores(by_lower, by_upper).sum(axis=0)
             information += terms.information(by_lower, by_upper)
-        step = apply_inverse(information, score)
-        return step, free_step - loading @ step, information, loading
+        return score, information
 
 
 def fit_ordered(stream: Stream, dummies: Dummies, explained: Floats, spread: Floats, counts: Ints) -> OrderedFit:
     """`explained` and the `spread` of what is left come from `sweep`, with full rank. `counts` is by level, none 0."""
     n_slopes = len(spread)
-    swept = stream.map(lambda b: replace(b, covariates=(b.covariates - dummies.spread(b, explained)) / spread))
-    likelihood = _Likelihood(swept, dummies, n_slopes, len(counts) - 1)
+
+    def swept(block: Block) -> Block:
+        return replace(block, covariates=(block.covariates - dummies.spread(block, explained)) / spread)
+
+    likelihood = _Likelihood(stream.map(lambda block: swept(sorted_by_level(block))), dummies, n_slopes, counts)
     share = np.cumsum(counts)[:-1] / counts.sum()
     start = np.log(share / (1 - share))
     theta, alpha = np.append(np.zeros(n_slopes), start[1:] - start[0]), np.full(dummies.size, -start[0] / 2)

@@ -35,9 +35,11 @@ class Block:
         return cls(*map(np.concatenate, zip(*(vars(block).values() for block in blocks), strict=True)))
 
     def only(self, kept: Bools) -> Block:
-        if kept.all():
-            return self
-        places = np.flatnonzero(kept)
+        return self if kept.all() else self.take(np.flatnonzero(kept))
+
+    def take(self, places: Ints | slice) -> Block:
+        if isinstance(places, slice):
+            return Block(*(values[places] for values in vars(self).values()))
         return Block(*(values.take(places, axis=0) for values in vars(self).values()))
 
 

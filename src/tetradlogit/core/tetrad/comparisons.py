@@ -88,6 +88,11 @@ class Comparisons:
         return np.diff(self.start).reshape(self.n_rounds, 2, self.n_classes)
 
     @cached_property
+    def variants(self) -> float:
+        """About how many informative tetrads four nodes make, if they make any and all classes are alike."""
+        return max(float((self.high - self.low).sum() / self.n_classes) ** 2 / self.size / 2, 1.0)
+
+    @cached_property
     def has_entry(self) -> Bools:
         """By class: whether a cell is in any list."""
         return np.asarray(self.entry_counts.any(axis=(0, 1)))

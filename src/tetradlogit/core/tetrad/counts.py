@@ -90,7 +90,7 @@ def _row_counts(levels: Any, rows: Ints, comparisons: Comparisons) -> Iterator[t
     def recode(matrix: Any, value_by_level: np.ndarray) -> Any:
         lookup = np.concatenate([[0], value_by_level]).astype(dtype)
         if dense:
-            return lookup.take(matrix)
+            return np.concatenate([lookup.take(rows) for rows in np.array_split(matrix, matrix.size // 2**16 + 1)])
         recoded = matrix.astype(dtype)
         recoded.data = lookup[matrix.data]
         recoded.eliminate_zeros()

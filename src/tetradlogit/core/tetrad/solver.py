@@ -227,7 +227,9 @@ def _fit_pilot(
         is_rough = is_only_a_start and not sample.is_whole
         tolerance = _TOLERANCE_OF_A_START if is_rough else _tolerance(source, sample)
         try:
-            start = _first_guess(origin, engine.total_weight)
+            start, thresholds = _first_guess(origin, engine.total_weight), source.rough_thresholds()
+            if len(thresholds) and len(rank.kept) == len(zero):
+                start[len(slopes) :] = thresholds * scaled.scale[len(slopes) :]
             return sample, scaled, maximise(objective, start, tolerance, details=not is_rough)
         except Separated as separated:
             if not (larger := _sample_that_contradicts(sample, separated.directions)):

@@ -74,6 +74,10 @@ class Source(ABC):
     def pilot(self) -> Sample:
         """The smallest sample that gives a start close to the answer."""
 
+    def rough_thresholds(self) -> Floats:
+        """A start for lambda_2 onwards, if there are thresholds and a guess at them."""
+        return np.zeros(0)
+
     @abstractmethod
     def is_absorbed(self, direction: Floats) -> bool:
         """A quick sign that r'direction is zero beyond the sample too. False only means 'look further'."""
@@ -102,6 +106,14 @@ class PairSource(Source):
         weights = self.weights if other.comparisons is self.problem.comparisons else np.ones(other.comparisons.size)
         return self._kind(other).engine(weights, self.total_weight, blocks)
 
+    def rough_thresholds(self) -> Floats:
+        """Those of an ordered logit without covariates or effects."""
+        if not self.problem.comparisons.n_thresholds:
+            return np.zeros(0)
+        below = np.bincount(self.dyads.level, minlength=self.problem.comparisons.n_levels).cumsum()[:-1]
+        logits = np.log((below + 0.5) / (len(self.dyads) - below + 0.5))
+        return np.asarray(logits[1:] - logits[0])
+
     def is_absorbed(self, direction: Floats) -> bool:
         """Whether the combination is a sender's value plus a receiver's, by sweeping out their means."""
         dyads = self.dyads
@@ -126,8 +138,10 @@ class PairSource(Source):
 
     @cached_property
     def _pilot_blocks(self) -> Blocks:
-        """Small blocks, but with 10,000 tetrads for each column; or all the pairs, if that is not many more."""
-        blocks = Blocks.cut(self.dyads.senders, self._n_tetrads / (1e4 * self._n_columns))
+        """Small blocks, but with 10,000 informative sets of four nodes a column; or all, if that is few more."""
+        blocks = Blocks.cut(
+            self.dyads.senders, self._n_tetrads / self.problem.comparisons.variants / (1e4 * self._n_columns)
+        )
         return blocks if blocks.fraction < _LARGEST_PILOT else Blocks.whole(self.dyads.senders)
 
 

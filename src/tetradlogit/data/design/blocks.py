@@ -19,7 +19,8 @@ from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import TooLargeError
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 
-_BLOCK = 2**17
+# A block's arrays should fit in the cache, yet be longer than those by node, which each block goes through too.
+_BLOCK, _DYADS_A_NODE = 2**15, 20
 
 
 def stream_of(design: Design, scale: Scale, purpose: str) -> Stream:
@@ -39,9 +40,9 @@ def stream_of(design: Design, scale: Scale, purpose: str) -> Stream:
 
 
 def _runs(node: Ints, size: Ints) -> list[Ints]:
-    """Items in runs of about _BLOCK in size, in which the items of one node stay together."""
+    """Items in runs of about a block in size, in which the items of one node stay together."""
     by_node = np.bincount(node, size).astype(np.int64)
-    run = ((np.cumsum(by_node) - by_node) // _BLOCK)[node]
+    run = ((np.cumsum(by_node) - by_node) // max(_BLOCK, _DYADS_A_NODE * len(by_node)))[node]
     order = np.argsort(run.astype(np.min_scalar_type(run.max())), kind="stable")
     edges = [0, *np.flatnonzero(np.diff(run[order])) + 1, len(order)]
     return [order[first:end] for first, end in itertools.pairwise(edges)]

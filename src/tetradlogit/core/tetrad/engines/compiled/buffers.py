@@ -31,7 +31,7 @@ def work_space(layout: Layout) -> tuple[CellSpace, ItemSpace]:
 def work_space_bytes(layout: Layout) -> float:
     """Nearly all of them: those that grow with the items and with the cells."""
     rows = layout.rows
-    of_items = _most_items(layout) * (3 * rows.width + 7) + _basis_size(layout)
+    of_items = _most_items(layout) * (3 * rows.width + 8) + _basis_size(layout)
     return 8.0 * (of_items + layout.longest_row * (2 * rows.width + 12) + layout.n_receivers + rows.n_patterns**2)
 
 
@@ -76,6 +76,8 @@ def _items(layout: Layout) -> ItemSpace:
     n_runs = 2 * comparisons.n_classes + 2
     return ItemSpace(
         cell=integers(size),
+        contrast=integers(size),
+        offsets=np.zeros(comparisons.n_cutoffs**2),
         terms=aligned_zeros(size * width),
         counts=aligned_zeros(size),
         indices=aligned_zeros(size),

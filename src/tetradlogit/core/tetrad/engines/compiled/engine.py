@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -24,6 +24,9 @@ from .squares import squares_by_block
 from .tasks import Request, footprint, score_spans, sender_size, senders_of, sum_tile, violations_in_tile
 from .tiling import Tile, cut_into_tiles
 
+# With fewer thresholds than this, a cell's entries are too few for `kernels/grids.py` to pay.
+_GRIDS_FROM = 6
+
 
 class Compiled:
     """Lays the dyads out for the kernels. Without `takes_shortcuts` they merge no cells and use no expansion."""
@@ -33,7 +36,7 @@ class Compiled:
 
     def __init__(self, problem: DenseProblem) -> None:
         self.problem = problem
-        _ensure(sum_tile, problem.runner.monitor.announce)
+        _ensure(trials.sums, problem.runner.monitor.announce)
         # Senders are laid out in the random order of the sample's blocks.
         self.place = shuffled(problem.dyads.senders, problem.seed)
         dyads = replace(problem.dyads, sender=self.place.astype(problem.dyads.sender.dtype)[problem.dyads.sender])
@@ -51,6 +54,7 @@ class CompiledEngine:
     weights: Floats
     total_weight: float
     blocks: Blocks
+    _tiles: dict[bool, list[Tile]] = field(default_factory=dict, init=False)
 
     @property
     def magnitudes(self) -> Floats:
@@ -132,27 +136,36 @@ class CompiledEngine:
             bounds=self.blocks.bounds,
             weights=self.blocks.weights,
             expand=self.prepared.takes_shortcuts,
+            by_grid=self.prepared.takes_shortcuts and layout.comparisons.n_thresholds >= _GRIDS_FROM,
         )
 
     def _map(self, work: Work[Any], label: str, request: Request, *more: Any) -> Iterator[tuple[Tile, Any]]:
         problem, layout = self.prepared.problem, self.prepared.layout
         if problem.runner.is_local:  # Compile, or load the cache, in this thread, where Ctrl-C reaches it.
-            _ensure(work, problem.runner.monitor.announce)
-        tiles = cut_into_tiles(self.blocks, layout, problem.workload, request.dyad_scores)
+            _ensure(_trial_of(work, request), problem.runner.monitor.announce)
+        if request.dyad_scores not in self._tiles:
+            self._tiles[request.dyad_scores] = cut_into_tiles(
+                self.blocks, layout, problem.workload, request.dyad_scores
+            )
+        tiles = self._tiles[request.dyad_scores]
         tasks = [(work, (tile, request, *more)) for tile in tiles]
         return zip(
             tiles, problem.runner.map(_run, layout, tasks, label, footprint(layout, tiles, request)), strict=True
         )
 
 
-def _ensure(work: Work[Any], announce: Callable[[str], None] | None = None) -> None:
-    trial = trials.sums if work is sum_tile else trials.violations
+def _trial_of(work: Work[Any], request: Request) -> Callable[..., Any]:
+    return trials.violations if work is violations_in_tile else trials.grids if request.by_grid else trials.sums
+
+
+def _ensure(trial: Callable[..., Any], announce: Callable[[str], None] | None = None) -> None:
     ensure(trial.__name__, partial(trial, Compiled), announce)
 
 
 def _run(layout: Layout, task: tuple[Work[Any], Any], stop: np.ndarray) -> Any:
-    _ensure(task[0])
-    return task[0](layout, task[1], stop)
+    work, arguments = task
+    _ensure(_trial_of(work, arguments[1]))
+    return work(layout, arguments, stop)
 
 
 def _information(h_cross: Floats, h_own: Floats, tally: Floats, own: OwnPairs, size: int) -> Floats:
@@ -160,5 +173,5 @@ def _information(h_cross: Floats, h_own: Floats, tally: Floats, own: OwnPairs, s
     half = (h_own / 2 - h_cross)[..., 1 : 1 + size, 1 : 1 + size]
     information = half + half.swapaxes(-1, -2)
     if own.n_thresholds:
-        information[..., -own.n_thresholds :, -own.n_thresholds :] -= np.tensordot(tally, own.information(), axes=1)
+        information[..., -own.n_thresholds :, -own.n_thresholds :] -= own.information(tally)
     return information

@@ -68,6 +68,8 @@ def widened(values: Floats, first: int, width: int) -> Floats:
 def _table(comparisons: Comparisons, n_terms: int, width: int) -> ComparisonTable:
     contrasts = widened(comparisons.contrasts, 1 + n_terms, width)
     contrasts[::width] = 1
+    cutoff = np.arange(comparisons.n_cutoffs)
+    entry = np.where(cutoff > 0, n_terms + cutoff, 0)
     return ComparisonTable(
         n_levels=comparisons.n_levels,
         n_rounds=comparisons.n_rounds,
@@ -78,6 +80,8 @@ def _table(comparisons: Comparisons, n_terms: int, width: int) -> ComparisonTabl
         contrast=comparisons.contrast,
         has_entry=comparisons.has_entry.astype(np.int64),
         contrasts=contrasts,
+        raised=np.tile(entry, len(entry)),
+        lowered=np.repeat(entry, len(entry)),
     )
 
 

@@ -23,14 +23,21 @@ class OwnPairs:
     def scores(self) -> Floats:
         return (self._in_a * (self._in_b @ self._q.T) - self._in_b * (self._in_a @ self._q)) @ self._contrasts
 
-    def information(self) -> Floats:
-        """By class, the sum of h (c_a - c_b)(c_a - c_b)' over the contrasts of its entries in the two lists."""
-        by_class = np.zeros((len(self._in_a), self.n_thresholds, self.n_thresholds))
-        for matrix, in_a, in_b in zip(by_class, self._in_a > 0, self._in_b > 0, strict=True):
-            of_a, of_b, h = self._contrasts[in_a], self._contrasts[in_b], self._h[in_a][:, in_b]
-            cross = of_a.T @ h @ of_b
-            matrix[:] = (of_a.T * h.sum(axis=1)) @ of_a + (of_b.T * h.sum(axis=0)) @ of_b - cross - cross.T
-        return by_class
+    def information(self, tally: Floats) -> Floats:
+        """The sum of h (c_a - c_b)(c_a - c_b)' over the contrasts of a cell's entries in the two lists, and over the
+        cells that `tally` counts by class. It may be a stack of tallies."""
+        if tally.ndim == 1:
+            return self._information_of((self._in_a.T * tally) @ self._in_b * self._h, self._contrasts, self._contrasts)
+        by_class = [
+            self._information_of(self._h[in_a][:, in_b], self._contrasts[in_a], self._contrasts[in_b])
+            for in_a, in_b in zip(self._in_a > 0, self._in_b > 0, strict=True)
+        ]
+        return np.tensordot(tally, by_class, axes=1)
 
     def curvature(self, tallies: Floats) -> Floats | float:
         return tallies @ ((self._in_a @ self._h) * self._in_b).sum(axis=1) if self.n_thresholds else 0.0
+
+    @staticmethod
+    def _information_of(h: Floats, of_a: Floats, of_b: Floats) -> Floats:
+        cross = of_a.T @ h @ of_b
+        return np.asarray((of_a.T * h.sum(axis=1)) @ of_a + (of_b.T * h.sum(axis=0)) @ of_b - cross - cross.T)

@@ -11,6 +11,7 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.runner import Footprint
 
 from .buffers import integers, work_space, work_space_bytes
+from .kernels.grids import sum_grids
 from .kernels.pairs import list_pairs
 from .kernels.records import WHOLE_ROWS, ComparisonTable, Extremes, Rows, Task, Totals
 from .kernels.sums import sum_pairs
@@ -36,6 +37,7 @@ class Request:
     bounds: Ints
     weights: Floats
     expand: bool
+    by_grid: bool
     score_only: bool = False
     dyad_scores: bool = False
     by_sender: bool = False
@@ -143,7 +145,10 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
         row_shift_a=-tile.first_a,
         row_shift_b=n_senders - tile.end_b,
     )
-    sum_pairs(wanted, rows, _table(layout, request), work_space(layout), expansions, totals)
+    others = rows, _table(layout, request), work_space(layout), expansions, totals
+    if request.by_grid:
+        wanted = wanted._replace(pairs=wanted.pairs[: sum_grids(wanted, *others)])
+    sum_pairs(wanted, *others)
     return totals
 
 

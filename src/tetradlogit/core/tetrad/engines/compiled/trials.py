@@ -32,23 +32,30 @@ def sums(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
     return np.concatenate(found, axis=None), np.concatenate(expected, axis=None)
 
 
+def grids(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
+    """Additive effects with 8 cutoffs. The extreme levels make every one of a tetrad's 8**4 variants informative."""
+    (engine, r), thresholds = _two_senders(maker, 4, 2, n_cutoffs=8), np.arange(8) / 4
+    gaps = (thresholds[:, None] - thresholds).ravel()
+    q = 1 / (1 + np.exp((r @ _THETA)[..., None, None] + gaps[:, None] + gaps))
+    result = engine.sums(np.append(_THETA, thresholds[1:]))
+    expected = np.einsum("jlmn,jls->s", q, r), np.einsum("jlmn,jls,jlt->st", q * (1 - q), r, r)
+    return np.append(result.score[:2], result.information[:2, :2]), np.concatenate(expected, axis=None)
+
+
 def violations(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
     engine, r = _two_senders(maker, 10, 2)
     return engine.violations(_THETA, 0.0) @ _THETA, (r @ _THETA).min(keepdims=True).ravel()
 
 
-def _two_senders(maker: Callable[[DenseProblem], Any], n_receivers: int, n_senders: int) -> tuple[Engine, Floats]:
+def _two_senders(
+    maker: Callable[[DenseProblem], Any], n_receivers: int, n_senders: int, n_cutoffs: int = 1
+) -> tuple[Engine, Floats]:
     """Sender 0 likes the even receivers and sender 1 the odd. Also r, by even receiver, odd receiver and term."""
     x = np.sin(np.arange(4.0 * n_receivers) ** 2).reshape(2, n_receivers, 2)
     sender, receiver = np.divmod(np.arange(2 * n_receivers), n_receivers)
     senders, receivers = (Side(np.array([0, size]), np.arange(size)) for size in (n_senders, n_receivers))
-    level = ((sender + receiver) % 2 == 0).astype(np.int8)
-    dyads, comparisons = (
-        Dyads(senders, receivers, "bipartite", sender, receiver, level, x.reshape(-1, 2)),
-        comparisons_for("flexible", 1),
-    )
-    problem, d = (
-        DenseProblem(dyads, comparisons, workload_of(dyads, comparisons), Runner(Progress(False), 1), 0),
-        x[0] - x[1],
-    )
+    level = np.where((sender + receiver) % 2 == 0, n_cutoffs, 0).astype(np.int8)
+    dyads = Dyads(senders, receivers, "bipartite", sender, receiver, level, x.reshape(-1, 2))
+    comparisons, d = comparisons_for("flexible" if n_cutoffs == 1 else "additive", n_cutoffs), x[0] - x[1]
+    problem = DenseProblem(dyads, comparisons, workload_of(dyads, comparisons), Runner(Progress(False), 1), 0)
     return maker(problem).engine(np.ones(1), 1.0, Blocks.whole(senders)), d[::2, None] - d[1::2]

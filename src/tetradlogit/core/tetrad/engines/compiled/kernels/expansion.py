@@ -18,7 +18,7 @@ from .simd import LANES, Pointer, fma, inlined, keep_loops, kernel, load, shifte
 from .zolotarev import MAX_NODES, MIN_NODES, NODE_STEP, Rules
 
 # An item exactly on a node divides by this, and its basis is then 1 there and 0 elsewhere.
-_NUDGE = 1e-100
+NUDGE = 1e-100
 
 
 class Expansion(NamedTuple):
@@ -58,7 +58,7 @@ def _basis_of_b(page: Pointer, odds: Pointer, count: int, rule: Expansion, curve
 def _basis_of_a(page: Pointer, odds: Pointer, count: int, rule: Expansion) -> None:
     """In barycentric form: with t_p = residue_p / (x - s_p), L_p = t_p / (1 + the sum of the t)."""
     keep_loops()
-    unit, nudge = splat(1.0), splat(_NUDGE)
+    unit, nudge = splat(1.0), splat(NUDGE)
     for at in range(0, count, LANES):
         x, terms, column = load(odds, at), unit, shifted(page, at)
         for p in range(0, rule.n_nodes, 2):

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from .algebra import dot
 from .records import GAP, CellSpace, ComparisonTable, ItemSpace
-from .simd import LANES, by_width, keep_loops, load, shifted, splat, store
+from .simd import LANES, by_width, exp, greater, keep_loops, kernel, lesser, load, shifted, splat, store
+
+# Odds of exp(+-340) can be added and divided without overflow.
+WIDEST_HALF_RANGE = 340.0
 
 
 @by_width
@@ -43,3 +46,21 @@ def fill_list(
         for at in range(item, item + GAP, LANES):
             store(items.indices, at, splat(items.indices[first]))
     return item, run
+
+
+@kernel
+def exponentiate(items: ItemSpace, end: int) -> float:
+    """Set the odds, centred on the range of the indices, and return half that range."""
+    keep_loops()
+    least = greatest = load(items.indices, 0)
+    for item in range(LANES, end, LANES):
+        least, greatest = lesser(least, load(items.indices, item)), greater(greatest, load(items.indices, item))
+    store(items.spare, 0, least)
+    store(items.spare, LANES, greatest)
+    low, high = items.spare[0], items.spare[LANES]
+    for lane in range(1, LANES):
+        low, high = min(low, items.spare[lane]), max(high, items.spare[LANES + lane])
+    if high - low <= 2 * WIDEST_HALF_RANGE:
+        for item in range(0, end + LANES, LANES):
+            store(items.odds, item, exp(load(items.indices, item) - splat((high + low) / 2)))
+    return (high - low) / 2

@@ -54,6 +54,9 @@ class ComparisonTable(NamedTuple):
     contrast: Ints
     has_entry: Ints
     contrasts: Floats
+    # By contrast, the entries of a vector of terms that it raises and lowers; 0 stands for lambda_1.
+    raised: Ints
+    lowered: Ints
     cumulative_weight: Floats = np.zeros(0)  # by round, over its comparisons, from 0
     theta: Floats = np.zeros(0)
     own_score: Floats = np.zeros(0)  # by class, what a cell wrongly adds when it meets itself
@@ -107,6 +110,8 @@ class ItemSpace(NamedTuple):
     """Work space: the lists of one round. An *item* is an entry of a cell. B starts after a gap."""
 
     cell: Ints
+    contrast: Ints  # This and the next are only for `grids.py`.
+    offsets: Floats  # by contrast, what it adds to an index
     terms: Floats  # count * (1, d), with the entry's thresholds
     counts: Floats
     indices: Floats
