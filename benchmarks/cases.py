@@ -79,6 +79,17 @@ def time_recipe(n_nodes: int) -> Timing:
     return timing
 
 
+def time_few_dyads(n_nodes: int) -> float:
+    """An exact fit of a network in which each node rates 8 others near it on a ring, and the rest is unobserved."""
+    warm_up()
+    rng, sender = np.random.default_rng(0), np.repeat(np.arange(n_nodes), 8)
+    steps = 1 + rng.random((n_nodes, 30)).argsort(axis=1)[:, :8].ravel()
+    x = rng.normal(size=len(sender))
+    y = np.digitize(0.5 * x + rng.logistic(size=len(x)), [-1, 0, 1])
+    dyads = pd.DataFrame({"sender": sender, "receiver": (sender + steps) % n_nodes, "y": y, "x": x})
+    return seconds(lambda: tl.fit("y ~ x", tl.Network(dyads), method="exact"), 3)
+
+
 def insteval(data: Path) -> tuple[str, tl.Network]:
     network = tl.Network(data / "insteval/dyads.csv", sender="student", receiver="lecturer", kind="bipartite")
     return "rating ~ service + lectage", network

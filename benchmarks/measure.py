@@ -75,7 +75,10 @@ def real_data() -> Path | None:
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
     names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
-    return f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    from tetradlogit.core.tetrad.engines.compiled.kernels.width import LANES
+
+    processor = names[0] if names else platform.processor()
+    return f"{processor}, {os.cpu_count()} cores, vectors of {LANES}, Python {platform.python_version()}"
 
 
 def print_table(header: list[str], rows: list[list[Any]]) -> None:

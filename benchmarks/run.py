@@ -1,6 +1,6 @@
 """Speed and memory against their targets, as ratios within one run. About 35 minutes on two cores.
 
-python benchmarks/run.py [exact] [sampled] [by_node] [effect_sizes] [reading] [start] [replication]
+python benchmarks/run.py [exact] [sampled] [few_dyads] [by_node] [effect_sizes] [reading] [start] [replication]
 """
 
 import sys
@@ -84,6 +84,11 @@ def sampled(unit: float) -> Iterator[Row]:
     )
 
 
+def few_dyads(unit: float) -> Iterator[Row]:
+    small, large = (apart(cases.time_few_dyads, n_nodes) for n_nodes in (20_000, 200_000))
+    yield f"8 observed dyads a node: time of 200,000 nodes ({large:.1f} s) over 20,000", large / small, AT_MOST, 15
+
+
 def by_node(unit: float) -> Iterator[Row]:
     for name, arguments, method in (
         ("1,000 dense", (1000,), "exact"),
@@ -141,7 +146,8 @@ def replication(unit: float) -> Iterator[Row]:
 
 if __name__ == "__main__":
     sections = {
-        section.__name__: section for section in (exact, sampled, by_node, effect_sizes, reading, start, replication)
+        section.__name__: section
+        for section in (exact, sampled, few_dyads, by_node, effect_sizes, reading, start, replication)
     }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(sections)}.")

@@ -1,4 +1,4 @@
-"""Time against nodes, beside the paper's recipe.
+"""Seconds and gigabytes by the size of a network, beside the peers. About six minutes on two cores.
 
 python benchmarks/scaling.py docs/figures/scaling.png
 """
@@ -6,31 +6,48 @@ python benchmarks/scaling.py docs/figures/scaling.png
 import sys
 
 import cases
-from measure import apart, hardware, matmul
+import jobs
+from measure import apart, hardware, peak_gigabytes, print_table, seconds
 
 from tetradlogit.output import write_file
 from tetradlogit.report.style import finish, new_figure, png, series_style
 
+
+def time_job(name: str, n_nodes: int) -> cases.Timing:
+    return cases.Timing(seconds(getattr(jobs, name)(n_nodes), 3), peak_gigabytes())
+
+
 SERIES = {
-    "The paper's recipe": (cases.time_recipe, (40, 60, 100, 140), {}),
-    "tetradlogit, exact": (cases.time_fit, (40, 60, 100, 140, 200, 300, 500, 1000), {}),
-    "tetradlogit, sampled": (cases.time_fit, (300, 500, 1000, 3000), {"method": "sampled"}),
+    "Exact": (lambda n: apart(cases.time_fit, n, repeats=5 if n < 400 else 1), (30, 100, 300, 1000)),
+    "Sampled": (lambda n: apart(cases.time_fit, n, method="sampled"), (300, 1000, 3000)),
+    "Listing the tetrads": (lambda n: apart(cases.time_recipe, n), (30, 100)),
+    "Logit with dummies": (lambda n: apart(time_job, "logit", n), (100, 300, 1000)),
+    "pyfixest.feglm": (lambda n: apart(time_job, "feglm", n), (100, 300, 1000)),
 }
 
+
+def cell(timing: cases.Timing | None) -> str:
+    return "" if timing is None else f"{float(f'{timing.seconds:.2g}'):g} s, {timing.gigabytes:.1f} GB"
+
+
 if __name__ == "__main__":
-    print(f"{hardware()}; one matmul takes {matmul():.4f} s.")
-    figure = new_figure(7, 4.2)
+    print(hardware(), "\n")
+    found = {label: {size: case(size) for size in sizes} for label, (case, sizes) in SERIES.items()}
+    sizes = sorted({size for timings in found.values() for size in timings})
+    print_table(["Nodes", *found], [[f"{size:,}", *(cell(one.get(size)) for one in found.values())] for size in sizes])
+    rows = [
+        [f"{size:,}", cell(apart(cases.time_fit, size, cases.FEW_TIES, method=method)), method]
+        for size, method in ((2000, "exact"), (10_000, "sampled"), (100_000, "sampled"), (1_000_000, "sampled"))
+    ]
+    print()
+    print_table(["Nodes with 5 ties each", "A fit", "Method"], rows)
+
+    figure, drawn = new_figure(7, 4.2), list(found)[:3]
     ax, handles = figure.add_subplot(), []
-    for place, (label, (case, sizes, options)) in enumerate(SERIES.items()):
-        times = [
-            apart(case, size, **options | ({"repeats": 5} if case is cases.time_fit and size < 400 else {})).seconds
-            for size in sizes
-        ]
-        print(label, {size: round(time, 3) for size, time in zip(sizes, times, strict=True)})
-        handles += ax.loglog(sizes, times, **series_style(place))
-    ticks = [50, 100, 300, 1000, 3000]
-    ax.set(xlabel="Nodes (simulated yardstick network)", ylabel="Seconds for a fit with standard errors")
-    ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    for place, label in enumerate(drawn):
+        handles += ax.loglog(list(found[label]), [one.seconds for one in found[label].values()], **series_style(place))
+    ax.set(xlabel="Nodes (simulated, every dyad observed)", ylabel="Seconds for a fit with standard errors")
+    ax.set_xticks(sizes, [f"{size:,}" for size in sizes])
     ax.yaxis.set_major_formatter("{x:g}")
-    finish(ax, handles, list(SERIES), loc="lower right", bbox_to_anchor=None)
+    finish(ax, handles, drawn, loc="lower right", bbox_to_anchor=None)
     write_file(sys.argv[1], png(figure))

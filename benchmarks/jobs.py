@@ -1,0 +1,85 @@
+"""One side of `versus.py`. It prepares a job, and runs it once for each line on its input.
+
+Only the interface of the first release is used. A job returns the share of sampling noise.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+from measure import peak_gigabytes, warm_up
+
+import tetradlogit as tl
+
+
+def fitting(formula, dyads, nodes=None, absent=None, **options):
+    return lambda: tl.fit(formula, tl.Network(dyads, nodes=nodes, absent=absent), **options).sampling_share
+
+
+def dense(n_nodes, n_terms=None, method="exact"):
+    network, truth = tl.simulate(n_nodes, slopes=n_terms and {f"x{term}": 0.3 for term in range(n_terms)})
+    return fitting(truth.formula, network.dyads, network.nodes, method=method)
+
+
+def ties(n_nodes):
+    network, truth = tl.simulate(n_nodes, slopes={"same(g)": 1, "absdiff(z)": -0.5}, ties_per_node=5)
+    return fitting(truth.formula, network.dyads, network.nodes, absent=0, method="sampled")
+
+
+def ratings(skew):
+    """Simulated ratings on 20 levels. A node's chance to give or to get one falls with its rank to the power `skew`."""
+    rng, chance = np.random.default_rng(0), np.arange(10, 6010) ** -float(skew)
+    sender, receiver = rng.choice(6000, (2, 36_000), p=chance / chance.sum())
+    a, b, effects = *rng.normal(size=(2, len(sender))), rng.normal(0, 0.5, (2, 6000))
+    latent = 0.5 * a - 0.3 * b + effects[0, sender] + effects[1, receiver] + rng.logistic(size=len(sender))
+    columns = {"sender": sender, "receiver": receiver, "y": np.searchsorted(np.linspace(-3, 3, 19), latent)}
+    dyads = pd.DataFrame(columns | {"a": a, "b": b}).drop_duplicates(["sender", "receiver"]).query("sender != receiver")
+    fitting("y ~ a + b", dyads.query("sender < 2000 and receiver > 300"), effects="additive")()
+    return fitting("y ~ a + b", dyads, effects="additive")
+
+
+def nine_tables(replications):
+    def run():
+        with tempfile.TemporaryDirectory() as folder:
+            words = f"-m tetradlogit replicate simulations --no-figures --replications {replications} --out"
+            subprocess.run([sys.executable, *words.split(), folder], check=True, capture_output=True)
+
+    return run
+
+
+def binary_ties(n_nodes):
+    network, _ = tl.simulate(n_nodes, thresholds=[0])
+    dyads, nodes = network.dyads, network.nodes.set_index("node")
+    one, other = (nodes.loc[dyads[end]].reset_index() for end in ("sender", "receiver"))
+    return dyads.assign(same=1.0 * (one["g"] == other["g"]), gap=(one["z"] - other["z"]).abs())
+
+
+def logit(n_nodes):
+    dyads = binary_ties(n_nodes)
+    return lambda: tl.ordered_logit("y ~ same + gap + x", tl.Network(dyads), fixed_effects=True).sampling_share
+
+
+def feglm(n_nodes):
+    import pyfixest
+
+    def run(rows=None):
+        pyfixest.feglm("y ~ same + gap + x | sender + receiver", dyads[:rows], family="logit").se()
+
+    dyads = binary_ties(n_nodes)
+    run(20 * n_nodes)
+    return run
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    warm_up()
+    job = eval(sys.argv[1])
+    print("ready", flush=True)
+    for _ in sys.stdin:
+        start = time.perf_counter()
+        share = job() or 0
+        print(time.perf_counter() - start, peak_gigabytes(), share, flush=True)
