@@ -1,5 +1,6 @@
 """Write the simulated classroom in this folder. No real person is behind any row."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -48,3 +49,5 @@ if __name__ == "__main__":
     survey.rename(columns={"sender": "respondent", "receiver": "classmate", "rating": "closeness"}).to_csv(
         HERE / "survey.csv", index=False
     )
+    for file in HERE.glob("*.csv"):  # for tl.load_example
+        shutil.copy(file, HERE.parent / "src/tetradlogit/studies/examples")

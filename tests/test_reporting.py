@@ -185,7 +185,7 @@ def test_tables_name_their_extra(clean, monkeypatch):
 def test_a_small_slope_keeps_its_digits(ratings, clean):
     result = tl.fit("rating ~ metres", tl.Network(ratings.assign(metres=ratings["desk_distance"] * 1e5)))
     text = tl.table([result, clean])
-    assert f"{result.params['metres']:.2e}" in text
+    assert f"{result.params['metres']:#.3g}" in text
     assert f"{clean.params.iloc[0]:.3f}" in text
 
 

@@ -31,6 +31,7 @@ from .results.cutoffs import CutoffResult as CutoffResult
 from .results.inference import WaldTest as WaldTest
 from .results.margins import Margins as Margins
 from .results.result import Result as Result, load as load
+from .studies.examples import load_example as load_example
 from .studies.replication.friendship_data import load_friendship as load_friendship
 from .studies.simulation.monte_carlo import monte_carlo as monte_carlo
 from .studies.simulation.simulate import Simulation as Simulation, Truth as Truth, simulate as simulate

@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from types import FrameType, ModuleType
-from typing import Self
+from typing import Any, Self
 
 
 class TetradLogitError(Exception):
@@ -43,7 +43,8 @@ class DataError(TetradLogitError, ValueError):
 class SeparationError(TetradLogitError):
     """No finite estimate exists.
 
-    `directions` maps each term that diverges to +1 (towards plus infinity) or -1.
+    Attributes:
+        directions: For each term that diverges, +1 (towards plus infinity) or -1.
     """
 
     def __init__(self, message: str, directions: Mapping[str, int] | None = None) -> None:
@@ -52,7 +53,7 @@ class SeparationError(TetradLogitError):
 
 
 class NoInformationError(DataError):
-    """The data are well formed but hold nothing to estimate from."""
+    """The data are well formed but hold nothing to estimate from: no tetrad is informative, or no term identified."""
 
 
 class TooLargeError(DataError):
@@ -60,11 +61,11 @@ class TooLargeError(DataError):
 
 
 class MissingExtraError(TetradLogitError, ImportError):
-    """An optional dependency is not installed."""
+    """An optional dependency is not installed. The message has the command that installs it."""
 
 
 class TetradLogitWarning(UserWarning):
-    """Base of every warning that tetradlogit issues."""
+    """Base of every warning that tetradlogit issues. A fit's warnings are also in its `notes`."""
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
@@ -158,6 +159,11 @@ def suggest(name: object, known: Iterable[object], *, list_all: bool = True) -> 
 def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise DataError(f"{option(name, value)} is not known. Choose from {', '.join(map(repr, choices))}.")
+
+
+def whole(value: Any) -> Any:
+    """A float such as 1.0, which is how R writes 1, as an integer. Anything else is left for its own check."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

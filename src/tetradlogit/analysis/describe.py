@@ -30,9 +30,11 @@ _QUANTILES = {"q25": 0.25, "q50": 0.5, "q75": 0.75, "min": 0.0, "max": 1.0}
 
 @dataclass(frozen=True, repr=False)
 class Description(Shown):
-    """Prints as a report.
+    """What `Network.describe` found. It prints as a report.
 
     Attributes:
+        notes: The notes under the report.
+        outcome: The column described; None if no column can be ordered.
         frequencies: Dyads and their share, by level.
         cutoffs: By cutoff, the informative tetrads, and the mean and quantiles over senders of the share
             of their dyads that reach it.
@@ -49,6 +51,15 @@ class Description(Shown):
     uninformative_nodes: dict[str, list[Any]] = field(default_factory=dict)
 
     def summary(self) -> Summary:
+        """Give the report that printing shows.
+
+        Returns:
+            Text, which a notebook shows as tables.
+
+        Examples:
+            >>> print(tl.load_example("classroom").describe().summary().splitlines()[0])
+            Network
+        """
         grids = []
         if self.outcome is not None:
             levels = [[level, f"{row.dyads:,.0f}", f"{row.share:.3f}"] for level, row in self.frequencies.iterrows()]
@@ -126,7 +137,7 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
     if not all(side.exact for side in counted):
         notes.append(
             "In a network this large, tetrads may be counted from a sample, and only nodes whose outcomes never vary "
-            "are called idle."
+            "are called uninformative."
         )
     if base is not None and design.covariates.condition:
         notes.append("The senders' shares and the reciprocity count all unlisted pairs, even those outside the subset.")
@@ -141,10 +152,17 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
     )
     if reciprocity is not None:
         facts.append(("Reciprocity", f"{reciprocity:.3f} (correlation of the levels of i -> j and j -> i)"))
-    idle = _idle_nodes(structure, useful)
-    for role, ids in idle.items() if structure.kind != "undirected" else [("nodes", idle["senders"])]:
-        facts.append((f"Idle {role}", f"{len(ids):,} in no informative tetrad: {first_few(ids)}" if ids else "none"))
-    return Description(tuple(facts), tuple(notes), variable.name, frequencies, cutoffs, reciprocity, idle)
+    unused = _uninformative_nodes(structure, useful)
+    roles = (
+        {"node": unused["senders"]}
+        if structure.kind == "undirected"
+        else dict(zip(("sender", "receiver"), unused.values(), strict=True))
+    )
+    if named := [f"{plural(len(ids), role)} (id {first_few(ids)})" for role, ids in roles.items() if ids]:
+        facts.append(
+            ("Uninformative", f"{' and '.join(named)}, with outcomes that vary too little to affect the slopes")
+        )
+    return Description(tuple(facts), tuple(notes), variable.name, frequencies, cutoffs, reciprocity, unused)
 
 
 def _degree_shares(dyads: Dyads, n_cutoffs: int, base: int | None) -> Floats:
@@ -179,7 +197,7 @@ def _reciprocity(dyads: Dyads, base: int | None, nobs: int) -> float | None:
     return float((one @ other - one.sum() ** 2 / count) / spread) if spread > 0 else None
 
 
-def _idle_nodes(structure: Structure, useful: list[Bools]) -> dict[str, list[Any]]:
+def _uninformative_nodes(structure: Structure, useful: list[Bools]) -> dict[str, list[Any]]:
     sides = zip(("senders", "receivers"), (structure.senders, structure.receivers), useful, strict=True)
     return {
         role: nodes.ids[np.setdiff1d(nodes.side.node, nodes.side.node[flags])].tolist() for role, nodes, flags in sides

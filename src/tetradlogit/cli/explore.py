@@ -1,11 +1,12 @@
 """`tetradlogit describe`, `compare` and `tetrads`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Option
 
 import tetradlogit as tl
+from tetradlogit.choices import Effects, TableFormat
 from tetradlogit.cli.console import as_table, as_text, emit
 from tetradlogit.cli.options import Compute, Data, FormulaOption, Inference, ScaleOptions, split_list
 from tetradlogit.errors import check_choice
@@ -26,7 +27,8 @@ def describe(
     \b
     Examples:
       tetradlogit describe ratings.csv --nodes students.csv
-      tetradlogit describe survey.xlsx --outcome trust --levels low,medium,high --missing refused
+      tetradlogit describe survey.xlsx --outcome trust \\
+          --levels low,medium,high --missing refused
     """
     emit(as_text(data.read(outcome or "value").describe(outcome, **scale.keywords())))
 
@@ -49,10 +51,13 @@ def compare(
 
     \b
     Examples:
-      tetradlogit compare ratings.csv --nodes students.csv --formula "rating ~ same(gender)"
-      tetradlogit compare ratings.csv --formula "rating ~ log(distance)" --out table.tex
+      tetradlogit compare ratings.csv --nodes students.csv \\
+          --formula "rating ~ same(gender)"
+      tetradlogit compare ratings.csv --formula "rating ~ log(distance)" \\
+          --out table.tex
     """
-    from tetradlogit.report.tables import FORMATS, require_maketables
+    from tetradlogit.report.table_models import require_maketables
+    from tetradlogit.report.tables import FORMATS
 
     extension = out.suffix.lstrip(".").lower() if out else ""
     format = format or ("text" if extension in ("", "txt") else extension)
@@ -68,7 +73,7 @@ def compare(
             formula, network, binary=split_list(binary), **scale.keywords(), **inference.keywords(), **running
         )
     if format in FORMATS:
-        emit(tl.table(fits, format=format), out)
+        emit(tl.table(fits, format=cast(TableFormat, format)), out)
     elif format == "text":
         emit(as_text(fits), out)
     else:
@@ -86,7 +91,9 @@ def tetrads(
 
     \b
     Example:
-      tetradlogit tetrads ratings.csv --formula "rating ~ log(distance)" --out tetrads.csv
+      tetradlogit tetrads ratings.csv --formula "rating ~ log(distance)" \\
+          --out tetrads.csv
     """
     data.check_output(out)
-    emit(csv_text(tl.tetrads(formula, data.read_for(formula), effects=effects, **scale.keywords())), out)
+    listed = tl.tetrads(formula, data.read_for(formula), effects=cast(Effects, effects), **scale.keywords())
+    emit(csv_text(listed), out)

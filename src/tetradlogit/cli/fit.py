@@ -72,10 +72,14 @@ def fit(
 
     \b
     Examples:
-      tetradlogit fit ratings.csv --nodes students.csv --formula "rating ~ same(gender)"
-      tetradlogit fit ties.csv --absent 0 --nodes firms.csv --formula "trust ~ absdiff(size)" --vcov node
-      tetradlogit fit trade.dta --formula "value ~ log(distance)" --cutoffs 1,100,10000 --by-cutoff
-      tetradlogit fit waves.csv --group wave --by-group --formula "rating ~ x" --format csv
+      tetradlogit fit ratings.csv --nodes students.csv \\
+          --formula "rating ~ same(gender)"
+      tetradlogit fit ties.csv --absent 0 --nodes firms.csv \\
+          --formula "trust ~ absdiff(size)" --vcov node
+      tetradlogit fit trade.dta --formula "value ~ log(distance)" \\
+          --cutoffs 1,100,10000 --by-cutoff
+      tetradlogit fit waves.csv --group wave --by-group \\
+          --formula "rating ~ x" --format csv
     """
     _check(model, inference, output)
     if model.estimator == "ordered-logit" and (
@@ -205,7 +209,7 @@ def _csv(result: "tl.Result", extras: dict[str, Any]) -> str:
 def _groups(table: Any, format: str) -> str:
     if format != "text":
         return as_table(table, format)
-    from tetradlogit.results.summary import groups_page
+    from tetradlogit.results.groups import groups_page
 
     return groups_page(table).text() + "\n"
 

@@ -13,6 +13,7 @@ import tetradlogit as tl
 from tetradlogit.cli import explore, studies
 from tetradlogit.cli.console import tell
 from tetradlogit.cli.fit import fit
+from tetradlogit.cli.help import GroupedHelp
 from tetradlogit.cli.options import with_option_groups
 from tetradlogit.errors import command_line
 
@@ -29,7 +30,7 @@ _COMMANDS: dict[typer.Typer, list[Callable[..., None]]] = {
 }
 for group, commands in _COMMANDS.items():
     for command in commands:
-        group.command()(with_option_groups(command))
+        group.command(cls=GroupedHelp)(with_option_groups(command))
 app.add_typer(replicate, name="replicate")
 
 
@@ -50,7 +51,8 @@ def _program(
     \b
     Examples:
       tetradlogit describe ratings.csv
-      tetradlogit fit ratings.csv --nodes students.csv --formula "rating ~ same(gender)"
+      tetradlogit fit ratings.csv --nodes students.csv \\
+          --formula "rating ~ same(gender)"
     """
 
 

@@ -6,11 +6,12 @@ import signal
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Option
 
 import tetradlogit as tl
+from tetradlogit.choices import Effects, Kind, PaperDesign, Sparsity
 from tetradlogit.cli.console import as_json, emit
 from tetradlogit.cli.options import Compute, Seed, split_list, split_pairs
 from tetradlogit.output import csv_text, make_folder, write_file
@@ -45,8 +46,10 @@ def simulate(
 
     \b
     Examples:
-      tetradlogit simulate --out sim --n-nodes 50 --design common_2 --sparsity loglog
-      tetradlogit simulate --out big --n-nodes 100000 --ties-per-node 10 --slope "same(g)=1"
+      tetradlogit simulate --out sim --n-nodes 50 --design common_2 \\
+          --sparsity loglog
+      tetradlogit simulate --out big --n-nodes 100000 --ties-per-node 10 \\
+          --slope "same(g)=1"
     """
     node_files = ["nodes.csv", "receivers.csv"] if kind == "bipartite" else ["nodes.csv"]
     if not overwrite and (
@@ -61,14 +64,14 @@ def simulate(
     folder = make_folder(out)
     network, truth = tl.simulate(
         n_nodes,
-        design=design,
-        sparsity=sparsity,
+        design=cast(PaperDesign | None, design),
+        sparsity=cast(Sparsity, sparsity),
         slopes=slopes,
         covariates=split_pairs("--covariate", covariate or []),
         thresholds=bounds,
-        effects=effects,
+        effects=cast(Effects | None, effects),
         effect_sd=effect_sd,
-        kind=kind,
+        kind=cast(Kind, kind),
         n_receivers=n_receivers,
         n_groups=n_groups,
         reciprocity=reciprocity,

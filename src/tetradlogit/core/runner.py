@@ -17,7 +17,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from tetradlogit.core.workers import DaskWorkers, PoolWorkers
-from tetradlogit.errors import DataError, option, warn
+from tetradlogit.errors import DataError, option, warn, whole
 from tetradlogit.limits import ALWAYS_FITS, available_memory, check_memory, usable_cores
 
 Outcome = TypeVar("Outcome")
@@ -50,6 +50,7 @@ class Runner(ExitStack):
 
     def __init__(self, monitor: Monitor, threads: int | None = None, executor: Any = None) -> None:
         super().__init__()
+        threads = whole(threads)
         if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
             raise DataError(f"threads={threads!r} must be a whole number of at least 1, or None for all cores.")
         if executor is not None and not hasattr(executor, "submit"):

@@ -13,7 +13,7 @@ from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.covariance.clustered import ByGroup
 from tetradlogit.core.runner import Runner
 from tetradlogit.data.design.binding import Binding
-from tetradlogit.data.design.formula import parse_formula
+from tetradlogit.data.design.formula import outcome_of, parse_formula
 from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
@@ -22,8 +22,10 @@ from tetradlogit.errors import DataError, NoInformationError, SeparationError, c
 from tetradlogit.models.fit import fit_design, read_keywords
 from tetradlogit.models.options import FitOptions
 from tetradlogit.progress import Progress
+from tetradlogit.results.groups import GroupFits
 from tetradlogit.results.inference import COLUMNS
 from tetradlogit.results.result import Result
+from tetradlogit.results.table_column import effects_rows
 
 
 @dataclass
@@ -48,14 +50,28 @@ class _GroupFit:
 
 
 def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame:
-    """Fit each group of a network on its own; `options` are those of `fit`.
+    """Fit each group of a network on its own.
 
-    Base categories, quantiles and statistics such as the mean in scale() are those of the whole network, so that a term
-    means the same in every group.
+    Base categories, quantiles and statistics such as the mean in scale() are those of the whole network, so that a
+    term means the same in every group.
 
-    Returns a row for each group and term, with the group's column, the columns of `Result.tidy`, `nobs`,
-    `n_informative` and `problem`. Where an estimate does not exist it is NaN, and `problem` says why.
-    With errors by node there is also `df`.
+    Args:
+        formula: As in `fit`.
+        network: A `Network` with a `group`.
+        **options: The keywords of `fit`.
+
+    Returns:
+        A row for each group and term, with the group's column, the columns of `Result.tidy`, `nobs`, `n_informative`
+            and `problem`. Where an estimate does not exist it is NaN, and `problem` says why. With errors by node
+            there is also `df`.
+
+    Examples:
+        >>> fits = tl.fit_by_group("closeness ~ same(gender)", tl.load_example("survey"))
+        >>> fits[["term", "Estimate", "Std. Error"]].round(2)
+           term  Estimate  Std. Error
+        0     1      1.11        0.15
+        1     2      0.45        0.14
+        2     3      0.32        0.14
     """
     structure = checked(network).structure
     if structure.group_labels is None:
@@ -90,6 +106,13 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
         ],
     ).astype({"nobs": "Int64", "n_informative": "Int64"})
     table.insert(0, structure.group_column, labels.repeat(len(terms)), allow_duplicates=True)
+    table, chosen = GroupFits(table), read_keywords(formula, options)[1]
+    table.attrs = {
+        "outcome": outcome_of(formula),
+        "fixed_effects": list(effects_rows(structure.kind, structure.roles, None)),
+        "effects": chosen.effects,
+        "vcov": chosen.vcov,
+    }
     return table
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from tetradlogit.choices import Method, Vcov
 from tetradlogit.data.design.formula import outcome_of
 from tetradlogit.data.design.outcome import read_outcome
 from tetradlogit.data.design.specification import Specification, as_list
@@ -37,19 +38,39 @@ def compare(
     quantiles: int | Iterable[float] | None = None,
     subset: str | None = None,
     binary: Iterable[Any] | None = None,
-    vcov: str = "dyad",
-    method: str = "auto",
+    vcov: Vcov = "dyad",
+    method: Method = "auto",
     seed: int = 0,
     threads: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
 ) -> ComparedFits:
-    """Fit the ordered logit without and with fixed effects, the ETLE, the PTLE and binary estimators.
+    """Fit the paper's six columns: the ordered logit without and with fixed effects, and four tetrad estimators.
 
-    `binary` lists the cutoffs of the binary columns. Default: the two with the most informative tetrads.
-    With `vcov="node"` all the columns have those errors; otherwise the ordered logits have the
-    inverse Hessian, as in the paper. The other arguments are those of `fit`.
-    The result prints as a table, and `tl.table` typesets it.
+    Args:
+        formula: As in `fit`.
+        network: The data.
+        levels: As in `fit`.
+        missing: As in `fit`.
+        cutoffs: As in `fit`.
+        quantiles: As in `fit`.
+        subset: As in `fit`.
+        binary: The cutoffs of the binary columns. Default: the two with the most informative tetrads.
+        vcov: As in `fit`. With "node" all the columns have those errors; otherwise the ordered logits have the
+            inverse Hessian, as in the paper.
+        method: As in `fit`.
+        seed: As in `fit`.
+        threads: As in `fit`.
+        executor: As in `fit`.
+        progress: As in `fit`.
+
+    Returns:
+        The results by column name. They print as a table, and `tl.table` typesets it.
+
+    Examples:
+        >>> fits = tl.compare("rating ~ same(gender)", tl.load_example("classroom"))
+        >>> list(fits)
+        ['Ordered logit', 'Ordered logit, FE', 'ETLE', 'PTLE', 'Binary (2)', 'Binary (3)']
     """
     scale = vars(Specification(formula, levels, missing, cutoffs, quantiles, subset)).copy()
     del scale["formula"]

@@ -12,6 +12,7 @@ import numpy as np
 from tetradlogit.analysis.effect_sizes import EffectSizes
 from tetradlogit.analysis.index_model import model_of_tetrads
 from tetradlogit.analysis.tetrad_fit import TetradFit
+from tetradlogit.choices import Effects, Estimator, Method, Vcov
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import Runner
 from tetradlogit.data.design.binding import design_for
@@ -40,10 +41,10 @@ def fit(
     cutoffs: Iterable[Any] | None = None,
     quantiles: int | Iterable[float] | None = None,
     subset: str | None = None,
-    estimator: str = "ptle",
-    effects: str = "flexible",
-    vcov: str = "dyad",
-    method: str = "auto",
+    estimator: Estimator = "ptle",
+    effects: Effects = "flexible",
+    vcov: Vcov = "dyad",
+    method: Method = "auto",
     seed: int = 0,
     sampling_share: float = 0.05,
     threads: int | None = None,
@@ -56,13 +57,15 @@ def fit(
         formula: "outcome ~ terms", with dyad columns and same(x), both(x), absdiff(x), sqdiff(x),
             of_sender(x) and of_receiver(x) of node attributes; and lag(x), reverse(x) and shared(x) of dyad columns
             or the outcome. A formula runs Python: use only trusted ones.
+        network: The data, as a `Network`.
         levels: The scale from lowest to highest. Each level but the first is a cutoff, even an empty one.
             Default: the observed values in numeric or ordered-categorical order.
         missing: Outcome values that mean "unobserved".
         cutoffs: Use only these splits Y >= c. For a numeric outcome any numbers will do.
         quantiles: In place of `cutoffs`, split at quantiles: 10 for deciles, or shares such as [0.5, 0.9].
         subset: A condition such as "wave >= 4 and same(gender)". Other dyads are left out, after lags are taken.
-        estimator: "ptle" pools all informative tetrads; "etle" gives each cutoff the same weight.
+        estimator: "ptle", the pooled tetrad logit estimator, gives each informative tetrad the same weight; "etle",
+            the equally weighted one, gives each cutoff the same weight.
         effects: Which effects differ by cutoff: both ("flexible"), "sender", "receiver" or none ("additive").
         vcov: "node" allows any dependence between dyads that share a node, and is the one to report on real data.
             "dyad" is the paper's, "pair" lets the errors of i -> j and j -> i be correlated, "group" clusters by
@@ -74,9 +77,21 @@ def fit(
         executor: A `dask.distributed.Client` or a `concurrent.futures` executor, in place of the threads.
         progress: Default: shown for long fits on a terminal or in a notebook.
 
+    Returns:
+        The estimates, with their errors and notes.
+
     Raises:
         DataError: The data or the options cannot be used as given.
         SeparationError: No finite estimate exists.
+
+    Examples:
+        >>> net = tl.load_example("classroom")
+        >>> result = tl.fit("rating ~ same(gender) + desk_distance", net, vcov="node")
+        >>> result.tidy().round(2)
+                       Estimate  Std. Error  t value  Pr(>|t|)  2.5%  97.5%
+        Coefficient
+        same(gender)       1.06        0.16     6.50       0.0  0.73   1.40
+        desk_distance     -0.21        0.06    -3.24       0.0 -0.34  -0.07
     """
     options = FitOptions(estimator, effects, vcov, method, seed, sampling_share)
     with Progress(progress) as monitor, Runner(monitor, threads, executor) as runner:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
+from tetradlogit.choices import Effects, Estimator, Method, Vcov
 from tetradlogit.core.covariance.base import Covariance
 from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.core.tetrad.engines.interface import EngineMaker
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, check_choice, option
+from tetradlogit.errors import DataError, check_choice, option, whole
 from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
 
 
@@ -26,15 +28,18 @@ class FitOptions:
     sampling_share: float = 0.05
     engine: type[EngineMaker] | None = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seed", whole(self.seed))
+
     @property
     def covariance(self) -> Covariance:
         return COVARIANCES[self.vcov]
 
     def check(self, structure: Structure) -> None:
-        check_choice("estimator", self.estimator, ("ptle", "etle"))
-        check_choice("effects", self.effects, ("flexible", "additive", "sender", "receiver"))
-        check_choice("vcov", self.vcov, ("dyad", "pair", "node", "group", "naive"))
-        check_choice("method", self.method, ("auto", "exact", "sampled"))
+        check_choice("estimator", self.estimator, get_args(Estimator))
+        check_choice("effects", self.effects, get_args(Effects))
+        check_choice("vcov", self.vcov, get_args(Vcov))
+        check_choice("method", self.method, get_args(Method))
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
             raise DataError(f"{option('seed', self.seed)} must be a whole number, 0 or more.")
         if not isinstance(self.sampling_share, int | float) or not 0 < self.sampling_share <= 0.5:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from tetradlogit.analysis.effect_sizes import EffectSizes
 from tetradlogit.analysis.ordered_fit import FittedOrderedLogit, Selection
+from tetradlogit.choices import OrderedVcov
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.independent import InverseHessian
 from tetradlogit.core.covariance.kinds import COVARIANCES
@@ -58,17 +59,35 @@ def ordered_logit(
     quantiles: int | Iterable[float] | None = None,
     subset: str | None = None,
     bias_correction: bool = False,
-    vcov: str = "hessian",
+    vcov: OrderedVcov = "hessian",
 ) -> Result:
-    """The ordinary ordered logit by maximum likelihood.
+    """Fit the ordinary ordered logit by maximum likelihood, to set beside the tetrad estimators.
 
     Args:
-        fixed_effects: Give each sender and receiver (each node, if undirected) a dummy. The first threshold is then 0,
-            and nodes whose outcomes are all lowest or all highest are set aside and counted.
+        formula: As in `fit`.
+        network: The data.
+        fixed_effects: Give each sender and receiver (each node, if undirected) a dummy. The first threshold is then
+            0, and nodes whose outcomes are all lowest or all highest are set aside and counted.
+        levels: As in `fit`.
+        missing: As in `fit`.
+        cutoffs: As in `fit`.
+        quantiles: As in `fit`.
+        subset: As in `fit`.
         bias_correction: Remove the leading bias that those dummies cause in the slopes and the thresholds.
         vcov: "hessian", which takes the dyads for independent; or "dyad", "pair", "node" or "group" as in `fit`.
 
-    The other arguments are those of `fit`.
+    Returns:
+        The slopes, and then the thresholds.
+
+    Examples:
+        >>> net = tl.load_example("classroom")
+        >>> result = tl.ordered_logit("rating ~ same(gender)", net, fixed_effects=True, bias_correction=True)
+        >>> result.params.round(2)
+        Coefficient
+        same(gender)    1.06
+        threshold[2]    1.48
+        threshold[3]    2.79
+        Name: Estimate, dtype: float64
     """
     with fitting() as warnings:
         structure = checked(network).structure
@@ -150,7 +169,7 @@ def _check(structure: Structure, fixed_effects: Any, bias_correction: Any, vcov:
             f"{option('bias_correction')} removes the bias that fixed effects cause. Pass "
             f"{option('fixed_effects', True)} too."
         )
-    check_choice("vcov", vcov, ("hessian", "dyad", "pair", "node", "group"))
+    check_choice("vcov", vcov, get_args(OrderedVcov))
     COVARIANCES[vcov].check_network(structure.kind, structure.n_groups)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tetradlogit.choices import Effects
 from tetradlogit.core.tetrad.counts import count_informative
 from tetradlogit.core.tetrad.engines.listed.listing import Listing
 from tetradlogit.core.tetrad.workload import count_cells
@@ -29,13 +30,32 @@ def tetrads(
     cutoffs: Iterable[Any] | None = None,
     quantiles: int | Iterable[float] | None = None,
     subset: str | None = None,
-    effects: str = "flexible",
+    effects: Effects = "flexible",
 ) -> pd.DataFrame:
-    """One row for each informative tetrad and cutoff. A logit of `y` on the terms, with no constant, is the PTLE.
+    """List the informative tetrads. A logit of `y` on the terms, with no constant, gives the estimates of `fit`.
 
-    The columns are the group, if any; the senders `i1`, `i2` and the receivers `j1`, `j2`; `cutoff` (or
-    `m11`, `m12`, `m21`, `m22` unless the effects are flexible); `y`, which is 1 if i1 -> j1 and i2 -> j2
-    reach their cutoffs and 0 if the two other dyads do; and each term as (X11 - X12) - (X21 - X22).
+    Args:
+        formula: As in `fit`.
+        network: The data.
+        levels: As in `fit`.
+        missing: As in `fit`.
+        cutoffs: As in `fit`.
+        quantiles: As in `fit`.
+        subset: As in `fit`.
+        effects: As in `fit`.
+
+    Returns:
+        A row for each informative tetrad and cutoff. The columns are the group, if any; the senders `i1`, `i2` and
+            the receivers `j1`, `j2`; `cutoff` (or `m11`, `m12`, `m21`, `m22` unless the effects are flexible); `y`,
+            which is 1 if i1 -> j1 and i2 -> j2 reach their cutoffs and 0 if the two other dyads do; and each term as
+            (X11 - X12) - (X21 - X22).
+
+    Examples:
+        >>> tl.tetrads("rating ~ same(gender)", tl.load_example("classroom")).head(3)
+            i1   i2   j1   j2  cutoff  y  same(gender)
+        0  S01  S02  S04  S11       3  1           0.0
+        1  S01  S02  S05  S08       1  0           0.0
+        2  S01  S02  S05  S08       2  0           0.0
     """
     options, structure = FitOptions(effects=effects), checked(network).structure
     options.check(structure)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.arrays import Floats, Ints, sum_by
 from tetradlogit.data.design.binding import outcome_design
 from tetradlogit.data.design.design import SparseDesign
 from tetradlogit.data.design.specification import Specification
@@ -20,9 +20,13 @@ from tetradlogit.report.style import literal, new_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _PIXELS = 400
 _NAMED_NODES = 40
+_LIGHT_TO_DARK = ("#e4eef8", "#9ecae1", "#3d8bc4", "#08306b")
+# A picture of blocks of dyads is darkest at this multiple of the mean level, so that a sparse one is not blank.
+_DARKEST = 4
 
 
 def plot_adjacency(
@@ -37,76 +41,122 @@ def plot_adjacency(
     group: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Senders in rows and receivers in columns; darker is higher, and unobserved dyads are hatched.
+    """Draw the outcome with senders in rows and receivers in columns. Darker is higher, and hatched is unobserved.
 
-    Nodes are sorted by the attribute `order_by`, and then by their mean level. A network with groups shows
-    `group`, by default the first. Beyond 400 nodes, a pixel is the mean of a block of dyads.
+    Every group has the same colours and the same order of nodes. Beyond 400 nodes, a pixel is the mean of a block
+    of dyads.
+
+    Args:
+        network: The data.
+        outcome: The column to draw.
+        levels: As in `fit`.
+        missing: As in `fit`.
+        cutoffs: As in `fit`. A continuous outcome is split at its deciles unless these say otherwise.
+        quantiles: As in `fit`.
+        order_by: A node attribute to sort by. Within that, nodes are sorted by their mean level.
+        group: Which to draw, if the network has groups. Default: the first.
+        ax: The axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> ax = tl.plot_adjacency(tl.load_example("survey"), "closeness", order_by="gender", group=2)
+        >>> ax.get_title()
+        'term 2'
     """
-    from matplotlib import colormaps
-
-    structure, title = _one_group(checked(network).structure, group)
-    wanted = Specification(outcome, levels, missing, cutoffs, quantiles)
-    design = outcome_design(structure, wanted)
-    scale = design.scale_to_show(wanted)
-    dyads = design.dyads(scale)
-    level, observed = np.maximum(dyads.level, 0), dyads.level >= 0
-    sides = (structure.senders, dyads.sender), (structure.receivers, dyads.receiver)
-    totals = [
-        np.array([np.bincount(end, weight, len(nodes.side)) for weight in (level, observed)]) for nodes, end in sides
-    ]
-    if structure.kind != "bipartite":
-        totals = [totals[0] + totals[1]] * 2
-    means = [total / (np.maximum(count, 1) if not isinstance(design, SparseDesign) else 1) for total, count in totals]
-    if order_by is not None and all(nodes.attribute(order_by) is None for nodes, _ in sides):
-        raise DataError(
-            f"order_by={order_by!r} is not an attribute of the nodes. "
-            f"{suggest(order_by, structure.senders.attribute_names)}"
-        )
-
-    ax = new_axes(ax, (6.4, 5.4))
-    places, widths = [], []
-    for (nodes, _), mean, axis in zip(sides, means, (ax.yaxis, ax.xaxis), strict=True):
-        pixel = np.argsort(_order(nodes, mean, order_by, axis)) * min(len(mean), _PIXELS) // len(mean)
-        places.append(pixel)
-        widths.append(np.bincount(pixel))
-    shape = len(widths[0]), len(widths[1])
-    cell = places[0][dyads.sender] * shape[1] + places[1][dyads.receiver]
-    total, count, n_listed = (
-        np.bincount(cell, weight, shape[0] * shape[1]).reshape(shape) for weight in (level, observed, None)
-    )
-    if isinstance(design, SparseDesign):
-        unlisted = np.outer(*widths) - n_listed
-        total, count = total + design.base(scale) * unlisted, count + unlisted
-    picture = total / np.where(count > 0, count, np.nan)
-
-    is_pooled, top = max(map(len, means)) > _PIXELS, len(scale.cutoffs)
-    ax.patch.set(hatch="////", edgecolor="0.75")  # It shows through the unobserved dyads.
-    colours = colormaps["viridis_r"] if is_pooled else colormaps["viridis_r"].resampled(top + 1)
-    limits = None if is_pooled else (-0.5, top + 0.5)
-    extent = (-0.5, len(means[1]) - 0.5, len(means[0]) - 0.5, -0.5)
-    image = ax.imshow(picture, colours, clim=limits, extent=extent, interpolation="nearest", aspect="auto", zorder=1)
-    bar = ax.figure.colorbar(
-        image, ax=ax, label=literal(f"Mean cutoffs reached by {outcome}" if is_pooled else outcome)
-    )
-    if not is_pooled:
-        shown = slice(None, None, top // 15 + 1)
-        bar.set_ticks(range(top + 1)[shown], labels=list(map(literal, scale.bins[shown])))
-    by = f" by {order_by}" * (order_by is not None)
-    ax.set(ylabel=literal(structure.roles[0] + by), xlabel=literal(structure.roles[1] + by), title=literal(title))
-    return ax
-
-
-def _one_group(structure: Structure, group: Any) -> tuple[Structure, str]:
+    structure = checked(network).structure
     labels = [] if structure.group_labels is None else structure.group_labels.tolist()
     if group is not None and canonical_id(group) not in labels:
         raise DataError(f"The network has no group {group!r}. {suggest(group, labels)}")
-    if not labels:
-        return structure, ""
-    place = 0 if group is None else labels.index(canonical_id(group))
-    return structure.in_group(place), f"{structure.group_column} {labels[place]}"
+    matrices = Matrices(structure, Specification(outcome, levels, missing, cutoffs, quantiles), order_by)
+    ax = new_axes(ax, (6.4, 5.4))
+    image = matrices.draw(0 if group is None else labels.index(canonical_id(group)), ax)
+    matrices.add_colour_bar(image, ax)
+    return ax
 
 
-def _order(nodes: Nodes, mean: Floats, order_by: str | None, axis: Any) -> Ints:
+class Matrices:
+    """The pictures of a network's groups. The colours and the order of the nodes come from all of them."""
+
+    def __init__(self, structure: Structure, wanted: Specification, order_by: str | None = None) -> None:
+        self._structure, self._outcome, self._order_by = structure, wanted.formula, order_by
+        self._sides = structure.senders, structure.receivers
+        if order_by is not None and all(nodes.attribute(order_by) is None for nodes in self._sides):
+            known = structure.senders.attribute_names
+            raise DataError(f"order_by={order_by!r} is not an attribute of the nodes. {suggest(order_by, known)}")
+        design = outcome_design(structure, wanted)
+        self._scale = design.scale_to_show(wanted)
+        self._dyads = dyads = design.dyads(self._scale)
+        self._base = design.base(self._scale) if isinstance(design, SparseDesign) else None
+        totals, counts = (
+            dyads.sum_by_node(dyads.sender, dyads.receiver, values.astype(float))
+            for values in (np.maximum(dyads.level, 0), dyads.level >= 0)
+        )
+        self._node_means = totals / (np.maximum(counts, 1) if self._base is None else 1)
+        self._are_blocks = max(nodes.side.sizes.max() for nodes in self._sides) > _PIXELS
+        frequencies = design.frequencies(self._scale)
+        self._mean_level = float(np.arange(len(frequencies)) @ frequencies / frequencies.sum())
+
+    def draw(self, group: int, ax: Axes, *, names_nodes: bool = True) -> Any:
+        from matplotlib.colors import LinearSegmentedColormap
+
+        pixels = []
+        for nodes, numbers, axis in zip(self._sides, self._dyads.node_numbers, (ax.yaxis, ax.xaxis), strict=True):
+            mean = self._node_means[numbers[slice(*nodes.side.bounds[group : group + 2])]]
+            order = _order(nodes.in_group(group), mean, self._order_by, axis, names_nodes)
+            pixels.append(np.argsort(order) * min(len(mean), _PIXELS) // len(mean))
+        top = len(self._scale.cutoffs)
+        colours = LinearSegmentedColormap.from_list("levels", _LIGHT_TO_DARK, 256 if self._are_blocks else top + 1)
+        limits = (0, min(top, _DARKEST * self._mean_level)) if self._are_blocks else (-0.5, top + 0.5)
+        extent = (-0.5, len(pixels[1]) - 0.5, len(pixels[0]) - 0.5, -0.5)
+        ax.patch.set(hatch="////", edgecolor="0.8")  # It shows through the unobserved dyads.
+        picture = self._mean_levels(group, *pixels)
+        image = ax.imshow(
+            picture, colours, clim=limits, extent=extent, interpolation="nearest", aspect="auto", zorder=1
+        )
+        structure, by = self._structure, f" by {self._order_by}" if self._order_by else ""
+        ax.set(ylabel=literal(structure.roles[0] + by), xlabel=literal(structure.roles[1] + by))
+        if structure.group_labels is not None:
+            ax.set_title(literal(f"{structure.group_column} {structure.group_labels[group]}"))
+        return image
+
+    def draw_groups(self, groups: range, n_columns: int, figure: Figure) -> None:
+        axes = [figure.add_subplot(-(-len(groups) // n_columns), n_columns, group + 1) for group in groups]
+        for group, ax in zip(groups, axes, strict=True):
+            image = self.draw(group, ax, names_nodes=len(groups) == 1)
+        self.add_colour_bar(image, axes)
+
+    def add_colour_bar(self, image: Any, beside: Any) -> None:
+        top, figure = len(self._scale.cutoffs), image.axes.figure
+        if self._are_blocks and image.norm.vmax < top:
+            label = f"Average level of {self._outcome}, from 0 (lowest) to {top} (highest)"
+            figure.colorbar(image, ax=beside, label=literal(label), extend="max")
+        else:
+            label = f"{self._outcome}, averaged over blocks of dyads" if self._are_blocks else self._outcome
+            bar, shown = figure.colorbar(image, ax=beside, label=literal(label)), slice(None, None, top // 15 + 1)
+            bar.set_ticks(range(top + 1)[shown], labels=list(map(literal, self._scale.bins[shown])))
+
+    def _mean_levels(self, group: int, row: Ints, column: Ints) -> Floats:
+        """By pixel, given that of each of the group's senders and receivers."""
+        dyads, heights, widths = self._dyads, np.bincount(row), np.bincount(column)
+        own = dyads.senders.group[dyads.sender] == group
+        sender, receiver = (
+            dyads.sender[own] - dyads.senders.bounds[group],
+            dyads.receiver[own] - dyads.receivers.bounds[group],
+        )
+        cell, level = row[sender] * len(widths) + column[receiver], dyads.level[own].astype(float)
+        total, count, n_listed = (
+            sum_by(cell, values, len(heights) * len(widths)).reshape(len(heights), -1)
+            for values in (np.maximum(level, 0), 1.0 * (level >= 0), np.ones(len(level)))
+        )
+        if self._base is not None:
+            unlisted = np.outer(heights, widths) - n_listed
+            total, count = total + self._base * unlisted, count + unlisted
+        return total / np.where(count > 0, count, np.nan)
+
+
+def _order(nodes: Nodes, mean: Floats, order_by: str | None, axis: Any, names_nodes: bool) -> Ints:
     """Sort one side's nodes, and mark its axis with the attribute's values or else with the ids."""
     attribute = None if order_by is None else nodes.attribute(order_by)
     order = np.lexsort((-mean, np.zeros(len(mean)) if attribute is None else attribute.values))
@@ -117,7 +167,7 @@ def _order(nodes: Nodes, mean: Floats, order_by: str | None, axis: Any) -> Ints:
         )
         for edge in edges[1:-1]:
             (axis.axes.axvline if axis.axis_name == "x" else axis.axes.axhline)(edge, color="black", linewidth=1)
-    elif len(order) <= _NAMED_NODES:
+    elif names_nodes and len(order) <= _NAMED_NODES:
         axis.set_ticks(
             range(len(order)), map(literal, nodes.ids_of(order)), fontsize=7, rotation=90 * (axis.axis_name == "x")
         )

@@ -12,10 +12,11 @@ from typing import Any
 import pandas as pd
 
 from tetradlogit.core.covariance.by_node import ByNode
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, TetradLogitError, collecting_warnings
 from tetradlogit.markup import Grid, Page, for_html, number
-from tetradlogit.report.adjacency import plot_adjacency
+from tetradlogit.report.adjacency import Matrices
 from tetradlogit.report.plots import plot_coefficients, plot_cutoffs, plot_margins
 from tetradlogit.report.style import new_figure, png
 from tetradlogit.results.checks import Checks
@@ -24,7 +25,7 @@ from tetradlogit.results.families import FAMILIES
 from tetradlogit.results.result import Result, slopes_of
 from tetradlogit.version import __version__
 
-CITATION = "Muris, C., Pakel, C. and Zhang, Q. Dyadic data with ordered outcome variables. Working paper."
+CITATION = "Muris, C., Pakel, C. and Zhang, Q. (2025). Dyadic data with ordered outcome variables. arXiv:2507.16689."
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; }
 body { max-width: 56rem; margin: 2rem auto; padding: 0 1rem; }
@@ -36,7 +37,7 @@ div { overflow-x: auto; }
 img { max-width: 100%; width: 44rem; }
 pre { background: #f4f4f4; padding: 0.8rem; white-space: pre-wrap; overflow-wrap: anywhere; }
 """
-_INFLUENTIAL = 8
+_INFLUENTIAL, _MOST_GROUPS = 8, 24
 
 
 def html_report(
@@ -57,7 +58,7 @@ def html_report(
         # The picture is of the whole network, at the fit's cutoffs.
         whole = {"levels": scale["levels"], "missing": scale["missing"], "cutoffs": scale["cutoffs"]}
         whole |= {"cutoffs": result.cutoffs} if scale["quantiles"] else {}
-        adjacency = _picture("The adjacency matrix", 5.4, partial(plot_adjacency, network, details["outcome"], **whole))
+        adjacency = _adjacency(network, Specification(details["outcome"], **whole))
     sections = {
         "Estimates": [
             replace(summary, grids=summary.grids[:1], notes=()).html(with_title=False),
@@ -86,12 +87,32 @@ def html_report(
 
 
 def _picture(description: str, height: float, plot: Callable[..., Any]) -> str:
+    return _image(description, height, lambda figure: plot(ax=figure.add_subplot()))
+
+
+def _image(description: str, height: float, draw: Callable[[Any], Any]) -> str:
     figure = new_figure(7, height)
     try:
-        plot(ax=figure.add_subplot())
+        draw(figure)
     except DataError as error:
         return f"<p>{description} cannot be drawn. {for_html(error)}</p>"
     return f'<p><img alt="{description}" src="data:image/png;base64,{base64.b64encode(png(figure)).decode()}"></p>'
+
+
+def _adjacency(network: Network, wanted: Specification) -> str:
+    n_groups = network.structure.n_groups
+    groups = range(min(n_groups, _MOST_GROUPS))
+    n_columns = len(groups) if len(groups) <= 3 else 2 if len(groups) == 4 else 3 if len(groups) in (5, 6, 9) else 4
+    height = -(-len(groups) // n_columns) * (5 / n_columns + 0.5)
+    picture = _image(
+        "The adjacency matrix",
+        height,
+        lambda figure: Matrices(network.structure, wanted).draw_groups(groups, n_columns, figure),
+    )
+    caption = "Darker is higher, and hatched is unobserved. Nodes are sorted by their mean level."
+    if len(groups) < n_groups:
+        caption += f" These are the first {len(groups)} of the {n_groups:,} groups."
+    return f"{picture}\n<p>{caption}</p>"
 
 
 def _rejections(checks: Checks | str) -> str:

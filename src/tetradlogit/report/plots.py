@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +16,15 @@ from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import FAMILIES
 from tetradlogit.results.margins import Margins
 from tetradlogit.results.record import names_a_threshold
-from tetradlogit.results.result import Result, checked, slopes_of
+from tetradlogit.results.result import Result, checked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _GUIDE: dict[str, Any] = {"color": "0.6", "linewidth": 0.8, "zorder": 0}
+# More shaded bands than this would hide each other, so they are drawn only at the cutoffs.
+_MOST_BANDS = 3
+_CONSTANTS = ("Intercept", "const")
 
 
 def _chosen(terms: Sequence[str] | str | None, known: Sequence[str], default: Sequence[str]) -> list[str]:
@@ -33,9 +36,24 @@ def _chosen(terms: Sequence[str] | str | None, known: Sequence[str], default: Se
     return chosen
 
 
-def _short_name(result: Result) -> str:
-    details = checked(result).to_dict()
-    return FAMILIES[details["estimator"]].short_name(details["effects"], short_labels(result.cutoffs))
+def _short_name(model: Any) -> str:
+    if not isinstance(model, Result):
+        return type(getattr(model, "model", model)).__name__
+    details = model.to_dict()
+    return FAMILIES[details["estimator"]].short_name(details["effects"], short_labels(model.cutoffs))
+
+
+def _intervals(model: Any, level: float) -> pd.DataFrame:
+    """The estimate and the two ends by term, of a result of ours, of pyfixest or of statsmodels."""
+    if isinstance(model, Result):
+        parts = model.params, model.conf_int(level)
+    elif hasattr(model, "coef") and hasattr(model, "confint"):
+        parts = model.coef(), model.confint(alpha=1 - level)
+    elif hasattr(model, "bse") and hasattr(model, "conf_int"):
+        parts = pd.Series(model.params), pd.DataFrame(model.conf_int(alpha=1 - level))
+    else:
+        raise DataError(f"Expected a result of tetradlogit, pyfixest or statsmodels, not a {type(model).__name__}.")
+    return pd.concat(parts, axis=1).set_axis(["estimate", "low", "high"], axis=1)
 
 
 def _offsets(count: int, spread: float) -> np.ndarray:
@@ -43,28 +61,47 @@ def _offsets(count: int, spread: float) -> np.ndarray:
 
 
 def plot_coefficients(
-    results: Result | Sequence[Result] | Mapping[str, Result | None],
+    results: Any,
     *,
     terms: Sequence[str] | str | None = None,
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """Slopes and their intervals, for one result, several, several by name, or the result of `compare`."""
+    """Plot slopes and their intervals, across models.
+
+    Args:
+        results: A result, a list of them, several by name, or the result of `compare`. Those of pyfixest and
+            statsmodels may stand beside ours.
+        terms: The terms to show. Default: the slopes.
+        level: That of the intervals.
+        ax: The axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> net = tl.load_example("classroom")
+        >>> fits = {"Tetrads": tl.fit("rating ~ same(gender)", net)}
+        >>> fits["No effects"] = tl.ordered_logit("rating ~ same(gender)", net)
+        >>> tl.plot_coefficients(fits).figure.savefig("slopes.pdf")
+    """
     if isinstance(results, Mapping):
         named = list(results.items())
     else:
-        given = [results] if isinstance(results, Result) else list(results)
+        given = list(results) if isinstance(results, Iterable) and not hasattr(results, "to_list") else [results]
+        given = [one for model in given for one in (model.to_list() if hasattr(model, "to_list") else [model])]
         named = [(f"({place}) {_short_name(result)}", result) for place, result in enumerate(given, 1)]
-    fitted = [result for _, result in named if result is not None]
-    slopes = dict.fromkeys(term for result in fitted for term in slopes_of(result))
-    terms = _chosen(terms, [term for result in fitted for term in result.params.index], list(slopes))
+    tables = [pd.DataFrame() if result is None else _intervals(result, level) for _, result in named]
+    known = list(dict.fromkeys(term for table in tables for term in table.index))
+    terms = _chosen(
+        terms, known, [term for term in known if term not in _CONSTANTS and not names_a_threshold(str(term))]
+    )
     ax = new_axes(ax, (7.0, 1.2 + len(terms) * (0.3 + 0.14 * len(named))))
     handles = []
-    for place, ((_, result), offset) in enumerate(zip(named, _offsets(len(named), 0.75), strict=True)):
-        table = pd.DataFrame(np.nan, terms, range(6)) if result is None else result.tidy(level).reindex(terms)
-        estimate, low = table.iloc[:, 0], table.iloc[:, -2]
-        heights = np.arange(len(terms)) + offset
-        handles.append(ax.errorbar(estimate, heights, xerr=estimate - low, **series_style(place, linestyle="")))
+    for place, (table, offset) in enumerate(zip(tables, _offsets(len(named), 0.75), strict=True)):
+        estimate, low, high = table.reindex(index=terms, columns=["estimate", "low", "high"]).to_numpy(dtype=float).T
+        heights, ends = np.arange(len(terms)) + offset, [estimate - low, high - estimate]
+        handles.append(ax.errorbar(estimate, heights, xerr=ends, **series_style(place, linestyle="")))
     ax.axvline(0, **_GUIDE)
     ax.set_yticks(range(len(terms)), map(literal, terms))
     ax.set(ylim=(len(terms) - 0.5, -0.5), xlabel=f"Estimate and {100 * level:g}% interval")
@@ -89,9 +126,11 @@ def _plot_paths(
             ax.errorbar(at, estimate, yerr=estimate - path.iloc[:, 4].to_numpy(dtype=float), **series_style(place))
         )
         if "lower" in table:
-            ax.fill_between(
-                at, path["lower"], path["upper"], color=series_style(place)["color"], alpha=0.15, linewidth=0
-            )
+            band = at, path["lower"], path["upper"]
+            if len(terms) <= _MOST_BANDS:
+                ax.fill_between(*band, color=series_style(place)["color"], alpha=0.15, linewidth=0)
+            else:
+                ax.vlines(*band, color=series_style(place)["color"], alpha=0.25, linewidth=5)
         gaps += at[np.isnan(estimate)].tolist()
     if "lower" in table:
         handles.append(ax.fill_between([], [], [], color="0.85"))
@@ -116,9 +155,22 @@ def plot_cutoffs(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """Slopes by cutoff, from a result or from its `by_cutoff()`. The model says that each line is flat.
+    """Plot the slopes by cutoff. The model says that each line is flat.
 
     A bar covers one slope, and a shaded band all the slopes of a term at once.
+
+    Args:
+        result: A result, or its `by_cutoff()`.
+        terms: The terms to show. Default: all.
+        level: That of the intervals.
+        ax: The axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+        >>> tl.plot_cutoffs(result).figure.savefig("cutoffs.pdf")
     """
     fits = result.by_cutoff() if isinstance(result, Result) else result
     known = list(fits.params.columns)
@@ -134,7 +186,22 @@ def plot_margins(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """Average effects by level or by cutoff, from a result or from its `margins()`. `terms` chooses variables."""
+    """Plot the average effects on the probabilities, by level or by cutoff.
+
+    Args:
+        result: A result, or its `margins()`.
+        terms: The variables to show. Default: all.
+        cumulative: As in `Result.margins`. Default: that of the margins given, or else False.
+        level: That of the intervals.
+        ax: The axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+        >>> tl.plot_margins(result, cumulative=True).figure.savefig("margins.pdf")
+    """
     margins = result if isinstance(result, Margins) else checked(result).margins()
     margins = margins if cumulative is None else replace(margins, cumulative=cumulative)
     table = margins.tidy(level).swaplevel()
@@ -146,7 +213,20 @@ def plot_margins(
 
 
 def plot_groups(table: pd.DataFrame, *, terms: Sequence[str] | str | None = None, ax: Axes | None = None) -> Axes:
-    """Estimates across groups or waves, from the table of `fit_by_group`."""
+    """Plot the estimates across groups or waves, with their 95% intervals.
+
+    Args:
+        table: That of `fit_by_group`.
+        terms: The terms to show. Default: the slopes.
+        ax: The axes to draw on. Default: those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> fits = tl.fit_by_group("closeness ~ same(gender)", tl.load_example("survey"))
+        >>> tl.plot_groups(fits).figure.savefig("terms.pdf")
+    """
     if not isinstance(table, pd.DataFrame) or list(table.columns[1:3]) != ["Coefficient", "Estimate"]:
         raise DataError("plot_groups takes the table that fit_by_group returns.")
     known = list(table["Coefficient"].unique())

@@ -24,7 +24,11 @@ class Finding:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Checks(Shown):
-    """The tests that apply to a fit. `skipped` has each of the others, with the reason."""
+    """The tests that apply to a fit, from `Result.check`.
+
+    Attributes:
+        skipped: Each of the other tests, with the reason.
+    """
 
     _findings: dict[str, Finding]
     skipped: dict[str, str]
@@ -35,12 +39,31 @@ class Checks(Shown):
         return {name: found.advice for name, found in self._findings.items() if found.pvalue < LEVEL}
 
     def tidy(self) -> pd.DataFrame:
-        """`statistic`, `df` and `pvalue` by test. Those of reciprocity and transitivity are z values, with a sign."""
+        """Give the table of tests.
+
+        Returns:
+            `statistic`, `df` and `pvalue` by test. Those of reciprocity and transitivity are z values, with a sign.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> list(result.check().tidy().index)
+            ['reciprocity', 'transitivity', 'equal_cutoffs']
+        """
         rows = [(found.statistic, found.df, found.pvalue) for found in self._findings.values()]
         table = pd.DataFrame(rows, pd.Index(list(self._findings), name="check"), ["statistic", "df", "pvalue"])
         return table.astype({"statistic": float, "df": int, "pvalue": float})
 
     def summary(self) -> Summary:
+        """Give the tests, each with what a rejection means and what to do.
+
+        Returns:
+            Text, which a notebook shows as tables.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> print(result.check().summary().splitlines()[0])
+            Checks of the model
+        """
         rows, sentences = [], []
         for name, found in self._findings.items():
             is_rejected = name in self.rejections

@@ -13,7 +13,11 @@ from tetradlogit.results.result import Result, slopes_of
 
 
 class ComparedFits(Shown, Mapping[str, Result | None]):
-    """Results by column name. An estimator that gave no estimate has None, and its reason in `problems`."""
+    """The results of `compare`, by column name. An estimator that gave no estimate has None.
+
+    Attributes:
+        problems: Why, for each of those.
+    """
 
     def __init__(self, results: Mapping[str, Result | None], problems: Mapping[str, str]) -> None:
         self._results, self.problems = dict(results), dict(problems)
@@ -28,7 +32,22 @@ class ComparedFits(Shown, Mapping[str, Result | None]):
         return len(self._results)
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each estimator and slope."""
+        """Give all the slopes in one table.
+
+        Returns:
+            A row for each estimator and slope.
+
+        Examples:
+            >>> fits = tl.compare("rating ~ same(gender)", tl.load_example("classroom"))
+            >>> fits.tidy()[["estimator", "Estimate"]].round(2)
+                       estimator  Estimate
+            0      Ordered logit      0.95
+            1  Ordered logit, FE      1.12
+            2               ETLE      1.08
+            3               PTLE      1.11
+            4         Binary (2)      1.17
+            5         Binary (3)      0.90
+        """
         slopes, parts = self._slopes(), []
         for name, result in self.items():
             part = pd.DataFrame(index=slopes) if result is None else result.tidy().reindex(slopes)
@@ -38,6 +57,16 @@ class ComparedFits(Shown, Mapping[str, Result | None]):
         return table.reindex(columns=["estimator", "Coefficient", *COLUMNS, *counts, "problem"])
 
     def summary(self) -> Summary:
+        """Give the estimators side by side.
+
+        Returns:
+            Text, which a notebook shows as a table.
+
+        Examples:
+            >>> fits = tl.compare("rating ~ same(gender)", tl.load_example("classroom"))
+            >>> print(fits.summary().splitlines()[0])
+            Estimators compared
+        """
         table, rows = self.tidy(), []
         for term, cells in table.groupby("Coefficient", sort=False):
             stars = [("*" * sum(p < bound for bound in (0.1, 0.05, 0.01))).ljust(3) for p in cells["Pr(>|t|)"]]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,26 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.errors import DataError, NoInformationError
 from tetradlogit.markup import Page, Shown, Summary, short_labels
 from tetradlogit.results.inference import Estimates, WaldTest, coefficient_table, simultaneous_margins, wald
-from tetradlogit.results.record import Label
+from tetradlogit.results.record import Label, Record
 from tetradlogit.results.summary import estimates_grid
+from tetradlogit.results.table_column import TableColumn, effects_rows
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CutoffResult(Shown):
-    """The binary estimator at each of `cutoffs`, but for those in `skipped`, which says why they have no estimate."""
+    """The binary estimator at each cutoff, from `Result.by_cutoff`.
+
+    Attributes:
+        cutoffs: All those of the fit.
+        skipped: Those that have no estimate, each with the reason.
+    """
 
     cutoffs: tuple[Label, ...]
     skipped: dict[Label, str]
     _outcome: str
     _terms: tuple[str, ...]
     _estimates: Estimates
+    _pooled: Record | None = None
 
     @property
     def params(self) -> pd.DataFrame:
@@ -32,6 +39,7 @@ class CutoffResult(Shown):
 
     @property
     def std_errors(self) -> pd.DataFrame:
+        """In the shape of `params`."""
         return self._by_cutoff(self._estimates.errors)
 
     @property
@@ -40,10 +48,41 @@ class CutoffResult(Shown):
         return pd.DataFrame(self._estimates.covariance.copy(), self._index, self._index)
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """Give the table of estimates.
+
+        Args:
+            level: That of the intervals.
+
+        Returns:
+            The columns of `Result.tidy`, by (cutoff, term).
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.by_cutoff().tidy().loc[2].round(2)
+                           Estimate  Std. Error  t value  Pr(>|t|)  2.5%  97.5%
+            Coefficient
+            same(gender)       1.12        0.17     6.51       0.0  0.78   1.46
+            desk_distance     -0.24        0.07    -3.29       0.0 -0.39  -0.10
+        """
         return coefficient_table(self._estimates, self._index, level)
 
     def bands(self, level: float = 0.95) -> pd.DataFrame:
-        """Intervals that cover one term's slopes at all the cutoffs at once, by (cutoff, term)."""
+        """Give intervals that cover one term's slopes at all the cutoffs at once.
+
+        Args:
+            level: That of the intervals.
+
+        Returns:
+            `lower` and `upper`, by (cutoff, term).
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.by_cutoff().bands().loc[2].round(1)
+                           lower  upper
+            Coefficient
+            same(gender)     0.7    1.5
+            desk_distance   -0.4   -0.1
+        """
         margin, values = np.empty(len(self._index)), self._estimates.values
         for term in range(len(self._terms)):
             own = np.arange(term, len(margin), len(self._terms))
@@ -51,7 +90,19 @@ class CutoffResult(Shown):
         return pd.DataFrame({"lower": values - margin, "upper": values + margin}, self._index)
 
     def wald_test(self, term: str | None = None) -> WaldTest:
-        """Test that every slope, or that of one term, is the same at all the cutoffs that have an estimate."""
+        """Test that the slopes are the same at all the cutoffs that have an estimate.
+
+        Args:
+            term: Test only this one. Default: all.
+
+        Returns:
+            The test.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> print(result.by_cutoff().wald_test("same(gender)"))
+            Wald test of equal slopes of same(gender) at all cutoffs: chi2(2) = 1.617, p = 0.446
+        """
         if len(self._cutoffs) < 2:
             raise NoInformationError(
                 "Only one cutoff has an estimate, so there are no slopes to compare. Use more cutoffs."
@@ -64,6 +115,16 @@ class CutoffResult(Shown):
         return wald(hypothesis, matrix, np.zeros(len(matrix)), self._estimates)
 
     def summary(self) -> Summary:
+        """Give the estimates at each cutoff, and the test that they are equal.
+
+        Returns:
+            Text, which a notebook shows as tables.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> print(result.by_cutoff().summary().splitlines()[0])
+            Slopes by cutoff
+        """
         table = self.tidy().assign(df=self._estimates.df)
         grids = [
             estimates_grid(table.iloc[at : at + len(self._terms)].droplevel(0), f"{self._outcome} >= {cutoff}")
@@ -78,6 +139,24 @@ class CutoffResult(Shown):
             for cutoff, why in zip(short_labels(self.skipped), self.skipped.values(), strict=True)
         ]
         return Summary(Page("Slopes by cutoff", [("Test", verdict)], grids, notes))
+
+    def __table_columns__(self) -> list[TableColumn]:
+        pooled, table, columns = self._pooled, self.tidy(), []
+        assert pooled is not None
+        counts = dict(zip(self.cutoffs, pooled.informative_by_cutoff, strict=False))
+        for cutoff, label in zip(self.cutoffs, short_labels(self.cutoffs), strict=True):
+            column = TableColumn(outcome=self._outcome, head=f"≥ {label}")
+            if cutoff not in self.skipped:
+                first = self._cutoffs.index(cutoff) * len(self._terms)
+                statistics = {"N": pooled.nobs, "n_informative": counts.get(cutoff), "se_type": pooled.vcov}
+                column = replace(
+                    column,
+                    estimates=table.iloc[first : first + len(self._terms)].droplevel(0),
+                    fixed_effects=effects_rows(pooled.kind, pooled.roles, pooled.group),
+                    statistics={key: value for key, value in statistics.items() if value is not None},
+                )
+            columns.append(column)
+        return columns
 
     @property
     def _cutoffs(self) -> list[Label]:

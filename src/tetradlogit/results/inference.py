@@ -18,7 +18,6 @@ from tetradlogit.errors import DataError, suggest
 from tetradlogit.markup import p_value, plain
 
 COLUMNS = ("Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%")
-MAKETABLES_COLUMNS = ["b", "se", "t", "p", "ci95l", "ci95u"]
 _DRAWS = 50_000
 _NAME = re.compile(r"(?<![\w.])[^\W\d][\w.]*(\([^=]*?\))?")
 
@@ -46,6 +45,13 @@ class WaldTest:
 
     With errors by node the statistic is W / df, and is compared with F(df, df_denominator). The denominator has the
     least degrees of freedom of any term in the restrictions.
+
+    Attributes:
+        hypothesis: The restrictions, in words.
+        statistic: W, or W / df.
+        df: The number of restrictions.
+        pvalue: The chance of so large a statistic under the hypothesis.
+        df_denominator: None unless errors are by node.
     """
 
     hypothesis: str

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,10 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.by_node import effective_nodes
 from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.markup import Page, Shown, Summary, short_labels
-from tetradlogit.results.inference import MAKETABLES_COLUMNS, Estimates, coefficient_table
+from tetradlogit.results.inference import Estimates, coefficient_table
 from tetradlogit.results.record import Label
 from tetradlogit.results.summary import estimates_grid
+from tetradlogit.results.table_column import InMaketables, TableColumn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,35 +40,71 @@ class CumulativeMargins:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Margins(Shown):
+class Margins(Shown, InMaketables):
     """The average effect of each variable on the probability of each level, or of reaching each cutoff.
 
     Everything is indexed by (variable, level) or by (variable, cutoff). 0.05 is five percentage points.
+
+    Attributes:
+        cumulative: Whether the effects are on reaching each cutoff.
     """
 
     _source: CumulativeMargins
     cumulative: bool
+    _fixed_effects: tuple[str, ...] = ()
 
     @property
     def params(self) -> pd.Series:
+        """The average effects."""
         return self.tidy()["Estimate"]
 
     @property
     def std_errors(self) -> pd.Series:
+        """Their standard errors."""
         return self.tidy()["Std. Error"]
 
     @property
     def cov(self) -> pd.DataFrame:
+        """Their covariance matrix."""
         return pd.DataFrame(self._estimates.covariance.copy(), self._index, self._index)
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """The notes under the summary."""
         return self._source.notes
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """Give the table of effects.
+
+        Args:
+            level: That of the intervals.
+
+        Returns:
+            The columns of `Result.tidy`, by (variable, level) or (variable, cutoff).
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.margins().tidy().loc["same(gender)"].round(2)
+                   Estimate  Std. Error  t value  Pr(>|t|)  2.5%  97.5%
+            level
+            0         -0.16        0.02    -6.94       0.0 -0.21  -0.12
+            1         -0.07        0.01    -5.30       0.0 -0.10  -0.05
+            2          0.07        0.01     5.34       0.0  0.04   0.09
+            3          0.17        0.02     7.05       0.0  0.12   0.21
+        """
         return coefficient_table(self._estimates, self._index, level)
 
     def summary(self) -> Summary:
+        """Give a table for each variable, which says what change in it is meant.
+
+        Returns:
+            Text, which a notebook shows as tables.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> print(result.margins().summary().splitlines()[0])
+            Average effects on probabilities
+        """
         source, size = self._source, len(self._steps)
         table = self.tidy().assign(df=self._estimates.df).set_axis(self._events * len(source.changes))
         grids = [
@@ -78,21 +114,25 @@ class Margins(Shown):
         facts = [("Averaged over", f"{source.nobs:,} dyads"), ("Std. errors", COVARIANCES[source.vcov].words)]
         return Summary(Page("Average effects on probabilities", facts, grids, source.notes))
 
-    @property
-    def __maketables_coef_table__(self) -> pd.DataFrame:
-        names = [f"{name} on {event}" for name in self._source.changes for event in self._events]
-        return self.tidy().set_axis(MAKETABLES_COLUMNS, axis=1).set_axis(pd.Index(names, name="Coefficient"))
+    def __table_columns__(self) -> list[TableColumn]:
+        """One for each level or cutoff, with a row a variable."""
+        whole, table = self._as_column(), self.tidy().droplevel(1)
+        return [
+            replace(whole, estimates=table.iloc[place :: len(self._steps)], head=event.replace(">=", "≥"))
+            for place, event in enumerate(self._events)
+        ]
 
-    @property
-    def __maketables_depvar__(self) -> str:
-        return self._source.outcome
-
-    @property
-    def __maketables_default_stat_keys__(self) -> list[str]:
-        return ["N", "se_type"]
-
-    def __maketables_stat__(self, key: str) -> Any:
-        return {"N": self._source.nobs, "se_type": self._source.vcov}.get(key)
+    def _as_column(self) -> TableColumn:
+        source = self._source
+        names = [f"{name} on {event}" for name in source.changes for event in self._events]
+        statistics = {"N": source.nobs, "se_type": source.vcov}
+        return TableColumn(
+            outcome=source.outcome,
+            estimates=self.tidy().set_axis(names),
+            fixed_effects=self._fixed_effects,
+            statistics=statistics,
+            is_probability=True,
+        )
 
     @property
     def _steps(self) -> tuple[Label, ...]:

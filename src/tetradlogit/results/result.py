@@ -15,7 +15,6 @@ from tetradlogit.output import FilePath
 from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.inference import (
-    MAKETABLES_COLUMNS,
     Estimates,
     WaldTest,
     coefficient_table,
@@ -26,6 +25,7 @@ from tetradlogit.results.margins import CumulativeMargins, Margins
 from tetradlogit.results.record import Label, Record
 from tetradlogit.results.storage import load_record, save_record
 from tetradlogit.results.summary import result_page
+from tetradlogit.results.table_column import InMaketables, TableColumn, effects_rows
 
 
 class Sizes(Protocol):
@@ -53,7 +53,7 @@ class Diagnostics(Protocol):
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Result(Shown):
+class Result(Shown, InMaketables):
     """Estimates by term: the slopes, then any thresholds. A positive slope makes higher levels more likely.
 
     Every table that a result hands out is a copy. Critical values are normal, or Student's t with errors by node.
@@ -64,22 +64,27 @@ class Result(Shown):
 
     @property
     def params(self) -> pd.Series:
+        """The estimates, by term: the slopes, then any `threshold[level]`."""
         return pd.Series(self._estimates.values, self._index, name="Estimate")
 
     @property
     def std_errors(self) -> pd.Series:
+        """The standard errors, by term."""
         return pd.Series(self._estimates.errors, self._index, name="Std. Error")
 
     @property
     def tstats(self) -> pd.Series:
+        """Each estimate over its standard error."""
         return self.tidy()["t value"]
 
     @property
     def pvalues(self) -> pd.Series:
+        """The two-sided p-values against 0, by term."""
         return self.tidy()["Pr(>|t|)"]
 
     @property
     def cov(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates."""
         return pd.DataFrame(self._estimates.covariance, self._index, self._index)
 
     @property
@@ -89,6 +94,7 @@ class Result(Shown):
 
     @property
     def formula(self) -> str:
+        """The formula as it was given."""
         return self._record.formula
 
     @property
@@ -132,20 +138,78 @@ class Result(Shown):
         return self._record.notes
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Give the confidence intervals.
+
+        Args:
+            level: That of the intervals.
+
+        Returns:
+            The lower and the upper end, by term.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.conf_int(0.9).round(2)
+                             5%   95%
+            Coefficient
+            same(gender)   0.81  1.31
+            desk_distance -0.31 -0.11
+        """
         return self.tidy(level).iloc[:, -2:]
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """Estimate, Std. Error, t value, Pr(>|t|) and the interval, as in pyfixest."""
+        """Give the table of estimates, with the columns that pyfixest has.
+
+        Args:
+            level: That of the intervals.
+
+        Returns:
+            Estimate, Std. Error, t value, Pr(>|t|) and the interval, by term.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.tidy().round(2)
+                           Estimate  Std. Error  t value  Pr(>|t|)  2.5%  97.5%
+            Coefficient
+            same(gender)       1.06        0.15     7.04       0.0  0.77   1.36
+            desk_distance     -0.21        0.06    -3.32       0.0 -0.33  -0.09
+        """
         return coefficient_table(self._estimates, self._index, level)
 
     def odds_ratios(self, level: float = 0.95) -> pd.DataFrame:
-        """exp(slope) and its interval: the factor by which one unit multiplies the odds of reaching any cutoff."""
+        """Give exp(slope): the factor by which one unit multiplies the odds of reaching any cutoff.
+
+        Args:
+            level: That of the intervals.
+
+        Returns:
+            The odds ratio and its interval, by slope.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.odds_ratios().round(2)
+                           Odds ratio  2.5%  97.5%
+            Coefficient
+            same(gender)         2.89  2.15   3.89
+            desk_distance        0.81  0.72   0.92
+        """
         table = self.tidy(level).iloc[: self._record.n_slopes, [0, -2, -1]]
         with np.errstate(over="ignore"):
             return np.exp(table).rename(columns={"Estimate": "Odds ratio"})
 
     def wald_test(self, restrictions: str | Sequence[str] | None = None) -> WaldTest:
-        """Test linear restrictions such as "same(gender) = same(program)" jointly. Default: all slopes are 0."""
+        """Test linear restrictions jointly.
+
+        Args:
+            restrictions: Equations such as "a = b, c = 0", or a list of them. Default: all slopes are 0.
+
+        Returns:
+            The test. With errors by node it is an F test.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> print(result.wald_test("same(gender) = 1"))
+            Wald test of same(gender) = 1: chi2(1) = 0.169, p = 0.681
+        """
         terms = self._record.terms
         if restrictions is None:
             matrix = np.eye(self._record.n_slopes, len(terms))
@@ -154,63 +218,186 @@ class Result(Shown):
         return wald(", ".join(texts), *parse_restrictions(texts, terms), self._estimates)
 
     def margins(self, *, cumulative: bool = False) -> Margins:
-        """The average effect of each variable on P(Y = level), or with `cumulative` on P(Y >= cutoff).
+        """Give the average effect of each variable on the probabilities.
 
         A variable is a dyad column or a node term, and acts through every term that holds it. A 0/1 variable goes from
         0 to 1, a category is compared with its base, and any other effect is a derivative. The errors follow the
         fit's `vcov`, and include the uncertainty of the node effects.
+
+        Args:
+            cumulative: Effects on P(Y >= cutoff), in place of P(Y = level).
+
+        Returns:
+            The effects and their errors, by variable and by level or cutoff.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.margins(cumulative=True).params.round(3)
+            variable       cutoff
+            same(gender)   1         0.160
+                           2         0.233
+                           3         0.166
+            desk_distance  1        -0.032
+                           2        -0.044
+                           3        -0.032
+            Name: Estimate, dtype: float64
         """
-        return Margins(self._require_data("margins").effect_sizes.margins, bool(cumulative))
+        margins = self._require_data("margins").effect_sizes.margins
+        return Margins(margins, bool(cumulative), self._as_column().fixed_effects)
 
     def predict(self, network: Any = None, *, cumulative: bool = False) -> pd.DataFrame:
-        """Probabilities: a row a dyad, and a column a level or, with `cumulative`, a cutoff.
+        """Predict the probabilities of the levels.
 
         Args:
             network: A `Network` on the nodes of the fit, whose listed dyads are predicted in its order. Its outcome may
                 be blank or absent. Without a node table it has the fit's. Default: the dyads of the fit.
+            cumulative: Give P(Y >= cutoff), in place of P(Y = level).
+
+        Returns:
+            A row a dyad, and a column a level or a cutoff.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.predict().head(2).round(2)
+            level               0     1     2     3
+            sender receiver
+            S01    S02       0.43  0.12  0.24  0.22
+                   S04       0.18  0.00  0.35  0.47
         """
         return self._require_data("predict").effect_sizes.predict(network, bool(cumulative))
 
     def node_effects(self) -> pd.DataFrame:
-        """What each node adds to the log odds of reaching each cutoff, by (role, node, cutoff) and any group.
+        """Estimate what each node adds to the log odds of reaching each cutoff.
 
         In each connected `part` the receivers' effects average 0. Firth's penalty keeps an effect finite even where
         the node's outcomes are all on one side of the cutoff; `varies` is False there.
+
+        Returns:
+            The effects and their errors, by (role, node, cutoff) and any group.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.node_effects().head(3).round(2)
+                                Estimate  Std. Error  varies  part
+            role   node cutoff
+            sender S01  1           1.66        0.52    True     1
+                        2           1.09        0.46    True     1
+                        3          -0.27        0.45    True     1
         """
         return self._require_data("node_effects").effect_sizes.node_effects()
 
     def dyad_scores(self, *, influence: bool = False) -> pd.DataFrame:
-        """The paper's v_ij: for each dyad, the summed scores of the tetrads that hold it.
+        """Give the paper's v_ij: for each dyad, the summed scores of the tetrads that hold it.
 
-        With `influence`, H^-1 v_ij: about how far each estimate would fall without that dyad.
+        Args:
+            influence: Give H^-1 v_ij, which is about how far each estimate would fall without that dyad.
+
+        Returns:
+            A row a dyad, and a column a term.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.dyad_scores(influence=True).head(2).round(3)
+                             same(gender)  desk_distance
+            sender receiver
+            S01    S02              0.005          0.001
+                   S04             -0.001          0.001
         """
         return self._require_data("dyad_scores").dyad_scores(influence)
 
     def node_influence(self) -> pd.DataFrame:
-        """A row a node and a column a term: about how far the estimate would fall without that node.
+        """Give about how far each estimate would fall without each node.
 
-        It is NaN where the term has no estimate without the node. A bipartite network's rows are (role, node). Unless
-        the fit has errors by node, this takes about as long as such a fit.
+        Unless the fit has errors by node, this takes about as long as such a fit.
+
+        Returns:
+            A row a node, or a (role, node) if the network is bipartite, and a column a term. It is NaN where the term
+                has no estimate without the node.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.node_influence().head(2).round(3)
+                  same(gender)  desk_distance
+            node
+            S01         -0.010          0.010
+            S02          0.059          0.015
         """
         return self._require_data("node_influence").node_influence()
 
     def by_cutoff(
         self, *, threads: int | None = None, executor: Any = None, progress: bool | None = None
     ) -> CutoffResult:
-        """Fit each cutoff on its own, with the joint covariance and a test of the model's common slope."""
-        return self._require_data("by_cutoff").by_cutoff(threads, executor, progress)
+        """Fit each cutoff on its own. The model says that the slopes are the same at all of them.
+
+        Args:
+            threads: As in `fit`.
+            executor: As in `fit`.
+            progress: As in `fit`.
+
+        Returns:
+            The slopes by cutoff, with their joint covariance and a test that they are equal.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.by_cutoff().params.round(2)
+                    same(gender)  desk_distance
+            cutoff
+            1               1.15          -0.36
+            2               1.12          -0.24
+            3               0.89          -0.03
+        """
+        fits = self._require_data("by_cutoff").by_cutoff(threads, executor, progress)
+        return dataclasses.replace(fits, _pooled=self._record)
 
     def check(self, *, threads: int | None = None, executor: Any = None, progress: bool | None = None) -> Checks:
-        """Test the assumptions: no reciprocity, no transitivity, equal slopes across cutoffs and across groups, and any
-        stricter `effects`. A test that does not apply, or would be too large, is listed with the reason.
+        """Test the model's assumptions.
+
+        They are no reciprocity, no transitivity, equal slopes across cutoffs and across groups, and any stricter
+        `effects`.
+
+        Args:
+            threads: As in `fit`.
+            executor: As in `fit`.
+            progress: As in `fit`.
+
+        Returns:
+            The tests. One that does not apply, or would be too large, is listed with the reason.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.check().tidy().round(2)
+                           statistic  df  pvalue
+            check
+            reciprocity         3.94   1    0.00
+            transitivity        2.43   1    0.02
+            equal_cutoffs      13.63   4    0.01
         """
         return self._require_data("check").check(threads, executor, progress)
 
     def summary(self) -> Summary:
+        """Give the estimates with the counts and the notes, as printing a result does.
+
+        Returns:
+            Text, which a notebook shows as tables.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> print(result.summary().splitlines()[0])
+            Pooled tetrad logit (PTLE)
+        """
         return Summary(result_page(self._record, self.tidy().assign(df=self.df)))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `tetradlogit fit --format json` prints them."""
+        """Give the result as plain data.
+
+        Returns:
+            What `tetradlogit fit --format json` prints.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.to_dict()["dyads_by_level"]
+            (175, 241, 217, 213)
+        """
         table = self.tidy().astype(object)
         table = table.where(table.notna(), None)
         by_term = {
@@ -223,42 +410,29 @@ class Result(Shown):
         return by_term | {"conf_int": intervals} | details
 
     def save(self, path: FilePath) -> None:
-        """Write the result as JSON, for `tl.load`. It holds no dyad, and no node but those that its notes name."""
+        """Write the result as JSON, for `tl.load`. It holds no dyad, and no node but those that its notes name.
+
+        Args:
+            path: The file. It is replaced whole or not at all.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.save("fit.json")
+        """
         save_record(self._record, path)
 
-    @property
-    def __maketables_coef_table__(self) -> pd.DataFrame:
-        return self.tidy().set_axis(MAKETABLES_COLUMNS, axis=1)
+    def __table_columns__(self) -> list[TableColumn]:
+        return [self._as_column()]
 
-    @property
-    def __maketables_depvar__(self) -> str:
-        return self._record.outcome
-
-    @property
-    def __maketables_fixef_string__(self) -> str | None:
-        return "+".join(self._record.roles) if self._record.effects != "none" else None
-
-    @property
-    def __maketables_vcov_info__(self) -> dict[str, str]:
-        return {"vcov_type": self._record.vcov}
-
-    @property
-    def __maketables_default_stat_keys__(self) -> list[str]:
-        return ["N", "n_informative", "effects", "se_type"]
-
-    @property
-    def __maketables_stat_labels__(self) -> dict[str, str]:
-        return {"n_informative": "Informative tetrads", "effects": "Effects"}
-
-    def __maketables_stat__(self, key: str) -> Any:
+    def _as_column(self) -> TableColumn:
         record = self._record
-        return {
-            "N": record.nobs,
-            "n_informative": record.n_informative,
-            "effects": record.effects,
-            "se_type": record.vcov,
-            "ll": record.log_likelihood,
-        }.get(key)
+        counts = {"N": record.nobs, "n_informative": record.n_informative}
+        return TableColumn(
+            outcome=record.outcome,
+            estimates=self.tidy(),
+            fixed_effects=effects_rows(record.kind, record.roles, record.group) if record.effects != "none" else (),
+            statistics=counts | {"effects": record.effects, "se_type": record.vcov, "ll": record.log_likelihood},
+        )
 
     @property
     def _index(self) -> pd.Index:
@@ -290,5 +464,18 @@ def slopes_of(result: Result) -> list[str]:
 
 
 def load(path: FilePath) -> Result:
-    """Open a file written by `Result.save`, in this release or an earlier one."""
+    """Open a saved result, of this release or an earlier one.
+
+    Args:
+        path: A file written by `Result.save`.
+
+    Returns:
+        The result. The methods that need the data, such as `margins` and `check`, say so.
+
+    Examples:
+        >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+        >>> result.save("fit.json")
+        >>> tl.load("fit.json").params.equals(result.params)
+        True
+    """
     return Result(load_record(path))

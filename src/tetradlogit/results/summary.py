@@ -89,21 +89,3 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
         grids.append(Grid(["Cutoff", "Dyads below", "At or above", "Informative tetrads"], rows))
     title = FAMILIES[record.estimator].title(record.outcome, record.effects, cutoffs)
     return Page(title, facts, grids, record.notes)
-
-
-def groups_page(table: pd.DataFrame) -> Page:
-    """The table of `fit_by_group`."""
-    group, grids, notes = table.columns[0], [], []
-    for label, part in table.groupby(group, sort=False):
-        if len(fitted := part[part["Estimate"].notna()]):
-            counts = (
-                f"{fitted['nobs'].iloc[0]:,} dyads, {fitted['n_informative'].iloc[0]:,} informative tetrad-cutoff pairs"
-            )
-            rows = fitted.iloc[:, 1:8].assign(df=fitted.iloc[:, 8:].get("df", np.inf)).set_index("Coefficient")
-            grids.append(estimates_grid(rows, caption=f"{group} {label}: {counts}"))
-        failed = part[part["problem"] != ""]
-        notes += [
-            f"{group} {label}{f', {term}' * bool(len(fitted))}: {problem}"
-            for term, problem in failed[["Coefficient", "problem"]].to_numpy()
-        ]
-    return Page(f"One fit for each {group}", (), grids, list(dict.fromkeys(notes)))

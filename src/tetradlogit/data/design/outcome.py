@@ -11,6 +11,7 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Bools, Ints, scramble
 from tetradlogit.data.io.cells import is_blank, text_of
+from tetradlogit.data.network.columns import R_MISSING
 from tetradlogit.data.network.structure import Structure, differ
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.errors import DataError, first_few, option, plural, suggest, warn
@@ -50,7 +51,11 @@ def read_outcome(structure: Structure, name: str, missing: Any) -> Outcome:
         )
     variable, mirrored = structure.both_ways(column)
     warnings, notes = list(variable.warnings), [f"{column} is counted in {variable.unit}."] if variable.unit else []
-    given = [value for value in missing or () if pd.isna(value) is not True]
+    # reticulate turns R's NA into True, and R's integer NA into the lowest integer.
+    given = [value for value in missing or () if pd.isna(value) is not True and value is not True]
+    given = [value for value in given if not (isinstance(value, int) and value in R_MISSING)]
+    if any(value is True for value in missing or ()):
+        notes.append(f"{option('missing')} has True, which is taken for R's NA and drops no level.")
     codes = _missing_codes(variable, given, warnings)
     values, is_coded = variable.values, np.isin(variable.values, codes)
     if mirrored is not None:  # No answer in one direction leaves the other to speak for the pair.

@@ -14,6 +14,7 @@ from tetradlogit.data.io.excel import Sheet, open_sheet
 from tetradlogit.data.io.files import File, open_file
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.r import read_r
+from tetradlogit.data.io.reticulate import with_logical_gaps
 from tetradlogit.data.io.spss import read_spss
 from tetradlogit.data.io.stata import read_stata
 from tetradlogit.data.io.table import Origin, Table, from_frame
@@ -32,7 +33,7 @@ def load_table(source: Any, options: ReadOptions) -> Table:
         warn_of_unused(options, file.format, file.name)
         return read_table(file, options)
     warn_of_unused(options, "frame", name)
-    return from_frame(_as_frame(source, name), name, origin=Origin.FRAME)
+    return from_frame(with_logical_gaps(_as_frame(source, name), name), name, origin=Origin.FRAME)
 
 
 def _as_frame(source: Any, name: str) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from tetradlogit.choices import Kind
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.tables import load_table
 from tetradlogit.data.network import assemble
@@ -24,13 +25,26 @@ class Network:
 
     Args:
         dyads: A pandas, polars or Arrow table, or a file's path, with one row a pair of nodes.
-        sender, receiver: The columns that hold the two nodes' ids.
+        sender: The column with the id of the node that gives the rating.
+        receiver: The column with the id of the node that gets it.
         nodes: A table or path with one row a node; `(senders, receivers)` if the network is bipartite.
             If it has the `group` column, it has one row a node and group.
         node_id: The node table's column of ids. Default: its first.
         kind: "directed", "undirected", or "bipartite" (the two sides' ids are unrelated).
         absent: The outcome of a pair that is not listed. None: unobserved. 0: the usual list of ties.
         group: A column that splits the data into networks, each with fixed effects of its own.
+
+    Examples:
+        >>> example = tl.load_example("classroom")
+        >>> ratings, students = example.dyads, example.nodes
+        >>> tl.Network(ratings, nodes=students)
+        <Network: directed, 30 nodes, 870 listed dyads>
+
+        A list of ties, in which every other pair has the outcome 0:
+
+        >>> ties = ratings.loc[ratings["rating"] > 0, ["sender", "receiver", "rating"]]
+        >>> tl.Network(ties, nodes=students, absent=0)
+        <Network: directed, 30 nodes, 671 listed dyads>
     """
 
     def __init__(
@@ -41,7 +55,7 @@ class Network:
         receiver: str = "receiver",
         nodes: Any = None,
         node_id: str | tuple[str | None, str | None] | None = None,
-        kind: str = "directed",
+        kind: Kind = "directed",
         absent: Any = None,
         group: str | None = None,
     ) -> None:
@@ -59,16 +73,31 @@ class Network:
         *,
         nodes: Any = None,
         node_id: str | tuple[str | None, str | None] | None = None,
-        kind: str = "directed",
+        kind: Kind = "directed",
         labels: Sequence[Any] | None = None,
         absent: float | None = 0,
     ) -> Network:
-        """A network from matrices by name, with senders in rows: `{"y": Y, "distance": D}`.
+        """Make a network from matrices, with senders in rows.
 
-        NaN is unobserved, and the diagonal is ignored unless the network is bipartite. Data frames are
-        aligned by their labels. `labels` names the nodes of plain arrays (a pair of lists if bipartite);
-        without labels, row i of `nodes` describes row i of the matrices. The cells that a SciPy sparse
-        matrix does not store have the value `absent`, or are unobserved if that is None.
+        NaN is unobserved, and the diagonal is ignored unless the network is bipartite. Data frames are aligned by
+        their labels.
+
+        Args:
+            arrays: Matrices by the names of their variables: `{"y": Y, "distance": D}`.
+            nodes: As in `Network`. If the matrices have no labels, its row i describes their row i.
+            node_id: As in `Network`.
+            kind: As in `Network`.
+            labels: The nodes of plain arrays; a pair of lists if bipartite.
+            absent: The value of the cells that a SciPy sparse matrix does not store. None: unobserved.
+
+        Returns:
+            The network.
+
+        Examples:
+            >>> dyads = tl.load_example("classroom").dyads
+            >>> matrix = dyads.pivot(index="sender", columns="receiver", values="rating")
+            >>> tl.Network.from_arrays({"rating": matrix})
+            <Network: directed, 30 nodes, 870 listed dyads>
         """
         tables = NodeTables.load(nodes, node_id, ReadOptions())
         return cls(assemble.from_arrays(arrays, tables, kind, labels, absent))
@@ -80,13 +109,29 @@ class Network:
         *,
         nodes: Any = None,
         node_id: str | tuple[str | None, str | None] | None = None,
-        kind: str | None = None,
+        kind: Kind | None = None,
         absent: Any = None,
         group: str | None = None,
     ) -> Network:
-        """A network from a graph and its attributes. Pass `absent=0` if pairs with no edge are non-ties.
+        """Make a network from a graph, with the attributes of its edges and nodes.
 
-        `kind` defaults to the graph's own. If bipartite, the node attribute `bipartite` is 0 for senders.
+        Args:
+            graph: A networkx graph. If the network is bipartite, the node attribute `bipartite` is 0 for senders.
+            nodes: As in `Network`.
+            node_id: As in `Network`.
+            kind: Default: the graph's own.
+            absent: Pass 0 if pairs with no edge are non-ties. None: they are unobserved.
+            group: An attribute of the edges, as in `Network`.
+
+        Returns:
+            The network.
+
+        Examples:
+            >>> import networkx as nx
+            >>> ties = tl.load_example("classroom").dyads.query("rating > 0")
+            >>> graph = nx.from_pandas_edgelist(ties, "sender", "receiver", "rating", nx.DiGraph)
+            >>> tl.Network.from_networkx(graph, absent=0)
+            <Network: directed, 30 nodes, 671 listed dyads>
         """
         tables = NodeTables.load(nodes, node_id, ReadOptions())
         return cls(assemble.from_graph(graph, "the graph", tables, kind, absent, group))
@@ -98,6 +143,7 @@ class Network:
 
     @property
     def kind(self) -> str:
+        """Whether it is "directed", "undirected" or "bipartite"."""
         return self._structure.kind
 
     @property
@@ -125,9 +171,28 @@ class Network:
         quantiles: Any = None,
         subset: str | None = None,
     ) -> Description:
-        """What was read, and what a column (by default the first that can be ordered) offers as an outcome.
+        """Show what was read, and what a column offers as an outcome.
 
-        The keywords are those of `fit`. A continuous outcome is split at its deciles unless they say otherwise.
+        Args:
+            outcome: A dyad column. Default: the first that can be ordered. A continuous one is split at its deciles,
+                unless the keywords say otherwise.
+            levels: As in `fit`.
+            missing: As in `fit`.
+            cutoffs: As in `fit`.
+            quantiles: As in `fit`.
+            subset: As in `fit`.
+
+        Returns:
+            A report, which also has its tables as attributes.
+
+        Examples:
+            >>> tl.load_example("classroom").describe("rating").frequencies.round(2)
+                   dyads  share
+            level
+            0        175   0.21
+            1        241   0.28
+            2        217   0.26
+            3        213   0.25
         """
         from tetradlogit.analysis.describe import describe  # The one import that points upwards.
 

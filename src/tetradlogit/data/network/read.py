@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, get_args
 
+from tetradlogit.choices import DecimalMark, Kind
 from tetradlogit.data.io.files import File, open_file
 from tetradlogit.data.io.graphs import GRAPH_FORMATS, read_graph
 from tetradlogit.data.io.layouts import read_matrices, read_table_or_matrix
@@ -34,7 +35,7 @@ def read_network(
     receiver: str = "receiver",
     nodes: Any = None,
     node_id: str | tuple[str | None, str | None] | None = None,
-    kind: str | None = None,
+    kind: Kind | None = None,
     absent: Any = None,
     group: str | None = None,
     name: str = "value",
@@ -44,24 +45,39 @@ def read_network(
     node_part: str | None = None,
     select: str | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
 ) -> Network:
     """Read a table of dyads, a matrix, or a UCINET DL, Pajek, GraphML, GEXF, GML or Matrix Market file.
 
-    The first keywords are those of `Network`; `kind` defaults to what the file declares, or "directed".
-    In a matrix, `absent` is the outcome of the cells that are left empty.
-
     Args:
         path: A file; or matrix files by the names of their variables, `{"rating": "wave5.dat"}`.
+        sender: As in `Network`.
+        receiver: As in `Network`.
+        nodes: As in `Network`.
+        node_id: As in `Network`.
+        kind: As in `Network`. Default: what the file declares, or "directed".
+        absent: As in `Network`. In a matrix, the outcome of the cells that are left empty.
+        group: As in `Network`.
         name: The name of a variable that the file leaves unnamed.
-        columns, node_columns: Names for the columns of a file that has no header.
-        part, node_part: The sheet, R object or Pajek network to read, if there are several.
+        columns: Names for the columns of a file that has no header.
+        node_columns: The same for the file of nodes.
+        part: The sheet, R object or Pajek network to read, if there are several.
+        node_part: The same for the file of nodes.
         select: A Pajek partition. Vertices of its class 0 are left out.
         encoding: The text's encoding, if it is neither Unicode nor Windows-1252.
         decimal: "." or ",", for numbers such as 1,234 that could be read either way.
+
+    Returns:
+        The network.
+
+    Examples:
+        >>> dyads = tl.load_example("classroom").dyads
+        >>> dyads.pivot(index="sender", columns="receiver", values="rating").to_csv("matrix.csv")
+        >>> tl.read_network("matrix.csv", name="rating")
+        <Network: directed, 30 nodes, 870 listed dyads>
     """
     if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
+        check_choice("decimal", decimal, get_args(DecimalMark))
     if kind is not None:
         check_choice("kind", kind, KINDS)
     if not isinstance(path, Mapping | str | os.PathLike):

@@ -24,15 +24,29 @@ _RATING_BY_CODE = {0: 1, 1: 5, 2: 4, 3: 3, 4: 2, 5: 0, 6: np.nan, 9: np.nan}
 
 
 def load_friendship(path: FilePath, wave: int | None = None) -> Network:
-    """Read `vdBunt_data.zip`, or its folder, on the paper's scale.
+    """Read the friendship network of the paper's application, which van de Bunt collected.
 
-    `rating` is 0 troubled, 1 unknown person, 2 neutral, 3 friendly, 4 friend, 5 best friend; the paper fits
-    with `levels=range(6), missing=[1]`. The nodes have gender, program and smoker. Without `wave` (1 to 7;
-    the paper's is 5), all the waves come as the groups of one network.
+    Args:
+        path: `vdBunt_data.zip`, or its folder.
+        wave: 1 to 7; the paper's is 5. Default: all, as the groups of one network.
+
+    Returns:
+        A network whose `rating` is 0 troubled, 1 unknown person, 2 neutral, 3 friendly, 4 friend or 5 best friend. The
+            nodes have gender, program and smoker.
+
+    Examples:
+        >>> net = tl.load_friendship("vdBunt_data.zip", wave=5)
+        >>> formula = "rating ~ same(gender) + both(smoker) + same(program)"
+        >>> tl.fit(formula, net, levels=range(6), missing=[1]).params.round(2)
+        Coefficient
+        same(gender)     0.72
+        both(smoker)     2.43
+        same(program)    0.73
+        Name: Estimate, dtype: float64
     """
     if wave is not None and wave not in _WAVES:
         raise DataError(f"wave={wave!r} must be a number from 1 to 7.")
-    waves = list(_WAVES) if wave is None else [wave]
+    waves = list(_WAVES) if wave is None else [int(wave)]
     files = _read_files(Path(path).expanduser(), [_ATTRIBUTES, *(_WAVES[number] for number in waves)])
     gender, program, smoking = _numbers(files, _ATTRIBUTES, 3, {1, 2, 3, 4}).T
     students = np.arange(_STUDENTS) + 1

@@ -15,7 +15,7 @@ import pandas as pd
 from tetradlogit.core.blas import serial_blas
 from tetradlogit.core.runner import Runner
 from tetradlogit.data.network.network import Network
-from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option
+from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, whole
 from tetradlogit.models.fit import bare_fit, fit, read_keywords
 from tetradlogit.output import FilePath, make_folder
 from tetradlogit.progress import Progress
@@ -46,16 +46,26 @@ def monte_carlo(
         designs: Keywords of `simulate`, or several sets of them by name.
         estimators: By name, keywords of `fit`; or a function of (formula, network) that returns a result,
             or a dict of any numbers. Default: the PTLE.
+        replications: The networks to draw for each design.
         seed: Draw r of a design uses `seed=(seed, zlib.crc32(name.encode()), r)`, on any executor.
+        threads: As in `fit`.
         executor: Small fits hold Python's lock, so a `ProcessPoolExecutor` or Dask client beats threads.
         checkpoint: A folder that keeps each finished design. A later call with the same settings reuses it.
+        progress: As in `fit`.
 
     Returns:
         The truth; the numbers of draws, of `diverged` ones and of `unidentified` ones; and mean, median, std,
-        iqr, se_over_std, coverage_90, coverage_95 and power (against 0, at 5%), each with its `_mcse`.
-        Diverged draws count as infinite in the median and IQR; the other figures use the finite draws, and
-        those about errors the draws that have one.
+            iqr, se_over_std, coverage_90, coverage_95 and power (against 0, at 5%), each with its `_mcse`.
+            Diverged draws count as infinite in the median and IQR; the other figures use the finite draws, and
+            those about errors the draws that have one.
+
+    Examples:
+        >>> table = tl.monte_carlo({"n_nodes": 25, "slopes": {"x": 0.5}}, replications=20)
+        >>> table[["term", "truth", "mean", "coverage_95"]].round(2)
+          term  truth  mean  coverage_95
+        0    x    0.5  0.48         0.95
     """
+    replications, seed = whole(replications), whole(seed)
     cells = {"design": designs} if isinstance(designs, Mapping) and "n_nodes" in designs else designs
     estimators = {"ptle": {}} if estimators is None else dict(estimators)
     _check(cells, estimators, replications, seed)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tetradlogit.choices import Effects, Kind, PaperDesign, Sparsity
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.data.design.covariates import Covariates, Pairs
 from tetradlogit.data.design.definitions import naming_bad_dyads
@@ -19,7 +20,7 @@ from tetradlogit.data.network.network import Network
 from tetradlogit.data.network.node_table import NodeTable, NodeTables
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
-from tetradlogit.errors import DataError, check_choice, option
+from tetradlogit.errors import DataError, check_choice, option, whole
 from tetradlogit.limits import check_memory
 from tetradlogit.results.record import threshold_name
 from tetradlogit.studies.simulation import population
@@ -38,8 +39,14 @@ class Truth:
 
     y_ij >= m if X'beta - error >= thresholds[m-1] + sender_effects[i-1, m-1] + receiver_effects[j-1, m-1].
 
-    `params` has what `fit(formula, network)` estimates: the slopes and, if the effects are additive, the
-    thresholds above the first as differences from it.
+    Attributes:
+        formula: The formula to fit.
+        params: What that fit estimates: the slopes and, if the effects are additive, the thresholds above the first
+            as differences from it.
+        levels: The outcome's scale.
+        thresholds: By cutoff.
+        sender_effects: A row a node and a column a cutoff.
+        receiver_effects: Likewise.
     """
 
     formula: str
@@ -51,7 +58,12 @@ class Truth:
 
 
 class Simulation(NamedTuple):
-    """What `simulate` returns."""
+    """What `simulate` returns.
+
+    Attributes:
+        network: The data.
+        truth: The values behind them.
+    """
 
     network: Network
     truth: Truth
@@ -60,14 +72,14 @@ class Simulation(NamedTuple):
 def simulate(
     n_nodes: int,
     *,
-    design: str | None = None,
-    sparsity: str = "zero",
+    design: PaperDesign | None = None,
+    sparsity: Sparsity = "zero",
     slopes: Mapping[str, float] | None = None,
     covariates: Mapping[str, Any] | None = None,
     thresholds: Sequence[float] | None = None,
-    effects: str | None = None,
+    effects: Effects | None = None,
     effect_sd: float | None = None,
-    kind: str = "directed",
+    kind: Kind = "directed",
     n_receivers: int | None = None,
     n_groups: int = 1,
     reciprocity: float = 0.0,
@@ -75,9 +87,10 @@ def simulate(
     ties_per_node: float | None = None,
     seed: int | Sequence[int] = 0,
 ) -> Simulation:
-    """Draw a network with the outcome `y`, and return `(network, truth)`.
+    """Draw a network from the model, with the outcome `y`.
 
     Args:
+        n_nodes: In each group; the senders, if the network is bipartite.
         design: One of the paper's: "common_1", "common_2", "typed_1", "typed_1.5". It sets the thresholds
             and effects, and the slope 1 on sqdiff(w).
         sparsity: The paper's C_N: "zero", "loglog", "sqrtlog" or "log".
@@ -87,14 +100,29 @@ def simulate(
         thresholds: Increasing; one fewer than the levels. Default: -1, 0, 1.
         effects: Which node effects differ by cutoff, as in `fit`. Default: "additive".
         effect_sd: The standard deviation of the node effects. Default: 0.5.
+        kind: As in `Network`.
         n_receivers: For a bipartite network. Default: `n_nodes`.
         n_groups: Independent networks of this size, told apart by the column `group`.
         reciprocity: The correlation, in a Gaussian copula, of the errors of i -> j and j -> i.
         missing_share: The chance that a dyad's outcome is blank.
         ties_per_node: Shift the thresholds so that a sender has this many ties on average, and list only
             the ties. No array of all pairs is built, so the terms must be node terms.
+        seed: A whole number, or a list of them.
+
+    Returns:
+        `(network, truth)`.
+
+    Examples:
+        >>> network, truth = tl.simulate(40, slopes={"same(g)": 1, "x": -0.5})
+        >>> tl.fit(truth.formula, network).params.round(1)
+        Coefficient
+        same(g)    1.1
+        x         -0.6
+        Name: Estimate, dtype: float64
     """
     check_choice("kind", kind, KINDS)
+    n_nodes, n_receivers, n_groups = whole(n_nodes), whole(n_receivers), whole(n_groups)
+    seed = list(map(whole, seed)) if isinstance(seed, list | tuple) else whole(seed)
     _check_sizes(n_nodes, n_receivers, n_groups, kind, reciprocity, missing_share)
     if design is not None and not (thresholds is None and effects is None and effect_sd is None):
         raise DataError(

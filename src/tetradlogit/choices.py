@@ -1,0 +1,15 @@
+"""The values that options take, as types. `check_choice` checks against the same lists."""
+
+from typing import Literal
+
+Kind = Literal["directed", "undirected", "bipartite"]
+Estimator = Literal["ptle", "etle"]
+Effects = Literal["flexible", "additive", "sender", "receiver"]
+Vcov = Literal["dyad", "pair", "node", "group", "naive"]
+OrderedVcov = Literal["hessian", "dyad", "pair", "node", "group"]
+Method = Literal["auto", "exact", "sampled"]
+DecimalMark = Literal[".", ","]
+TableFormat = Literal["tex", "html", "docx"]
+PaperDesign = Literal["common_1", "common_2", "typed_1", "typed_1.5"]
+Sparsity = Literal["zero", "loglog", "sqrtlog", "log"]
+Example = Literal["classroom", "survey"]

@@ -1,0 +1,56 @@
+"""Data frames that come from a running R, through reticulate.
+
+reticulate turns the NA of a logical column into true. The frame is still an argument of the call in R, so R is asked
+where those were.
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+import threading
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from tetradlogit.errors import first_few, warn
+
+# For each data frame among the arguments of reticulate's calls: its logical columns, by place, as 0, 1 and 2 for NA.
+_ASK = """local({
+  frames_in <- function(x) if (is.data.frame(x)) list(x) else if (is.list(x)) do.call(c, lapply(unname(x), frames_in))
+  calls <- Filter(function(frame) exists("dots", frame, inherits = FALSE), rev(as.list(sys.frames())))
+  describe <- function(d) paste0("{", paste0('"', which(vapply(d, is.logical, TRUE)) - 1, '":"',
+    vapply(Filter(is.logical, d), function(x) paste(ifelse(is.na(x), 2L, as.integer(x)), collapse = ""), ""), '"',
+    collapse = ","), "}")
+  frames <- Filter(function(d) any(vapply(d, is.logical, TRUE)), frames_in(lapply(head(calls, 1), get, x = "dots")))
+  paste0("[", paste(vapply(frames, describe, ""), collapse = ","), "]")
+})"""
+
+
+def with_logical_gaps(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    logical = [place for place, dtype in enumerate(frame.dtypes) if dtype == np.dtype(bool)]
+    if not logical or "rpycall" not in sys.modules:
+        return frame
+    for columns in _logical_columns_in_r():
+        if list(columns) == logical and all(np.array_equal(columns[at] > 0, frame.iloc[:, at]) for at in logical):
+            frame = frame.copy(deep=False)
+            for place, codes in columns.items():
+                frame.isetitem(place, pd.arrays.BooleanArray(codes == 1, codes == 2))
+            return frame
+    warn(
+        f"If {name} came from R, any NA in {first_few(frame.columns[logical])} has become TRUE on the way. To keep "
+        "them missing, convert logical columns with as.integer()."
+    )
+    return frame
+
+
+def _logical_columns_in_r() -> list[dict[int, np.ndarray]]:
+    if threading.current_thread() is threading.main_thread():  # R has only that one.
+        with suppress(Exception):
+            frames = json.loads(sys.modules["__main__"].r[_ASK])
+            return [
+                {int(place): np.frombuffer(codes.encode(), np.uint8) - ord("0") for place, codes in columns.items()}
+                for columns in frames
+            ]
+    return []

@@ -1,0 +1,84 @@
+"""One column of a regression table, in the form that maketables asks of a model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tetradlogit.results.record import names_a_threshold
+
+_FIELDS = ["b", "se", "t", "p", "ci95l", "ci95u"]
+
+
+class InMaketables(ABC):
+    """Something that can stand as one column, and so can go straight into `maketables.ETable`."""
+
+    @abstractmethod
+    def _as_column(self) -> TableColumn: ...
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        return self._as_column().estimates.set_axis(_FIELDS, axis=1).rename_axis("Coefficient")
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._as_column().outcome
+
+    @property
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(self._as_column().fixed_effects) or None
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, Any]:
+        return {"vcov_type": self._as_column().statistics.get("se_type")}
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return [key for key in self._as_column().statistics if key != "ll"] or ["N"]
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return {"n_informative": "Informative tetrads", "effects": "Effects"}
+
+    def __maketables_stat__(self, key: str) -> Any:
+        return self._as_column().statistics.get(key)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableColumn(InMaketables):
+    """Whatever `tl.table` takes of ours has a method `__table_columns__`, which returns these.
+
+    Attributes:
+        estimates: With the columns of `Result.tidy`, by term. It is empty if there is no estimate.
+        fixed_effects: The rows to tick.
+        statistics: By their keys in maketables, in the order in which they are shown.
+    """
+
+    outcome: str
+    estimates: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_FIELDS, dtype=object))
+    head: str = ""
+    fixed_effects: tuple[str, ...] = ()
+    statistics: dict[str, Any] = field(default_factory=dict)
+    is_probability: bool = False
+
+    def as_odds_ratios(self) -> TableColumn:
+        """Errors by the delta method, and the tests of the slopes. Thresholds are left out."""
+        table = self.__maketables_coef_table__
+        table = table.loc[[not names_a_threshold(term) for term in table.index]].astype(float)
+        with np.errstate(over="ignore"):
+            table[["b", "ci95l", "ci95u"]] = np.exp(table[["b", "ci95l", "ci95u"]])
+        return replace(self, estimates=table.assign(se=table["se"] * table["b"]))
+
+    def _as_column(self) -> TableColumn:
+        return self
+
+
+def effects_rows(kind: str, roles: Sequence[str], group: str | None) -> tuple[str, ...]:
+    """Effects that are separate in each group are shown as interactions with it."""
+    roles = ["node"] if kind == "undirected" else roles
+    return tuple(f"{role} \N{MULTIPLICATION SIGN} {group}" if group else role for role in roles)
