@@ -14,7 +14,7 @@ import pandas as pd
 import tetradlogit as tl
 from tetradlogit.cli.main import main
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.blocks import Blocks
+from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
 from tetradlogit.core.tetrad.engines.listed.engine import Listed
 from tetradlogit.data.design.binding import design_for
@@ -57,10 +57,10 @@ def fit_on(engine, formula, network, levels=None, missing=(), cutoffs=None, **op
         )
 
 
-def engine_for(engine, formula, network, runner, n_blocks=1, **options):
+def engine_for(engine, formula, network, runner, n_cohorts=1, **options):
     design = design_for(network.structure, wanted := Specification(formula))
     source = pair_source(design, design.scale(wanted), FitOptions(engine=ENGINES[engine], **options), runner)
-    return source.engine(Blocks.cut(source.dyads.senders, n_blocks), power=1)
+    return source.engine(Cohorts.cut(source.dyads.senders, n_cohorts), power=1)
 
 
 def assert_same_fit(one, other, rtol=1e-9, sign=1):

@@ -7,7 +7,7 @@ from hypothesis import given, strategies as st
 import tetradlogit as tl
 from tetradlogit.core.arrays import factorize, sort_order
 from tetradlogit.core.dyads import Side
-from tetradlogit.core.tetrad.blocks import Blocks
+from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.engines.ties.plan import Plan
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
@@ -16,12 +16,12 @@ from tetradlogit.data.design.specification import Specification
 
 
 @given(st.lists(st.integers(2, 200), min_size=1, max_size=4), st.floats(1, 50), st.floats(1, 10))
-def test_blocks_nest_and_weigh_as_much_as_all_the_pairs(sizes, most_blocks, factor):
+def test_cohorts_nest_and_weigh_as_much_as_all_the_pairs(sizes, most_cohorts, factor):
     senders = Side(np.cumsum([0, *sizes]), np.arange(sum(sizes)))
-    blocks = Blocks.cut(senders, most_blocks)
-    larger = blocks.merged(factor)
-    assert set(senders.bounds) <= set(larger.bounds) <= set(blocks.bounds)
-    for sample in (blocks, larger):
+    cohorts = Cohorts.cut(senders, most_cohorts)
+    larger = cohorts.merged(factor)
+    assert set(senders.bounds) <= set(larger.bounds) <= set(cohorts.bounds)
+    for sample in (cohorts, larger):
         assert sample.weights @ (sample.sizes * (sample.sizes - 1)) == pytest.approx(sum(n * (n - 1) for n in sizes))
 
 

@@ -15,7 +15,10 @@ def squeezed(text):
     return " ".join(text.split())
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/simulation.md", "docs/panels.md"])
+RUN = ["README.md", *(f"docs/{name}.md" for name in ("index", "tutorial", "tetrads", "tables", "simulation", "panels"))]
+
+
+@pytest.mark.parametrize("page", RUN)
 def test_code_runs_and_output_is_current(page, tmp_path, monkeypatch, capsys, request):
     if page == "docs/panels.md":
         shutil.make_archive(tmp_path / "vdBunt_data", "zip", request.getfixturevalue("data") / "van_de_bunt/raw")

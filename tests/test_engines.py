@@ -141,14 +141,14 @@ def brimming(walk, rng, top=3):
 @pytest.mark.parametrize("walk", [records.WHOLE_ROWS, records.TIE_LISTS, records.SHARED_RECEIVERS])
 def test_kernels_write_only_inside_their_buffers(fences, effects, n_terms, walk):
     rng = np.random.default_rng(0)
-    for discrete, engine, n_blocks in itertools.product((False, True), ("compiled", "direct"), (1, 2)):
+    for discrete, engine, n_cohorts in itertools.product((False, True), ("compiled", "direct"), (1, 2)):
         Y = brimming(walk, rng)
         X = rng.integers(2, size=(*Y.shape, n_terms)) if discrete else rng.normal(size=(*Y.shape, n_terms))
         with Runner(Progress(False)) as runner:
-            made = engine_for(engine, *as_network([(Y, X)], "bipartite"), runner, n_blocks, effects=effects)
+            made = engine_for(engine, *as_network([(Y, X)], "bipartite"), runner, n_cohorts, effects=effects)
             assert made.prepared.layout.rows.walk == walk
             theta = rng.normal(size=len(made.magnitudes)) / 4
-            sums = made.sums(theta, dyad_scores=True, by_sender=n_blocks == 1)
+            sums = made.sums(theta, dyad_scores=True, by_sender=n_cohorts == 1)
             assert sums.dyad_scores.values.any()
             np.testing.assert_allclose(made.score(theta), sums.score, atol=1e-5 * sums.information.max())
             assert len(made.violations(theta, 0))

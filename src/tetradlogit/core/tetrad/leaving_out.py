@@ -14,7 +14,7 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.covariance.base import Sandwich
 from tetradlogit.core.covariance.jackknife import dominant_nodes, jackknife
 from tetradlogit.core.covariance.sums import Jackknife, SharedInformation
-from tetradlogit.core.tetrad.blocks import Blocks
+from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.sources import PairSample, PairSource, Sample
 from tetradlogit.core.tetrad.workload import workload_of
 
@@ -60,7 +60,7 @@ def _by_receiver(source: PairSource, theta: Floats, kept: Ints) -> SharedInforma
     if workload.total > max(_ALWAYS_AFFORDABLE, _AFFORDABLE_RATIO * problem.workload.total):
         return None
     engine = source.engine_for(
-        replace(problem, dyads=dyads, comparisons=comparisons, workload=workload), Blocks.whole(dyads.senders)
+        replace(problem, dyads=dyads, comparisons=comparisons, workload=workload), Cohorts.whole(dyads.senders)
     )
     by_sender = engine.sums(theta, by_sender=True).by_sender
     return by_sender and by_sender.of_terms(kept)

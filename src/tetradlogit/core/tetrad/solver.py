@@ -36,7 +36,7 @@ _TOLERANCE_AFTER_A_SCORE = 3e-5
 _TOLERANCE_SAMPLED = 5e-3
 _TOLERANCE_OF_A_START = 1e-2
 _GROWTH = 4
-_CLOSER_BLOCKS, _CHEAP_FRACTION = 8, 0.2
+_CLOSER_COHORTS, _CHEAP_FRACTION = 8, 0.2
 # Fewer pairs of senders than this know the information only to a percent or two.
 _ENOUGH_PAIRS = 2e4
 
@@ -131,16 +131,16 @@ def _approach(sample: PairSample, pilot: _Scaled, theta: Floats, whole: _Scaled)
     that of the information, and both fall with the root of the sampling variance.
     """
     on_pilot, leverage = pilot.evaluate(theta), pilot.objective().leverage
-    closer = sample.enlarged(max(_GROWTH, 1 / (sample.blocks.fraction * _CLOSER_BLOCKS)))
-    if closer.blocks.fraction > _CHEAP_FRACTION:
+    closer = sample.enlarged(max(_GROWTH, 1 / (sample.cohorts.fraction * _CLOSER_COHORTS)))
+    if closer.cohorts.fraction > _CHEAP_FRACTION:
         return theta, False
     point = _Scaled(closer.engine(), pilot.rank).evaluate(theta)
     step = apply_inverse(point.information, point.score)
     if leverage @ np.abs(step) > 1:
         return theta, False
-    noise_ratio = (1 / closer.blocks.fraction - 1) / (1 / sample.blocks.fraction - 1 / closer.blocks.fraction)
+    noise_ratio = (1 / closer.cohorts.fraction - 1) / (1 / sample.cohorts.fraction - 1 / closer.cohorts.fraction)
     misses = apply_inverse(point.information, (point.information - on_pilot.information) @ step) * noise_ratio
-    if closer.blocks.n_pairs < _ENOUGH_PAIRS or np.abs(misses).max() > _TOLERANCE_AFTER_A_SCORE / 6:
+    if closer.cohorts.n_pairs < _ENOUGH_PAIRS or np.abs(misses).max() > _TOLERANCE_AFTER_A_SCORE / 6:
         return theta + step, False
     score = whole.score(theta + step)
     halfway = theta + step + apply_inverse(point.information, score) / 2

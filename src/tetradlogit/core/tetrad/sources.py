@@ -16,8 +16,8 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.dyads import Dyads, SparseNetwork
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.blocks import Blocks
 from tetradlogit.core.tetrad.choice import choose_engine
+from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts, count_informative
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine, EngineMaker
@@ -96,15 +96,15 @@ class PairSource(Source):
         self._n_columns = problem.dyads.covariates.shape[1] + problem.comparisons.n_thresholds
 
     def pilot(self) -> PairSample:
-        return PairSample(self, self._pilot_blocks if self._kind.can_sample else Blocks.whole(self.dyads.senders))
+        return PairSample(self, self._pilot_cohorts if self._kind.can_sample else Cohorts.whole(self.dyads.senders))
 
-    def engine(self, blocks: Blocks, power: int) -> Engine:
-        return self._maker.engine(self.weights**power, self.total_weight, blocks)
+    def engine(self, cohorts: Cohorts, power: int) -> Engine:
+        return self._maker.engine(self.weights**power, self.total_weight, cohorts)
 
-    def engine_for(self, other: DenseProblem, blocks: Blocks) -> Engine:
+    def engine_for(self, other: DenseProblem, cohorts: Cohorts) -> Engine:
         """For the same tetrads seen from the other side, or for some of them."""
         weights = self.weights if other.comparisons is self.problem.comparisons else np.ones(other.comparisons.size)
-        return self._kind(other).engine(weights, self.total_weight, blocks)
+        return self._kind(other).engine(weights, self.total_weight, cohorts)
 
     def rough_thresholds(self) -> Floats:
         """Those of an ordered logit without covariates or effects."""
@@ -133,40 +133,42 @@ class PairSource(Source):
     @cached_property
     def _kind(self) -> type[EngineMaker]:
         return self._engine or choose_engine(
-            self.problem, self._n_tetrads, may_sample=self.may_sample and not self._pilot_blocks.is_whole
+            self.problem, self._n_tetrads, may_sample=self.may_sample and not self._pilot_cohorts.is_whole
         )
 
     @cached_property
-    def _pilot_blocks(self) -> Blocks:
-        """Small blocks, but with 10,000 informative sets of four nodes a column; or all, if that is few more."""
-        blocks = Blocks.cut(
+    def _pilot_cohorts(self) -> Cohorts:
+        """Small cohorts, but with 10,000 informative sets of four nodes a column; or all, if that is few more."""
+        cohorts = Cohorts.cut(
             self.dyads.senders, self._n_tetrads / self.problem.comparisons.variants / (1e4 * self._n_columns)
         )
-        return blocks if blocks.fraction < _LARGEST_PILOT else Blocks.whole(self.dyads.senders)
+        return cohorts if cohorts.fraction < _LARGEST_PILOT else Cohorts.whole(self.dyads.senders)
 
 
 @dataclass(frozen=True)
 class PairSample(Sample):
     source: PairSource
-    blocks: Blocks
+    cohorts: Cohorts
 
     def engine(self, power: int = 1) -> Engine:
-        return self.source.engine(self.blocks, power)
+        return self.source.engine(self.cohorts, power)
 
     def information_without(self, nodes: Ints, theta: Floats) -> Floats:
         problem, dyads = self.source.problem, self.source.dyads
         rests = (replace(problem, dyads=dyads.only(~dyads.holds(node, dyads.sender, dyads.receiver))) for node in nodes)
-        return np.array([self.source.engine_for(rest, self.blocks).sums(theta).information for rest in rests])
+        return np.array([self.source.engine_for(rest, self.cohorts).sums(theta).information for rest in rests])
 
     def enlarged(self, factor: float) -> PairSample:
-        return replace(self, blocks=self.blocks.merged(factor))
+        return replace(self, cohorts=self.cohorts.merged(factor))
 
     def describe(self) -> str:
-        return "all pairs of senders" if self.is_whole else f"{100 * self.blocks.fraction:.3g}% of the pairs of senders"
+        return (
+            "all pairs of senders" if self.is_whole else f"{100 * self.cohorts.fraction:.3g}% of the pairs of senders"
+        )
 
     @property
     def is_whole(self) -> bool:
-        return self.blocks.is_whole
+        return self.cohorts.is_whole
 
     @property
     def is_largest(self) -> bool:

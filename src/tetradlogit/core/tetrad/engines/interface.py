@@ -16,7 +16,7 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.covariance.sums import Sums
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.blocks import Blocks
+from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.workload import Workload
 
@@ -71,8 +71,8 @@ class EngineMaker(Protocol):
 
     def __init__(self, problem: DenseProblem) -> None: ...
 
-    def engine(self, weights: Floats, total_weight: float, blocks: Blocks) -> Engine:
-        """One that visits the pairs of senders within the blocks, which are whole groups unless it `can_sample`."""
+    def engine(self, weights: Floats, total_weight: float, cohorts: Cohorts) -> Engine:
+        """One that visits the pairs of senders within the cohorts, which are whole groups unless it `can_sample`."""
 
 
 def logit_terms(differences: Floats, weight: Floats | float, theta: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
 from tetradlogit.core.runner import Work
-from tetradlogit.core.tetrad.blocks import Blocks, shuffled
+from tetradlogit.core.tetrad.cohorts import Cohorts, shuffled
 from tetradlogit.core.tetrad.engines.interface import DenseProblem
 
 from . import trials
@@ -20,7 +20,7 @@ from .kernels.records import Totals
 from .layout import Layout, lay_out, widened
 from .loading import ensure
 from .own_pairs import OwnPairs
-from .squares import squares_by_block
+from .squares import squares_by_cohort
 from .tasks import Request, footprint, score_spans, sender_size, senders_of, sum_tile, violations_in_tile
 from .tiling import Tile, cut_into_tiles
 
@@ -37,23 +37,23 @@ class Compiled:
     def __init__(self, problem: DenseProblem) -> None:
         self.problem = problem
         _ensure(trials.sums, problem.runner.monitor.announce)
-        # Senders are laid out in the random order of the sample's blocks.
+        # Senders are laid out in the random order of the sample's cohorts.
         self.place = shuffled(problem.dyads.senders, problem.seed)
         dyads = replace(problem.dyads, sender=self.place.astype(problem.dyads.sender.dtype)[problem.dyads.sender])
         self.layout, self.position = lay_out(dyads, problem.comparisons, counted=self.takes_shortcuts)
 
-    def engine(self, weights: Floats, total_weight: float, blocks: Blocks) -> CompiledEngine:
-        return CompiledEngine(self, weights, total_weight, blocks)
+    def engine(self, weights: Floats, total_weight: float, cohorts: Cohorts) -> CompiledEngine:
+        return CompiledEngine(self, weights, total_weight, cohorts)
 
 
 @dataclass(frozen=True)
 class CompiledEngine:
-    """Visits the pairs of senders within `blocks`."""
+    """Visits the pairs of senders within `cohorts`."""
 
     prepared: Compiled
     weights: Floats
     total_weight: float
-    blocks: Blocks
+    cohorts: Cohorts
     _tiles: dict[bool, list[Tile]] = field(default_factory=dict, init=False)
 
     @property
@@ -90,9 +90,9 @@ class CompiledEngine:
         if not request.dyad_scores:
             return sums
         by_position, noise = totals.dyad_scores.reshape(-1, len(theta)), None
-        if not self.blocks.is_whole:
+        if not self.cohorts.is_whole:
             squares = totals.squares.reshape(-1, 2, width, width)[..., used, used]
-            noise = self.blocks.noise(*squares_by_block(rows, self.blocks, by_position, squares))
+            noise = self.cohorts.noise(*squares_by_cohort(rows, self.cohorts, by_position, squares))
         by_dyad = DyadScores(
             problem.dyads.sender, problem.dyads.receiver, by_position.take(self.prepared.position, axis=0)
         )
@@ -106,15 +106,17 @@ class CompiledEngine:
         """The totals of all the tiles, with the dyad scores by position and a row for every sender."""
         problem, layout = self.prepared.problem, self.prepared.layout
         rows, matrices = layout.rows, np.zeros((3, layout.rows.width**2))
-        tally, block_size = np.zeros(problem.comparisons.n_classes), 2 * rows.width**2
+        tally, cohort_size = np.zeros(problem.comparisons.n_classes), 2 * rows.width**2
         by_position = np.zeros(rows.start[-1] * rows.n_columns if request.dyad_scores else 0)
         by_sender = np.zeros((len(problem.dyads.senders) if request.by_sender else 0, sender_size(layout)))
-        squares = np.zeros(len(request.weights) * block_size if request.dyad_scores and not self.blocks.is_whole else 0)
-        label = "Summing tetrads" if self.blocks.is_whole else "Summing a sample of tetrads"
+        squares = np.zeros(
+            len(request.weights) * cohort_size if request.dyad_scores and not self.cohorts.is_whole else 0
+        )
+        label = "Summing tetrads" if self.cohorts.is_whole else "Summing a sample of tetrads"
         for tile, totals in self._map(sum_tile, label, request):
             matrices += totals[:3]
             tally += totals.class_tally
-            squares[self.blocks.of_place[tile.first_a] * block_size :][: len(totals.squares)] += totals.squares
+            squares[self.cohorts.of_place[tile.first_a] * cohort_size :][: len(totals.squares)] += totals.squares
             if request.by_sender:
                 by_sender[senders_of(tile)] += totals.by_sender.reshape(-1, by_sender.shape[1])
             if request.dyad_scores:
@@ -133,8 +135,8 @@ class CompiledEngine:
             theta=widened(theta[None], 1, layout.rows.width),
             cumulative_weight=widened(by_round.cumsum(axis=1), 1, layout.comparisons.per_round + 1),
             own_score=np.zeros(0),
-            bounds=self.blocks.bounds,
-            weights=self.blocks.weights,
+            bounds=self.cohorts.bounds,
+            weights=self.cohorts.weights,
             expand=self.prepared.takes_shortcuts,
             by_grid=self.prepared.takes_shortcuts and layout.comparisons.n_thresholds >= _GRIDS_FROM,
         )
@@ -145,7 +147,7 @@ class CompiledEngine:
             _ensure(_trial_of(work, request), problem.runner.monitor.announce)
         if request.dyad_scores not in self._tiles:
             self._tiles[request.dyad_scores] = cut_into_tiles(
-                self.blocks, layout, problem.workload, request.dyad_scores
+                self.cohorts, layout, problem.workload, request.dyad_scores
             )
         tiles = self._tiles[request.dyad_scores]
         tasks = [(work, (tile, request, *more)) for tile in tiles]

@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, factorize, sum_rows_by
-from tetradlogit.core.tetrad.blocks import Blocks, Squares
+from tetradlogit.core.tetrad.cohorts import Cohorts, Squares
 
 from .kernels.records import SHARED_RECEIVERS, Rows
 
 
-def squares_by_block(rows: Rows, blocks: Blocks, by_position: Floats, of_parts: Floats) -> tuple[Squares, Squares]:
-    """Those of the pairs and of the cells. `of_parts` has, by block, the outer products that the kernels added."""
-    of_pairs, of_cells = np.zeros((2, 2, len(blocks.sizes), rows.n_columns, rows.n_columns))
-    for block in np.flatnonzero((blocks.weights > 1) & of_parts.any(axis=(1, 2, 3))):
-        start = rows.start[blocks.bounds[block] : blocks.bounds[block + 1] + 1]
+def squares_by_cohort(rows: Rows, cohorts: Cohorts, by_position: Floats, of_parts: Floats) -> tuple[Squares, Squares]:
+    """Those of the pairs and of the cells. `of_parts` has, by cohort, the outer products that the kernels added."""
+    of_pairs, of_cells = np.zeros((2, 2, len(cohorts.sizes), rows.n_columns, rows.n_columns))
+    for cohort in np.flatnonzero((cohorts.weights > 1) & of_parts.any(axis=(1, 2, 3))):
+        start = rows.start[cohorts.bounds[cohort] : cohorts.bounds[cohort + 1] + 1]
         scores, n_senders = by_position[start[0] : start[-1]], len(start) - 1
         if rows.walk == SHARED_RECEIVERS:
             receivers, receiver = factorize(rows.column[start[0] : start[-1]])
@@ -25,6 +25,6 @@ def squares_by_block(rows: Rows, blocks: Blocks, by_position: Floats, of_parts: 
             by_receiver, by_sender = matrix.sum(axis=0), np.ones(matrix.shape[1]) @ matrix
         # A tetrad is in two dyads of each sender, and a cell in those of two senders.
         total = by_sender.sum(axis=0) / 4
-        of_pairs[:, block] = by_sender.T @ by_sender / 4, np.outer(total, total)
-        of_cells[:, block] = scores.T @ scores, by_receiver.T @ by_receiver / 4
+        of_pairs[:, cohort] = by_sender.T @ by_sender / 4, np.outer(total, total)
+        of_cells[:, cohort] = scores.T @ scores, by_receiver.T @ by_receiver / 4
     return Squares(of_parts[:, 0], *of_pairs), Squares(of_parts[:, 1], *of_cells)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetradlogit.core.arrays import expand_ranges
-from tetradlogit.core.tetrad.blocks import Blocks
+from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.workload import Workload
 
 from .layout import Layout
@@ -29,53 +29,53 @@ class Tile(NamedTuple):
     end_b: int
 
 
-def cut_into_tiles(blocks: Blocks, layout: Layout, workload: Workload, dyad_scores: bool) -> list[Tile]:
-    n_senders, n_pairs = len(blocks.senders), workload.n_pairs * blocks.fraction
+def cut_into_tiles(cohorts: Cohorts, layout: Layout, workload: Workload, dyad_scores: bool) -> list[Tile]:
+    n_senders, n_pairs = len(cohorts.senders), workload.n_pairs * cohorts.fraction
     n_looked_at = len(layout.partners[1]) + 1 if len(layout.partners[0]) else n_pairs
     per_pair = workload.per_pair + _LISTING_A_PAIR * n_looked_at / n_pairs
-    run = _balanced_run(blocks, n_pairs, per_pair)
+    run = _balanced_run(cohorts, n_pairs, per_pair)
     row_size = layout.rows.start[-1] * layout.rows.n_columns / n_senders
     if dyad_scores:
-        run = _run_for_scores(run, int(blocks.sizes.max()), row_size, per_pair)
-    edges = _edges(blocks, run)
-    # A run meets itself, and the later runs up to the end of its last sender's block.
-    block_end = blocks.bounds[1:][blocks.of_place]
+        run = _run_for_scores(run, int(cohorts.sizes.max()), row_size, per_pair)
+    edges = _edges(cohorts, run)
+    # A run meets itself, and the later runs up to the end of its last sender's cohort.
+    cohort_end = cohorts.bounds[1:][cohorts.of_place]
     tiles = [
         Tile(edges[i], edges[i + 1], edges[j], edges[j + 1])
         for i in range(len(edges) - 1)
-        for j in range(i, bisect.bisect_left(edges, block_end[edges[i + 1] - 1]))
+        for j in range(i, bisect.bisect_left(edges, cohort_end[edges[i + 1] - 1]))
     ]
     # Tiles on the diagonal are half the size, so they come last and even out the end of a pass.
     return sorted(tiles, key=lambda tile: tile.first_a == tile.first_b)
 
 
-def _edges(blocks: Blocks, run: int) -> list[int]:
-    """Runs of about this many senders: several whole blocks, or equal parts of one."""
-    starts, n_parts = blocks.bounds[:-1], -(-blocks.sizes // run)
-    block, part = expand_ranges(np.zeros_like(n_parts), n_parts)
+def _edges(cohorts: Cohorts, run: int) -> list[int]:
+    """Runs of about this many senders: several whole cohorts, or equal parts of one."""
+    starts, n_parts = cohorts.bounds[:-1], -(-cohorts.sizes // run)
+    cohort, part = expand_ranges(np.zeros_like(n_parts), n_parts)
     is_edge = (n_parts > 1) | np.append(True, (n_parts[:-1] > 1) | (np.diff(starts // run) > 0))
     return [
-        *(starts[block] + part * blocks.sizes[block] // n_parts[block])[is_edge[block]].tolist(),
-        len(blocks.senders),
+        *(starts[cohort] + part * cohorts.sizes[cohort] // n_parts[cohort])[is_edge[cohort]].tolist(),
+        len(cohorts.senders),
     ]
 
 
-def _balanced_run(blocks: Blocks, n_pairs: float, per_pair: float) -> int:
+def _balanced_run(cohorts: Cohorts, n_pairs: float, per_pair: float) -> int:
     """The senders in a run.
 
     With tiles of t cycles, a pass of W cycles loses W / t * _SET_UP to setting them up, and about t to cores that are
     idle at its end. The sum is least at t = sqrt(W * _SET_UP). A run of b senders makes a tile of b^2 pairs; or,
-    if the blocks are smaller than the run, of b * (the size of a block) / 2.
+    if the cohorts are smaller than the run, of b * (the size of a cohort) / 2.
     """
     n_pairs_per_tile = min(math.sqrt(n_pairs * per_pair * _SET_UP), _LONGEST) / per_pair
-    return int(max(math.sqrt(n_pairs_per_tile), 2 * n_pairs_per_tile / blocks.sizes.max(), 1))
+    return int(max(math.sqrt(n_pairs_per_tile), 2 * n_pairs_per_tile / cohorts.sizes.max(), 1))
 
 
-def _run_for_scores(run: int, largest_block: int, row_size: float, per_pair: float) -> int:
+def _run_for_scores(run: int, largest_cohort: int, row_size: float, per_pair: float) -> int:
     """A tile returns the whole rows of scores of its 2 b senders, which must be cleared, sent and added up.
 
     That is a small part of its b^2 pairs' work once b is 25 * row_size / per_pair. But there should be at least 4
     runs to share among the cores, no need for over 64, and the rows of one tile must not fill the memory.
     """
-    least = max(min(25 * row_size / per_pair, largest_block / 4), largest_block / 64)
+    least = max(min(25 * row_size / per_pair, largest_cohort / 4), largest_cohort / 64)
     return int(min(max(run, least), _MOST_SCORES / 2 / row_size + 1))

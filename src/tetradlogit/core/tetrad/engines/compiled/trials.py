@@ -10,7 +10,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.dyads import Dyads, Side
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.blocks import Blocks
+from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine
 from tetradlogit.core.tetrad.workload import workload_of
@@ -58,4 +58,4 @@ def _two_senders(
     dyads = Dyads(senders, receivers, "bipartite", sender, receiver, level, x.reshape(-1, 2))
     comparisons, d = comparisons_for("flexible" if n_cutoffs == 1 else "additive", n_cutoffs), x[0] - x[1]
     problem = DenseProblem(dyads, comparisons, workload_of(dyads, comparisons), Runner(Progress(False), 1), 0)
-    return maker(problem).engine(np.ones(1), 1.0, Blocks.whole(senders)), d[::2, None] - d[1::2]
+    return maker(problem).engine(np.ones(1), 1.0, Cohorts.whole(senders)), d[::2, None] - d[1::2]

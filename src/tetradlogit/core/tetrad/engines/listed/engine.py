@@ -10,7 +10,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints, distinct_rows, representatives, sum_by
 from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
 from tetradlogit.core.numerics.separation import worst_rows
-from tetradlogit.core.tetrad.blocks import Blocks
+from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, logit_terms
 from tetradlogit.core.tetrad.engines.listed.listing import Listing
 from tetradlogit.core.tetrad.engines.listed.tally import Tally
@@ -47,7 +47,7 @@ class Listed:
         if len(self.table.count) > _MOST_DISTINCT and (found := distinct_rows(list(self.differences), _MOST_DISTINCT)):
             self.differences, self.row = self.differences[:, representatives(*found)], found[0]
 
-    def engine(self, weights: Floats, total_weight: float, blocks: Blocks) -> ListedEngine:
+    def engine(self, weights: Floats, total_weight: float, cohorts: Cohorts) -> ListedEngine:
         return ListedEngine(self, weights)
 
 
