@@ -1,5 +1,5 @@
-"""A balanced sample of the pairs of senders: put each group's senders in random order, cut them into *cohorts*, and take
-all the pairs within each cohort.
+"""A balanced sample of the pairs of senders: put each group's senders in random order, cut them into *cohorts*, and
+take all the pairs within each cohort.
 
 A sender in a cohort of m has m - 1 of its n - 1 partners, so its pairs get the weight (n - 1) / (m - 1). Every sender
 then counts just as in the whole sum, and what each adds to all its pairs alike causes no noise. Far fewer pairs do
