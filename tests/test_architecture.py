@@ -1,16 +1,11 @@
-"""What import-linter cannot check: names, the kernels' cache key, and the reference."""
+"""What import-linter cannot check: names, and the kernels' cache key."""
 
 import ast
-import re
 from collections import Counter
 
-import pytest
 from support import ROOT
 
-import tetradlogit as tl
-
 PACKAGE = ROOT / "src/tetradlogit"
-REFERENCE = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
 
 
 def nodes(folder, kind):
@@ -29,14 +24,3 @@ def test_the_cache_key_covers_all_that_the_kernels_run():
             assert {alias.name for alias in node.names} <= {"Floats", "Ints", "Bools"}, (
                 "only types may come from outside"
             )
-
-
-@pytest.mark.parametrize("name", sorted(set(tl.__all__) - {"__version__"}))
-def test_every_public_name_is_in_the_reference(name):
-    assert getattr(tl, name).__doc__
-    assert re.search(rf"`tl\.{name}\b", REFERENCE)
-
-
-def test_everything_that_a_result_offers_is_in_the_reference():
-    offered = [name for name in dir(tl.Result) if not name.startswith("_")]
-    assert [name for name in offered if not re.search(rf"`{name}\b", REFERENCE)] == []

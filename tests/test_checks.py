@@ -226,3 +226,13 @@ def test_real_networks_of_people_are_reciprocal_and_transitive(data, name):
     z = tl.fit(case["formula"], network).check().tidy()["statistic"]
     assert z["transitivity"] > 5
     assert z.get("reciprocity", 9) > 5
+
+
+def test_checks_by_node_do_not_depend_on_the_order_or_units_of_the_terms():
+    survey = tl.load_example("survey")
+    one, other = (
+        tl.fit(formula, survey, vcov="node").check()
+        for formula in ("closeness ~ same(gender) + desk_distance", "closeness ~ I(-9 * desk_distance) + same(gender)")
+    )
+    assert "F(4, " in str(one.summary())
+    np.testing.assert_allclose(one.tidy(), other.tidy(), rtol=1e-6)

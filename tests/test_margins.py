@@ -1,5 +1,6 @@
 """Average effects on probabilities."""
 
+import html
 import json
 import pickle
 
@@ -283,7 +284,7 @@ def test_saved_and_pickled_results(clean, classroom, tmp_path):
 def test_tables_plots_and_the_command_line(clean, tmp_path):
     margins = clean.margins(cumulative=True)
     text = tl.table({"Margins": margins}, format="html")
-    assert "P(≥ 1)" in text
+    assert "P(≥ 1)" in html.unescape(text)
     assert f"{margins.params.iloc[0]:.3f}" in text
     ax = tl.plot_margins(clean, terms="same(gender)", cumulative=True)
     np.testing.assert_allclose(ax.containers[0][0].get_ydata().astype(float), margins.params["same(gender)"])

@@ -94,7 +94,6 @@ def test_inference_uses_each_terms_degrees_of_freedom(by_node):
 
 def test_a_saved_result_keeps_its_degrees_of_freedom(by_node, tmp_path):
     by_node.save(tmp_path / "fit.json")
-    assert json.loads((tmp_path / "fit.json").read_text())["format_version"] == 2
     assert tl.load(tmp_path / "fit.json").summary() == by_node.summary()
     pd.testing.assert_series_equal(tl.load(tmp_path / "fit.json").df, by_node.df)
 

@@ -48,7 +48,7 @@ def test_the_program_gives_the_numbers_that_it_gave(program, tmp_path, part, fun
     found = getattr(program, function)(tmp_path)
     assert found.keys() == EXPECTED[part].keys()
     for name, numbers in EXPECTED[part].items():
-        if name in SAMPLED:  # Another release may draw another sample from the same seed.
+        if part == "python" and name in SAMPLED:  # Another release may draw another sample from the same seed.
             assert_same_but_for_sampling(np.array(found[name]), np.array(numbers), SAMPLED[name])
             continue
         # The release divided by a rounding error in one Monte Carlo error, which is now of an ordinary size.

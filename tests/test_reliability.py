@@ -33,7 +33,7 @@ def test_reciprocity_and_nodes_share_one_note():
     x, shock = rng.normal(size=(2, 40, 40))
     Y = np.digitize(rng.normal(0.5, 0.7, (40, 1)) * (x + x.T) + 1.2 * (shock + shock.T), [-1, 1])
     notes = tl.fit(*as_network([(Y, (x + x.T)[..., None])])).notes
-    assert sum(BY_NODE in note and "reciprocity" in note for note in notes) == 1
+    assert sum(BY_NODE in note and "Errors by pair" in note for note in notes) == 1
 
 
 @pytest.mark.parametrize("kind", ["directed", "undirected"])

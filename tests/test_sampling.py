@@ -180,7 +180,8 @@ def test_sampled_errors_by_node(from_ties, kind, ties):
 @pytest.mark.parametrize("ties", [False, True])
 def test_sampling_noise_is_taken_out_of_the_jackknife(from_ties, ties):
     # In a sample this small, noise left in every node's score would double the variance.
-    network, _ = tl.simulate(200, slopes={"absdiff(z)": -0.7}, **{"ties_per_node": 45} if ties else {})
+    size = {"n_nodes": 300, "ties_per_node": 70} if ties else {"n_nodes": 200}
+    network, _ = tl.simulate(slopes={"absdiff(z)": -0.7}, **size)
     options = {"formula": "y ~ absdiff(z)", "network": network, "vcov": "node"}
     fits = [tl.fit(**options, method="sampled", sampling_share=0.5, seed=seed) for seed in range(20)]
     rest = np.mean([(1 - fit.sampling_share) * fit.cov.iloc[0, 0] for fit in fits])

@@ -44,7 +44,7 @@ def test_a_file_of_version_1_opens_whole():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "newer tetradlogit"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "newer tetradlogit"),
         (lambda text: text[:-40], "damaged"),
         (lambda text: text.replace('"n_slopes": 3', '"n_slopes": 2'), "checksum"),
         (lambda text: "[1, 2]", "not a saved"),

@@ -174,7 +174,7 @@ def _joint_test(contrasts: Contrasts, advice: str) -> Finding:
     variances, axes = np.linalg.eigh(contrasts.covariance)
     if not (is_real := variances > 1e-9).any():
         raise NoInformationError("What is to be compared rests on the same dyads.")
-    df = np.full(is_real.sum(), contrasts.df.min())
+    df = np.full(is_real.sum(), contrasts.df)
     whitened = Estimates(contrasts.values @ axes[:, is_real] / np.sqrt(variances[is_real]), np.eye(len(df)), df)
     test = wald("", np.eye(len(df)), np.zeros(len(df)), whitened)
     return Finding(test.statistic, test.df, test.pvalue, law_of(test), advice)

@@ -27,5 +27,5 @@ def gap_between(strict: TetradFit, flexible: TetradFit) -> Contrasts:
             widen = np.equal.outer(fit.terms, columns)
             estimators.append(Estimator(fit.comparisons, fit.estimate.theta @ widen, part @ sandwich.inverse @ widen))
         covariance = without_surplus(covariance, dyads, estimators, sum(strict.counts.as_summed))
-    df = np.minimum(*(fit.df[[fit.terms.index(term) for term in terms]] for fit in fits))
+    df = min(float(fit.df[fit.terms.index(term)]) for fit in fits for term in terms)
     return Contrasts(matrix @ np.append(strict.estimate.theta, flexible.estimate.theta), covariance, df)

@@ -103,6 +103,15 @@ def effective_nodes(centred: Floats) -> Floats:
     return np.minimum(n - 1, 2 * n / np.maximum(kurtosis - 1, 1))
 
 
+def effective_nodes_jointly(centred: Floats) -> float:
+    """The same for all the columns at once, from Mardia's kurtosis, so that any basis for them gives one answer."""
+    axes, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    axes = axes[:, sizes > 1e-7 * sizes.max()]
+    n, rank = axes.shape
+    kurtosis = n * float((((axes**2).sum(axis=1)) ** 2).sum())
+    return min(n - 1, n * rank * (rank + 1) / max(kurtosis - rank, 1))
+
+
 def _jackknife(fit: Sandwich) -> Jackknife:
     assert fit.jackknife is not None
     return fit.jackknife

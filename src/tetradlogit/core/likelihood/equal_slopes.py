@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, factorize, sum_rows_by
-from tetradlogit.core.covariance.by_node import effective_nodes, spread_of, with_dependence, within_pairs
+from tetradlogit.core.covariance.by_node import effective_nodes_jointly, spread_of, with_dependence, within_pairs
 from tetradlogit.core.covariance.sums import DyadScores
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.likelihood.residuals import Residuals
@@ -32,11 +32,11 @@ _NOTHING = 1e-7
 
 @dataclass(frozen=True)
 class Contrasts:
-    """Sums that have mean 0 if the slopes are equal. `df` is that of Student's t, or infinite."""
+    """Sums that have mean 0 if the slopes are equal. `df` is that of an F test's denominator, or infinite."""
 
     values: Floats
     covariance: Floats
-    df: Floats
+    df: float
 
 
 def across_parts(
@@ -67,13 +67,13 @@ def across_parts(
         span = slice(place * size, (place + 1) * size)
         ratios, axes, _ = diagonalise(variance[span, span], own, np.diag(information.sum(axis=0).diagonal() + 1e-200))
         variance[span, span] += axes * np.maximum(0.5 - ratios, 0) @ axes.T
-    covariance, df = basis.T @ variance @ basis, np.full(basis.shape[1], np.inf)
+    covariance, df = basis.T @ variance @ basis, np.inf
     if by_node and basis.size:
         sides = zip(frame.node_numbers, ends, strict=True)
         own = np.sum([added_by(numbers[end], frame.n_nodes) @ basis for numbers, end in sides], axis=0)
         centred = own[own.any(axis=1)] - own[own.any(axis=1)].mean(axis=0)
-        covariance = with_dependence(covariance, spread_of(centred), np.zeros_like(covariance), np.eye(len(df)))
-        df = effective_nodes(centred)
+        covariance = with_dependence(covariance, spread_of(centred), np.zeros_like(covariance), np.eye(len(covariance)))
+        df = effective_nodes_jointly(centred)
     return Contrasts(score.ravel() @ basis, covariance, df)
 
 

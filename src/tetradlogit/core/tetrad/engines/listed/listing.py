@@ -9,7 +9,7 @@ from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import A, B, Comparisons
 
 
-class Rows:
+class TetradRows:
     """Tetrads as a cell from list A and one from list B, with the comparison and the two entries' contrasts.
 
     Cell i has the dyads `example_a[i]` and `example_b[i]`. Only cells of one `pair` of senders meet.
@@ -58,7 +58,7 @@ def _matches(one: Ints, other: Ints) -> tuple[Ints, Ints]:
     return i, np.argsort(of_other.astype(np.min_scalar_type(len(keys))), kind="stable")[in_order]
 
 
-class Listing(Rows):
+class Listing(TetradRows):
     """A `TetradTable` with a row for each tetrad."""
 
     def __init__(self, dyads: Dyads, comparisons: Comparisons) -> None:

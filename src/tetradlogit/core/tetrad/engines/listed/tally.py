@@ -14,10 +14,10 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints, representatives, sum_by
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import Comparisons
-from tetradlogit.core.tetrad.engines.listed.listing import Rows
+from tetradlogit.core.tetrad.engines.listed.listing import TetradRows
 
 
-class Tally(Rows):
+class Tally(TetradRows):
     """A `TetradTable` with a row for each two sorts of cell that meet."""
 
     def __init__(self, dyads: Dyads, comparisons: Comparisons, pattern: Ints, n_patterns: int) -> None:

@@ -14,12 +14,12 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats
 
-RELATIVE_ERROR = 1e-8
+RELATIVE_ERROR = 1e-9
 # For a score that only leads Newton's method closer.
 ROUGH_ERROR = 1e-6
 NODE_STEP = 2
 MIN_NODES = 8
-MAX_NODES = 160
+MAX_NODES = 176
 
 
 class Rules(NamedTuple):
