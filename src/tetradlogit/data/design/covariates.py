@@ -253,7 +253,12 @@ class Covariates:
                     "them, fill the blanks in the data."
                 )
             meaning = self.evaluator.meanings.get(code)
-            if meaning and meaning.categories is None and 2 < len(meaning.distinct) <= len(meaning.labels):
+            if (
+                meaning
+                and meaning.labels
+                and meaning.categories is None
+                and 2 < len(meaning.distinct) <= len(meaning.labels)
+            ):
                 self.notes.append(f"{text} has value labels, and enters as its codes. For categories, write C({text}).")
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, representatives
+from tetradlogit.core.arrays import Floats, PairIndex, representatives
 from tetradlogit.data.design.formula import DERIVED_FUNCTIONS, Input
 from tetradlogit.data.design.inputs import DyadColumn
 from tetradlogit.data.network.structure import Structure
@@ -77,18 +77,22 @@ def notes_on(uses: list[OutcomeUse], copies: list[str]) -> Iterator[str]:
 
 def follows_reverse_outcome(structure: Structure, outcome: Variable, column: DyadColumn) -> bool:
     """Whether the column equals the outcome of j -> i wherever both are known, or is a function of it."""
-    if structure.kind != "directed" or len(column.meaning.distinct) > len(outcome.distinct) + _FEWEST_A_LEVEL:
+    if structure.kind != "directed":
         return False
-    # A few dyads settle it for nearly every column.
-    for dyads in (slice(None, None, len(structure) // 500 + 1), slice(None)):
-        reverse = structure.places(structure.receiver[dyads], structure.sender[dyads])
-        values, back = column.values[:-1][dyads], np.append(outcome.values, np.nan)[reverse]
+    # The dyads of a few nodes, which include their own reverses, settle it for nearly every column.
+    is_chosen = np.arange(len(structure.senders.side)) % (len(structure) // 5000 + 1) == 0
+    for dyads in (np.flatnonzero(is_chosen[structure.sender] | is_chosen[structure.receiver]), slice(None)):
+        sender, receiver = structure.sender[dyads], structure.receiver[dyads]
+        reverse = PairIndex(sender, receiver)(receiver, sender)
+        values, back = column.values[:-1][dyads], np.append(outcome.values[dyads], np.nan)[reverse]
         if structure.absent is not None:
             back[reverse < 0] = -np.inf
         known = ~np.isnan(values + np.where(np.isnan(back), np.nan, 0))
         values, back = values[known], back[known]
         if not _is_function_of(values, back):
             return False
+    if len(column.meaning.distinct) > len(outcome.distinct) + _FEWEST_A_LEVEL:
+        return False
     is_sure = len(values) >= _FEWEST_A_LEVEL * len(np.unique(back)) or np.array_equal(values, back)
     return len(np.unique(values)) > 1 and is_sure
 

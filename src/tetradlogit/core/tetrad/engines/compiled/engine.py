@@ -126,6 +126,7 @@ class CompiledEngine:
                     by_position[first * rows.n_columns : end * rows.n_columns] += part
                 if problem.runner.is_local:
                     request.spare.append(totals.dyad_scores)
+        request.spare.clear()
         return Totals._make([*matrices, squares, tally, by_position, by_sender])
 
     def _request(self, theta: Floats) -> Request:
