@@ -9,8 +9,9 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -113,7 +114,8 @@ class DaskWorkers(ExitStack):
         return handle
 
     def submit(self, work: Callable[..., Any], handle: Any, task: Any) -> Any:
-        return self._client.submit(_run, __version__, work, handle, task, pure=False)
+        # Bound, since Dask may take an argument that is a tuple with a function first for a task of its own.
+        return self._client.submit(partial(_run, __version__, work, task=task), handle, key=f"tetradlogit-{uuid4()}")
 
     def check_versions(self) -> None:
         def version() -> str:  # An inner function travels whole, so that a worker needs no tetradlogit to run it.
