@@ -15,13 +15,14 @@ import tetradlogit as tl
 SEEDS = 20
 
 
-def against_exact(name: str, formula: str, network: tl.Network) -> list[str]:
+def against_exact(name: str, formula: str, network: tl.Network, share: float) -> list[str]:
     exact = tl.fit(formula, network, method="exact")
-    fits = [tl.fit(formula, network, method="sampled", seed=seed) for seed in range(SEEDS)]
+    fits = [tl.fit(formula, network, method="sampled", sampling_share=share, seed=seed) for seed in range(SEEDS)]
     gaps = np.array([(fit.params - exact.params) / exact.std_errors for fit in fits])
     ratios = np.array([fit.std_errors / exact.std_errors for fit in fits])
     return [
         name,
+        f"{share:g}",
         fits[0].to_dict()["sample"],
         f"{np.sqrt((gaps**2).mean(axis=0)).max():.2f}",
         f"{np.abs(ratios - 1).max():.1%}",
@@ -31,13 +32,14 @@ def against_exact(name: str, formula: str, network: tl.Network) -> list[str]:
 
 if __name__ == "__main__":
     network, truth = tl.simulate(500)
-    rows = [against_exact("Yardstick, 500 nodes (simulated)", truth.formula, network)]
-    if data := real_data():
+    rows = [against_exact("Yardstick, 500 nodes (simulated)", truth.formula, network, 0.05)]
+    if data := real_data():  # At the default share, networks this small are summed whole.
         trade = "trades ~ log_distance + border + common_language + colony + pta"
-        rows.append(against_exact("Trade, 136 countries", trade, tl.Network(data / "trade/dyads.csv")))
-        rows.append(against_exact("InstEval, 73,421 ratings", *cases.insteval(data)))
+        rows.append(against_exact("Trade, 136 countries", trade, tl.Network(data / "trade/dyads.csv"), 0.2))
+        rows.append(against_exact("InstEval, 73,421 ratings", *cases.insteval(data), 0.2))
     header = [
         "Network",
+        "`sampling_share`",
         "Sample at seed 0",
         "RMS gap in standard errors, worst term",
         "Largest gap in a standard error",
