@@ -128,24 +128,37 @@ def pair_keys(one: Ints, other: Ints, span: int = 2**32, *, either_way: bool = F
     return keys
 
 
-class PairIndex:
-    """Finds pairs among some distinct ones, quickly when most of those asked for are not there."""
+class KeyIndex:
+    """Finds keys among some sorted, distinct ones, quickly when most of those asked for are not there."""
 
-    def __init__(self, one: Ints, other: Ints, *, either_way: bool = False) -> None:
-        self._keys = partial(pair_keys, either_way=either_way)
-        keys, span = self._keys(one, other), int(max(one.max(initial=0), other.max(initial=0))) + 1
-        self.order = sort_order(self._keys(one, other, span))
-        self._sorted, self._bits = keys[self.order], max(len(keys).bit_length() + 4, 10)
+    def __init__(self, keys: Ints) -> None:
+        # At least 16 buckets a key while that is little memory, and then 4.
+        bits = len(keys).bit_length()
+        self._keys, self._bits = keys, max(min(bits + 4, 23), bits + 2, 10)
         self._maybe = np.zeros(1 << self._bits, dtype=bool)
         self._maybe[hash_bits(keys, self._bits)] = True
 
-    def find(self, one: Ints, other: Ints) -> tuple[Ints, Ints]:
-        """Which of the pairs are there, and their places."""
-        keys = self._keys(one, other)
+    def find(self, keys: Ints) -> tuple[Ints, Ints]:
+        """Which of the keys are there, and their places."""
         asked = np.flatnonzero(self._maybe[hash_bits(keys, self._bits)])
-        place = np.minimum(np.searchsorted(self._sorted, keys[asked]), len(self._sorted) - 1)
-        found = self._sorted[place] == keys[asked]
-        return asked[found], self.order[place[found]]
+        place = np.minimum(np.searchsorted(self._keys, keys[asked]), len(self._keys) - 1)
+        found = self._keys[place] == keys[asked]
+        return asked[found], place[found]
+
+
+class PairIndex:
+    """The same for distinct pairs in any order."""
+
+    def __init__(self, one: Ints, other: Ints, *, either_way: bool = False) -> None:
+        self._keys = partial(pair_keys, either_way=either_way)
+        span = int(max(one.max(initial=0), other.max(initial=0))) + 1
+        order = sort_order(self._keys(one, other, span))
+        self.order: Ints = order.astype(np.int32) if len(order) < 2**31 else order
+        self._index = KeyIndex(self._keys(one, other)[self.order])
+
+    def find(self, one: Ints, other: Ints) -> tuple[Ints, Ints]:
+        which, place = self._index.find(self._keys(one, other))
+        return which, self.order[place]
 
     def __call__(self, one: Ints, other: Ints) -> Ints:
         """Each pair's place, or -1."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -24,6 +24,8 @@ class Sandwich:
     dyads: Dyads
     sums: Sums
     jackknife: Jackknife | None = None
+    # By kind of covariance, since adding up the clusters of a large network takes long.
+    meats: dict[str, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def dyad_scores(self) -> DyadScores:

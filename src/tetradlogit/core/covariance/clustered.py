@@ -5,10 +5,11 @@ from __future__ import annotations
 import itertools
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, factorize, pair_keys, sum_rows_by
+from tetradlogit.core.arrays import Floats, Ints, KeyIndex, factorize, pair_keys, sum_rows_by
 from tetradlogit.core.covariance.base import Covariance, Sandwich, spans_of
 from tetradlogit.core.covariance.sums import DyadScores
 from tetradlogit.core.dyads import Dyads
@@ -26,11 +27,12 @@ class Clustered(Covariance):
 
     def cluster_scores(self, dyads: Dyads, scores: DyadScores) -> Floats:
         """A row a cluster, in an order that depends only on the dyads."""
-        distinct, cluster = factorize(self.keys(dyads, scores))
-        return sum_rows_by(cluster, scores.values, len(distinct))
+        return self._by_key(dyads, scores).totals
 
     def matrix(self, fit: Sandwich) -> Floats:
-        return fit.around(self.meat(fit))
+        if self.name not in fit.meats:
+            fit.meats[self.name] = self.meat(fit)
+        return fit.around(fit.meats[self.name])
 
     def joint(self, fits: Sequence[Sandwich]) -> Floats:
         """Each fit has a sample of its own, so sampling noise is only in the blocks on the diagonal."""
@@ -67,20 +69,30 @@ class Clustered(Covariance):
         first, second = one.sums.noise, other.sums.noise
         if not (first and first.crossing and second and second.crossing):
             return np.zeros((len(one.sums.score), len(other.sums.score)))
-        parts = [(one.dyads, one.dyad_scores), (one.dyads, first.crossing)]
-        if one is other:
-            d1, c1 = d2, c2 = self._on_common_clusters(parts)
-        else:
-            d1, c1, d2, c2 = self._on_common_clusters(
-                [*parts, (other.dyads, other.dyad_scores), (other.dyads, second.crossing)]
-            )
+        c1 = self._by_key(one.dyads, first.crossing)
+        c2 = c1 if one is other else self._by_key(other.dyads, second.crossing)
+        c1_d2 = c1.times(self.keys(other.dyads, other.dyad_scores), other.dyad_scores.values)
+        c2_d1 = c1_d2 if one is other else c2.times(self.keys(one.dyads, one.dyad_scores), one.dyad_scores.values)
+        c1_c2 = c1.totals.T @ c1.totals if one is other else c1.times(c2.keys, c2.totals)
         p1, p2 = first.crossing_share, second.crossing_share
-        return c1.T @ d2 / p1 + d1.T @ c2 / p2 + c1.T @ c2 / min(p1, p2)
+        return c1_d2 / p1 + c2_d1.T / p2 + c1_c2 / min(p1, p2)
 
-    def _on_common_clusters(self, parts: Sequence[tuple[Dyads, DyadScores]]) -> list[Floats]:
-        distinct, cluster = factorize(np.concatenate([self.keys(dyads, part) for dyads, part in parts]))
-        by_part = np.split(cluster, np.cumsum([len(part.values) for _, part in parts[:-1]]))
-        return [sum_rows_by(own, part.values, len(distinct)) for own, (_, part) in zip(by_part, parts, strict=True)]
+    def _by_key(self, dyads: Dyads, scores: DyadScores) -> _ByKey:
+        distinct, cluster = factorize(self.keys(dyads, scores))
+        return _ByKey(distinct, sum_rows_by(cluster, scores.values, len(distinct)))
+
+
+@dataclass(frozen=True)
+class _ByKey:
+    """The scores of clusters, in the order of their keys."""
+
+    keys: Ints
+    totals: Floats
+
+    def times(self, keys: Ints, rows: Floats) -> Floats:
+        """The sum of the outer products of a cluster's score with each row that has its key."""
+        which, place = KeyIndex(self.keys).find(keys)
+        return self.totals[place].T @ rows[which]
 
 
 class ByDyad(Clustered):

@@ -110,7 +110,7 @@ class _Scaled:
 
 
 def estimate_exactly(source: PairSource, slopes: Sequence[int], covariance: Covariance) -> Estimate:
-    sample, pilot, maximum = _fit_pilot(source, slopes, covariance, is_only_a_start=True)
+    sample, pilot, maximum = _fit_pilot(source, slopes, covariance)
     assert isinstance(sample, PairSample)
     if not sample.is_whole:
         pilot_sample, sample = sample, sample.enlarged(math.inf)
@@ -120,7 +120,8 @@ def estimate_exactly(source: PairSource, slopes: Sequence[int], covariance: Cova
         # The pilot knows the third derivatives to a few percent, which saves a pass.
         maximum = maximise(replace(whole.objective(), bend=pilot.bend), start, tolerance, is_close=is_close)
         maximum = _with_details_carried(maximum, pilot) if is_close else maximum
-    return _estimate(source, sample, pilot, maximum, covariance)
+    sandwich = Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept))
+    return _estimate(source, sample, pilot, maximum, covariance, sandwich)
 
 
 def _approach(sample: PairSample, pilot: _Scaled, theta: Floats, whole: _Scaled) -> tuple[Floats, bool]:
@@ -164,11 +165,14 @@ def _with_details_carried(maximum: Maximum[_Point], pilot: _Scaled) -> Maximum[_
 
 def estimate_from_sample(source: Source, slopes: Sequence[int], covariance: Covariance, max_share: float) -> Estimate:
     """Enlarge the sample until its noise is at most `max_share` of each variance."""
-    sample, pilot, maximum = _fit_pilot(source, slopes, covariance, is_only_a_start=False)
+    sample, pilot, maximum = _fit_pilot(source, slopes, covariance)
+    if not sample.is_whole:
+        maximum = maximise(pilot.objective(), maximum.theta, _TOLERANCE_SAMPLED, is_close=True)
     while True:
-        share = covariance.sampling_share(Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept)))
+        sandwich = Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept))
+        share = covariance.sampling_share(sandwich)
         if share <= max_share or sample.is_largest:
-            estimate = _estimate(source, sample, pilot, maximum, covariance)
+            estimate = _estimate(source, sample, pilot, maximum, covariance, sandwich)
             share = covariance.sampling_share(estimate.sandwich) if covariance.needs_jackknife else share
             return replace(estimate, sample=sample.describe(), sampling_share=share)
         # The noise over the rest of the variance is share / (1 - share). Aim well under the bound, so that one
@@ -178,8 +182,9 @@ def estimate_from_sample(source: Source, slopes: Sequence[int], covariance: Cova
         larger = _Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife and sample.is_whole)
         objective = replace(larger.objective(), bend=pilot.bend if sample.is_whole else None)
         # The estimate will move by about the noise of the smaller sample.
-        tolerance, move = _tolerance(source, sample), _noise_of(maximum.point, pilot)
-        maximum = maximise(objective, maximum.theta, tolerance, is_close=1.3 * move < tolerance)
+        start, tolerance, move = maximum.theta, _tolerance(source, sample), _noise_of(maximum.point, pilot)
+        del maximum, sandwich  # Their dyad scores are as large as the next pass's.
+        maximum = maximise(objective, start, tolerance, is_close=1.3 * move < tolerance)
 
 
 def _noise_of(point: _Point, scaled: _Scaled) -> float:
@@ -192,22 +197,24 @@ def _noise_of(point: _Point, scaled: _Scaled) -> float:
 
 
 def _estimate(
-    source: Source, sample: Sample, pilot: _Scaled, maximum: Maximum[_Point], covariance: Covariance
+    source: Source, sample: Sample, pilot: _Scaled, maximum: Maximum[_Point], covariance: Covariance, sandwich: Sandwich
 ) -> Estimate:
-    sums = maximum.point.sums.of_terms(pilot.rank.kept)
+    """Add to the sandwich what else the covariance needs."""
     if covariance.needs_squared_weights and (source.weights != 1).any():
         squared = sample.engine(power=2).sums(pilot.widen(maximum.theta)).of_terms(pilot.rank.kept)
-        sums = replace(sums, squared_information=squared.information)
-    sandwich = Sandwich(source.dyads, sums)
+        sandwich = replace(sandwich, sums=replace(sandwich.sums, squared_information=squared.information))
     if covariance.needs_jackknife:
         sandwich = replace(sandwich, jackknife=leave_nodes_out(sample, sandwich, maximum.point.theta, pilot.rank.kept))
     return Estimate(pilot.rank, maximum.theta / pilot.scale, sandwich)
 
 
 def _fit_pilot(
-    source: Source, slopes: Sequence[int], covariance: Covariance, *, is_only_a_start: bool
+    source: Source, slopes: Sequence[int], covariance: Covariance
 ) -> tuple[Sample, _Scaled, Maximum[_Point]]:
-    """Maximise on the smallest sample that has the rank of the whole, and a finite estimate if the whole has."""
+    """Maximise on the smallest sample that has the rank of the whole, and a finite estimate if the whole has.
+
+    Unless that is the whole, the maximum is only a start, with no details.
+    """
     sample = source.pilot()
     while True:
         engine = sample.engine()
@@ -224,13 +231,12 @@ def _fit_pilot(
         scaled = _Scaled(engine, rank, by_sender=covariance.needs_jackknife and sample.is_whole)
         origin = scaled.view(at_zero, zero)
         objective = replace(scaled.objective(), ensure_finite=partial(scaled.ensure_finite, origin))
-        is_rough = is_only_a_start and not sample.is_whole
-        tolerance = _TOLERANCE_OF_A_START if is_rough else _tolerance(source, sample)
+        tolerance = _tolerance(source, sample) if sample.is_whole else _TOLERANCE_OF_A_START
         try:
             start, thresholds = _first_guess(origin, engine.total_weight), source.rough_thresholds()
             if len(thresholds) and len(rank.kept) == len(zero):
                 start[len(slopes) :] = thresholds * scaled.scale[len(slopes) :]
-            return sample, scaled, maximise(objective, start, tolerance, details=not is_rough)
+            return sample, scaled, maximise(objective, start, tolerance, details=sample.is_whole)
         except Separated as separated:
             if not (larger := _sample_that_contradicts(sample, separated.directions)):
                 raise

@@ -120,8 +120,8 @@ class TieEngine:
                 np.add.at(total, part.positions[0], scores)
                 np.add.at(total, part.positions[1], scores)
 
-        by_position_balance = np.repeat(balance, ties.pool_size)
-        avoided = np.array([by_position @ (scores * by_position_balance) for scores in by_position]) - balanced_squares
+        by_pool = zip(balance, np.split(by_position, ties.pool_start[1:-1], axis=1), strict=True)
+        avoided = sum(factor * (scores @ scores.T) for factor, scores in by_pool) - balanced_squares
         variance = positive_part(squares - avoided, information)
         # A draw's square is in the sums of four dyads and of four nodes. What is avoided would have been in those of
         # one dyad and of two nodes. So it cancels from the standard errors, and matters only to the share of noise.
@@ -131,7 +131,9 @@ class TieEngine:
 
     def _by_dyad(self, by_position: Floats) -> DyadScores:
         dyads, observed = self.ties.network.dyads, self.ties.observed
-        values = np.column_stack([sum_by(self.ties.dyad, scores, len(dyads))[observed] for scores in by_position])
+        values = np.empty((len(observed), len(by_position)))
+        for term, scores in enumerate(by_position):
+            values[:, term] = sum_by(self.ties.dyad, scores, len(dyads))[observed]
         return DyadScores(dyads.sender[observed], dyads.receiver[observed], values, copies=2)
 
     def _map(self, work: Callable[..., Outcome], label: str, *arguments: Any) -> Iterator[Outcome]:

@@ -31,7 +31,7 @@ class Ties:
     def __init__(self, network: SparseNetwork, comparisons: Comparisons, seed: int) -> None:
         self.network, self.comparisons, self.seed = network, comparisons, seed
         self._listed = PairIndex(network.dyads.sender, network.dyads.receiver)
-        self.observed = np.flatnonzero(network.dyads.level >= 0)
+        self.observed = np.flatnonzero(network.dyads.level >= 0).astype(np.int32)
         self._fill_pools()
         n_cutoffs, n_groups = comparisons.n_cutoffs, len(network.dyads.senders.sizes)
         m11, m22, group = np.indices((n_cutoffs, n_cutoffs, n_groups)).reshape(3, -1)
