@@ -1,5 +1,8 @@
 """The two comparison estimators, against the paper and statsmodels."""
 
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from support import CLASSROOM, FRIENDSHIP, PAPER_SCALE, as_network, random_arrays
 
 import tetradlogit as tl
+from tetradlogit.core.likelihood.dummies import Normal
 
 
 def statsmodels_fit(dyads, terms, fixed_effects, kind="directed"):
@@ -106,3 +110,21 @@ def test_only_fixed_effects_absorb_a_sender_attribute(classroom):
 def test_many_fixed_effects(design):
     network, truth = tl.simulate(**design)
     np.testing.assert_allclose(tl.ordered_logit(truth.formula, network, True).params, truth.params, rtol=0.1)
+
+
+def test_the_weights_of_one_pass_are_freed_before_the_next(classroom, monkeypatch):
+    alive, most, begin = weakref.WeakSet(), [], Normal.__init__
+
+    def watched(self, *arguments):
+        begin(self, *arguments)
+        alive.add(self)
+        most.append(len(alive))
+
+    monkeypatch.setattr(Normal, "__init__", watched)
+    gc.disable()
+    try:
+        tl.ordered_logit(CLASSROOM, classroom, fixed_effects=True)
+    finally:
+        gc.enable()
+    assert len(most) > 4
+    assert max(most) == 1

@@ -7,7 +7,9 @@ factor depends on the level alone.
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -39,7 +41,9 @@ class OrderedSums:
         # lambda_1 has an entry too, which is dropped at the end.
         size, self.value = len(theta) + 1, 0.0
         self.score, self.information = np.zeros(size), np.zeros((size, size))
-        self.normal, self.right = Normal(dummies, stream, self._weight), np.zeros((dummies.size, size + 1))
+        # A strong reference would make a cycle, and keep each pass's weights in memory until it is collected.
+        weigh = partial(OrderedSums._weight, weakref.proxy(self))
+        self.normal, self.right = Normal(dummies, stream, weigh), np.zeros((dummies.size, size + 1))
         for block in stream:
             self._add(block)
         self._add_gaps(counts)

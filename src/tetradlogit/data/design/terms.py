@@ -82,15 +82,14 @@ class Resolver:
         self.warnings += variable.warnings
         if variable.unit is not None:
             self.notes.append(f"{variable.name} is counted in {variable.unit}.")
-        distinct = replace(variable).distinct  # A copy's, since a continuous column would keep a sorted twin for good.
-        suspects = codes_in_covariate(distinct) if variable.categories is None and not variable.unit else []
+        suspects = codes_in_covariate(variable.values) if variable.categories is None and not variable.unit else []
         if suspects:
             self.warnings.append(
                 f"{variable.name!r} has {first_few(suspects)}, far from its other values, and that is used as a "
                 "number. If it means no answer, leave it blank."
             )
         elif labels := [
-            label for code, label in variable.labels.items() if means_no_answer(label) and code in distinct
+            label for code, label in variable.labels.items() if means_no_answer(label) and code in variable.distinct
         ]:
             self.warnings.append(
                 f"{variable.name!r} has {first_few(map(repr, labels))}, and that is used like its other values. If it "

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Floats, distinct_values
 from tetradlogit.data.io.cells import tidy_number
 
 # 7 to 9 and 96 to 99 at any length, 66, 77 and 88, their negatives, -1 to -9, and RSiena's 10 and 11.
@@ -39,7 +39,7 @@ def codes_in_outcome(distinct: Floats) -> list[int | float]:
     return _clusters(distinct, are_codes)
 
 
-def codes_in_covariate(distinct: Floats) -> list[int | float]:
+def codes_in_covariate(values: Floats) -> list[int | float]:
     """The same for a covariate, in which a 9 or a 99 is more often real, and so must stand further out."""
 
     def are_codes(cluster: Floats, ordinary: Floats, gap: float) -> bool:
@@ -51,7 +51,11 @@ def codes_in_covariate(distinct: Floats) -> list[int | float]:
         is_far = gap > np.ptp(ordinary) and (np.abs(cluster).min() > _SMALL or (len(ordinary) == 2 and 5 <= gap <= 8))
         return bool(is_unmistakable or is_only_negative or is_far)
 
-    return _clusters(distinct, are_codes)
+    # Most columns end in no code, and need not be sorted.
+    values = values[np.isfinite(values)]
+    if not len(values) or not (_are_customary(values.min(keepdims=True)) or _are_customary(values.max(keepdims=True))):
+        return []
+    return _clusters(distinct_values(values), are_codes)
 
 
 def means_no_answer(label: object) -> bool:
