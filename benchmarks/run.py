@@ -1,4 +1,4 @@
-"""Speed and memory against their targets, as ratios within one run. About 35 minutes on two cores.
+"""Speed and memory against their targets, as ratios within one run. About 25 minutes on two cores.
 
 python benchmarks/run.py [exact] [sampled] [few_dyads] [by_node] [effect_sizes] [reading] [start] [replication]
 """

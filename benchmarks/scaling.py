@@ -1,4 +1,4 @@
-"""Seconds and gigabytes by the size of a network, beside the peers. About six minutes on two cores.
+"""Seconds and gigabytes by the size of a network, beside the peers. About four minutes on two cores.
 
 python benchmarks/scaling.py docs/figures/scaling.png
 """

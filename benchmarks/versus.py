@@ -1,4 +1,4 @@
-"""This checkout against release 80e48a7 and against pyfixest, timed in turns. About 25 minutes on two cores.
+"""This checkout against release 80e48a7 and against pyfixest, timed in turns. About 12 minutes on two cores.
 
 python benchmarks/versus.py [name ...]
 
