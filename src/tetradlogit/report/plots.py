@@ -12,6 +12,7 @@ import pandas as pd
 from tetradlogit.errors import DataError, suggest
 from tetradlogit.markup import short_labels
 from tetradlogit.report.style import finish, literal, new_axes, series_style
+from tetradlogit.report.term_labels import readable
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import FAMILIES
 from tetradlogit.results.margins import Margins
@@ -103,7 +104,7 @@ def plot_coefficients(
         heights, ends = np.arange(len(terms)) + offset, [estimate - low, high - estimate]
         handles.append(ax.errorbar(estimate, heights, xerr=ends, **series_style(place, linestyle="")))
     ax.axvline(0, **_GUIDE)
-    ax.set_yticks(range(len(terms)), map(literal, terms))
+    ax.set_yticks(range(len(terms)), [literal(readable(term)) for term in terms])
     ax.set(ylim=(len(terms) - 0.5, -0.5), xlabel=f"Estimate and {100 * level:g}% interval")
     labels = [f"{name}{' (no estimate)' * (result is None)}" for name, result in named]
     return finish(ax, handles * (len(named) > 1), labels)
@@ -118,7 +119,7 @@ def _plot_paths(
     """
     ax = new_axes(ax, (7.0, 4.0))
     handles: list[Any] = []
-    labels, gaps = list(terms), []
+    labels, gaps = list(map(readable, terms)), []
     for place, (term, offset) in enumerate(zip(terms, _offsets(len(terms), 0.4), strict=True)):
         path, at = table.reindex([(step, term) for step in steps]), np.arange(len(steps)) + offset
         estimate = path["Estimate"].to_numpy(dtype=float)

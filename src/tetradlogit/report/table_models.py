@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,12 +10,10 @@ import pandas as pd
 
 from tetradlogit.errors import DataError, require
 from tetradlogit.markup import plain
+from tetradlogit.report.term_labels import readable, wrapped_name
 from tetradlogit.results.compared import ComparedFits
 from tetradlogit.results.groups import columns_by_group, is_by_group
 from tetradlogit.results.table_column import TableColumn
-
-# A dummy, as formulaic and patsy name it: k[T.b], C(k)[T.b] or C(k, contr.treatment("a"))[T.b].
-_DUMMY = re.compile(r"(?:C\((?P<wrapped>\w+)(?:,.*)?\)|(?P<plain>\w+))\[T\.(?P<category>.*)\]")
 
 
 def require_maketables() -> Any:
@@ -58,7 +55,7 @@ class Models:
     def _line_up_margins(self) -> None:
         """The margin of k[T.b] goes in the row of the slope of C(k)[T.b]."""
         terms = [term for model in self.models if model is not None and not _is_margin(model) for term in _terms(model)]
-        rows = {term.replace(f"C({name})", name, 1): term for term in terms if (name := _wrapped_name(term))}
+        rows = {term.replace(f"C({name})", name, 1): term for term in terms if (name := wrapped_name(term))}
         for place, model in enumerate(self.models):
             if _is_margin(model):
                 self.models[place] = replace(model, estimates=model.estimates.rename(index=rows))
@@ -78,18 +75,10 @@ def _terms(model: Any) -> list[str]:
     return list(map(str, require_maketables().get_extractor(model).coef_table(model).index))
 
 
-def _wrapped_name(term: str) -> str | None:
-    return dummy["wrapped"] if (dummy := _DUMMY.fullmatch(term)) else None
-
-
 def labels_of_categories(models: list[Any], labels: Mapping[str, str]) -> dict[str, str]:
-    """C(k)[T.b] reads "k = b", with any label that k has. maketables labels each factor of an interaction apart."""
-    found = {}
-    for factor in {factor for model in models for term in _terms(model) for factor in term.split(":")}:
-        if dummy := _DUMMY.fullmatch(factor):
-            name = dummy["wrapped"] or dummy["plain"]
-            found[factor] = f"{labels.get(name, name)} = {dummy['category']}"
-    return found
+    """maketables labels each factor of an interaction apart."""
+    factors = {factor for model in models for term in _terms(model) for factor in term.split(":")}
+    return {factor: label for factor in factors if (label := readable(factor, labels)) != factor}
 
 
 def _columns_of(model: Any) -> list[Any]:
