@@ -116,6 +116,16 @@ def maximise(
     )
 
 
+def is_negligible(change: Floats, leverage: Floats, tolerance: float) -> bool:
+    """Whether `maximise` would stop at such a step."""
+    return _is_within(float(np.abs(change).max()), float((leverage * np.abs(change)).max()), tolerance)
+
+
+def _is_within(size: float, single_move: float, tolerance: float) -> bool:
+    # The bound on the move looks after rare covariates, whose typical index says little.
+    return size <= tolerance and single_move <= max(30 * tolerance, _HARMLESS_MOVE)
+
+
 def _newton_step(objective: Objective[Point], theta: Floats, point: Point) -> _Step:
     change = apply_inverse(point.information, point.score)
     size = (np.abs(change) / np.maximum(np.abs(theta) / _LARGE_THETA, 1)).max()
@@ -124,8 +134,7 @@ def _newton_step(objective: Objective[Point], theta: Floats, point: Point) -> _S
 
 
 def _has_converged(step: _Step, previous_size: float, tolerance: float, iteration: int) -> bool:
-    # The bound on the move looks after rare covariates, whose typical index says little.
-    if step.size <= tolerance and step.single_move <= max(30 * tolerance, _HARMLESS_MOVE):
+    if _is_within(step.size, step.single_move, tolerance):
         return True
     # Near the maximum each step is far less than half the one before. One that is not is rounding noise.
     is_stalled = previous_size / 2 <= step.size < _NEAR

@@ -15,6 +15,7 @@ from tetradlogit.core.covariance.base import Sandwich
 from tetradlogit.core.covariance.jackknife import dominant_nodes, jackknife
 from tetradlogit.core.covariance.sums import Jackknife, SharedInformation
 from tetradlogit.core.tetrad.cohorts import Cohorts
+from tetradlogit.core.tetrad.engines.interface import Basis
 from tetradlogit.core.tetrad.sources import PairSample, PairSource, Sample
 from tetradlogit.core.tetrad.workload import workload_of
 
@@ -22,11 +23,14 @@ from tetradlogit.core.tetrad.workload import workload_of
 _ALWAYS_AFFORDABLE, _AFFORDABLE_RATIO = 5e10, 4
 
 
-def leave_nodes_out(sample: Sample, fit: Sandwich, theta: Floats, kept: Ints) -> Jackknife:
-    """`theta` is the engine's own, at which the sums were taken. `fit` has only the terms in `kept`."""
+def leave_nodes_out(sample: Sample, fit: Sandwich, theta: Floats, kept: Ints, basis: Basis | None) -> Jackknife:
+    """`theta` is the engine's own, at which the sums were taken. `fit` has only the terms in `kept`.
+
+    With a `basis`, the transposed pass may be on a quick engine.
+    """
     nodes, matrices, is_informative = np.zeros(0, dtype=int), np.zeros((0, len(kept), len(kept))), np.zeros(0, bool)
     if isinstance(sample, PairSample) and fit.sums.by_sender is not None:
-        nodes, summed = _summed_by_node(sample.source, fit.sums.by_sender, theta, kept)
+        nodes, summed = _summed_by_node(sample.source, fit.sums.by_sender, theta, kept, basis)
         matrices, is_informative = summed.matrices, summed.is_informative
     if len(nodes) < fit.dyads.n_nodes and len(dominant := np.setdiff1d(dominant_nodes(fit), nodes)):
         rests = sample.information_without(dominant, theta)[:, kept[:, None], kept]
@@ -36,12 +40,12 @@ def leave_nodes_out(sample: Sample, fit: Sandwich, theta: Floats, kept: Ints) ->
 
 
 def _summed_by_node(
-    source: PairSource, by_sender: SharedInformation, theta: Floats, kept: Ints
+    source: PairSource, by_sender: SharedInformation, theta: Floats, kept: Ints, basis: Basis | None
 ) -> tuple[Ints, SharedInformation]:
     """The nodes whose whole information is known, and that information."""
     dyads = source.dyads
     # An undirected network is its own transpose.
-    by_receiver = by_sender if dyads.kind == "undirected" else _by_receiver(source, theta, kept)
+    by_receiver = by_sender if dyads.kind == "undirected" else _by_receiver(source, theta, kept, basis)
     matrices, is_informative = np.zeros((dyads.n_nodes, len(kept), len(kept))), np.zeros(dyads.n_nodes, dtype=bool)
     is_known = np.ones(dyads.n_nodes, dtype=bool)
     for numbers, by_slot in zip(dyads.node_numbers, (by_sender, by_receiver), strict=True):
@@ -53,7 +57,7 @@ def _summed_by_node(
     return np.flatnonzero(is_known), SharedInformation(matrices[is_known], is_informative[is_known])
 
 
-def _by_receiver(source: PairSource, theta: Floats, kept: Ints) -> SharedInformation | None:
+def _by_receiver(source: PairSource, theta: Floats, kept: Ints, basis: Basis | None) -> SharedInformation | None:
     problem = source.problem
     dyads, comparisons = problem.dyads.transposed(), problem.comparisons.transposed()
     workload = workload_of(dyads, comparisons)
@@ -62,5 +66,6 @@ def _by_receiver(source: PairSource, theta: Floats, kept: Ints) -> SharedInforma
     engine = source.engine_for(
         replace(problem, dyads=dyads, comparisons=comparisons, workload=workload), Cohorts.whole(dyads.senders)
     )
+    engine = (basis and engine.quick(basis)) or engine
     by_sender = engine.sums(theta, by_sender=True).by_sender
     return by_sender and by_sender.of_terms(kept)

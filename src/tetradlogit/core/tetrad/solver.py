@@ -20,25 +20,25 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.base import Covariance, Sandwich
-from tetradlogit.core.covariance.sums import Sums
+from tetradlogit.core.covariance.jackknife import dominant_nodes
 from tetradlogit.core.numerics.linear import apply_inverse
-from tetradlogit.core.numerics.newton import Maximum, Objective, maximise
+from tetradlogit.core.numerics.newton import Maximum, maximise
 from tetradlogit.core.numerics.rank import Rank, find_rank
-from tetradlogit.core.numerics.separation import ROUNDING, Separated, separating_directions
-from tetradlogit.core.tetrad.engines.interface import Engine
+from tetradlogit.core.numerics.separation import Separated
+from tetradlogit.core.tetrad.engines.interface import Basis
 from tetradlogit.core.tetrad.leaving_out import leave_nodes_out
+from tetradlogit.core.tetrad.quick import maximise_quickly
+from tetradlogit.core.tetrad.scaled import Point, Scaled, violations_of
 from tetradlogit.core.tetrad.sources import PairSample, PairSource, Sample, Source
 
 # Bounds on Newton's last step, in units of the index. An exact fit's is looser where another pass costs more.
 _TOLERANCE_RANGE, _TOLERANCE_PER_TETRAD = (1e-10, 2e-7), 5e-15
-# `_with_details_carried` leaves a few percent of what a step of this size does to the standard errors.
-_TOLERANCE_AFTER_A_SCORE = 3e-5
+# An exact fit takes its standard errors from single precision only if its tolerance is at least this rounding.
+_SINGLE_PRECISION = 5e-8
 _TOLERANCE_SAMPLED = 5e-3
 _TOLERANCE_OF_A_START = 1e-2
 _GROWTH = 4
 _CLOSER_COHORTS, _CHEAP_FRACTION = 8, 0.2
-# Fewer pairs of senders than this know the information only to a percent or two.
-_ENOUGH_PAIRS = 2e4
 
 
 class Unidentified(Exception):
@@ -56,130 +56,63 @@ class Estimate:
     sampling_share: float = 0.0
 
 
-@dataclass(frozen=True)
-class _Point:
-    """The score and the information are scaled. `sums` and their `theta` are the engine's own."""
-
-    score: Floats
-    information: Floats
-    sums: Sums
-    theta: Floats
-
-
-class _Scaled:
-    """An engine seen through the kept terms, each in units of its typical difference."""
-
-    def __init__(self, engine: Engine, rank: Rank, *, by_sender: bool = False) -> None:
-        self.engine, self.rank, self._by_sender = engine, rank, by_sender
-        self.scale = np.sqrt(rank.moments.diagonal())
-        self._block, self._squares = (rank.kept[:, None], rank.kept), self.scale[:, None] * self.scale
-
-    def widen(self, theta: Floats) -> Floats:
-        """The engine's own theta: unscaled, and 0 for the dropped terms."""
-        full = np.zeros(len(self.engine.magnitudes))
-        full[self.rank.kept] = theta / self.scale
-        return full
-
-    def view(self, sums: Sums, theta: Floats) -> _Point:
-        return _Point(
-            sums.score[self.rank.kept] / self.scale, sums.information[self._block] / self._squares, sums, theta
-        )
-
-    def evaluate(self, theta: Floats, details: bool = False) -> _Point:
-        own = self.widen(theta)
-        return self.view(self.engine.sums(own, dyad_scores=details, by_sender=details and self._by_sender), own)
-
-    def score(self, theta: Floats) -> Floats:
-        return self.engine.score(self.widen(theta))[self.rank.kept] / self.scale
-
-    def objective(self) -> Objective[_Point]:
-        # At zero q (1 - q) is 1/4, and r is a sum of four dyads' values.
-        curvature = self.rank.moments / self._squares * self.engine.total_weight / 4
-        return Objective(self.evaluate, curvature, leverage=4 * self.engine.magnitudes[self.rank.kept] / self.scale)
-
-    def bend(self, theta: Floats, step: Floats) -> Floats:
-        return self.evaluate(theta + step / 2).information - self.evaluate(theta).information
-
-    def ensure_finite(self, at_zero: _Point) -> None:
-        def violations(direction: Floats) -> Floats:
-            return _violations(self.engine, self.widen(direction))[:, self.rank.kept] / self.scale
-
-        directions = separating_directions(violations, at_zero.score)
-        if len(directions):
-            raise Separated(np.array([self.widen(direction) for direction in directions]))
-
-
 def estimate_exactly(source: PairSource, slopes: Sequence[int], covariance: Covariance) -> Estimate:
     sample, pilot, maximum = _fit_pilot(source, slopes, covariance)
     assert isinstance(sample, PairSample)
+    basis = None
     if not sample.is_whole:
-        pilot_sample, sample = sample, sample.enlarged(math.inf)
-        whole = _Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife)
-        start, is_close = _approach(pilot_sample, pilot, maximum.theta, whole)
-        tolerance = _TOLERANCE_AFTER_A_SCORE if is_close else _tolerance(source, sample)
-        # The pilot knows the third derivatives to a few percent, which saves a pass.
-        maximum = maximise(replace(whole.objective(), bend=pilot.bend), start, tolerance, is_close=is_close)
-        maximum = _with_details_carried(maximum, pilot) if is_close else maximum
+        maximum, basis = _maximise_whole(sample, pilot, maximum, covariance)
     sandwich = Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept))
-    return _estimate(source, sample, pilot, maximum, covariance, sandwich)
+    return _estimate(source, sample.enlarged(math.inf), pilot, maximum, covariance, sandwich, basis)
 
 
-def _approach(sample: PairSample, pilot: _Scaled, theta: Floats, whole: _Scaled) -> tuple[Floats, bool]:
-    """A start that is closer than the pilot's estimate, and whether it is probably close enough for the last pass.
+def _maximise_whole(
+    sample: PairSample, pilot: Scaled, start: Maximum[Point], covariance: Covariance
+) -> tuple[Maximum[Point], Basis | None]:
+    """From the maximum on the pilot's `sample`. There is a basis if the sums are from the quick engine."""
+    source, everything = sample.source, sample.enlarged(math.inf)
+    whole = Scaled(everything.engine(), pilot.rank, by_sender=covariance.needs_jackknife)
+    tolerance, basis = _tolerance(source, everything), pilot.basis(start.point)
+    # The pilot knows the third derivatives to a few percent, which saves a pass.
+    objective = replace(whole.objective(), bend=pilot.bend)
+    may_be_quick = tolerance >= _SINGLE_PRECISION and whole.engine.quick(basis)
+    if not (may_be_quick and (maximum := maximise_quickly(sample, pilot, start, basis, whole, tolerance))):
+        return maximise(objective, _approach(sample, pilot, start.theta), tolerance), None
+    # Without a dominant node little information is left, and single precision would lose its digits.
+    if whole.by_sender and len(dominant_nodes(Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept)))):
+        return maximise(objective, maximum.theta, tolerance, is_close=True), None
+    return maximum, basis
 
-    One step on a larger sample costs a small part of an exact pass. If that sample also knows the information well
-    enough, the next step needs only the exact score, which costs half a pass. It misses by the error of the start times
-    that of the information, and both fall with the root of the sampling variance.
-    """
-    on_pilot, leverage = pilot.evaluate(theta), pilot.objective().leverage
+
+def _approach(sample: PairSample, pilot: Scaled, theta: Floats) -> Floats:
+    """A start that is closer than the pilot's estimate, if one step on a larger sample costs little."""
     closer = sample.enlarged(max(_GROWTH, 1 / (sample.cohorts.fraction * _CLOSER_COHORTS)))
     if closer.cohorts.fraction > _CHEAP_FRACTION:
-        return theta, False
-    point = _Scaled(closer.engine(), pilot.rank).evaluate(theta)
+        return theta
+    point = Scaled(closer.engine(), pilot.rank).evaluate(theta)
     step = apply_inverse(point.information, point.score)
-    if leverage @ np.abs(step) > 1:
-        return theta, False
-    noise_ratio = (1 / closer.cohorts.fraction - 1) / (1 / sample.cohorts.fraction - 1 / closer.cohorts.fraction)
-    misses = apply_inverse(point.information, (point.information - on_pilot.information) @ step) * noise_ratio
-    if closer.cohorts.n_pairs < _ENOUGH_PAIRS or np.abs(misses).max() > _TOLERANCE_AFTER_A_SCORE / 6:
-        return theta + step, False
-    score = whole.score(theta + step)
-    halfway = theta + step + apply_inverse(point.information, score) / 2
-    information = point.information + pilot.evaluate(halfway).information - on_pilot.information
-    return theta + step + apply_inverse(information, score), True
-
-
-def _with_details_carried(maximum: Maximum[_Point], pilot: _Scaled) -> Maximum[_Point]:
-    """The sums are from before the last step. Add what that step does to the pilot's, which is unbiased for theirs."""
-    sums, theta = maximum.point.sums, pilot.widen(maximum.theta)
-    assert sums.dyad_scores is not None
-    information, by_dyad = sums.information.copy(), sums.dyad_scores.values
-    for operation, at in ((np.add, theta), (np.subtract, maximum.point.theta)):
-        of_pilot = pilot.engine.sums(at, dyad_scores=True)
-        assert of_pilot.dyad_scores is not None
-        operation(information, of_pilot.information, out=information)
-        operation(by_dyad, of_pilot.dyad_scores.values, out=by_dyad)
-        del of_pilot
-    return replace(maximum, point=replace(maximum.point, sums=replace(sums, information=information)))
+    return theta + step if pilot.objective().leverage @ np.abs(step) <= 1 else theta
 
 
 def estimate_from_sample(source: Source, slopes: Sequence[int], covariance: Covariance, max_share: float) -> Estimate:
     """Enlarge the sample until its noise is at most `max_share` of each variance."""
     sample, pilot, maximum = _fit_pilot(source, slopes, covariance)
+    basis = pilot.basis(maximum.point)
     if not sample.is_whole:
-        maximum = maximise(pilot.objective(), maximum.theta, _TOLERANCE_SAMPLED, is_close=True)
+        maximum = maximise(pilot.quick(basis).objective(), maximum.theta, _TOLERANCE_SAMPLED, is_close=True)
     while True:
         sandwich = Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept))
         share = covariance.sampling_share(sandwich)
         if share <= max_share or sample.is_largest:
-            estimate = _estimate(source, sample, pilot, maximum, covariance, sandwich)
+            estimate = _estimate(source, sample, pilot, maximum, covariance, sandwich, None)
             share = covariance.sampling_share(estimate.sandwich) if covariance.needs_jackknife else share
             return replace(estimate, sample=sample.describe(), sampling_share=share)
         # The noise over the rest of the variance is share / (1 - share). Aim well under the bound, so that one
         # enlargement is usually enough.
         now, aim = min(share, 0.95), 0.6 * max_share
         sample = sample.enlarged(now / (1 - now) * (1 - aim) / aim)
-        larger = _Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife and sample.is_whole)
+        larger = Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife and sample.is_whole)
+        larger = larger if sample.is_whole else larger.quick(basis)
         objective = replace(larger.objective(), bend=pilot.bend if sample.is_whole else None)
         # The estimate will move by about the noise of the smaller sample.
         start, tolerance, move = maximum.theta, _tolerance(source, sample), _noise_of(maximum.point, pilot)
@@ -187,7 +120,7 @@ def estimate_from_sample(source: Source, slopes: Sequence[int], covariance: Cova
         maximum = maximise(objective, start, tolerance, is_close=1.3 * move < tolerance)
 
 
-def _noise_of(point: _Point, scaled: _Scaled) -> float:
+def _noise_of(point: Point, scaled: Scaled) -> float:
     """The largest standard deviation that sampling gives a scaled estimate."""
     assert point.sums.noise is not None
     variance = scaled.view(replace(point.sums, information=point.sums.noise.variance), point.theta).information
@@ -197,20 +130,26 @@ def _noise_of(point: _Point, scaled: _Scaled) -> float:
 
 
 def _estimate(
-    source: Source, sample: Sample, pilot: _Scaled, maximum: Maximum[_Point], covariance: Covariance, sandwich: Sandwich
+    source: Source,
+    sample: Sample,
+    pilot: Scaled,
+    maximum: Maximum[Point],
+    covariance: Covariance,
+    sandwich: Sandwich,
+    basis: Basis | None,
 ) -> Estimate:
-    """Add to the sandwich what else the covariance needs."""
+    """Add to the sandwich what else the covariance needs. With a `basis`, quick engines may serve."""
     if covariance.needs_squared_weights and (source.weights != 1).any():
         squared = sample.engine(power=2).sums(pilot.widen(maximum.theta)).of_terms(pilot.rank.kept)
         sandwich = replace(sandwich, sums=replace(sandwich.sums, squared_information=squared.information))
     if covariance.needs_jackknife:
-        sandwich = replace(sandwich, jackknife=leave_nodes_out(sample, sandwich, maximum.point.theta, pilot.rank.kept))
+        sandwich = replace(
+            sandwich, jackknife=leave_nodes_out(sample, sandwich, maximum.point.theta, pilot.rank.kept, basis)
+        )
     return Estimate(pilot.rank, maximum.theta / pilot.scale, sandwich)
 
 
-def _fit_pilot(
-    source: Source, slopes: Sequence[int], covariance: Covariance
-) -> tuple[Sample, _Scaled, Maximum[_Point]]:
+def _fit_pilot(source: Source, slopes: Sequence[int], covariance: Covariance) -> tuple[Sample, Scaled, Maximum[Point]]:
     """Maximise on the smallest sample that has the rank of the whole, and a finite estimate if the whole has.
 
     Unless that is the whole, the maximum is only a start, with no details.
@@ -228,7 +167,7 @@ def _fit_pilot(
             continue
         if not (rank.kept < len(slopes)).any():
             raise Unidentified
-        scaled = _Scaled(engine, rank, by_sender=covariance.needs_jackknife and sample.is_whole)
+        scaled = Scaled(engine, rank, by_sender=covariance.needs_jackknife and sample.is_whole)
         origin = scaled.view(at_zero, zero)
         objective = replace(scaled.objective(), ensure_finite=partial(scaled.ensure_finite, origin))
         tolerance = _tolerance(source, sample) if sample.is_whole else _TOLERANCE_OF_A_START
@@ -243,22 +182,18 @@ def _fit_pilot(
             sample = larger
 
 
-def _violations(engine: Engine, direction: Floats) -> Floats:
-    return engine.violations(direction, ROUNDING * float(np.abs(direction) @ engine.magnitudes))
-
-
 def _sample_that_contradicts(sample: Sample, directions: Iterable[Floats]) -> Sample | None:
     """A larger sample with a tetrad against one of the directions, if there is one."""
     directions = list(directions)
     while directions and not sample.is_conclusive:
         sample = sample.enlarged(_GROWTH)
         engine = sample.engine()
-        if any(len(_violations(engine, direction)) for direction in directions):
+        if any(len(violations_of(engine, direction)) for direction in directions):
             return sample
     return None
 
 
-def _first_guess(origin: _Point, total_weight: float) -> Floats:
+def _first_guess(origin: Point, total_weight: float) -> Floats:
     """Newton's step from zero, lengthened by as much as it falls short when the index is normal.
 
     Curvature is greatest at zero, so up to twice the step is never worse than zero itself.

@@ -30,11 +30,15 @@ AUTO_EXACT_UNLISTED = 16_000_000
 
 @dataclass(frozen=True)
 class Workload:
-    """`n_pairs` counts pairs of senders, and `n_cells` their receivers in common."""
+    """`n_pairs` counts pairs of senders, and `n_cells` their receivers in common.
+
+    With `has_long_rows`, a pair has so many cells of each class that `kernels/long_rows/` are the faster.
+    """
 
     n_pairs: float
     n_cells: float
     per_pair: float
+    has_long_rows: bool
 
     @property
     def total(self) -> float:
@@ -56,7 +60,10 @@ def workload_of(dyads: Dyads, comparisons: Comparisons) -> Workload:
     items = shared * (comparisons.entry_counts.sum(axis=1) @ np.outer(level_shares, level_shares).ravel())
     vectors = (dyads.covariates.shape[1] + comparisons.n_thresholds) // 4 + 1
     summing = vectors * np.minimum(110 * items, 50 * items + 0.8 * items**2).sum()
-    return Workload(n_pairs, n_cells, float(summing + finding + sorting))
+    useful = shared * (comparisons.has_entry @ np.outer(level_shares, level_shares).ravel())
+    row = len(dyads.receivers) / len(dyads.senders.sizes)
+    has_long_rows = useful >= max(70 + 2 * comparisons.n_classes, row / 10) and not comparisons.n_thresholds
+    return Workload(n_pairs, n_cells, float(summing + finding + sorting), bool(has_long_rows))
 
 
 def bytes_to_hold(n_dyads: float, n_terms: int) -> float:

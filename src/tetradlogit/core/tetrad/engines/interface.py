@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,6 +24,16 @@ from tetradlogit.core.tetrad.workload import Workload
 _MOST_PATTERNS, _LARGEST_SIDE = 16, 900
 
 
+class Basis(NamedTuple):
+    """The terms X @ forth are uncorrelated and of size 1, so rounding harms all combinations of them alike.
+
+    `back` undoes that, but leaves 0 for any term that has been dropped.
+    """
+
+    forth: Floats
+    back: Floats
+
+
 class Engine(Protocol):
     @property
     def total_weight(self) -> float:
@@ -36,11 +46,18 @@ class Engine(Protocol):
     def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
         """`by_sender` is asked only of an engine that visits every pair of senders."""
 
-    def score(self, theta: Floats) -> Floats:
-        """The score alone, to about six digits, if that is quicker."""
+    def quick(self, basis: Basis) -> QuickEngine | None:
+        """One for the same tetrads, if that would be much faster."""
 
     def violations(self, direction: Floats, slack: float) -> Floats:
         """Some rows r with r'direction < -slack, the worst among them; none if there is none."""
+
+
+class QuickEngine(Engine, Protocol):
+    """Its `sums` are in single precision, have no `gross`, and hold only for the terms that the basis keeps."""
+
+    def score(self, theta: Floats, *, rough: bool) -> Floats:
+        """The score alone, in double precision. A rough one takes a shorter expansion."""
 
 
 @dataclass(frozen=True)

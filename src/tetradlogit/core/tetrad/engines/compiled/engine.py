@@ -13,10 +13,11 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
 from tetradlogit.core.runner import Work
 from tetradlogit.core.tetrad.cohorts import Cohorts, shuffled
-from tetradlogit.core.tetrad.engines.interface import DenseProblem
+from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem
 
 from . import trials
-from .kernels.records import Totals
+from .kernels.records import SHARED_RECEIVERS, Totals
+from .kernels.zolotarev import RELATIVE_ERROR, ROUGH_ERROR
 from .layout import Layout, lay_out, widened
 from .loading import ensure
 from .own_pairs import OwnPairs
@@ -48,20 +49,27 @@ class Compiled:
 
 @dataclass(frozen=True)
 class CompiledEngine:
-    """Visits the pairs of senders within `cohorts`."""
+    """Visits the pairs of senders within `cohorts`. With a `basis` it is a `QuickEngine`."""
 
     prepared: Compiled
     weights: Floats
     total_weight: float
     cohorts: Cohorts
+    basis: Basis | None = None
     _tiles: dict[bool, list[Tile]] = field(default_factory=dict, init=False)
 
     @property
     def magnitudes(self) -> Floats:
         return self.prepared.problem.magnitudes
 
-    def score(self, theta: Floats) -> Floats:
-        return self._sums(theta, score_only=True).score
+    def quick(self, basis: Basis) -> CompiledEngine | None:
+        rows, is_long = self.prepared.layout.rows, self.prepared.problem.workload.has_long_rows
+        if is_long and self.prepared.takes_shortcuts and rows.walk != SHARED_RECEIVERS and not rows.n_patterns:
+            return replace(self, basis=basis)
+        return None
+
+    def score(self, theta: Floats, *, rough: bool) -> Floats:
+        return self._sums(theta, score_error=ROUGH_ERROR if rough else RELATIVE_ERROR).score
 
     def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
         return self._sums(theta, dyad_scores=dyad_scores, by_sender=by_sender)
@@ -138,6 +146,8 @@ class CompiledEngine:
             own_score=np.zeros(0),
             bounds=self.cohorts.bounds,
             weights=self.cohorts.weights,
+            comparison_weights=self.weights,
+            basis=self.basis,
             expand=self.prepared.takes_shortcuts,
             by_grid=self.prepared.takes_shortcuts and layout.comparisons.n_thresholds >= _GRIDS_FROM,
         )
@@ -148,7 +158,7 @@ class CompiledEngine:
             _ensure(_trial_of(work, request), problem.runner.monitor.announce)
         if request.dyad_scores not in self._tiles:
             self._tiles[request.dyad_scores] = cut_into_tiles(
-                self.cohorts, layout, problem.workload, request.dyad_scores
+                self.cohorts, layout, problem.workload, request.dyad_scores, is_quick=self.basis is not None
             )
         tiles = self._tiles[request.dyad_scores]
         tasks = [(work, (tile, request, *more)) for tile in tiles]
@@ -158,7 +168,9 @@ class CompiledEngine:
 
 
 def _trial_of(work: Work[Any], request: Request) -> Callable[..., Any]:
-    return trials.violations if work is violations_in_tile else trials.grids if request.by_grid else trials.sums
+    if work is violations_in_tile:
+        return trials.violations
+    return trials.long_rows if request.basis else trials.grids if request.by_grid else trials.sums
 
 
 def _ensure(trial: Callable[..., Any], announce: Callable[[str], None] | None = None) -> None:

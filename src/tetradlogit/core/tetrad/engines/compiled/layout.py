@@ -51,10 +51,10 @@ def _restore(state: bytes) -> Layout:
     return Layout(**pickle.loads(state) | {"by_thread": threading.local()})
 
 
-def aligned_zeros(size: int) -> Floats:
+def aligned_zeros(size: int, dtype: type[np.floating] = np.float64) -> Any:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    buffer = np.zeros(size + 8)
-    skip = -buffer.ctypes.data % 64 // 8
+    buffer = np.zeros(size + 16, dtype)
+    skip = -buffer.ctypes.data % 64 // buffer.itemsize
     return buffer[skip : skip + size]
 
 

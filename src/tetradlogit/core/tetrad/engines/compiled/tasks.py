@@ -9,6 +9,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.runner import Footprint
+from tetradlogit.core.tetrad.engines.interface import Basis
 
 from .buffers import integers, work_space, work_space_bytes
 from .kernels.grids import sum_grids
@@ -16,8 +17,10 @@ from .kernels.pairs import list_pairs
 from .kernels.records import WHOLE_ROWS, ComparisonTable, Extremes, Rows, Task, Totals
 from .kernels.sums import sum_pairs
 from .kernels.violations import worst_tetrads
-from .kernels.zolotarev import RELATIVE_ERROR, ROUGH_ERROR, rules
+from .kernels.zolotarev import rules
 from .layout import Layout, aligned_zeros
+from .long_rows import buffers as long_buffers
+from .long_rows.tasks import Inputs, add_details, add_score
 from .tiling import Tile
 
 _WORST_PER_TILE = 8
@@ -29,6 +32,7 @@ class Request:
     """What one pass asks of every tile. `bounds` and `weights` are those of the sample's `Cohorts`.
 
     The arrays are fields of a `ComparisonTable`. `spare` holds buffers of dyad scores that are free again.
+    With a `basis` the kernels for long rows go first. With a `score_error` too, only the score is wanted.
     """
 
     theta: Floats
@@ -38,7 +42,9 @@ class Request:
     weights: Floats
     expand: bool
     by_grid: bool
-    score_only: bool = False
+    comparison_weights: Floats
+    basis: Basis | None = None
+    score_error: float | None = None
     dyad_scores: bool = False
     by_sender: bool = False
     spare: list[Floats] = field(default_factory=list)
@@ -61,14 +67,18 @@ def sender_size(layout: Layout) -> int:
 
 
 def footprint(layout: Layout, tiles: list[Tile], request: Request) -> Footprint:
-    rows, result, total = layout.rows, 0, 0
+    rows, result, total, buffers = layout.rows, 0, 0, work_space_bytes(layout)
+    if request.dyad_scores or request.basis:
+        n_positions = max(sum(end - first for first, end in score_spans(rows, tile)) for tile in tiles)
+    if request.basis:
+        buffers += long_buffers.work_space_bytes(layout, n_positions)
     if request.dyad_scores:
-        result += rows.n_columns * max(sum(end - first for first, end in score_spans(rows, tile)) for tile in tiles)
+        result += rows.n_columns * n_positions
         total += 2 * rows.n_columns * int(rows.start[-1])  # by position, and again in the order of the dyads
     if request.by_sender:
         result += sender_size(layout) * 2 * max(tile.end_a - tile.first_a for tile in tiles)
         total += sender_size(layout) * 2 * len(rows.start)
-    return Footprint(work_space_bytes(layout), 8.0 * result, 8.0 * total)
+    return Footprint(buffers, 8.0 * result, 8.0 * total)
 
 
 def _task(layout: Layout, tile: Tile, request: Request, stop: np.ndarray) -> Task:
@@ -120,10 +130,7 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
     rows, width = layout.rows, layout.rows.width
     spans = score_spans(rows, tile)
     n_scores = sum(end - first for first, end in spans)
-    wanted, expansions = (
-        _task(layout, tile, request, stop),
-        rules(ROUGH_ERROR if request.score_only else RELATIVE_ERROR),
-    )
+    wanted, expansions = _task(layout, tile, request, stop), rules()
     # The scores start in entry 1, and the vector of the last overruns.
     by_dyad = _zeros(n_scores * rows.n_columns + width + 1 if request.dyad_scores else 0, request.spare)
     wants_squares = request.dyad_scores and bool(request.weights.max() > 1)
@@ -135,7 +142,6 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
     totals = Totals(**matrices, squares=squares, class_tally=tally, dyad_scores=by_dyad, by_sender=by_sender)
     wanted = wanted._replace(
         n_rules=len(expansions.half_range) if request.expand else 0,
-        wants_score_only=request.score_only,
         wants_dyad_scores=request.dyad_scores,
         wants_squares=wants_squares,
         wants_tally=layout.comparisons.n_thresholds > 0,
@@ -145,6 +151,12 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
         row_shift_a=-tile.first_a,
         row_shift_b=n_senders - tile.end_b,
     )
+    if request.basis:
+        inputs = Inputs(layout, spans, request.theta[1 : 1 + rows.n_slopes], request.comparison_weights)
+        if request.score_error:
+            wanted = wanted._replace(pairs=add_score(inputs, wanted, request.score_error, totals))
+        else:
+            wanted = wanted._replace(pairs=add_details(inputs, wanted, request.basis, totals))
     others = rows, _table(layout, request), work_space(layout), expansions, totals
     if request.by_grid:
         wanted = wanted._replace(pairs=wanted.pairs[: sum_grids(wanted, *others)])

@@ -20,6 +20,8 @@ from .layout import Layout
 # In the cycles of `workload`: setting up a tile, the longest tile, and listing a pair.
 _SET_UP, _LONGEST, _LISTING_A_PAIR = 3e6, 4e8, 4
 _MOST_SCORES = 2**22
+# How many times faster the kernels for long rows are. Their tasks copy whole rows, as those with dyad scores do.
+_QUICKER = 4
 
 
 class Tile(NamedTuple):
@@ -29,13 +31,15 @@ class Tile(NamedTuple):
     end_b: int
 
 
-def cut_into_tiles(cohorts: Cohorts, layout: Layout, workload: Workload, dyad_scores: bool) -> list[Tile]:
+def cut_into_tiles(
+    cohorts: Cohorts, layout: Layout, workload: Workload, dyad_scores: bool, *, is_quick: bool
+) -> list[Tile]:
     n_senders, n_pairs = len(cohorts.senders), workload.n_pairs * cohorts.fraction
     n_looked_at = len(layout.partners[1]) + 1 if len(layout.partners[0]) else n_pairs
-    per_pair = workload.per_pair + _LISTING_A_PAIR * n_looked_at / n_pairs
+    per_pair = workload.per_pair / (_QUICKER if is_quick else 1) + _LISTING_A_PAIR * n_looked_at / n_pairs
     run = _balanced_run(cohorts, n_pairs, per_pair)
     row_size = layout.rows.start[-1] * layout.rows.n_columns / n_senders
-    if dyad_scores:
+    if dyad_scores or is_quick:
         run = _run_for_scores(run, int(cohorts.sizes.max()), row_size, per_pair)
     edges = _edges(cohorts, run)
     # A run meets itself, and the later runs up to the end of its last sender's cohort.

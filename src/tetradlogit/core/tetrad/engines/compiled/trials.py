@@ -12,7 +12,7 @@ from tetradlogit.core.dyads import Dyads, Side
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import comparisons_for
-from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine
+from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, Engine
 from tetradlogit.core.tetrad.workload import workload_of
 from tetradlogit.progress import Progress
 
@@ -29,6 +29,18 @@ def sums(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
         assert result.dyad_scores is not None
         found += [result.score, result.information, result.dyad_scores.values[:n_receivers:2]]
         expected += [scores.sum(axis=(0, 1)), np.einsum("jl,jls,jlt->st", 1 - q, scores, r), scores.sum(axis=1)]
+    return np.concatenate(found, axis=None), np.concatenate(expected, axis=None)
+
+
+def long_rows(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
+    """Sums in single precision are scaled down, for their rounding to pass."""
+    general, _ = _two_senders(maker, 202, 2)
+    quick = general.quick(Basis(np.eye(2), np.eye(2)))
+    assert quick is not None
+    one, other = (engine.sums(_THETA, dyad_scores=True) for engine in (quick, general))
+    assert one.dyad_scores is not None and other.dyad_scores is not None
+    found = [quick.score(_THETA, rough=False), one.information / 1e5, one.dyad_scores.values / 1e3]
+    expected = [other.score, other.information / 1e5, other.dyad_scores.values / 1e3]
     return np.concatenate(found, axis=None), np.concatenate(expected, axis=None)
 
 

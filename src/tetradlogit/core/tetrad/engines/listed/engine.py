@@ -11,7 +11,7 @@ from tetradlogit.core.arrays import Floats, Ints, distinct_rows, representatives
 from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.tetrad.cohorts import Cohorts
-from tetradlogit.core.tetrad.engines.interface import DenseProblem, logit_terms
+from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, logit_terms
 from tetradlogit.core.tetrad.engines.listed.listing import Listing
 from tetradlogit.core.tetrad.engines.listed.tally import Tally
 
@@ -71,8 +71,8 @@ class ListedEngine:
         shared = self._information_by_sender(theta) if by_sender else None
         return Sums(self._differences @ residual, information, information.diagonal(), by_dyad, by_sender=shared)
 
-    def score(self, theta: Floats) -> Floats:
-        return self.sums(theta).score
+    def quick(self, basis: Basis) -> None:
+        return None
 
     def violations(self, direction: Floats, slack: float) -> Floats:
         return worst_rows(self._differences, direction, slack)

@@ -14,7 +14,7 @@ from tetradlogit.core.covariance.sums import DyadScores, Noise, Sums
 from tetradlogit.core.numerics.linear import positive_part
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.engines.interface import logit_terms
+from tetradlogit.core.tetrad.engines.interface import Basis, logit_terms
 from tetradlogit.core.tetrad.engines.ties.draws import Batch, draw, ends_of
 from tetradlogit.core.tetrad.engines.ties.plan import BATCH, Plan
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
@@ -95,8 +95,8 @@ class TieEngine:
         score, information = (np.sum(terms, axis=0) for terms in zip(*parts, strict=True))
         return Sums(score, information, information.diagonal())
 
-    def score(self, theta: Floats) -> Floats:
-        return self.sums(theta).score
+    def quick(self, basis: Basis) -> None:
+        return None
 
     def information_without(self, nodes: Ints, theta: Floats) -> Floats:
         """For each node, the information of the draws that do not hold it."""

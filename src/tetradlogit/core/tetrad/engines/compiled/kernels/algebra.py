@@ -2,7 +2,22 @@
 
 from __future__ import annotations
 
-from .simd import LANES, Pointer, Vector, fma, inlined, keep_loops, kernel, load, shifted, splat, store, total
+from .simd import (
+    LANES,
+    Pointer,
+    Vector,
+    fma,
+    inlined,
+    keep_loops,
+    kernel,
+    lanes_of,
+    load,
+    shifted,
+    splat,
+    splat_for,
+    store,
+    total,
+)
 
 # A *page* is a matrix with this many columns, which stays in the fastest cache. The products take
 # ROWS rows at a time: enough sums to keep two pipes of multiply-adds busy.
@@ -19,46 +34,48 @@ def padded(count: int) -> int:
 @inlined
 def clear(target: Pointer, size: int) -> None:
     keep_loops()
-    for at in range(0, size, LANES):
-        store(target, at, splat(0.0))
+    for at in range(0, size, lanes_of(target)):
+        store(target, at, splat_for(target, 0.0))
 
 
 @inlined
 def add_scaled(target: Pointer, base: Pointer, factor: float, source: Pointer, size: int) -> None:
     """target = base + factor * source"""
     keep_loops()
-    for at in range(0, size, LANES):
-        store(target, at, fma(splat(factor), load(source, at), load(base, at)))
+    for at in range(0, size, lanes_of(target)):
+        store(target, at, fma(splat_for(target, factor), load(source, at), load(base, at)))
 
 
 @inlined
 def dot(left: Pointer, right: Pointer, size: int) -> float:
     keep_loops()
-    sums = splat(0.0)
-    for at in range(0, size, LANES):
+    sums = splat_for(left, 0.0)
+    for at in range(0, size, lanes_of(left)):
         sums = fma(load(left, at), load(right, at), sums)
     return total(sums)
 
 
 @inlined
-def _four_rows(rows: Pointer, width: int, are_wanted: bool) -> Four:
+def four_rows(rows: Pointer, width: int, are_wanted: bool) -> Four:
     if not are_wanted:
-        return splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+        zero = splat_for(rows, 0.0)
+        return zero, zero, zero, zero
     return load(rows, 0), load(rows, width), load(rows, 2 * width), load(rows, 3 * width)
 
 
 @inlined
-def _add_outer(sums: Four, factors: Pointer, step: int, vector: Vector) -> Four:
+def add_outer(sums: Four, factors: Pointer, step: int, vector: Vector, n_rows: int) -> Four:
+    """Only the first `n_rows` sums change. That must be a constant, for the tests to be compiled away."""
     return (
         fma(splat(factors[0]), vector, sums[0]),
-        fma(splat(factors[step]), vector, sums[1]),
-        fma(splat(factors[2 * step]), vector, sums[2]),
-        fma(splat(factors[3 * step]), vector, sums[3]),
+        fma(splat(factors[step]), vector, sums[1]) if n_rows > 1 else sums[1],
+        fma(splat(factors[2 * step]), vector, sums[2]) if n_rows > 2 else sums[2],
+        fma(splat(factors[3 * step]), vector, sums[3]) if n_rows > 3 else sums[3],
     )
 
 
 @inlined
-def _store_rows(rows: Pointer, width: int, sums: Four) -> None:
+def store_rows(rows: Pointer, width: int, sums: Four) -> None:
     store(rows, 0, sums[0])
     store(rows, width, sums[1])
     store(rows, 2 * width, sums[2])
@@ -75,14 +92,14 @@ def _multiply(
     for row in range(0, n_rows, ROWS):
         for lane in range(0, width, LANES):
             upper, lower = shifted(out, row * width + lane), shifted(out, (row + 4) * width + lane)
-            one, other = _four_rows(upper, width, adds), _four_rows(lower, width, adds)
+            one, other = four_rows(upper, width, adds), four_rows(lower, width, adds)
             factors, vectors = shifted(left, row * row_step), shifted(right, lane)
             for _ in range(n_inner):
-                one = _add_outer(one, factors, row_step, load(vectors, 0))
-                other = _add_outer(other, shifted(factors, 4 * row_step), row_step, load(vectors, 0))
+                one = add_outer(one, factors, row_step, load(vectors, 0), 4)
+                other = add_outer(other, shifted(factors, 4 * row_step), row_step, load(vectors, 0), 4)
                 factors, vectors = shifted(factors, inner_step), shifted(vectors, width)
-            _store_rows(upper, width, one)
-            _store_rows(lower, width, other)
+            store_rows(upper, width, one)
+            store_rows(lower, width, other)
 
 
 @kernel
@@ -108,12 +125,12 @@ def add_products(out: Pointer, left: Pointer, right: Pointer, count: int, width:
     for row in range(0, width, 4):
         for lane in range(0, width, LANES):
             target = shifted(out, row * width + lane)
-            even, odd = _four_rows(target, width, True), _four_rows(target, width, False)
+            even, odd = four_rows(target, width, True), four_rows(target, width, False)
             factors, vectors = shifted(left, row), shifted(right, lane)
             for _ in range(count >> 1):
-                even = _add_outer(even, factors, 1, load(vectors, 0))
-                odd = _add_outer(odd, shifted(factors, width), 1, load(vectors, width))
+                even = add_outer(even, factors, 1, load(vectors, 0), 4)
+                odd = add_outer(odd, shifted(factors, width), 1, load(vectors, width), 4)
                 factors, vectors = shifted(factors, 2 * width), shifted(vectors, 2 * width)
             if count & 1:
-                even = _add_outer(even, factors, 1, load(vectors, 0))
-            _store_rows(target, width, (even[0] + odd[0], even[1] + odd[1], even[2] + odd[2], even[3] + odd[3]))
+                even = add_outer(even, factors, 1, load(vectors, 0), 4)
+            store_rows(target, width, (even[0] + odd[0], even[1] + odd[1], even[2] + odd[2], even[3] + odd[3]))

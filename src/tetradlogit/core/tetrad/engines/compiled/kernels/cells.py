@@ -18,7 +18,6 @@ from .simd import (
     lesser,
     load,
     shifted,
-    shifted_bytes,
     splat,
     store,
     total,
@@ -155,10 +154,10 @@ def gather_cells(
         return 0, 0, 0
     starts, in_order = (rows.start[a], rows.start[b]), rows.walk == WHOLE_ROWS
     if rows.n_patterns:
-        patterns = shifted_bytes(rows.pattern, starts[0]), shifted_bytes(rows.pattern, starts[1])
+        patterns = shifted(rows.pattern, starts[0]), shifted(rows.pattern, starts[1])
         _keys(cells.key, patterns, rows.n_patterns, (cells.found_a, cells.found_b), n_found, in_order)
         n_cells, in_order = _merge(rows, cells, n_found), False
-    levels = shifted_bytes(rows.level, starts[0]), shifted_bytes(rows.level, starts[1])
+    levels = shifted(rows.level, starts[0]), shifted(rows.level, starts[1])
     _keys(cells.class_key, levels, table.n_levels + 1, (cells.example_a, cells.example_b), n_cells, in_order)
     n_useful = _sort(table, cells, n_cells)
     if n_useful == 0:

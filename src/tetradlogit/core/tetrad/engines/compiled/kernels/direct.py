@@ -54,8 +54,7 @@ def sum_directly(width: int, items: ItemSpace, lists: Round, totals: Totals, ove
                 else:
                     _write_row(items, top + j, j * PAGE - first, (first, first + n_b), False)
             page_times(shifted(items.q_sum, at), items.basis, terms_b, (n_a, n_b, width), first > first_b)
-            if not lists.score_only:
-                page_times(shifted(items.spare, at), items.page, terms_b, (n_a, n_b, width), first > first_b)
+            page_times(shifted(items.spare, at), items.page, terms_b, (n_a, n_b, width), first > first_b)
             if lists.by_item:
                 q_sum_b = shifted(items.q_sum, first * width)
                 transposed_page_times(q_sum_b, items.basis, shifted(items.terms, at), (n_b, n_a, width), top > 0)

@@ -16,8 +16,8 @@ from .width import LANES
 
 
 def _fingerprint() -> str:
-    """Of the vector width and every file in this folder, from outside which the kernels import no code."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+    """Of the vector width and every file under this folder, from outside which the kernels import no code."""
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12] + f"x{LANES}"
 
 

@@ -4,8 +4,6 @@ q_jl = sum over p of L_p(x_j) * x_l / (s_p + x_l), and likewise for q (1 - q). T
 and the second that of B. Each list is summed into *moments*, a P x width block for each comparison, and each item meets
 the other list's moments instead of its items. That takes three sweeps: B's moments; A's moments and meetings; B's
 meetings. The basis is made a page at a time, with a row a node and a column an item. B's pages are kept.
-
-If only the score is wanted, the moments are of the counts alone, and `items.h_sum` gets the sums of w q instead.
 """
 
 from __future__ import annotations
@@ -14,7 +12,7 @@ from typing import NamedTuple
 
 from .algebra import PAGE, ROWS, add_products, add_scaled, clear, page_times, transposed_page_times
 from .records import ItemSpace, Round, Totals
-from .simd import LANES, Pointer, fma, inlined, keep_loops, kernel, load, shifted, splat, store, total
+from .simd import LANES, Pointer, fma, inlined, keep_loops, kernel, load, shifted, splat, store
 from .zolotarev import MAX_NODES, MIN_NODES, NODE_STEP, Rules
 
 # An item exactly on a node divides by this, and its basis is then 1 there and 0 elsewhere.
@@ -22,18 +20,18 @@ NUDGE = 1e-100
 
 
 class Expansion(NamedTuple):
-    """One rule, and the size of a block of moments: `depth` for each node, with the nodes padded to whole ROWS."""
+    """One rule, and the size of a block of moments: `width` for each node, with the nodes padded to whole ROWS."""
 
     node: Pointer
     residue: Pointer
     n_nodes: int
-    depth: int
+    width: int
     block: int
 
 
 @kernel
 def _basis_of_b(page: Pointer, odds: Pointer, count: int, rule: Expansion, curved: Pointer) -> None:
-    """Unless only the score is wanted, `curved` gets q (1 - q)."""
+    """`curved` gets q (1 - q)."""
     keep_loops()
     for p in range(0, rule.n_nodes, 2):  # Two nodes share a division.
         s0, s1, row, curved_row = (
@@ -49,9 +47,8 @@ def _basis_of_b(page: Pointer, odds: Pointer, count: int, rule: Expansion, curve
             q0, q1 = ratio * other, ratio * one
             store(row, at, q0)
             store(row, PAGE + at, q1)
-            if rule.depth > 1:
-                store(curved_row, at, q0 - q0 * q0)
-                store(curved_row, PAGE + at, q1 - q1 * q1)
+            store(curved_row, at, q0 - q0 * q0)
+            store(curved_row, PAGE + at, q1 - q1 * q1)
 
 
 @kernel
@@ -76,22 +73,10 @@ def _basis_of_a(page: Pointer, odds: Pointer, count: int, rule: Expansion) -> No
             store(column, place + PAGE, load(column, place + PAGE) * factor)
 
 
-@kernel
+@inlined
 def _add_moments(out: Pointer, basis: Pointer, items: ItemSpace, first: int, count: int, rule: Expansion) -> None:
     """Of the `count` items from `first` on, whose columns of a page start at `basis`."""
-    keep_loops()
-    if rule.depth > 1:
-        page_times(out, basis, shifted(items.terms, first * rule.depth), (rule.n_nodes, count, rule.depth), True)
-        return
-    counts = items.low
-    for at in range(0, count, LANES):
-        store(counts, at, load(items.counts, first + at))
-    store(counts, count, splat(0.0))
-    for p in range(0, rule.n_nodes, 2):
-        one, other, row = splat(0.0), splat(0.0), shifted(basis, p * PAGE)
-        for at in range(0, count, LANES):
-            one, other = fma(load(row, at), load(counts, at), one), fma(load(row, PAGE + at), load(counts, at), other)
-        out[p], out[p + 1] = out[p] + total(one), out[p + 1] + total(other)
+    page_times(out, basis, shifted(items.terms, first * rule.width), (rule.n_nodes, count, rule.width), True)
 
 
 @inlined
@@ -105,7 +90,7 @@ def _meet_counts(out: Pointer, basis: Pointer, count: int, moments: Pointer, rul
             if is_curved:
                 q0, q1 = q0 - q0 * q0, q1 - q1 * q1
             one, other = fma(q0, splat(moment[0]), one), fma(q1, splat(moment[0]), other)
-            row, moment = shifted(row, PAGE), shifted(moment, rule.depth)
+            row, moment = shifted(row, PAGE), shifted(moment, rule.width)
         store(out, at, one)
         store(out, at + LANES, other)
 
@@ -145,14 +130,14 @@ def _met_by_run(out: Pointer, moments: Pointer, items: ItemSpace, run: int, bloc
 @kernel
 def sum_by_expansion(width: int, items: ItemSpace, lists: Round, totals: Totals, rules: Rules, number: int) -> None:
     keep_loops()
-    n_nodes, depth = MIN_NODES + number * NODE_STEP, 1 if lists.score_only else width
-    block = (n_nodes + ROWS - 1) // ROWS * ROWS * depth
+    n_nodes = MIN_NODES + number * NODE_STEP
+    block = (n_nodes + ROWS - 1) // ROWS * ROWS * width
     node, residue = shifted(rules.node, number * MAX_NODES), shifted(rules.residue, number * MAX_NODES)
-    rule, weight, count = Expansion(node, residue, n_nodes, depth, block), items.cumulative_weight, lists.n_comparisons
-    # B has the moments of q and, unless only the score is wanted, those of q (1 - q) straight after them.
-    of_b_block = block if lists.score_only else 2 * block
+    rule, weight, count = Expansion(node, residue, n_nodes, width, block), items.cumulative_weight, lists.n_comparisons
+    # B has the moments of q, and those of q (1 - q) straight after them.
+    of_b_block = 2 * block
     own, met, of_a = items.moments, shifted(items.moments, 2 * block), shifted(items.moments, 4 * block)
-    of_b, last_met = shifted(of_a, (count + 1) * block), shifted(met, of_b_block - block)
+    of_b, curved = shifted(of_a, (count + 1) * block), shifted(met, block)
     clear(of_a, (count + 1) * (block + of_b_block))
 
     first, page = lists.first_b, items.basis
@@ -164,8 +149,7 @@ def sum_by_expansion(width: int, items: ItemSpace, lists: Round, totals: Totals,
                 page = shifted(items.basis, (first - lists.first_b) * n_nodes)
                 _basis_of_b(page, shifted(items.odds, first), min(PAGE, lists.end_b - first), rule, items.page)
             _add_moments(own, shifted(page, column), items, first, n_items, rule)
-            if not lists.score_only:
-                _add_moments(shifted(own, block), shifted(items.page, column), items, first, n_items, rule)
+            _add_moments(shifted(own, block), shifted(items.page, column), items, first, n_items, rule)
             first += n_items
         _enter_run(of_b, items, run, own, of_b_block)
     _accumulate(of_b, weight, of_b_block, count)
@@ -180,14 +164,13 @@ def sum_by_expansion(width: int, items: ItemSpace, lists: Round, totals: Totals,
                 _basis_of_a(items.page, shifted(items.odds, first), min(PAGE, lists.end_a - first), rule)
             basis = shifted(items.page, column)
             _add_moments(own, basis, items, first, n_items, rule)
-            _meet_counts(shifted(items.h_sum, first), basis, n_items, last_met, rule, False)
+            _meet_counts(shifted(items.h_sum, first), basis, n_items, curved, rule, False)
             if lists.by_item:
                 transposed_page_times(shifted(items.q_sum, first * width), basis, met, (n_items, n_nodes, width), False)
             first += n_items
         _enter_run(of_a, items, run, own, block)
-        if not lists.score_only:
-            add_products(totals.q_cross, own, met, n_nodes, width)
-            add_products(totals.h_cross, own, last_met, n_nodes, width)
+        add_products(totals.q_cross, own, met, n_nodes, width)
+        add_products(totals.h_cross, own, curved, n_nodes, width)
     _accumulate(of_a, weight, block, count)
 
     first = lists.first_b
@@ -196,24 +179,7 @@ def sum_by_expansion(width: int, items: ItemSpace, lists: Round, totals: Totals,
         while first < items.run_start[run + 1]:
             column, n_items = _next_stretch(items, run, first, lists.first_b)
             basis = shifted(items.basis, (first - column - lists.first_b) * n_nodes + column)
-            if lists.score_only:
-                _meet_counts(shifted(items.h_sum, first), basis, n_items, met, rule, False)
-            else:
-                _meet_counts(shifted(items.h_sum, first), basis, n_items, met, rule, True)
+            _meet_counts(shifted(items.h_sum, first), basis, n_items, met, rule, True)
             if lists.by_item:
                 transposed_page_times(shifted(items.q_sum, first * width), basis, met, (n_items, n_nodes, width), False)
             first += n_items
-    if lists.score_only:
-        _add_score(width, items, (0, lists.end_a), -1.0, totals.q_cross)
-        _add_score(width, items, (lists.first_b, lists.end_b), 1.0, totals.q_cross)
-
-
-@kernel
-def _add_score(width: int, items: ItemSpace, span: tuple[int, int], sign: float, q_cross: Pointer) -> None:
-    """The score is the first column of `q_cross` less its first row, and all of it is put in that row."""
-    keep_loops()
-    for lane in range(0, width, LANES):
-        sums = splat(0.0)
-        for item in range(span[0], span[1]):
-            sums = sums + splat(items.h_sum[item]) * load(items.terms, item * width + lane)
-        store(q_cross, lane, fma(splat(sign), sums, load(q_cross, lane)))

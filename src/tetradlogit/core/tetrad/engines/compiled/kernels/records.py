@@ -71,7 +71,6 @@ class Task(NamedTuple):
     weight: Floats  # by cohort
     first_cohort: int = 0  # that of the first row of `Totals.squares`
     n_rules: int = 0  # the expansions that may be used; with none, every pair goes direct
-    wants_score_only: bool = False
     wants_dyad_scores: bool = False
     wants_squares: bool = False
     wants_tally: bool = False
@@ -139,7 +138,6 @@ class Round(NamedTuple):
     runs_a: int
     runs_b: int
     n_comparisons: int
-    score_only: bool
     by_item: bool  # whether each item's own q_sum is wanted
 
 

@@ -1,30 +1,30 @@
-"""Vectors of float64 and raw pointers for Numba.
+"""Vectors and raw pointers for Numba.
 
 The lists of a pair of senders are short and ragged, which defeats LLVM's loop vectoriser, so the kernels
 say what to vectorise. Pointers
 spare the inner calls Numba's reference counting; `buffers.py` sizes every buffer, and nothing checks them.
+
+A vector holds LANES float64 or SINGLE_LANES float32, as the pointer or the number that it is made from.
 """
 
 from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
-from .width import LANES, NARROWEST
+from .width import LANES, NARROWEST, SINGLE_LANES
 
 # The start of an array of any type, once `pointers` has taken its length away.
 Pointer = Any
 Vector = Any
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_BITS = ir.VectorType(ir.IntType(64), LANES)
 _INDEX = ir.IntType(32)
 
 _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -50,113 +50,171 @@ def by_width(function: Callable[..., Any]) -> Any:
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"float64x{LANES}")
-
-
-_vector = _VectorType()
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(name=f"{dtype}x{lanes}")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+    def __init__(self, manager: Any, vector: Any) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
 
 
-def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Turn a function that emits LLVM instructions into one that kernels can call."""
+DOUBLES, SINGLES = _VectorType(types.float64, LANES), _VectorType(types.float32, SINGLE_LANES)
+
+
+def _vector_of(dtype: Any) -> _VectorType:
+    return SINGLES if dtype == types.float32 else DOUBLES
+
+
+def operation(typer: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Turn a function that emits LLVM instructions into one that kernels can call.
+
+    `typer` gets the types of the arguments, and returns that of the result or a whole signature.
+    """
 
     def define(emit: Callable[..., Any]) -> Any:
         def handle() -> None:
             raise NotImplementedError(f"{emit.__name__} exists only inside a kernel")
 
-        typers = (lambda a: result, lambda a, b: result, lambda a, b, c: result, lambda a, b, c, d: result)
-        type_callable(handle)(lambda context: typers[len(arguments) - 1])
-        lower_builtin(handle, *arguments)(lambda context, builder, signature, values: emit(builder, *values))
+        type_callable(handle)(lambda context: typer)
+        lower_builtin(handle, types.VarArg(types.Any))(lambda context, builder, _, values: emit(builder, *values))
         return handle
 
     return define
 
 
-def _constant(value: float) -> Any:
-    return ir.Constant(_VECTOR, [value] * LANES)
+def shuffle(builder: Any, one: Any, other: Any, lanes: Sequence[int]) -> Any:
+    """These lanes of the two vectors joined."""
+    return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes)))
 
 
-def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+def address(builder: Any, pointer: Any, at: Any, lanes: int | None = None) -> Any:
+    """Of a vector."""
+    element = pointer.type.pointee
+    return builder.bitcast(builder.gep(pointer, [at]), ir.VectorType(element, lanes or _lanes(element)).as_pointer())
+
+
+def _lanes(element: Any) -> int:
+    return SINGLE_LANES if element == ir.FloatType() else LANES
 
 
 def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{LANES}f64")
+    name = f"llvm.fmuladd.v{a.type.count}{a.type.element.intrinsic_name}"
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(a.type, [a.type] * 3), name)
     return builder.call(function, [a, b, c])
 
 
-_doubles, _bytes = types.CPointer(types.float64), types.CPointer(types.uint8)
-fma = _operation(_vector, _vector, _vector, _vector)(_fma)
+fma = operation(lambda a, b, c: a(a, a, a))(_fma)
 
 
-@_operation(_vector, _doubles, types.int64)
+@operation(lambda pointer: types.int64)
+def lanes_of(builder: Any, pointer: Any) -> Any:
+    return ir.IntType(64)(_lanes(pointer.type.pointee))
+
+
+@operation(lambda pointer, at: _vector_of(pointer.dtype)(pointer, types.int64))
 def load(builder: Any, pointer: Any, at: Any) -> Any:
-    return builder.load(builder.bitcast(builder.gep(pointer, [at]), _VECTOR.as_pointer()), align=8)
+    return builder.load(address(builder, pointer, at), align=4)
 
 
-@_operation(types.none, _doubles, types.int64, _vector)
+@operation(lambda pointer, at, vector: types.none(pointer, types.int64, _vector_of(pointer.dtype)))
 def store(builder: Any, pointer: Any, at: Any, vector: Any) -> Any:
-    builder.store(vector, builder.bitcast(builder.gep(pointer, [at]), _VECTOR.as_pointer()), align=8)
+    builder.store(vector, address(builder, pointer, at), align=4)
     return cgutils.voidptr_t(None)
 
 
-def _shift(builder: Any, pointer: Any, by: Any) -> Any:
+@operation(lambda pointer, by: pointer(pointer, types.int64))
+def shifted(builder: Any, pointer: Any, by: Any) -> Any:
     return builder.gep(pointer, [by])
 
 
-shifted = _operation(_doubles, _doubles, types.int64)(_shift)
-shifted_bytes = _operation(_bytes, _bytes, types.int64)(_shift)
+def _splat(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, _lanes(value.type)), None)
+    return shuffle(builder, builder.insert_element(empty, value, _INDEX(0)), empty, [0] * empty.type.count)
 
 
-@_operation(_vector, types.float64)
-def splat(builder: Any, value: Any) -> Any:
-    return _shuffle(builder, builder.insert_element(_constant(0.0), value, _INDEX(0)), [0] * LANES)
+splat = operation(lambda value: _vector_of(value)(_vector_of(value).dtype))(_splat)
+# The same, in the precision of a pointer.
+splat_for = operation(lambda pointer, value: _vector_of(pointer.dtype)(pointer, pointer.dtype))(
+    lambda builder, pointer, value: _splat(builder, value)
+)
 
 
-@_operation(types.float64, _vector)
+@operation(lambda first, second: SINGLES(DOUBLES, DOUBLES))
+def to_single(builder: Any, first: Any, second: Any) -> Any:
+    joined = shuffle(builder, first, second, range(SINGLE_LANES))
+    return builder.fptrunc(joined, ir.VectorType(ir.FloatType(), SINGLE_LANES))
+
+
+@operation(lambda vector: vector.dtype)
 def total(builder: Any, vector: Any) -> Any:
-    for gap in (4, 2, 1):
-        if gap < LANES:
-            vector = builder.fadd(vector, _shuffle(builder, vector, [lane ^ gap for lane in range(LANES)]))
+    for gap in (8, 4, 2, 1):
+        if gap < vector.type.count:
+            swapped = shuffle(builder, vector, vector, [lane ^ gap for lane in range(vector.type.count)])
+            vector = builder.fadd(vector, swapped)
     return builder.extract_element(vector, _INDEX(0))
 
 
-@_operation(_vector, _vector, _vector)
+@operation(lambda a, b: a(a, a))
 def lesser(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
-@_operation(_vector, _vector, _vector)
+@operation(lambda a, b: a(a, a))
 def greater(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@_operation(_vector, _vector)
-def exp(builder: Any, x: Any) -> Any:
-    """exp(x) for |x| <= 700, as 2**n times a Taylor series in x - n log 2."""
-    # Adding 1.5 * 2**52 rounds to an integer and leaves that integer in the low bits.
-    rounder = _constant(1.5 * 2.0**52)
-    rounded = _fma(builder, x, _constant(1 / math.log(2)), rounder)
-    n = builder.fsub(rounded, rounder)
-    for part_of_log_2 in (6.93147180369123816490e-01, 1.90821492927058770002e-10):
-        x = _fma(builder, n, _constant(-part_of_log_2), x)
-    series = _constant(1 / math.factorial(13))
-    for power in range(12, -1, -1):
-        series = _fma(builder, series, x, _constant(1 / math.factorial(power)))
-    exponent = builder.shl(builder.bitcast(rounded, _BITS), ir.Constant(_BITS, [52] * LANES))
-    return builder.bitcast(builder.add(builder.bitcast(series, _BITS), exponent), _VECTOR)
+class _Format(NamedTuple):
+    """Of a float: its bits, those of its fraction, and the powers of a series that reaches its precision."""
+
+    bits: int
+    fraction: int
+    n_powers: int
+
+
+_DOUBLE, _SINGLE = _Format(64, 52, 12), _Format(32, 23, 10)
+LOG2_E = 1 / math.log(2)
+
+
+@operation(lambda x: types.UniTuple(x, 2))
+def exp2_and_inverse(builder: Any, x: Any) -> Any:
+    """2**x and 2**-x, which must not overflow. With n the nearest integer, they are 2**n times a series in x - n."""
+    form, lanes = _SINGLE if x.type.element == ir.FloatType() else _DOUBLE, x.type.count
+    bits = ir.VectorType(ir.IntType(form.bits), lanes)
+
+    def coefficient(power: int) -> Any:
+        return ir.Constant(x.type, [math.log(2) ** power / math.factorial(power)] * lanes)
+
+    def every_other_power(highest: int) -> Any:
+        series = coefficient(highest)
+        for power in range(highest - 2, -1, -2):
+            series = _fma(builder, series, square, coefficient(power))
+        return series
+
+    # Adding 1.5 * 2**fraction rounds to an integer and leaves that integer in the low bits.
+    rounder = ir.Constant(x.type, [1.5 * 2.0**form.fraction] * lanes)
+    rounded = builder.fadd(x, rounder)
+    rest = builder.fsub(x, builder.fsub(rounded, rounder))
+    square = builder.fmul(rest, rest)
+    even, odd = every_other_power(form.n_powers - 2), every_other_power(form.n_powers - 1)
+    exponent = builder.shl(builder.bitcast(rounded, bits), ir.Constant(bits, [form.fraction] * lanes))
+    up = builder.add(builder.bitcast(_fma(builder, rest, odd, even), bits), exponent)
+    down = builder.sub(builder.bitcast(_fma(builder, builder.fneg(rest), odd, even), bits), exponent)
+    return cgutils.pack_array(builder, [builder.bitcast(up, x.type), builder.bitcast(down, x.type)])
+
+
+@inlined
+def exp(x: Vector) -> Vector:
+    """In double precision, for |x| <= 700."""
+    return exp2_and_inverse(x * splat(LOG2_E))[0]
 
 
 def _define_arithmetic(symbol: Any, instruction: str) -> None:
-    type_callable(symbol)(lambda context: lambda a, b: _vector if a == b == _vector else None)
-    lower_builtin(symbol, _vector, _vector)(
+    type_callable(symbol)(lambda context: lambda a, b: a if isinstance(a, _VectorType) and a == b else None)
+    lower_builtin(symbol, _VectorType, _VectorType)(
         lambda context, builder, signature, values: getattr(builder, instruction)(*values)
     )
 

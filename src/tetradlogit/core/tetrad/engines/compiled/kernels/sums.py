@@ -56,12 +56,12 @@ def _sum_round(
     totals: Totals,
     rules: Rules,
     turn: int,
-    wanted: tuple[int, bool, bool, float],
+    wanted: tuple[int, bool, float],
 ) -> None:
-    """`wanted` is (the rules that may be used, score only, credit the cells, the pair's weight)."""
+    """`wanted` is (the rules that may be used, credit the cells, the pair's weight)."""
     keep_loops()
     (cells, items), n_classes = space, table.n_levels * table.n_levels
-    n_rules, score_only, by_item, pair_weight = wanted
+    n_rules, by_item, pair_weight = wanted
     end_a, runs_a = fill_list(width, table, cells, items, 2 * turn * n_classes, 0, 0)
     if end_a == 0:
         return
@@ -71,7 +71,7 @@ def _sum_round(
         return
     for at in range(table.per_round + 1):
         items.cumulative_weight[at] = pair_weight * table.cumulative_weight[turn * (table.per_round + 1) + at]
-    lists = Round(end_a, first_b, end_b, runs_a, runs_b, table.per_round, score_only, by_item)
+    lists = Round(end_a, first_b, end_b, runs_a, runs_b, table.per_round, by_item)
 
     # The smallest rule that covers this pair's own range is used, if it is less work than every tetrad.
     half_range, rule = exponentiate(items, end_b), 0
@@ -82,8 +82,6 @@ def _sum_round(
         sum_by_expansion(width, items, lists, totals, rules, rule)
     else:
         sum_directly(width, items, lists, totals, not half_range <= WIDEST_HALF_RANGE)
-    if score_only:
-        return
     _collect(width, cells, items, totals, (0, end_a), 1.0, by_item)
     _collect(width, cells, items, totals, (first_b, end_b), -1.0, by_item)
 
@@ -105,7 +103,7 @@ def sum_pairs(
             continue
         if task.wants_dyad_scores:
             clear(cells.score, counts[2] * width)
-        wanted = task.n_rules, task.wants_score_only, task.wants_dyad_scores, job.weight[job.cohort[a]]
+        wanted = task.n_rules, task.wants_dyad_scores, job.weight[job.cohort[a]]
         for turn in range(table.n_rounds):
             _sum_round(width, of_table, (cells, items), totals, of_rules, turn, wanted)
         credit_pair(job, of_rows, of_table, (cells, items), totals, (a, b), counts)

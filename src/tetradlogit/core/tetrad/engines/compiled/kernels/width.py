@@ -25,5 +25,6 @@ def vector_width() -> int:
 
 
 LANES = vector_width()
+SINGLE_LANES = 2 * LANES
 # Vectors of terms are a multiple of this long.
 NARROWEST = max(LANES, 4)

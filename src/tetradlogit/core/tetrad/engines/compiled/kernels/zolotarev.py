@@ -12,14 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Floats, Ints
 
 RELATIVE_ERROR = 1e-9
-# For a score that only leads Newton's method closer.
-ROUGH_ERROR = 1e-6
+# For sums in single precision, and for a score that only leads Newton's method closer. These bound the error of one q,
+# whose sign keeps changing with x and with y, so that of a sum is far smaller.
+SINGLE_ERROR, ROUGH_ERROR = 1e-5, 1e-3
 NODE_STEP = 2
 MIN_NODES = 8
 MAX_NODES = 176
+# Up to a half range of 28, which keeps the kernels for long rows clear of overflow.
+RANGE_STEP, N_RANGES = 0.25, 112
 
 
 class Rules(NamedTuple):
@@ -49,12 +52,38 @@ def _nodes(count: int, half_range: float) -> Floats:
     return np.exp(half_range) * dn
 
 
-@lru_cache(maxsize=2)
-def rules(error: float = RELATIVE_ERROR) -> Rules:
+def _residues(s: Floats) -> Floats:
+    return np.asarray(((s[:, None] + s) / (s[:, None] - s + np.eye(len(s)))).prod(axis=1))
+
+
+@lru_cache(maxsize=1)
+def rules() -> Rules:
     counts = np.arange(MIN_NODES, MAX_NODES + 1, NODE_STEP)
-    half_range = (np.pi**2 * counts / np.log(4 / error) - np.log(4)) / 2
+    half_range = (np.pi**2 * counts / np.log(4 / RELATIVE_ERROR) - np.log(4)) / 2
     node, residue = np.ones((2, len(counts), MAX_NODES))
     for rule, count in enumerate(counts.tolist()):
         s = node[rule, :count] = _nodes(count, float(half_range[rule]))
-        residue[rule, :count] = ((s[:, None] + s) / (s[:, None] - s + np.eye(count))).prod(axis=1)
+        residue[rule, :count] = _residues(s)
     return Rules(half_range, node, residue)
+
+
+class RulesByRange(NamedTuple):
+    """Rule i holds for |u| <= (i + 1) * RANGE_STEP. Its `size[i]` nodes and residues start at i * `stride`."""
+
+    size: Ints
+    stride: int
+    node: Floats
+    residue: Floats
+
+
+@lru_cache(maxsize=4)
+def rules_by_range(error: float, multiple: int, dtype: type[np.floating]) -> RulesByRange:
+    """For loops that take a `multiple` of nodes at a time. Nodes to spare then go to a smaller error."""
+    half_range = RANGE_STEP * np.arange(1, N_RANGES + 1)
+    size = np.ceil((2 * half_range + np.log(4)) * np.log(4 / error) / np.pi**2 / multiple).astype(np.int64) * multiple
+    node, residue = np.ones((2, N_RANGES, size[-1]), dtype=dtype)
+    for rule, count in enumerate(size.tolist()):
+        # Nodes that crowd together would lose their distances to rounding.
+        node[rule, :count] = _nodes(count, max(float(half_range[rule]), count / 8))
+        residue[rule, :count] = _residues(node[rule, :count].astype(float))
+    return RulesByRange(size, int(size[-1]), node, residue)

@@ -1,0 +1,128 @@
+"""Sorting the cells of a pair of senders by class, and passing values at the nodes from one list to the other."""
+
+from __future__ import annotations
+
+from ..algebra import add_scaled, clear
+from ..records import Rows
+from ..simd import (
+    LANES,
+    LOG2_E,
+    SINGLE_LANES,
+    Pointer,
+    Vector,
+    greater,
+    inlined,
+    keep_loops,
+    kernel,
+    lesser,
+    load,
+    shifted,
+    splat,
+    store,
+)
+from ..zolotarev import N_RANGES, RANGE_STEP, RulesByRange
+from .records import Classes, Memberships, Rule, Values
+
+
+@kernel
+def _fill_buckets(
+    classes: Classes, levels: tuple[Pointer, Pointer], indices: tuple[Pointer, Pointer], n_receivers: int, span: int
+) -> None:
+    keep_loops()
+    (level_a, level_b), (index_a, index_b), end = levels, indices, classes.bucket_end
+    for key in range(span * span):
+        end[key] = key * classes.capacity
+    for receiver in range(n_receivers):
+        key, index = level_b[receiver] * span + level_a[receiver], index_a[receiver] - index_b[receiver]
+        place = end[key]
+        end[key], classes.receiver[place], classes.indices[place] = place + 1, receiver, index
+
+
+@kernel
+def list_strips(
+    rows: Rows, members: Memberships, classes: Classes, pair: tuple[int, int], indices: tuple[Pointer, Pointer]
+) -> int:
+    """`indices` are the two rows of X'theta. Returns the number of strips."""
+    keep_loops()
+    (a, b), span, strip, cell_class = pair, members.n_levels + 1, 0, 0
+    n_receivers = rows.start[a + 1] - rows.start[a]
+    levels = shifted(rows.level, rows.start[a]), shifted(rows.level, rows.start[b])
+    _fill_buckets(classes, levels, indices, n_receivers, span)
+    for level_b in range(1, span):
+        for key in range(level_b * span + 1, (level_b + 1) * span):
+            first, end = key * classes.capacity, classes.bucket_end[key]
+            size = (end - first) * members.has_entry[cell_class]
+            classes.first[cell_class], classes.size[cell_class] = strip * SINGLE_LANES, size
+            cell_class += 1
+            if size == 0:
+                continue
+            for place in range(end, end + SINGLE_LANES):
+                classes.receiver[place] = n_receivers
+            store(classes.indices, end, splat(classes.indices[first]))
+            store(classes.indices, end + LANES, splat(classes.indices[first]))
+            for place in range(first, end, SINGLE_LANES):
+                classes.strip_start[strip], classes.strip_padding[strip] = place, max(place + SINGLE_LANES - end, 0)
+                strip += 1
+    return strip
+
+
+@inlined
+def indices_of(classes: Classes, strip: int) -> tuple[Vector, Vector]:
+    return load(classes.indices, classes.strip_start[strip]), load(classes.indices, classes.strip_start[strip] + LANES)
+
+
+@kernel
+def choose_rule(classes: Classes, n_strips: int) -> tuple[int, float]:
+    """The narrowest rule that covers the indices, or N_RANGES if none does; and the middle of their range."""
+    keep_loops()
+    least = greatest = indices_of(classes, 0)[0]
+    for strip in range(n_strips):
+        one, other = indices_of(classes, strip)
+        least, greatest = lesser(least, lesser(one, other)), greater(greatest, greater(one, other))
+    spare = classes.indices  # The first bucket is that of the unobserved.
+    store(spare, 0, least)
+    store(spare, LANES, greatest)
+    low, high = spare[0], spare[LANES]
+    for lane in range(1, LANES):
+        low, high = min(low, spare[lane]), max(high, spare[LANES + lane])
+    steps = (high - low) / (2 * RANGE_STEP)
+    return int(steps) if steps < N_RANGES else N_RANGES, (high + low) / 2
+
+
+@inlined
+def to_base_two(indices: Vector, middle: float) -> Vector:
+    return (indices - splat(middle)) * splat(LOG2_E)
+
+
+@inlined
+def rule_number(rules: RulesByRange, number: int) -> Rule:
+    return Rule(
+        shifted(rules.node, number * rules.stride), shifted(rules.residue, number * rules.stride), rules.size[number]
+    )
+
+
+@inlined
+def items_of(members: Memberships, classes: Classes, side: int, cell_class: int) -> tuple[int, int, int]:
+    """A run's number, its first item and how many it has, which is 0 if the class is not in this list."""
+    run = side * members.n_levels * members.n_levels + cell_class
+    return run, classes.first[cell_class], classes.size[cell_class] * (members.start[run + 1] > members.start[run])
+
+
+@kernel
+def enter_block(members: Memberships, values: Values, side: int, run: int, size: int) -> None:
+    """Add the block of a run to each of its comparisons."""
+    keep_loops()
+    for at in range(members.start[run], members.start[run + 1]):
+        target = shifted(values.by_comparison, (side * members.n_comparisons + members.comparison[at]) * size)
+        add_scaled(target, target, 1.0, values.block, size)
+
+
+@kernel
+def collect_block(members: Memberships, values: Values, side: int, run: int, size: int, weight: float) -> None:
+    """Make the block of all that a run meets in the other list."""
+    keep_loops()
+    clear(values.block, size)
+    for at in range(members.start[run], members.start[run + 1]):
+        comparison = members.comparison[at]
+        source = shifted(values.by_comparison, ((1 - side) * members.n_comparisons + comparison) * size)
+        add_scaled(values.block, values.block, weight * members.weight[comparison], source, size)

@@ -1,0 +1,1 @@
+"""What the kernels for long rows need from a task, and their output in the form of the general kernels'."""

@@ -1,0 +1,151 @@
+"""From the pilot's estimate to the exact one, on the quick engine.
+
+1. Try the quick sums on the pilot, against the general ones. If they differ by more than rounding, use none of them.
+2. Maximise on a sample that knows the information well, or on all the tetrads if only they do.
+3. With that information, take steps on the exact score alone, until the next would be negligible.
+4. Sum the information and the dyad scores there, in single precision, and take that negligible step.
+
+Rounding in single precision mostly cancels between the pairs of senders. With many pairs, step 4 can therefore use its
+own score, and step 3 a rough one. With fewer, the estimate rests on a score in double precision.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.numerics.linear import apply_inverse
+from tetradlogit.core.numerics.newton import Maximum, is_negligible, maximise
+from tetradlogit.core.tetrad.engines.interface import Basis
+from tetradlogit.core.tetrad.scaled import Point, Scaled
+from tetradlogit.core.tetrad.sources import PairSample
+
+# The most by which the quick sums may be off on the pilot: the information relatively, and a score in its step.
+_INFORMATION_ERROR, _SINGLE_SCORE_ERROR, _DOUBLE_SCORE_ERROR = 3e-7, 3e-8, 1e-9
+# Pairs of senders: enough to know the information, and many enough for rounding in single precision to cancel.
+_ENOUGH_PAIRS, _MANY_PAIRS = 2e4, 1e5
+_SHARE_OF_PAIRS = 0.1
+# A sample's information must be this close, for steps on the score alone to shrink quickly.
+_KNOWN = 0.03
+_MOST_SCORES = 6
+_TOLERANCE_OF_A_START = 3e-2
+# `_with_details_carried` leaves about a hundredth of what a step of this size does to the standard errors.
+_CARRIED = 2e-5
+# A step may well miss by a few times what is expected.
+_MARGIN = 4
+
+
+@dataclass(frozen=True)
+class _Information:
+    """It is `known` at one theta, where the pilot's is `of_pilot`, and the pilot says how it changes from there.
+
+    A step misses by about `misses` times itself.
+    """
+
+    pilot: Scaled
+    known: Floats
+    of_pilot: Floats
+    misses: Floats
+    is_sampled: bool
+
+    def step(self, theta: Floats, score: Floats) -> tuple[Floats, Floats]:
+        """Halley's, which takes the information halfway along the step; and the pilot's information there."""
+        of_pilot = self.pilot.evaluate(theta + apply_inverse(self.known, score) / 2).information
+        return apply_inverse(self.known + of_pilot - self.of_pilot, score), of_pilot
+
+
+def maximise_quickly(
+    sample: PairSample, pilot: Scaled, start: Maximum[Point], basis: Basis, whole: Scaled, tolerance: float
+) -> Maximum[Point] | None:
+    """`start` is the maximum on the pilot's `sample`. Returns None if the quick sums are not to be trusted."""
+    pilot, whole, expected = pilot.quick(basis), whole.quick(basis), start.point
+    found = pilot.evaluate(pilot.narrow(expected.theta))
+    errors = basis.forth.T @ (found.sums.information - expected.sums.information) @ basis.forth
+    if not np.abs(errors).max() < _INFORMATION_ERROR * pilot.engine.total_weight:
+        return None
+    if sample.enlarged(math.inf).cohorts.n_pairs >= _MANY_PAIRS and _error(found.score, expected) < _SINGLE_SCORE_ERROR:
+        return _finish_in_single(whole, *_approach(sample, pilot, start.theta, basis), tolerance)
+    if _error(pilot.score(pilot.narrow(expected.theta), rough=False), expected) < _DOUBLE_SCORE_ERROR:
+        return _finish_in_double(whole, *_approach(sample, pilot, start.theta, basis), tolerance)
+    return None
+
+
+def _error(score: Floats, expected: Point) -> float:
+    return float(np.abs(apply_inverse(expected.information, score - expected.score)).max())
+
+
+def _approach(sample: PairSample, pilot: Scaled, theta: Floats, basis: Basis) -> tuple[Floats, _Information]:
+    """The estimate on the first larger sample that knows the information."""
+    whole = sample.enlarged(math.inf)
+    share = max(_SHARE_OF_PAIRS, _ENOUGH_PAIRS / whole.cohorts.n_pairs)
+    pilot_variance = 1 / sample.cohorts.fraction - 1
+    for larger in (sample.enlarged(max(pilot_variance / (1 / share - 1), 4)) if share < 1 else whole, whole):
+        objective = Scaled(larger.engine(), pilot.rank).quick(basis).objective()
+        point = maximise(objective, theta, _TOLERANCE_OF_A_START, details=False).point
+        theta = pilot.narrow(point.theta)
+        of_pilot = pilot.evaluate(theta).information
+        pilot_misses = apply_inverse(point.information, point.information - of_pilot)
+        information = _Information(pilot, point.information, of_pilot, pilot_misses, not larger.is_whole)
+        step, _ = information.step(theta, point.score)
+        # Its own sampling error, and the pilot's in the change along the step.
+        variance = 1 / larger.cohorts.fraction - 1
+        misses = pilot_misses * (math.sqrt(variance / (pilot_variance - variance)) + np.abs(step).max())
+        theta = theta + step
+        if larger.is_whole or np.abs(misses).sum(axis=1).max() < _KNOWN:
+            break
+    return theta, replace(information, misses=misses)
+
+
+def _finish_in_single(whole: Scaled, theta: Floats, information: _Information, tolerance: float) -> Maximum[Point]:
+    # The pilot knows too little of each sender to carry their information.
+    objective, last_step = whole.objective(), tolerance if whole.by_sender else _CARRIED
+    for _ in range(_MOST_SCORES):
+        step, _ = information.step(theta, whole.score(theta, rough=True))
+        theta = theta + step
+        if is_negligible(_MARGIN * information.misses @ step, objective.leverage, last_step):
+            break
+    maximum = maximise(objective, theta, last_step, is_close=True)
+    if is_negligible(maximum.theta - whole.narrow(maximum.point.theta), objective.leverage, tolerance):
+        return maximum
+    return _with_details_carried(maximum, information.pilot)
+
+
+def _with_details_carried(maximum: Maximum[Point], pilot: Scaled) -> Maximum[Point]:
+    """The sums are from before the last step. Add what that step does to the pilot's, which is unbiased for theirs."""
+    sums, theta = maximum.point.sums, pilot.widen(maximum.theta)
+    assert sums.dyad_scores is not None
+    information, by_dyad = sums.information.copy(), sums.dyad_scores.values
+    for operation, at in ((np.add, theta), (np.subtract, maximum.point.theta)):
+        of_pilot = pilot.engine.sums(at, dyad_scores=True)
+        assert of_pilot.dyad_scores is not None
+        operation(information, of_pilot.information, out=information)
+        operation(by_dyad, of_pilot.dyad_scores.values, out=by_dyad)
+        del of_pilot
+    return replace(maximum, point=replace(maximum.point, sums=replace(sums, information=information)))
+
+
+def _finish_in_double(
+    whole: Scaled, theta: Floats, information: _Information, tolerance: float
+) -> Maximum[Point] | None:
+    objective = whole.objective()
+    if information.is_sampled:  # Its estimate is too far off for one step, so the first need not be precise.
+        theta = theta + information.step(theta, whole.score(theta, rough=True))[0]
+    for _ in range(_MOST_SCORES):
+        score = whole.score(theta, rough=False)
+        step, of_pilot = information.step(theta, score)
+        if is_negligible(_MARGIN * information.misses @ step, objective.leverage, tolerance):
+            break
+        theta = theta + step
+    else:
+        return None
+
+    def evaluate(at: Floats, details: bool) -> Point:
+        """The score follows from the last one, and the information halfway to it."""
+        point = whole.evaluate(at, details)
+        halfway = point.information + of_pilot - information.pilot.evaluate(at).information
+        return replace(point, score=score - halfway @ (at - theta))
+
+    return maximise(replace(objective, evaluate=evaluate), theta + step, tolerance, is_close=True)
