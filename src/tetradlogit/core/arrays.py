@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 
+_MANY_VALUES = 10**6
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -49,6 +50,16 @@ def distinct_values(values: np.ndarray) -> np.ndarray:
     """Like np.unique without NaN, but always by sorting, which is many times faster than its hash table."""
     ordered = np.sort(values)
     return ordered[np.append(True, ordered[1:] != ordered[:-1])] if len(ordered) else ordered
+
+
+def count_reached(bounds: Floats, values: Floats) -> Ints:
+    """How many of at most 127 sorted bounds each value reaches. For a few, comparing beats searching tenfold."""
+    if len(bounds) > 12 or len(values) < 1000:
+        return np.searchsorted(bounds, values, side="right").astype(np.int8)
+    counts = np.zeros(len(values), dtype=np.int8)
+    for bound in bounds:
+        counts += ~(values < bound)
+    return counts
 
 
 def representatives(codes: Ints, size: int) -> Ints:
@@ -99,6 +110,11 @@ def sum_by(codes: Ints, values: Floats, size: int) -> Floats:
 
 
 def sum_rows_by(codes: Ints, rows: Floats, size: int) -> Floats:
+    if rows.size > _MANY_VALUES and rows.flags.c_contiguous:  # One sweep over the rows, in place of one a column.
+        from scipy.sparse import csc_array
+
+        ones, starts = np.ones(len(rows)), np.arange(len(rows) + 1)
+        return np.asarray(csc_array((ones, codes, starts), shape=(size, len(rows))) @ rows)
     sums = np.empty((size, rows.shape[1]))
     for column in range(rows.shape[1]):
         sums[:, column] = sum_by(codes, rows[:, column], size)

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_rows, sum_by
+from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_rows, sum_by, sum_rows_by
 
 Evaluate = Callable[[Ints, Ints], tuple[Floats, Bools]]
 
@@ -90,10 +90,10 @@ class Dyads:
         return int(max(numbers.max() for numbers in self.node_numbers)) + 1
 
     def sum_by_node(self, sender: Ints, receiver: Ints, values: Floats) -> Floats:
-        """Each value is added to both nodes of its dyad."""
-        total = np.zeros(self.n_nodes)
+        """Each value is added to both nodes of its dyad. `values` may have a row for each dyad."""
+        total, add = np.zeros((self.n_nodes, *values.shape[1:])), sum_rows_by if values.ndim > 1 else sum_by
         for slots, numbers in zip((sender, receiver), self.node_numbers, strict=True):
-            total += sum_by(numbers, sum_by(slots, values, len(numbers)), self.n_nodes)
+            total += add(numbers, add(slots, values, len(numbers)), self.n_nodes)
         return total
 
     def magnitudes(self) -> Floats:

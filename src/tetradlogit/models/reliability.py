@@ -17,6 +17,7 @@ from tetradlogit.errors import first_few, option, plural, warn
 _LARGER_BY_PAIR, _LARGER_BY_NODE = 1.10, 1.2
 # A term rests on few dyads if it is unusual in at most this many, or if its variance is as if it came from so few.
 _FEW_UNUSUAL, _FEW_EFFECTIVE = 15, 4
+_AT_A_TIME = 2**13
 
 
 def larger_errors(fit: Sandwich, covariance: Covariance, cov: Floats, terms: Sequence[str]) -> Iterator[str]:
@@ -49,6 +50,7 @@ def few_dyads(fit: Sandwich, slopes: Sequence[str], columns: Sequence[Floats]) -
     """`columns` has the slopes' covariates in the order of the dyad scores, if the fit holds them."""
     values, found = fit.dyad_scores.values, []
     rows_per_dyad = 2 if fit.dyads.kind == "undirected" and fit.dyad_scores.copies > 1 else 1
+    effective = _effective_rows(values, fit.inverse[: len(slopes)]) / rows_per_dyad
     for place, term in enumerate(slopes):
         if columns:
             column = columns[place]
@@ -56,13 +58,20 @@ def few_dyads(fit: Sandwich, slopes: Sequence[str], columns: Sequence[Floats]) -
             if (count := np.count_nonzero(unusual) // rows_per_dyad) <= _FEW_UNUSUAL:
                 found.append(f"{term} rests on {plural(int(count), 'dyad')}")
                 continue
-        squares = (values @ fit.inverse[place]) ** 2
-        squares /= max(squares.max(), 1e-300)
-        effective = squares.sum() ** 2 / max(squares @ squares, 1e-300) / rows_per_dyad
-        if effective < _FEW_EFFECTIVE:
-            found.append(f"{term} rests in effect on {plural(max(round(effective), 1), 'dyad')}")
+        if effective[place] < _FEW_EFFECTIVE:
+            found.append(f"{term} rests in effect on {plural(max(round(effective[place]), 1), 'dyad')}")
     if found:
         yield f"{first_few(found)}. With so few, a standard error is often far too small: do not trust the p-value."
+
+
+def _effective_rows(scores: Floats, inverse: Floats) -> Floats:
+    """By term, the number of equal influences that would make its variance as uncertain."""
+    # In units of the naive standard error, fourth powers stay within range.
+    scaled, second, fourth = inverse / np.sqrt(inverse.diagonal())[:, None], *np.zeros((2, len(inverse)))
+    for at in range(0, len(scores), _AT_A_TIME):
+        squares = (scaled @ scores[at : at + _AT_A_TIME].T) ** 2
+        second, fourth = second + squares.sum(axis=1), fourth + np.einsum("td,td->t", squares, squares)
+    return np.asarray(second**2 / np.maximum(fourth, 1e-300))
 
 
 def single_nodes(structure: Structure, fit: Sandwich, terms: Sequence[str]) -> Iterator[str]:

@@ -20,7 +20,7 @@ _DOMINANT_SHARE = 0.25
 
 def node_scores(fit: Sandwich) -> Floats:
     scores = fit.dyad_scores
-    sums = np.column_stack([fit.dyads.sum_by_node(scores.sender, scores.receiver, one) for one in scores.values.T])
+    sums = fit.dyads.sum_by_node(scores.sender, scores.receiver, scores.values)
     # Each node of a tetrad is in two of its four dyads, but in only one of the two that a sample of ties credits.
     return sums / 2 if scores.copies == 4 else sums
 

@@ -153,11 +153,11 @@ def _with_third_derivatives(
 ) -> tuple[Floats, float]:
     """The step, and the expected size of the one after it.
 
-    Using the information halfway along the step (Halley's method) shrinks that about a hundredfold. It is done where
-    it may save an evaluation: when the next step would be small, yet not small enough.
+    Using the information halfway along the step (Halley's method) shrinks that ten to a hundred times. It is done
+    where it may save an evaluation: when the next step would be small, yet not small enough.
     """
     next_size = step.size**2 / 2
-    if objective.bend is None or not tolerance / 10 < next_size < 1e-4:
+    if objective.bend is None or not tolerance / 10 < next_size < 1e-2:
         return step.change, next_size
     return apply_inverse(point.information + objective.bend(theta, step.change), point.score), next_size / 100
 

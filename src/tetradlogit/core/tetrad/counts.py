@@ -79,6 +79,21 @@ def _blocks(levels: Any, rows: Ints) -> list[Ints]:
     return np.split(rows, np.flatnonzero(np.diff(partners.cumsum() // _BLOCK_CELLS)) + 1)
 
 
+def _packed_product(left: np.ndarray, right: np.ndarray, largest_term: int) -> Ints:
+    """left @ right, for whole numbers. As many rows share a float as its digits can keep apart."""
+    bits = (largest_term * len(right)).bit_length()
+    n_shares = max((np.finfo(left.dtype).nmant + 1) // bits, 1)
+    step = -(-len(left) // n_shares)
+    packed, product = left[:step].copy(), np.empty((len(left), right.shape[1]), dtype=np.int64)
+    for share, first in enumerate(range(step, len(left), step), 1):
+        packed[: len(left) - first] += left[first : first + step] * 2 ** (share * bits)
+    sums = (packed @ right).astype(np.int64)
+    for first in range(0, len(left), step):
+        np.bitwise_and(sums[: len(left) - first], 2**bits - 1, out=product[first : first + step])
+        sums >>= bits
+    return product
+
+
 def _row_counts(levels: Any, rows: Ints, comparisons: Comparisons) -> Iterator[tuple[int, Ints]]:
     """For each comparison, the informative tetrads in which each of `rows` is the first sender."""
     cutoffs = comparisons.n_cutoffs
@@ -103,7 +118,10 @@ def _row_counts(levels: Any, rows: Ints, comparisons: Comparisons) -> Iterator[t
         right = recode(levels, of_b).T if dense else recode(levels, of_b).T.tocsr()
         for block in blocks:
             left = recode(levels[block], of_a)
-            if dense and left.size > _SPARSE_FROM and np.count_nonzero(left) < left.size / 200:
+            if dense and left.size > _SPARSE_FROM and np.count_nonzero(left) >= left.size / 200:
+                yield _packed_product(left, right, int(of_a.max()) * int(of_b.max()))
+                continue
+            if dense and left.size > _SPARSE_FROM:
                 from scipy.sparse import csr_array
 
                 left = csr_array(left)

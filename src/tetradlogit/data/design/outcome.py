@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Bools, Ints, scramble
+from tetradlogit.core.arrays import Bools, Floats, Ints, scramble
 from tetradlogit.data.io.cells import is_blank, text_of
 from tetradlogit.data.network.columns import R_MISSING
 from tetradlogit.data.network.structure import Structure, differ
@@ -18,6 +18,7 @@ from tetradlogit.errors import DataError, first_few, option, plural, suggest, wa
 
 # Below these shares of known outcomes, one with no zeros looks like ties alone.
 _LISTED_SHARE, _OBSERVED_SHARE = 0.9, 0.5
+_CORNER = 64
 
 
 @dataclass(frozen=True)
@@ -174,15 +175,21 @@ def warn_of_ties_alone(structure: Structure, outcome: Outcome, levels: Any) -> N
     )
 
 
+def _is_symmetric(sender: Ints, receiver: Ints, values: Floats) -> bool:
+    """By a fingerprint of the matrix and of its transpose."""
+    left = scramble(np.arange(1, max(sender.max(initial=0), receiver.max(initial=0)) + 2))
+    right = scramble(left)
+    weight = scramble(np.where(np.isnan(values), np.inf, values + 0.0)) | np.uint64(1)
+    return bool(weight @ (left[sender] * right[receiver]) == weight @ (left[receiver] * right[sender]))
+
+
 def direction_warnings(structure: Structure, variable: Variable) -> Iterator[str]:
     """Signs that a network declared as directed is not."""
     if structure.kind == "directed" and len(structure) >= 10:
         sender, receiver = structure.sender, structure.receiver
-        # A fingerprint of the matrix and of its transpose, in one sweep.
-        left = scramble(np.arange(1, len(structure.senders.side) + 1))
-        right = scramble(left)
-        weight = scramble(np.where(np.isnan(variable.values), np.inf, variable.values + 0.0)) | np.uint64(1)
-        if weight @ (left[sender] * right[receiver]) == weight @ (left[receiver] * right[sender]):
+        # A corner of the matrix nearly always shows that it is not symmetric.
+        corner = np.flatnonzero((sender < _CORNER) & (receiver < _CORNER))
+        if all(_is_symmetric(sender[part], receiver[part], variable.values[part]) for part in (corner, slice(None))):
             problem = "is the same in both directions of every pair, so each counts twice and the errors are too small"
         elif (sender < receiver).all() or (sender > receiver).all():
             problem = "is listed in one direction only for every pair"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.arrays import Floats, Ints, count_reached
 from tetradlogit.data.design.outcome import Outcome, one_code_each, with_new_value
 from tetradlogit.data.design.quantiles import at_quantiles
 from tetradlogit.data.design.specification import Specification
@@ -61,7 +61,9 @@ class Scale:
 
     def level_of(self, values: Floats) -> Ints:
         if self.reached is None:
-            return np.searchsorted(self.bounds, values, side="right").astype(np.int8)
+            return count_reached(self.bounds, values)
+        if (np.diff(self.reached) >= 0).all() and self.reached[0] == 0:  # The scale rises with the codes.
+            return count_reached(np.repeat(self.bounds[1:], np.diff(self.reached)), values)
         return self.reached[np.searchsorted(self.bounds, values)]
 
 

@@ -16,6 +16,7 @@ from tetradlogit.core.tetrad.cohorts import Cohorts, shuffled
 from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem
 
 from . import trials
+from .kernels.collect import add_to_dyads
 from .kernels.records import SHARED_RECEIVERS, Totals
 from .kernels.zolotarev import RELATIVE_ERROR, ROUGH_ERROR
 from .layout import Layout, lay_out, widened
@@ -41,7 +42,10 @@ class Compiled:
         # Senders are laid out in the random order of the sample's cohorts.
         self.place = shuffled(problem.dyads.senders, problem.seed)
         dyads = replace(problem.dyads, sender=self.place.astype(problem.dyads.sender.dtype)[problem.dyads.sender])
-        self.layout, self.position = lay_out(dyads, problem.comparisons, counted=self.takes_shortcuts)
+        self.layout, position = lay_out(dyads, problem.comparisons, counted=self.takes_shortcuts)
+        # A position without a dyad has the spare one after the last.
+        self.dyad_at = np.full(self.layout.rows.start[-1], len(dyads), dtype=np.int64)
+        self.dyad_at[position] = np.arange(len(dyads))
 
     def engine(self, weights: Floats, total_weight: float, cohorts: Cohorts) -> CompiledEngine:
         return CompiledEngine(self, weights, total_weight, cohorts)
@@ -97,13 +101,11 @@ class CompiledEngine:
         )
         if not request.dyad_scores:
             return sums
-        by_position, noise = totals.dyad_scores.reshape(-1, len(theta)), None
+        scores, noise = totals.dyad_scores.reshape(-1, len(theta)), None
         if not self.cohorts.is_whole:
             squares = totals.squares.reshape(-1, 2, width, width)[..., used, used]
-            noise = self.cohorts.noise(*squares_by_cohort(rows, self.cohorts, by_position, squares))
-        by_dyad = DyadScores(
-            problem.dyads.sender, problem.dyads.receiver, by_position.take(self.prepared.position, axis=0)
-        )
+            noise = self.cohorts.noise(*squares_by_cohort(rows, self.cohorts, scores, self.prepared.dyad_at, squares))
+        by_dyad = DyadScores(problem.dyads.sender, problem.dyads.receiver, scores[:-1])
         return replace(sums, dyad_scores=by_dyad, noise=noise)
 
     def violations(self, direction: Floats, slack: float) -> Floats:
@@ -111,11 +113,11 @@ class CompiledEngine:
         return np.concatenate([rows for _, rows in found])[:, 1 : 1 + len(direction)]
 
     def _add_up(self, request: Request) -> Totals:
-        """The totals of all the tiles, with the dyad scores by position and a row for every sender."""
+        """The totals of all the tiles, with a row for every dyad and a spare one, and for every sender."""
         problem, layout = self.prepared.problem, self.prepared.layout
         rows, matrices = layout.rows, np.zeros((3, layout.rows.width**2))
         tally, cohort_size = np.zeros(problem.comparisons.n_classes), 2 * rows.width**2
-        by_position = np.zeros(rows.start[-1] * rows.n_columns if request.dyad_scores else 0)
+        by_dyad = np.zeros((len(problem.dyads) + 1) * rows.n_columns if request.dyad_scores else 0)
         by_sender = np.zeros((len(problem.dyads.senders) if request.by_sender else 0, sender_size(layout)))
         squares = np.zeros(
             len(request.weights) * cohort_size if request.dyad_scores and not self.cohorts.is_whole else 0
@@ -131,11 +133,11 @@ class CompiledEngine:
                 scores = totals.dyad_scores[1:]
                 for first, end in score_spans(rows, tile):
                     part, scores = np.split(scores, [(end - first) * rows.n_columns])
-                    by_position[first * rows.n_columns : end * rows.n_columns] += part
+                    add_to_dyads(by_dyad, self.prepared.dyad_at[first:end], part, rows.n_columns)
                 if problem.runner.is_local:
                     request.spare.append(totals.dyad_scores)
         request.spare.clear()
-        return Totals._make([*matrices, squares, tally, by_position, by_sender])
+        return Totals._make([*matrices, squares, tally, by_dyad, by_sender])
 
     def _request(self, theta: Floats) -> Request:
         layout = self.prepared.layout

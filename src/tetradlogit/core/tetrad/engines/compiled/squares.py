@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, factorize, sum_rows_by
+from tetradlogit.core.arrays import Floats, Ints, factorize, sum_rows_by
 from tetradlogit.core.tetrad.cohorts import Cohorts, Squares
 
 from .kernels.records import SHARED_RECEIVERS, Rows
 
 
-def squares_by_cohort(rows: Rows, cohorts: Cohorts, by_position: Floats, of_parts: Floats) -> tuple[Squares, Squares]:
+def squares_by_cohort(
+    rows: Rows, cohorts: Cohorts, by_dyad: Floats, dyad_at: Ints, of_parts: Floats
+) -> tuple[Squares, Squares]:
     """Those of the pairs and of the cells. `of_parts` has, by cohort, the outer products that the kernels added."""
     of_pairs, of_cells = np.zeros((2, 2, len(cohorts.sizes), rows.n_columns, rows.n_columns))
     for cohort in np.flatnonzero((cohorts.weights > 1) & of_parts.any(axis=(1, 2, 3))):
         start = rows.start[cohorts.bounds[cohort] : cohorts.bounds[cohort + 1] + 1]
-        scores, n_senders = by_position[start[0] : start[-1]], len(start) - 1
+        scores, n_senders = by_dyad.take(dyad_at[start[0] : start[-1]], axis=0), len(start) - 1
         if rows.walk == SHARED_RECEIVERS:
             receivers, receiver = factorize(rows.column[start[0] : start[-1]])
             by_receiver = sum_rows_by(receiver, scores, len(receivers))

@@ -74,7 +74,7 @@ def footprint(layout: Layout, tiles: list[Tile], request: Request) -> Footprint:
         buffers += long_buffers.work_space_bytes(layout, n_positions)
     if request.dyad_scores:
         result += rows.n_columns * n_positions
-        total += 2 * rows.n_columns * int(rows.start[-1])  # by position, and again in the order of the dyads
+        total += rows.n_columns * int(rows.start[-1])
     if request.by_sender:
         result += sender_size(layout) * 2 * max(tile.end_a - tile.first_a for tile in tiles)
         total += sender_size(layout) * 2 * len(rows.start)

@@ -19,7 +19,7 @@ from .layout import Layout
 
 # In the cycles of `workload`: setting up a tile, the longest tile, and listing a pair.
 _SET_UP, _LONGEST, _LISTING_A_PAIR = 3e6, 4e8, 4
-_MOST_SCORES = 2**22
+_MOST_SCORES, _CACHED_SCORES = 2**22, 2**19
 # How many times faster the kernels for long rows are. Their tasks copy whole rows, as those with dyad scores do.
 _QUICKER = 4
 
@@ -79,7 +79,9 @@ def _run_for_scores(run: int, largest_cohort: int, row_size: float, per_pair: fl
     """A tile returns the whole rows of scores of its 2 b senders, which must be cleared, sent and added up.
 
     That is a small part of its b^2 pairs' work once b is 25 * row_size / per_pair. But there should be at least 4
-    runs to share among the cores, no need for over 64, and the rows of one tile must not fill the memory.
+    runs to share among the cores, no need for over 64, and the rows of one tile must not fill the memory. A run
+    of several cohorts copies each row once however long it is, and so is kept within the cache.
     """
     least = max(min(25 * row_size / per_pair, largest_cohort / 4), largest_cohort / 64)
-    return int(min(max(run, least), _MOST_SCORES / 2 / row_size + 1))
+    most = min(_MOST_SCORES / 2 / row_size, max(largest_cohort, _CACHED_SCORES / row_size))
+    return int(min(max(run, least), most + 1))
