@@ -3,8 +3,10 @@
 import multiprocessing
 import shlex
 import signal
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from multiprocessing.context import BaseContext
 from pathlib import Path
 from typing import Annotated, cast
 
@@ -93,6 +95,17 @@ def simulate(
     emit(f"Wrote a simulated network to {folder}. Fit it with:\n{shlex.join(command)}\n")
 
 
+def _starting_early() -> BaseContext:
+    """On Linux one server imports for all the workers, while this process does its own imports."""
+    if sys.platform != "linux":
+        return multiprocessing.get_context("spawn")
+    from multiprocessing import forkserver
+
+    forkserver.set_forkserver_preload(["tetradlogit.studies.replication.tables", "formulaic"])
+    forkserver.ensure_running()
+    return multiprocessing.get_context("forkserver")
+
+
 def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
@@ -111,12 +124,12 @@ def simulations(
       tetradlogit replicate simulations --out replication --replications 100
     """
     from tetradlogit.limits import usable_cores
-    from tetradlogit.studies.replication.simulations import replicate_simulations
 
     with compute.keywords() as running, ExitStack() as stack:
         if running["executor"] is None and (cores := compute.threads or usable_cores()) > 1:
-            pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _ignore_interrupts)
-            running["executor"] = stack.enter_context(pool)
+            running["executor"] = stack.enter_context(ProcessPoolExecutor(cores, _starting_early(), _ignore_interrupts))
+        from tetradlogit.studies.replication.simulations import replicate_simulations
+
         emit(replicate_simulations(out, replications=replications, figures=figures, seed=seed, **running))
 
 

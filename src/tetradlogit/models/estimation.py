@@ -8,7 +8,7 @@ from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import Comparisons, comparisons_for
 from tetradlogit.core.tetrad.engines.interface import DenseProblem
 from tetradlogit.core.tetrad.solver import Unidentified, estimate_exactly, estimate_from_sample
-from tetradlogit.core.tetrad.sources import PairSource, TieSample, TieSource
+from tetradlogit.core.tetrad.sources import PairSource, Source, TieSample, TieSource
 from tetradlogit.core.tetrad.workload import AUTO_EXACT_WORK, workload_of
 from tetradlogit.data.design.definitions import naming_bad_dyads
 from tetradlogit.data.design.design import Design, SparseDesign
@@ -27,15 +27,23 @@ def column_names(design: Design, scale: Scale, effects: str) -> tuple[str, ...]:
     return (*design.terms, *map(threshold_name, scale.names[1:] if effects == "additive" else ()))
 
 
-def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> TetradFit:
+def source_of(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> Source:
     options.check_cutoffs(len(scale.cutoffs))
-    names, n_slopes, covariance = column_names(design, scale, options.effects), len(design.terms), options.covariance
     with naming_bad_dyads(design.structure):
-        source = (
+        return (
             _tie_source(design, scale, options, runner)
             if isinstance(design, SparseDesign)
             else pair_source(design, scale, options, runner)
         )
+
+
+def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> TetradFit:
+    return fit_source(design, scale, options, source_of(design, scale, options, runner))
+
+
+def fit_source(design: Design, scale: Scale, options: FitOptions, source: Source) -> TetradFit:
+    names, n_slopes, covariance = column_names(design, scale, options.effects), len(design.terms), options.covariance
+    with naming_bad_dyads(design.structure):
         if not sum(source.counts.as_summed):
             raise messages.no_tetrads(design, scale)
         try:

@@ -15,15 +15,17 @@ from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.choices import Effects, Estimator, Method, Vcov
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.sources import Source
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.on_demand import needs_on_demand
+from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import first_few, option, warn
 from tetradlogit.models import messages, reliability
 from tetradlogit.models.diagnostics import TetradDiagnostics
-from tetradlogit.models.estimation import fit_tetrads
+from tetradlogit.models.estimation import fit_source, fit_tetrads, source_of
 from tetradlogit.models.options import FitOptions
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
 from tetradlogit.progress import Progress
@@ -114,14 +116,31 @@ def fit_with(options: FitOptions, runner: Runner, wanted: Specification, network
     return fit_design(options, runner, wanted, _design(options, wanted, network))[0]
 
 
-def bare_fit(
-    options: FitOptions, runner: Runner, wanted: Specification, network: Network
-) -> tuple[TetradFit, Estimates]:
-    """The numbers of `fit_with`, without the notes and the record, which take longer than a small fit."""
-    design = _design(options, wanted, network)
-    fitted = fit_tetrads(design, design.scale(wanted), options, runner)
-    fitted.covariance.check_fit(fitted.estimate.sandwich)
-    return fitted, Estimates(*_without_rounding_noise(fitted), fitted.df)
+class BareFits:
+    """The numbers of `fit_with`, without the notes and the record, which take longer than a small fit.
+
+    Fits of this network that differ only in their estimator or their errors share their tetrads.
+    """
+
+    def __init__(self, network: Network, runner: Runner) -> None:
+        self._network, self._runner = network, runner
+        self._last: tuple[object, Design, Scale, Source] | None = None
+
+    def fit(self, options: FitOptions, wanted: Specification) -> tuple[TetradFit, Estimates]:
+        key = repr(wanted), options.effects, options.method, options.seed
+        if self._last is not None and self._last[0] == key:
+            options.check(self._network.structure)
+            _, design, scale, source = self._last
+            source = source.reweighted(equal_weights=options.estimator == "etle")
+        else:
+            self._last = None
+            design = _design(options, wanted, self._network)
+            scale = design.scale(wanted)
+            source = source_of(design, scale, options, self._runner)
+            self._last = key, design, scale, source
+        fitted = fit_source(design, scale, options, source)
+        fitted.covariance.check_fit(fitted.estimate.sandwich)
+        return fitted, Estimates(*_without_rounding_noise(fitted), fitted.df)
 
 
 def _design(options: FitOptions, wanted: Specification, network: Network) -> Design:

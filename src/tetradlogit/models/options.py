@@ -9,6 +9,7 @@ import numpy as np
 
 from tetradlogit.choices import Effects, Estimator, Method, Vcov
 from tetradlogit.core.covariance.base import Covariance
+from tetradlogit.core.covariance.independent import Unreported
 from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.core.tetrad.engines.interface import EngineMaker
 from tetradlogit.data.network.structure import Structure
@@ -18,7 +19,10 @@ from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
 
 @dataclass(frozen=True)
 class FitOptions:
-    """Those of `fit`. `engine` overrides the choice of engine for a network whose dyads are all held."""
+    """Those of `fit`. `engine` overrides the choice of engine for a network whose dyads are all held.
+
+    Without `has_errors`, an exact fit computes none.
+    """
 
     estimator: str = "ptle"
     effects: str = "flexible"
@@ -27,13 +31,14 @@ class FitOptions:
     seed: int = 0
     sampling_share: float = 0.05
     engine: type[EngineMaker] | None = None
+    has_errors: bool = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", whole(self.seed))
 
     @property
     def covariance(self) -> Covariance:
-        return COVARIANCES[self.vcov]
+        return COVARIANCES[self.vcov] if self.has_errors else Unreported()
 
     def check(self, structure: Structure) -> None:
         check_choice("estimator", self.estimator, get_args(Estimator))

@@ -65,6 +65,7 @@ class Covariance(ABC):
         name: The value of `vcov=`.
         words: What a summary says of it.
         allows_reciprocity: Whether the errors of i -> j and j -> i may be correlated.
+        needs_details: Whether the last pass must return the dyad scores.
         needs_squared_weights: Whether it uses `Sums.squared_information`.
         needs_jackknife: Whether it uses `Sandwich.jackknife`.
     """
@@ -72,6 +73,7 @@ class Covariance(ABC):
     name: ClassVar[str]
     words: ClassVar[str]
     allows_reciprocity: ClassVar[bool] = False
+    needs_details: ClassVar[bool] = True
     needs_squared_weights: ClassVar[bool] = False
     needs_jackknife: ClassVar[bool] = False
 

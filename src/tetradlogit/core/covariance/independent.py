@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.base import Covariance, Sandwich
 from tetradlogit.core.covariance.clustered import ByDyad
@@ -39,3 +41,13 @@ class InverseHessian(Naive):
 
     def matrix(self, fit: Sandwich) -> Floats:
         return fit.around(fit.sums.information)
+
+
+class Unreported(Covariance):
+    """For a study that looks only at the estimates, which are then found sooner."""
+
+    name, words = "none", "not computed"
+    needs_details = False
+
+    def matrix(self, fit: Sandwich) -> Floats:
+        return np.full_like(fit.sums.information, np.nan)

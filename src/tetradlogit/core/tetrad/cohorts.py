@@ -35,7 +35,7 @@ class Cohorts:
 
     @classmethod
     def whole(cls, senders: Side) -> Cohorts:
-        return cls(senders, np.unique(senders.bounds))
+        return cls(senders, senders.bounds if senders.sizes.all() else np.unique(senders.bounds))
 
     @classmethod
     def cut(cls, senders: Side, most_cohorts: float) -> Cohorts:
@@ -59,11 +59,11 @@ class Cohorts:
     def of_place(self) -> Ints:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         return bool(self._counts.max() == 1)
 
-    @property
+    @cached_property
     def fraction(self) -> float:
         """Of the pairs of senders."""
         return self.n_pairs / Cohorts.whole(self.senders).n_pairs

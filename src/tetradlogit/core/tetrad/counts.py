@@ -104,6 +104,8 @@ def _row_counts(levels: Any, rows: Ints, comparisons: Comparisons) -> Iterator[t
 
     def recode(matrix: Any, value_by_level: np.ndarray) -> Any:
         lookup = np.concatenate([[0], value_by_level]).astype(dtype)
+        if dense and matrix.size < 2**16:
+            return lookup.take(matrix)
         if dense:
             return np.concatenate([lookup.take(rows) for rows in np.array_split(matrix, matrix.size // 2**16 + 1)])
         recoded = matrix.astype(dtype)

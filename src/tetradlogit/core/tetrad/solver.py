@@ -62,8 +62,9 @@ def estimate_exactly(source: PairSource, slopes: Sequence[int], covariance: Cova
     basis = None
     if not sample.is_whole:
         maximum, basis = _maximise_whole(sample, pilot, maximum, covariance)
+        sample = sample.enlarged(math.inf)
     sandwich = Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept))
-    return _estimate(source, sample.enlarged(math.inf), pilot, maximum, covariance, sandwich, basis)
+    return _estimate(source, sample, pilot, maximum, covariance, sandwich, basis)
 
 
 def _maximise_whole(
@@ -175,7 +176,11 @@ def _fit_pilot(source: Source, slopes: Sequence[int], covariance: Covariance) ->
             start, thresholds = _first_guess(origin, engine.total_weight), source.rough_thresholds()
             if len(thresholds) and len(rank.kept) == len(zero):
                 start[len(slopes) :] = thresholds * scaled.scale[len(slopes) :]
-            return sample, scaled, maximise(objective, start, tolerance, details=sample.is_whole)
+            return (
+                sample,
+                scaled,
+                maximise(objective, start, tolerance, details=sample.is_whole and covariance.needs_details),
+            )
         except Separated as separated:
             if not (larger := _sample_that_contradicts(sample, separated.directions)):
                 raise

@@ -6,10 +6,12 @@ contains the smaller ones.
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -66,7 +68,16 @@ class Source(ABC):
 
     def __init__(self, dyads: Dyads, counts: Counts, equal_weights: bool) -> None:
         self.dyads, self.counts = dyads, counts
-        size = np.array(counts.as_summed, dtype=float)
+        self._set_weights(equal_weights)
+
+    def reweighted(self, *, equal_weights: bool) -> Self:
+        """The same tetrads, and all that has been prepared for them, for another estimator."""
+        other = copy.copy(self)
+        other._set_weights(equal_weights)
+        return other
+
+    def _set_weights(self, equal_weights: bool) -> None:
+        size = np.array(self.counts.as_summed, dtype=float)
         self.weights = np.where(size > 0, size.max() / np.maximum(size, 1), 0) if equal_weights else np.ones(len(size))
         self.total_weight = float(self.weights @ size)
 

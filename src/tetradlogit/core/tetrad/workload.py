@@ -57,10 +57,11 @@ def workload_of(dyads: Dyads, comparisons: Comparisons) -> Workload:
     level_shares = np.bincount(dyads.level, minlength=comparisons.n_levels) / len(dyads)
     finding = 3 * shared * min(1.0, 4 * (1 - level_shares[0]))
     sorting = (300 + 4 * comparisons.n_classes) * min(shared, 1)
-    items = shared * (comparisons.entry_counts.sum(axis=1) @ np.outer(level_shares, level_shares).ravel())
+    class_shares = (level_shares[:, None] * level_shares).ravel()
+    items = (shared * (comparisons.entry_counts.sum(axis=1) @ class_shares)).tolist()
     vectors = (dyads.covariates.shape[1] + comparisons.n_thresholds) // 4 + 1
-    summing = vectors * np.minimum(110 * items, 50 * items + 0.8 * items**2).sum()
-    useful = shared * (comparisons.has_entry @ np.outer(level_shares, level_shares).ravel())
+    summing = vectors * sum(min(110 * n, 50 * n + 0.8 * n**2) for n in items)
+    useful = shared * float(comparisons.has_entry @ class_shares)
     row = len(dyads.receivers) / len(dyads.senders.sizes)
     has_long_rows = useful >= max(70 + 2 * comparisons.n_classes, row / 10) and not comparisons.n_thresholds
     return Workload(n_pairs, n_cells, float(summing + finding + sorting), bool(has_long_rows))

@@ -92,7 +92,9 @@ class Evaluator:
         with np.errstate(all="ignore"):
             value = _Walk(self, columns, is_learning=code not in self._known).value_of(_parsed(code))
         self._known.add(code)
-        return value.for_pandas() if isinstance(value, Column) else value
+        if not isinstance(value, Column):
+            return value
+        return value.values if value.categories is None else value.for_pandas()
 
     def dependence(self, code: str, columns: Mapping[str, Floats], values: Any) -> Dependence:
         """Found by trial: a few rows alone, and all the rows backwards, must get the `values` that they had."""

@@ -56,6 +56,11 @@ class Table:
     def names(self) -> list[str]:
         return self.frame.columns.tolist()
 
+    @cached_property
+    def read(self) -> dict[str, Any]:
+        """For the caller to keep the columns that it has read."""
+        return {}
+
     def find(self, name: object) -> str | None:
         """The column of that name, or else the one that differs only in case or spacing."""
         names = self.names

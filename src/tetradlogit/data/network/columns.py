@@ -36,7 +36,7 @@ R_MISSING = (-(2**31), -(2**63))
 _NUMBER_LIKE = re.compile(r"[^\w]{0,3}\d[\d.,' ]*[^\w]{0,3}")
 _DATE_LIKE = re.compile(r"\d{1,4}[/.-]\d\d?[/.-]\d{2,4}( .*)?|\d\d?[ -]?[A-Za-z]{3,9}[ -]?\d{2,4}")
 _USUAL_BLANKS = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", ".")
-_PROOF_ROWS = 300
+_PROOF_ROWS, _REMEMBERED_ROWS = 300, 100_000
 _PERIODS = {"Y": "years", "Q": "quarters since 1970", "M": "months since 1970", "W": "weeks since 1970"}
 
 
@@ -80,6 +80,15 @@ def _as_list(index: pd.Index) -> list[Any]:
 
 
 def read_variable(table: Table, column: str) -> Variable:
+    """A short table remembers it, since reading then costs as much as a small fit. Nobody may change its values."""
+    if (variable := table.read.get(column)) is None:
+        variable = _read_variable(table, column)
+        if len(variable.values) <= _REMEMBERED_ROWS:
+            table.read[column] = variable
+    return variable
+
+
+def _read_variable(table: Table, column: str) -> Variable:
     series = cells_of(table, column)
     if isinstance(series.dtype, pd.CategoricalDtype):
         variable = _from_categories(table, column, series)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.data.network.network import Network
-from tetradlogit.studies.simulation.monte_carlo import Estimator, monte_carlo
+from tetradlogit.studies.simulation.monte_carlo import Estimator, WithoutErrors, monte_carlo
 from tetradlogit.studies.simulation.population import SPARSITIES
 
 DESIGNS = ("common_1", "common_2", "typed_1", "typed_1.5")
@@ -44,10 +44,10 @@ def degrees(formula: str, network: Network) -> dict[str, float]:
 
 
 ESTIMATORS: dict[str, Estimator] = {
-    "etle": {"estimator": "etle"},
-    "ptle": {},
-    "binary_1": {"cutoffs": [1]},
-    "binary_2": {"cutoffs": [2]},
+    "etle": WithoutErrors(estimator="etle"),
+    "ptle": WithoutErrors(),
+    "binary_1": WithoutErrors(cutoffs=[1]),
+    "binary_2": WithoutErrors(cutoffs=[2]),
     "degrees": degrees,
 }
 
@@ -77,7 +77,7 @@ def compare_tables(**options: Any) -> dict[str, pd.DataFrame]:
     runs = pd.concat(
         [
             run_cells([cell for cell in cells if cell not in with_errors], ESTIMATORS, **options),
-            run_cells(with_errors, ESTIMATORS | {"naive": {"vcov": "naive"}}, **options),
+            run_cells(with_errors, ESTIMATORS | {"ptle": {}, "naive": {"vcov": "naive"}}, **options),
         ]
     ).set_index(["design", "nodes", "sparsity", "estimator", "term"])
     tables = {}

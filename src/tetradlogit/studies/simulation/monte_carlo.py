@@ -7,6 +7,7 @@ import itertools
 import zlib
 from collections.abc import Callable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from tetradlogit.core.blas import serial_blas
 from tetradlogit.core.runner import Runner
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, whole
-from tetradlogit.models.fit import bare_fit, fit, read_keywords
+from tetradlogit.models.fit import BareFits, fit, read_keywords
 from tetradlogit.output import FilePath, make_folder
 from tetradlogit.progress import Progress
 from tetradlogit.results.record import threshold_name
@@ -27,6 +28,10 @@ from tetradlogit.studies.simulation.statistics import summarise
 
 Estimator = Mapping[str, Any] | Callable[[str, Network], Any]
 _DRAWS_PER_TASK = 20
+
+
+class WithoutErrors(dict[str, Any]):
+    """Keywords of an exact fit whose standard errors nobody will look at."""
 
 
 def monte_carlo(
@@ -127,19 +132,19 @@ def _run_draws(study: _Study, task: tuple[str, range], stop: np.ndarray) -> list
         for number in itertools.takewhile(lambda _: not stop[0], numbers):
             network, truth = simulate(**study.cells[name], seed=(study.seed, zlib.crc32(name.encode()), number))
             true = dict(zip(truth.params.index.tolist(), truth.params.tolist(), strict=True))
-            draws.append(
-                {label: _estimate(how, network, truth, true, runner) for label, how in study.estimators.items()}
-            )
+            fits = BareFits(network, runner)
+            draws.append({label: _estimate(how, network, truth, true, fits) for label, how in study.estimators.items()})
     return draws
 
 
 def _estimate(
-    estimator: Estimator, network: Network, truth: Truth, true: dict[str, float], runner: Runner
+    estimator: Estimator, network: Network, truth: Truth, true: dict[str, float], fits: BareFits
 ) -> dict[str, list[float]]:
     try:
         if not callable(estimator):
             wanted, options, _ = read_keywords(truth.formula, {"levels": truth.levels, **estimator})
-            fitted, found = bare_fit(options, runner, wanted, network)
+            options = replace(options, has_errors=False) if isinstance(estimator, WithoutErrors) else options
+            fitted, found = fits.fit(options, wanted)
             terms, cutoffs, columns = fitted.terms, fitted.scale.cutoffs, (found.values, found.errors, found.df)
         elif isinstance(result := estimator(truth.formula, network), Mapping):
             return {str(term): [float(value), np.nan, np.nan] for term, value in result.items()}

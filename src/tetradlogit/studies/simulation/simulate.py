@@ -277,7 +277,7 @@ def _structure(sizes: Sequence[int], n_groups: int, kind: str, sender: Ints, rec
 
 def _with_attributes(structure: Structure, columns: list[Columns]) -> Structure:
     sides = [
-        Nodes(nodes.side, nodes.ids, Table(pd.DataFrame(own, copy=False), "the simulated nodes"), nodes.row)
+        Nodes(nodes.side, nodes.ids, Table(_frame(own), "the simulated nodes"), nodes.row)
         for nodes, own in zip((structure.senders, structure.receivers), columns, strict=False)
     ]
     return replace(structure, senders=sides[0], receivers=sides[-1])
@@ -287,7 +287,18 @@ def _with_columns(structure: Structure, columns: Columns) -> Structure:
     if not columns:
         return structure
     ids = structure.name_ends(structure.sender, structure.receiver)
-    return replace(structure, table=Table(pd.DataFrame(ids | columns, copy=False), structure.table.source))
+    return replace(structure, table=Table(_frame(ids | columns), structure.table.source))
+
+
+def _frame(columns: Columns) -> pd.DataFrame:
+    """A small one of a single type is made as one block, in a fifth of the time."""
+    arrays = list(columns.values())
+    if len(arrays[0]) > _REMEMBERED_DYADS or len({array.dtype for array in arrays}) > 1:
+        return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame(np.array(arrays).T, columns=_column_index(tuple(columns)), copy=False)
+
+
+_column_index = lru_cache(maxsize=16)(pd.Index)
 
 
 def _index(structure: Structure, formula: Formula, beta: dict[str, float]) -> Index:

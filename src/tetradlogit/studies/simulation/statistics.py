@@ -29,7 +29,7 @@ def summarise(estimates: Floats, errors: Floats, df: Floats, truth: float) -> di
     found: dict[str, tuple[float, float]] = {}
     rng = np.random.default_rng(0)
     if len(ranked) > 1:
-        low, middle, high = np.quantile(ranked[_resamples(rng, len(ranked))], [0.25, 0.5, 0.75], axis=1)
+        low, middle, high = _quartiles(ranked[_resamples(rng, len(ranked))])
         found |= {
             "median": _bootstrap(middle),
             "iqr": _bootstrap(np.where(np.maximum(-low, high) > _HUGE**0.5, _HUGE, high - low)),
@@ -55,6 +55,14 @@ def summarise(estimates: Floats, errors: Floats, df: Floats, truth: float) -> di
 def _resamples(rng: np.random.Generator, size: int) -> np.ndarray:
     """The sample itself, and then bootstrap samples."""
     return np.vstack([np.arange(size), rng.integers(size, size=(_RESAMPLES, size))])
+
+
+def _quartiles(samples: Floats) -> Floats:
+    """Of each row, as `np.quantile` gives them. Sorting is several times faster than its selection."""
+    places = np.array([0.25, 0.5, 0.75]) * (samples.shape[1] - 1)
+    ordered, below = np.sort(samples), places.astype(np.intp)
+    lower, upper = ordered[:, below], ordered[:, np.ceil(places).astype(np.intp)]
+    return np.asarray(lower + (places - below) * (upper - lower)).T
 
 
 def _bootstrap(values: Floats) -> tuple[float, float]:

@@ -29,9 +29,14 @@ class Tally(TetradRows):
         self._place = (pattern * n_senders + dyads.sender) * len(dyads.receivers) + dyads.receiver
         self._has = np.zeros((n_patterns, n_senders, len(dyads.receivers)))
         self._has.ravel()[self._place] = 1
-        rows = self._has.reshape(n_patterns * n_senders, -1).astype(np.float32)
-        by_sort = (rows @ rows.T.copy()).reshape((n_patterns, n_senders) * 2)[self._of_a, :, self._of_b]
-        self._cells = by_sort.reshape(len(by_sort), n_senders**2).astype(float)
+        # The sort (p, q) of the senders (a, b) is the sort (q, p) of (b, a).
+        has, self._cells = self._has.astype(np.float32), np.empty((len(self._of_a), n_senders**2))
+        sorts = {
+            patterns: sort for sort, patterns in enumerate(zip(self._of_a.tolist(), self._of_b.tolist(), strict=True))
+        }
+        by_sort, by_receiver = self._cells.reshape(-1, n_senders, n_senders), has.swapaxes(1, 2).copy()
+        for (p, q), sort in sorts.items():
+            by_sort[sort] = by_sort[sorts[q, p]].T if q < p and (q, p) in sorts else has[p] @ by_receiver[q]
         self._cells[:, :: n_senders + 1] = 0
         count = self._meetings(self._cells) / 2
         self.keep(count.nonzero()[0])
