@@ -15,21 +15,18 @@ from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.choices import Effects, Estimator, Method, Vcov
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.sources import Source
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.on_demand import needs_on_demand
-from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import first_few, option, warn
 from tetradlogit.models import messages, reliability
 from tetradlogit.models.diagnostics import TetradDiagnostics
-from tetradlogit.models.estimation import fit_source, fit_tetrads, source_of
+from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
 from tetradlogit.progress import Progress
-from tetradlogit.results.inference import Estimates
 from tetradlogit.results.record import Record
 from tetradlogit.results.result import Result
 
@@ -113,37 +110,10 @@ def read_keywords(formula: str, keywords: Mapping[str, Any]) -> tuple[Specificat
 
 
 def fit_with(options: FitOptions, runner: Runner, wanted: Specification, network: Network) -> Result:
-    return fit_design(options, runner, wanted, _design(options, wanted, network))[0]
+    return fit_design(options, runner, wanted, design_of(options, wanted, network))[0]
 
 
-class BareFits:
-    """The numbers of `fit_with`, without the notes and the record, which take longer than a small fit.
-
-    Fits of this network that differ only in their estimator or their errors share their tetrads.
-    """
-
-    def __init__(self, network: Network, runner: Runner) -> None:
-        self._network, self._runner = network, runner
-        self._last: tuple[object, Design, Scale, Source] | None = None
-
-    def fit(self, options: FitOptions, wanted: Specification) -> tuple[TetradFit, Estimates]:
-        key = repr(wanted), options.effects, options.method, options.seed
-        if self._last is not None and self._last[0] == key:
-            options.check(self._network.structure)
-            _, design, scale, source = self._last
-            source = source.reweighted(equal_weights=options.estimator == "etle")
-        else:
-            self._last = None
-            design = _design(options, wanted, self._network)
-            scale = design.scale(wanted)
-            source = source_of(design, scale, options, self._runner)
-            self._last = key, design, scale, source
-        fitted = fit_source(design, scale, options, source)
-        fitted.covariance.check_fit(fitted.estimate.sandwich)
-        return fitted, Estimates(*_without_rounding_noise(fitted), fitted.df)
-
-
-def _design(options: FitOptions, wanted: Specification, network: Network) -> Design:
+def design_of(options: FitOptions, wanted: Specification, network: Network) -> Design:
     structure = checked(network).structure
     options.check(structure)
     return design_for(structure, wanted, on_demand=needs_on_demand(structure, options.method))
@@ -160,7 +130,7 @@ def fit_design(options: FitOptions, runner: Runner, wanted: Specification, desig
         notes = [*messages.cutoff_notes(scale, np.array(data["dyads_by_level"])), *_notes_on_errors(fitted)]
     record = Record(
         **data,
-        **describe_estimates(fitted.terms, *_without_rounding_noise(fitted), fitted.df),
+        **describe_estimates(fitted.terms, *without_rounding_noise(fitted), fitted.df),
         estimator=options.estimator,
         effects=options.effects,
         vcov=options.vcov,
@@ -188,7 +158,7 @@ def _notes_on_errors(fitted: TetradFit) -> list[str]:
     ]
 
 
-def _without_rounding_noise(fitted: TetradFit) -> tuple[Floats, Floats]:
+def without_rounding_noise(fitted: TetradFit) -> tuple[Floats, Floats]:
     """A threshold whose split repeats the first is 0 with no variance, not 1e-17 with a z value."""
     theta, covariance = fitted.estimate.theta.copy(), fitted.cov.copy()
     is_threshold = np.arange(len(theta)) >= len(fitted.kept_slopes)

@@ -15,7 +15,7 @@ from typing import Self
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.dyads import Dyads, SparseNetwork
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.choice import choose_engine
@@ -23,6 +23,7 @@ from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts, count_informative
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine, EngineMaker
+from tetradlogit.core.tetrad.engines.listed.engine import Listed
 from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
 from tetradlogit.core.tetrad.engines.ties.engine import TieEngine
 from tetradlogit.core.tetrad.engines.ties.plan import BATCH
@@ -68,6 +69,7 @@ class Source(ABC):
 
     def __init__(self, dyads: Dyads, counts: Counts, equal_weights: bool) -> None:
         self.dyads, self.counts = dyads, counts
+        self._is_used = np.ones(len(counts.as_summed), dtype=bool)
         self._set_weights(equal_weights)
 
     def reweighted(self, *, equal_weights: bool) -> Self:
@@ -78,7 +80,7 @@ class Source(ABC):
 
     def _set_weights(self, equal_weights: bool) -> None:
         size = np.array(self.counts.as_summed, dtype=float)
-        self.weights = np.where(size > 0, size.max() / np.maximum(size, 1), 0) if equal_weights else np.ones(len(size))
+        self.weights = np.where(size > 0, size.max() / np.maximum(size, 1), 0) if equal_weights else 1.0 * self._is_used
         self.total_weight = float(self.weights @ size)
 
     @abstractmethod
@@ -108,6 +110,20 @@ class PairSource(Source):
 
     def pilot(self) -> PairSample:
         return PairSample(self, self._pilot_cohorts if self._kind.can_sample else Cohorts.whole(self.dyads.senders))
+
+    def only(self, comparisons: Bools, *, equal_weights: bool) -> PairSource | None:
+        """The same without the other comparisons, if the tetrads are tallied, so that they cost nothing to keep."""
+        if self._kind is not Listed or not self.problem.few_patterns:
+            return None
+        other = copy.copy(self)
+        kept = tuple(count if is_kept else 0 for count, is_kept in zip(self.counts.as_summed, comparisons, strict=True))
+        other.counts, other._is_used, other._maker = (
+            Counts(kept, self.counts.kind, exact=True),
+            comparisons,
+            self._maker,
+        )
+        other._set_weights(equal_weights)
+        return other
 
     def engine(self, cohorts: Cohorts, power: int) -> Engine:
         return self._maker.engine(self.weights**power, self.total_weight, cohorts)

@@ -17,7 +17,8 @@ from tetradlogit.core.blas import serial_blas
 from tetradlogit.core.runner import Runner
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, whole
-from tetradlogit.models.fit import BareFits, fit, read_keywords
+from tetradlogit.models.bare import BareFits
+from tetradlogit.models.fit import fit, read_keywords
 from tetradlogit.output import FilePath, make_folder
 from tetradlogit.progress import Progress
 from tetradlogit.results.record import threshold_name
@@ -144,8 +145,8 @@ def _estimate(
         if not callable(estimator):
             wanted, options, _ = read_keywords(truth.formula, {"levels": truth.levels, **estimator})
             options = replace(options, has_errors=False) if isinstance(estimator, WithoutErrors) else options
-            fitted, found = fits.fit(options, wanted)
-            terms, cutoffs, columns = fitted.terms, fitted.scale.cutoffs, (found.values, found.errors, found.df)
+            terms, scale, found = fits.fit(options, wanted)
+            cutoffs, columns = scale.cutoffs, (found.values, found.errors, found.df)
         elif isinstance(result := estimator(truth.formula, network), Mapping):
             return {str(term): [float(value), np.nan, np.nan] for term, value in result.items()}
         else:

@@ -67,7 +67,7 @@ class ListedEngine:
             block = slice(at, at + _BLOCK)
             residual[block], part = logit_terms(self._differences[:, block], self._weight[block], theta)
             information += part
-        by_dyad = self._credit_dyads(residual / self._weight) if dyad_scores else None
+        by_dyad = self._credit_dyads(residual / np.where(self._weight > 0, self._weight, 1)) if dyad_scores else None
         shared = self._information_by_sender(theta) if by_sender else None
         return Sums(self._differences @ residual, information, information.diagonal(), by_dyad, by_sender=shared)
 
@@ -75,7 +75,9 @@ class ListedEngine:
         return None
 
     def violations(self, direction: Floats, slack: float) -> Floats:
-        return worst_rows(self._differences, direction, slack)
+        return worst_rows(
+            self._differences if self._weight.all() else self._differences[:, self._weight > 0], direction, slack
+        )
 
     def _weighted(self, by_difference: Floats) -> Floats:
         """For each row of the table."""
