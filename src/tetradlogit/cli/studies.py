@@ -127,7 +127,8 @@ def simulations(
 
     with compute.keywords() as running, ExitStack() as stack:
         if running["executor"] is None and (cores := compute.threads or usable_cores()) > 1:
-            running["executor"] = stack.enter_context(ProcessPoolExecutor(cores, _starting_early(), _ignore_interrupts))
+            pool = ProcessPoolExecutor(cores, _starting_early(), _ignore_interrupts)
+            running |= {"executor": stack.enter_context(pool), "threads": None}
         from tetradlogit.studies.replication.simulations import replicate_simulations
 
         emit(replicate_simulations(out, replications=replications, figures=figures, seed=seed, **running))

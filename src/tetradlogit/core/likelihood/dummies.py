@@ -17,6 +17,7 @@ from tetradlogit.errors import TetradLogitError
 
 # The weights of unlisted pairs are kept between passes if they fit in this. Otherwise they are computed anew each time.
 _KEPT_BYTES = 6e8
+_CACHED_WEIGHTS = 2**16
 # The effects are identified only up to a shift between senders and receivers. This pins it down.
 _RIDGE = 1e-12
 
@@ -46,8 +47,11 @@ class Dummies:
 
     def spread(self, block: Block, by_effect: Floats) -> Floats:
         """D b"""
-        one, other = self.ends(block)
-        return by_effect.take(one, axis=0) + by_effect.take(other, axis=0)
+        if self.is_constant:
+            return np.repeat(2 * by_effect, len(block), axis=0)
+        by_dyad = by_effect.take(block.sender, axis=0)
+        by_dyad += by_effect[self.first_receiver :].take(block.receiver, axis=0)
+        return by_dyad
 
     def gather(self, block: Block, by_dyad: Floats) -> Floats:
         """D' v"""
@@ -56,7 +60,8 @@ class Dummies:
         if self.is_constant:
             return np.asarray(2 * by_dyad.sum(axis=0, keepdims=True))
         rows = np.empty((len(block), 2), dtype=np.int32)
-        rows[:, 0], rows[:, 1] = self.ends(block)
+        rows[:, 0] = block.sender
+        np.add(block.receiver, self.first_receiver, out=rows[:, 1], casting="unsafe")
         start = np.arange(0, rows.size + 1, 2, dtype=np.int32)
         return np.asarray(csc_array((np.ones(rows.size), rows.ravel(), start), (self.size, len(block))) @ by_dyad)
 
@@ -123,14 +128,14 @@ class Normal:
         scaled = unit * right
         lengths = np.maximum(np.linalg.norm(scaled, axis=0), np.maximum(floor, 1e-200))
 
-        senders, receivers = slice(self._shape[0]), slice(-self._shape[1], None)
+        receivers = slice(-self._shape[1], None)
 
         def multiply(flat: Floats) -> Floats:
             values = flat.reshape(right.shape)
             effects, others = unit * values, np.zeros(right.shape)
-            for matrix in self._between():
-                others[senders] += matrix @ effects[receivers]
-                others[receivers] += matrix.T @ effects[senders]
+            for rows, matrix in self._bands():
+                others[rows] += matrix @ effects[receivers]
+                others[receivers] += matrix.T @ effects[rows]
             return ((1 + _RIDGE) * values + unit * others).ravel()
 
         # The columns are solved as one system, so that they share each pass over the dyads.
@@ -144,6 +149,14 @@ class Normal:
                 "Fit the parts as groups, or use fewer cutoffs."
             )
         return np.asarray(unit * solution.reshape(right.shape) * lengths)
+
+    def _bands(self) -> Iterator[tuple[slice, Any]]:
+        """(rows, their weights). A band of a dense matrix stays in the cache for both of its products."""
+        n_rows, step = self._shape[0], max(_CACHED_WEIGHTS // self._shape[1], 32)
+        if self._dense is None:
+            return ((slice(n_rows), matrix) for matrix in self._between())
+        dense = self._dense
+        return ((slice(at, min(at + step, n_rows)), dense[at : at + step]) for at in range(0, n_rows, step))
 
     def _between(self) -> Iterator[Any]:
         if self._kept is not None:

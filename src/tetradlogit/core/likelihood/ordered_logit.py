@@ -24,6 +24,9 @@ from tetradlogit.errors import TetradLogitError
 _TOLERANCE = 1e-10
 _MAX_ITERATIONS = 200
 _FLAT, _LITTLE_LEFT = 1e-9, 1e-3
+_NEARLY_ABSORBED = 1e-8
+# After a step this long the next is not the last, and in the first few the effects need only be solved for roughly.
+_FAR, _EARLY, _ROUGHLY, _PRECISELY = 1e-2, 4, 1e-5, 1e-12
 
 
 @dataclass(frozen=True)
@@ -100,13 +103,23 @@ def rows_of(covariates: Floats, level: Ints, free: Ints) -> tuple[Floats, Floats
 def sweep(dummies: Dummies, stream: Stream, preference: Sequence[int]) -> tuple[Floats, Rank]:
     """The effects that explain most of each covariate, and which covariates are identified beside them."""
     explained = regress(dummies, stream, lambda block: block.covariates, 1e-13)
-    explained += regress(dummies, stream, lambda block: block.covariates - dummies.spread(block, explained), 1e-6)
+    moments, largest = _moments_of_the_rest(dummies, stream, explained)
+    # Where some combination is next to nothing, the error of the first solution may be all that is left of it.
+    unit = np.maximum(largest, 1e-150)
+    if np.linalg.eigvalsh(moments / unit / unit[:, None])[0] < _NEARLY_ABSORBED:
+        explained += regress(dummies, stream, lambda block: block.covariates - dummies.spread(block, explained), 1e-6)
+        moments, largest = _moments_of_the_rest(dummies, stream, explained)
+    return explained, find_rank(moments, moments.diagonal(), 10 * largest, preference)
+
+
+def _moments_of_the_rest(dummies: Dummies, stream: Stream, explained: Floats) -> tuple[Floats, Floats]:
+    """And each covariate's largest absolute value."""
     moments, largest, count = np.zeros((explained.shape[1],) * 2), np.zeros(explained.shape[1]), 0
     for block in stream:
         rest = block.covariates - dummies.spread(block, explained)
         moments += rest.T @ rest
         largest, count = np.maximum(largest, [np.abs(x).max() for x in block.covariates.T]), count + len(block)
-    return explained, find_rank(moments / count, moments.diagonal() / count, 10 * largest, preference)
+    return moments / count, largest
 
 
 class _Likelihood:
@@ -126,9 +139,9 @@ class _Likelihood:
         is_ordered = (np.diff(theta[self.n_slopes :], prepend=0) > 0).all()
         return OrderedSums(self.stream, self.dummies, self.counts, theta, alpha) if is_ordered else None
 
-    def newton_step(self, point: OrderedSums) -> tuple[Floats, Floats, Floats, Floats]:
+    def newton_step(self, point: OrderedSums, tolerance: float) -> tuple[Floats, Floats, Floats, Floats]:
         """Steps in theta and in the effects, theta's information, and how the effects move with theta."""
-        fitted = point.normal.solve(point.right, 1e-12, floor=0.1)
+        fitted = point.normal.solve(point.right, tolerance, floor=0.1)
         loading, free_step = fitted[:, :-1], fitted[:, -1]
         explained = loading.T @ point.right
         score = point.score - explained[:, -1]
@@ -180,10 +193,14 @@ def _maximise(
     likelihood: _Likelihood, theta: Floats, alpha: Floats
 ) -> tuple[Floats, Floats, float, Floats, Floats, Floats]:
     point, reference, is_checked = likelihood.at(theta, alpha), None, False
-    for _ in range(_MAX_ITERATIONS):
+    tolerance = _ROUGHLY
+    for iteration in range(1, _MAX_ITERATIONS + 1):
         assert point is not None
         theta, alpha, value = point.theta, point.alpha, point.value
-        step, alpha_step, information, loading = likelihood.newton_step(point)
+        step, alpha_step, information, loading = likelihood.newton_step(point, tolerance)
+        if tolerance == _ROUGHLY and np.abs(step).max() < _FAR**3:
+            step, alpha_step, information, loading = likelihood.newton_step(point, _PRECISELY)
+        tolerance = _ROUGHLY if iteration < _EARLY and np.abs(step).max() > _FAR else _PRECISELY
         reference = information if reference is None else reference
         if not is_checked and least_ratio(information, reference) < _FLAT:
             _ensure_finite(likelihood, step)

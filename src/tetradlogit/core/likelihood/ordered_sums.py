@@ -59,14 +59,14 @@ class OrderedSums:
                 if start[level] == start[level + 1]:
                     continue
                 dyads = slice(start[level], start[level + 1])
-                against = sign * (threshold - index[dyads])
-                excess = (
-                    np.maximum(against - _LARGEST_EXPONENT, 0) if against.max() > _LARGEST_EXPONENT else np.zeros(1)
-                )
-                odds = np.exp(against - excess)
+                against, excess = threshold - index[dyads] if sign > 0 else index[dyads] - threshold, 0.0
+                if against.max() > _LARGEST_EXPONENT:
+                    excess = np.maximum(against - _LARGEST_EXPONENT, 0).sum()
+                    against = np.minimum(against, _LARGEST_EXPONENT)
+                odds = np.exp(against)
                 hit = 1 / (1 + odds)
                 miss = odds * hit
-                yield dyads, cutoff, float(np.log(hit).sum() - excess.sum()), sign * miss, miss * hit
+                yield dyads, cutoff, float(np.log(hit).sum() - excess), miss if sign > 0 else -miss, miss * hit
 
     def _weight(self, block: Block) -> Floats:
         weight = np.zeros(len(block))

@@ -80,8 +80,8 @@ def follows_reverse_outcome(structure: Structure, outcome: Variable, column: Dya
     if structure.kind != "directed":
         return False
     # The dyads of a few nodes, which include their own reverses, settle it for nearly every column.
-    is_chosen = np.arange(len(structure.senders.side)) % (len(structure) // 5000 + 1) == 0
-    for dyads in (np.flatnonzero(is_chosen[structure.sender] | is_chosen[structure.receiver]), slice(None)):
+    few = -(-len(structure.senders.side) // (len(structure) // 2000 + 1))
+    for dyads in (np.flatnonzero((structure.sender < few) | (structure.receiver < few)), slice(None)):
         sender, receiver = structure.sender[dyads], structure.receiver[dyads]
         reverse = PairIndex(sender, receiver)(receiver, sender)
         values, back = column.values[:-1][dyads], np.append(outcome.values[dyads], np.nan)[reverse]
