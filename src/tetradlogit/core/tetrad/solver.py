@@ -38,7 +38,9 @@ _SINGLE_PRECISION = 5e-8
 _TOLERANCE_SAMPLED = 5e-3
 _TOLERANCE_OF_A_START = 1e-2
 _GROWTH = 4
-_CLOSER_COHORTS, _CHEAP_FRACTION = 8, 0.2
+# A step that may move some index by more than this needs a line search.
+_LONGEST_MOVE = 4
+_CLOSER_COHORTS, _CHEAP_FRACTION = 8, 0.35
 
 
 class Unidentified(Exception):
@@ -92,7 +94,7 @@ def _approach(sample: PairSample, pilot: Scaled, theta: Floats) -> Floats:
         return theta
     point = Scaled(closer.engine(), pilot.rank).evaluate(theta)
     step = apply_inverse(point.information, point.score)
-    return theta + step if pilot.objective().leverage @ np.abs(step) <= 1 else theta
+    return theta + step if pilot.objective().leverage @ np.abs(step) <= _LONGEST_MOVE else theta
 
 
 def estimate_from_sample(source: Source, slopes: Sequence[int], covariance: Covariance, max_share: float) -> Estimate:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -80,9 +80,10 @@ class CompiledEngine:
 
     def _sums(self, theta: Floats, **wanted: Any) -> Sums:
         problem, rows = self.prepared.problem, self.prepared.layout.rows
-        own, width, used = OwnPairs(problem.comparisons, theta[rows.n_slopes :]), rows.width, slice(1, 1 + len(theta))
-        own_score = own.scores()
-        request = replace(self._request(theta), own_score=widened(own_score, 1 + rows.n_slopes, width), **wanted)
+        own = OwnPairs(problem.comparisons, theta[rows.n_slopes :]) if problem.comparisons.n_thresholds else None
+        width, used, request = rows.width, slice(1, 1 + len(theta)), self._request(theta, **wanted)
+        if own:
+            request = replace(request, own_score=widened(own.scores(), 1 + rows.n_slopes, width))
         totals, shared = self._add_up(request), None
         (q_cross, h_cross, h_own), tally = (part.reshape(width, width) for part in totals[:3]), totals.class_tally
         if request.by_sender:
@@ -90,12 +91,13 @@ class CompiledEngine:
             crosses, owns = crosses.reshape(-1, width, width), owns.reshape(-1, width, width)
             # Entry 0 carries counts, so this is the sum of w q (1 - q), a cell's meetings with itself included.
             curvature = crosses[:, 0, 0]
-            is_informative = curvature - own.curvature(tallies) > 1e-7 * curvature
+            is_informative = curvature - (own.curvature(tallies) if own else 0) > 1e-7 * curvature
             shared = SharedInformation(_information(crosses, owns, tallies, own, len(theta)), is_informative)
             h_cross, h_own = crosses.sum(axis=0) / 2, owns.sum(axis=0) / 2
             tally[: tallies.shape[1]] = tallies.sum(axis=0) / 2
         score = q_cross[used, 0] - q_cross[0, used]
-        score[rows.n_slopes :] -= tally @ own_score
+        if own:
+            score -= (tally @ request.own_score.reshape(-1, width))[used]
         sums = Sums(
             score, _information(h_cross, h_own, tally, own, len(theta)), h_own.diagonal()[used], by_sender=shared
         )
@@ -139,12 +141,11 @@ class CompiledEngine:
         request.spare.clear()
         return Totals._make([*matrices, squares, tally, by_dyad, by_sender])
 
-    def _request(self, theta: Floats) -> Request:
+    def _request(self, theta: Floats, **wanted: Any) -> Request:
         layout = self.prepared.layout
-        by_round = self.weights.reshape(layout.comparisons.n_rounds, -1)
         return Request(
             theta=widened(theta[None], 1, layout.rows.width),
-            cumulative_weight=widened(by_round.cumsum(axis=1), 1, layout.comparisons.per_round + 1),
+            cumulative_weight=self._cumulative_weight,
             own_score=np.zeros(0),
             bounds=self.cohorts.bounds,
             weights=self.cohorts.weights,
@@ -152,7 +153,13 @@ class CompiledEngine:
             basis=self.basis,
             expand=self.prepared.takes_shortcuts,
             by_grid=self.prepared.takes_shortcuts and layout.comparisons.n_thresholds >= _GRIDS_FROM,
+            **wanted,
         )
+
+    @cached_property
+    def _cumulative_weight(self) -> Floats:
+        comparisons = self.prepared.layout.comparisons
+        return widened(self.weights.reshape(comparisons.n_rounds, -1).cumsum(axis=1), 1, comparisons.per_round + 1)
 
     def _map(self, work: Work[Any], label: str, request: Request, *more: Any) -> Iterator[tuple[Tile, Any]]:
         problem, layout = self.prepared.problem, self.prepared.layout
@@ -185,10 +192,10 @@ def _run(layout: Layout, task: tuple[Work[Any], Any], stop: np.ndarray) -> Any:
     return work(layout, arguments, stop)
 
 
-def _information(h_cross: Floats, h_own: Floats, tally: Floats, own: OwnPairs, size: int) -> Floats:
+def _information(h_cross: Floats, h_own: Floats, tally: Floats, own: OwnPairs | None, size: int) -> Floats:
     """The sum of w q (1 - q) r r', with r = d_j - d_l, from the kernels' totals; or from a stack of them."""
     half = (h_own / 2 - h_cross)[..., 1 : 1 + size, 1 : 1 + size]
     information = half + half.swapaxes(-1, -2)
-    if own.n_thresholds:
+    if own:
         information[..., -own.n_thresholds :, -own.n_thresholds :] -= own.information(tally)
     return information

@@ -91,7 +91,7 @@ def _same_difference(dyads: Dyads, examples: Ints) -> np.ndarray:
     columns = [dyads.level[a], dyads.level[b], *(x[a] - x[b] for x in dyads.covariates.T)]
     codes, _ = distinct_rows(columns, len(a)) or (np.arange(len(a)), 0)
     # Pattern 0 is the unobserved dyad, and code 0 is every pair with one.
-    return np.pad(codes.reshape(len(examples), -1) + 1, (1, 0)).astype(np.uint16)
+    return np.pad(codes.reshape(len(examples), -1) + 1, (1, 0)).astype(np.uint16).ravel()
 
 
 def _partners(dyads: Dyads, start: Ints, column: Ints) -> tuple[Ints, Ints] | None:

@@ -34,8 +34,8 @@ class OwnPairs:
         ]
         return np.tensordot(tally, by_class, axes=1)
 
-    def curvature(self, tallies: Floats) -> Floats | float:
-        return tallies @ ((self._in_a @ self._h) * self._in_b).sum(axis=1) if self.n_thresholds else 0.0
+    def curvature(self, tallies: Floats) -> Floats:
+        return np.asarray(tallies @ ((self._in_a @ self._h) * self._in_b).sum(axis=1))
 
     @staticmethod
     def _information_of(h: Floats, of_a: Floats, of_b: Floats) -> Floats:

@@ -82,8 +82,7 @@ def footprint(layout: Layout, tiles: list[Tile], request: Request) -> Footprint:
 
 
 def _task(layout: Layout, tile: Tile, request: Request, stop: np.ndarray) -> Task:
-    sizes = np.diff(request.bounds)
-    cohort = np.repeat(np.arange(len(sizes)), sizes)
+    cohort = np.repeat(np.arange(len(request.weights)), request.bounds[1:] - request.bounds[:-1])
     pairs = _pairs(layout, tile, request.bounds[1:][cohort])
     return Task(pairs, stop, cohort, request.weights.copy(), first_cohort=int(cohort[tile.first_a]))
 
@@ -104,6 +103,8 @@ def _in_cache_order(pairs: Ints, layout: Layout) -> Ints:
     if layout.rows.walk != WHOLE_ROWS:
         return pairs
     at_a_time = max(_CACHED_VALUES // (layout.longest_row * layout.rows.n_columns), 2)
+    if at_a_time >= len(layout.rows.start):
+        return pairs
     return pairs[np.argsort(pairs[:, 1] // at_a_time, kind="stable")]
 
 

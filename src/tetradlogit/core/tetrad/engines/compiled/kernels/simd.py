@@ -27,7 +27,7 @@ Vector = Any
 
 _INDEX = ir.IntType(32)
 
-_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True, "_nrt": False}
 # Unlike njit, register_jitable does not compile a function anew for each constant argument.
 # A function inherits any option that it does not state from its caller.
 kernel = register_jitable(forceinline=False, **_INTERNAL)
