@@ -19,6 +19,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
+from .parts import PART_OPTIONS
 from .width import LANES, NARROWEST, SINGLE_LANES
 
 # The start of an array of any type, once `pointers` has taken its length away.
@@ -27,11 +28,10 @@ Vector = Any
 
 _INDEX = ir.IntType(32)
 
-_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True, "_nrt": False}
 # Unlike njit, register_jitable does not compile a function anew for each constant argument.
 # A function inherits any option that it does not state from its caller.
-kernel = register_jitable(forceinline=False, **_INTERNAL)
-inlined = register_jitable(forceinline=True, **_INTERNAL)
+kernel = register_jitable(forceinline=False, **PART_OPTIONS)
+inlined = register_jitable(forceinline=True, **PART_OPTIONS)
 
 
 def by_width(function: Callable[..., Any]) -> Any:
