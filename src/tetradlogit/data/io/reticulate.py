@@ -29,8 +29,9 @@ _ASK = """local({
 
 
 def with_logical_gaps(frame: pd.DataFrame, name: str) -> pd.DataFrame:
-    logical = [place for place, dtype in enumerate(frame.dtypes) if dtype == np.dtype(bool)]
-    if not logical or "rpycall" not in sys.modules:
+    if "rpycall" not in sys.modules:
+        return frame
+    if not (logical := [place for place, dtype in enumerate(frame.dtypes) if dtype == np.dtype(bool)]):
         return frame
     for columns in _logical_columns_in_r():
         if list(columns) == logical and all(np.array_equal(columns[at] > 0, frame.iloc[:, at]) for at in logical):

@@ -54,7 +54,7 @@ def _restore(state: bytes) -> Layout:
 def aligned_zeros(size: int, dtype: type[np.floating] = np.float64) -> Any:
     """Zeros that start on a cache line, so that no vector straddles two."""
     buffer = np.zeros(size + 16, dtype)
-    skip = -buffer.__array_interface__["data"][0] % 64 // buffer.itemsize
+    skip = -buffer.ctypes.data % 64 // buffer.itemsize
     return buffer[skip : skip + size]
 
 

@@ -19,6 +19,8 @@ from .layout import Layout
 
 # In the cycles of `workload`: setting up a tile, the longest tile, and listing a pair.
 _SET_UP, _LONGEST, _LISTING_A_PAIR = 3e6, 4e8, 4
+# Starting threads for a pass of fewer cycles takes longer than they save.
+_WORTH_SHARING = 1e7
 _MOST_SCORES, _CACHED_SCORES = 2**22, 2**19
 # How many times faster the kernels for long rows are. Their tasks copy whole rows, as those with dyad scores do.
 _QUICKER = 4
@@ -37,6 +39,8 @@ def cut_into_tiles(
     n_senders, n_pairs = len(cohorts.senders), workload.n_pairs * cohorts.fraction
     n_looked_at = len(layout.partners[1]) + 1 if len(layout.partners[0]) else n_pairs
     per_pair = workload.per_pair / (_QUICKER if is_quick else 1) + _LISTING_A_PAIR * n_looked_at / n_pairs
+    if n_pairs * per_pair < _WORTH_SHARING and layout.rows.start[-1] * layout.rows.n_columns < _CACHED_SCORES:
+        return [Tile(0, n_senders, 0, n_senders)]
     run = _balanced_run(cohorts, n_pairs, per_pair)
     row_size = layout.rows.start[-1] * layout.rows.n_columns / n_senders
     if dyad_scores or is_quick:
