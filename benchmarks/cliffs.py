@@ -1,4 +1,4 @@
-"""Whether a larger problem is ever much faster than a smaller one. About two minutes on two cores.
+"""Whether a larger problem is ever much faster than a smaller one. About four minutes on two cores.
 
 python benchmarks/cliffs.py
 """
@@ -10,12 +10,14 @@ from measure import hardware, print_table, seconds, warm_up
 
 import tetradlogit as tl
 
-NODES, TERMS, TURNS = (20, 25, 30, 35, 40, 50, 60, 70, 80, 100, 140, 200, 300), (1, 2, 3, 4, 5, 7, 8, 10, 20), 3
+NODES, TERMS, TURNS = (20, 25, 30, 35, 40, 50, 60, 70, 80, 100, 140, 200, 300), (1, 2, 3, 4, 5, 7, 8, 10, 20), 2
+# One network may need a pass more than another of its size, so each size is the mean of several.
+SEEDS = range(3)
 
 
 def fitting(n_nodes, n_terms):
-    network, truth = tl.simulate(n_nodes, slopes={f"x{term}": 0.3 for term in range(n_terms)})
-    return partial(tl.fit, truth.formula, network)
+    drawn = [tl.simulate(n_nodes, slopes={f"x{term}": 0.3 for term in range(n_terms)}, seed=seed) for seed in SEEDS]
+    return [partial(tl.fit, truth.formula, network) for network, truth in drawn]
 
 
 if __name__ == "__main__":
@@ -23,13 +25,20 @@ if __name__ == "__main__":
     fits = [[fitting(n_nodes, n_terms) for n_terms in TERMS] for n_nodes in NODES]
     # The least of several turns through all the sizes, so that a busy spell of the machine makes no cliff.
     turns = [
-        [[seconds(fit, 5 if n <= 100 else 1) for fit in row] for n, row in zip(NODES, fits, strict=True)]
+        [
+            [[seconds(fit, 3 if n <= 100 else 1) for fit in size] for size in row]
+            for n, row in zip(NODES, fits, strict=True)
+        ]
         for _ in range(TURNS)
     ]
-    times = np.min(turns, axis=0)
+    times = np.min(turns, axis=0).mean(axis=-1)
     print(f"{hardware()}. Milliseconds, by nodes and terms:\n")
     print_table(
-        ["Nodes", *TERMS], [[n, *(f"{1000 * t:.0f}" for t in row)] for n, row in zip(NODES, times, strict=True)]
+        ["Nodes", *TERMS],
+        [
+            [n, *(f"{1000 * t:.3g}" if t < 1 else f"{1000 * t:.0f}" for t in row)]
+            for n, row in zip(NODES, times, strict=True)
+        ],
     )
     ratios = np.maximum.accumulate(np.maximum.accumulate(times, axis=0), axis=1) / times
     row, column = np.unravel_index(ratios.argmax(), ratios.shape)

@@ -61,8 +61,9 @@ def run_on_all_cores(*sections: Callable[[ProcessPoolExecutor], None]) -> None:
 
 
 def warm_up() -> None:
-    network, truth = tl.simulate(80)
-    tl.fit(truth.formula, network)
+    for n_nodes in (80, 160):
+        network, truth = tl.simulate(n_nodes)
+        tl.fit(truth.formula, network)
 
 
 def real_data() -> Path | None:

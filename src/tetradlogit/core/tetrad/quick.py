@@ -31,7 +31,7 @@ _SHARE_OF_PAIRS = 0.1
 # A sample's information must be this close, for steps on the score alone to shrink quickly.
 _KNOWN = 0.03
 _MOST_SCORES = 6
-_TOLERANCE_OF_A_START = 3e-2
+_TOLERANCE_OF_A_START = 6e-2
 # `_with_details_carried` leaves about a hundredth of what a step of this size does to the standard errors.
 _CARRIED = 2e-5
 # A step may well miss by a few times what is expected.
