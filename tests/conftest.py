@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
@@ -51,3 +52,33 @@ def classroom():
 @pytest.fixture(scope="session")
 def clean(classroom):
     return tl.fit(CLASSROOM, classroom)
+
+
+@pytest.fixture
+def fence_in(monkeypatch):
+    """Puts a fence of 77s on both sides of every array in the records that some functions make, and lists them."""
+    made = []
+
+    def fenced(array):
+        if not isinstance(array, np.ndarray):
+            return array
+        padded = np.pad(array.ravel(), 64, constant_values=77)
+        made.extend([padded[:64], padded[64 + array.size :]])
+        return padded[64 : 64 + array.size].reshape(array.shape)
+
+    def guarded(make):
+        def build(*arguments, **fields):
+            record = make(*arguments, **fields)
+            if isinstance(record, np.ndarray):
+                return fenced(record)
+            copies = {id(array): fenced(array) for array in record}  # Some fields are the same array.
+            return record._make(copies[id(array)] for array in record)
+
+        return build
+
+    def patch(*functions):
+        for module, name in functions:
+            monkeypatch.setattr(module, name, guarded(getattr(module, name)))
+        return made
+
+    return patch

@@ -13,6 +13,7 @@ from support import MODELS, as_network, engine_for, fit_on, random_arrays
 
 import tetradlogit as tl
 from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad import counts
 from tetradlogit.core.tetrad.engines.compiled import buffers, tasks
 from tetradlogit.core.tetrad.engines.compiled.kernels import records, zolotarev
 from tetradlogit.core.tetrad.engines.compiled.tiling import Tile
@@ -74,16 +75,31 @@ def test_an_outlier_that_would_overflow(level):
     np.testing.assert_allclose(compiled.tidy(), listed.tidy(), rtol=1e-6)
 
 
-@pytest.mark.parametrize("bound", [zolotarev.RELATIVE_ERROR, zolotarev.ROUGH_ERROR])
-def test_each_rule_keeps_its_promised_error(bound):
-    rules = zolotarev.rules(bound)
+def worst_error(node, residue, half_range):
+    x = np.exp(np.linspace(-half_range, half_range, 600))[:, None]
+    lagrange = ((x - node) / (x + node)).prod(axis=1, keepdims=True) * residue / (x - node)
+    return np.abs((lagrange @ (1 / (node[:, None] + x.T))) * (x + x.T) - 1).max()
+
+
+def test_each_rule_keeps_its_promised_error():
+    rules = zolotarev.rules()
     for rule, half_range in enumerate(rules.half_range):
         count = zolotarev.MIN_NODES + rule * zolotarev.NODE_STEP
-        node, residue = rules.node[rule, :count], rules.residue[rule, :count]
-        x = np.exp(np.linspace(-half_range, half_range, 601))[:, None]
-        lagrange = ((x - node) / (x + node)).prod(axis=1, keepdims=True) * residue / (x - node)
-        error = (lagrange @ (1 / (node[:, None] + x.T))) * (x + x.T) - 1
-        assert np.abs(error).max() < 1.001 * bound
+        error = worst_error(rules.node[rule, :count], rules.residue[rule, :count], half_range)
+        assert error < 1.001 * zolotarev.RELATIVE_ERROR
+
+
+@pytest.mark.parametrize("multiple", [2, 4, 16])
+@pytest.mark.parametrize(
+    ("bound", "dtype"),
+    [(zolotarev.RELATIVE_ERROR, np.float64), (zolotarev.ROUGH_ERROR, np.float64), (zolotarev.SINGLE_ERROR, np.float32)],
+)
+def test_each_rule_by_range_keeps_its_promised_error(bound, dtype, multiple):
+    rules = zolotarev.rules_by_range(bound, multiple, dtype)
+    assert not (rules.size % multiple).any()
+    for rule, count in enumerate(rules.size):
+        node, residue = (values[rule, :count].astype(float) for values in (rules.node, rules.residue))
+        assert worst_error(node, residue, (rule + 1) * zolotarev.RANGE_STEP) < 1.02 * bound
 
 
 def test_counts_are_exact_beyond_32_bits():
@@ -96,6 +112,15 @@ def test_counts_are_exact_beyond_32_bits():
     assert tl.fit(truth.formula, network).n_informative == expected > 2**32
 
 
+@pytest.mark.parametrize(("n_columns", "largest"), [(255, 1), (256, 1), (4095, 1), (4096, 1), (100, 6)])
+def test_rows_that_share_a_float_keep_their_counts_apart(n_columns, largest):
+    left = np.random.default_rng(0).integers(largest + 1, size=(7, n_columns)).astype(np.float32)
+    left[::2] = largest
+    np.testing.assert_array_equal(
+        counts._packed_product(left, left.T, largest**2), left.astype(int) @ left.T.astype(int)
+    )
+
+
 @pytest.mark.parametrize("options", [{}, {"method": "sampled"}, {"effects": "sender", "vcov": "pair"}])
 def test_results_do_not_depend_on_the_threads(options):
     network, truth = tl.simulate(150)
@@ -104,26 +129,8 @@ def test_results_do_not_depend_on_the_threads(options):
 
 
 @pytest.fixture
-def fences(monkeypatch):
-    """Puts a fence on both sides of every array that the kernels write to, and lists the fences."""
-    made = []
-
-    def fenced(array):
-        padded = np.pad(array, 64, constant_values=77)
-        made.extend([padded[:64], padded[64 + len(array) :]])
-        return padded[64 : 64 + len(array)]
-
-    def guarded(make):
-        def build(*arguments, **fields):
-            record = make(*arguments, **fields)
-            copies = {id(array): fenced(array) for array in record}  # Some fields are the same array.
-            return record._make(copies[id(array)] for array in record)
-
-        return build
-
-    for module, name in ((buffers, "_cells"), (buffers, "_items"), (tasks, "Totals"), (tasks, "Extremes")):
-        monkeypatch.setattr(module, name, guarded(getattr(module, name)))
-    return made
+def fences(fence_in):
+    return fence_in((buffers, "_cells"), (buffers, "_items"), (tasks, "Totals"), (tasks, "Extremes"))
 
 
 def brimming(walk, rng, top=3):
@@ -150,7 +157,6 @@ def test_kernels_write_only_inside_their_buffers(fences, effects, n_terms, walk)
             theta = rng.normal(size=len(made.magnitudes)) / 4
             sums = made.sums(theta, dyad_scores=True, by_sender=n_cohorts == 1)
             assert sums.dyad_scores.values.any()
-            np.testing.assert_allclose(made.score(theta), sums.score, atol=1e-5 * sums.information.max())
             assert len(made.violations(theta, 0))
     assert fences
     assert all((fence == 77).all() for fence in fences)

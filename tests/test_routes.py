@@ -8,7 +8,6 @@ from support import as_network, engine_for, fit_on, python
 
 import tetradlogit as tl
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad import solver
 from tetradlogit.core.tetrad.engines.compiled import engine as compiled, tasks
 from tetradlogit.core.tetrad.engines.compiled.kernels.width import LANES
 from tetradlogit.progress import Progress
@@ -29,7 +28,7 @@ ROUTES = {
 def sums_on(engine, arrays, effects, theta):
     with Runner(Progress(False)) as runner:
         made = engine_for(engine, *as_network([arrays], "bipartite"), runner, effects=effects)
-        return made.sums(theta), made.sums(theta, dyad_scores=True, by_sender=True), made.score(theta)
+        return made.sums(theta), made.sums(theta, dyad_scores=True, by_sender=True)
 
 
 def assert_close(found, expected, error=1e-7):
@@ -45,14 +44,11 @@ def test_route_against_the_listed_tetrads(name, is_discrete):
     X = rng.integers(2, size=(*shape, n_terms)) if is_discrete else rng.normal(size=(*shape, n_terms))
     thresholds = np.sort(rng.random(n_levels - 2)) * 3 if effects == "additive" else []
     theta = np.append(spread * rng.uniform(0.5, 1, n_terms) / n_terms**0.5, thresholds)
-    (plain, detailed, score), (_, expected, _) = (
-        sums_on(one, (Y, X), effects, theta) for one in ("compiled", "listed")
-    )
+    (plain, detailed), (_, expected) = (sums_on(one, (Y, X), effects, theta) for one in ("compiled", "listed"))
     gross = np.abs(expected.dyad_scores.values).sum(axis=0).max()
     for found in (plain, detailed):
         assert np.abs(found.score - expected.score).max() < 1e-7 * gross
         assert_close(found.information, expected.information)
-    assert np.abs(score - expected.score).max() < 1e-5 * gross
     assert_close(detailed.dyad_scores.values, expected.dyad_scores.values)
     assert_close(detailed.by_sender.matrices, expected.by_sender.matrices)
 
@@ -60,7 +56,7 @@ def test_route_against_the_listed_tetrads(name, is_discrete):
 @pytest.mark.parametrize("width", sorted({2, 4, 8} - {LANES}))
 def test_the_vector_widths_of_other_processors(width):
     chosen = "against_the_listed or (inside_their_buffers and not sender)"
-    files = __file__, __file__.replace("test_routes", "test_engines")
+    files = __file__, *(__file__.replace("test_routes", name) for name in ("test_engines", "test_long_rows"))
     environment = os.environ | {"TETRADLOGIT_VECTOR_WIDTH": str(width)}
     done = python("-m", "pytest", "-q", "-n0", "-p", "no:cacheprovider", "-k", chosen, *files, env=environment)
     assert done.returncode == 0, done.stdout[-3000:]
@@ -76,15 +72,3 @@ def test_grids_give_the_fit_of_the_general_route(monkeypatch, options):
     monkeypatch.setattr(compiled, "_GRIDS_FROM", 99)
     general = fit_on("compiled", truth.formula, network, effects="additive", **options)
     np.testing.assert_allclose(by_grid.tidy(), general.tidy(), rtol=1e-6, atol=1e-12)
-
-
-def test_a_last_pass_reached_by_the_score_alone_gives_the_same_fit(monkeypatch):
-    network, truth = tl.simulate(330, seed=1)
-    usual, carried, carry = tl.fit(truth.formula, network), [], solver._with_details_carried
-    monkeypatch.setattr(solver, "_ENOUGH_PAIRS", 0)
-    monkeypatch.setattr(solver, "_TOLERANCE_AFTER_A_SCORE", 3e-4)
-    monkeypatch.setattr(solver, "_with_details_carried", lambda *given: carried.append(1) or carry(*given))
-    quick = tl.fit(truth.formula, network)
-    assert carried
-    np.testing.assert_allclose(quick.params, usual.params, rtol=1e-8)
-    np.testing.assert_allclose(quick.std_errors, usual.std_errors, rtol=1e-6)

@@ -106,6 +106,45 @@ def test_a_study_summarises_its_draws():
     assert row[list(expected)].to_dict() == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    "design",
+    [{"n_nodes": 14, "design": "typed_1.5", "sparsity": "loglog"}, {"n_nodes": 15, "slopes": {"x": 1, "same(g)": 1}}],
+)
+def test_estimators_that_share_their_tetrads_give_what_each_gives_alone(design):
+    estimators = {
+        "etle": {"estimator": "etle"},
+        "ptle": {},
+        "low": {"cutoffs": [1]},
+        "high": {"cutoffs": [2], "estimator": "etle", "vcov": "naive"},
+        "high, by node": {"cutoffs": [2], "vcov": "node"},
+        "additive": {"effects": "additive"},
+        "additive, low": {"effects": "additive", "cutoffs": [1]},
+    }
+    together = tl.monte_carlo(design, estimators, replications=30)
+    apart = [tl.monte_carlo(design, {name: options}, replications=30) for name, options in estimators.items()]
+    pd.testing.assert_frame_equal(together, pd.concat(apart, ignore_index=True), rtol=1e-7)
+    assert together["diverged"].any() == ("design" in design)
+
+
+def test_a_study_without_errors_has_the_same_estimates():
+    usual, lean = (
+        tl.monte_carlo({"n_nodes": 20}, {"ptle": options}, replications=5)
+        for options in ({}, montecarlo.WithoutErrors())
+    )
+    pd.testing.assert_frame_equal(lean[["mean", "median", "iqr"]], usual[["mean", "median", "iqr"]], rtol=1e-9)
+    assert lean["coverage_95"].isna().all()
+
+
+@pytest.mark.parametrize("size", [2, 7, 100])
+def test_medians_and_quartiles_are_numpys(size):
+    draws = np.random.default_rng(0).normal(size=size)
+    row, (low, middle, high) = (
+        summarise(draws, draws**2, np.full(size, np.inf), 0),
+        np.quantile(draws, [0.25, 0.5, 0.75]),
+    )
+    assert (row["median"], row["iqr"]) == pytest.approx((middle, high - low))
+
+
 def test_monte_carlo_errors_match_normal_theory():
     row = summarise(np.random.default_rng(0).normal(size=4000), np.ones(4000), np.full(4000, np.inf), 0)
     theory = {

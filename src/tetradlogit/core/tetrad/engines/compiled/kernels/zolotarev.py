@@ -52,6 +52,11 @@ def _nodes(count: int, half_range: float) -> Floats:
     return np.exp(half_range) * dn
 
 
+def _widest(count: int, error: float) -> float:
+    """The half range over which so many nodes keep the error."""
+    return float(np.pi**2 * count / np.log(4 / error) - np.log(4)) / 2
+
+
 def _residues(s: Floats) -> Floats:
     return np.asarray(((s[:, None] + s) / (s[:, None] - s + np.eye(len(s)))).prod(axis=1))
 
@@ -59,7 +64,7 @@ def _residues(s: Floats) -> Floats:
 @lru_cache(maxsize=1)
 def rules() -> Rules:
     counts = np.arange(MIN_NODES, MAX_NODES + 1, NODE_STEP)
-    half_range = (np.pi**2 * counts / np.log(4 / RELATIVE_ERROR) - np.log(4)) / 2
+    half_range = np.array([_widest(count, RELATIVE_ERROR) for count in counts.tolist()])
     node, residue = np.ones((2, len(counts), MAX_NODES))
     for rule, count in enumerate(counts.tolist()):
         s = node[rule, :count] = _nodes(count, float(half_range[rule]))
@@ -84,6 +89,7 @@ def rules_by_range(error: float, multiple: int, dtype: type[np.floating]) -> Rul
     node, residue = np.ones((2, N_RANGES, size[-1]), dtype=dtype)
     for rule, count in enumerate(size.tolist()):
         # Nodes that crowd together would lose their distances to rounding.
-        node[rule, :count] = _nodes(count, max(float(half_range[rule]), count / 8))
+        spread = max(float(half_range[rule]), min(count / 8, _widest(count, error)))
+        node[rule, :count] = _nodes(count, spread)
         residue[rule, :count] = _residues(node[rule, :count].astype(float))
     return RulesByRange(size, int(size[-1]), node, residue)
