@@ -41,13 +41,15 @@ def assert_as_listed(groups, theta, rng, **options):
         )
         engine, expected = in_some_basis(general, rng), listed.sums(theta, dyad_scores=True, by_sender=True)
         plain, detailed = engine.sums(theta), engine.sums(theta, dyad_scores=True, by_sender=True)
+        squares = 4 * listed.sums(0 * theta).information.max()
         precise, rough = (engine.score(theta, rough=rough) for rough in (False, True))
     gross = np.abs(expected.dyad_scores.values).sum(axis=0).max()
     for score, error in ((precise, 1e-9), (rough, 1e-3), (plain.score, 1e-5), (detailed.score, 1e-5)):
         assert np.abs(score - expected.score).max() < error * gross
     # These bounds are for one pair of senders. In a network nearly all of the error cancels.
-    assert_close(plain.information, expected.information, 2e-4)
-    assert_close(detailed.by_sender.matrices, expected.by_sender.matrices, 2e-4)
+    # That of q (1 - q) is relative to q, and so is set against the sum of r r.
+    assert np.abs(plain.information - expected.information).max() < 1e-5 * squares
+    assert np.abs(detailed.by_sender.matrices - expected.by_sender.matrices).max() < 1e-5 * squares
     assert_close(detailed.dyad_scores.values, expected.dyad_scores.values, 2e-5)
     np.testing.assert_array_equal(detailed.by_sender.is_informative, expected.by_sender.is_informative)
 
