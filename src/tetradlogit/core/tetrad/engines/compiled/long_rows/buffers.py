@@ -76,12 +76,13 @@ def values(layout: Layout, block: int, dtype: type[np.floating]) -> Values:
     )
 
 
-def columns(layout: Layout, width: int) -> Columns:
+def columns(layout: Layout, width: int, n_nodes: int) -> Columns:
     size = width * _capacity(layout)
     return Columns(
         difference=aligned_zeros(size, np.float32),
         score=aligned_zeros(size, np.float32),
         curvature=aligned_zeros(size, np.float32),
+        factors=aligned_zeros(max(2 * layout.longest_row, n_nodes) * SINGLE_LANES, np.float32),
         centre=aligned_zeros(SINGLE_LANES),
         of_pair=np.zeros(width + width**2 + 1),
     )

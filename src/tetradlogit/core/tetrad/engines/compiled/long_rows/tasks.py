@@ -13,7 +13,7 @@ from tetradlogit.core.tetrad.engines.interface import Basis
 from ..kernels.long_rows.details import sum_details
 from ..kernels.long_rows.records import QUAD, Details, Memberships
 from ..kernels.long_rows.score import sum_score
-from ..kernels.long_rows.terms import BLOCK_ROWS
+from ..kernels.long_rows.terms import block_rows
 from ..kernels.records import Task, Totals
 from ..kernels.width import LANES, SINGLE_LANES
 from ..kernels.zolotarev import SINGLE_ERROR, rules_by_range
@@ -85,8 +85,8 @@ def add_details(inputs: Inputs, task: Task, basis: Basis, totals: Totals) -> Int
         squares=np.zeros(len(totals.squares) // general_width**2 * width**2),
     )
     out.dyad_scores.fill(0)
-    values = kept(layout, buffers.values, BLOCK_ROWS * rules.stride, np.float32)
-    space = kept(layout, buffers.classes), values, kept(layout, buffers.columns, width)
+    values = kept(layout, buffers.values, block_rows(width) * rules.stride, np.float32)
+    space = kept(layout, buffers.classes), values, kept(layout, buffers.columns, width, rules.stride)
     n_left = sum_details(task, layout.rows, inputs.members(), space, rules, inputs.index(), out)
     _restore_sums(out, back, general_width, totals)
     if task.wants_dyad_scores:

@@ -21,7 +21,7 @@ from ..simd import (
     store,
 )
 from ..zolotarev import N_RANGES, RANGE_STEP, RulesByRange
-from .records import Classes, Memberships, Rule, Values
+from .records import Classes, Memberships, Rule, Run, Values
 
 
 @kernel
@@ -102,27 +102,28 @@ def rule_number(rules: RulesByRange, number: int) -> Rule:
 
 
 @inlined
-def items_of(members: Memberships, classes: Classes, side: int, cell_class: int) -> tuple[int, int, int]:
-    """A run's number, its first item and how many it has, which is 0 if the class is not in this list."""
-    run = side * members.n_levels * members.n_levels + cell_class
-    return run, classes.first[cell_class], classes.size[cell_class] * (members.start[run + 1] > members.start[run])
+def run_of(members: Memberships, classes: Classes, side: int, cell_class: int) -> Run:
+    number, start = side * members.n_levels * members.n_levels + cell_class, members.start
+    size = classes.size[cell_class] if start[number + 1] > start[number] else 0
+    adds = side == 1 and start[cell_class + 1] > start[cell_class]
+    return Run(number, side, classes.first[cell_class], size, adds, classes.capacity)
 
 
 @kernel
-def enter_block(members: Memberships, values: Values, side: int, run: int, size: int) -> None:
+def enter_block(members: Memberships, values: Values, run: Run, size: int) -> None:
     """Add the block of a run to each of its comparisons."""
     keep_loops()
-    for at in range(members.start[run], members.start[run + 1]):
-        target = shifted(values.by_comparison, (side * members.n_comparisons + members.comparison[at]) * size)
+    for at in range(members.start[run.number], members.start[run.number + 1]):
+        target = shifted(values.by_comparison, (run.side * members.n_comparisons + members.comparison[at]) * size)
         add_scaled(target, target, 1.0, values.block, size)
 
 
 @kernel
-def collect_block(members: Memberships, values: Values, side: int, run: int, size: int, weight: float) -> None:
+def collect_block(members: Memberships, values: Values, run: Run, size: int, weight: float) -> None:
     """Make the block of all that a run meets in the other list."""
     keep_loops()
     clear(values.block, size)
-    for at in range(members.start[run], members.start[run + 1]):
+    for at in range(members.start[run.number], members.start[run.number + 1]):
         comparison = members.comparison[at]
-        source = shifted(values.by_comparison, ((1 - side) * members.n_comparisons + comparison) * size)
+        source = shifted(values.by_comparison, ((1 - run.side) * members.n_comparisons + comparison) * size)
         add_scaled(values.block, values.block, weight * members.weight[comparison], source, size)

@@ -29,7 +29,7 @@ from ..zolotarev import N_RANGES, RulesByRange
 from .classes import choose_rule, indices_of, list_strips, rule_number, to_base_two
 from .moves import load_quads, store_quads
 from .records import QUAD, Classes, Columns, Details, Memberships, Values
-from .terms import sum_quad
+from .terms import sum_terms
 
 _ZERO = np.float32(0)
 
@@ -61,34 +61,46 @@ def _set_centre(centre: Pointer, classes: Classes, of_a: Pointer, of_b: Pointer,
 
 @kernel
 def _take_differences(
-    classes: Classes, quads: Pointer, quad: Columns, of_a: Pointer, of_b: Pointer, counts: tuple[int, int]
+    classes: Classes,
+    values: Values,
+    columns: Columns,
+    term: int,
+    rows: tuple[Pointer, Pointer],
+    counts: tuple[int, int],
 ) -> None:
-    """Write one quad's d, and clear its sums. `counts` are the receivers and the strips."""
+    """Write the d of the quad from `term` on. `counts` are the receivers and the strips."""
     keep_loops()
-    (n_receivers, n_strips), zeros = counts, four_rows(quads, 0, False)
-    _set_centre(quad.centre, classes, of_a, of_b, n_strips)
-    one, other = load(quad.centre, 0), load(quad.centre, LANES)
+    (n_receivers, n_strips), (of_a, of_b), quads = counts, rows, values.by_receiver
+    _set_centre(columns.centre, classes, of_a, of_b, n_strips)
+    one, other = load(columns.centre, 0), load(columns.centre, LANES)
     for at in range(0, QUAD * n_receivers, SINGLE_LANES):
         d = to_single(load(of_a, at) - load(of_b, at) - one, load(of_a, at + LANES) - load(of_b, at + LANES) - other)
         store(quads, at, d)
-    store(quads, QUAD * n_receivers, zeros[0])
+    store(quads, QUAD * n_receivers, splat(_ZERO))
     for strip in range(n_strips):
         receivers, item = shifted(classes.receiver, classes.strip_start[strip]), strip * SINGLE_LANES
-        store_rows(shifted(quad.difference, item), classes.capacity, load_quads(quads, receivers))
-        store_rows(shifted(quad.score, item), classes.capacity, zeros)
-        store_rows(shifted(quad.curvature, item), classes.capacity, zeros)
+        store_rows(
+            shifted(columns.difference, term * classes.capacity + item), classes.capacity, load_quads(quads, receivers)
+        )
 
 
 @kernel
 def _credit_dyads(
-    classes: Classes, quads: Pointer, quad: Columns, of_a: Pointer, of_b: Pointer, counts: tuple[int, int]
+    classes: Classes,
+    values: Values,
+    columns: Columns,
+    term: int,
+    rows: tuple[Pointer, Pointer],
+    counts: tuple[int, int],
 ) -> None:
     """Add one quad of the items' scores to the two senders' rows. The last vector adds 0 to the dyads that follow."""
     keep_loops()
-    n_receivers, n_strips = counts
+    (n_receivers, n_strips), (of_a, of_b), quads = counts, rows, values.by_receiver
     clear(quads, QUAD * n_receivers)
     for strip in range(n_strips):
-        scores = four_rows(shifted(quad.score, strip * SINGLE_LANES), classes.capacity, True)
+        scores = four_rows(
+            shifted(columns.score, term * classes.capacity + strip * SINGLE_LANES), classes.capacity, True
+        )
         store_quads(quads, shifted(classes.receiver, classes.strip_start[strip]), scores)
     store(quads, QUAD * n_receivers, splat(_ZERO))
     for at in range(0, QUAD * n_receivers, SINGLE_LANES):
@@ -159,17 +171,6 @@ def _add_up(task: Task, columns: Columns, out: Details, pair: tuple[int, int], n
         _add_products(shifted(squares, width * width), columns.score, columns.score, out, n_items, capacity)
 
 
-@inlined
-def _from_row(columns: Columns, start: int) -> Columns:
-    return Columns(
-        shifted(columns.difference, start),
-        shifted(columns.score, start),
-        shifted(columns.curvature, start),
-        columns.centre,
-        columns.of_pair,
-    )
-
-
 @entry_point
 def sum_details(
     task: Task,
@@ -199,15 +200,19 @@ def sum_details(
             n_left += 1
             continue
         _set_odds(classes, values, n_strips, middle)
-        rule, weight = rule_number(of_rules, number), job.weight[job.cohort[a]]
-        counts, quads = (of_rows.start[a + 1] - of_rows.start[a], n_strips), values.by_receiver
+        counts = of_rows.start[a + 1] - of_rows.start[a], n_strips
         for term in range(0, out.width, QUAD):
-            quad = _from_row(columns, term * classes.capacity)
-            terms, scores = shifted(out.terms, term * out.n_positions), shifted(out.dyad_scores, term * out.n_positions)
-            _take_differences(classes, quads, quad, shifted(terms, QUAD * at_a), shifted(terms, QUAD * at_b), counts)
-            curvature = sum_quad(of_members, classes, values, quad, rule, out.n_terms - term, weight)
-            columns.of_pair[out.width + out.width * out.width] = curvature
-            if job.wants_dyad_scores:
-                _credit_dyads(classes, quads, quad, shifted(scores, QUAD * at_a), shifted(scores, QUAD * at_b), counts)
+            terms = shifted(out.terms, term * out.n_positions)
+            _take_differences(
+                classes, values, columns, term, (shifted(terms, QUAD * at_a), shifted(terms, QUAD * at_b)), counts
+            )
+        rule, weight = rule_number(of_rules, number), job.weight[job.cohort[a]]
+        curvature = sum_terms(of_members, classes, values, columns, rule, out.n_terms, weight)
+        columns.of_pair[out.width + out.width * out.width] = curvature
+        for term in range(0, out.width if job.wants_dyad_scores else 0, QUAD):
+            scores = shifted(out.dyad_scores, term * out.n_positions)
+            _credit_dyads(
+                classes, values, columns, term, (shifted(scores, QUAD * at_a), shifted(scores, QUAD * at_b)), counts
+            )
         _add_up(job, columns, out, (a, b), n_strips * SINGLE_LANES, classes.capacity)
     return n_left

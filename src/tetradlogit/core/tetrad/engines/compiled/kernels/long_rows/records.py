@@ -34,6 +34,17 @@ class Rule(NamedTuple):
     n_nodes: int
 
 
+class Run(NamedTuple):
+    """The items of a class in one list, of which there are none if it is not in that list."""
+
+    number: int
+    side: int
+    first: int
+    size: int
+    adds: bool  # whether the class has had a run in A before this one
+    capacity: int  # as in `Classes`
+
+
 class Classes(NamedTuple):
     """Work space: the cells of a pair of senders, in a *bucket* for each pair of levels.
 
@@ -68,6 +79,7 @@ class Columns(NamedTuple):
     difference: Singles  # d
     score: Singles  # the sum of w q r
     curvature: Singles  # the sum of w q (1 - q) (d - the other item's d)
+    factors: Singles  # q and q (1 - q) by item of a run, or the basis by node
     centre: Floats
     of_pair: Floats  # the score and the information of one pair of senders
 

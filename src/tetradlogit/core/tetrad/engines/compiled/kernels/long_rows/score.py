@@ -22,7 +22,7 @@ from ..simd import (
     store,
 )
 from ..zolotarev import N_RANGES, RulesByRange
-from .classes import choose_rule, collect_block, enter_block, items_of, list_strips, rule_number, to_base_two
+from .classes import choose_rule, collect_block, enter_block, list_strips, rule_number, run_of, to_base_two
 from .moves import scatter
 from .records import Classes, Memberships, Rule, Values
 
@@ -89,17 +89,17 @@ def _sum_pair(members: Memberships, classes: Classes, values: Values, rule: Rule
     clear(values.by_comparison, 2 * members.n_comparisons * n_nodes)
     for side in range(2):
         for cell_class in range(n_classes):
-            run, first, count = items_of(members, classes, side, cell_class)
-            if count:
-                _evaluate(values.block, rule, shifted(values.odds, side * classes.capacity + first), count)
-                enter_block(members, values, side, run, n_nodes)
+            run = run_of(members, classes, side, cell_class)
+            if run.size:
+                _evaluate(values.block, rule, shifted(values.odds, side * run.capacity + run.first), run.size)
+                enter_block(members, values, run, n_nodes)
     for side in range(2):
         for cell_class in range(n_classes):
-            run, first, count = items_of(members, classes, side, cell_class)
-            if count:
-                collect_block(members, values, side, run, n_nodes, -weight if side else weight)
-                odds = shifted(values.odds, side * classes.capacity + first)
-                _interpolate(shifted(values.by_item, first), values.block, rule, odds, count)
+            run = run_of(members, classes, side, cell_class)
+            if run.size:
+                collect_block(members, values, run, n_nodes, -weight if side else weight)
+                odds = shifted(values.odds, side * run.capacity + run.first)
+                _interpolate(shifted(values.by_item, run.first), values.block, rule, odds, run.size)
 
 
 @kernel

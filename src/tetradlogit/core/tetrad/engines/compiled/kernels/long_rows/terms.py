@@ -1,6 +1,7 @@
-"""For one quad of terms in single precision: each item's sums of w q and of w q (1 - q) times its differences.
+"""In single precision: each item's sums of w q and of w q (1 - q), times its differences from the other list's.
 
-A block has ten rows of nodes: the sums of q over some items, alone and times each term, and then those of q (1 - q).
+A block has a row of nodes for each sum over some items: of q, of q (1 - q), and then for each quad of q times its terms
+and of q (1 - q) times them. The last quad is summed while the factors are computed, and the others use those again.
 """
 
 from __future__ import annotations
@@ -12,18 +13,17 @@ import numpy as np
 
 from ..algebra import Four, add_outer, clear, four_rows, store_rows
 from ..simd import SINGLE_LANES, Pointer, Vector, fma, inlined, keep_loops, kernel, load, shifted, splat, store, total
-from .classes import collect_block, enter_block, items_of
-from .records import QUAD, Classes, Columns, Memberships, Rule, Values
+from .classes import collect_block, enter_block, run_of
+from .records import QUAD, Classes, Columns, Memberships, Rule, Run, Values
 
-BLOCK_ROWS = 2 * (1 + QUAD)
-_CURVED = 1 + QUAD
+_COUNT_ROWS = 2
 # An item exactly on a node divides by this share of its odds, and its basis is then 1 there and 0 elsewhere.
 _NUDGE = np.float32(1e-12)
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 def _by_number_of_terms(function: Callable[..., Any]) -> Any:
-    """A kernel with a copy for each value of its first argument, the terms of the quad that are not padding."""
+    """A kernel with a copy for each value of its first argument, the terms of a quad that are not padding."""
     body = inlined(function)
 
     def choose(n_terms: int, *arguments: Any) -> Any:
@@ -36,82 +36,129 @@ def _by_number_of_terms(function: Callable[..., Any]) -> Any:
     return kernel(choose)
 
 
-@_by_number_of_terms
-def _evaluate(n_terms: int, block: Pointer, rule: Rule, odds: Pointer, d: Pointer, count: int, capacity: int) -> None:
-    keep_loops()
-    n_nodes, zero, one = rule.n_nodes, splat(_ZERO), splat(_ONE)
-    for p in range(0, n_nodes, SINGLE_LANES):
-        s, q_sum, h_sum = load(rule.node, p), zero, zero
-        q_terms = h_terms = zero, zero, zero, zero
-        for item in range(count):
-            q = one / fma(s, splat(odds[item]), one)
-            h = q * (one - q)
-            q_sum, h_sum = q_sum + q, h_sum + h
-            q_terms = add_outer(q_terms, shifted(d, item), capacity, q, n_terms)
-            h_terms = add_outer(h_terms, shifted(d, item), capacity, h, n_terms)
-        store(block, p, q_sum)
-        store_rows(shifted(block, n_nodes + p), n_nodes, q_terms)
-        store(block, _CURVED * n_nodes + p, h_sum)
-        store_rows(shifted(block, (_CURVED + 1) * n_nodes + p), n_nodes, h_terms)
+@inlined
+def block_rows(width: int) -> int:
+    return _COUNT_ROWS + 2 * width
 
 
 @inlined
-def _add_differences(rows: Pointer, capacity: int, factor: Vector, own: Four, count: Vector, others: Four) -> None:
-    """rows += factor * (own * count - others)"""
-    sums = four_rows(rows, capacity, True)
+def _store_sums(block: Pointer, term: int, n_nodes: int, q_terms: Four, h_terms: Four) -> None:
+    store_rows(shifted(block, block_rows(term) * n_nodes), n_nodes, q_terms)
+    store_rows(shifted(block, (block_rows(term) + QUAD) * n_nodes), n_nodes, h_terms)
+
+
+@_by_number_of_terms
+def _evaluate(n_last: int, last: int, values: Values, columns: Columns, rule: Rule, run: Run) -> None:
+    """Make a run's block. `last` is the first term of the last quad, which has `n_last`."""
+    keep_loops()
+    n_nodes, capacity, zero, one = rule.n_nodes, run.capacity, splat(_ZERO), splat(_ONE)
+    odds, d = shifted(values.odds, run.side * capacity + run.first), shifted(columns.difference, run.first)
+    for p in range(0, n_nodes, SINGLE_LANES):
+        s, q_sum, h_sum, block = load(rule.node, p), zero, zero, shifted(values.block, p)
+        q_terms = h_terms = zero, zero, zero, zero
+        for item in range(run.size):
+            q = one / fma(s, splat(odds[item]), one)
+            h = q * (one - q)
+            store(columns.factors, 2 * item * SINGLE_LANES, q)
+            store(columns.factors, (2 * item + 1) * SINGLE_LANES, h)
+            q_sum, h_sum, terms = q_sum + q, h_sum + h, shifted(d, last * capacity + item)
+            q_terms, h_terms = (
+                add_outer(q_terms, terms, capacity, q, n_last),
+                add_outer(h_terms, terms, capacity, h, n_last),
+            )
+        store(block, 0, q_sum)
+        store(block, n_nodes, h_sum)
+        _store_sums(block, last, n_nodes, q_terms, h_terms)
+        for term in range(0, last, QUAD):
+            q_terms = h_terms = zero, zero, zero, zero
+            for item in range(run.size):
+                q, h = (
+                    load(columns.factors, 2 * item * SINGLE_LANES),
+                    load(columns.factors, (2 * item + 1) * SINGLE_LANES),
+                )
+                terms = shifted(d, term * capacity + item)
+                q_terms, h_terms = (
+                    add_outer(q_terms, terms, capacity, q, QUAD),
+                    add_outer(h_terms, terms, capacity, h, QUAD),
+                )
+            _store_sums(block, term, n_nodes, q_terms, h_terms)
+
+
+@inlined
+def _set_differences(rows: Pointer, run: Run, factor: Vector, own: Four, count: Vector, others: Four) -> None:
+    """factor * (own * count - others), added to what the class has got in A if this is its run in B."""
+    sums = four_rows(rows, run.capacity, run.adds)
     sums = (
         fma(factor, own[0] * count - others[0], sums[0]),
         fma(factor, own[1] * count - others[1], sums[1]),
         fma(factor, own[2] * count - others[2], sums[2]),
         fma(factor, own[3] * count - others[3], sums[3]),
     )
-    store_rows(rows, capacity, sums)
+    store_rows(rows, run.capacity, sums)
+
+
+@inlined
+def _finish_quad(
+    columns: Columns, run: Run, at: int, factor: Vector, counts: tuple[Vector, Vector], q_terms: Four, h_terms: Four
+) -> None:
+    d, signed = (
+        four_rows(shifted(columns.difference, at), run.capacity, True),
+        splat(-_ONE if run.side else _ONE) * factor,
+    )
+    _set_differences(shifted(columns.score, at), run, signed, d, counts[0], q_terms)
+    _set_differences(shifted(columns.curvature, at), run, factor, d, counts[1], h_terms)
 
 
 @_by_number_of_terms
-def _interpolate(
-    n_terms: int, values: Values, quad: Columns, rule: Rule, items: tuple[int, int], side: int, capacity: int
-) -> float:
-    """In barycentric form, from the first of `items` to their end. Returns the sum of w q (1 - q)."""
+def _interpolate(n_last: int, last: int, values: Values, columns: Columns, rule: Rule, run: Run) -> float:
+    """The block at a run's items, in barycentric form. Returns their sum of w q (1 - q)."""
     keep_loops()
     block, n_nodes, zero, one = values.block, rule.n_nodes, splat(_ZERO), splat(_ONE)
-    sign, curvature = splat(-_ONE if side else _ONE), zero
-    for item in range(items[0], items[1], SINGLE_LANES):
-        w, denominator, q_sum, h_sum = load(values.odds, side * capacity + item), one, zero, zero
+    curvature = zero
+    for item in range(run.first, run.first + run.size, SINGLE_LANES):
+        w, denominator, q_sum, h_sum = load(values.odds, run.side * run.capacity + item), one, zero, zero
         q_terms = h_terms = zero, zero, zero, zero
-        nudge = w * splat(_NUDGE)
+        nudge, rows = w * splat(_NUDGE), shifted(block, block_rows(last) * n_nodes)
         for p in range(n_nodes):
             basis = splat(rule.residue[p]) / (w - splat(rule.node[p]) + nudge)
+            store(columns.factors, p * SINGLE_LANES, basis)
             denominator = denominator + basis
-            q_sum, h_sum = fma(basis, splat(block[p]), q_sum), fma(basis, splat(block[_CURVED * n_nodes + p]), h_sum)
-            q_terms = add_outer(q_terms, shifted(block, n_nodes + p), n_nodes, basis, n_terms)
-            h_terms = add_outer(h_terms, shifted(block, (_CURVED + 1) * n_nodes + p), n_nodes, basis, n_terms)
-        factor, d = load(values.by_item, item) / denominator, four_rows(shifted(quad.difference, item), capacity, True)
-        _add_differences(shifted(quad.score, item), capacity, sign * factor, d, q_sum, q_terms)
-        _add_differences(shifted(quad.curvature, item), capacity, factor, d, h_sum, h_terms)
+            q_sum, h_sum = fma(basis, splat(block[p]), q_sum), fma(basis, splat(block[n_nodes + p]), h_sum)
+            q_terms = add_outer(q_terms, shifted(rows, p), n_nodes, basis, n_last)
+            h_terms = add_outer(h_terms, shifted(rows, QUAD * n_nodes + p), n_nodes, basis, n_last)
+        factor = load(values.by_item, item) / denominator
         curvature = fma(factor, h_sum, curvature)
+        _finish_quad(columns, run, last * run.capacity + item, factor, (q_sum, h_sum), q_terms, h_terms)
+        for term in range(0, last, QUAD):
+            q_terms = h_terms = zero, zero, zero, zero
+            rows = shifted(block, block_rows(term) * n_nodes)
+            for p in range(n_nodes):
+                basis = load(columns.factors, p * SINGLE_LANES)
+                q_terms = add_outer(q_terms, shifted(rows, p), n_nodes, basis, QUAD)
+                h_terms = add_outer(h_terms, shifted(rows, QUAD * n_nodes + p), n_nodes, basis, QUAD)
+            _finish_quad(columns, run, term * run.capacity + item, factor, (q_sum, h_sum), q_terms, h_terms)
     return total(curvature)
 
 
 @kernel
-def sum_quad(
-    members: Memberships, classes: Classes, values: Values, quad: Columns, rule: Rule, n_terms: int, weight: float
+def sum_terms(
+    members: Memberships, classes: Classes, values: Values, columns: Columns, rule: Rule, n_terms: int, weight: float
 ) -> float:
-    """Add to the first four rows of the scores and the curvatures. Returns the sum of w q (1 - q)."""
+    """Set the items' scores and curvatures. Returns the sum of w q (1 - q)."""
     keep_loops()
-    size, capacity, curvature = BLOCK_ROWS * rule.n_nodes, classes.capacity, 0.0
+    last, curvature = (n_terms - 1) & -QUAD, 0.0
+    size = block_rows(last + QUAD) * rule.n_nodes
     clear(values.by_comparison, 2 * members.n_comparisons * size)
     for side in range(2):
         for cell_class in range(members.n_levels * members.n_levels):
-            run, first, count = items_of(members, classes, side, cell_class)
-            if count:
-                odds, d = shifted(values.odds, side * capacity + first), shifted(quad.difference, first)
-                _evaluate(n_terms, values.block, rule, odds, d, count, capacity)
-                enter_block(members, values, side, run, size)
+            run = run_of(members, classes, side, cell_class)
+            if run.size:
+                _evaluate(n_terms - last, last, values, columns, rule, run)
+                enter_block(members, values, run, size)
     for side in range(2):
         for cell_class in range(members.n_levels * members.n_levels):
-            run, first, count = items_of(members, classes, side, cell_class)
-            if count:
-                collect_block(members, values, side, run, size, weight)
-                curvature += _interpolate(n_terms, values, quad, rule, (first, first + count), side, capacity)
+            run = run_of(members, classes, side, cell_class)
+            if run.size:
+                collect_block(members, values, run, size, weight)
+                curvature += _interpolate(n_terms - last, last, values, columns, rule, run)
     return curvature / 2
