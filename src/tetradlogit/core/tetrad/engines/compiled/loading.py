@@ -5,6 +5,7 @@ They lean on Numba's internals, which a release that we have not tested may chan
 
 from __future__ import annotations
 
+import gc
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -40,6 +41,18 @@ def blaming_numba() -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, and looking for cycles among them would take a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def ensure(
     name: str, trial: Callable[[], tuple[Floats, Floats]], announce: Callable[[str], None] | None = None
 ) -> None:
@@ -60,7 +73,7 @@ def ensure(
             )
         _started.add(name)
         try:
-            with on_compile(lambda: announce and announce(_COMPILING)):
+            with _without_collecting(), on_compile(lambda: announce and announce(_COMPILING)):
                 found, expected = trial()
         finally:
             _started.discard(name)
