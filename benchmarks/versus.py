@@ -1,4 +1,4 @@
-"""This checkout against release 80e48a7 and against pyfixest, timed in turns. About 12 minutes on two cores.
+"""This checkout against release 80e48a7 and against pyfixest, timed in turns. About 17 minutes on two cores.
 
 python benchmarks/versus.py [name ...]
 
@@ -37,7 +37,7 @@ CASES = {
     "ties": Case("Sampled, 200,000 nodes, 5 ties a node", "ties(200_000)", 3, turns=2),
     "million": Case("Sampled, a million nodes, 5 ties a node", "ties(1_000_000)", 3, turns=1),
     "small": Case("60 nodes, compiled engine loaded", "dense(60)", 5, turns=41),
-    "tables": Case("The paper's nine tables, 100 networks a cell", "nine_tables(100)", 2.5, turns=1),
+    "tables": Case("The paper's nine tables", "nine_tables(1000)", 2.5, turns=1),
     "additive": Case("Additive, 20 levels, 6,000 nodes with 6 dyads each", "ratings(0)", 4, turns=7),
     "hubs": Case("The same, with skewed degrees", "ratings(0.85)", 4, turns=1),
     "logit": Case("Fixed-effects logit, 1,000 nodes, against pyfixest", "logit(1000)", 2, 7, "feglm(1000)"),

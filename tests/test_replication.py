@@ -10,7 +10,9 @@ import tetradlogit as tl
 
 
 def test_simulations(tmp_path):
-    done = python("-m", "tetradlogit", "replicate", "simulations", "--out", tmp_path, "--replications", 20)
+    done = python(
+        "-m", "tetradlogit", "replicate", "simulations", "--out", tmp_path, "--replications", 20, "--threads", 2
+    )
     assert (done.returncode, done.stderr) == (0, "")
     for name, n_keys in (("degrees", 4), ("estimates", 5), ("standard_errors", 5)):
         ours, published = (

@@ -13,13 +13,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.numerics.linear import apply_inverse
 from tetradlogit.core.numerics.newton import Maximum, is_negligible, maximise
-from tetradlogit.core.tetrad.engines.interface import Basis
+from tetradlogit.core.tetrad.engines.interface import Basis, QuickEngine
 from tetradlogit.core.tetrad.scaled import Point, Scaled
 from tetradlogit.core.tetrad.sources import PairSample
 
@@ -117,13 +118,9 @@ def _with_details_carried(maximum: Maximum[Point], pilot: Scaled) -> Maximum[Poi
     """The sums are from before the last step. Add what that step does to the pilot's, which is unbiased for theirs."""
     sums, theta = maximum.point.sums, pilot.widen(maximum.theta)
     assert sums.dyad_scores is not None
-    information, by_dyad = sums.information.copy(), sums.dyad_scores.values
-    for operation, at in ((np.add, theta), (np.subtract, maximum.point.theta)):
-        of_pilot = pilot.engine.sums(at, dyad_scores=True)
-        assert of_pilot.dyad_scores is not None
-        operation(information, of_pilot.information, out=information)
-        operation(by_dyad, of_pilot.dyad_scores.values, out=by_dyad)
-        del of_pilot
+    engine, information = cast(QuickEngine, pilot.engine), sums.information
+    for sign, at in ((1.0, theta), (-1.0, maximum.point.theta)):
+        information = information + sign * engine.add_dyad_scores(at, sums.dyad_scores.values, sign)
     return replace(maximum, point=replace(maximum.point, sums=replace(sums, information=information)))
 
 

@@ -59,6 +59,9 @@ class QuickEngine(Engine, Protocol):
     def score(self, theta: Floats, *, rough: bool) -> Floats:
         """The score alone, in double precision. A rough one takes a shorter expansion."""
 
+    def add_dyad_scores(self, theta: Floats, onto: Floats, factor: float) -> Floats:
+        """Add `factor` times them to others, which saves their memory, and return the information."""
+
 
 @dataclass(frozen=True)
 class DenseProblem:

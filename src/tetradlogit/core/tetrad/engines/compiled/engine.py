@@ -43,8 +43,7 @@ class Compiled:
         self.place = shuffled(problem.dyads.senders, problem.seed)
         dyads = replace(problem.dyads, sender=self.place.astype(problem.dyads.sender.dtype)[problem.dyads.sender])
         self.layout, position = lay_out(dyads, problem.comparisons, counted=self.takes_shortcuts)
-        # A position without a dyad has the spare one after the last.
-        self.dyad_at = np.full(self.layout.rows.start[-1], len(dyads), dtype=np.int64)
+        self.dyad_at = np.full(self.layout.rows.start[-1], -1, dtype=np.int64)
         self.dyad_at[position] = np.arange(len(dyads))
 
     def engine(self, weights: Floats, total_weight: float, cohorts: Cohorts) -> CompiledEngine:
@@ -75,16 +74,20 @@ class CompiledEngine:
     def score(self, theta: Floats, *, rough: bool) -> Floats:
         return self._sums(theta, score_error=ROUGH_ERROR if rough else RELATIVE_ERROR).score
 
+    def add_dyad_scores(self, theta: Floats, onto: Floats, factor: float) -> Floats:
+        return self._sums(theta, onto, factor, dyad_scores=True).information
+
     def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
         return self._sums(theta, dyad_scores=dyad_scores, by_sender=by_sender)
 
-    def _sums(self, theta: Floats, **wanted: Any) -> Sums:
+    def _sums(self, theta: Floats, onto: Floats | None = None, factor: float = 1.0, **wanted: Any) -> Sums:
         problem, rows = self.prepared.problem, self.prepared.layout.rows
         own = OwnPairs(problem.comparisons, theta[rows.n_slopes :]) if problem.comparisons.n_thresholds else None
         width, used, request = rows.width, slice(1, 1 + len(theta)), self._request(theta, **wanted)
         if own:
             request = replace(request, own_score=widened(own.scores(), 1 + rows.n_slopes, width))
-        totals, shared = self._add_up(request), None
+        by_dyad = np.zeros((len(problem.dyads) if request.dyad_scores else 0, len(theta))) if onto is None else onto
+        totals, shared = self._add_up(request, by_dyad, factor), None
         (q_cross, h_cross, h_own), tally = (part.reshape(width, width) for part in totals[:3]), totals.class_tally
         if request.by_sender:
             crosses, owns, tallies = np.split(totals.by_sender[self.prepared.place], [width**2, 2 * width**2], axis=1)
@@ -101,25 +104,23 @@ class CompiledEngine:
         sums = Sums(
             score, _information(h_cross, h_own, tally, own, len(theta)), h_own.diagonal()[used], by_sender=shared
         )
-        if not request.dyad_scores:
+        if not request.dyad_scores or onto is not None:
             return sums
-        scores, noise = totals.dyad_scores.reshape(-1, len(theta)), None
+        noise = None
         if not self.cohorts.is_whole:
             squares = totals.squares.reshape(-1, 2, width, width)[..., used, used]
-            noise = self.cohorts.noise(*squares_by_cohort(rows, self.cohorts, scores, self.prepared.dyad_at, squares))
-        by_dyad = DyadScores(problem.dyads.sender, problem.dyads.receiver, scores[:-1])
-        return replace(sums, dyad_scores=by_dyad, noise=noise)
+            noise = self.cohorts.noise(*squares_by_cohort(rows, self.cohorts, by_dyad, self.prepared.dyad_at, squares))
+        return replace(sums, dyad_scores=DyadScores(problem.dyads.sender, problem.dyads.receiver, by_dyad), noise=noise)
 
     def violations(self, direction: Floats, slack: float) -> Floats:
         found = self._map(violations_in_tile, "Checking for separation", self._request(direction), float(slack))
         return np.concatenate([rows for _, rows in found])[:, 1 : 1 + len(direction)]
 
-    def _add_up(self, request: Request) -> Totals:
-        """The totals of all the tiles, with a row for every dyad and a spare one, and for every sender."""
+    def _add_up(self, request: Request, by_dyad: Floats, factor: float) -> Totals:
+        """The totals of all the tiles, with a row for every sender. `factor` times the dyad scores go to `by_dyad`."""
         problem, layout = self.prepared.problem, self.prepared.layout
         rows, matrices = layout.rows, np.zeros((3, layout.rows.width**2))
         tally, cohort_size = np.zeros(problem.comparisons.n_classes), 2 * rows.width**2
-        by_dyad = np.zeros((len(problem.dyads) + 1) * rows.n_columns if request.dyad_scores else 0)
         by_sender = np.zeros((len(problem.dyads.senders) if request.by_sender else 0, sender_size(layout)))
         squares = np.zeros(
             len(request.weights) * cohort_size if request.dyad_scores and not self.cohorts.is_whole else 0
@@ -135,7 +136,7 @@ class CompiledEngine:
                 scores = totals.dyad_scores[1:]
                 for first, end in score_spans(rows, tile):
                     part, scores = np.split(scores, [(end - first) * rows.n_columns])
-                    add_to_dyads(by_dyad, self.prepared.dyad_at[first:end], part, rows.n_columns)
+                    add_to_dyads(by_dyad, self.prepared.dyad_at[first:end], part, factor)
                 if problem.runner.is_local:
                     request.spare.append(totals.dyad_scores)
         request.spare.clear()

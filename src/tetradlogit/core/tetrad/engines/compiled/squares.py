@@ -17,7 +17,9 @@ def squares_by_cohort(
     of_pairs, of_cells = np.zeros((2, 2, len(cohorts.sizes), rows.n_columns, rows.n_columns))
     for cohort in np.flatnonzero((cohorts.weights > 1) & of_parts.any(axis=(1, 2, 3))):
         start = rows.start[cohorts.bounds[cohort] : cohorts.bounds[cohort + 1] + 1]
-        scores, n_senders = by_dyad.take(dyad_at[start[0] : start[-1]], axis=0), len(start) - 1
+        dyads, n_senders = dyad_at[start[0] : start[-1]], len(start) - 1
+        scores = by_dyad.take(dyads, axis=0)
+        scores[np.flatnonzero(dyads < 0)] = 0
         if rows.walk == SHARED_RECEIVERS:
             receivers, receiver = factorize(rows.column[start[0] : start[-1]])
             by_receiver = sum_rows_by(receiver, scores, len(receivers))

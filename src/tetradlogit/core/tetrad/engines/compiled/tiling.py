@@ -24,6 +24,8 @@ _WORTH_SHARING = 1e7
 _MOST_SCORES, _CACHED_SCORES = 2**22, 2**19
 # How many times faster the kernels for long rows are. Their tasks copy whole rows, as those with dyad scores do.
 _QUICKER = 4
+# Such copies are large, so their runs are kept short. From this length on they cost only a few percent of the time.
+_SHORTEST_QUICK_RUN = 40
 
 
 class Tile(NamedTuple):
@@ -45,6 +47,8 @@ def cut_into_tiles(
     row_size = layout.rows.start[-1] * layout.rows.n_columns / n_senders
     if dyad_scores or is_quick:
         run = _run_for_scores(run, int(cohorts.sizes.max()), row_size, per_pair)
+    if is_quick:
+        run = min(run, max(int(_CACHED_SCORES / 2 / row_size), _SHORTEST_QUICK_RUN))
     edges = _edges(cohorts, run)
     # A run meets itself, and the later runs up to the end of its last sender's cohort.
     cohort_end = cohorts.bounds[1:][cohorts.of_place]

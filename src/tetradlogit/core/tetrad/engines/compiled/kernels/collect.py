@@ -9,10 +9,10 @@ from .simd import keep_loops, pointers
 
 
 @entry_point
-def add_to_dyads(by_dyad: Floats, dyad_at: Ints, by_position: Floats, n_columns: int) -> None:
-    """Both arrays of scores are flat. `dyad_at` has the dyad of each of these positions."""
+def add_to_dyads(by_dyad: Floats, dyad_at: Ints, by_position: Floats, factor: float) -> None:
+    """`by_dyad` has a row for each dyad, and `by_position` is flat. `dyad_at` has each position's dyad, or -1."""
     keep_loops()
-    target, dyads, source = pointers((by_dyad, dyad_at, by_position))
+    (target, dyads, source), n_columns = pointers((by_dyad, dyad_at, by_position)), by_dyad.shape[1]
     for position in range(len(dyad_at)):
-        for column in range(n_columns):
-            target[dyads[position] * n_columns + column] += source[position * n_columns + column]
+        for column in range(n_columns if dyads[position] >= 0 else 0):
+            target[dyads[position] * n_columns + column] += factor * source[position * n_columns + column]
