@@ -35,6 +35,8 @@ from tetradlogit.core.tetrad.sources import PairSample, PairSource, Sample, Sour
 _TOLERANCE_RANGE, _TOLERANCE_PER_TETRAD = (1e-10, 2e-7), 5e-15
 # An exact fit takes its standard errors from single precision only if its tolerance is at least this rounding.
 _SINGLE_PRECISION = 5e-8
+# The estimate takes the last step, and is then off by only its square.
+_TOLERANCE_WITHOUT_DETAILS = 1e-5
 _TOLERANCE_SAMPLED = 5e-3
 _TOLERANCE_OF_A_START = 1e-2
 _GROWTH = 4
@@ -173,7 +175,8 @@ def _fit_pilot(source: Source, slopes: Sequence[int], covariance: Covariance) ->
         scaled = Scaled(engine, rank, by_sender=covariance.needs_jackknife and sample.is_whole)
         origin = scaled.view(at_zero, zero)
         objective = replace(scaled.objective(), ensure_finite=partial(scaled.ensure_finite, origin))
-        tolerance = _tolerance(source, sample) if sample.is_whole else _TOLERANCE_OF_A_START
+        tolerance = _tolerance(source, sample) if covariance.needs_details else _TOLERANCE_WITHOUT_DETAILS
+        tolerance = tolerance if sample.is_whole else _TOLERANCE_OF_A_START
         try:
             start, thresholds = _first_guess(origin, engine.total_weight), source.rough_thresholds()
             if len(thresholds) and len(rank.kept) == len(zero):

@@ -106,7 +106,6 @@ class PairSource(Source):
         super().__init__(problem.dyads, counts, equal_weights)
         self.problem, self.may_sample, self._engine = problem, may_sample, engine
         self._n_tetrads = sum(counts.as_summed)
-        self._n_columns = problem.dyads.covariates.shape[1] + problem.comparisons.n_thresholds
 
     def pilot(self) -> PairSample:
         return PairSample(self, self._pilot_cohorts if self._kind.can_sample else Cohorts.whole(self.dyads.senders))
@@ -165,10 +164,13 @@ class PairSource(Source):
 
     @cached_property
     def _pilot_cohorts(self) -> Cohorts:
-        """Small cohorts, but with 10,000 informative sets of four nodes a column; or all, if that is few more."""
-        cohorts = Cohorts.cut(
-            self.dyads.senders, self._n_tetrads / self.problem.comparisons.variants / (1e4 * self._n_columns)
-        )
+        """Small cohorts, but with 10,000 informative sets of four nodes a slope; or all, if that is few more.
+
+        Thresholds count as one slope, since four nodes speak of many of them at once.
+        """
+        comparisons = self.problem.comparisons
+        n_columns = self.dyads.covariates.shape[1] + min(comparisons.n_thresholds, 1)
+        cohorts = Cohorts.cut(self.dyads.senders, self._n_tetrads / comparisons.variants / (1e4 * n_columns))
         return cohorts if cohorts.fraction < _LARGEST_PILOT else Cohorts.whole(self.dyads.senders)
 
 

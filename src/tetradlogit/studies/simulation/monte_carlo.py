@@ -15,10 +15,12 @@ import pandas as pd
 
 from tetradlogit.core.blas import serial_blas
 from tetradlogit.core.runner import Runner
+from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, whole
 from tetradlogit.models.bare import BareFits
 from tetradlogit.models.fit import fit, read_keywords
+from tetradlogit.models.options import FitOptions
 from tetradlogit.output import FilePath, make_folder
 from tetradlogit.progress import Progress
 from tetradlogit.results.record import threshold_name
@@ -28,6 +30,7 @@ from tetradlogit.studies.simulation.simulate import Truth, simulate
 from tetradlogit.studies.simulation.statistics import summarise
 
 Estimator = Mapping[str, Any] | Callable[[str, Network], Any]
+_Plan = tuple[FitOptions, Specification] | Callable[[str, Network], Any]
 _DRAWS_PER_TASK = 20
 
 
@@ -128,24 +131,31 @@ class _Study:
 
 def _run_draws(study: _Study, task: tuple[str, range], stop: np.ndarray) -> list[Draw]:
     name, numbers = task
-    draws = []
+    draws, plans = [], None
     with collecting_warnings(), serial_blas(), Runner(Progress(False), threads=1) as runner:
         for number in itertools.takewhile(lambda _: not stop[0], numbers):
             network, truth = simulate(**study.cells[name], seed=(study.seed, zlib.crc32(name.encode()), number))
             true = dict(zip(truth.params.index.tolist(), truth.params.tolist(), strict=True))
+            # These are the same for every draw of a design.
+            plans = plans or {label: _plan(how, truth) for label, how in study.estimators.items()}
             fits = BareFits(network, runner)
-            draws.append({label: _estimate(how, network, truth, true, fits) for label, how in study.estimators.items()})
+            draws.append({label: _estimate(plan, network, truth, true, fits) for label, plan in plans.items()})
     return draws
 
 
+def _plan(estimator: Estimator, truth: Truth) -> _Plan:
+    if callable(estimator):
+        return estimator
+    wanted, options, _ = read_keywords(truth.formula, {"levels": truth.levels, **estimator})
+    return replace(options, has_errors=not isinstance(estimator, WithoutErrors)), wanted
+
+
 def _estimate(
-    estimator: Estimator, network: Network, truth: Truth, true: dict[str, float], fits: BareFits
+    estimator: _Plan, network: Network, truth: Truth, true: dict[str, float], fits: BareFits
 ) -> dict[str, list[float]]:
     try:
         if not callable(estimator):
-            wanted, options, _ = read_keywords(truth.formula, {"levels": truth.levels, **estimator})
-            options = replace(options, has_errors=False) if isinstance(estimator, WithoutErrors) else options
-            terms, scale, found = fits.fit(options, wanted)
+            terms, scale, found = fits.fit(*estimator)
             cutoffs, columns = scale.cutoffs, (found.values, found.errors, found.df)
         elif isinstance(result := estimator(truth.formula, network), Mapping):
             return {str(term): [float(value), np.nan, np.nan] for term, value in result.items()}

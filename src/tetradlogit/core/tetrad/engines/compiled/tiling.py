@@ -48,7 +48,9 @@ def cut_into_tiles(
     if dyad_scores or is_quick:
         run = _run_for_scores(run, int(cohorts.sizes.max()), row_size, per_pair)
     if is_quick:
-        run = min(run, max(int(_CACHED_SCORES / 2 / row_size), _SHORTEST_QUICK_RUN))
+        longest = max(int(_CACHED_SCORES / 2 / row_size), _SHORTEST_QUICK_RUN)
+        # A tile holds two runs, unless each cohort is within one.
+        run = min(run, longest if cohorts.sizes.max() > 2 * longest else 2 * longest)
     edges = _edges(cohorts, run)
     # A run meets itself, and the later runs up to the end of its last sender's cohort.
     cohort_end = cohorts.bounds[1:][cohorts.of_place]
