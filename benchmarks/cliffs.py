@@ -10,7 +10,9 @@ from measure import hardware, print_table, seconds, warm_up
 
 import tetradlogit as tl
 
-NODES, TERMS, TURNS = (20, 25, 30, 35, 40, 50, 60, 70, 80, 100, 140, 200, 300), (1, 2, 3, 4, 5, 7, 8, 10, 20), 2
+NODES, TERMS = (20, 25, 30, 35, 40, 50, 60, 70, 80, 100, 140, 200, 300), (1, 2, 3, 4, 5, 7, 8, 10, 20)
+# A short fit is more at the mercy of a busy spell, and gets more turns.
+TURNS, TURNS_OF_THE_LARGE, LARGE = 12, 2, 200
 # One network may need a pass more than another of its size, so each size is the mean of several.
 SEEDS = range(3)
 
@@ -24,14 +26,12 @@ if __name__ == "__main__":
     warm_up()
     fits = [[fitting(n_nodes, n_terms) for n_terms in TERMS] for n_nodes in NODES]
     # The least of several turns through all the sizes, so that a busy spell of the machine makes no cliff.
-    turns = [
-        [
-            [[seconds(fit, 3 if n <= 100 else 1) for fit in size] for size in row]
-            for n, row in zip(NODES, fits, strict=True)
-        ]
-        for _ in range(TURNS)
-    ]
-    times = np.min(turns, axis=0).mean(axis=-1)
+    times = np.full((len(NODES), len(TERMS), len(SEEDS)), np.inf)
+    for turn in range(TURNS):
+        for row, n_nodes in enumerate(NODES):
+            if n_nodes < LARGE or turn < TURNS_OF_THE_LARGE:
+                times[row] = np.minimum(times[row], [[seconds(fit) for fit in size] for size in fits[row]])
+    times = times.mean(axis=-1)
     print(f"{hardware()}. Milliseconds, by nodes and terms:\n")
     print_table(
         ["Nodes", *TERMS],

@@ -65,7 +65,7 @@ class Covariance(ABC):
         name: The value of `vcov=`.
         words: What a summary says of it.
         allows_reciprocity: Whether the errors of i -> j and j -> i may be correlated.
-        needs_details: Whether the last pass must return the dyad scores.
+        needs_details: Whether it uses the last pass at all, which must then return the dyad scores.
         needs_squared_weights: Whether it uses `Sums.squared_information`.
         needs_jackknife: Whether it uses `Sandwich.jackknife`.
     """

@@ -7,5 +7,5 @@ that q = 1 / (1 + w_j w_l) and the lists are alike. What an item meets in the ot
 2. Add these parts up by comparison, and then over the comparisons that each class of the other list is in.
 3. *Interpolate* the result at that class's items, a vector of items at a time.
 
-All the sums stay in registers, and no lane is spent on padding the terms. Thresholds and merged cells are not handled.
+The sums stay in registers, and the lanes hold nodes or items, never terms. Thresholds and merged cells are not handled.
 """

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from tetradlogit.core.arrays import Floats
+
 from ..algebra import Four, clear, four_rows, store_rows
 from ..entry import entry_point
 from ..records import Rows, Task
@@ -178,7 +180,7 @@ def sum_details(
     members: Memberships,
     space: tuple[Classes, Values, Columns],
     rules: RulesByRange,
-    index: Pointer,
+    index: Floats,
     details: Details,
 ) -> int:
     """As `sum_score`."""
@@ -203,16 +205,14 @@ def sum_details(
         counts = of_rows.start[a + 1] - of_rows.start[a], n_strips
         for term in range(0, out.width, QUAD):
             terms = shifted(out.terms, term * out.n_positions)
-            _take_differences(
-                classes, values, columns, term, (shifted(terms, QUAD * at_a), shifted(terms, QUAD * at_b)), counts
-            )
+            two_rows = shifted(terms, QUAD * at_a), shifted(terms, QUAD * at_b)
+            _take_differences(classes, values, columns, term, two_rows, counts)
         rule, weight = rule_number(of_rules, number), job.weight[job.cohort[a]]
         curvature = sum_terms(of_members, classes, values, columns, rule, out.n_terms, weight)
         columns.of_pair[out.width + out.width * out.width] = curvature
         for term in range(0, out.width if job.wants_dyad_scores else 0, QUAD):
             scores = shifted(out.dyad_scores, term * out.n_positions)
-            _credit_dyads(
-                classes, values, columns, term, (shifted(scores, QUAD * at_a), shifted(scores, QUAD * at_b)), counts
-            )
+            two_rows_of_scores = shifted(scores, QUAD * at_a), shifted(scores, QUAD * at_b)
+            _credit_dyads(classes, values, columns, term, two_rows_of_scores, counts)
         _add_up(job, columns, out, (a, b), n_strips * SINGLE_LANES, classes.capacity)
     return n_left

@@ -62,25 +62,17 @@ def _evaluate(n_last: int, last: int, values: Values, columns: Columns, rule: Ru
             store(columns.factors, 2 * item * SINGLE_LANES, q)
             store(columns.factors, (2 * item + 1) * SINGLE_LANES, h)
             q_sum, h_sum, terms = q_sum + q, h_sum + h, shifted(d, last * capacity + item)
-            q_terms, h_terms = (
-                add_outer(q_terms, terms, capacity, q, n_last),
-                add_outer(h_terms, terms, capacity, h, n_last),
-            )
+            q_terms = add_outer(q_terms, terms, capacity, q, n_last)
+            h_terms = add_outer(h_terms, terms, capacity, h, n_last)
         store(block, 0, q_sum)
         store(block, n_nodes, h_sum)
         _store_sums(block, last, n_nodes, q_terms, h_terms)
         for term in range(0, last, QUAD):
             q_terms = h_terms = zero, zero, zero, zero
             for item in range(run.size):
-                q, h = (
-                    load(columns.factors, 2 * item * SINGLE_LANES),
-                    load(columns.factors, (2 * item + 1) * SINGLE_LANES),
-                )
-                terms = shifted(d, term * capacity + item)
-                q_terms, h_terms = (
-                    add_outer(q_terms, terms, capacity, q, QUAD),
-                    add_outer(h_terms, terms, capacity, h, QUAD),
-                )
+                factors, terms = shifted(columns.factors, 2 * item * SINGLE_LANES), shifted(d, term * capacity + item)
+                q_terms = add_outer(q_terms, terms, capacity, load(factors, 0), QUAD)
+                h_terms = add_outer(h_terms, terms, capacity, load(factors, SINGLE_LANES), QUAD)
             _store_sums(block, term, n_nodes, q_terms, h_terms)
 
 
@@ -101,10 +93,8 @@ def _set_differences(rows: Pointer, run: Run, factor: Vector, own: Four, count: 
 def _finish_quad(
     columns: Columns, run: Run, at: int, factor: Vector, counts: tuple[Vector, Vector], q_terms: Four, h_terms: Four
 ) -> None:
-    d, signed = (
-        four_rows(shifted(columns.difference, at), run.capacity, True),
-        splat(-_ONE if run.side else _ONE) * factor,
-    )
+    d = four_rows(shifted(columns.difference, at), run.capacity, True)
+    signed = splat(-_ONE if run.side else _ONE) * factor
     _set_differences(shifted(columns.score, at), run, signed, d, counts[0], q_terms)
     _set_differences(shifted(columns.curvature, at), run, factor, d, counts[1], h_terms)
 
