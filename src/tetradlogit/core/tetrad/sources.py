@@ -30,6 +30,8 @@ from tetradlogit.core.tetrad.engines.ties.plan import BATCH
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 
 _LARGEST_PILOT = 0.3
+# In the cycles of `workload`. With less work in a pass, setting up the pilot's passes costs more than they save.
+_WORTH_A_PILOT = 3e6
 
 
 class Sample(ABC):
@@ -168,6 +170,8 @@ class PairSource(Source):
 
         Thresholds count as one slope, since four nodes speak of many of them at once.
         """
+        if not self.may_sample and self.problem.workload.total < _WORTH_A_PILOT:
+            return Cohorts.whole(self.dyads.senders)
         comparisons = self.problem.comparisons
         n_columns = self.dyads.covariates.shape[1] + min(comparisons.n_thresholds, 1)
         cohorts = Cohorts.cut(self.dyads.senders, self._n_tetrads / comparisons.variants / (1e4 * n_columns))

@@ -20,7 +20,7 @@ from .layout import Layout
 # In the cycles of `workload`: setting up a tile, the longest tile, and listing a pair.
 _SET_UP, _LONGEST, _LISTING_A_PAIR = 3e6, 4e8, 4
 # Starting threads for a pass of fewer cycles takes longer than they save.
-_WORTH_SHARING = 1e7
+_WORTH_SHARING = 1.5e7
 _MOST_SCORES, _CACHED_SCORES = 2**22, 2**19
 # How many times faster the kernels for long rows are. Their tasks copy whole rows, as those with dyad scores do.
 _QUICKER = 4
