@@ -63,7 +63,7 @@ def workload_of(dyads: Dyads, comparisons: Comparisons) -> Workload:
     summing = vectors * sum(min(110 * n, 50 * n + 0.8 * n**2) for n in items)
     useful = shared * float(comparisons.has_entry @ class_shares)
     # The kernels for long rows pay for each class, but give no lane to the counts. The constants are from timings.
-    level_at = (50 + 2.2 * comparisons.n_classes) * (-(-dyads.covariates.shape[1] // 4) / vectors) ** 0.7
+    level_at = 58 + 2.2 * comparisons.n_classes * (-(-dyads.covariates.shape[1] // 4) / vectors) ** 0.7
     row = len(dyads.receivers) / len(dyads.senders.sizes)
     has_long_rows = useful >= max(level_at, row / 10) and not comparisons.n_thresholds
     return Workload(n_pairs, n_cells, float(summing + finding + sorting), bool(has_long_rows))
