@@ -9,16 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-from tetradlogit.data.io.arrow import frame_from_native, read_arrow_file
-from tetradlogit.data.io.excel import Sheet, open_sheet
 from tetradlogit.data.io.files import File, open_file
+from tetradlogit.data.io.formats.arrow import frame_from_native, read_arrow_file
+from tetradlogit.data.io.formats.excel import Sheet, open_sheet
+from tetradlogit.data.io.formats.r import read_r
+from tetradlogit.data.io.formats.reticulate import with_logical_gaps
+from tetradlogit.data.io.formats.spss import read_spss
+from tetradlogit.data.io.formats.stata import read_stata
+from tetradlogit.data.io.formats.text import Text, open_text
 from tetradlogit.data.io.options import ReadOptions
-from tetradlogit.data.io.r import read_r
-from tetradlogit.data.io.reticulate import with_logical_gaps
-from tetradlogit.data.io.spss import read_spss
-from tetradlogit.data.io.stata import read_stata
 from tetradlogit.data.io.table import Origin, Table, from_frame
-from tetradlogit.data.io.text import Text, open_text
 from tetradlogit.errors import DataError, warn
 
 GRID_FORMATS = ("text", "excel")

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.data.io.cells import parse_number, text_of
-from tetradlogit.data.io.graphs import graph_tables
-from tetradlogit.data.io.relations import Entries, Relations, align
+from tetradlogit.data.io.formats.graphs import graph_tables
+from tetradlogit.data.io.layouts.relations import Entries, Relations, align
 from tetradlogit.data.network.matrices import dyad_table, is_sparse, side_of_matrices, with_attributes
 from tetradlogit.data.network.node_table import NodeTable, NodeTables
 from tetradlogit.data.network.nodes import names_in

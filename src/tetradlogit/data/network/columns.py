@@ -13,7 +13,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.io.arrow import column_from_arrow
 from tetradlogit.data.io.cells import (
     Unusable,
     decimal_marks,
@@ -25,6 +24,7 @@ from tetradlogit.data.io.cells import (
     text_of,
     tidy_number,
 )
+from tetradlogit.data.io.formats.arrow import column_from_arrow
 from tetradlogit.data.io.options import of_read_network
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.io.times import cells_in_days, column_in_days, in_days

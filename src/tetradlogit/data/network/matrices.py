@@ -11,7 +11,7 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Ints, distinct_values
 from tetradlogit.data.io.cells import fold
-from tetradlogit.data.io.relations import Entries, Relations
+from tetradlogit.data.io.layouts.relations import Entries, Relations
 from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.data.network.footers import without_footers
 from tetradlogit.data.network.ids import encode_ids, read_ids

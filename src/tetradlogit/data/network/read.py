@@ -7,17 +7,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
 from tetradlogit.choices import DecimalMark, Kind
+from tetradlogit.data.io.contents import read_matrices, read_table_or_matrix
 from tetradlogit.data.io.files import File, open_file
-from tetradlogit.data.io.graphs import GRAPH_FORMATS, read_graph
-from tetradlogit.data.io.layouts import read_matrices, read_table_or_matrix
-from tetradlogit.data.io.matrix import Expected
-from tetradlogit.data.io.matrix_market import read_matrix_market
+from tetradlogit.data.io.formats.graphs import GRAPH_FORMATS, read_graph
+from tetradlogit.data.io.formats.matrix_market import read_matrix_market
+from tetradlogit.data.io.formats.pajek import read_pajek
+from tetradlogit.data.io.formats.ucinet import read_dl
+from tetradlogit.data.io.layouts.matrix import Expected
+from tetradlogit.data.io.layouts.relations import Relations
 from tetradlogit.data.io.options import ReadOptions
-from tetradlogit.data.io.pajek import read_pajek
-from tetradlogit.data.io.relations import Relations
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.io.tables import warn_of_unused
-from tetradlogit.data.io.ucinet import read_dl
 from tetradlogit.data.network import assemble
 from tetradlogit.data.network.network import Network, id_columns_of
 from tetradlogit.data.network.node_table import NodeTables

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, PairIndex, expand_ranges, pair_keys, starts_of
-from tetradlogit.data.io.layouts import advice_on_layout
+from tetradlogit.data.io.contents import advice_on_layout
 from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.data.network.columns import read_variable
 from tetradlogit.data.network.footers import without_footers

@@ -15,11 +15,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tetradlogit.data.io import comments
 from tetradlogit.data.io.cells import fold, is_word
-from tetradlogit.data.io.delimited import SPACES, split_columns, split_rows
 from tetradlogit.data.io.files import File
-from tetradlogit.data.io.grid import TITLE_ROWS, Row, filled, locate_header, row_with, stands_over_numbers
+from tetradlogit.data.io.formats import comments
+from tetradlogit.data.io.formats.delimited import SPACES, split_columns, split_rows
+from tetradlogit.data.io.layouts.grid import TITLE_ROWS, Row, filled, locate_header, row_with, stands_over_numbers
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.errors import DataError

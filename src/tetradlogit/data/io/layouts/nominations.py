@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tetradlogit.data.io.cells import Id, canonical_id, is_blank, is_word, text_of
-from tetradlogit.data.io.grid import TITLE_ROWS, Row, filled
+from tetradlogit.data.io.layouts.grid import TITLE_ROWS, Row, filled
 from tetradlogit.errors import DataError
 
 _NUMBERED = re.compile(r"(.*?[^\W\d].*?)(\d+)(\D*)")

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from tetradlogit.data.io.cells import is_blank
-from tetradlogit.data.io.relations import Entries
+from tetradlogit.data.io.layouts.relations import Entries
 from tetradlogit.errors import DataError
 
 _TOKEN = {True: re.compile(r'"([^"]*)"|([^\s,]+)'), False: re.compile(r'"([^"]*)"|(\S+)')}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from tetradlogit.data.io.files import File, reading
-from tetradlogit.data.io.relations import Relations, align, check_declared_size
+from tetradlogit.data.io.layouts.relations import Relations, align, check_declared_size
 from tetradlogit.errors import DataError
 
 

@@ -11,14 +11,14 @@ import pandas as pd
 
 from tetradlogit.data.io.cells import fold
 from tetradlogit.data.io.files import File
-from tetradlogit.data.io.grid import Row, row_with
-from tetradlogit.data.io.matrix import Expected, NoMatrix, find_matrix
-from tetradlogit.data.io.nominations import refuse_nominations
+from tetradlogit.data.io.formats.text import Text
+from tetradlogit.data.io.layouts.grid import Row, row_with
+from tetradlogit.data.io.layouts.matrix import Expected, NoMatrix, find_matrix
+from tetradlogit.data.io.layouts.nominations import refuse_nominations
+from tetradlogit.data.io.layouts.relations import Relations, align
 from tetradlogit.data.io.options import ReadOptions
-from tetradlogit.data.io.relations import Relations, align
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.io.tables import GRID_FORMATS, TYPED_FORMATS, open_grid, read_typed
-from tetradlogit.data.io.text import Text
 from tetradlogit.errors import DataError, on_command_line, option
 
 # Titles, totals and blank lines may add this many rows to a square matrix.

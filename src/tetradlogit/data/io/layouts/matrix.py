@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.data.io.cells import Id, canonical_id, fold, is_blank, is_number, is_word, parse_number, text_of
-from tetradlogit.data.io.grid import TITLE_ROWS, Row, filled
+from tetradlogit.data.io.layouts.grid import TITLE_ROWS, Row, filled
+from tetradlogit.data.io.layouts.roster import spelt_like
 from tetradlogit.data.io.options import of_read_network
-from tetradlogit.data.io.roster import spelt_like
 from tetradlogit.errors import DataError, first_few, option
 from tetradlogit.limits import check_memory
 

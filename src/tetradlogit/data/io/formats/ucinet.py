@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.io import tokens
 from tetradlogit.data.io.files import File
-from tetradlogit.data.io.relations import Entries, Relations, align, check_declared_size
-from tetradlogit.data.io.roster import clean_labels
+from tetradlogit.data.io.formats import tokens
+from tetradlogit.data.io.layouts.relations import Entries, Relations, align, check_declared_size
+from tetradlogit.data.io.layouts.roster import clean_labels
 from tetradlogit.errors import DataError
 
 _SECTION = re.compile(r"\b(?:(row|col|column|level|matrix)\s+)?labels\s*(embedded\s*:?|:)|\bdata\s*:", re.IGNORECASE)

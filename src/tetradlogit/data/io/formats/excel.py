@@ -14,7 +14,7 @@ import pandas as pd
 from tetradlogit.core.arrays import Ints
 from tetradlogit.data.io.cells import Unusable
 from tetradlogit.data.io.files import File, reading
-from tetradlogit.data.io.grid import TITLE_ROWS, Row, filled, locate_header, row_with
+from tetradlogit.data.io.layouts.grid import TITLE_ROWS, Row, filled, locate_header, row_with
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Table
 from tetradlogit.errors import DataError, require

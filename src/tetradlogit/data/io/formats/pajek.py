@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tetradlogit.data.io import tokens
 from tetradlogit.data.io.cells import canonical_id
 from tetradlogit.data.io.files import File
+from tetradlogit.data.io.formats import tokens
+from tetradlogit.data.io.layouts.relations import Entries, Relations, check_declared_size
 from tetradlogit.data.io.options import named_part
-from tetradlogit.data.io.relations import Entries, Relations, check_declared_size
 from tetradlogit.errors import DataError, first_few, option, warn
 
 _LINE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")

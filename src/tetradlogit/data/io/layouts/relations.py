@@ -11,7 +11,7 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Bools, Ints
 from tetradlogit.data.io.cells import Id
-from tetradlogit.data.io.roster import clean_labels, has_labels, one_set_of_nodes, read_roster
+from tetradlogit.data.io.layouts.roster import clean_labels, has_labels, one_set_of_nodes, read_roster
 from tetradlogit.errors import DataError, first_few, option
 from tetradlogit.limits import MAX_DECLARED_NODES
 

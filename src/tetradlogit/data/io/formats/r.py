@@ -15,8 +15,8 @@ import pandas as pd
 
 from tetradlogit.data.io.cells import fold, parse_number
 from tetradlogit.data.io.files import File, reading
+from tetradlogit.data.io.layouts.relations import Entries, SparseMatrix
 from tetradlogit.data.io.options import ReadOptions
-from tetradlogit.data.io.relations import Entries, SparseMatrix
 from tetradlogit.data.io.table import Table, from_frame
 from tetradlogit.data.io.times import SECONDS_A_DAY, as_dates, as_durations
 from tetradlogit.errors import DataError, first_few, require
