@@ -16,7 +16,7 @@ from support import CLASSROOM, STUDENTS, assert_same_fit, capped
 import tetradlogit as tl
 from tetradlogit import limits
 from tetradlogit.core import runner
-from tetradlogit.data.design.formula import parse_formula
+from tetradlogit.data.formula.parsing import parse_formula
 from tetradlogit.progress import Progress
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits")

@@ -6,7 +6,7 @@ import pytest
 from support import assert_same_fit
 
 import tetradlogit as tl
-from tetradlogit.data.design import definitions
+from tetradlogit.data.terms import definitions
 
 pytestmark = pytest.mark.filterwarnings("error::tetradlogit.TetradLogitWarning")
 GAP = "absdiff(z)"

@@ -12,8 +12,8 @@ from tetradlogit.core.covariance.derived import InfluenceSums
 from tetradlogit.core.covariance.sums import DyadScores
 from tetradlogit.core.likelihood.margins import AtCutoff, PartialEffects
 from tetradlogit.core.likelihood.stream import Block
-from tetradlogit.data.design.definitions import refuse_across_rows
 from tetradlogit.data.design.variables import Variables
+from tetradlogit.data.terms.definitions import refuse_across_rows
 from tetradlogit.errors import NoInformationError, first_few, warn
 from tetradlogit.results.margins import CumulativeMargins
 from tetradlogit.results.record import as_label

@@ -9,10 +9,10 @@ from tetradlogit.analysis.index_model import IndexModel
 from tetradlogit.analysis.node_effects import FittedEffects
 from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
 from tetradlogit.core.likelihood.dummies import logistic
-from tetradlogit.data.design.covariates import Pairs
-from tetradlogit.data.design.definitions import naming_bad_dyads, refuse_across_rows
 from tetradlogit.data.network.matching import slots_in
 from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.terms.covariates import Pairs
+from tetradlogit.data.terms.definitions import naming_bad_dyads, refuse_across_rows
 from tetradlogit.errors import first_few, option, plural, warn
 from tetradlogit.limits import check_memory
 from tetradlogit.results.record import as_label

@@ -98,7 +98,7 @@ class Data:
         )
 
     def read_for(self, formula: str) -> "tl.Network":
-        from tetradlogit.data.design.formula import outcome_of
+        from tetradlogit.data.formula.parsing import outcome_of
 
         return self.read(outcome_of(formula))
 

@@ -13,9 +13,9 @@ from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.covariance.clustered import ByGroup
 from tetradlogit.core.runner import Runner
 from tetradlogit.data.design.binding import Binding
-from tetradlogit.data.design.formula import outcome_of, parse_formula
 from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import Specification
+from tetradlogit.data.formula.parsing import outcome_of, parse_formula
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, warn

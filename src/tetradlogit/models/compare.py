@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from tetradlogit.choices import Method, Vcov
-from tetradlogit.data.design.formula import outcome_of
 from tetradlogit.data.design.outcome import read_outcome
 from tetradlogit.data.design.specification import Specification, as_list
+from tetradlogit.data.formula.parsing import outcome_of
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import NoInformationError, SeparationError, TooLargeError, collecting_warnings, warn
 from tetradlogit.markup import short_labels

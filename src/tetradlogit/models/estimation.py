@@ -10,9 +10,9 @@ from tetradlogit.core.tetrad.engines.interface import DenseProblem
 from tetradlogit.core.tetrad.solver import Unidentified, estimate_exactly, estimate_from_sample
 from tetradlogit.core.tetrad.sources import PairSource, Source, TieSample, TieSource
 from tetradlogit.core.tetrad.workload import AUTO_EXACT_WORK, workload_of
-from tetradlogit.data.design.definitions import naming_bad_dyads
 from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
+from tetradlogit.data.terms.definitions import naming_bad_dyads
 from tetradlogit.errors import DataError, option
 from tetradlogit.models import messages
 from tetradlogit.models.options import FitOptions

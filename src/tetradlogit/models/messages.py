@@ -10,9 +10,9 @@ import numpy as np
 from tetradlogit.core.arrays import Ints
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.core.numerics.separation import Separated
-from tetradlogit.data.design.covariates import TermOrigin
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
+from tetradlogit.data.terms.covariates import TermOrigin
 from tetradlogit.errors import NoInformationError, SeparationError, first_few, option, plural, warn
 
 FEW_DYADS = 20

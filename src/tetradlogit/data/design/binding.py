@@ -10,23 +10,23 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
 from tetradlogit.core.tetrad.workload import bytes_to_hold
-from tetradlogit.data.design.covariates import Covariates, Pairs
-from tetradlogit.data.design.definitions import (
-    define_on,
-    define_without_all_pairs,
-    naming_bad_dyads,
-    refuse_across_rows,
-)
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
-from tetradlogit.data.design.formula import Formula, parse_condition, parse_formula
-from tetradlogit.data.design.inputs import DyadColumn
 from tetradlogit.data.design.on_demand import OnDemand, needs_on_demand
 from tetradlogit.data.design.outcome import Outcome, direction_warnings, read_outcome
 from tetradlogit.data.design.outcome_terms import follows_reverse_outcome, notes_on, outcome_uses
 from tetradlogit.data.design.scale import outcome_as_covariate
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.design.subset import count_unlisted, define_condition
+from tetradlogit.data.formula.parsing import Formula, parse_condition, parse_formula
 from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.terms.covariates import Covariates, Pairs
+from tetradlogit.data.terms.definitions import (
+    define_on,
+    define_without_all_pairs,
+    naming_bad_dyads,
+    refuse_across_rows,
+)
+from tetradlogit.data.terms.inputs import DyadColumn
 from tetradlogit.errors import DataError, NoInformationError, collecting_warnings, option
 from tetradlogit.limits import check_memory
 

@@ -12,10 +12,10 @@ import numpy as np
 from tetradlogit.core.arrays import Ints, expand_ranges
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.likelihood.stream import Block, Stream
-from tetradlogit.data.design.covariates import Pairs
-from tetradlogit.data.design.definitions import naming_bad_dyads
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
+from tetradlogit.data.terms.covariates import Pairs
+from tetradlogit.data.terms.definitions import naming_bad_dyads
 from tetradlogit.errors import TooLargeError
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 

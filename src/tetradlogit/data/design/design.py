@@ -11,11 +11,11 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
-from tetradlogit.data.design.covariates import Covariates
 from tetradlogit.data.design.outcome import Outcome, warn_of_ties_alone
 from tetradlogit.data.design.scale import Scale, build_scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.terms.covariates import Covariates
 from tetradlogit.errors import option, warn
 from tetradlogit.limits import MAX_CUTOFFS
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, PairIndex
 from tetradlogit.core.tetrad.workload import AUTO_EXACT_UNLISTED
-from tetradlogit.data.design.covariates import Covariates, Pairs
 from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.terms.covariates import Covariates, Pairs
 
 _SPARSE_BELOW = 0.05
 _SAMPLED_UNLISTED = 250_000

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, PairIndex, representatives
-from tetradlogit.data.design.formula import DERIVED_FUNCTIONS, Input
-from tetradlogit.data.design.inputs import DyadColumn
+from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Input
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable
+from tetradlogit.data.terms.inputs import DyadColumn
 from tetradlogit.errors import DataError, first_few, option
 
 # A column that follows the reverse outcome over fewer dyads a level may do so by chance.

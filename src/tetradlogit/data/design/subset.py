@@ -7,10 +7,10 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Bools, Ints, distinct_values, expand_ranges, pair_keys
 from tetradlogit.core.dyads import Side
-from tetradlogit.data.design.covariates import Covariates, Pairs
-from tetradlogit.data.design.definitions import define_on, naming_bad_dyads, random_pairs
-from tetradlogit.data.design.inputs import DerivedColumn, NodeTerm
 from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.terms.covariates import Covariates, Pairs
+from tetradlogit.data.terms.definitions import define_on, naming_bad_dyads, random_pairs
+from tetradlogit.data.terms.inputs import DerivedColumn, NodeTerm
 from tetradlogit.errors import DataError, NoInformationError, option
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 

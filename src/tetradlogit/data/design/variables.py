@@ -14,12 +14,12 @@ from tetradlogit.core.arrays import Floats, distinct_values
 from tetradlogit.core.likelihood.margins import Change, Derivative, Jump
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.rank import Rank
-from tetradlogit.data.design.covariates import Covariates, Pairs
-from tetradlogit.data.design.expression import as_table
-from tetradlogit.data.design.inputs import NodeTerm
-from tetradlogit.data.design.operands import Categories
 from tetradlogit.data.io.cells import tidy_number
 from tetradlogit.data.network.variable import Variable
+from tetradlogit.data.terms.covariates import Covariates, Pairs
+from tetradlogit.data.terms.expression import as_table
+from tetradlogit.data.terms.inputs import NodeTerm
+from tetradlogit.data.terms.operands import Categories
 from tetradlogit.errors import DataError
 
 # A number that enters through steps or categories is compared value by value, if it has at most this many.

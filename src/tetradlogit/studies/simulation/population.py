@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.design.formula import DERIVED_FUNCTIONS, Formula, parse_formula
+from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Formula, parse_formula
 from tetradlogit.errors import DataError, check_choice, first_few, option
 
 SPARSITIES = ("zero", "loglog", "sqrtlog", "log")

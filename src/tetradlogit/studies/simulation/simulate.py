@@ -12,14 +12,14 @@ import pandas as pd
 
 from tetradlogit.choices import Effects, Kind, PaperDesign, Sparsity
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.design.covariates import Covariates, Pairs
-from tetradlogit.data.design.definitions import naming_bad_dyads
-from tetradlogit.data.design.formula import Formula
+from tetradlogit.data.formula.parsing import Formula
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.network import Network
 from tetradlogit.data.network.node_table import NodeTable, NodeTables
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
+from tetradlogit.data.terms.covariates import Covariates, Pairs
+from tetradlogit.data.terms.definitions import naming_bad_dyads
 from tetradlogit.errors import DataError, check_choice, option, whole
 from tetradlogit.limits import check_memory
 from tetradlogit.results.record import threshold_name

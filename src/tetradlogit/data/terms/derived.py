@@ -9,14 +9,14 @@ from functools import reduce
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, distinct_values, pair_keys
-from tetradlogit.data.design.computed import compute_argument, why_not_finite
-from tetradlogit.data.design.expression import Dependence, Evaluator
-from tetradlogit.data.design.formula import DERIVED_FUNCTIONS, Input
-from tetradlogit.data.design.inputs import DyadColumn, NodeTerm
-from tetradlogit.data.design.pair_values import PairValues
+from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Input
 from tetradlogit.data.network.structure import Structure, differ
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.network.waves import Waves
+from tetradlogit.data.terms.computed import compute_argument, why_not_finite
+from tetradlogit.data.terms.expression import Dependence, Evaluator
+from tetradlogit.data.terms.inputs import DyadColumn, NodeTerm
+from tetradlogit.data.terms.pair_values import PairValues
 from tetradlogit.errors import DataError, first_few, plural
 from tetradlogit.limits import check_memory
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
-from tetradlogit.data.design.pair_values import PairValues
 from tetradlogit.data.network.variable import Variable
+from tetradlogit.data.terms.pair_values import PairValues
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.data.design.expansion import check_expansion, with_powers_as_products
-from tetradlogit.data.design.syntax import STRING, has_dot, idle_operators, with_python_logic, with_python_powers
+from tetradlogit.data.formula.expansion import check_expansion, with_powers_as_products
+from tetradlogit.data.formula.syntax import STRING, has_dot, idle_operators, with_python_logic, with_python_powers
 from tetradlogit.errors import DataError, option, suggest
 
 NODE_FUNCTIONS = ("same", "both", "absdiff", "sqdiff", "of_sender", "of_receiver")

@@ -8,11 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.design.computed import compute_argument, why_not_finite
-from tetradlogit.data.design.derived import Deriver, OnPairs
-from tetradlogit.data.design.expression import Dependence, Evaluator
-from tetradlogit.data.design.formula import DERIVED_FUNCTIONS, Input
-from tetradlogit.data.design.inputs import DerivedColumn, DyadColumn, NodeTerm
+from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Input
 from tetradlogit.data.io.cells import fold
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.columns import read_variable
@@ -21,6 +17,10 @@ from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable, common_codes
 from tetradlogit.data.network.waves import Waves
+from tetradlogit.data.terms.computed import compute_argument, why_not_finite
+from tetradlogit.data.terms.derived import Deriver, OnPairs
+from tetradlogit.data.terms.expression import Dependence, Evaluator
+from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
 from tetradlogit.errors import DataError, first_few, option, plural, suggest
 
 _AFFIRMATIVE = ("1", "yes", "y", "true", "checked", "selected", "ja", "oui", "si")

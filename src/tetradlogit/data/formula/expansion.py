@@ -6,7 +6,7 @@ import itertools
 import re
 from typing import Any
 
-from tetradlogit.data.design.syntax import STRING
+from tetradlogit.data.formula.syntax import STRING
 from tetradlogit.errors import DataError
 from tetradlogit.limits import MAX_TERMS
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.dyads import Side
-from tetradlogit.data.design.computed import why_not_finite
-from tetradlogit.data.design.covariates import Covariates, NotFinite, Pairs
-from tetradlogit.data.design.expression import Evaluator, as_table
-from tetradlogit.data.design.inputs import DerivedColumn, DyadColumn
 from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.terms.computed import why_not_finite
+from tetradlogit.data.terms.covariates import Covariates, NotFinite, Pairs
+from tetradlogit.data.terms.expression import Evaluator, as_table
+from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn
 from tetradlogit.errors import DataError, option
 
 _ALL_PAIRS_UP_TO = 2**22

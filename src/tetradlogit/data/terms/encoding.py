@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.data.design.expansion import too_many_terms
-from tetradlogit.data.design.expression import as_table
-from tetradlogit.data.design.formula import Formula, transforms
-from tetradlogit.data.design.operands import Categories
+from tetradlogit.data.formula.expansion import too_many_terms
+from tetradlogit.data.formula.parsing import Formula, transforms
+from tetradlogit.data.terms.expression import as_table
+from tetradlogit.data.terms.operands import Categories
 from tetradlogit.errors import DataError, NoInformationError, first_few
 from tetradlogit.limits import MAX_TERMS, check_memory
 

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
-from tetradlogit.data.design.encoding import Encoder
-from tetradlogit.data.design.expression import Dependence, Evaluator, as_table
-from tetradlogit.data.design.formula import DERIVED_FUNCTIONS, Formula
-from tetradlogit.data.design.inputs import DerivedColumn, DyadColumn, NodeTerm
-from tetradlogit.data.design.terms import Resolver, depends_on_order
+from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Formula
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable
+from tetradlogit.data.terms.encoding import Encoder
+from tetradlogit.data.terms.expression import Dependence, Evaluator, as_table
+from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
+from tetradlogit.data.terms.resolver import Resolver, depends_on_order
 from tetradlogit.errors import DataError
 
 _SAFE_RANGE = 1e-100, 1e100

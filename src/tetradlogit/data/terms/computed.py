@@ -7,12 +7,12 @@ from collections.abc import Mapping
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.data.design.expression import Dependence, Evaluator, as_table
-from tetradlogit.data.design.formula import Input
-from tetradlogit.data.design.operands import Categories
+from tetradlogit.data.formula.parsing import Input
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.columns import read_variable
 from tetradlogit.data.network.variable import Variable
+from tetradlogit.data.terms.expression import Dependence, Evaluator, as_table
+from tetradlogit.data.terms.operands import Categories
 from tetradlogit.errors import DataError
 
 

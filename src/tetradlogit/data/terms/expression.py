@@ -24,9 +24,9 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.data.design.formula import transforms
-from tetradlogit.data.design.operands import Categories, Column, Comparer, as_number, as_plain, as_truth
+from tetradlogit.data.formula.parsing import transforms
 from tetradlogit.data.network.variable import Variable
+from tetradlogit.data.terms.operands import Categories, Column, Comparer, as_number, as_plain, as_truth
 from tetradlogit.errors import DataError
 from tetradlogit.limits import MAX_TERMS
 

@@ -1,0 +1,1 @@
+"""From a formula's expressions to their values on any dyads."""
