@@ -9,11 +9,11 @@ from support import as_network, engine_for
 
 import tetradlogit as tl
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad import quick, solver
 from tetradlogit.core.tetrad.engines.compiled import tasks
 from tetradlogit.core.tetrad.engines.compiled.engine import CompiledEngine
 from tetradlogit.core.tetrad.engines.compiled.long_rows import buffers, tasks as long_tasks
 from tetradlogit.core.tetrad.engines.interface import Basis
+from tetradlogit.core.tetrad.solving import quick, solver
 from tetradlogit.progress import Progress
 
 

@@ -14,7 +14,7 @@ from matplotlib import pyplot
 from support import CLASSROOM, MODELS, RATINGS, ROOT, STUDENTS, as_network, command, random_arrays
 
 import tetradlogit as tl
-from tetradlogit.core.likelihood import dummies
+from tetradlogit.core.likelihood.effects import dummies
 from tetradlogit.core.tetrad.engines.ties import engine as tie_engine
 from tetradlogit.data.design import blocks, on_demand
 from tetradlogit.models import ordered_logit

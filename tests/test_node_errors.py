@@ -12,7 +12,7 @@ from scipy.special import expit
 from support import CLASSROOM, ENGINES, MODELS, RATINGS, STUDENTS, as_network, command, fit_on, random_arrays
 
 import tetradlogit as tl
-from tetradlogit.core.tetrad import leaving_out
+from tetradlogit.core.tetrad.solving import leaving_out
 
 
 def check_against_literal(arrays, effects, kind, n_cutoffs=2, estimator="ptle"):

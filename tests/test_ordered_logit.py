@@ -10,7 +10,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from support import CLASSROOM, FRIENDSHIP, PAPER_SCALE, as_network, random_arrays
 
 import tetradlogit as tl
-from tetradlogit.core.likelihood.dummies import Normal
+from tetradlogit.core.likelihood.effects.dummies import Normal
 
 
 def statsmodels_fit(dyads, terms, fixed_effects, kind="directed"):

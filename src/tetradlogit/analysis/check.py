@@ -11,10 +11,10 @@ import numpy as np
 
 from tetradlogit.analysis.compare_effects import gap_between
 from tetradlogit.analysis.tetrad_fit import TetradFit
-from tetradlogit.core.likelihood import dependence
-from tetradlogit.core.likelihood.dependence import Excess, SummedResiduals
-from tetradlogit.core.likelihood.equal_slopes import Contrasts, across_parts
-from tetradlogit.core.likelihood.residuals import Residuals, residuals_at
+from tetradlogit.core.likelihood.checks import dependence
+from tetradlogit.core.likelihood.checks.dependence import Excess, SummedResiduals
+from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts, across_parts
+from tetradlogit.core.likelihood.checks.residuals import Residuals, residuals_at
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.matrices import group_matrices
 from tetradlogit.data.design.blocks import stream_of

@@ -12,7 +12,7 @@ from tetradlogit.core.arrays import Floats, Ints, PairIndex, factorize, pair_key
 from tetradlogit.core.covariance.base import Covariance, Sandwich
 from tetradlogit.core.covariance.clustered import ByGroup
 from tetradlogit.core.covariance.independent import Naive
-from tetradlogit.core.likelihood.dummies import Dummies
+from tetradlogit.core.likelihood.effects.dummies import Dummies
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.data.design.blocks import stream_of

@@ -10,7 +10,7 @@ from tetradlogit.analysis.index_model import IndexModel
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.derived import InfluenceSums
 from tetradlogit.core.covariance.sums import DyadScores
-from tetradlogit.core.likelihood.margins import AtCutoff, PartialEffects
+from tetradlogit.core.likelihood.effects.margins import AtCutoff, PartialEffects
 from tetradlogit.core.likelihood.stream import Block
 from tetradlogit.data.design.variables import Variables
 from tetradlogit.data.terms.definitions import refuse_across_rows

@@ -10,9 +10,9 @@ from tetradlogit.analysis.index_model import PURPOSE, IndexModel
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.covariance.base import Covariance, Sandwich
 from tetradlogit.core.covariance.independent import InverseHessian
-from tetradlogit.core.likelihood.dummies import Dummies
-from tetradlogit.core.likelihood.ordered_logit import OrderedFit
-from tetradlogit.core.likelihood.scores import OrderedScores
+from tetradlogit.core.likelihood.effects.dummies import Dummies
+from tetradlogit.core.likelihood.ordered.maximum import OrderedFit
+from tetradlogit.core.likelihood.ordered.scores import OrderedScores
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.data.design.blocks import stream_of

@@ -8,7 +8,7 @@ import pandas as pd
 from tetradlogit.analysis.index_model import IndexModel
 from tetradlogit.analysis.node_effects import FittedEffects
 from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
-from tetradlogit.core.likelihood.dummies import logistic
+from tetradlogit.core.likelihood.effects.dummies import logistic
 from tetradlogit.data.network.matching import slots_in
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Pairs

@@ -8,7 +8,7 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.base import Covariance
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts
-from tetradlogit.core.tetrad.solver import Estimate
+from tetradlogit.core.tetrad.solving.solver import Estimate
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 

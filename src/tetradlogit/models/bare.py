@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.sources import PairSource, Source
+from tetradlogit.core.tetrad.sampling.sources import PairSource, Source
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification

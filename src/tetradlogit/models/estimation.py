@@ -7,8 +7,8 @@ from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import Comparisons, comparisons_for
 from tetradlogit.core.tetrad.engines.interface import DenseProblem
-from tetradlogit.core.tetrad.solver import Unidentified, estimate_exactly, estimate_from_sample
-from tetradlogit.core.tetrad.sources import PairSource, Source, TieSample, TieSource
+from tetradlogit.core.tetrad.sampling.sources import PairSource, Source, TieSample, TieSource
+from tetradlogit.core.tetrad.solving.solver import Unidentified, estimate_exactly, estimate_from_sample
 from tetradlogit.core.tetrad.workload import AUTO_EXACT_WORK, workload_of
 from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.scale import Scale

@@ -14,10 +14,10 @@ from tetradlogit.choices import OrderedVcov
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.independent import InverseHessian
 from tetradlogit.core.covariance.kinds import COVARIANCES
-from tetradlogit.core.likelihood.bias import corrected
-from tetradlogit.core.likelihood.dummies import Dummies, varying_effects
-from tetradlogit.core.likelihood.ordered_logit import fit_ordered, sweep
-from tetradlogit.core.likelihood.scores import OrderedScores
+from tetradlogit.core.likelihood.effects.dummies import Dummies, varying_effects
+from tetradlogit.core.likelihood.ordered.bias import corrected
+from tetradlogit.core.likelihood.ordered.maximum import fit_ordered, sweep
+from tetradlogit.core.likelihood.ordered.scores import OrderedScores
 from tetradlogit.core.likelihood.stream import Stream
 from tetradlogit.core.numerics.linear import combine
 from tetradlogit.core.numerics.separation import Separated

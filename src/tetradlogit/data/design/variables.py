@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, distinct_values
-from tetradlogit.core.likelihood.margins import Change, Derivative, Jump
+from tetradlogit.core.likelihood.effects.margins import Change, Derivative, Jump
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.data.io.cells import tidy_number

@@ -21,8 +21,8 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.numerics.linear import apply_inverse
 from tetradlogit.core.numerics.newton import Maximum, is_negligible, maximise
 from tetradlogit.core.tetrad.engines.interface import Basis, QuickEngine
-from tetradlogit.core.tetrad.scaled import Point, Scaled
-from tetradlogit.core.tetrad.sources import PairSample
+from tetradlogit.core.tetrad.sampling.sources import PairSample
+from tetradlogit.core.tetrad.solving.scaled import Point, Scaled
 
 # The most by which the quick sums may be off on the pilot: the information relatively, and a score in its step.
 _INFORMATION_ERROR, _SINGLE_SCORE_ERROR, _DOUBLE_SCORE_ERROR = 3e-7, 3e-8, 1e-9

@@ -26,8 +26,8 @@ from typing import Protocol
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats
-from tetradlogit.core.likelihood.dummies import Dummies, logistic, varying_effects
-from tetradlogit.core.likelihood.node_effects import at_cutoff, by_likelihood
+from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic, varying_effects
+from tetradlogit.core.likelihood.effects.node_effects import at_cutoff, by_likelihood
 from tetradlogit.core.likelihood.stream import Block, Stream
 
 

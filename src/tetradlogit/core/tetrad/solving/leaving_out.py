@@ -16,7 +16,7 @@ from tetradlogit.core.covariance.jackknife import dominant_nodes, jackknife
 from tetradlogit.core.covariance.sums import Jackknife, SharedInformation
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.engines.interface import Basis
-from tetradlogit.core.tetrad.sources import PairSample, PairSource, Sample
+from tetradlogit.core.tetrad.sampling.sources import PairSample, PairSource, Sample
 from tetradlogit.core.tetrad.workload import workload_of
 
 # The transposed pass is made if it takes some seconds at most, or a few times as long as the fit's own passes.

@@ -12,7 +12,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, PairIndex, sum_by
 from tetradlogit.core.dyads import Dyads
-from tetradlogit.core.likelihood.residuals import Residuals
+from tetradlogit.core.likelihood.checks.residuals import Residuals
 from tetradlogit.core.matrices import group_matrices
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.likelihood.dummies import Dummies, Normal, logistic, regress
+from tetradlogit.core.likelihood.effects.dummies import Dummies, Normal, logistic, regress
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.errors import TetradLogitError
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.likelihood.dummies import Dummies, logistic, varying_effects
-from tetradlogit.core.likelihood.node_effects import at_cutoff, by_likelihood
+from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic, varying_effects
+from tetradlogit.core.likelihood.effects.node_effects import at_cutoff, by_likelihood
 from tetradlogit.core.likelihood.stream import Block, Stream
 
 

@@ -18,7 +18,6 @@ import numpy as np
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.dyads import Dyads, SparseNetwork
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.choice import choose_engine
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts, count_informative
@@ -28,6 +27,7 @@ from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
 from tetradlogit.core.tetrad.engines.ties.engine import TieEngine
 from tetradlogit.core.tetrad.engines.ties.plan import BATCH
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
+from tetradlogit.core.tetrad.sampling.choice import choose_engine
 
 _LARGEST_PILOT = 0.3
 # In the cycles of `workload`. With less work in a pass, setting up the pilot's passes costs more than they save.

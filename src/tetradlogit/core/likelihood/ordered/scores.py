@@ -11,8 +11,8 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.base import Sandwich
 from tetradlogit.core.covariance.jackknife import NOTHING_LEFT, dominant_nodes, jackknife
 from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
-from tetradlogit.core.likelihood.dummies import Dummies, Normal
-from tetradlogit.core.likelihood.ordered_logit import DyadTerms, OrderedFit, bounds, rows_of
+from tetradlogit.core.likelihood.effects.dummies import Dummies, Normal
+from tetradlogit.core.likelihood.ordered.maximum import DyadTerms, OrderedFit, bounds, rows_of
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.linear import least_ratio
 

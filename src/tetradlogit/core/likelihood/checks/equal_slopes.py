@@ -23,7 +23,7 @@ from tetradlogit.core.arrays import Floats, Ints, factorize, sum_rows_by
 from tetradlogit.core.covariance.by_node import effective_nodes_jointly, spread_of, with_dependence, within_pairs
 from tetradlogit.core.covariance.sums import DyadScores
 from tetradlogit.core.dyads import Dyads
-from tetradlogit.core.likelihood.residuals import Residuals
+from tetradlogit.core.likelihood.checks.residuals import Residuals
 from tetradlogit.core.numerics.linear import diagonalise
 
 # A part with less than this share of the information in some direction has none.

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.likelihood.dummies import Dummies, Normal
+from tetradlogit.core.likelihood.effects.dummies import Dummies, Normal
 from tetradlogit.core.likelihood.stream import Block, Stream
 
 _LARGEST_EXPONENT = 700.0

@@ -19,8 +19,8 @@ from __future__ import annotations
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.likelihood.dummies import Dummies, logistic
-from tetradlogit.core.likelihood.ordered_logit import OrderedFit
+from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic
+from tetradlogit.core.likelihood.ordered.maximum import OrderedFit
 from tetradlogit.core.likelihood.stream import Stream
 
 

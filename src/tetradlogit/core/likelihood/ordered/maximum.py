@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.likelihood.dummies import Dummies, logistic, regress
-from tetradlogit.core.likelihood.ordered_sums import OrderedSums, sorted_by_level
+from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic, regress
+from tetradlogit.core.likelihood.ordered.sums import OrderedSums, sorted_by_level
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.linear import apply_inverse, least_ratio
 from tetradlogit.core.numerics.rank import Rank, find_rank

@@ -26,10 +26,10 @@ from tetradlogit.core.numerics.newton import Maximum, maximise
 from tetradlogit.core.numerics.rank import Rank, find_rank
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.tetrad.engines.interface import Basis
-from tetradlogit.core.tetrad.leaving_out import leave_nodes_out
-from tetradlogit.core.tetrad.quick import maximise_quickly
-from tetradlogit.core.tetrad.scaled import Point, Scaled, violations_of
-from tetradlogit.core.tetrad.sources import PairSample, PairSource, Sample, Source
+from tetradlogit.core.tetrad.sampling.sources import PairSample, PairSource, Sample, Source
+from tetradlogit.core.tetrad.solving.leaving_out import leave_nodes_out
+from tetradlogit.core.tetrad.solving.quick import maximise_quickly
+from tetradlogit.core.tetrad.solving.scaled import Point, Scaled, violations_of
 
 # Bounds on Newton's last step, in units of the index. An exact fit's is looser where another pass costs more.
 _TOLERANCE_RANGE, _TOLERANCE_PER_TETRAD = (1e-10, 2e-7), 5e-15

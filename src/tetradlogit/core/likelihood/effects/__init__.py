@@ -1,0 +1,1 @@
+"""The node effects given the slopes, and the averages that rest on them."""

@@ -1,0 +1,1 @@
+"""The ordinary ordered logit, with or without a dummy for each node."""

@@ -1,0 +1,1 @@
+"""Which tetrads are summed, and by which engine."""

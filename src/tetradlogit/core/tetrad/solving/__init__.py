@@ -1,0 +1,1 @@
+"""From a source of tetrads to an estimate."""
