@@ -12,7 +12,7 @@ from scipy.special import expit
 from support import CLASSROOM, RATINGS, STUDENTS, as_network, command, random_arrays
 
 import tetradlogit as tl
-from tetradlogit.analysis import check
+from tetradlogit.analysis.checks import checker as check
 from tetradlogit.core.tetrad import overlap
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from tetradlogit.analysis.influence import sole_nodes
-from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import NoInformationError, SeparationError
+from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.inference import Estimates
 from tetradlogit.results.record import Label, as_label

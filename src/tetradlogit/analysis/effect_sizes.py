@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from tetradlogit.analysis.index_model import IndexModel
-from tetradlogit.analysis.margins import margins_of
+from tetradlogit.analysis.margins.averages import margins_of
 from tetradlogit.analysis.node_effects import FittedEffects, effects_table, fit_effects, require_node_effects
 from tetradlogit.analysis.predict import check_room, predict
 from tetradlogit.core.blas import serial_blas
 from tetradlogit.data.network.network import checked
 from tetradlogit.errors import DataError
+from tetradlogit.fitted.model import IndexModel
 from tetradlogit.results.margins import CumulativeMargins
 
 

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.base import Sandwich
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import first_few
+from tetradlogit.fitted.tetrad import TetradFit
 
 
 def dyad_scores(fit: TetradFit, *, influence: bool) -> pd.DataFrame:

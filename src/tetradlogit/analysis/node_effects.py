@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tetradlogit.analysis.index_model import IndexModel
 from tetradlogit.core.arrays import Bools, Floats, Ints, sum_by
 from tetradlogit.core.likelihood.effects.dummies import Normal, logistic
 from tetradlogit.core.likelihood.effects.node_effects import at_cutoff, by_firth, connected_parts
 from tetradlogit.core.likelihood.stream import Block
 from tetradlogit.errors import DataError, first_few, option, warn
+from tetradlogit.fitted.model import IndexModel
 from tetradlogit.results.record import as_label
 
 # The information of a connected part with at most this many effects is inverted. A larger one gives its diagonal.

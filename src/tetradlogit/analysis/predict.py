@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from tetradlogit.analysis.index_model import IndexModel
 from tetradlogit.analysis.node_effects import FittedEffects
 from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
 from tetradlogit.core.likelihood.effects.dummies import logistic
@@ -14,6 +13,7 @@ from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Pairs
 from tetradlogit.data.terms.definitions import naming_bad_dyads, refuse_across_rows
 from tetradlogit.errors import first_few, option, plural, warn
+from tetradlogit.fitted.model import IndexModel
 from tetradlogit.limits import check_memory
 from tetradlogit.results.record import as_label
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.covariance.clustered import ByGroup
 from tetradlogit.core.runner import Runner
@@ -19,6 +18,7 @@ from tetradlogit.data.formula.parsing import outcome_of, parse_formula
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, warn
+from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.models.fit import fit_design, read_keywords
 from tetradlogit.models.options import FitOptions
 from tetradlogit.progress import Progress

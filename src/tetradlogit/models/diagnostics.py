@@ -8,11 +8,9 @@ from typing import Any
 import pandas as pd
 
 from tetradlogit.analysis.by_cutoff import fit_each_cutoff
-from tetradlogit.analysis.check import check_fit
+from tetradlogit.analysis.checks.checker import check_fit
 from tetradlogit.analysis.effect_sizes import EffectSizes
 from tetradlogit.analysis.influence import dyad_scores, node_table
-from tetradlogit.analysis.ordered_fit import FittedOrderedLogit
-from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.core.blas import serial_blas
 from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.numerics.linear import combine
@@ -20,6 +18,8 @@ from tetradlogit.core.runner import Runner
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import DataError
+from tetradlogit.fitted.ordered import FittedOrderedLogit
+from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.limits import MAX_CUTOFFS
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions

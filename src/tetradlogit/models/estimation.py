@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import Comparisons, comparisons_for
@@ -14,6 +13,7 @@ from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.terms.definitions import naming_bad_dyads
 from tetradlogit.errors import DataError, option
+from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.models import messages
 from tetradlogit.models.options import FitOptions
 from tetradlogit.results.record import threshold_name

@@ -10,8 +10,6 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.analysis.effect_sizes import EffectSizes
-from tetradlogit.analysis.index_model import model_of_tetrads
-from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.choices import Effects, Estimator, Method, Vcov
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import Runner
@@ -21,6 +19,8 @@ from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import first_few, option, warn
+from tetradlogit.fitted.model import model_of_tetrads
+from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.models import messages, reliability
 from tetradlogit.models.diagnostics import TetradDiagnostics
 from tetradlogit.models.estimation import fit_tetrads

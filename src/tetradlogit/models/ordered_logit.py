@@ -9,7 +9,6 @@ from typing import Any, get_args
 import numpy as np
 
 from tetradlogit.analysis.effect_sizes import EffectSizes
-from tetradlogit.analysis.ordered_fit import FittedOrderedLogit, Selection
 from tetradlogit.choices import OrderedVcov
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.independent import InverseHessian
@@ -29,6 +28,7 @@ from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, check_choice, first_few, option, plural, warn
+from tetradlogit.fitted.ordered import FittedOrderedLogit, Selection
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 from tetradlogit.models import messages, reliability
 from tetradlogit.models.diagnostics import OrderedDiagnostics

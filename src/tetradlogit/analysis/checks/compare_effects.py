@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.core.covariance.by_node import within_pairs
 from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts
 from tetradlogit.core.tetrad.overlap import Estimator, without_surplus
 from tetradlogit.data.design.design import DenseDesign
+from tetradlogit.fitted.tetrad import TetradFit
 
 
 def gap_between(strict: TetradFit, flexible: TetradFit) -> Contrasts:

@@ -9,8 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tetradlogit.analysis.compare_effects import gap_between
-from tetradlogit.analysis.tetrad_fit import TetradFit
+from tetradlogit.analysis.checks.compare_effects import gap_between
 from tetradlogit.core.likelihood.checks import dependence
 from tetradlogit.core.likelihood.checks.dependence import Excess, SummedResiduals
 from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts, across_parts
@@ -20,6 +19,7 @@ from tetradlogit.core.matrices import group_matrices
 from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import SparseDesign
 from tetradlogit.errors import NoInformationError, SeparationError, TetradLogitError, TooLargeError, option
+from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.limits import check_memory
 from tetradlogit.results.checks import Checks, Finding
 from tetradlogit.results.inference import Estimates, law_of, wald

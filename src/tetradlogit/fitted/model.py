@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tetradlogit.analysis.tetrad_fit import TetradFit
 from tetradlogit.core.arrays import Floats, Ints, PairIndex, factorize, pair_keys, sum_rows_by
 from tetradlogit.core.covariance.base import Covariance, Sandwich
 from tetradlogit.core.covariance.clustered import ByGroup
@@ -18,6 +17,7 @@ from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
+from tetradlogit.fitted.tetrad import TetradFit
 
 PURPOSE = "Estimating the node effects"
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tetradlogit.analysis.index_model import PURPOSE, IndexModel
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.covariance.base import Covariance, Sandwich
 from tetradlogit.core.covariance.independent import InverseHessian
@@ -18,6 +17,7 @@ from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
+from tetradlogit.fitted.model import PURPOSE, IndexModel
 from tetradlogit.limits import check_memory
 
 

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tetradlogit.analysis.index_model import IndexModel
+from tetradlogit.analysis.margins.variables import Variables
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.derived import InfluenceSums
 from tetradlogit.core.covariance.sums import DyadScores
 from tetradlogit.core.likelihood.effects.margins import AtCutoff, PartialEffects
 from tetradlogit.core.likelihood.stream import Block
-from tetradlogit.data.design.variables import Variables
 from tetradlogit.data.terms.definitions import refuse_across_rows
 from tetradlogit.errors import NoInformationError, first_few, warn
+from tetradlogit.fitted.model import IndexModel
 from tetradlogit.results.margins import CumulativeMargins
 from tetradlogit.results.record import as_label
 

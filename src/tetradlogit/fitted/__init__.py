@@ -1,0 +1,1 @@
+"""A finished fit with its data, from which further questions are answered."""
