@@ -19,7 +19,7 @@ from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
 from tetradlogit.core.tetrad.engines.listed.engine import Listed
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.specification import Specification
-from tetradlogit.models.estimation import pair_source
+from tetradlogit.models.estimation import source_of
 from tetradlogit.models.fit import fit_with
 from tetradlogit.models.options import FitOptions
 from tetradlogit.progress import Progress
@@ -58,8 +58,8 @@ def fit_on(engine, formula, network, levels=None, missing=(), cutoffs=None, **op
 
 
 def engine_for(engine, formula, network, runner, n_cohorts=1, **options):
-    design = design_for(network.structure, wanted := Specification(formula))
-    source = pair_source(design, design.scale(wanted), FitOptions(engine=ENGINES[engine], **options), runner)
+    design = design_for(network.structure, spec := Specification(formula))
+    source = source_of(design, design.scale(spec), FitOptions(engine=ENGINES[engine], **options), runner)
     return source.engine(Cohorts.cut(source.dyads.senders, n_cohorts), power=1)
 
 

@@ -11,6 +11,7 @@ from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.engines.ties.plan import Plan
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
+from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.specification import Specification
 
@@ -29,8 +30,9 @@ def test_cohorts_nest_and_weigh_as_much_as_all_the_pairs(sizes, most_cohorts, fa
 def ties():
     dense, _ = tl.simulate(25, n_groups=2, slopes={"same(g)": 1}, thresholds=[2, 3])
     network = tl.Network(dense.dyads.query("y > 0"), nodes=dense.nodes, group="group", absent=0)
-    design = design_for(network.structure, wanted := Specification("y ~ same(g)"), on_demand=True)
-    return Ties(design.network(design.scale(wanted)), comparisons_for("sender", 2), seed=0)
+    design = design_for(network.structure, spec := Specification("y ~ same(g)"), on_demand=True)
+    scale = design.scale(spec)
+    return Ties(design.network(scale, Layers.of(design.dyads(scale))), comparisons_for("sender", 2), seed=0)
 
 
 def all_draws(ties, n_draws, seed):

@@ -12,7 +12,7 @@ from scipy.special import expit
 from support import CLASSROOM, RATINGS, STUDENTS, as_network, command, random_arrays
 
 import tetradlogit as tl
-from tetradlogit.analysis.checks import checker as check
+from tetradlogit import limits
 from tetradlogit.core.tetrad import overlap
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 
@@ -111,8 +111,8 @@ def test_the_surplus_is_what_the_sandwich_counts_more_than_once(kind):
     scores = r * (table["y"].to_numpy() - expit(r @ result.params.to_numpy()))[:, None]
     held = [set(itertools.product(row[:2], row[2:])) for row in table[["i1", "i2", "j1", "j2"]].to_numpy().tolist()]
     times = np.array([[max(len(one & other) - 1, 0) for other in held] for one in held])
-    estimator = overlap.Estimator(comparisons_for("flexible", 2), result.params.to_numpy(), np.eye(2))
-    two_shared, identical = overlap._products(result._diagnostics.fit.estimate.sandwich.dyads, [estimator])
+    estimator = overlap.Contender(comparisons_for("flexible", 2), result.params.to_numpy(), np.eye(2))
+    two_shared, identical = overlap._products(result._answers.fit.layers.dyads, [estimator])
     np.testing.assert_allclose(two_shared + 3 * identical, scores.T @ times @ scores, rtol=1e-8)
 
 
@@ -185,7 +185,7 @@ def test_a_list_of_ties_is_checked_like_its_matrix_until_it_is_too_large(monkeyp
     network, truth = tl.simulate(520, slopes={"same(g)": 1}, ties_per_node=6, reciprocity=0.3)
     exact, sampled = (tl.fit(truth.formula, network, method=method) for method in ("exact", "sampled"))
     pd.testing.assert_frame_equal(sampled.check().tidy(), exact.check().tidy(), atol=0.1)
-    monkeypatch.setattr(check, "_MOST_PAIRS", 1000)
+    monkeypatch.setattr(limits, "MAX_CHECKED_PAIRS", 1000)
     assert "and the limit is 1,000" in sampled.check().skipped["transitivity"]
     assert sampled.check().tidy().empty
 

@@ -10,7 +10,8 @@ from panels import TERMS, ByHand, random_panel
 from support import PAPER_SCALE, assert_same_fit
 
 import tetradlogit as tl
-from tetradlogit.data.design import on_demand
+from tetradlogit import limits
+from tetradlogit.core import tuning
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.specification import Specification
 
@@ -73,8 +74,8 @@ def test_a_fit_equals_that_on_columns_built_by_hand(monkeypatch, method):
         "t0 ~ t1 + t2 + t3 + t4", tl.Network(table.rename_axis(["wave", "sender", "receiver"]), group="wave")
     )
     if method == "ties":
-        monkeypatch.setattr(on_demand, "_SAMPLED_UNLISTED", 0)
-        monkeypatch.setattr(on_demand, "_SPARSE_BELOW", 2)
+        monkeypatch.setattr(limits, "SAMPLED_FROM_TIES", 0)
+        monkeypatch.setattr(tuning, "FEW_TIES", 2)
     network = tl.Network(dyads, nodes=nodes, absent=0, group="wave")
     ours = tl.fit("y ~ " + " + ".join(terms), network, missing=[9], method="exact" if method == "exact" else "sampled")
     assert ours.nobs == by_hand.nobs

@@ -16,13 +16,19 @@ import tetradlogit as tl
 OPTIONS = {"kind", "estimator", "effects", "vcov", "method", "decimal", "format", "design", "sparsity"}
 
 
+def members(kind):
+    """Those that it inherits from our own classes too."""
+    ours = [base for base in kind.__mro__[::-1] if base.__module__.startswith("tetradlogit")]
+    return {name: member for base in ours for name, member in vars(base).items()}
+
+
 def public_calls():
     for name in tl.__all__:
         thing = getattr(tl, name)
         if inspect.isfunction(thing) or thing is tl.Network:
             yield name, thing
         if inspect.isclass(thing) and not issubclass(thing, Exception):
-            methods = {member: getattr(thing, member, None) for member in vars(thing) if not member.startswith("_")}
+            methods = {member: getattr(thing, member, None) for member in members(thing) if not member.startswith("_")}
             yield from ((f"{name}.{member}", call) for member, call in methods.items() if inspect.isroutine(call))
 
 
@@ -67,7 +73,7 @@ def test_every_property_is_described():
     properties = {
         f"{kind.__name__}.{name}": member
         for kind in classes
-        for name, member in vars(kind).items()
+        for name, member in members(kind).items()
         if isinstance(member, property) and not name.startswith("_")
     }
     assert len(properties) > 20

@@ -34,7 +34,7 @@ def with_outlier(rng, size):
 
 
 HARD = {
-    "yardstick": {},
+    "default": {},
     "heavy tails": {"covariates": {"x": lambda rng, size: rng.standard_t(1.5, size)}},
     "outlier": {"covariates": {"x": with_outlier}},
     "large slopes": {"slopes": {"same(g)": 4, "absdiff(z)": -3, "x": 2}},

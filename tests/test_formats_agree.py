@@ -9,7 +9,8 @@ from hypothesis import Phase, given, settings, strategies as st
 from support import assert_same_fit
 
 import tetradlogit as tl
-from tetradlogit.data.design import on_demand
+from tetradlogit import limits
+from tetradlogit.core import tuning
 
 pytestmark = pytest.mark.filterwarnings("error::tetradlogit.TetradLogitWarning")
 SCALE = {"levels": LEVELS, "missing": [NO_ANSWER]}
@@ -23,7 +24,7 @@ def by_hand(study, n_terms, **options):
 
 def sampled_from_ties(network, keeps_order=True):
     """By the route that a large list of ties takes, on which terms are computed a batch at a time."""
-    with mock.patch.multiple(on_demand, _SPARSE_BELOW=1, _SAMPLED_UNLISTED=0):
+    with mock.patch.object(tuning, "FEW_TIES", 1), mock.patch.object(limits, "SAMPLED_FROM_TIES", 0):
         text = formula(keeps_order=keeps_order, of_dyads=False)
         result = tl.fit(text, network, method="sampled", sampling_share=0.5, **SCALE)
     assert "pairs of ties" in result.summary()

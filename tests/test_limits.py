@@ -198,7 +198,7 @@ def test_counting_in_blocks_gives_the_listed_tetrads(monkeypatch):
         {"sender": sender, "receiver": (sender + rng.integers(1, 20, len(sender))) % 700}
     ).drop_duplicates()
     network = tl.Network(dyads.assign(y=rng.integers(3, size=len(dyads)), x=rng.normal(size=len(dyads))))
-    monkeypatch.setattr("tetradlogit.core.tetrad.counts._BLOCK_CELLS", 3000)
+    monkeypatch.setattr("tetradlogit.core.tuning.COUNTED_AT_A_TIME", 3000)
     for effects in ("flexible", "additive", "sender"):
         assert tl.fit("y ~ x", network, effects=effects).n_informative == len(
             tl.tetrads("y ~ x", network, effects=effects)

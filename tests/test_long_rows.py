@@ -8,6 +8,7 @@ from hypothesis import given, settings, strategies as st
 from support import as_network, engine_for
 
 import tetradlogit as tl
+from tetradlogit.core import tuning
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.engines.compiled import tasks
 from tetradlogit.core.tetrad.engines.compiled.engine import CompiledEngine
@@ -141,13 +142,13 @@ def last_passes(monkeypatch):
 
 def fit_in_double(monkeypatch, *arguments, **options):
     with monkeypatch.context() as patch:
-        patch.setattr(solver, "_SINGLE_PRECISION", 1)
+        patch.setattr(tuning, "SINGLE_PRECISION", 1)
         patch.setattr(solver, "_TOLERANCE_RANGE", (1e-10, 1e-10))
         return tl.fit(*arguments, **options)
 
 
 FITS = {
-    "yardstick": ("", {}),
+    "default": ("", {}),
     "by node": ("", {"vcov": "node"}),
     "equal weights": ("", {"estimator": "etle", "vcov": "naive"}),
     "receiver effects": ("", {"effects": "receiver", "vcov": "node"}),
@@ -175,7 +176,7 @@ def test_with_many_pairs_single_precision_gives_the_estimate_too(monkeypatch, la
     monkeypatch.setattr(quick, "_with_details_carried", lambda *given: carried.append(1) or carry(*given))
     monkeypatch.setattr(quick, "_finish_in_double", None)
     if vcov == "dyad":  # Stop after one score, which leaves a last step to carry.
-        monkeypatch.setattr(quick, "_MOST_SCORES", 1)
+        monkeypatch.setattr(tuning, "MOST_SCORE_PASSES", 1)
     found = tl.fit(truth.formula, network, vcov=vcov)
     assert last_passes == [True]
     assert bool(carried) == (vcov == "dyad")

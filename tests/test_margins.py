@@ -14,10 +14,8 @@ from matplotlib import pyplot
 from support import CLASSROOM, MODELS, RATINGS, ROOT, STUDENTS, as_network, command, random_arrays
 
 import tetradlogit as tl
-from tetradlogit.core.likelihood.effects import dummies
-from tetradlogit.core.tetrad.engines.ties import engine as tie_engine
-from tetradlogit.data.design import blocks, on_demand
-from tetradlogit.models import ordered_logit
+from tetradlogit import limits
+from tetradlogit.core import tuning
 
 CASES = json.loads((ROOT / "tests/fixtures/reference_estimates.json").read_text())
 EXPECTED = json.loads((ROOT / "tests/fixtures/reference_effects.json").read_text())
@@ -54,8 +52,8 @@ def literal_margins_of(result, dyads, kind, columns, moves, cutoffs=(1, 2)):
 @pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")
 @pytest.mark.parametrize(("effects", "kind"), MODELS)
 def test_margins_and_their_errors_against_the_literal_ones(effects, kind, monkeypatch):
-    monkeypatch.setattr(blocks, "_BLOCK", 40)
-    monkeypatch.setattr(blocks, "_DYADS_A_NODE", 0)
+    monkeypatch.setattr(tuning, "BLOCK_DYADS", 40)
+    monkeypatch.setattr(tuning, "BLOCK_DYADS_A_NODE", 0)
     arrays = [random_arrays(np.random.default_rng(seed), 10, kind) for seed in range(3)]
     for _, X in arrays:
         X[..., 1] = X[..., 1] > 0
@@ -248,13 +246,13 @@ def test_streaming_over_unlisted_pairs_changes_nothing(monkeypatch, kind, kept_b
     held, exact = answers()
     method = "sampled"
     for module, name, value in (
-        (on_demand, "_SAMPLED_UNLISTED", 0),
-        (on_demand, "_SPARSE_BELOW", 2),
-        (ordered_logit, "_HELD_PAIRS", 0),
-        (blocks, "_BLOCK", 900),
-        (blocks, "_DYADS_A_NODE", 0),
-        (tie_engine, "_CROSSING_ENTRIES", 2**30),  # A network this small has too few pairs to thin.
-        (dummies, "_KEPT_BYTES", kept_bytes),
+        (limits, "SAMPLED_FROM_TIES", 0),
+        (tuning, "FEW_TIES", 2),
+        (limits, "HELD_PAIRS", 0),
+        (tuning, "BLOCK_DYADS", 900),
+        (tuning, "BLOCK_DYADS_A_NODE", 0),
+        (tuning, "CROSSING_ENTRIES", 2**30),  # A network this small has too few pairs to thin.
+        (tuning, "KEPT_WEIGHT_BYTES", kept_bytes),
     ):
         monkeypatch.setattr(module, name, value)
     streamed, sampled = answers()

@@ -12,7 +12,7 @@ from scipy.special import expit
 from support import CLASSROOM, ENGINES, MODELS, RATINGS, STUDENTS, as_network, command, fit_on, random_arrays
 
 import tetradlogit as tl
-from tetradlogit.core.tetrad.solving import leaving_out
+from tetradlogit.core import tuning
 
 
 def check_against_literal(arrays, effects, kind, n_cutoffs=2, estimator="ptle"):
@@ -225,8 +225,8 @@ def test_too_many_receivers_are_approximated_closely(monkeypatch):
     formula, network = as_network([(Y[:12], X[:12])], "bipartite")
     with pytest.warns(tl.TetradLogitWarning, match="receiver 5"):
         exact = tl.fit(formula, network, vcov="node")
-    monkeypatch.setattr(leaving_out, "_ALWAYS_AFFORDABLE", 0)
-    monkeypatch.setattr(leaving_out, "_AFFORDABLE_RATIO", 0)
+    monkeypatch.setattr(tuning, "AFFORDABLE_WORK", 0)
+    monkeypatch.setattr(tuning, "AFFORDABLE_RATIO", 0)
     with pytest.warns(tl.TetradLogitWarning, match="receiver 5"):
         rough = tl.fit(formula, network, vcov="node")
     np.testing.assert_allclose(rough.std_errors, exact.std_errors, rtol=0.01)

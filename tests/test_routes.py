@@ -7,8 +7,9 @@ import pytest
 from support import as_network, engine_for, fit_on, python
 
 import tetradlogit as tl
+from tetradlogit.core import tuning
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.engines.compiled import engine as compiled, tasks
+from tetradlogit.core.tetrad.engines.compiled import tasks
 from tetradlogit.core.tetrad.engines.compiled.kernels.width import LANES
 from tetradlogit.progress import Progress
 
@@ -69,6 +70,6 @@ def test_grids_give_the_fit_of_the_general_route(monkeypatch, options):
     monkeypatch.setattr(tasks, "sum_grids", lambda *arguments: calls.append(1) or sum_grids(*arguments))
     by_grid = fit_on("compiled", truth.formula, network, effects="additive", **options)
     assert calls
-    monkeypatch.setattr(compiled, "_GRIDS_FROM", 99)
+    monkeypatch.setattr(tuning, "GRIDS_FROM", 99)
     general = fit_on("compiled", truth.formula, network, effects="additive", **options)
     np.testing.assert_allclose(by_grid.tidy(), general.tidy(), rtol=1e-6, atol=1e-12)

@@ -7,9 +7,8 @@ import pytest
 from support import MODELS
 
 import tetradlogit as tl
-from tetradlogit.core.tetrad.engines.ties import engine as tie_sample
-from tetradlogit.data.design import on_demand
-from tetradlogit.models import estimation
+from tetradlogit import limits
+from tetradlogit.core import tuning
 
 NODE_TERMS = {"same(g)": 1, "absdiff(z)": -0.5}
 
@@ -17,8 +16,8 @@ NODE_TERMS = {"same(g)": 1, "absdiff(z)": -0.5}
 @pytest.fixture
 def from_ties(monkeypatch):
     """Sample from the ties even in networks small enough to fit exactly."""
-    monkeypatch.setattr(on_demand, "_SAMPLED_UNLISTED", 0)
-    monkeypatch.setattr(on_demand, "_SPARSE_BELOW", 1)
+    monkeypatch.setattr(limits, "SAMPLED_FROM_TIES", 0)
+    monkeypatch.setattr(tuning, "FEW_TIES", 1)
 
 
 def assert_near_exact(formula, network, sample, **options):
@@ -88,7 +87,7 @@ def test_seeds_threads_and_streaming(monkeypatch):
     assert "sampled with seed 4" in first.summary()
     assert not fit(seed=5).params.equals(first.params)
     assert fit(seed=4, sampling_share=0.01).sampling_share <= 0.01 < first.sampling_share
-    monkeypatch.setattr(tie_sample, "_KEPT_DRAWS", 0)
+    monkeypatch.setattr(tuning, "KEPT_DRAWS", 0)
     assert fit(seed=4, threads=3).to_dict() == first.to_dict()
 
 
@@ -165,7 +164,7 @@ def test_compare_goes_on_without_the_estimators_that_do_not_fit():
 def test_auto_decides_from_the_work(monkeypatch):
     network, truth = tl.simulate(120)
     assert tl.fit(truth.formula, network).to_dict()["method"] == "exact"
-    monkeypatch.setattr(estimation, "AUTO_EXACT_WORK", 1e6)
+    monkeypatch.setattr(tuning, "AUTO_EXACT_WORK", 1e6)
     with pytest.warns(tl.TetradLogitWarning, match="tetrads are sampled"):
         assert tl.fit(truth.formula, network).to_dict()["method"] == "sampled"
 

@@ -6,7 +6,8 @@ import pytest
 from support import assert_same_fit
 
 import tetradlogit as tl
-from tetradlogit.data.terms import definitions
+from tetradlogit import limits
+from tetradlogit.core import tuning
 
 pytestmark = pytest.mark.filterwarnings("error::tetradlogit.TetradLogitWarning")
 GAP = "absdiff(z)"
@@ -21,8 +22,8 @@ def ties():
 def learning(request, monkeypatch):
     """A network of a few thousand nodes has too many pairs to learn from them all."""
     if request.param == "random pairs":
-        monkeypatch.setattr(definitions, "_ALL_PAIRS_UP_TO", 0)
-        monkeypatch.setattr(definitions, "_SAMPLED_PAIRS", 2**17)
+        monkeypatch.setattr(limits, "DEFINED_ON_ALL_PAIRS", 0)
+        monkeypatch.setattr(tuning, "DEFINING_PAIRS", 2**17)
     return request.param
 
 

@@ -29,7 +29,9 @@ class TetradLogitError(Exception):
 
     def with_cure(self, cure: str, *code: str) -> Self:
         """The same error, followed by advice and perhaps by lines of code."""
-        self._finding, self.code, self.args = self.args[0], code, (f"{self.args[0]} {cure}",)
+        self._finding = self.args[0]
+        self.code = code
+        self.args = (f"{self.args[0]} {cure}",)
         return self
 
     def __str__(self) -> str:

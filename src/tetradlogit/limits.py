@@ -11,10 +11,17 @@ from tetradlogit.errors import TooLargeError
 
 MAX_CUTOFFS = 100
 MAX_ADDITIVE_CUTOFFS = 20
-MAX_STREAMED_PAIRS = 100_000_000
 MAX_TERMS = 200
 MAX_DECLARED_NODES = 2_000_000
 MAX_LISTED_TETRADS = 20_000_000
+
+# What is done with the unlisted pairs of a list of ties, by the number of all its pairs. Beyond
+SAMPLED_FROM_TIES = 250_000  # this, method="sampled" draws ties, and writes no pair out.
+DEFINED_ON_ALL_PAIRS = 2**22  # this, a statistic in a term, such as a mean, comes from a sample of the pairs.
+HELD_PAIRS = 2**22  # this, an ordered logit makes the pairs anew in each pass, if its terms allow.
+AUTO_EXACT_PAIRS = 16_000_000  # this, writing them out takes gigabytes, and method="auto" draws ties too.
+MAX_CHECKED_PAIRS = 2**24  # this, the checks are skipped, since they hold a residual for each pair.
+MAX_STREAMED_PAIRS = 100_000_000  # this, whatever must visit every pair is refused: margins, ordered logits.
 
 # Asking the system takes longer than the work that needs less than this.
 ALWAYS_FITS = 2**25
@@ -59,9 +66,8 @@ def usable_cores() -> int:
 
     cores = joblib.cpu_count()
     for folder in _cgroups("cpu"):
-        quota = _numbers(folder / "cpu.max") or _numbers(folder / "cpu.cfs_quota_us") + _numbers(
-            folder / "cpu.cfs_period_us"
-        )
+        of_version_1 = _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
+        quota = _numbers(folder / "cpu.max") or of_version_1
         if len(quota) == 2 and min(quota) > 0:
             cores = min(cores, math.ceil(quota[0] / quota[1]))
     return int(cores)

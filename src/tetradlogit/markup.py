@@ -129,13 +129,8 @@ class Page:
             return "\n".join(_wrap(plain(value), name.ljust(indent)) for name, value in lines)
 
         notes = "\n".join(_wrap(plain(note), "Note: ") for note in self.notes)
-        blocks = [
-            plain(self.title),
-            named(self.facts),
-            *(grid.text() for grid in self.grids),
-            named(self.remarks),
-            notes,
-        ]
+        grids = [grid.text() for grid in self.grids]
+        blocks = [plain(self.title), named(self.facts), *grids, named(self.remarks), notes]
         return "\n\n".join(filter(None, blocks))
 
     def html(self, *, with_title: bool = True) -> str:

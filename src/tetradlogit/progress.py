@@ -21,7 +21,11 @@ class Progress:
         self._announced: set[str] = set()
         self._began = time.monotonic()
         self._due = self._began + (0 if show else _QUIET_SECONDS)
-        self._label, self._done, self._total, self._stage, self._drawn = "", 0, 1, 0, 0
+        self._label = ""
+        self._done = 0
+        self._total = 1
+        self._stage = 0
+        self._drawn = 0
 
     def __enter__(self) -> Progress:
         return self
@@ -31,7 +35,9 @@ class Progress:
 
     def start(self, label: str, total: int) -> None:
         self._stage += 1
-        self._label, self._done, self._total = label, 0, max(total, 1)
+        self._label = label
+        self._done = 0
+        self._total = max(total, 1)
 
     def advance(self) -> None:
         self._done += 1

@@ -31,22 +31,21 @@ def fit_each_cutoff(pooled: TetradFit, refit: Refit) -> CutoffResult:
             continue
         try:
             fit = refit(design, scale.only(place), place)
-            fit.covariance.check_fit(fit.estimate.sandwich)
+            fit.covariance.caveats()
         except (SeparationError, NoInformationError) as error:
             skipped[cutoff] = error.finding
             continue
         if lost := [term for term in design.terms if term not in fit.terms]:
             skipped[cutoff] = f"{', '.join(lost)} is not identified there."
-        elif sole := sole_nodes(design.structure, fit.estimate.sandwich, fit.terms):
+        elif sole := sole_nodes(design.structure, fit.covariance.fit, fit.terms):
             skipped[cutoff] = " ".join(f"{term} has no estimate there without {who}." for term, who in sole.items())
         else:
             fits.append(fit)
     if not fits:
         reasons = " ".join(f"{cutoff}: {why}" for cutoff, why in skipped.items())
         raise NoInformationError(f"No cutoff has an estimate of its own. {reasons}")
-    estimates = np.concatenate([fit.estimate.theta for fit in fits])
-    covariance = pooled.covariance.joint([fit.estimate.sandwich for fit in fits])
-    df = np.concatenate([fit.df for fit in fits])
-    return CutoffResult(
-        cutoffs, skipped, design.outcome.variable.name, design.terms, Estimates(estimates, covariance, df)
-    )
+    estimates = np.concatenate([fit.theta for fit in fits])
+    covariance = pooled.covariance.joint([fit.covariance for fit in fits])
+    df = np.concatenate([fit.covariance.degrees_of_freedom() for fit in fits])
+    joint = Estimates(estimates, covariance, df)
+    return CutoffResult(cutoffs, skipped, design.outcome.variable.name, design.terms, joint)

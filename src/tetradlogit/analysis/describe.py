@@ -11,11 +11,12 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Bools, Floats, PairIndex
 from tetradlogit.core.dyads import Dyads
-from tetradlogit.core.runner import Runner
+from tetradlogit.core.runner import running
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.counts import count_informative
 from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
+from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.data.design.binding import outcome_design
 from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
@@ -23,7 +24,6 @@ from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, collecting_warnings, first_few, plural
 from tetradlogit.markup import Grid, Page, Shown, Summary, short_labels
-from tetradlogit.progress import Progress
 
 _QUANTILES = {"q25": 0.25, "q50": 0.5, "q75": 0.75, "min": 0.0, "max": 1.0}
 
@@ -64,19 +64,15 @@ class Description(Shown):
         if self.outcome is not None:
             levels = [[level, f"{row.dyads:,.0f}", f"{row.share:.3f}"] for level, row in self.frequencies.iterrows()]
             grids.append(Grid([self.outcome, "dyads", "share"], levels))
-            cutoffs = [
-                [f">= {cutoff}", f"{count:,}", *(f"{share:.3f}" for share in shares)]
-                for cutoff, (count, *shares) in zip(
-                    short_labels(self.cutoffs.index), self.cutoffs.itertuples(index=False), strict=True
-                )
-            ]
+            rows = zip(short_labels(self.cutoffs.index), self.cutoffs.itertuples(index=False), strict=True)
+            cutoffs = [[f">= {cutoff}", f"{row[0]:,}", *(f"{share:.3f}" for share in row[1:])] for cutoff, row in rows]
             title = "Informative tetrads, and each sender's share of dyads at or above the cutoff"
             grids.append(Grid(["cutoff", "informative", "mean", *_QUANTILES], cutoffs, title))
         return Summary(Page("Network", self._facts, grids, self.notes))
 
 
 def describe(structure: Structure, outcome: str | None, **options: Any) -> Description:
-    wanted = Specification("", **options)
+    spec = Specification("", **options)
     facts = [("Source", structure.table.source), ("Network", f"{structure.kind}, {structure.count_nodes()}")]
     if structure.group_column:
         facts.append(("Groups", f"{structure.n_groups:,} by {structure.group_column}"))
@@ -84,11 +80,9 @@ def describe(structure: Structure, outcome: str | None, **options: Any) -> Descr
     fate = "unobserved" if structure.absent is None else f"counted as {structure.absent}"
     facts.append(("Dyads", f"{len(structure):,} listed" + f"; {unlisted:,} unlisted, {fate}" * bool(unlisted)))
     facts.append(("Dyad columns", ", ".join(structure.variable_names)))
-    sides = (
-        {"Sender": structure.senders, "Receiver": structure.receivers}
-        if structure.kind == "bipartite"
-        else {"Node": structure.senders}
-    )
+    sides = {"Node": structure.senders}
+    if structure.kind == "bipartite":
+        sides = {"Sender": structure.senders, "Receiver": structure.receivers}
     facts += [(f"{side} columns", ", ".join(nodes.attribute_names)) for side, nodes in sides.items() if nodes.table]
 
     refusals: list[str] = []
@@ -97,8 +91,8 @@ def describe(structure: Structure, outcome: str | None, **options: Any) -> Descr
     for takes_any, name in itertools.product((False, True), names):
         try:
             with collecting_warnings() as warnings:
-                design = outcome_design(structure, replace(wanted, formula=name))
-                scale = design.scale_to_show(wanted) if takes_any or outcome else design.scale(wanted)
+                design = outcome_design(structure, replace(spec, formula=name))
+                scale = design.scale_to_show(spec) if takes_any or outcome else design.scale(spec)
         except DataError as error:
             if outcome is not None:
                 raise
@@ -110,14 +104,15 @@ def describe(structure: Structure, outcome: str | None, **options: Any) -> Descr
 
 
 def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], notes: list[str]) -> Description:
-    structure, dyads, variable = design.structure, design.dyads(scale), design.outcome.variable
+    structure, variable = design.structure, design.outcome.variable
+    layers = Layers.of(design.dyads(scale))
+    dyads = layers.dyads
     dropped = "".join(f"; {count:,} dropped: {reason}" for reason, count in design.dropped.items())
     facts.append(("Outcome", f"{variable.name}, observed for {plural(design.nobs, 'dyad')}{dropped}"))
 
     counts = design.frequencies(scale)
-    frequencies = pd.DataFrame(
-        {"dyads": counts, "share": counts / design.nobs}, pd.Index(scale.bins, dtype=object, name="level")
-    )
+    levels = pd.Index(scale.bins, dtype=object, name="level")
+    frequencies = pd.DataFrame({"dyads": counts, "share": counts / design.nobs}, levels)
 
     comparisons = comparisons_for("flexible", len(scale.cutoffs))
     base = None if not isinstance(design, SparseDesign) else design.base(scale)
@@ -125,15 +120,13 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
     by_side = [_degree_shares(side, len(scale.cutoffs), base) for side in sides]
     useful = [np.asarray(((shares > 0) & (shares < 1)).any(axis=0)) for shares in by_side]
     if isinstance(design, SparseDesign):
-        with Runner(Progress(False)) as runner:
-            counted = [count_by_sampling(Ties(design.network(scale), comparisons, seed=0), runner)]
+        with running(progress=False) as runner:
+            counted = [count_by_sampling(Ties(design.network(scale, layers), comparisons, seed=0), runner)]
     else:
         counted = [count_informative(side, comparisons, may_estimate=True) for side in sides]
-        useful = [
-            flags if side.informative_sender is None else side.informative_sender
-            for side, flags in zip(counted, useful, strict=True)
-        ]
-    informative = next((side for side in counted if side.exact), counted[0]).distinct
+        pairs = zip(counted, useful, strict=True)
+        useful = [flags if side.informative_sender is None else side.informative_sender for side, flags in pairs]
+    informative = layers.distinct(next((side for side in counted if side.exact), counted[0]).by_comparison)
     if not all(side.exact for side in counted):
         notes.append(
             "In a network this large, tetrads may be counted from a sample, and only nodes whose outcomes never vary "
@@ -145,37 +138,27 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
     table = {"mean": shares.mean(axis=1)} | {name: np.quantile(shares, at, axis=1) for name, at in _QUANTILES.items()}
     cutoffs = pd.DataFrame({"informative": informative} | table, pd.Index(scale.cutoffs, dtype=object, name="cutoff"))
 
-    reciprocity = (
-        _reciprocity(dyads, base, structure.count_pairs() - int((dyads.level < 0).sum()))
-        if structure.kind == "directed"
-        else None
-    )
+    n_observed = structure.count_pairs() - int((dyads.level < 0).sum())
+    reciprocity = _reciprocity(dyads, base, n_observed) if structure.kind == "directed" else None
     if reciprocity is not None:
         facts.append(("Reciprocity", f"{reciprocity:.3f} (correlation of the levels of i -> j and j -> i)"))
     unused = _uninformative_nodes(structure, useful)
-    roles = (
-        {"node": unused["senders"]}
-        if structure.kind == "undirected"
-        else dict(zip(("sender", "receiver"), unused.values(), strict=True))
-    )
+    nouns = ["node"] if structure.kind == "undirected" else ["sender", "receiver"]
+    roles = dict(zip(nouns, unused.values(), strict=False))
     if named := [f"{plural(len(ids), role)} (id {first_few(ids)})" for role, ids in roles.items() if ids]:
-        facts.append(
-            ("Uninformative", f"{' and '.join(named)}, with outcomes that vary too little to affect the slopes")
-        )
+        why = "with outcomes that vary too little to affect the slopes"
+        facts.append(("Uninformative", f"{' and '.join(named)}, {why}"))
     return Description(tuple(facts), tuple(notes), variable.name, frequencies, cutoffs, reciprocity, unused)
 
 
 def _degree_shares(dyads: Dyads, n_cutoffs: int, base: int | None) -> Floats:
     """By cutoff and sender; NaN for a sender with no observed dyad. Unlisted pairs have the level `base`."""
     n_senders = len(dyads.senders)
-    by_level = np.bincount(
-        (dyads.level.astype(np.intp) + 1) * n_senders + dyads.sender, minlength=(n_cutoffs + 2) * n_senders
-    )
-    by_level = by_level.reshape(-1, n_senders)
+    cells = (dyads.level.astype(np.intp) + 1) * n_senders + dyads.sender
+    by_level = np.bincount(cells, minlength=(n_cutoffs + 2) * n_senders).reshape(-1, n_senders)
     if base is not None:
-        by_level[base + 1] += (
-            dyads.receivers.sizes[dyads.senders.group] - (dyads.kind != "bipartite") - by_level.sum(axis=0)
-        )
+        n_partners = dyads.receivers.sizes[dyads.senders.group] - (dyads.kind != "bipartite")
+        by_level[base + 1] += n_partners - by_level.sum(axis=0)
     reaching = by_level[:0:-1].cumsum(axis=0)[::-1]
     return reaching[1:] / np.where(reaching[0] > 0, reaching[0], np.nan)
 
@@ -186,19 +169,17 @@ def _reciprocity(dyads: Dyads, base: int | None, nobs: int) -> float | None:
     n_zero_pairs = 0
     if base is not None:
         alone = np.delete(dyads.level, which).astype(float)
-        one, other = (
-            np.concatenate([one, alone, np.full(len(alone), base)]),
-            np.concatenate([other, np.full(len(alone), base), alone]),
-        )
+        one = np.concatenate([one, alone, np.full(len(alone), base)])
+        other = np.concatenate([other, np.full(len(alone), base), alone])
         n_zero_pairs = nobs - int((one >= 0).sum())
     both = (one >= 0) & (other >= 0)
-    one, other, count = one[both] - (base or 0), other[both] - (base or 0), int(both.sum()) + n_zero_pairs
+    one = one[both] - (base or 0)
+    other = other[both] - (base or 0)
+    count = int(both.sum()) + n_zero_pairs
     spread = one @ one - one.sum() ** 2 / max(count, 1)
     return float((one @ other - one.sum() ** 2 / count) / spread) if spread > 0 else None
 
 
 def _uninformative_nodes(structure: Structure, useful: list[Bools]) -> dict[str, list[Any]]:
     sides = zip(("senders", "receivers"), (structure.senders, structure.receivers), useful, strict=True)
-    return {
-        role: nodes.ids[np.setdiff1d(nodes.side.node, nodes.side.node[flags])].tolist() for role, nodes, flags in sides
-    }
+    return {role: nodes.ids[np.setdiff1d(nodes.side.node, nodes.side.node[has])].tolist() for role, nodes, has in sides}

@@ -8,24 +8,23 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.base import Sandwich
+from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import first_few
 from tetradlogit.fitted.tetrad import TetradFit
 
 
 def dyad_scores(fit: TetradFit, *, influence: bool) -> pd.DataFrame:
-    design, sandwich = fit.design, fit.estimate.sandwich
+    design, sandwich = fit.design, fit.covariance.fit
     in_use = ~np.isnan(design.values)
     ends = pd.DataFrame(design.structure.name_ends(design.sender[in_use], design.receiver[in_use]))
-    # The sums of an undirected network meet each tetrad twice. In the influence that cancels.
-    repeats = 2 if design.structure.kind == "undirected" else 1
-    values = sandwich.influence(sandwich.listed_scores) if influence else sandwich.listed_scores / repeats
-    return pd.DataFrame(values, pd.MultiIndex.from_frame(ends), fit.terms, copy=True)
+    values = sandwich.scores.values[in_use]
+    values = sandwich.influence(values) if influence else values
+    return pd.DataFrame(values, pd.MultiIndex.from_frame(ends), fit.terms)
 
 
 def node_table(structure: Structure, values: Floats, terms: Sequence[str]) -> pd.DataFrame:
-    """`values` is in the order of `Dyads.node_numbers`, which may skip nodes of other groups."""
+    """`values` is in the order of `Frame.node_numbers`, which may skip nodes of other groups."""
     senders, receivers = (np.unique(nodes.side.node) for nodes in (structure.senders, structure.receivers))
     if structure.kind != "bipartite":
         return pd.DataFrame(values[senders], pd.Index(structure.senders.ids[senders], name="node"), terms)
@@ -36,7 +35,7 @@ def node_table(structure: Structure, values: Floats, terms: Sequence[str]) -> pd
 
 
 def name_node(structure: Structure, number: int) -> str:
-    """From its place in `Dyads.node_numbers`."""
+    """From its place in `Frame.node_numbers`."""
     if structure.kind != "bipartite":
         return f"node {structure.senders.ids[number]}"
     first_receiver = int(structure.senders.side.node.max()) + 1

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from tetradlogit.analysis.node_effects import FittedEffects
 from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
 from tetradlogit.core.likelihood.effects.dummies import logistic
 from tetradlogit.data.network.matching import slots_in
@@ -13,29 +12,26 @@ from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Pairs
 from tetradlogit.data.terms.definitions import naming_bad_dyads, refuse_across_rows
 from tetradlogit.errors import first_few, option, plural, warn
-from tetradlogit.fitted.model import IndexModel
+from tetradlogit.fitted.model import Fitted
 from tetradlogit.limits import check_memory
 from tetradlogit.results.record import as_label
 
 
-def predict(
-    model: IndexModel, effects: FittedEffects | None, new: Structure | None, *, cumulative: bool
-) -> pd.DataFrame:
-    """`effects` is None if the model has thresholds in their place."""
+def predict(model: Fitted, new: Structure | None, *, cumulative: bool) -> pd.DataFrame:
     if new is None:
         sender, receiver, index = _own_dyads(model)
         ends = model.design.structure.name_ends(sender, receiver)
     else:
-        order, (senders, receivers) = np.argsort(new.row), slots_in(model.design.structure, new)
+        order = np.argsort(new.row)
+        senders, receivers = slots_in(model.design.structure, new)
         sender, receiver = senders[new.sender[order]], receivers[new.receiver[order]]
         index = _new_index(model, new, senders, receivers)[order]
         ends = new.name_ends(new.sender[order], new.receiver[order])
-    if effects is None:
-        assert model.thresholds is not None
+    if model.thresholds is not None:
         reaching = logistic(index[:, None] - model.thresholds)
     else:
         # Each cutoff has effects of its own, so a dyad's probabilities may cross.
-        reaching = -np.sort(-logistic(index[:, None] + _effects_of(model, effects, sender, receiver)), axis=1)
+        reaching = -np.sort(-logistic(index[:, None] + _effects_of(model, sender, receiver)), axis=1)
     scale, rows = model.scale, pd.MultiIndex.from_frame(pd.DataFrame(ends))
     if cumulative:
         return pd.DataFrame(reaching, rows, pd.Index(map(as_label, scale.cutoffs), name="cutoff"))
@@ -43,21 +39,17 @@ def predict(
     return pd.DataFrame(by_level, rows, pd.Index(map(as_label, scale.bins), name="level"))
 
 
-def check_room(model: IndexModel) -> None:
-    size = model.design.nobs * (100 + 40 * len(model.scale.cutoffs))
-    check_memory(
-        size, f"A table of {model.design.nobs:,} dyads", f"Pass the dyads that you need as {option('network')}."
-    )
-
-
-def _own_dyads(model: IndexModel) -> tuple[Ints, Ints, Floats]:
-    parts = [(block.sender, block.receiver, block.covariates @ model.slopes, block.row) for block in model.stream]
+def _own_dyads(model: Fitted) -> tuple[Ints, Ints, Floats]:
+    stream, nobs = model.stream(), model.design.nobs
+    size = nobs * (100 + 40 * len(model.scale.cutoffs))
+    check_memory(size, f"A table of {nobs:,} dyads", f"Pass the dyads that you need as {option('network')}.")
+    parts = [(block.sender, block.receiver, block.covariates @ model.slopes, block.row) for block in stream]
     sender, receiver, index, row = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(row) if model.stream.is_held else np.lexsort((receiver, sender))
+    order = np.argsort(row) if stream.is_held else np.lexsort((receiver, sender))
     return sender[order], receiver[order], index[order]
 
 
-def _new_index(model: IndexModel, new: Structure, senders: Ints, receivers: Ints) -> Floats:
+def _new_index(model: Fitted, new: Structure, senders: Ints, receivers: Ints) -> Floats:
     refuse_across_rows(model.design.covariates, "other dyads are predicted")
     covariates = model.design.covariates.on(new, senders, receivers)
     for message in dict.fromkeys(covariates.warnings):
@@ -72,10 +64,11 @@ def _new_index(model: IndexModel, new: Structure, senders: Ints, receivers: Ints
     return index
 
 
-def _effects_of(model: IndexModel, effects: FittedEffects, sender: Ints, receiver: Ints) -> Floats:
+def _effects_of(model: Fitted, sender: Ints, receiver: Ints) -> Floats:
     """The sum of each dyad's two effects. One that the fit has no dyad for is the mean of its role in its group."""
     structure, first = model.design.structure, model.dummies.first_receiver
-    values, ends = effects.values.copy(), (sender, receiver + first)
+    effects, ends = model.finite_effects, (sender, receiver + first)
+    values = effects.values.copy()
     for nodes, start, role, used in zip(
         (structure.senders, structure.receivers), (0, first), ("sender", "receiver"), ends, strict=True
     ):

@@ -69,9 +69,8 @@ def compare(
     data.check_output(out)
     network = data.read_for(formula)
     with compute.keywords() as running:
-        fits = tl.compare(
-            formula, network, binary=split_list(binary), **scale.keywords(), **inference.keywords(), **running
-        )
+        options = scale.keywords() | inference.keywords() | running
+        fits = tl.compare(formula, network, binary=split_list(binary), **options)
     if format in FORMATS:
         emit(tl.table(fits, format=cast(TableFormat, format)), out)
     elif format == "text":

@@ -86,9 +86,8 @@ def fit(
         compute.threads or compute.scheduler or model.sampling_share != Model.sampling_share
     ):
         warn("--threads, --scheduler and --sampling-share are for the tetrad estimators, and have no effect here.")
-    data.check_output(
-        output.dyad_scores, output.node_influence, output.predict, output.node_effects, output.save, output.report
-    )
+    tables = output.dyad_scores, output.node_influence, output.predict, output.node_effects
+    data.check_output(*tables, output.save, output.report)
     network = data.read_for(formula)
     with compute.keywords() as running:
         options = scale.keywords() | inference.keywords() | running
@@ -183,11 +182,8 @@ def _json(result: "tl.Result", extras: dict[str, Any]) -> str:
         content["wald_tests"] = list(map(dataclasses.asdict, extras["wald_tests"]))
     if fits := extras.get("by_cutoff"):
         test = dataclasses.asdict(fits.wald_test()) if len(fits.params) > 1 else None
-        content["by_cutoff"] = {
-            "estimates": records(fits.tidy().reset_index()),
-            "wald_test": test,
-            "skipped": fits.skipped,
-        }
+        estimates = records(fits.tidy().reset_index())
+        content["by_cutoff"] = {"estimates": estimates, "wald_test": test, "skipped": fits.skipped}
     return as_json(content)
 
 

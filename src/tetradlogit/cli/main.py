@@ -34,8 +34,8 @@ for group, commands in _COMMANDS.items():
 app.add_typer(replicate, name="replicate")
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
         print(f"tetradlogit {tl.__version__}")
         raise typer.Exit
 

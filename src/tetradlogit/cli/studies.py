@@ -54,9 +54,8 @@ def simulate(
           --slope "same(g)=1"
     """
     node_files = ["nodes.csv", "receivers.csv"] if kind == "bipartite" else ["nodes.csv"]
-    if not overwrite and (
-        taken := [name for name in ("dyads.csv", "truth.json", *node_files) if (out / name).exists()]
-    ):
+    taken = [name for name in ("dyads.csv", "truth.json", *node_files) if (out / name).exists()]
+    if taken and not overwrite:
         raise tl.DataError(f"{out} already has {', '.join(taken)}. Choose another folder, or pass --overwrite.")
     try:
         slopes = {term: float(value) for term, value in split_pairs("--slope", slope).items()} if slope else None

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tetradlogit.core import tuning
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 
-_MANY_VALUES = 10**6
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -53,9 +54,9 @@ def distinct_values(values: np.ndarray) -> np.ndarray:
 
 
 def count_reached(bounds: Floats, values: Floats) -> Ints:
-    """How many of at most 127 sorted bounds each value reaches. For a few, comparing beats searching tenfold."""
+    """How many of the sorted bounds each value reaches. For a few, comparing beats searching tenfold."""
     if len(bounds) > 12 or len(values) < 1000:
-        return np.searchsorted(bounds, values, side="right").astype(np.int8)
+        return np.searchsorted(bounds, values, side="right")
     counts = np.zeros(len(values), dtype=np.int8)
     for bound in bounds:
         counts += ~(values < bound)
@@ -109,12 +110,17 @@ def sum_by(codes: Ints, values: Floats, size: int) -> Floats:
     return np.asarray(np.bincount(codes, values, minlength=size), dtype=np.float64)
 
 
-def sum_rows_by(codes: Ints, rows: Floats, size: int) -> Floats:
-    if rows.size > _MANY_VALUES and rows.flags.c_contiguous:  # One sweep over the rows, in place of one a column.
-        from scipy.sparse import csc_array
+def add_rows_to(places: Ints, rows: Floats, size: int) -> Floats:
+    """Each row is added at all the places in its row of `places`, in one sweep."""
+    from scipy.sparse import csc_array
 
-        ones, starts = np.ones(len(rows)), np.arange(len(rows) + 1)
-        return np.asarray(csc_array((ones, codes, starts), shape=(size, len(rows))) @ rows)
+    starts = np.arange(0, places.size + 1, places.shape[1], dtype=np.int32 if places.size < 2**31 else np.int64)
+    return np.asarray(csc_array((np.ones(places.size), places.ravel(), starts), shape=(size, len(rows))) @ rows)
+
+
+def sum_rows_by(codes: Ints, rows: Floats, size: int) -> Floats:
+    if rows.size > tuning.MANY_VALUES and rows.flags.c_contiguous:
+        return add_rows_to(codes[:, None], rows, size)
     sums = np.empty((size, rows.shape[1]))
     for column in range(rows.shape[1]):
         sums[:, column] = sum_by(codes, rows[:, column], size)
@@ -178,6 +184,7 @@ class PairIndex:
 
     def __call__(self, one: Ints, other: Ints) -> Ints:
         """Each pair's place, or -1."""
-        places, (which, place) = np.full(len(one), -1), self.find(one, other)
+        places = np.full(len(one), -1)
+        which, place = self.find(one, other)
         places[which] = place
         return places

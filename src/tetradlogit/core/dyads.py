@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_rows, sum_by, sum_rows_by
+from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_rows, pair_keys, starts_of, sum_by, sum_rows_by
 
 Evaluate = Callable[[Ints, Ints], tuple[Floats, Bools]]
+Unit = Literal["dyad", "pair", "group"]
 
 
 @dataclass(frozen=True)
@@ -34,67 +36,80 @@ class Side:
     def group(self) -> Ints:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
+    def repeated(self, times: int) -> Side:
+        """The same nodes in as many times the groups."""
+        return Side(starts_of(np.tile(self.sizes, times)), np.tile(self.node, times))
+
 
 @dataclass(frozen=True)
-class Dyads:
-    """Observed dyads in any order. An undirected pair is present both ways.
-
-    `sender` and `receiver` are slots, and `level` is the number of cutoffs that the outcome reaches.
-    """
+class Frame:
+    """Who is in a network, and in which groups."""
 
     senders: Side
     receivers: Side
     kind: str
-    sender: Ints
-    receiver: Ints
-    level: Ints
-    covariates: Floats
-    is_transposed: bool = False
 
-    def __len__(self) -> int:
-        return len(self.level)
-
-    def transposed(self) -> Dyads:
-        return replace(
-            self,
-            senders=self.receivers,
-            receivers=self.senders,
-            sender=self.receiver,
-            receiver=self.sender,
-            is_transposed=not self.is_transposed,
-        )
-
-    def only(self, kept: Bools) -> Dyads:
-        ends = self.sender[kept], self.receiver[kept]
-        return replace(self, sender=ends[0], receiver=ends[1], level=self.level[kept], covariates=self.covariates[kept])
-
-    def holds(self, node: int, sender: Ints, receiver: Ints) -> Bools:
-        of_senders, of_receivers = self.node_numbers
-        return np.asarray((of_senders == node)[sender] | (of_receivers == node)[receiver])
+    @property
+    def n_groups(self) -> int:
+        return len(self.senders.sizes)
 
     @cached_property
     def node_numbers(self) -> tuple[Ints, Ints]:
-        """By sender's and by receiver's slot, a number for its node.
-
-        In a bipartite network the receivers come after the senders, as they were before any transposing.
-        """
-        senders, receivers = self.senders.node, self.receivers.node
-        if self.kind != "bipartite":
-            return senders, receivers
-        if self.is_transposed:
-            return senders + receivers.max() + 1, receivers
-        return senders, receivers + senders.max() + 1
+        """By sender's and by receiver's slot, a number for its node. A bipartite network's receivers come last."""
+        first_receiver = self.senders.node.max() + 1 if self.kind == "bipartite" else 0
+        return self.senders.node, self.receivers.node + first_receiver
 
     @cached_property
     def n_nodes(self) -> int:
         return int(max(numbers.max() for numbers in self.node_numbers)) + 1
 
+    def holds(self, node: int, sender: Ints, receiver: Ints) -> Bools:
+        of_senders, of_receivers = self.node_numbers
+        return np.asarray((of_senders == node)[sender] | (of_receivers == node)[receiver])
+
     def sum_by_node(self, sender: Ints, receiver: Ints, values: Floats) -> Floats:
         """Each value is added to both nodes of its dyad. `values` may have a row for each dyad."""
-        total, add = np.zeros((self.n_nodes, *values.shape[1:])), sum_rows_by if values.ndim > 1 else sum_by
+        add = sum_rows_by if values.ndim > 1 else sum_by
+        total = np.zeros((self.n_nodes, *values.shape[1:]))
         for slots, numbers in zip((sender, receiver), self.node_numbers, strict=True):
             total += add(numbers, add(slots, values, len(numbers)), self.n_nodes)
         return total
+
+    def keys(self, unit: Unit, sender: Ints, receiver: Ints) -> Ints:
+        """A number for each dyad, which those of one unit share. A dyad or a pair is the same in every group."""
+        if unit == "group":
+            return self.senders.group[sender]
+        span = int(max(self.senders.node.max(), self.receivers.node.max())) + 1
+        either_way = unit == "pair" or self.kind == "undirected"
+        return pair_keys(self.senders.node[sender], self.receivers.node[receiver], span, either_way=either_way)
+
+    @property
+    def pair_unit(self) -> Unit:
+        """All that joins two nodes."""
+        return "pair" if self.kind == "directed" else "dyad"
+
+
+@dataclass(frozen=True)
+class Dyads(Frame):
+    """Observed dyads in any order.
+
+    `sender` and `receiver` are slots, and `level` is the number of cutoffs that the outcome reaches.
+    """
+
+    sender: Ints
+    receiver: Ints
+    level: Ints
+    covariates: Floats
+
+    def __len__(self) -> int:
+        return len(self.level)
+
+    def transposed(self) -> Dyads:
+        return Dyads(self.receivers, self.senders, self.kind, self.receiver, self.sender, self.level, self.covariates)
+
+    def only(self, kept: Bools) -> Dyads:
+        ends = self.sender[kept], self.receiver[kept]
+        return Dyads(self.senders, self.receivers, self.kind, *ends, self.level[kept], self.covariates[kept])
 
     def magnitudes(self) -> Floats:
         """Each covariate's largest absolute value."""
@@ -117,10 +132,3 @@ class SparseNetwork:
     base: int
     n_terms: int
     evaluate: Evaluate
-
-    def transposed(self) -> SparseNetwork:
-        return replace(self, dyads=self.dyads.transposed(), evaluate=partial(_with_ends_swapped, self.evaluate))
-
-
-def _with_ends_swapped(evaluate: Evaluate, sender: Ints, receiver: Ints) -> tuple[Floats, Bools]:
-    return evaluate(receiver, sender)

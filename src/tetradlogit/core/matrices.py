@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Ints, starts_of
 from tetradlogit.core.dyads import Side
-
-_SPARSE_BELOW, _SPARSE_FROM = 0.03, 10**5
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class GroupMatrix:
     @property
     def is_sparse(self) -> bool:
         size = self.shape[0] * self.shape[1]
-        return size > _SPARSE_FROM and len(self.where[0]) < _SPARSE_BELOW * size
+        return size > tuning.SPARSE_FROM and len(self.where[0]) < tuning.SPARSE_BELOW * size
 
     def of(self, values: np.ndarray) -> Any:
         """From the values of all the dyads. Both kinds of matrix take @, *, + and sum() alike."""

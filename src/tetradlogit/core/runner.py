@@ -9,23 +9,24 @@ import concurrent.futures as futures
 import itertools
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.workers import DaskWorkers, PoolWorkers
 from tetradlogit.errors import DataError, option, warn, whole
 from tetradlogit.limits import ALWAYS_FITS, available_memory, check_memory, usable_cores
+from tetradlogit.progress import Progress
 
 Outcome = TypeVar("Outcome")
 # Called with the shared data, one task, and a flag whose first element is set when the user interrupts.
 Work = Callable[[Any, Any, np.ndarray], Outcome]
 
 _RESENDS = 3
-_TASKS_A_WORKER = 3
 
 
 class Monitor(Protocol):
@@ -60,7 +61,9 @@ class Runner(ExitStack):
                 f"{option('threads')} has no effect beside an executor or a cluster, which has its own workers. Leave "
                 "it out."
             )
-        self.monitor, self._threads, self._executor = monitor, threads, executor
+        self.monitor = monitor
+        self._threads = threads
+        self._executor = executor
         self.is_local = executor is None or isinstance(executor, futures.ThreadPoolExecutor)
         self._remote: DaskWorkers | PoolWorkers | None = None
         if not self.is_local:
@@ -114,9 +117,8 @@ class Runner(ExitStack):
 
         def top_up() -> None:
             """Enough tasks to keep every worker busy, and few enough to bound their results."""
-            window = min(
-                _TASKS_A_WORKER * (self._remote.count() if self._remote is not None else self._n_threads), most
-            )
+            n_workers = self._remote.count() if self._remote is not None else self._n_threads
+            window = min(tuning.TASKS_A_WORKER * n_workers, most)
             pending.extend(map(submit, itertools.islice(waiting, max(window - len(pending), 0))))
 
         try:
@@ -155,3 +157,10 @@ class Runner(ExitStack):
         if id(shared) not in self._sent:
             self._sent[id(shared)] = shared, self._remote.send(shared)
         return partial(self._remote.submit, work, self._sent[id(shared)][1])
+
+
+@contextmanager
+def running(threads: int | None = None, executor: Any = None, progress: bool | None = None) -> Iterator[Runner]:
+    """From the keywords of `fit`."""
+    with Progress(progress) as monitor, Runner(monitor, threads, executor) as runner:
+        yield runner

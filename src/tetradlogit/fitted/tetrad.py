@@ -1,39 +1,50 @@
-"""`TetradFit`: a finished tetrad fit with its data, from which further questions are answered."""
+"""`TetradFit`: a finished tetrad fit with its data."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.base import Covariance
+from tetradlogit.core.likelihood.stream import Block
 from tetradlogit.core.tetrad.comparisons import Comparisons
-from tetradlogit.core.tetrad.counts import Counts
-from tetradlogit.core.tetrad.solving.solver import Estimate
-from tetradlogit.data.design.design import Design
-from tetradlogit.data.design.scale import Scale
+from tetradlogit.core.tetrad.layers import Layers
+from tetradlogit.fitted.model import Fitted
 
 
-@dataclass(frozen=True)
-class TetradFit:
-    """`names` covers the slopes and then the thresholds, dropped ones too. `cov` is the matrix of `covariance`."""
+@dataclass(frozen=True, kw_only=True)
+class TetradFit(Fitted):
+    """`names` covers the slopes and then the thresholds, dropped ones too.
 
-    design: Design
-    scale: Scale
+    Attributes:
+        informative: The distinct tetrads, by comparison.
+        sample: Describes the tetrads, if they were sampled.
+    """
+
     names: tuple[str, ...]
     comparisons: Comparisons
-    counts: Counts
-    estimate: Estimate
-    covariance: Covariance
-    cov: Floats
+    layers: Layers
+    informative: tuple[int, ...]
+    counts_are_exact: bool
+    sample: str | None
+    sampling_share: float
 
     @property
-    def terms(self) -> tuple[str, ...]:
-        return tuple(self.names[term] for term in self.estimate.rank.kept)
+    def by_parameters(self) -> Floats:
+        return self._picks
+
+    def influence(self, block: Block) -> Floats:
+        return self.covariance.influence(block.row, block.sender, block.receiver)
 
     @property
-    def df(self) -> Floats:
-        return self.covariance.degrees_of_freedom(self.estimate.sandwich)
+    def estimates(self) -> tuple[Floats, Floats, Floats]:
+        """With their covariance and degrees of freedom.
 
-    @property
-    def kept_slopes(self) -> list[int]:
-        return [int(term) for term in self.estimate.rank.kept if term < len(self.design.terms)]
+        A threshold whose split repeats the first is 0 with no variance, not 1e-17 with a z value.
+        """
+        cov = self.covariance.matrix
+        is_zero = (np.abs(self.theta) < 1e-9) & (cov.diagonal() < 1e-18)
+        is_zero[: len(self.kept_slopes)] = False
+        cov = np.where((is_zero | is_zero[:, None]) & ~np.isnan(cov), 0, cov)
+        return np.where(is_zero, 0, self.theta), cov, self.covariance.degrees_of_freedom()

@@ -14,7 +14,7 @@ from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network
 from tetradlogit.models.estimation import fit_source, source_of
-from tetradlogit.models.fit import design_of, without_rounding_noise
+from tetradlogit.models.fit import design_of
 from tetradlogit.models.options import FitOptions
 from tetradlogit.results.inference import Estimates
 
@@ -53,12 +53,12 @@ class BareFits:
         self._network, self._runner = network, runner
         self._prepared: _Prepared | None = None
 
-    def fit(self, options: FitOptions, wanted: Specification) -> BareFit:
-        design = design_of(options, wanted, self._network)
-        scale = design.scale(wanted)
+    def fit(self, options: FitOptions, spec: Specification) -> BareFit:
+        design = design_of(options, spec, self._network)
+        scale = design.scale(spec)
         fitted = fit_source(design, scale, options, self._source(design, scale, options))
-        fitted.covariance.check_fit(fitted.estimate.sandwich)
-        return BareFit(fitted.terms, scale, Estimates(*without_rounding_noise(fitted), fitted.df))
+        fitted.covariance.caveats()
+        return BareFit(fitted.terms, scale, Estimates(*fitted.estimates))
 
     def _source(self, design: Design, scale: Scale, options: FitOptions) -> Source:
         if self._prepared and (known := self._prepared.source_for(design, scale, options)):

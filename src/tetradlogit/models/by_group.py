@@ -10,7 +10,7 @@ import pandas as pd
 
 from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.covariance.clustered import ByGroup
-from tetradlogit.core.runner import Runner
+from tetradlogit.core.runner import running
 from tetradlogit.data.design.binding import Binding
 from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import Specification
@@ -21,11 +21,12 @@ from tetradlogit.errors import DataError, NoInformationError, SeparationError, c
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.models.fit import fit_design, read_keywords
 from tetradlogit.models.options import FitOptions
-from tetradlogit.progress import Progress
 from tetradlogit.results.groups import GroupFits
 from tetradlogit.results.inference import COLUMNS
 from tetradlogit.results.result import Result
 from tetradlogit.results.table_column import effects_rows
+
+_COUNTS = ("nobs", "n_informative")
 
 
 @dataclass
@@ -83,33 +84,26 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
             f"{option('vcov', 'group')} clusters several groups, and each of these fits has one. Use "
             f"{option('vcov', 'node')}, {option('vcov', 'pair')} or {option('vcov', 'dyad')}."
         )
-    by_place = dict(_fit_groups(structure, *read_keywords(formula, options)))
+    spec, chosen, resources = read_keywords(formula, options)
+    by_place = dict(_fit_groups(structure, spec, chosen, resources))
     fits, labels = list(by_place.values()), structure.group_labels[list(by_place)]
     _withhold_stand_ins(fits)
     by_group = [one.rows() for one in fits]
     terms = list(dict.fromkeys(term for rows in by_group for term in rows)) or [""]
-    table = pd.DataFrame(
-        [
-            {"Coefficient": term, "nobs": one.result and one.result.nobs}
-            | {"n_informative": one.result and one.result.n_informative}
-            | rows.get(term, {"problem": one.problem})
-            for one, rows in zip(fits, by_group, strict=True)
-            for term in terms
-        ],
-        columns=[
-            "Coefficient",
-            *COLUMNS,
-            "nobs",
-            "n_informative",
-            *(["df"] if options.get("vcov") == ByNode.name else []),
-            "problem",
-        ],
-    ).astype({"nobs": "Int64", "n_informative": "Int64"})
+    records = [
+        {"Coefficient": term, **{count: one.result and getattr(one.result, count) for count in _COUNTS}}
+        | rows.get(term, {"problem": one.problem})
+        for one, rows in zip(fits, by_group, strict=True)
+        for term in terms
+    ]
+    columns = ["Coefficient", *COLUMNS, *_COUNTS, *(["df"] if chosen.vcov == ByNode.name else []), "problem"]
+    table = pd.DataFrame(records, columns=columns).astype(dict.fromkeys(_COUNTS, "Int64"))
     table.insert(0, structure.group_column, labels.repeat(len(terms)), allow_duplicates=True)
-    table, chosen = GroupFits(table), read_keywords(formula, options)[1]
+    table = GroupFits(table)
+    ticks = list(effects_rows(structure.kind, structure.roles, None))
     table.attrs = {
         "outcome": outcome_of(formula),
-        "fixed_effects": list(effects_rows(structure.kind, structure.roles, None)),
+        "fixed_effects": ticks,
         "effects": chosen.effects,
         "vcov": chosen.vcov,
     }
@@ -117,16 +111,16 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
 
 
 def _fit_groups(
-    structure: Structure, wanted: Specification, options: FitOptions, running: dict[str, Any]
+    structure: Structure, spec: Specification, options: FitOptions, resources: dict[str, Any]
 ) -> Iterator[tuple[int, _GroupFit]]:
     """By the place of the group. One that lies wholly outside the subset is passed over."""
     options.check(structure)
     assert structure.group_labels is not None
     names = [f"{structure.group_column} {label}" for label in structure.group_labels.tolist()]
-    whole = Binding.of(structure, parse_formula(wanted.formula), wanted)
+    whole = Binding.of(structure, parse_formula(spec.formula), spec)
     try:
         with collecting_warnings() as shared:
-            scale = whole.defined_for_groups().scale(wanted)
+            scale = whole.defined_for_groups().scale(spec)
     except NoInformationError as error:
         yield from enumerate(_GroupFit(None, str(error)) for _ in names)
         return
@@ -134,15 +128,15 @@ def _fit_groups(
     for message in dict.fromkeys([*shared, *scale.notes]):
         warn(message)
     if scale.are_quantiles:
-        wanted = replace(wanted, cutoffs=scale.cutoffs, quantiles=None)
-    with Progress(running["progress"]) as monitor, Runner(monitor, running["threads"], running["executor"]) as runner:
+        spec = replace(spec, cutoffs=scale.cutoffs, quantiles=None)
+    with running(**resources) as runner:
         for group, name in enumerate(names):
             if not (part := whole.in_group(group)).has_dyads_in_subset():
                 continue
             with collecting_warnings() as warnings:
                 try:
                     design = part.design(on_demand=needs_on_demand(part.structure, options.method))
-                    one = _group_fit(*fit_design(options, runner, wanted, design), scale.cutoffs[0])
+                    one = _group_fit(*fit_design(options, runner, spec, design), scale.cutoffs[0])
                 except (SeparationError, NoInformationError) as error:
                     one = _GroupFit(None, str(error))
             for message in warnings:
@@ -152,7 +146,7 @@ def _fit_groups(
 
 
 def _group_fit(result: Result, fitted: TetradFit, first_cutoff: Any) -> _GroupFit:
-    rank, names = fitted.estimate.rank, fitted.names
+    rank, names = fitted.rank, fitted.names
     one = _GroupFit(result, partners={names[term]: [names[at] for at in rank.partners(term)] for term in rank.null})
     if fitted.scale.cutoffs[0] != first_cutoff:
         why = f"Thresholds are measured from cutoff {first_cutoff}, which the group lacks."

@@ -4,29 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from tetradlogit.analysis.effect_sizes import EffectSizes
 from tetradlogit.choices import Effects, Estimator, Method, Vcov
-from tetradlogit.core.arrays import Floats
-from tetradlogit.core.runner import Runner
+from tetradlogit.core.runner import Runner, running
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import first_few, option, warn
-from tetradlogit.fitted.model import model_of_tetrads
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.models import messages, reliability
-from tetradlogit.models.diagnostics import TetradDiagnostics
+from tetradlogit.models.answers import Answers
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
-from tetradlogit.progress import Progress
 from tetradlogit.results.record import Record
 from tetradlogit.results.result import Result
 
@@ -93,7 +88,7 @@ def fit(
         desk_distance     -0.21        0.06    -3.24       0.0 -0.34  -0.07
     """
     options = FitOptions(estimator, effects, vcov, method, seed, sampling_share)
-    with Progress(progress) as monitor, Runner(monitor, threads, executor) as runner:
+    with running(threads, executor, progress) as runner:
         return fit_with(options, runner, Specification(formula, levels, missing, cutoffs, quantiles, subset), network)
 
 
@@ -102,89 +97,74 @@ def read_keywords(formula: str, keywords: Mapping[str, Any]) -> tuple[Specificat
     if unknown := keywords.keys() - fit.__kwdefaults__.keys():  # type: ignore[union-attr]
         raise TypeError(f"got an unexpected keyword argument {unknown.pop()!r}")
     given = {"formula": formula, **fit.__kwdefaults__, **keywords}  # type: ignore[dict-item]
-    wanted, options = (
+    spec, options = (
         {field.name: given.pop(field.name) for field in fields(kind) if field.name in given}
         for kind in (Specification, FitOptions)
     )
-    return Specification(**wanted), FitOptions(**options), given
+    return Specification(**spec), FitOptions(**options), given
 
 
-def fit_with(options: FitOptions, runner: Runner, wanted: Specification, network: Network) -> Result:
-    return fit_design(options, runner, wanted, design_of(options, wanted, network))[0]
+def fit_with(options: FitOptions, runner: Runner, spec: Specification, network: Network) -> Result:
+    return fit_design(options, runner, spec, design_of(options, spec, network))[0]
 
 
-def design_of(options: FitOptions, wanted: Specification, network: Network) -> Design:
+def design_of(options: FitOptions, spec: Specification, network: Network) -> Design:
     structure = checked(network).structure
     options.check(structure)
-    return design_for(structure, wanted, on_demand=needs_on_demand(structure, options.method))
+    return design_for(structure, spec, on_demand=needs_on_demand(structure, options.method))
 
 
-def fit_design(options: FitOptions, runner: Runner, wanted: Specification, design: Design) -> tuple[Result, TetradFit]:
+def fit_design(options: FitOptions, runner: Runner, spec: Specification, design: Design) -> tuple[Result, TetradFit]:
     with fitting() as warnings:
-        scale = design.scale(wanted)
+        scale = design.scale(spec)
         fitted = fit_tetrads(design, scale, options, runner)
-        estimate, counts = fitted.estimate, fitted.counts
-        dropped, on_terms = messages.dropped_terms(design, estimate.rank, fitted.names)
+        dropped, on_terms = messages.dropped_terms(design, fitted.rank, fitted.names)
         _warn_of_weak_spots(fitted, options)
-        data = describe_data(wanted, design, scale)
+        data = describe_data(spec, design, scale)
         notes = [*messages.cutoff_notes(scale, np.array(data["dyads_by_level"])), *_notes_on_errors(fitted)]
     record = Record(
         **data,
-        **describe_estimates(fitted.terms, *without_rounding_noise(fitted), fitted.df),
+        **describe_estimates(fitted.terms, *fitted.estimates),
         estimator=options.estimator,
         effects=options.effects,
         vcov=options.vcov,
         n_slopes=len(fitted.kept_slopes),
-        n_informative=sum(counts.distinct),
-        informative_by_cutoff=counts.distinct if options.effects == "flexible" else (),
-        counts_are_exact=counts.exact,
+        n_informative=sum(fitted.informative),
+        informative_by_cutoff=fitted.informative
+        if options.effects == "flexible" and not options.stacks_cutoffs
+        else (),
+        counts_are_exact=fitted.counts_are_exact,
         dropped_terms=dropped,
-        method="sampled" if estimate.sample else "exact",
-        seed=int(options.seed) if estimate.sample else None,
-        sample=estimate.sample,
-        sampling_share=estimate.sampling_share,
+        method="sampled" if fitted.sample else "exact",
+        seed=int(options.seed) if fitted.sample else None,
+        sample=fitted.sample,
+        sampling_share=fitted.sampling_share,
         notes=tuple(dict.fromkeys([*design.notes, *scale.notes, *on_terms, *warnings, *notes, *options.notes()])),
     )
-    return Result(record, TetradDiagnostics(fitted, options, EffectSizes(partial(model_of_tetrads, fitted)))), fitted
+    return Result(record, Answers(fitted, options)), fitted
 
 
 def _notes_on_errors(fitted: TetradFit) -> list[str]:
-    sandwich, slopes = fitted.estimate.sandwich, fitted.terms[: len(fitted.kept_slopes)]
-    columns = [sandwich.dyads.covariates[:, term] for term in fitted.kept_slopes if sandwich.dyads.covariates.size]
-    return [
-        *reliability.larger_errors(sandwich, fitted.covariance, fitted.cov, fitted.terms),
-        *reliability.few_dyads(sandwich, slopes, columns),
-        *reliability.single_nodes(fitted.design.structure, sandwich, fitted.terms),
-    ]
-
-
-def without_rounding_noise(fitted: TetradFit) -> tuple[Floats, Floats]:
-    """A threshold whose split repeats the first is 0 with no variance, not 1e-17 with a z value."""
-    theta, covariance = fitted.estimate.theta.copy(), fitted.cov.copy()
-    is_threshold = np.arange(len(theta)) >= len(fitted.kept_slopes)
-    if not is_threshold.any():
-        return theta, covariance
-    zero = is_threshold & (np.abs(theta) < 1e-9) & (covariance.diagonal() < 1e-18)
-    theta[zero] = 0
-    covariance[(zero | zero[:, None]) & ~np.isnan(covariance)] = 0
-    return theta, covariance
+    covariates = fitted.layers.data.covariates
+    columns = [covariates[:, term] for term in fitted.kept_slopes if covariates.size]
+    return [*reliability.larger_errors(fitted), *reliability.notes_on(fitted, fitted.terms, columns)]
 
 
 def _warn_of_weak_spots(fitted: TetradFit, options: FitOptions) -> None:
-    estimate, counts = fitted.estimate, fitted.counts.distinct
+    counts = fitted.informative
     if options.estimator == "etle" and not all(counts):
         empty = [cutoff for cutoff, count in zip(fitted.scale.shown, counts, strict=True) if not count]
         warn(f"The ETLE skips cutoff {first_few(empty)}, at which no tetrad is informative.")
-    for message in fitted.covariance.check_fit(estimate.sandwich):
+    for message in fitted.covariance.caveats():
         warn(message)
-    if estimate.sample and options.method == "auto":
+    if fitted.sample and options.method == "auto":
         warn(
-            f"An exact fit would take too long, so tetrads are sampled ({estimate.sample}, seed {options.seed}). The "
+            f"An exact fit would take too long, so tetrads are sampled ({fitted.sample}, seed {options.seed}). The "
             f"standard errors include that noise. Pass {option('method', 'sampled')} to accept this, or "
             f"{option('method', 'exact')}."
         )
-    if estimate.sampling_share > options.sampling_share:
+    if fitted.sampling_share > options.sampling_share:
         warn(
-            f"Even with {estimate.sample}, sampling noise is {100 * estimate.sampling_share:.2g}% of a variance. "
+            f"Even with {fitted.sample}, sampling noise is {100 * fitted.sampling_share:.2g}% of a variance. "
             "Look for very rare covariates."
         )

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Ints
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.core.numerics.separation import Separated
@@ -15,7 +16,6 @@ from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.terms.covariates import TermOrigin
 from tetradlogit.errors import NoInformationError, SeparationError, first_few, option, plural, warn
 
-FEW_DYADS = 20
 CONSTANT = "it is constant"
 ABSORBED = (
     "the fixed effects absorb it: it is a sender's value plus a receiver's, or else does not vary within any "
@@ -34,7 +34,9 @@ def dropped_terms(
     by_term: dict[TermOrigin | str, list[str]] = defaultdict(list)
     origins = [design.covariates.origins[name] if name in design.terms else None for name in names]
     for column in rank.null:
-        name, origin, partners = names[column], origins[column], rank.partners(column)
+        name = names[column]
+        origin = origins[column]
+        partners = rank.partners(column)
         if not partners:
             reasons[name] = absorbed
             by_term[origin or name].append(name)
@@ -88,11 +90,8 @@ def separation(
 def cutoff_notes(scale: Scale, dyads_by_level: Ints) -> Iterator[str]:
     below = np.cumsum(dyads_by_level)[:-1]
     smaller_side = np.minimum(below, dyads_by_level.sum() - below)
-    thin = [
-        f"{cutoff} ({plural(int(count), 'dyad')})"
-        for cutoff, count in zip(scale.shown, smaller_side, strict=True)
-        if count < FEW_DYADS
-    ]
+    sides = zip(scale.shown, smaller_side.tolist(), strict=True)
+    thin = [f"{cutoff} ({plural(count, 'dyad')})" for cutoff, count in sides if count < tuning.FEW_DYADS]
     if thin:
         yield f"Very few dyads lie on one side of cutoff {first_few(thin)}."
     for place in np.flatnonzero((np.diff(below) == 0) & (smaller_side[1:] > 0)):

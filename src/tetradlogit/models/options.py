@@ -21,7 +21,7 @@ from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
 class FitOptions:
     """Those of `fit`. `engine` overrides the choice of engine for a network whose dyads are all held.
 
-    Without `has_errors`, an exact fit computes none.
+    Without `has_errors`, an exact fit computes none. With `stacks_cutoffs`, each cutoff is a binary layer.
     """
 
     estimator: str = "ptle"
@@ -32,13 +32,14 @@ class FitOptions:
     sampling_share: float = 0.05
     engine: type[EngineMaker] | None = None
     has_errors: bool = True
+    stacks_cutoffs: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", whole(self.seed))
 
     @property
-    def covariance(self) -> Covariance:
-        return COVARIANCES[self.vcov] if self.has_errors else Unreported()
+    def covariance(self) -> type[Covariance]:
+        return COVARIANCES[self.vcov] if self.has_errors else Unreported
 
     def check(self, structure: Structure) -> None:
         check_choice("estimator", self.estimator, get_args(Estimator))

@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from tetradlogit.analysis.effect_sizes import EffectSizes
+from tetradlogit import limits
 from tetradlogit.choices import OrderedVcov
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.independent import InverseHessian
@@ -28,16 +28,14 @@ from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, check_choice, first_few, option, plural, warn
-from tetradlogit.fitted.ordered import FittedOrderedLogit, Selection
+from tetradlogit.fitted.ordered import OrderedFit, Selection
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 from tetradlogit.models import messages, reliability
-from tetradlogit.models.diagnostics import OrderedDiagnostics
+from tetradlogit.models.answers import Answers
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
 from tetradlogit.results.record import Record, threshold_name
 from tetradlogit.results.result import Result
 
-# Up to this many pairs, a list of ties is written out. So is one too large to stream, if the memory is there.
-_HELD_PAIRS = 2**22
 _BIAS = (
     "Estimating an effect for every node causes incidental-parameter bias, usually away from zero and of the "
     "order of the standard errors. The tetrad estimators of fit() are free of it."
@@ -92,12 +90,14 @@ def ordered_logit(
     with fitting() as warnings:
         structure = checked(network).structure
         _check(structure, fixed_effects, bias_correction, vcov)
-        wanted = Specification(formula, levels, missing, cutoffs, quantiles, subset)
-        design = _design(structure, wanted)
-        scale = design.scale(wanted)
-        whole, data = stream_of(design, scale, "An ordered logit"), describe_data(wanted, design, scale)
+        spec = Specification(formula, levels, missing, cutoffs, quantiles, subset)
+        design = _design(structure, spec)
+        scale = design.scale(spec)
+        whole, data = stream_of(design, scale, "An ordered logit"), describe_data(spec, design, scale)
         dummies, notes = Dummies(whole.frame, is_constant=not fixed_effects), []
-        stream, effects, counts = whole, np.ones(1, dtype=bool), np.array(data["dyads_by_level"])
+        stream = whole
+        effects = np.ones(1, dtype=bool)
+        counts = np.array(data["dyads_by_level"])
         if fixed_effects:
             effects, has_dyads = varying_effects(dummies, whole, len(counts))
             stream = whole.map(lambda block: dummies.among(block, effects))
@@ -121,25 +121,40 @@ def ordered_logit(
         if not len(rank.kept):
             raise messages.nothing_identified(design.terms)
         reason = "the fixed effects absorb it" if fixed_effects else messages.CONSTANT
-        dropped, on_terms = messages.dropped_terms(
-            design, rank, design.terms, reason, "given the fixed effects" * bool(fixed_effects)
-        )
+        context = "given the fixed effects" * bool(fixed_effects)
+        dropped, on_terms = messages.dropped_terms(design, rank, design.terms, reason, context)
         slopes = [design.terms[term] for term in rank.kept]
         terms = (*slopes, *map(threshold_name, splits[bool(fixed_effects) :]))
         selection = Selection(dummies, effects, present, rank)
         stream = whole.map(selection)
         try:
-            fit = fit_ordered(
-                stream, dummies, explained[:, rank.kept], np.sqrt(rank.moments.diagonal()), counts[present]
-            )
+            spread = np.sqrt(rank.moments.diagonal())
+            fit = fit_ordered(stream, dummies, explained[:, rank.kept], spread, counts[present])
         except Separated as separated:
             raise messages.separation(separated, terms, len(slopes)) from None
         theta = corrected(stream, dummies, fit) if bias_correction else fit.theta
-        fitted = FittedOrderedLogit(design, scale, selection, terms, fit, theta, COVARIANCES[vcov])
-        cov, df, on_errors = _errors(fitted, stream)
+        thresholds = None
+        if not fixed_effects:  # A cutoff with no dyad on one side has none.
+            thresholds = np.r_[-np.inf, theta[len(slopes) :], np.inf][selection.threshold_places(len(scale.cutoffs))]
+        is_biased = fixed_effects and not bias_correction
+        biased = f"These slopes are biased, and so would their margins be. Pass {option('bias_correction', True)}."
+        scores = OrderedScores(stream, dummies, fit)
+        fitted = OrderedFit(
+            design=design,
+            scale=scale,
+            rank=rank,
+            terms=terms,
+            theta=theta,
+            covariance=scores.covariance(stream, COVARIANCES[vcov]),
+            thresholds=thresholds,
+            why_no_margins=biased if is_biased else None,
+            selection=selection,
+            scores=scores,
+        )
+        cov, on_errors = (fit.covariance, []) if vcov == InverseHessian.name else _errors(fitted, stream)
     record = Record(
         **data,
-        **describe_estimates(terms, theta, cov, df),
+        **describe_estimates(terms, theta, cov, fitted.covariance.degrees_of_freedom(scores.to_reported)),
         estimator="corrected_ordered_logit" if bias_correction else "ordered_logit",
         effects="dummies" if fixed_effects else "none",
         vcov=vcov,
@@ -148,12 +163,7 @@ def ordered_logit(
         log_likelihood=fit.log_likelihood,
         notes=tuple(dict.fromkeys([*design.notes, *scale.notes, *on_terms, *warnings, *notes, *on_errors])),
     )
-    why_no_margins = None
-    if fixed_effects and not bias_correction:
-        why_no_margins = (
-            f"These slopes are biased, and so would their margins be. Pass {option('bias_correction', True)}."
-        )
-    return Result(record, OrderedDiagnostics(fitted, EffectSizes(fitted.model, why_no_margins)))
+    return Result(record, Answers(fitted))
 
 
 def _check(structure: Structure, fixed_effects: Any, bias_correction: Any, vcov: str) -> None:
@@ -173,29 +183,20 @@ def _check(structure: Structure, fixed_effects: Any, bias_correction: Any, vcov:
     COVARIANCES[vcov].check_network(structure.kind, structure.n_groups)
 
 
-def _design(structure: Structure, wanted: Specification) -> Design:
-    if _HELD_PAIRS < structure.count_pairs() <= MAX_STREAMED_PAIRS and needs_on_demand(structure, "sampled"):
+def _design(structure: Structure, spec: Specification) -> Design:
+    if limits.HELD_PAIRS < structure.count_pairs() <= MAX_STREAMED_PAIRS and needs_on_demand(structure, "sampled"):
         # A term such as x.rank() needs all the dyads at once. Any other fault is reported again below.
         with suppress(DataError):
-            return design_for(structure, wanted, on_demand=True)
-    return design_for(structure, wanted)
+            return design_for(structure, spec, on_demand=True)
+    return design_for(structure, spec)
 
 
-def _errors(fitted: FittedOrderedLogit, stream: Stream) -> tuple[Floats, Floats, list[str]]:
-    """The covariance, the degrees of freedom, and the notes on them."""
-    covariance, slopes = fitted.covariance, fitted.terms[: len(fitted.selection.rank.kept)]
-    if isinstance(covariance, InverseHessian):
-        return fitted.fit.covariance, np.full(len(fitted.terms), np.inf), []
-    scores = OrderedScores(stream, fitted.selection.dummies, fitted.fit)
-    sandwich, to_reported = fitted.sandwich(scores, by_node=covariance.needs_jackknife), scores.to_reported
-    for message in covariance.check_fit(sandwich):
+def _errors(fitted: OrderedFit, stream: Stream) -> tuple[Floats, list[str]]:
+    """The covariance of the reported parameters, and the notes on it."""
+    for message in fitted.covariance.caveats():
         warn(message)
-    own = covariance.matrix(sandwich)
+    own, to_reported = fitted.covariance.matrix, fitted.scores.to_reported
     has_error = ~np.isnan(combine(own.diagonal(), to_reported))
     cov = np.where(has_error & has_error[:, None], to_reported @ np.nan_to_num(own) @ to_reported.T, np.nan)
     columns = list(np.concatenate([block.covariates for block in stream]).T) if stream.is_held else []
-    notes = [
-        *reliability.few_dyads(sandwich, slopes, columns),
-        *reliability.single_nodes(fitted.design.structure, sandwich, slopes),
-    ]
-    return cov, covariance.degrees_of_freedom(sandwich, to_reported), notes
+    return cov, list(reliability.notes_on(fitted, fitted.terms[: len(fitted.kept_slopes)], columns))

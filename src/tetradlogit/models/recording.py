@@ -29,12 +29,12 @@ def fitting() -> Iterator[list[str]]:
             warn(message)
 
 
-def describe_data(wanted: Specification, design: Design, scale: Scale) -> dict[str, Any]:
+def describe_data(spec: Specification, design: Design, scale: Scale) -> dict[str, Any]:
     """The fields of a `Record` that depend only on the data."""
     structure = design.structure
     return {
-        "formula": wanted.formula,
-        "subset": wanted.subset,
+        "formula": spec.formula,
+        "subset": spec.subset,
         "outcome": design.outcome.variable.name,
         "nobs": design.nobs,
         "levels": tuple(map(as_label, scale.levels)),

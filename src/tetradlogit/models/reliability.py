@@ -7,29 +7,36 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tetradlogit.analysis.influence import name_node, sole_nodes
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.base import Covariance, Sandwich
-from tetradlogit.core.covariance.by_node import added_by_nodes, within_pairs
-from tetradlogit.core.covariance.clustered import ByDyad, ByPair
+from tetradlogit.core.covariance.by_node import added_by_nodes
+from tetradlogit.core.covariance.clustered import ByDyad, ByPair, within_pairs
+from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import first_few, option, plural, warn
+from tetradlogit.fitted.model import Fitted
 
-_LARGER_BY_PAIR, _LARGER_BY_NODE = 1.10, 1.2
-# A term rests on few dyads if it is unusual in at most this many, or if its variance is as if it came from so few.
-_FEW_UNUSUAL, _FEW_EFFECTIVE = 15, 4
 _AT_A_TIME = 2**13
 
 
-def larger_errors(fit: Sandwich, covariance: Covariance, cov: Floats, terms: Sequence[str]) -> Iterator[str]:
+def notes_on(model: Fitted, terms: Sequence[str], columns: Sequence[Floats]) -> Iterator[str]:
+    """`columns` has the kept slopes' covariates, if the fit holds them."""
+    yield from _few_dyads(model.covariance.fit, model.terms[: len(model.kept_slopes)], columns)
+    yield from _single_nodes(model.design.structure, model.covariance.fit, terms)
+
+
+def larger_errors(model: Fitted) -> Iterator[str]:
     """One note, if errors that allow for more would be clearly larger. It takes only the dyad scores."""
-    if not isinstance(covariance, ByDyad | ByPair):
+    if not isinstance(covariance := model.covariance, ByDyad | ByPair):
         return
-    reported = np.where(cov.diagonal() > 1e-18 * fit.inverse.diagonal(), cov.diagonal(), np.inf)
-    is_by_pair = fit.dyads.kind != "directed" or isinstance(covariance, ByPair)
-    by_pair = np.maximum((cov if is_by_pair else within_pairs(fit.dyads).matrix(fit)).diagonal(), 0)
+    fit, terms = covariance.fit, model.terms
+    reported = covariance.matrix.diagonal()
+    reported = np.where(reported > 1e-18 * fit.inverse.diagonal(), reported, np.inf)
+    is_by_pair = covariance.unit == "pair" or fit.scores.frame.kind != "directed"
+    by_pair = np.maximum((covariance if is_by_pair else within_pairs(fit)).matrix.diagonal(), 0)
     ratios = zip(terms, np.sqrt(by_pair / reported), strict=True)
     sentences = []
-    if larger := [f"{term} (+{ratio - 1:.0%})" for term, ratio in ratios if ratio > _LARGER_BY_PAIR]:
+    if larger := [f"{term} (+{ratio - 1:.0%})" for term, ratio in ratios if ratio > tuning.LARGER_BY_PAIR]:
         asking = option("vcov", "pair")
         sentences.append(
             f"Errors by pair ({asking}), which let i -> j and j -> i be correlated, are more than 10% larger for "
@@ -37,7 +44,7 @@ def larger_errors(fit: Sandwich, covariance: Covariance, cov: Floats, terms: Seq
         )
     added = added_by_nodes(fit, by_pair)
     ratios = zip(terms, np.sqrt((by_pair + added) / reported) * (added > 0), strict=True)
-    if larger := [f"{term} (about {ratio:.1f} times)" for term, ratio in ratios if ratio > _LARGER_BY_NODE]:
+    if larger := [f"{term} (about {ratio:.1f} times)" for term, ratio in ratios if ratio > tuning.LARGER_BY_NODE]:
         sentences.append(
             f"Errors by node look much larger for {first_few(larger)}, as when nodes differ in their slopes. Report "
             f"{option('vcov', 'node')}."
@@ -46,19 +53,16 @@ def larger_errors(fit: Sandwich, covariance: Covariance, cov: Floats, terms: Seq
         yield " ".join(sentences)
 
 
-def few_dyads(fit: Sandwich, slopes: Sequence[str], columns: Sequence[Floats]) -> Iterator[str]:
-    """`columns` has the slopes' covariates in the order of the dyad scores, if the fit holds them."""
-    values, found = fit.dyad_scores.values, []
-    rows_per_dyad = 2 if fit.dyads.kind == "undirected" and fit.dyad_scores.copies > 1 else 1
-    effective = _effective_rows(values, fit.inverse[: len(slopes)]) / rows_per_dyad
+def _few_dyads(fit: Sandwich, slopes: Sequence[str], columns: Sequence[Floats]) -> Iterator[str]:
+    effective, found = _effective_rows(fit.scores.values, fit.inverse[: len(slopes)]), []
     for place, term in enumerate(slopes):
         if columns:
             column = columns[place]
             unusual = column != np.median(column[:: len(column) // 1000 + 1])
-            if (count := np.count_nonzero(unusual) // rows_per_dyad) <= _FEW_UNUSUAL:
+            if (count := np.count_nonzero(unusual)) <= tuning.FEW_UNUSUAL:
                 found.append(f"{term} rests on {plural(int(count), 'dyad')}")
                 continue
-        if effective[place] < _FEW_EFFECTIVE:
+        if effective[place] < tuning.FEW_EFFECTIVE:
             found.append(f"{term} rests in effect on {plural(max(round(effective[place]), 1), 'dyad')}")
     if found:
         yield f"{first_few(found)}. With so few, a standard error is often far too small: do not trust the p-value."
@@ -67,14 +71,15 @@ def few_dyads(fit: Sandwich, slopes: Sequence[str], columns: Sequence[Floats]) -
 def _effective_rows(scores: Floats, inverse: Floats) -> Floats:
     """By term, the number of equal influences that would make its variance as uncertain."""
     # In units of the naive standard error, fourth powers stay within range.
-    scaled, second, fourth = inverse / np.sqrt(inverse.diagonal())[:, None], *np.zeros((2, len(inverse)))
+    scaled = inverse / np.sqrt(inverse.diagonal())[:, None]
+    second, fourth = np.zeros((2, len(inverse)))
     for at in range(0, len(scores), _AT_A_TIME):
         squares = (scaled @ scores[at : at + _AT_A_TIME].T) ** 2
         second, fourth = second + squares.sum(axis=1), fourth + np.einsum("td,td->t", squares, squares)
     return np.asarray(second**2 / np.maximum(fourth, 1e-300))
 
 
-def single_nodes(structure: Structure, fit: Sandwich, terms: Sequence[str]) -> Iterator[str]:
+def _single_nodes(structure: Structure, fit: Sandwich, terms: Sequence[str]) -> Iterator[str]:
     """Warns of the terms that rest on one node, and yields notes on those that one node dominates."""
     if fit.jackknife is None:
         return
@@ -90,5 +95,5 @@ def single_nodes(structure: Structure, fit: Sandwich, terms: Sequence[str]) -> I
                 f"{name_node(structure, nodes[largest])}, without which the estimate would "
                 f"{'fall' if step > 0 else 'rise'} by about {abs(step):.3g}."
             )
-    if fit.sums.noise is None and not fit.jackknife.is_exact:
+    if fit.noise is None and not fit.jackknife.is_exact:
         yield "The nodes are too many to sum the information of each, so the jackknife approximates that of most."

@@ -17,7 +17,7 @@ from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import DataError
 from tetradlogit.limits import MAX_LISTED_TETRADS, check_memory
-from tetradlogit.models.estimation import column_names, comparisons_of
+from tetradlogit.models.estimation import column_names, layers_of
 from tetradlogit.models.options import FitOptions
 
 
@@ -59,26 +59,28 @@ def tetrads(
     """
     options, structure = FitOptions(effects=effects), checked(network).structure
     options.check(structure)
-    wanted = Specification(formula, levels, missing, cutoffs, quantiles, subset)
-    design = design_for(structure, wanted)
-    scale = design.scale(wanted)
-    options.check_cutoffs(len(scale.cutoffs))
-    comparisons, names = comparisons_of(effects, scale), column_names(design, scale, effects)
-    dyads = design.dyads(scale)
-    turned = dyads.transposed() if effects == "receiver" else dyads
-    counts = count_informative(turned, comparisons, may_estimate=True)
-    n_rows, repeats = sum(counts.distinct), 2 if dyads.kind == "undirected" else 1
+    spec = Specification(formula, levels, missing, cutoffs, quantiles, subset)
+    design = design_for(structure, spec)
+    scale = design.scale(spec)
+    layers, comparisons = layers_of(design, scale, options)
+    names = column_names(design, scale, effects)
+    turned = layers.dyads
+    dyads = turned.transposed() if layers.is_transposed else turned
+    n_rows = sum(layers.distinct(count_informative(turned, comparisons, may_estimate=True).by_comparison))
     size, way_out = n_rows * 8 * (len(names) + 10), "List fewer nodes or cutoffs; fit() needs no such table."
     if n_rows > MAX_LISTED_TETRADS:
         raise DataError(
             f"The table would have {n_rows:,} rows ({size / 1e9:,.1f} GB), and the limit is "
             f"{MAX_LISTED_TETRADS:,}. {way_out}"
         )
-    check_memory(3 * repeats * size + 60 * count_cells(turned), f"Listing {n_rows:,} tetrads", way_out)
+    check_memory(3 * layers.repeats * size + 60 * count_cells(turned), f"Listing {n_rows:,} tetrads", way_out)
 
     listing = Listing(turned, comparisons)
     first, last = listing.example_a[listing.cell_a], listing.example_b[listing.cell_b]
-    i1, j1, i2, j2 = dyads.sender[first], dyads.receiver[first], dyads.sender[last], dyads.receiver[last]
+    i1 = dyads.sender[first]
+    j1 = dyads.receiver[first]
+    i2 = dyads.sender[last]
+    j2 = dyads.receiver[last]
     m11, m12, m21, m22 = comparisons.cutoff_vectors(listing.comparison, listing.contrast_a, listing.contrast_b)
     if effects == "receiver":
         m12, m21 = m21, m12
@@ -93,7 +95,8 @@ def tetrads(
     y = across == down
 
     ends, other_ends = structure.name_ends(i1, j1), structure.name_ends(i2, j2)
-    (sender, receiver), labels = structure.roles, pd.Index(scale.cutoffs).to_numpy()
+    sender, receiver = structure.roles
+    labels = pd.Index(scale.cutoffs).to_numpy()
     columns = {name: values for name, values in ends.items() if name not in structure.roles}
     columns |= {"i1": ends[sender], "i2": other_ends[sender], "j1": ends[receiver], "j2": other_ends[receiver]}
     vectors = {"cutoff": m11} if effects == "flexible" else {"m11": m11, "m12": m12, "m21": m21, "m22": m22}

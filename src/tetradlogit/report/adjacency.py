@@ -79,14 +79,16 @@ def plot_adjacency(
 class Matrices:
     """The pictures of a network's groups. The colours and the order of the nodes come from all of them."""
 
-    def __init__(self, structure: Structure, wanted: Specification, order_by: str | None = None) -> None:
-        self._structure, self._outcome, self._order_by = structure, wanted.formula, order_by
+    def __init__(self, structure: Structure, spec: Specification, order_by: str | None = None) -> None:
+        self._structure = structure
+        self._outcome = spec.formula
+        self._order_by = order_by
         self._sides = structure.senders, structure.receivers
         if order_by is not None and all(nodes.attribute(order_by) is None for nodes in self._sides):
             known = structure.senders.attribute_names
             raise DataError(f"order_by={order_by!r} is not an attribute of the nodes. {suggest(order_by, known)}")
-        design = outcome_design(structure, wanted)
-        self._scale = design.scale_to_show(wanted)
+        design = outcome_design(structure, spec)
+        self._scale = design.scale_to_show(spec)
         self._dyads = dyads = design.dyads(self._scale)
         self._base = design.base(self._scale) if isinstance(design, SparseDesign) else None
         totals, counts = (
@@ -139,12 +141,12 @@ class Matrices:
 
     def _mean_levels(self, group: int, row: Ints, column: Ints) -> Floats:
         """By pixel, given that of each of the group's senders and receivers."""
-        dyads, heights, widths = self._dyads, np.bincount(row), np.bincount(column)
+        dyads = self._dyads
+        heights = np.bincount(row)
+        widths = np.bincount(column)
         own = dyads.senders.group[dyads.sender] == group
-        sender, receiver = (
-            dyads.sender[own] - dyads.senders.bounds[group],
-            dyads.receiver[own] - dyads.receivers.bounds[group],
-        )
+        sender = dyads.sender[own] - dyads.senders.bounds[group]
+        receiver = dyads.receiver[own] - dyads.receivers.bounds[group]
         cell, level = row[sender] * len(widths) + column[receiver], dyads.level[own].astype(float)
         total, count, n_listed = (
             sum_by(cell, values, len(heights) * len(widths)).reshape(len(heights), -1)
@@ -162,15 +164,13 @@ def _order(nodes: Nodes, mean: Floats, order_by: str | None, axis: Any, names_no
     order = np.lexsort((-mean, np.zeros(len(mean)) if attribute is None else attribute.values))
     if attribute is not None and len(values := np.unique(attribute.values)) <= 12:
         edges = np.append(np.searchsorted(attribute.values[order], values), len(order)) - 0.5
-        axis.set_ticks(
-            (edges[1:] + edges[:-1]) / 2, [literal(attribute.name_of(v)) if v == v else "missing" for v in values]
-        )
+        names = [literal(attribute.name_of(v)) if v == v else "missing" for v in values]
+        axis.set_ticks((edges[1:] + edges[:-1]) / 2, names)
         for edge in edges[1:-1]:
             (axis.axes.axvline if axis.axis_name == "x" else axis.axes.axhline)(edge, color="black", linewidth=1)
     elif names_nodes and len(order) <= _NAMED_NODES:
-        axis.set_ticks(
-            range(len(order)), map(literal, nodes.ids_of(order)), fontsize=7, rotation=90 * (axis.axis_name == "x")
-        )
+        rotation = 90 * (axis.axis_name == "x")
+        axis.set_ticks(range(len(order)), map(literal, nodes.ids_of(order)), fontsize=7, rotation=rotation)
     else:
         axis.set_ticks([])
     return order

@@ -21,8 +21,9 @@ from tetradlogit.report.plots import plot_coefficients, plot_cutoffs, plot_margi
 from tetradlogit.report.style import new_figure, png
 from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
-from tetradlogit.results.families import FAMILIES
-from tetradlogit.results.result import Result, slopes_of
+from tetradlogit.results.families import wording_of
+from tetradlogit.results.record import Record
+from tetradlogit.results.result import Result, record_of, slopes_of
 from tetradlogit.version import __version__
 
 CITATION = "Muris, C., Pakel, C. and Zhang, Q. (2025). Dyadic data with ordered outcome variables. arXiv:2507.16689."
@@ -52,28 +53,25 @@ def html_report(
 
     `by_cutoff` and `checks` may be the reasons why there are none.
     """
-    details, summary = result.to_dict(), result.summary().page
+    record, summary = record_of(result), result.summary().page
     with collecting_warnings():  # The summary already has them.
-        description = network.describe(details["outcome"], **scale).summary().page.html(with_title=False)
+        description = network.describe(record.outcome, **scale).summary().page.html(with_title=False)
         # The picture is of the whole network, at the fit's cutoffs.
         whole = {"levels": scale["levels"], "missing": scale["missing"], "cutoffs": scale["cutoffs"]}
         whole |= {"cutoffs": result.cutoffs} if scale["quantiles"] else {}
-        adjacency = _adjacency(network, Specification(details["outcome"], **whole))
+        adjacency = _adjacency(network, Specification(record.outcome, **whole))
+    height = 1.2 + 0.45 * record.n_slopes
     sections = {
         "Estimates": [
             replace(summary, grids=summary.grids[:1], notes=()).html(with_title=False),
             _rejections(checks),
             Page("", grids=summary.grids[1:], notes=summary.notes).html(with_title=False),
-            _picture(
-                "The estimates and their intervals",
-                1.2 + 0.45 * len(slopes_of(result)),
-                partial(plot_coefficients, result),
-            ),
+            _picture("The estimates and their intervals", height, partial(plot_coefficients, result)),
         ],
         "Effect sizes": _effect_sizes(result),
         "Data": [description, adjacency],
         "Diagnostics": [_checks(checks), *_diagnostics(result, by_cutoff)],
-        "Method": [f"<p>{for_html(_method(details, dict(summary.facts)))}</p>", f"<p>{for_html(CITATION)}</p>"],
+        "Method": [f"<p>{for_html(_method(record, dict(summary.facts)))}</p>", f"<p>{for_html(CITATION)}</p>"],
         "Command": [f"<pre>{for_html(command)}</pre>"],
     }
     body = "\n".join(f"<h2>{name}</h2>\n" + "\n".join(parts) for name, parts in sections.items())
@@ -99,16 +97,13 @@ def _image(description: str, height: float, draw: Callable[[Any], Any]) -> str:
     return f'<p><img alt="{description}" src="data:image/png;base64,{base64.b64encode(png(figure)).decode()}"></p>'
 
 
-def _adjacency(network: Network, wanted: Specification) -> str:
+def _adjacency(network: Network, spec: Specification) -> str:
     n_groups = network.structure.n_groups
     groups = range(min(n_groups, _MOST_GROUPS))
     n_columns = len(groups) if len(groups) <= 3 else 2 if len(groups) == 4 else 3 if len(groups) in (5, 6, 9) else 4
     height = -(-len(groups) // n_columns) * (5 / n_columns + 0.5)
-    picture = _image(
-        "The adjacency matrix",
-        height,
-        lambda figure: Matrices(network.structure, wanted).draw_groups(groups, n_columns, figure),
-    )
+    draw = partial(Matrices(network.structure, spec).draw_groups, groups, n_columns)
+    picture = _image("The adjacency matrix", height, draw)
     caption = "Darker is higher, and hatched is unobserved. Nodes are sorted by their mean level."
     if len(groups) < n_groups:
         caption += f" These are the first {len(groups)} of the {n_groups:,} groups."
@@ -125,11 +120,9 @@ def _rejections(checks: Checks | str) -> str:
 
 
 def _checks(checks: Checks | str) -> str:
-    return (
-        f"<p>The model is not checked. {for_html(checks)}</p>"
-        if isinstance(checks, str)
-        else checks.summary().page.html()
-    )
+    if isinstance(checks, str):
+        return f"<p>The model is not checked. {for_html(checks)}</p>"
+    return checks.summary().page.html()
 
 
 def _effect_sizes(result: Result) -> list[str]:
@@ -145,10 +138,8 @@ def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:
     if isinstance(by_cutoff, str):
         parts = [f"<p>Slopes by cutoff are not available. {for_html(by_cutoff)}</p>"]
     else:
-        parts = [
-            by_cutoff.summary().page.html(),
-            _picture("The slopes at each cutoff", 4, partial(plot_cutoffs, by_cutoff)),
-        ]
+        picture = _picture("The slopes at each cutoff", 4, partial(plot_cutoffs, by_cutoff))
+        parts = [by_cutoff.summary().page.html(), picture]
     with suppress(DataError):  # Only a tetrad fit has dyad scores.
         parts.append(_most_influential(result, result.dyad_scores(influence=True), "dyads"))
     if result.to_dict()["vcov"] == ByNode.name:
@@ -160,19 +151,17 @@ def _most_influential(result: Result, influence: pd.DataFrame, noun: str) -> str
     influence = influence[slopes_of(result)]
     largest = (influence / result.std_errors[influence.columns]).abs().max(axis=1).nlargest(_INFLUENTIAL).index
     names = largest if largest.nlevels > 1 else [[node] for node in largest]
-    rows = [
-        [", ".join(map(str, name)), *map(number, values)]
-        for name, values in zip(names, influence.loc[largest].to_numpy(), strict=True)
-    ]
+    named = zip(names, influence.loc[largest].to_numpy(), strict=True)
+    rows = [[", ".join(map(str, name)), *map(number, values)] for name, values in named]
     caption = f"The most influential {noun}: about how far each estimate would fall without them"
     return f"<div>{Grid([', '.join(influence.index.names), *influence.columns], rows, caption).html()}</div>"
 
 
-def _method(details: dict[str, Any], facts: dict[str, str]) -> str:
-    data = f"{details['outcome']} on {details['nobs']:,} dyads of the {details['kind']} network"
-    how = FAMILIES[details["estimator"]].method(details["n_informative"])
-    if details["sample"]:
-        how += f" The sum is estimated from {details['sample']}, and the standard errors include that noise."
+def _method(record: Record, facts: dict[str, str]) -> str:
+    data = f"{record.outcome} on {record.nobs:,} dyads of the {record.kind} network"
+    how = wording_of(record).method
+    if record.sample:
+        how += f" The sum is estimated from {record.sample}, and the standard errors include that noise."
     return (
         f"We fit an ordered logit model of {data} (fixed effects: {facts['Fixed effects']}). {how} "
         f"Standard errors: {facts['Std. errors']}. A positive slope makes higher levels more likely. "

@@ -14,10 +14,10 @@ from tetradlogit.markup import short_labels
 from tetradlogit.report.style import finish, literal, new_axes, series_style
 from tetradlogit.report.term_labels import readable
 from tetradlogit.results.cutoffs import CutoffResult
-from tetradlogit.results.families import FAMILIES
+from tetradlogit.results.families import wording_of
 from tetradlogit.results.margins import Margins
 from tetradlogit.results.record import names_a_threshold
-from tetradlogit.results.result import Result, checked
+from tetradlogit.results.result import Result, checked, record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,8 +40,7 @@ def _chosen(terms: Sequence[str] | str | None, known: Sequence[str], default: Se
 def _short_name(model: Any) -> str:
     if not isinstance(model, Result):
         return type(getattr(model, "model", model)).__name__
-    details = model.to_dict()
-    return FAMILIES[details["estimator"]].short_name(details["effects"], short_labels(model.cutoffs))
+    return wording_of(record_of(model)).short_name
 
 
 def _intervals(model: Any, level: float) -> pd.DataFrame:
@@ -94,9 +93,8 @@ def plot_coefficients(
         named = [(f"({place}) {_short_name(result)}", result) for place, result in enumerate(given, 1)]
     tables = [pd.DataFrame() if result is None else _intervals(result, level) for _, result in named]
     known = list(dict.fromkeys(term for table in tables for term in table.index))
-    terms = _chosen(
-        terms, known, [term for term in known if term not in _CONSTANTS and not names_a_threshold(str(term))]
-    )
+    slopes = [term for term in known if term not in _CONSTANTS and not names_a_threshold(str(term))]
+    terms = _chosen(terms, known, slopes)
     ax = new_axes(ax, (7.0, 1.2 + len(terms) * (0.3 + 0.14 * len(named))))
     handles = []
     for place, (table, offset) in enumerate(zip(tables, _offsets(len(named), 0.75), strict=True)):
@@ -123,9 +121,8 @@ def _plot_paths(
     for place, (term, offset) in enumerate(zip(terms, _offsets(len(terms), 0.4), strict=True)):
         path, at = table.reindex([(step, term) for step in steps]), np.arange(len(steps)) + offset
         estimate = path["Estimate"].to_numpy(dtype=float)
-        handles.append(
-            ax.errorbar(at, estimate, yerr=estimate - path.iloc[:, 4].to_numpy(dtype=float), **series_style(place))
-        )
+        half_width = estimate - path.iloc[:, 4].to_numpy(dtype=float)
+        handles.append(ax.errorbar(at, estimate, yerr=half_width, **series_style(place)))
         if "lower" in table:
             band = at, path["lower"], path["upper"]
             if len(terms) <= _MOST_BANDS:
@@ -142,9 +139,8 @@ def _plot_paths(
     ax.axhline(0, **_GUIDE)
     steps, shown = short_labels(steps), slice(None, None, len(steps) // 25 + 1)
     crowded = sum(len(str(step)) for step in steps[shown]) > 40
-    ax.set_xticks(
-        range(len(steps))[shown], map(literal, steps[shown]), rotation=45 * crowded, ha="right" if crowded else "center"
-    )
+    alignment = "right" if crowded else "center"
+    ax.set_xticks(range(len(steps))[shown], map(literal, steps[shown]), rotation=45 * crowded, ha=alignment)
     ax.set(xlim=(-0.5, len(steps) - 0.5), xlabel=literal(label), ylabel=f"Estimate and {100 * level:g}% interval")
     return finish(ax, handles, labels)
 

@@ -156,11 +156,8 @@ def _make(found: Models, defaults: dict[str, Any], options: dict[str, Any]) -> A
 
 def _labels_of_effects(models: list[Any], options: dict[str, Any]) -> dict[str, str]:
     labels = (options.get("labels") or {}) | (options.get("felabels") or {})
-    return {
-        effect: labels.get(effect) or _BY.join(labels.get(part, part) for part in effect.split(_BY))
-        for model in models
-        for effect in fixed_effects_of(model)
-    }
+    effects = [effect for model in models for effect in fixed_effects_of(model)]
+    return {one: labels.get(one) or _BY.join(labels.get(part, part) for part in one.split(_BY)) for one in effects}
 
 
 def _rounded(row: list[Any], digits: float | None) -> list[Any]:

@@ -18,7 +18,10 @@ _SHRINK = r"""\begingroup\providecommand{\resizebox}[3]{#3}% With graphicx loade
 \noindent\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%
 """
 # In points: the lines of an upright and of a turned page, both within A4 and Letter with margins of an inch.
-_WORD_UPRIGHT, _WORD_TURNED, _WORD_GAP, _WORD_SIZES = 450, 648, 6, (11, 10, 9, 8)
+_WORD_UPRIGHT = 450
+_WORD_TURNED = 648
+_WORD_GAP = 6
+_WORD_SIZES = (11, 10, 9, 8)
 
 
 def _ems(text: str) -> float:
@@ -79,9 +82,8 @@ def word(made: Any, style: dict[str, Any]) -> bytes:
     lines, words = column_widths(made.df, "\n"), column_widths(made.df, None)
     sizes = [style["font_size_pt"]] if "font_size_pt" in style else _WORD_SIZES
     options = [(line, size, ems) for line in (_WORD_UPRIGHT, _WORD_TURNED) for size in sizes for ems in (lines, words)]
-    line, size, ems = next(
-        (option for option in options if sum(option[2]) * option[1] + _WORD_GAP * len(lines) <= option[0]), options[-1]
-    )
+    fitting = (option for option in options if sum(option[2]) * option[1] + _WORD_GAP * len(lines) <= option[0])
+    line, size, ems = next(fitting, options[-1])
     made.notes = re.sub(r"(?<=\*) p < ", "\N{NO-BREAK SPACE}p\N{NO-BREAK SPACE}<\N{NO-BREAK SPACE}", made.notes or "")
     document = made.make("docx", docx_style={"font_size_pt": size, "notes_font_size_pt": min(size, 9)} | style)
     page = document.sections[0]

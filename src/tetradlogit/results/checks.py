@@ -67,9 +67,8 @@ class Checks(Shown):
         rows, sentences = [], []
         for name, found in self._findings.items():
             is_rejected = name in self.rejections
-            rows.append(
-                [name, f"{found.statistic:.2f}", found.law, p_value(found.pvalue), "yes" if is_rejected else "no"]
-            )
+            verdict = "yes" if is_rejected else "no"
+            rows.append([name, f"{found.statistic:.2f}", found.law, p_value(found.pvalue), verdict])
             sentences.append((name, f"{'Rejected' if is_rejected else 'If rejected'}: {found.advice}"))
         sentences += [(name, f"Not tested: {why}") for name, why in self.skipped.items()]
         grids = [Grid(["", "Statistic", "Against", "p", "Rejected at 5%"], rows)] if rows else []

@@ -9,7 +9,7 @@ import pandas as pd
 from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.markup import Grid, Page, Shown, Summary, number
 from tetradlogit.results.inference import COLUMNS
-from tetradlogit.results.result import Result, slopes_of
+from tetradlogit.results.result import Result, record_of, slopes_of
 
 
 class ComparedFits(Shown, Mapping[str, Result | None]):
@@ -76,7 +76,7 @@ class ComparedFits(Shown, Mapping[str, Result | None]):
         for label, attribute in (("Dyads", "nobs"), ("Informative", "n_informative")):
             counts = [result and getattr(result, attribute) for result in self.values()]
             rows.append([label, *("" if count is None else f"{count:,}   " for count in counts)])
-        kinds = dict.fromkeys(COVARIANCES[result.to_dict()["vcov"]].words for result in self.values() if result)
+        kinds = dict.fromkeys(COVARIANCES[record_of(result).vcov].words for result in self.values() if result)
         notes = [f"Standard errors in parentheses ({'; '.join(kinds)}). * p < 0.1, ** p < 0.05, *** p < 0.01."]
         notes += [f"{name}: {problem}" for name, problem in self.problems.items()]
         return Summary(Page("Estimators compared", (), [Grid(["", *self], rows, rules=[len(rows) - 3])], notes))

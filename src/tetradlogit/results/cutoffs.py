@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Floats
 from tetradlogit.errors import DataError, NoInformationError
-from tetradlogit.markup import Page, Shown, Summary, short_labels
-from tetradlogit.results.inference import Estimates, WaldTest, coefficient_table, simultaneous_margins, wald
-from tetradlogit.results.record import Label, Record
+from tetradlogit.markup import Page, Summary, short_labels
+from tetradlogit.results.estimates_table import EstimatesTable, in_runs
+from tetradlogit.results.inference import Estimates, WaldTest, simultaneous_margins, wald
+from tetradlogit.results.record import Label
 from tetradlogit.results.summary import estimates_grid
-from tetradlogit.results.table_column import TableColumn, effects_rows
+from tetradlogit.results.table_column import TableColumn
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CutoffResult(Shown):
+class CutoffResult(EstimatesTable):
     """The binary estimator at each cutoff, from `Result.by_cutoff`.
+
+    `params` and `std_errors` have a row a cutoff and a column a term. All else is by (cutoff, term).
 
     Attributes:
         cutoffs: All those of the fit.
@@ -29,42 +31,9 @@ class CutoffResult(Shown):
     skipped: dict[Label, str]
     _outcome: str
     _terms: tuple[str, ...]
-    _estimates: Estimates
-    _pooled: Record | None = None
-
-    @property
-    def params(self) -> pd.DataFrame:
-        """A row a cutoff and a column a term."""
-        return self._by_cutoff(self._estimates.values)
-
-    @property
-    def std_errors(self) -> pd.DataFrame:
-        """In the shape of `params`."""
-        return self._by_cutoff(self._estimates.errors)
-
-    @property
-    def cov(self) -> pd.DataFrame:
-        """The joint covariance, by (cutoff, term)."""
-        return pd.DataFrame(self._estimates.covariance.copy(), self._index, self._index)
-
-    def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """Give the table of estimates.
-
-        Args:
-            level: That of the intervals.
-
-        Returns:
-            The columns of `Result.tidy`, by (cutoff, term).
-
-        Examples:
-            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
-            >>> result.by_cutoff().tidy().loc[2].round(2)
-                           Estimate  Std. Error  t value  Pr(>|t|)  2.5%  97.5%
-            Coefficient
-            same(gender)       1.12        0.17     6.51       0.0  0.78   1.46
-            desk_distance     -0.24        0.07    -3.29       0.0 -0.39  -0.10
-        """
-        return coefficient_table(self._estimates, self._index, level)
+    _joint: Estimates
+    _pooled: TableColumn | None = None
+    _informative: dict[Label, int] = field(default_factory=dict)
 
     def bands(self, level: float = 0.95) -> pd.DataFrame:
         """Give intervals that cover one term's slopes at all the cutoffs at once.
@@ -125,38 +94,29 @@ class CutoffResult(Shown):
             >>> print(result.by_cutoff().summary().splitlines()[0])
             Slopes by cutoff
         """
-        table = self.tidy().assign(df=self._estimates.df)
-        grids = [
-            estimates_grid(table.iloc[at : at + len(self._terms)].droplevel(0), f"{self._outcome} >= {cutoff}")
-            for cutoff, at in zip(short_labels(self._cutoffs), range(0, len(table), len(self._terms)), strict=True)
-        ]
+        tables = zip(in_runs(self._with_df(), len(self._terms)), short_labels(self._cutoffs), strict=True)
+        grids = [estimates_grid(table, f"{self._outcome} >= {cutoff}") for table, cutoff in tables]
         try:
             verdict = str(self.wald_test())
         except DataError as error:
             verdict = str(error)
-        notes = [
-            f"Cutoff {cutoff} is left out: {why}"
-            for cutoff, why in zip(short_labels(self.skipped), self.skipped.values(), strict=True)
-        ]
+        skipped = zip(short_labels(self.skipped), self.skipped.values(), strict=True)
+        notes = [f"Cutoff {cutoff} is left out: {why}" for cutoff, why in skipped]
         return Summary(Page("Slopes by cutoff", [("Test", verdict)], grids, notes))
 
     def __table_columns__(self) -> list[TableColumn]:
-        pooled, table, columns = self._pooled, self.tidy(), []
-        assert pooled is not None
-        counts = dict(zip(self.cutoffs, pooled.informative_by_cutoff, strict=False))
-        for cutoff, label in zip(self.cutoffs, short_labels(self.cutoffs), strict=True):
-            column = TableColumn(outcome=self._outcome, head=f"≥ {label}")
-            if cutoff not in self.skipped:
-                first = self._cutoffs.index(cutoff) * len(self._terms)
-                statistics = {"N": pooled.nobs, "n_informative": counts.get(cutoff), "se_type": pooled.vcov}
-                column = replace(
-                    column,
-                    estimates=table.iloc[first : first + len(self._terms)].droplevel(0),
-                    fixed_effects=effects_rows(pooled.kind, pooled.roles, pooled.group),
-                    statistics={key: value for key, value in statistics.items() if value is not None},
-                )
-            columns.append(column)
-        return columns
+        assert self._pooled is not None
+        tables = dict(zip(self._cutoffs, in_runs(self.tidy(), len(self._terms)), strict=True))
+        return [
+            self._pooled.derived(tables[cutoff], f"≥ {label}", self._informative.get(cutoff))
+            if cutoff in tables
+            else TableColumn(outcome=self._outcome, head=f"≥ {label}")
+            for cutoff, label in zip(self.cutoffs, short_labels(self.cutoffs), strict=True)
+        ]
+
+    @property
+    def _estimates(self) -> Estimates:
+        return self._joint
 
     @property
     def _cutoffs(self) -> list[Label]:
@@ -166,7 +126,6 @@ class CutoffResult(Shown):
     def _index(self) -> pd.MultiIndex:
         return pd.MultiIndex.from_product([self._cutoffs, self._terms], names=["cutoff", "Coefficient"])
 
-    def _by_cutoff(self, values: Floats) -> pd.DataFrame:
-        return pd.DataFrame(
-            values.reshape(len(self._cutoffs), -1).copy(), pd.Index(self._cutoffs, name="cutoff"), self._terms
-        )
+    def _shaped(self, values: pd.Series) -> pd.DataFrame:
+        rows = pd.Index(self._cutoffs, name="cutoff")
+        return pd.DataFrame(values.to_numpy().reshape(len(rows), -1), rows, self._terms, copy=True)

@@ -2,70 +2,45 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
+from tetradlogit.markup import short_labels
+from tetradlogit.results.record import Record
 
-class Family(ABC):
-    @abstractmethod
-    def title(self, outcome: str, effects: str, cutoffs: Sequence[Any]) -> str: ...
-
-    @abstractmethod
-    def short_name(self, effects: str, cutoffs: Sequence[Any]) -> str: ...
-
-    @abstractmethod
-    def method(self, n_informative: int | None) -> str:
-        """A sentence for a paper."""
-
-
-class TetradLogit(Family):
-    def __init__(self, acronym: str, name: str, weighting: str) -> None:
-        self._acronym, self._name, self._weighting = acronym, name, weighting
-
-    def title(self, outcome: str, effects: str, cutoffs: Sequence[Any]) -> str:
-        if len(cutoffs) == 1:
-            return f"Binary tetrad logit at {outcome} >= {cutoffs[0]}"
-        return f"{self._name} tetrad logit ({self._acronym})"
-
-    def short_name(self, effects: str, cutoffs: Sequence[Any]) -> str:
-        if len(cutoffs) == 1:
-            return f"Binary ({cutoffs[0]})"
-        return self._acronym if effects == "flexible" else f"{self._acronym}, {effects}"
-
-    def method(self, n_informative: int | None) -> str:
-        return (
-            "Following Muris, Pakel and Zhang, the effects are removed by comparing two senders' ties to two "
-            f"receivers, and the slopes maximise the conditional likelihood of the {n_informative:,} "
-            f"informative tetrad-cutoff pairs, {self._weighting}."
-        )
-
-
-class OrderedLogit(Family):
-    def title(self, outcome: str, effects: str, cutoffs: Sequence[Any]) -> str:
-        return "Ordered logit with fixed effects" if effects == "dummies" else "Ordered logit"
-
-    def short_name(self, effects: str, cutoffs: Sequence[Any]) -> str:
-        return "Ordered logit, FE" if effects == "dummies" else "Ordered logit"
-
-    def method(self, n_informative: int | None) -> str:
-        return "It is estimated by maximum likelihood, as in the comparison columns of Muris, Pakel and Zhang."
-
-
-class CorrectedOrderedLogit(OrderedLogit):
-    def title(self, outcome: str, effects: str, cutoffs: Sequence[Any]) -> str:
-        return "Ordered logit with fixed effects, bias-corrected"
-
-    def short_name(self, effects: str, cutoffs: Sequence[Any]) -> str:
-        return "Ordered logit, FE, corrected"
-
-    def method(self, n_informative: int | None) -> str:
-        return "It is estimated by maximum likelihood, with the bias correction of Fernandez-Val and Weidner (2016)."
-
-
-FAMILIES: dict[str, Family] = {
-    "ptle": TetradLogit("PTLE", "Pooled", "pooled over the cutoffs"),
-    "etle": TetradLogit("ETLE", "Equally weighted", "giving each cutoff the same weight"),
-    "ordered_logit": OrderedLogit(),
-    "corrected_ordered_logit": CorrectedOrderedLogit(),
+_TETRADS = (
+    "Following Muris, Pakel and Zhang, the effects are removed by comparing two senders' ties to two receivers, and "
+    "the slopes maximise the conditional likelihood of the {n_informative:,} informative tetrad-cutoff pairs, "
+)
+_LIKELIHOOD = "It is estimated by maximum likelihood, "
+# By estimator: its title, its short name, and a sentence for a paper.
+_WORDS = {
+    "ptle": ("Pooled tetrad logit (PTLE)", "PTLE", _TETRADS + "pooled over the cutoffs."),
+    "etle": ("Equally weighted tetrad logit (ETLE)", "ETLE", _TETRADS + "giving each cutoff the same weight."),
+    "ordered_logit": (
+        "Ordered logit",
+        "Ordered logit",
+        _LIKELIHOOD + "as in the comparison columns of Muris, Pakel and Zhang.",
+    ),
+    "corrected_ordered_logit": (
+        "Ordered logit with fixed effects, bias-corrected",
+        "Ordered logit, FE, corrected",
+        _LIKELIHOOD + "with the bias correction of Fernandez-Val and Weidner (2016).",
+    ),
 }
+
+
+class Wording(NamedTuple):
+    title: str
+    short_name: str
+    method: str
+
+
+def wording_of(record: Record) -> Wording:
+    title, name, method = _WORDS[record.estimator]
+    if record.n_informative is not None and len(cutoffs := short_labels(record.cutoffs)) == 1:
+        title, name = f"Binary tetrad logit at {record.outcome} >= {cutoffs[0]}", f"Binary ({cutoffs[0]})"
+    elif record.n_informative is not None and record.effects != "flexible":
+        name += f", {record.effects}"
+    elif (record.estimator, record.effects) == ("ordered_logit", "dummies"):
+        title, name = f"{title} with fixed effects", f"{name}, FE"
+    return Wording(title, name, method.format(n_informative=record.n_informative))

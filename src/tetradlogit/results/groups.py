@@ -54,7 +54,9 @@ def columns_by_group(table: pd.DataFrame) -> list[TableColumn]:
 
 
 def groups_page(table: pd.DataFrame) -> Page:
-    group, grids, notes = table.columns[0], [], []
+    group = table.columns[0]
+    grids = []
+    notes = []
     for label, part in table.groupby(table.iloc[:, 0], sort=False):
         if len(fitted := part[part["Estimate"].notna()]):
             counts = (
@@ -63,8 +65,6 @@ def groups_page(table: pd.DataFrame) -> Page:
             rows = fitted.iloc[:, 1:8].assign(df=fitted.iloc[:, 8:].get("df", np.inf)).set_index("Coefficient")
             grids.append(estimates_grid(rows, caption=f"{group} {label}: {counts}"))
         failed = part[part["problem"] != ""]
-        notes += [
-            f"{group} {label}{f', {term}' * bool(len(fitted))}: {problem}"
-            for term, problem in failed[["Coefficient", "problem"]].to_numpy()
-        ]
+        problems = failed[["Coefficient", "problem"]].to_numpy()
+        notes += [f"{group} {label}{f', {term}' * bool(len(fitted))}: {problem}" for term, problem in problems]
     return Page(f"One fit for each {group}", (), grids, list(dict.fromkeys(notes)))

@@ -129,15 +129,12 @@ def parse_restrictions(restrictions: Sequence[str], terms: Sequence[str]) -> tup
                 f"{suggest(unknown[0], terms)}"
             )
         coded = any_term.sub(lambda found: f" b{order[(found.lastindex or 0) - 1]} ", restriction)
-        coded = re.sub(
-            r"(?<![\w.])[\d.]+[eE][+-]?\d+", lambda found: np.format_float_positional(float(found[0]), trim="0"), coded
-        )
+        scientific = r"(?<![\w.])[\d.]+[eE][+-]?\d+"
+        coded = re.sub(scientific, lambda found: np.format_float_positional(float(found[0]), trim="0"), coded)
         for chain in re.split("[,;]", coded):
             sides = re.split("=+", chain)
-            equations += [
-                f"({_signed(one)}) - ({_signed(other)})"
-                for one, other in itertools.pairwise(sides if len(sides) > 1 else [chain, "0"])
-            ]
+            neighbours = itertools.pairwise(sides if len(sides) > 1 else [chain, "0"])
+            equations += [f"({_signed(one)}) - ({_signed(other)})" for one, other in neighbours]
     try:
         parsed = LinearConstraints.from_spec(equations, variable_names=[f"b{place}" for place in range(len(terms))])
     except Exception:
@@ -169,15 +166,12 @@ def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Estimates) 
     size[size == 0] = 1
     basis, singular, _ = np.linalg.svd(in_errors / size[:, None], full_matrices=False)
     basis = basis[:, singular > 1e-10]
-    if not basis.size or np.linalg.norm(target / size - basis @ (basis.T @ (target / size))) > 1e-8 * np.linalg.norm(
-        target / size
-    ):
+    aim = target / size
+    if not basis.size or np.linalg.norm(aim - basis @ (basis.T @ aim)) > 1e-8 * np.linalg.norm(aim):
         raise DataError(f"The restrictions {hypothesis!r} contradict each other or restrict nothing. Rewrite them.")
     independent = basis.T / size
-    gap, spread = (
-        independent @ (matrix @ estimates.values - target),
-        independent @ matrix @ covariance @ matrix.T @ independent.T,
-    )
+    gap = independent @ (matrix @ estimates.values - target)
+    spread = independent @ matrix @ covariance @ matrix.T @ independent.T
     if np.linalg.eigvalsh(spread)[0] < 1e-13:
         raise DataError(
             f"The covariance is singular for {hypothesis!r}, as with fewer clusters than restrictions. Test "

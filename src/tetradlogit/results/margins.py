@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.by_node import effective_nodes
+from tetradlogit.core.covariance.jackknife import Jackknife
 from tetradlogit.core.covariance.kinds import COVARIANCES
-from tetradlogit.markup import Page, Shown, Summary, short_labels
-from tetradlogit.results.inference import Estimates, coefficient_table
+from tetradlogit.markup import Page, Summary, short_labels
+from tetradlogit.results.estimates_table import EstimatesTable, in_runs
+from tetradlogit.results.inference import Estimates
 from tetradlogit.results.record import Label
 from tetradlogit.results.summary import estimates_grid
 from tetradlogit.results.table_column import InMaketables, TableColumn
@@ -24,10 +25,9 @@ class CumulativeMargins:
 
     Attributes:
         changes: For each variable, how it moves.
-        by_node: The centred influence of each node, if the errors are by node.
+        by_node: If the errors are by node.
     """
 
-    outcome: str
     changes: dict[str, str]
     cutoffs: tuple[Label, ...]
     levels: tuple[Label, ...]
@@ -35,12 +35,12 @@ class CumulativeMargins:
     vcov: str
     values: Floats
     covariance: Floats
-    by_node: Floats | None
+    by_node: Jackknife | None
     notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Margins(Shown, InMaketables):
+class Margins(EstimatesTable, InMaketables):
     """The average effect of each variable on the probability of each level, or of reaching each cutoff.
 
     Everything is indexed by (variable, level) or by (variable, cutoff). 0.05 is five percentage points.
@@ -51,48 +51,12 @@ class Margins(Shown, InMaketables):
 
     _source: CumulativeMargins
     cumulative: bool
-    _fixed_effects: tuple[str, ...] = ()
-
-    @property
-    def params(self) -> pd.Series:
-        """The average effects."""
-        return self.tidy()["Estimate"]
-
-    @property
-    def std_errors(self) -> pd.Series:
-        """Their standard errors."""
-        return self.tidy()["Std. Error"]
-
-    @property
-    def cov(self) -> pd.DataFrame:
-        """Their covariance matrix."""
-        return pd.DataFrame(self._estimates.covariance.copy(), self._index, self._index)
+    _of_fit: TableColumn
 
     @property
     def notes(self) -> tuple[str, ...]:
         """The notes under the summary."""
         return self._source.notes
-
-    def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """Give the table of effects.
-
-        Args:
-            level: That of the intervals.
-
-        Returns:
-            The columns of `Result.tidy`, by (variable, level) or (variable, cutoff).
-
-        Examples:
-            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
-            >>> result.margins().tidy().loc["same(gender)"].round(2)
-                   Estimate  Std. Error  t value  Pr(>|t|)  2.5%  97.5%
-            level
-            0         -0.16        0.02    -6.94       0.0 -0.21  -0.12
-            1         -0.07        0.01    -5.30       0.0 -0.10  -0.05
-            2          0.07        0.01     5.34       0.0  0.04   0.09
-            3          0.17        0.02     7.05       0.0  0.12   0.21
-        """
-        return coefficient_table(self._estimates, self._index, level)
 
     def summary(self) -> Summary:
         """Give a table for each variable, which says what change in it is meant.
@@ -105,11 +69,12 @@ class Margins(Shown, InMaketables):
             >>> print(result.margins().summary().splitlines()[0])
             Average effects on probabilities
         """
-        source, size = self._source, len(self._steps)
-        table = self.tidy().assign(df=self._estimates.df).set_axis(self._events * len(source.changes))
+        source = self._source
         grids = [
-            estimates_grid(table.iloc[place * size : (place + 1) * size], caption=f"{name}, {change}")
-            for place, (name, change) in enumerate(source.changes.items())
+            estimates_grid(table.set_axis(self._events), caption=f"{name}, {change}")
+            for table, (name, change) in zip(
+                in_runs(self._with_df(), len(self._steps)), source.changes.items(), strict=True
+            )
         ]
         facts = [("Averaged over", f"{source.nobs:,} dyads"), ("Std. errors", COVARIANCES[source.vcov].words)]
         return Summary(Page("Average effects on probabilities", facts, grids, source.notes))
@@ -123,16 +88,8 @@ class Margins(Shown, InMaketables):
         ]
 
     def _as_column(self) -> TableColumn:
-        source = self._source
-        names = [f"{name} on {event}" for name in source.changes for event in self._events]
-        statistics = {"N": source.nobs, "se_type": source.vcov}
-        return TableColumn(
-            outcome=source.outcome,
-            estimates=self.tidy().set_axis(names),
-            fixed_effects=self._fixed_effects,
-            statistics=statistics,
-            is_probability=True,
-        )
+        names = [f"{name} on {event}" for name in self._source.changes for event in self._events]
+        return replace(self._of_fit.derived(self.tidy().set_axis(names)), is_probability=True)
 
     @property
     def _steps(self) -> tuple[Label, ...]:
@@ -153,10 +110,11 @@ class Margins(Shown, InMaketables):
     def _estimates(self) -> Estimates:
         source, n_cutoffs = self._source, len(self._source.cutoffs)
         to_levels = np.eye(n_cutoffs + 1, n_cutoffs, -1) - np.eye(n_cutoffs + 1, n_cutoffs)
-        matrix = np.kron(np.eye(len(source.changes)), np.eye(n_cutoffs) if self.cumulative else to_levels)
+        steps = np.eye(n_cutoffs) if self.cumulative else to_levels
+        matrix = np.kron(np.eye(len(source.changes)), steps).astype(float)
         values, covariance = matrix @ source.values, matrix @ source.covariance @ matrix.T
         # The two cutoffs of an empty level differ only by rounding.
         is_empty = covariance.diagonal() <= 1e-12 * (np.abs(matrix) @ source.covariance.diagonal())
         values[is_empty] = covariance[is_empty] = covariance[:, is_empty] = 0
-        df = np.full(len(values), np.inf) if source.by_node is None else effective_nodes(source.by_node @ matrix.T)
+        df = np.full(len(values), np.inf) if source.by_node is None else source.by_node.degrees_of_freedom(matrix)
         return Estimates(values, covariance, df)

@@ -12,7 +12,7 @@ Label = int | float | str
 class Record:
     """`terms` has the slopes, of which there are `n_slopes`, and then the thresholds.
 
-    `estimator` is a key of `FAMILIES`. An ordered logit has the `effects` "none" or "dummies".
+    `estimator` is one of those in `families.py`. An ordered logit has the `effects` "none" or "dummies".
     `dyads_by_level` counts dyads by the number of cutoffs that they reach.
     `covariance` is None for a term that has no standard error. `df` has each term's degrees of freedom, or is empty if
     inference is normal.

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from tetradlogit.core.blas import serial_blas
 from tetradlogit.errors import DataError
-from tetradlogit.markup import Shown, Summary
+from tetradlogit.markup import Summary
 from tetradlogit.output import FilePath
 from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
+from tetradlogit.results.estimates_table import EstimatesTable
 from tetradlogit.results.inference import (
     Estimates,
     WaldTest,
-    coefficient_table,
     parse_restrictions,
     wald,
 )
@@ -28,20 +30,15 @@ from tetradlogit.results.summary import result_page
 from tetradlogit.results.table_column import InMaketables, TableColumn, effects_rows
 
 
-class Sizes(Protocol):
+class Questions(Protocol):
+    """What needs the data, and so is not saved."""
+
     @property
     def margins(self) -> CumulativeMargins: ...
 
     def predict(self, network: Any, cumulative: bool) -> pd.DataFrame: ...
 
     def node_effects(self) -> pd.DataFrame: ...
-
-
-class Diagnostics(Protocol):
-    """What needs the data, and so is not saved."""
-
-    @property
-    def effect_sizes(self) -> Sizes: ...
 
     def dyad_scores(self, influence: bool) -> pd.DataFrame: ...
 
@@ -53,24 +50,14 @@ class Diagnostics(Protocol):
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Result(Shown, InMaketables):
+class Result(EstimatesTable, InMaketables):
     """Estimates by term: the slopes, then any thresholds. A positive slope makes higher levels more likely.
 
     Every table that a result hands out is a copy. Critical values are normal, or Student's t with errors by node.
     """
 
     _record: Record
-    _diagnostics: Diagnostics | None = None
-
-    @property
-    def params(self) -> pd.Series:
-        """The estimates, by term: the slopes, then any `threshold[level]`."""
-        return pd.Series(self._estimates.values, self._index, name="Estimate")
-
-    @property
-    def std_errors(self) -> pd.Series:
-        """The standard errors, by term."""
-        return pd.Series(self._estimates.errors, self._index, name="Std. Error")
+    _answers: Questions | None = None
 
     @property
     def tstats(self) -> pd.Series:
@@ -81,11 +68,6 @@ class Result(Shown, InMaketables):
     def pvalues(self) -> pd.Series:
         """The two-sided p-values against 0, by term."""
         return self.tidy()["Pr(>|t|)"]
-
-    @property
-    def cov(self) -> pd.DataFrame:
-        """The covariance matrix of the estimates."""
-        return pd.DataFrame(self._estimates.covariance, self._index, self._index)
 
     @property
     def df(self) -> pd.Series:
@@ -156,25 +138,6 @@ class Result(Shown, InMaketables):
         """
         return self.tidy(level).iloc[:, -2:]
 
-    def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """Give the table of estimates, with the columns that pyfixest has.
-
-        Args:
-            level: That of the intervals.
-
-        Returns:
-            Estimate, Std. Error, t value, Pr(>|t|) and the interval, by term.
-
-        Examples:
-            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
-            >>> result.tidy().round(2)
-                           Estimate  Std. Error  t value  Pr(>|t|)  2.5%  97.5%
-            Coefficient
-            same(gender)       1.06        0.15     7.04       0.0  0.77   1.36
-            desk_distance     -0.21        0.06    -3.32       0.0 -0.33  -0.09
-        """
-        return coefficient_table(self._estimates, self._index, level)
-
     def odds_ratios(self, level: float = 0.95) -> pd.DataFrame:
         """Give exp(slope): the factor by which one unit multiplies the odds of reaching any cutoff.
 
@@ -242,8 +205,8 @@ class Result(Shown, InMaketables):
                            3        -0.032
             Name: Estimate, dtype: float64
         """
-        margins = self._require_data("margins").effect_sizes.margins
-        return Margins(margins, bool(cumulative), self._as_column().fixed_effects)
+        with self._asking("margins") as answers:
+            return Margins(answers.margins, bool(cumulative), self._as_column())
 
     def predict(self, network: Any = None, *, cumulative: bool = False) -> pd.DataFrame:
         """Predict the probabilities of the levels.
@@ -264,7 +227,8 @@ class Result(Shown, InMaketables):
             S01    S02       0.43  0.12  0.24  0.22
                    S04       0.18  0.00  0.35  0.47
         """
-        return self._require_data("predict").effect_sizes.predict(network, bool(cumulative))
+        with self._asking("predict") as answers:
+            return answers.predict(network, bool(cumulative))
 
     def node_effects(self) -> pd.DataFrame:
         """Estimate what each node adds to the log odds of reaching each cutoff.
@@ -284,7 +248,8 @@ class Result(Shown, InMaketables):
                         2           1.09        0.46    True     1
                         3          -0.27        0.45    True     1
         """
-        return self._require_data("node_effects").effect_sizes.node_effects()
+        with self._asking("node_effects") as answers:
+            return answers.node_effects()
 
     def dyad_scores(self, *, influence: bool = False) -> pd.DataFrame:
         """Give the paper's v_ij: for each dyad, the summed scores of the tetrads that hold it.
@@ -303,7 +268,8 @@ class Result(Shown, InMaketables):
             S01    S02              0.005          0.001
                    S04             -0.001          0.001
         """
-        return self._require_data("dyad_scores").dyad_scores(influence)
+        with self._asking("dyad_scores") as answers:
+            return answers.dyad_scores(influence)
 
     def node_influence(self) -> pd.DataFrame:
         """Give about how far each estimate would fall without each node.
@@ -322,7 +288,8 @@ class Result(Shown, InMaketables):
             S01         -0.010          0.010
             S02          0.059          0.015
         """
-        return self._require_data("node_influence").node_influence()
+        with self._asking("node_influence") as answers:
+            return answers.node_influence()
 
     def by_cutoff(
         self, *, threads: int | None = None, executor: Any = None, progress: bool | None = None
@@ -346,8 +313,10 @@ class Result(Shown, InMaketables):
             2               1.12          -0.24
             3               0.89          -0.03
         """
-        fits = self._require_data("by_cutoff").by_cutoff(threads, executor, progress)
-        return dataclasses.replace(fits, _pooled=self._record)
+        with self._asking("by_cutoff") as answers:
+            fits = answers.by_cutoff(threads, executor, progress)
+        counts = dict(zip(fits.cutoffs, self._record.informative_by_cutoff, strict=False))
+        return dataclasses.replace(fits, _pooled=self._as_column(), _informative=counts)
 
     def check(self, *, threads: int | None = None, executor: Any = None, progress: bool | None = None) -> Checks:
         """Test the model's assumptions.
@@ -372,7 +341,8 @@ class Result(Shown, InMaketables):
             transitivity        2.43   1    0.02
             equal_cutoffs      13.63   4    0.01
         """
-        return self._require_data("check").check(threads, executor, progress)
+        with self._asking("check") as answers:
+            return answers.check(threads, executor, progress)
 
     def summary(self) -> Summary:
         """Give the estimates with the counts and the notes, as printing a result does.
@@ -385,7 +355,7 @@ class Result(Shown, InMaketables):
             >>> print(result.summary().splitlines()[0])
             Pooled tetrad logit (PTLE)
         """
-        return Summary(result_page(self._record, self.tidy().assign(df=self.df)))
+        return Summary(result_page(self._record, self._with_df()))
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain data.
@@ -400,10 +370,8 @@ class Result(Shown, InMaketables):
         """
         table = self.tidy().astype(object)
         table = table.where(table.notna(), None)
-        by_term = {
-            name: table.iloc[:, place].to_dict()
-            for place, name in enumerate(("params", "std_errors", "tstats", "pvalues"))
-        }
+        names = ("params", "std_errors", "tstats", "pvalues")
+        by_term = {name: table.iloc[:, place].to_dict() for place, name in enumerate(names)}
         intervals = {term: [low, high] for term, low, high in table.iloc[:, -2:].itertuples(name=None)}
         details = {name: value for name, value in dataclasses.asdict(self._record).items() if name != "estimates"}
         details["df"] = dict(zip(self._record.terms, self._record.df, strict=True)) if self._record.df else None
@@ -444,12 +412,14 @@ class Result(Shown, InMaketables):
         df = np.array(record.df or [np.inf] * len(record.terms), dtype=float)
         return Estimates(np.array(record.estimates), np.array(record.covariance, dtype=float), df)
 
-    def _require_data(self, method: str) -> Diagnostics:
-        if self._diagnostics is None:
+    @contextmanager
+    def _asking(self, method: str) -> Iterator[Questions]:
+        if self._answers is None:
             raise DataError(
                 f"{method}() needs the data, which a loaded result lacks. Fit the model again, and call it on that."
             )
-        return self._diagnostics
+        with serial_blas():
+            yield self._answers
 
 
 def checked(result: Result) -> Result:
@@ -458,9 +428,13 @@ def checked(result: Result) -> Result:
     return result
 
 
+def record_of(result: Result) -> Record:
+    return checked(result)._record
+
+
 def slopes_of(result: Result) -> list[str]:
     """The terms that are not thresholds."""
-    return list(checked(result).odds_ratios().index)
+    return list(record_of(result).terms[: result._record.n_slopes])
 
 
 def load(path: FilePath) -> Result:

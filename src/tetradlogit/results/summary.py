@@ -10,7 +10,7 @@ import pandas as pd
 from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.errors import name_nodes
 from tetradlogit.markup import Grid, Page, number, p_value, short_labels
-from tetradlogit.results.families import FAMILIES
+from tetradlogit.results.families import wording_of
 from tetradlogit.results.record import Record
 
 _EFFECTS = {
@@ -42,9 +42,8 @@ def estimates_grid(table: pd.DataFrame, corner: str = "", caption: str = "", rul
     rows = []
     for term, estimate, error, t, p, low, high, df in table.itertuples(name=None):
         test = ["" if t != t else f"{t:.2f}", "" if t != t else f"{df:.1f}"][: 1 + has_df]
-        rows.append(
-            [str(term), number(estimate), number(error) or "none", *test, p_value(p), number(low), number(high)]
-        )
+        interval = number(low), number(high)
+        rows.append([str(term), number(estimate), number(error) or "none", *test, p_value(p), *interval])
     return Grid(header, rows, caption, rules)
 
 
@@ -59,16 +58,12 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in record.dropped_dyads.items())
         dyads += f"; {sum(record.dropped_dyads.values()):,} dropped ({reasons})"
     if record.unlisted_dyads:
-        dyads += f"; {record.unlisted_dyads:,} unlisted pairs " + (
-            "unobserved" if record.absent is None else f"counted as {record.absent}"
-        )
-    facts = [
-        ("Outcome", f"{record.outcome}: {scale}"),
-        ("Network", network),
-        *([("Subset", record.subset)] if record.subset else []),
-        ("Dyads", dyads),
-        ("Fixed effects", _effects_in_words(record)),
-    ]
+        fate = "unobserved" if record.absent is None else f"counted as {record.absent}"
+        dyads += f"; {record.unlisted_dyads:,} unlisted pairs {fate}"
+    facts = [("Outcome", f"{record.outcome}: {scale}"), ("Network", network)]
+    if record.subset:
+        facts.append(("Subset", record.subset))
+    facts += [("Dyads", dyads), ("Fixed effects", _effects_in_words(record))]
     if record.n_informative is not None:
         about = "" if record.counts_are_exact else "about "
         facts.append(("Informative", f"{about}{record.n_informative:,} tetrad-cutoff pairs"))
@@ -87,5 +82,4 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
             counts = below, sum(record.dyads_by_level) - below, record.informative_by_cutoff[place]
             rows.append([f"{record.outcome} >= {cutoff}", *(f"{count:,}" for count in counts)])
         grids.append(Grid(["Cutoff", "Dyads below", "At or above", "Informative tetrads"], rows))
-    title = FAMILIES[record.estimator].title(record.outcome, record.effects, cutoffs)
-    return Page(title, facts, grids, record.notes)
+    return Page(wording_of(record).title, facts, grids, record.notes)

@@ -66,6 +66,12 @@ class TableColumn(InMaketables):
     statistics: dict[str, Any] = field(default_factory=dict)
     is_probability: bool = False
 
+    def derived(self, estimates: pd.DataFrame, head: str = "", n_informative: int | None = None) -> TableColumn:
+        """For other estimates from the same fit, with its effects, its dyads and its errors."""
+        counts = {"N": self.statistics["N"]} | ({} if n_informative is None else {"n_informative": n_informative})
+        statistics = counts | {"se_type": self.statistics["se_type"]}
+        return replace(self, estimates=estimates, head=head, statistics=statistics)
+
     def as_odds_ratios(self) -> TableColumn:
         """Errors by the delta method, and the tests of the slopes. Thresholds are left out."""
         table = self.__maketables_coef_table__

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tetradlogit import limits
 from tetradlogit.analysis.checks.compare_effects import gap_between
 from tetradlogit.core.likelihood.checks import dependence
 from tetradlogit.core.likelihood.checks.dependence import Excess, SummedResiduals
@@ -16,7 +17,6 @@ from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts, across_pa
 from tetradlogit.core.likelihood.checks.residuals import Residuals, residuals_at
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.matrices import group_matrices
-from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import SparseDesign
 from tetradlogit.errors import NoInformationError, SeparationError, TetradLogitError, TooLargeError, option
 from tetradlogit.fitted.tetrad import TetradFit
@@ -24,8 +24,6 @@ from tetradlogit.limits import check_memory
 from tetradlogit.results.checks import Checks, Finding
 from tetradlogit.results.inference import Estimates, law_of, wald
 
-# The residuals of a list of ties are written out up to this many pairs.
-_MOST_PAIRS = 2**24
 _MOST_RESTRICTIONS = 2000
 
 
@@ -34,24 +32,21 @@ class NotApplicable(TetradLogitError):
 
 
 def check_fit(fit: TetradFit, effects: str, refit_flexible: Callable[[], TetradFit]) -> Checks:
-    checker, findings, skipped = _Checker(fit, effects, refit_flexible), {}, {}
-    for test in (
-        checker.reciprocity,
-        checker.transitivity,
-        checker.equal_cutoffs,
-        checker.equal_groups,
-        checker.effects,
-    ):
+    checker = _Checker(fit, effects, refit_flexible)
+    findings, skipped = {}, {}
+    for name in ("reciprocity", "transitivity", "equal_cutoffs", "equal_groups", "effects"):
         try:
-            findings[test.__name__] = test()
+            findings[name] = getattr(checker, name)()
         except (NotApplicable, NoInformationError, TooLargeError) as error:
-            skipped[test.__name__] = str(error)
+            skipped[name] = str(error)
     return Checks(findings, skipped)
 
 
 class _Checker:
     def __init__(self, fit: TetradFit, effects: str, refit_flexible: Callable[[], TetradFit]) -> None:
-        self._fit, self._effects, self._refit_flexible = fit, effects, refit_flexible
+        self._fit = fit
+        self._effects = effects
+        self._refit_flexible = refit_flexible
         self._structure, self._is_by_node = fit.design.structure, fit.covariance.needs_jackknife
 
     def reciprocity(self) -> Finding:
@@ -105,7 +100,7 @@ class _Checker:
             strict, flexible = self._fit, self._refit_flexible()
         except (SeparationError, NoInformationError) as error:
             raise NotApplicable(f"There is no flexible estimate to compare with. {error.finding}") from None
-        if np.isnan(strict.cov).any() or np.isnan(flexible.cov).any():
+        if np.isnan(strict.covariance.matrix).any() or np.isnan(flexible.covariance.matrix).any():
             raise NotApplicable("A term rests on a single node, and has no standard error.")
         advice = (
             f"the slopes differ from those with flexible effects, so {option('effects', self._effects)} does not hold; "
@@ -135,24 +130,25 @@ class _Checker:
     def _stream(self) -> Stream:
         design, kept = self._fit.design, self._fit.kept_slopes
         way_out = "Check the network among a random sample of the nodes."
-        if isinstance(design, SparseDesign) and design.nobs > _MOST_PAIRS:
+        if isinstance(design, SparseDesign) and design.nobs > (most := limits.MAX_CHECKED_PAIRS):
             raise TooLargeError(
-                f"It needs a residual for each of {design.nobs:,} pairs, and the limit is {_MOST_PAIRS:,}. {way_out}"
+                f"It needs a residual for each of {design.nobs:,} pairs, and the limit is {most:,}. {way_out}"
             )
         size = design.nobs * (100 + 16 * len(kept) + len(self._splits) * (40 + 44 * len(kept)))
         check_memory(size, f"Holding the residuals of {design.nobs:,} dyads", way_out)
-        whole = stream_of(design, self._fit.scale, "A check")
-        blocks = [replace(block, covariates=block.covariates[:, kept]) for block in whole]
-        return Stream(whole.frame, lambda: blocks, design.nobs, is_held=True)
+        return self._fit.stream("A check").held()
 
     @cached_property
     def _dyads(self) -> Block:
-        return Block.joined(list(self._stream))
+        kept = self._fit.kept_slopes
+        return Block.joined([replace(block, covariates=block.covariates[:, kept]) for block in self._stream])
 
     @cached_property
     def _residuals(self) -> list[Residuals]:
-        slopes = self._fit.estimate.theta[: len(self._fit.kept_slopes)]
-        found = list(filter(None, (residuals_at(self._stream, self._dyads, place, slopes) for place in self._splits)))
+        fit, found = self._fit, []
+        for place in self._splits:
+            if effects := fit.likeliest_effects.at(self._stream, place):
+                found.append(residuals_at(fit.dummies, self._dyads, place, fit.slopes[fit.kept_slopes], effects))
         if not found:
             raise NoInformationError("No node has outcomes on both sides of a cutoff.")
         return found

@@ -51,9 +51,10 @@ class Variables:
 
     @classmethod
     def of(cls, covariates: Covariates, stream: Stream, rank: Rank, *, has_node_effects: bool) -> Variables:
-        variables, (distinct, bounds, probe) = cls(covariates), _survey(covariates, stream)
+        variables = cls(covariates)
+        distinct, bounds, probe = _survey(covariates, stream)
         inputs = covariates.formula.inputs
-        for name in dict.fromkeys(wanted.text for wanted in inputs.values()):
+        for name in dict.fromkeys(needed.text for needed in inputs.values()):
             own = sorted((key for key in inputs if inputs[key].text == name), key=lambda key: inputs[key].as_category)
             source, variable = covariates.inputs[own[0]], FormulaVariable(name, tuple(own), bounds[own[0]])
             try:
@@ -113,7 +114,8 @@ class Variables:
 
         The step follows the value's own size, as a logarithm needs, up to the range of the data.
         """
-        values, (low, high) = columns[variable.placeholders[0]], variable.bounds
+        values = columns[variable.placeholders[0]]
+        low, high = variable.bounds
         gap = step * np.where(values == 0, 1e-3 * (high - low), np.minimum(np.abs(values), high - low))
         gap = np.maximum(gap, 1e-9 * (high - low)) if low <= 0 <= high else gap
         return np.maximum(values - gap, low), np.minimum(values + gap, high)

@@ -1,73 +1,74 @@
-"""How far the estimates would fall without each node: d_i = (H - H_i)^-1 s_i, one Newton step from the estimate.
+"""`Jackknife`: the one place in which errors by node are put together.
 
-s_i and H_i are the score and the information of the tetrads that hold node i. The dyad scores give every s_i. An
-estimator supplies H_i for all the nodes if it can, and otherwise for those that `dominant_nodes` picks.
+With d_i the influence of node i, J = (n - 1) / n * (sum of d_i d_i') over the n informative nodes, and P the covariance
+by pair of nodes,
+
+    V = P + (J - 2P)+
+
+J counts each pair's own variance twice, once for each of its nodes, so J - 2P is what the dependence between pairs
+adds. Its positive part is taken in the metric of P; for one term, V = max(J - P, P).
+
+A term has min(n - 1, 2n / (kurtosis of d - 1)) degrees of freedom: those of the chi-squared distribution that has the
+mean and the variance of its sum of squares.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.covariance.base import Sandwich
-from tetradlogit.core.covariance.sums import Jackknife, SharedInformation
-from tetradlogit.core.numerics.linear import square_root
-
-# With less than this share of the information left in some direction, none is left but rounding error.
-NOTHING_LEFT = 1e-6
-_DOMINANT_SHARE = 0.25
+from tetradlogit.core.arrays import Bools, Floats
+from tetradlogit.core.numerics.linear import combine, diagonalise
 
 
-def node_scores(fit: Sandwich) -> Floats:
-    scores = fit.dyad_scores
-    sums = fit.dyads.sum_by_node(scores.sender, scores.receiver, scores.values)
-    # Each node of a tetrad is in two of its four dyads, but in only one of the two that a sample of ties credits.
-    return sums / 2 if scores.copies == 4 else sums
+@dataclass(frozen=True)
+class Jackknife:
+    """By node, in the order of `Frame.node_numbers`: about how far each estimate would fall without it.
 
-
-def own_shares(fit: Sandwich) -> Floats:
-    """By node and term, the share of the variance by dyad that comes from the node's own dyads."""
-    scores = fit.dyad_scores
-    squares = np.column_stack(
-        [fit.dyads.sum_by_node(scores.sender, scores.receiver, (scores.values @ row) ** 2) for row in fit.inverse]
-    )
-    variance = squares.sum(axis=0) / 2
-    # A threshold that repeats its neighbour has only rounding error to share.
-    relative = variance / fit.inverse.diagonal()
-    return squares / np.where(relative > 1e-16 * relative.max(), variance, np.inf)
-
-
-def dominant_nodes(fit: Sandwich) -> Ints:
-    return np.flatnonzero((own_shares(fit) > _DOMINANT_SHARE).any(axis=1))
-
-
-def jackknife(fit: Sandwich, nodes: Ints, information: SharedInformation) -> Jackknife:
-    """`information` has H_i for these nodes. For any others it is approximated."""
-    scores = node_scores(fit)
-    is_exact = len(nodes) == len(scores)
-    influence = np.empty_like(scores) if is_exact else fit.influence(scores) / _shares_left(fit)
-    is_informative = np.asarray(scores.any(axis=1))
-    influence[nodes] = _steps(fit, scores[nodes], information.matrices)
-    is_informative[nodes] = information.is_informative
-    influence[~is_informative] = 0
-    return Jackknife(influence, is_informative, is_exact)
-
-
-def _shares_left(fit: Sandwich) -> Floats:
-    """By node and term, about what share of the information is left without the node.
-
-    A node takes away its own dyads, and also its part as the comparison for other dyads. That part does not depend
-    on the term, and is about its own share in the term that is least special to it.
+    Attributes:
+        influence: NaN where the term has no estimate without the node.
+        is_informative: Whether the node is in any term of the likelihood.
+        is_exact: Whether every node's information was summed, and none approximated.
     """
-    own = np.minimum(own_shares(fit), _DOMINANT_SHARE)
-    return (1 - own) * (1 - own[:, own.any(axis=0)].min(axis=1, keepdims=True, initial=_DOMINANT_SHARE))
 
+    influence: Floats
+    is_informative: Bools
+    is_exact: bool = False
 
-def _steps(fit: Sandwich, scores: Floats, matrices: Floats) -> Floats:
-    root = square_root(fit.inverse)
-    left, axes = np.linalg.eigh(np.eye(len(root)) - root.T @ matrices @ root)
-    directions, is_lost = root @ axes, left < NOTHING_LEFT
-    lengths = np.einsum("ntd,nt->nd", directions, scores) / np.where(is_lost, np.inf, left)
-    steps = np.einsum("ntd,nd->nt", directions, lengths)
-    lost_variance = np.einsum("ntd,nd->nt", directions**2, is_lost.astype(float))
-    return np.where(lost_variance > 1e-8 * fit.inverse.diagonal(), np.nan, steps)
+    @property
+    def centred(self) -> Floats:
+        """The rows of the informative nodes, less their mean."""
+        rows = self.influence[self.is_informative]
+        return rows - rows.mean(axis=0)
+
+    def covariance(self, by_pair: Floats, reference: Floats, surplus: Floats | float = 0.0) -> Floats:
+        """V, with NaN for a term that has no error. `reference` is a scale, and `surplus` the noise in J - 2P."""
+        centred = self.centred
+        covariance = np.full_like(by_pair, np.nan)
+        if not (has_error := ~np.isnan(centred).any(axis=0)).any():
+            return covariance
+        block = np.ix_(has_error, has_error)
+        spread = (len(centred) - 1) / len(centred) * centred.T @ centred
+        # P + J has the same axes as P, and serves where P is singular.
+        matrices = spread - 2 * by_pair - surplus, by_pair + spread, reference
+        excess, basis, _ = diagonalise(*(matrix[block] for matrix in matrices))
+        added = basis * np.sqrt(np.maximum(excess, 0))
+        covariance[block] = by_pair[block] + added @ added.T
+        return covariance
+
+    def degrees_of_freedom(self, combinations: Floats | None = None) -> Floats:
+        """For each term, or for each row of `combinations`."""
+        centred = self.centred if combinations is None else combine(self.centred, combinations)
+        largest = np.abs(centred).max(axis=0)
+        squares = (centred / np.where(largest > 0, largest, 1)) ** 2
+        kurtosis = (squares**2).mean(axis=0) / np.maximum(squares.mean(axis=0) ** 2, 1e-300)
+        return np.minimum(len(centred) - 1, 2 * len(centred) / np.maximum(kurtosis - 1, 1))
+
+    def joint_degrees_of_freedom(self) -> float:
+        """For all the terms at once, from Mardia's kurtosis, so that any basis for them gives one answer."""
+        axes, sizes, _ = np.linalg.svd(self.centred, full_matrices=False)
+        axes = axes[:, sizes > 1e-7 * sizes.max()]
+        n, rank = axes.shape
+        kurtosis = n * float((((axes**2).sum(axis=1)) ** 2).sum())
+        return min(n - 1, n * rank * (rank + 1) / max(kurtosis - rank, 1))

@@ -7,6 +7,5 @@ from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.covariance.clustered import ByDyad, ByGroup, ByPair
 from tetradlogit.core.covariance.independent import InverseHessian, Naive
 
-COVARIANCES: dict[str, Covariance] = {
-    covariance.name: covariance for covariance in (ByDyad(), ByPair(), ByNode(), ByGroup(), Naive(), InverseHessian())
-}
+_KINDS: list[type[Covariance]] = [ByDyad, ByPair, ByNode, ByGroup, Naive, InverseHessian]
+COVARIANCES = {kind.name: kind for kind in _KINDS}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
-from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.dyads import Frame
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Block:
     """Some dyads, with all the others that join the same two nodes. An undirected pair is in it once.
 
     Attributes:
-        row: Each dyad's place among the dyads that the fit holds, or -1.
+        row: Each dyad's place among those that the design holds, or -1.
         number: Its place among the listed dyads, or -1.
     """
 
@@ -46,11 +46,14 @@ class Block:
 class Stream:
     """Blocks that can be gone through any number of times. Unless `is_held`, they are made anew each time.
 
-    `frame` has the network's sides and kind, and no dyads. There are at most `n_dyads` in the blocks.
+    There are at most `n_dyads` in the blocks.
     """
 
-    def __init__(self, frame: Dyads, make: Callable[[], Iterable[Block]], n_dyads: int, *, is_held: bool) -> None:
-        self.frame, self.n_dyads, self.is_held, self._make = frame, n_dyads, is_held, make
+    def __init__(self, frame: Frame, make: Callable[[], Iterable[Block]], n_dyads: int, *, is_held: bool) -> None:
+        self.frame = frame
+        self.n_dyads = n_dyads
+        self.is_held = is_held
+        self._make = make
         self._blocks = list(filter(len, make())) if is_held else None
 
     def __iter__(self) -> Iterator[Block]:
@@ -58,6 +61,9 @@ class Stream:
 
     def map(self, change: Callable[[Block], Block]) -> Stream:
         return Stream(self.frame, lambda: map(change, self), self.n_dyads, is_held=self.is_held)
+
+    def held(self) -> Stream:
+        return Stream(self.frame, self.__iter__, self.n_dyads, is_held=True)
 
     def count_levels(self, n_levels: int) -> Ints:
         return sum((np.bincount(block.level, minlength=n_levels) for block in self), np.zeros(n_levels, dtype=np.int64))

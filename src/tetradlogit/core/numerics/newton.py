@@ -20,20 +20,10 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.numerics.linear import apply_inverse, least_ratio
 from tetradlogit.errors import TetradLogitError
-
-_MAX_ITERATIONS = 300
-# A well-posed problem converges in fewer iterations, and keeps more than this share of its curvature.
-_SUSPECT_AFTER, _SUSPECT_CURVATURE = 12, 1e-5
-# A step this small is in the region of quadratic convergence.
-_NEAR = 1e-5
-# Beyond this size of a parameter, its steps are judged relative to it.
-_LARGE_THETA = 30
-_LONGEST_STEP = 30
-# Moving an index by this much changes no reported digit.
-_HARMLESS_MOVE = 3e-6
 
 
 class Derivatives(Protocol):
@@ -94,9 +84,11 @@ def maximise(
 
     `is_close` says that the first evaluation may well be the last.
     """
-    theta, point, has_details = start, objective.evaluate(start, is_close), is_close
+    theta = start
+    point = objective.evaluate(start, is_close)
+    has_details = is_close
     ensure_finite, previous_size = objective.ensure_finite, np.inf
-    for iteration in range(1, _MAX_ITERATIONS + 1):
+    for iteration in range(1, tuning.MOST_NEWTON_STEPS + 1):
         step = _newton_step(objective, theta, point)
         converged = _has_converged(step, previous_size, tolerance, iteration)
         if ensure_finite and _looks_unbounded(objective, point, step, converged, iteration):
@@ -107,11 +99,14 @@ def maximise(
             return Maximum(theta, objective.evaluate(theta, True) if details and not has_details else point)
         change, next_size = _with_third_derivatives(objective, theta, point, step, tolerance)
         expects_last = details and next_size < 3 * tolerance
-        change = change / max(step.size / _LONGEST_STEP, 1)
-        length, point = _search_line(objective, theta, point, change, expects_last, is_near=step.size < _NEAR)
-        theta, has_details, previous_size = theta + length * change, expects_last and length == 1, step.size
+        change = change / max(step.size / tuning.LONGEST_NEWTON_STEP, 1)
+        is_near = step.size < tuning.QUADRATIC_STEP
+        length, point = _search_line(objective, theta, point, change, expects_last, is_near=is_near)
+        theta = theta + length * change
+        has_details = expects_last and length == 1
+        previous_size = step.size
     raise TetradLogitError(
-        f"Newton's method did not converge in {_MAX_ITERATIONS} steps although a finite estimate exists. "
+        f"Newton's method did not converge in {tuning.MOST_NEWTON_STEPS} steps although a finite estimate exists. "
         "Look for extreme values in the covariates, and for terms that are nearly collinear."
     )
 
@@ -123,12 +118,12 @@ def is_negligible(change: Floats, leverage: Floats, tolerance: float) -> bool:
 
 def _is_within(size: float, single_move: float, tolerance: float) -> bool:
     # The bound on the move looks after rare covariates, whose typical index says little.
-    return size <= tolerance and single_move <= max(30 * tolerance, _HARMLESS_MOVE)
+    return size <= tolerance and single_move <= max(30 * tolerance, tuning.HARMLESS_MOVE)
 
 
 def _newton_step(objective: Objective[Point], theta: Floats, point: Point) -> _Step:
     change = apply_inverse(point.information, point.score)
-    size = (np.abs(change) / np.maximum(np.abs(theta) / _LARGE_THETA, 1)).max()
+    size = (np.abs(change) / np.maximum(np.abs(theta) / tuning.LARGE_THETA, 1)).max()
     moves = objective.leverage * np.abs(change)
     return _Step(change, float(size), float(moves.sum()), float(moves.max()))
 
@@ -137,15 +132,16 @@ def _has_converged(step: _Step, previous_size: float, tolerance: float, iteratio
     if _is_within(step.size, step.single_move, tolerance):
         return True
     # Near the maximum each step is far less than half the one before. One that is not is rounding noise.
-    is_stalled = previous_size / 2 <= step.size < _NEAR
-    return is_stalled and (step.move < 0.1 or iteration > _MAX_ITERATIONS // 4)
+    is_stalled = previous_size / 2 <= step.size < tuning.QUADRATIC_STEP
+    return is_stalled and (step.move < 0.1 or iteration > tuning.MOST_NEWTON_STEPS // 4)
 
 
 def _looks_unbounded(objective: Objective[Point], point: Point, step: _Step, converged: bool, iteration: int) -> bool:
     """A Newton step that moves no index by 1 or more proves that a maximum exists. Nothing else does."""
-    if iteration > _SUSPECT_AFTER or (converged and step.move > 0.5):
+    if iteration > tuning.SUSPECT_AFTER or (converged and step.move > 0.5):
         return True
-    return iteration > _SUSPECT_AFTER // 2 and least_ratio(point.information, objective.curvature) < _SUSPECT_CURVATURE
+    is_late = iteration > tuning.SUSPECT_AFTER // 2
+    return is_late and least_ratio(point.information, objective.curvature) < tuning.SUSPECT_CURVATURE
 
 
 def _with_third_derivatives(

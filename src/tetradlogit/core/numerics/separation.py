@@ -93,14 +93,8 @@ class _Search:
 
         objective = self._mean_row[free] / np.abs(self._mean_row[free]).max()
         tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-10}
-        program = linprog(
-            -objective,
-            -self._cuts[:, free],
-            np.zeros(len(self._cuts)),
-            bounds=(-1, 1),
-            method="highs-ds",
-            options=tolerances,
-        )
+        cuts, zeros = -self._cuts[:, free], np.zeros(len(self._cuts))
+        program = linprog(-objective, cuts, zeros, bounds=(-1, 1), method="highs-ds", options=tolerances)
         direction = np.zeros(len(free))
         if not program.success:
             raise TetradLogitError(f"The check for separation failed: {program.message} Try fewer terms.")

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, expand_ranges
-from tetradlogit.core.covariance.sums import Noise
+from tetradlogit.core.covariance.sandwich import Noise
 from tetradlogit.core.dyads import Side
 
 # The noise within a cohort can be estimated from four senders on.

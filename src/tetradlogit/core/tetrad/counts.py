@@ -9,33 +9,24 @@ from typing import Any
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Ints
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.matrices import group_matrices
 from tetradlogit.core.tetrad.comparisons import Comparisons
 
-_BLOCK_CELLS = 2**22
-_SPARSE_FROM = 10**5
-_COST_OF_A_PAIR = 300
-# Dense multiply-adds (one sparse one costs about 200) beyond which a fit that samples may estimate its counts.
-_EXACT_BUDGET = 2e12
-
 
 @dataclass(frozen=True)
 class Counts:
-    """Informative tetrads by comparison, as Python integers, and whether each sender is in any.
+    """The informative tetrads that an engine meets, as Python integers, and whether each sender is in any."""
 
-    An undirected network is summed with each pair both ways, so `as_summed` has each of its tetrads twice.
-    """
-
-    as_summed: tuple[int, ...]
-    kind: str
+    by_comparison: tuple[int, ...]
     exact: bool
     informative_sender: Bools | None = None
 
     @property
-    def distinct(self) -> tuple[int, ...]:
-        return tuple(count // 2 for count in self.as_summed) if self.kind == "undirected" else self.as_summed
+    def total(self) -> int:
+        return sum(self.by_comparison)
 
 
 def count_informative(dyads: Dyads, comparisons: Comparisons, *, may_estimate: bool = False) -> Counts:
@@ -45,7 +36,9 @@ def count_informative(dyads: Dyads, comparisons: Comparisons, *, may_estimate: b
     exact = True
     stored = (dyads.level + 1).astype(np.int8)  # 0 is unobserved
     for group in group_matrices(dyads.senders, dyads.receivers, dyads.sender, dyads.receiver):
-        first_sender, n_senders, levels = group.first_sender, group.shape[0], group.of(stored)
+        first_sender = group.first_sender
+        n_senders = group.shape[0]
+        levels = group.of(stored)
         stride = _stride(levels, comparisons) if may_estimate else 1
         exact &= stride == 1
         chosen = np.arange(0, n_senders, stride)
@@ -56,27 +49,26 @@ def count_informative(dyads: Dyads, comparisons: Comparisons, *, may_estimate: b
         # Swapping the senders swaps the cutoffs, so (m, m') and (m', m) are only counted together.
         table = np.array(ordered_pairs, dtype=object).reshape(comparisons.n_cutoffs, -1)
         ordered_pairs = (np.triu(table + table.T, 1) + np.diag(np.diag(table))).ravel().tolist()
-    return Counts(tuple(count // 2 for count in ordered_pairs), dyads.kind, exact, informative if exact else None)
+    return Counts(tuple(count // 2 for count in ordered_pairs), exact, informative if exact else None)
 
 
 def _stride(levels: Any, comparisons: Comparisons) -> int:
     if isinstance(levels, np.ndarray):
-        work = float(levels.shape[0]) ** 2 * (levels.shape[1] + _COST_OF_A_PAIR)
+        work = float(levels.shape[0]) ** 2 * (levels.shape[1] + tuning.COUNTING_A_PAIR)
     else:
         work = 200 * float(np.square(np.bincount(levels.indices).astype(float)).sum())
-    return min(int(work * comparisons.size / _EXACT_BUDGET) + 1, max(levels.shape[0] // 500, 1))
+    return min(int(work * comparisons.size / tuning.EXACT_COUNT_BUDGET) + 1, max(levels.shape[0] // 500, 1))
 
 
 def _blocks(levels: Any, rows: Ints) -> list[Ints]:
-    """Runs of rows that share receivers with about _BLOCK_CELLS other senders in all."""
-    if len(rows) * levels.shape[0] <= _BLOCK_CELLS:
+    """Runs of rows that share receivers with about tuning.COUNTED_AT_A_TIME other senders in all."""
+    if len(rows) * levels.shape[0] <= tuning.COUNTED_AT_A_TIME:
         return [rows]
     partners = np.full(len(rows), levels.shape[0])
     if not isinstance(levels, np.ndarray):
-        partners = np.minimum((levels != 0) @ np.bincount(levels.indices, minlength=levels.shape[1]), levels.shape[0])[
-            rows
-        ]
-    return np.split(rows, np.flatnonzero(np.diff(partners.cumsum() // _BLOCK_CELLS)) + 1)
+        in_degree = np.bincount(levels.indices, minlength=levels.shape[1])
+        partners = np.minimum((levels != 0) @ in_degree, levels.shape[0])[rows]
+    return np.split(rows, np.flatnonzero(np.diff(partners.cumsum() // tuning.COUNTED_AT_A_TIME)) + 1)
 
 
 def _packed_product(left: np.ndarray, right: np.ndarray, largest_term: int) -> Ints:
@@ -120,10 +112,10 @@ def _row_counts(levels: Any, rows: Ints, comparisons: Comparisons) -> Iterator[t
         right = recode(levels, of_b).T if dense else recode(levels, of_b).T.tocsr()
         for block in blocks:
             left = recode(levels[block], of_a)
-            if dense and left.size > _SPARSE_FROM and np.count_nonzero(left) >= left.size / 200:
+            if dense and left.size > tuning.SPARSE_FROM and np.count_nonzero(left) >= left.size / 200:
                 yield _packed_product(left, right, int(of_a.max()) * int(of_b.max()))
                 continue
-            if dense and left.size > _SPARSE_FROM:
+            if dense and left.size > tuning.SPARSE_FROM:
                 from scipy.sparse import csr_array
 
                 left = csr_array(left)

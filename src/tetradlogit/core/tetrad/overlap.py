@@ -15,19 +15,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, factorize, pair_keys, representatives, sum_rows_by
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.numerics.linear import diagonalise
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.engines.interface import logit_terms
 from tetradlogit.core.tetrad.engines.listed.listing import Listing
+from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.workload import count_cells
-
-_MOST_LISTED = 4e5
 
 
 @dataclass(frozen=True)
-class Estimator:
+class Contender:
     """`loading` turns a score, at `theta`, into its influence on what is compared."""
 
     comparisons: Comparisons
@@ -35,43 +35,41 @@ class Estimator:
     loading: Floats
 
 
-def without_surplus(sandwich: Floats, dyads: Dyads, estimators: Sequence[Estimator], n_tetrads: float) -> Floats:
-    """The covariance of the estimators' summed influence.
+def without_surplus(sandwich: Floats, layers: Layers, contenders: Sequence[Contender], n_tetrads: float) -> Floats:
+    """The covariance of the contenders' summed influence.
 
     If the tetrads are too many to list, the surplus is estimated on a random share of the nodes. That is noisy, so at
     most half the sandwich is taken away, which is what N2 can be.
     """
-    share = min((_MOST_LISTED / n_tetrads) ** (1 / 4), (_MOST_LISTED / count_cells(dyads)) ** (1 / 3), 1)
-    is_chosen = np.random.default_rng(0).permutation(dyads.n_nodes) < np.ceil(share * dyads.n_nodes)
-    some = dyads.only(is_chosen[dyads.node_numbers[0]][dyads.sender] & is_chosen[dyads.node_numbers[1]][dyads.receiver])
-    if not len(some):
+    dyads, n_nodes = layers.dyads, layers.data.n_nodes
+    most = tuning.OVERLAP_TETRADS
+    share = min((most / n_tetrads / layers.repeats) ** (1 / 4), (most / count_cells(dyads)) ** (1 / 3), 1)
+    is_chosen = np.random.default_rng(0).permutation(n_nodes) < np.ceil(share * n_nodes)
+    of_senders, of_receivers = (is_chosen[numbers] for numbers in layers.node_numbers)
+    if not len(some := dyads.only(of_senders[dyads.sender] & of_receivers[dyads.receiver])):
         return sandwich
-    two_shared, identical = _products(some, estimators)
-    # Those sums have five nodes and four. Undirected tetrads are listed twice, each time with half their influence.
-    chances = np.cumprod((is_chosen.sum() - np.arange(5)) / np.maximum(dyads.n_nodes - np.arange(5), 1))
-    surplus = (two_shared / max(chances[4], 1e-200) + 3 * identical / chances[3]) * (
-        2 if dyads.kind == "undirected" else 1
-    )
+    two_shared, identical = _products(some, contenders)
+    # Those sums have five nodes and four.
+    chances = np.cumprod((is_chosen.sum() - np.arange(5)) / np.maximum(n_nodes - np.arange(5), 1))
+    surplus = (two_shared / max(chances[4], 1e-200) + 3 * identical / chances[3]) / layers.repeats
     shares, basis, _ = diagonalise(surplus, sandwich, np.eye(len(sandwich)))
     return np.asarray(basis * (1 - np.clip(shares, 0, 0.5)) @ basis.T)
 
 
-def _products(dyads: Dyads, estimators: Sequence[Estimator]) -> tuple[Floats, Floats]:
+def _products(dyads: Dyads, contenders: Sequence[Contender]) -> tuple[Floats, Floats]:
     """N2 and N4."""
     corners, influences = [], []
-    for estimator in estimators:
-        listing = Listing(dyads, estimator.comparisons)
+    for contender in contenders:
+        listing = Listing(dyads, contender.comparisons)
         differences = listing.differences()
-        influences.append((differences * logit_terms(differences, 1.0, estimator.theta)[0]).T @ estimator.loading.T)
+        influences.append((differences * logit_terms(differences, 1.0, contender.theta)[0]).T @ contender.loading.T)
         ends = listing.example_a, listing.example_b
         corners.append([of_sender[cell] for of_sender in ends for cell in (listing.cell_a, listing.cell_b)])
     aj, al, bj, bl = map(np.concatenate, zip(*corners, strict=True))
     # A diagonal tells a tetrad from all the others.
     tetrads, tetrad = factorize(np.where(aj < al, pair_keys(aj, bl, len(dyads)), pair_keys(al, bj, len(dyads))))
-    influence, row = (
-        sum_rows_by(tetrad, np.concatenate(influences), len(tetrads)),
-        representatives(tetrad, len(tetrads)),
-    )
+    influence = sum_rows_by(tetrad, np.concatenate(influences), len(tetrads))
+    row = representatives(tetrad, len(tetrads))
     sides = (aj, al), (bj, bl), (aj, bj), (al, bl)
     keys = [pair_keys(one[row], other[row], len(dyads), either_way=True) for one, other in sides]
     cells, cell = factorize(np.concatenate(keys))

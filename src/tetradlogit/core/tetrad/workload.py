@@ -22,11 +22,6 @@ import numpy as np
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import Comparisons
 
-# The work of `tl.simulate(2000)`, which takes about a minute. Beyond it method="auto" samples.
-AUTO_EXACT_WORK = 3.5e11
-# Beyond this many pairs, writing out a list of ties takes gigabytes, and method="auto" samples from the ties.
-AUTO_EXACT_UNLISTED = 16_000_000
-
 
 @dataclass(frozen=True)
 class Workload:

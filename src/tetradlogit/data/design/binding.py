@@ -48,9 +48,9 @@ class Binding:
     is_part: bool = False
 
     @classmethod
-    def of(cls, structure: Structure, formula: Formula, wanted: Specification) -> Binding:
-        outcome = read_outcome(structure, formula.outcome, wanted.missing)
-        condition = None if wanted.subset is None else parse_condition(wanted.subset)
+    def of(cls, structure: Structure, formula: Formula, spec: Specification) -> Binding:
+        outcome = read_outcome(structure, formula.outcome, spec.missing)
+        condition = None if spec.subset is None else parse_condition(spec.subset)
         name = outcome.variable.name
         in_terms = outcome_uses(structure, formula.inputs.values(), name)
         in_subset = outcome_uses(structure, condition.inputs.values(), name) if condition else []
@@ -60,13 +60,10 @@ class Binding:
                 "in lag() or reverse()."
             )
         with collecting_warnings() as warnings:
-            variable = outcome_as_covariate(structure, outcome, wanted.levels) if in_terms or in_subset else None
+            variable = outcome_as_covariate(structure, outcome, spec.levels) if in_terms or in_subset else None
         covariates = Covariates.of(structure, formula, variable)
-        copies = [
-            source.meaning.name
-            for source in covariates.inputs.values()
-            if type(source) is DyadColumn and follows_reverse_outcome(structure, outcome.variable, source)
-        ]
+        columns = [source for source in covariates.inputs.values() if type(source) is DyadColumn]
+        copies = [one.meaning.name for one in columns if follows_reverse_outcome(structure, outcome.variable, one)]
         covariates.notes.extend(notes_on([*in_terms, *(use for use in in_subset if use.is_reverse)], copies))
         if any(use.is_own for use in in_subset):
             warnings.append(
@@ -85,7 +82,9 @@ class Binding:
         return self.sparse_design() if on_demand else self.dense_design()
 
     def dense_design(self) -> DenseDesign:
-        structure, pairs, values = self.structure, self._listed_pairs, self.outcome.variable.values
+        structure = self.structure
+        pairs = self._listed_pairs
+        values = self.outcome.variable.values
         self._check_room()
         if self._n_candidates > len(structure):
             sender, receiver, place = structure.all_pairs()
@@ -126,19 +125,16 @@ class Binding:
         condition = self.covariates.condition
         if condition is None or condition.holds(self._listed_pairs).any():
             return True
-        return (
-            self.outcome.absent is not None and count_unlisted(self.structure, replace(self.covariates, inputs={})) > 0
-        )
+        condition_alone = replace(self.covariates, inputs={})
+        return self.outcome.absent is not None and count_unlisted(self.structure, condition_alone) > 0
 
     def in_group(self, group: int) -> Binding:
         structure, number = self.structure, self.structure.dyads_in(group)
-        senders, receivers = (
-            slice(*nodes.side.bounds[group : group + 2]) for nodes in (structure.senders, structure.receivers)
-        )
+        sides = (structure.senders, structure.receivers)
+        senders, receivers = (slice(*nodes.side.bounds[group : group + 2]) for nodes in sides)
         covariates = self.covariates.within(number, senders, receivers)
-        return Binding(
-            structure.in_group(group), self.outcome.take(number), covariates, self.holds_reverse, is_part=True
-        )
+        outcome = self.outcome.take(number)
+        return Binding(structure.in_group(group), outcome, covariates, self.holds_reverse, is_part=True)
 
     @property
     def _listed_pairs(self) -> Pairs:
@@ -162,7 +158,9 @@ class Binding:
         return pairs.take(is_pair & self.covariates.known(pairs) & np.append(self._listed_in_use, True)[number])
 
     def _dropped(self, nobs: int) -> dict[str, int]:
-        reasons, n_left, outcome = {"self-tie": int(self.structure.self_ties.sum())}, self._n_candidates, self.outcome
+        reasons = {"self-tie": int(self.structure.self_ties.sum())}
+        n_left = self._n_candidates
+        outcome = self.outcome
         if (condition := self.covariates.condition) is not None:
             is_inside = condition.holds(self._listed_pairs)
             n_left, outcome = int(is_inside.sum()), outcome.take(np.flatnonzero(is_inside))
@@ -213,20 +211,18 @@ class Binding:
         check_memory(size, f"Holding all {self._n_candidates:,} dyads", way_out)
 
 
-def design_for(structure: Structure, wanted: Specification, *, on_demand: bool = False) -> Design:
+def design_for(structure: Structure, spec: Specification, *, on_demand: bool = False) -> Design:
     """A small network remembers its last design, since several estimators often follow on one formula."""
-    parsed, key = (
-        parse_formula(wanted.formula),
-        repr((wanted.formula, wanted.missing, wanted.levels, wanted.subset, on_demand)),
-    )
-    design: Design = structure.memo.get(key) or Binding.of(structure, parsed, wanted).design(on_demand=on_demand)
+    parsed = parse_formula(spec.formula)
+    key = repr((spec.formula, spec.missing, spec.levels, spec.subset, on_demand))
+    design: Design = structure.memo.get(key) or Binding.of(structure, parsed, spec).design(on_demand=on_demand)
     if len(design.values) <= _REMEMBERED_DYADS:
         structure.memo.clear()
         structure.memo[key] = design
     return design
 
 
-def outcome_design(structure: Structure, wanted: Specification) -> Design:
+def outcome_design(structure: Structure, spec: Specification) -> Design:
     """A design with no covariates, for describing the outcome."""
-    binding = Binding.of(structure, Formula(wanted.formula, (), {}, {}), wanted)
+    binding = Binding.of(structure, Formula(spec.formula, (), {}, {}), spec)
     return binding.design(on_demand=needs_on_demand(structure, "auto"))

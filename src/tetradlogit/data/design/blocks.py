@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Ints, expand_ranges
-from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
@@ -19,14 +19,9 @@ from tetradlogit.data.terms.definitions import naming_bad_dyads
 from tetradlogit.errors import TooLargeError
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 
-# A block's arrays should fit in the cache, yet be longer than those by node, which each block goes through too.
-_BLOCK, _DYADS_A_NODE = 2**15, 20
-
 
 def stream_of(design: Design, scale: Scale, purpose: str) -> Stream:
-    structure, nothing = design.structure, np.zeros(0, dtype=np.int64)
-    sides = structure.senders.side, structure.receivers.side
-    frame = Dyads(*sides, structure.kind, nothing, nothing, nothing, np.zeros((0, 0)))
+    frame = design.structure.frame
     if isinstance(design, DenseDesign):
         return Stream(frame, partial(_held, design, scale), design.nobs, is_held=True)
     assert isinstance(design, SparseDesign)
@@ -42,7 +37,7 @@ def stream_of(design: Design, scale: Scale, purpose: str) -> Stream:
 def _runs(node: Ints, size: Ints) -> list[Ints]:
     """Items in runs of about a block in size, in which the items of one node stay together."""
     by_node = np.bincount(node, size).astype(np.int64)
-    run = ((np.cumsum(by_node) - by_node) // max(_BLOCK, _DYADS_A_NODE * len(by_node)))[node]
+    run = ((np.cumsum(by_node) - by_node) // max(tuning.BLOCK_DYADS, tuning.BLOCK_DYADS_A_NODE * len(by_node)))[node]
     order = np.argsort(run.astype(np.min_scalar_type(run.max())), kind="stable")
     edges = [0, *np.flatnonzero(np.diff(run[order])) + 1, len(order)]
     return [order[first:end] for first, end in itertools.pairwise(edges)]
@@ -61,8 +56,7 @@ def _streamed(design: SparseDesign, scale: Scale) -> Iterator[Block]:
     first = receivers.bounds[senders.group] if structure.kind == "bipartite" else np.arange(1, len(senders) + 1)
     lengths = receivers.bounds[senders.group + 1] - first
     # The last entry, which the number -1 finds, is for the unlisted pairs.
-    level = np.append(design.dyads(scale, both_ways=False).level, np.int8(design.base(scale)))
-    row = np.append(np.cumsum(level[:-1] >= 0) - 1, -1)
+    level = np.append(design.dyads(scale).level, np.int8(design.base(scale)))
     for slots in _runs(senders.node, lengths * (2 if structure.kind == "directed" else 1)):
         owner, receiver = expand_ranges(first[slots], lengths[slots])
         sender = slots[owner]
@@ -74,4 +68,4 @@ def _streamed(design: SparseDesign, scale: Scale) -> Iterator[Block]:
             pairs, number = pairs.take(in_use), number[in_use]
         if len(number):
             with naming_bad_dyads(structure):
-                yield Block(pairs.sender, pairs.receiver, level[number], covariates.matrix(pairs), row[number], number)
+                yield Block(pairs.sender, pairs.receiver, level[number], covariates.matrix(pairs), number, number)

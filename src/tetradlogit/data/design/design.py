@@ -11,6 +11,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
+from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.data.design.outcome import Outcome, warn_of_ties_alone
 from tetradlogit.data.design.scale import Scale, build_scale
 from tetradlogit.data.design.specification import Specification
@@ -53,19 +54,19 @@ class Design(ABC):
         origins = [self.covariates.origins[name] for name in self.terms]
         return sorted(range(len(origins)), key=lambda at: (origins[at].place, -at if origins[at].has_group else at))
 
-    def scale(self, wanted: Specification) -> Scale:
+    def scale(self, spec: Specification) -> Scale:
         """Also issues the warnings that belong to a fit on this design."""
         for message in self.warnings:
             warn(message)
-        scale = build_scale(self.structure, self.outcome, self.observed, wanted, self._count_observed)
-        warn_of_ties_alone(self.structure, self.outcome, wanted.levels)
+        scale = build_scale(self.structure, self.outcome, self.observed, spec, self._count_observed)
+        warn_of_ties_alone(self.structure, self.outcome, spec.levels)
         return scale
 
-    def scale_to_show(self, wanted: Specification) -> Scale:
+    def scale_to_show(self, spec: Specification) -> Scale:
         """For a description or a picture, which needs no choice of cutoffs: a continuous outcome gets its deciles."""
-        if len(self.observed) <= MAX_CUTOFFS + 1 or wanted.cutoffs is not None or wanted.quantiles is not None:
-            return self.scale(wanted)
-        scale = self.scale(replace(wanted, quantiles=10))
+        if len(self.observed) <= MAX_CUTOFFS + 1 or spec.cutoffs is not None or spec.quantiles is not None:
+            return self.scale(spec)
+        scale = self.scale(replace(spec, quantiles=10))
         note = (
             f"{self.outcome.variable.name} has {len(self.observed):,} values, and is split at its deciles. A fit needs "
             f"{option('quantiles')} or {option('cutoffs')}."
@@ -79,16 +80,18 @@ class Design(ABC):
         counts[self.observed == self.outcome.absent] += self.nobs - len(held)
         return counts
 
-    def dyads(self, scale: Scale, *, both_ways: bool = True) -> Dyads:
-        structure, sender, receiver = self.structure, self.sender, self.receiver
+    def dyads(self, scale: Scale) -> Dyads:
+        frame = self.structure.frame
         level, matrix = self._levels_and_covariates(scale)
-        if structure.kind == "undirected" and both_ways:
-            sender, receiver = np.concatenate([sender, receiver]), np.concatenate([receiver, sender])
-            level, matrix = np.tile(level, 2), np.tile(matrix.T, 2).T
-        return Dyads(structure.senders.side, structure.receivers.side, structure.kind, sender, receiver, level, matrix)
+        return Dyads(frame.senders, frame.receivers, frame.kind, self.sender, self.receiver, level, matrix)
+
+    def with_terms(self, kept: list[int]) -> Self:
+        if len(kept) == len(self.terms):
+            return self
+        return replace(self._with_columns(kept), terms=tuple(self.terms[term] for term in kept))
 
     @abstractmethod
-    def with_terms(self, kept: list[int]) -> Self: ...
+    def _with_columns(self, kept: list[int]) -> Self: ...
 
     @abstractmethod
     def frequencies(self, scale: Scale) -> Ints:
@@ -105,10 +108,8 @@ class DenseDesign(Design):
     matrix: Floats
     number: Ints
 
-    def with_terms(self, kept: list[int]) -> Self:
-        if len(kept) == len(self.terms):
-            return self
-        return replace(self, terms=tuple(self.terms[term] for term in kept), matrix=self.matrix[:, kept])
+    def _with_columns(self, kept: list[int]) -> Self:
+        return replace(self, matrix=self.matrix[:, kept])
 
     def frequencies(self, scale: Scale) -> Ints:
         return np.bincount(scale.level_of(self.values), minlength=len(scale.cutoffs) + 1)
@@ -123,11 +124,8 @@ class SparseDesign(Design):
 
     evaluate: Evaluate
 
-    def with_terms(self, kept: list[int]) -> Self:
-        if len(kept) == len(self.terms):
-            return self
-        terms = tuple(self.terms[term] for term in kept)
-        return replace(self, terms=terms, evaluate=partial(_some_columns, self.evaluate, kept))
+    def _with_columns(self, kept: list[int]) -> Self:
+        return replace(self, evaluate=partial(_some_columns, self.evaluate, kept))
 
     def frequencies(self, scale: Scale) -> Ints:
         in_use = self.values[~np.isnan(self.values)]
@@ -139,8 +137,8 @@ class SparseDesign(Design):
         """The level of the unlisted pairs."""
         return int(scale.level_of(np.array([self.outcome.absent]))[0])
 
-    def network(self, scale: Scale) -> SparseNetwork:
-        return SparseNetwork(self.dyads(scale), self.base(scale), len(self.terms), self.evaluate)
+    def network(self, scale: Scale, layers: Layers) -> SparseNetwork:
+        return layers.network(self.base(scale), len(self.terms), self.evaluate)
 
     def _levels_and_covariates(self, scale: Scale) -> tuple[Ints, Floats]:
         in_use = ~np.isnan(self.values)

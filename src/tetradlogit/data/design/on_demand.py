@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tetradlogit import limits
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats, Ints, PairIndex
-from tetradlogit.core.tetrad.workload import AUTO_EXACT_UNLISTED
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Covariates, Pairs
-
-_SPARSE_BELOW = 0.05
-_SAMPLED_UNLISTED = 250_000
 
 
 def needs_on_demand(structure: Structure, method: str) -> bool:
@@ -20,8 +18,8 @@ def needs_on_demand(structure: Structure, method: str) -> bool:
     if structure.absent is None or method == "exact":
         return False
     n_pairs = structure.count_pairs() * (2 if structure.kind == "undirected" else 1)
-    is_sparse = len(structure) < _SPARSE_BELOW * structure.count_pairs()
-    return is_sparse and n_pairs > (AUTO_EXACT_UNLISTED if method == "auto" else _SAMPLED_UNLISTED)
+    is_sparse = len(structure) < tuning.FEW_TIES * structure.count_pairs()
+    return is_sparse and n_pairs > (limits.AUTO_EXACT_PAIRS if method == "auto" else limits.SAMPLED_FROM_TIES)
 
 
 @dataclass(frozen=True)

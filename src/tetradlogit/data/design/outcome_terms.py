@@ -41,13 +41,13 @@ class OutcomeUse:
 def outcome_uses(structure: Structure, inputs: Iterable[Input], outcome: str) -> list[OutcomeUse]:
     """Refuses shared() of the current outcome, which is valid nowhere."""
 
-    def paths(wanted: Input) -> Iterator[tuple[str, ...]]:
-        if wanted.column is not None and structure.table.find(wanted.column) == outcome:
+    def paths(needed: Input) -> Iterator[tuple[str, ...]]:
+        if needed.column is not None and structure.table.find(needed.column) == outcome:
             yield ()
-        elif wanted.argument is not None and wanted.function in DERIVED_FUNCTIONS:
-            yield from ((wanted.function, *path) for _, inner in wanted.argument.inputs for path in paths(inner))
+        elif needed.argument is not None and needed.function in DERIVED_FUNCTIONS:
+            yield from ((needed.function, *path) for _, inner in needed.argument.inputs for path in paths(inner))
 
-    uses = [OutcomeUse(wanted.text, path) for wanted in inputs for path in paths(wanted)]
+    uses = [OutcomeUse(needed.text, path) for needed in inputs for path in paths(needed)]
     for use in uses:
         if "shared" in use.inside and not use.is_earlier:
             raise DataError(
@@ -87,7 +87,7 @@ def follows_reverse_outcome(structure: Structure, outcome: Variable, column: Dya
         values, back = column.values[:-1][dyads], np.append(outcome.values[dyads], np.nan)[reverse]
         if structure.absent is not None:
             back[reverse < 0] = -np.inf
-        known = ~np.isnan(values + np.where(np.isnan(back), np.nan, 0))
+        known = ~np.isnan(values) & ~np.isnan(back)
         values, back = values[known], back[known]
         if not _is_function_of(values, back):
             return False

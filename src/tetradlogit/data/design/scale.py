@@ -25,13 +25,13 @@ from tetradlogit.markup import short_labels
 
 @dataclass(frozen=True)
 class Scale:
-    """`levels` is empty if numeric cutoffs bin the outcome. `reached` counts the cutoffs that each of the
-    sorted `codes` reaches; without codes, `bounds` are compared with the values themselves."""
+    """`levels` is empty if numeric cutoffs bin the outcome. A value that reaches k of the sorted `bounds` reaches
+    `reached[k]` of the cutoffs."""
 
     levels: tuple[Any, ...]
     cutoffs: tuple[Any, ...]
     bounds: Floats
-    reached: Ints | None = None
+    reached: Ints
     are_quantiles: bool = False
     notes: tuple[str, ...] = ()
 
@@ -54,45 +54,38 @@ class Scale:
 
     def only(self, place: int) -> Scale:
         """The scale with just one of its cutoffs."""
-        one = replace(self, cutoffs=self.cutoffs[place : place + 1])
-        if self.reached is None:
-            return replace(one, bounds=self.bounds[place : place + 1])
-        return replace(one, reached=(self.reached > place).astype(np.int8))
+        return replace(self, cutoffs=self.cutoffs[place : place + 1], reached=(self.reached > place).astype(np.int8))
 
     def level_of(self, values: Floats) -> Ints:
-        if self.reached is None:
-            return count_reached(self.bounds, values)
-        if (np.diff(self.reached) >= 0).all() and self.reached[0] == 0:  # The scale rises with the codes.
-            return count_reached(np.repeat(self.bounds[1:], np.diff(self.reached)), values)
-        return self.reached[np.searchsorted(self.bounds, values)]
+        return self.reached[count_reached(self.bounds, values)]
 
 
 def build_scale(
-    structure: Structure, outcome: Outcome, observed: Floats, wanted: Specification, count: Callable[[], Ints]
+    structure: Structure, outcome: Outcome, observed: Floats, spec: Specification, count: Callable[[], Ints]
 ) -> Scale:
     """`observed` has the sorted distinct codes of the dyads in use, and `count` gives their frequencies."""
-    variable, levels, given = outcome.variable, wanted.levels, wanted.cutoffs
+    variable = outcome.variable
+    levels = spec.levels
+    given = spec.cutoffs
     if levels is not None:
         variable, order = _given_order(structure, variable, observed, levels)
     else:
         order = _natural_order(variable, observed)
     if len(observed) < 2:
-        hint = (
-            f" If only ties are listed, pass {option('absent', 0)}." if len(structure) < structure.count_pairs() else ""
-        )
+        has_unlisted = len(structure) < structure.count_pairs()
+        hint = f" If only ties are listed, pass {option('absent', 0)}." if has_unlisted else ""
         raise NoInformationError(
             f"Every dyad in use has {variable.name} = {variable.name_of(observed[0])}, and a fit needs two "
             f"levels.{hint}"
         )
-    names = (
-        tuple(variable.name_of(code) for code in order) if len(order) <= MAX_CUTOFFS + 1 or levels is not None else ()
-    )
+    is_short = len(order) <= MAX_CUTOFFS + 1 or levels is not None
+    names = tuple(variable.name_of(code) for code in order) if is_short else ()
     is_rising = (variable.categories is None or variable.ordered) and bool((np.diff(order) > 0).all())
-    if wanted.quantiles is not None:
+    if spec.quantiles is not None:
         counts = np.append(count(), 0)[np.where(np.isin(order, observed), np.searchsorted(observed, order), -1)]
-        places, bounds, notes = at_quantiles(variable, order, counts, wanted.quantiles)
+        places, bounds, notes = at_quantiles(variable, order, counts, spec.quantiles)
         if is_rising and not names and variable.categories is None:
-            return Scale(names, tuple(map(variable.name_of, bounds)), bounds, are_quantiles=True, notes=notes)
+            return replace(_at_bounds(variable, names, bounds), are_quantiles=True, notes=notes)
         return replace(_at_places(variable, names, order, places), are_quantiles=True, notes=notes)
     if (len(order) - 1 if given is None else len(given)) > MAX_CUTOFFS:
         raise DataError(
@@ -109,7 +102,7 @@ def build_scale(
             bounds = np.sort(np.array(codes, dtype=float))
             if not np.isfinite(bounds).all():
                 raise DataError(f"{option('cutoffs', given)} must be finite numbers.")
-            return Scale(names, tuple(variable.name_of(bound) for bound in bounds), bounds)
+            return _at_bounds(variable, names, bounds)
         place_of = {code: place for place, code in enumerate(order) if place}
         if unknown := [cutoff for cutoff, code in zip(given, codes, strict=True) if code not in place_of]:
             cure = f"Give numbers, or ask for {option('quantiles', 10)}."
@@ -120,10 +113,14 @@ def build_scale(
     return _at_places(variable, names, order, places)
 
 
+def _at_bounds(variable: Variable, names: tuple[Any, ...], bounds: Floats) -> Scale:
+    return Scale(names, tuple(map(variable.name_of, bounds)), bounds, np.arange(len(bounds) + 1, dtype=np.int8))
+
+
 def _at_places(variable: Variable, names: tuple[Any, ...], order: Floats, places: Ints) -> Scale:
     by_code = np.argsort(order)
     reached = np.searchsorted(places, by_code, side="right").astype(np.int8)
-    return Scale(names, tuple(variable.name_of(order[place]) for place in places), order[by_code], reached)
+    return Scale(names, tuple(variable.name_of(order[place]) for place in places), order[by_code[1:]], reached)
 
 
 def outcome_as_covariate(structure: Structure, outcome: Outcome, levels: list[Any] | None) -> Variable:

@@ -80,8 +80,6 @@ def with_powers_as_products(formula: str) -> str:
         if piece in ")]}" and opened:
             start, is_code = opened.pop()
             if not is_code and (power := _POWER.match(formula, at)) and int(power[1]) > 2:
-                text, at = (
-                    f"{text[:start]}({':'.join([text[start:]] * min(int(power[1]), _HIGHEST_POWER))})",
-                    power.end(),
-                )
+                text = f"{text[:start]}({':'.join([text[start:]] * min(int(power[1]), _HIGHEST_POWER))})"
+                at = power.end()
     return text

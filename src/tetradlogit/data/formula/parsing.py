@@ -145,7 +145,7 @@ def _parse(formula: str) -> Formula:
             continue
         term_codes = []
         for factor in term.factors:
-            code = _rewrite(factor.expr, names, lambda wanted: inputs.setdefault(wanted, f"_x{len(inputs)}_"))
+            code = _rewrite(factor.expr, names, lambda needed: inputs.setdefault(needed, f"_x{len(inputs)}_"))
             factor_text[code] = names.get(factor.expr) or _unmasked(factor.expr, names)
             term_codes.append(code)
         terms.append(tuple(term_codes))
@@ -154,7 +154,7 @@ def _parse(formula: str) -> Formula:
     return Formula(
         names.get(factors[0].expr, factors[0].expr),
         tuple(terms),
-        {name: wanted for wanted, name in inputs.items()},
+        {name: needed for needed, name in inputs.items()},
         factor_text,
         tuple(idle_operators(masked, partial(_unmasked, quoted=names))),
     )
@@ -174,10 +174,10 @@ def parse_condition(text: str) -> Formula:
         ast.parse(source[2:-1].strip(), mode="eval")
     except SyntaxError:
         raise DataError(f"{option('subset', text)} cannot be read. Write it {example}, with == for equality.") from None
-    code = _rewrite(source, names, lambda wanted: inputs.setdefault(wanted, f"_x{len(inputs)}_"))
+    code = _rewrite(source, names, lambda needed: inputs.setdefault(needed, f"_x{len(inputs)}_"))
     if not inputs:
         raise DataError(f"{option('subset', text)} names no column. Write it {example}.")
-    return Formula("", ((code,),), {name: wanted for wanted, name in inputs.items()}, {code: text})
+    return Formula("", ((code,),), {name: needed for needed, name in inputs.items()}, {code: text})
 
 
 def _masked(text: str) -> tuple[str, dict[str, str]]:
@@ -215,7 +215,9 @@ class _Rewriter(ast.NodeTransformer):
     def __init__(
         self, quoted: dict[str, str], placeholder_for: Callable[[Input], str], *, inside: str | None = None
     ) -> None:
-        self._quoted, self._placeholder_for, self._inside = quoted, placeholder_for, inside
+        self._quoted = quoted
+        self._placeholder_for = placeholder_for
+        self._inside = inside
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         return self._replace(node, as_category=False)
@@ -250,9 +252,9 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     def _replace(self, node: ast.expr, as_category: bool) -> ast.expr:
-        wanted = self._input(node, as_category)
-        assert wanted is not None
-        return ast.Name(self._placeholder_for(wanted), ast.Load())
+        needed = self._input(node, as_category)
+        assert needed is not None
+        return ast.Name(self._placeholder_for(needed), ast.Load())
 
     def _input(self, node: ast.expr, as_category: bool) -> Input | None:
         """The input that a node of the syntax tree is, if it is one."""
@@ -273,13 +275,13 @@ class _Rewriter(ast.NodeTransformer):
         argument, value = _arguments(node, function, text)
         inputs: dict[Input, str] = {}
         inside = text if function in NODE_FUNCTIONS else self._inside
-        inner = _Rewriter(self._quoted, lambda wanted: inputs.setdefault(wanted, f"_a{len(inputs)}_"), inside=inside)
+        inner = _Rewriter(self._quoted, lambda needed: inputs.setdefault(needed, f"_a{len(inputs)}_"), inside=inside)
         code = ast.unparse(inner.visit(ast.parse(ast.unparse(argument), mode="eval")))
         if not inputs:
             noun = "node attribute" if inside else "column"
             raise DataError(f"{text} names no {noun}. Write its name without quotes.")
         written = _unmasked(ast.unparse(argument), self._quoted)
-        expression = Expression(written, code, tuple((name, wanted) for wanted, name in inputs.items()))
+        expression = Expression(written, code, tuple((name, needed) for needed, name in inputs.items()))
         return Input(text, function=function, argument=expression, value=value, as_category=as_category)
 
 

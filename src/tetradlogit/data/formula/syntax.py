@@ -12,7 +12,9 @@ STRING = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
 
 def with_python_powers(formula: str) -> str:
     """I(x^2) as I(x**2). Outside a function, ^ is the formula's own operator and stays."""
-    pieces, in_function, at = [], [False], 0
+    pieces = []
+    in_function = [False]
+    at = 0
     while at < len(formula):
         string = STRING.match(formula, at)
         piece = string[0] if string else formula[at]

@@ -44,13 +44,15 @@ def read_table_or_matrix(file: File, options: ReadOptions, expected: Expected) -
         table = read_typed(file, options)
         if not isinstance(table, Table):
             return _as_relations({options.name: _Found(table)}, options, expected)
-        if row_with([table.names], options.wanted[:2]) is not None:
+        if row_with([table.names], options.id_columns[:2]) is not None:
             return table
-        rows, n_rows, grid = _rows_of(table.take(slice(_SEARCHED_ROWS))), len(table), None
+        rows = _rows_of(table.take(slice(_SEARCHED_ROWS)))
+        n_rows = len(table)
+        grid = None
     else:
         grid = open_grid(file, options)
         header = grid.head if options.columns is None else [options.columns]
-        if row_with(header, options.wanted[:2]) is not None or (
+        if row_with(header, options.id_columns[:2]) is not None or (
             isinstance(grid, Text) and any(grid.comments) and _is_long(grid)
         ):
             return grid.table(options)
@@ -74,12 +76,12 @@ def read_matrices(files: Mapping[str, File], options: ReadOptions, expected: Exp
     for name, file in files.items():
         expected = replace(expected, source=file.name)
         if file.format in GRID_FORMATS:
-            grid = open_grid(file, replace(options, wanted=()))
+            grid = open_grid(file, replace(options, id_columns=()))
             refuse_nominations(grid.rows, file.name, _loader(file, grid))
             found[name] = _in_grid(grid, expected, options)
         elif file.format not in TYPED_FORMATS:
             raise DataError(f"{file.name} names its own variables. Pass its path alone, and no other matrix.")
-        elif isinstance(content := read_typed(file, replace(options, name=name, wanted=())), Table):
+        elif isinstance(content := read_typed(file, replace(options, name=name, id_columns=())), Table):
             refuse_nominations(_rows_of(content), file.name, _loader(file, None))
             found[name] = _in_table(content, expected)
         else:
@@ -143,10 +145,13 @@ def _in_table(table: Table, expected: Expected) -> _Found:
 
 
 def _as_relations(found: Mapping[str, _Found], options: ReadOptions, expected: Expected) -> Relations:
-    matrices, in_rows, source, bipartite = {}, "senders", expected.source, expected.bipartite
+    matrices = {}
+    in_rows = "senders"
+    source = expected.source
+    bipartite = expected.bipartite
     for name, matrix in found.items():
         matrices[name] = cells = matrix.cells
-        if isinstance(cells, pd.DataFrame) and fold(cells.index.name) == fold(options.wanted[1]):
+        if isinstance(cells, pd.DataFrame) and fold(cells.index.name) == fold(options.id_columns[1]):
             matrices[name], in_rows = cells.T, f"receivers (the corner cell says {cells.index.name})"
     relations = align(matrices, (None, None), source, bipartite=bipartite, known=expected.ids)
     labelled = "labelled" if relations.labels[0] else "unlabelled"

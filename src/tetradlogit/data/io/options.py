@@ -14,12 +14,12 @@ Part = TypeVar("Part")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """`wanted` are the columns of ids that the header should have, and `columns` stands in for a header.
+    """`id_columns` are those that the header should have, and `columns` stands in for a header.
 
     `name` is for a variable that the file leaves unnamed. `of_nodes` says that this is the node file.
     """
 
-    wanted: tuple[str, ...] = ()
+    id_columns: tuple[str, ...] = ()
     columns: Sequence[str] | None = None
     part: str | None = None
     encoding: str | None = None
@@ -44,10 +44,10 @@ class ReadOptions:
         return next(iter(parts.values()))
 
 
-def named_part(parts: Mapping[str, Part], wanted: str, noun: str, source: str) -> Part:
-    names = [name for name in parts if name == wanted] or [name for name in parts if fold(name) == fold(wanted)]
+def named_part(parts: Mapping[str, Part], part: str, noun: str, source: str) -> Part:
+    names = [name for name in parts if name == part] or [name for name in parts if fold(name) == fold(part)]
     if not names:
-        raise DataError(f"{source} has no {noun} {wanted!r}. {suggest(wanted, parts)}")
+        raise DataError(f"{source} has no {noun} {part!r}. {suggest(part, parts)}")
     return parts[names[0]]
 
 

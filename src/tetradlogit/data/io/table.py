@@ -103,9 +103,6 @@ def from_frame(frame: pd.DataFrame, source: str, **details: Any) -> Table:
     has_row_names = frame.index.names == [None] and frame.index.inferred_type == "string"
     row_names = frame.index.to_numpy(dtype=object, copy=True) if has_row_names else None
     frame = (frame.reset_index(level=levels) if levels else frame).copy()
-    given = frame.columns.tolist()
-    if (names := [str(name).strip() for name in given]) != given or type(frame.columns) is not pd.Index:
-        frame.columns = names
-    frame.columns.name = None
+    frame.columns = pd.Index([str(name).strip() for name in frame.columns.tolist()], dtype=object)
     frame.index = pd.RangeIndex(1, len(frame) + 1)
     return Table(frame, source, row_names=row_names, **details)

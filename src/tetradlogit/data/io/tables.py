@@ -60,7 +60,7 @@ def warn_of_unused(options: ReadOptions, format: str, source: str) -> None:
 
 
 def open_grid(file: File, options: ReadOptions) -> Text | Sheet:
-    return open_text(file, options.wanted) if file.format == "text" else open_sheet(file, options)
+    return open_text(file, options.id_columns) if file.format == "text" else open_sheet(file, options)
 
 
 def read_typed(file: File, options: ReadOptions) -> Any:

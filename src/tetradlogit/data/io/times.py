@@ -32,9 +32,8 @@ def as_dates(days: Any) -> np.ndarray:
 def as_durations(days: Any) -> np.ndarray:
     milliseconds = np.round(np.asarray(days, dtype=float) * SECONDS_A_DAY * 1000)
     known = np.abs(milliseconds) < 2**62
-    return np.where(
-        known, np.where(known, milliseconds, 0).astype(np.int64).view("m8[ms]"), np.timedelta64("NaT", "ms")
-    )
+    spans = np.where(known, milliseconds, 0).astype(np.int64).view("m8[ms]")
+    return np.where(known, spans, np.timedelta64("NaT", "ms"))
 
 
 def column_in_days(series: pd.Series) -> tuple[Floats, str]:

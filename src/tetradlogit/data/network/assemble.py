@@ -63,9 +63,8 @@ def _from_relations(
     nodes.check(kind)
     senders, sender_ids = side_of_matrices(relations, 0, nodes.senders)
     receivers, receiver_ids = side_of_matrices(relations, 1, nodes.receivers) if bipartite else (None, sender_ids)
-    table = dyad_table(
-        relations, (sender_ids, receiver_ids), bipartite=bipartite, fill=np.nan if fill is None else fill
-    )
+    blank = np.nan if fill is None else fill
+    table = dyad_table(relations, (sender_ids, receiver_ids), bipartite=bipartite, fill=blank)
     absent = fill if is_sparse(relations) else None
     tables = NodeTables(senders, receivers, bipartite)
     structure = build_structure(replace(table, decimal=decimal), "sender", "receiver", tables, kind, absent)
@@ -94,6 +93,5 @@ def from_graph(
             given = given.settled(names, group and given.table.find(group)).without_footers(names.copy)
             attributes = {name: own.frame[name].to_numpy() for name in own.names[1:]}
             sides[side] = with_attributes(given, own.frame["node"].to_numpy(), attributes)
-    return build_structure(
-        edges, "sender", "receiver", NodeTables(sides[0], sides[1], kind == "bipartite"), kind, absent, group
-    )
+    tables = NodeTables(sides[0], sides[1], kind == "bipartite")
+    return build_structure(edges, "sender", "receiver", tables, kind, absent, group)

@@ -79,11 +79,11 @@ def _as_list(index: pd.Index) -> list[Any]:
     return list(index.to_numpy(dtype=np.float32)) if is_single else index.tolist()
 
 
-def read_variable(table: Table, column: str) -> Variable:
-    """A short table remembers it, since reading then costs as much as a small fit. Nobody may change its values."""
+def read_variable(table: Table, column: str, *, remember: bool = False) -> Variable:
+    """A short table always remembers it, since reading costs as much as a small fit. Nobody may change its values."""
     if (variable := table.read.get(column)) is None:
         variable = _read_variable(table, column)
-        if len(variable.values) <= _REMEMBERED_ROWS:
+        if remember or len(variable.values) <= _REMEMBERED_ROWS:
             table.read[column] = variable
     return variable
 
@@ -183,9 +183,8 @@ def _from_categories(table: Table, column: str, series: pd.Series) -> Variable:
     names = [_category_name(cell) for cell in _as_list(series.cat.categories)]
     texts, ordered = list(map(text_of, names)), bool(series.cat.ordered)
     # On a scale that someone has put in order, "null" is a level.
-    blank, warnings = (
-        ([not text for text in texts], []) if ordered else _blanks(texts, f"Column {column!r} of {table.source}")
-    )
+    where = f"Column {column!r} of {table.source}"
+    blank, warnings = ([not text for text in texts], []) if ordered else _blanks(texts, where)
     kept = list(dict.fromkeys(name for name, is_missing in zip(names, blank, strict=True) if not is_missing))
     place_of = {name: float(place) for place, name in enumerate(kept)}
     places = np.array([*(place_of.get(name, np.nan) for name in names), np.nan])
@@ -312,6 +311,5 @@ def _with_labels(variable: Variable, labels: Mapping[Any, str], source: str) -> 
         f"and labels them {first_few(map(tidy_number, shown))}. The labels are taken as its numbers."
     )
     stored_codes = dict(zip(variable.distinct.tolist(), shown.tolist(), strict=True))
-    return Variable(
-        variable.name, look_up(shown, variable.places(variable.values)), stored_codes=stored_codes, warnings=(warning,)
-    )
+    as_shown = look_up(shown, variable.places(variable.values))
+    return Variable(variable.name, as_shown, stored_codes=stored_codes, warnings=(warning,))

@@ -55,21 +55,15 @@ def read_ids(table: Table, column: str) -> IdColumn:
         )
     texts = list(map(text_of, cells))
     # Among 998, 999 and 1,001, the id 1,000 is not 1.
-    has_thousands = any(map(_THOUSAND.fullmatch, texts)) and not all(
-        text[-4:] in (".000", ",000", "") for text in texts
-    )
+    are_round = all(text[-4:] in (".000", ",000", "") for text in texts)
+    has_thousands = any(map(_THOUSAND.fullmatch, texts)) and not are_round
     stored = [text if has_thousands and _THOUSAND.fullmatch(text) else canonical_id(text) for text in texts]
     if (codes < 0).any():
         codes, stored = np.where(codes < 0, len(stored), codes), [*stored, ""]
     labels = {canonical_id(code): canonical_id(label) for code, label in table.value_labels.get(column, {}).items()}
     labelled = [labels[name] if labels.get(name, "") != "" else name for name in stored]
-    return IdColumn(
-        table,
-        column,
-        codes,
-        pd.Index(stored, dtype=object),
-        None if labelled == stored else pd.Index(labelled, dtype=object),
-    )
+    by_label = None if labelled == stored else pd.Index(labelled, dtype=object)
+    return IdColumn(table, column, codes, pd.Index(stored, dtype=object), by_label)
 
 
 def _integers_in(series: pd.Series) -> Ints | None:
@@ -98,10 +92,8 @@ def encode_ids(columns: Sequence[tuple[Table, str]]) -> tuple[list[Ints], np.nda
         known = pd.Index([*numbers, *sorted(every.difference(numbers))], dtype=object)
         if len(numbers) == len(every) and all(abs(number) < 2**63 for number in numbers[:1] + numbers[-1:]):
             known = known.astype(np.int64)
-    codes = [
-        known.get_indexer(ids.astype(known.dtype)).astype(np.int32).take(part.codes)
-        for part, ids in zip(parts, readings, strict=True)
-    ]
+    as_read = zip(parts, readings, strict=True)
+    codes = [known.get_indexer(ids.astype(known.dtype)).astype(np.int32).take(part.codes) for part, ids in as_read]
     return codes, known.to_numpy()
 
 

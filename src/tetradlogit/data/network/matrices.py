@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Ints, distinct_values
+from tetradlogit.core.arrays import Ints, distinct_values, pair_keys
 from tetradlogit.data.io.cells import fold
 from tetradlogit.data.io.layouts.relations import Entries, Relations
 from tetradlogit.data.io.table import Origin, Table
@@ -29,11 +29,8 @@ def dyad_table(relations: Relations, ids: Sequence[np.ndarray], *, bipartite: bo
     if clash := [name for name in relations.matrices if fold(name) in ("sender", "receiver")]:
         raise DataError(f"A matrix cannot be called {clash[0]!r}, which names the ids. Rename it.")
     n_rows, n_columns = relations.shape
-    keys = {
-        name: matrix.row.astype(np.int64) * n_columns + matrix.column
-        for name, matrix in relations.matrices.items()
-        if isinstance(matrix, Entries)
-    }
+    listed = {name: matrix for name, matrix in relations.matrices.items() if isinstance(matrix, Entries)}
+    keys = {name: pair_keys(matrix.row, matrix.column, n_columns) for name, matrix in listed.items()}
     if is_sparse(relations):
         cells = distinct_values(np.concatenate(list(keys.values())))
     else:
@@ -54,9 +51,8 @@ def dyad_table(relations: Relations, ids: Sequence[np.ndarray], *, bipartite: bo
                     f"{name!r} in {relations.source} repeats the pair {first_few(pairs, len(twice))}. "
                     "Keep one value a pair; tetradlogit never adds them up."
                 )
-            values = np.full(
-                len(cells), fill, dtype=matrix.values.dtype if matrix.values.dtype.kind in "fcO" else float
-            )
+            dtype = matrix.values.dtype if matrix.values.dtype.kind in "fcO" else float
+            values = np.full(len(cells), fill, dtype=dtype)
             values[place] = matrix.values
         else:
             values = matrix.ravel()

@@ -63,7 +63,7 @@ class Network:
             self._structure = dyads
             return
         tables = NodeTables.load(nodes, node_id, ReadOptions())
-        table = load_table(dyads, ReadOptions(wanted=id_columns_of(sender, receiver, group)))
+        table = load_table(dyads, ReadOptions(id_columns=id_columns_of(sender, receiver, group)))
         self._structure = build_structure(table, sender, receiver, tables, kind, absent, group)
 
     @classmethod
@@ -196,15 +196,8 @@ class Network:
         """
         from tetradlogit.analysis.describe import describe  # The one import that points upwards.
 
-        return describe(
-            self._structure,
-            outcome,
-            levels=levels,
-            missing=missing,
-            cutoffs=cutoffs,
-            quantiles=quantiles,
-            subset=subset,
-        )
+        scale = {"levels": levels, "missing": missing, "cutoffs": cutoffs, "quantiles": quantiles}
+        return describe(self._structure, outcome, subset=subset, **scale)
 
     def __repr__(self) -> str:
         structure = self._structure

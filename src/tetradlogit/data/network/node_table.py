@@ -118,7 +118,7 @@ class NodeTables(Collection[Id]):
                 warn(f"{option(name)} has no effect without a node table. Pass one with {option('nodes')}.")
 
         def load(source: Any, name: str | None) -> NodeTable | None:
-            own = replace(options, wanted=(str(name),) if name else (), of_nodes=True)
+            own = replace(options, id_columns=(str(name),) if name else (), of_nodes=True)
             return None if source is None else NodeTable(load_table(source, own), name)
 
         senders, receivers = map(load, sources, names)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -28,8 +28,6 @@ class Nodes:
     table: Table | None = None
     row: Ints | None = None
     id_column: str = "node"
-    # Shared by the groups of one network, which would otherwise each read the whole table.
-    _read: dict[str, Variable] = field(default_factory=dict)
 
     def ids_of(self, slots: Ints) -> np.ndarray:
         return self.ids[self.side.node[slots]]
@@ -42,9 +40,8 @@ class Nodes:
         """An attribute by slot."""
         if self.table is None or (column := self.table.find(name)) is None:
             return None
-        if column not in self._read:
-            self._read[column] = read_variable(self.table, column)
-        return self._read[column].take(self.row)
+        # The groups of one network would otherwise each read the whole table.
+        return read_variable(self.table, column, remember=True).take(self.row)
 
     def in_group(self, group: int) -> Nodes:
         slots = slice(*self.side.bounds[group : group + 2])
@@ -92,9 +89,9 @@ def index_nodes(
             f"(the first in {table.where(rows)}). Keep one row a node, or one a node and group with the group's "
             f"column in both tables. If the ids are not in column {id_column!r}, name theirs with {option('node_id')}."
         )
-    wanted = keys if group_column else side.node
-    place = np.minimum(np.searchsorted(in_order, wanted), len(order) - 1)
-    if len(unknown := np.unique(side.node[in_order[place] != wanted])):
+    sought = keys if group_column else side.node
+    place = np.minimum(np.searchsorted(in_order, sought), len(order) - 1)
+    if len(unknown := np.unique(side.node[in_order[place] != sought])):
         raise DataError(
             f"{dyads.source} names {plural(len(unknown), 'node')} that column {id_column!r} of {table.source} "
             f"lacks{' in their group' if group_column else ''}: {first_few(map(repr, ids[unknown].tolist()))}. "

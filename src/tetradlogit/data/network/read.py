@@ -86,10 +86,8 @@ def read_network(
         )
     columns, node_columns = ([names] if isinstance(names, str) else names for names in (columns, node_columns))
     options = ReadOptions(id_columns_of(sender, receiver, group), columns, part, encoding, decimal, name)
-    files = {
-        key: open_file(source, encoding)
-        for key, source in (path.items() if isinstance(path, Mapping) else [(name, path)])
-    }
+    paths = path.items() if isinstance(path, Mapping) else [(name, path)]
+    files = {key: open_file(source, encoding) for key, source in paths}
     tables = NodeTables.load(nodes, node_id, ReadOptions((), node_columns, node_part, encoding, decimal))
     for file in files.values():
         warn_of_unused(options, file.format, file.name)
@@ -107,9 +105,8 @@ def read_network(
 
     _warn_of_unused_names(content, options)
     if isinstance(content, Table):
-        structure = build_structure(
-            content, sender, receiver, tables, kind or content.kind or "directed", absent, group
-        )
+        declared = kind or content.kind or "directed"
+        structure = build_structure(content, sender, receiver, tables, declared, absent, group)
     elif isinstance(content, Relations):
         if group is not None:
             raise DataError(
@@ -135,7 +132,7 @@ def _content(file: File, options: ReadOptions, expected: Expected, select: str |
 
 
 def _warn_of_unused_names(content: Any, options: ReadOptions) -> None:
-    if not isinstance(content, Table) and options.wanted[:2] != ("sender", "receiver"):
+    if not isinstance(content, Table) and options.id_columns[:2] != ("sender", "receiver"):
         warn(
             f"{option('sender')} and {option('receiver')} have no effect, since the file has no columns of ids. Leave "
             "them out."

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, PairIndex, expand_ranges, pair_keys, starts_of
+from tetradlogit.core.dyads import Frame
 from tetradlogit.data.io.contents import advice_on_layout
 from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.data.network.columns import read_variable
@@ -54,9 +55,13 @@ class Structure:
     def __len__(self) -> int:
         return len(self.sender)
 
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame(self.senders.side, self.receivers.side, self.kind)
+
     @property
     def n_groups(self) -> int:
-        return len(self.senders.side.sizes)
+        return self.frame.n_groups
 
     @property
     def variable_names(self) -> list[str]:
@@ -258,10 +263,8 @@ def _refuse_repeats(structure: Structure) -> None:
     in_order.sort()
     if not len(repeated := np.unique(in_order[1:][in_order[1:] == in_order[:-1]])):
         return
-    keys, frame = (
-        pair_keys(structure.sender, structure.receiver, len(structure.receivers.side)),
-        structure.table.frame.iloc[structure.row],
-    )
+    keys = pair_keys(structure.sender, structure.receiver, len(structure.receivers.side))
+    frame = structure.table.frame.iloc[structure.row]
     explaining = [
         name
         for place, name in enumerate(frame.columns)

@@ -136,8 +136,8 @@ class Variable:
         names += [(code, self.name_of(code)) for code, label in self.labels.items() if self._label_counts[label] > 1]
         readings: list[Callable[[Any], Any]] = [text_of, _as_number, in_days, fold]
         for reading in readings:
-            wanted = reading(given)
-            if wanted is not None and (codes := {float(code) for code, name in names if reading(name) == wanted}):
+            sought = reading(given)
+            if sought is not None and (codes := {float(code) for code, name in names if reading(name) == sought}):
                 return sorted(codes)
         return []
 
@@ -149,9 +149,8 @@ class Variable:
             return number
         at = int(np.searchsorted(self.distinct, number))
         for value in sorted(self.distinct[max(at - 1, 0) : at + 1].tolist(), key=lambda value: abs(value - number)):
-            is_in_single = abs(value) < 1e30 and (
-                float(np.float32(value)) == number or float(np.float32(number)) == value
-            )
+            single, of_number = (float(np.float32(one)) if abs(value) < 1e30 else np.nan for one in (value, number))
+            is_in_single = single == number or of_number == value
             if abs(value - number) <= _ROUNDING * abs(number) or (is_in_single and not value.is_integer()):
                 return float(value)
         return number

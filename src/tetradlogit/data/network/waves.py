@@ -37,9 +37,8 @@ class Waves:
         steps, names = np.diff(times.values[order]), [declared.name_of(code) for code in declared.values[order]]
         if len(same := np.flatnonzero(steps == 0)):
             raise DataError(f"{term} needs the groups in order, and two are at {names[same[0]]}. Write them alike.")
-        skips = [
-            f"{names[at]} for {names[at + 1]}" for at in np.flatnonzero(steps > _UNEVEN * steps.min(initial=np.inf))
-        ]
+        long_steps = np.flatnonzero(steps > _UNEVEN * steps.min(initial=np.inf))
+        skips = [f"{names[at]} for {names[at + 1]}" for at in long_steps]
         note = f"The waves are unevenly spaced. lag() counts those in the data, and so takes {first_few(skips)}."
         return cls(order, (note,) if skips else ())
 

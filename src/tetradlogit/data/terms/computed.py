@@ -17,11 +17,13 @@ from tetradlogit.errors import DataError
 
 
 def compute_argument(
-    wanted: Input, evaluator: Evaluator, columns: Mapping[str, Floats], unit: str
+    needed: Input, evaluator: Evaluator, columns: Mapping[str, Floats], unit: str
 ) -> tuple[Variable, Dependence]:
     """The columns have no blanks, and a row for each `unit`: "node" or "dyad"."""
-    assert wanted.argument is not None
-    code, name, n_rows = wanted.argument.code, wanted.argument.text, len(next(iter(columns.values())))
+    assert needed.argument is not None
+    code = needed.argument.code
+    name = needed.argument.text
+    n_rows = len(next(iter(columns.values())))
     try:
         computed = evaluator.evaluate(code, columns)
         dependence = evaluator.dependence(code, columns, computed)
@@ -29,7 +31,7 @@ def compute_argument(
         series = pd.Series(computed if isinstance(computed, pd.Series) else as_table(computed).squeeze(), range(n_rows))
     except Exception as error:
         doubts = [v.doubt for v in evaluator.meanings.values() if v.doubt and v.doubt not in str(error)]
-        finding = f"The argument of {wanted.text} cannot be computed, one value a {unit}: {str(error).rstrip('.')}."
+        finding = f"The argument of {needed.text} cannot be computed, one value a {unit}: {str(error).rstrip('.')}."
         raise DataError(" ".join([finding, *doubts])) from error
     return read_variable(Table(series.to_frame(name), f"the {unit} table"), name), dependence
 

@@ -49,7 +49,9 @@ class NotFinite(DataError):
 
     def __init__(self, term: str, sender: Ints, receiver: Ints) -> None:
         super().__init__(term, sender, receiver)
-        self.term, self.sender, self.receiver = term, sender, receiver
+        self.term = term
+        self.sender = sender
+        self.receiver = receiver
 
 
 @dataclass(frozen=True)
@@ -76,12 +78,11 @@ class Covariates:
     @classmethod
     def of(cls, structure: Structure, formula: Formula, outcome: Variable | None = None) -> Covariates:
         resolver = Resolver(structure, outcome, list(formula.warnings))
-        inputs = {name: resolver.resolve(wanted) for name, wanted in formula.inputs.items()}
+        inputs = {name: resolver.resolve(needed) for name, needed in formula.inputs.items()}
         evaluator = Evaluator({name: source.meaning for name, source in inputs.items() if source.meaning is not None})
         sizes = len(structure.senders.side), len(structure.receivers.side), len(structure)
-        covariates = cls(
-            formula, inputs, sizes, evaluator, Encoder(formula), resolver.warnings, resolver.notes, resolver.learnt
-        )
+        encoder = Encoder(formula)
+        covariates = cls(formula, inputs, sizes, evaluator, encoder, resolver.warnings, resolver.notes, resolver.learnt)
         covariates._remark_on_inputs()
         return covariates
 
@@ -173,21 +174,20 @@ class Covariates:
         """
         resolver, inputs = Resolver(replace(structure, absent=None), learnt=self.learnt), dict(self.inputs)
         has_table = structure.senders.table is not None or structure.receivers.table is not None
-        for name, wanted in self.formula.inputs.items():
+        for name, needed in self.formula.inputs.items():
             known = self.inputs[name]
-            is_derived = any(part.function in DERIVED_FUNCTIONS for part in wanted.parts())
-            has_column = any(structure.table.find(part.column) for part in wanted.parts() if part.column)
+            is_derived = any(part.function in DERIVED_FUNCTIONS for part in needed.parts())
+            has_column = any(structure.table.find(part.column) for part in needed.parts() if part.column)
             if is_derived and (has_table if isinstance(known, NodeTerm) else has_column):
-                resolver.warnings.append(f"{wanted.text} keeps the values that it has in the network of the fit.")
+                resolver.warnings.append(f"{needed.text} keeps the values that it has in the network of the fit.")
             if isinstance(known, DerivedColumn):
                 values = known.others.on(senders[structure.sender], receivers[structure.receiver])
                 inputs[name] = DyadColumn(np.append(values, np.nan), known.meaning)
-            elif isinstance(known, NodeTerm) and (is_derived or not wanted.function or not has_table):
-                inputs[name] = replace(
-                    known, of_senders=known.of_senders[senders], of_receivers=known.of_receivers[receivers]
-                )
+            elif isinstance(known, NodeTerm) and (is_derived or not needed.function or not has_table):
+                of_senders, of_receivers = known.of_senders[senders], known.of_receivers[receivers]
+                inputs[name] = replace(known, of_senders=of_senders, of_receivers=of_receivers)
             else:
-                inputs[name] = resolver.resolve_like(wanted, known.meaning)
+                inputs[name] = resolver.resolve_like(needed, known.meaning)
         sizes = len(senders), len(receivers), len(structure)
         return replace(self, inputs=inputs, sizes=sizes, warnings=resolver.warnings, notes=[], condition=None)
 
@@ -247,7 +247,7 @@ class Covariates:
 
     def _remark_on_inputs(self) -> None:
         for code, text in self.formula.factor_text.items():
-            if (found := _FILLS_BLANKS.search(text)) and any(wanted in text for wanted in self.incomplete):
+            if (found := _FILLS_BLANKS.search(text)) and any(needed in text for needed in self.incomplete):
                 self.warnings.append(
                     f"{found[1]}() in {text} meets no blank, since dyads with a blank input are dropped first. To keep "
                     "them, fill the blanks in the data."

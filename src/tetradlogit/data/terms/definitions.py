@@ -12,6 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from tetradlogit import limits
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.dyads import Side
 from tetradlogit.data.network.structure import Structure
@@ -21,11 +23,6 @@ from tetradlogit.data.terms.expression import Evaluator, as_table
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn
 from tetradlogit.errors import DataError, option
 
-_ALL_PAIRS_UP_TO = 2**22
-_SAMPLED_PAIRS = 2**21
-_COVERING_PAIRS = 200_000
-# A term may move by this share of its spread when its statistics come from a quarter of the sample.
-_MOST_DRIFT = 0.05
 # Finds the dyads in use among some pairs of slots.
 InUse = Callable[[Ints, Ints], Pairs]
 
@@ -58,7 +55,7 @@ def define_without_all_pairs(structure: Structure, covariates: Covariates, in_us
     extremes = _extreme_pairs(structure, covariates, in_use)
     both_ways = structure.kind == "undirected" and covariates.is_one_sided
     trial = _learner(covariates, covariates.columns(covering), 1.0)
-    if trial.evaluator.has_learnt and structure.count_pairs() <= _ALL_PAIRS_UP_TO:
+    if trial.evaluator.has_learnt and structure.count_pairs() <= limits.DEFINED_ON_ALL_PAIRS:
         covering = in_use(*structure.all_pairs()[:2])
     elif trial.evaluator.has_learnt:
         sample = _joined(extremes, in_use(*random_pairs(structure, rng)))
@@ -110,9 +107,9 @@ def _refuse_drift(covariates: Covariates, rough: Covariates, columns: dict[str, 
         one, other = as_table(value), as_table(roughly[code])
         if one.dtype.kind in "biuf":
             one, other = one.astype(float), other.astype(float)
-            is_steady = np.abs(one - other).mean() <= _MOST_DRIFT * np.abs(one - one.mean(axis=0)).mean()
+            is_steady = np.abs(one - other).mean() <= tuning.MOST_DRIFT * np.abs(one - one.mean(axis=0)).mean()
         else:
-            is_steady = (one != other).mean() <= _MOST_DRIFT / 10
+            is_steady = (one != other).mean() <= tuning.MOST_DRIFT / 10
         if not is_steady:
             raise DataError(
                 f"The term {covariates.formula.factor_text[code]} holds a statistic of all the pairs that a sample of "
@@ -129,7 +126,7 @@ def random_pairs(structure: Structure, rng: np.random.Generator) -> tuple[Ints, 
     """Each pair of slots in one group is as likely as any other."""
     senders, receivers = structure.senders.side, structure.receivers.side
     sizes = senders.sizes * receivers.sizes.astype(float)
-    group = rng.choice(len(sizes), _SAMPLED_PAIRS, p=sizes / sizes.sum())
+    group = rng.choice(len(sizes), tuning.DEFINING_PAIRS, p=sizes / sizes.sum())
     sender, receiver = (rng.integers(side.bounds[group], side.bounds[group + 1]) for side in (senders, receivers))
     return sender, receiver
 
@@ -141,7 +138,7 @@ def _written_pairs(structure: Structure, covariates: Covariates) -> Iterator[tup
     for source in covariates.inputs.values():
         if isinstance(source, DerivedColumn):
             # The rarest values are the largest counts.
-            chosen = np.argsort(-np.abs(source.others.values - source.others.default))[:_SAMPLED_PAIRS]
+            chosen = np.argsort(-np.abs(source.others.values - source.others.default))[: tuning.DEFINING_PAIRS]
             yield source.others.sender[chosen], source.others.receiver[chosen]
 
 
@@ -153,7 +150,7 @@ def _covering_pairs(structure: Structure, covariates: Covariates, rng: np.random
         partners = np.flatnonzero(other_known)
         bounds = np.searchsorted(partners, other_side.bounds)
         own = np.flatnonzero(known & (np.diff(bounds) > 0)[side.group])
-        own = np.tile(own, max(_COVERING_PAIRS // (2 * max(len(own), 1)), 2))
+        own = np.tile(own, max(tuning.COVERING_PAIRS // (2 * max(len(own), 1)), 2))
         found[role].append(own)
         found[1 - role].append(partners[rng.integers(bounds[side.group[own]], bounds[side.group[own] + 1])])
     return np.concatenate(found[0]), np.concatenate(found[1])

@@ -49,119 +49,113 @@ class Deriver:
     warnings: list[str]
     notes: list[str]
 
-    def derive(self, wanted: Input) -> OnPairs | NodeTerm:
+    def derive(self, needed: Input) -> OnPairs | NodeTerm:
         """A lag or a reverse of a node term is a node term again."""
-        if wanted.function not in DERIVED_FUNCTIONS:
-            return self._plain(wanted)
-        self._check_kind(wanted)
-        inner, structure = self._argument(wanted), self.structure
-        if wanted.function == "shared":
-            return self._shared(wanted, inner)
-        if wanted.function == "reverse":
+        if needed.function not in DERIVED_FUNCTIONS:
+            return self._plain(needed)
+        self._check_kind(needed)
+        inner, structure = self._argument(needed), self.structure
+        if needed.function == "shared":
+            return self._shared(needed, inner)
+        if needed.function == "reverse":
             if isinstance(inner, NodeTerm):
                 return inner.reversed()
-            return OnPairs.of(inner.pairs.reversed(), replace(inner.meaning, name=wanted.text))
-        waves = self.waves(wanted.text)
-        earlier = (
-            waves.earlier_slots(structure.senders, wanted.value),
-            waves.earlier_slots(structure.receivers, wanted.value),
-        )
+            return OnPairs.of(inner.pairs.reversed(), replace(inner.meaning, name=needed.text))
+        waves = self.waves(needed.text)
+        of_senders = waves.earlier_slots(structure.senders, needed.value)
+        earlier = of_senders, waves.earlier_slots(structure.receivers, needed.value)
         if isinstance(inner, NodeTerm):
             return inner.lagged(earlier)
-        return OnPairs.of(inner.pairs.lagged(earlier), replace(inner.meaning, name=wanted.text))
+        return OnPairs.of(inner.pairs.lagged(earlier), replace(inner.meaning, name=needed.text))
 
-    def _check_kind(self, wanted: Input) -> None:
+    def _check_kind(self, needed: Input) -> None:
         kind = self.structure.kind
-        if kind == "bipartite" and wanted.function != "lag":
-            raise DataError(f"{wanted.text} needs nodes that both send and receive, which a bipartite network lacks.")
-        if kind == "undirected" and wanted.function == "reverse":
-            raise DataError(f"In an undirected network a dyad is its own reverse. Leave out {wanted.text}.")
+        if kind == "bipartite" and needed.function != "lag":
+            raise DataError(f"{needed.text} needs nodes that both send and receive, which a bipartite network lacks.")
+        if kind == "undirected" and needed.function == "reverse":
+            raise DataError(f"In an undirected network a dyad is its own reverse. Leave out {needed.text}.")
 
-    def _plain(self, wanted: Input) -> OnPairs | NodeTerm:
-        structure, source = self.structure, self.resolve(wanted)
+    def _plain(self, needed: Input) -> OnPairs | NodeTerm:
+        structure, source = self.structure, self.resolve(needed)
         if isinstance(source, NodeTerm):
             return source
         if source.mirrored is not None:
-            raise structure.refuse_directions(repr(wanted.text), np.flatnonzero(differ(source.values, source.mirrored)))
+            raise structure.refuse_directions(repr(needed.text), np.flatnonzero(differ(source.values, source.mirrored)))
         everyone = np.ones(len(structure.senders.side), dtype=bool), np.ones(len(structure.receivers.side), dtype=bool)
         default = np.nan if structure.absent is None else source.values[-1]
-        pairs = PairValues(
-            structure.sender, structure.receiver, source.values[:-1], default, everyone, structure.kind == "undirected"
-        )
+        is_undirected = structure.kind == "undirected"
+        pairs = PairValues(structure.sender, structure.receiver, source.values[:-1], default, everyone, is_undirected)
         return OnPairs.of(pairs, source.meaning)
 
-    def _argument(self, wanted: Input) -> OnPairs | NodeTerm:
-        assert wanted.argument is not None
-        parts = {name: self.derive(inner) for name, inner in wanted.argument.inputs}
-        return parts.get(wanted.argument.code) or self._computed(wanted, list(parts), list(parts.values()))
+    def _argument(self, needed: Input) -> OnPairs | NodeTerm:
+        assert needed.argument is not None
+        parts = {name: self.derive(inner) for name, inner in needed.argument.inputs}
+        return parts.get(needed.argument.code) or self._computed(needed, list(parts), list(parts.values()))
 
-    def _computed(self, wanted: Input, names: list[str], parts: list[OnPairs | NodeTerm]) -> OnPairs:
+    def _computed(self, needed: Input, names: list[str], parts: list[OnPairs | NodeTerm]) -> OnPairs:
         """On the pairs that some part writes out, and on one more row for all the others."""
-        sender, receiver, defaults = self._written_pairs(wanted, parts)
-        rows = np.array(
-            [np.append(part.on(sender, receiver, None), last) for part, last in zip(parts, defaults, strict=True)]
-        )
+        sender, receiver, defaults = self._written_pairs(needed, parts)
+        with_defaults = zip(parts, defaults, strict=True)
+        rows = np.array([np.append(part.on(sender, receiver, None), last) for part, last in with_defaults])
         complete, values = np.flatnonzero(~np.isnan(rows).any(axis=0)), np.full(rows.shape[1], np.nan)
-        meaning = Variable(wanted.text, values)
+        meaning = Variable(needed.text, values)
         if len(complete):
             evaluator = Evaluator({name: part.meaning for name, part in zip(names, parts, strict=True) if part.meaning})
-            meaning, dependence = compute_argument(
-                wanted, evaluator, dict(zip(names, rows[:, complete], strict=True)), "dyad"
-            )
+            arguments = dict(zip(names, rows[:, complete], strict=True))
+            meaning, dependence = compute_argument(needed, evaluator, arguments, "dyad")
             if evaluator.has_learnt or dependence is not Dependence.OWN_ROW:
                 raise DataError(
-                    f"In {wanted.text}, it is unclear which dyads a statistic or a rank is taken over. Take it "
+                    f"In {needed.text}, it is unclear which dyads a statistic or a rank is taken over. Take it "
                     "outside, as in scale(lag(x)), or write its value as a number."
                 )
             if not np.isfinite(meaning.values).all():
-                raise DataError(f"The argument of {wanted.text} is not finite, {why_not_finite(wanted.text)}")
+                raise DataError(f"The argument of {needed.text} is not finite, {why_not_finite(needed.text)}")
             self.warnings.extend(evaluator.warnings)
             values[complete] = meaning.values
         flags = [part.pairs.known if isinstance(part, OnPairs) else part.known for part in parts]
         senders, receivers = (reduce(np.logical_and, side) for side in zip(*flags, strict=True))
         is_undirected = self.structure.kind == "undirected"
-        return OnPairs.of(
-            PairValues(sender, receiver, values[:-1], values[-1], (senders, receivers), is_undirected), meaning
-        )
+        pair_values = PairValues(sender, receiver, values[:-1], values[-1], (senders, receivers), is_undirected)
+        return OnPairs.of(pair_values, meaning)
 
-    def _written_pairs(self, wanted: Input, parts: list[OnPairs | NodeTerm]) -> tuple[Ints, Ints, list[float]]:
+    def _written_pairs(self, needed: Input, parts: list[OnPairs | NodeTerm]) -> tuple[Ints, Ints, list[float]]:
         """The pairs at which a function of the parts must be computed, and each part's value at all the others."""
         node_terms = [part for part in parts if isinstance(part, NodeTerm)]
         if self.structure.kind == "undirected" and any(part.is_one_sided for part in node_terms):
             raise DataError(
-                f"The argument of {wanted.text} depends on which node comes first, which has no meaning in an "
+                f"The argument of {needed.text} depends on which node comes first, which has no meaning in an "
                 "undirected network. Use same(), both(), absdiff() or sqdiff()."
             )
         tables = [part.pairs for part in parts if isinstance(part, OnPairs)]
         defaults = [part.pairs.default if isinstance(part, OnPairs) else np.nan for part in parts]
         if node_terms and not any(np.isnan(table.default) for table in tables):
-            return *self._all_pairs(wanted), defaults
+            return *self._all_pairs(needed), defaults
         keys = distinct_values(np.concatenate([pair_keys(table.sender, table.receiver) for table in tables]))
         return keys >> 32, keys & (2**32 - 1), defaults
 
-    def _all_pairs(self, wanted: Input) -> tuple[Ints, Ints]:
+    def _all_pairs(self, needed: Input) -> tuple[Ints, Ints]:
         size = self.structure.count_pairs()
         way_out = "Use a condition that unlisted pairs fail, on the outcome alone."
-        check_memory(100 * size, f"Computing {wanted.text} on all {size:,} pairs", way_out)
+        check_memory(100 * size, f"Computing {needed.text} on all {size:,} pairs", way_out)
         return self.structure.all_pairs()[:2]
 
-    def _shared(self, wanted: Input, inner: OnPairs | NodeTerm) -> OnPairs:
-        assert wanted.argument is not None
+    def _shared(self, needed: Input, inner: OnPairs | NodeTerm) -> OnPairs:
+        assert needed.argument is not None
         if isinstance(inner, NodeTerm):
-            inner = self._computed(wanted, [wanted.argument.code], [inner])
+            inner = self._computed(needed, [needed.argument.code], [inner])
         numbers = inner.meaning.as_numbers()
         if numbers is None or not np.isin(numbers.distinct, (0, 1)).all():
             found = first_few(repr(inner.meaning.name_of(code)) for code in inner.meaning.distinct[:100])
             top = inner.meaning.name_of(inner.meaning.distinct[-1])
             raise DataError(
-                f"{wanted.text} needs 0/1 or true/false, but its argument has {found}. Say which ties count, as in "
-                f"shared({wanted.argument.text} >= {top!r})."
+                f"{needed.text} needs 0/1 or true/false, but its argument has {found}. Say which ties count, as in "
+                f"shared({needed.argument.text} >= {top!r})."
             )
         ties = inner.recoded(numbers).pairs
         if ties.default == 1:
-            sender, receiver = self._all_pairs(wanted)
+            sender, receiver = self._all_pairs(needed)
             ties = replace(ties, sender=sender, receiver=receiver, values=ties.on(sender, receiver), default=np.nan)
-        counts, n_blank = ties.shared(self.structure.senders.side, wanted.text)
+        counts, n_blank = ties.shared(self.structure.senders.side, needed.text)
         if n_blank:
-            self.notes.append(f"In {wanted.text}, a blank counts as no tie ({plural(n_blank, 'dyad')}).")
-        return OnPairs.of(counts, Variable(wanted.text, counts.values))
+            self.notes.append(f"In {needed.text}, a blank counts as no tie ({plural(n_blank, 'dyad')}).")
+        return OnPairs.of(counts, Variable(needed.text, counts.values))

@@ -67,9 +67,8 @@ class Encoder:
             return np.broadcast_to(table.astype(float, copy=False), n_dyads)
         asked = value if isinstance(value, Categories) else Categories(value)
         values = self._with_levels(code, asked)
-        return transforms()["C"](
-            values, asked.contrasts, levels=self._levels[code], spans_intercept=asked.spans_intercept
-        )
+        encode = transforms()["C"]
+        return encode(values, asked.contrasts, levels=self._levels[code], spans_intercept=asked.spans_intercept)
 
     def _with_levels(self, code: str, asked: Categories) -> pd.Series:
         """formulaic would code a value that it does not know as the base level, so that is refused here."""
@@ -78,9 +77,8 @@ class Encoder:
         if code not in self._levels:
             # For the names [T.2], not [T.2.0].
             are_whole = all(isinstance(level, float) and level.is_integer() and abs(level) < 2**53 for level in found)
-            self._levels[code] = (
-                list(asked.levels) if asked.levels is not None else list(map(int, found)) if are_whole else found
-            )
+            natural = list(map(int, found)) if are_whole else found
+            self._levels[code] = list(asked.levels) if asked.levels is not None else natural
         levels = self._levels[code]
         _check_size(len(levels) - 1, 0)
         place_of = {level: place for place, level in enumerate(levels)}
@@ -112,9 +110,8 @@ class Encoder:
             return re.sub("|".join(texts), lambda found: texts[found[0]], text)
 
         try:
-            matrix = FormulaicFormula(terms, _ordering="none").get_model_matrix(
-                rows, context=context, output="numpy", na_action="ignore"
-            )
+            formula = FormulaicFormula(terms, _ordering="none")
+            matrix = formula.get_model_matrix(rows, context=context, output="numpy", na_action="ignore")
         except MemoryError:
             raise
         except Exception as error:

@@ -141,7 +141,9 @@ class _Walk:
     """One expression on one set of rows."""
 
     def __init__(self, evaluator: Evaluator, columns: Mapping[str, Floats], *, is_learning: bool) -> None:
-        self._evaluator, self._columns, self._is_learning = evaluator, columns, is_learning
+        self._evaluator = evaluator
+        self._columns = columns
+        self._is_learning = is_learning
         self._n_rows = len(next(iter(columns.values()), ()))
         self._comparer = Comparer(evaluator.warnings.append if is_learning else lambda message: None)
 
@@ -190,9 +192,8 @@ class _Walk:
             case ast.BoolOp(sign, operands):
                 return reduce(_LOGIC[type(sign)], (as_truth(self.value_of(operand)) for operand in operands))
             case ast.IfExp(test, chosen, other):
-                return np.where(
-                    as_truth(self.value_of(test)), *(as_plain(self.value_of(part)) for part in (chosen, other))
-                )
+                condition = as_truth(self.value_of(test))
+                return np.where(condition, *(as_plain(self.value_of(part)) for part in (chosen, other)))
             case ast.Compare():
                 return self._compare(node)
             case ast.Call():
@@ -216,9 +217,8 @@ class _Walk:
                 if any(isinstance(side, ast.Name | ast.Constant) for side in sides):
                     raise DataError("& and | bind before a comparison. Write (a > 0) & (b > 0), or a > 0 and b > 0.")
         pairs = itertools.pairwise(map(self.value_of, operands))
-        return reduce(
-            operator.and_, (self._comparer.compare(sign, *pair) for sign, pair in zip(node.ops, pairs, strict=True))
-        )
+        truths = (self._comparer.compare(sign, *pair) for sign, pair in zip(node.ops, pairs, strict=True))
+        return reduce(operator.and_, truths)
 
     def _call(self, node: ast.Call) -> Any:
         is_method = isinstance(node.func, ast.Attribute) and not _key(node.func).startswith(("np.", "contr."))
@@ -236,9 +236,8 @@ class _Walk:
             return getattr(as_plain(arguments[0]), name)(*map(as_plain, arguments[1:]), **keywords)
         function = self.value_of(node.func)
         if getattr(function, "__is_stateful_transform__", False):
-            return self._transform(
-                node, name, function, [as_number(arguments[0]), *map(as_plain, arguments[1:])], keywords
-            )
+            numbers = [as_number(arguments[0]), *map(as_plain, arguments[1:])]
+            return self._transform(node, name, function, numbers, keywords)
         is_arithmetic = isinstance(function, np.ufunc) and not name.startswith(("logical_", "bitwise_", "invert"))
         return function(*map(as_number if is_arithmetic else as_plain, arguments), **keywords)
 

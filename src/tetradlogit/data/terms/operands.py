@@ -49,9 +49,8 @@ class Column:
     def by_label(self) -> pd.Series:
         assert self.meaning is not None
         labelled = replace(self.meaning, categories=None)
-        return self._categorical(
-            [labelled.name_of(at) if at in labelled.labels else name for at, name in enumerate(self.categories or ())]
-        )
+        categories = enumerate(self.categories or ())
+        return self._categorical([labelled.name_of(at) if at in labelled.labels else name for at, name in categories])
 
     def _categorical(self, names: list[Any]) -> pd.Series:
         ordered = self.meaning is not None and self.meaning.ordered

@@ -32,7 +32,8 @@ class PairValues:
         return PairIndex(self.sender, self.receiver, either_way=self.is_undirected)
 
     def on(self, sender: Ints, receiver: Ints) -> Floats:
-        values, (which, place) = np.full(len(sender), self.default), self._index.find(sender, receiver)
+        values = np.full(len(sender), self.default)
+        which, place = self._index.find(sender, receiver)
         values[which] = self.values[place]
         values[~(self.known[0][sender] & self.known[1][receiver])] = np.nan
         return values
@@ -66,7 +67,9 @@ class PairValues:
         The default must not be 1. The count is missing if i has no known value to anyone, or j none from anyone.
         """
         usable = self.known[0][self.sender] & self.known[1][self.receiver]
-        sender, receiver, values = self.sender[usable], self.receiver[usable], self.values[usable]
+        sender = self.sender[usable]
+        receiver = self.receiver[usable]
+        values = self.values[usable]
         if self.is_undirected:
             sender, receiver, values = np.append(sender, receiver), np.append(receiver, sender), np.tile(values, 2)
         is_blank, has_any = np.isnan(values), []

@@ -40,14 +40,14 @@ class Resolver:
     # The evaluator of each computed node attribute, by term and side, with what it has learnt.
     learnt: dict[tuple[str, bool], Evaluator] = field(default_factory=dict)
 
-    def resolve(self, wanted: Input) -> DyadColumn | NodeTerm:
-        if wanted.function in DERIVED_FUNCTIONS:
-            return self._derived(wanted)
-        return self._node_term(wanted) if wanted.function else self._dyad_column(wanted)
+    def resolve(self, needed: Input) -> DyadColumn | NodeTerm:
+        if needed.function in DERIVED_FUNCTIONS:
+            return self._derived(needed)
+        return self._node_term(needed) if needed.function else self._dyad_column(needed)
 
-    def resolve_like(self, wanted: Input, known: Variable | None) -> DyadColumn | NodeTerm:
+    def resolve_like(self, needed: Input, known: Variable | None) -> DyadColumn | NodeTerm:
         """With the codes that the input had in the fit, where its meaning was `known`."""
-        source = self.resolve(wanted)
+        source = self.resolve(needed)
         if known is None or (meaning := source.meaning) is None:
             return source
 
@@ -66,17 +66,17 @@ class Resolver:
         self.notes += waves.notes
         return waves
 
-    def _derived(self, wanted: Input) -> DerivedColumn | NodeTerm:
+    def _derived(self, needed: Input) -> DerivedColumn | NodeTerm:
         structure = self.structure
-        source = Deriver(structure, self.resolve, self._waves, self.warnings, self.notes).derive(wanted)
+        source = Deriver(structure, self.resolve, self._waves, self.warnings, self.notes).derive(needed)
         if isinstance(source, OnPairs):
-            source = source.recoded(_as_covariate(source.meaning, wanted))
+            source = source.recoded(_as_covariate(source.meaning, needed))
             values = np.append(source.pairs.on(structure.sender, structure.receiver), source.pairs.default)
             has_blanks = structure.absent is not None and bool(np.isnan(source.pairs.values).any())
             return DerivedColumn(values, source.meaning, others=source.pairs, may_lack_unlisted=has_blanks)
         # Numbers in C() become categories later, as those of C(absdiff(x)) do.
         is_numeric = source.meaning is not None and source.meaning.categories is None
-        return replace(source, meaning=None) if wanted.as_category and is_numeric else source
+        return replace(source, meaning=None) if needed.as_category and is_numeric else source
 
     def _inspected(self, variable: Variable) -> Variable:
         self.warnings += variable.warnings
@@ -97,23 +97,22 @@ class Resolver:
             )
         return variable
 
-    def _dyad_column(self, wanted: Input) -> DyadColumn | NodeTerm:
-        structure, name = self.structure, str(wanted.column)
+    def _dyad_column(self, needed: Input) -> DyadColumn | NodeTerm:
+        structure, name = self.structure, str(needed.column)
         if (column := structure.table.find(name)) is None:
             raise DataError(_no_such_column(structure, name))
         if self.outcome is not None and column == self.outcome.name:
-            outcome = _as_covariate(self.outcome, wanted)
+            outcome = _as_covariate(self.outcome, needed)
             return DyadColumn(outcome.values, outcome)
         if column == structure.group_column:
             by_sender = structure.group_variable().take(structure.senders.side.group)
-            return self._one_sided("of_group", self._inspected(by_sender) if by_sender.unit else by_sender, wanted)
+            return self._one_sided("of_group", self._inspected(by_sender) if by_sender.unit else by_sender, needed)
         n_unlisted = 0 if structure.absent is None else structure.count_pairs() - len(structure)
         if n_unlisted and column in structure.roles:
             nodes = structure.senders if column == structure.roles[0] else structure.receivers
             ids = read_variable(Table(pd.DataFrame({column: nodes.ids}), structure.table.source), column)
-            return self._one_sided(
-                "of_sender" if column == structure.roles[0] else "of_receiver", ids.take(nodes.side.node), wanted
-            )
+            function = "of_sender" if column == structure.roles[0] else "of_receiver"
+            return self._one_sided(function, ids.take(nodes.side.node), needed)
         fill = structure.fills.get(column, np.nan)
         if n_unlisted and np.isnan(fill):
             raise DataError(
@@ -124,81 +123,83 @@ class Resolver:
         variable, mirrored = structure.both_ways(column)
         parts = [variable.values] if mirrored is None else [variable.values, mirrored]
         whole = replace(variable, values=np.concatenate([piece for part in parts for piece in (part, [fill])]))
-        whole = _as_covariate(self._inspected(whole), wanted)
+        whole = _as_covariate(self._inspected(whole), needed)
         values, *others = np.split(whole.values, len(parts))
         return DyadColumn(values, whole, others[0] if others else None)
 
-    def _one_sided(self, function: str, variable: Variable, wanted: Input) -> NodeTerm:
-        variable = _as_covariate(variable, wanted)
+    def _one_sided(self, function: str, variable: Variable, needed: Input) -> NodeTerm:
+        variable = _as_covariate(variable, needed)
         if function == "of_receiver":
             return NodeTerm(function, np.zeros(len(self.structure.senders.side)), variable.values, variable)
         return NodeTerm(function, variable.values, np.zeros(len(self.structure.receivers.side)), variable)
 
-    def _node_term(self, wanted: Input) -> NodeTerm:
-        function, senders, receivers = str(wanted.function), self.structure.senders, self.structure.receivers
+    def _node_term(self, needed: Input) -> NodeTerm:
+        function = str(needed.function)
+        senders = self.structure.senders
+        receivers = self.structure.receivers
         if function in ("of_sender", "of_receiver"):
-            attribute = self._attribute(senders if function == "of_sender" else receivers, wanted)
-            return self._one_sided(function, attribute, wanted)
-        one = self._attribute(senders, wanted)
-        other = one if receivers is senders else self._attribute(receivers, wanted)
+            attribute = self._attribute(senders if function == "of_sender" else receivers, needed)
+            return self._one_sided(function, attribute, needed)
+        one = self._attribute(senders, needed)
+        other = one if receivers is senders else self._attribute(receivers, needed)
         if function == "both":
-            return NodeTerm(function, *self._indicators(one, other, wanted))
+            return NodeTerm(function, *self._indicators(one, other, needed))
         if function != "same":
-            return NodeTerm(function, _numbers(one, wanted), _numbers(other, wanted))
+            return NodeTerm(function, _numbers(one, needed), _numbers(other, needed))
         if one.doubt:
-            self.warnings.append(f"{one.doubt} {wanted.text} compares them as text.")
+            self.warnings.append(f"{one.doubt} {needed.text} compares them as text.")
         of_senders, of_receivers = common_codes(one, other, one.values, other.values)
         return NodeTerm(function, of_senders, of_receivers)
 
-    def _indicators(self, one: Variable, other: Variable, wanted: Input) -> tuple[Floats, Floats]:
-        if wanted.value is None:
-            return _zero_or_one(one, wanted), _zero_or_one(other, wanted)
+    def _indicators(self, one: Variable, other: Variable, needed: Input) -> tuple[Floats, Floats]:
+        if needed.value is None:
+            return _zero_or_one(one, needed), _zero_or_one(other, needed)
         found = []
         for variable in (one, other):
-            code = variable.code_of(wanted.value)
+            code = variable.code_of(needed.value)
             if code is None or code not in variable.distinct:
                 names = map(variable.name_of, variable.distinct[:100])
-                message = f"In {wanted.text}, no node has the value {wanted.value!r}. {suggest(wanted.value, names)}"
+                message = f"In {needed.text}, no node has the value {needed.value!r}. {suggest(needed.value, names)}"
                 if code is None:
                     raise DataError(message)
                 self.warnings.append(message)
-            self.warnings += filter(None, [variable.label_clash(wanted.value, code)])
+            self.warnings += filter(None, [variable.label_clash(needed.value, code)])
             found.append(np.where(np.isnan(variable.values), np.nan, variable.values == code))
         return found[0], found[1]
 
-    def _attribute(self, nodes: Nodes, wanted: Input) -> Variable:
+    def _attribute(self, nodes: Nodes, needed: Input) -> Variable:
         """The argument of a node term, by slot. It is missing wherever an attribute in it is."""
-        assert wanted.argument is not None
+        assert needed.argument is not None
         variables = {}
-        for placeholder, inner in wanted.argument.inputs:
+        for placeholder, inner in needed.argument.inputs:
             if inner.function:
                 earlier, now = self._waves(inner.text).earlier_slots(nodes, inner.value), self._attribute(nodes, inner)
                 variables[placeholder] = replace(now, name=inner.text, values=np.append(now.values, np.nan)[earlier])
                 continue
             if (variable := nodes.attribute(inner.text)) is None:
-                raise DataError(_no_such_attribute(self.structure, nodes, wanted, inner.text))
+                raise DataError(_no_such_attribute(self.structure, nodes, needed, inner.text))
             variables[placeholder] = self._inspected(variable)
             if len(blank := np.unique(nodes.side.node[np.isnan(variable.values)])):
                 self.notes.append(
                     f"{variable.name} is missing for {plural(len(blank), 'node')}, whose dyads are dropped: "
                     f"{first_few(nodes.ids[blank[:5]], len(blank))}."
                 )
-        variable = variables.get(wanted.argument.code) or self._computed(wanted, variables, nodes)
-        _refuse_non_finite(wanted, nodes, np.flatnonzero(np.isinf(variable.values)))
+        variable = variables.get(needed.argument.code) or self._computed(needed, variables, nodes)
+        _refuse_non_finite(needed, nodes, np.flatnonzero(np.isinf(variable.values)))
         return variable
 
-    def _computed(self, wanted: Input, variables: dict[str, Variable], nodes: Nodes) -> Variable:
-        evaluator = self.learnt.setdefault((wanted.text, nodes is self.structure.senders), Evaluator(variables))
+    def _computed(self, needed: Input, variables: dict[str, Variable], nodes: Nodes) -> Variable:
+        evaluator = self.learnt.setdefault((needed.text, nodes is self.structure.senders), Evaluator(variables))
         variables = {name: variable.coded_like(evaluator.meanings[name]) for name, variable in variables.items()}
         known = np.flatnonzero(~np.isnan(sum(variable.values for variable in variables.values())))
         columns = {name: variable.values[known] for name, variable in variables.items()}
-        variable, dependence = compute_argument(wanted, evaluator, columns, "node")
+        variable, dependence = compute_argument(needed, evaluator, columns, "node")
         self.warnings += evaluator.warnings
         if dependence is Dependence.ROW_ORDER:
-            self.warnings.append(depends_on_order(wanted.text, is_defined=not np.isnan(variable.values).any()))
-        if evaluator.has_learnt and self.structure.kind == "bipartite" and not str(wanted.function).startswith("of_"):
-            self.notes.append(f"In {wanted.text}, the senders' statistics and the receivers' are taken apart.")
-        _refuse_non_finite(wanted, nodes, known[np.isnan(variable.values)])
+            self.warnings.append(depends_on_order(needed.text, is_defined=not np.isnan(variable.values).any()))
+        if evaluator.has_learnt and self.structure.kind == "bipartite" and not str(needed.function).startswith("of_"):
+            self.notes.append(f"In {needed.text}, the senders' statistics and the receivers' are taken apart.")
+        _refuse_non_finite(needed, nodes, known[np.isnan(variable.values)])
         values = np.full(len(nodes.side), np.nan)
         values[known] = variable.values
         return replace(variable, values=values)
@@ -215,41 +216,41 @@ def depends_on_order(term: str, *, is_defined: bool) -> str:
     return message
 
 
-def _as_covariate(variable: Variable, wanted: Input) -> Variable:
-    if wanted.as_category:
+def _as_covariate(variable: Variable, needed: Input) -> Variable:
+    if needed.as_category:
         return variable.as_categories()
     if variable.doubt:
-        raise DataError(f"{variable.doubt} If the values are categories, write C({wanted.text}).")
+        raise DataError(f"{variable.doubt} If the values are categories, write C({needed.text}).")
     return variable
 
 
-def _numbers(variable: Variable, wanted: Input) -> Floats:
+def _numbers(variable: Variable, needed: Input) -> Floats:
     numbers = variable.as_numbers()
     if numbers is None:
         found = first_few(map(repr, variable.categories or ()))
         raise DataError(
             variable.doubt
-            or f"{wanted.text} needs numbers, but {variable.name!r} is text ({found}). Use same(), or recode it."
+            or f"{needed.text} needs numbers, but {variable.name!r} is text ({found}). Use same(), or recode it."
         )
     return numbers.values
 
 
-def _zero_or_one(variable: Variable, wanted: Input) -> Floats:
+def _zero_or_one(variable: Variable, needed: Input) -> Floats:
     numbers = variable.as_numbers()
     if numbers is not None and np.isin(numbers.distinct, (0, 1)).all():
         return numbers.values
     names = [variable.name_of(code) for code in variable.distinct[:100]]
     example = next((name for name in names if fold(name) in _AFFIRMATIVE), names[0])
     raise DataError(
-        f"{wanted.text} needs 0/1 or true/false, but {variable.name!r} has {first_few(map(repr, names))}. "
+        f"{needed.text} needs 0/1 or true/false, but {variable.name!r} has {first_few(map(repr, names))}. "
         f"Say which value counts, as in both({variable.name}, {example!r})."
     )
 
 
-def _refuse_non_finite(wanted: Input, nodes: Nodes, slots: Ints) -> None:
+def _refuse_non_finite(needed: Input, nodes: Nodes, slots: Ints) -> None:
     if len(slots):
         ids = first_few(nodes.ids_of(slots[:5]), len(slots))
-        raise DataError(f"The argument of {wanted.text} is not finite for node {ids}, {why_not_finite(wanted.text)}")
+        raise DataError(f"The argument of {needed.text} is not finite for node {ids}, {why_not_finite(needed.text)}")
 
 
 def _no_such_column(structure: Structure, name: str) -> str:
@@ -263,7 +264,7 @@ def _no_such_column(structure: Structure, name: str) -> str:
     return f"The formula uses {name!r}, which is not a column of {structure.table.source}. {cure}"
 
 
-def _no_such_attribute(structure: Structure, nodes: Nodes, wanted: Input, name: str) -> str:
+def _no_such_attribute(structure: Structure, nodes: Nodes, needed: Input, name: str) -> str:
     side = "" if structure.kind != "bipartite" else " of senders" if nodes is structure.senders else " of receivers"
     if structure.table.find(name) is not None:
         cure = f"It is a column of the dyads: write just {name}, or move it to the node table."
@@ -271,4 +272,4 @@ def _no_such_attribute(structure: Structure, nodes: Nodes, wanted: Input, name: 
         cure = f"The network has no attributes{side or ' of nodes'}: pass a table of them with {option('nodes')}."
     else:
         cure = suggest(name, nodes.attribute_names)
-    return f"{wanted.text} needs the node attribute {name!r}, which the node table{side} lacks. {cure}"
+    return f"{needed.text} needs the node attribute {name!r}, which the node table{side} lacks. {cure}"

@@ -33,9 +33,8 @@ def load_example(name: Example) -> Network:
         return Network(_read("ratings.csv"), nodes=_read("students.csv"))
     dyads = _read("survey.csv")
     # The file's code for no answer stays a category, so that the options which suit the file suit this too.
-    answers = pd.Categorical(
-        dyads["closeness"].where(dyads["closeness"].isin(_ANSWERS)), [*_ANSWERS, "no answer"], True
-    )
+    given = dyads["closeness"].where(dyads["closeness"].isin(_ANSWERS))
+    answers = pd.Categorical(given, [*_ANSWERS, "no answer"], True)
     dyads["closeness"] = answers
     return Network(dyads, sender="respondent", receiver="classmate", nodes=_read("students.csv"), group="term")
 

@@ -18,16 +18,13 @@ def run_figures(**options: Any) -> pd.DataFrame:
     def cells(families: tuple[str, ...], tops: tuple[float, ...]) -> list[tuple[str, int, str]]:
         return [(f"{family}_{top}", 25, sparsity) for family in families for sparsity in _PANELS for top in tops]
 
-    fitted = run_cells(
-        cells(("common", "typed"), _FITTED), {name: ESTIMATORS[name] for name in ("etle", "ptle", "degrees")}, **options
-    )
-    table = pd.concat(
-        [fitted, run_cells(cells(("common",), _DEGREES_ONLY), {"degrees": ESTIMATORS["degrees"]}, **options)]
-    )
+    estimators = {name: ESTIMATORS[name] for name in ("etle", "ptle", "degrees")}
+    fitted = run_cells(cells(("common", "typed"), _FITTED), estimators, **options)
+    described = run_cells(cells(("common",), _DEGREES_ONLY), {"degrees": ESTIMATORS["degrees"]}, **options)
+    table = pd.concat([fitted, described])
     family, top = table["design"].str.split("_", expand=True).to_numpy().T
-    table = table.assign(
-        family=family, top=top.astype(float), no_finite_estimate=table["diverged"] + table["unidentified"]
-    )
+    n_failed = table["diverged"] + table["unidentified"]
+    table = table.assign(family=family, top=top.astype(float), no_finite_estimate=n_failed)
     table = table[table["term"].isin(["sqdiff(w)", "1 mean", "2 mean"])]
     return table[["family", "top", "sparsity", "estimator", "term", "draws", "no_finite_estimate", "mean", "mean_mcse"]]
 

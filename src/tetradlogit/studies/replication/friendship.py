@@ -46,11 +46,8 @@ def _descriptive_tables(network: Network) -> dict[str, pd.DataFrame]:
     one, other = (nodes.loc[dyads[end]].reset_index(drop=True) for end in ("sender", "receiver"))
     terms = [one["gender"] == other["gender"], one["smoker"] * other["smoker"], one["program"] == other["program"]]
     covariates = pd.DataFrame(dict(zip(TERMS, terms, strict=True)), dtype=float).agg(["mean", "std"]).T
-    return {
-        "categories": description.frequencies,
-        "degrees": description.cutoffs.drop(columns="informative"),
-        "covariates": covariates.rename_axis("term"),
-    }
+    degrees = description.cutoffs.drop(columns="informative")
+    return {"categories": description.frequencies, "degrees": degrees, "covariates": covariates.rename_axis("term")}
 
 
 def _estimate_table(fits: pd.DataFrame) -> pd.DataFrame:
@@ -68,10 +65,8 @@ def _estimate_table(fits: pd.DataFrame) -> pd.DataFrame:
 
 def _report(tables: dict[str, pd.DataFrame], waves: pd.DataFrame) -> str:
     published = read_published("friendship").astype({"row": str})
-    ours = [
-        tables[name].rename(index=str).reindex([row]).loc[row, column]
-        for name, row, column, _ in published.itertuples(index=False)
-    ]
+    entries = published.itertuples(index=False)
+    ours = [tables[name].rename(index=str).reindex([row]).loc[row, column] for name, row, column, _ in entries]
     table = published.assign(ours=ours, agrees=np.abs(np.array(ours, dtype=float) - published["value"]) <= _TOLERANCE)
     paragraphs = [
         "# The friendship application of Muris, Pakel and Zhang, replicated",
@@ -84,13 +79,10 @@ def _report(tables: dict[str, pd.DataFrame], waves: pd.DataFrame) -> str:
             (r.row, r.column): f"{round(r.ours, 3):g} / {r.value:g}" + " DIFFERS" * (not r.agrees)
             for r in part.itertuples()
         }
-        rows = [
-            [row, *(cells.get((row, column), "") for column in part["column"].unique())] for row in part["row"].unique()
-        ]
-        paragraphs += [
-            f"## {str(name).capitalize()}: ours / published",
-            Grid(["", *part["column"].unique()], rows).markdown(),
-        ]
+        headings = part["column"].unique()
+        rows = [[row, *(cells.get((row, column), "") for column in headings)] for row in part["row"].unique()]
+        grid = Grid(["", *headings], rows)
+        paragraphs += [f"## {str(name).capitalize()}: ours / published", grid.markdown()]
     gaps = waves[waves["Estimate"].isna()].groupby(["wave", "estimator"], sort=False)["problem"].first()
     reasons = [
         f"- Wave {wave}, {name}: {problem or 'A term is not identified.'}" for (wave, name), problem in gaps.items()
@@ -100,12 +92,12 @@ def _report(tables: dict[str, pd.DataFrame], waves: pd.DataFrame) -> str:
 
 
 def _figure(waves: pd.DataFrame) -> bytes:
-    estimates = waves.pivot(index=["estimator", "wave"], columns="Coefficient", values="Estimate").reindex(
-        columns=list(TERMS)
-    )
+    by_term = waves.pivot(index=["estimator", "wave"], columns="Coefficient", values="Estimate")
+    estimates = by_term.reindex(columns=list(TERMS))
     names, figure = list(waves["estimator"].unique()), new_figure(11, 8.5)
     grid = figure.add_gridspec(2, 2)
-    ratios, (base, *others) = grid[3].subgridspec(2, 1), TERMS
+    ratios = grid[3].subgridspec(2, 1)
+    base, *others = TERMS
     panels = [
         (grid[place], f"({'abc'[place]}) {title}", estimates[term], "Estimate")
         for place, (term, title) in enumerate(TERMS.items())
@@ -130,12 +122,6 @@ def _figure(waves: pd.DataFrame) -> bytes:
         ax.margins(y=0.15)
         ax.set(title=title, xlabel="Wave", ylabel=label, xticks=range(1, 8), xlim=(0.6, 7.4))
         finish(ax)
-    figure.legend(
-        handles,
-        names,
-        loc="outside lower center",
-        ncols=len(names),
-        frameon=False,
-        title="A hollow mark on the axis: no finite estimate in that wave",
-    )
+    title = "A hollow mark on the axis: no finite estimate in that wave"
+    figure.legend(handles, names, loc="outside lower center", ncols=len(names), frameon=False, title=title)
     return png(figure, dpi=100)

@@ -50,9 +50,8 @@ def load_friendship(path: FilePath, wave: int | None = None) -> Network:
     files = _read_files(Path(path).expanduser(), [_ATTRIBUTES, *(_WAVES[number] for number in waves)])
     gender, program, smoking = _numbers(files, _ATTRIBUTES, 3, {1, 2, 3, 4}).T
     students = np.arange(_STUDENTS) + 1
-    nodes = pd.DataFrame(
-        {"node": students, "gender": np.where(gender == 1, "F", "M"), "program": program, "smoker": 1 * (smoking == 1)}
-    )
+    sex = np.where(gender == 1, "F", "M")
+    nodes = pd.DataFrame({"node": students, "gender": sex, "program": program, "smoker": 1 * (smoking == 1)})
     sender, receiver = np.nonzero(~np.eye(_STUDENTS, dtype=bool))
     parts = []
     for number in waves:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.data.network.network import Network
-from tetradlogit.studies.simulation.monte_carlo import Estimator, WithoutErrors, monte_carlo
+from tetradlogit.studies.simulation.monte_carlo import Recipe, WithoutErrors, monte_carlo
 from tetradlogit.studies.simulation.population import SPARSITIES
 
 DESIGNS = ("common_1", "common_2", "typed_1", "typed_1.5")
@@ -43,7 +43,7 @@ def degrees(formula: str, network: Network) -> dict[str, float]:
     }
 
 
-ESTIMATORS: dict[str, Estimator] = {
+ESTIMATORS: dict[str, Recipe] = {
     "etle": WithoutErrors(estimator="etle"),
     "ptle": WithoutErrors(),
     "binary_1": WithoutErrors(cutoffs=[1]),
@@ -52,7 +52,7 @@ ESTIMATORS: dict[str, Estimator] = {
 }
 
 
-def run_cells(cells: list[tuple[str, int, str]], estimators: dict[str, Estimator], **options: Any) -> pd.DataFrame:
+def run_cells(cells: list[tuple[str, int, str]], estimators: dict[str, Recipe], **options: Any) -> pd.DataFrame:
     """`monte_carlo` on (design, nodes, sparsity) cells, with those three as columns."""
     designs = {
         f"{design} {nodes} {sparsity}": {"n_nodes": nodes, "design": design, "sparsity": sparsity}
@@ -83,10 +83,8 @@ def compare_tables(**options: Any) -> dict[str, pd.DataFrame]:
     tables = {}
     for name, keys in KEYS.items():
         table = read_published(name).rename(columns={"value": "published"})
-        found = [
-            _compare(runs, name, tuple(row[:-1]), row[-1])
-            for row in table[[*keys, "published"]].itertuples(index=False)
-        ]
+        entries = table[[*keys, "published"]].itertuples(index=False)
+        found = [_compare(runs, name, tuple(row[:-1]), row[-1]) for row in entries]
         tables[name] = pd.concat([table, pd.DataFrame(found)], axis=1)
     _explain_outliers(tables["estimates"])
     return tables

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.blas import serial_blas
-from tetradlogit.core.runner import Runner
+from tetradlogit.core.runner import Runner, running
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, whole
@@ -29,7 +29,7 @@ from tetradlogit.studies.simulation.checkpoints import Draw, cell_path, load_cel
 from tetradlogit.studies.simulation.simulate import Truth, simulate
 from tetradlogit.studies.simulation.statistics import summarise
 
-Estimator = Mapping[str, Any] | Callable[[str, Network], Any]
+Recipe = Mapping[str, Any] | Callable[[str, Network], Any]
 _Plan = tuple[FitOptions, Specification] | Callable[[str, Network], Any]
 _DRAWS_PER_TASK = 20
 
@@ -40,7 +40,7 @@ class WithoutErrors(dict[str, Any]):
 
 def monte_carlo(
     designs: Mapping[str, Any],
-    estimators: Mapping[str, Estimator] | None = None,
+    estimators: Mapping[str, Recipe] | None = None,
     *,
     replications: int = 1000,
     seed: int = 0,
@@ -88,7 +88,7 @@ def monte_carlo(
     waiting = [name for name in cells if not draws[name]]
     chunks = [range(at, min(at + _DRAWS_PER_TASK, replications)) for at in range(0, replications, _DRAWS_PER_TASK)]
     tasks = list(itertools.product(waiting, chunks))
-    with Progress(progress) as monitor, Runner(monitor, threads, executor) as runner:
+    with running(threads, executor, progress) as runner:
         shared = _Study(dict(cells), estimators, seed)
         with closing(runner.map(_run_draws, shared, tasks, "Simulating")) as finished:
             for name in waiting:
@@ -98,7 +98,7 @@ def monte_carlo(
     return pd.DataFrame([{"design": name} | row for name in cells for row in _rows(draws[name] or [], estimators)])
 
 
-def _check(cells: Any, estimators: Mapping[str, Estimator], replications: int, seed: int) -> None:
+def _check(cells: Any, estimators: Mapping[str, Recipe], replications: int, seed: int) -> None:
     if not isinstance(cells, Mapping) or not cells or not estimators:
         raise DataError('Give designs such as {"n_nodes": 50}, or several by name, and at least one estimator.')
     if not all(isinstance(number, int | np.integer) for number in (replications, seed)) or replications < 2 or seed < 0:
@@ -106,11 +106,8 @@ def _check(cells: Any, estimators: Mapping[str, Estimator], replications: int, s
             f"{option('replications')} must be a whole number of at least 2, and {option('seed')} one of at least 0."
         )
     checks: list[tuple[Any, ...]] = [(name, simulate, (), design, {"seed": 0}) for name, design in cells.items()]
-    checks += [
-        (name, fit, ("", None), options, {"threads": 1, "progress": False})
-        for name, options in estimators.items()
-        if not callable(options)
-    ]
+    keywords = {name: options for name, options in estimators.items() if not callable(options)}
+    checks += [(name, fit, ("", None), given, {"threads": 1, "progress": False}) for name, given in keywords.items()]
     for name, function, arguments, keywords, ours in checks:
         try:
             inspect.signature(function).bind(*arguments, **keywords, **ours)
@@ -125,8 +122,10 @@ def _check(cells: Any, estimators: Mapping[str, Estimator], replications: int, s
 class _Study:
     """A plain object, which Dask sends whole."""
 
-    def __init__(self, cells: dict[str, Any], estimators: Mapping[str, Estimator], seed: int) -> None:
-        self.cells, self.estimators, self.seed = cells, estimators, seed
+    def __init__(self, cells: dict[str, Any], estimators: Mapping[str, Recipe], seed: int) -> None:
+        self.cells = cells
+        self.estimators = estimators
+        self.seed = seed
 
 
 def _run_draws(study: _Study, task: tuple[str, range], stop: np.ndarray) -> list[Draw]:
@@ -143,11 +142,11 @@ def _run_draws(study: _Study, task: tuple[str, range], stop: np.ndarray) -> list
     return draws
 
 
-def _plan(estimator: Estimator, truth: Truth) -> _Plan:
+def _plan(estimator: Recipe, truth: Truth) -> _Plan:
     if callable(estimator):
         return estimator
-    wanted, options, _ = read_keywords(truth.formula, {"levels": truth.levels, **estimator})
-    return replace(options, has_errors=not isinstance(estimator, WithoutErrors)), wanted
+    spec, options, _ = read_keywords(truth.formula, {"levels": truth.levels, **estimator})
+    return replace(options, has_errors=not isinstance(estimator, WithoutErrors)), spec
 
 
 def _estimate(
@@ -178,13 +177,12 @@ def _estimate(
     }
 
 
-def _rows(draws: list[Draw], estimators: Mapping[str, Estimator]) -> list[dict[str, Any]]:
+def _rows(draws: list[Draw], estimators: Mapping[str, Recipe]) -> list[dict[str, Any]]:
     rows = []
     for label in estimators:
         for term in dict.fromkeys(term for draw in draws for term in draw[label]):
-            estimates, errors, truths, df = np.array(
-                [[*draw[label].get(term, [np.nan] * 3), np.inf][:4] for draw in draws]
-            ).T
+            by_draw = [[*draw[label].get(term, [np.nan] * 3), np.inf][:4] for draw in draws]
+            estimates, errors, truths, df = np.array(by_draw).T
             truth = float(np.fmax.reduce(truths))
             rows.append({"estimator": label, "term": term, "truth": truth} | summarise(estimates, errors, df, truth))
     return rows

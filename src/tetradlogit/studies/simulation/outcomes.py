@@ -76,9 +76,8 @@ def sparse_ties(
     chance_to = expit(margins(sender, receiver))
     if reciprocity:
         is_answered = np.isin(receiver * n_receivers + sender, keys)
-        sender, receiver, level = _reciprocate(
-            rng, sender, receiver, is_answered, chance_to, expit(margins(receiver, sender)), reciprocity
-        )
+        chance_back = expit(margins(receiver, sender))
+        sender, receiver, level = _reciprocate(rng, sender, receiver, is_answered, chance_to, chance_back, reciprocity)
     else:
         level = (_below(rng, chance_to[:, 0])[:, None] <= chance_to).sum(axis=1)
     order = np.lexsort((receiver, sender))
@@ -106,23 +105,21 @@ def _reciprocate(
     """
     from scipy.special import ndtr, ndtri, owens_t
 
-    h, k, root = ndtri(chance_to[:, 0]) + 1e-300, ndtri(chance_back[:, 0]) + 1e-300, np.sqrt(1 - correlation**2)
+    h = ndtri(chance_to[:, 0]) + 1e-300
+    k = ndtri(chance_back[:, 0]) + 1e-300
+    root = np.sqrt(1 - correlation**2)
     owens = owens_t(h, (k / h - correlation) / root) + owens_t(k, (h / k - correlation) / root)
     mutual = (chance_to[:, 0] + chance_back[:, 0] - ((h < 0) != (k < 0))) / 2 - owens
     leads = sender < receiver
-    alone = (
-        ~leads
-        & ~is_answered
-        & (rng.random(len(h)) * chance_to[:, 0] * (1 - chance_back[:, 0]) < chance_to[:, 0] - mutual)
-    )
+    is_drawn = rng.random(len(h)) * chance_to[:, 0] * (1 - chance_back[:, 0]) < chance_to[:, 0] - mutual
+    alone = ~leads & ~is_answered & is_drawn
     level, answer = np.zeros((2, len(h)), dtype=np.int64)
     waiting = np.flatnonzero(leads | alone)
     while len(waiting):
         uniform = _below(rng, chance_to[waiting, 0])
         level[waiting] = (uniform[:, None] <= chance_to[waiting]).sum(axis=1)
-        answer[waiting] = (ndtr(_partner(rng, ndtri(uniform), correlation))[:, None] <= chance_back[waiting]).sum(
-            axis=1
-        )
+        partner = ndtr(_partner(rng, ndtri(uniform), correlation))
+        answer[waiting] = (partner[:, None] <= chance_back[waiting]).sum(axis=1)
         waiting = waiting[alone[waiting] & (answer[waiting] > 0)]
     levels = np.append(level, answer)
     return (np.append(sender, receiver)[levels > 0], np.append(receiver, sender)[levels > 0], levels[levels > 0])

@@ -53,14 +53,14 @@ def variables_in(formula: Formula, given: Mapping[str, Any]) -> tuple[dict[str, 
     """How to draw the node attributes and the dyad columns. Those of same() and both() default to binary."""
     of_nodes: dict[str, Any] = {}
     of_dyads: dict[str, Any] = {}
-    for wanted in formula.inputs.values():
-        if wanted.argument is None:
-            of_dyads[str(wanted.column)] = given.get(str(wanted.column), "normal")
+    for needed in formula.inputs.values():
+        if needed.argument is None:
+            of_dyads[str(needed.column)] = given.get(str(needed.column), "normal")
             continue
-        if set(DERIVED_FUNCTIONS) & {wanted.function, *(inner.function for _, inner in wanted.argument.inputs)}:
-            raise DataError(f"slopes= has {wanted.text}, but simulate() draws each dyad on its own. Use other terms.")
-        is_discrete = wanted.function in ("same", "both") and wanted.argument.code.isidentifier()
-        for name in (inner.text for _, inner in wanted.argument.inputs):
+        if set(DERIVED_FUNCTIONS) & {needed.function, *(inner.function for _, inner in needed.argument.inputs)}:
+            raise DataError(f"slopes= has {needed.text}, but simulate() draws each dyad on its own. Use other terms.")
+        is_discrete = needed.function in ("same", "both") and needed.argument.code.isidentifier()
+        for name in (inner.text for _, inner in needed.argument.inputs):
             of_nodes[name] = given.get(name, "binary" if is_discrete else of_nodes.get(name, "normal"))
     if unused := set(given) - set(of_nodes) - set(of_dyads):
         raise DataError(
@@ -85,9 +85,8 @@ def sparsity_shift(sparsity: str, n_nodes: int) -> Floats:
     """The paper's l_i = C_N (N - i) / (N - 1)."""
     check_choice("sparsity", sparsity, SPARSITIES)
     log_n = np.log(n_nodes)
-    return np.linspace(
-        {"zero": 0, "loglog": np.log(log_n), "sqrtlog": np.sqrt(log_n), "log": log_n}[sparsity], 0, n_nodes
-    )
+    largest = {"zero": 0, "loglog": np.log(log_n), "sqrtlog": np.sqrt(log_n), "log": log_n}[sparsity]
+    return np.linspace(largest, 0, n_nodes)
 
 
 def paper_thresholds(design: str) -> tuple[Floats, float]:

@@ -121,7 +121,9 @@ def simulate(
         Name: Estimate, dtype: float64
     """
     check_choice("kind", kind, KINDS)
-    n_nodes, n_receivers, n_groups = whole(n_nodes), whole(n_receivers), whole(n_groups)
+    n_nodes = whole(n_nodes)
+    n_receivers = whole(n_receivers)
+    n_groups = whole(n_groups)
     seed = list(map(whole, seed)) if isinstance(seed, list | tuple) else whole(seed)
     _check_sizes(n_nodes, n_receivers, n_groups, kind, reciprocity, missing_share)
     if design is not None and not (thresholds is None and effects is None and effect_sd is None):
@@ -132,9 +134,8 @@ def simulate(
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise DataError(f"{option('seed', seed)} must be a whole number, 0 or more, or a list of them.") from None
-    text, formula, beta = population.formula_for(
-        slopes if slopes is not None else {"sqdiff(w)": 1} if design else _DEFAULT_SLOPES
-    )
+    default_slopes = {"sqdiff(w)": 1} if design else _DEFAULT_SLOPES
+    text, formula, beta = population.formula_for(slopes if slopes is not None else default_slopes)
     of_nodes, of_dyads = population.variables_in(formula, covariates or {})
     if design is not None:
         of_nodes["w"] = (covariates or {}).get("w", "binary")
@@ -160,18 +161,16 @@ def simulate(
         structure = _with_columns(structure, {"y": outcome} | columns)
     else:
         blank = _with_attributes(_structure(sizes, 1, kind, np.array([0]), np.array([1])), nodes)
-        sender, receiver, level, shift = sparse_ties(
-            rng, _index(blank, formula, beta), drawn, kind, ties_per_node, reciprocity
-        )
+        index_of = _index(blank, formula, beta)
+        sender, receiver, level, shift = sparse_ties(rng, index_of, drawn, kind, ties_per_node, reciprocity)
         structure = _with_attributes(_structure(sizes, 1, kind, sender, receiver), nodes)
         structure = replace(_with_columns(structure, {"y": level}), absent=0)
         drawn = replace(drawn, common=drawn.common + shift)
 
     if effects == "additive":
         beta |= {threshold_name(m + 1): gap for m, gap in enumerate(drawn.common - drawn.common[0]) if m}
-    truth = Truth(
-        text, pd.Series(beta), tuple(range(len(drawn.common) + 1)), drawn.common, drawn.sender, drawn.receiver
-    )
+    levels = tuple(range(len(drawn.common) + 1))
+    truth = Truth(text, pd.Series(beta), levels, drawn.common, drawn.sender, drawn.receiver)
     return Simulation(Network(structure), truth)
 
 
@@ -257,9 +256,8 @@ def _all_pairs(sizes: tuple[int, ...], n_groups: int, kind: str) -> Structure:
         allowed = sender < receiver if kind == "undirected" else sender != receiver
         sender, receiver = sender[allowed], receiver[allowed]
     group = np.arange(n_groups)[:, None]
-    return _structure(
-        sizes, n_groups, kind, (group * sizes[0] + sender).ravel(), (group * sizes[-1] + receiver).ravel()
-    )
+    sender_slots = (group * sizes[0] + sender).ravel()
+    return _structure(sizes, n_groups, kind, sender_slots, (group * sizes[-1] + receiver).ravel())
 
 
 _remembered = lru_cache(maxsize=4)(_all_pairs)

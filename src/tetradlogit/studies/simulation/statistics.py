@@ -16,11 +16,9 @@ _HUGE = 1e150
 def summarise(estimates: Floats, errors: Floats, df: Floats, truth: float) -> dict[str, float]:
     """Diverged draws are +-inf, and count in the median and IQR. Draws with no estimate at all are NaN."""
     finite = np.isfinite(estimates)
-    values, errors, ranked = (
-        estimates[finite],
-        errors[finite],
-        np.clip(estimates[~np.isnan(estimates)], -_HUGE, _HUGE),
-    )
+    values = estimates[finite]
+    errors = errors[finite]
+    ranked = np.clip(estimates[~np.isnan(estimates)], -_HUGE, _HUGE)
     row: dict[str, float] = {
         "draws": len(estimates),
         "diverged": len(ranked) - len(values),
@@ -30,10 +28,8 @@ def summarise(estimates: Floats, errors: Floats, df: Floats, truth: float) -> di
     rng = np.random.default_rng(0)
     if len(ranked) > 1:
         low, middle, high = _quartiles(ranked[_resamples(rng, len(ranked))])
-        found |= {
-            "median": _bootstrap(middle),
-            "iqr": _bootstrap(np.where(np.maximum(-low, high) > _HUGE**0.5, _HUGE, high - low)),
-        }
+        between = np.where(np.maximum(-low, high) > _HUGE**0.5, _HUGE, high - low)
+        found |= {"median": _bootstrap(middle), "iqr": _bootstrap(between)}
     if len(values) > 1:
         picks = _resamples(rng, len(values))
         spread = values[picks].std(axis=1, ddof=1)
@@ -43,7 +39,9 @@ def summarise(estimates: Floats, errors: Floats, df: Floats, truth: float) -> di
             varies = (np.ptp(values[picks], axis=1) > 0) & has_error[picks].any(axis=1)
             if varies[0]:
                 found["se_over_std"] = _bootstrap(np.nanmean(errors[picks[varies]], axis=1) / spread[varies])
-            values, errors, df = values[has_error], errors[has_error], df[finite][has_error]
+            values = values[has_error]
+            errors = errors[has_error]
+            df = df[finite][has_error]
             found["power"] = _share(np.abs(values) > critical_values(0.95, df) * errors)
             for level in (90, 95) if np.isfinite(truth) else ():
                 found[f"coverage_{level}"] = _share(np.abs(values - truth) <= critical_values(level / 100, df) * errors)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, PairIndex, sum_by
-from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.dyads import Frame
 from tetradlogit.core.likelihood.checks.residuals import Residuals
 from tetradlogit.core.matrices import group_matrices
 
@@ -28,7 +28,7 @@ class Excess:
 class SummedResiduals:
     """By dyad: E, v, and the sum of the weights w. An undirected pair stands once."""
 
-    frame: Dyads
+    frame: Frame
     sender: Ints
     receiver: Ints
     residual: Floats
@@ -36,7 +36,7 @@ class SummedResiduals:
     weight: Floats
 
     @classmethod
-    def of(cls, frame: Dyads, sender: Ints, receiver: Ints, cutoffs: Sequence[Residuals]) -> SummedResiduals:
+    def of(cls, frame: Frame, sender: Ints, receiver: Ints, cutoffs: Sequence[Residuals]) -> SummedResiduals:
         # Reaching two cutoffs has the chance of reaching the higher, so their covariance is p_high (1 - p_low).
         chances = -np.sort(-np.array([at.p for at in cutoffs]), axis=0)
         below = np.cumsum(1 - chances, axis=0)
@@ -65,9 +65,8 @@ def transitivity(summed: SummedResiduals) -> Excess:
     sent, received = (sum_by(end, summed.weight, len(frame.senders)) for end in ends)
     if frame.kind == "undirected":
         sent = received = sent + received
-    shares = [
-        summed.weight / np.maximum(totals[end], 1e-200) for totals, end in zip((sent, received), ends, strict=True)
-    ]
+    roles = zip((sent, received), ends, strict=True)
+    shares = [summed.weight / np.maximum(totals[end], 1e-200) for totals, end in roles]
     total = variance = 0.0
     for group in group_matrices(frame.senders, frame.receivers, *ends):
         residual = group.of(summed.residual)

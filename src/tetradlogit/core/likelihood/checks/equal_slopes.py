@@ -20,9 +20,8 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, factorize, sum_rows_by
-from tetradlogit.core.covariance.by_node import effective_nodes_jointly, spread_of, with_dependence, within_pairs
-from tetradlogit.core.covariance.sums import DyadScores
-from tetradlogit.core.dyads import Dyads
+from tetradlogit.core.covariance.jackknife import Jackknife
+from tetradlogit.core.dyads import Frame
 from tetradlogit.core.likelihood.checks.residuals import Residuals
 from tetradlogit.core.numerics.linear import diagonalise
 
@@ -40,12 +39,13 @@ class Contrasts:
 
 
 def across_parts(
-    frame: Dyads, ends: tuple[Ints, Ints], cutoffs: Sequence[Residuals], parts: Sequence[Ints], *, by_node: bool
+    frame: Frame, ends: tuple[Ints, Ints], cutoffs: Sequence[Residuals], parts: Sequence[Ints], *, by_node: bool
 ) -> Contrasts:
     """`parts` has, for each cutoff, the part of each dyad. With `by_node`, dyads that share a node may be related."""
     from scipy.sparse import csr_array
 
-    n_parts, (n_dyads, size) = max(int(part.max()) for part in parts) + 1, cutoffs[0].covariates.shape
+    n_parts = max(int(part.max()) for part in parts) + 1
+    n_dyads, size = cutoffs[0].covariates.shape
     score, information = np.zeros((n_parts, size)), np.zeros((n_parts, size, size))
     by_dyad: Any = csr_array((n_dyads, n_parts * size))
     for at, part in zip(cutoffs, parts, strict=True):
@@ -60,7 +60,7 @@ def across_parts(
         return csr_array((np.ones(n_dyads), (labels, np.arange(n_dyads))), shape=(count, n_dyads)) @ by_dyad
 
     basis = _contrasts(information)
-    pairs, pair = factorize(within_pairs(frame).keys(frame, DyadScores(*ends, score)))
+    pairs, pair = factorize(frame.keys(frame.pair_unit, *ends))
     by_pair = added_by(pair, len(pairs))
     variance = (by_pair.T @ by_pair).toarray()
     for place, own in enumerate(information):
@@ -71,9 +71,9 @@ def across_parts(
     if by_node and basis.size:
         sides = zip(frame.node_numbers, ends, strict=True)
         own = np.sum([added_by(numbers[end], frame.n_nodes) @ basis for numbers, end in sides], axis=0)
-        centred = own[own.any(axis=1)] - own[own.any(axis=1)].mean(axis=0)
-        covariance = with_dependence(covariance, spread_of(centred), np.zeros_like(covariance), np.eye(len(covariance)))
-        df = effective_nodes_jointly(centred)
+        jackknife = Jackknife(own, own.any(axis=1))
+        covariance = jackknife.covariance(covariance, np.eye(len(covariance)))
+        df = jackknife.joint_degrees_of_freedom()
     return Contrasts(score.ravel() @ basis, covariance, df)
 
 
@@ -81,7 +81,9 @@ def _contrasts(information: Floats) -> Floats:
     """Columns that combine the parts' scores, each with unit information and blind to a common change of slopes."""
     from scipy.linalg import block_diag, null_space
 
-    total, whiteners, common = information.sum(axis=0), [], []
+    total = information.sum(axis=0)
+    whiteners = []
+    common = []
     reference = np.diag(np.maximum(total.diagonal(), 1e-200))
     unit = diagonalise(total, total, reference)[2]
     for part in information:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic, varying_effects
-from tetradlogit.core.likelihood.effects.node_effects import at_cutoff, by_likelihood
-from tetradlogit.core.likelihood.stream import Block, Stream
+from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic
+from tetradlogit.core.likelihood.effects.node_effects import NodeEffects
+from tetradlogit.core.likelihood.stream import Block
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,10 @@ class Residuals:
         return self.p * (1 - self.p)
 
 
-def residuals_at(stream: Stream, dyads: Block, place: int, slopes: Floats) -> Residuals | None:
-    """`dyads` has all the blocks of the stream in one. None if no node has both outcomes."""
-    dummies, binary = Dummies(stream.frame), at_cutoff(stream, place, slopes)
-    is_finite, _ = varying_effects(dummies, binary, 2)
-    if not is_finite.any():
-        return None
-    fitted = by_likelihood(dummies, binary.map(lambda block: dummies.among(block, is_finite)))
+def residuals_at(dummies: Dummies, dyads: Block, place: int, slopes: Floats, fitted: NodeEffects) -> Residuals:
     y = (dyads.level > place).astype(float)
     p = logistic(dyads.covariates @ slopes + dummies.spread(dyads, fitted.values))
-    p = np.where(dummies.has_both(dyads, is_finite), p, y)
+    p = np.where(dummies.has_both(dyads, fitted.is_finite), p, y)
     weight, inverse = p * (1 - p), 1 / np.maximum(fitted.normal.diagonal, 0.5)
     centred = dyads.covariates - np.median(dyads.covariates[:: len(dyads) // 1000 + 1], axis=0)
     explained = fitted.normal.solve(dummies.gather(dyads, weight[:, None] * centred), 1e-9)

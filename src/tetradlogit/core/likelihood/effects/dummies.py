@@ -10,16 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, pair_keys
-from tetradlogit.core.dyads import Dyads
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Bools, Floats, Ints, add_rows_to, pair_keys
+from tetradlogit.core.dyads import Frame
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.errors import TetradLogitError
-
-# The weights of unlisted pairs are kept between passes if they fit in this. Otherwise they are computed anew each time.
-_KEPT_BYTES = 6e8
-_CACHED_WEIGHTS = 2**16
-# The effects are identified only up to a shift between senders and receivers. This pins it down.
-_RIDGE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -29,7 +24,7 @@ class Dummies:
     With `is_constant` there is only one, which every dyad has twice.
     """
 
-    frame: Dyads
+    frame: Frame
     is_constant: bool = False
 
     @property
@@ -47,23 +42,16 @@ class Dummies:
 
     def spread(self, block: Block, by_effect: Floats) -> Floats:
         """D b"""
-        if self.is_constant:
-            return np.repeat(2 * by_effect, len(block), axis=0)
-        by_dyad = by_effect.take(block.sender, axis=0)
-        by_dyad += by_effect[self.first_receiver :].take(block.receiver, axis=0)
+        one, other = self.ends(block)
+        by_dyad = by_effect.take(one, axis=0)
+        by_dyad += by_effect.take(other, axis=0)
         return by_dyad
 
     def gather(self, block: Block, by_dyad: Floats) -> Floats:
         """D' v"""
-        from scipy.sparse import csc_array
-
-        if self.is_constant:
+        if self.is_constant:  # A plain sum is faster, and rounds less.
             return np.asarray(2 * by_dyad.sum(axis=0, keepdims=True))
-        rows = np.empty((len(block), 2), dtype=np.int32)
-        rows[:, 0] = block.sender
-        np.add(block.receiver, self.first_receiver, out=rows[:, 1], casting="unsafe")
-        start = np.arange(0, rows.size + 1, 2, dtype=np.int32)
-        return np.asarray(csc_array((np.ones(rows.size), rows.ravel(), start), (self.size, len(block))) @ by_dyad)
+        return add_rows_to(np.stack(self.ends(block), axis=1, dtype=np.int32, casting="unsafe"), by_dyad, self.size)
 
     def has_both(self, block: Block, chosen: Bools) -> Bools:
         """Whether both effects of each dyad are chosen."""
@@ -82,10 +70,12 @@ class Normal:
     """
 
     def __init__(self, dummies: Dummies, stream: Stream, weigh: Callable[[Block], Floats]) -> None:
-        self._dummies, self._stream, self._weigh = dummies, stream, weigh
+        self._dummies = dummies
+        self._stream = stream
+        self._weigh = weigh
         self.diagonal = np.zeros(dummies.size)
         self._shape = (1, 1) if dummies.is_constant else (len(dummies.frame.senders), len(dummies.frame.receivers))
-        room = np.inf if stream.is_held or dummies.is_constant else _KEPT_BYTES
+        room = np.inf if stream.is_held or dummies.is_constant else tuning.KEPT_WEIGHT_BYTES
         n_pairs = self._shape[0] * self._shape[1]
         self._dense = np.zeros(self._shape) if n_pairs <= min(3 * stream.n_dyads + 2**14, room / 8) else None
         self._kept = [self._dense] if self._dense is not None else [] if 12 * stream.n_dyads <= room else None
@@ -115,7 +105,7 @@ class Normal:
             weights = between[np.searchsorted(rows, down)][:, np.searchsorted(columns, across)]
             matrix = np.zeros((len(own), len(own)))
             matrix[: len(down), len(own) - len(across) :] = weights if self._dense is not None else weights.toarray()
-            yield matrix + matrix.T + np.diag(self.diagonal[own] * (1 + _RIDGE))
+            yield matrix + matrix.T + np.diag(self.diagonal[own] * (1 + tuning.RIDGE))
 
     def solve(self, right: Floats, tolerance: float, floor: Floats | float = 0.0) -> Floats:
         """For each column of `right`. An effect with no weight gets 0.
@@ -136,13 +126,12 @@ class Normal:
             for rows, matrix in self._bands():
                 others[rows] += matrix @ effects[receivers]
                 others[receivers] += matrix.T @ effects[rows]
-            return ((1 + _RIDGE) * values + unit * others).ravel()
+            return ((1 + tuning.RIDGE) * values + unit * others).ravel()
 
         # The columns are solved as one system, so that they share each pass over the dyads.
         system = LinearOperator((right.size, right.size), multiply, dtype=float)
-        solution, failed = cg(
-            system, (scaled / lengths).ravel(), rtol=0, atol=tolerance, maxiter=50 * len(right) + 1000
-        )
+        most_steps = 50 * len(right) + 1000
+        solution, failed = cg(system, (scaled / lengths).ravel(), rtol=0, atol=tolerance, maxiter=most_steps)
         if failed:
             raise TetradLogitError(
                 "The node effects cannot be solved for: parts of the network are joined by almost no information. "
@@ -152,7 +141,7 @@ class Normal:
 
     def _bands(self) -> Iterator[tuple[slice, Any]]:
         """(rows, their weights). A band of a dense matrix stays in the cache for both of its products."""
-        n_rows, step = self._shape[0], max(_CACHED_WEIGHTS // self._shape[1], 32)
+        n_rows, step = self._shape[0], max(tuning.CACHED_WEIGHTS // self._shape[1], 32)
         if self._dense is None:
             return ((slice(n_rows), matrix) for matrix in self._between())
         dense = self._dense
@@ -171,7 +160,9 @@ class Normal:
 
 def regress(dummies: Dummies, stream: Stream, columns: Callable[[Block], Floats], tolerance: float) -> Floats:
     """The unweighted least-squares effects of some columns."""
-    normal, right, gross = Normal(dummies, stream, lambda block: np.ones(len(block))), np.zeros(1), np.zeros(1)
+    normal = Normal(dummies, stream, lambda block: np.ones(len(block)))
+    right = np.zeros(1)
+    gross = np.zeros(1)
     for block in stream:
         values = columns(block)
         normal.add(block, np.ones(len(block)))

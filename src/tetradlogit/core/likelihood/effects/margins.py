@@ -26,8 +26,8 @@ from typing import Protocol
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats
-from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic, varying_effects
-from tetradlogit.core.likelihood.effects.node_effects import at_cutoff, by_likelihood
+from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic
+from tetradlogit.core.likelihood.effects.node_effects import NodeEffects
 from tetradlogit.core.likelihood.stream import Block, Stream
 
 
@@ -51,7 +51,8 @@ class Derivative:
     covariates: Floats
 
     def effect(self, index: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats]:
-        (_, w, z), rate = _logistic_terms(index), self.covariates @ slopes
+        _, w, z = _logistic_terms(index)
+        rate = self.covariates @ slopes
         return rate * w, rate * z, rate * w * (1 - 6 * w)
 
     def by_slopes(self, index: Floats, slopes: Floats, factor: Floats) -> Floats:
@@ -109,14 +110,12 @@ class PartialEffects:
     n_changes: int
     n_dyads: int
 
-    def with_node_effects(self, place: int) -> AtCutoff:
-        dummies, binary = self.dummies, at_cutoff(self.stream, place, self.slopes)
-        is_finite, _ = varying_effects(dummies, binary, 2)
-        if not is_finite.any():
-            return self._sums(is_finite, np.zeros(dummies.size), np.zeros(dummies.size), lambda right: right)
-        fitted = by_likelihood(dummies, binary.map(lambda block: dummies.among(block, is_finite)))
-        inverse = np.where(is_finite, 1 / np.maximum(fitted.normal.diagonal, 1e-200), 0)
-        return self._sums(is_finite, fitted.values, inverse, lambda right: fitted.normal.solve(right, 1e-9))
+    def with_node_effects(self, fitted: NodeEffects | None) -> AtCutoff:
+        if fitted is None:
+            nothing = np.zeros(self.dummies.size)
+            return self._sums(nothing > 0, nothing, nothing, np.zeros_like)
+        inverse = np.where(fitted.is_finite, 1 / np.maximum(fitted.normal.diagonal, 1e-200), 0)
+        return self._sums(fitted.is_finite, fitted.values, inverse, lambda right: fitted.normal.solve(right, 1e-9))
 
     def with_threshold(self, threshold: float) -> AtCutoff:
         """For a model with no node effects. The threshold is infinite if no dyad is on one side of it."""
@@ -158,7 +157,8 @@ class PartialEffects:
         return block.covariates @ self.slopes + self.dummies.spread(block, effects)
 
     def _sums(self, is_finite: Bools, effects: Floats, inverse: Floats, solve: Callable[[Floats], Floats]) -> AtCutoff:
-        (total, by_index, curvature), n_finite = np.zeros((3, self.n_changes)), 0
+        total, by_index, curvature = np.zeros((3, self.n_changes))
+        n_finite = 0
         for_psi, for_phi = np.zeros((2, self.dummies.size, self.n_changes))
         by_slopes = np.zeros((self.n_changes, len(self.slopes)))
         for block in filter(len, (self.dummies.among(whole, is_finite) for whole in self.stream)):

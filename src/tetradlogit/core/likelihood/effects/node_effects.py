@@ -10,48 +10,61 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.likelihood.effects.dummies import Dummies, Normal, logistic, regress
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.likelihood.effects.dummies import Dummies, Normal, logistic, regress, varying_effects
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.errors import TetradLogitError
-
-_MAX_ITERATIONS = 500
-_LONGEST_STEP = 3.0
-# Of each effect's score, in standard deviations.
-_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
 class NodeEffects:
-    """`normal` has the weights p (1 - p) at these values; with Firth's penalty, a little more."""
+    """Those that maximise the likelihood. `normal` has the weights p (1 - p) at these values.
 
+    The effect of a node with only 0s or only 1s is not finite, and its dyads are left out.
+    """
+
+    is_finite: Bools
     values: Floats
     normal: Normal
 
 
+class LikeliestEffects:
+    """Solves each cutoff of a fit once. The weights are as large as the data, so only the values are kept."""
+
+    def __init__(self, dummies: Dummies, slopes: Floats) -> None:
+        self._dummies, self._slopes = dummies, slopes
+        self._solved: dict[int, tuple[Bools, Floats]] = {}
+
+    def at(self, stream: Stream, place: int) -> NodeEffects | None:
+        """None if no node has both outcomes."""
+        dummies, binary = self._dummies, at_cutoff(stream, place, self._slopes)
+        is_finite, start = self._solved.get(place) or (varying_effects(dummies, binary, 2)[0], None)
+        if not is_finite.any():
+            return None
+        finite = binary.map(lambda block: dummies.among(block, is_finite))
+
+        def evaluate(values: Floats) -> tuple[Floats, Normal]:
+            def terms(block: Block) -> tuple[Floats, Floats]:
+                p, weight = _chances(dummies, block, values)
+                return block.level - p, weight
+
+            return _sums(dummies, finite, terms)
+
+        values, normal = _solve(evaluate, _start(dummies, finite) if start is None else start)
+        self._solved[place] = is_finite, values
+        return NodeEffects(is_finite, values, normal)
+
+
 def at_cutoff(stream: Stream, place: int, slopes: Floats) -> Stream:
     def binary(block: Block) -> Block:
-        return replace(
-            block, level=(block.level > place).view(np.int8), covariates=(block.covariates @ slopes)[:, None]
-        )
+        offset = (block.covariates @ slopes)[:, None]
+        return replace(block, level=(block.level > place).view(np.int8), covariates=offset)
 
     return stream.map(binary)
 
 
-def by_likelihood(dummies: Dummies, stream: Stream) -> NodeEffects:
-    """Every effect that has dyads must have both outcomes."""
-
-    def evaluate(values: Floats) -> tuple[Floats, Normal]:
-        def terms(block: Block) -> tuple[Floats, Floats]:
-            p, weight = _chances(dummies, block, values)
-            return block.level - p, weight
-
-        return _sums(dummies, stream, terms)
-
-    return _solve(evaluate, _start(dummies, stream))
-
-
-def by_firth(dummies: Dummies, stream: Stream) -> NodeEffects:
+def by_firth(dummies: Dummies, stream: Stream) -> Floats:
     """Finite for every node. Each residual gains h (1/2 - p), where the leverage h of a dyad with the weight w is
     taken as w / (its sender's sum of w) + w / (its receiver's)."""
 
@@ -66,7 +79,7 @@ def by_firth(dummies: Dummies, stream: Stream) -> NodeEffects:
 
         return _sums(dummies, stream, terms)
 
-    return _solve(evaluate, _start(dummies, stream))
+    return _solve(evaluate, _start(dummies, stream))[0]
 
 
 def connected_parts(dummies: Dummies, stream: Stream) -> tuple[Ints, Ints]:
@@ -107,25 +120,24 @@ def _sums(dummies: Dummies, stream: Stream, terms: Callable[[Block], tuple[Float
 
 def _start(dummies: Dummies, stream: Stream) -> Floats:
     """Effects that cancel what they can of the offset, and give each node about its own log odds."""
-    counts = np.sum(
-        [dummies.gather(block, np.column_stack([block.level, 1.0 - block.level])) for block in stream], axis=0
-    )
+    by_block = [dummies.gather(block, np.column_stack([block.level, 1.0 - block.level])) for block in stream]
+    counts = np.sum(by_block, axis=0)
     (ones, zeros), (all_ones, all_zeros) = counts.T + 0.5, counts.sum(axis=0) + 0.5
     own = np.log(ones / zeros) - np.log(all_ones / all_zeros) / 2
     return np.asarray(own - regress(dummies, stream, lambda block: block.covariates, 1e-12)[:, 0])
 
 
-def _solve(evaluate: Callable[[Floats], tuple[Floats, Normal]], values: Floats) -> NodeEffects:
+def _solve(evaluate: Callable[[Floats], tuple[Floats, Normal]], values: Floats) -> tuple[Floats, Normal]:
     """Newton's method, each step solved only as well as the score is small, and halved while it overshoots."""
     score, normal = evaluate(values)
-    for _ in range(_MAX_ITERATIONS):
+    for _ in range(tuning.MOST_EFFECT_STEPS):
         error = float((np.abs(score) / np.sqrt(np.maximum(normal.diagonal, 1e-4))).max())
         # Effects that cancel a huge offset leave the index with fewer digits.
-        if error < _TOLERANCE + 1e-15 * np.abs(values).max() * np.sqrt(normal.diagonal.max()):
-            return NodeEffects(values, normal)
+        if error < tuning.EFFECT_TOLERANCE + 1e-15 * np.abs(values).max() * np.sqrt(normal.diagonal.max()):
+            return values, normal
         step = normal.solve(score[:, None], float(np.clip(error, 1e-4, 1e-2)), floor=1e-7)[:, 0]
-        clipped = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
-        step = clipped if clipped @ score > 0 else step * _LONGEST_STEP / np.abs(step).max()
+        clipped = np.clip(step, -tuning.LONGEST_EFFECT_STEP, tuning.LONGEST_EFFECT_STEP)
+        step = clipped if clipped @ score > 0 else step * tuning.LONGEST_EFFECT_STEP / np.abs(step).max()
         slope = step @ score
         for _ in range(30):
             normal.forget()
@@ -134,6 +146,4 @@ def _solve(evaluate: Callable[[Floats], tuple[Floats, Normal]], values: Floats) 
                 break
             step, slope = step / 2, slope / 2
         values = values + step
-    raise TetradLogitError(
-        f"The node effects did not converge in {_MAX_ITERATIONS} steps. Look for extreme values in the covariates."
-    )
+    raise TetradLogitError("The node effects did not converge. Look for extreme values in the covariates.")

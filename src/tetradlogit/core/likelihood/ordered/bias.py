@@ -20,11 +20,11 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic
-from tetradlogit.core.likelihood.ordered.maximum import OrderedFit
+from tetradlogit.core.likelihood.ordered.maximum import OrderedMaximum
 from tetradlogit.core.likelihood.stream import Stream
 
 
-def corrected(stream: Stream, dummies: Dummies, fit: OrderedFit) -> Floats:
+def corrected(stream: Stream, dummies: Dummies, fit: OrderedMaximum) -> Floats:
     """theta - H^-1 b"""
     n_slopes = len(fit.theta) - len(fit.thresholds) + 1
     inverse, bias = np.where(fit.totals > 0, 1 / np.maximum(fit.totals, 1e-200), 0), np.zeros(len(fit.theta))

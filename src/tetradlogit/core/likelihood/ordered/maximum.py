@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic, regress
 from tetradlogit.core.likelihood.ordered.sums import OrderedSums, sorted_by_level
@@ -21,16 +22,9 @@ from tetradlogit.core.numerics.rank import Rank, find_rank
 from tetradlogit.core.numerics.separation import ROUNDING, Separated, separating_directions, worst_rows
 from tetradlogit.errors import TetradLogitError
 
-_TOLERANCE = 1e-10
-_MAX_ITERATIONS = 200
-_FLAT, _LITTLE_LEFT = 1e-9, 1e-3
-_NEARLY_ABSORBED = 1e-8
-# After a step this long the next is not the last, and in the first few the effects need only be solved for roughly.
-_FAR, _EARLY, _ROUGHLY, _PRECISELY = 1e-2, 4, 1e-5, 1e-12
-
 
 @dataclass(frozen=True)
-class OrderedFit:
+class OrderedMaximum:
     """`theta` has the slopes, then the thresholds. With fixed effects lambda_1 is 0 and left out.
 
     Attributes:
@@ -106,7 +100,7 @@ def sweep(dummies: Dummies, stream: Stream, preference: Sequence[int]) -> tuple[
     moments, largest = _moments_of_the_rest(dummies, stream, explained)
     # Where some combination is next to nothing, the error of the first solution may be all that is left of it.
     unit = np.maximum(largest, 1e-150)
-    if np.linalg.eigvalsh(moments / unit / unit[:, None])[0] < _NEARLY_ABSORBED:
+    if np.linalg.eigvalsh(moments / unit / unit[:, None])[0] < tuning.NEARLY_ABSORBED:
         explained += regress(dummies, stream, lambda block: block.covariates - dummies.spread(block, explained), 1e-6)
         moments, largest = _moments_of_the_rest(dummies, stream, explained)
     return explained, find_rank(moments, moments.diagonal(), 10 * largest, preference)
@@ -114,7 +108,9 @@ def sweep(dummies: Dummies, stream: Stream, preference: Sequence[int]) -> tuple[
 
 def _moments_of_the_rest(dummies: Dummies, stream: Stream, explained: Floats) -> tuple[Floats, Floats]:
     """And each covariate's largest absolute value."""
-    moments, largest, count = np.zeros((explained.shape[1],) * 2), np.zeros(explained.shape[1]), 0
+    moments = np.zeros((explained.shape[1],) * 2)
+    largest = np.zeros(explained.shape[1])
+    count = 0
     for block in stream:
         rest = block.covariates - dummies.spread(block, explained)
         moments += rest.T @ rest
@@ -122,13 +118,15 @@ def _moments_of_the_rest(dummies: Dummies, stream: Stream, explained: Floats) ->
     return moments / count, largest
 
 
+@dataclass(frozen=True)
 class _Likelihood:
-    def __init__(self, stream: Stream, dummies: Dummies, n_slopes: int, counts: Ints) -> None:
-        self.stream, self.dummies, self.n_slopes = stream, dummies, n_slopes
-        self.counts, self.n_cutoffs = counts, len(counts) - 1
+    stream: Stream
+    dummies: Dummies
+    n_slopes: int
+    counts: Ints
 
     def rows(self, block: Block) -> tuple[Floats, Floats]:
-        return rows_of(block.covariates, block.level, np.arange(2, self.n_cutoffs + 1))
+        return rows_of(block.covariates, block.level, np.arange(2, len(self.counts)))
 
     def bounds(self, block: Block, theta: Floats, alpha: Floats) -> tuple[Floats, Floats]:
         index = block.covariates @ theta[: self.n_slopes] + self.dummies.spread(block, alpha)
@@ -146,7 +144,7 @@ class _Likelihood:
         explained = loading.T @ point.right
         score = point.score - explained[:, -1]
         information = point.information - (explained[:, :-1] + explained[:, :-1].T) / 2
-        if (information.diagonal() < _LITTLE_LEFT * np.maximum(point.information.diagonal(), 1)).any():
+        if (information.diagonal() < tuning.LITTLE_LEFT * np.maximum(point.information.diagonal(), 1)).any():
             score, information = self._sums_of_what_is_left(point, loading)
         step = apply_inverse(information, score)
         return step, free_step - loading @ step, information, loading
@@ -163,7 +161,7 @@ class _Likelihood:
         return score, information
 
 
-def fit_ordered(stream: Stream, dummies: Dummies, explained: Floats, spread: Floats, counts: Ints) -> OrderedFit:
+def fit_ordered(stream: Stream, dummies: Dummies, explained: Floats, spread: Floats, counts: Ints) -> OrderedMaximum:
     """`explained` and the `spread` of what is left come from `sweep`, with full rank. `counts` is by level, none 0."""
     n_slopes = len(spread)
 
@@ -174,48 +172,50 @@ def fit_ordered(stream: Stream, dummies: Dummies, explained: Floats, spread: Flo
     share = np.cumsum(counts)[:-1] / counts.sum()
     start = np.log(share / (1 - share))
     theta, alpha = np.append(np.zeros(n_slopes), start[1:] - start[0]), np.full(dummies.size, -start[0] / 2)
-    theta, alpha, value, information, loading, totals = _maximise(likelihood, theta, alpha)
+    point, information, loading = _maximise(likelihood, theta, alpha)
+    totals = point.normal.diagonal
 
     scale = np.append(spread, np.ones(len(start) - 1))
-    theta, loading = theta / scale, loading * scale
+    theta, loading = point.theta / scale, loading * scale
     covariance = apply_inverse(information, np.eye(len(theta))) / np.outer(scale, scale)
     loading[:, :n_slopes] += explained
-    effects, thresholds = alpha - explained @ theta[:n_slopes], np.append(0, theta[n_slopes:])
+    effects, thresholds = point.alpha - explained @ theta[:n_slopes], np.append(0, theta[n_slopes:])
     if dummies.is_constant:
         # Each dyad has the one effect twice, so it is half the constant, and `totals` twice the constant's information.
-        theta, covariance = _with_first_threshold(
-            theta, covariance, n_slopes, 2 * effects[0], 2 * loading[0], totals[0] / 2
-        )
-    return OrderedFit(theta, covariance, value, effects, thresholds, loading, totals)
+        constant = 2 * effects[0]
+        theta, covariance = _with_first_threshold(theta, covariance, n_slopes, constant, 2 * loading[0], totals[0] / 2)
+    return OrderedMaximum(theta, covariance, point.value, effects, thresholds, loading, totals)
 
 
-def _maximise(
-    likelihood: _Likelihood, theta: Floats, alpha: Floats
-) -> tuple[Floats, Floats, float, Floats, Floats, Floats]:
-    point, reference, is_checked = likelihood.at(theta, alpha), None, False
-    tolerance = _ROUGHLY
-    for iteration in range(1, _MAX_ITERATIONS + 1):
+def _maximise(likelihood: _Likelihood, theta: Floats, alpha: Floats) -> tuple[OrderedSums, Floats, Floats]:
+    """The sums at the maximum, theta's information, and how the effects move with theta."""
+    point = likelihood.at(theta, alpha)
+    reference = None
+    is_checked = False
+    tolerance = tuning.ROUGH_EFFECTS
+    for iteration in range(1, tuning.MOST_ORDERED_STEPS + 1):
         assert point is not None
-        theta, alpha, value = point.theta, point.alpha, point.value
+        theta = point.theta
+        alpha = point.alpha
+        value = point.value
         step, alpha_step, information, loading = likelihood.newton_step(point, tolerance)
-        if tolerance == _ROUGHLY and np.abs(step).max() < _FAR**3:
-            step, alpha_step, information, loading = likelihood.newton_step(point, _PRECISELY)
-        tolerance = _ROUGHLY if iteration < _EARLY and np.abs(step).max() > _FAR else _PRECISELY
+        if tolerance == tuning.ROUGH_EFFECTS and np.abs(step).max() < tuning.FAR_STEP**3:
+            step, alpha_step, information, loading = likelihood.newton_step(point, tuning.PRECISE_EFFECTS)
+        is_far = iteration < tuning.EARLY_STEPS and np.abs(step).max() > tuning.FAR_STEP
+        tolerance = tuning.ROUGH_EFFECTS if is_far else tuning.PRECISE_EFFECTS
         reference = information if reference is None else reference
-        if not is_checked and least_ratio(information, reference) < _FLAT:
+        if not is_checked and least_ratio(information, reference) < tuning.FLAT:
             _ensure_finite(likelihood, step)
             is_checked = True
-        is_still = (np.abs(step) <= _TOLERANCE * np.maximum(np.abs(theta), 1)).all()
+        is_still = (np.abs(step) <= tuning.ORDERED_TOLERANCE * np.maximum(np.abs(theta), 1)).all()
         if is_still and (not likelihood.dummies.is_constant or abs(alpha_step[0]) < 1e-6):
-            return theta, alpha, value, information, loading, point.normal.diagonal
+            return point, information, loading
         length, point = min(1.0, 10 / max(np.abs(alpha_step).max(), 1e-300) * max(np.abs(alpha).max(), 1)), None
         while point is None:
             point = likelihood.at(theta + length * step, alpha + length * alpha_step)
             if point is None or point.value < value - 1e-13 * abs(value):
                 length, point = length / 2, None
-    raise TetradLogitError(
-        f"The ordered logit did not converge in {_MAX_ITERATIONS} steps. Merge rare levels or drop rare terms."
-    )
+    raise TetradLogitError("The ordered logit did not converge. Merge rare levels or drop rare terms.")
 
 
 def _with_first_threshold(
@@ -239,7 +239,7 @@ def _ensure_finite(likelihood: _Likelihood, step: Floats) -> None:
 
     def signed(block: Block) -> Floats:
         lower, upper = (np.column_stack([rows, np.ones(len(block))]) for rows in likelihood.rows(block))
-        return np.concatenate([lower[block.level > 0], -upper[block.level < likelihood.n_cutoffs]]).T
+        return np.concatenate([lower[block.level > 0], -upper[block.level < len(likelihood.counts) - 1]]).T
 
     slack = ROUNDING * max(np.abs(signed(block)).max() for block in likelihood.stream)
 

@@ -36,7 +36,10 @@ class OrderedSums:
 
     def __init__(self, stream: Stream, dummies: Dummies, counts: Ints, theta: Floats, alpha: Floats) -> None:
         n_slopes = len(theta) - (len(counts) - 2)
-        self.theta, self.alpha, self._dummies, self._n_slopes = theta, alpha, dummies, n_slopes
+        self.theta = theta
+        self.alpha = alpha
+        self._dummies = dummies
+        self._n_slopes = n_slopes
         self._thresholds = np.append(0, theta[n_slopes:])
         # lambda_1 has an entry too, which is dropped at the end.
         size, self.value = len(theta) + 1, 0.0
@@ -59,7 +62,8 @@ class OrderedSums:
                 if start[level] == start[level + 1]:
                     continue
                 dyads = slice(start[level], start[level + 1])
-                against, excess = threshold - index[dyads] if sign > 0 else index[dyads] - threshold, 0.0
+                against = sign * (threshold - index[dyads])
+                excess = 0.0
                 if against.max() > _LARGEST_EXPONENT:
                     excess = np.maximum(against - _LARGEST_EXPONENT, 0).sum()
                     against = np.minimum(against, _LARGEST_EXPONENT)
@@ -75,7 +79,9 @@ class OrderedSums:
         return weight
 
     def _add(self, block: Block) -> None:
-        dummies, slopes, covariates = self._dummies, slice(self._n_slopes), block.covariates
+        dummies = self._dummies
+        slopes = slice(self._n_slopes)
+        covariates = block.covariates
         residual, weight = np.zeros((2, len(block)))
         for dyads, cutoff, value, slope, curvature in self._factors(block):
             self.value += value

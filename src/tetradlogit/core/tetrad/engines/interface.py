@@ -12,16 +12,14 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.covariance.sums import Sums
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import Comparisons
+from tetradlogit.core.tetrad.sums import Sums
 from tetradlogit.core.tetrad.workload import Workload
-
-# A tally grows with the fourth power of the patterns, and with the square of patterns times nodes.
-_MOST_PATTERNS, _LARGEST_SIDE = 16, 900
 
 
 class Basis(NamedTuple):
@@ -76,8 +74,8 @@ class DenseProblem:
     @cached_property
     def few_patterns(self) -> tuple[Ints, int] | None:
         """`Dyads.patterns`, if they and the nodes are so few that the tetrads can be tallied."""
-        most = min(_MOST_PATTERNS, _LARGEST_SIDE // len(self.dyads.senders))
-        return self.dyads.patterns(most) if most and len(self.dyads.receivers) <= _LARGEST_SIDE else None
+        most = min(tuning.MOST_TALLIED_PATTERNS, tuning.LARGEST_TALLIED_SIDE // len(self.dyads.senders))
+        return self.dyads.patterns(most) if most and len(self.dyads.receivers) <= tuning.LARGEST_TALLIED_SIDE else None
 
     @cached_property
     def magnitudes(self) -> Floats:

@@ -8,28 +8,23 @@ from __future__ import annotations
 
 import os
 
+from tetradlogit.core import tuning
 from tetradlogit.core.tetrad.engines.compiled.loading import blaming_numba, is_loaded
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, EngineMaker
 from tetradlogit.core.tetrad.engines.listed.engine import Listed
 
-# The values in a table of tetrads: the most that are listed once the compiled engine is loaded, and before. A
-# classroom may have more, so that it does not wait for the compiler.
-_ALWAYS_LISTED, _LISTED, _LISTED_CLASSROOM, _CLASSROOM = 5e4, 3e6, 4e7, 40
-_LISTED_CELLS = 2e6
-# Listing this many values in one process takes about ten seconds.
-_PATIENCE = 1e8
 _listed_so_far = 0.0
 
 
 def choose_engine(problem: DenseProblem, n_tetrads: int, *, may_sample: bool) -> type[EngineMaker]:
     global _listed_so_far
     n_values = n_tetrads * max(problem.dyads.covariates.shape[1] + problem.comparisons.n_thresholds, 3)
-    room = _LISTED_CLASSROOM if len(problem.dyads) <= _CLASSROOM**2 else _LISTED
-    if is_loaded() or (_listed_so_far > _PATIENCE and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"):
-        room = _ALWAYS_LISTED
+    room = tuning.LISTED_IN_A_CLASSROOM if len(problem.dyads) <= tuning.CLASSROOM**2 else tuning.LISTED_BEFORE_LOADING
+    if is_loaded() or (_listed_so_far > tuning.LISTING_PATIENCE and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"):
+        room = tuning.ALWAYS_LISTED
     if not may_sample and problem.few_patterns:
         return Listed
-    if not may_sample and n_values <= room and problem.workload.n_cells <= min(_LISTED_CELLS, 2 * room):
+    if not may_sample and n_values <= room and problem.workload.n_cells <= min(tuning.MOST_LISTED_CELLS, 2 * room):
         _listed_so_far += n_values
         return Listed
     with blaming_numba():

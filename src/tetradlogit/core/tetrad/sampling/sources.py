@@ -8,15 +8,17 @@ from __future__ import annotations
 
 import copy
 import math
+import operator
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints
-from tetradlogit.core.dyads import Dyads, SparseNetwork
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Bools, Floats
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import Comparisons
@@ -25,13 +27,9 @@ from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine, Engi
 from tetradlogit.core.tetrad.engines.listed.engine import Listed
 from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
 from tetradlogit.core.tetrad.engines.ties.engine import TieEngine
-from tetradlogit.core.tetrad.engines.ties.plan import BATCH
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
+from tetradlogit.core.tetrad.layers import Layers, Slots
 from tetradlogit.core.tetrad.sampling.choice import choose_engine
-
-_LARGEST_PILOT = 0.3
-# In the cycles of `workload`. With less work in a pass, setting up the pilot's passes costs more than they save.
-_WORTH_A_PILOT = 3e6
 
 
 class Sample(ABC):
@@ -46,8 +44,8 @@ class Sample(ABC):
         """One whose sampling variance is smaller by this factor, or else the largest."""
 
     @abstractmethod
-    def information_without(self, nodes: Ints, theta: Floats) -> Floats:
-        """For each node, the information of the tetrads in the sample that do not hold it."""
+    def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
+        """For each node, given by `Layers.slots_of`, the information of the sample's tetrads that do not hold it."""
 
     @abstractmethod
     def describe(self) -> str: ...
@@ -69,9 +67,10 @@ class Sample(ABC):
 class Source(ABC):
     """`weights` is by comparison: 1 for the PTLE, and for the ETLE inversely proportional to its tetrads."""
 
-    def __init__(self, dyads: Dyads, counts: Counts, equal_weights: bool) -> None:
-        self.dyads, self.counts = dyads, counts
-        self._is_used = np.ones(len(counts.as_summed), dtype=bool)
+    def __init__(self, layers: Layers, comparisons: Comparisons, counts: Counts, equal_weights: bool) -> None:
+        self.layers, self.dyads = layers, layers.dyads
+        self.comparisons, self.counts = comparisons, counts
+        self._is_used = np.ones(len(counts.by_comparison), dtype=bool)
         self._set_weights(equal_weights)
 
     def reweighted(self, *, equal_weights: bool) -> Self:
@@ -81,7 +80,7 @@ class Source(ABC):
         return other
 
     def _set_weights(self, equal_weights: bool) -> None:
-        size = np.array(self.counts.as_summed, dtype=float)
+        size = np.array(self.counts.by_comparison, dtype=float)
         self.weights = np.where(size > 0, size.max() / np.maximum(size, 1), 0) if equal_weights else 1.0 * self._is_used
         self.total_weight = float(self.weights @ size)
 
@@ -102,12 +101,20 @@ class PairSource(Source):
     """Samples pairs of senders. `engine` overrides the choice by size."""
 
     def __init__(
-        self, problem: DenseProblem, *, equal_weights: bool, may_sample: bool, engine: type[EngineMaker] | None = None
+        self,
+        layers: Layers,
+        problem: DenseProblem,
+        *,
+        equal_weights: bool,
+        may_sample: bool,
+        engine: type[EngineMaker] | None = None,
     ) -> None:
         counts = count_informative(problem.dyads, problem.comparisons, may_estimate=may_sample)
-        super().__init__(problem.dyads, counts, equal_weights)
-        self.problem, self.may_sample, self._engine = problem, may_sample, engine
-        self._n_tetrads = sum(counts.as_summed)
+        super().__init__(layers, problem.comparisons, counts, equal_weights)
+        self.problem = problem
+        self.may_sample = may_sample
+        self._engine = engine
+        self._n_tetrads = counts.total
 
     def pilot(self) -> PairSample:
         return PairSample(self, self._pilot_cohorts if self._kind.can_sample else Cohorts.whole(self.dyads.senders))
@@ -117,12 +124,9 @@ class PairSource(Source):
         if self._kind is not Listed or not self.problem.few_patterns:
             return None
         other = copy.copy(self)
-        kept = tuple(count if is_kept else 0 for count, is_kept in zip(self.counts.as_summed, comparisons, strict=True))
-        other.counts, other._is_used, other._maker = (
-            Counts(kept, self.counts.kind, exact=True),
-            comparisons,
-            self._maker,
-        )
+        other.counts = Counts(tuple(map(operator.mul, self.counts.by_comparison, comparisons.tolist())), exact=True)
+        other._is_used = comparisons
+        other._maker = self._maker
         other._set_weights(equal_weights)
         return other
 
@@ -131,14 +135,14 @@ class PairSource(Source):
 
     def engine_for(self, other: DenseProblem, cohorts: Cohorts) -> Engine:
         """For the same tetrads seen from the other side, or for some of them."""
-        weights = self.weights if other.comparisons is self.problem.comparisons else np.ones(other.comparisons.size)
+        weights = self.weights if other.comparisons is self.comparisons else np.ones(other.comparisons.size)
         return self._kind(other).engine(weights, self.total_weight, cohorts)
 
     def rough_thresholds(self) -> Floats:
         """Those of an ordered logit without covariates or effects."""
-        if not self.problem.comparisons.n_thresholds:
+        if not self.comparisons.n_thresholds:
             return np.zeros(0)
-        below = np.bincount(self.dyads.level, minlength=self.problem.comparisons.n_levels).cumsum()[:-1]
+        below = np.bincount(self.dyads.level, minlength=self.comparisons.n_levels).cumsum()[:-1]
         logits = np.log((below + 0.5) / (len(self.dyads) - below + 0.5))
         return np.asarray(logits[1:] - logits[0])
 
@@ -160,9 +164,8 @@ class PairSource(Source):
 
     @cached_property
     def _kind(self) -> type[EngineMaker]:
-        return self._engine or choose_engine(
-            self.problem, self._n_tetrads, may_sample=self.may_sample and not self._pilot_cohorts.is_whole
-        )
+        has_pilot = self.may_sample and not self._pilot_cohorts.is_whole
+        return self._engine or choose_engine(self.problem, self._n_tetrads, may_sample=has_pilot)
 
     @cached_property
     def _pilot_cohorts(self) -> Cohorts:
@@ -170,12 +173,12 @@ class PairSource(Source):
 
         Thresholds count as one slope, since four nodes speak of many of them at once.
         """
-        if not self.may_sample and self.problem.workload.total < _WORTH_A_PILOT:
+        if not self.may_sample and self.problem.workload.total < tuning.WORTH_A_PILOT:
             return Cohorts.whole(self.dyads.senders)
-        comparisons = self.problem.comparisons
+        comparisons = self.comparisons
         n_columns = self.dyads.covariates.shape[1] + min(comparisons.n_thresholds, 1)
         cohorts = Cohorts.cut(self.dyads.senders, self._n_tetrads / comparisons.variants / (1e4 * n_columns))
-        return cohorts if cohorts.fraction < _LARGEST_PILOT else Cohorts.whole(self.dyads.senders)
+        return cohorts if cohorts.fraction < tuning.LARGEST_PILOT else Cohorts.whole(self.dyads.senders)
 
 
 @dataclass(frozen=True)
@@ -186,9 +189,10 @@ class PairSample(Sample):
     def engine(self, power: int = 1) -> Engine:
         return self.source.engine(self.cohorts, power)
 
-    def information_without(self, nodes: Ints, theta: Floats) -> Floats:
+    def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
         problem, dyads = self.source.problem, self.source.dyads
-        rests = (replace(problem, dyads=dyads.only(~dyads.holds(node, dyads.sender, dyads.receiver))) for node in nodes)
+        are_held = (np.isin(dyads.sender, senders) | np.isin(dyads.receiver, receivers) for senders, receivers in nodes)
+        rests = (replace(problem, dyads=dyads.only(~is_held)) for is_held in are_held)
         return np.array([self.source.engine_for(rest, self.cohorts).sums(theta).information for rest in rests])
 
     def enlarged(self, factor: float) -> PairSample:
@@ -211,13 +215,11 @@ class PairSample(Sample):
 class TieSource(Source):
     """Samples pairs of ties."""
 
-    def __init__(
-        self, network: SparseNetwork, comparisons: Comparisons, runner: Runner, *, equal_weights: bool, seed: int
-    ) -> None:
-        self._ties, self._runner = Ties(network, comparisons, seed), runner
-        super().__init__(network.dyads, count_by_sampling(self._ties, runner), equal_weights)
+    def __init__(self, layers: Layers, ties: Ties, runner: Runner, *, equal_weights: bool) -> None:
+        self._ties, self._runner = ties, runner
+        super().__init__(layers, ties.comparisons, count_by_sampling(ties, runner), equal_weights)
         self.n_ties = len(self._ties)
-        self._pilot_draws = float(np.clip(2 * self.n_ties, 2 * BATCH, 32 * BATCH))
+        self._pilot_draws = float(np.clip(2 * self.n_ties, 2 * tuning.BATCH, 32 * tuning.BATCH))
         # After 30 draws a candidate, hardly a tetrad is left unseen.
         enough = min(max(2**26, 64 * self.n_ties), 30 * self._ties.candidates.sum())
         self.conclusive_draws, self.most_draws = max(enough, self._pilot_draws), max(2**30, 1024 * self.n_ties)
@@ -242,7 +244,7 @@ class TieSample(Sample):
     def engine(self, power: int = 1) -> TieEngine:
         return self.source.engine(math.ceil(self.n_draws), power)
 
-    def information_without(self, nodes: Ints, theta: Floats) -> Floats:
+    def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
         return self.engine().information_without(nodes, theta)
 
     def enlarged(self, factor: float) -> TieSample:

@@ -10,62 +10,66 @@ from dataclasses import replace
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.covariance.base import Sandwich
-from tetradlogit.core.covariance.jackknife import dominant_nodes, jackknife
-from tetradlogit.core.covariance.sums import Jackknife, SharedInformation
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.covariance.node_steps import SharedInformation, dominant_nodes, with_jackknife
+from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.engines.interface import Basis
+from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.sampling.sources import PairSample, PairSource, Sample
+from tetradlogit.core.tetrad.solving.scaled import Point
 from tetradlogit.core.tetrad.workload import workload_of
 
-# The transposed pass is made if it takes some seconds at most, or a few times as long as the fit's own passes.
-_ALWAYS_AFFORDABLE, _AFFORDABLE_RATIO = 5e10, 4
 
-
-def leave_nodes_out(sample: Sample, fit: Sandwich, theta: Floats, kept: Ints, basis: Basis | None) -> Jackknife:
-    """`theta` is the engine's own, at which the sums were taken. `fit` has only the terms in `kept`.
+def leave_nodes_out(
+    layers: Layers, sample: Sample, fit: Sandwich, point: Point, kept: Ints, basis: Basis | None
+) -> Sandwich:
+    """`fit`, which is from the sums at `point` and has only the terms in `kept`, with its jackknife.
 
     With a `basis`, the transposed pass may be on a quick engine.
     """
-    nodes, matrices, is_informative = np.zeros(0, dtype=int), np.zeros((0, len(kept), len(kept))), np.zeros(0, bool)
-    if isinstance(sample, PairSample) and fit.sums.by_sender is not None:
-        nodes, summed = _summed_by_node(sample.source, fit.sums.by_sender, theta, kept, basis)
-        matrices, is_informative = summed.matrices, summed.is_informative
-    if len(nodes) < fit.dyads.n_nodes and len(dominant := np.setdiff1d(dominant_nodes(fit), nodes)):
-        rests = sample.information_without(dominant, theta)[:, kept[:, None], kept]
-        nodes, matrices = np.append(nodes, dominant), np.concatenate([matrices, fit.sums.information - rests])
+    matrices = np.zeros((0, len(kept), len(kept)))
+    is_informative = np.zeros(0, dtype=bool)
+    nodes = np.zeros(0, dtype=int)
+    if isinstance(sample, PairSample) and point.sums.by_sender is not None:
+        by_sender = point.sums.by_sender.of_terms(kept)
+        # A doubled network is its own transpose.
+        by_receiver = by_sender if layers.repeats > 1 else _by_receiver(sample.source, point.theta, kept, basis)
+        nodes, matrices, is_informative = _summed_by_node(layers, by_sender, by_receiver)
+    shares = layers.own_shares(point.sums.of_terms(kept)) if len(nodes) < layers.data.n_nodes else None
+    if shares is not None and len(dominant := np.setdiff1d(dominant_nodes(shares), nodes)):
+        rests = sample.information_without(list(map(layers.slots_of, dominant)), point.theta)
+        matrices = np.concatenate([matrices, fit.information - rests[:, kept[:, None], kept] / layers.repeats])
         is_informative = np.append(is_informative, np.ones(len(dominant), dtype=bool))
-    return jackknife(fit, nodes, SharedInformation(matrices, is_informative))
+        nodes = np.append(nodes, dominant)
+    return with_jackknife(fit, nodes, SharedInformation(matrices, is_informative), shares)
 
 
 def _summed_by_node(
-    source: PairSource, by_sender: SharedInformation, theta: Floats, kept: Ints, basis: Basis | None
-) -> tuple[Ints, SharedInformation]:
-    """The nodes whose whole information is known, and that information."""
-    dyads = source.dyads
-    # An undirected network is its own transpose.
-    by_receiver = by_sender if dyads.kind == "undirected" else _by_receiver(source, theta, kept, basis)
-    matrices, is_informative = np.zeros((dyads.n_nodes, len(kept), len(kept))), np.zeros(dyads.n_nodes, dtype=bool)
-    is_known = np.ones(dyads.n_nodes, dtype=bool)
-    for numbers, by_slot in zip(dyads.node_numbers, (by_sender, by_receiver), strict=True):
+    layers: Layers, by_sender: SharedInformation, by_receiver: SharedInformation | None
+) -> tuple[Ints, Floats, Bools]:
+    """The nodes whose whole information is known, that information, and whether there is any."""
+    matrices = np.zeros((layers.data.n_nodes, *by_sender.matrices.shape[1:]))
+    is_informative = np.zeros(len(matrices), dtype=bool)
+    is_known = np.ones(len(matrices), dtype=bool)
+    for numbers, by_slot in zip(layers.node_numbers, (by_sender, by_receiver), strict=True):
         if by_slot is None:
             is_known[numbers] = False
         else:
             np.add.at(matrices, numbers, by_slot.matrices)
             is_informative[numbers[by_slot.is_informative]] = True
-    return np.flatnonzero(is_known), SharedInformation(matrices[is_known], is_informative[is_known])
+    return np.flatnonzero(is_known), matrices[is_known] / layers.repeats, is_informative[is_known]
 
 
 def _by_receiver(source: PairSource, theta: Floats, kept: Ints, basis: Basis | None) -> SharedInformation | None:
     problem = source.problem
     dyads, comparisons = problem.dyads.transposed(), problem.comparisons.transposed()
     workload = workload_of(dyads, comparisons)
-    if workload.total > max(_ALWAYS_AFFORDABLE, _AFFORDABLE_RATIO * problem.workload.total):
+    if workload.total > max(tuning.AFFORDABLE_WORK, tuning.AFFORDABLE_RATIO * problem.workload.total):
         return None
-    engine = source.engine_for(
-        replace(problem, dyads=dyads, comparisons=comparisons, workload=workload), Cohorts.whole(dyads.senders)
-    )
+    turned = replace(problem, dyads=dyads, comparisons=comparisons, workload=workload)
+    engine = source.engine_for(turned, Cohorts.whole(dyads.senders))
     engine = (basis and engine.quick(basis)) or engine
     by_sender = engine.sums(theta, by_sender=True).by_sender
     return by_sender and by_sender.of_terms(kept)

@@ -17,26 +17,13 @@ from typing import cast
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.numerics.linear import apply_inverse
 from tetradlogit.core.numerics.newton import Maximum, is_negligible, maximise
 from tetradlogit.core.tetrad.engines.interface import Basis, QuickEngine
 from tetradlogit.core.tetrad.sampling.sources import PairSample
 from tetradlogit.core.tetrad.solving.scaled import Point, Scaled
-
-# The most by which the quick sums may be off on the pilot: the information relatively, and a score in its step.
-_INFORMATION_ERROR, _SINGLE_SCORE_ERROR, _DOUBLE_SCORE_ERROR = 3e-7, 3e-8, 1e-9
-# Pairs of senders: enough to know the information, and many enough for rounding in single precision to cancel.
-_ENOUGH_PAIRS, _MANY_PAIRS = 2e4, 1e5
-_SHARE_OF_PAIRS = 0.1
-# A sample's information must be this close, for steps on the score alone to shrink quickly.
-_KNOWN = 0.03
-_MOST_SCORES = 6
-_TOLERANCE_OF_A_START = 6e-2
-# `_with_details_carried` leaves about a hundredth of what a step of this size does to the standard errors.
-_CARRIED = 2e-5
-# A step may well miss by a few times what is expected.
-_MARGIN = 4
 
 
 @dataclass(frozen=True)
@@ -62,15 +49,20 @@ def maximise_quickly(
     sample: PairSample, pilot: Scaled, start: Maximum[Point], basis: Basis, whole: Scaled, tolerance: float
 ) -> Maximum[Point] | None:
     """`start` is the maximum on the pilot's `sample`. Returns None if the quick sums are not to be trusted."""
-    pilot, whole, expected = pilot.quick(basis), whole.quick(basis), start.point
+    pilot = pilot.quick(basis)
+    whole = whole.quick(basis)
+    expected = start.point
     found = pilot.evaluate(pilot.narrow(expected.theta))
     errors = basis.forth.T @ (found.sums.information - expected.sums.information) @ basis.forth
-    if not np.abs(errors).max() < _INFORMATION_ERROR * pilot.engine.total_weight:
+    if not np.abs(errors).max() < tuning.QUICK_INFORMATION_ERROR * pilot.engine.total_weight:
         return None
-    if sample.enlarged(math.inf).cohorts.n_pairs >= _MANY_PAIRS and _error(found.score, expected) < _SINGLE_SCORE_ERROR:
-        return _finish_in_single(whole, *_approach(sample, pilot, start.theta, basis), tolerance)
-    if _error(pilot.score(pilot.narrow(expected.theta), rough=False), expected) < _DOUBLE_SCORE_ERROR:
-        return _finish_in_double(whole, *_approach(sample, pilot, start.theta, basis), tolerance)
+    if (
+        sample.enlarged(math.inf).cohorts.n_pairs >= tuning.PAIRS_THAT_CANCEL
+        and _error(found.score, expected) < tuning.SINGLE_SCORE_ERROR
+    ):
+        return _finish_in_single(whole, *_learn_information(sample, pilot, start.theta, basis), tolerance)
+    if _error(pilot.score(pilot.narrow(expected.theta), rough=False), expected) < tuning.DOUBLE_SCORE_ERROR:
+        return _finish_in_double(whole, *_learn_information(sample, pilot, start.theta, basis), tolerance)
     return None
 
 
@@ -78,14 +70,14 @@ def _error(score: Floats, expected: Point) -> float:
     return float(np.abs(apply_inverse(expected.information, score - expected.score)).max())
 
 
-def _approach(sample: PairSample, pilot: Scaled, theta: Floats, basis: Basis) -> tuple[Floats, _Information]:
+def _learn_information(sample: PairSample, pilot: Scaled, theta: Floats, basis: Basis) -> tuple[Floats, _Information]:
     """The estimate on the first larger sample that knows the information."""
     whole = sample.enlarged(math.inf)
-    share = max(_SHARE_OF_PAIRS, _ENOUGH_PAIRS / whole.cohorts.n_pairs)
+    share = max(tuning.SHARE_THAT_INFORMS, tuning.PAIRS_THAT_INFORM / whole.cohorts.n_pairs)
     pilot_variance = 1 / sample.cohorts.fraction - 1
     for larger in (sample.enlarged(max(pilot_variance / (1 / share - 1), 4)) if share < 1 else whole, whole):
         objective = Scaled(larger.engine(), pilot.rank).quick(basis).objective()
-        point = maximise(objective, theta, _TOLERANCE_OF_A_START, details=False).point
+        point = maximise(objective, theta, tuning.INFORMING_TOLERANCE, details=False).point
         theta = pilot.narrow(point.theta)
         of_pilot = pilot.evaluate(theta).information
         pilot_misses = apply_inverse(point.information, point.information - of_pilot)
@@ -95,18 +87,18 @@ def _approach(sample: PairSample, pilot: Scaled, theta: Floats, basis: Basis) ->
         variance = 1 / larger.cohorts.fraction - 1
         misses = pilot_misses * (math.sqrt(variance / (pilot_variance - variance)) + np.abs(step).max())
         theta = theta + step
-        if larger.is_whole or np.abs(misses).sum(axis=1).max() < _KNOWN:
+        if larger.is_whole or np.abs(misses).sum(axis=1).max() < tuning.KNOWN_INFORMATION:
             break
     return theta, replace(information, misses=misses)
 
 
 def _finish_in_single(whole: Scaled, theta: Floats, information: _Information, tolerance: float) -> Maximum[Point]:
     # The pilot knows too little of each sender to carry their information.
-    objective, last_step = whole.objective(), tolerance if whole.by_sender else _CARRIED
-    for _ in range(_MOST_SCORES):
+    objective, last_step = whole.objective(), tolerance if whole.by_sender else tuning.CARRIED_STEP
+    for _ in range(tuning.MOST_SCORE_PASSES):
         step, _ = information.step(theta, whole.score(theta, rough=True))
         theta = theta + step
-        if is_negligible(_MARGIN * information.misses @ step, objective.leverage, last_step):
+        if is_negligible(tuning.STEP_MARGIN * information.misses @ step, objective.leverage, last_step):
             break
     maximum = maximise(objective, theta, last_step, is_close=True)
     if is_negligible(maximum.theta - whole.narrow(maximum.point.theta), objective.leverage, tolerance):
@@ -130,10 +122,10 @@ def _finish_in_double(
     objective = whole.objective()
     if information.is_sampled:  # Its estimate is too far off for one step, so the first need not be precise.
         theta = theta + information.step(theta, whole.score(theta, rough=True))[0]
-    for _ in range(_MOST_SCORES):
+    for _ in range(tuning.MOST_SCORE_PASSES):
         score = whole.score(theta, rough=False)
         step, of_pilot = information.step(theta, score)
-        if is_negligible(_MARGIN * information.misses @ step, objective.leverage, tolerance):
+        if is_negligible(tuning.STEP_MARGIN * information.misses @ step, objective.leverage, tolerance):
             break
         theta = theta + step
     else:

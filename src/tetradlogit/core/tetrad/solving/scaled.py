@@ -8,12 +8,12 @@ from typing import cast
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.sums import Sums
 from tetradlogit.core.numerics.linear import square_root
 from tetradlogit.core.numerics.newton import Objective
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.core.numerics.separation import ROUNDING, Separated, separating_directions
 from tetradlogit.core.tetrad.engines.interface import Basis, Engine, QuickEngine
+from tetradlogit.core.tetrad.sums import Sums
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,9 @@ class Scaled:
     """An engine seen through the kept terms, each in units of its typical difference."""
 
     def __init__(self, engine: Engine, rank: Rank, *, by_sender: bool = False) -> None:
-        self.engine, self.rank, self.by_sender = engine, rank, by_sender
+        self.engine = engine
+        self.rank = rank
+        self.by_sender = by_sender
         self.scale = np.sqrt(rank.moments.diagonal())
         self._block, self._squares = (rank.kept[:, None], rank.kept), self.scale[:, None] * self.scale
 
@@ -44,9 +46,8 @@ class Scaled:
         return own[self.rank.kept] * self.scale
 
     def view(self, sums: Sums, theta: Floats) -> Point:
-        return Point(
-            sums.score[self.rank.kept] / self.scale, sums.information[self._block] / self._squares, sums, theta
-        )
+        information = sums.information[self._block] / self._squares
+        return Point(sums.score[self.rank.kept] / self.scale, information, sums, theta)
 
     def evaluate(self, theta: Floats, details: bool = False) -> Point:
         own = self.widen(theta)

@@ -18,9 +18,11 @@ from functools import partial
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.base import Covariance, Sandwich
-from tetradlogit.core.covariance.jackknife import dominant_nodes
+from tetradlogit.core.covariance.base import Covariance
+from tetradlogit.core.covariance.node_steps import dominant_nodes
+from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.core.numerics.linear import apply_inverse
 from tetradlogit.core.numerics.newton import Maximum, maximise
 from tetradlogit.core.numerics.rank import Rank, find_rank
@@ -31,97 +33,86 @@ from tetradlogit.core.tetrad.solving.leaving_out import leave_nodes_out
 from tetradlogit.core.tetrad.solving.quick import maximise_quickly
 from tetradlogit.core.tetrad.solving.scaled import Point, Scaled, violations_of
 
-# Bounds on Newton's last step, in units of the index. An exact fit's is looser where another pass costs more.
-_TOLERANCE_RANGE, _TOLERANCE_PER_TETRAD = (1e-10, 2e-7), 5e-15
-# An exact fit takes its standard errors from single precision only if its tolerance is at least this rounding.
-_SINGLE_PRECISION = 5e-8
-# The estimate takes the last step, and is then off by only its square.
-_TOLERANCE_WITHOUT_DETAILS = 1e-5
-_TOLERANCE_SAMPLED = 5e-3
-_TOLERANCE_OF_A_START = 1e-2
-_GROWTH = 4
-# A step that may move some index by more than this needs a line search.
-_LONGEST_MOVE = 4
-_CLOSER_COHORTS, _CHEAP_FRACTION = 8, 0.35
-
 
 class Unidentified(Exception):
     """No slope is left after differencing."""
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """`theta` and `sandwich` cover the terms in `rank.kept`. `sample` describes the tetrads, if they were sampled."""
+class Solution:
+    """`theta` and `covariance` cover the terms in `rank.kept`. `sample` describes the tetrads, if they were sampled."""
 
     rank: Rank
     theta: Floats
-    sandwich: Sandwich
+    covariance: Covariance
     sample: str | None = None
     sampling_share: float = 0.0
 
 
-def estimate_exactly(source: PairSource, slopes: Sequence[int], covariance: Covariance) -> Estimate:
-    sample, pilot, maximum = _fit_pilot(source, slopes, covariance)
+def estimate_exactly(source: PairSource, slopes: Sequence[int], vcov: type[Covariance]) -> Solution:
+    sample, pilot, maximum = _fit_pilot(source, slopes, vcov)
     assert isinstance(sample, PairSample)
     basis = None
     if not sample.is_whole:
-        maximum, basis = _maximise_whole(sample, pilot, maximum, covariance)
+        maximum, basis = _maximise_whole(sample, pilot, maximum, vcov)
         sample = sample.enlarged(math.inf)
-    sandwich = Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept))
-    return _estimate(source, sample, pilot, maximum, covariance, sandwich, basis)
+    covariance = vcov(_sandwich(source, pilot, maximum))
+    return _solution(source, sample, pilot, maximum, covariance, basis)
 
 
 def _maximise_whole(
-    sample: PairSample, pilot: Scaled, start: Maximum[Point], covariance: Covariance
+    sample: PairSample, pilot: Scaled, start: Maximum[Point], vcov: type[Covariance]
 ) -> tuple[Maximum[Point], Basis | None]:
     """From the maximum on the pilot's `sample`. There is a basis if the sums are from the quick engine."""
     source, everything = sample.source, sample.enlarged(math.inf)
-    whole = Scaled(everything.engine(), pilot.rank, by_sender=covariance.needs_jackknife)
+    whole = Scaled(everything.engine(), pilot.rank, by_sender=vcov.needs_jackknife)
     tolerance, basis = _tolerance(source, everything), pilot.basis(start.point)
     # The pilot knows the third derivatives to a few percent, which saves a pass.
     objective = replace(whole.objective(), bend=pilot.bend)
-    may_be_quick = tolerance >= _SINGLE_PRECISION and whole.engine.quick(basis)
+    may_be_quick = tolerance >= tuning.SINGLE_PRECISION and whole.engine.quick(basis)
     if not (may_be_quick and (maximum := maximise_quickly(sample, pilot, start, basis, whole, tolerance))):
-        return maximise(objective, _approach(sample, pilot, start.theta), tolerance), None
+        return maximise(objective, _closer_start(sample, pilot, start.theta), tolerance), None
     # Without a dominant node little information is left, and single precision would lose its digits.
-    if whole.by_sender and len(dominant_nodes(Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept)))):
+    if whole.by_sender and len(dominant_nodes(source.layers.own_shares(maximum.point.sums.of_terms(pilot.rank.kept)))):
         return maximise(objective, maximum.theta, tolerance, is_close=True), None
     return maximum, basis
 
 
-def _approach(sample: PairSample, pilot: Scaled, theta: Floats) -> Floats:
+def _closer_start(sample: PairSample, pilot: Scaled, theta: Floats) -> Floats:
     """A start that is closer than the pilot's estimate, if one step on a larger sample costs little."""
-    closer = sample.enlarged(max(_GROWTH, 1 / (sample.cohorts.fraction * _CLOSER_COHORTS)))
-    if closer.cohorts.fraction > _CHEAP_FRACTION:
+    closer = sample.enlarged(max(tuning.GROWTH, 1 / (sample.cohorts.fraction * tuning.CLOSER_COHORTS)))
+    if closer.cohorts.fraction > tuning.CHEAP_FRACTION:
         return theta
     point = Scaled(closer.engine(), pilot.rank).evaluate(theta)
     step = apply_inverse(point.information, point.score)
-    return theta + step if pilot.objective().leverage @ np.abs(step) <= _LONGEST_MOVE else theta
+    return theta + step if pilot.objective().leverage @ np.abs(step) <= tuning.LONGEST_BLIND_MOVE else theta
 
 
-def estimate_from_sample(source: Source, slopes: Sequence[int], covariance: Covariance, max_share: float) -> Estimate:
+def estimate_from_sample(source: Source, slopes: Sequence[int], vcov: type[Covariance], max_share: float) -> Solution:
     """Enlarge the sample until its noise is at most `max_share` of each variance."""
-    sample, pilot, maximum = _fit_pilot(source, slopes, covariance)
+    sample, pilot, maximum = _fit_pilot(source, slopes, vcov)
     basis = pilot.basis(maximum.point)
     if not sample.is_whole:
-        maximum = maximise(pilot.quick(basis).objective(), maximum.theta, _TOLERANCE_SAMPLED, is_close=True)
+        maximum = maximise(pilot.quick(basis).objective(), maximum.theta, tuning.SAMPLED_TOLERANCE, is_close=True)
     while True:
-        sandwich = Sandwich(source.dyads, maximum.point.sums.of_terms(pilot.rank.kept))
-        share = covariance.sampling_share(sandwich)
+        covariance = vcov(_sandwich(source, pilot, maximum))
+        share = covariance.sampling_share()
         if share <= max_share or sample.is_largest:
-            estimate = _estimate(source, sample, pilot, maximum, covariance, sandwich, None)
-            share = covariance.sampling_share(estimate.sandwich) if covariance.needs_jackknife else share
-            return replace(estimate, sample=sample.describe(), sampling_share=share)
+            solution = _solution(source, sample, pilot, maximum, covariance, None)
+            share = solution.covariance.sampling_share() if vcov.needs_jackknife else share
+            return replace(solution, sample=sample.describe(), sampling_share=share)
         # The noise over the rest of the variance is share / (1 - share). Aim well under the bound, so that one
         # enlargement is usually enough.
         now, aim = min(share, 0.95), 0.6 * max_share
         sample = sample.enlarged(now / (1 - now) * (1 - aim) / aim)
-        larger = Scaled(sample.engine(), pilot.rank, by_sender=covariance.needs_jackknife and sample.is_whole)
+        larger = Scaled(sample.engine(), pilot.rank, by_sender=vcov.needs_jackknife and sample.is_whole)
         larger = larger if sample.is_whole else larger.quick(basis)
         objective = replace(larger.objective(), bend=pilot.bend if sample.is_whole else None)
         # The estimate will move by about the noise of the smaller sample.
-        start, tolerance, move = maximum.theta, _tolerance(source, sample), _noise_of(maximum.point, pilot)
-        del maximum, sandwich  # Their dyad scores are as large as the next pass's.
+        start = maximum.theta
+        tolerance = _tolerance(source, sample)
+        move = _noise_of(maximum.point, pilot)
+        del maximum, covariance  # Their dyad scores are as large as the next pass's.
         maximum = maximise(objective, start, tolerance, is_close=1.3 * move < tolerance)
 
 
@@ -129,32 +120,28 @@ def _noise_of(point: Point, scaled: Scaled) -> float:
     """The largest standard deviation that sampling gives a scaled estimate."""
     assert point.sums.noise is not None
     variance = scaled.view(replace(point.sums, information=point.sums.noise.variance), point.theta).information
-    return float(
-        np.sqrt(apply_inverse(point.information, apply_inverse(point.information, variance).T).diagonal().max())
-    )
+    return float(np.sqrt(Sandwich(point.information).around(variance).diagonal().max()))
 
 
-def _estimate(
-    source: Source,
-    sample: Sample,
-    pilot: Scaled,
-    maximum: Maximum[Point],
-    covariance: Covariance,
-    sandwich: Sandwich,
-    basis: Basis | None,
-) -> Estimate:
-    """Add to the sandwich what else the covariance needs. With a `basis`, quick engines may serve."""
+def _sandwich(source: Source, pilot: Scaled, maximum: Maximum[Point]) -> Sandwich:
+    return source.layers.sandwich(maximum.point.sums.of_terms(pilot.rank.kept))
+
+
+def _solution(
+    source: Source, sample: Sample, pilot: Scaled, maximum: Maximum[Point], covariance: Covariance, basis: Basis | None
+) -> Solution:
+    """Add to the covariance's sandwich what else it needs. With a `basis`, quick engines may serve."""
+    fit, kept = covariance.fit, pilot.rank.kept
     if covariance.needs_squared_weights and (source.weights != 1).any():
-        squared = sample.engine(power=2).sums(pilot.widen(maximum.theta)).of_terms(pilot.rank.kept)
-        sandwich = replace(sandwich, sums=replace(sandwich.sums, squared_information=squared.information))
+        squared = sample.engine(power=2).sums(pilot.widen(maximum.theta)).of_terms(kept)
+        fit = replace(fit, squared_information=source.layers.sandwich(squared).information)
     if covariance.needs_jackknife:
-        sandwich = replace(
-            sandwich, jackknife=leave_nodes_out(sample, sandwich, maximum.point.theta, pilot.rank.kept, basis)
-        )
-    return Estimate(pilot.rank, maximum.theta / pilot.scale, sandwich)
+        fit = leave_nodes_out(source.layers, sample, fit, maximum.point, kept, basis)
+    covariance = covariance if fit is covariance.fit else type(covariance)(fit)
+    return Solution(pilot.rank, maximum.theta / pilot.scale, covariance)
 
 
-def _fit_pilot(source: Source, slopes: Sequence[int], covariance: Covariance) -> tuple[Sample, Scaled, Maximum[Point]]:
+def _fit_pilot(source: Source, slopes: Sequence[int], vcov: type[Covariance]) -> tuple[Sample, Scaled, Maximum[Point]]:
     """Maximise on the smallest sample that has the rank of the whole, and a finite estimate if the whole has.
 
     Unless that is the whole, the maximum is only a start, with no details.
@@ -172,20 +159,17 @@ def _fit_pilot(source: Source, slopes: Sequence[int], covariance: Covariance) ->
             continue
         if not (rank.kept < len(slopes)).any():
             raise Unidentified
-        scaled = Scaled(engine, rank, by_sender=covariance.needs_jackknife and sample.is_whole)
+        scaled = Scaled(engine, rank, by_sender=vcov.needs_jackknife and sample.is_whole)
         origin = scaled.view(at_zero, zero)
         objective = replace(scaled.objective(), ensure_finite=partial(scaled.ensure_finite, origin))
-        tolerance = _tolerance(source, sample) if covariance.needs_details else _TOLERANCE_WITHOUT_DETAILS
-        tolerance = tolerance if sample.is_whole else _TOLERANCE_OF_A_START
+        tolerance = _tolerance(source, sample) if vcov.needs_details else tuning.TOLERANCE_WITHOUT_DETAILS
+        tolerance = tolerance if sample.is_whole else tuning.PILOT_TOLERANCE
         try:
             start, thresholds = _first_guess(origin, engine.total_weight), source.rough_thresholds()
             if len(thresholds) and len(rank.kept) == len(zero):
                 start[len(slopes) :] = thresholds * scaled.scale[len(slopes) :]
-            return (
-                sample,
-                scaled,
-                maximise(objective, start, tolerance, details=sample.is_whole and covariance.needs_details),
-            )
+            maximum = maximise(objective, start, tolerance, details=sample.is_whole and vcov.needs_details)
+            return sample, scaled, maximum
         except Separated as separated:
             if not (larger := _sample_that_contradicts(sample, separated.directions)):
                 raise
@@ -196,7 +180,7 @@ def _sample_that_contradicts(sample: Sample, directions: Iterable[Floats]) -> Sa
     """A larger sample with a tetrad against one of the directions, if there is one."""
     directions = list(directions)
     while directions and not sample.is_conclusive:
-        sample = sample.enlarged(_GROWTH)
+        sample = sample.enlarged(tuning.GROWTH)
         engine = sample.engine()
         if any(len(violations_of(engine, direction)) for direction in directions):
             return sample
@@ -215,5 +199,5 @@ def _first_guess(origin: Point, total_weight: float) -> Floats:
 
 def _tolerance(source: Source, sample: Sample) -> float:
     if not sample.is_whole:
-        return _TOLERANCE_SAMPLED
-    return float(np.clip(_TOLERANCE_PER_TETRAD * sum(source.counts.as_summed), *_TOLERANCE_RANGE))
+        return tuning.SAMPLED_TOLERANCE
+    return float(np.clip(tuning.TOLERANCE_PER_TETRAD * source.counts.total, *tuning.EXACT_TOLERANCE_RANGE))

@@ -55,16 +55,12 @@ def split_columns(data: bytes, skipped: int, separator: str, source: str) -> tup
     numbered = [(line, row) for line, row in split_rows(data[start:].decode(), separator, source, skipped + 1) if row]
     # One stray value far to the right must not cost a cell in every row for every column before it.
     in_use = {place for _, row in numbered for place, cell in enumerate(row) if cell}
-    check_memory(
-        8 * len(in_use) * len(numbered),
-        f"Reading the {len(in_use):,} columns of {source}",
-        "Look for a line with too many values.",
-    )
+    what = f"Reading the {len(in_use):,} columns of {source}"
+    check_memory(8 * len(in_use) * len(numbered), what, "Look for a line with too many values.")
     columns = [pa.nulls(len(numbered), pa.string())] * max((len(row) for _, row in numbered), default=0)
     for place in in_use:
-        columns[place] = pa.array(
-            [(row[place] or None) if place < len(row) else None for _, row in numbered], pa.string()
-        )
+        texts = [(row[place] or None) if place < len(row) else None for _, row in numbered]
+        columns[place] = pa.array(texts, pa.string())
     return columns, np.array([line for line, _ in numbered], dtype=np.int64)
 
 

@@ -29,7 +29,9 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _UNADDRESSED_CELL = re.compile(rb'<(?:\w+:)?c(?![^>]*\br=")[ >]')
 # In a sheet of more cells than this, so many empty rows or columns end the data.
-_SMALL_SHEET, _ROW_GAP, _COLUMN_GAP = 200_000, 10_000, 200
+_SMALL_SHEET = 200_000
+_ROW_GAP = 10_000
+_COLUMN_GAP = 200
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
 
 
@@ -76,7 +78,7 @@ def open_sheet(file: File, options: ReadOptions) -> Sheet:
     if options.part is None:
         # Sheets of notes stand beside many a sheet of data.
         matching = {
-            name: rows for name, rows in sheets.items() if row_with(rows[:TITLE_ROWS], options.wanted) is not None
+            name: rows for name, rows in sheets.items() if row_with(rows[:TITLE_ROWS], options.id_columns) is not None
         }
         tabular = {name: rows for name, rows in sheets.items() if sum(len(filled(row)) > 1 for row in rows[:99]) > 3}
         sheets = matching or tabular or sheets
@@ -91,17 +93,16 @@ def open_sheet(file: File, options: ReadOptions) -> Sheet:
 
 def _extent(cells: Ints, source: str) -> tuple[int, int, str | None]:
     """The rows and columns that hold a sheet's values, counted from 1; and any stray cell beyond them."""
-    (rows, columns), is_near = cells.T, np.ones(len(cells), dtype=bool)
+    rows, columns = cells.T
+    is_near = np.ones(len(cells), dtype=bool)
     if int(rows.max(initial=0)) * int(columns.max(initial=0)) > _SMALL_SHEET:
         for places, widest_gap in ((rows, _ROW_GAP), (columns, _COLUMN_GAP)):
             used = np.unique(places)
             if len(gaps := np.flatnonzero(np.diff(used) > widest_gap)):
                 is_near &= places <= used[gaps[0]]
-    height, width, far = (
-        int(rows[is_near].max(initial=1)),
-        int(columns[is_near].max(initial=1)),
-        np.flatnonzero(~is_near),
-    )
+    height = int(rows[is_near].max(initial=1))
+    width = int(columns[is_near].max(initial=1))
+    far = np.flatnonzero(~is_near)
     check_memory(
         40 * height * width, f"Reading the {height:,} x {width:,} cells of {source}", "Save it as a list of dyads."
     )
@@ -125,19 +126,16 @@ def _xls_sheets(file: File) -> Workbook:
     xlrd, strays = require("xlrd", "excel", "Reading Excel files"), {}
     book = xlrd.open_workbook(file_contents=file.data, ragged_rows=True)
     for sheet in book.sheets():
-        ends = np.array(
-            [(row + 1, at + 1) for row in range(sheet.nrows) for at in np.flatnonzero(sheet.row_types(row))]
-        )
+        last_cells = [(row + 1, at + 1) for row in range(sheet.nrows) for at in np.flatnonzero(sheet.row_types(row))]
+        ends = np.array(last_cells)
         if stray := _extent(ends.reshape(-1, 2), file.name)[2]:
             strays[sheet.name] = stray
     names = [name for name in book.sheet_names() if name not in strays]
-    frames = (
-        pd.read_excel(file.stream(), names, header=None, dtype=object, na_filter=False, engine="xlrd") if names else {}
-    )
+    as_stored = {"header": None, "dtype": object, "na_filter": False}
+    frames = pd.read_excel(file.stream(), names, engine="xlrd", **as_stored) if names else {}
     # pandas makes every whole number an integer, which would hide the digits that a long id has lost.
-    return {
-        name: [[_xls_cell(cell) for cell in row] for row in frame.to_numpy().tolist()] for name, frame in frames.items()
-    }, strays
+    sheets = {name: frame.to_numpy().tolist() for name, frame in frames.items()}
+    return {name: [list(map(_xls_cell, row)) for row in rows] for name, rows in sheets.items()}, strays
 
 
 def _xls_cell(cell: Any) -> Any:
@@ -164,9 +162,8 @@ def _xlsx_sheets(file: File) -> Workbook:
         if _FORMULA.search(xml):
             with_formulas = openpyxl.load_workbook(file.stream(), read_only=True, keep_links=False)[sheet.title]
             with_formulas.reset_dimensions()
-            _mark_uncomputed(
-                rows, with_formulas.iter_rows(**bounds), b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
-            )
+            is_stale = b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
+            _mark_uncomputed(rows, with_formulas.iter_rows(**bounds), is_stale)
         for letters, first, last in _MERGED_DOWN.findall(xml):
             _fill_down(rows[int(first) - 1 : int(last)], column_number(letters.decode()) - 1)
         sheets[sheet.title] = [["" if cell is None else cell for cell in row] for row in rows]

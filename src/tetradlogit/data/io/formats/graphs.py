@@ -68,7 +68,7 @@ def graph_tables(graph: Any, kind: str, source: str) -> tuple[Table, tuple[Table
     sides = [list(nodes)]
     if kind == "bipartite":
         senders = _senders(graph, nodes, source)
-        sides = [[node for node in nodes if (node in senders) == wanted] for wanted in (True, False)]
+        sides = [[node for node in nodes if (node in senders) == sends] for sends in (True, False)]
         if within := [f"{one} - {other}" for one, other, _ in edges if (one in senders) == (other in senders)]:
             raise DataError(
                 f"{source} has edges within one side: {first_few(within)}. Remove them, or use another "
@@ -82,10 +82,8 @@ def graph_tables(graph: Any, kind: str, source: str) -> tuple[Table, tuple[Table
     table = _table(rows, graph.graph.get("edge_default", {}), source)
     if table.names[2:] == ["id"]:  # Files number their edges, which is no outcome.
         table = table.with_column("tie", 1)
-    return table, tuple(
-        _table([({"node": node}, nodes[node]) for node in side], node_defaults, f"the nodes of {source}")
-        for side in sides
-    )
+    rows_by_side = ([({"node": node}, nodes[node]) for node in side] for side in sides)
+    return table, tuple(_table(rows, node_defaults, f"the nodes of {source}") for rows in rows_by_side)
 
 
 def _senders(graph: Any, nodes: dict[Any, dict[str, Any]], source: str) -> set[Any]:

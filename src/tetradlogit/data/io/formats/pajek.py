@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -108,9 +109,8 @@ def _read_lines(network: _Object, keyword: str, rest: str, place: str, lines: li
         values = [_value(word, at) for at, words in lines for word in words]
         if len(values) != shape[0] * shape[1]:
             raise DataError(f"{place} starts a {shape[0]} x {shape[1]} matrix with {len(values)} values. Complete it.")
-        network.cells(relation, True).extend(
-            (at // shape[1], at % shape[1] + offset, v) for at, v in enumerate(values) if v != 0
-        )
+        entries = ((at // shape[1], at % shape[1] + offset, v) for at, v in enumerate(values) if v != 0)
+        network.cells(relation, True).extend(entries)
         return
     if named:
         network.cells(relation, directed)
@@ -133,11 +133,8 @@ def read_pajek(file: File, name: str, part: str | None, select: str | None) -> R
     `select` names a partition, and keeps the vertices whose class in it is not 0.
     """
     objects = _parse(file)
-    networks = {
-        item.name or f"network {i + 1}": item
-        for i, item in enumerate(objects)
-        if item.kind == "*network" and item.lines
-    }
+    named = ((item.name or f"network {place}", item) for place, item in enumerate(objects, 1))
+    networks = {name: item for name, item in named if item.kind == "*network" and item.lines}
     if not networks:
         raise DataError(f"{file.name} has vertices but no *Arcs, *Edges or *Matrix. Give the file with the network.")
     main = named_part(networks, part or next(iter(networks)), "network", file.name)
@@ -149,11 +146,9 @@ def read_pajek(file: File, name: str, part: str | None, select: str | None) -> R
             raise DataError(f"The partition {select!r} of {file.name} keeps fewer than two vertices. Choose another.")
     place = np.full(main.size, -1)
     place[kept] = np.arange(len(kept))
-    labels = (
-        [canonical_id(main.labels.get(number) or number + 1) for number in kept.tolist()]
-        if main.labels
-        else (kept + 1).tolist()
-    )
+    labels: list[Any] = (kept + 1).tolist()
+    if main.labels:
+        labels = [canonical_id(main.labels.get(number - 1) or number) for number in labels]
 
     matrices: dict[str, Entries] = {}
     attributes: dict[str, np.ndarray] = {}
@@ -166,15 +161,15 @@ def read_pajek(file: File, name: str, part: str | None, select: str | None) -> R
             left_out.append(item.name)
             continue
         if item.values:
-            attributes[_unused(item.name or item.kind[1:], attributes)] = np.array(item.values)[
-                kept if same_size else slice(None)
-            ]
+            by_node = np.array(item.values)[kept if same_size else slice(None)]
+            by_node = np.array(item.values)[kept if same_size else slice(None)]
+            by_node = np.array(item.values)[kept if same_size else slice(None)]
+            attributes[_unused(item.name or item.kind[1:], attributes)] = by_node
         for relation, lines in item.lines.items():
             default = item.name if item.name and len(networks) > 1 else name
             title = item.relation_names.get(relation) or default + relation * (len(item.lines) > 1)
-            matrices[_unused(title, matrices)] = _entries(
-                lines, place if same_size else np.arange(item.size), main, kept, file.name
-            )
+            own_places = place if same_size else np.arange(item.size)
+            matrices[_unused(title, matrices)] = _entries(lines, own_places, main, kept, file.name)
             has_arcs |= bool(lines[True])
     if left_out and part is None:
         warn(

@@ -109,7 +109,7 @@ def read_r(file: File, options: ReadOptions) -> Table | pd.DataFrame | SparseMat
         if not chosen.shape:
             return _table({_short_name(chosen): chosen}, chosen.attribute("names"), file.name, options)
         matrix = _matrix(chosen)
-        has_ids = bool(options.wanted) and set(map(fold, options.wanted)) <= set(map(fold, matrix.columns))
+        has_ids = bool(options.id_columns) and set(map(fold, options.id_columns)) <= set(map(fold, matrix.columns))
         if not (options.of_nodes or has_ids):
             return matrix
         if isinstance(matrix.columns, pd.RangeIndex):
@@ -144,11 +144,11 @@ def _is_table(value: _Value) -> bool:
 def _choose(parts: list[_Value], options: ReadOptions, source: str) -> _Value:
     tables = [part for part in parts if _is_table(part)]
     if options.part is not None:
-        wanted = options.part.replace(" ", "")
+        asked = options.part.replace(" ", "")
         for matches in (
-            [part for part in parts if part.name.replace(" ", "") == wanted],
-            [part for part in parts if _short_name(part) == wanted],
-            [part for part in parts if fold(wanted) in (fold(part.name), fold(_short_name(part)))],
+            [part for part in parts if part.name.replace(" ", "") == asked],
+            [part for part in parts if _short_name(part) == asked],
+            [part for part in parts if fold(asked) in (fold(part.name), fold(_short_name(part)))],
         ):
             if len(matches) > 1:
                 return replace(options, part=None).choose_part({m.name: m for m in matches}, "object", source)
@@ -217,7 +217,7 @@ def _table(columns: dict[str, _Value], row_names: Any, source: str, options: Rea
         frame[name] = _column(column)
         if named := column.attributes.get("labels") or column.attributes.get("value.labels"):
             labels[name] = dict(zip(named.vector().tolist(), named.attribute("names", []), strict=False))
-        if "factor" in column.classes and fold(name) not in map(fold, options.wanted) and _are_rising(frame[name]):
+        if "factor" in column.classes and fold(name) not in map(fold, options.id_columns) and _are_rising(frame[name]):
             frame[name] = np.asarray(frame[name], dtype=object)
             numeric_factors.append(name)
     table = from_frame(pd.DataFrame(frame, row_names), source, value_labels=labels)

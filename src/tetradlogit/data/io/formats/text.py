@@ -61,7 +61,7 @@ class Text:
         kept = [place for place, name in enumerate(names) if name or columns[place].null_count < len(lines)]
         frame = pd.DataFrame({place: pd.arrays.ArrowExtensionArray(columns[place]) for place in kept}, copy=False)
         frame.columns, frame.index = [names[place] for place in kept], pd.Index(lines)
-        ids = set(map(fold, options.wanted))
+        ids = set(map(fold, options.id_columns))
         table = Table(
             frame,
             self.source,
@@ -92,13 +92,12 @@ class Text:
     def _names_in_comments(self, first: int, options: ReadOptions) -> list[str] | None:
         """SNAP and NumPy put the header in the last comment. KONECT has none, and a fixed order of columns."""
         width = len(filled(self.head[first]))
-        has_header = row_with(self.head[: first + TITLE_ROWS], options.wanted) is not None or stands_over_numbers(
-            self.head, first
-        )
+        names_ids = row_with(self.head[: first + TITLE_ROWS], options.id_columns) is not None
+        has_header = names_ids or stands_over_numbers(self.head, first)
         if has_header or not any(self.comments):
             return None
         if comments.is_konect(self.comments):
-            return [*options.wanted[:2], options.name, "time"][:width]
+            return [*options.id_columns[:2], options.name, "time"][:width]
         last = next(line for line in reversed(self.comments) if line)
         for separator in (self.separator, SPACES):
             with suppress(DataError):
@@ -141,10 +140,10 @@ def _rows_that_repeat(names: list[str], columns: list[Any]) -> np.ndarray:
     return np.flatnonzero(is_repeat.fill_null(False))
 
 
-def open_text(file: File, wanted: tuple[str, ...]) -> Text:
+def open_text(file: File, id_columns: tuple[str, ...]) -> Text:
     leading = comments.leading_comments(file.data)
     data = b"\n" * len(leading) + file.data.split(b"\n", len(leading))[-1] if leading else file.data
-    separator, head = _best_split(_head_of(data, len(leading)), wanted, file.name)
+    separator, head = _best_split(_head_of(data, len(leading)), id_columns, file.name)
     width = Counter(len(row) for _, row in head if row).most_common(1)
     data = comments.without_comments(data, separator, width[0][0] if width else 0)
     if data is not file.data:
@@ -168,7 +167,7 @@ def _split_head(text: str, separator: str, source: str) -> list[tuple[int, list[
     return rows
 
 
-def _best_split(text: str, wanted: tuple[str, ...], source: str) -> tuple[str, list[tuple[int, list[str]]]]:
+def _best_split(text: str, id_columns: tuple[str, ...], source: str) -> tuple[str, list[tuple[int, list[str]]]]:
     """The separator that shows the wanted columns, or else that splits most lines alike, and the rows it gives."""
     splits = {mark: _split_head(text, mark, source) for mark in _SEPARATORS if mark in text or mark == ","}
 
@@ -179,7 +178,7 @@ def _best_split(text: str, wanted: tuple[str, ...], source: str) -> tuple[str, l
         alike = max(widths.values(), default=0)
         # In a file with one column, the odd line that splits says nothing.
         is_common = alike >= min(len(rows) / 10, 2)
-        shows_wanted = len(wanted) > 1 and row_with(rows[:TITLE_ROWS], wanted) is not None
+        shows_wanted = len(id_columns) > 1 and row_with(rows[:TITLE_ROWS], id_columns) is not None
         weight = _WEIGHT_OF_SPACES if separator == SPACES else 1
         return shows_wanted, alike * weight if is_common else 0, separator == "," and not (alike and is_common)
 

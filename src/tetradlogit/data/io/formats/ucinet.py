@@ -89,9 +89,8 @@ def _read_header(file: File) -> tuple[_Header, str]:
         raise DataError(f"{file.name} has FORMAT={layout}. Export it as one of {', '.join(_FORMATS)}.")
 
     def number(key: str, default: str = "") -> int:
-        return tokens.whole_number(
-            settings.get(key, default), f"the value of {key.upper()}", f"The header of {file.name}"
-        )
+        what = f"the value of {key.upper()}"
+        return tokens.whole_number(settings.get(key, default), what, f"The header of {file.name}")
 
     two_mode = "n" not in settings and ("nr" in settings or "nc" in settings)
     n_rows, n_columns = (check_declared_size(number(key), file.name) for key in (("nr", "nc") if two_mode else "nn"))
@@ -115,7 +114,8 @@ def _value(token: str, source: str) -> float:
 
 
 def _read_matrices(header: _Header, data: str, names: list[str], source: str) -> Relations:
-    (n_rows, n_columns), words = header.shape, tokens.split(data, at_commas=True)
+    n_rows, n_columns = header.shape
+    words = tokens.split(data, at_commas=True)
     if n_rows != n_columns and (header.format != "fm" or not header.diagonal):
         raise DataError(
             f"{source} is not square, so it can only be a FULLMATRIX with its diagonal. Correct the header."
@@ -132,9 +132,8 @@ def _read_matrices(header: _Header, data: str, names: list[str], source: str) ->
     across = _Spelling(*header.labels.get("column", words[:n_columns] if "column" in header.embedded else ()))
     down = _Spelling(*header.labels.get("row", ())) if header.two_mode else across
     for name in names:
-        columns = (
-            [next(stream) for _ in range(n_columns)] if "column" in header.embedded else header.labels.get("column")
-        )
+        is_embedded = "column" in header.embedded
+        columns = [next(stream) for _ in range(n_columns)] if is_embedded else header.labels.get("column")
         columns = columns and [across[label] for label in columns]
         rows, values = [], np.full(header.shape, np.nan)
         for row in range(n_rows):
@@ -195,6 +194,5 @@ def _read_lists(header: _Header, data: str, names: list[str], source: str) -> Re
         else None
         for axis, count in zip(axes, header.shape, strict=True)
     )
-    return Relations(
-        source, header.shape, matrices, (row_labels, column_labels), "bipartite" if header.two_mode else "directed"
-    )
+    kind = "bipartite" if header.two_mode else "directed"
+    return Relations(source, header.shape, matrices, (row_labels, column_labels), kind)

@@ -19,8 +19,8 @@ def filled(row: Iterable[Any]) -> list[int]:
     return [place for place, cell in enumerate(row) if str(cell).strip()]
 
 
-def row_with(rows: Sequence[Row], wanted: Sequence[str]) -> int | None:
-    names = set(map(fold, wanted))
+def row_with(rows: Sequence[Row], id_columns: Sequence[str]) -> int | None:
+    names = set(map(fold, id_columns))
     return next((at for at, row in enumerate(rows) if names and names <= set(map(fold, row))), None)
 
 
@@ -33,7 +33,7 @@ def locate_header(rows: Sequence[Row], options: ReadOptions, source: str) -> tup
         names = list(options.columns)
         is_renamed = row_with([rows[used[0]]], names) is not None or stands_over_numbers(rows, used[0])
         return used[0] if is_renamed else -1, names
-    at = row_with(rows, options.wanted)
+    at = row_with(rows, options.id_columns)
     at = _guess_header(rows, used) if at is None else at
     names = list(map(text_of, rows[at]))
     if not any(map(is_word, names)):

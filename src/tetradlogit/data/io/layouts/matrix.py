@@ -82,7 +82,9 @@ def _with_corner(rows: Sequence[Row]) -> list[Row]:
 
 
 def _frame(block: np.ndarray, *, top: bool, label_column: int | None) -> pd.DataFrame:
-    body, header, index = block[int(top) :], block[0] if top else None, None
+    body = block[int(top) :]
+    header = block[0] if top else None
+    index = None
     if label_column is not None:
         index = pd.Index(body[:, label_column], dtype=object, name=text_of(block[0, label_column]) if top else None)
         body = np.delete(body, label_column, axis=1)
@@ -138,7 +140,9 @@ def _count_numbers(line: np.ndarray) -> int:
 
 def _numbers_are_labels(block: np.ndarray, expected: Expected) -> bool:
     """The first row and column hold the same numbers. So do those of an unlabelled matrix of distances or ranks."""
-    across, down, body = block[0, 1:], block[1:, 0], block[1:, 1:]
+    across = block[0, 1:]
+    down = block[1:, 0]
+    body = block[1:, 1:]
     corner, is_square = text_of(block[0, 0]), len(across) == len(down)
     # Without labels the corner is on the diagonal, and so is a number or is marked like the next cell on it.
     if not is_number(corner) and (not is_square or corner != text_of(body[0, 0])):
@@ -226,9 +230,8 @@ def _two_sided_labels(block: np.ndarray, expected: Expected) -> tuple[bool, bool
     # The first of V1, V2, V3 is a word too, but it is no corner.
     starts_a_series = any(_stem(corner) == _stem(line[0]) != "" for line in (across, down) if len(line))
     if not is_number(corner) and not starts_a_series:
-        has_names = [
-            _are_words(line, body) or (_could_label(line) and _are_mostly_whole(line)) for line in (across, down)
-        ]
+        lines = across, down
+        has_names = [_are_words(line, body) or (_could_label(line) and _are_mostly_whole(line)) for line in lines]
         if all(has_names) and min(len(across), len(down)) > 1:
             return True, True
     left = _settled(_is_line_of_labels(down, body), block, 1, expected)

@@ -54,9 +54,8 @@ def _id(row: Row, column: int) -> Id | None:
 def _is_header(row: list[str], body: Sequence[Row]) -> bool:
     """Whether a first row is words that occur nowhere below it, as a first respondent's friends would."""
     names = set(filter(None, row[1:]))
-    return all(map(is_word, names)) and names.isdisjoint(
-        text_of(cell) for below in body[:_FIRST_ROWS] for cell in below
-    )
+    cells_below = (text_of(cell) for below in body[:_FIRST_ROWS] for cell in below)
+    return all(map(is_word, names)) and names.isdisjoint(cells_below)
 
 
 def _numbered_columns(header: list[str]) -> list[int]:

@@ -28,11 +28,8 @@ class Entries:
 
     def mirrored(self) -> Entries:
         off = self.row != self.column
-        return Entries(
-            np.append(self.row, self.column[off]),
-            np.append(self.column, self.row[off]),
-            np.append(self.values, self.values[off]),
-        )
+        ends = np.append(self.row, self.column[off]), np.append(self.column, self.row[off])
+        return Entries(*ends, np.append(self.values, self.values[off]))
 
 
 @dataclass(frozen=True)
@@ -140,13 +137,17 @@ def _as_matrix(matrix: Any, source: str, bipartite: bool, known: Collection[Id])
     attributes: dict[str, pd.Series] = {}
     notes: tuple[str, ...] = ()
     if isinstance(matrix, SparseMatrix):
-        cells, shape, axes = matrix.entries, matrix.shape, matrix.labels
+        cells = matrix.entries
+        shape = matrix.shape
+        axes = matrix.labels
     else:
         axes = None, None
         matrix = matrix.to_pandas() if hasattr(matrix, "coords") else matrix  # xarray
         if isinstance(matrix, pd.DataFrame):
             roster = read_roster(matrix, source, bipartite=bipartite, known=known)
-            matrix, attributes, notes = roster.cells, roster.attributes, roster.notes
+            matrix = roster.cells
+            attributes = roster.attributes
+            notes = roster.notes
             axes = tuple(axis if has_labels(axis) else None for axis in matrix.axes)
         cells = _as_array(matrix, source)
         shape = cells.shape

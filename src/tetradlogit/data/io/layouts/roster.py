@@ -111,9 +111,8 @@ def _texts(cells: np.ndarray) -> list[str]:
 
 
 def _numbers(cells: Any) -> np.ndarray:
-    texts = pd.Series(
-        [text_of(cell).replace(",", ".") for cell in np.ravel(np.array(cells, dtype=object))], dtype=object
-    )
+    flat = np.ravel(np.array(cells, dtype=object))
+    texts = pd.Series([text_of(cell).replace(",", ".") for cell in flat], dtype=object)
     return np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=float).reshape(np.shape(cells))
 
 
@@ -145,14 +144,15 @@ def read_roster(frame: pd.DataFrame, source: str, *, bipartite: bool, known: Col
     if not (sure[0].any() and sure[1].any()):
         return Roster(frame)
     inner = [np.flatnonzero(flags)[: -_EDGE if flags.sum() > 2 * _EDGE else None] for flags in sure]
-    scale, kept, notes = _Scale(cells[np.ix_(*inner)]), [], []
+    scale = _Scale(cells[np.ix_(*inner)])
+    kept = []
+    notes = []
     for axis, lines in enumerate((cells[:, sure[1]], cells[sure[0]].T)):
         judge = _Judge(labels[axis], sure[axis], lines, scale, known, source, ("row", "column")[axis], bipartite)
         kept.append(judge.nodes(labels[1 - axis]) if labelled[axis] else np.ones(len(lines), dtype=bool))
         if left_out := [repr(labels[axis][at]) for at in np.flatnonzero(~kept[axis]) if labels[axis][at] != ""]:
-            notes.append(
-                f"Not taken for nodes: the {judge.noun}{'s' * (len(left_out) > 1)} {first_few(left_out)} of {source}."
-            )
+            ending = "s" * (len(left_out) > 1)
+            notes.append(f"Not taken for nodes: the {judge.noun}{ending} {first_few(left_out)} of {source}.")
     written = frame.index[kept[0]], frame.columns[kept[1]]
     for axis in written:
         clean_labels(axis, source)
@@ -175,9 +175,8 @@ def _surely_nodes(labels: list[Id], other_axis: list[Id] | None) -> np.ndarray:
         flags = [_form(label) == commonest for label in labels]
     else:
         flags = list(map(set(other_axis).__contains__, labels))
-    return np.array(
-        [flag and label != "" and not _names_a_margin(label) for flag, label in zip(flags, labels, strict=True)]
-    )
+    flagged = zip(flags, labels, strict=True)
+    return np.array([flag and label != "" and not _names_a_margin(label) for flag, label in flagged])
 
 
 def _names_a_margin(label: Id) -> bool:

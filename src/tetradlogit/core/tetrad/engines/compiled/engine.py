@@ -9,11 +9,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
+from tetradlogit.core.covariance.node_steps import SharedInformation
+from tetradlogit.core.covariance.scores import FOUR_DYADS, Scores
 from tetradlogit.core.runner import Work
 from tetradlogit.core.tetrad.cohorts import Cohorts, shuffled
 from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem
+from tetradlogit.core.tetrad.sums import Sums
 
 from . import trials
 from .kernels.collect import add_to_dyads
@@ -25,9 +28,6 @@ from .own_pairs import OwnPairs
 from .squares import squares_by_cohort
 from .tasks import Request, footprint, score_spans, sender_size, senders_of, sum_tile, violations_in_tile
 from .tiling import Tile, cut_into_tiles
-
-# With fewer thresholds than this, a cell's entries are too few for `kernels/grids.py` to pay.
-_GRIDS_FROM = 6
 
 
 class Compiled:
@@ -80,15 +80,18 @@ class CompiledEngine:
     def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
         return self._sums(theta, dyad_scores=dyad_scores, by_sender=by_sender)
 
-    def _sums(self, theta: Floats, onto: Floats | None = None, factor: float = 1.0, **wanted: Any) -> Sums:
+    def _sums(self, theta: Floats, onto: Floats | None = None, factor: float = 1.0, **details: Any) -> Sums:
         problem, rows = self.prepared.problem, self.prepared.layout.rows
         own = OwnPairs(problem.comparisons, theta[rows.n_slopes :]) if problem.comparisons.n_thresholds else None
-        width, used, request = rows.width, slice(1, 1 + len(theta)), self._request(theta, **wanted)
+        width = rows.width
+        used = slice(1, 1 + len(theta))
+        request = self._request(theta, **details)
         if own:
             request = replace(request, own_score=widened(own.scores(), 1 + rows.n_slopes, width))
         by_dyad = np.zeros((len(problem.dyads) if request.dyad_scores else 0, len(theta))) if onto is None else onto
         totals, shared = self._add_up(request, by_dyad, factor), None
-        (q_cross, h_cross, h_own), tally = (part.reshape(width, width) for part in totals[:3]), totals.class_tally
+        q_cross, h_cross, h_own = (part.reshape(width, width) for part in totals[:3])
+        tally = totals.class_tally
         if request.by_sender:
             crosses, owns, tallies = np.split(totals.by_sender[self.prepared.place], [width**2, 2 * width**2], axis=1)
             crosses, owns = crosses.reshape(-1, width, width), owns.reshape(-1, width, width)
@@ -101,16 +104,16 @@ class CompiledEngine:
         score = q_cross[used, 0] - q_cross[0, used]
         if own:
             score -= (tally @ request.own_score.reshape(-1, width))[used]
-        sums = Sums(
-            score, _information(h_cross, h_own, tally, own, len(theta)), h_own.diagonal()[used], by_sender=shared
-        )
+        information = _information(h_cross, h_own, tally, own, len(theta))
+        sums = Sums(score, information, h_own.diagonal()[used], by_sender=shared)
         if not request.dyad_scores or onto is not None:
             return sums
         noise = None
         if not self.cohorts.is_whole:
             squares = totals.squares.reshape(-1, 2, width, width)[..., used, used]
             noise = self.cohorts.noise(*squares_by_cohort(rows, self.cohorts, by_dyad, self.prepared.dyad_at, squares))
-        return replace(sums, dyad_scores=DyadScores(problem.dyads.sender, problem.dyads.receiver, by_dyad), noise=noise)
+        scores = Scores(problem.dyads, problem.dyads.sender, problem.dyads.receiver, by_dyad, FOUR_DYADS)
+        return replace(sums, dyad_scores=scores, noise=noise)
 
     def violations(self, direction: Floats, slack: float) -> Floats:
         found = self._map(violations_in_tile, "Checking for separation", self._request(direction), float(slack))
@@ -122,9 +125,8 @@ class CompiledEngine:
         rows, matrices = layout.rows, np.zeros((3, layout.rows.width**2))
         tally, cohort_size = np.zeros(problem.comparisons.n_classes), 2 * rows.width**2
         by_sender = np.zeros((len(problem.dyads.senders) if request.by_sender else 0, sender_size(layout)))
-        squares = np.zeros(
-            len(request.weights) * cohort_size if request.dyad_scores and not self.cohorts.is_whole else 0
-        )
+        has_noise = request.dyad_scores and not self.cohorts.is_whole
+        squares = np.zeros(len(request.weights) * cohort_size if has_noise else 0)
         label = "Summing tetrads" if self.cohorts.is_whole else "Summing a sample of tetrads"
         for tile, totals in self._map(sum_tile, label, request):
             matrices += totals[:3]
@@ -142,7 +144,7 @@ class CompiledEngine:
         request.spare.clear()
         return Totals._make([*matrices, squares, tally, by_dyad, by_sender])
 
-    def _request(self, theta: Floats, **wanted: Any) -> Request:
+    def _request(self, theta: Floats, **details: Any) -> Request:
         layout = self.prepared.layout
         return Request(
             theta=widened(theta[None], 1, layout.rows.width),
@@ -153,8 +155,8 @@ class CompiledEngine:
             comparison_weights=self.weights,
             basis=self.basis,
             expand=self.prepared.takes_shortcuts,
-            by_grid=self.prepared.takes_shortcuts and layout.comparisons.n_thresholds >= _GRIDS_FROM,
-            **wanted,
+            by_grid=self.prepared.takes_shortcuts and layout.comparisons.n_thresholds >= tuning.GRIDS_FROM,
+            **details,
         )
 
     @cached_property
@@ -172,9 +174,8 @@ class CompiledEngine:
             )
         tiles = self._tiles[request.dyad_scores]
         tasks = [(work, (tile, request, *more)) for tile in tiles]
-        return zip(
-            tiles, problem.runner.map(_run, layout, tasks, label, footprint(layout, tiles, request)), strict=True
-        )
+        outcomes = problem.runner.map(_run, layout, tasks, label, footprint(layout, tiles, request))
+        return zip(tiles, outcomes, strict=True)
 
 
 def _trial_of(work: Work[Any], request: Request) -> Callable[..., Any]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints, distinct_rows, pair_keys, representatives, sort_order, starts_of
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import Comparisons
@@ -19,10 +20,6 @@ from .kernels.records import SHARED_RECEIVERS, TIE_LISTS, WHOLE_ROWS, Comparison
 from .kernels.width import NARROWEST
 
 _MAX_PATTERNS = 255
-_WHOLE_ROWS_FROM = 0.25
-_TIE_LISTS_BELOW = 0.25
-# Partners are listed if that takes at most about ten seconds, and this many entries.
-_MOST_MEETINGS, _MOST_PARTNERS = 4e9, 10**8
 
 
 @dataclass(frozen=True)
@@ -95,30 +92,30 @@ def _same_difference(dyads: Dyads, examples: Ints) -> np.ndarray:
 
 
 def _partners(dyads: Dyads, start: Ints, column: Ints) -> tuple[Ints, Ints] | None:
-    if (n_cells := count_cells(dyads)) > _MOST_MEETINGS:
+    if (n_cells := count_cells(dyads)) > tuning.MOST_MEETINGS:
         return None
     n_senders, sender = len(dyads.senders), np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
-    columns = (
-        starts_of(np.bincount(column, minlength=len(dyads.receivers))),
-        np.sort(pair_keys(column, sender)).astype(np.int32),
-    )
-    found = np.empty(int(min(n_cells / 2, n_senders**2 / 2, _MOST_PARTNERS)), dtype=np.int32)
+    column_start = starts_of(np.bincount(column, minlength=len(dyads.receivers)))
+    columns = (column_start, np.sort(pair_keys(column, sender)).astype(np.int32))
+    found = np.empty(int(min(n_cells / 2, n_senders**2 / 2, tuning.MOST_PARTNERS)), dtype=np.int32)
     first, last_met = np.zeros(n_senders + 1, dtype=np.int64), np.full(n_senders, -1, dtype=np.int32)
-    return (
-        (first, found[: first[-1]].copy()) if find_partners(found, first, last_met, (start, column), columns) else None
-    )
+    has_room = find_partners(found, first, last_met, (start, column), columns)
+    return (first, found[: first[-1]].copy()) if has_room else None
 
 
 def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> tuple[Layout, Ints]:
     """The layout, and each dyad's position in it."""
     senders, receivers = dyads.senders, dyads.receivers
     nothing, no_start = np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int64)
-    column, tie_column, tie_start, partners = nothing, nothing, no_start, (no_start, nothing)
+    column = nothing
+    tie_column = nothing
+    tie_start = no_start
+    partners = (no_start, nothing)
     start = starts_of(receivers.sizes[senders.group])
-    if len(dyads) >= _WHOLE_ROWS_FROM * start[-1]:
+    if len(dyads) >= tuning.WHOLE_ROWS_FROM * start[-1]:
         walk = WHOLE_ROWS
         position = (start[:-1] - receivers.bounds[senders.group])[dyads.sender] + dyads.receiver
-        if np.count_nonzero(dyads.level) < _TIE_LISTS_BELOW * start[-1]:
+        if np.count_nonzero(dyads.level) < tuning.TIE_LISTS_BELOW * start[-1]:
             walk = TIE_LISTS
             ties = np.sort(position[dyads.level > 0])
             tie_start = np.searchsorted(ties, start).astype(np.int64)
@@ -140,7 +137,9 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
     for term, values in enumerate(dyads.covariates.T):
         covariates[1 + term :: n_terms][position] = values
     n_columns = n_terms + comparisons.n_thresholds
-    n_patterns, pattern, same_difference = 0, np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.uint16)
+    n_patterns = 0
+    pattern = np.zeros(0, dtype=np.uint8)
+    same_difference = np.zeros(0, dtype=np.uint16)
     # Tie lists are too short for merging to pay.
     if counted and walk != TIE_LISTS and (patterns := dyads.patterns(_MAX_PATTERNS)):
         pattern = np.zeros(size, dtype=np.uint8)
@@ -164,12 +163,5 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
         same_difference=same_difference,
     )
     longest_row = int(np.diff(start).max())
-    layout = Layout(
-        rows,
-        _table(comparisons, n_terms, width),
-        comparisons,
-        partners,
-        len(receivers),
-        longest_row,
-    )
+    layout = Layout(rows, _table(comparisons, n_terms, width), comparisons, partners, len(receivers), longest_row)
     return layout, position

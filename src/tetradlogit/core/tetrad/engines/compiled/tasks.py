@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.runner import Footprint
 from tetradlogit.core.tetrad.engines.interface import Basis
@@ -24,7 +25,6 @@ from .long_rows.tasks import Inputs, add_details, add_score
 from .tiling import Tile
 
 _WORST_PER_TILE = 8
-_CACHED_VALUES = 2**15
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,10 @@ def sender_size(layout: Layout) -> int:
 
 
 def footprint(layout: Layout, tiles: list[Tile], request: Request) -> Footprint:
-    rows, result, total, buffers = layout.rows, 0, 0, work_space_bytes(layout)
+    rows = layout.rows
+    result = 0
+    total = 0
+    buffers = work_space_bytes(layout)
     if request.dyad_scores or request.basis:
         n_positions = max(sum(end - first for first, end in score_spans(rows, tile)) for tile in tiles)
     if request.basis:
@@ -102,7 +105,7 @@ def _in_cache_order(pairs: Ints, layout: Layout) -> Ints:
     """Take a few second senders at a time, so that their rows stay in the core's own cache."""
     if layout.rows.walk != WHOLE_ROWS:
         return pairs
-    at_a_time = max(_CACHED_VALUES // (layout.longest_row * layout.rows.n_columns), 2)
+    at_a_time = max(tuning.CACHED_VALUES // (layout.longest_row * layout.rows.n_columns), 2)
     if at_a_time >= len(layout.rows.start):
         return pairs
     return pairs[np.argsort(pairs[:, 1] // at_a_time, kind="stable")]
@@ -131,17 +134,17 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
     rows, width = layout.rows, layout.rows.width
     spans = score_spans(rows, tile)
     n_scores = sum(end - first for first, end in spans)
-    wanted, expansions = _task(layout, tile, request, stop), rules()
+    job, expansions = _task(layout, tile, request, stop), rules()
     # The scores start in entry 1, and the vector of the last overruns.
     by_dyad = _zeros(n_scores * rows.n_columns + width + 1 if request.dyad_scores else 0, request.spare)
     wants_squares = request.dyad_scores and bool(request.weights.max() > 1)
-    n_cohorts = int(wanted.cohort[tile.end_a - 1]) - wanted.first_cohort + 1 if wants_squares else 0
+    n_cohorts = int(job.cohort[tile.end_a - 1]) - job.first_cohort + 1 if wants_squares else 0
     matrices = {name: np.zeros(width**2) for name in ("q_cross", "h_cross", "h_own")}
     n_senders, row_size = (len(senders_of(tile)), sender_size(layout)) if request.by_sender else (0, 0)
     tally, by_sender = np.zeros(layout.comparisons.n_classes), np.zeros(n_senders * row_size)
     squares = np.zeros(n_cohorts * 2 * width**2)
     totals = Totals(**matrices, squares=squares, class_tally=tally, dyad_scores=by_dyad, by_sender=by_sender)
-    wanted = wanted._replace(
+    job = job._replace(
         n_rules=len(expansions.half_range) if request.expand else 0,
         wants_dyad_scores=request.dyad_scores,
         wants_squares=wants_squares,
@@ -155,13 +158,15 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
     if request.basis:
         inputs = Inputs(layout, spans, request.theta[1 : 1 + rows.n_slopes], request.comparison_weights)
         if request.score_error:
-            wanted = wanted._replace(pairs=add_score(inputs, wanted, request.score_error, totals))
+            job = job._replace(pairs=add_score(inputs, job, request.score_error, totals))
         else:
-            wanted = wanted._replace(pairs=add_details(inputs, wanted, request.basis, totals))
+            job = job._replace(pairs=add_details(inputs, job, request.basis, totals))
+    if not len(job.pairs):
+        return totals
     others = rows, _table(layout, request), work_space(layout), expansions, totals
     if request.by_grid:
-        wanted = wanted._replace(pairs=wanted.pairs[: sum_grids(wanted, *others)])
-    sum_pairs(wanted, *others)
+        job = job._replace(pairs=job.pairs[: sum_grids(job, *others)])
+    sum_pairs(job, *others)
     return totals
 
 

@@ -11,21 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import expand_ranges
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.workload import Workload
 
 from .layout import Layout
-
-# In the cycles of `workload`: setting up a tile, the longest tile, and listing a pair.
-_SET_UP, _LONGEST, _LISTING_A_PAIR = 3e6, 4e8, 4
-# Starting threads for a pass of fewer cycles takes longer than they save.
-_WORTH_SHARING = 1.5e7
-_MOST_SCORES, _CACHED_SCORES = 2**22, 2**19
-# How many times faster the kernels for long rows are. Their tasks copy whole rows, as those with dyad scores do.
-_QUICKER = 4
-# Such copies are large, so their runs are kept short. From this length on they cost only a few percent of the time.
-_SHORTEST_QUICK_RUN = 40
 
 
 class Tile(NamedTuple):
@@ -40,17 +31,16 @@ def cut_into_tiles(
 ) -> list[Tile]:
     n_senders, n_pairs = len(cohorts.senders), workload.n_pairs * cohorts.fraction
     n_looked_at = len(layout.partners[1]) + 1 if len(layout.partners[0]) else n_pairs
-    per_pair = workload.per_pair / (_QUICKER if is_quick else 1) + _LISTING_A_PAIR * n_looked_at / n_pairs
-    if n_pairs * per_pair < _WORTH_SHARING and layout.rows.start[-1] * layout.rows.n_columns < _CACHED_SCORES:
+    per_pair = workload.per_pair / (tuning.QUICKER if is_quick else 1) + tuning.LISTING_A_PAIR * n_looked_at / n_pairs
+    if (
+        n_pairs * per_pair < tuning.WORTH_SHARING
+        and layout.rows.start[-1] * layout.rows.n_columns < tuning.CACHED_TILE_SCORES
+    ):
         return [Tile(0, n_senders, 0, n_senders)]
     run = _balanced_run(cohorts, n_pairs, per_pair)
     row_size = layout.rows.start[-1] * layout.rows.n_columns / n_senders
     if dyad_scores or is_quick:
-        run = _run_for_scores(run, int(cohorts.sizes.max()), row_size, per_pair)
-    if is_quick:
-        longest = max(int(_CACHED_SCORES / 2 / row_size), _SHORTEST_QUICK_RUN)
-        # A tile holds two runs, unless each cohort is within one.
-        run = min(run, longest if cohorts.sizes.max() > 2 * longest else 2 * longest)
+        run = _run_for_copies(run, int(cohorts.sizes.max()), row_size, per_pair, is_quick=is_quick)
     edges = _edges(cohorts, run)
     # A run meets itself, and the later runs up to the end of its last sender's cohort.
     cohort_end = cohorts.bounds[1:][cohorts.of_place]
@@ -68,24 +58,22 @@ def _edges(cohorts: Cohorts, run: int) -> list[int]:
     starts, n_parts = cohorts.bounds[:-1], -(-cohorts.sizes // run)
     cohort, part = expand_ranges(np.zeros_like(n_parts), n_parts)
     is_edge = (n_parts > 1) | np.append(True, (n_parts[:-1] > 1) | (np.diff(starts // run) > 0))
-    return [
-        *(starts[cohort] + part * cohorts.sizes[cohort] // n_parts[cohort])[is_edge[cohort]].tolist(),
-        len(cohorts.senders),
-    ]
+    firsts = starts[cohort] + part * cohorts.sizes[cohort] // n_parts[cohort]
+    return [*firsts[is_edge[cohort]].tolist(), len(cohorts.senders)]
 
 
 def _balanced_run(cohorts: Cohorts, n_pairs: float, per_pair: float) -> int:
     """The senders in a run.
 
-    With tiles of t cycles, a pass of W cycles loses W / t * _SET_UP to setting them up, and about t to cores that are
-    idle at its end. The sum is least at t = sqrt(W * _SET_UP). A run of b senders makes a tile of b^2 pairs; or,
+    With tiles of t cycles, a pass of W cycles loses W / t * S to setting them up, and about t to cores that are idle
+    at its end. The sum is least at t = sqrt(W * S). A run of b senders makes a tile of b^2 pairs; or,
     if the cohorts are smaller than the run, of b * (the size of a cohort) / 2.
     """
-    n_pairs_per_tile = min(math.sqrt(n_pairs * per_pair * _SET_UP), _LONGEST) / per_pair
+    n_pairs_per_tile = min(math.sqrt(n_pairs * per_pair * tuning.SETTING_UP_A_TILE), tuning.LONGEST_TILE) / per_pair
     return int(max(math.sqrt(n_pairs_per_tile), 2 * n_pairs_per_tile / cohorts.sizes.max(), 1))
 
 
-def _run_for_scores(run: int, largest_cohort: int, row_size: float, per_pair: float) -> int:
+def _run_for_copies(run: int, largest_cohort: int, row_size: float, per_pair: float, *, is_quick: bool) -> int:
     """A tile returns the whole rows of scores of its 2 b senders, which must be cleared, sent and added up.
 
     That is a small part of its b^2 pairs' work once b is 25 * row_size / per_pair. But there should be at least 4
@@ -93,5 +81,8 @@ def _run_for_scores(run: int, largest_cohort: int, row_size: float, per_pair: fl
     of several cohorts copies each row once however long it is, and so is kept within the cache.
     """
     least = max(min(25 * row_size / per_pair, largest_cohort / 4), largest_cohort / 64)
-    most = min(_MOST_SCORES / 2 / row_size, max(largest_cohort, _CACHED_SCORES / row_size))
+    most = min(tuning.MOST_TILE_SCORES / 2 / row_size, max(largest_cohort, tuning.CACHED_TILE_SCORES / row_size))
+    if is_quick:  # Its copies are large. A tile holds two runs, unless each cohort is within one.
+        longest = max(int(tuning.CACHED_TILE_SCORES / 2 / row_size), tuning.SHORTEST_QUICK_RUN)
+        most = min(most, (longest if largest_cohort > 2 * longest else 2 * longest) - 1)
     return int(min(max(run, least), most + 1))

@@ -46,7 +46,8 @@ def long_rows(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
 
 def grids(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
     """Additive effects with 8 cutoffs. The extreme levels make every one of a tetrad's 8**4 variants informative."""
-    (engine, r), thresholds = _two_senders(maker, 4, 2, n_cutoffs=8), np.arange(8) / 4
+    engine, r = _two_senders(maker, 4, 2, n_cutoffs=8)
+    thresholds = np.arange(8) / 4
     gaps = (thresholds[:, None] - thresholds).ravel()
     q = 1 / (1 + np.exp((r @ _THETA)[..., None, None] + gaps[:, None] + gaps))
     result = engine.sums(np.append(_THETA, thresholds[1:]))

@@ -7,16 +7,16 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints, distinct_rows, representatives, sum_by
-from tetradlogit.core.covariance.sums import DyadScores, SharedInformation, Sums
+from tetradlogit.core.covariance.node_steps import SharedInformation
+from tetradlogit.core.covariance.scores import FOUR_DYADS, Scores
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, logit_terms
 from tetradlogit.core.tetrad.engines.listed.listing import Listing
 from tetradlogit.core.tetrad.engines.listed.tally import Tally
-
-_BLOCK = 2**15
-_MOST_DISTINCT = 2000
+from tetradlogit.core.tetrad.sums import Sums
 
 
 class TetradTable(Protocol):
@@ -38,13 +38,16 @@ class Listed:
     can_sample: ClassVar[bool] = False
 
     def __init__(self, problem: DenseProblem) -> None:
-        self.problem, dyads, comparisons = problem, problem.dyads, problem.comparisons
-        self.table: TetradTable = (
-            Tally(dyads, comparisons, *patterns) if (patterns := problem.few_patterns) else Listing(dyads, comparisons)
-        )
+        self.problem = problem
+        dyads = problem.dyads
+        comparisons = problem.comparisons
+        patterns = problem.few_patterns
+        self.table: TetradTable = Tally(dyads, comparisons, *patterns) if patterns else Listing(dyads, comparisons)
         # Discrete covariates have few distinct differences, and Newton's method needs each only once.
         self.differences, self.row = self.table.differences(), None
-        if len(self.table.count) > _MOST_DISTINCT and (found := distinct_rows(list(self.differences), _MOST_DISTINCT)):
+        if len(self.table.count) > tuning.MOST_DISTINCT_TETRADS and (
+            found := distinct_rows(list(self.differences), tuning.MOST_DISTINCT_TETRADS)
+        ):
             self.differences, self.row = self.differences[:, representatives(*found)], found[0]
 
     def engine(self, weights: Floats, total_weight: float, cohorts: Cohorts) -> ListedEngine:
@@ -53,7 +56,9 @@ class Listed:
 
 class ListedEngine:
     def __init__(self, prepared: Listed, weights: Floats) -> None:
-        self._dyads, self._table, self._differences = prepared.problem.dyads, prepared.table, prepared.differences
+        self._dyads = prepared.problem.dyads
+        self._table = prepared.table
+        self._differences = prepared.differences
         self._weight_by_row = weights[self._table.comparison]
         self._weight, self._row = self._weight_by_row * self._table.count, prepared.row
         if self._row is not None:
@@ -63,8 +68,8 @@ class ListedEngine:
     def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
         residual = np.empty(len(self._weight))
         information = np.zeros((len(theta), len(theta)))
-        for at in range(0, len(residual), _BLOCK):
-            block = slice(at, at + _BLOCK)
+        for at in range(0, len(residual), tuning.LISTED_AT_A_TIME):
+            block = slice(at, at + tuning.LISTED_AT_A_TIME)
             residual[block], part = logit_terms(self._differences[:, block], self._weight[block], theta)
             information += part
         by_dyad = self._credit_dyads(residual / np.where(self._weight > 0, self._weight, 1)) if dyad_scores else None
@@ -75,17 +80,16 @@ class ListedEngine:
         return None
 
     def violations(self, direction: Floats, slack: float) -> Floats:
-        return worst_rows(
-            self._differences if self._weight.all() else self._differences[:, self._weight > 0], direction, slack
-        )
+        in_use = self._differences if self._weight.all() else self._differences[:, self._weight > 0]
+        return worst_rows(in_use, direction, slack)
 
     def _weighted(self, by_difference: Floats) -> Floats:
         """For each row of the table."""
         return (by_difference if self._row is None else by_difference[self._row]) * self._weight_by_row
 
-    def _credit_dyads(self, q: Floats) -> DyadScores:
+    def _credit_dyads(self, q: Floats) -> Scores:
         values = np.column_stack([self._table.by_dyad(self._weighted(q * row)) for row in self._differences])
-        return DyadScores(self._dyads.sender, self._dyads.receiver, values)
+        return Scores(self._dyads, self._dyads.sender, self._dyads.receiver, values, FOUR_DYADS)
 
     def _information_by_sender(self, theta: Floats) -> SharedInformation:
         tail = np.exp(-np.abs(theta @ self._differences))

@@ -16,7 +16,10 @@ class TetradRows:
     """
 
     def __init__(self, dyads: Dyads, comparisons: Comparisons, example_a: Ints, example_b: Ints, pair: Ints) -> None:
-        self.dyads, self.comparisons, self.example_a, self.example_b = dyads, comparisons, example_a, example_b
+        self.dyads = dyads
+        self.comparisons = comparisons
+        self.example_a = example_a
+        self.example_b = example_b
         cell_class = dyads.level[example_b].astype(np.intp) * comparisons.n_levels + dyads.level[example_a]
 
         def members(side: int) -> tuple[Ints, Ints, Ints]:
@@ -27,11 +30,15 @@ class TetradRows:
 
         (key_a, cell_a, contrast_a), (key_b, cell_b, contrast_b) = members(A), members(B)
         in_a, in_b = _matches(key_a, key_b)
-        self.cell_a, self.cell_b, self.comparison = cell_a[in_a], cell_b[in_b], (key_a % comparisons.size)[in_a]
+        self.cell_a = cell_a[in_a]
+        self.cell_b = cell_b[in_b]
+        self.comparison = (key_a % comparisons.size)[in_a]
         self.contrast_a, self.contrast_b = contrast_a[in_a], contrast_b[in_b]
 
     def keep(self, rows: Ints) -> None:
-        self.cell_a, self.cell_b, self.comparison = self.cell_a[rows], self.cell_b[rows], self.comparison[rows]
+        self.cell_a = self.cell_a[rows]
+        self.cell_b = self.cell_b[rows]
+        self.comparison = self.comparison[rows]
         self.contrast_a, self.contrast_b = self.contrast_a[rows], self.contrast_b[rows]
 
     def differences(self) -> Floats:
@@ -80,6 +87,5 @@ class Listing(TetradRows):
 
     def by_sender(self, values: Floats) -> Floats:
         n_senders, by_pair = len(self.dyads.senders), sum_by(self._pair[self.cell_a], values, len(self._pairs))
-        return sum_by(self._pairs // n_senders, by_pair, n_senders) + sum_by(
-            self._pairs % n_senders, by_pair, n_senders
-        )
+        one, other = np.divmod(self._pairs, n_senders)
+        return sum_by(one, by_pair, n_senders) + sum_by(other, by_pair, n_senders)

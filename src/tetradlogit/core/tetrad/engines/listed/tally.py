@@ -31,9 +31,8 @@ class Tally(TetradRows):
         self._has.ravel()[self._place] = 1
         # The sort (p, q) of the senders (a, b) is the sort (q, p) of (b, a).
         has, self._cells = self._has.astype(np.float32), np.empty((len(self._of_a), n_senders**2))
-        sorts = {
-            patterns: sort for sort, patterns in enumerate(zip(self._of_a.tolist(), self._of_b.tolist(), strict=True))
-        }
+        of_sorts = zip(self._of_a.tolist(), self._of_b.tolist(), strict=True)
+        sorts = {patterns: sort for sort, patterns in enumerate(of_sorts)}
         by_sort, by_receiver = self._cells.reshape(-1, n_senders, n_senders), has.swapaxes(1, 2).copy()
         for (p, q), sort in sorts.items():
             by_sort[sort] = by_sort[sorts[q, p]].T if q < p and (q, p) in sorts else has[p] @ by_receiver[q]
@@ -43,7 +42,8 @@ class Tally(TetradRows):
         self.count = count[count > 0]
 
     def by_dyad(self, values: Floats) -> Floats:
-        (n_patterns, n_senders, _), n_sorts = self._has.shape, len(self._cells)
+        n_patterns, n_senders, _ = self._has.shape
+        n_sorts = len(self._cells)
         meeting = sum_by(self.cell_a * n_sorts + self.cell_b, values, n_sorts**2).reshape(n_sorts, n_sorts)
         meeting += meeting.T
         totals = np.zeros_like(self._has)

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints, sum_by
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.counts import Counts
-from tetradlogit.core.tetrad.engines.ties.plan import BATCH, Plan
+from tetradlogit.core.tetrad.engines.ties.plan import Plan
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
-
-_DRAWS_TO_COUNT = 8 * BATCH
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ def count_by_sampling(ties: Ties, runner: Runner) -> Counts:
     counts = candidates = sum_by(ties.comparison, ties.candidates, ties.comparisons.size)
     if candidates.any():
         shares = ties.candidates / np.maximum(candidates, 1e-300)[ties.comparison]
-        plan = Plan.of(shares, _DRAWS_TO_COUNT, (ties.seed, 1))
+        plan = Plan.of(shares, tuning.DRAWS_TO_COUNT, (ties.seed, 1))
         hits = sum(runner.map(_count_batch, ties, [(plan, batch) for batch in range(plan.n_batches)], "Counting"))
-        counts = hits * np.count_nonzero(candidates) * candidates / _DRAWS_TO_COUNT
-    return Counts(tuple(map(math.ceil, counts)), ties.network.dyads.kind, exact=False)
+        counts = hits * np.count_nonzero(candidates) * candidates / tuning.DRAWS_TO_COUNT
+    return Counts(tuple(map(math.ceil, counts)), exact=False)

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, sum_by
-from tetradlogit.core.covariance.sums import DyadScores, Noise, Sums
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
+from tetradlogit.core.covariance.sandwich import Noise
+from tetradlogit.core.covariance.scores import TWO_TIES, Scores
 from tetradlogit.core.numerics.linear import positive_part
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.engines.interface import Basis, logit_terms
 from tetradlogit.core.tetrad.engines.ties.draws import Batch, draw, ends_of
-from tetradlogit.core.tetrad.engines.ties.plan import BATCH, Plan
+from tetradlogit.core.tetrad.engines.ties.plan import Plan
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
+from tetradlogit.core.tetrad.layers import Slots
+from tetradlogit.core.tetrad.sums import Sums
 
-_KEPT_DRAWS = 32 * BATCH
 # The scores of at most about this many crossing dyads are kept. `Ties.hashes` can halve them 15 times.
-_CROSSING_ENTRIES, _MOST_HALVINGS = 2**21, 15
+_MOST_HALVINGS = 15
 
 Outcome = TypeVar("Outcome")
 
@@ -35,7 +38,7 @@ class _Details:
     scores: Floats
     squares: Floats
     balanced_squares: Floats
-    crossing: list[DyadScores]
+    crossing: list[tuple[Ints, Ints, Floats]]
 
 
 def _plain_sums(ties: Ties, batch: Batch, theta: Floats, weight: float) -> tuple[Floats, Floats]:
@@ -50,15 +53,15 @@ def _details(ties: Ties, batch: Batch, theta: Floats, weight: float, balance: Fl
     for one, other in ((batch.first, batch.second), (batch.second, batch.first)):
         pair = ties.hashes[0].take(one) + ties.hashes[1].take(other)
         kept = np.flatnonzero(pair & np.uint16(2**halvings - 1) == 0)
-        crossing.append(DyadScores(ties.sender[one[kept]], ties.receiver[other[kept]], scores[:, kept].T))
+        crossing.append((ties.sender[one[kept]], ties.receiver[other[kept]], scores[:, kept].T))
     squares, balanced = scores @ scores.T, (scores * balance.take(batch.stratum)) @ scores.T
     return _Details(information, (batch.first, batch.second), scores, squares, balanced, crossing)
 
 
-def _information_without(ties: Ties, batch: Batch, nodes: Ints, theta: Floats) -> Floats:
-    sides, ends = ties.network.dyads.node_numbers * 2, ends_of(ties, batch.first, batch.second)
-    held = np.array([numbers[slots] for numbers, slots in zip(sides, ends, strict=True)])
-    return np.array([logit_terms(batch.differences[:, (held != node).all(axis=0)], 1.0, theta)[1] for node in nodes])
+def _information_without(ties: Ties, batch: Batch, nodes: Sequence[Slots], theta: Floats) -> Floats:
+    ends = ends_of(ties, batch.first, batch.second)
+    are_held = (np.any(list(map(np.isin, ends, 2 * slots)), axis=0) for slots in nodes)
+    return np.array([logit_terms(batch.differences[:, ~is_held], 1.0, theta)[1] for is_held in are_held])
 
 
 def _worst(ties: Ties, batch: Batch, direction: Floats, slack: float) -> Floats:
@@ -98,7 +101,7 @@ class TieEngine:
     def quick(self, basis: Basis) -> None:
         return None
 
-    def information_without(self, nodes: Ints, theta: Floats) -> Floats:
+    def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
         """For each node, the information of the draws that do not hold it."""
         return self._weight * np.sum(list(self._map(_information_without, "Leaving nodes out", nodes, theta)), axis=0)
 
@@ -107,7 +110,7 @@ class TieEngine:
 
     def _sums_with_details(self, theta: Floats) -> Sums:
         ties, balance = self.ties, self._plan.balance(self.ties)
-        halvings = min((2 * self.n_draws // _CROSSING_ENTRIES).bit_length(), _MOST_HALVINGS)
+        halvings = min((2 * self.n_draws // tuning.CROSSING_ENTRIES).bit_length(), _MOST_HALVINGS)
         information, squares, balanced_squares = np.zeros((3, len(theta), len(theta)))
         by_position, crossing = np.zeros((len(theta), len(ties))), []
         arguments = theta, self._weight, balance[ties.pools].sum(axis=0), halvings
@@ -116,9 +119,9 @@ class TieEngine:
             squares += part.squares
             balanced_squares += part.balanced_squares
             crossing += part.crossing
-            for total, scores in zip(by_position, part.scores, strict=True):
-                np.add.at(total, part.positions[0], scores)
-                np.add.at(total, part.positions[1], scores)
+            for total, drawn in zip(by_position, part.scores, strict=True):
+                np.add.at(total, part.positions[0], drawn)
+                np.add.at(total, part.positions[1], drawn)
 
         by_pool = zip(balance, np.split(by_position, ties.pool_start[1:-1], axis=1), strict=True)
         avoided = sum(factor * (scores @ scores.T) for factor, scores in by_pool) - balanced_squares
@@ -126,18 +129,17 @@ class TieEngine:
         # A draw's square is in the sums of four dyads and of four nodes. What is avoided would have been in those of
         # one dyad and of two nodes. So it cancels from the standard errors, and matters only to the share of noise.
         surplus, node_surplus = 3 * squares + variance, 2 * squares + 2 * variance
-        noise = Noise(variance, surplus, node_surplus, DyadScores.joined(crossing), 2.0**-halvings)
-        return Sums(by_position.sum(axis=1) / 2, information, information.diagonal(), self._by_dyad(by_position), noise)
+        scores = self._by_dyad(by_position, replace(Scores.joined(ties.network.dyads, crossing), share=2.0**-halvings))
+        noise = Noise(variance, surplus, node_surplus)
+        return Sums(by_position.sum(axis=1) / 2, information, information.diagonal(), scores, noise)
 
-    def _by_dyad(self, by_position: Floats) -> DyadScores:
-        dyads, observed = self.ties.network.dyads, self.ties.observed
-        values = np.empty((len(observed), len(by_position)))
-        for term, scores in enumerate(by_position):
-            values[:, term] = sum_by(self.ties.dyad, scores, len(dyads))[observed]
-        return DyadScores(dyads.sender[observed], dyads.receiver[observed], values, copies=2)
+    def _by_dyad(self, by_position: Floats, crossing: Scores) -> Scores:
+        dyads = self.ties.network.dyads
+        values = sum_rows_by(self.ties.dyad, by_position.T, len(dyads))
+        return Scores(dyads, dyads.sender, dyads.receiver, values, TWO_TIES, crossing)
 
     def _map(self, work: Callable[..., Outcome], label: str, *arguments: Any) -> Iterator[Outcome]:
-        if self.n_draws <= _KEPT_DRAWS:
+        if self.n_draws <= tuning.KEPT_DRAWS:
             return (work(self.ties, batch, *arguments) for batch in self._kept)
         tasks = [(self._plan, number, work, arguments) for number in range(self._plan.n_batches)]
         return self.runner.map(_draw_and, self.ties, tasks, label)

@@ -11,10 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints, expand_ranges, scramble, starts_of, sum_by
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
-
-BATCH = 2**16
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Plan:
 
     @property
     def n_batches(self) -> int:
-        return -(-int(self.starts[-1]) // BATCH)
+        return -(-int(self.starts[-1]) // tuning.BATCH)
 
     def draws(self, ties: Ties, batch: int) -> tuple[Ints, Ints, Ints]:
         """The stratum and the two positions of each draw of a batch."""
@@ -76,7 +75,7 @@ class Plan:
 
     def _stretches(self, batch: int) -> tuple[Ints, Ints, Ints]:
         """The strata of a batch, and where within each its draws begin and end."""
-        edges = np.clip(self.starts, batch * BATCH, (batch + 1) * BATCH)
+        edges = np.clip(self.starts, batch * tuning.BATCH, (batch + 1) * tuning.BATCH)
         stratum = np.flatnonzero(np.diff(edges))
         return stratum, edges[stratum] - self.starts[stratum], edges[stratum + 1] - self.starts[stratum]
 

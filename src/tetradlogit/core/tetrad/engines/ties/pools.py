@@ -29,11 +29,12 @@ class Ties:
     """
 
     def __init__(self, network: SparseNetwork, comparisons: Comparisons, seed: int) -> None:
-        self.network, self.comparisons, self.seed = network, comparisons, seed
+        self.network = network
+        self.comparisons = comparisons
+        self.seed = seed
         self._listed = PairIndex(network.dyads.sender, network.dyads.receiver)
-        self.observed = np.flatnonzero(network.dyads.level >= 0).astype(np.int32)
         self._fill_pools()
-        n_cutoffs, n_groups = comparisons.n_cutoffs, len(network.dyads.senders.sizes)
+        n_cutoffs, n_groups = comparisons.n_cutoffs, network.dyads.n_groups
         m11, m22, group = np.indices((n_cutoffs, n_cutoffs, n_groups)).reshape(3, -1)
         used = (m11 == m22) | (comparisons.effects != "flexible")
         self.cutoffs = np.array([m11[used], m22[used]])
@@ -61,12 +62,14 @@ class Ties:
         return np.asarray((level > cutoff) != (self.network.base > cutoff))
 
     def _fill_pools(self) -> None:
-        dyads, n_groups = self.network.dyads, len(self.network.dyads.senders.sizes)
+        dyads, n_groups = self.network.dyads, self.network.dyads.n_groups
         # From the sorted dyads, so that the sample does not depend on the order of the rows.
         order = np.random.default_rng((self.seed, 0)).permutation(self._listed.order)
-        order = order if len(self.observed) == len(dyads) else order[dyads.level[order] >= 0]
+        order = order if dyads.level.min(initial=0) >= 0 else order[dyads.level[order] >= 0]
         order = order if n_groups == 1 else order[sort_order(dyads.senders.group[dyads.sender[order]])]
-        sender, receiver, level = dyads.sender[order], dyads.receiver[order], dyads.level[order]
+        sender = dyads.sender[order]
+        receiver = dyads.receiver[order]
+        level = dyads.level[order]
         covariates = self.network.evaluate(sender, receiver)[0].T
         self.magnitudes = np.append(np.abs(covariates).max(axis=1, initial=0), np.ones(self.comparisons.n_thresholds))
         self.n_unusual = np.array([np.count_nonzero(x != np.median(x[:10_001])) if len(x) else 0 for x in covariates])

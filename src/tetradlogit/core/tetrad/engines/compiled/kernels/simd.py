@@ -12,6 +12,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -34,19 +35,27 @@ kernel = register_jitable(forceinline=False, **PART_OPTIONS)
 inlined = register_jitable(forceinline=True, **PART_OPTIONS)
 
 
-def by_width(function: Callable[..., Any]) -> Any:
-    """A kernel whose first argument is the width, with a copy for the narrowest, which is the usual case, in
-    which the loops over the width disappear."""
+def specialised(function: Callable[..., Any], least: int, middle: int = 0, most: int = 0) -> Any:
+    """A kernel with a copy for each of these values of its first argument, in which the loops over that disappear.
+
+    Smaller values get the copy for `least`. Others get that for `most`, or without it a general one.
+    """
     body = inlined(function)
 
-    def choose(width: int, *arguments: Any) -> Any:
+    def choose(size: int, *arguments: Any) -> Any:
         keep_loops()
-        if width == NARROWEST:
-            return body(NARROWEST, *arguments)
-        return body(width, *arguments)
+        if size <= least:
+            return body(least, *arguments)
+        if middle and size == middle:
+            return body(middle, *arguments)
+        return body(most if most else size, *arguments)
 
-    choose.__name__ = choose.__qualname__ = f"{function.__name__}_by_width"
+    choose.__name__ = choose.__qualname__ = f"{function.__name__}_specialised"
     return kernel(choose)
+
+
+# For a kernel whose first argument is the width. The narrowest is the usual case.
+by_width = partial(specialised, least=NARROWEST)
 
 
 class _VectorType(types.Type):

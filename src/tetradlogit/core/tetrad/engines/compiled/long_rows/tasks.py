@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.tetrad.engines.interface import Basis
 
@@ -20,9 +21,6 @@ from ..kernels.zolotarev import SINGLE_ERROR, rules_by_range
 from ..layout import Layout
 from . import buffers
 from .buffers import kept, scratch
-
-# Positions that are converted at a time, within the core's own cache.
-_AT_A_TIME = 2**12
 
 
 @dataclass(frozen=True)
@@ -99,8 +97,8 @@ def _quads(inputs: Inputs, forth: Floats) -> Floats:
     n_positions = (inputs.n_positions + 2 * SINGLE_LANES) & -SINGLE_LANES
     terms: Floats = scratch(inputs.layout, "terms", forth.shape[1] * n_positions).reshape(-1, n_positions, QUAD)
     for place, covariates in inputs.covariates():
-        for at in range(0, len(covariates), _AT_A_TIME):
-            part = slice(at, at + _AT_A_TIME)
+        for at in range(0, len(covariates), tuning.CONVERTED_AT_A_TIME):
+            part = slice(at, at + tuning.CONVERTED_AT_A_TIME)
             for of_quad, columns in zip(terms, np.split(forth, len(terms), axis=1), strict=True):
                 np.matmul(covariates[part], columns, out=of_quad[place][part])
     return terms
@@ -111,7 +109,9 @@ def _restore_sums(out: Details, back: Floats, general_width: int, totals: Totals
         upper = np.triu(matrices.reshape(-1, out.width, out.width))
         return back.T @ (upper + np.triu(upper, 1).swapaxes(1, 2)) @ back
 
-    used, square, information = slice(1, 1 + back.shape[1]), (general_width, general_width), slice(out.width, -1)
+    used = slice(1, 1 + back.shape[1])
+    square = (general_width, general_width)
+    information = slice(out.width, -1)
     totals.q_cross[used] -= out.total[: out.width] @ back
     if len(out.by_sender):
         found, by_sender = out.by_sender.reshape(-1, len(out.total)), totals.by_sender.reshape(-1, 2, *square)
@@ -125,8 +125,8 @@ def _restore_sums(out: Details, back: Floats, general_width: int, totals: Totals
 
 def _restore_dyad_scores(out: Details, back: Floats, target: Floats) -> None:
     scores, by_position = out.dyad_scores.reshape(out.terms.shape), target.reshape(-1, back.shape[1])
-    for at in range(0, len(by_position), _AT_A_TIME):
-        part = slice(at, min(at + _AT_A_TIME, len(by_position)))
+    for at in range(0, len(by_position), tuning.CONVERTED_AT_A_TIME):
+        part = slice(at, min(at + tuning.CONVERTED_AT_A_TIME, len(by_position)))
         # As one complex number, a quad is moved whole.
         side_by_side = np.ascontiguousarray(scores[:, part].view(np.complex128)[..., 0].T).view(np.float32)
         np.matmul(side_by_side.astype(float), back, out=by_position[part])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..algebra import add_scaled, clear
-from ..records import Rows
+from ..records import Rows, Task
 from ..simd import (
     LANES,
     LOG2_E,
@@ -39,7 +39,7 @@ def _fill_buckets(
 
 
 @kernel
-def list_strips(
+def _list_strips(
     rows: Rows, members: Memberships, classes: Classes, pair: tuple[int, int], indices: tuple[Pointer, Pointer]
 ) -> int:
     """`indices` are the two rows of X'theta. Returns the number of strips."""
@@ -72,7 +72,7 @@ def indices_of(classes: Classes, strip: int) -> tuple[Vector, Vector]:
 
 
 @kernel
-def choose_rule(classes: Classes, n_strips: int) -> tuple[int, float]:
+def _choose_rule(classes: Classes, n_strips: int) -> tuple[int, float]:
     """The narrowest rule that covers the indices, or N_RANGES if none does; and the middle of their range."""
     keep_loops()
     least = greatest = indices_of(classes, 0)[0]
@@ -87,6 +87,23 @@ def choose_rule(classes: Classes, n_strips: int) -> tuple[int, float]:
         low, high = min(low, spare[lane]), max(high, spare[LANES + lane])
     steps = (high - low) / (2 * RANGE_STEP)
     return int(steps) if steps < N_RANGES else N_RANGES, (high + low) / 2
+
+
+@inlined
+def sort_pair(
+    job: Task, rows: Rows, members: Memberships, classes: Classes, indices: Pointer, pair: tuple[int, int], n_left: int
+) -> tuple[int, int, float, tuple[int, int], int]:
+    """The strips, the rule and the middle of its range, where the two rows begin, and the new `n_left`.
+
+    A pair that no rule covers has no strips, and joins the `n_left` at the front of the task's.
+    """
+    at = rows.start[pair[0]] + job.shift_a, rows.start[pair[1]] + job.shift_b
+    n_strips = _list_strips(rows, members, classes, pair, (shifted(indices, at[0]), shifted(indices, at[1])))
+    number, middle = _choose_rule(classes, n_strips) if n_strips else (0, 0.0)
+    if number == N_RANGES:
+        job.pairs[2 * n_left], job.pairs[2 * n_left + 1] = pair
+        return 0, number, middle, at, n_left + 1
+    return n_strips, number, middle, at, n_left
 
 
 @inlined

@@ -27,8 +27,8 @@ from ..simd import (
     to_single,
     total,
 )
-from ..zolotarev import N_RANGES, RulesByRange
-from .classes import choose_rule, indices_of, list_strips, rule_number, to_base_two
+from ..zolotarev import RulesByRange
+from .classes import indices_of, rule_number, sort_pair, to_base_two
 from .moves import load_quads, store_quads
 from .records import QUAD, Classes, Columns, Details, Memberships, Values
 from .terms import sum_terms
@@ -185,34 +185,28 @@ def sum_details(
 ) -> int:
     """As `sum_score`."""
     keep_loops()
-    job, of_rows, of_members, of_rules = pointers(task), pointers(rows), pointers(members), pointers(rules)
+    job, of_rows, lists, of_rules = pointers(task), pointers(rows), pointers(members), pointers(rules)
     classes, values, columns, out = pointers(space[0]), pointers(space[1]), pointers(space[2]), pointers(details)
-    indices, n_left = pointers((index,))[0], 0
+    indices, left = pointers((index,))[0], 0
     for pair in range(len(task.pairs)):
-        a, b = job.pairs[2 * pair], job.pairs[2 * pair + 1]
+        ends = job.pairs[2 * pair], job.pairs[2 * pair + 1]
         if job.stop[0]:
             return 0
-        at_a, at_b = of_rows.start[a] + job.shift_a, of_rows.start[b] + job.shift_b
-        n_strips = list_strips(of_rows, of_members, classes, (a, b), (shifted(indices, at_a), shifted(indices, at_b)))
+        n_strips, number, middle, (at_a, at_b), left = sort_pair(job, of_rows, lists, classes, indices, ends, left)
         if n_strips == 0:
             continue
-        number, middle = choose_rule(classes, n_strips)
-        if number == N_RANGES:
-            job.pairs[2 * n_left], job.pairs[2 * n_left + 1] = a, b
-            n_left += 1
-            continue
         _set_odds(classes, values, n_strips, middle)
-        counts = of_rows.start[a + 1] - of_rows.start[a], n_strips
+        counts = of_rows.start[ends[0] + 1] - of_rows.start[ends[0]], n_strips
         for term in range(0, out.width, QUAD):
             terms = shifted(out.terms, term * out.n_positions)
             two_rows = shifted(terms, QUAD * at_a), shifted(terms, QUAD * at_b)
             _take_differences(classes, values, columns, term, two_rows, counts)
-        rule, weight = rule_number(of_rules, number), job.weight[job.cohort[a]]
-        curvature = sum_terms(of_members, classes, values, columns, rule, out.n_terms, weight)
+        rule, weight = rule_number(of_rules, number), job.weight[job.cohort[ends[0]]]
+        curvature = sum_terms(lists, classes, values, columns, rule, out.n_terms, weight)
         columns.of_pair[out.width + out.width * out.width] = curvature
         for term in range(0, out.width if job.wants_dyad_scores else 0, QUAD):
             scores = shifted(out.dyad_scores, term * out.n_positions)
             two_rows_of_scores = shifted(scores, QUAD * at_a), shifted(scores, QUAD * at_b)
             _credit_dyads(classes, values, columns, term, two_rows_of_scores, counts)
-        _add_up(job, columns, out, (a, b), n_strips * SINGLE_LANES, classes.capacity)
-    return n_left
+        _add_up(job, columns, out, ends, n_strips * SINGLE_LANES, classes.capacity)
+    return left

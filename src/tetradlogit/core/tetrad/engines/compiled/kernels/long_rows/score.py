@@ -21,8 +21,8 @@ from ..simd import (
     splat,
     store,
 )
-from ..zolotarev import N_RANGES, RulesByRange
-from .classes import choose_rule, collect_block, enter_block, list_strips, rule_number, run_of, to_base_two
+from ..zolotarev import RulesByRange
+from .classes import collect_block, enter_block, rule_number, run_of, sort_pair, to_base_two
 from .moves import scatter
 from .records import Classes, Memberships, Rule, Values
 
@@ -137,23 +137,17 @@ def sum_score(
     Pairs whose indices no rule covers are left at the front of the task's, and counted.
     """
     keep_loops()
-    job, of_rows, of_members, of_rules = pointers(task), pointers(rows), pointers(members), pointers(rules)
-    classes, values, (indices, g), n_left = pointers(space[0]), pointers(space[1]), pointers((index, out)), 0
+    job, of_rows, lists, of_rules = pointers(task), pointers(rows), pointers(members), pointers(rules)
+    classes, values, (indices, g), left = pointers(space[0]), pointers(space[1]), pointers((index, out)), 0
     for pair in range(len(task.pairs)):
-        a, b = job.pairs[2 * pair], job.pairs[2 * pair + 1]
+        ends = job.pairs[2 * pair], job.pairs[2 * pair + 1]
         if job.stop[0]:
             return 0
-        at_a, at_b = of_rows.start[a] + job.shift_a, of_rows.start[b] + job.shift_b
-        n_strips = list_strips(of_rows, of_members, classes, (a, b), (shifted(indices, at_a), shifted(indices, at_b)))
+        n_strips, number, middle, (at_a, at_b), left = sort_pair(job, of_rows, lists, classes, indices, ends, left)
         if n_strips == 0:
             continue
-        number, middle = choose_rule(classes, n_strips)
-        if number == N_RANGES:
-            job.pairs[2 * n_left], job.pairs[2 * n_left + 1] = a, b
-            n_left += 1
-            continue
         _set_odds(classes, values, n_strips, middle)
-        _sum_pair(of_members, classes, values, rule_number(of_rules, number), job.weight[job.cohort[a]])
-        counts = of_rows.start[a + 1] - of_rows.start[a], n_strips
+        _sum_pair(lists, classes, values, rule_number(of_rules, number), job.weight[job.cohort[ends[0]]])
+        counts = of_rows.start[ends[0] + 1] - of_rows.start[ends[0]], n_strips
         _credit_dyads(classes, values, shifted(g, at_a), shifted(g, at_b), counts)
-    return n_left
+    return left

@@ -6,13 +6,26 @@ and of q (1 - q) times them. The last quad is summed while the factors are compu
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from ..algebra import Four, add_outer, clear, four_rows, store_rows
-from ..simd import SINGLE_LANES, Pointer, Vector, fma, inlined, keep_loops, kernel, load, shifted, splat, store, total
+from ..simd import (
+    SINGLE_LANES,
+    Pointer,
+    Vector,
+    fma,
+    inlined,
+    keep_loops,
+    kernel,
+    load,
+    shifted,
+    specialised,
+    splat,
+    store,
+    total,
+)
 from .classes import collect_block, enter_block, run_of
 from .records import QUAD, Classes, Columns, Memberships, Rule, Run, Values
 
@@ -20,20 +33,8 @@ _COUNT_ROWS = 2
 # An item exactly on a node divides by this share of its odds, and its basis is then 1 there and 0 elsewhere.
 _NUDGE = np.float32(1e-12)
 _ZERO, _ONE = np.float32(0), np.float32(1)
-
-
-def _by_number_of_terms(function: Callable[..., Any]) -> Any:
-    """A kernel with a copy for each value of its first argument, the terms of a quad that are not padding."""
-    body = inlined(function)
-
-    def choose(n_terms: int, *arguments: Any) -> Any:
-        keep_loops()
-        if n_terms <= 2:
-            return body(2, *arguments)
-        return body(3, *arguments) if n_terms == 3 else body(QUAD, *arguments)
-
-    choose.__name__ = choose.__qualname__ = f"{function.__name__}_by_number_of_terms"
-    return kernel(choose)
+# For a kernel whose first argument is the number of a quad's terms that are not padding.
+_by_number_of_terms = partial(specialised, least=2, middle=3, most=QUAD)
 
 
 @inlined

@@ -1,0 +1,42 @@
+"""What an engine adds up at one value of theta."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.covariance.node_steps import SharedInformation
+from tetradlogit.core.covariance.sandwich import Noise
+from tetradlogit.core.covariance.scores import Scores
+
+
+@dataclass(frozen=True)
+class Sums:
+    """The score and the information, and the details that were asked for. All are in the engine's own dyads.
+
+    Attributes:
+        gross: The diagonal of the information before terms cancel, which bounds its rounding error.
+        by_sender: The information by sender's slot.
+    """
+
+    score: Floats
+    information: Floats
+    gross: Floats
+    dyad_scores: Scores | None = None
+    noise: Noise | None = None
+    by_sender: SharedInformation | None = None
+
+    def of_terms(self, kept: Ints) -> Sums:
+        if len(kept) == len(self.score):
+            return self
+        block = np.ix_(kept, kept)
+        return Sums(
+            self.score[kept],
+            self.information[block],
+            self.gross[kept],
+            self.dyad_scores and self.dyad_scores.of_terms(kept),
+            self.noise and self.noise.map(lambda matrix: matrix[block]),
+            self.by_sender and self.by_sender.of_terms(kept),
+        )

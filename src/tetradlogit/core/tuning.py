@@ -1,0 +1,124 @@
+"""The constants that trade time, memory and precision, or decide when to speak up, each with its reason.
+
+None changes what is estimated. Those of the kernels stay with them, since their cache is keyed by their own files.
+"""
+
+# --- Exact or sampled, and on which engine. Work is in the cycles of `tetrad/workload.py`.
+AUTO_EXACT_WORK = 3.5e11  # That of `tl.simulate(2000)`, about a minute. Beyond it method="auto" samples.
+FEW_TIES = 0.05  # With a larger share of the pairs listed, drawing ties gains nothing.
+ALWAYS_LISTED = 5e4  # Values in a table of tetrads: so few are summed sooner than the kernels are set up.
+LISTED_BEFORE_LOADING = 3e6  # So many are summed sooner than the compiled engine is loaded.
+LISTED_IN_A_CLASSROOM = 4e7  # A classroom may have more, so that it never waits for the compiler.
+CLASSROOM = 40  # Its nodes.
+MOST_LISTED_CELLS = 2e6  # Listing goes through every cell, even where few make a tetrad.
+LISTING_PATIENCE = 1e8  # Listing so many values in one process takes about ten seconds.
+MOST_TALLIED_PATTERNS = 16  # A tally grows with the fourth power of the patterns,
+LARGEST_TALLIED_SIDE = 900  # and with the square of patterns times nodes.
+LISTED_AT_A_TIME = 2**15  # Tetrads whose arrays fit in the cache.
+MOST_DISTINCT_TETRADS = 2000  # With more distinct differences, merging equal ones saves little.
+EXACT_COUNT_BUDGET = 2e12  # Multiply-adds beyond which a fit that samples may estimate its counts.
+COUNTING_A_PAIR = 300  # The multiply-adds that handling one pair's counts is worth.
+COUNTED_AT_A_TIME = 2**22  # Pairs of senders, whose counts take 32 MB.
+SPARSE_FROM = 10**5  # Entries. A smaller matrix is multiplied sooner than SciPy is called.
+SPARSE_BELOW = 0.03  # The share of entries at which sparse and dense products cost about the same.
+MANY_VALUES = 10**6  # Beyond the cache, one sweep over rows beats one for each column.
+
+# --- The compiled engine's layout and tasks
+WHOLE_ROWS_FROM = 0.25  # With this share of dyads observed, padding the rows beats matching them.
+TIE_LISTS_BELOW = 0.25  # With fewer ties, walking two senders' ties beats walking their rows.
+MOST_MEETINGS = 4e9  # Partners are listed if that takes at most about ten seconds,
+MOST_PARTNERS = 10**8  # and if the list stays well under a gigabyte.
+GRIDS_FROM = 6  # With fewer thresholds, a cell's entries are too few for `kernels/grids.py` to pay.
+SETTING_UP_A_TILE = 3e6  # Cycles spent in Python for each task.
+LONGEST_TILE = 4e8  # Cycles. Longer tasks would delay the progress bar and leave cores idle.
+LISTING_A_PAIR = 4  # Cycles spent on a pair even if it has no tetrad.
+WORTH_SHARING = 1.5e7  # Starting threads for a pass of fewer cycles takes longer than they save.
+MOST_TILE_SCORES = 2**22  # A tile's scores take at most 32 MB,
+CACHED_TILE_SCORES = 2**19  # and so many stay in the shared cache.
+QUICKER = 4  # How many times faster the kernels for long rows are.
+SHORTEST_QUICK_RUN = 40  # From this length on, their copies of the rows cost only a few percent.
+CACHED_VALUES = 2**15  # Values that stay in a core's own cache.
+CONVERTED_AT_A_TIME = 2**12  # Positions whose terms stay there too.
+TASKS_A_WORKER = 3  # In flight: enough that none waits, and few enough that results do not pile up.
+
+# --- Samples of tetrads
+LARGEST_PILOT = 0.3  # With a larger share of the pairs, a pilot saves less than it costs.
+WORTH_A_PILOT = 3e6  # With less work in a pass, setting up the pilot's costs more than they save.
+GROWTH = 4  # Of a sample that must grow: the earlier ones then cost a third of the last.
+CLOSER_COHORTS = 8  # One step on an eighth of the pairs saves a pass over all,
+CHEAP_FRACTION = 0.35  # but not if the cohorts make that more than this share.
+BATCH = 2**16  # Draws of ties whose arrays fit in the cache.
+DRAWS_TO_COUNT = 8 * BATCH  # Enough to count a comparison's tetrads to about one percent.
+KEPT_DRAWS = 32 * BATCH  # So many are kept between passes. More are drawn anew, which saves memory.
+CROSSING_ENTRIES = 2**21  # The scores of about so many crossing dyads give their squares well enough.
+OVERLAP_TETRADS = 4e5  # Listing so many for the check of the effects takes under a second.
+
+# --- Newton's method on tetrads. A tolerance bounds the last step, in units of the index.
+EXACT_TOLERANCE_RANGE = (1e-10, 2e-7)  # An exact fit's is looser where another pass costs more,
+TOLERANCE_PER_TETRAD = 5e-15  # in proportion to its tetrads.
+SINGLE_PRECISION = 5e-8  # Errors come from single precision only at a tolerance of at least its rounding.
+TOLERANCE_WITHOUT_DETAILS = 1e-5  # The estimate takes the last step, and is then off by only its square.
+SAMPLED_TOLERANCE = 5e-3  # Its square is far below the noise of a sample.
+PILOT_TOLERANCE = 1e-2  # The pilot is only a start, and its own noise is as large.
+LONGEST_BLIND_MOVE = 4  # A step that may move some index by more needs a line search.
+MOST_NEWTON_STEPS = 300  # Far more than any finite problem has needed.
+SUSPECT_AFTER = 12  # A well-posed problem converges in fewer steps,
+SUSPECT_CURVATURE = 1e-5  # and keeps more than this share of its curvature.
+QUADRATIC_STEP = 1e-5  # A step this small is in the region of quadratic convergence.
+LARGE_THETA = 30  # Beyond this size of a parameter, its steps are judged relative to it.
+LONGEST_NEWTON_STEP = 30  # The logistic is flat beyond it, so a longer step learns nothing.
+HARMLESS_MOVE = 3e-6  # Moving an index by this much changes no reported digit.
+
+# --- The quick engine
+QUICK_INFORMATION_ERROR = 3e-7  # On the pilot, a larger relative error is more than rounding.
+SINGLE_SCORE_ERROR = 3e-8  # The same for the step from a score in single precision,
+DOUBLE_SCORE_ERROR = 1e-9  # and from one in double precision.
+PAIRS_THAT_INFORM = 2e4  # So many pairs of senders know the information,
+SHARE_THAT_INFORMS = 0.1  # and this share costs little beside the whole.
+PAIRS_THAT_CANCEL = 1e5  # Over so many, rounding in single precision cancels.
+KNOWN_INFORMATION = 0.03  # With an information this close, steps on the score alone shrink quickly,
+MOST_SCORE_PASSES = 6  # so that more of them mean that something is wrong.
+INFORMING_TOLERANCE = 6e-2  # The pilot corrects the information over a step of this size.
+CARRIED_STEP = 2e-5  # Carrying the sums over it leaves a hundredth of what it does to the errors.
+STEP_MARGIN = 4  # A step may well miss by a few times what is expected.
+
+# --- Errors by node
+AFFORDABLE_WORK = 5e10  # The transposed pass is made if it takes some seconds at most,
+AFFORDABLE_RATIO = 4  # or a few times as long as the fit's own passes.
+NOTHING_LEFT = 1e-6  # With a smaller share of the information left, none is left but rounding.
+DOMINANT_SHARE = 0.25  # A node with more of a term's variance is left out exactly, not approximately.
+
+# --- Node effects and the ordered logit
+BLOCK_DYADS = 2**15  # A block's arrays should fit in the cache,
+BLOCK_DYADS_A_NODE = 20  # yet be longer than those by node, which each block goes through too.
+KEPT_WEIGHT_BYTES = 6e8  # The weights of unlisted pairs are kept between passes if they fit in this.
+CACHED_WEIGHTS = 2**16  # A band of so many stays in the cache for both of its products.
+RIDGE = 1e-12  # It pins down the shift between senders and receivers, and moves nothing else.
+MOST_EFFECT_STEPS = 500  # Steps are short, and an effect may have far to go.
+LONGEST_EFFECT_STEP = 3.0  # Over a longer one, a node's weights change too much for Newton's method.
+EFFECT_TOLERANCE = 1e-8  # Of each effect's score, in standard deviations.
+MOST_INVERTED = 5000  # Effects of one part. Inverting more takes many seconds, and the diagonal serves.
+ORDERED_TOLERANCE = 1e-10  # A step this small leaves only rounding.
+MOST_ORDERED_STEPS = 200  # Far more than any finite problem has needed.
+FLAT = 1e-9  # With a smaller share of the first curvature left, separation is looked for.
+LITTLE_LEFT = 1e-3  # If the effects leave a smaller share of a term, subtracting would lose its digits.
+NEARLY_ABSORBED = 1e-8  # What is left of such a term may be only the solver's error.
+FAR_STEP = 1e-2  # After a step this long, the next is not the last.
+EARLY_STEPS = 4  # In the first few such steps,
+ROUGH_EFFECTS = 1e-5  # the effects need be solved for only to this tolerance,
+PRECISE_EFFECTS = 1e-12  # and after that to this.
+
+# --- Terms that learn from the data, on lists of ties
+DEFINING_PAIRS = 2**21  # A sample of so many gives a mean to a thousandth of the spread.
+COVERING_PAIRS = 200_000  # Pairs that visit every node, so that rare values are met.
+MOST_DRIFT = 0.05  # Of its spread. A term that moves more on a quarter of the sample is not settled.
+
+# --- When a fit adds a note
+FEW_DYADS = 20  # On one side of a cutoff: so few say little about the slopes.
+FEW_GROUPS = 30  # Errors on fewer clusters are known to be too small.
+FEWEST_NODES = 10  # With fewer, the spread between nodes is too noisy to speak of.
+BEYOND_CHANCE = 2.5  # In standard deviations: chance exceeds it about once in a hundred fits.
+LARGER_BY_PAIR = 1.10  # A ratio of errors that a reader would care about.
+LARGER_BY_NODE = 1.2  # The same, with room for a rougher estimate.
+FEW_UNUSUAL = 15  # A term that is unusual in so few dyads has errors that are often too small,
+FEW_EFFECTIVE = 4  # and so has one whose variance is as if it came from so few.

@@ -1,0 +1,87 @@
+"""`Answers`: the adapter from a fitted model to the questions of a `Result`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import pandas as pd
+
+from tetradlogit.analysis.by_cutoff import fit_each_cutoff
+from tetradlogit.analysis.checks.checker import check_fit
+from tetradlogit.analysis.influence import dyad_scores, node_table
+from tetradlogit.analysis.margins.averages import margins_of
+from tetradlogit.analysis.node_effects import effects_table
+from tetradlogit.analysis.predict import predict
+from tetradlogit.core.covariance.by_node import ByNode
+from tetradlogit.core.runner import Runner, running
+from tetradlogit.data.design.design import Design
+from tetradlogit.data.design.scale import Scale
+from tetradlogit.data.network.network import checked
+from tetradlogit.errors import DataError
+from tetradlogit.fitted.model import Fitted
+from tetradlogit.fitted.ordered import OrderedFit
+from tetradlogit.fitted.tetrad import TetradFit
+from tetradlogit.limits import MAX_CUTOFFS
+from tetradlogit.models.estimation import fit_tetrads
+from tetradlogit.models.options import FitOptions
+from tetradlogit.results.checks import Checks
+from tetradlogit.results.cutoffs import CutoffResult
+from tetradlogit.results.margins import CumulativeMargins
+
+
+@dataclass(frozen=True)
+class Answers:
+    """A tetrad fit has `options`, with which it is fitted again."""
+
+    fit: Fitted
+    options: FitOptions = field(default_factory=FitOptions)
+
+    @cached_property
+    def margins(self) -> CumulativeMargins:
+        return margins_of(self.fit)
+
+    def predict(self, network: Any, cumulative: bool) -> pd.DataFrame:
+        return predict(self.fit, None if network is None else checked(network).structure, cumulative=cumulative)
+
+    def node_effects(self) -> pd.DataFrame:
+        return effects_table(self.fit)
+
+    def dyad_scores(self, influence: bool) -> pd.DataFrame:
+        return dyad_scores(self._tetrads("dyad_scores"), influence=influence)
+
+    def node_influence(self) -> pd.DataFrame:
+        fit = self.fit
+        if isinstance(fit, OrderedFit):
+            return node_table(fit.design.structure, fit.node_influence(), fit.terms)
+        if not isinstance(errors := fit.covariance, ByNode):
+            with running() as runner:
+                errors = fit_tetrads(fit.design, fit.scale, replace(self.options, vcov=ByNode.name), runner).covariance
+        assert isinstance(errors, ByNode)
+        return node_table(fit.design.structure, errors.jackknife.influence, fit.terms)
+
+    def by_cutoff(self, threads: int | None, executor: Any, progress: bool | None) -> CutoffResult:
+        with running(threads, executor, progress) as runner:
+            return fit_each_cutoff(self._tetrads("by_cutoff"), partial(self._refit, runner))
+
+    def check(self, threads: int | None, executor: Any, progress: bool | None) -> Checks:
+        fit = self._tetrads("check")
+
+        def refit() -> TetradFit:
+            return self._refit(runner, fit.design.with_terms(fit.kept_slopes), fit.scale, MAX_CUTOFFS)
+
+        with running(threads, executor, progress) as runner:
+            return check_fit(fit, self.options.effects, refit)
+
+    def _refit(self, runner: Runner, design: Design, scale: Scale, number: int) -> TetradFit:
+        """With flexible effects. A seed of its own keeps sampling noise out of its covariance with other fits."""
+        method = "sampled" if self._tetrads("").sample else "exact"
+        seed = self.options.seed * (MAX_CUTOFFS + 1) + number
+        options = replace(self.options, estimator="ptle", effects="flexible", method=method, seed=seed)
+        return fit_tetrads(design, scale, options, runner)
+
+    def _tetrads(self, method: str) -> TetradFit:
+        if not isinstance(self.fit, TetradFit):
+            raise DataError(f"{method}() needs the tetrads, which an ordered logit lacks. Call it on a new tl.fit().")
+        return self.fit
