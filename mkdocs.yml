@@ -32,6 +32,7 @@ nav:
       - servers.md
   - Background:
       - method.md
+      - evidence.md
       - simulation.md
       - replication.md
       - bibliography.md
@@ -71,6 +72,7 @@ plugins:
             separate_signature: true
             line_length: 88
             members_order: source
+            inherited_members: true
             docstring_section_style: list
             filters: ["!^_", "!^structure$"]
             docstring_options:

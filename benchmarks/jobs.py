@@ -1,6 +1,6 @@
 """One side of `versus.py`. It prepares a job, and runs it once for each line on its input.
 
-Only the interface of the first release is used. A job returns the share of sampling noise.
+Only the interface of the last release is used. A job returns the share of sampling noise.
 """
 
 import subprocess
@@ -16,13 +16,24 @@ from measure import peak_gigabytes, warm_up
 import tetradlogit as tl
 
 
-def fitting(formula, dyads, nodes=None, absent=None, **options):
-    return lambda: tl.fit(formula, tl.Network(dyads, nodes=nodes, absent=absent), **options).sampling_share
+def fitting(formula, dyads, nodes=None, absent=None, kind="directed", **options):
+    return lambda: tl.fit(formula, tl.Network(dyads, nodes=nodes, absent=absent, kind=kind), **options).sampling_share
 
 
-def dense(n_nodes, n_terms=None, method="exact"):
-    network, truth = tl.simulate(n_nodes, slopes=n_terms and {f"x{term}": 0.3 for term in range(n_terms)})
-    return fitting(truth.formula, network.dyads, network.nodes, method=method)
+def dense(n_nodes, n_terms=None, method="exact", kind="directed", **options):
+    network, truth = tl.simulate(n_nodes, kind=kind, slopes=n_terms and {f"x{term}": 0.3 for term in range(n_terms)})
+    return fitting(truth.formula, network.dyads, network.nodes, kind=kind, method=method, **options)
+
+
+def study(n_nodes):
+    network, truth = tl.simulate(n_nodes)
+
+    def run():
+        result = tl.fit(truth.formula, network)
+        result.margins()
+        result.check()
+
+    return run
 
 
 def ties(n_nodes):

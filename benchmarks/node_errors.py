@@ -123,9 +123,9 @@ def coverage(pool):
 
 
 def sampled(pool):
-    yardstick, truth = tl.simulate(500)
+    dense, truth = tl.simulate(500)
     networks = {
-        "Yardstick, 500 nodes": (truth.formula, yardstick),
+        "Dense, 500 nodes": (truth.formula, dense),
         "Dense, 500 nodes, slopes vary": (FORMULA, draw(500, "directed", SLOPE_SD, 0)),
         "Sparse, 3,000 nodes": (FORMULA, draw(3000, "directed", 0, 0, shift=7.3)),
         "Sparse, 3,000 nodes, slopes vary": (FORMULA, draw(3000, "directed", SLOPE_SD, 0, shift=7.6)),

@@ -23,28 +23,28 @@ def fit(*arguments, **options) -> cases.Timing:
 def exact(unit: float) -> Iterator[Row]:
     turns = [(apart(cases.time_recipe, 100).seconds, fit(100, repeats=21).seconds) for _ in range(5)]
     recipe, small = np.median(turns, axis=0)
-    yield f"Yardstick, 100 nodes: times faster than the recipe ({recipe:.1f} s)", recipe / small, AT_LEAST, 100
+    yield f"Dense, 100 nodes: times faster than the recipe ({recipe:.1f} s)", recipe / small, AT_LEAST, 100
     medium = fit(300, repeats=7)
-    yield "Yardstick, 300 nodes: GB", medium.gigabytes, AT_MOST, 0.5
+    yield "Dense, 300 nodes: GB", medium.gigabytes, AT_MOST, 0.5
     yield (
-        "Yardstick, 300 nodes: time with 10 levels over 4",
+        "Dense, 300 nodes: time with 10 levels over 4",
         fit(300, cases.TEN_LEVELS, 5).seconds / medium.seconds,
         AT_MOST,
         2,
     )
     yield (
-        "Yardstick, 300 nodes: time of additive over flexible",
+        "Dense, 300 nodes: time of additive over flexible",
         fit(300, repeats=3, effects="additive").seconds / medium.seconds,
         AT_MOST,
         10,
     )
     halves, larges = zip(*((fit(500, repeats=3), fit(1000)) for _ in range(3)), strict=True)
     half, large = (sorted(timings, key=lambda timing: timing.seconds)[1] for timings in (halves, larges))
-    yield f"Yardstick, 1,000 nodes: matmuls ({large.seconds:.0f} s)", large.seconds / unit, AT_MOST, 1000
-    yield "Yardstick, 1,000 nodes: GB", large.gigabytes, AT_MOST, 1
-    yield "Yardstick: time of 1,000 nodes over 500", large.seconds / half.seconds, AT_MOST, 9
+    yield f"Dense, 1,000 nodes: matmuls ({large.seconds:.0f} s)", large.seconds / unit, AT_MOST, 1000
+    yield "Dense, 1,000 nodes: GB", large.gigabytes, AT_MOST, 1
+    yield "Dense: time of 1,000 nodes over 500", large.seconds / half.seconds, AT_MOST, 9
     yield (
-        "Yardstick, 500 nodes: speed of two threads over one",
+        "Dense, 500 nodes: speed of two threads over one",
         apart(cases.time_threads, 500),
         AT_LEAST,
         1.7,
@@ -77,7 +77,7 @@ def sampled(unit: float) -> Iterator[Row]:
     )
     yield "Sampled: time of 100,000 nodes over 10,000", huge.seconds / tenth.seconds, AT_MOST, 15
     yield (
-        "Sampled, yardstick, 3,000 nodes: matmuls",
+        "Sampled, dense, 3,000 nodes: matmuls",
         fit(3000, method="sampled").seconds / unit,
         AT_MOST,
         2500,
@@ -102,7 +102,7 @@ def by_node(unit: float) -> Iterator[Row]:
 
 def effect_sizes(unit: float) -> Iterator[Row]:
     fitting, margins = apart(cases.time_margins, 1000)
-    yield "Yardstick, 1,000 nodes: time of margins over the exact fit", margins.seconds / fitting.seconds, AT_MOST, 1
+    yield "Dense, 1,000 nodes: time of margins over the exact fit", margins.seconds / fitting.seconds, AT_MOST, 1
     margins = apart(cases.time_margins, 6500, cases.SPARSE)[1]
     yield (
         f"6,500 nodes, 50,000 ties: GB of a fit and its margins ({margins.seconds:.0f} s)",

@@ -32,7 +32,7 @@ def against_exact(name: str, formula: str, network: tl.Network, share: float) ->
 
 if __name__ == "__main__":
     network, truth = tl.simulate(500)
-    rows = [against_exact("Yardstick, 500 nodes (simulated)", truth.formula, network, 0.05)]
+    rows = [against_exact("Dense, 500 nodes (simulated)", truth.formula, network, 0.05)]
     if data := real_data():  # At the default share, networks this small are summed whole.
         trade = "trades ~ log_distance + border + common_language + colony + pta"
         rows.append(against_exact("Trade, 136 countries", trade, tl.Network(data / "trade/dyads.csv"), 0.2))

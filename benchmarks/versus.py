@@ -1,4 +1,4 @@
-"""This checkout against release 80e48a7 and against pyfixest, timed in turns. About 17 minutes on two cores.
+"""This checkout against the last release and against pyfixest, timed in turns.
 
 python benchmarks/versus.py [name ...]
 
@@ -16,31 +16,37 @@ from pathlib import Path
 import numpy as np
 from measure import hardware, print_table
 
-RELEASE, HERE = "80e48a7", Path(__file__).parent
+RELEASE, HERE = "f0d8b15", Path(__file__).parent
 
 
 @dataclass(frozen=True)
 class Case:
-    """`job` is a call in `jobs.py`. With a `rival`, the other side runs that instead of the release."""
+    """`job` is a call in `jobs.py`. With a `rival`, the other side runs that instead of the release.
+
+    `target` is how many times faster the checkout should be. Against the release, it may also take 5% more memory.
+    """
 
     label: str
     job: str
-    target: float
-    turns: int = 3
+    turns: int = 5
     rival: str | None = None
+    target: float = 1 / 1.05
 
 
 CASES = {
-    "exact": Case("Exact, yardstick, 1,000 nodes", "dense(1000)", 2),
-    "terms": Case("Exact, 600 nodes, 10 normal terms", "dense(600, n_terms=10)", 2.5),
-    "sampled": Case("Sampled, yardstick, 2,000 nodes", "dense(2000, method='sampled')", 3),
-    "ties": Case("Sampled, 200,000 nodes, 5 ties a node", "ties(200_000)", 3, turns=2),
-    "million": Case("Sampled, a million nodes, 5 ties a node", "ties(1_000_000)", 3, turns=1),
-    "small": Case("60 nodes, compiled engine loaded", "dense(60)", 5, turns=41),
-    "tables": Case("The paper's nine tables", "nine_tables(1000)", 2.5, turns=1),
-    "additive": Case("Additive, 20 levels, 6,000 nodes with 6 dyads each", "ratings(0)", 4, turns=7),
-    "hubs": Case("The same, with skewed degrees", "ratings(0.85)", 4, turns=1),
-    "logit": Case("Fixed-effects logit, 1,000 nodes, against pyfixest", "logit(1000)", 2, 7, "feglm(1000)"),
+    "exact": Case("Exact, 1,000 dense nodes", "dense(1000)"),
+    "terms": Case("Exact, 600 nodes, 10 normal terms", "dense(600, n_terms=10)"),
+    "undirected": Case("Exact, 600 nodes, undirected, by node", "dense(600, kind='undirected', vcov='node')"),
+    "sampled": Case("Sampled, 2,000 dense nodes", "dense(2000, method='sampled')"),
+    "ties": Case("Sampled, 200,000 nodes, 5 ties a node", "ties(200_000)", turns=3),
+    "million": Case("Sampled, a million nodes, 5 ties a node", "ties(1_000_000)", turns=1),
+    "small": Case("60 nodes, compiled engine loaded", "dense(60)", turns=101),
+    "tables": Case("The paper's nine tables, 200 replications", "nine_tables(200)", turns=1),
+    "additive": Case("Additive, 20 levels, 6,000 nodes with 6 dyads each", "ratings(0)", turns=7),
+    "hubs": Case("The same, with skewed degrees", "ratings(0.85)", turns=1),
+    "study": Case("A fit of 400 nodes, its margins and its checks", "study(400)"),
+    "dummies": Case("Fixed-effects logit, 1,000 nodes", "logit(1000)", turns=9),
+    "logit": Case("The same, against pyfixest", "logit(1000)", 7, "feglm(1000)", target=2),
 }
 
 
@@ -79,11 +85,12 @@ if __name__ == "__main__":
             case = CASES[name]
             seconds, gigabytes, shares = in_turns(case, release).T
             ratio = seconds[0] / seconds[1]
+            is_missed = ratio < case.target or (not case.rival and gigabytes[1] > 1.05 * gigabytes[0])
             rows.append(
                 [
                     case.label,
                     f"{ratio:.2f}",
-                    f"{case.target}" + " (missed)" * bool(ratio < case.target),
+                    f"{case.target:.2f}" + " (missed)" * bool(is_missed),
                     "{:.3g}, {:.3g}".format(*seconds),
                     "{:.2f}, {:.2f}".format(*gigabytes),
                     "{:.1%}, {:.1%}".format(*shares) if shares.any() else "",
