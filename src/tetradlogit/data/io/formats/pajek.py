@@ -165,6 +165,8 @@ def read_pajek(file: File, name: str, part: str | None, select: str | None) -> R
             by_node = np.array(item.values)[kept if same_size else slice(None)]
             by_node = np.array(item.values)[kept if same_size else slice(None)]
             by_node = np.array(item.values)[kept if same_size else slice(None)]
+            by_node = np.array(item.values)[kept if same_size else slice(None)]
+            by_node = np.array(item.values)[kept if same_size else slice(None)]
             attributes[_unused(item.name or item.kind[1:], attributes)] = by_node
         for relation, lines in item.lines.items():
             default = item.name if item.name and len(networks) > 1 else name
