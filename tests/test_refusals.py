@@ -151,9 +151,7 @@ CALLS = {
     "do not match the others": lambda: tl.Network.from_arrays({"y": labelled(*"abc"), "x": labelled(*"abd")}),
     "in different orders": lambda: tl.Network.from_arrays({"y": labelled(*"abc"), "x": labelled(*"cba"), "z": SQUARE}),
     "repeated node labels": lambda: tl.Network.from_arrays({"y": labelled(*"aab")}),
-    "two sets of nodes": lambda: tl.Network.from_arrays(
-        {"y": labelled(*"abc").set_axis([*"xyz"], axis=1)}, kind="directed"
-    ),
+    "two sets of nodes": lambda: tl.read_network(file("a.net", "*Vertices 3 1\n*Edges\n1 2 1\n"), kind="directed"),
     "has no edges": lambda: tl.Network.from_networkx(nx.empty_graph(3)),
     "edges within one side": lambda: two_sides((1, 2), (2, 3), bipartite={1: 0, 2: 1, 3: 1}),
     "which nodes send": lambda: two_sides((1, 2), (2, 3)),
@@ -277,7 +275,7 @@ WARNINGS = {
     "both a code": lambda: fit("I(k == 2)", stata(DYADS.assign(k=CODES), {"k": {1: "2", 2: "b", 3: "c"}})),
     "pairs have an outcome": lambda: fit(net=network(rating=DYADS["rating"].where(DYADS["rating"] > 1))),
     "declares its own": lambda: tl.read_network(book(DYADS[:9]), encoding="latin-1"),
-    "is read as undirected": lambda: tl.read_network(file("a.net", PAJEK), kind="undirected"),
+    "is read as undirected": lambda: tl.Network(file("out.a", "% asym\n1 2 1\n2 3 1\n"), kind="undirected"),
     "only 2 groups": lambda: tl.ordered_logit(CLASSROOM, waves(1, 2), vcov="group"),
     "Quantile|quantile": lambda: tl.fit_by_group(CLASSROOM, waves(1, 2), quantiles=10),
 }
