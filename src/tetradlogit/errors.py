@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import difflib
+import functools
 import importlib
 import itertools
 import os
@@ -89,7 +90,7 @@ def warn(message: str) -> None:
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
-    ours = os.path.dirname(__file__) + os.sep, contextlib.__file__
+    ours = os.path.dirname(__file__) + os.sep, contextlib.__file__, functools.__file__
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(ours):

@@ -115,6 +115,8 @@ MOST_DRIFT = 0.05  # Of its spread. A term that moves more on a quarter of the s
 
 # --- When a fit adds a note
 FEW_DYADS = 20  # On one side of a cutoff: so few say little about the slopes.
+NO_WEIGHT = 1e-3  # A cutoff whose p (1 - p) add up to less is predicted perfectly, but for the solver's tolerance.
+NOTABLE_BIAS = 0.35  # In standard errors. With more, a 95% interval covers less than 93.5%.
 FEW_GROUPS = 30  # Errors on fewer clusters are known to be too small.
 FEWEST_NODES = 10  # With fewer, the spread between nodes is too noisy to speak of.
 BEYOND_CHANCE = 2.5  # In standard deviations: chance exceeds it about once in a hundred fits.

@@ -113,8 +113,8 @@ class Margins(EstimatesTable, InMaketables):
         steps = np.eye(n_cutoffs) if self.cumulative else to_levels
         matrix = np.kron(np.eye(len(source.changes)), steps).astype(float)
         values, covariance = matrix @ source.values, matrix @ source.covariance @ matrix.T
-        # The two cutoffs of an empty level differ only by rounding.
+        # A cutoff with no information has no variance, and the two cutoffs of an empty level differ only by rounding.
         is_empty = covariance.diagonal() <= 1e-12 * (np.abs(matrix) @ source.covariance.diagonal())
-        values[is_empty] = covariance[is_empty] = covariance[:, is_empty] = 0
+        values[is_empty] = covariance[is_empty] = covariance[:, is_empty] = np.nan
         df = np.full(len(values), np.inf) if source.by_node is None else source.by_node.degrees_of_freedom(matrix)
         return Estimates(values, covariance, df)

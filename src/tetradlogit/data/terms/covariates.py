@@ -17,6 +17,7 @@ from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.encoding import Encoder
 from tetradlogit.data.terms.expression import Dependence, Evaluator, as_table
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
+from tetradlogit.data.terms.recipes import Recipes
 from tetradlogit.data.terms.resolver import Resolver, depends_on_order
 from tetradlogit.errors import DataError
 
@@ -72,6 +73,7 @@ class Covariates:
     warnings: list[str]
     notes: list[str]
     learnt: dict[tuple[str, bool], Evaluator]
+    recipes: Recipes
     across_rows: list[str] = field(default_factory=list)
     condition: Covariates | None = None
 
@@ -81,8 +83,9 @@ class Covariates:
         inputs = {name: resolver.resolve(needed) for name, needed in formula.inputs.items()}
         evaluator = Evaluator({name: source.meaning for name, source in inputs.items() if source.meaning is not None})
         sizes = len(structure.senders.side), len(structure.receivers.side), len(structure)
-        encoder = Encoder(formula)
-        covariates = cls(formula, inputs, sizes, evaluator, encoder, resolver.warnings, resolver.notes, resolver.learnt)
+        recipes = Recipes.of(formula.inputs, Resolver(structure, outcome).resolve)
+        remarks = resolver.warnings, resolver.notes
+        covariates = cls(formula, inputs, sizes, evaluator, Encoder(formula), *remarks, resolver.learnt, recipes)
         covariates._remark_on_inputs()
         return covariates
 
@@ -165,7 +168,8 @@ class Covariates:
         inputs = {name: source.within(number, senders, receivers) for name, source in self.inputs.items()}
         sizes = senders.stop - senders.start, receivers.stop - receivers.start, len(number)
         condition = self.condition and self.condition.within(number, senders, receivers)
-        return replace(self, inputs=inputs, sizes=sizes, warnings=[], notes=[], condition=condition)
+        recipes = self.recipes.within(number, senders, receivers)
+        return replace(self, inputs=inputs, sizes=sizes, warnings=[], notes=[], recipes=recipes, condition=condition)
 
     def on(self, structure: Structure, senders: Ints, receivers: Ints) -> Covariates:
         """The same definitions on the listed dyads of another network, whose slots are these of our own.

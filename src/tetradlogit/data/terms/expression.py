@@ -87,6 +87,11 @@ class Evaluator:
     def has_learnt(self) -> bool:
         return bool(self.statistics) or any(self._states.values())
 
+    def extended(self, meanings: Mapping[str, Variable]) -> Evaluator:
+        """A copy that knows more columns. What else it learns or remarks stays with it."""
+        statistics, states, known = dict(self.statistics), dict(self._states), set(self._known)
+        return Evaluator({**self.meanings, **meanings}, statistics, [], self.share_seen, states, known)
+
     def evaluate(self, code: str, columns: Mapping[str, Floats]) -> Any:
         """A number, category or row of numbers for each row of the columns."""
         with np.errstate(all="ignore"):

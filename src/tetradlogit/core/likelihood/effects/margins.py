@@ -13,6 +13,8 @@ makes d about c = (1 + h) d, so the errors are those of the mean of c. With phi 
     G = (sum of x (c' - phi w) + the derivative of sum of c in the slopes at fixed e) / N
 
 Dividing by 1 - h gives about the residual of a fit without the dyad, as in HC3 errors.
+If nodes are sampled, a dyad also has (d - its mean) / N. If groups are, that stands alone and with d corrected: a
+group's effects rest on its own dyads, so their noise is already in the spread of the groups' means.
 The dyads of a node with only 0s or only 1s have d = 0, and count in N. See Fernandez-Val and Weidner (2016).
 """
 
@@ -21,7 +23,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -42,6 +44,7 @@ class Change(Protocol):
 
 
 Changes = Callable[[Block], Iterator[Change]]
+Sampled = Literal["outcomes", "nodes", "groups"]
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,9 @@ class AtCutoff:
         effects: With them, a dyad's index is x'beta + D effects.
         inverse: 1 / (each effect's sum of w), or 0 if the effects are not estimated node by node.
         psi, phi: By effect.
-        total, by_index, curvature, by_slopes: The sums of d, of d', of k d'', and of x c' + the derivative at fixed e.
+        weight: The sum of w.
+        total, by_index, by_slopes: The sums of d, of d', and of x c' + the derivative at fixed e.
+        correction: What is added to the sum of d.
     """
 
     is_finite: Bools
@@ -93,9 +98,10 @@ class AtCutoff:
     psi: Floats
     phi: Floats
     n_finite: int
+    weight: float
     total: Floats
     by_index: Floats
-    curvature: Floats
+    correction: Floats
     by_slopes: Floats
 
 
@@ -123,30 +129,31 @@ class PartialEffects:
         return self._sums(is_finite, np.where(is_finite, -threshold / 2, 0), np.zeros(1), np.zeros_like)
 
     def finish(
-        self, cutoffs: Sequence[AtCutoff], collect: Callable[[Block, Floats], None], *, across_dyads: bool
+        self, cutoffs: Sequence[AtCutoff], collect: Callable[[Block, Floats], None], sampled: Sampled
     ) -> tuple[Floats, Floats]:
-        """The margins, and G with a row each. `collect` gets each block with its dyads' own influence.
-
-        With `across_dyads` the dyads are taken for a sample too, and it gets (d - its mean) / N besides.
-        """
-        margins = np.column_stack([at.total - at.curvature / 2 for at in cutoffs])
+        """The margins, and G with a row each. `collect` gets each block with its dyads' own influence."""
+        margins = np.column_stack([at.total + at.correction for at in cutoffs]) / self.n_dyads
         gradient = np.stack([at.by_slopes for at in cutoffs], axis=1)
         for block in self.stream:
             own = np.zeros((len(block), self.n_changes, len(cutoffs)))
-            changes = list(self.changes(block)) if across_dyads else []
+            changes = [] if sampled == "outcomes" else list(self.changes(block))
             for place, at in enumerate(cutoffs):
                 is_finite, index = self.dummies.has_both(block, at.is_finite), self._index(block, at.effects)
                 p, w, z = _logistic_terms(index)
-                psi, phi = (self.dummies.spread(block, part) * is_finite[:, None] for part in (at.psi, at.phi))
+                phi = self.dummies.spread(block, at.phi) * is_finite[:, None]
                 k = self.dummies.spread(block, at.inverse)
-                margins[:, place] += (k * z) @ psi / 2
                 gradient[:, place] -= (phi.T * w) @ (block.covariates - self._origin)
-                own[:, :, place] = phi * (((block.level > place) - p) / (1 - _leverage(w, k)))[:, None]
+                if sampled != "groups":
+                    own[:, :, place] = phi * (((block.level > place) - p) / (1 - _leverage(w, k)))[:, None]
                 for number, change in enumerate(changes):
-                    d = change.effect(index, self.slopes)[0] * is_finite
-                    own[:, number, place] += d - at.total[number] / self.n_dyads
+                    d, _, second = change.effect(index, self.slopes)
+                    mean = at.total[number] / self.n_dyads
+                    if sampled == "groups":
+                        d = d - k * (second - self.dummies.spread(block, at.psi[:, number]) * z) / 2
+                        mean = margins[number, place]
+                    own[:, number, place] += d * is_finite - mean
             collect(block, own.reshape(len(block), -1) / self.n_dyads)
-        return margins.ravel() / self.n_dyads, gradient.reshape(margins.size, -1) / self.n_dyads
+        return margins.ravel(), gradient.reshape(margins.size, -1) / self.n_dyads
 
     @cached_property
     def _origin(self) -> Floats | float:
@@ -159,11 +166,17 @@ class PartialEffects:
     def _sums(self, is_finite: Bools, effects: Floats, inverse: Floats, solve: Callable[[Floats], Floats]) -> AtCutoff:
         total, by_index, curvature = np.zeros((3, self.n_changes))
         n_finite = 0
+        weight = 0.0
+        skew = np.zeros(self.dummies.size)
         for_psi, for_phi = np.zeros((2, self.dummies.size, self.n_changes))
         by_slopes = np.zeros((self.n_changes, len(self.slopes)))
         for block in filter(len, (self.dummies.among(whole, is_finite) for whole in self.stream)):
             index, k = self._index(block, effects), self.dummies.spread(block, inverse)
-            n_finite, factor = n_finite + len(block), 1 + _leverage(_logistic_terms(index)[1], k)
+            _, w, z = _logistic_terms(index)
+            factor = 1 + _leverage(w, k)
+            n_finite += len(block)
+            weight += w.sum()
+            skew += self.dummies.gather(block, k * z)
             for number, change in enumerate(self.changes(block)):
                 d, first, second = change.effect(index, self.slopes)
                 total[number] += d.sum()
@@ -174,7 +187,8 @@ class PartialEffects:
                 by_slopes[number] += (factor * first) @ (block.covariates - self._origin)
                 by_slopes[number] += change.by_slopes(index, self.slopes, factor)
         psi, phi = np.hsplit(solve(np.hstack([for_psi, for_phi])), 2)
-        return AtCutoff(is_finite, effects, inverse, psi, phi, n_finite, total, by_index, curvature, by_slopes)
+        correction = (skew @ psi - curvature) / 2
+        return AtCutoff(is_finite, effects, inverse, psi, phi, n_finite, weight, total, by_index, correction, by_slopes)
 
 
 def _leverage(w: Floats, k: Floats) -> Floats:

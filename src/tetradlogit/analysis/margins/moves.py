@@ -1,0 +1,163 @@
+"""How each variable is moved for its margin, and why some have none."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tetradlogit.analysis.margins.absorbed import absorbed_variables
+from tetradlogit.analysis.margins.derivatives import derivative, is_smooth
+from tetradlogit.analysis.margins.survey import MOST_VALUES, Columns, categories_of
+from tetradlogit.analysis.margins.variables import Variables
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.likelihood.effects.margins import Change, Derivative, Jump
+from tetradlogit.core.likelihood.stream import Block, Stream
+from tetradlogit.data.io.cells import fold
+from tetradlogit.errors import DataError
+from tetradlogit.fitted.model import Fitted
+
+# A pattern among fewer dyads may be chance.
+_FEWEST_IN_A_PATTERN = 10
+
+
+@dataclass
+class Moves:
+    """By variable.
+
+    Attributes:
+        values: It goes from the first to each of the others, or is continuous if there are none.
+        left_out: Why it has no margin.
+    """
+
+    variables: Variables
+    values: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, model: Fitted, stream: Stream) -> Moves:
+        variables = Variables(model.design.covariates, stream)
+        absorbed = {} if model.dummies.is_constant else absorbed_variables(variables, model.dummies, stream, model.rank)
+        moves = cls(variables)
+        for key in variables.names:
+            try:
+                if key in absorbed:
+                    raise DataError(absorbed[key])
+                values = moves._values_of(key, stream)
+                moves._check_identified(key, values, model)
+                moves.values[key] = values
+            except DataError as error:
+                moves.left_out[key] = str(error).rstrip(".")
+        return moves
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The name of each change, and what it is."""
+        labels = {}
+        for key, values in self.values.items():
+            name, company = self.variables.names[key], self._company(key)
+            names = list(map(self.variables.meaning(key).name_of, values))
+            if not values:
+                labels[name] = f"per unit{company}"
+            elif values == (0, 1) and not categories_of(self.variables.sources[key]):
+                labels[name] = f"from 0 to 1{company}"
+            else:
+                labels |= {f"{name}[T.{other}]": f"against {names[0]}{company}" for other in names[1:]}
+        return labels
+
+    @property
+    def notes(self) -> Iterator[str]:
+        names, sample = self.variables.names, self.variables.survey.sample
+        for key, why in self.left_out.items():
+            yield f"{names[key]} has no margin, because {why}."
+        for one, other in itertools.combinations(self.values, 2):
+            if _are_tied(sample[one], sample[other]):
+                yield (
+                    f"{names[one]} and {names[other]} go together in the data, yet the margin of each holds the other "
+                    "fixed. If one is made from the other, make it in the formula, as in x + I(x**2) or C(kind)."
+                )
+
+    def changes(self, block: Block) -> Iterator[Change]:
+        columns = self.variables.columns(block)
+        for key, values in self.values.items():
+            if not values:
+                yield Derivative(derivative(self.variables, key, columns, block.covariates))
+                continue
+            base = self._matrix(key, columns, values[0]) - block.covariates
+            for value in values[1:]:
+                yield Jump(base, self._matrix(key, columns, value) - block.covariates)
+
+    def _company(self, key: str) -> str:
+        """Names the inputs that move with a variable, but for other spellings of it."""
+
+        def letters(text: str) -> str:
+            return re.sub(r"\W", "", fold(text))
+
+        texts = [self.variables.texts[follower] for follower in self.variables.followers(key)]
+        others = dict.fromkeys(text for text in texts if letters(text) != letters(self.variables.names[key]))
+        return f", with {', '.join(others)} following" if others else ""
+
+    def _matrix(self, key: str, columns: Columns, to: float) -> Floats:
+        matrix = self.variables.matrix(columns, {key: to})
+        if not np.isfinite(matrix).all():
+            raise DataError(f"a term is infinite or undefined for some dyads when {self.variables.names[key]} changes")
+        return matrix
+
+    def _values_of(self, key: str, stream: Stream) -> tuple[float, ...]:
+        distinct = self.variables.survey.distinct[key].tolist()
+        if len(distinct) < 2:
+            raise DataError("it does not vary")
+        if categories_of(self.variables.sources[key]):
+            base = self._base(key, distinct)
+            return base, *(value for value in distinct if value != base)
+        if distinct != [0, 1] and is_smooth(self.variables, key, stream):
+            return ()
+        if len(distinct) > MOST_VALUES:
+            raise DataError(
+                "it enters through a step or a root, and so has no derivative. Make that a column of the data, which "
+                "then has a margin of its own"
+            )
+        return tuple(distinct)
+
+    def _base(self, key: str, distinct: list[float]) -> float:
+        """The category that the formula leaves out, at which all the variable's columns are 0; or else the first."""
+        few = {name: values[:: len(values) // 50 + 1] for name, values in self.variables.survey.sample.items()}
+        matrices = np.array([self._matrix(key, few, value) for value in distinct])
+        is_own = (matrices != matrices[0]).any(axis=(0, 1))
+        return distinct[np.argmin(matrices[:, :, is_own].any(axis=(1, 2)))]
+
+    def _check_identified(self, key: str, values: tuple[float, ...], model: Fitted) -> None:
+        """A dropped term is harmless if the kept ones make up for it however the variable moves, as in a spline."""
+        variables, sample = self.variables, self.variables.survey.sample
+        if values:
+            base, *others = (self._matrix(key, sample, value) for value in values)
+            moves = np.concatenate([other - base for other in others])
+        else:
+            moves = derivative(variables, key, sample, variables.matrix(sample, {}))
+        for term, null in model.rank.null.items():
+            if term < moves.shape[1]:
+                own, unexplained = np.abs(moves[:, term] * null[term]), np.abs(moves @ null[: moves.shape[1]])
+                if 0 < 1e-4 * own.sum() < unexplained.sum():
+                    raise DataError(f"its term {variables.covariates.names[term]} was dropped")
+
+
+def _are_tied(one: Floats, other: Floats) -> bool:
+    """Whether one is a function of the other, or they are two indicators that lack a combination."""
+    if np.isin(one, (0, 1)).all() and np.isin(other, (0, 1)).all():
+        counts = np.bincount((2 * one + other).astype(np.intp), minlength=4).reshape(2, 2)
+        expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(one)
+        return bool((expected[counts == 0] >= _FEWEST_IN_A_PATTERN).any())
+    return _is_function(one, other) or _is_function(other, one)
+
+
+def _is_function(values: Floats, argument: Floats) -> bool:
+    """Of a number with many values, only one that turns at most twice: any column is some function of such a number."""
+    order = np.argsort(argument)
+    rises, is_tie = np.diff(values[order]), np.diff(argument[order]) == 0
+    if rises[is_tie].any() or (values != np.median(values)).sum() < _FEWEST_IN_A_PATTERN:
+        return False
+    n_turns = np.count_nonzero(np.diff(np.sign(rises[rises != 0])))
+    return bool(n_turns <= 2 or is_tie.mean() > 1 - 1 / _FEWEST_IN_A_PATTERN)
