@@ -8,7 +8,7 @@ import pandas as pd
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.likelihood.effects.dummies import Normal, logistic
-from tetradlogit.core.likelihood.effects.finite import FiniteEffects
+from tetradlogit.core.likelihood.effects.parts import Parts
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.errors import first_few, warn
 from tetradlogit.fitted.model import Fitted
@@ -21,30 +21,30 @@ NORMALISATION = (
 
 
 def effects_table(model: Fitted) -> pd.DataFrame:
-    fitted, stream = model.finite_effects, model.stream()
+    parts, stream = model.parts, model.stream()
     structure, cutoffs = model.design.structure, list(map(as_label, model.scale.cutoffs))
     errors, varies = zip(*(_errors(model, stream, place) for place in range(len(cutoffs))), strict=True)
     sides = [("node", structure.senders)]
     if structure.kind != "undirected":
         sides = [("sender", structure.senders), ("receiver", structure.receivers)]
-    group = np.concatenate([nodes.side.group for _, nodes in sides])
+    group = model.dummies.group
     names = {
         "role": np.concatenate([np.full(len(nodes.side), role) for role, nodes in sides]),
         "node": np.concatenate([nodes.ids[nodes.side.node].astype(object) for _, nodes in sides]),
     }
     if structure.group_labels is not None:
         names = {"group": structure.group_labels[group]} | names
-    effect, place = np.divmod(np.flatnonzero(np.repeat(fitted.part >= 0, len(cutoffs))), len(cutoffs))
+    effect, place = np.divmod(np.flatnonzero(np.repeat(parts.part >= 0, len(cutoffs))), len(cutoffs))
     levels = [*(values[effect] for values in names.values()), [cutoffs[at] for at in place]]
     columns = {
-        "Estimate": fitted.values[effect, place],
+        "Estimate": model.finite_effects[effect, place],
         "Std. Error": np.column_stack(errors)[effect, place],
         "varies": np.column_stack(varies)[effect, place],
-        "part": fitted.part[effect] + 1,
+        "part": parts.part[effect] + 1,
     }
     table = pd.DataFrame(columns, pd.MultiIndex.from_arrays(levels, names=[*names, "cutoff"]))
     table.attrs["normalisation"] = NORMALISATION
-    _warn_of_parts(fitted.part, group, names["node"])
+    _warn_of_parts(parts.part, group, names["node"])
     return table
 
 
@@ -60,10 +60,10 @@ def _warn_of_parts(part: Ints, group: Ints, ids: np.ndarray) -> None:
 
 def _errors(model: Fitted, stream: Stream, place: int) -> tuple[Floats, Bools]:
     """From the information of the effects and the covariance of the slopes; and whether each has both outcomes."""
-    dummies, fitted = model.dummies, model.finite_effects
+    dummies, parts = model.dummies, model.parts
 
     def weigh(block: Block) -> Floats:
-        p = logistic(block.covariates @ model.slopes + dummies.spread(block, fitted.values[:, place]))
+        p = logistic(block.covariates @ model.slopes + dummies.spread(block, model.finite_effects[:, place]))
         return p * (1 - p)
 
     normal = Normal(dummies, stream, weigh)
@@ -73,21 +73,21 @@ def _errors(model: Fitted, stream: Stream, place: int) -> tuple[Floats, Bools]:
         normal.add(block, weight)
         right += dummies.gather(block, weight[:, None] * block.covariates)
         counts += dummies.gather(block, np.column_stack([is_above, ~is_above]).astype(float))
-    by_slopes = fitted.normalised(normal.solve(right, 1e-8))[:, model.kept_slopes]
+    by_slopes = parts.normalised(normal.solve(right, 1e-8))[:, model.kept_slopes]
     cov = model.covariance.matrix[: by_slopes.shape[1], : by_slopes.shape[1]]
-    variance = _own_variances(normal, fitted) + ((by_slopes @ cov) * by_slopes).sum(axis=1)
+    variance = _own_variances(normal, parts) + ((by_slopes @ cov) * by_slopes).sum(axis=1)
     return np.sqrt(np.maximum(variance, 0)), np.asarray(counts.all(axis=1))
 
 
-def _own_variances(normal: Normal, fitted: FiniteEffects) -> Floats:
-    variance, sizes = 1 / np.maximum(normal.diagonal, 1e-200), np.bincount(fitted.part + 1)
-    small = np.flatnonzero((fitted.part >= 0) & (sizes[fitted.part + 1] <= tuning.MOST_INVERTED))
+def _own_variances(normal: Normal, parts: Parts) -> Floats:
+    variance, sizes = 1 / np.maximum(normal.diagonal, 1e-200), np.bincount(parts.part + 1)
+    small = np.flatnonzero((parts.part >= 0) & (sizes[parts.part + 1] <= tuning.MOST_INVERTED))
     if not len(small):
         return variance
-    small = small[np.argsort(fitted.part[small], kind="stable")]
-    parts = np.split(small, np.flatnonzero(np.diff(fitted.part[small])) + 1)
-    for own, matrix in zip(parts, normal.submatrices(parts), strict=True):
-        anchor, side = fitted.anchor[own], fitted.side[own]
+    small = small[np.argsort(parts.part[small], kind="stable")]
+    members = np.split(small, np.flatnonzero(np.diff(parts.part[small])) + 1)
+    for own, matrix in zip(members, normal.submatrices(members), strict=True):
+        anchor, side = parts.anchor[own], parts.side[own]
         # With the normalisation a'b = 0 added as a penalty of weight c, the inverse gains side side' / c.
         weight = normal.diagonal[own].sum()
         variance[own] = np.linalg.inv(matrix + weight * np.outer(anchor, anchor)).diagonal() - side**2 / weight

@@ -67,23 +67,23 @@ def _new_index(model: Fitted, new: Structure, senders: Ints, receivers: Ints) ->
 def _effects_of(model: Fitted, sender: Ints, receiver: Ints) -> Floats:
     """The sum of each dyad's two effects. One that the fit has no dyad for is the mean of its role in its group."""
     structure, first = model.design.structure, model.dummies.first_receiver
-    effects, ends = model.finite_effects, (sender, receiver + first)
-    values = effects.values.copy()
+    part, ends = model.parts.part, (sender, receiver + first)
+    values = model.shrunk_effects.copy()
     for nodes, start, role, used in zip(
         (structure.senders, structure.receivers), (0, first), ("sender", "receiver"), ends, strict=True
     ):
-        if not len(unknown := np.unique(used[effects.part[used] < 0])):
+        if not len(unknown := np.unique(used[part[used] < 0])):
             continue
         span, group = slice(start, start + len(nodes.side)), nodes.side.group
-        is_known = effects.part[span] >= 0
-        totals = sum_rows_by(group[is_known], effects.values[span][is_known], structure.n_groups)
+        is_known = part[span] >= 0
+        totals = sum_rows_by(group[is_known], values[span][is_known], structure.n_groups)
         counts = np.bincount(group[is_known], minlength=structure.n_groups)[group[unknown - start], None]
         values[unknown] = totals[group[unknown - start]] / np.where(counts > 0, counts, np.nan)
         warn(
             f"The fit has no dyad with {first_few(nodes.ids_of(unknown - start))} as {role}, so the mean {role} effect "
             "stands in, if the group has any."
         )
-    one, other = effects.part[ends[0]], effects.part[ends[1]]
+    one, other = part[ends[0]], part[ends[1]]
     if count := int(((one != other) & (one >= 0) & (other >= 0)).sum()):
         warn(
             f"The fit cannot compare the two nodes of {plural(count, 'dyad')}, which no chain of its dyads joins. "

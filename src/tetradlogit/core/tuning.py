@@ -97,6 +97,12 @@ RIDGE = 1e-12  # It pins down the shift between senders and receivers, and moves
 MOST_EFFECT_STEPS = 500  # Steps are short, and an effect may have far to go.
 LONGEST_EFFECT_STEP = 3.0  # Over a longer one, a node's weights change too much for Newton's method.
 EFFECT_TOLERANCE = 1e-8  # Of each effect's score, in standard deviations.
+PRIOR_VARIANCES = (
+    1e-4,
+    100.0,
+)  # Below the one, effects change no probability that is read; above the other, none shrinks.
+SHRUNK_TOLERANCE = 1e-6  # A step this small moves no probability by more than a millionth.
+MOST_PRIOR_UPDATES = 50  # Variances that still move after so many hardly matter to the effects.
 MOST_INVERTED = 5000  # Effects of one part. Inverting more takes many seconds, and the diagonal serves.
 ORDERED_TOLERANCE = 1e-10  # A step this small leaves only rounding.
 MOST_ORDERED_STEPS = 200  # Far more than any finite problem has needed.

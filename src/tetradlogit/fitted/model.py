@@ -11,8 +11,9 @@ import numpy as np
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.base import Covariance
 from tetradlogit.core.likelihood.effects.dummies import Dummies
-from tetradlogit.core.likelihood.effects.finite import FiniteEffects
-from tetradlogit.core.likelihood.effects.node_effects import LikeliestEffects
+from tetradlogit.core.likelihood.effects.node_effects import LikeliestEffects, at_cutoff, by_firth
+from tetradlogit.core.likelihood.effects.parts import Parts
+from tetradlogit.core.likelihood.shrinkage.stages import shrunk_effects
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.data.design.blocks import stream_of
@@ -73,12 +74,24 @@ class Fitted(ABC):
         return LikeliestEffects(self.dummies, self.slopes)
 
     @cached_property
-    def finite_effects(self) -> FiniteEffects:
+    def parts(self) -> Parts:
         if self.thresholds is not None:
             raise DataError(
                 f"This ordered logit has no node effects. Pass {option('fixed_effects', True)}, or use tl.fit."
             )
-        return FiniteEffects.of(self.dummies, self.stream(), self.slopes, len(self.scale.cutoffs))
+        return Parts.of(self.dummies, self.stream())
+
+    @cached_property
+    def finite_effects(self) -> Floats:
+        """By Firth's penalty, with a column a cutoff: each node on its own, for the table of effects."""
+        parts, stream = self.parts, self.stream()
+        binary = (at_cutoff(stream, place, self.slopes) for place in range(len(self.scale.cutoffs)))
+        return parts.normalised(np.column_stack([by_firth(self.dummies, outcomes) for outcomes in binary]))
+
+    @cached_property
+    def shrunk_effects(self) -> Floats:
+        """Towards those of the other nodes, with a column a cutoff: for predictions."""
+        return shrunk_effects(self.dummies, self.parts, self.stream(), self.slopes, len(self.scale.cutoffs))
 
     @property
     def _picks(self) -> Floats:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 
 from tetradlogit.core.arrays import Ints
-from tetradlogit.data.io.cells import text_of
-from tetradlogit.data.network.nodes import Nodes
+from tetradlogit.data.io.cells import canonical_id, text_of
+from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, first_few, option, plural
 
@@ -25,9 +29,12 @@ def slots_in(fitted: Structure, new: Structure) -> tuple[Ints, Ints]:
         raise DataError(
             f"Only one of this network and the fit's has groups, and node effects belong to a group. {cure}."
         )
+    groups = _common_names(_group_readings(fitted), _group_readings(new))
     found = []
-    for old, own, used in ((fitted.senders, new.senders, new.sender), (fitted.receivers, new.receivers, new.receiver)):
-        known, names = {name: slot for slot, name in enumerate(_names(fitted, old))}, _names(new, own)
+    for side, used in enumerate((new.sender, new.receiver)):
+        ids = _common_names(_node_readings(fitted, side), _node_readings(new, side))
+        known = {name: slot for slot, name in enumerate(_slot_names(fitted, side, ids[0], groups[0]))}
+        names = _slot_names(new, side, ids[1], groups[1])
         slots = np.array([known.get(name, -1) for name in names])
         if len(unknown := np.unique(used[slots[used] < 0])):
             raise DataError(
@@ -39,9 +46,47 @@ def slots_in(fitted: Structure, new: Structure) -> tuple[Ints, Ints]:
     return found[0], found[1]
 
 
-def _names(structure: Structure, nodes: Nodes) -> list[str]:
-    ids = [repr(text_of(node)) for node in nodes.ids[nodes.side.node].tolist()]
+def _slot_names(structure: Structure, side: int, ids: list[str], groups: list[str]) -> list[str]:
+    slots = (structure.senders, structure.receivers)[side].side
     if structure.group_labels is None:
-        return ids
-    groups = structure.group_labels[nodes.side.group].tolist()
-    return [f"{node} in group {text_of(group)}" for node, group in zip(ids, groups, strict=True)]
+        return [repr(ids[node]) for node in slots.node]
+    return [f"{ids[node]!r} in group {groups[group]}" for node, group in zip(slots.node, slots.group, strict=True)]
+
+
+def _node_readings(structure: Structure, side: int) -> list[list[str]]:
+    nodes = (structure.senders, structure.receivers)[side]
+    columns = [(structure.table, structure.roles[side])]
+    if structure.kind != "bipartite":
+        columns.append((structure.table, structure.roles[1 - side]))
+    if nodes.table is not None:
+        columns.append((nodes.table, str(nodes.id_column)))
+    return _readings(nodes.ids, columns)
+
+
+def _group_readings(structure: Structure) -> list[list[str]]:
+    if structure.group_labels is None:
+        return [[]]
+    return _readings(structure.group_labels, [(structure.table, str(structure.group_column))])
+
+
+def _readings(ids: np.ndarray, columns: Iterable[tuple[Table, str]]) -> list[list[str]]:
+    """The ids by their value labels, if they are codes that have some; and as they stand."""
+    names = list(map(text_of, ids.tolist()))
+    labels: dict[str, str] = {}
+    for table, column in columns:
+        labels = _distinct_labels(table.value_labels.get(column, {})) | labels
+    are_labels = set(names) <= set(labels.values())
+    return [names] if are_labels or not labels else [[labels.get(name, name) for name in names], names]
+
+
+def _distinct_labels(labels: Mapping[float, str]) -> dict[str, str]:
+    """Two nodes may have one name."""
+    texts = {text_of(canonical_id(code)): text_of(canonical_id(label)) for code, label in labels.items()}
+    counts = Counter(texts.values())
+    return {code: label if counts[label] == 1 else f"{label} ({code})" for code, label in texts.items() if label}
+
+
+def _common_names(fitted: list[list[str]], new: list[list[str]]) -> tuple[list[str], list[str]]:
+    """Each file numbers its labels anew, so codes serve only where the labels have nothing in common."""
+    pairs = list(itertools.product(fitted, new))
+    return next((pair for pair in pairs if not set(pair[0]).isdisjoint(pair[1])), pairs[0])

@@ -110,14 +110,30 @@ class Variable:
         return Variable(self.name, look_up(np.array(days), self.values), unit=units[0])
 
     def coded_like(self, known: Variable) -> Variable:
-        """New values of a column, in the codes that it had when it was first read."""
-        if known is self or (known.categories is None and self.categories is None):
+        """New values of a column, in the codes that it had when it was first read. A label counts, not its code."""
+        if known is self:
+            return self
+        are_numbers = known.categories is None and self.categories is None
+        if are_numbers and not (self.labels and known.labels and self.labels != known.labels):
             return self
         names = list(map(self.name_of, self.distinct))
         codes = [known.code_of(name) for name in names]
+        if are_numbers:
+            codes = self._with_unlabelled(codes, known)
         if strangers := [name for name, code in zip(names, codes, strict=True) if code is None]:
             raise DataError(f"{self.name!r} has {first_few(map(repr, strangers))}, which the fit did not have.")
         return replace(known, values=look_up(np.array(codes, dtype=float), self.places(self.values)))
+
+    def _with_unlabelled(self, codes: list[float | None], known: Variable) -> list[float | None]:
+        """The numbers between the labels of a scale keep their meaning only if no label has moved."""
+        own = self.distinct.tolist()
+        has_moved = any(known.code_of(label) not in (None, code) for code, label in self.labels.items())
+        for place, code in enumerate(own):
+            if self.labels.get(code) == known.labels.get(code) and (code in self.labels or not has_moved):
+                codes[place] = code
+            elif code not in self.labels and has_moved:
+                codes[place] = None
+        return codes
 
     def as_categories(self) -> Variable:
         if self.categories is not None:

@@ -17,6 +17,7 @@ from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.encoding import Encoder
 from tetradlogit.data.terms.expression import Dependence, Evaluator, as_table
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
+from tetradlogit.data.terms.learnt import Learnt
 from tetradlogit.data.terms.recipes import Recipes
 from tetradlogit.data.terms.resolver import Resolver, depends_on_order
 from tetradlogit.errors import DataError
@@ -72,7 +73,7 @@ class Covariates:
     encoder: Encoder
     warnings: list[str]
     notes: list[str]
-    learnt: dict[tuple[str, bool], Evaluator]
+    learnt: Learnt
     recipes: Recipes
     across_rows: list[str] = field(default_factory=list)
     condition: Covariates | None = None

@@ -21,6 +21,7 @@ from tetradlogit.data.terms.computed import compute_argument, why_not_finite
 from tetradlogit.data.terms.derived import Deriver, OnPairs
 from tetradlogit.data.terms.expression import Dependence, Evaluator
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
+from tetradlogit.data.terms.learnt import AcrossNodes, Learnt
 from tetradlogit.errors import DataError, first_few, option, plural, suggest
 
 _AFFIRMATIVE = ("1", "yes", "y", "true", "checked", "selected", "ja", "oui", "si")
@@ -37,8 +38,7 @@ class Resolver:
     outcome: Variable | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    # The evaluator of each computed node attribute, by term and side, with what it has learnt.
-    learnt: dict[tuple[str, bool], Evaluator] = field(default_factory=dict)
+    learnt: Learnt = field(default_factory=Learnt)
 
     def resolve(self, needed: Input) -> DyadColumn | NodeTerm:
         if needed.function in DERIVED_FUNCTIONS:
@@ -123,6 +123,7 @@ class Resolver:
         variable, mirrored = structure.both_ways(column)
         parts = [variable.values] if mirrored is None else [variable.values, mirrored]
         whole = replace(variable, values=np.concatenate([piece for part in parts for piece in (part, [fill])]))
+        whole = _in_codes_of(self.learnt.first_read("dyad", name, whole, self.warnings), whole)
         whole = _as_covariate(self._inspected(whole), needed)
         values, *others = np.split(whole.values, len(parts))
         return DyadColumn(values, whole, others[0] if others else None)
@@ -178,6 +179,10 @@ class Resolver:
                 continue
             if (variable := nodes.attribute(inner.text)) is None:
                 raise DataError(_no_such_attribute(self.structure, nodes, needed, inner.text))
+            first = self.learnt.first_read(self._side(nodes), inner.text, variable, self.warnings)
+            # same() asks only whether two new values are equal, and so may meet labels that the fit did not.
+            if not (needed.function == "same" and needed.argument.code == placeholder):
+                variable = _in_codes_of(first, variable)
             variables[placeholder] = self._inspected(variable)
             if len(blank := np.unique(nodes.side.node[np.isnan(variable.values)])):
                 self.notes.append(
@@ -189,8 +194,11 @@ class Resolver:
         return variable
 
     def _computed(self, needed: Input, variables: dict[str, Variable], nodes: Nodes) -> Variable:
-        evaluator = self.learnt.setdefault((needed.text, nodes is self.structure.senders), Evaluator(variables))
+        key = self._side(nodes), needed.text
+        evaluator = self.learnt.evaluators.setdefault(key, Evaluator(variables))
         variables = {name: variable.coded_like(evaluator.meanings[name]) for name, variable in variables.items()}
+        if key in self.learnt.across_nodes:
+            return self.learnt.across_nodes[key].looked_up(variables, nodes, self._slots_in_use(nodes), needed.text)
         known = np.flatnonzero(~np.isnan(sum(variable.values for variable in variables.values())))
         columns = {name: variable.values[known] for name, variable in variables.items()}
         variable, dependence = compute_argument(needed, evaluator, columns, "node")
@@ -202,7 +210,18 @@ class Resolver:
         _refuse_non_finite(needed, nodes, known[np.isnan(variable.values)])
         values = np.full(len(nodes.side), np.nan)
         values[known] = variable.values
-        return replace(variable, values=values)
+        variable = replace(variable, values=values)
+        if dependence is not Dependence.OWN_ROW:
+            self.learnt.across_nodes[key] = AcrossNodes(variables, variable)
+        return variable
+
+    def _side(self, nodes: Nodes) -> str:
+        return "sender" if nodes is self.structure.senders else "receiver"
+
+    def _slots_in_use(self, nodes: Nodes) -> Ints:
+        structure = self.structure
+        ends = (structure.senders, structure.sender), (structure.receivers, structure.receiver)
+        return np.concatenate([slots for side, slots in ends if side is nodes])
 
 
 def depends_on_order(term: str, *, is_defined: bool) -> str:
@@ -214,6 +233,11 @@ def depends_on_order(term: str, *, is_defined: bool) -> str:
     if not is_defined:
         raise DataError(message)
     return message
+
+
+def _in_codes_of(first: Variable, variable: Variable) -> Variable:
+    """Categories are matched later, where a term needs that."""
+    return variable.coded_like(first) if first.categories is None else variable
 
 
 def _as_covariate(variable: Variable, needed: Input) -> Variable:

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -35,6 +35,11 @@ class Dummies:
     def size(self) -> int:
         return 1 if self.is_constant else self.first_receiver + len(self.frame.receivers)
 
+    @property
+    def group(self) -> Ints:
+        """That of each effect."""
+        return np.append(self.frame.senders.group[: self.first_receiver], self.frame.receivers.group)
+
     def ends(self, block: Block) -> tuple[Ints, Ints]:
         if self.is_constant:
             return (np.zeros(len(block), dtype=np.intp),) * 2
@@ -60,6 +65,15 @@ class Dummies:
 
     def among(self, block: Block, chosen: Bools) -> Block:
         return block.only(self.has_both(block, chosen))
+
+
+class Penalty(Protocol):
+    """A symmetric matrix that is added to D'WD. `diagonal` need only be about its own."""
+
+    @property
+    def diagonal(self) -> Floats: ...
+
+    def times(self, effects: Floats) -> Floats: ...
 
 
 class Normal:
@@ -107,14 +121,17 @@ class Normal:
             matrix[: len(down), len(own) - len(across) :] = weights if self._dense is not None else weights.toarray()
             yield matrix + matrix.T + np.diag(self.diagonal[own] * (1 + tuning.RIDGE))
 
-    def solve(self, right: Floats, tolerance: float, floor: Floats | float = 0.0) -> Floats:
+    def solve(
+        self, right: Floats, tolerance: float, floor: Floats | float = 0.0, penalty: Penalty | None = None
+    ) -> Floats:
         """For each column of `right`. An effect with no weight gets 0.
 
         With rows scaled by the diagonal, the residual is at most `tolerance` times the column's length or the `floor`.
         """
         from scipy.sparse.linalg import LinearOperator, cg
 
-        unit = np.where(self.diagonal > 1e-200, 1 / np.sqrt(np.maximum(self.diagonal, 1e-200)), 0)[:, None]
+        diagonal = self.diagonal if penalty is None else self.diagonal + penalty.diagonal
+        unit = np.where(diagonal > 1e-200, 1 / np.sqrt(np.maximum(diagonal, 1e-200)), 0)[:, None]
         scaled = unit * right
         lengths = np.maximum(np.linalg.norm(scaled, axis=0), np.maximum(floor, 1e-200))
 
@@ -126,6 +143,8 @@ class Normal:
             for rows, matrix in self._bands():
                 others[rows] += matrix @ effects[receivers]
                 others[receivers] += matrix.T @ effects[rows]
+            if penalty is not None:
+                others += penalty.times(effects) - penalty.diagonal[:, None] * effects
             return ((1 + tuning.RIDGE) * values + unit * others).ravel()
 
         # The columns are solved as one system, so that they share each pass over the dyads.

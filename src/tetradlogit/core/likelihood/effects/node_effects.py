@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.arrays import Bools, Floats
 from tetradlogit.core.likelihood.effects.dummies import Dummies, Normal, logistic, regress, varying_effects
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.errors import TetradLogitError
@@ -80,28 +80,6 @@ def by_firth(dummies: Dummies, stream: Stream) -> Floats:
         return _sums(dummies, stream, terms)
 
     return _solve(evaluate, _start(dummies, stream))[0]
-
-
-def connected_parts(dummies: Dummies, stream: Stream) -> tuple[Ints, Ints]:
-    """For each effect, a number for its connected part; and its side of that part, +1 or -1.
-
-    Adding a constant times the side changes no dyad's index. The side is 0 where there is no such freedom, as in an
-    undirected network with a triangle.
-    """
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    # Each effect has two copies, and a dyad joins opposite copies. They meet only along a cycle of odd length.
-    size = dummies.size
-    label = np.arange(2 * size)
-    for block in stream:
-        one, other = dummies.ends(block)
-        ends = label[np.append(one, one + size)], label[np.append(other + size, other)]
-        joins = ends[0] != ends[1]
-        graph = csr_array((np.ones(joins.sum(), dtype=bool), (ends[0][joins], ends[1][joins])), shape=(2 * size,) * 2)
-        label = connected_components(graph, directed=False)[1][label]
-    first, second = label[:size], label[size:]
-    return np.minimum(first, second), np.sign(second - first)
 
 
 def _chances(dummies: Dummies, block: Block, values: Floats) -> tuple[Floats, Floats]:

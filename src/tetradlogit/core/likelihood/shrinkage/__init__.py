@@ -1,0 +1,1 @@
+"""Node effects that are shrunk towards those of the other nodes, for predictions."""

@@ -1,0 +1,97 @@
+"""Shrinkage in two stages, with the slopes fixed.
+
+First each node gets one effect for all cutoffs, by ordered logit. Then at each cutoff it gets a deviation from that.
+Each stage has a `Prior` of its own, whose mean is free, so the mean prediction at each cutoff is the observed share.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.likelihood.effects.dummies import Dummies, regress
+from tetradlogit.core.likelihood.effects.parts import Parts
+from tetradlogit.core.likelihood.ordered.sums import OrderedSums, sorted_by_level
+from tetradlogit.core.likelihood.shrinkage.prior import Prior
+from tetradlogit.core.likelihood.stream import Block, Stream
+from tetradlogit.core.numerics.linear import apply_inverse
+from tetradlogit.errors import TetradLogitError
+
+
+def shrunk_effects(dummies: Dummies, parts: Parts, stream: Stream, slopes: Floats, n_cutoffs: int) -> Floats:
+    """With a column a cutoff. They are infinite at one that has no dyad on one side."""
+    counts = stream.count_levels(n_cutoffs + 1)
+    present = np.flatnonzero(counts)
+    counts = counts[present]
+
+    def with_offset(block: Block) -> Block:
+        level = np.searchsorted(present, block.level).astype(np.int8)
+        return sorted_by_level(replace(block, level=level, covariates=(block.covariates @ slopes)[:, None]))
+
+    ordered = stream.map(with_offset)
+
+    def outcomes(effects: Floats, level_of: Callable[[Ints], Ints]) -> Stream:
+        def change(block: Block) -> Block:
+            offset = block.covariates + dummies.spread(block, effects[:, None])
+            return replace(block, level=level_of(block.level), covariates=offset)
+
+        return ordered.map(change)
+
+    # What the effects absorb of a term is arbitrary, so it may not decide what they are shrunk towards.
+    common = -parts.normalised(regress(dummies, ordered, lambda block: block.covariates, 1e-12))[:, 0]
+    prior = Prior.of(dummies, parts.part >= 0)
+    share = np.cumsum(counts)[:-1] / counts.sum()
+    start = np.log(share / (1 - share))
+    effects, thresholds = _maximise(outcomes(common, np.asarray), dummies, counts, prior, start)
+    common += effects
+
+    columns = []
+    for level, threshold in enumerate(thresholds, 1):
+        binary = outcomes(common, lambda levels, level=level: (levels >= level).view(np.int8))  # type: ignore[misc]
+        sides = np.add.reduceat(counts, [0, level])
+        columns.append(common + _maximise(binary, dummies, sides, prior, np.array([threshold]))[0])
+    finite = parts.normalised(np.column_stack(columns))
+    padded = np.pad(finite, ((0, 0), (1, 1)), constant_values=(np.inf, -np.inf))
+    return padded[:, np.searchsorted(present, np.arange(1, n_cutoffs + 1))]
+
+
+def _maximise(stream: Stream, dummies: Dummies, counts: Ints, prior: Prior, start: Floats) -> tuple[Floats, Floats]:
+    """The effects and the thresholds, of which the first is 0. The blocks' one covariate is an offset."""
+
+    def sums_at(thresholds: Floats, effects: Floats) -> OrderedSums | None:
+        is_ordered = (np.diff(thresholds, prepend=0) > 0).all()
+        return OrderedSums(stream, dummies, counts, np.append(1, thresholds), effects) if is_ordered else None
+
+    point = sums_at(start[1:] - start[0], prior.has_dyads * -start[0] / 2)
+    for iteration in range(tuning.MOST_EFFECT_STEPS):
+        assert point is not None
+        thresholds, effects = point.theta[1:], point.alpha
+        step, effects_step = _newton_step(point, prior)
+        if iteration < tuning.MOST_PRIOR_UPDATES:
+            prior = prior.updated(effects + effects_step, point.normal.diagonal)
+            step, effects_step = _newton_step(point, prior)
+        longest = np.abs(np.append(step, effects_step)).max()
+        if longest < tuning.SHRUNK_TOLERANCE:
+            return effects + effects_step, np.append(0, thresholds + step)
+        value = point.value + prior.log_density(effects)
+        length, point = min(1.0, tuning.LONGEST_EFFECT_STEP / longest), None
+        while point is None:
+            point = sums_at(thresholds + length * step, effects + length * effects_step)
+            if point is None or point.value + prior.log_density(point.alpha) < value - 1e-10 * abs(value):
+                length, point = length / 2, None
+    raise TetradLogitError("The node effects did not converge. Look for extreme values in the covariates.")
+
+
+def _newton_step(point: OrderedSums, prior: Prior) -> tuple[Floats, Floats]:
+    """In the thresholds after the first, and in the effects."""
+    right = point.right[:, 1:].copy()
+    right[:, -1:] -= prior.times(point.alpha[:, None])
+    solved = point.normal.solve(right, tuning.ROUGH_EFFECTS, floor=1e-5, penalty=prior)
+    explained = solved[:, :-1].T @ right
+    information = point.information[1:, 1:] - (explained[:, :-1] + explained[:, :-1].T) / 2
+    step = apply_inverse(information, point.score[1:] - explained[:, -1]) if len(information) else np.zeros(0)
+    return step, solved[:, -1] - solved[:, :-1] @ step
