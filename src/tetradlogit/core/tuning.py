@@ -114,6 +114,13 @@ EARLY_STEPS = 4  # In the first few such steps,
 ROUGH_EFFECTS = 1e-5  # the effects need be solved for only to this tolerance,
 PRECISE_EFFECTS = 1e-12  # and after that to this.
 
+# --- Checks
+CALIBRATED_FROM = 0.05  # The groups over the root of the dyads. Below it, the bias of a test is a tenth of its spread.
+SIMULATED_GROUPS = 600  # So many, over all the draws, give a test's variance to 6%.
+DRAWS = 20, 60  # The fewest add 5% to a test's variance.
+SIMULATED_TOLERANCE = 1e-3  # Of a draw's effects. Their error is then far below the noise of the draws.
+CLEARLY_MUTUAL = 5.0  # A z of reciprocity so far beyond its bias needs no calibration.
+
 # --- Terms that learn from the data, on lists of ties
 DEFINING_PAIRS = 2**21  # A sample of so many gives a mean to a thousandth of the spread.
 COVERING_PAIRS = 200_000  # Pairs that visit every node, so that rare values are met.

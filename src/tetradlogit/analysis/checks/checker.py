@@ -5,26 +5,29 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from tetradlogit import limits
 from tetradlogit.analysis.checks.compare_effects import gap_between
+from tetradlogit.analysis.checks.evidence import Evidence
+from tetradlogit.core.arrays import Ints
+from tetradlogit.core.dyads import Unit
 from tetradlogit.core.likelihood.checks import dependence
-from tetradlogit.core.likelihood.checks.dependence import Excess, SummedResiduals
-from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts, across_parts
-from tetradlogit.core.likelihood.checks.residuals import Residuals, residuals_at
-from tetradlogit.core.likelihood.stream import Block, Stream
-from tetradlogit.core.matrices import group_matrices
-from tetradlogit.data.design.design import SparseDesign
-from tetradlogit.errors import NoInformationError, SeparationError, TetradLogitError, TooLargeError, option
+from tetradlogit.core.likelihood.checks.calibration import Calibration
+from tetradlogit.core.likelihood.checks.dependence import Excess
+from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts, PartScores
+from tetradlogit.core.likelihood.checks.lasting import growth_of_variance
+from tetradlogit.core.likelihood.checks.residuals import ResidualStream
+from tetradlogit.data.network.waves import Waves
+from tetradlogit.errors import DataError, NoInformationError, SeparationError, TetradLogitError, TooLargeError, option
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.limits import check_memory
 from tetradlogit.results.checks import Checks, Finding
 from tetradlogit.results.inference import Estimates, law_of, wald
 
 _MOST_RESTRICTIONS = 2000
+_CHECKS = "reciprocity", "transitivity", "equal_cutoffs", "equal_groups", "effects", "persistence"
 
 
 class NotApplicable(TetradLogitError):
@@ -34,67 +37,93 @@ class NotApplicable(TetradLogitError):
 def check_fit(fit: TetradFit, effects: str, refit_flexible: Callable[[], TetradFit]) -> Checks:
     checker = _Checker(fit, effects, refit_flexible)
     findings, skipped = {}, {}
-    for name in ("reciprocity", "transitivity", "equal_cutoffs", "equal_groups", "effects"):
+    for name in _CHECKS:
         try:
             findings[name] = getattr(checker, name)()
         except (NotApplicable, NoInformationError, TooLargeError) as error:
             skipped[name] = str(error)
-    return Checks(findings, skipped)
+    by_term = sorted(checker.trends.items(), key=lambda item: fit.terms.index(item[0][0]))
+    return Checks(findings, skipped, dict(by_term))
 
 
 class _Checker:
+    """The tests of equal slopes also fill `trends`, by term and by what its slope runs across."""
+
     def __init__(self, fit: TetradFit, effects: str, refit_flexible: Callable[[], TetradFit]) -> None:
+        self.trends: dict[tuple[str, str], Finding] = {}
         self._fit = fit
         self._effects = effects
         self._refit_flexible = refit_flexible
-        self._structure, self._is_by_node = fit.design.structure, fit.covariance.needs_jackknife
+        self._evidence = Evidence(fit)
+        self._structure = fit.design.structure
+        self._is_by_node = fit.covariance.needs_jackknife
 
     def reciprocity(self) -> Finding:
         if self._structure.kind != "directed":
             raise NotApplicable(f"The network is {self._structure.kind}, so no dyad has a reverse.")
-        if self._fit.design.holds_reverse:
+        if any(use.is_reverse for use in self._fit.design.outcome_uses):
             raise NotApplicable("The reverse outcome is in the model, and its slope is the test.")
-        excess, cure = dependence.reciprocity(self._summed), "which the errors of this fit allow for"
+        excess = _informative(self._evidence.reciprocity, "No pair has two dyads")
+        # Draws that have the data's reciprocity cannot test it.
+        calibration = Calibration() if self._evidence.mutual else self._calibration(dependence.reciprocity)
+        cure = "which the errors of this fit allow for"
         if not self._fit.covariance.allows_reciprocity:
             cure = f"so report {option('vcov', 'node')} or {option('vcov', 'pair')}"
         advice = f"i -> j and j -> i are related; the slopes stay valid but their errors change, {cure}."
-        return _z_test(excess, "No pair has two dyads that could have turned out otherwise.", advice)
+        return _z_test(_z_of(excess, calibration, self._growth(excess, "dyad", 2)), advice)
 
     def transitivity(self) -> Finding:
         if self._structure.kind == "bipartite":
             raise NotApplicable("A bipartite network has no triangles.")
-        summed = self._summed
-        groups = group_matrices(summed.frame.senders, summed.frame.receivers, summed.sender, summed.receiver)
-        check_memory(100 * max(group.n_paths for group in groups), "Counting the triangles", "Check a subset.")
-        excess = dependence.transitivity(summed)
-        shape = "ties close more triangles" if excess.total > 0 else "ties close fewer triangles"
+
+        def check_room(n_entries: float) -> None:
+            check_memory(80 * n_entries, "Counting the triangles", "Check a subset.")
+
+        measure = partial(dependence.transitivity, check_room=check_room)
+        excess = _informative(measure(self._evidence.residuals), "No triangle has three pairs")
+        z = _z_of(excess, self._calibration(measure), self._growth(excess, "pair", 3))
         waves = ", or shared() of a lagged tie" if self._structure.group_column else ""
         errors = "" if self._is_by_node else f", and report {option('vcov', 'node')}"
         advice = (
-            f"{shape} than the model allows, which may bias the slopes, so add any term for circles or positions that "
-            f"it lacks{waves}{errors}."
+            f"ties close {'more' if z > 0 else 'fewer'} triangles than the model allows, which may bias the slopes, so "
+            f"add any term for circles or positions that it lacks{waves}{errors}."
         )
-        return _z_test(excess, "No triangle has three pairs that could have turned out otherwise.", advice)
+        return _z_test(z, advice)
+
+    def persistence(self) -> Finding:
+        if not self._nodes_recur:
+            raise NotApplicable("No dyad is seen in two waves.")
+        if any(use.is_earlier for use in self._fit.design.outcome_uses):
+            raise NotApplicable("An earlier outcome is in the model, and its slope is the test.")
+        order = np.arange(self._structure.n_groups) if self._waves is None else self._waves
+        measure = partial(dependence.persistence, rank=np.argsort(order))
+        excess = _informative(measure(self._evidence.residuals), "No dyad has outcomes in two waves")
+        advice = (
+            "a dyad's errors are related from wave to wave. Errors by dyad, pair or node allow for that, but a lasting "
+            "affinity that goes with the terms biases the slopes; see whether they hold with lag() of the outcome."
+        )
+        return _z_test(_z_of(excess, self._calibration(measure)), advice)
 
     def equal_cutoffs(self) -> Finding:
-        if len(self._splits) < 2:
+        if (count := len(self._evidence.splits)) < 2:
             raise NotApplicable("The outcome is split in only one place.")
-        advice = "the slopes differ by cutoff, so each pooled one is an average; report by_cutoff() beside it."
-        parts = [np.full(len(self._dyads), place) for place in range(len(self._residuals))]
-        return self._equal_slopes(parts, "cutoffs", advice)
+        parts = np.tile(np.arange(count)[:, None], self._structure.n_groups)
+        return self._equal_slopes(parts, "cutoff", "report by_cutoff() beside it", "cutoffs")
 
     def equal_groups(self) -> Finding:
         if self._structure.n_groups < 2:
             raise NotApplicable("The network has no groups.")
-        advice = (
-            f"the slopes differ by {self._structure.group_column}, so each pooled one is an average; report "
-            "fit_by_group(), or interact the terms with the groups."
+        used = self._evidence.groups
+        in_order = used if self._waves is None else self._waves[np.isin(self._waves, used)]
+        parts = np.zeros((len(self._evidence.splits), self._structure.n_groups), dtype=np.intp)
+        parts[:, in_order] = np.arange(len(in_order))
+        cure = "report fit_by_group(), or interact the terms with the groups"
+        return self._equal_slopes(
+            parts, str(self._structure.group_column), cure, None if self._waves is None else "waves"
         )
-        group = np.unique(self._stream.frame.senders.group[self._dyads.sender], return_inverse=True)[1]
-        return self._equal_slopes([group] * len(self._residuals), "groups", advice)
 
     def effects(self) -> Finding:
-        if self._effects == "flexible" or len(self._splits) < 2:
+        if self._effects == "flexible" or len(self._evidence.splits) < 2:
             raise NotApplicable("The effects are flexible, which assumes the least.")
         try:
             strict, flexible = self._fit, self._refit_flexible()
@@ -108,61 +137,74 @@ class _Checker:
         )
         return _joint_test(gap_between(strict, flexible), advice)
 
-    def _equal_slopes(self, parts: list[np.ndarray], noun: str, advice: str) -> Finding:
-        size = (max(int(part.max()) for part in parts) + 1) * len(self._fit.kept_slopes)
-        if size > _MOST_RESTRICTIONS:
+    def _equal_slopes(self, parts: Ints, noun: str, cure: str, across: str | None) -> Finding:
+        """`across` names the parts, if they are in order."""
+        if (size := (int(parts.max()) + 1) * len(self._fit.kept_slopes)) > _MOST_RESTRICTIONS:
             raise TooLargeError(
                 f"It would compare {size:,} slopes, and the limit is {_MOST_RESTRICTIONS:,}. Check a subset."
             )
-        ends = self._dyads.sender, self._dyads.receiver
-        contrasts = across_parts(self._stream.frame, ends, self._residuals, parts, by_node=self._is_by_node)
-        if not len(contrasts.values):
-            raise NoInformationError(f"No slope has information in two {noun}.")
-        return _joint_test(contrasts, advice)
-
-    @cached_property
-    def _splits(self) -> list[int]:
-        """The places of the cutoffs, but for those that repeat another or split nothing."""
-        counts = self._fit.design.frequencies(self._fit.scale)
-        return [place for place in range(len(counts) - 1) if counts[place] and counts[place + 1 :].any()]
-
-    @cached_property
-    def _stream(self) -> Stream:
-        design, kept = self._fit.design, self._fit.kept_slopes
-        way_out = "Check the network among a random sample of the nodes."
-        if isinstance(design, SparseDesign) and design.nobs > (most := limits.MAX_CHECKED_PAIRS):
-            raise TooLargeError(
-                f"It needs a residual for each of {design.nobs:,} pairs, and the limit is {most:,}. {way_out}"
+        scores = PartScores.of(self._evidence.residuals, parts, by_node=self._is_by_node)
+        if not scores.differences.size:
+            raise NoInformationError(
+                f"No slope has information in two {'cutoffs' if across == 'cutoffs' else 'groups'}."
             )
-        size = design.nobs * (100 + 16 * len(kept) + len(self._splits) * (40 + 44 * len(kept)))
-        check_memory(size, f"Holding the residuals of {design.nobs:,} dyads", way_out)
-        return self._fit.stream("A check").held()
+        calibration = self._evidence.calibration(
+            lambda drawn: PartScores.of(drawn, parts, by_node=False).sums, scores.differences
+        )
+        for term, basis in scores.trends().items() if across else ():
+            trend = scores.contrasts(basis, calibration)
+            advice = f"its slope {'rises' if trend.values[0] > 0 else 'falls'} across the {across}; {cure}."
+            self.trends[self._fit.terms[term], str(across)] = _t_test(trend, advice)
+        advice = f"the slopes differ by {noun}, so each pooled one is an average; {cure}."
+        return _joint_test(scores.contrasts(scores.differences, calibration), advice)
+
+    def _calibration(self, measure: Callable[[ResidualStream], Excess]) -> Calibration:
+        return self._evidence.calibration(lambda drawn: measure(drawn).sums, np.ones((1, 1)))
+
+    def _growth(self, excess: Excess, unit: Unit, n_factors: int) -> float:
+        if not self._nodes_recur:
+            return 1.0
+        n_groups, counts = self._structure.n_groups, np.bincount(self._structure.senders.side.node).astype(float)
+        check_memory(150 * min(n_groups**2, counts @ counts), f"Comparing {n_groups:,} waves", "Check a subset.")
+        return growth_of_variance(self._evidence.residuals, excess.variance, unit, n_factors)
 
     @cached_property
-    def _dyads(self) -> Block:
-        kept = self._fit.kept_slopes
-        return Block.joined([replace(block, covariates=block.covariates[:, kept]) for block in self._stream])
+    def _nodes_recur(self) -> bool:
+        frame = self._structure.frame
+        return all((np.bincount(side.node) > 1).any() for side in (frame.senders, frame.receivers))
 
     @cached_property
-    def _residuals(self) -> list[Residuals]:
-        fit, found = self._fit, []
-        for place in self._splits:
-            if effects := fit.likeliest_effects.at(self._stream, place):
-                found.append(residuals_at(fit.dummies, self._dyads, place, fit.slopes[fit.kept_slopes], effects))
-        if not found:
-            raise NoInformationError("No node has outcomes on both sides of a cutoff.")
-        return found
-
-    @cached_property
-    def _summed(self) -> SummedResiduals:
-        return SummedResiduals.of(self._stream.frame, self._dyads.sender, self._dyads.receiver, self._residuals)
+    def _waves(self) -> Ints | None:
+        """The groups in order, if they have one and most nodes are in several."""
+        node = self._structure.senders.side.node
+        if (np.bincount(node)[node] > 1).mean() < 0.5:
+            return None
+        try:
+            order = Waves.of(self._structure, "A trend").order
+        except DataError:
+            return None
+        return np.append(order, np.setdiff1d(np.arange(self._structure.n_groups), order))
 
 
-def _z_test(excess: Excess, if_empty: str, advice: str) -> Finding:
-    if excess.variance < 1e-12:
-        raise NoInformationError(if_empty)
-    z = excess.total / math.sqrt(excess.variance)
+def _informative(excess: Excess, if_not: str) -> Excess:
+    if excess.variance.sum() < 1e-12:
+        raise NoInformationError(f"{if_not} that could have turned out otherwise.")
+    return excess
+
+
+def _z_of(excess: Excess, calibration: Calibration, growth: float = 1.0) -> float:
+    total = excess.total.sum() - np.sum(calibration.centre)
+    return float(total / math.sqrt(excess.variance.sum() * calibration.scale * growth))
+
+
+def _z_test(z: float, advice: str) -> Finding:
     return Finding(z, 1, math.erfc(abs(z) / math.sqrt(2)), "normal", advice)
+
+
+def _t_test(contrast: Contrasts, advice: str) -> Finding:
+    law = "normal" if math.isinf(contrast.df) else f"t({contrast.df:.1f})"
+    t = float(contrast.values[0] / np.sqrt(contrast.covariance[0, 0]))
+    return replace(_joint_test(contrast, advice), statistic=t, law=law)
 
 
 def _joint_test(contrasts: Contrasts, advice: str) -> Finding:

@@ -13,7 +13,7 @@ from tetradlogit.core.tetrad.workload import bytes_to_hold
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
 from tetradlogit.data.design.on_demand import OnDemand, needs_on_demand
 from tetradlogit.data.design.outcome import Outcome, direction_warnings, read_outcome
-from tetradlogit.data.design.outcome_terms import follows_reverse_outcome, notes_on, outcome_uses
+from tetradlogit.data.design.outcome_terms import OutcomeUse, follows_reverse_outcome, notes_on, outcome_uses
 from tetradlogit.data.design.scale import outcome_as_covariate
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.design.subset import count_unlisted, define_condition
@@ -36,15 +36,12 @@ _REMEMBERED_DYADS = 100_000
 
 @dataclass(frozen=True)
 class Binding:
-    """`is_part` says that the terms were defined on a larger network, of which this is one group.
-
-    `holds_reverse` says that a term has the outcome of the reverse dyad.
-    """
+    """`is_part` says that the terms were defined on a larger network, of which this is one group."""
 
     structure: Structure
     outcome: Outcome
     covariates: Covariates
-    holds_reverse: bool
+    outcome_uses: tuple[OutcomeUse, ...]
     is_part: bool = False
 
     @classmethod
@@ -75,8 +72,8 @@ class Binding:
             covariates = replace(covariates, condition=Covariates.of(structure, condition, variable))
             assert covariates.condition is not None
             define_condition(structure, covariates.condition)
-        holds_reverse = bool(copies) or any(use.is_reverse for use in in_terms)
-        return cls(structure, outcome, covariates, holds_reverse)
+        uses = *in_terms, *(OutcomeUse(column, ("reverse",)) for column in copies)
+        return cls(structure, outcome, covariates, uses)
 
     def design(self, *, on_demand: bool = False) -> Design:
         return self.sparse_design() if on_demand else self.dense_design()
@@ -134,7 +131,7 @@ class Binding:
         senders, receivers = (slice(*nodes.side.bounds[group : group + 2]) for nodes in sides)
         covariates = self.covariates.within(number, senders, receivers)
         outcome = self.outcome.take(number)
-        return Binding(structure.in_group(group), outcome, covariates, self.holds_reverse, is_part=True)
+        return Binding(structure.in_group(group), outcome, covariates, self.outcome_uses, is_part=True)
 
     @property
     def _listed_pairs(self) -> Pairs:
@@ -197,7 +194,7 @@ class Binding:
             "nobs": nobs,
             "dropped": dropped,
             "observed": observed,
-            "holds_reverse": self.holds_reverse,
+            "outcome_uses": self.outcome_uses,
             "warnings": tuple(dict.fromkeys(warnings)),
             "notes": tuple(dict.fromkeys(note for source in remarks for note in source.notes)),
         }

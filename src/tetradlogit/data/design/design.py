@@ -13,6 +13,7 @@ from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.data.design.outcome import Outcome, warn_of_ties_alone
+from tetradlogit.data.design.outcome_terms import OutcomeUse
 from tetradlogit.data.design.scale import Scale, build_scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
@@ -29,7 +30,7 @@ class Design(ABC):
         values: The outcome of the dyads (sender, receiver).
         dropped: The dyads that are not in use, by reason.
         observed: The distinct outcomes of the dyads in use, sorted.
-        holds_reverse: Whether a term has the outcome of the reverse dyad.
+        outcome_uses: The terms that are made from the outcome of other dyads or waves.
     """
 
     structure: Structure
@@ -42,7 +43,7 @@ class Design(ABC):
     nobs: int
     dropped: dict[str, int]
     observed: Floats
-    holds_reverse: bool
+    outcome_uses: tuple[OutcomeUse, ...]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 

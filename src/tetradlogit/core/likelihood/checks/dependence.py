@@ -1,86 +1,142 @@
-"""Tests that the residuals of different dyads are unrelated: within a pair, and around a triangle.
+"""Tests that the residuals of different dyads are unrelated: within a pair, around a triangle, and between waves.
 
-E is a dyad's residual summed over the cutoffs, and v its variance under the model.
+E is a dyad's residual summed over the cutoffs, and v its variance under the model. Each test's variance takes the
+groups for independent; `lasting.py` has what waves add to it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, PairIndex, sum_by
 from tetradlogit.core.dyads import Frame
-from tetradlogit.core.likelihood.checks.residuals import Residuals
-from tetradlogit.core.matrices import group_matrices
+from tetradlogit.core.likelihood.checks.calibration import Sums
+from tetradlogit.core.likelihood.checks.residuals import ResidualStream
+from tetradlogit.core.matrices import GroupMatrix, group_matrices
 
 
 @dataclass(frozen=True)
 class Excess:
-    """A sum that has mean 0 under the model, and its variance."""
+    """By group, a sum that has mean 0 under the model, and its variance."""
 
-    total: float
-    variance: float
+    total: Floats
+    variance: Floats
+
+    @property
+    def sums(self) -> Sums:
+        return Sums(self.total[:, None], self.variance.sum().reshape(1, 1))
 
 
 @dataclass(frozen=True)
 class SummedResiduals:
-    """By dyad: E, v, and the sum of the weights w. An undirected pair stands once."""
+    """By dyad of a block: E, v, and the sum of the weights w. An undirected pair stands once."""
 
-    frame: Frame
     sender: Ints
     receiver: Ints
     residual: Floats
     variance: Floats
     weight: Floats
 
-    @classmethod
-    def of(cls, frame: Frame, sender: Ints, receiver: Ints, cutoffs: Sequence[Residuals]) -> SummedResiduals:
+    def reverses(self) -> tuple[Ints, Ints]:
+        """The dyads that have a reverse, and those reverses."""
+        return PairIndex(self.sender, self.receiver).find(self.receiver, self.sender)
+
+
+def summed(residuals: ResidualStream) -> Iterator[SummedResiduals]:
+    for block, cutoffs in residuals:
         # Reaching two cutoffs has the chance of reaching the higher, so their covariance is p_high (1 - p_low).
         chances = -np.sort(-np.array([at.p for at in cutoffs]), axis=0)
         below = np.cumsum(1 - chances, axis=0)
         variance = (chances * (2 * below - (1 - chances))).sum(axis=0)
-        residual, weight = np.sum([at.residual for at in cutoffs], axis=0), (chances * (1 - chances)).sum(axis=0)
-        return cls(frame, sender, receiver, residual, variance, weight)
+        residual = np.sum([at.residual for at in cutoffs], axis=0)
+        weight = np.sum([at.weight for at in cutoffs], axis=0)
+        yield SummedResiduals(block.sender, block.receiver, residual, variance, weight)
 
 
-def reciprocity(summed: SummedResiduals) -> Excess:
+def reciprocity(residuals: ResidualStream) -> Excess:
     """The sum over pairs of E_ij E_ji, whose variance is the sum of v_ij v_ji.
 
     The squares of E would not do for v: where ties are rare, their products hang on a few mutual pairs.
     """
-    one, other = PairIndex(summed.sender, summed.receiver).find(summed.receiver, summed.sender)
-    residual, variance = summed.residual, summed.variance
-    return Excess(float(residual[one] @ residual[other]) / 2, float(variance[one] @ variance[other]) / 2)
+    frame = residuals.frame
+    total, variance = np.zeros((2, frame.n_groups))
+    for dyads in summed(residuals):
+        one, other = dyads.reverses()
+        group = frame.senders.group[dyads.sender[one]]
+        total += sum_by(group, dyads.residual[one] * dyads.residual[other], frame.n_groups) / 2
+        variance += sum_by(group, dyads.variance[one] * dyads.variance[other], frame.n_groups) / 2
+    return Excess(total, variance)
 
 
-def transitivity(summed: SummedResiduals) -> Excess:
+def persistence(residuals: ResidualStream, rank: Ints) -> Excess:
+    """The sum of E_s E_t over each dyad's successive waves, whose variance is the sum of v_s v_t.
+
+    `rank` is the place of each group in time. If E_ij and E_ji have the correlation r, the variance grows by r^2.
+    """
+    frame = residuals.frame
+    total, variance = np.zeros((2, frame.n_groups))
+    mutual = squares = 0.0
+    for dyads in summed(residuals):
+        group, key = frame.senders.group[dyads.sender], frame.keys("dyad", dyads.sender, dyads.receiver)
+        order = np.lexsort((rank[group], key))
+        is_same = key[order[1:]] == key[order[:-1]]
+        earlier, later = order[:-1][is_same], order[1:][is_same]
+        total += sum_by(group[later], dyads.residual[earlier] * dyads.residual[later], frame.n_groups)
+        variance += sum_by(group[later], dyads.variance[earlier] * dyads.variance[later], frame.n_groups)
+        if frame.kind == "directed":
+            one, other = dyads.reverses()
+            mutual += float(dyads.residual[one] @ dyads.residual[other])
+            squares += float(dyads.residual @ dyads.residual)
+    return Excess(total, variance * (1 + (mutual / max(squares, 1e-200)) ** 2))
+
+
+def transitivity(residuals: ResidualStream, check_room: Callable[[float], None]) -> Excess:
     """The sum over triangles of S_ij S_jk S_ki, where S = E + E', whose variance is the sum of their squares.
 
     Fitting the node effects passes the share w_ik / (i's sum of w) of E_ij on to E_ik, and likewise through receiver
     j. So a pair's residual meets itself in the two other sides of its triangles, and that part is taken out.
+    `check_room` is told the entries of each group's matrices.
     """
-    frame, ends = summed.frame, (summed.sender, summed.receiver)
-    sent, received = (sum_by(end, summed.weight, len(frame.senders)) for end in ends)
+    frame = residuals.frame
+    sender, receiver, residual, weight = _joined(residuals)
+    sent, received = (sum_by(end, weight, len(frame.senders)) for end in (sender, receiver))
     if frame.kind == "undirected":
         sent = received = sent + received
-    roles = zip((sent, received), ends, strict=True)
-    shares = [summed.weight / np.maximum(totals[end], 1e-200) for totals, end in roles]
-    total = variance = 0.0
-    for group in group_matrices(frame.senders, frame.receivers, *ends):
-        residual = group.of(summed.residual)
-        both = residual + residual.T
-        squares = both * both
-        # Row i: how a residual that i sends, or receives, is spread over its other pairs.
-        by_sending, by_receiving = group.of(shares[0]), group.of(shares[1]).T
-        if frame.kind == "undirected":
-            spread = by_sending + by_receiving
-            own = (both * squares * (spread @ spread.T)).sum() / 2
-        else:
-            own = (both * residual * residual * (by_sending @ by_receiving.T)).sum()
-            for spread in (by_sending, by_receiving):
-                own += (both * residual * residual.T * (spread @ spread.T)).sum() / 2
-        total += (both * (both @ both)).sum() / 6 - own
-        variance += (squares * (squares @ squares)).sum() / 6
-    return Excess(float(total), float(variance))
+    by_sending = weight / np.maximum(sent, 1e-200)[sender]
+    by_receiving = np.divide(weight, np.maximum(received, 1e-200)[receiver], out=weight)
+    total, variance = np.zeros((2, frame.n_groups))
+    for group in group_matrices(frame.senders, frame.receivers, sender, receiver):
+        check_room(group.n_paths)
+        place = frame.senders.group[group.first_sender]
+        total[place], variance[place] = _triangles(frame, group, residual, by_sending, by_receiving)
+    return Excess(total, variance)
+
+
+def _joined(residuals: ResidualStream) -> tuple[Ints, Ints, Floats, Floats]:
+    parts = [
+        (dyads.sender.astype(np.int32), dyads.receiver.astype(np.int32), dyads.residual, dyads.weight)
+        for dyads in summed(residuals)
+    ]
+    sender, receiver, residual, weight = map(np.concatenate, zip(*parts, strict=True))
+    return sender, receiver, residual, weight
+
+
+def _triangles(
+    frame: Frame, group: GroupMatrix, by_dyad: Floats, sending: Floats, receiving: Floats
+) -> tuple[float, float]:
+    residual = group.of(by_dyad)
+    both = residual + residual.T
+    # Row i: how a residual that i sends, or receives, is spread over its other pairs.
+    by_sending, by_receiving = group.of(sending), group.of(receiving).T
+    if frame.kind == "undirected":
+        spread = by_sending + by_receiving
+        own = (both * both * both * (spread @ spread.T)).sum() / 2
+    else:
+        own = (both * residual * residual * (by_sending @ by_receiving.T)).sum()
+        for spread in (by_sending, by_receiving):
+            own += (both * residual * residual.T * (spread @ spread.T)).sum() / 2
+    squares = both * both
+    return (both * (both @ both)).sum() / 6 - own, (squares * (squares @ squares)).sum() / 6

@@ -1,4 +1,4 @@
-"""A score test that the slopes are the same in all the parts of the data: the cutoffs, or the groups.
+"""Score tests that the slopes are the same in all the parts of the data: the cutoffs, or the groups.
 
 At one cutoff, with x the covariates less their projection on the node effects and h the leverage,
 
@@ -7,22 +7,22 @@ At one cutoff, with x the covariates less their projection on the node effects a
 where the term in h removes the bias that the node effects cause. Each part has a score and an information. What a
 common change of the slopes could explain is projected out, and the rest is compared with its variance, from the
 scores x (y - p) / sqrt(1 - h) added up by pair of nodes. In a thin part with no surprise those are all near 0,
-so a part's variance is taken to be at least half its information. The test needs no new fit, and so no part needs an
-estimate.
+so a part's variance is taken to be at least half its information. The tests need no new fit, and so no part needs an
+estimate. A trend is one step of Newton's method towards slopes that change evenly from part to part.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, factorize, sum_rows_by
 from tetradlogit.core.covariance.jackknife import Jackknife
-from tetradlogit.core.dyads import Frame
-from tetradlogit.core.likelihood.checks.residuals import Residuals
+from tetradlogit.core.likelihood.checks.calibration import Calibration, Sums
+from tetradlogit.core.likelihood.checks.residuals import ResidualStream
 from tetradlogit.core.numerics.linear import diagonalise
 
 # A part with less than this share of the information in some direction has none.
@@ -38,57 +38,100 @@ class Contrasts:
     df: float
 
 
-def across_parts(
-    frame: Frame, ends: tuple[Ints, Ints], cutoffs: Sequence[Residuals], parts: Sequence[Ints], *, by_node: bool
-) -> Contrasts:
-    """`parts` has, for each cutoff, the part of each dyad. With `by_node`, dyads that share a node may be related."""
-    from scipy.sparse import csr_array
+@dataclass(frozen=True)
+class PartScores:
+    """The sums are by part, and within that by term.
 
-    n_parts = max(int(part.max()) for part in parts) + 1
-    n_dyads, size = cutoffs[0].covariates.shape
-    score, information = np.zeros((n_parts, size)), np.zeros((n_parts, size, size))
-    by_dyad: Any = csr_array((n_dyads, n_parts * size))
-    for at, part in zip(cutoffs, parts, strict=True):
-        score += sum_rows_by(part, at.covariates * (at.residual + at.leverage * (0.5 - at.p))[:, None], n_parts)
-        for term, column in enumerate(at.covariates.T):
-            information[:, term] += sum_rows_by(part, at.covariates * (at.weight * column)[:, None], n_parts)
-        rows = at.covariates * (at.residual / np.sqrt(1 - np.minimum(at.leverage, 0.5)))[:, None]
-        places = (part[:, None] * size + np.arange(size)).ravel()
-        by_dyad += csr_array((rows.ravel(), places, np.arange(n_dyads + 1) * size), shape=by_dyad.shape)
+    Attributes:
+        information: A matrix for each part.
+        by_node: The sums as a sparse matrix with a row a node, if dyads that share a node may be related.
+    """
 
-    def added_by(labels: Ints, count: int) -> Any:
-        return csr_array((np.ones(n_dyads), (labels, np.arange(n_dyads))), shape=(count, n_dyads)) @ by_dyad
+    sums: Sums
+    information: Floats
+    by_node: Any
 
-    basis = _contrasts(information)
-    pairs, pair = factorize(frame.keys(frame.pair_unit, *ends))
-    by_pair = added_by(pair, len(pairs))
-    variance = (by_pair.T @ by_pair).toarray()
+    @classmethod
+    def of(cls, residuals: ResidualStream, parts: Ints, *, by_node: bool) -> PartScores:
+        """`parts` has a row a cutoff and a column a group."""
+        from scipy.sparse import csr_array
+
+        frame, size, n_parts = residuals.frame, residuals.n_terms, int(parts.max()) + 1
+        width = n_parts * size
+        information, variance = np.zeros((n_parts, size, size)), np.zeros((width, width))
+        by_group, of_nodes = csr_array((frame.n_groups, width)), csr_array((frame.n_nodes, width))
+
+        def added_by(labels: Ints, count: int, rows: Floats, part: Ints) -> Any:
+            places = np.repeat(labels, size), (part[:, None] * size + np.arange(size)).ravel()
+            return csr_array((rows.ravel(), places), shape=(count, width))
+
+        for block, cutoffs in residuals:
+            group = frame.senders.group[block.sender]
+            pairs, pair = factorize(frame.keys(frame.pair_unit, block.sender, block.receiver))
+            by_pair = csr_array((len(pairs), width))
+            for at, of_group in zip(cutoffs, parts, strict=True):
+                part, covariates = of_group[group], at.covariates
+                for term, column in enumerate(covariates.T):
+                    information[:, term] += sum_rows_by(part, covariates * (at.weight * column)[:, None], n_parts)
+                scores = covariates * (at.residual + at.leverage * (0.5 - at.p))[:, None]
+                groups = np.arange(frame.n_groups)
+                by_group += added_by(groups, len(groups), sum_rows_by(group, scores, len(groups)), of_group)
+                scores = covariates * (at.residual / np.sqrt(1 - np.minimum(at.leverage, 0.5)))[:, None]
+                by_pair += added_by(pair, len(pairs), scores, part)
+                for numbers, end in (
+                    zip(frame.node_numbers, (block.sender, block.receiver), strict=True) if by_node else ()
+                ):
+                    of_nodes += added_by(numbers[end], frame.n_nodes, scores, part)
+            variance += (by_pair.T @ by_pair).toarray()
+        _add_floor(variance, information)
+        return cls(Sums(by_group, variance), information, of_nodes if by_node else None)
+
+    @cached_property
+    def differences(self) -> Floats:
+        """Columns that combine the sums, each with unit information and blind to a common change of the slopes."""
+        from scipy.linalg import block_diag, null_space
+
+        total = self.information.sum(axis=0)
+        whiteners = []
+        common = []
+        reference = np.diag(np.maximum(total.diagonal(), 1e-200))
+        unit = diagonalise(total, total, reference)[2]
+        for part in self.information:
+            shares, axes = np.linalg.eigh(unit @ part @ unit.T)
+            shares, axes = shares[shares > _NOTHING], axes[:, shares > _NOTHING]
+            whiteners.append(unit.T @ axes / np.sqrt(shares))
+            common.append(axes * np.sqrt(shares))
+        return np.asarray(block_diag(*whiteners) @ null_space(np.hstack(common), rcond=1e-6))
+
+    def trends(self) -> dict[int, Floats]:
+        """Such a column for each term that has information on its trend, beside those of the other terms."""
+        n_parts, size, _ = self.information.shape
+        unit = np.diag(1 / np.sqrt(np.maximum(self.information.sum(axis=0).diagonal(), 1e-200)))
+        slopes = np.array([np.hstack([unit, position * unit]) for position in np.linspace(-1, 1, n_parts)])
+        information = (slopes.transpose(0, 2, 1) @ self.information @ slopes).sum(axis=0)
+        inverse = np.linalg.pinv(information, _NOTHING, hermitian=True)
+        is_identified = (inverse @ information).diagonal() > 1 - 1e-4
+        columns = slopes.reshape(-1, 2 * size) @ inverse
+        return {
+            term: columns[:, [at]] / np.sqrt(inverse[at, at])
+            for term, at in enumerate(range(size, 2 * size))
+            if is_identified[at]
+        }
+
+    def contrasts(self, basis: Floats, calibration: Calibration) -> Contrasts:
+        covariance, df = basis.T @ self.sums.variance @ basis, np.inf
+        if self.by_node is not None:
+            own = self.by_node @ basis
+            jackknife = Jackknife(own, own.any(axis=1))
+            covariance = jackknife.covariance(covariance, np.eye(len(covariance)))
+            df = jackknife.joint_degrees_of_freedom()
+        return Contrasts((self.sums.totals - calibration.centre) @ basis, calibration.scale * covariance, df)
+
+
+def _add_floor(variance: Floats, information: Floats) -> None:
+    size = information.shape[1]
+    reference = np.diag(information.sum(axis=0).diagonal() + 1e-200)
     for place, own in enumerate(information):
         span = slice(place * size, (place + 1) * size)
-        ratios, axes, _ = diagonalise(variance[span, span], own, np.diag(information.sum(axis=0).diagonal() + 1e-200))
+        ratios, axes, _ = diagonalise(variance[span, span], own, reference)
         variance[span, span] += axes * np.maximum(0.5 - ratios, 0) @ axes.T
-    covariance, df = basis.T @ variance @ basis, np.inf
-    if by_node and basis.size:
-        sides = zip(frame.node_numbers, ends, strict=True)
-        own = np.sum([added_by(numbers[end], frame.n_nodes) @ basis for numbers, end in sides], axis=0)
-        jackknife = Jackknife(own, own.any(axis=1))
-        covariance = jackknife.covariance(covariance, np.eye(len(covariance)))
-        df = jackknife.joint_degrees_of_freedom()
-    return Contrasts(score.ravel() @ basis, covariance, df)
-
-
-def _contrasts(information: Floats) -> Floats:
-    """Columns that combine the parts' scores, each with unit information and blind to a common change of slopes."""
-    from scipy.linalg import block_diag, null_space
-
-    total = information.sum(axis=0)
-    whiteners = []
-    common = []
-    reference = np.diag(np.maximum(total.diagonal(), 1e-200))
-    unit = diagonalise(total, total, reference)[2]
-    for part in information:
-        shares, axes = np.linalg.eigh(unit @ part @ unit.T)
-        shares, axes = shares[shares > _NOTHING], axes[:, shares > _NOTHING]
-        whiteners.append(unit.T @ axes / np.sqrt(shares))
-        common.append(axes * np.sqrt(shares))
-    return np.asarray(block_diag(*whiteners) @ null_space(np.hstack(common), rcond=1e-6))

@@ -1,43 +1,95 @@
-"""The residuals y - p at each cutoff, given the slopes, with the node effects fitted by maximum likelihood."""
+"""The residuals y - p at each cutoff, given the slopes, with the node effects fitted by maximum likelihood.
+
+They are made a block at a time, since for a list of ties all of them would take gigabytes.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Bools, Floats
 from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic
-from tetradlogit.core.likelihood.effects.node_effects import NodeEffects
-from tetradlogit.core.likelihood.stream import Block
+from tetradlogit.core.likelihood.effects.node_effects import LikeliestEffects
+from tetradlogit.core.likelihood.stream import Block, Stream
 
 
 @dataclass(frozen=True)
+class _AtCutoff:
+    """By effect. `explained` is the w-weighted projection of the `terms`, measured from `origin`."""
+
+    place: int
+    is_finite: Bools
+    effects: Floats
+    information: Floats
+    terms: Sequence[int]
+    origin: Floats
+    explained: Floats
+
+
 class Residuals:
-    """By dyad, at one cutoff. The dyads of a node with only 0s or only 1s have p = y, and so add nothing.
+    """Of one block at one cutoff. The dyads of a node with only 0s or only 1s have p = y, and so add nothing."""
 
-    Attributes:
-        leverage: w / (the sender's sum of w) + w / (the receiver's), where w = p (1 - p). A sum below 1/2
-            counts as 1/2: such a node's outcomes are all but certain, and fitting its effect changes little.
-        covariates: Less their w-weighted projection on the node effects.
-    """
+    def __init__(self, dummies: Dummies, block: Block, offset: Floats, at: _AtCutoff) -> None:
+        self._dummies = dummies
+        self._block = block
+        self._at = at
+        y = block.level > at.place
+        self.p = np.where(
+            dummies.has_both(block, at.is_finite), logistic(offset + dummies.spread(block, at.effects)), y
+        )
+        self.residual: Floats = y - self.p
+        self.weight = self.p * (1 - self.p)
 
-    p: Floats
-    residual: Floats
-    leverage: Floats
-    covariates: Floats
+    @cached_property
+    def leverage(self) -> Floats:
+        """w / (the sender's sum of w) + w / (the receiver's).
+
+        A sum below 1/2 counts as 1/2: such a node's outcomes are all but certain, and its effect changes little.
+        """
+        return self.weight * self._dummies.spread(self._block, 1 / np.maximum(self._at.information, 0.5))
+
+    @cached_property
+    def covariates(self) -> Floats:
+        """Less their projection on the node effects."""
+        at = self._at
+        return self._block.covariates[:, at.terms] - at.origin - self._dummies.spread(self._block, at.explained)
+
+
+class ResidualStream:
+    """Each block with its residuals at the cutoffs in `places`. Of its covariates, they have only the `terms`."""
+
+    def __init__(self, stream: Stream, effects: LikeliestEffects, places: Sequence[int], terms: Sequence[int]) -> None:
+        self.frame = stream.frame
+        self.n_terms = len(terms)
+        self._terms = terms
+        self._stream = stream
+        self._dummies = effects.dummies
+        self._slopes = effects.slopes
+        self._cutoffs = [self._solved(effects, place) for place in places]
 
     @property
-    def weight(self) -> Floats:
-        return self.p * (1 - self.p)
+    def is_empty(self) -> bool:
+        return not any(at.is_finite.any() for at in self._cutoffs)
 
+    def __iter__(self) -> Iterator[tuple[Block, list[Residuals]]]:
+        for block in self._stream:
+            offset = block.covariates @ self._slopes
+            yield block, [Residuals(self._dummies, block, offset, at) for at in self._cutoffs]
 
-def residuals_at(dummies: Dummies, dyads: Block, place: int, slopes: Floats, fitted: NodeEffects) -> Residuals:
-    y = (dyads.level > place).astype(float)
-    p = logistic(dyads.covariates @ slopes + dummies.spread(dyads, fitted.values))
-    p = np.where(dummies.has_both(dyads, fitted.is_finite), p, y)
-    weight, inverse = p * (1 - p), 1 / np.maximum(fitted.normal.diagonal, 0.5)
-    centred = dyads.covariates - np.median(dyads.covariates[:: len(dyads) // 1000 + 1], axis=0)
-    explained = fitted.normal.solve(dummies.gather(dyads, weight[:, None] * centred), 1e-9)
-    leverage = weight * dummies.spread(dyads, inverse)
-    return Residuals(p, y - p, leverage, centred - dummies.spread(dyads, explained))
+    def _solved(self, effects: LikeliestEffects, place: int) -> _AtCutoff:
+        dummies, terms = self._dummies, self._terms
+        first = next(iter(self._stream))
+        origin = np.median(first.covariates[:: len(first) // 1000 + 1, terms], axis=0)
+        nothing, right = np.zeros(dummies.size), np.zeros((dummies.size, self.n_terms))
+        if (fitted := effects.at(self._stream, place)) is None:
+            return _AtCutoff(place, nothing > 0, nothing, nothing, terms, origin, right)
+        for block in self._stream:
+            p = logistic(block.covariates @ self._slopes + dummies.spread(block, fitted.values))
+            weight = p * (1 - p) * dummies.has_both(block, fitted.is_finite)
+            right += dummies.gather(block, weight[:, None] * (block.covariates[:, terms] - origin))
+        explained = fitted.normal.solve(right, effects.tolerance / 10)
+        return _AtCutoff(place, fitted.is_finite, fitted.values, fitted.normal.diagonal, terms, origin, explained)

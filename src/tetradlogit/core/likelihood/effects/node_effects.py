@@ -32,13 +32,15 @@ class NodeEffects:
 class LikeliestEffects:
     """Solves each cutoff of a fit once. The weights are as large as the data, so only the values are kept."""
 
-    def __init__(self, dummies: Dummies, slopes: Floats) -> None:
-        self._dummies, self._slopes = dummies, slopes
+    def __init__(self, dummies: Dummies, slopes: Floats, tolerance: float = tuning.EFFECT_TOLERANCE) -> None:
+        self.dummies = dummies
+        self.slopes = slopes
+        self.tolerance = tolerance
         self._solved: dict[int, tuple[Bools, Floats]] = {}
 
     def at(self, stream: Stream, place: int) -> NodeEffects | None:
         """None if no node has both outcomes."""
-        dummies, binary = self._dummies, at_cutoff(stream, place, self._slopes)
+        dummies, binary = self.dummies, at_cutoff(stream, place, self.slopes)
         is_finite, start = self._solved.get(place) or (varying_effects(dummies, binary, 2)[0], None)
         if not is_finite.any():
             return None
@@ -51,7 +53,7 @@ class LikeliestEffects:
 
             return _sums(dummies, finite, terms)
 
-        values, normal = _solve(evaluate, _start(dummies, finite) if start is None else start)
+        values, normal = _solve(evaluate, _start(dummies, finite) if start is None else start, self.tolerance)
         self._solved[place] = is_finite, values
         return NodeEffects(is_finite, values, normal)
 
@@ -79,7 +81,7 @@ def by_firth(dummies: Dummies, stream: Stream) -> Floats:
 
         return _sums(dummies, stream, terms)
 
-    return _solve(evaluate, _start(dummies, stream))[0]
+    return _solve(evaluate, _start(dummies, stream), tuning.EFFECT_TOLERANCE)[0]
 
 
 def _chances(dummies: Dummies, block: Block, values: Floats) -> tuple[Floats, Floats]:
@@ -105,13 +107,15 @@ def _start(dummies: Dummies, stream: Stream) -> Floats:
     return np.asarray(own - regress(dummies, stream, lambda block: block.covariates, 1e-12)[:, 0])
 
 
-def _solve(evaluate: Callable[[Floats], tuple[Floats, Normal]], values: Floats) -> tuple[Floats, Normal]:
+def _solve(
+    evaluate: Callable[[Floats], tuple[Floats, Normal]], values: Floats, tolerance: float
+) -> tuple[Floats, Normal]:
     """Newton's method, each step solved only as well as the score is small, and halved while it overshoots."""
     score, normal = evaluate(values)
     for _ in range(tuning.MOST_EFFECT_STEPS):
         error = float((np.abs(score) / np.sqrt(np.maximum(normal.diagonal, 1e-4))).max())
         # Effects that cancel a huge offset leave the index with fewer digits.
-        if error < tuning.EFFECT_TOLERANCE + 1e-15 * np.abs(values).max() * np.sqrt(normal.diagonal.max()):
+        if error < tolerance + 1e-15 * np.abs(values).max() * np.sqrt(normal.diagonal.max()):
             return values, normal
         step = normal.solve(score[:, None], float(np.clip(error, 1e-4, 1e-2)), floor=1e-7)[:, 0]
         clipped = np.clip(step, -tuning.LONGEST_EFFECT_STEP, tuning.LONGEST_EFFECT_STEP)

@@ -1,0 +1,110 @@
+"""What the checks of a fit rest on: its residuals, and in many small groups those of simulated outcomes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from tetradlogit import limits
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.likelihood.checks import dependence
+from tetradlogit.core.likelihood.checks.calibration import Calibration, Sums, simulated
+from tetradlogit.core.likelihood.checks.dependence import Excess
+from tetradlogit.core.likelihood.checks.residuals import ResidualStream
+from tetradlogit.core.likelihood.effects.node_effects import LikeliestEffects
+from tetradlogit.core.likelihood.stream import Stream
+from tetradlogit.data.design.design import SparseDesign
+from tetradlogit.errors import NoInformationError, TooLargeError
+from tetradlogit.fitted.tetrad import TetradFit
+from tetradlogit.limits import check_memory
+
+_TRIAL_CORRELATION = 0.7
+_LARGEST_CORRELATION = 0.98
+
+
+class Evidence:
+    def __init__(self, fit: TetradFit) -> None:
+        self._fit = fit
+
+    @cached_property
+    def splits(self) -> list[int]:
+        """The places of the cutoffs, but for those that repeat another or split nothing."""
+        counts = self._fit.design.frequencies(self._fit.scale)
+        return [place for place in range(len(counts) - 1) if counts[place] and counts[place + 1 :].any()]
+
+    @cached_property
+    def groups(self) -> Ints:
+        """Those that have dyads."""
+        group = self._stream.frame.senders.group
+        return np.unique(np.concatenate([np.unique(group[block.sender]) for block in self._stream]))
+
+    @cached_property
+    def residuals(self) -> ResidualStream:
+        residuals = ResidualStream(self._stream, self._fit.likeliest_effects, self.splits, self._fit.kept_slopes)
+        if residuals.is_empty:
+            raise NoInformationError("No node has outcomes on both sides of a cutoff.")
+        return residuals
+
+    @cached_property
+    def reciprocity(self) -> Excess:
+        return dependence.reciprocity(self.residuals)
+
+    def calibration(self, measure: Callable[[ResidualStream], Sums], basis: Floats) -> Calibration:
+        return Calibration.of(map(measure, self._draws), basis) if self._draws else Calibration()
+
+    @cached_property
+    def mutual(self) -> float:
+        """The correlation of errors within a pair that the draws have: that of the data, if it is clearly not 0."""
+        design = self._fit.design
+        if (
+            not self._needs_draws
+            or design.structure.kind != "directed"
+            or any(u.is_reverse for u in design.outcome_uses)
+        ):
+            return 0.0
+        observed = _z_of(self.reciprocity)
+        if abs(observed) < tuning.CLEARLY_MUTUAL + self._bias:
+            return 0.0
+        # z is about -bias without a correlation, and grows about in proportion to it.
+        trial = _z_of(dependence.reciprocity(self._drawn(math.copysign(_TRIAL_CORRELATION, observed), seed=0)))
+        size = _TRIAL_CORRELATION * abs(observed + self._bias) / max(abs(trial + self._bias), 1e-9)
+        return math.copysign(min(size, _LARGEST_CORRELATION), observed)
+
+    @property
+    def _bias(self) -> float:
+        """About that of a test, in standard deviations."""
+        return len(self.groups) / math.sqrt(self._fit.design.nobs)
+
+    @property
+    def _needs_draws(self) -> bool:
+        return len(self.groups) > 1 and self._bias > tuning.CALIBRATED_FROM
+
+    @cached_property
+    def _draws(self) -> list[ResidualStream]:
+        count = int(np.clip(tuning.SIMULATED_GROUPS / len(self.groups), *tuning.DRAWS)) * self._needs_draws
+        return [self._drawn(self.mutual, seed) for seed in range(1, count + 1)]
+
+    def _drawn(self, mutual: float, seed: int) -> ResidualStream:
+        fit = self._fit
+        stream = simulated(self._stream, fit.dummies, fit.slopes, fit.shrunk_effects, mutual, seed)
+        effects = LikeliestEffects(fit.dummies, fit.slopes, tuning.SIMULATED_TOLERANCE)
+        return ResidualStream(stream, effects, self.splits, fit.kept_slopes)
+
+    @cached_property
+    def _stream(self) -> Stream:
+        design = self._fit.design
+        way_out = "Check the network among a random sample of the nodes."
+        if isinstance(design, SparseDesign) and design.nobs > (most := limits.MAX_CHECKED_PAIRS):
+            raise TooLargeError(
+                f"It needs a residual for each of {design.nobs:,} pairs, and the limit is {most:,}. {way_out}"
+            )
+        check_memory(design.nobs * (120 + 8 * len(design.terms)), f"Checking {design.nobs:,} dyads", way_out)
+        return self._fit.stream("A check").held()
+
+
+def _z_of(excess: Excess) -> float:
+    return float(excess.total.sum() / np.sqrt(max(excess.variance.sum(), 1e-12)))

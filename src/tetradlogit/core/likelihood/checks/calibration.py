@@ -1,0 +1,80 @@
+"""The mean and the variance of a test's sums under the model, by simulation.
+
+Fitting the node effects leaves a small bias in each group. Over G groups with N dyads in all, it adds up to about
+G / sqrt(N) standard deviations, which in many small groups is more than one. So outcomes are drawn from the fitted
+model, their node effects are fitted too, and the sums are centred and scaled by what they come to there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tetradlogit.core.arrays import Floats, factorize
+from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic
+from tetradlogit.core.likelihood.stream import Block, Stream
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Of a test, with mean 0 under the model but for that bias.
+
+    Attributes:
+        by_group: With a row a group and a column a sum; dense or sparse.
+        variance: The estimate of the totals' covariance.
+    """
+
+    by_group: Any
+    variance: Floats
+
+    @property
+    def totals(self) -> Floats:
+        return np.asarray(self.by_group.sum(axis=0))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`centre` is taken from the totals, and their variance is multiplied by `scale`."""
+
+    centre: Floats | float = 0.0
+    scale: float = 1.0
+
+    @classmethod
+    def of(cls, simulated: Iterable[Sums], basis: Floats) -> Calibration:
+        """The scale is that of the combinations in `basis`. Groups are drawn apart, so each tells of it."""
+        total: Any = 0
+        squares = estimated = 0.0
+        count = 0
+        for sums in simulated:
+            total = total + sums.by_group
+            squares += np.square(sums.by_group @ basis).sum()
+            estimated += (sums.variance @ basis * basis).sum()
+            count += 1
+        spread = (squares - np.square(total @ basis).sum() / count) / (count - 1)
+        ratio = spread / (estimated / count) if min(spread, estimated) > 1e-12 else 1.0
+        # The centre has noise of its own.
+        return cls(np.asarray(total.sum(axis=0)) / count, float(ratio * (1 + 1 / count)))
+
+
+def simulated(stream: Stream, dummies: Dummies, slopes: Floats, effects: Floats, mutual: float, seed: int) -> Stream:
+    """With new levels. `effects` has a column a cutoff, and `mutual` is the correlation of errors within a pair."""
+    from scipy.special import ndtr
+
+    rng = np.random.default_rng(seed)
+
+    def with_new_levels(block: Block) -> Block:
+        error = rng.standard_normal(len(block))
+        if mutual:
+            low, high = np.minimum(block.sender, block.receiver), np.maximum(block.sender, block.receiver)
+            pairs, pair = factorize(low.astype(np.int64) * dummies.size + high)
+            sign = np.where(block.sender == low, 1, np.sign(mutual))
+            error = (
+                np.sqrt(1 - abs(mutual)) * error + np.sqrt(abs(mutual)) * sign * rng.standard_normal(len(pairs))[pair]
+            )
+        reaching = logistic((block.covariates @ slopes)[:, None] + dummies.spread(block, effects))
+        return replace(block, level=(ndtr(error)[:, None] < reaching).sum(axis=1, dtype=np.int8))
+
+    return stream.held().map(with_new_levels)
