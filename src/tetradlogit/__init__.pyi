@@ -18,6 +18,7 @@ from .models.fit import fit as fit
 from .models.ordered_logit import ordered_logit as ordered_logit
 from .models.tetrads import tetrads as tetrads
 from .report.adjacency import plot_adjacency as plot_adjacency
+from .report.fit_plot import plot_fit as plot_fit
 from .report.plots import (
     plot_coefficients as plot_coefficients,
     plot_cutoffs as plot_cutoffs,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
 from tetradlogit.core.likelihood.effects.dummies import logistic
+from tetradlogit.core.likelihood.stream import Block
 from tetradlogit.data.network.matching import slots_in
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Pairs
@@ -27,16 +28,23 @@ def predict(model: Fitted, new: Structure | None, *, cumulative: bool) -> pd.Dat
         sender, receiver = senders[new.sender[order]], receivers[new.receiver[order]]
         index = _new_index(model, new, senders, receivers)[order]
         ends = new.name_ends(new.sender[order], new.receiver[order])
-    if model.thresholds is not None:
-        reaching = logistic(index[:, None] - model.thresholds)
-    else:
-        # Each cutoff has effects of its own, so a dyad's probabilities may cross.
-        reaching = -np.sort(-logistic(index[:, None] + _effects_of(model, sender, receiver)), axis=1)
+    reaching = _reaching(index, _effects_of(model, sender, receiver))
     scale, rows = model.scale, pd.MultiIndex.from_frame(pd.DataFrame(ends))
     if cumulative:
         return pd.DataFrame(reaching, rows, pd.Index(map(as_label, scale.cutoffs), name="cutoff"))
     by_level = np.diff(1 - reaching, axis=1, prepend=0, append=1)
     return pd.DataFrame(by_level, rows, pd.Index(map(as_label, scale.bins), name="level"))
+
+
+def reaching_in(model: Fitted, block: Block) -> Floats:
+    """For dyads of the fit, with a column a cutoff."""
+    effects = model.dummies.spread(block, model.shrunk_effects) if model.thresholds is None else -model.thresholds
+    return _reaching(block.covariates @ model.slopes, effects)
+
+
+def _reaching(index: Floats, effects: Floats) -> Floats:
+    """Each cutoff has effects of its own, so a dyad's probabilities may cross."""
+    return -np.sort(-logistic(index[:, None] + effects), axis=1)
 
 
 def _own_dyads(model: Fitted) -> tuple[Ints, Ints, Floats]:
@@ -66,6 +74,8 @@ def _new_index(model: Fitted, new: Structure, senders: Ints, receivers: Ints) ->
 
 def _effects_of(model: Fitted, sender: Ints, receiver: Ints) -> Floats:
     """The sum of each dyad's two effects. One that the fit has no dyad for is the mean of its role in its group."""
+    if model.thresholds is not None:
+        return -model.thresholds
     structure, first = model.design.structure, model.dummies.first_receiver
     part, ends = model.parts.part, (sender, receiver + first)
     values = model.shrunk_effects.copy()

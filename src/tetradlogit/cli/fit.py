@@ -178,6 +178,7 @@ def _json(result: "tl.Result", extras: dict[str, Any]) -> str:
     if checks := extras.get("checks"):
         tests = records(checks.tidy().reset_index())
         content["checks"] = {"tests": tests, "rejections": checks.rejections, "skipped": checks.skipped}
+        content["checks"]["by_term"] = records(checks.by_term.reset_index())
     if "wald_tests" in extras:
         content["wald_tests"] = list(map(dataclasses.asdict, extras["wald_tests"]))
     if fits := extras.get("by_cutoff"):

@@ -14,6 +14,7 @@ from tetradlogit.analysis.influence import dyad_scores, node_table
 from tetradlogit.analysis.margins.averages import margins_of
 from tetradlogit.analysis.node_effects import effects_table
 from tetradlogit.analysis.predict import predict
+from tetradlogit.analysis.shares import shares_of
 from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.runner import Runner, running
 from tetradlogit.data.design.design import Design
@@ -29,6 +30,7 @@ from tetradlogit.models.options import FitOptions
 from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.margins import CumulativeMargins
+from tetradlogit.results.shares import Shares
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,9 @@ class Answers:
 
     def predict(self, network: Any, cumulative: bool) -> pd.DataFrame:
         return predict(self.fit, None if network is None else checked(network).structure, cumulative=cumulative)
+
+    def shares(self) -> Shares:
+        return shares_of(self.fit)
 
     def node_effects(self) -> pd.DataFrame:
         return effects_table(self.fit)

@@ -17,13 +17,14 @@ from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, TetradLogitError, collecting_warnings
 from tetradlogit.markup import Grid, Page, for_html, number
 from tetradlogit.report.adjacency import Matrices
+from tetradlogit.report.fit_plot import draw_fit
 from tetradlogit.report.plots import plot_coefficients, plot_cutoffs, plot_margins
-from tetradlogit.report.style import new_figure, png
+from tetradlogit.report.style import new_figure, new_panels, panels_size, png
 from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import wording_of
 from tetradlogit.results.record import Record
-from tetradlogit.results.result import Result, record_of, slopes_of
+from tetradlogit.results.result import Result, record_of, shares_of, slopes_of
 from tetradlogit.version import __version__
 
 CITATION = "Muris, C., Pakel, C. and Zhang, Q. (2025). Dyadic data with ordered outcome variables. arXiv:2507.16689."
@@ -38,7 +39,9 @@ div { overflow-x: auto; }
 img { max-width: 100%; width: 44rem; }
 pre { background: #f4f4f4; padding: 0.8rem; white-space: pre-wrap; overflow-wrap: anywhere; }
 """
-_INFLUENTIAL, _MOST_GROUPS = 8, 24
+_INFLUENTIAL = 8
+_MOST_GROUPS = 24
+_MOST_VARIABLES = 7
 
 
 def html_report(
@@ -70,7 +73,7 @@ def html_report(
         ],
         "Effect sizes": _effect_sizes(result),
         "Data": [description, adjacency],
-        "Diagnostics": [_checks(checks), *_diagnostics(result, by_cutoff)],
+        "Diagnostics": [_checks(checks), _fit(result), *_diagnostics(result, by_cutoff)],
         "Method": [f"<p>{for_html(_method(record, dict(summary.facts)))}</p>", f"<p>{for_html(CITATION)}</p>"],
         "Command": [f"<pre>{for_html(command)}</pre>"],
     }
@@ -111,9 +114,9 @@ def _adjacency(network: Network, spec: Specification) -> str:
 
 
 def _rejections(checks: Checks | str) -> str:
-    if isinstance(checks, str) or not checks.rejections:
+    if isinstance(checks, str) or not checks._warnings:
         return ""
-    items = "".join(f"<li><b>{name}</b>: {for_html(advice)}</li>" for name, advice in checks.rejections.items())
+    items = "".join(f"<li><b>{for_html(name)}</b>: {for_html(advice)}</li>" for name, advice in checks._warnings)
     return (
         f"<aside><p>These checks reject the model at 5%; the tests are under Diagnostics.</p><ul>{items}</ul></aside>"
     )
@@ -123,6 +126,26 @@ def _checks(checks: Checks | str) -> str:
     if isinstance(checks, str):
         return f"<p>The model is not checked. {for_html(checks)}</p>"
     return checks.summary().page.html()
+
+
+def _fit(result: Result) -> str:
+    try:
+        shares = shares_of(result)
+    except TetradLogitError as error:
+        return f"<p>Predicted shares are not available. {for_html(error)}</p>"
+    names = list(shares.by_variable)[:_MOST_VARIABLES]
+    count = 1 + len(names)
+    picture = _image(
+        "Observed and predicted shares",
+        panels_size(count)[1],
+        lambda figure: draw_fit(new_panels(count, figure), shares, names),
+    )
+    caption = (
+        "Observed shares, and those that the fit predicts. Points that bend away from a line ask for another term."
+    )
+    if len(names) < len(shares.by_variable):
+        caption += f" These are the first {len(names)} of the {len(shares.by_variable)} variables."
+    return f"{picture}\n<p>{caption}</p>"
 
 
 def _effect_sizes(result: Result) -> list[str]:

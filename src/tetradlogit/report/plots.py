@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.errors import DataError, suggest
-from tetradlogit.markup import short_labels
-from tetradlogit.report.style import finish, literal, new_axes, series_style
+from tetradlogit.errors import DataError
+from tetradlogit.report.style import chosen_terms, finish, label_steps, literal, new_axes, series_style
 from tetradlogit.report.term_labels import readable
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import wording_of
@@ -26,15 +25,6 @@ _GUIDE: dict[str, Any] = {"color": "0.6", "linewidth": 0.8, "zorder": 0}
 # More shaded bands than this would hide each other, so they are drawn only at the cutoffs.
 _MOST_BANDS = 3
 _CONSTANTS = ("Intercept", "const")
-
-
-def _chosen(terms: Sequence[str] | str | None, known: Sequence[str], default: Sequence[str]) -> list[str]:
-    chosen = list(default if terms is None else [terms] if isinstance(terms, str) else terms)
-    if unknown := [term for term in chosen if term not in known]:
-        raise DataError(f"{unknown[0]!r} is not a term. {suggest(unknown[0], known)}")
-    if not chosen:
-        raise DataError("There is no estimate to plot.")
-    return chosen
 
 
 def _short_name(model: Any) -> str:
@@ -94,7 +84,7 @@ def plot_coefficients(
     tables = [pd.DataFrame() if result is None else _intervals(result, level) for _, result in named]
     known = list(dict.fromkeys(term for table in tables for term in table.index))
     slopes = [term for term in known if term not in _CONSTANTS and not names_a_threshold(str(term))]
-    terms = _chosen(terms, known, slopes)
+    terms = chosen_terms(terms, known, slopes)
     ax = new_axes(ax, (7.0, 1.2 + len(terms) * (0.3 + 0.14 * len(named))))
     handles = []
     for place, (table, offset) in enumerate(zip(tables, _offsets(len(named), 0.75), strict=True)):
@@ -137,11 +127,8 @@ def _plot_paths(
         handles += ax.plot(gaps, [0.03] * len(gaps), "x", color="0.3", transform=ax.get_xaxis_transform())
         labels.append("no estimate")
     ax.axhline(0, **_GUIDE)
-    steps, shown = short_labels(steps), slice(None, None, len(steps) // 25 + 1)
-    crowded = sum(len(str(step)) for step in steps[shown]) > 40
-    alignment = "right" if crowded else "center"
-    ax.set_xticks(range(len(steps))[shown], map(literal, steps[shown]), rotation=45 * crowded, ha=alignment)
-    ax.set(xlim=(-0.5, len(steps) - 0.5), xlabel=literal(label), ylabel=f"Estimate and {100 * level:g}% interval")
+    label_steps(ax, steps)
+    ax.set(xlabel=literal(label), ylabel=f"Estimate and {100 * level:g}% interval")
     return finish(ax, handles, labels)
 
 
@@ -169,10 +156,10 @@ def plot_cutoffs(
         >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
         >>> tl.plot_cutoffs(result).figure.savefig("cutoffs.pdf")
     """
-    fits = result.by_cutoff() if isinstance(result, Result) else result
+    fits = result if isinstance(result, CutoffResult) else checked(result).by_cutoff()
     known = list(fits.params.columns)
     table = fits.tidy(level).join(fits.bands(level)) if len(fits.params) > 1 else fits.tidy(level)
-    return _plot_paths(ax, table, fits.cutoffs, _chosen(terms, known, known), "Cutoff", level)
+    return _plot_paths(ax, table, fits.cutoffs, chosen_terms(terms, known, known), "Cutoff", level)
 
 
 def plot_margins(
@@ -203,7 +190,9 @@ def plot_margins(
     margins = margins if cumulative is None else replace(margins, cumulative=cumulative)
     table = margins.tidy(level).swaplevel()
     steps, known = (list(table.index.unique(place)) for place in (0, 1))
-    ax = _plot_paths(ax, table, steps, _chosen(terms, known, known), "Cutoff" if margins.cumulative else "Level", level)
+    ax = _plot_paths(
+        ax, table, steps, chosen_terms(terms, known, known), "Cutoff" if margins.cumulative else "Level", level
+    )
     event = "reaching the cutoff" if margins.cumulative else "the level"
     ax.set_ylabel(f"Effect on the probability of {event},\nand {100 * level:g}% interval")
     return ax
@@ -227,6 +216,6 @@ def plot_groups(table: pd.DataFrame, *, terms: Sequence[str] | str | None = None
     if not isinstance(table, pd.DataFrame) or list(table.columns[1:3]) != ["Coefficient", "Estimate"]:
         raise DataError("plot_groups takes the table that fit_by_group returns.")
     known = list(table["Coefficient"].unique())
-    terms = _chosen(terms, known, [term for term in known if term and not names_a_threshold(term)])
+    terms = chosen_terms(terms, known, [term for term in known if term and not names_a_threshold(term)])
     group = table.columns[0]
     return _plot_paths(ax, table.set_index([group, "Coefficient"]), list(table[group].unique()), terms, group, 0.95)

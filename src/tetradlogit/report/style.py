@@ -6,7 +6,8 @@ import io
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from tetradlogit.markup import plain
+from tetradlogit.errors import DataError, suggest
+from tetradlogit.markup import plain, short_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +39,44 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=size, layout="constrained").add_subplot()
+
+
+def panels_size(count: int) -> tuple[float, float]:
+    n_rows, n_columns = _grid(count)
+    return (7.0, 4.0) if count == 1 else (3.5 * n_columns, 2.8 * n_rows + 0.5)
+
+
+def new_panels(count: int, figure: Figure | None = None) -> list[Axes]:
+    """In `figure`, which should have the `panels_size`, or in a new one."""
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=panels_size(count), layout="constrained")
+    return [figure.add_subplot(*_grid(count), place + 1) for place in range(count)]
+
+
+def _grid(count: int) -> tuple[int, int]:
+    n_columns = 1 if count == 1 else 2 if count <= 8 else 3
+    return -(-count // n_columns), n_columns
+
+
+def label_steps(ax: Axes, steps: Sequence[object]) -> None:
+    """Along the horizontal axis, at 0, 1, 2 and so on."""
+    letters = 9 * ax.figure.bbox.width / ax.figure.dpi * ax.get_position().width
+    texts, shown = short_labels(steps), slice(None, None, int(len(steps) / max(letters / 2, 1)) + 1)
+    is_crowded = len(texts[shown]) * (max(map(len, texts[shown])) + 1) > letters
+    turned: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    ax.set_xticks(range(len(steps))[shown], map(literal, texts[shown]), **turned)
+    ax.set_xlim(-0.5, len(steps) - 0.5)
+
+
+def chosen_terms(terms: Sequence[str] | str | None, known: Sequence[str], default: Sequence[str]) -> list[str]:
+    chosen = list(default if terms is None else [terms] if isinstance(terms, str) else terms)
+    if unknown := [term for term in chosen if term not in known]:
+        raise DataError(f"{unknown[0]!r} is not a term. {suggest(unknown[0], known)}")
+    if not chosen:
+        raise DataError("There is no estimate to plot.")
+    return chosen
 
 
 def new_figure(width: float, height: float) -> Figure:

@@ -106,9 +106,10 @@ def _known_options(maketables: Any, options: dict[str, Any]) -> dict[str, Any]:
 def _notes(found: Models, options: dict[str, Any], odds_ratios: bool, is_comparison: bool) -> Any:
     """Empty if the cells have another format, which maketables then describes."""
     left_out = f"No estimate: {first_few(found.left_out, shown=12)}." if found.left_out else ""
+    caveats = dict.fromkeys(one for model in found.models if isinstance(model, TableColumn) for one in model.caveats)
     if "coef_fmt" in options or "notes" in options:
-        if left_out:
-            warn(f"{left_out} The table leaves that out.")
+        for sentence in filter(None, [*caveats, left_out]):
+            warn(f"{sentence} The table leaves that out.")
         return ""
     stars = ", ".join(f"{'*' * n} p < {p}" for n, p in enumerate(reversed(options.get("signif_code") or _STARS), 1))
     sentences = [
@@ -116,6 +117,7 @@ def _notes(found: Models, options: dict[str, Any], odds_ratios: bool, is_compari
         "Columns headed P() are average effects on that probability." if found.has_margins else "",
         _ACRONYMS if is_comparison else "",
         f"Standard errors in parentheses. {stars}.",
+        *caveats,
         left_out,
     ]
     return " ".join(filter(None, sentences))

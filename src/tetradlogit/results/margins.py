@@ -83,7 +83,9 @@ class Margins(EstimatesTable, InMaketables):
         """One for each level or cutoff, with a row a variable."""
         whole, table = self._as_column(), self.tidy().droplevel(1)
         return [
-            replace(whole, estimates=table.iloc[place :: len(self._steps)], head=event.replace(">=", "≥"))
+            replace(
+                whole, estimates=table.iloc[place :: len(self._steps)].dropna(how="all"), head=event.replace(">=", "≥")
+            )
             for place, event in enumerate(self._events)
         ]
 

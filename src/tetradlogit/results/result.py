@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.blas import serial_blas
+from tetradlogit.core.covariance.clustered import FEW_CLUSTERS
 from tetradlogit.errors import DataError
 from tetradlogit.markup import Summary
 from tetradlogit.output import FilePath
@@ -25,6 +26,7 @@ from tetradlogit.results.inference import (
 )
 from tetradlogit.results.margins import CumulativeMargins, Margins
 from tetradlogit.results.record import Label, Record
+from tetradlogit.results.shares import Shares
 from tetradlogit.results.storage import load_record, save_record
 from tetradlogit.results.summary import result_page
 from tetradlogit.results.table_column import InMaketables, TableColumn, effects_rows
@@ -37,6 +39,8 @@ class Questions(Protocol):
     def margins(self) -> CumulativeMargins: ...
 
     def predict(self, network: Any, cumulative: bool) -> pd.DataFrame: ...
+
+    def shares(self) -> Shares: ...
 
     def node_effects(self) -> pd.DataFrame: ...
 
@@ -321,8 +325,8 @@ class Result(EstimatesTable, InMaketables):
     def check(self, *, threads: int | None = None, executor: Any = None, progress: bool | None = None) -> Checks:
         """Test the model's assumptions.
 
-        They are no reciprocity, no transitivity, equal slopes across cutoffs and across groups, and any stricter
-        `effects`.
+        They are no reciprocity, no transitivity, equal slopes across cutoffs and across groups, any stricter
+        `effects`, and errors that do not last from wave to wave. `by_term` tests each slope for a trend.
 
         Args:
             threads: As in `fit`.
@@ -400,6 +404,7 @@ class Result(EstimatesTable, InMaketables):
             estimates=self.tidy(),
             fixed_effects=effects_rows(record.kind, record.roles, record.group) if record.effects != "none" else (),
             statistics=counts | {"effects": record.effects, "se_type": record.vcov, "ll": record.log_likelihood},
+            caveats=tuple(note.partition(" With")[0] for note in record.notes if note.startswith(FEW_CLUSTERS)),
         )
 
     @property
@@ -430,6 +435,11 @@ def checked(result: Result) -> Result:
 
 def record_of(result: Result) -> Record:
     return checked(result)._record
+
+
+def shares_of(result: Result) -> Shares:
+    with checked(result)._asking("plot_fit") as answers:
+        return answers.shares()
 
 
 def slopes_of(result: Result) -> list[str]:

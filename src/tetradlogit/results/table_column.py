@@ -57,6 +57,7 @@ class TableColumn(InMaketables):
         estimates: With the columns of `Result.tidy`, by term. It is empty if there is no estimate.
         fixed_effects: The rows to tick.
         statistics: By their keys in maketables, in the order in which they are shown.
+        caveats: Sentences that belong under the table.
     """
 
     outcome: str
@@ -64,6 +65,7 @@ class TableColumn(InMaketables):
     head: str = ""
     fixed_effects: tuple[str, ...] = ()
     statistics: dict[str, Any] = field(default_factory=dict)
+    caveats: tuple[str, ...] = ()
     is_probability: bool = False
 
     def derived(self, estimates: pd.DataFrame, head: str = "", n_informative: int | None = None) -> TableColumn:

@@ -14,6 +14,9 @@ from tetradlogit.core.covariance.base import Covariance, spans_of
 from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.errors import DataError, NoInformationError, option
 
+# How the note begins. Tables repeat it, for saved results too.
+FEW_CLUSTERS = "Errors clustered on only"
+
 
 class Clustered(Covariance):
     """H^-1 (sum over clusters of v v') H^-1, where v is a cluster's score. There is no small-sample factor."""
@@ -117,7 +120,7 @@ class ByGroup(Clustered):
         if n_groups < 2:
             finding = f"{option('vcov', 'group')} needs several groups with information, and there is one."
             raise NoInformationError(finding).with_cure(f"Use {instead}.")
-        warning = f"Errors clustered on only {n_groups} groups are unreliable, and usually too small."
+        warning = f"{FEW_CLUSTERS} {n_groups} groups are unreliable, and usually too small."
         return [f"{warning} With so few, prefer {instead}."] if n_groups < tuning.FEW_GROUPS else []
 
 
