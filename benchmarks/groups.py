@@ -14,7 +14,7 @@ from scipy.special import expit, log_ndtr
 
 import tetradlogit as tl
 
-DRAWS = 400
+DRAWS = 300
 THRESHOLDS = np.array([-0.5, 0.7, 2.5])
 EFFECT_SD, GROUP_SD = 0.5, 0.7
 

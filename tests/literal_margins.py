@@ -35,7 +35,7 @@ def index_at(D, y, offset, firth=False):
 
 
 def margin(D, y, X, beta, moved, width):
-    """The margin at one cutoff, its G, and each dyad's own influence and partial effect.
+    """The margin at one cutoff, its G, and each dyad's own influence, partial effect and corrected one.
 
     `moved` has X at two values of the variable, which are `width` apart if it is continuous.
     """
@@ -50,13 +50,41 @@ def margin(D, y, X, beta, moved, width):
     first = (8 * (d(e + h) - d(e - h)) - d(e + 2 * h) + d(e - 2 * h)) / (12 * h)
     second = (16 * (d(e + h) + d(e - h)) - d(e + 2 * h) - d(e - 2 * h) - 30 * d(e)) / (12 * h**2)
     psi = D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ D.T @ first
-    value = (d(e) - D @ (1 / (w @ D)) * (second - psi * w * (1 - 2 * expit(e))) / 2).sum() / N
+    own, effect, corrected = np.zeros((3, N))
+    corrected[kept] = d(e) - D @ (1 / (w @ D)) * (second - psi * w * (1 - 2 * expit(e))) / 2
     leverage = np.minimum(w * (D @ (1 / (w @ D))), 0.5)
     phi = D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ D.T @ ((1 + leverage) * first)
     refitted = [
         [(1 + leverage) @ d(index_at(D, y, X @ b), b) for b in (beta + step, beta - step)]
         for step in 1e-4 * np.eye(len(beta))
     ]
-    own, effect = np.zeros((2, N))
     own[kept], effect[kept] = phi * (y - expit(e)) / (1 - leverage) / N, d(e)
-    return value, np.subtract(*np.transpose(refitted)) / 2e-4 / N, own, effect
+    return corrected.mean(), np.subtract(*np.transpose(refitted)) / 2e-4 / N, own, effect, corrected
+
+
+def shrunk_index(D, roles, groups, y, offset):
+    """One stage of the shrinkage: the index and the thresholds of an ordered logit, y = 0, 1, ..., under the prior.
+
+    Its parameters are the thresholds, a part for each group and a part for each effect, all written out.
+    """
+    n_cutoffs, in_group = y.max(), np.equal.outer(groups, np.unique(groups)) * 1.0
+    Z, kinds = np.hstack([D @ in_group, D]), np.append(np.full(in_group.shape[1], 2), roles)
+    lower, upper = (np.hstack([-1.0 * np.equal.outer(y + shift, range(1, n_cutoffs + 1)), Z]) for shift in (0, 1))
+    theta, variances = np.append(np.linspace(-1, 1, n_cutoffs), np.zeros(Z.shape[1])), np.ones(3)
+    for _ in range(3000):
+        a = np.where(y > 0, expit(offset + lower @ theta), 1)
+        b = np.where(y < n_cutoffs, expit(offset + upper @ theta), 0)
+        scores = (lower.T * a * (1 - a) - upper.T * b * (1 - b)) / (a - b)
+        precision = np.append(np.zeros(n_cutoffs), 1 / variances[kinds])
+        bends = (lower.T * a * (1 - a) * (1 - 2 * a) / (a - b)) @ lower
+        bends -= (upper.T * b * (1 - b) * (1 - 2 * b) / (a - b)) @ upper
+        step = np.linalg.solve(scores @ scores.T - bends + np.diag(precision), scores.sum(axis=1) - precision * theta)
+        theta += np.clip(step, -1, 1)
+        W = (a * (1 - a) + b * (1 - b)) @ D
+        W = np.append(1 / (variances[roles] + 0.5 / W) @ in_group, W)
+        for kind in np.unique(kinds):
+            shares = W[kinds == kind] / (W[kinds == kind] + 1 / variances[kind])
+            variances[kind] = max((theta[n_cutoffs:][kinds == kind] ** 2).sum() / shares.sum(), 1e-4)
+        if np.abs(step).max() < 1e-9:
+            break
+    return offset + Z @ theta[n_cutoffs:], theta[:n_cutoffs]

@@ -10,6 +10,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit, ndtr
 
 import tetradlogit as tl
 from tetradlogit.cli.main import main
@@ -91,6 +92,19 @@ def as_network(arrays, kind="directed"):
         frames.append(pd.DataFrame({"wave": group, "sender": sender, "receiver": receiver, "y": Y.ravel()} | terms))
     network = tl.Network(pd.concat(frames), kind=kind, group="wave" if len(arrays) > 1 else None)
     return "y ~ " + " + ".join(terms), network
+
+
+def small_groups(n_groups, n, thresholds, *, kind="directed", group_sd=0.0, lasting=None, seed=0):
+    """With the slope 1 on x. Given `lasting`, the groups are waves whose errors have that correlation."""
+    rng, size = np.random.default_rng(seed), (n_groups, n, n)
+    group, sender, receiver = at = np.nonzero(np.broadcast_to(~np.eye(n, dtype=bool) | (kind == "bipartite"), size))
+    x, effects = rng.normal(size=len(group)), rng.normal(0, 0.5, (2, n_groups, n))
+    index = x + effects[0, group, sender] + effects[1, group, receiver] + rng.normal(0, group_sd, n_groups)[group]
+    normal = (lasting or 0) ** 0.5 * rng.normal(size=(n, n)) + (1 - (lasting or 0)) ** 0.5 * rng.normal(size=size)
+    y = np.searchsorted(thresholds, index + logit(ndtr(normal[at])))
+    first = group * n * (lasting is None)
+    dyads = {"sender": first + sender, "receiver": first + receiver, "group": group, "x": x, "y": y}
+    return tl.Network(dyads, kind=kind, group="group")
 
 
 def python(*arguments, **options):

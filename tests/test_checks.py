@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from support import CLASSROOM, RATINGS, STUDENTS, as_network, command, random_arrays
+from support import CLASSROOM, RATINGS, STUDENTS, as_network, command, random_arrays, small_groups
 
 import tetradlogit as tl
 from tetradlogit import limits
+from tetradlogit.core import tuning
 from tetradlogit.core.tetrad import overlap
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 
@@ -43,8 +44,15 @@ def case(request):
     return kind, dyads, result, plain_residuals(dyads, kind, result)
 
 
+@pytest.fixture
+def uncalibrated(monkeypatch):
+    monkeypatch.setattr(tuning, "CALIBRATED_FROM", np.inf)
+    monkeypatch.setattr(tuning, "BLOCK_DYADS", 60)
+    monkeypatch.setattr(tuning, "BLOCK_DYADS_A_NODE", 0)
+
+
 @pytest.mark.parametrize("across", ["cutoffs", "groups"])
-def test_equal_slopes_is_the_score_test(case, across):
+def test_equal_slopes_and_trends_are_score_tests(case, across, uncalibrated):
     kind, dyads, result, residuals = case
     score, information, rows = 0, 0, 0
     for place, (p, h, X) in enumerate(residuals):
@@ -60,9 +68,13 @@ def test_equal_slopes_is_the_score_test(case, across):
     assert result.check().tidy().loc[f"equal_{across}", ["statistic", "df"]].tolist() == pytest.approx(
         [expected, 2], rel=1e-5
     )
+    step = np.linalg.inv(information)[2:]
+    by_pair = pd.DataFrame(rows @ step.T).groupby(list((ends if kind == "bipartite" else np.sort(ends)).T)).sum()
+    trends = result.check().by_term.xs("waves" if across == "groups" else across, level="across")
+    np.testing.assert_allclose(trends["statistic"], step @ score / np.linalg.norm(by_pair, axis=0), rtol=1e-5)
 
 
-def test_reciprocity_and_transitivity_pair_by_pair_and_triangle_by_triangle(case):
+def test_dependence_pair_by_pair_and_triangle_by_triangle(case, uncalibrated):
     kind, dyads, result, residuals = case
     checks, keys = result.check(), list(dyads[["wave", "sender", "receiver"]].itertuples(index=False, name=None))
     assert set(checks.skipped) == {
@@ -76,10 +88,26 @@ def test_reciprocity_and_transitivity_pair_by_pair_and_triangle_by_triangle(case
         dict(zip(keys, values, strict=True))
         for values in (dyads["y"] - p.sum(axis=0), variance, (p * (1 - p)).sum(axis=0))
     )
+
+    def growth(values, variances, n_factors):
+        """Of the variance, from the two waves' `values` by dyad or by pair."""
+        table = pd.Series(values).loc[lambda own: own != 0].unstack(0)
+        one, other = table.dropna().to_numpy().T
+        shared = np.linalg.norm(one) * np.linalg.norm(other)
+        r, overlap = one @ other / shared, shared / np.sqrt((table**2).sum().prod())
+        between = (r**2 - (one**2 @ other**2) / shared**2) * r ** (n_factors - 2) * overlap ** (n_factors / 2)
+        return 1 + max(2 * between * np.sqrt(np.prod(variances)), 0) / sum(variances)
+
+    r = 0
     if kind == "directed":
         mutual = [((g, i, j), (g, j, i)) for g, i, j in keys if i < j and (g, j, i) in E]
-        z = sum(E[a] * E[b] for a, b in mutual) / np.sqrt(sum(V[a] * V[b] for a, b in mutual))
+        variances = [sum(V[a] * V[b] for a, b in mutual if a[0] == g) for g in (0, 1)]
+        total = sum(E[a] * E[b] for a, b in mutual)
+        z, r = total / np.sqrt(sum(variances) * growth(E, variances, 2)), 2 * total / sum(e**2 for e in E.values())
         assert checks.tidy().loc["reciprocity", "statistic"] == pytest.approx(z, rel=1e-5)
+    twice = [((0, i, j), (1, i, j)) for g, i, j in keys if g == 0 and (1, i, j) in E]
+    z = sum(E[a] * E[b] for a, b in twice) / np.sqrt((1 + r**2) * sum(V[a] * V[b] for a, b in twice))
+    assert checks.tidy().loc["persistence", "statistic"] == pytest.approx(z, rel=1e-5)
     if kind == "bipartite":
         return
 
@@ -92,15 +120,17 @@ def test_reciprocity_and_transitivity_pair_by_pair_and_triangle_by_triangle(case
         """What fitting the node effects passes on from some dyads' residuals to those of others."""
         return sum(E[a] * W[b] / sums[one] for a in source for b in target for one in effects(a) & effects(b) if W[b])
 
-    total = squares = 0
+    total, squares = 0, [0, 0]
     for g, (i, j, k) in itertools.product((0, 1), itertools.combinations(range(13), 3)):
         sides = [[key for key in ((g, a, b), (g, b, a)) if key in E] for a, b in ((i, j), (j, k), (i, k))]
         S = [sum(E[key] for key in side) for side in sides]
         total += np.prod(S) - sum(
             S[at] * passed(sides[at], sides[at - 1]) * passed(sides[at], sides[at - 2]) for at in range(3)
         )
-        squares += np.prod(S) ** 2
-    assert checks.tidy().loc["transitivity", "statistic"] == pytest.approx(total / np.sqrt(squares), rel=1e-5)
+        squares[g] += np.prod(S) ** 2
+    by_pair = pd.Series(E).groupby(lambda key: (key[0], *sorted(key[1:]))).sum().to_dict()
+    z = total / np.sqrt(sum(squares) * growth(by_pair, squares, 3))
+    assert checks.tidy().loc["transitivity", "statistic"] == pytest.approx(z, rel=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["directed", "bipartite"])
@@ -166,7 +196,14 @@ def test_a_gross_breach_is_found_and_a_true_model_passes(breach, vcov):
     ).check()
     p = checks.tidy()["pvalue"]
     if breach is None:
-        assert list(p.index) == ["reciprocity", "transitivity", "equal_cutoffs", "equal_groups", "effects"]
+        assert list(p.index) == [
+            "reciprocity",
+            "transitivity",
+            "equal_cutoffs",
+            "equal_groups",
+            "effects",
+            "persistence",
+        ]
         assert p.min() > 0.01
     else:
         assert p[breach] < 0.001
@@ -181,6 +218,51 @@ def test_a_thin_cutoff_with_strong_slopes_is_no_reason_to_reject():
     assert sum(map(rejects, range(30))) <= 4
 
 
+def test_many_small_groups_leave_no_bias_in_the_tests(monkeypatch):
+    """Uncalibrated, the z of reciprocity has a mean of about -2.5 here."""
+    monkeypatch.setattr(tuning, "DRAWS", (6, 6))
+    fits = [tl.fit("y ~ x", small_groups(400, 7, [-0.5, 0.7], seed=seed)) for seed in range(6)]
+    z = np.mean([fit.check().tidy()["statistic"][:2] for fit in fits], axis=0)
+    assert np.abs(z).max() < 1
+    monkeypatch.setattr(tuning, "CALIBRATED_FROM", np.inf)
+    assert np.mean([fit.check().tidy()["statistic"]["reciprocity"] for fit in fits]) < -2
+
+
+def test_errors_that_last_are_found_and_raise_no_other_alarm(monkeypatch):
+    """If the waves are taken for independent, z has a spread of about 2 here."""
+    monkeypatch.setattr(tuning, "CALIBRATED_FROM", np.inf)
+    fits = (tl.fit("y ~ x", small_groups(10, 18, [-0.5, 0.7], lasting=0.85, seed=seed)) for seed in range(40))
+    z = pd.DataFrame(fit.check().tidy()["statistic"] for fit in fits)
+    assert z[["reciprocity", "transitivity"]].std().between(0.7, 1.3).all()
+    assert z["persistence"].min() > 10
+
+
+def test_persistence_needs_waves_and_no_lagged_outcome():
+    waves = small_groups(3, 14, [0], lasting=0.5)
+    assert "its slope is the test" in tl.fit("y ~ x + lag(y)", waves).check().skipped["persistence"]
+    checks = tl.fit("y ~ x", small_groups(3, 14, [0])).check()
+    assert checks.skipped["persistence"] == "No dyad is seen in two waves."
+    assert checks.by_term.empty
+    named = tl.fit("y ~ x", tl.Network(waves.dyads.replace({"group": dict(enumerate("cab"))}), group="group")).check()
+    assert "persistence" in named.rejections
+    assert named.by_term.empty
+
+
+def test_a_trend_is_laid_to_its_own_term_in_the_summary_and_the_report(tmp_path):
+    dyads = small_groups(4, 20, [0], lasting=0).dyads
+    rng = np.random.default_rng(1)
+    dyads["<v>"] = dyads["x"] + 0.7 * rng.normal(size=len(dyads))
+    dyads["y"] = np.digitize(dyads["x"] + 0.4 * dyads["group"] * dyads["<v>"] + rng.logistic(size=len(dyads)), [0, 1])
+    dyads.eval("group = 2020 - group")[::-1].to_csv(tmp_path / "waves.csv", index=False)
+    arguments = "fit", tmp_path / "waves.csv", "--group", "group", "--formula", "y ~ x + `<v>`", "--check"
+    printed = json.loads(command(*arguments, "--format", "json", "--report", tmp_path / "report.html").stdout)
+    z = pd.DataFrame(printed["checks"]["by_term"]).set_index(["across", "term"])["statistic"]["waves"]
+    assert abs(z.iloc[0]) < 2.5 and z.iloc[1] < -3
+    page = (tmp_path / "report.html").read_text()
+    assert "&lt;v&gt;</b>: its slope falls across the waves" in page.replace("`", "")
+    assert 'alt="Observed and predicted shares"' in page
+
+
 def test_a_list_of_ties_is_checked_like_its_matrix_until_it_is_too_large(monkeypatch):
     network, truth = tl.simulate(520, slopes={"same(g)": 1}, ties_per_node=6, reciprocity=0.3)
     exact, sampled = (tl.fit(truth.formula, network, method=method) for method in ("exact", "sampled"))
@@ -192,7 +274,7 @@ def test_a_list_of_ties_is_checked_like_its_matrix_until_it_is_too_large(monkeyp
 
 def test_what_does_not_apply_is_listed_with_the_reason(classroom, clean, tmp_path):
     skipped = tl.fit(CLASSROOM + " + reverse(rating)", classroom, cutoffs=[2]).check().skipped
-    assert list(skipped) == ["reciprocity", "equal_cutoffs", "equal_groups", "effects"]
+    assert list(skipped) == ["reciprocity", "equal_cutoffs", "equal_groups", "effects", "persistence"]
     assert "its slope is the test" in skipped["reciprocity"]
     clean.save(tmp_path / "fit.json")
     for result, message in (

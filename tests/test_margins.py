@@ -61,7 +61,9 @@ def test_margins_and_their_errors_against_the_literal_ones(effects, kind, monkey
     formula, network = as_network(arrays, kind)
     dyads, result = in_use(network), tl.fit(formula, network, effects=effects)
     moves = [("x0",), ("x1", 0, 1)]
-    values, G, own, effect = literal_margins_of(result, dyads, kind, lambda d: d[["x0", "x1"]].to_numpy(float), moves)
+    values, G, own, effect, corrected = literal_margins_of(
+        result, dyads, kind, lambda d: d[["x0", "x1"]].to_numpy(float), moves
+    )
     np.testing.assert_allclose(result.margins(cumulative=True).params, values, rtol=1e-5)
 
     fit = literal.fit(literal.informative_rows(arrays, 2, effects, kind), kind=kind)
@@ -76,6 +78,7 @@ def test_margins_and_their_errors_against_the_literal_ones(effects, kind, monkey
         return sum(np.outer(total, total) for total in totals.values())
 
     expected = {vcov: clustered(vcov, own) for vcov in keys if (vcov, kind) != ("pair", "bipartite")}
+    expected["group"] = clustered("group", (corrected - values[:, None]) / len(dyads))
     own = own + (effect - effect.mean(axis=1, keepdims=True)) / len(dyads)
     steps = {}
     for node, step in fit.node_influence().items():
@@ -170,7 +173,7 @@ def test_units_origins_and_node_constants(seed, unit, origin):
         ("km + I(km > 1)", "km has no margin, because it enters through a step"),
         ("np.floor(km)", "km has no margin, because it enters through a step"),
         ("of_sender(z):x", r"of_sender\(z\) has no margin, because it belongs to one node"),
-        ("same(g) + both(g)", r"both\(g\) has no margin, because its term both\(g\) was dropped"),
+        ("same(g) + both(g)", r"both\(g\) has no margin, because it follows from the other variables"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*is dropped")
@@ -181,7 +184,7 @@ def test_a_variable_without_a_margin_is_named(varied, terms, reason):
     assert "has no margin" in margins.summary()
 
 
-@pytest.mark.filterwarnings("ignore:At cutoff 4")
+@pytest.mark.filterwarnings("ignore:.* has no margin")
 def test_levels_are_differences_of_cutoffs(clean, classroom):
     levels, cutoffs = clean.margins(), clean.margins(cumulative=True)
     assert levels.tidy().index.names == ["variable", "level"]
@@ -190,7 +193,7 @@ def test_levels_are_differences_of_cutoffs(clean, classroom):
     np.testing.assert_allclose(by_level[::-1].cumsum()[::-1], [0, *cutoffs.params["same(gender)"]], atol=1e-15)
     assert levels.std_errors.iloc[0] == pytest.approx(cutoffs.std_errors.iloc[0])
     with_gap = tl.fit(CLASSROOM, classroom, levels=[0, 1, 1.5, 2, 3, 4]).margins().tidy().loc["desk_distance"]
-    assert with_gap.loc[[1.5, 4], ["Estimate", "Std. Error"]].eq(0).all(axis=None)
+    assert with_gap.isna().all(axis=1).tolist() == [False, False, True, False, False, True]
 
 
 def test_a_cutoff_of_mostly_extreme_nodes_is_noted():

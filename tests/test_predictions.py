@@ -1,12 +1,15 @@
 """Predicted probabilities and node effects."""
 
+import warnings
+
 import literal_margins
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies as st
-from scipy.special import expit
-from support import CLASSROOM, as_network, random_arrays
+from matplotlib import pyplot
+from scipy.special import expit, logit
+from support import CLASSROOM, as_network, random_arrays, small_groups
 
 import tetradlogit as tl
 
@@ -25,7 +28,11 @@ def test_predictions_and_effects_against_the_literal_ones(kind):
     offset = X @ result.params.to_numpy()
     indices = [literal_margins.index_at(D, 1.0 * (dyads["y"] >= c).to_numpy(), offset, firth=True) for c in (1, 2)]
     assert len(dyads) == result.nobs
-    np.testing.assert_allclose(predicted, -np.sort(-expit(np.transpose(indices))), atol=1e-7)
+    prior = D, np.array([role == "receiver" for _, role, _ in names]) * 1, np.array([group for group, _, _ in names])
+    y, free_of_effects = dyads["y"].to_numpy(int), offset - D @ np.linalg.lstsq(D, offset, rcond=None)[0]
+    common = literal_margins.shrunk_index(*prior, y, free_of_effects)[0]
+    shrunk = [np.subtract(*literal_margins.shrunk_index(*prior, 1 * (y >= c), common)) for c in (1, 2)]
+    np.testing.assert_allclose(predicted, -np.sort(-expit(np.transpose(shrunk))), atol=1e-5)
 
     table = effects.xs(1, level="cutoff").loc[[(group, role or "node", node) for group, role, node in names]]
     np.testing.assert_allclose(offset + D @ table["Estimate"], indices[0], atol=1e-6)
@@ -58,7 +65,8 @@ def test_probabilities_are_finite_ordered_and_sum_to_one(seed, kind, missing, lo
     assert ((levels >= 0) & (levels < 1)).all(axis=None)
     np.testing.assert_allclose(levels.sum(axis=1), 1)
     np.testing.assert_allclose(levels.iloc[:, ::-1].cumsum(axis=1).iloc[:, -2::-1], reaching, atol=1e-12)
-    assert np.isfinite(result.margins().tidy().iloc[:, :2]).all(axis=None)
+    margins = result.margins()
+    assert np.isfinite(margins.tidy().iloc[:, :2]).all(axis=None) or "has no margin" in " ".join(margins.notes)
     assert np.isfinite(result.node_effects()["Std. Error"]).all()
 
 
@@ -118,10 +126,51 @@ def test_a_node_that_never_answered_gets_the_mean_effect():
     result = tl.fit(formula, network)
     with pytest.warns(tl.TetradLogitWarning, match="no dyad with 4 as sender"):
         predicted = result.predict(network, cumulative=True)
-    effects = result.node_effects()["Estimate"]
     assert predicted.notna().all(axis=None)
-    index = X[4, 7] @ result.params + effects["sender"].mean() + effects["receiver", 7, 1]
-    assert predicted.loc[(4, 7), 1] == pytest.approx(expit(index))
+    effects = logit(predicted[1].unstack()[7]) - X[:, 7] @ result.params
+    to_node_8 = logit(predicted[1].unstack()[8]) - X[:, 8] @ result.params
+    effects[7] = to_node_8[7] + (effects - to_node_8)[0]
+    assert effects[4] == pytest.approx(effects.drop(4).mean())
+
+
+@pytest.mark.parametrize("kind", ["directed", "bipartite"])
+@pytest.mark.parametrize("thresholds", [[-7, -1, 1, 4.5], [-1, -0.97, 1, 1.1, 6], [3, 5, 7]])
+def test_mean_predictions_are_the_observed_shares_even_of_rare_levels(kind, thresholds):
+    network = small_groups(20, 12, thresholds, kind=kind, group_sd=0.5)
+    observed = network.dyads["y"].value_counts(normalize=True).sort_index()
+    with warnings.catch_warnings(action="ignore"):
+        np.testing.assert_allclose(tl.fit("y ~ x", network).predict().mean(), observed, rtol=0.1, atol=1e-5)
+
+
+def test_a_level_that_no_dyad_has_is_never_predicted(classroom, clean):
+    predicted = tl.fit(CLASSROOM, classroom, levels=[-1, 0, 1, 2, 3, 4]).predict()
+    assert (predicted[[-1, 4]] == 0).all(axis=None)
+    np.testing.assert_allclose(predicted[[0, 1, 2, 3]], clean.predict(), atol=1e-9)
+
+
+def test_plot_fit_shows_the_observed_and_the_predicted_shares(classroom, clean, tmp_path):
+    panels = tl.plot_fit(clean).figure.axes
+    assert [ax.get_xlabel() for ax in panels[:3]] == ["Level", "same(gender)", "absdiff(grade), mean of each bin"]
+    dyads = classroom.dyads.dropna()
+    shares = dyads["rating"].value_counts(normalize=True).sort_index()
+    np.testing.assert_allclose([bar.get_height() for bar in panels[0].patches], shares)
+    gender = classroom.nodes.set_index(classroom.nodes.columns[0])["gender"]
+    is_same = dyads["sender"].map(gender).to_numpy() == dyads["receiver"].map(gender).to_numpy()
+    points, line = panels[1].lines[2:4]
+    np.testing.assert_allclose(points.get_ydata(), (dyads["rating"] >= 2).groupby(is_same).mean())
+    np.testing.assert_allclose(
+        line.get_ydata(), clean.predict(tl.Network(dyads), cumulative=True)[2].groupby(is_same).mean()
+    )
+
+    ax = pyplot.figure().add_subplot()
+    assert tl.plot_fit(tl.ordered_logit(CLASSROOM, classroom), terms="desk_distance", ax=ax) is ax
+    assert len(ax.lines[0].get_ydata()) > 5
+    with pytest.raises(tl.DataError, match="One ax= takes one variable"):
+        tl.plot_fit(clean, terms=["desk_distance", "same(gender)"], ax=ax)
+    clean.save(tmp_path / "fit.json")
+    with pytest.raises(tl.DataError, match=r"plot_fit\(\) needs the data"):
+        tl.plot_fit(tl.load(tmp_path / "fit.json"))
+    pyplot.close("all")
 
 
 def test_disconnected_parts_are_named():

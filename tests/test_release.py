@@ -18,6 +18,9 @@ SAVED = [path for release in RELEASES for path in sorted(release.glob("saved_*.j
 # Another release may draw another sample from the same seed. These are the shares of sampling noise.
 SAMPLED = {"sampled": 0.1, "ties": 0.05}
 
+# The changelog lists these as corrected. They keep their shape, and stay probabilities near the released ones.
+CORRECTED = ("predicted", "predicted anew", "--predict")
+
 
 def assert_same_but_for_sampling(found, expected, share):
     (estimates, errors), (then, errors_then) = (np.split(numbers[:-2], 2) for numbers in (found, expected))
@@ -64,6 +67,9 @@ def test_the_program_gives_the_numbers_that_it_gave(release, tmp_path, part, fun
     for name, numbers in release.expected[part].items():
         if part == "python" and name in SAMPLED:
             assert_same_but_for_sampling(np.array(found[name]), np.array(numbers), SAMPLED[name])
+            continue
+        if name in CORRECTED:
+            np.testing.assert_allclose(found[name], numbers, atol=0.25, err_msg=name)
             continue
         # The first release divided by a rounding error in one Monte Carlo error, which is now of an ordinary size.
         is_wrong = np.isfinite(numbers) & (np.abs(numbers) > 1e12)

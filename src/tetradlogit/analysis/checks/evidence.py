@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import zlib
 from collections.abc import Callable
 from functools import cached_property
 
@@ -70,7 +71,7 @@ class Evidence:
         if abs(observed) < tuning.CLEARLY_MUTUAL + self._bias:
             return 0.0
         # z is about -bias without a correlation, and grows about in proportion to it.
-        trial = _z_of(dependence.reciprocity(self._drawn(math.copysign(_TRIAL_CORRELATION, observed), seed=0)))
+        trial = _z_of(dependence.reciprocity(self._drawn(math.copysign(_TRIAL_CORRELATION, observed), 0)))
         size = _TRIAL_CORRELATION * abs(observed + self._bias) / max(abs(trial + self._bias), 1e-9)
         return math.copysign(min(size, _LARGEST_CORRELATION), observed)
 
@@ -86,13 +87,18 @@ class Evidence:
     @cached_property
     def _draws(self) -> list[ResidualStream]:
         count = int(np.clip(tuning.SIMULATED_GROUPS / len(self.groups), *tuning.DRAWS)) * self._needs_draws
-        return [self._drawn(self.mutual, seed) for seed in range(1, count + 1)]
+        return [self._drawn(self.mutual, number) for number in range(1, count + 1)]
 
-    def _drawn(self, mutual: float, seed: int) -> ResidualStream:
+    def _drawn(self, mutual: float, number: int) -> ResidualStream:
         fit = self._fit
-        stream = simulated(self._stream, fit.dummies, fit.slopes, fit.shrunk_effects, mutual, seed)
-        effects = LikeliestEffects(fit.dummies, fit.slopes, tuning.SIMULATED_TOLERANCE)
+        stream = simulated(self._stream, fit.dummies, fit.slopes, fit.shrunk_effects, mutual, (self._seed, number))
+        effects = LikeliestEffects(fit.dummies, fit.slopes, tuning.SIMULATED_TOLERANCE, fit.shrunk_effects)
         return ResidualStream(stream, effects, self.splits, fit.kept_slopes)
+
+    @cached_property
+    def _seed(self) -> int:
+        """From the outcomes, so that networks of one shape do not share the noise of their draws."""
+        return zlib.crc32(np.concatenate([block.level for block in self._stream]).tobytes())
 
     @cached_property
     def _stream(self) -> Stream:

@@ -106,15 +106,21 @@ class Evaluator:
         if not any(isinstance(node, ast.Call | ast.Subscript) for node in ast.walk(_parsed(code))):
             return Dependence.OWN_ROW
         n_rows = len(next(iter(columns.values())))
-        few = slice(None, None, -max(n_rows // _PROBED_ROWS, 2))
-        for dependence, rows in ((Dependence.OWN_ROW, few), (Dependence.OTHER_ROWS, slice(None, None, -1))):
+
+        def stays(rows: Any) -> bool:
             try:
                 again = as_table(self.evaluate(code, {name: column[rows] for name, column in columns.items()}))
             except (ValueError, TypeError, IndexError, KeyError):
-                continue
-            if _are_equal(as_table(values)[rows], again):
-                return dependence
-        return Dependence.ROW_ORDER
+                return False
+            return _are_equal(as_table(values)[rows], again)
+
+        # An even sample has about the ranks and the means of the whole, so the top of each column is tried too.
+        even = slice(None, None, -max(n_rows // _PROBED_ROWS, 2))
+        some = np.arange(0, n_rows, n_rows // (3 * _PROBED_ROWS) + 1)
+        tops = (some[np.argsort(column[some])[2 * len(some) // 3 :]] for key, column in columns.items() if key in code)
+        if stays(even) and all(map(stays, tops)):
+            return Dependence.OWN_ROW
+        return Dependence.OTHER_ROWS if stays(slice(None, None, -1)) else Dependence.ROW_ORDER
 
 
 def as_table(value: Any) -> np.ndarray:

@@ -7,7 +7,7 @@ model, their node effects are fitted too, and the sums are centred and scaled by
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,21 +45,28 @@ class Calibration:
     @classmethod
     def of(cls, simulated: Iterable[Sums], basis: Floats) -> Calibration:
         """The scale is that of the combinations in `basis`. Groups are drawn apart, so each tells of it."""
-        total: Any = 0
-        squares = estimated = 0.0
-        count = 0
+        centre = np.zeros(len(basis))
+        total: Floats | float = 0.0
+        squares = 0.0
+        count = rank = 0
         for sums in simulated:
-            total = total + sums.by_group
-            squares += np.square(sums.by_group @ basis).sum()
-            estimated += (sums.variance @ basis * basis).sum()
+            variances, axes = np.linalg.eigh(basis.T @ sums.variance @ basis)
+            axes, variances = axes[:, variances > 1e-9], variances[variances > 1e-9]
+            standardised = sums.by_group @ (basis @ (axes / np.sqrt(variances)) @ axes.T)
+            centre += sums.totals
+            total += standardised
+            squares += np.square(standardised).sum()
             count += 1
-        spread = (squares - np.square(total @ basis).sum() / count) / (count - 1)
-        ratio = spread / (estimated / count) if min(spread, estimated) > 1e-12 else 1.0
+            rank += len(variances)
+        spread = (squares - np.square(total).sum() / count) * count / (count - 1)
+        ratio = spread / rank if spread > 1e-9 else 1.0
         # The centre has noise of its own.
-        return cls(np.asarray(total.sum(axis=0)) / count, float(ratio * (1 + 1 / count)))
+        return cls(centre / count, float(ratio * (1 + 1 / count)))
 
 
-def simulated(stream: Stream, dummies: Dummies, slopes: Floats, effects: Floats, mutual: float, seed: int) -> Stream:
+def simulated(
+    stream: Stream, dummies: Dummies, slopes: Floats, effects: Floats, mutual: float, seed: Sequence[int]
+) -> Stream:
     """With new levels. `effects` has a column a cutoff, and `mutual` is the correlation of errors within a pair."""
     from scipy.special import ndtr
 

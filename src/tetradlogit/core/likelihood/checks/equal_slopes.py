@@ -129,9 +129,11 @@ class PartScores:
 
 
 def _add_floor(variance: Floats, information: Floats) -> None:
-    size = information.shape[1]
+    n_parts, size, _ = information.shape
     reference = np.diag(information.sum(axis=0).diagonal() + 1e-200)
-    for place, own in enumerate(information):
-        span = slice(place * size, (place + 1) * size)
-        ratios, axes, _ = diagonalise(variance[span, span], own, reference)
-        variance[span, span] += axes * np.maximum(0.5 - ratios, 0) @ axes.T
+    blocks = variance.reshape(n_parts, size, n_parts, size)
+    unit = np.sqrt(np.outer(reference.diagonal(), reference.diagonal()) + 1e-300)
+    above = (blocks[range(n_parts), :, range(n_parts)] - information / 2) / unit
+    for part in np.flatnonzero(np.linalg.eigvalsh(above)[:, 0] < 0):
+        ratios, axes, _ = diagonalise(blocks[part, :, part], information[part], reference)
+        blocks[part, :, part] += axes * np.maximum(0.5 - ratios, 0) @ axes.T

@@ -30,9 +30,15 @@ class NodeEffects:
 
 
 class LikeliestEffects:
-    """Solves each cutoff of a fit once. The weights are as large as the data, so only the values are kept."""
+    """Solves each cutoff of a fit once. The weights are as large as the data, so only the values are kept.
 
-    def __init__(self, dummies: Dummies, slopes: Floats, tolerance: float = tuning.EFFECT_TOLERANCE) -> None:
+    `start` has a column a cutoff.
+    """
+
+    def __init__(
+        self, dummies: Dummies, slopes: Floats, tolerance: float = tuning.EFFECT_TOLERANCE, start: Floats | None = None
+    ) -> None:
+        self._start = start
         self.dummies = dummies
         self.slopes = slopes
         self.tolerance = tolerance
@@ -41,7 +47,8 @@ class LikeliestEffects:
     def at(self, stream: Stream, place: int) -> NodeEffects | None:
         """None if no node has both outcomes."""
         dummies, binary = self.dummies, at_cutoff(stream, place, self.slopes)
-        is_finite, start = self._solved.get(place) or (varying_effects(dummies, binary, 2)[0], None)
+        start = None if self._start is None else self._start[:, place]
+        is_finite, start = self._solved.get(place) or (varying_effects(dummies, binary, 2)[0], start)
         if not is_finite.any():
             return None
         finite = binary.map(lambda block: dummies.among(block, is_finite))

@@ -1,0 +1,72 @@
+"""A whole study of every real network, and what must hold in any."""
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from studies import STUDIES, network_of
+
+import tetradlogit as tl
+from tetradlogit.core import tuning
+from tetradlogit.report.page import html_report
+
+pytestmark = pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")
+
+
+def test_every_network_has_a_study(data):
+    assert {folder.name for folder in data.iterdir() if folder.is_dir()} >= set(STUDIES)
+    assert len(STUDIES) == 13
+
+
+def assert_sound(estimates, notes):
+    """No blank without a note, and no error that is next to nothing beside the others of its variable."""
+    table = estimates.tidy()
+    is_blank = table.isna().any(axis=1)
+    assert not is_blank.any() or any("no margin" in note or "no standard error" in note for note in notes)
+    errors = table.loc[~is_blank, "Std. Error"]
+    assert (errors > 1e-4 * errors.groupby(level=0).transform("max")).all()
+    assert (table.loc[~is_blank, "t value"].abs() < 100).all()
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_whole_study(data, name, monkeypatch):
+    monkeypatch.setattr(tuning, "DRAWS", (4, 4))
+    network, study = network_of(data, name), STUDIES[name]
+    result = tl.fit(study["formula"], network, **study["fit"])
+    assert_sound(result, result.notes)
+
+    checks = result.check()
+    for table in (checks.tidy(), checks.by_term):
+        assert np.isfinite(table).all(axis=None)
+    assert len(checks.tidy()) + len(checks.skipped) == 6
+
+    for cumulative in (False, True):
+        margins = result.margins(cumulative=cumulative)
+        assert_sound(margins, margins.notes)
+
+    predicted, observed = result.predict(), np.divide(result.to_dict()["dyads_by_level"], result.nobs)
+    assert (predicted >= 0).all(axis=None)
+    np.testing.assert_allclose(predicted.sum(axis=1), 1)
+    assert (np.abs(predicted.mean() - observed) <= np.maximum(0.1 * observed, 0.002)).all()
+
+    effects = result.node_effects()
+    assert np.isfinite(effects["Estimate"]).all()
+    assert effects["Std. Error"].between(1e-3, 1e3).all()
+
+    by_cutoff = result.by_cutoff()
+    assert "nan" not in tl.table([result, margins, by_cutoff], format="tex").split()
+    assert len(tl.plot_fit(result).figure.axes) > 1
+    pyplot.close("all")
+    scale = dict.fromkeys(["levels", "cutoffs", "quantiles", "subset"]) | {"missing": ()}
+    scale |= {key: value for key, value in study["fit"].items() if key in scale}
+    page = html_report(result, network, scale, by_cutoff, checks, "tetradlogit fit")
+    assert page.count("<img") == 5
+    assert ">nan<" not in page.lower()
+
+
+def test_the_slope_of_distance_on_trade_is_seen_to_run_across_the_cutoffs(data):
+    result = tl.fit(STUDIES["trade_panel"]["formula"], network_of(data, "trade_panel"), quantiles=10, vcov="node")
+    checks = result.check()
+    assert "equal_cutoffs" not in checks.rejections
+    assert checks.by_term.loc[("log(dist)", "cutoffs"), "statistic"] < -2.5
+    assert "log(dist) Trend: its slope falls across the cutoffs" in " ".join(checks.summary().split())
+    assert "persistence" in checks.rejections
