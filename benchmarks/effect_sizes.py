@@ -3,14 +3,19 @@
 python benchmarks/effect_sizes.py [margins] [correction] [predictions]
 """
 
+import runpy
+import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from measure import print_table, real_data, run_on_all_cores
-from node_errors import CASES, real_network
 from scipy.special import expit
 
 import tetradlogit as tl
+
+_studies = runpy.run_path(str(Path(__file__).parents[1] / "tests/studies.py"))
+STUDIES, network_of = _studies["STUDIES"], _studies["network_of"]
 
 DRAWS, MARGIN_DRAWS = 400, 1500
 SLOPES = {"same(g)": 1, "x": 0.5}
@@ -89,29 +94,29 @@ def correction(pool):
 
 
 def held_out(data, name, seed):
-    """The squared errors of the cumulative probabilities: ours, and the plain ordered logit's."""
-    case, dyads = CASES[name], real_network(data, name).dyads
-    outcome, options = case["formula"].split()[0], case["network"] | {"nodes": case["nodes"] and data / case["nodes"]}
-    dyads = dyads.dropna(subset=outcome)
+    """The squared errors of the cumulative probabilities: ours, and those of the shares of the levels."""
+    formula = STUDIES[name]["formula"]
+    outcome = formula.split()[0]
+    dyads = network_of(data, name).dyads.dropna(subset=outcome)
     is_held = np.random.default_rng(seed).random(len(dyads)) < 0.1
-    known, held = (
-        tl.Network(dyads.assign(**{outcome: dyads[outcome].mask(is_held)}), **options),
-        tl.Network(dyads[is_held], **options),
-    )
-    errors = []
-    for result in (tl.fit(case["formula"], known, threads=1), tl.ordered_logit(case["formula"], known)):
-        reached = dyads.loc[is_held, [outcome]].to_numpy() >= result.cutoffs
-        errors.append(np.mean((result.predict(held, cumulative=True).to_numpy() - reached) ** 2))
-    return errors
+    with warnings.catch_warnings(action="ignore"):
+        known = network_of(data, name, dyads.assign(**{outcome: dyads[outcome].mask(is_held)}))
+        result = tl.fit(formula, known, threads=1)
+        predicted = result.predict(network_of(data, name, dyads[is_held]), cumulative=True).to_numpy()
+    reached, has_terms = dyads[[outcome]].to_numpy() >= result.cutoffs, ~np.isnan(predicted).any(axis=1)
+    return [((guess - reached[is_held])[has_terms] ** 2).sum() for guess in (predicted, reached[~is_held].mean(axis=0))]
 
 
 def predictions(pool):
+    """With PYTHONPATH set to a release's `src`, it gives that release's figures."""
     if data := real_data():
         rows = []
-        for name in ("eies", "consulting", "insteval"):
-            ours, plain = np.transpose(list(pool.map(partial(held_out, data, name), range(40))))
-            rows.append([name, f"{ours.sum() / plain.sum():.2f}", span(ours / plain, ".2f")])
-        print_table(["Network", "Squared error over the plain ordered logit's", "In single splits"], rows)
+        for name in ("speed_dating", "korea", "eies", "consulting", "insteval"):
+            ours, plain = np.transpose(list(pool.map(partial(held_out, data, name), range(20))))
+            result = tl.fit(STUDIES[name]["formula"], network_of(data, name))
+            ratios = result.predict().mean() / np.divide(result.to_dict()["dyads_by_level"], result.nobs)
+            rows.append([name, f"{ours.sum() / plain.sum():.3f}", f"{np.maximum(ratios, 1 / ratios).max():.2f}"])
+        print_table(["Network", "Squared error over that of the shares", "Worst factor by which a level is off"], rows)
 
 
 if __name__ == "__main__":

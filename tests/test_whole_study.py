@@ -7,6 +7,7 @@ from studies import STUDIES, network_of
 
 import tetradlogit as tl
 from tetradlogit.core import tuning
+from tetradlogit.errors import collecting_warnings
 from tetradlogit.report.page import html_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")
@@ -48,9 +49,11 @@ def test_a_whole_study(data, name, monkeypatch):
     np.testing.assert_allclose(predicted.sum(axis=1), 1)
     assert (np.abs(predicted.mean() - observed) <= np.maximum(0.1 * observed, 0.002)).all()
 
-    effects = result.node_effects()
+    with collecting_warnings() as warned:
+        effects = result.node_effects()
     assert np.isfinite(effects["Estimate"]).all()
-    assert effects["Std. Error"].between(1e-3, 1e3).all()
+    assert effects["Std. Error"].dropna().between(1e-3, 1e3).all()
+    assert effects["Std. Error"].notna().all() or any("has no standard error" in note for note in warned)
 
     by_cutoff = result.by_cutoff()
     assert "nan" not in tl.table([result, margins, by_cutoff], format="tex").split()

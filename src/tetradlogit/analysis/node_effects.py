@@ -42,6 +42,12 @@ def effects_table(model: Fitted) -> pd.DataFrame:
         "varies": np.column_stack(varies)[effect, place],
         "part": parts.part[effect] + 1,
     }
+    if (is_fixed := np.abs(parts.anchor) == 1).any():
+        columns["Std. Error"][is_fixed[effect]] = np.nan
+        warn(
+            f"Node {first_few(names['node'][is_fixed])} is the only receiver in its part, so its effect is 0 by "
+            "definition and has no standard error."
+        )
     table = pd.DataFrame(columns, pd.MultiIndex.from_arrays(levels, names=[*names, "cutoff"]))
     table.attrs["normalisation"] = NORMALISATION
     _warn_of_parts(parts.part, group, names["node"])

@@ -129,6 +129,7 @@ MOST_DRIFT = 0.05  # Of its spread. A term that moves more on a quarter of the s
 # --- When a fit adds a note
 FEW_DYADS = 20  # On one side of a cutoff: so few say little about the slopes.
 NO_WEIGHT = 1e-3  # A cutoff whose p (1 - p) add up to less is predicted perfectly, but for the solver's tolerance.
+BIAS_LEFT = 4  # Times the cube of its correction's share, about a margin's relative bias in groups of 7 to 40.
 NOTABLE_BIAS = 0.35  # In standard errors. With more, a 95% interval covers less than 93.5%.
 FEW_GROUPS = 30  # Errors on fewer clusters are known to be too small.
 FEWEST_NODES = 10  # With fewer, the spread between nodes is too noisy to speak of.

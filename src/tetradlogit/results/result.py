@@ -213,7 +213,7 @@ class Result(EstimatesTable, InMaketables):
             return Margins(answers.margins, bool(cumulative), self._as_column())
 
     def predict(self, network: Any = None, *, cumulative: bool = False) -> pd.DataFrame:
-        """Predict the probabilities of the levels.
+        """Predict the probabilities of the levels, with each node's effects shrunk towards those of the others.
 
         Args:
             network: A `Network` on the nodes of the fit, whose listed dyads are predicted in its order. Its outcome may
@@ -228,8 +228,8 @@ class Result(EstimatesTable, InMaketables):
             >>> result.predict().head(2).round(2)
             level               0     1     2     3
             sender receiver
-            S01    S02       0.43  0.12  0.24  0.22
-                   S04       0.18  0.00  0.35  0.47
+            S01    S02       0.23  0.34  0.26  0.17
+                   S04       0.15  0.29  0.28  0.28
         """
         with self._asking("predict") as answers:
             return answers.predict(network, bool(cumulative))

@@ -77,7 +77,7 @@ class _Checker:
             raise NotApplicable("A bipartite network has no triangles.")
 
         def check_room(n_entries: float) -> None:
-            check_memory(80 * n_entries, "Counting the triangles", "Check a subset.")
+            check_memory(60 * n_entries, "Counting the triangles", "Check a subset.")
 
         measure = partial(dependence.transitivity, check_room=check_room)
         excess = _informative(measure(self._evidence.residuals), "No triangle has three pairs")

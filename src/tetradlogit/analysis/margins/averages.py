@@ -95,11 +95,11 @@ def _notes_on_cutoffs(cutoffs: Sequence[AtCutoff], is_empty: Bools, model: Fitte
 
 
 def _notes_on_bias(cutoffs: Sequence[AtCutoff], errors: Floats, model: Fitted) -> Iterator[str]:
-    """The correction is of the first order. It leaves about the square of its own share, however many the groups."""
+    """The correction is of the first order. What it leaves does not shrink as groups are added, and the errors do."""
     correction = np.column_stack([at.correction for at in cutoffs])
     corrected = np.column_stack([at.total for at in cutoffs]) + correction
-    share = (correction / np.where(corrected == 0, 1, corrected)) ** 2
-    left = np.minimum(share, 1) * np.abs(corrected) / model.design.nobs
+    share = np.minimum(tuning.BIAS_LEFT * np.abs(correction / np.where(corrected == 0, 1, corrected)) ** 3, 1)
+    left = share * np.abs(corrected) / model.design.nobs
     errors = errors.reshape(left.shape)
     is_biased = (left > tuning.NOTABLE_BIAS * errors) & (errors > 0)
     if is_biased.any():

@@ -39,6 +39,7 @@ def _runs(node: Ints, size: Ints) -> list[Ints]:
     by_node = np.bincount(node, size).astype(np.int64)
     run = ((np.cumsum(by_node) - by_node) // max(tuning.BLOCK_DYADS, tuning.BLOCK_DYADS_A_NODE * len(by_node)))[node]
     order = np.argsort(run.astype(np.min_scalar_type(run.max())), kind="stable")
+    order = order.astype(np.int32) if len(order) < 2**31 else order
     edges = [0, *np.flatnonzero(np.diff(run[order])) + 1, len(order)]
     return [order[first:end] for first, end in itertools.pairwise(edges)]
 

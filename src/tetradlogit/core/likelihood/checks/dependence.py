@@ -8,14 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, PairIndex, sum_by
-from tetradlogit.core.dyads import Frame
 from tetradlogit.core.likelihood.checks.calibration import Sums
 from tetradlogit.core.likelihood.checks.residuals import ResidualStream
-from tetradlogit.core.matrices import GroupMatrix, group_matrices
+from tetradlogit.core.matrices import group_matrices
+
+_BAND = 256
 
 
 @dataclass(frozen=True)
@@ -105,13 +107,17 @@ def transitivity(residuals: ResidualStream, check_room: Callable[[float], None])
     sent, received = (sum_by(end, weight, len(frame.senders)) for end in (sender, receiver))
     if frame.kind == "undirected":
         sent = received = sent + received
-    by_sending = weight / np.maximum(sent, 1e-200)[sender]
-    by_receiving = np.divide(weight, np.maximum(received, 1e-200)[receiver], out=weight)
     total, variance = np.zeros((2, frame.n_groups))
     for group in group_matrices(frame.senders, frame.receivers, sender, receiver):
         check_room(group.n_paths)
         place = frame.senders.group[group.first_sender]
-        total[place], variance[place] = _triangles(frame, group, residual, by_sending, by_receiving)
+        slots = slice(group.first_sender, group.first_sender + group.shape[0])
+        inverses = 1 / np.maximum(sent[slots], 1e-100), 1 / np.maximum(received[slots], 1e-100)
+        passed_on = _passed_on(frame.kind, group.of(residual), group.of(weight), *inverses)
+        both = group.of(residual)
+        both = both + both.T
+        total[place] = _triangles(both) - passed_on
+        variance[place] = _triangles(both * both)
     return Excess(total, variance)
 
 
@@ -124,19 +130,27 @@ def _joined(residuals: ResidualStream) -> tuple[Ints, Ints, Floats, Floats]:
     return sender, receiver, residual, weight
 
 
-def _triangles(
-    frame: Frame, group: GroupMatrix, by_dyad: Floats, sending: Floats, receiving: Floats
-) -> tuple[float, float]:
-    residual = group.of(by_dyad)
-    both = residual + residual.T
-    # Row i: how a residual that i sends, or receives, is spread over its other pairs.
-    by_sending, by_receiving = group.of(sending), group.of(receiving).T
-    if frame.kind == "undirected":
-        spread = by_sending + by_receiving
-        own = (both * both * both * (spread @ spread.T)).sum() / 2
-    else:
-        own = (both * residual * residual * (by_sending @ by_receiving.T)).sum()
-        for spread in (by_sending, by_receiving):
-            own += (both * residual * residual.T * (spread @ spread.T)).sum() / 2
-    squares = both * both
-    return (both * (both @ both)).sum() / 6 - own, (squares * (squares @ squares)).sum() / 6
+def _triangles(sides: Any) -> float:
+    return float(sum((sides[rows] * (sides[rows] @ sides)).sum() for rows in _bands(sides))) / 6
+
+
+def _passed_on(kind: str, residual: Any, weight: Any, per_sent: Floats, per_received: Floats) -> float:
+    """A residual that i sends is spread over i's other pairs as row i of `weight`, times `per_sent`."""
+    if kind == "undirected":
+        residual, weight = residual + residual.T, weight + weight.T
+    total = 0.0
+    for rows in _bands(residual):
+        own, back = residual[rows], residual.T[rows]
+        if kind == "undirected":
+            total += per_sent[rows] @ (own * own * own * (weight[rows] @ weight)) @ per_sent / 2
+            continue
+        mutual = (own + back) * own * back / 2
+        total += per_sent[rows] @ ((own + back) * own * own * (weight[rows] @ weight)) @ per_received
+        total += per_sent[rows] @ (mutual * (weight[rows] @ weight.T)) @ per_sent
+        total += per_received[rows] @ (mutual * (weight.T[rows] @ weight)) @ per_received
+    return float(total)
+
+
+def _bands(matrix: Any) -> list[slice]:
+    """Of rows, so that no product is as large as the matrix."""
+    return [slice(first, first + _BAND) for first in range(0, matrix.shape[0], _BAND)]
