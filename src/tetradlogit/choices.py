@@ -5,6 +5,7 @@ from typing import Literal
 Kind = Literal["directed", "undirected", "bipartite"]
 Estimator = Literal["ptle", "etle"]
 Effects = Literal["flexible", "additive", "sender", "receiver"]
+Absorb = Literal["nodes", "pairs", "pairs+nodes"]
 Vcov = Literal["dyad", "pair", "node", "group", "naive"]
 OrderedVcov = Literal["hessian", "dyad", "pair", "node", "group"]
 Method = Literal["auto", "exact", "sampled"]

@@ -117,7 +117,15 @@ def on_command_line() -> bool:
 
 def option(name: str, value: object = ...) -> str:
     """An option as a message names it: kind="undirected". Notes are saved in these words, wherever a fit ran."""
-    is_choice = isinstance(value, str) and name in ("kind", "estimator", "effects", "vcov", "method", "decimal")
+    is_choice = isinstance(value, str) and name in (
+        "kind",
+        "estimator",
+        "effects",
+        "absorb",
+        "vcov",
+        "method",
+        "decimal",
+    )
     keyword = f"{name}=" + ("" if value is ... else f'"{value}"' if is_choice else repr(value))
     if (flags := _flags.get()) is not None:
         typed = ",".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -21,7 +21,7 @@ Refit = Callable[[Design, Scale, int], TetradFit]
 
 def fit_each_cutoff(pooled: TetradFit, refit: Refit) -> CutoffResult:
     pooled.covariance.check_joint()
-    design, scale = pooled.design.with_terms(pooled.kept_slopes), pooled.scale
+    design, scale = pooled.design.with_terms(pooled.kept_terms), pooled.scale
     cutoffs, between = tuple(map(as_label, scale.cutoffs)), design.frequencies(scale)
     fits: list[TetradFit] = []
     skipped: dict[Label, str] = {}

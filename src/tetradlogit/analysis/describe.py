@@ -74,8 +74,8 @@ class Description(Shown):
 def describe(structure: Structure, outcome: str | None, **options: Any) -> Description:
     spec = Specification("", **options)
     facts = [("Source", structure.table.source), ("Network", f"{structure.kind}, {structure.count_nodes()}")]
-    if structure.group_column:
-        facts.append(("Groups", f"{structure.n_groups:,} by {structure.group_column}"))
+    for title, (column, labels) in zip(("Groups", "Waves"), structure.groups.items(), strict=False):
+        facts.append((title, f"{len(set(labels)):,} by {column}"))
     unlisted = structure.count_pairs() - len(structure)
     fate = "unobserved" if structure.absent is None else f"counted as {structure.absent}"
     facts.append(("Dyads", f"{len(structure):,} listed" + f"; {unlisted:,} unlisted, {fate}" * bool(unlisted)))
@@ -126,7 +126,7 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
         counted = [count_informative(side, comparisons, may_estimate=True) for side in sides]
         pairs = zip(counted, useful, strict=True)
         useful = [flags if side.informative_sender is None else side.informative_sender for side, flags in pairs]
-    informative = layers.distinct(next((side for side in counted if side.exact), counted[0]).by_comparison)
+    informative = layers.informative(next((side for side in counted if side.exact), counted[0]), len(scale.cutoffs))
     if not all(side.exact for side in counted):
         notes.append(
             "In a network this large, tetrads may be counted from a sample, and only nodes whose outcomes never vary "

@@ -15,9 +15,11 @@ from tetradlogit.fitted.tetrad import TetradFit
 
 
 def dyad_scores(fit: TetradFit, *, influence: bool) -> pd.DataFrame:
-    design, sandwich = fit.design, fit.covariance.fit
-    in_use = ~np.isnan(design.values)
-    ends = pd.DataFrame(design.structure.name_ends(design.sender[in_use], design.receiver[in_use]))
+    structure, data, sandwich = fit.design.structure, fit.layers.data, fit.covariance.fit
+    in_use = data.level >= 0
+    ends = pd.DataFrame(structure.name_ends(data.sender[in_use], data.receiver[in_use]))
+    if fit.panel is not None:
+        ends = ends.drop(columns=structure.wave_column)
     values = sandwich.scores.values[in_use]
     values = sandwich.influence(values) if influence else values
     return pd.DataFrame(values, pd.MultiIndex.from_frame(ends), fit.terms)

@@ -32,8 +32,8 @@ def effects_table(model: Fitted) -> pd.DataFrame:
         "role": np.concatenate([np.full(len(nodes.side), role) for role, nodes in sides]),
         "node": np.concatenate([nodes.ids[nodes.side.node].astype(object) for _, nodes in sides]),
     }
-    if structure.group_labels is not None:
-        names = {"group": structure.group_labels[group]} | names
+    by_group = zip(("group", "wave"), structure.groups.values(), strict=False)
+    names = {title: labels[group] for title, labels in by_group} | names
     effect, place = np.divmod(np.flatnonzero(np.repeat(parts.part >= 0, len(cutoffs))), len(cutoffs))
     levels = [*(values[effect] for values in names.values()), [cutoffs[at] for at in place]]
     columns = {
@@ -69,18 +69,19 @@ def _errors(model: Fitted, stream: Stream, place: int) -> tuple[Floats, Bools]:
     dummies, parts = model.dummies, model.parts
 
     def weigh(block: Block) -> Floats:
-        p = logistic(block.covariates @ model.slopes + dummies.spread(block, model.finite_effects[:, place]))
+        p = logistic(block.covariates @ model.slopes[place] + dummies.spread(block, model.finite_effects[:, place]))
         return p * (1 - p)
 
     normal = Normal(dummies, stream, weigh)
-    right, counts = np.zeros((dummies.size, len(model.slopes))), np.zeros((dummies.size, 2))
+    right, counts = np.zeros((dummies.size, len(model.design.terms))), np.zeros((dummies.size, 2))
     for block in stream:
         weight, is_above = weigh(block), block.level > place
         normal.add(block, weight)
         right += dummies.gather(block, weight[:, None] * block.covariates)
         counts += dummies.gather(block, np.column_stack([is_above, ~is_above]).astype(float))
-    by_slopes = parts.normalised(normal.solve(right, 1e-8))[:, model.kept_slopes]
-    cov = model.covariance.matrix[: by_slopes.shape[1], : by_slopes.shape[1]]
+    slopes = slice(len(model.kept_slopes))
+    by_slopes = parts.normalised(normal.solve(right, 1e-8)) @ model.picks[place, :, slopes]
+    cov = model.covariance.matrix[slopes, slopes]
     variance = _own_variances(normal, parts) + ((by_slopes @ cov) * by_slopes).sum(axis=1)
     return np.sqrt(np.maximum(variance, 0)), np.asarray(counts.all(axis=1))
 

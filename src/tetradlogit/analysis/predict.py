@@ -12,13 +12,18 @@ from tetradlogit.data.network.matching import slots_in
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Pairs
 from tetradlogit.data.terms.definitions import naming_bad_dyads, refuse_across_rows
-from tetradlogit.errors import first_few, option, plural, warn
+from tetradlogit.errors import DataError, first_few, option, plural, warn
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.limits import check_memory
 from tetradlogit.results.record import as_label
 
 
 def predict(model: Fitted, new: Structure | None, *, cumulative: bool) -> pd.DataFrame:
+    if model.why_no_effects:
+        raise DataError(model.why_no_effects)
+    if (has_gap := model.cutoffs_with_gaps).any():
+        where = first_few(np.array(model.scale.shown)[has_gap])
+        warn(f"A slope that varies has no estimate at cutoff {where}, so that of the nearest cutoff stands in.")
     if new is None:
         sender, receiver, index = _own_dyads(model)
         ends = model.design.structure.name_ends(sender, receiver)
@@ -39,19 +44,19 @@ def predict(model: Fitted, new: Structure | None, *, cumulative: bool) -> pd.Dat
 def reaching_in(model: Fitted, block: Block) -> Floats:
     """For dyads of the fit, with a column a cutoff."""
     effects = model.dummies.spread(block, model.shrunk_effects) if model.thresholds is None else -model.thresholds
-    return _reaching(block.covariates @ model.slopes, effects)
+    return _reaching(block.covariates @ model.slopes.T, effects)
 
 
 def _reaching(index: Floats, effects: Floats) -> Floats:
     """Each cutoff has effects of its own, so a dyad's probabilities may cross."""
-    return -np.sort(-logistic(index[:, None] + effects), axis=1)
+    return -np.sort(-logistic(index + effects), axis=1)
 
 
 def _own_dyads(model: Fitted) -> tuple[Ints, Ints, Floats]:
     stream, nobs = model.stream(), model.design.nobs
-    size = nobs * (100 + 40 * len(model.scale.cutoffs))
+    size = nobs * (100 + 56 * len(model.scale.cutoffs))
     check_memory(size, f"A table of {nobs:,} dyads", f"Pass the dyads that you need as {option('network')}.")
-    parts = [(block.sender, block.receiver, block.covariates @ model.slopes, block.row) for block in stream]
+    parts = [(block.sender, block.receiver, block.covariates @ model.slopes.T, block.row) for block in stream]
     sender, receiver, index, row = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(row) if stream.is_held else np.lexsort((receiver, sender))
     return sender[order], receiver[order], index[order]
@@ -62,10 +67,10 @@ def _new_index(model: Fitted, new: Structure, senders: Ints, receivers: Ints) ->
     covariates = model.design.covariates.on(new, senders, receivers)
     for message in dict.fromkeys(covariates.warnings):
         warn(message)
-    pairs, index = Pairs(new.sender, new.receiver, np.arange(len(new))), np.full(len(new), np.nan)
+    pairs, index = Pairs(new.sender, new.receiver, np.arange(len(new))), np.full((len(new), len(model.slopes)), np.nan)
     if (known := covariates.known(pairs)).any():
         with naming_bad_dyads(new):
-            index[known] = covariates.matrix(pairs.take(known)) @ model.slopes
+            index[known] = covariates.matrix(pairs.take(known)) @ model.slopes.T
     if not known.all():
         lacking = ", ".join(dict.fromkeys(covariates.incomplete))
         warn(f"No prediction for {plural(int((~known).sum()), 'dyad')} with a blank in {lacking}.")

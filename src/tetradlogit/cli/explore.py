@@ -1,12 +1,12 @@
 """`tetradlogit describe`, `compare` and `tetrads`."""
 
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated, Any, cast
 
 from typer import Option
 
 import tetradlogit as tl
-from tetradlogit.choices import Effects, TableFormat
+from tetradlogit.choices import TableFormat
 from tetradlogit.cli.console import as_table, as_text, emit
 from tetradlogit.cli.options import Compute, Data, FormulaOption, Inference, ScaleOptions, split_list
 from tetradlogit.errors import check_choice
@@ -84,6 +84,8 @@ def tetrads(
     formula: FormulaOption,
     scale: ScaleOptions,
     effects: Annotated[str, Option(help="flexible, sender, receiver or additive.")] = "flexible",
+    absorb: Annotated[str, Option(help="nodes, pairs or pairs+nodes.")] = "nodes",
+    vary: Annotated[list[str] | None, Option(help="As in fit. May be repeated.", metavar="TERM")] = None,
     out: Out = None,
 ) -> None:
     """List the informative tetrads as CSV, to check a fit in R or Stata.
@@ -94,5 +96,6 @@ def tetrads(
           --out tetrads.csv
     """
     data.check_output(out)
-    listed = tl.tetrads(formula, data.read_for(formula), effects=cast(Effects, effects), **scale.keywords())
+    model: dict[str, Any] = {"effects": effects, "absorb": absorb, "vary": vary or ()}
+    listed = tl.tetrads(formula, data.read_for(formula), **model, **scale.keywords())
     emit(csv_text(listed), out)

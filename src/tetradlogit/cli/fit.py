@@ -22,6 +22,12 @@ class Model:
     effects: Annotated[
         str, Option(help="Which effects differ by cutoff: flexible (both), sender, receiver, additive (none).")
     ] = "flexible"
+    absorb: Annotated[
+        str, Option(help="The fixed effects: nodes (in each wave), pairs (dyads and waves), or pairs+nodes.")
+    ] = "nodes"
+    vary: Annotated[
+        list[str] | None, Option(help="A term that gets a slope at each cutoff. May be repeated.", metavar="TERM")
+    ] = None
     fixed_effects: Annotated[
         bool, Option("--fixed-effects", help="Give the ordered logit a dummy for each sender and receiver.")
     ] = False
@@ -92,6 +98,7 @@ def fit(
     with compute.keywords() as running:
         options = scale.keywords() | inference.keywords() | running
         options |= {"estimator": model.estimator, "effects": model.effects, "sampling_share": model.sampling_share}
+        options |= {"absorb": model.absorb, "vary": model.vary or ()}
         if output.by_group:
             emit(_groups(tl.fit_by_group(formula, network, **options), output.format))
             return
@@ -138,10 +145,16 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
     check_choice("estimator", model.estimator, ("ptle", "etle", "ordered-logit"))
     if model.estimator == "ordered-logit":
         asks_of_tetrads = output.by_group or output.by_cutoff or output.check or output.dyad_scores
-        if asks_of_tetrads or inference != Inference(inference.vcov) or model.effects != "flexible":
+        if (
+            asks_of_tetrads
+            or inference != Inference(inference.vcov)
+            or model.effects != "flexible"
+            or model.vary
+            or model.absorb != "nodes"
+        ):
             raise tl.DataError(
-                "--effects, --method, --seed, --by-group, --by-cutoff, --check and --dyad-scores are for the tetrad "
-                "estimators. Leave them out."
+                "--effects, --absorb, --vary, --method, --seed, --by-group, --by-cutoff, --check and --dyad-scores "
+                "are for the tetrad estimators. Leave them out."
             )
     elif model.fixed_effects or model.bias_correction:
         raise tl.DataError(

@@ -67,6 +67,7 @@ class Data:
         Option(help="The outcome of unlisted pairs and empty cells: 0 for a list of ties. Default: unobserved."),
     ] = None
     group: Annotated[str | None, Option(help="A column that splits the data into networks.")] = None
+    wave: Annotated[str | None, Option(help="The column of time, alone or within each --group.")] = None
     matrix: Annotated[
         list[str] | None, Option(help="Another variable beside a matrix FILE. May be repeated.", metavar="NAME=FILE")
     ] = None
@@ -87,7 +88,7 @@ class Data:
             raise tl.DataError(f"FILE holds the outcome {outcome!r}. Give --matrix only the other variables.")
         if self.receiver_nodes and self.kind != "bipartite":
             raise tl.DataError("--receiver-nodes is for two sets of nodes. Pass --kind bipartite with it.")
-        as_given = "sender receiver node_id kind absent group part node_part select encoding decimal"
+        as_given = "sender receiver node_id kind absent group wave part node_part select encoding decimal"
         return tl.read_network(
             {outcome: self.file, **others} if others else self.file,
             nodes=(self.nodes, self.receiver_nodes) if self.kind == "bipartite" else self.nodes,

@@ -38,6 +38,9 @@ def simulate(
     kind: Annotated[str, Option(help="directed, undirected or bipartite.")] = "directed",
     n_receivers: Annotated[int | None, Option(help="The receivers of a bipartite network.")] = None,
     n_groups: Annotated[int, Option(help="Independent networks of this size.")] = 1,
+    n_waves: Annotated[int, Option(help="The waves of each network.")] = 1,
+    affinity: Annotated[float, Option(help="The spread of a lasting pair effect that goes with the terms.")] = 0.0,
+    persistence: Annotated[float, Option(help="The correlation of a dyad's errors in successive waves.")] = 0.0,
     reciprocity: Annotated[float, Option(help="The correlation of the errors of i -> j and j -> i.")] = 0.0,
     missing_share: Annotated[float, Option(help="The share of outcomes left blank.")] = 0.0,
     ties_per_node: Annotated[float | None, Option(help="Draw a sparse network, and list only its ties.")] = None,
@@ -75,6 +78,9 @@ def simulate(
         kind=cast(Kind, kind),
         n_receivers=n_receivers,
         n_groups=n_groups,
+        n_waves=n_waves,
+        affinity=affinity,
+        persistence=persistence,
         reciprocity=reciprocity,
         missing_share=missing_share,
         ties_per_node=ties_per_node,
@@ -88,6 +94,7 @@ def simulate(
         command += [flag, str(folder / name)]
     command += ["--kind", kind] if kind != "directed" else []
     command += ["--absent", "0"] if ties_per_node else ["--group", "group"] if n_groups > 1 else []
+    command += ["--wave", "wave"] * (n_waves > 1) + ["--absorb", "pairs+nodes"] * bool(affinity)
     facts = {"simulated": True, "seed": seed, "formula": truth.formula}
     facts |= {"params": truth.params.to_dict(), "thresholds": truth.thresholds.tolist()}
     write_file(folder / "truth.json", as_json(facts))

@@ -9,7 +9,17 @@ from typing import Literal
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_rows, pair_keys, starts_of, sum_by, sum_rows_by
+from tetradlogit.core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    distinct_rows,
+    factorize,
+    pair_keys,
+    starts_of,
+    sum_by,
+    sum_rows_by,
+)
 
 Evaluate = Callable[[Ints, Ints], tuple[Floats, Bools]]
 Unit = Literal["dyad", "pair", "group"]
@@ -19,11 +29,20 @@ Unit = Literal["dyad", "pair", "group"]
 class Side:
     """The senders, or the receivers. A node has one slot in each group that it belongs to.
 
-    The slots of group g are bounds[g] to bounds[g + 1]; `node` identifies a slot's node across groups.
+    The slots of group g are bounds[g] to bounds[g + 1]; `node` identifies a slot's node across groups. If the
+    groups are the waves of several schools, say, `cluster` has each group's school.
     """
 
     bounds: Ints
     node: Ints
+    cluster: Ints | None = None
+
+    @classmethod
+    def of_used(cls, group: Ints, node: Ints) -> tuple[Side, Ints]:
+        """With a slot for each distinct (group, node) among these; and the slot of each."""
+        span = int(node.max(initial=0)) + 1
+        keys, slot = factorize(pair_keys(group, node, span))
+        return cls(starts_of(np.bincount(keys // span)), keys % span), slot.astype(np.int32)
 
     def __len__(self) -> int:
         return len(self.node)
@@ -35,6 +54,11 @@ class Side:
     @cached_property
     def group(self) -> Ints:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @property
+    def series(self) -> Ints:
+        """By group, a number that the waves of one panel share."""
+        return np.zeros(len(self.sizes), dtype=np.intp) if self.cluster is None else self.cluster
 
     def repeated(self, times: int) -> Side:
         """The same nodes in as many times the groups."""
@@ -52,6 +76,11 @@ class Frame:
     @property
     def n_groups(self) -> int:
         return len(self.senders.sizes)
+
+    @property
+    def n_clusters(self) -> int:
+        """Those of errors by group."""
+        return self.n_groups if self.senders.cluster is None else int(self.senders.cluster.max()) + 1
 
     @cached_property
     def node_numbers(self) -> tuple[Ints, Ints]:
@@ -78,7 +107,8 @@ class Frame:
     def keys(self, unit: Unit, sender: Ints, receiver: Ints) -> Ints:
         """A number for each dyad, which those of one unit share. A dyad or a pair is the same in every group."""
         if unit == "group":
-            return self.senders.group[sender]
+            group = self.senders.group[sender]
+            return group if self.senders.cluster is None else self.senders.cluster[group]
         span = int(max(self.senders.node.max(), self.receivers.node.max())) + 1
         either_way = unit == "pair" or self.kind == "undirected"
         return pair_keys(self.senders.node[sender], self.receivers.node[receiver], span, either_way=either_way)
@@ -107,7 +137,7 @@ class Dyads(Frame):
     def transposed(self) -> Dyads:
         return Dyads(self.receivers, self.senders, self.kind, self.receiver, self.sender, self.level, self.covariates)
 
-    def only(self, kept: Bools) -> Dyads:
+    def only(self, kept: Bools | Ints) -> Dyads:
         ends = self.sender[kept], self.receiver[kept]
         return Dyads(self.senders, self.receivers, self.kind, *ends, self.level[kept], self.covariates[kept])
 

@@ -42,6 +42,7 @@ CONVERTED_AT_A_TIME = 2**12  # Positions whose terms stay there too.
 TASKS_A_WORKER = 3  # In flight: enough that none waits, and few enough that results do not pile up.
 
 # --- Samples of tetrads
+TETRADS_A_SLOPE = 1e4  # So many in a pilot put it within a few hundredths of the answer.
 LARGEST_PILOT = 0.3  # With a larger share of the pairs, a pilot saves less than it costs.
 WORTH_A_PILOT = 3e6  # With less work in a pass, setting up the pilot's costs more than they save.
 GROWTH = 4  # Of a sample that must grow: the earlier ones then cost a third of the last.
@@ -52,6 +53,12 @@ DRAWS_TO_COUNT = 8 * BATCH  # Enough to count a comparison's tetrads to about on
 KEPT_DRAWS = 32 * BATCH  # So many are kept between passes. More are drawn anew, which saves memory.
 CROSSING_ENTRIES = 2**21  # The scores of about so many crossing dyads give their squares well enough.
 OVERLAP_TETRADS = 4e5  # Listing so many for the check of the effects takes under a second.
+
+# --- Pair effects. Sizes are about the dyads in the layers of absorb="pairs+nodes".
+HELD_CHANGES = 3e6  # So many are kept between passes. More are made anew, a part at a time.
+CHANGES_IN_A_PART = 3e5  # A part of so many takes a few tenths of a second, and under 100 MB.
+FEW_CHANGED = 30  # With fewer dyads that change, the errors are unreliable.
+FEW_TETRADS = 500  # With fewer under three-way effects, a fit says what absorb="pairs" would have.
 
 # --- Newton's method on tetrads. A tolerance bounds the last step, in units of the index.
 EXACT_TOLERANCE_RANGE = (1e-10, 2e-7)  # An exact fit's is looser where another pass costs more,
@@ -86,6 +93,7 @@ STEP_MARGIN = 4  # A step may well miss by a few times what is expected.
 AFFORDABLE_WORK = 5e10  # The transposed pass is made if it takes some seconds at most,
 AFFORDABLE_RATIO = 4  # or a few times as long as the fit's own passes.
 NOTHING_LEFT = 1e-6  # With a smaller share of the information left, none is left but rounding.
+SCORE_STEP = 1e-5  # In the typical index. A slope over it is off by about as much, and rounding adds no more.
 DOMINANT_SHARE = 0.25  # A node with more of a term's variance is left out exactly, not approximately.
 
 # --- Node effects and the ordered logit

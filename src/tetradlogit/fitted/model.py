@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Bools, Floats, sum_by
 from tetradlogit.core.covariance.base import Covariance
 from tetradlogit.core.likelihood.effects.dummies import Dummies
 from tetradlogit.core.likelihood.effects.node_effects import LikeliestEffects, at_cutoff, by_firth
@@ -16,6 +16,7 @@ from tetradlogit.core.likelihood.effects.parts import Parts
 from tetradlogit.core.likelihood.shrinkage.stages import shrunk_effects
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.rank import Rank
+from tetradlogit.core.tetrad.columns import Columns
 from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
@@ -27,26 +28,30 @@ class Fitted(ABC):
     """P(Y >= cutoff) = logistic(x'slopes + node effects at that cutoff), or with `thresholds` in their place.
 
     Attributes:
-        rank: Which of the design's terms, and of any further parameters, are kept.
+        columns: Those of the design's terms. A term whose slope varies has one at each cutoff.
+        rank: Which of those, and of any further parameters, are kept.
         terms: The names of the kept slopes, and then of any thresholds.
         theta: Their estimates.
         thresholds: For each cutoff, if the model has no node effects.
         why_no_margins: If it has none.
+        why_no_effects: If not even the node effects can be estimated.
     """
 
     design: Design
     scale: Scale
+    columns: Columns
     rank: Rank
     terms: tuple[str, ...]
     theta: Floats
     covariance: Covariance
     thresholds: Floats | None = None
     why_no_margins: str | None = None
+    why_no_effects: str | None = None
 
     @property
     @abstractmethod
     def by_parameters(self) -> Floats:
-        """The derivatives of `slopes`, and then of any `thresholds`, in the parameters of `covariance`."""
+        """By cutoff, the derivatives of its slopes and then of its threshold in the parameters of `covariance`."""
 
     @abstractmethod
     def influence(self, block: Block) -> Floats:
@@ -54,12 +59,48 @@ class Fitted(ABC):
 
     @property
     def kept_slopes(self) -> list[int]:
-        return [int(term) for term in self.rank.kept if term < len(self.design.terms)]
+        """The columns that have an estimate."""
+        return [int(column) for column in self.rank.kept if column < len(self.columns)]
+
+    @property
+    def kept_terms(self) -> list[int]:
+        """The design's terms that have any."""
+        return sorted(set(self.columns.term[self.kept_slopes].tolist()))
 
     @cached_property
     def slopes(self) -> Floats:
-        """For each of the design's terms; 0 for those that are dropped."""
-        return self._picks @ self.theta
+        """With a row a cutoff and a column for each of the design's terms; 0 for those that are dropped."""
+        return self.picks @ self.theta
+
+    @cached_property
+    def picks(self) -> Floats:
+        """From `theta` to `slopes`. Where a slope that varies has no information, the nearest cutoff's stands in."""
+        n_cutoffs, columns = len(self.scale.cutoffs), self.columns
+        picks = np.zeros((n_cutoffs, len(self.design.terms), len(self.theta)))
+        counts = columns.count_at(np.arange(n_cutoffs))
+        for place, column in enumerate(self.kept_slopes):
+            picks[counts[:, column], columns.term[column], place] = 1
+        for column in self._gaps:
+            term, cutoff = columns.term[column], columns.cutoff[column]
+            if not self.rank.partners(column):
+                others = np.array([columns.cutoff[kept] for kept in self.kept_slopes if columns.term[kept] == term])
+                picks[cutoff, term] = picks[others[np.abs(others - cutoff).argmin()], term]
+        return picks
+
+    @property
+    def cutoffs_with_gaps(self) -> Bools:
+        """Those at which a slope that varies has no estimate."""
+        return np.isin(np.arange(len(self.scale.cutoffs)), self.columns.cutoff[self._gaps])
+
+    @property
+    def dropped_terms(self) -> dict[int, Floats]:
+        """For each of the design's terms that has no slope at all, a combination of the terms that vanishes."""
+        found, columns = {}, self.columns
+        for column, null in self.rank.null.items():
+            if column < len(columns) and columns.term[column] not in self.kept_terms:
+                counts = columns.count_at(np.maximum(columns.cutoff[[column]], 0))[0]
+                found[int(columns.term[column])] = sum_by(columns.term, null[: len(columns)] * counts, 0)
+        return found
 
     @property
     def dummies(self) -> Dummies:
@@ -67,6 +108,8 @@ class Fitted(ABC):
 
     def stream(self, purpose: str = "Estimating the node effects") -> Stream:
         """All the dyads with all the terms. It is a copy of the data, and so is made anew for each question."""
+        if self.why_no_effects:
+            raise DataError(self.why_no_effects)
         return stream_of(self.design, self.scale, purpose)
 
     @cached_property
@@ -85,17 +128,17 @@ class Fitted(ABC):
     def finite_effects(self) -> Floats:
         """By Firth's penalty, with a column a cutoff: each node on its own, for the table of effects."""
         parts, stream = self.parts, self.stream()
-        binary = (at_cutoff(stream, place, self.slopes) for place in range(len(self.scale.cutoffs)))
+        binary = (at_cutoff(stream, place, slopes) for place, slopes in enumerate(self.slopes))
         return parts.normalised(np.column_stack([by_firth(self.dummies, outcomes) for outcomes in binary]))
 
     @cached_property
     def shrunk_effects(self) -> Floats:
         """Towards those of the other nodes, with a column a cutoff: for predictions."""
-        return shrunk_effects(self.dummies, self.parts, self.stream(), self.slopes, len(self.scale.cutoffs))
+        return shrunk_effects(self.dummies, self.parts, self.stream(), self.slopes)
 
     @property
-    def _picks(self) -> Floats:
-        """From `theta` to `slopes`."""
-        picks = np.zeros((len(self.design.terms), len(self.theta)))
-        picks[self.kept_slopes, range(len(self.kept_slopes))] = 1
-        return picks
+    def _gaps(self) -> list[int]:
+        terms = self.kept_terms
+        return [
+            column for column in self.rank.null if column < len(self.columns) and self.columns.term[column] in terms
+        ]

@@ -44,10 +44,10 @@ class OrderedFit(Fitted):
 
     @property
     def by_parameters(self) -> Floats:
-        picks = self._picks
+        picks = np.pad(self.picks, ((0, 0), (0, 1), (0, 0)))
         if self.thresholds is not None:
             of_thresholds = np.pad(np.eye(len(self.theta))[len(self.kept_slopes) :], ((1, 1), (0, 0)))
-            picks = np.vstack([picks, of_thresholds[self.selection.threshold_places(len(self.thresholds))]])
+            picks[:, -1] = of_thresholds[self.selection.threshold_places(len(self.thresholds))]
         return picks @ self.scores.to_reported
 
     def influence(self, block: Block) -> Floats:

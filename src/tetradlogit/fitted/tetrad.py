@@ -10,6 +10,7 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.likelihood.stream import Block
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.layers import Layers
+from tetradlogit.core.tetrad.panel.panel import Panel
 from tetradlogit.fitted.model import Fitted
 
 
@@ -19,6 +20,7 @@ class TetradFit(Fitted):
 
     Attributes:
         informative: The distinct tetrads, by comparison.
+        panel: If the fit has pair effects. `layers.data` then has each dyad once, whatever its waves.
         sample: Describes the tetrads, if they were sampled.
     """
 
@@ -29,10 +31,11 @@ class TetradFit(Fitted):
     counts_are_exact: bool
     sample: str | None
     sampling_share: float
+    panel: Panel | None = None
 
     @property
     def by_parameters(self) -> Floats:
-        return self._picks
+        return np.pad(self.picks, ((0, 0), (0, 1), (0, 0)))
 
     def influence(self, block: Block) -> Floats:
         return self.covariance.influence(block.row, block.sender, block.receiver)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tetradlogit.analysis.by_cutoff import fit_each_cutoff
 from tetradlogit.analysis.checks.checker import check_fit
+from tetradlogit.analysis.checks.panel import check_panel_fit
 from tetradlogit.analysis.influence import dyad_scores, node_table
 from tetradlogit.analysis.margins.averages import margins_of
 from tetradlogit.analysis.node_effects import effects_table
@@ -25,7 +26,7 @@ from tetradlogit.fitted.model import Fitted
 from tetradlogit.fitted.ordered import OrderedFit
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.limits import MAX_CUTOFFS
-from tetradlogit.models.estimation import fit_tetrads
+from tetradlogit.models.estimation import fit_tetrads, panel_source
 from tetradlogit.models.options import FitOptions
 from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
@@ -74,16 +75,19 @@ class Answers:
         fit = self._tetrads("check")
 
         def refit() -> TetradFit:
-            return self._refit(runner, fit.design.with_terms(fit.kept_slopes), fit.scale, MAX_CUTOFFS)
+            return self._refit(runner, fit.design.with_terms(fit.kept_terms), fit.scale, MAX_CUTOFFS)
 
         with running(threads, executor, progress) as runner:
+            if fit.panel is not None:
+                adjacent = partial(panel_source, fit.panel, fit.design, fit.scale, self.options, runner, adjacent=True)
+                return check_panel_fit(fit, adjacent, partial(fit_each_cutoff, fit, partial(self._refit, runner)))
             return check_fit(fit, self.options.effects, refit)
 
     def _refit(self, runner: Runner, design: Design, scale: Scale, number: int) -> TetradFit:
         """With flexible effects. A seed of its own keeps sampling noise out of its covariance with other fits."""
         method = "sampled" if self._tetrads("").sample else "exact"
         seed = self.options.seed * (MAX_CUTOFFS + 1) + number
-        options = replace(self.options, estimator="ptle", effects="flexible", method=method, seed=seed)
+        options = replace(self.options, estimator="ptle", effects="flexible", vary=(), method=method, seed=seed)
         return fit_tetrads(design, scale, options, runner)
 
     def _tetrads(self, method: str) -> TetradFit:

@@ -13,7 +13,7 @@ from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network
-from tetradlogit.models.estimation import fit_source, source_of
+from tetradlogit.models.estimation import fit_source, fit_tetrads, source_of
 from tetradlogit.models.fit import design_of
 from tetradlogit.models.options import FitOptions
 from tetradlogit.results.inference import Estimates
@@ -56,7 +56,10 @@ class BareFits:
     def fit(self, options: FitOptions, spec: Specification) -> BareFit:
         design = design_of(options, spec, self._network)
         scale = design.scale(spec)
-        fitted = fit_source(design, scale, options, self._source(design, scale, options))
+        if options.has_pair_effects or options.vary:
+            fitted = fit_tetrads(design, scale, options, self._runner)
+        else:
+            fitted = fit_source(design, scale, options, self._source(design, scale, options))
         fitted.covariance.caveats()
         return BareFit(fitted.terms, scale, Estimates(*fitted.estimates))
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.covariance.clustered import ByGroup
 from tetradlogit.core.runner import running
 from tetradlogit.data.design.binding import Binding
-from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.formula.parsing import outcome_of, parse_formula
 from tetradlogit.data.network.network import Network, checked
@@ -58,7 +58,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
 
     Args:
         formula: As in `fit`.
-        network: A `Network` with a `group`.
+        network: A `Network` with a `group` or a `wave`. If it has both, each group is fitted over all its waves.
         **options: The keywords of `fit`.
 
     Returns:
@@ -75,7 +75,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
         2     3      0.32        0.14
     """
     structure = checked(network).structure
-    if structure.group_labels is None:
+    if structure.group_column is None:
         raise DataError(
             f"fit_by_group needs groups. Pass {option('group')} to Network, naming the column of waves or schools."
         )
@@ -86,7 +86,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
         )
     spec, chosen, resources = read_keywords(formula, options)
     by_place = dict(_fit_groups(structure, spec, chosen, resources))
-    fits, labels = list(by_place.values()), structure.group_labels[list(by_place)]
+    fits, labels = list(by_place.values()), _labels(structure)[list(by_place)]
     _withhold_stand_ins(fits)
     by_group = [one.rows() for one in fits]
     terms = list(dict.fromkeys(term for rows in by_group for term in rows)) or [""]
@@ -100,7 +100,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
     table = pd.DataFrame(records, columns=columns).astype(dict.fromkeys(_COUNTS, "Int64"))
     table.insert(0, structure.group_column, labels.repeat(len(terms)), allow_duplicates=True)
     table = GroupFits(table)
-    ticks = list(effects_rows(structure.kind, structure.roles, None))
+    ticks = list(effects_rows(structure.kind, structure.roles, list(structure.groups)[1:], chosen.absorb))
     table.attrs = {
         "outcome": outcome_of(formula),
         "fixed_effects": ticks,
@@ -110,13 +110,21 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
     return table
 
 
+def _labels(structure: Structure) -> np.ndarray:
+    return structure.groups[str(structure.group_column)][[span.start for span in structure.spans]]
+
+
 def _fit_groups(
     structure: Structure, spec: Specification, options: FitOptions, resources: dict[str, Any]
 ) -> Iterator[tuple[int, _GroupFit]]:
     """By the place of the group. One that lies wholly outside the subset is passed over."""
     options.check(structure)
-    assert structure.group_labels is not None
-    names = [f"{structure.group_column} {label}" for label in structure.group_labels.tolist()]
+    if options.absorb != "nodes" and not structure.has_clusters:
+        raise DataError(
+            f"{option('absorb', options.absorb)} compares waves, and each of these fits has one. For a fit of each "
+            f"school, say, give the network both {option('group')} and {option('wave')}."
+        )
+    names = [f"{structure.group_column} {label}" for label in _labels(structure).tolist()]
     whole = Binding.of(structure, parse_formula(spec.formula), spec)
     try:
         with collecting_warnings() as shared:
@@ -130,12 +138,12 @@ def _fit_groups(
     if scale.are_quantiles:
         spec = replace(spec, cutoffs=scale.cutoffs, quantiles=None)
     with running(**resources) as runner:
-        for group, name in enumerate(names):
-            if not (part := whole.in_group(group)).has_dyads_in_subset():
+        for group, (name, span) in enumerate(zip(names, structure.spans, strict=True)):
+            if not (part := whole.within(span)).has_dyads_in_subset():
                 continue
             with collecting_warnings() as warnings:
                 try:
-                    design = part.design(on_demand=needs_on_demand(part.structure, options.method))
+                    design = part.design(on_demand=options.holds_only_ties(part.structure))
                     one = _group_fit(*fit_design(options, runner, spec, design), scale.cutoffs[0])
                 except (SeparationError, NoInformationError) as error:
                     one = _GroupFit(None, str(error))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from tetradlogit.core import tuning
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.runner import Runner
@@ -9,31 +11,55 @@ from tetradlogit.core.tetrad.comparisons import Comparisons, comparisons_for
 from tetradlogit.core.tetrad.engines.interface import DenseProblem
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.layers import Layers
+from tetradlogit.core.tetrad.panel.couples import couples_of
+from tetradlogit.core.tetrad.panel.panel import Panel
+from tetradlogit.core.tetrad.sampling.parts import Changes, PartSource
 from tetradlogit.core.tetrad.sampling.sources import PairSource, Source, TieSample, TieSource
 from tetradlogit.core.tetrad.solving.solver import Unidentified, estimate_exactly, estimate_from_sample
 from tetradlogit.core.tetrad.workload import workload_of
 from tetradlogit.data.design.design import Design, SparseDesign
+from tetradlogit.data.design.panels import panel_of
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.terms.definitions import naming_bad_dyads
 from tetradlogit.errors import DataError, option
 from tetradlogit.fitted.tetrad import TetradFit
-from tetradlogit.models import messages
+from tetradlogit.models import messages, panel_messages
+from tetradlogit.models.columns import column_names, columns_of
 from tetradlogit.models.options import FitOptions
-from tetradlogit.results.record import threshold_name
-
-
-def column_names(design: Design, scale: Scale, effects: str) -> tuple[str, ...]:
-    return (*design.terms, *map(threshold_name, scale.names[1:] if effects == "additive" else ()))
 
 
 def layers_of(design: Design, scale: Scale, options: FitOptions) -> tuple[Layers, Comparisons]:
     options.check_cutoffs(len(scale.cutoffs))
     layers = Layers.of(design.dyads(scale))
-    if options.stacks_cutoffs:
-        return layers.stacked(len(scale.cutoffs)), comparisons_for("flexible", 1)
     if options.effects == "receiver":
         return layers.transposed(), comparisons_for("sender", len(scale.cutoffs))
+    return _by_cutoff(layers, design, scale, options)
+
+
+def _by_cutoff(layers: Layers, design: Design, scale: Scale, options: FitOptions) -> tuple[Layers, Comparisons]:
+    if options.stacks_cutoffs or options.vary:
+        return layers.stacked(len(scale.cutoffs), columns_of(design, scale, options.vary)), comparisons_for(
+            "flexible", 1
+        )
     return layers, comparisons_for(options.effects, len(scale.cutoffs))
+
+
+def panel_source(
+    panel: Panel, design: Design, scale: Scale, options: FitOptions, runner: Runner, *, adjacent: bool = False
+) -> Source:
+    """Of the comparisons between any two waves, or only between `adjacent` ones."""
+    pairs = panel.pairs_of_waves(adjacent=adjacent)
+    if not len(pairs):
+        raise panel_messages.no_comparisons(panel, design, options.absorb)
+    if options.absorb == "pairs":
+        layers, comparisons = _by_cutoff(couples_of(panel, pairs if adjacent else None), design, scale, options)
+        return _pair_source(layers, comparisons, options, runner)
+    changes = Changes(panel, columns_of(design, scale, options.vary), len(scale.cutoffs))
+    if len(parts := changes.parts(pairs)) > 1:
+        return PartSource(changes, parts, runner)
+    if not len((layers := changes.layers(pairs)).dyads):
+        raise panel_messages.no_comparisons(panel, design, options.absorb)
+    return _pair_source(layers, comparisons_for("flexible", 1), options, runner)
 
 
 def source_of(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> Source:
@@ -45,51 +71,74 @@ def source_of(design: Design, scale: Scale, options: FitOptions, runner: Runner)
             f"Sampling ties with {option('effects', options.effects)} needs {option('absent')} to be the lowest level. "
             f"Use {option('effects', 'flexible')}, or {option('method', 'exact')}."
         )
+    if design.base(scale) and options.vary:
+        raise DataError(
+            f"Sampling ties with {option('vary')} needs {option('absent')} to be the lowest level. Use "
+            f"{option('method', 'exact')}."
+        )
     with naming_bad_dyads(design.structure):
         ties = Ties(design.network(scale, layers), comparisons, options.seed)
         return TieSource(layers, ties, runner, equal_weights=options.estimator == "etle")
 
 
 def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> TetradFit:
-    return fit_source(design, scale, options, source_of(design, scale, options, runner))
+    if not options.has_pair_effects:
+        return fit_source(design, scale, options, source_of(design, scale, options, runner))
+    panel_messages.refuse_outcome_terms(design, options.absorb)
+    panel = panel_of(design, scale)
+    return fit_source(design, scale, options, panel_source(panel, design, scale, options, runner), panel)
 
 
-def fit_source(design: Design, scale: Scale, options: FitOptions, source: Source) -> TetradFit:
-    names = column_names(design, scale, options.effects)
+def fit_source(
+    design: Design, scale: Scale, options: FitOptions, source: Source, panel: Panel | None = None
+) -> TetradFit:
+    columns = columns_of(design, scale, options.vary)
+    names = column_names(design, scale, columns, options.effects)
+    preference = [int(column) for term in design.preference for column in np.flatnonzero(columns.term == term)]
     with naming_bad_dyads(design.structure):
         if not source.counts.total:
-            raise messages.no_tetrads(design, scale)
+            raise (
+                panel_messages.no_comparisons(panel, design, options.absorb)
+                if panel
+                else messages.no_tetrads(design, scale)
+            )
         try:
-            if isinstance(source, PairSource) and not source.may_sample:
-                solution = estimate_exactly(source, design.preference, options.covariance)
+            if source.may_sample:
+                solution = estimate_from_sample(source, preference, options.covariance, options.sampling_share)
             else:
-                solution = estimate_from_sample(source, design.preference, options.covariance, options.sampling_share)
+                solution = estimate_exactly(source, preference, options.covariance)
         except Unidentified:
+            if panel:
+                raise panel_messages.nothing_identified(panel, design, options.absorb) from None
             raise messages.nothing_identified(design.terms) from None
         except Separated as separated:
             searched = TieSample(source, source.conclusive_draws).describe() if isinstance(source, TieSource) else None
-            raise messages.separation(separated, names, len(design.terms), searched) from None
+            raise messages.separation(separated, names, len(columns), searched) from None
     return TetradFit(
         **vars(solution),
         design=design,
         scale=scale,
+        columns=columns,
         names=names,
         terms=tuple(names[term] for term in solution.rank.kept),
         comparisons=source.comparisons,
         layers=source.layers,
-        informative=source.layers.distinct(source.counts.by_comparison),
+        informative=source.layers.informative(source.counts, len(scale.cutoffs)),
         counts_are_exact=source.counts.exact,
+        panel=panel,
+        why_no_effects=panel_messages.why_no_effects(options.absorb) if panel else None,
     )
 
 
 def _pair_source(layers: Layers, comparisons: Comparisons, options: FitOptions, runner: Runner) -> PairSource:
     workload = workload_of(layers.dyads, comparisons)
     # Where the model treats the two sides alike, pairs are formed on the side that has fewer of them.
-    if layers.data.kind == "bipartite" and options.effects in ("flexible", "additive"):
+    if layers.data.kind == "bipartite" and layers.has_nodes and options.effects in ("flexible", "additive"):
         turned = workload_of(layers.dyads.transposed(), comparisons)
         if turned.total < workload.total:
             layers, workload = layers.transposed(), turned
     may_sample = options.method == "sampled" or (options.method == "auto" and workload.total > tuning.AUTO_EXACT_WORK)
+    may_sample &= not options.has_pair_effects
     problem = DenseProblem(layers.dyads, comparisons, workload, runner, options.seed if may_sample else 0)
     is_etle = options.estimator == "etle"
     return PairSource(layers, problem, equal_weights=is_etle, may_sample=may_sample, engine=options.engine)

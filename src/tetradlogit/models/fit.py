@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.choices import Effects, Estimator, Method, Vcov
+from tetradlogit.choices import Absorb, Effects, Estimator, Method, Vcov
 from tetradlogit.core.runner import Runner, running
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.design import Design
-from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import first_few, option, warn
 from tetradlogit.fitted.tetrad import TetradFit
-from tetradlogit.models import messages, reliability
+from tetradlogit.models import messages, panel_messages, reliability
 from tetradlogit.models.answers import Answers
+from tetradlogit.models.columns import varied_terms
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
 from tetradlogit.models.recording import describe_data, describe_estimates, fitting
@@ -37,6 +37,8 @@ def fit(
     subset: str | None = None,
     estimator: Estimator = "ptle",
     effects: Effects = "flexible",
+    absorb: Absorb = "nodes",
+    vary: Iterable[str] | str = (),
     vcov: Vcov = "dyad",
     method: Method = "auto",
     seed: int = 0,
@@ -49,8 +51,8 @@ def fit(
 
     Args:
         formula: "outcome ~ terms", with dyad columns and same(x), both(x), absdiff(x), sqdiff(x),
-            of_sender(x) and of_receiver(x) of node attributes; and lag(x), reverse(x) and shared(x) of dyad columns
-            or the outcome. A formula runs Python: use only trusted ones.
+            of_sender(x) and of_receiver(x) of node attributes; and lag(x), lead(x), since(x), reverse(x) and shared(x)
+            of dyad columns or the outcome. A formula runs Python: use only trusted ones.
         network: The data, as a `Network`.
         levels: The scale from lowest to highest. Each level but the first is a cutoff, even an empty one.
             Default: the observed values in numeric or ordered-categorical order.
@@ -61,6 +63,10 @@ def fit(
         estimator: "ptle", the pooled tetrad logit estimator, gives each informative tetrad the same weight; "etle",
             the equally weighted one, gives each cutoff the same weight.
         effects: Which effects differ by cutoff: both ("flexible"), "sender", "receiver" or none ("additive").
+        absorb: The fixed effects. "nodes" has those of the senders and the receivers in each wave. "pairs" has one for
+            each dyad and one for each wave. "pairs+nodes" has those of the dyads, and of the senders and the receivers
+            in each wave.
+        vary: Terms that get a slope at each cutoff, named as in `log(km)[>= 3]`: the partial proportional odds model.
         vcov: "node" allows any dependence between dyads that share a node, and is the one to report on real data.
             "dyad" is the paper's, "pair" lets the errors of i -> j and j -> i be correlated, "group" clusters by
             group, and "naive" is for comparison.
@@ -87,7 +93,7 @@ def fit(
         same(gender)       1.06        0.16     6.50       0.0  0.73   1.40
         desk_distance     -0.21        0.06    -3.24       0.0 -0.34  -0.07
     """
-    options = FitOptions(estimator, effects, vcov, method, seed, sampling_share)
+    options = FitOptions(estimator, effects, vcov, method, seed, sampling_share, absorb, vary)
     with running(threads, executor, progress) as runner:
         return fit_with(options, runner, Specification(formula, levels, missing, cutoffs, quantiles, subset), network)
 
@@ -111,17 +117,19 @@ def fit_with(options: FitOptions, runner: Runner, spec: Specification, network: 
 def design_of(options: FitOptions, spec: Specification, network: Network) -> Design:
     structure = checked(network).structure
     options.check(structure)
-    return design_for(structure, spec, on_demand=needs_on_demand(structure, options.method))
+    return design_for(structure, spec, on_demand=options.holds_only_ties(structure))
 
 
 def fit_design(options: FitOptions, runner: Runner, spec: Specification, design: Design) -> tuple[Result, TetradFit]:
     with fitting() as warnings:
         scale = design.scale(spec)
         fitted = fit_tetrads(design, scale, options, runner)
-        dropped, on_terms = messages.dropped_terms(design, fitted.rank, fitted.names)
+        why = panel_messages.why_absorbed(fitted, options.absorb) if fitted.panel else lambda column: messages.ABSORBED
+        dropped, on_terms = messages.dropped_terms(design, fitted.columns, fitted.rank, fitted.names, why)
         _warn_of_weak_spots(fitted, options)
         data = describe_data(spec, design, scale)
         notes = [*messages.cutoff_notes(scale, np.array(data["dyads_by_level"])), *_notes_on_errors(fitted)]
+        notes += panel_messages.notes_on(fitted, options.absorb)
     record = Record(
         **data,
         **describe_estimates(fitted.terms, *fitted.estimates),
@@ -130,9 +138,10 @@ def fit_design(options: FitOptions, runner: Runner, spec: Specification, design:
         vcov=options.vcov,
         n_slopes=len(fitted.kept_slopes),
         n_informative=sum(fitted.informative),
-        informative_by_cutoff=fitted.informative
-        if options.effects == "flexible" and not options.stacks_cutoffs
-        else (),
+        informative_by_cutoff=fitted.informative if options.effects == "flexible" else (),
+        absorb=options.absorb,
+        n_changed=fitted.panel.n_changed if fitted.panel else None,
+        varied=varied_terms(fitted),
         counts_are_exact=fitted.counts_are_exact,
         dropped_terms=dropped,
         method="sampled" if fitted.sample else "exact",
@@ -146,7 +155,7 @@ def fit_design(options: FitOptions, runner: Runner, spec: Specification, design:
 
 def _notes_on_errors(fitted: TetradFit) -> list[str]:
     covariates = fitted.layers.data.covariates
-    columns = [covariates[:, term] for term in fitted.kept_slopes if covariates.size]
+    columns = [covariates[:, term] for term in fitted.columns.term[fitted.kept_slopes] if covariates.size]
     return [*reliability.larger_errors(fitted), *reliability.notes_on(fitted, fitted.terms, columns)]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Ints
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.core.numerics.separation import Separated
+from tetradlogit.core.tetrad.columns import Columns
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.terms.covariates import TermOrigin
@@ -24,22 +25,28 @@ ABSORBED = (
 
 
 def dropped_terms(
-    design: Design, rank: Rank, names: Sequence[str], absorbed: str = ABSORBED, context: str = "after differencing"
+    design: Design,
+    columns: Columns,
+    rank: Rank,
+    names: Sequence[str],
+    why_absorbed: Callable[[int], str],
+    context: str = "after differencing",
 ) -> tuple[dict[str, str], list[str]]:
     """The reason for each, and notes. The user is warned once for the absorbed columns of a term.
 
     The groups' own effect, as in C(wave) * same(g), is always absorbed, and gets only a note.
     """
     reasons, on_groups = {}, []
-    by_term: dict[TermOrigin | str, list[str]] = defaultdict(list)
-    origins = [design.covariates.origins[name] if name in design.terms else None for name in names]
+    by_term: dict[tuple[TermOrigin | str, str], list[str]] = defaultdict(list)
+    origins: list[TermOrigin | None] = [design.covariates.origins[design.terms[term]] for term in columns.term]
+    origins += [None] * (len(names) - len(columns))
     for column in rank.null:
         name = names[column]
         origin = origins[column]
         partners = rank.partners(column)
         if not partners:
-            reasons[name] = absorbed
-            by_term[origin or name].append(name)
+            reasons[name] = why_absorbed(column)
+            by_term[origin or name, reasons[name]].append(name)
             continue
         reasons[name] = f"it is collinear with {', '.join(names[other] for other in partners)} {context}".strip()
         siblings = [other for other in rank.kept if origins[other] == origin]
@@ -47,11 +54,11 @@ def dropped_terms(
             on_groups.append(f"In {origin.text} the first group has no information, so the base is {name}.")
         else:
             warn(f"{name} is dropped because {reasons[name]}.")
-    for term, columns in by_term.items():
+    for (term, absorbed), lost in by_term.items():
         if isinstance(term, TermOrigin) and term.is_of_group and absorbed != CONSTANT:
             on_groups.insert(0, f"{term.text} has no estimate of its own, since each group has its own fixed effects.")
         else:
-            subject = columns[0] if len(columns) == 1 else f"Each of {first_few(columns)}"
+            subject = lost[0] if len(lost) == 1 else f"Each of {first_few(lost)}"
             warn(f"{subject} is dropped because {absorbed}.")
     return reasons, [" ".join(on_groups)] if on_groups else []
 

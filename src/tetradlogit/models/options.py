@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
-from tetradlogit.choices import Effects, Estimator, Method, Vcov
+from tetradlogit.choices import Absorb, Effects, Estimator, Method, Vcov
 from tetradlogit.core.covariance.base import Covariance
 from tetradlogit.core.covariance.independent import Unreported
 from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.core.tetrad.engines.interface import EngineMaker
+from tetradlogit.data.design.on_demand import needs_on_demand
+from tetradlogit.data.design.specification import as_list
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, check_choice, option, whole
 from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
@@ -30,12 +32,15 @@ class FitOptions:
     method: str = "auto"
     seed: int = 0
     sampling_share: float = 0.05
+    absorb: str = "nodes"
+    vary: Any = ()
     engine: type[EngineMaker] | None = None
     has_errors: bool = True
     stacks_cutoffs: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", whole(self.seed))
+        object.__setattr__(self, "vary", tuple(as_list("vary", () if self.vary is None else self.vary)))
 
     @property
     def covariance(self) -> type[Covariance]:
@@ -44,6 +49,7 @@ class FitOptions:
     def check(self, structure: Structure) -> None:
         check_choice("estimator", self.estimator, get_args(Estimator))
         check_choice("effects", self.effects, get_args(Effects))
+        check_choice("absorb", self.absorb, get_args(Absorb))
         check_choice("vcov", self.vcov, get_args(Vcov))
         check_choice("method", self.method, get_args(Method))
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
@@ -65,12 +71,59 @@ class FitOptions:
                 "network has "
                 f"neither. Use {option('effects', 'flexible')} or {option('effects', 'additive')}."
             )
-        self.covariance.check_network(structure.kind, structure.n_groups)
+        if self.vary:
+            self._check_plain(option("vary"), "gives each cutoff a layer of its own")
+        if self.has_pair_effects:
+            self._check_pair_effects(structure)
+        self.covariance.check_network(structure.kind, structure.frame.n_clusters)
+
+    @property
+    def has_pair_effects(self) -> bool:
+        return self.absorb != "nodes"
+
+    def holds_only_ties(self, structure: Structure) -> bool:
+        """Under pair effects that loses nothing, since a pair that is never listed never changes."""
+        return needs_on_demand(structure, "sampled" if self.has_pair_effects else self.method)
+
+    def _check_plain(self, keyword: str, reason: str) -> None:
+        if self.effects != "flexible":
+            raise DataError(
+                f"{keyword} {reason}, so the effects are free to differ by cutoff. Leave out "
+                f"{option('effects', self.effects)}."
+            )
+        if self.estimator != "ptle":
+            raise DataError(
+                f"{keyword} {reason}, and counts every comparison alike. Leave out "
+                f"{option('estimator', self.estimator)}."
+            )
+
+    def _check_pair_effects(self, structure: Structure) -> None:
+        absorb = option("absorb", self.absorb)
+        if structure.n_groups < 2:
+            raise DataError(
+                f"{absorb} compares a dyad with itself in another wave, and the network has only one. Give it "
+                f"{option('wave')}, naming the column of the wave, year or date."
+            )
+        self._check_plain(absorb, "compares the waves at each cutoff apart")
+        if self.method == "sampled":
+            raise DataError(
+                f"{absorb} sums only over the dyads that change, and draws no sample. Leave out "
+                f"{option('method', 'sampled')}."
+            )
+        if self.vcov == "group" and not structure.has_clusters:
+            raise DataError(
+                f"{absorb} compares the waves with each other, so they are no clusters for {option('vcov', 'group')}. "
+                f"Use {option('vcov', 'node')}, or give the network a {option('group')} beside its {option('wave')}."
+            )
 
     def notes(self) -> list[str]:
         defaults = FitOptions()
         idle = [option(name) for name in ("seed", "sampling_share") if getattr(self, name) != getattr(defaults, name)]
-        return [f"An exact fit draws no sample, so {name} has no effect." for name in idle if self.method == "exact"]
+        return [
+            f"An exact fit draws no sample, so {name} has no effect."
+            for name in idle
+            if self.method == "exact" or self.has_pair_effects
+        ]
 
     def check_cutoffs(self, n_cutoffs: int) -> None:
         if self.effects == "additive" and n_cutoffs > MAX_ADDITIVE_CUTOFFS:

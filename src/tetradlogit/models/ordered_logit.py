@@ -20,6 +20,7 @@ from tetradlogit.core.likelihood.ordered.scores import OrderedScores
 from tetradlogit.core.likelihood.stream import Stream
 from tetradlogit.core.numerics.linear import combine
 from tetradlogit.core.numerics.separation import Separated
+from tetradlogit.core.tetrad.columns import Columns
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import Design
@@ -117,12 +118,13 @@ def ordered_logit(
         if empty := [cutoff for cutoff in scale.names if cutoff not in splits]:
             notes.append(f"No threshold is estimated for {first_few(empty)}, next to an empty level.")
 
+        columns = Columns.of(len(design.terms), (), len(scale.cutoffs))
         explained, rank = sweep(dummies, stream, design.preference)
         if not len(rank.kept):
             raise messages.nothing_identified(design.terms)
         reason = "the fixed effects absorb it" if fixed_effects else messages.CONSTANT
         context = "given the fixed effects" * bool(fixed_effects)
-        dropped, on_terms = messages.dropped_terms(design, rank, design.terms, reason, context)
+        dropped, on_terms = messages.dropped_terms(design, columns, rank, design.terms, lambda column: reason, context)
         slopes = [design.terms[term] for term in rank.kept]
         terms = (*slopes, *map(threshold_name, splits[bool(fixed_effects) :]))
         selection = Selection(dummies, effects, present, rank)
@@ -142,6 +144,7 @@ def ordered_logit(
         fitted = OrderedFit(
             design=design,
             scale=scale,
+            columns=columns,
             rank=rank,
             terms=terms,
             theta=theta,
@@ -180,7 +183,7 @@ def _check(structure: Structure, fixed_effects: Any, bias_correction: Any, vcov:
             f"{option('fixed_effects', True)} too."
         )
     check_choice("vcov", vcov, get_args(OrderedVcov))
-    COVARIANCES[vcov].check_network(structure.kind, structure.n_groups)
+    COVARIANCES[vcov].check_network(structure.kind, structure.frame.n_clusters)
 
 
 def _design(structure: Structure, spec: Specification) -> Design:

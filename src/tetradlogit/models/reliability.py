@@ -42,7 +42,7 @@ def larger_errors(model: Fitted) -> Iterator[str]:
             f"Errors by pair ({asking}), which let i -> j and j -> i be correlated, are more than 10% larger for "
             f"{first_few(larger)}."
         )
-    added = added_by_nodes(fit, by_pair)
+    added = added_by_nodes(fit, within_pairs(fit).plain.diagonal() if fit.is_sparse else by_pair)
     ratios = zip(terms, np.sqrt((by_pair + added) / reported) * (added > 0), strict=True)
     if larger := [f"{term} (about {ratio:.1f} times)" for term, ratio in ratios if ratio > tuning.LARGER_BY_NODE]:
         sentences.append(

@@ -54,7 +54,7 @@ def plot_adjacency(
         cutoffs: As in `fit`. A continuous outcome is split at its deciles unless these say otherwise.
         quantiles: As in `fit`.
         order_by: A node attribute to sort by. Within that, nodes are sorted by their mean level.
-        group: Which to draw, if the network has groups. Default: the first.
+        group: Which to draw, if the network has groups; `(group, wave)` if it has both. Default: the first.
         ax: The axes to draw on. Default: those of a new figure.
 
     Returns:
@@ -66,12 +66,14 @@ def plot_adjacency(
         'term 2'
     """
     structure = checked(network).structure
-    labels = [] if structure.group_labels is None else structure.group_labels.tolist()
-    if group is not None and canonical_id(group) not in labels:
-        raise DataError(f"The network has no group {group!r}. {suggest(group, labels)}")
+    labels = list(zip(*(values.tolist() for values in structure.groups.values()), strict=True))
+    chosen = tuple(map(canonical_id, group if isinstance(group, tuple | list) else [group]))
+    if group is not None and chosen not in labels:
+        known = labels if structure.has_clusters else [label for (label,) in labels]
+        raise DataError(f"The network has no group {group!r}. {suggest(group, known)}")
     matrices = Matrices(structure, Specification(outcome, levels, missing, cutoffs, quantiles), order_by)
     ax = new_axes(ax, (6.4, 5.4))
-    image = matrices.draw(0 if group is None else labels.index(canonical_id(group)), ax)
+    image = matrices.draw(0 if group is None else labels.index(chosen), ax)
     matrices.add_colour_bar(image, ax)
     return ax
 
@@ -106,7 +108,7 @@ class Matrices:
         pixels = []
         for nodes, numbers, axis in zip(self._sides, self._dyads.node_numbers, (ax.yaxis, ax.xaxis), strict=True):
             mean = self._node_means[numbers[slice(*nodes.side.bounds[group : group + 2])]]
-            order = _order(nodes.in_group(group), mean, self._order_by, axis, names_nodes)
+            order = _order(nodes.in_groups(slice(group, group + 1)), mean, self._order_by, axis, names_nodes)
             pixels.append(np.argsort(order) * min(len(mean), _PIXELS) // len(mean))
         top = len(self._scale.cutoffs)
         colours = LinearSegmentedColormap.from_list("levels", _LIGHT_TO_DARK, 256 if self._are_blocks else top + 1)
@@ -119,8 +121,7 @@ class Matrices:
         )
         structure, by = self._structure, f" by {self._order_by}" if self._order_by else ""
         ax.set(ylabel=literal(structure.roles[0] + by), xlabel=literal(structure.roles[1] + by))
-        if structure.group_labels is not None:
-            ax.set_title(literal(f"{structure.group_column} {structure.group_labels[group]}"))
+        ax.set_title(literal(structure.name_group(group)))
         return image
 
     def draw_groups(self, groups: range, n_columns: int, figure: Figure) -> None:

@@ -16,7 +16,7 @@ from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import wording_of
 from tetradlogit.results.margins import Margins
 from tetradlogit.results.record import names_a_threshold
-from tetradlogit.results.result import Result, checked, record_of
+from tetradlogit.results.result import Result, checked, cutoffs_of, record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,8 +144,8 @@ def plot_cutoffs(
     A bar covers one slope, and a shaded band all the slopes of a term at once.
 
     Args:
-        result: A result, or its `by_cutoff()`.
-        terms: The terms to show. Default: all.
+        result: A result, or its `by_cutoff()`. A fit with `vary` shows its own slopes.
+        terms: The terms to show. Default: all, or those in `vary`.
         level: That of the intervals.
         ax: The axes to draw on. Default: those of a new figure.
 
@@ -156,10 +156,11 @@ def plot_cutoffs(
         >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
         >>> tl.plot_cutoffs(result).figure.savefig("cutoffs.pdf")
     """
-    fits = result if isinstance(result, CutoffResult) else checked(result).by_cutoff()
+    fits = result if isinstance(result, CutoffResult) else cutoffs_of(result)
     known = list(fits.params.columns)
+    default = [term for term in known if isinstance(result, Result) and term in record_of(result).varied] or known
     table = fits.tidy(level).join(fits.bands(level)) if len(fits.params) > 1 else fits.tidy(level)
-    return _plot_paths(ax, table, fits.cutoffs, chosen_terms(terms, known, known), "Cutoff", level)
+    return _plot_paths(ax, table, fits.cutoffs, chosen_terms(terms, known, default), "Cutoff", level)
 
 
 def plot_margins(

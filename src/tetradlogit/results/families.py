@@ -27,6 +27,14 @@ _WORDS = {
         _LIKELIHOOD + "with the bias correction of Fernandez-Val and Weidner (2016).",
     ),
 }
+_PAIR_EFFECTS = {
+    "pairs": "The effects are removed by comparing a dyad that rose across a cutoff between two waves with one that "
+    "fell, and the slopes maximise the conditional likelihood of the {n_informative:,} such couples. This assumes "
+    "errors that are independent over time.",
+    "pairs+nodes": "The pair effects are removed by keeping the dyads that crossed a cutoff between two waves, and the "
+    "others by comparing tetrads of those, as in Muris, Pakel and Zhang. The slopes maximise the conditional "
+    "likelihood of the {n_informative:,} informative tetrads. This assumes errors that are independent over time.",
+}
 
 
 class Wording(NamedTuple):
@@ -43,4 +51,6 @@ def wording_of(record: Record) -> Wording:
         name += f", {record.effects}"
     elif (record.estimator, record.effects) == ("ordered_logit", "dummies"):
         title, name = f"{title} with fixed effects", f"{name}, FE"
+    if record.absorb != "nodes":
+        title, name, method = f"{title} with pair effects", f"{name}, {record.absorb}", _PAIR_EFFECTS[record.absorb]
     return Wording(title, name, method.format(n_informative=record.n_informative))

@@ -16,6 +16,7 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.numerics.linear import square_root
 from tetradlogit.errors import DataError, suggest
 from tetradlogit.markup import p_value, plain
+from tetradlogit.results.record import Record
 
 COLUMNS = ("Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%")
 _DRAWS = 50_000
@@ -149,6 +150,16 @@ def _signed(expression: str) -> str:
     """formulaic reads "0 - a" reliably, but not "-a" or "2 * -a"."""
     expression = re.sub(r"([*/])\s*-\s*([\w.]+)", r"\1 (-\2)", expression)
     return re.sub(r"(^|\()\s*([-+])", r"\g<1>0 \2", expression)
+
+
+def equal_slopes(record: Record, varied: Sequence[str], estimates: Estimates) -> WaldTest:
+    """Of some terms whose slopes vary, over the cutoffs at which they have estimates."""
+    unit = np.eye(len(record.terms))
+    places = ([record.terms.index(name) for name in record.varied[term] if name in record.terms] for term in varied)
+    matrix = np.concatenate([np.diff(unit[own], axis=0) for own in places])
+    if not len(matrix):
+        raise DataError(f"{', '.join(varied)} has an estimate at only one cutoff, so there are no slopes to compare.")
+    return wald(f"equal slopes of {', '.join(varied)} at all cutoffs", matrix, np.zeros(len(matrix)), estimates)
 
 
 def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Estimates) -> WaldTest:

@@ -16,6 +16,8 @@ class Record:
     `dyads_by_level` counts dyads by the number of cutoffs that they reach.
     `covariance` is None for a term that has no standard error. `df` has each term's degrees of freedom, or is empty if
     inference is normal.
+    `wave` is set only beside a `group`. `n_changed` counts the dyads that cross a cutoff, under pair effects.
+    `varied` has, for each term whose slope varies, its name at each cutoff, whether or not it has an estimate there.
     """
 
     formula: str
@@ -23,6 +25,8 @@ class Record:
     outcome: str
     estimator: str
     effects: str
+    absorb: str = "nodes"
+    varied: dict[str, tuple[str, ...]] = field(default_factory=dict)
     vcov: str
     terms: tuple[str, ...]
     n_slopes: int
@@ -32,6 +36,7 @@ class Record:
     nobs: int
     n_informative: int | None = None
     informative_by_cutoff: tuple[int, ...] = ()
+    n_changed: int | None = None
     counts_are_exact: bool = True
     levels: tuple[Label, ...]
     cutoffs: tuple[Label, ...]
@@ -41,6 +46,8 @@ class Record:
     n_nodes: tuple[int, ...]
     group: str | None
     n_groups: int
+    wave: str | None = None
+    n_waves: int | None = None
     unlisted_dyads: int
     absent: Label | None
     dropped_dyads: dict[str, int]

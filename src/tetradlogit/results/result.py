@@ -21,6 +21,7 @@ from tetradlogit.results.estimates_table import EstimatesTable
 from tetradlogit.results.inference import (
     Estimates,
     WaldTest,
+    equal_slopes,
     parse_restrictions,
     wald,
 )
@@ -30,6 +31,7 @@ from tetradlogit.results.shares import Shares
 from tetradlogit.results.storage import load_record, save_record
 from tetradlogit.results.summary import result_page
 from tetradlogit.results.table_column import InMaketables, TableColumn, effects_rows
+from tetradlogit.results.varied import by_cutoff_of
 
 
 class Questions(Protocol):
@@ -168,6 +170,7 @@ class Result(EstimatesTable, InMaketables):
 
         Args:
             restrictions: Equations such as "a = b, c = 0", or a list of them. Default: all slopes are 0.
+                The bare name of a term in `vary` tests that its slope is the same at all cutoffs.
 
         Returns:
             The test. With errors by node it is an F test.
@@ -182,6 +185,8 @@ class Result(EstimatesTable, InMaketables):
             matrix = np.eye(self._record.n_slopes, len(terms))
             return wald("all slopes = 0", matrix, np.zeros(len(matrix)), self._estimates)
         texts = [restrictions] if isinstance(restrictions, str) else list(map(str, restrictions))
+        if all(text in self._record.varied for text in texts) and texts:
+            return equal_slopes(self._record, texts, self._estimates)
         return wald(", ".join(texts), *parse_restrictions(texts, terms), self._estimates)
 
     def margins(self, *, cumulative: bool = False) -> Margins:
@@ -326,7 +331,8 @@ class Result(EstimatesTable, InMaketables):
         """Test the model's assumptions.
 
         They are no reciprocity, no transitivity, equal slopes across cutoffs and across groups, any stricter
-        `effects`, and errors that do not last from wave to wave. `by_term` tests each slope for a trend.
+        `effects`, and errors that do not last from wave to wave. `by_term` tests each slope for a trend. With
+        pair effects they are equal slopes across cutoffs, and between near and distant waves.
 
         Args:
             threads: As in `fit`.
@@ -359,7 +365,7 @@ class Result(EstimatesTable, InMaketables):
             >>> print(result.summary().splitlines()[0])
             Pooled tetrad logit (PTLE)
         """
-        return Summary(result_page(self._record, self._with_df()))
+        return Summary(result_page(self._record, self._with_df(), self._estimates))
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain data.
@@ -398,11 +404,14 @@ class Result(EstimatesTable, InMaketables):
 
     def _as_column(self) -> TableColumn:
         record = self._record
+        groups = [column for column in (record.group, record.wave) if column]
         counts = {"N": record.nobs, "n_informative": record.n_informative}
         return TableColumn(
             outcome=record.outcome,
             estimates=self.tidy(),
-            fixed_effects=effects_rows(record.kind, record.roles, record.group) if record.effects != "none" else (),
+            fixed_effects=effects_rows(record.kind, record.roles, groups, record.absorb)
+            if record.effects != "none"
+            else (),
             statistics=counts | {"effects": record.effects, "se_type": record.vcov, "ll": record.log_likelihood},
             caveats=tuple(note.partition(" With")[0] for note in record.notes if note.startswith(FEW_CLUSTERS)),
         )
@@ -440,6 +449,11 @@ def record_of(result: Result) -> Record:
 def shares_of(result: Result) -> Shares:
     with checked(result)._asking("plot_fit") as answers:
         return answers.shares()
+
+
+def cutoffs_of(result: Result) -> CutoffResult:
+    """The fit's own slopes at each cutoff if any vary, and else those of `by_cutoff`."""
+    return by_cutoff_of(result._record, result._estimates) if record_of(result).varied else result.by_cutoff()
 
 
 def slopes_of(result: Result) -> list[str]:

@@ -16,7 +16,7 @@ from tetradlogit.results.record import Record
 from tetradlogit.version import __version__
 
 FORMAT = "tetradlogit result"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def _checksum(content: Any) -> str:
@@ -72,6 +72,8 @@ def _migrated(content: Any, version: int) -> Any:
         content = content | {"df": []}  # All inference was normal.
     if version < 3:
         content = content | {"subset": None}
+    if version < 4:
+        content = content | {"absorb": "nodes", "varied": {}, "n_changed": None, "wave": None, "n_waves": None}
     return content
 
 

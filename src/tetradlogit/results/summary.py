@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.covariance.kinds import COVARIANCES
-from tetradlogit.errors import name_nodes
+from tetradlogit.errors import DataError, name_nodes, plural
 from tetradlogit.markup import Grid, Page, number, p_value, short_labels
 from tetradlogit.results.families import wording_of
+from tetradlogit.results.inference import Estimates, equal_slopes, law_of
 from tetradlogit.results.record import Record
 
+_COUPLES = " (a couple is a dyad that rose and one that fell)"
 _EFFECTS = {
     "flexible": "sender and receiver, both free to differ by cutoff",
     "additive": "sender and receiver, the same at every cutoff",
@@ -32,7 +34,14 @@ def _effects_in_words(record: Record) -> str:
     words = _EFFECTS[record.effects]
     if record.kind == "undirected":
         words = _EFFECTS_IF_UNDIRECTED.get(record.effects, words)
-    return f"{words}; separate in each {record.group}" if record.group and record.effects != "none" else words
+    if not record.group or record.effects == "none":
+        return words
+    each = " and ".join(filter(None, [record.group, record.wave]))
+    if record.absorb == "nodes":
+        return f"{words}; separate in each {each}"
+    nodes = "node" if record.kind == "undirected" else "sender and receiver"
+    others = f"each {each}" if record.absorb == "pairs" else f"each {nodes} in each {each}"
+    return f"each dyad, and {others}; all free to differ by cutoff"
 
 
 def estimates_grid(table: pd.DataFrame, corner: str = "", caption: str = "", rules: Sequence[int] = ()) -> Grid:
@@ -47,12 +56,25 @@ def estimates_grid(table: pd.DataFrame, corner: str = "", caption: str = "", rul
     return Grid(header, rows, caption, rules)
 
 
-def result_page(record: Record, table: pd.DataFrame) -> Page:
+def equality_grid(record: Record, estimates: Estimates) -> Grid:
+    rows = []
+    for term in record.varied:
+        try:
+            test = equal_slopes(record, [term], estimates)
+            rows.append([term, f"{test.statistic:.2f}", law_of(test), p_value(test.pvalue)])
+        except DataError:
+            rows.append([term, "none", "", ""])
+    return Grid(["", "Statistic", "Against", "p"], rows, "Wald tests that a slope is the same at all cutoffs")
+
+
+def result_page(record: Record, table: pd.DataFrame, estimates: Estimates) -> Page:
     cutoffs = short_labels(record.cutoffs)
     scale = " < ".join(short_labels(record.levels)) or f"numeric, split at {', '.join(cutoffs)}"
     network = f"{record.kind}, {name_nodes(record.n_nodes)}"
     if record.group:
         network += f", {record.n_groups:,} groups by {record.group}"
+    if record.wave:
+        network += f", {record.n_waves:,} waves by {record.wave}"
     dyads = f"{record.nobs:,} used"
     if record.dropped_dyads:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in record.dropped_dyads.items())
@@ -64,9 +86,14 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
     if record.subset:
         facts.append(("Subset", record.subset))
     facts += [("Dyads", dyads), ("Fixed effects", _effects_in_words(record))]
+    if record.n_changed is not None:
+        facts.append(("Changed", f"{plural(record.n_changed, 'dyad')} across a cutoff, between two waves"))
+    unit = "couple" if record.absorb == "pairs" else "tetrad"
     if record.n_informative is not None:
         about = "" if record.counts_are_exact else "about "
-        facts.append(("Informative", f"{about}{record.n_informative:,} tetrad-cutoff pairs"))
+        facts.append(
+            ("Informative", f"{about}{record.n_informative:,} {unit}-cutoff pairs{_COUPLES * (unit == 'couple')}")
+        )
     if record.log_likelihood is not None:
         facts.append(("Log likelihood", f"{record.log_likelihood:,.3f}"))
     facts.append(("Std. errors", COVARIANCES[record.vcov].words))
@@ -75,11 +102,13 @@ def result_page(record: Record, table: pd.DataFrame) -> Page:
         facts.append(("Method", f"sampled with seed {record.seed} ({record.sample}); {noise}"))
 
     grids = [estimates_grid(table, rules=[record.n_slopes - 1] if len(table) > record.n_slopes else [])]
+    if record.varied:
+        grids.append(equality_grid(record, estimates))
     if record.informative_by_cutoff:
         rows = []
         for place, cutoff in enumerate(cutoffs):
             below = sum(record.dyads_by_level[: place + 1])
             counts = below, sum(record.dyads_by_level) - below, record.informative_by_cutoff[place]
             rows.append([f"{record.outcome} >= {cutoff}", *(f"{count:,}" for count in counts)])
-        grids.append(Grid(["Cutoff", "Dyads below", "At or above", "Informative tetrads"], rows))
+        grids.append(Grid(["Cutoff", "Dyads below", "At or above", f"Informative {unit}s"], rows))
     return Page(wording_of(record).title, facts, grids, record.notes)

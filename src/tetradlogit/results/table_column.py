@@ -86,7 +86,9 @@ class TableColumn(InMaketables):
         return self
 
 
-def effects_rows(kind: str, roles: Sequence[str], group: str | None) -> tuple[str, ...]:
-    """Effects that are separate in each group are shown as interactions with it."""
-    roles = ["node"] if kind == "undirected" else roles
-    return tuple(f"{role} \N{MULTIPLICATION SIGN} {group}" if group else role for role in roles)
+def effects_rows(kind: str, roles: Sequence[str], groups: Sequence[str], absorb: str = "nodes") -> tuple[str, ...]:
+    """Effects that are separate in each group or wave are shown as interactions with it."""
+    nodes = [[role, *groups] for role in (["node"] if kind == "undirected" else roles)]
+    pairs = [*roles, *groups[:-1]]
+    rows = {"nodes": nodes, "pairs": [pairs, list(groups)], "pairs+nodes": [pairs, *nodes]}[absorb]
+    return tuple(" \N{MULTIPLICATION SIGN} ".join(row) for row in rows)

@@ -4,44 +4,37 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import suppress
 from functools import cached_property, partial
 
 import numpy as np
 
 from tetradlogit.analysis.checks.compare_effects import gap_between
 from tetradlogit.analysis.checks.evidence import Evidence
+from tetradlogit.analysis.checks.findings import NotApplicable, joint_test, run_checks, t_test, z_test
 from tetradlogit.core.arrays import Ints
 from tetradlogit.core.dyads import Unit
 from tetradlogit.core.likelihood.checks import dependence
 from tetradlogit.core.likelihood.checks.calibration import Calibration
 from tetradlogit.core.likelihood.checks.dependence import Excess
-from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts, PartScores
+from tetradlogit.core.likelihood.checks.equal_slopes import PartScores
 from tetradlogit.core.likelihood.checks.lasting import growth_of_variance
 from tetradlogit.core.likelihood.checks.residuals import ResidualStream
+from tetradlogit.core.tetrad.columns import EVERY_CUTOFF
+from tetradlogit.data.design.panels import waves_if_ordered
 from tetradlogit.data.network.waves import Waves
-from tetradlogit.errors import DataError, NoInformationError, SeparationError, TetradLogitError, TooLargeError, option
+from tetradlogit.errors import NoInformationError, SeparationError, TooLargeError, option
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.limits import check_memory
 from tetradlogit.results.checks import Checks, Finding
-from tetradlogit.results.inference import Estimates, law_of, wald
 
 _MOST_RESTRICTIONS = 2000
 _CHECKS = "reciprocity", "transitivity", "equal_cutoffs", "equal_groups", "effects", "persistence"
 
 
-class NotApplicable(TetradLogitError):
-    """A check has no meaning for this fit."""
-
-
 def check_fit(fit: TetradFit, effects: str, refit_flexible: Callable[[], TetradFit]) -> Checks:
     checker = _Checker(fit, effects, refit_flexible)
-    findings, skipped = {}, {}
-    for name in _CHECKS:
-        try:
-            findings[name] = getattr(checker, name)()
-        except (NotApplicable, NoInformationError, TooLargeError) as error:
-            skipped[name] = str(error)
+    findings, skipped = run_checks(checker, _CHECKS)
     by_term = sorted(checker.trends.items(), key=lambda item: fit.terms.index(item[0][0]))
     return Checks(findings, skipped, dict(by_term))
 
@@ -61,7 +54,7 @@ class _Checker:
     def reciprocity(self) -> Finding:
         if self._structure.kind != "directed":
             raise NotApplicable(f"The network is {self._structure.kind}, so no dyad has a reverse.")
-        if any(use.is_reverse for use in self._fit.design.outcome_uses):
+        if any(use.is_reverse and not use.selects for use in self._fit.design.outcome_uses):
             raise NotApplicable("The reverse outcome is in the model, and its slope is the test.")
         excess = _informative(self._evidence.reciprocity, "No pair has two dyads")
         # Draws that have the data's reciprocity cannot test it.
@@ -70,7 +63,7 @@ class _Checker:
         if not self._fit.covariance.allows_reciprocity:
             cure = f"so report {option('vcov', 'node')} or {option('vcov', 'pair')}"
         advice = f"i -> j and j -> i are related; the slopes stay valid but their errors change, {cure}."
-        return _z_test(_z_of(excess, calibration, self._growth(excess, "dyad", 2)), advice)
+        return z_test(_z_of(excess, calibration, self._growth(excess, "dyad", 2)), advice)
 
     def transitivity(self) -> Finding:
         if self._structure.kind == "bipartite":
@@ -88,39 +81,54 @@ class _Checker:
             f"ties close {'more' if z > 0 else 'fewer'} triangles than the model allows, which may bias the slopes, so "
             f"add any term for circles or positions that it lacks{waves}{errors}."
         )
-        return _z_test(z, advice)
+        return z_test(z, advice)
 
     def persistence(self) -> Finding:
         if not self._nodes_recur:
             raise NotApplicable("No dyad is seen in two waves.")
         if any(use.is_earlier for use in self._fit.design.outcome_uses):
             raise NotApplicable("An earlier outcome is in the model, and its slope is the test.")
-        order = np.arange(self._structure.n_groups) if self._waves is None else self._waves
-        measure = partial(dependence.persistence, rank=np.argsort(order))
+        rank = np.arange(self._structure.n_groups) if self._waves is None else self._waves.rank
+        measure = partial(dependence.persistence, rank=rank)
         excess = _informative(measure(self._evidence.residuals), "No dyad has outcomes in two waves")
         advice = (
             "a dyad's errors are related from wave to wave. Errors by dyad, pair or node allow for that, but a lasting "
-            "affinity that goes with the terms biases the slopes; see whether they hold with lag() of the outcome."
+            "affinity that goes with the terms biases the slopes; see whether they hold with "
+            f"{option('absorb', 'pairs+nodes')}."
         )
-        return _z_test(_z_of(excess, self._calibration(measure)), advice)
+        return z_test(_z_of(excess, self._calibration(measure)), advice)
 
     def equal_cutoffs(self) -> Finding:
         if (count := len(self._evidence.splits)) < 2:
             raise NotApplicable("The outcome is split in only one place.")
-        parts = np.tile(np.arange(count)[:, None], self._structure.n_groups)
-        return self._equal_slopes(parts, "cutoff", "report by_cutoff() beside it", "cutoffs")
+        if (self._fit.columns.cutoff[self._fit.kept_slopes] != EVERY_CUTOFF).all():
+            raise NotApplicable("Every slope is already free to differ by cutoff.")
+        scores, calibration = self._scores(np.tile(np.arange(count)[:, None], self._structure.n_groups), "cutoffs")
+        self._add_trends(scores, calibration, "cutoffs", lambda term: f"free it with {option('vary', [term])}")
+        advice = (
+            "the slopes differ by cutoff, so each pooled one is an average; see which with by_cutoff(), and free "
+            f"those with {option('vary')}."
+        )
+        return joint_test(scores.contrasts(scores.differences, calibration), advice)
 
     def equal_groups(self) -> Finding:
-        if self._structure.n_groups < 2:
+        structure, waves = self._structure, self._waves
+        if structure.n_groups < 2:
             raise NotApplicable("The network has no groups.")
-        used = self._evidence.groups
-        in_order = used if self._waves is None else self._waves[np.isin(self._waves, used)]
-        parts = np.zeros((len(self._evidence.splits), self._structure.n_groups), dtype=np.intp)
-        parts[:, in_order] = np.arange(len(in_order))
-        cure = "report fit_by_group(), or interact the terms with the groups"
-        return self._equal_slopes(
-            parts, str(self._structure.group_column), cure, None if self._waves is None else "waves"
+        cluster = structure.senders.side.cluster
+        of_groups = cluster if cluster is not None else np.arange(structure.n_groups) if waves is None else waves.time
+        scores = None
+        if waves is not None:
+            with suppress(NoInformationError, TooLargeError):
+                scores = self._scores(self._parts(waves.time), "waves")
+                self._add_trends(*scores, "waves", lambda term: f"interact it with C({structure.wave_column})")
+        if scores is None or cluster is not None:
+            scores = self._scores(self._parts(of_groups), "groups")
+        advice = (
+            f"the slopes differ by {structure.group_column}, so each pooled one is an average; report fit_by_group(), "
+            "or interact the terms with the groups."
         )
+        return joint_test(scores[0].contrasts(scores[0].differences, scores[1]), advice)
 
     def effects(self) -> Finding:
         if self._effects == "flexible" or len(self._evidence.splits) < 2:
@@ -135,28 +143,31 @@ class _Checker:
             f"the slopes differ from those with flexible effects, so {option('effects', self._effects)} does not hold; "
             f"use {option('effects', 'flexible')}."
         )
-        return _joint_test(gap_between(strict, flexible), advice)
+        return joint_test(gap_between(strict, flexible), advice)
 
-    def _equal_slopes(self, parts: Ints, noun: str, cure: str, across: str | None) -> Finding:
-        """`across` names the parts, if they are in order."""
+    def _parts(self, of_groups: Ints) -> Ints:
+        """By cutoff and group, the place of each group's value among those of the groups that have dyads."""
+        used = np.unique(of_groups[self._evidence.groups])
+        return np.tile(np.minimum(np.searchsorted(used, of_groups), len(used) - 1), (len(self._evidence.splits), 1))
+
+    def _scores(self, parts: Ints, noun: str) -> tuple[PartScores, Calibration]:
         if (size := (int(parts.max()) + 1) * len(self._fit.kept_slopes)) > _MOST_RESTRICTIONS:
             raise TooLargeError(
                 f"It would compare {size:,} slopes, and the limit is {_MOST_RESTRICTIONS:,}. Check a subset."
             )
         scores = PartScores.of(self._evidence.residuals, parts, by_node=self._is_by_node)
         if not scores.differences.size:
-            raise NoInformationError(
-                f"No slope has information in two {'cutoffs' if across == 'cutoffs' else 'groups'}."
-            )
-        calibration = self._evidence.calibration(
-            lambda drawn: PartScores.of(drawn, parts, by_node=False).sums, scores.differences
-        )
-        for term, basis in scores.trends().items() if across else ():
-            trend = scores.contrasts(basis, calibration)
-            advice = f"its slope {'rises' if trend.values[0] > 0 else 'falls'} across the {across}; {cure}."
-            self.trends[self._fit.terms[term], str(across)] = _t_test(trend, advice)
-        advice = f"the slopes differ by {noun}, so each pooled one is an average; {cure}."
-        return _joint_test(scores.contrasts(scores.differences, calibration), advice)
+            raise NoInformationError(f"No slope has information in two {noun}.")
+        simulated = partial(PartScores.of, parts=parts, by_node=False)
+        return scores, self._evidence.calibration(lambda drawn: simulated(drawn).sums, scores.differences)
+
+    def _add_trends(
+        self, scores: PartScores, calibration: Calibration, across: str, cure: Callable[[str], str]
+    ) -> None:
+        for place, basis in scores.trends().items():
+            term, trend = self._fit.terms[place], scores.contrasts(basis, calibration)
+            advice = f"its slope {'rises' if trend.values[0] > 0 else 'falls'} across the {across}; {cure(term)}."
+            self.trends[term, across] = t_test(trend, advice)
 
     def _calibration(self, measure: Callable[[ResidualStream], Excess]) -> Calibration:
         return self._evidence.calibration(lambda drawn: measure(drawn).sums, np.ones((1, 1)))
@@ -174,16 +185,11 @@ class _Checker:
         return all((np.bincount(side.node) > 1).any() for side in (frame.senders, frame.receivers))
 
     @cached_property
-    def _waves(self) -> Ints | None:
-        """The groups in order, if they have one and most nodes are in several."""
+    def _waves(self) -> Waves | None:
+        """If the groups have an order, and most nodes are in several."""
         node = self._structure.senders.side.node
-        if (np.bincount(node)[node] > 1).mean() < 0.5:
-            return None
-        try:
-            order = Waves.of(self._structure, "A trend").order
-        except DataError:
-            return None
-        return np.append(order, np.setdiff1d(np.arange(self._structure.n_groups), order))
+        are_waves = self._structure.has_clusters or (np.bincount(node)[node] > 1).mean() >= 0.5
+        return waves_if_ordered(self._structure) if are_waves else None
 
 
 def _informative(excess: Excess, if_not: str) -> Excess:
@@ -195,24 +201,3 @@ def _informative(excess: Excess, if_not: str) -> Excess:
 def _z_of(excess: Excess, calibration: Calibration, growth: float = 1.0) -> float:
     total = excess.total.sum() - np.sum(calibration.centre)
     return float(total / math.sqrt(excess.variance.sum() * calibration.scale * growth))
-
-
-def _z_test(z: float, advice: str) -> Finding:
-    return Finding(z, 1, math.erfc(abs(z) / math.sqrt(2)), "normal", advice)
-
-
-def _t_test(contrast: Contrasts, advice: str) -> Finding:
-    law = "normal" if math.isinf(contrast.df) else f"t({contrast.df:.1f})"
-    t = float(contrast.values[0] / np.sqrt(contrast.covariance[0, 0]))
-    return replace(_joint_test(contrast, advice), statistic=t, law=law)
-
-
-def _joint_test(contrasts: Contrasts, advice: str) -> Finding:
-    """The contrasts have about unit scale. Directions in which they have no variance are passed over."""
-    variances, axes = np.linalg.eigh(contrasts.covariance)
-    if not (is_real := variances > 1e-9).any():
-        raise NoInformationError("What is to be compared rests on the same dyads.")
-    df = np.full(is_real.sum(), contrasts.df)
-    whitened = Estimates(contrasts.values @ axes[:, is_real] / np.sqrt(variances[is_real]), np.eye(len(df)), df)
-    test = wald("", np.eye(len(df)), np.zeros(len(df)), whitened)
-    return Finding(test.statistic, test.df, test.pvalue, law_of(test), advice)

@@ -45,7 +45,7 @@ class Evidence:
 
     @cached_property
     def residuals(self) -> ResidualStream:
-        residuals = ResidualStream(self._stream, self._fit.likeliest_effects, self.splits, self._fit.kept_slopes)
+        residuals = ResidualStream(self._stream, self._fit.likeliest_effects, self.splits, self._picks)
         if residuals.is_empty:
             raise NoInformationError("No node has outcomes on both sides of a cutoff.")
         return residuals
@@ -64,7 +64,7 @@ class Evidence:
         if (
             not self._needs_draws
             or design.structure.kind != "directed"
-            or any(u.is_reverse for u in design.outcome_uses)
+            or any(use.is_reverse and not use.selects for use in design.outcome_uses)
         ):
             return 0.0
         observed = _z_of(self.reciprocity)
@@ -74,6 +74,10 @@ class Evidence:
         trial = _z_of(dependence.reciprocity(self._drawn(math.copysign(_TRIAL_CORRELATION, observed), 0)))
         size = _TRIAL_CORRELATION * abs(observed + self._bias) / max(abs(trial + self._bias), 1e-9)
         return math.copysign(min(size, _LARGEST_CORRELATION), observed)
+
+    @property
+    def _picks(self) -> Floats:
+        return self._fit.picks[..., : len(self._fit.kept_slopes)]
 
     @property
     def _bias(self) -> float:
@@ -93,7 +97,7 @@ class Evidence:
         fit = self._fit
         stream = simulated(self._stream, fit.dummies, fit.slopes, fit.shrunk_effects, mutual, (self._seed, number))
         effects = LikeliestEffects(fit.dummies, fit.slopes, tuning.SIMULATED_TOLERANCE, fit.shrunk_effects)
-        return ResidualStream(stream, effects, self.splits, fit.kept_slopes)
+        return ResidualStream(stream, effects, self.splits, self._picks)
 
     @cached_property
     def _seed(self) -> int:

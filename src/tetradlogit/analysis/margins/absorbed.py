@@ -12,7 +12,6 @@ from tetradlogit.analysis.margins.variables import Variables
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.likelihood.effects.dummies import Dummies, regress
 from tetradlogit.core.likelihood.stream import Block, Stream
-from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.data.terms.inputs import DyadColumn, NodeTerm
 
 _ALONE = "it belongs to one node or one group, and the fixed effects absorb its own effect"
@@ -21,11 +20,11 @@ _WITH_OTHERS = "it follows from the other variables and the fixed effects, and s
 _NOTHING = 1e-9
 
 
-def absorbed_variables(variables: Variables, dummies: Dummies, stream: Stream, rank: Rank) -> dict[str, str]:
+def absorbed_variables(variables: Variables, dummies: Dummies, stream: Stream, kept_terms: list[int]) -> dict[str, str]:
     """Each with the reason. That of log(gdp_product) is absorbed, though the column itself is not."""
     sources = {key: variables.sources[key] for key in variables.names}
     absorbed = {key: _ALONE for key, one in sources.items() if isinstance(one, NodeTerm) and "of_" in one.function}
-    if not (suspects := _suspects(variables, [key for key in sources if key not in absorbed], rank)):
+    if not (suspects := _suspects(variables, [key for key in sources if key not in absorbed], kept_terms)):
         return absorbed
     mirrored = [one.reversed() for one in sources.values() if isinstance(one, DyadColumn) and one.mirrored is not None]
 
@@ -51,11 +50,11 @@ def absorbed_variables(variables: Variables, dummies: Dummies, stream: Stream, r
     return absorbed
 
 
-def _suspects(variables: Variables, keys: list[str], rank: Rank) -> dict[str, str]:
+def _suspects(variables: Variables, keys: list[str], kept_terms: list[int]) -> dict[str, str]:
     """By their code, the pieces of terms that hold one variable and have no slope of their own."""
     covariates, survey = variables.covariates, variables.survey
     of_columns = covariates.encoder.terms
-    dropped = {place for column, place in enumerate(of_columns) if column not in rank.kept}
+    dropped = {place for column, place in enumerate(of_columns) if column not in kept_terms}
     kept = {term[0] for place, term in enumerate(covariates.formula.terms) if len(term) == 1 and place not in dropped}
     suspects = {}
     for key in keys:

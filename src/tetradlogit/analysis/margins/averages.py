@@ -30,23 +30,22 @@ def margins_of(model: Fitted) -> CumulativeMargins:
     notes = list(moves.notes)
     if not (labels := moves.labels):
         raise NoInformationError(" ".join(notes))
-    effects = PartialEffects(stream, model.dummies, model.slopes, moves.changes, len(labels), design.nobs)
+    effects = PartialEffects(stream, model.dummies, moves.changes, len(labels), design.nobs)
     if model.thresholds is None:
-        places = range(len(scale.cutoffs))
-        cutoffs = [effects.with_node_effects(model.likeliest_effects.at(stream, at)) for at in places]
+        solved = (model.likeliest_effects.at(stream, place) for place in range(len(scale.cutoffs)))
+        cutoffs = list(map(effects.with_node_effects, model.slopes, solved))
     else:
-        cutoffs = list(map(effects.with_threshold, model.thresholds))
+        cutoffs = list(map(effects.with_threshold, model.slopes, model.thresholds))
     sums = InfluenceSums(model.covariance, stream.frame, len(labels) * len(cutoffs))
 
     def collect(block: Block, own: Floats) -> None:
         sums.add(Scores(stream.frame, block.sender, block.receiver, np.hstack([model.influence(block), own])))
 
     values, gradient = effects.finish(cutoffs, collect, _what_is_sampled(model))
-    if model.thresholds is not None:
-        by_index = np.column_stack([at.by_index for at in cutoffs]).reshape(-1, 1) / design.nobs
-        gradient = np.hstack([gradient, -by_index * np.tile(np.eye(len(cutoffs)), (len(labels), 1))])
-    covariance, by_node = sums.covariance(gradient @ model.by_parameters)
-    is_empty = np.array([at.weight < tuning.NO_WEIGHT for at in cutoffs])
+    by_threshold = -np.column_stack([at.by_index for at in cutoffs]) / design.nobs
+    by_parameters = np.einsum("vct,ctp->vcp", np.dstack([gradient, by_threshold]), model.by_parameters)
+    covariance, by_node = sums.covariance(by_parameters.reshape(len(values), -1))
+    is_empty = np.array([at.weight < tuning.NO_WEIGHT for at in cutoffs]) | model.cutoffs_with_gaps
     if is_empty.all():
         raise NoInformationError("No cutoff has a margin: at each, the node effects alone decide every outcome.")
     is_blank = np.tile(is_empty, len(labels))
@@ -82,7 +81,8 @@ def _notes_on_cutoffs(cutoffs: Sequence[AtCutoff], is_empty: Bools, model: Fitte
     if is_empty.any():
         yield (
             f"Cutoff {first_few(shown[is_empty])} has no margin, because no dyad could have been on its other side, "
-            "given the model. The margins on the levels beside it take it for 0, or are blank."
+            f"given the model{', or a slope has no estimate there' * bool(model.cutoffs_with_gaps.any())}. The margins "
+            "on the levels beside it take it for 0, or are blank."
         )
     if unused := [level for level, count in zip(scale.bins, model.design.frequencies(scale), strict=True) if not count]:
         yield f"Level {first_few(unused)} has no margin, because no dyad has it."

@@ -40,7 +40,9 @@ class Moves:
     @classmethod
     def of(cls, model: Fitted, stream: Stream) -> Moves:
         variables = Variables(model.design.covariates, stream)
-        absorbed = {} if model.dummies.is_constant else absorbed_variables(variables, model.dummies, stream, model.rank)
+        absorbed = (
+            {} if model.dummies.is_constant else absorbed_variables(variables, model.dummies, stream, model.kept_terms)
+        )
         moves = cls(variables)
         for key in variables.names:
             try:
@@ -137,11 +139,9 @@ class Moves:
             moves = np.concatenate([other - base for other in others])
         else:
             moves = derivative(variables, key, sample, variables.matrix(sample, {}))
-        for term, null in model.rank.null.items():
-            if term < moves.shape[1]:
-                own, unexplained = np.abs(moves[:, term] * null[term]), np.abs(moves @ null[: moves.shape[1]])
-                if 0 < 1e-4 * own.sum() < unexplained.sum():
-                    raise DataError(f"its term {variables.covariates.names[term]} was dropped")
+        for term, null in model.dropped_terms.items():
+            if 0 < 1e-4 * np.abs(moves[:, term] * null[term]).sum() < np.abs(moves @ null).sum():
+                raise DataError(f"its term {variables.covariates.names[term]} was dropped")
 
 
 def _are_tied(one: Floats, other: Floats) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.core.dyads import Unit
+from tetradlogit.core.numerics.linear import diagonalise
 
 
 class Covariance(ABC):
@@ -78,6 +79,19 @@ class Covariance(ABC):
     @classmethod  # noqa: B027
     def check_network(cls, kind: str, n_groups: int) -> None:
         """Raise if it has no meaning for such a network."""
+
+
+def with_own_blocks(joint: Floats, parts: Sequence[Covariance]) -> Floats:
+    """A joint covariance, stretched so that each fit keeps its own."""
+    from scipy.linalg import block_diag
+
+    stretches = []
+    for span, part in zip(spans_of(parts), parts, strict=True):
+        ratios, basis, back = diagonalise(part.matrix, joint[span, span], part.fit.inverse)
+        stretches.append(basis * np.sqrt(np.maximum(ratios, 0)) @ back)
+    stretch = block_diag(*stretches)
+    stretched = stretch @ joint @ stretch.T
+    return np.asarray(stretched + stretched.T) / 2
 
 
 def spans_of(parts: Sequence[Covariance]) -> list[slice]:

@@ -9,11 +9,10 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.base import Covariance, spans_of
+from tetradlogit.core.covariance.base import Covariance, with_own_blocks
 from tetradlogit.core.covariance.clustered import Clustered, within_pairs
 from tetradlogit.core.covariance.jackknife import Jackknife
 from tetradlogit.core.covariance.sandwich import Sandwich
-from tetradlogit.core.numerics.linear import diagonalise
 
 
 class ByNode(Covariance):
@@ -35,7 +34,8 @@ class ByNode(Covariance):
 
     @cached_property
     def matrix(self) -> Floats:
-        return self.jackknife.covariance(self.by_pair.matrix, self.fit.inverse, self.fit.node_surplus)
+        plain = self.jackknife.covariance(self.by_pair.plain, self.fit.inverse, self.fit.node_surplus)
+        return self.fit.counted_once(plain)
 
     def degrees_of_freedom(self, combinations: Floats | None = None) -> Floats:
         return self.jackknife.degrees_of_freedom(combinations)
@@ -54,17 +54,11 @@ class ByNode(Covariance):
             np.any([part.jackknife.is_informative for part in parts], axis=0),
         )
         covariance = together.covariance(
-            Clustered.joint([part.by_pair for part in parts]),
+            Clustered.plain_joint([part.by_pair for part in parts]),
             block_diag(*(part.fit.inverse for part in parts)),
             block_diag(*(part.fit.node_surplus for part in parts)),
         )
-        stretches = []
-        for span, part in zip(spans_of(parts), parts, strict=True):
-            ratios, basis, back = diagonalise(part.matrix, covariance[span, span], part.fit.inverse)
-            stretches.append(basis * np.sqrt(np.maximum(ratios, 0)) @ back)
-        stretch = block_diag(*stretches)
-        covariance = stretch @ covariance @ stretch.T
-        return (covariance + covariance.T) / 2
+        return with_own_blocks(covariance, parts)
 
 
 def added_by_nodes(fit: Sandwich, by_pair: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.base import Covariance, spans_of
+from tetradlogit.core.covariance.base import Covariance, spans_of, with_own_blocks
 from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.errors import DataError, NoInformationError, option
 
@@ -23,10 +23,19 @@ class Clustered(Covariance):
 
     @cached_property
     def matrix(self) -> Floats:
+        return self.plain if self.unit == "group" else self.fit.counted_once(self.plain)
+
+    @cached_property
+    def plain(self) -> Floats:
         return self.fit.around(self.meat())
 
     @classmethod
     def joint(cls, parts: Sequence[Clustered]) -> Floats:
+        joint = cls.plain_joint(parts)
+        return with_own_blocks(joint, parts) if any(part.fit.is_sparse for part in parts) else joint
+
+    @staticmethod
+    def plain_joint(parts: Sequence[Clustered]) -> Floats:
         """Each fit has a sample of its own, so sampling noise is only in the blocks on the diagonal."""
         influence = np.hstack([part.fit.influence(part.fit.scores.by_cluster(part.unit)) for part in parts])
         joint = influence.T @ influence
@@ -35,7 +44,7 @@ class Clustered(Covariance):
             joint[down, across] += one.fit.influence(other.fit.influence(one.crossing_products(other)).T).T
             joint[across, down] = joint[down, across].T
         for span, part in placed:
-            joint[span, span] = part.matrix
+            joint[span, span] = part.plain
         return joint
 
     def meat(self) -> Floats:

@@ -25,6 +25,9 @@ class SharedInformation:
     matrices: Floats
     is_informative: Bools
 
+    def __add__(self, other: SharedInformation) -> SharedInformation:
+        return SharedInformation(self.matrices + other.matrices, self.is_informative | other.is_informative)
+
     def of_terms(self, kept: Ints) -> SharedInformation:
         return replace(self, matrices=self.matrices[:, kept[:, None], kept])
 
@@ -45,12 +48,21 @@ def dominant_nodes(shares: Floats) -> Ints:
 def with_jackknife(fit: Sandwich, nodes: Ints, information: SharedInformation, shares: Floats | None) -> Sandwich:
     """`information` has H_i for these nodes. For any others it is approximated from their `own_shares`."""
     scores = fit.scores.by_node()
-    influence = np.empty_like(scores) if shares is None else fit.influence(scores) / _shares_left(shares)
+    if shares is None:
+        return with_exact_jackknife(fit, scores, information)
+    influence = fit.influence(scores) / _shares_left(shares)
     is_informative = np.asarray(scores.any(axis=1))
     influence[nodes] = _steps(fit, scores[nodes], information.matrices)
     is_informative[nodes] = information.is_informative
     influence[~is_informative] = 0
     return replace(fit, jackknife=Jackknife(influence, is_informative, is_exact=len(nodes) == len(scores)))
+
+
+def with_exact_jackknife(fit: Sandwich, scores: Floats, information: SharedInformation) -> Sandwich:
+    """From s_i and H_i of every node."""
+    influence = _steps(fit, scores, information.matrices)
+    influence[~information.is_informative] = 0
+    return replace(fit, jackknife=Jackknife(influence, information.is_informative, is_exact=True))
 
 
 def _shares_left(shares: Floats) -> Floats:

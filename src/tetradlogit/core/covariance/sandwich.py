@@ -11,7 +11,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.jackknife import Jackknife
 from tetradlogit.core.covariance.scores import Scores
-from tetradlogit.core.numerics.linear import apply_inverse
+from tetradlogit.core.numerics.linear import apply_inverse, diagonalise
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Sandwich:
 
     Attributes:
         squared_information: The information with each tetrad's weight squared, if that differs.
+        is_sparse: Whether a dyad is in so few tetrads that their own squares are much of the sandwich.
     """
 
     information: Floats
@@ -45,6 +46,7 @@ class Sandwich:
     noise: Noise | None = None
     squared_information: Floats | None = None
     jackknife: Jackknife | None = None
+    is_sparse: bool = False
 
     @property
     def scores(self) -> Scores:
@@ -59,6 +61,20 @@ class Sandwich:
         """H^-1 meat H^-1"""
         covariance = apply_inverse(self.information, apply_inverse(self.information, meat).T)
         return (covariance + covariance.T) / 2
+
+    def counted_once(self, covariance: Floats) -> Floats:
+        """A sandwich by dyad, pair or node has each tetrad's own square four times. That is 3 H^-1 too much.
+
+        If the tetrads are sparse it is taken away, in the covariance's metric, but at least a quarter is kept.
+        """
+        if not self.is_sparse:
+            return covariance
+        once, has_error = covariance.copy(), ~np.isnan(covariance.diagonal())
+        if has_error.any():
+            block = np.ix_(has_error, has_error)
+            shares, basis, _ = diagonalise(3 * self.inverse[block], covariance[block], self.inverse[block])
+            once[block] = basis * np.maximum(1 - shares, 0.25) @ basis.T
+        return once
 
     def influence(self, scores: Floats) -> Floats:
         """H^-1 v for each row v."""

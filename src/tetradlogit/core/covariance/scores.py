@@ -27,8 +27,8 @@ class Credit(NamedTuple):
 ONE_DYAD = Credit(of_node=1, of_group=1)
 # A tetrad is in the rows of its four dyads, and each of its nodes is in two of them.
 FOUR_DYADS = Credit(of_node=2, of_group=4)
-# A sample of ties credits the two that it drew, which share no node.
-TWO_TIES = Credit(of_node=1, of_group=2)
+# A couple under pair effects has two dyads, and a sample of ties credits the two that it drew.
+TWO_DYADS = Credit(of_node=1, of_group=2)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ class Counts:
     by_comparison: tuple[int, ...]
     exact: bool
     informative_sender: Bools | None = None
+    by_group: tuple[int, ...] = ()
 
     @property
     def total(self) -> int:
@@ -32,6 +33,7 @@ class Counts:
 def count_informative(dyads: Dyads, comparisons: Comparisons, *, may_estimate: bool = False) -> Counts:
     """Sum |A||B| over pairs of senders. With `may_estimate`, a huge group is counted on some of its rows."""
     ordered_pairs = [0] * comparisons.size
+    by_group = [0] * dyads.n_groups
     informative = np.zeros(len(dyads.senders), dtype=bool)
     exact = True
     stored = (dyads.level + 1).astype(np.int8)  # 0 is unobserved
@@ -44,12 +46,15 @@ def count_informative(dyads: Dyads, comparisons: Comparisons, *, may_estimate: b
         chosen = np.arange(0, n_senders, stride)
         for comparison, per_sender in _row_counts(levels, chosen, comparisons):
             informative[first_sender + chosen] |= per_sender > 0
-            ordered_pairs[comparison] += sum(per_sender.tolist()) * n_senders // len(chosen)
+            count = sum(per_sender.tolist()) * n_senders // len(chosen)
+            ordered_pairs[comparison] += count
+            by_group[dyads.senders.group[first_sender]] += count
     if comparisons.effects == "sender":
         # Swapping the senders swaps the cutoffs, so (m, m') and (m', m) are only counted together.
         table = np.array(ordered_pairs, dtype=object).reshape(comparisons.n_cutoffs, -1)
         ordered_pairs = (np.triu(table + table.T, 1) + np.diag(np.diag(table))).ravel().tolist()
-    return Counts(tuple(count // 2 for count in ordered_pairs), exact, informative if exact else None)
+    by_comparison, in_groups = (tuple(count // 2 for count in counts) for counts in (ordered_pairs, by_group))
+    return Counts(by_comparison, exact, informative if exact else None, in_groups)
 
 
 def _stride(levels: Any, comparisons: Comparisons) -> int:

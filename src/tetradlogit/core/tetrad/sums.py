@@ -19,6 +19,7 @@ class Sums:
     Attributes:
         gross: The diagonal of the information before terms cancel, which bounds its rounding error.
         by_sender: The information by sender's slot.
+        by_node: In its place, from an engine that knows the data's nodes.
     """
 
     score: Floats
@@ -27,6 +28,7 @@ class Sums:
     dyad_scores: Scores | None = None
     noise: Noise | None = None
     by_sender: SharedInformation | None = None
+    by_node: SharedInformation | None = None
 
     def of_terms(self, kept: Ints) -> Sums:
         if len(kept) == len(self.score):
@@ -39,4 +41,5 @@ class Sums:
             self.dyad_scores and self.dyad_scores.of_terms(kept),
             self.noise and self.noise.map(lambda matrix: matrix[block]),
             self.by_sender and self.by_sender.of_terms(kept),
+            self.by_node and self.by_node.of_terms(kept),
         )

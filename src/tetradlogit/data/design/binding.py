@@ -10,6 +10,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
 from tetradlogit.core.tetrad.workload import bytes_to_hold
+from tetradlogit.data.design.bar import refuse_bar
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
 from tetradlogit.data.design.on_demand import OnDemand, needs_on_demand
 from tetradlogit.data.design.outcome import Outcome, direction_warnings, read_outcome
@@ -46,6 +47,8 @@ class Binding:
 
     @classmethod
     def of(cls, structure: Structure, formula: Formula, spec: Specification) -> Binding:
+        if formula.after_bar is not None:
+            raise refuse_bar(structure, formula.after_bar)
         outcome = read_outcome(structure, formula.outcome, spec.missing)
         condition = None if spec.subset is None else parse_condition(spec.subset)
         name = outcome.variable.name
@@ -73,6 +76,7 @@ class Binding:
             assert covariates.condition is not None
             define_condition(structure, covariates.condition)
         uses = *in_terms, *(OutcomeUse(column, ("reverse",)) for column in copies)
+        uses += tuple(replace(use, selects=True) for use in in_subset)
         return cls(structure, outcome, covariates, uses)
 
     def design(self, *, on_demand: bool = False) -> Design:
@@ -125,13 +129,13 @@ class Binding:
         condition_alone = replace(self.covariates, inputs={})
         return self.outcome.absent is not None and count_unlisted(self.structure, condition_alone) > 0
 
-    def in_group(self, group: int) -> Binding:
-        structure, number = self.structure, self.structure.dyads_in(group)
+    def within(self, span: slice) -> Binding:
+        structure, number = self.structure, self.structure.dyads_in(span)
         sides = (structure.senders, structure.receivers)
-        senders, receivers = (slice(*nodes.side.bounds[group : group + 2]) for nodes in sides)
+        senders, receivers = (slice(*nodes.side.bounds[[span.start, span.stop]]) for nodes in sides)
         covariates = self.covariates.within(number, senders, receivers)
         outcome = self.outcome.take(number)
-        return Binding(structure.in_group(group), outcome, covariates, self.outcome_uses, is_part=True)
+        return replace(self, structure=structure.within(span), outcome=outcome, covariates=covariates, is_part=True)
 
     @property
     def _listed_pairs(self) -> Pairs:

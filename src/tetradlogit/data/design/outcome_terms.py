@@ -20,14 +20,15 @@ _FEWEST_A_LEVEL = 5
 
 @dataclass(frozen=True)
 class OutcomeUse:
-    """The outcome occurs in the input `term`, inside these functions."""
+    """The outcome occurs in the input `term`, inside these functions. It `selects` if that is in `subset=`."""
 
     term: str
     inside: tuple[str, ...]
+    selects: bool = False
 
     @property
     def is_earlier(self) -> bool:
-        return "lag" in self.inside
+        return "lag" in self.inside or "since" in self.inside
 
     @property
     def is_reverse(self) -> bool:
@@ -39,7 +40,7 @@ class OutcomeUse:
 
 
 def outcome_uses(structure: Structure, inputs: Iterable[Input], outcome: str) -> list[OutcomeUse]:
-    """Refuses shared() of the current outcome, which is valid nowhere."""
+    """Refuses a lead() of it and shared() of the current one, which are valid nowhere."""
 
     def paths(needed: Input) -> Iterator[tuple[str, ...]]:
         if needed.column is not None and structure.table.find(needed.column) == outcome:
@@ -49,6 +50,11 @@ def outcome_uses(structure: Structure, inputs: Iterable[Input], outcome: str) ->
 
     uses = [OutcomeUse(needed.text, path) for needed in inputs for path in paths(needed)]
     for use in uses:
+        if "lead" in use.inside:
+            raise DataError(
+                f"{use.term} is a later outcome, which follows from the one that it would explain. A placebo test "
+                "takes the lead of a covariate."
+            )
         if "shared" in use.inside and not use.is_earlier:
             raise DataError(
                 f"{use.term} is built from the outcomes that the fit compares, so its slope would be significant even "

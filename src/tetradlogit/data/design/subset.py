@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Bools, Ints, distinct_values, expand_ranges, pair_keys
+from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values, expand_ranges, pair_keys
 from tetradlogit.core.dyads import Side
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Covariates, Pairs
 from tetradlogit.data.terms.definitions import define_on, naming_bad_dyads, random_pairs
-from tetradlogit.data.terms.inputs import DerivedColumn, NodeTerm
+from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
 from tetradlogit.errors import DataError, NoInformationError, option
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 
@@ -69,12 +69,14 @@ def count_unlisted(structure: Structure, covariates: Covariates) -> int:
 def _holds_by_default(condition: Covariates, sender: Ints, receiver: Ints) -> Bools:
     if not len(sender):
         return np.zeros(0, dtype=bool)
-    columns = {
-        name: source.on(sender, receiver, None)
-        if isinstance(source, NodeTerm)
-        else np.full(len(sender), source.values[-1])
-        for name, source in condition.inputs.items()
-    }
+
+    def default_of(source: DyadColumn | NodeTerm) -> Floats:
+        if isinstance(source, NodeTerm):
+            return source.on(sender, receiver, None)
+        default = source.others.default_at(sender) if isinstance(source, DerivedColumn) else source.values[-1]
+        return np.full(len(sender), default)
+
+    columns = {name: default_of(source) for name, source in condition.inputs.items()}
     if any(np.isnan(column[0]) for column in columns.values()):
         return np.zeros(len(sender), dtype=bool)
     return np.asarray(condition.encoder.matrix(condition.factors(columns), len(sender))[:, 0] == 1)

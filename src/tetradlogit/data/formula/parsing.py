@@ -16,14 +16,23 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.data.formula.expansion import check_expansion, with_powers_as_products
-from tetradlogit.data.formula.syntax import STRING, has_dot, idle_operators, with_python_logic, with_python_powers
+from tetradlogit.data.formula.syntax import (
+    STRING,
+    has_dot,
+    idle_operators,
+    split_at_bar,
+    with_python_logic,
+    with_python_powers,
+)
 from tetradlogit.errors import DataError, option, suggest
 
 NODE_FUNCTIONS = ("same", "both", "absdiff", "sqdiff", "of_sender", "of_receiver")
-DERIVED_FUNCTIONS = ("lag", "reverse", "shared")
+DERIVED_FUNCTIONS = ("lag", "lead", "since", "reverse", "shared")
+SHIFTS = ("lag", "lead")
 _EXAMPLE = 'as in "rating ~ same(gender) + log(distance)"'
 _FROM_ELSEWHERE = {
     "L": "Write lag().",
+    "F": "Write lead().",
     "mutual": "For the reverse dyad, write reverse().",
     "t": "For the reverse dyad, write reverse().",
     "factor": "For categories, write C().",
@@ -53,7 +62,7 @@ class Expression:
 class Input:
     """A column, or a node function or a derived function of an expression. `text` is as the user wrote it.
 
-    Inside a node function, a column is an attribute of nodes. `value` is that of both(), or the steps of lag().
+    Inside a node function, a column is an attribute of nodes. `value` is that of both(), or the steps of a shift.
     """
 
     text: str
@@ -62,6 +71,11 @@ class Input:
     argument: Expression | None = None
     value: Any = None
     as_category: bool = False
+
+    @property
+    def steps_back(self) -> int:
+        """Of a lag() or a lead()."""
+        return int(self.value if self.function == "lag" else -self.value)
 
     def parts(self) -> Iterator[Input]:
         """Itself, and every input inside it."""
@@ -79,6 +93,7 @@ class Formula:
     inputs: dict[str, Input]
     factor_text: dict[str, str]
     warnings: tuple[str, ...] = ()
+    after_bar: str | None = None
 
 
 def transforms() -> dict[str, Any]:
@@ -106,6 +121,7 @@ def _parse(formula: str) -> Formula:
 
     # formulaic mishandles some quoted names, such as Python keywords, so it is shown stand-ins.
     masked, names = _masked(formula)
+    masked, after_bar = split_at_bar(masked)
     masked = with_python_powers(masked)
     if has_dot(masked):
         raise DataError(
@@ -128,11 +144,9 @@ def _parse(formula: str) -> Formula:
             "that has spaces or is a Python keyword: `years known`, same(`class`)."
         ) from None
     left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
-    if isinstance(right, tuple):
-        raise DataError("Sender and receiver effects are always removed. Delete the part of the formula after |.")
     left_terms = [] if left is None or isinstance(left, tuple) else left
     factors = [factor for term in left_terms for factor in term.factors]
-    if right is None or len(factors) != 1 or factors[0].eval_method.value != "lookup":
+    if right is None or isinstance(right, tuple) or len(factors) != 1 or factors[0].eval_method.value != "lookup":
         raise DataError(
             f"The formula needs one column, the outcome, left of ~, {_EXAMPLE}. To split the outcome, use "
             f"{option('cutoffs')}."
@@ -157,6 +171,7 @@ def _parse(formula: str) -> Formula:
         {name: needed for needed, name in inputs.items()},
         factor_text,
         tuple(idle_operators(masked, partial(_unmasked, quoted=names))),
+        None if after_bar is None else _unmasked(after_bar, names),
     )
 
 
@@ -268,7 +283,7 @@ class _Rewriter(ast.NodeTransformer):
             return Input(str(node.args[0].value), str(node.args[0].value), as_category=as_category)
         if function not in (*NODE_FUNCTIONS, *DERIVED_FUNCTIONS):
             return None
-        if self._inside and function != "lag":
+        if self._inside and function not in SHIFTS:
             raise DataError(
                 f"{self._inside} has {function}() inside a node term. Its argument must be a node attribute."
             )
@@ -286,19 +301,21 @@ class _Rewriter(ast.NodeTransformer):
 
 
 def _arguments(call: ast.Call, function: str, text: str) -> tuple[ast.expr, Any]:
-    """The expression in one of our terms, and the constant that both() and lag() may have after it."""
-    keyword = {"both": "value", "lag": "k"}.get(function)
+    """The expression in one of our terms, and the constant that both(), lag() and lead() may have after it."""
+    keyword = {"both": "value", "lag": "k", "lead": "k"}.get(function)
     arguments = [*call.args, *(given.value for given in call.keywords if keyword and given.arg == keyword)]
     if not 1 <= len(arguments) <= (2 if keyword else 1) or len(arguments) < len(call.args) + len(call.keywords):
         noun = "node attribute" if function in NODE_FUNCTIONS else "column or condition"
-        raise DataError(f"{text} must have one {noun} as its argument; only both() and lag() also take a value.")
+        raise DataError(
+            f"{text} must have one {noun} as its argument; only both(), lag() and lead() also take a value."
+        )
     try:
-        value = ast.literal_eval(arguments[1]) if len(arguments) == 2 else 1 if function == "lag" else None
+        value = ast.literal_eval(arguments[1]) if len(arguments) == 2 else 1 if function in SHIFTS else None
         hash(value)
     except (ValueError, TypeError):
         value = ...
-    if function == "lag" and (type(value) is not int or value < 1):
-        raise DataError(f"In {text}, the number of waves must be a whole number of at least 1: lag(x, 2).")
+    if function in SHIFTS and (type(value) is not int or value < 1):
+        raise DataError(f"In {text}, the number of waves must be a whole number of at least 1: {function}(x, 2).")
     if value is ...:
         raise DataError(f"In {text}, the value must be one number, or text in quotes: both(sex, 'F').")
     return arguments[0], value

@@ -67,3 +67,14 @@ def idle_operators(formula: str, as_written: Callable[[str], str]) -> Iterator[s
                 )
 
     yield from visit(DefaultFormulaParser().get_ast(formula))
+
+
+def split_at_bar(formula: str) -> tuple[str, str | None]:
+    """The formula before a bar on its right side, and what follows that. A bar inside brackets means "or"."""
+    depth, is_right = 0, False
+    for found in re.finditer(rf"{STRING.pattern}|[][(){{}}~|]", formula):
+        depth += (found[0] in "([{") - (found[0] in ")]}")
+        is_right |= found[0] == "~"
+        if found[0] == "|" and is_right and not depth:
+            return formula[: found.start()], formula[found.end() :]
+    return formula, None

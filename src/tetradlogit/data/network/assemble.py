@@ -72,7 +72,7 @@ def _from_relations(
 
 
 def from_graph(
-    graph: Any, source: str, nodes: NodeTables, kind: str | None, absent: Any, group: str | None
+    graph: Any, source: str, nodes: NodeTables, kind: str | None, absent: Any, group: str | None, wave: str | None
 ) -> Structure:
     if not all(hasattr(graph, name) for name in ("is_directed", "edges", "nodes", "graph")):
         cure = "For a table, use Network(...)."
@@ -90,8 +90,10 @@ def from_graph(
         sides[side] = NodeTable(own, "node", is_given=False)
         if given is not None:
             names = names_in(own, ["node"])
-            given = given.settled(names, group and given.table.find(group)).without_footers(names.copy)
+            given = given.settled(
+                names, [given.table.find(column) or "" for column in (group, wave) if column]
+            ).without_footers(names.copy)
             attributes = {name: own.frame[name].to_numpy() for name in own.names[1:]}
             sides[side] = with_attributes(given, own.frame["node"].to_numpy(), attributes)
     tables = NodeTables(sides[0], sides[1], kind == "bipartite")
-    return build_structure(edges, "sender", "receiver", tables, kind, absent, group)
+    return build_structure(edges, "sender", "receiver", tables, kind, absent, group, wave)

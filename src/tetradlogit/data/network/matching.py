@@ -24,12 +24,15 @@ def slots_in(fitted: Structure, new: Structure) -> tuple[Ints, Ints]:
         raise DataError(
             f"The fit's network is {fitted.kind}, and this one {new.kind}. Pass {option('kind', fitted.kind)}."
         )
-    if (new.group_labels is None) != (fitted.group_labels is None):
-        cure = f"Pass {option('group', fitted.group_column)}" if fitted.group_column else f"Leave out {option('group')}"
-        raise DataError(
-            f"Only one of this network and the fit's has groups, and node effects belong to a group. {cure}."
-        )
-    groups = _common_names(_group_readings(fitted), _group_readings(new))
+    if len(new.groups) != len(fitted.groups):
+        wanted = " and ".join(itertools.starmap(option, zip(("group", "wave"), fitted.groups, strict=False)))
+        cure = f"Pass {wanted}" if wanted else f"Leave out {option('group')} and {option('wave')}"
+        raise DataError(f"This network's groups are not the fit's, and node effects belong to a group. {cure}.")
+    by_column = [
+        _common_names(_group_readings(fitted, old), _group_readings(new, own))
+        for old, own in zip(fitted.groups, new.groups, strict=True)
+    ]
+    groups = [list(map(", ".join, zip(*(names[at] for names in by_column), strict=True))) for at in (0, 1)]
     found = []
     for side, used in enumerate((new.sender, new.receiver)):
         ids = _common_names(_node_readings(fitted, side), _node_readings(new, side))
@@ -48,7 +51,7 @@ def slots_in(fitted: Structure, new: Structure) -> tuple[Ints, Ints]:
 
 def _slot_names(structure: Structure, side: int, ids: list[str], groups: list[str]) -> list[str]:
     slots = (structure.senders, structure.receivers)[side].side
-    if structure.group_labels is None:
+    if not groups:
         return [repr(ids[node]) for node in slots.node]
     return [f"{ids[node]!r} in group {groups[group]}" for node, group in zip(slots.node, slots.group, strict=True)]
 
@@ -63,10 +66,8 @@ def _node_readings(structure: Structure, side: int) -> list[list[str]]:
     return _readings(nodes.ids, columns)
 
 
-def _group_readings(structure: Structure) -> list[list[str]]:
-    if structure.group_labels is None:
-        return [[]]
-    return _readings(structure.group_labels, [(structure.table, str(structure.group_column))])
+def _group_readings(structure: Structure, column: str) -> list[list[str]]:
+    return _readings(structure.groups[column], [(structure.table, column)])
 
 
 def _readings(ids: np.ndarray, columns: Iterable[tuple[Table, str]]) -> list[list[str]]:

@@ -28,11 +28,14 @@ class Network:
         sender: The column with the id of the node that gives the rating.
         receiver: The column with the id of the node that gets it.
         nodes: A table or path with one row a node; `(senders, receivers)` if the network is bipartite.
-            If it has the `group` column, it has one row a node and group.
+            If it has the column of `group` or `wave`, it has one row a node and value of those.
         node_id: The node table's column of ids. Default: its first.
         kind: "directed", "undirected", or "bipartite" (the two sides' ids are unrelated).
         absent: The outcome of a pair that is not listed. None: unobserved. 0: the usual list of ties.
         group: A column that splits the data into networks, each with fixed effects of its own.
+        wave: The column of time. Alone it acts as `group` does. Beside a `group` of schools, say, each school has
+            effects of its own in each wave, lags and pair effects run within a school, and errors by group cluster by
+            school.
 
     Examples:
         >>> example = tl.load_example("classroom")
@@ -58,13 +61,14 @@ class Network:
         kind: Kind = "directed",
         absent: Any = None,
         group: str | None = None,
+        wave: str | None = None,
     ) -> None:
         if isinstance(dyads, Structure):  # from another reader, and checked there
             self._structure = dyads
             return
         tables = NodeTables.load(nodes, node_id, ReadOptions())
-        table = load_table(dyads, ReadOptions(id_columns=id_columns_of(sender, receiver, group)))
-        self._structure = build_structure(table, sender, receiver, tables, kind, absent, group)
+        table = load_table(dyads, ReadOptions(id_columns=id_columns_of(sender, receiver, group, wave)))
+        self._structure = build_structure(table, sender, receiver, tables, kind, absent, group, wave)
 
     @classmethod
     def from_arrays(
@@ -112,6 +116,7 @@ class Network:
         kind: Kind | None = None,
         absent: Any = None,
         group: str | None = None,
+        wave: str | None = None,
     ) -> Network:
         """Make a network from a graph, with the attributes of its edges and nodes.
 
@@ -122,6 +127,7 @@ class Network:
             kind: Default: the graph's own.
             absent: Pass 0 if pairs with no edge are non-ties. None: they are unobserved.
             group: An attribute of the edges, as in `Network`.
+            wave: Likewise.
 
         Returns:
             The network.
@@ -134,7 +140,7 @@ class Network:
             <Network: directed, 30 nodes, 671 listed dyads>
         """
         tables = NodeTables.load(nodes, node_id, ReadOptions())
-        return cls(assemble.from_graph(graph, "the graph", tables, kind, absent, group))
+        return cls(assemble.from_graph(graph, "the graph", tables, kind, absent, group, wave))
 
     @property
     def structure(self) -> Structure:
@@ -156,7 +162,9 @@ class Network:
     def nodes(self) -> Any:
         """A copy of the node table, or None; a pair of them if the network is bipartite."""
         senders, receivers = (
-            None if side.table is None else users_copy(side.table, [[side.id_column], [self._structure.group_column]])
+            None
+            if side.table is None
+            else users_copy(side.table, [[name] for name in (side.id_column, *self._structure.groups)])
             for side in (self._structure.senders, self._structure.receivers)
         )
         return (senders, receivers) if self.kind == "bipartite" else senders
@@ -204,8 +212,8 @@ class Network:
         return f"<Network: {structure.kind}, {structure.count_nodes()}, {len(structure):,} listed dyads>"
 
 
-def id_columns_of(sender: str, receiver: str, group: str | None) -> tuple[str, ...]:
-    return tuple(str(name) for name in (sender, receiver, group) if name is not None)
+def id_columns_of(*names: str | None) -> tuple[str, ...]:
+    return tuple(str(name) for name in names if name is not None)
 
 
 def checked(network: Network) -> Network:

@@ -35,14 +35,14 @@ class NodeTable:
         candidates = filter(None, map(self._ids_in, columns))
         return {name for ids in candidates if len(ids.stored) >= len(self.table) - 2 for name in ids.every_name}
 
-    def settled(self, some_ids: set[Id], group_column: str | None = None) -> NodeTable:
+    def settled(self, some_ids: set[Id], group_columns: Collection[str] = ()) -> NodeTable:
         """The table with its column of ids found. `some_ids` are ids that the dyads use."""
         if not len(self.table):
             raise DataError(f"{self.table.source} has no rows. Give it one row a node, or leave {option('nodes')} out.")
         if self.id_column is not None:
             column = self.table.require(self.id_column, f"Name the column of ids with {option('node_id')}.")
         else:
-            column = self._find_id_column(some_ids, group_column)
+            column = self._find_id_column(some_ids, group_columns)
         return replace(self, table=self.table if column in self.table.names else self._with_row_names, id_column=column)
 
     def without_footers(self, ids_in_use: Any) -> NodeTable:
@@ -61,10 +61,10 @@ class NodeTable:
             return read_ids(self._with_row_names, self._with_row_names.require(column, ""))
         return None
 
-    def _find_id_column(self, some_ids: set[Id], group_column: str | None) -> str:
+    def _find_id_column(self, some_ids: set[Id], group_columns: Collection[str]) -> str:
         """The first column, unless it plainly is not the ids and just one other is."""
         table = self._with_row_names
-        first, *others = [name for name in table.names if name != group_column] or table.names
+        first, *others = [name for name in table.names if name not in group_columns] or table.names
 
         def share_found(column: str) -> float:
             ids = self._ids_in(column)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from tetradlogit.core.arrays import Ints, factorize, representatives, starts_of
+from tetradlogit.core.arrays import Ints, factorize, starts_of
 from tetradlogit.core.dyads import Side
 from tetradlogit.data.io.cells import Id, fold
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.columns import read_variable
+from tetradlogit.data.network.groups import Grouping
 from tetradlogit.data.network.ids import encode_ids, read_ids
 from tetradlogit.data.network.node_table import NodeTable
 from tetradlogit.data.network.variable import Variable
@@ -43,19 +43,12 @@ class Nodes:
         # The groups of one network would otherwise each read the whole table.
         return read_variable(self.table, column, remember=True).take(self.row)
 
-    def in_group(self, group: int) -> Nodes:
-        slots = slice(*self.side.bounds[group : group + 2])
-        side = Side(np.array([0, slots.stop - slots.start]), self.side.node[slots])
+    def in_groups(self, groups: slice) -> Nodes:
+        """They are one group, or the waves of one cluster."""
+        bounds = self.side.bounds[groups.start : groups.stop + 1]
+        slots = slice(bounds[0], bounds[-1])
+        side = Side(bounds - bounds[0], self.side.node[slots])
         return replace(self, side=side, row=None if self.row is None else self.row[slots])
-
-
-@dataclass(frozen=True)
-class Grouping:
-    """The groups of the dyads' rows, and the column that holds them."""
-
-    column: str
-    codes: Ints
-    labels: np.ndarray
 
 
 def index_nodes(
@@ -69,36 +62,40 @@ def index_nodes(
         side, slots, _, notes = _place(codes, np.zeros(0, dtype=np.int32), len(ids), grouping, by_group=False)
         return Nodes(side, ids), slots, notes
 
-    group_column = given.table.find(grouping.column) if grouping else None
+    shared = list(grouping.columns_in(given.table).values()) if grouping else []
+    by_group = grouping is not None and (bool(shared) or grouping.cluster is not None)
     sample = set() if given.id_column else names_in(dyads.take(slice(None, None, len(dyads) // 1000 + 1)), columns[:1])
-    given = given.settled(sample, group_column).without_footers(lambda: names_in(dyads, columns))
+    given = given.settled(sample, shared).without_footers(lambda: names_in(dyads, columns))
     table, id_column = given.table, str(given.id_column)
     (*codes, in_table), ids = encode_ids([*named, (table, id_column)])
     notes = [*table.notes, *(_notes_on_loners(codes, ids, table) if given.is_given and len(dyads) else ())]
-    if grouping and group_column:
-        table, in_table = _in_known_groups(table, group_column, in_table, len(ids), dyads, grouping)
-        notes += table.notes
-    side, slots, keys, on_groups = _place(codes, in_table, len(ids), grouping, by_group=bool(group_column))
+    if grouping and by_group:
+        rows, group, on_members = grouping.members(table, in_table, codes)
+        notes += on_members
+        in_table = group.astype(np.int64) * len(ids) + in_table[rows]
+    else:
+        rows = np.arange(len(table))
+    side, slots, keys, on_groups = _place(codes, in_table, len(ids), grouping, by_group=by_group)
 
     order = np.argsort(in_table, kind="stable")
     in_order = in_table[order]
     if len(repeated := np.flatnonzero(in_order[1:] == in_order[:-1])):
-        rows = np.flatnonzero(in_table == in_order[repeated[0]])
+        rows = rows[in_table == in_order[repeated[0]]]
         raise DataError(
             f"{table.source} lists a node more than once: {first_few(ids[np.unique(in_order[repeated]) % len(ids)])} "
             f"(the first in {table.where(rows)}). Keep one row a node, or one a node and group with the group's "
             f"column in both tables. If the ids are not in column {id_column!r}, name theirs with {option('node_id')}."
         )
-    sought = keys if group_column else side.node
+    sought = keys if by_group else side.node
     place = np.minimum(np.searchsorted(in_order, sought), len(order) - 1)
     if len(unknown := np.unique(side.node[in_order[place] != sought])):
         raise DataError(
             f"{dyads.source} names {plural(len(unknown), 'node')} that column {id_column!r} of {table.source} "
-            f"lacks{' in their group' if group_column else ''}: {first_few(map(repr, ids[unknown].tolist()))}. "
+            f"lacks{' in their group' if shared else ''}: {first_few(map(repr, ids[unknown].tolist()))}. "
             f"Its ids are like {first_few(map(repr, ids[in_table[:3] % len(ids)].tolist()))}. Add the nodes, spell "
             f"the ids alike (007 is not 7), or name the right column with {option('node_id')}."
         )
-    return Nodes(side, ids, table, order[place], id_column), slots, notes + on_groups
+    return Nodes(side, ids, table, rows[order[place]], id_column), slots, notes + on_groups
 
 
 def names_in(table: Table, columns: Sequence[str]) -> set[Id]:
@@ -118,11 +115,16 @@ def _place(
     else:
         used = [grouping.codes.astype(np.int64) * n_nodes + column for column in codes]
         if not by_group:
-            in_table, notes = _unlisted_members(used, in_table, n_nodes, len(grouping.labels))
+            in_table, notes = _unlisted_members(used, in_table, n_nodes, len(grouping))
         keys, place = factorize(np.concatenate([*used, in_table]))
         slots = [part.astype(np.int32) for part in np.split(place, np.cumsum(list(map(len, used))))[:-1]]
-    sizes = np.bincount(keys // n_nodes, minlength=len(grouping.labels) if grouping else 1)
-    return Side(starts_of(sizes), (keys % n_nodes).astype(np.int32)), slots, keys, notes
+    sizes = np.bincount(keys // n_nodes, minlength=len(grouping) if grouping else 1)
+    return (
+        Side(starts_of(sizes), (keys % n_nodes).astype(np.int32), grouping.cluster if grouping else None),
+        slots,
+        keys,
+        notes,
+    )
 
 
 def _notes_on_loners(codes: list[Ints], ids: np.ndarray, table: Table) -> list[str]:
@@ -136,24 +138,6 @@ def _notes_on_loners(codes: list[Ints], ids: np.ndarray, table: Table) -> list[s
         f"{plural(count, 'node')} of {table.source} {'is' if count == 1 else 'are'} in no dyad that is listed: "
         f"{first_few(ids[is_alone], count)}."
     ]
-
-
-def _in_known_groups(
-    table: Table, column: str, nodes: Ints, n_nodes: int, dyads: Table, grouping: Grouping
-) -> tuple[Table, Ints]:
-    """The rows of a node table that belong to a group with dyads, and their (group, node) keys."""
-    one_of_each = dyads.take(representatives(grouping.codes, len(grouping.labels)))
-    (of_dyads, of_nodes), labels = encode_ids([(one_of_each, grouping.column), (table, column)])
-    group = pd.Index(of_dyads).get_indexer(of_nodes)
-    strangers = first_few(labels[np.unique(of_nodes[group < 0])])
-    if (group < 0).all():
-        raise DataError(
-            f"Column {column!r} has {strangers} in {table.source}, but {first_few(grouping.labels)} "
-            "among the dyads. Name the groups alike in both."
-        )
-    if strangers:
-        table = table.with_notes(f"Left out: the rows of {table.source} for {column} {strangers}, which has no dyad.")
-    return table.take(np.flatnonzero(group >= 0)), (group * n_nodes + nodes)[group >= 0]
 
 
 def _unlisted_members(used: list[Ints], in_table: Ints, n_nodes: int, n_groups: int) -> tuple[Ints, list[str]]:

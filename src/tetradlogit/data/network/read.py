@@ -38,6 +38,7 @@ def read_network(
     kind: Kind | None = None,
     absent: Any = None,
     group: str | None = None,
+    wave: str | None = None,
     name: str = "value",
     columns: Sequence[str] | None = None,
     node_columns: Sequence[str] | None = None,
@@ -58,6 +59,7 @@ def read_network(
         kind: As in `Network`. Default: what the file declares, or "directed".
         absent: As in `Network`. In a matrix, the outcome of the cells that are left empty.
         group: As in `Network`.
+        wave: As in `Network`.
         name: The name of a variable that the file leaves unnamed.
         columns: Names for the columns of a file that has no header.
         node_columns: The same for the file of nodes.
@@ -85,7 +87,7 @@ def read_network(
             f"read_network takes a file's path, not a {type(path).__name__}. For a table, use Network(...)."
         )
     columns, node_columns = ([names] if isinstance(names, str) else names for names in (columns, node_columns))
-    options = ReadOptions(id_columns_of(sender, receiver, group), columns, part, encoding, decimal, name)
+    options = ReadOptions(id_columns_of(sender, receiver, group, wave), columns, part, encoding, decimal, name)
     paths = path.items() if isinstance(path, Mapping) else [(name, path)]
     files = {key: open_file(source, encoding) for key, source in paths}
     tables = NodeTables.load(nodes, node_id, ReadOptions((), node_columns, node_part, encoding, decimal))
@@ -106,15 +108,16 @@ def read_network(
     _warn_of_unused_names(content, options)
     if isinstance(content, Table):
         declared = kind or content.kind or "directed"
-        structure = build_structure(content, sender, receiver, tables, declared, absent, group)
+        structure = build_structure(content, sender, receiver, tables, declared, absent, group, wave)
     elif isinstance(content, Relations):
-        if group is not None:
+        if group is not None or wave is not None:
             raise DataError(
-                f"{content.source} holds matrices, and so no column for {option('group')}. Use one row a dyad."
+                f"{content.source} holds matrices, and so no column for {option('group' if group else 'wave')}. Use "
+                "one row a dyad."
             )
         structure = assemble.from_matrix_files(content, tables, kind or content.kind, absent, decimal)
     else:
-        structure = assemble.from_graph(content, file.name, tables, kind, absent, group)
+        structure = assemble.from_graph(content, file.name, tables, kind, absent, group, wave)
     return Network(structure)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,9 +16,9 @@ from tetradlogit.data.io.contents import advice_on_layout
 from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.data.network.columns import read_variable
 from tetradlogit.data.network.footers import without_footers
-from tetradlogit.data.network.ids import encode_ids
+from tetradlogit.data.network.groups import Grouping, grouping_columns
 from tetradlogit.data.network.node_table import NodeTables
-from tetradlogit.data.network.nodes import Grouping, Nodes, index_nodes, names_in
+from tetradlogit.data.network.nodes import Nodes, index_nodes, names_in
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.errors import DataError, check_choice, first_few, name_nodes, option, plural, warn
 
@@ -29,6 +30,7 @@ class Structure:
     """Listed dyad i goes from slot sender[i] to slot receiver[i], and is row row[i] of the table.
 
     An undirected pair stands once, with sender < receiver; `mirror` has its second row, if it has one.
+    `groups` has each group's label, by column: that of `group=`, that of `wave=`, or both in that order.
     `fills` has the values that unlisted pairs take in some columns, where the source defines them.
     `if_empty` is the outcome of a pair whose cell in a matrix was left empty; None leaves it unobserved.
     """
@@ -43,8 +45,7 @@ class Structure:
     row: Ints
     mirror: Ints | None
     self_ties: Ints
-    group_column: str | None = None
-    group_labels: np.ndarray | None = None
+    groups: Mapping[str, np.ndarray] = field(default_factory=dict)
     absent: Any = None
     fills: Mapping[str, float] = field(default_factory=dict)
     if_empty: Any = None
@@ -64,16 +65,31 @@ class Structure:
         return self.frame.n_groups
 
     @property
-    def variable_names(self) -> list[str]:
-        return [name for name in self.table.names if name and name not in (*self.roles, self.group_column)]
+    def group_column(self) -> str | None:
+        return next(iter(self.groups), None)
 
     @property
-    def id_columns(self) -> list[list[str | None]]:
+    def wave_column(self) -> str | None:
+        """A single column is both."""
+        return next(reversed(list(self.groups)), None)
+
+    @property
+    def has_clusters(self) -> bool:
+        return len(self.groups) > 1
+
+    def name_group(self, group: int) -> str:
+        return ", ".join(f"{column} {labels[group]}" for column, labels in self.groups.items())
+
+    @property
+    def variable_names(self) -> list[str]:
+        return [name for name in self.table.names if name and name not in (*self.roles, *self.groups)]
+
+    @property
+    def id_columns(self) -> list[list[str]]:
         """The columns of ids, with those together that name the same things."""
         sender, receiver = self.roles
-        if self.kind == "bipartite":
-            return [[sender], [receiver], [self.group_column]]
-        return [[sender, receiver], [self.group_column]]
+        nodes = [[sender], [receiver]] if self.kind == "bipartite" else [[sender, receiver]]
+        return [*nodes, *([column] for column in self.groups)]
 
     @cached_property
     def places(self) -> PairIndex:
@@ -117,9 +133,7 @@ class Structure:
     def name_ends(self, sender: Ints, receiver: Ints) -> dict[str, np.ndarray]:
         """The group, if there are groups, and the two ids of some dyads, under their columns' names."""
         ends = {self.roles[0]: self.senders.ids_of(sender), self.roles[1]: self.receivers.ids_of(receiver)}
-        if self.group_column is None or self.group_labels is None:
-            return ends
-        return {self.group_column: self.group_labels[self.senders.side.group[sender]]} | ends
+        return {column: labels[self.senders.side.group[sender]] for column, labels in self.groups.items()} | ends
 
     def name_pairs(self, sender: Ints, receiver: Ints) -> str:
         link = " - " if self.kind == "undirected" else " -> "
@@ -143,9 +157,9 @@ class Structure:
             return variable, other
         return replace(variable, values=np.where(np.isnan(one), other, one)), None
 
-    def group_variable(self) -> Variable:
-        """The column of groups as it was read, with a value for each group."""
-        variable, by_group = self.both_ways(str(self.group_column))[0], np.full(self.n_groups, np.nan)
+    def group_variable(self, column: str) -> Variable:
+        """A column of groups as it was read, with a value for each group."""
+        variable, by_group = self.both_ways(column)[0], np.full(self.n_groups, np.nan)
         by_group[self.senders.side.group[self.sender]] = variable.values
         return replace(variable, values=by_group)
 
@@ -166,27 +180,33 @@ class Structure:
         is_empty = (cells == "").to_numpy()
         return is_empty[self.row] if self.mirror is None else is_empty[self.row] & is_empty[self.mirror]
 
-    def dyads_in(self, group: int) -> Ints:
-        first, end = self.senders.side.bounds[group : group + 2]
-        return np.flatnonzero((self.sender >= first) & (self.sender < end))
+    @cached_property
+    def spans(self) -> list[slice]:
+        """The groups that have each value of `group_column`."""
+        cluster = self.senders.side.cluster
+        firsts = range(self.n_groups) if cluster is None else np.flatnonzero(np.diff(cluster, prepend=-1)).tolist()
+        return list(itertools.starmap(slice, itertools.pairwise([*firsts, self.n_groups])))
 
-    def in_group(self, group: int) -> Structure:
-        bounds, chosen = self.senders.side.bounds, self.dyads_in(group)
-        senders = self.senders.in_group(group)
+    def dyads_in(self, span: slice) -> Ints:
+        bounds = self.senders.side.bounds
+        return np.flatnonzero((self.sender >= bounds[span.start]) & (self.sender < bounds[span.stop]))
+
+    def within(self, span: slice) -> Structure:
+        """One of the `spans`, which keeps its waves."""
+        chosen, senders = self.dyads_in(span), self.senders.in_groups(span)
         row, mirror = self.row[chosen], None if self.mirror is None else self.mirror[chosen]
         rows = row if mirror is None else np.concatenate([row, mirror])
         return replace(
             self,
             table=self.table.take(rows),
             senders=senders,
-            receivers=senders if self.receivers is self.senders else self.receivers.in_group(group),
-            sender=self.sender[chosen] - bounds[group],
-            receiver=self.receiver[chosen] - self.receivers.side.bounds[group],
+            receivers=senders if self.receivers is self.senders else self.receivers.in_groups(span),
+            sender=self.sender[chosen] - self.senders.side.bounds[span.start],
+            receiver=self.receiver[chosen] - self.receivers.side.bounds[span.start],
             row=np.arange(len(chosen)),
             mirror=None if mirror is None else len(chosen) + np.arange(len(chosen)),
-            self_ties=self.self_ties[group : group + 1],
-            group_column=None,
-            group_labels=None,
+            self_ties=self.self_ties[span],
+            groups={column: labels[span] for column, labels in list(self.groups.items())[1:]},
         )
 
 
@@ -196,7 +216,14 @@ def differ(one: Floats, other: Floats) -> Bools:
 
 
 def build_structure(
-    table: Table, sender: str, receiver: str, nodes: NodeTables, kind: str, absent: Any = None, group: str | None = None
+    table: Table,
+    sender: str,
+    receiver: str,
+    nodes: NodeTables,
+    kind: str,
+    absent: Any = None,
+    group: str | None = None,
+    wave: str | None = None,
 ) -> Structure:
     check_choice("kind", kind, KINDS)
     nodes.check(kind)
@@ -212,18 +239,11 @@ def build_structure(
         warn(f"{table.source} says that it is {table.kind}, and is read as {kind}. See {option('kind', table.kind)}.")
     if table.origin is not Origin.MATRIX:
         table = without_footers(table, roles, lambda rows: names_in(rows, roles))
-    group_column = None
-    if group is not None:
-        group_column = table.require(
-            group, f"{option('group')} names the column of the dyads that says which network each is in."
-        )
-    if {*table.names} <= {*roles, group_column, ""} and "tie" not in table.names:
+    group_columns = grouping_columns(table, group, wave)
+    if {*table.names} <= {*roles, *group_columns, ""} and "tie" not in table.names:
         note = "The dyads have no outcome column, so each has the value 1 in a column called tie."
         table = table.with_column("tie", 1).with_notes(note)
-    grouping = None
-    if group_column is not None:
-        (codes,), labels = encode_ids([(table, group_column)])
-        grouping = Grouping(group_column, codes, labels)
+    grouping = Grouping.of(table, group_columns) if group_columns else None
     if kind == "bipartite":
         senders, (from_slot,), sender_notes = index_nodes(table, roles[:1], nodes.senders, grouping)
         receivers, (to_slot,), node_notes = index_nodes(table, roles[1:], nodes.receivers, grouping)
@@ -247,8 +267,7 @@ def build_structure(
         row=row,
         mirror=None,
         self_ties=self_ties,
-        group_column=grouping.column if grouping else None,
-        group_labels=grouping.labels if grouping else None,
+        groups=grouping.labels if grouping else {},
         absent=absent,
         notes=tuple(dict.fromkeys([*table.notes, *node_notes])),
     )
@@ -273,7 +292,10 @@ def _refuse_repeats(structure: Structure) -> None:
         and len(np.unique(keys * (codes.max() + 2) + codes)) == len(keys)
     ]
     cure = "Keep one row a pair; tetradlogit never adds them up."
-    if explaining and structure.group_column is None:
+    if explaining and len(structure.groups) == 1:
+        both = f"{option('group')} and {option('wave')}"
+        cure = f"Column {explaining[0]!r} tells them apart. For several networks over time, pass both {both}."
+    elif explaining and not structure.groups:
         column = explaining[0]
         cure = f"Column {column!r} tells them apart: if it marks separate networks, pass {option('group', column)}."
     raise DataError(

@@ -1,8 +1,9 @@
-"""Groups as waves: their order in time, and each node's slot in an earlier one."""
+"""Groups as waves: their order in time, and each node's slot in another one."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,34 +18,58 @@ _UNEVEN = 1.25
 
 @dataclass(frozen=True)
 class Waves:
-    """`order` has the groups from first to last, and `notes` says if they are unevenly spaced."""
+    """A *series* is the waves of one cluster, or all of them.
+
+    Attributes:
+        order: The groups by series, and within each from first to last.
+        series: That of each group.
+        time: By group, a number that rises with the time, across the series too.
+        notes: Whether the waves are unevenly spaced.
+    """
 
     order: Ints
+    series: Ints
+    time: Ints
     notes: tuple[str, ...]
 
     @classmethod
     def of(cls, structure: Structure, term: str) -> Waves:
-        if structure.group_column is None:
-            raise DataError(f"{term} needs waves. Pass {option('group')}, naming the column of the wave, year or date.")
-        declared = structure.group_variable()
+        if structure.wave_column is None:
+            raise DataError(f"{term} needs waves. Pass {option('wave')}, naming the column of the wave, year or date.")
+        declared = structure.group_variable(structure.wave_column)
         if (times := declared if declared.ordered else declared.as_numbers()) is None:
             raise DataError(
                 f"{term} needs the groups in order, and {declared.name!r} is text with none: "
                 f"{first_few(map(repr, declared.categories or ()))}. Use numbers, dates such as 2020-12-31, or an "
                 "ordered categorical."
             )
-        order = np.argsort(times.values)[: np.count_nonzero(~np.isnan(times.values))]
-        steps, names = np.diff(times.values[order]), [declared.name_of(code) for code in declared.values[order]]
+        series = structure.senders.side.series
+        order = np.lexsort((times.values, series))
+        order = order[~np.isnan(times.values[order])]
+        names = [declared.name_of(code) for code in declared.values[order]]
+        steps = np.where(np.diff(series[order]) == 0, np.diff(times.values[order]), np.nan)
         if len(same := np.flatnonzero(steps == 0)):
             raise DataError(f"{term} needs the groups in order, and two are at {names[same[0]]}. Write them alike.")
-        long_steps = np.flatnonzero(steps > _UNEVEN * steps.min(initial=np.inf))
-        skips = [f"{names[at]} for {names[at + 1]}" for at in long_steps]
+        long_steps = np.flatnonzero(steps > _UNEVEN * np.nanmin(steps, initial=np.inf))
+        skips = list(dict.fromkeys(f"{names[at]} for {names[at + 1]}" for at in long_steps))
         note = f"The waves are unevenly spaced. lag() counts those in the data, and so takes {first_few(skips)}."
-        return cls(order, (note,) if skips else ())
+        return cls(order, series, np.unique(times.values, return_inverse=True)[1], (note,) if skips else ())
+
+    @cached_property
+    def rank(self) -> Ints:
+        """By group, how many waves of its series come before it."""
+        rank, in_order = np.zeros(len(self.series), dtype=np.intp), self.series[self.order]
+        rank[self.order] = np.arange(len(in_order)) - np.searchsorted(in_order, in_order)
+        return rank
 
     def earlier_slots(self, nodes: Nodes, steps: int) -> Ints:
-        """For each slot, that of its node `steps` waves before; -1 if there is no such wave, or it lacks the node."""
-        side = nodes.side
-        earlier = np.full(len(side.sizes), -1)
-        earlier[self.order[steps:]] = self.order[: max(len(self.order) - steps, 0)]
+        """For each slot, that of its node `steps` waves before, or after if that is negative.
+
+        It is -1 if there is no such wave, or it lacks the node.
+        """
+        side, earlier = nodes.side, np.full(len(self.series), -1)
+        place = np.arange(len(self.order)) - max(min(steps, len(self.order)), -len(self.order))
+        other = self.order.take(place, mode="clip")
+        exists = (place >= 0) & (place < len(place)) & (self.series[other] == self.series[self.order])
+        earlier[self.order[exists]] = other[exists]
         return PairIndex(side.group, side.node)(earlier[side.group], side.node)

@@ -138,7 +138,7 @@ def _written_pairs(structure: Structure, covariates: Covariates) -> Iterator[tup
     for source in covariates.inputs.values():
         if isinstance(source, DerivedColumn):
             # The rarest values are the largest counts.
-            chosen = np.argsort(-np.abs(source.others.values - source.others.default))[: tuning.DEFINING_PAIRS]
+            chosen = np.argsort(-np.abs(source.others.values - source.values[-1]))[: tuning.DEFINING_PAIRS]
             yield source.others.sender[chosen], source.others.receiver[chosen]
 
 

@@ -1,4 +1,4 @@
-"""lag(), reverse() and shared(): terms whose value for one dyad comes from other dyads."""
+"""lag(), lead(), since(), reverse() and shared(): terms whose value for one dyad comes from other dyads."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from tetradlogit.limits import check_memory
 
 @dataclass(frozen=True)
 class OnPairs:
-    """`meaning` says what the values are, and has them too, followed by the default."""
+    """`meaning` says what the values are, and has them too, followed by the defaults."""
 
     pairs: PairValues
     meaning: Variable
@@ -33,7 +33,10 @@ class OnPairs:
         return cls(pairs, replace(meaning, values=np.append(pairs.values, pairs.default)))
 
     def recoded(self, meaning: Variable) -> OnPairs:
-        return OnPairs(replace(self.pairs, values=meaning.values[:-1], default=meaning.values[-1]), meaning)
+        values, default = np.split(meaning.values, [len(self.pairs.values)])
+        return OnPairs(
+            replace(self.pairs, values=values, default=default.reshape(np.shape(self.pairs.default))), meaning
+        )
 
     def on(self, sender: Ints, receiver: Ints, number: None) -> Floats:
         return self.pairs.on(sender, receiver)
@@ -56,21 +59,23 @@ class Deriver:
         self._check_kind(needed)
         inner, structure = self._argument(needed), self.structure
         if needed.function == "shared":
-            return self._shared(needed, inner)
+            return self._shared(needed, self._condition(needed, inner, "Say which ties count"))
         if needed.function == "reverse":
             if isinstance(inner, NodeTerm):
                 return inner.reversed()
             return OnPairs.of(inner.pairs.reversed(), replace(inner.meaning, name=needed.text))
         waves = self.waves(needed.text)
-        of_senders = waves.earlier_slots(structure.senders, needed.value)
-        earlier = of_senders, waves.earlier_slots(structure.receivers, needed.value)
+        if needed.function == "since":
+            return self._since(needed, self._condition(needed, inner, "Say when it holds"), waves)
+        of_senders = waves.earlier_slots(structure.senders, needed.steps_back)
+        earlier = of_senders, waves.earlier_slots(structure.receivers, needed.steps_back)
         if isinstance(inner, NodeTerm):
             return inner.lagged(earlier)
         return OnPairs.of(inner.pairs.lagged(earlier), replace(inner.meaning, name=needed.text))
 
     def _check_kind(self, needed: Input) -> None:
         kind = self.structure.kind
-        if kind == "bipartite" and needed.function != "lag":
+        if kind == "bipartite" and needed.function in ("reverse", "shared"):
             raise DataError(f"{needed.text} needs nodes that both send and receive, which a bipartite network lacks.")
         if kind == "undirected" and needed.function == "reverse":
             raise DataError(f"In an undirected network a dyad is its own reverse. Leave out {needed.text}.")
@@ -127,8 +132,9 @@ class Deriver:
                 "undirected network. Use same(), both(), absdiff() or sqdiff()."
             )
         tables = [part.pairs for part in parts if isinstance(part, OnPairs)]
-        defaults = [part.pairs.default if isinstance(part, OnPairs) else np.nan for part in parts]
-        if node_terms and not any(np.isnan(table.default) for table in tables):
+        is_constant = [isinstance(part, OnPairs) and np.ndim(part.pairs.default) == 0 for part in parts]
+        defaults = [float(part.pairs.default) if one else np.nan for part, one in zip(parts, is_constant, strict=True)]  # type: ignore[union-attr]
+        if not all(is_constant) and not any(np.isnan(table.default).all() for table in tables):
             return *self._all_pairs(needed), defaults
         keys = distinct_values(np.concatenate([pair_keys(table.sender, table.receiver) for table in tables]))
         return keys >> 32, keys & (2**32 - 1), defaults
@@ -139,7 +145,8 @@ class Deriver:
         check_memory(100 * size, f"Computing {needed.text} on all {size:,} pairs", way_out)
         return self.structure.all_pairs()[:2]
 
-    def _shared(self, needed: Input, inner: OnPairs | NodeTerm) -> OnPairs:
+    def _condition(self, needed: Input, inner: OnPairs | NodeTerm, cure: str) -> PairValues:
+        """Of 0s and 1s, with every 1 written out."""
         assert needed.argument is not None
         if isinstance(inner, NodeTerm):
             inner = self._computed(needed, [needed.argument.code], [inner])
@@ -148,13 +155,25 @@ class Deriver:
             found = first_few(repr(inner.meaning.name_of(code)) for code in inner.meaning.distinct[:100])
             top = inner.meaning.name_of(inner.meaning.distinct[-1])
             raise DataError(
-                f"{needed.text} needs 0/1 or true/false, but its argument has {found}. Say which ties count, as in "
-                f"shared({needed.argument.text} >= {top!r})."
+                f"{needed.text} needs 0/1 or true/false, but its argument has {found}. {cure}, as in "
+                f"{needed.function}({needed.argument.text} >= {top!r})."
             )
-        ties = inner.recoded(numbers).pairs
-        if ties.default == 1:
+        truth = inner.recoded(numbers).pairs
+        if np.ndim(truth.default) or truth.default == 1:
             sender, receiver = self._all_pairs(needed)
-            ties = replace(ties, sender=sender, receiver=receiver, values=ties.on(sender, receiver), default=np.nan)
+            return replace(truth, sender=sender, receiver=receiver, values=truth.on(sender, receiver), default=np.nan)
+        return truth
+
+    def _since(self, needed: Input, truth: PairValues, waves: Waves) -> OnPairs:
+        counts = truth.since(self.structure.frame, waves, needed.text)
+        self.notes.append(
+            f"Where its argument was never true, {needed.text} counts as if it had been in the wave before the first."
+        )
+        if n_blank := int(np.isnan(truth.values).sum()):
+            self.notes.append(f"In {needed.text}, a blank counts as not true ({plural(n_blank, 'dyad')}).")
+        return OnPairs.of(counts, Variable(needed.text, counts.values))
+
+    def _shared(self, needed: Input, ties: PairValues) -> OnPairs:
         counts, n_blank = ties.shared(self.structure.senders.side, needed.text)
         if n_blank:
             self.notes.append(f"In {needed.text}, a blank counts as no tie ({plural(n_blank, 'dyad')}).")

@@ -1,4 +1,4 @@
-"""A value for every pair of slots, though only some are written out; and lag, reverse and shared of such values."""
+"""A value for every pair of slots, though only some are written out; and the terms made of such values."""
 
 from __future__ import annotations
 
@@ -7,23 +7,25 @@ from functools import cached_property
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints, PairIndex
-from tetradlogit.core.dyads import Side
+from tetradlogit.core.arrays import Bools, Floats, Ints, PairIndex, expand_ranges
+from tetradlogit.core.dyads import Frame, Side
 from tetradlogit.core.matrices import group_matrices
+from tetradlogit.data.network.waves import Waves
 from tetradlogit.limits import check_memory
 
 
 @dataclass(frozen=True)
 class PairValues:
-    """The pairs (sender, receiver) have `values`, and all others the `default`. NaN is missing.
+    """The pairs (sender, receiver) have `values`, and all others the `default`, which may be by sender's slot.
 
-    So is every pair whose sender or receiver is not marked as `known`. An undirected pair stands once, in order.
+    NaN is missing. So is every pair whose sender or receiver is not marked as `known`. An undirected pair stands once,
+    in order.
     """
 
     sender: Ints
     receiver: Ints
     values: Floats
-    default: float
+    default: float | Floats
     known: tuple[Bools, Bools]
     is_undirected: bool
 
@@ -32,17 +34,20 @@ class PairValues:
         return PairIndex(self.sender, self.receiver, either_way=self.is_undirected)
 
     def on(self, sender: Ints, receiver: Ints) -> Floats:
-        values = np.full(len(sender), self.default)
+        values = np.full(len(sender), self.default_at(sender))
         which, place = self._index.find(sender, receiver)
         values[which] = self.values[place]
         values[~(self.known[0][sender] & self.known[1][receiver])] = np.nan
         return values
 
+    def default_at(self, senders: Ints | slice) -> float | Floats:
+        return np.asarray(self.default)[senders] if np.ndim(self.default) else self.default
+
     def within(self, senders: slice, receivers: slice) -> PairValues:
         own = (self.sender >= senders.start) & (self.sender < senders.stop)
         ends = self.sender[own] - senders.start, self.receiver[own] - receivers.start
         known = self.known[0][senders], self.known[1][receivers]
-        return PairValues(*ends, self.values[own], self.default, known, self.is_undirected)
+        return PairValues(*ends, self.values[own], self.default_at(senders), known, self.is_undirected)
 
     def reversed(self) -> PairValues:
         return replace(self, sender=self.receiver, receiver=self.sender, known=self.known[::-1])
@@ -58,7 +63,39 @@ class PairValues:
         stays = (ends[0] >= 0) & (ends[1] >= 0)
         values = self.values[stays]
         return PairValues(
-            ends[0][stays], ends[1][stays], values, self.default, (known[0], known[1]), self.is_undirected
+            ends[0][stays],
+            ends[1][stays],
+            values,
+            self.default_at(earlier[0]),
+            (known[0], known[1]),
+            self.is_undirected,
+        )
+
+    def since(self, frame: Frame, waves: Waves, term: str) -> PairValues:
+        """The waves since the last value of 1, which must all be written out. The first wave has no such count."""
+        is_true = (self.values == 1) & self.known[0][self.sender] & self.known[1][self.receiver]
+        sender, receiver = self.sender[is_true], self.receiver[is_true]
+        group, position = frame.senders.group[sender], np.zeros(frame.n_groups, dtype=np.intp)
+        position[waves.order] = np.arange(len(waves.order))
+        key = frame.keys("dyad", sender, receiver)
+        order = np.lexsort((position[group], key))
+        sender, receiver, group, key = (values[order] for values in (sender, receiver, group, key))
+        # Each 1 is the last until the dyad's next, or until its series ends.
+        n_later = np.bincount(waves.series[waves.order])[waves.series[group]] - 1 - waves.rank[group]
+        to_next = np.where(key[1:] == key[:-1], np.diff(position[group]), frame.n_groups)
+        n_later[:-1] = np.minimum(n_later[:-1], to_next)
+        check_memory(80.0 * n_later.sum(), f"Counting {term}", "Use a rarer condition, or fewer waves.")
+        one, count = expand_ranges(np.ones(len(key), dtype=np.intp), n_later)
+        later = waves.order[position[group[one]] + count]
+        senders, receivers = (
+            PairIndex(side.group, side.node)(later, side.node[slots[one]])
+            for side, slots in ((frame.senders, sender), (frame.receivers, receiver))
+        )
+        stays = (senders >= 0) & (receivers >= 0)
+        known = waves.rank[frame.senders.group] > 0, waves.rank[frame.receivers.group] > 0
+        never = np.where(known[0], waves.rank[frame.senders.group] + 1.0, np.nan)
+        return PairValues(
+            senders[stays], receivers[stays], count[stays].astype(float), never, known, self.is_undirected
         )
 
     def shared(self, side: Side, term: str) -> tuple[PairValues, int]:
@@ -75,7 +112,7 @@ class PairValues:
         is_blank, has_any = np.isnan(values), []
         for own, ends, other in ((self.known[0], sender, self.known[1]), (self.known[1], receiver, self.known[0])):
             count = np.bincount(ends[~is_blank], minlength=len(side))
-            if not np.isnan(self.default):
+            if not np.isnan(self.default).all():
                 n_partners = np.bincount(side.group[other], minlength=len(side.sizes))[side.group] - other
                 count += own * n_partners - np.bincount(ends, minlength=len(side))
             has_any.append(count > 0)

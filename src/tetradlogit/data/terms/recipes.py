@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from tetradlogit.core.arrays import Ints
-from tetradlogit.data.formula.parsing import Expression, Input
+from tetradlogit.data.formula.parsing import SHIFTS, Expression, Input
 from tetradlogit.data.io.cells import fold
 from tetradlogit.data.terms.inputs import DyadColumn, NodeTerm
 from tetradlogit.errors import DataError
@@ -65,7 +65,7 @@ def _expanded(needed: Input, placeholder_for: Callable[[Input], str]) -> str:
     if argument is not None and needed.function in _OF_A_GAP:
         gap = replace(needed, text=f"absdiff({argument.text})", function="absdiff")
         return _OF_A_GAP[needed.function].format(placeholder_for(gap))
-    if argument is None or needed.function not in ("lag", "reverse"):
+    if argument is None or needed.function not in (*SHIFTS, "reverse"):
         return placeholder_for(needed)
 
     # The lag of a function is that function of the lags.

@@ -71,7 +71,9 @@ class Resolver:
         source = Deriver(structure, self.resolve, self._waves, self.warnings, self.notes).derive(needed)
         if isinstance(source, OnPairs):
             source = source.recoded(_as_covariate(source.meaning, needed))
-            values = np.append(source.pairs.on(structure.sender, structure.receiver), source.pairs.default)
+            values = np.append(
+                source.pairs.on(structure.sender, structure.receiver), np.ravel(source.pairs.default)[-1]
+            )
             has_blanks = structure.absent is not None and bool(np.isnan(source.pairs.values).any())
             return DerivedColumn(values, source.meaning, others=source.pairs, may_lack_unlisted=has_blanks)
         # Numbers in C() become categories later, as those of C(absdiff(x)) do.
@@ -104,8 +106,8 @@ class Resolver:
         if self.outcome is not None and column == self.outcome.name:
             outcome = _as_covariate(self.outcome, needed)
             return DyadColumn(outcome.values, outcome)
-        if column == structure.group_column:
-            by_sender = structure.group_variable().take(structure.senders.side.group)
+        if column in structure.groups:
+            by_sender = structure.group_variable(column).take(structure.senders.side.group)
             return self._one_sided("of_group", self._inspected(by_sender) if by_sender.unit else by_sender, needed)
         n_unlisted = 0 if structure.absent is None else structure.count_pairs() - len(structure)
         if n_unlisted and column in structure.roles:
@@ -174,7 +176,10 @@ class Resolver:
         variables = {}
         for placeholder, inner in needed.argument.inputs:
             if inner.function:
-                earlier, now = self._waves(inner.text).earlier_slots(nodes, inner.value), self._attribute(nodes, inner)
+                earlier, now = (
+                    self._waves(inner.text).earlier_slots(nodes, inner.steps_back),
+                    self._attribute(nodes, inner),
+                )
                 variables[placeholder] = replace(now, name=inner.text, values=np.append(now.values, np.nan)[earlier])
                 continue
             if (variable := nodes.attribute(inner.text)) is None:
@@ -284,7 +289,7 @@ def _no_such_column(structure: Structure, name: str) -> str:
             f"both({name}), absdiff({name}), sqdiff({name}), of_sender({name}) or of_receiver({name})."
         )
     stata = {"i.": f"For categories, write C({name[2:]}).", "c.": f"Write just {name[2:]}."}
-    cure = stata.get(name[:2]) or suggest(name, filter(None, [*structure.variable_names, structure.group_column]))
+    cure = stata.get(name[:2]) or suggest(name, [*structure.variable_names, *structure.groups])
     return f"The formula uses {name!r}, which is not a column of {structure.table.source}. {cure}"
 
 

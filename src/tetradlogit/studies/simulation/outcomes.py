@@ -27,17 +27,22 @@ def _partner(rng: np.random.Generator, normal: Floats, correlation: float) -> Fl
     return correlation * normal + np.sqrt(1 - correlation**2) * rng.standard_normal(len(normal))
 
 
-def dense_levels(rng: np.random.Generator, margins: Floats, sender: Ints, receiver: Ints, reciprocity: float) -> Ints:
-    """`margins` is X'beta less each threshold. Reciprocity is the correlation of a Gaussian copula."""
-    if not reciprocity:
-        error = rng.logistic(size=len(sender))
-    else:
-        normal = rng.standard_normal(len(sender))
+def dense_errors(
+    rng: np.random.Generator,
+    sender: Ints,
+    receiver: Ints,
+    reciprocity: float,
+    over_time: Callable[[Floats], Floats] | None,
+) -> Floats:
+    """Logistic, in a Gaussian copula. `over_time` correlates the normal errors of the waves."""
+    if not reciprocity and not over_time:
+        return rng.logistic(size=len(sender))
+    normal = rng.standard_normal(len(sender))
+    if reciprocity:
         # The dyads are sorted by (sender, receiver), so sorting them the other way finds each one's reverse.
         reverse, later = np.lexsort((sender, receiver)), sender > receiver
         normal[later] = _partner(rng, normal[reverse[later]], reciprocity)
-        error = _logistic_of_normal(normal)
-    return (margins >= error[:, None]).sum(axis=1)
+    return _logistic_of_normal(over_time(normal) if over_time else normal)
 
 
 def sparse_ties(

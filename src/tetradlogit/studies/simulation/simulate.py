@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +23,8 @@ from tetradlogit.data.terms.definitions import naming_bad_dyads
 from tetradlogit.errors import DataError, check_choice, option, whole
 from tetradlogit.limits import check_memory
 from tetradlogit.results.record import threshold_name
-from tetradlogit.studies.simulation import population
-from tetradlogit.studies.simulation.outcomes import Index, dense_levels, sparse_ties
+from tetradlogit.studies.simulation import panels, population
+from tetradlogit.studies.simulation.outcomes import Index, dense_errors, sparse_ties
 from tetradlogit.studies.simulation.population import TrueEffects
 
 Columns = dict[str, np.ndarray]
@@ -45,7 +45,7 @@ class Truth:
             as differences from it.
         levels: The outcome's scale.
         thresholds: By cutoff.
-        sender_effects: A row a node and a column a cutoff.
+        sender_effects: A row a node, or a node and wave, and a column a cutoff.
         receiver_effects: Likewise.
     """
 
@@ -82,6 +82,9 @@ def simulate(
     kind: Kind = "directed",
     n_receivers: int | None = None,
     n_groups: int = 1,
+    n_waves: int = 1,
+    affinity: float = 0.0,
+    persistence: float = 0.0,
     reciprocity: float = 0.0,
     missing_share: float = 0.0,
     ties_per_node: float | None = None,
@@ -103,6 +106,10 @@ def simulate(
         kind: As in `Network`.
         n_receivers: For a bipartite network. Default: `n_nodes`.
         n_groups: Independent networks of this size, told apart by the column `group`.
+        n_waves: Of each network, told apart by the column `wave`. Covariates and node effects are drawn anew in each.
+        affinity: The standard deviation of a dyad's own lasting effect. Half of its variance goes with the dyad's
+            mean X'beta, which biases any fit without pair effects.
+        persistence: The correlation, in a Gaussian copula, of a dyad's errors in successive waves.
         reciprocity: The correlation, in a Gaussian copula, of the errors of i -> j and j -> i.
         missing_share: The chance that a dyad's outcome is blank.
         ties_per_node: Shift the thresholds so that a sender has this many ties on average, and list only
@@ -124,8 +131,11 @@ def simulate(
     n_nodes = whole(n_nodes)
     n_receivers = whole(n_receivers)
     n_groups = whole(n_groups)
+    n_waves = whole(n_waves)
     seed = list(map(whole, seed)) if isinstance(seed, list | tuple) else whole(seed)
-    _check_sizes(n_nodes, n_receivers, n_groups, kind, reciprocity, missing_share)
+    _check_sizes(n_nodes, n_receivers, n_groups, n_waves, kind, reciprocity, missing_share)
+    panels.check(n_waves, affinity, persistence)
+    shape = _Shape(n_groups, n_waves)
     if design is not None and not (thresholds is None and effects is None and effect_sd is None):
         raise DataError(
             f"{option('design')} sets the thresholds and the effects. Leave those out, or leave {option('design')} out."
@@ -137,33 +147,40 @@ def simulate(
     default_slopes = {"sqdiff(w)": 1} if design else _DEFAULT_SLOPES
     text, formula, beta = population.formula_for(slopes if slopes is not None else default_slopes)
     of_nodes, of_dyads = population.variables_in(formula, covariates or {})
+    if n_waves > 1 and "wave" in of_nodes | of_dyads:
+        raise DataError("The simulated tables have their own column 'wave'. Give the covariate another name.")
     if design is not None:
         of_nodes["w"] = (covariates or {}).get("w", "binary")
-    if ties_per_node is not None and (of_dyads or missing_share or n_groups > 1):
+    if ties_per_node is not None and (of_dyads or missing_share or len(shape) > 1):
         raise DataError(
             f"{option('ties_per_node')} lists only ties, so it allows no dyad columns in slopes=, no missing_share and "
-            "no groups."
+            "no groups or waves."
         )
 
     sizes = [n_nodes, n_receivers or n_nodes] if kind == "bipartite" else [n_nodes]
-    nodes = [_draw_nodes(rng, size, n_groups, of_nodes) for size in sizes]
+    nodes = [_draw_nodes(rng, size, shape, of_nodes) for size in sizes]
     effects = effects or ("flexible" if design and design.startswith("typed") else "additive")
     spread = 0.5 if effect_sd is None else effect_sd
-    drawn = _draw_effects(rng, nodes, n_groups, design, sparsity, thresholds, effects, spread, kind)
+    drawn = _draw_effects(rng, nodes, len(shape), design, sparsity, thresholds, effects, spread, kind)
     if ties_per_node is None:
-        complete = _complete(tuple(sizes), n_groups, kind, len(beta) + len(drawn.common))
+        complete = _complete(tuple(sizes), shape, kind, len(beta) + len(drawn.common))
         sender, receiver = complete.sender, complete.receiver
         columns = {name: population.draw_variable(name, how, rng, len(sender)) for name, how in of_dyads.items()}
         structure = _with_attributes(complete, nodes)
         index = _index(_with_columns(structure, columns), formula, beta)(sender, receiver)
-        level = dense_levels(rng, index[:, None] - drawn.thresholds(sender, receiver), sender, receiver, reciprocity)
+        by_wave = n_groups, n_waves, -1
+        index = panels.with_affinity(rng, index.reshape(by_wave), affinity).ravel()
+        error = dense_errors(
+            rng, sender, receiver, reciprocity, partial(panels.lasting, by_wave, persistence) if persistence else None
+        )
+        level = (index[:, None] - drawn.thresholds(sender, receiver) >= error[:, None]).sum(axis=1)
         outcome = np.where(rng.random(len(level)) < missing_share, np.nan, level) if missing_share else level
         structure = _with_columns(structure, {"y": outcome} | columns)
     else:
-        blank = _with_attributes(_structure(sizes, 1, kind, np.array([0]), np.array([1])), nodes)
+        blank = _with_attributes(_structure(sizes, shape, kind, np.array([0]), np.array([1])), nodes)
         index_of = _index(blank, formula, beta)
         sender, receiver, level, shift = sparse_ties(rng, index_of, drawn, kind, ties_per_node, reciprocity)
-        structure = _with_attributes(_structure(sizes, 1, kind, sender, receiver), nodes)
+        structure = _with_attributes(_structure(sizes, shape, kind, sender, receiver), nodes)
         structure = replace(_with_columns(structure, {"y": level}), absent=0)
         drawn = replace(drawn, common=drawn.common + shift)
 
@@ -175,17 +192,24 @@ def simulate(
 
 
 def _check_sizes(
-    n_nodes: int, n_receivers: int | None, n_groups: int, kind: str, reciprocity: float, missing_share: float
+    n_nodes: int,
+    n_receivers: int | None,
+    n_groups: int,
+    n_waves: int,
+    kind: str,
+    reciprocity: float,
+    missing_share: float,
 ) -> None:
     least = 2 if kind == "bipartite" else 4
     for name, value, minimum in (
         ("n_nodes", n_nodes, least),
         ("n_receivers", n_nodes if n_receivers is None else n_receivers, 2),
         ("n_groups", n_groups, 1),
+        ("n_waves", n_waves, 1),
     ):
         if not isinstance(value, int | np.integer) or value < minimum:
             raise DataError(f"{name}={value!r} must be a whole number of at least {minimum}.")
-    check_memory(200.0 * n_groups * (n_nodes + (n_receivers or 0)), "This many nodes", "Ask for fewer.")
+    check_memory(200.0 * n_groups * n_waves * (n_nodes + (n_receivers or 0)), "This many nodes", "Ask for fewer.")
     if n_receivers is not None and kind != "bipartite":
         raise DataError(
             f"{option('n_receivers')} is for two sets of nodes. Pass {option('kind', 'bipartite')} with it."
@@ -198,14 +222,31 @@ def _check_sizes(
         raise DataError(f"{option('missing_share', missing_share)} must be at least 0 and below 1.")
 
 
-def _ids(size: int, n_groups: int) -> Columns:
-    slots = np.arange(size * n_groups)
-    return {"node": slots + 1} | ({"group": slots // size + 1} if n_groups > 1 else {})
+@dataclass(frozen=True)
+class _Shape:
+    """The slots run by group, within that by wave, and within that by node."""
+
+    n_groups: int
+    n_waves: int
+
+    def __len__(self) -> int:
+        return self.n_groups * self.n_waves
+
+    def groups_of(self, slots: Ints, size: int) -> Columns:
+        group, wave = np.divmod(slots // size, self.n_waves)
+        return ({"group": group + 1} if self.n_groups > 1 else {}) | ({"wave": wave + 1} if self.n_waves > 1 else {})
+
+    def nodes_of(self, slots: Ints, size: int) -> Ints:
+        return slots // (size * self.n_waves) * size + slots % size + 1
+
+    def ids(self, size: int) -> Columns:
+        slots = np.arange(size * len(self))
+        return {"node": self.nodes_of(slots, size)} | self.groups_of(slots, size)
 
 
-def _draw_nodes(rng: np.random.Generator, size: int, n_groups: int, attributes: Mapping[str, Any]) -> Columns:
-    drawn = {name: population.draw_variable(name, how, rng, size * n_groups) for name, how in attributes.items()}
-    return _ids(size, n_groups) | drawn
+def _draw_nodes(rng: np.random.Generator, size: int, shape: _Shape, attributes: Mapping[str, Any]) -> Columns:
+    drawn = {name: population.draw_variable(name, how, rng, size * len(shape)) for name, how in attributes.items()}
+    return shape.ids(size) | drawn
 
 
 def _draw_effects(
@@ -242,35 +283,36 @@ def _draw_effects(
     return TrueEffects(common, sender, sender if kind == "undirected" else receiver)
 
 
-def _complete(sizes: tuple[int, ...], n_groups: int, kind: str, n_columns: int) -> Structure:
+def _complete(sizes: tuple[int, ...], shape: _Shape, kind: str, n_columns: int) -> Structure:
     """Every pair is listed. A study draws one size many times, so a small one is indexed and checked only once."""
-    size = float(n_groups) * sizes[0] * sizes[-1]
+    size = float(len(shape)) * sizes[0] * sizes[-1]
     way_out = f"Give {option('ties_per_node')} for a sparse one."
     check_memory(size * (100 + 30 * n_columns), f"A dense network of {size:,.0f} dyads", way_out)
-    return (_remembered if size <= _REMEMBERED_DYADS else _all_pairs)(sizes, n_groups, kind)
+    return (_remembered if size <= _REMEMBERED_DYADS else _all_pairs)(sizes, shape, kind)
 
 
-def _all_pairs(sizes: tuple[int, ...], n_groups: int, kind: str) -> Structure:
+def _all_pairs(sizes: tuple[int, ...], shape: _Shape, kind: str) -> Structure:
     sender, receiver = np.divmod(np.arange(sizes[0] * sizes[-1]), sizes[-1])
     if kind != "bipartite":
         allowed = sender < receiver if kind == "undirected" else sender != receiver
         sender, receiver = sender[allowed], receiver[allowed]
-    group = np.arange(n_groups)[:, None]
+    group = np.arange(len(shape))[:, None]
     sender_slots = (group * sizes[0] + sender).ravel()
-    return _structure(sizes, n_groups, kind, sender_slots, (group * sizes[-1] + receiver).ravel())
+    return _structure(sizes, shape, kind, sender_slots, (group * sizes[-1] + receiver).ravel())
 
 
 _remembered = lru_cache(maxsize=4)(_all_pairs)
 
 
-def _structure(sizes: Sequence[int], n_groups: int, kind: str, sender: Ints, receiver: Ints) -> Structure:
+def _structure(sizes: Sequence[int], shape: _Shape, kind: str, sender: Ints, receiver: Ints) -> Structure:
     """Of the ids alone, with a blank outcome."""
-    ids = {"group": sender // sizes[0] + 1} if n_groups > 1 else {}
-    dyads = Table(pd.DataFrame(ids | {"sender": sender + 1, "receiver": receiver + 1, "y": 0}), "the simulated dyads")
-    nodes = [Table(pd.DataFrame(_ids(size, n_groups)), "the simulated nodes") for size in sizes]
+    groups = shape.groups_of(sender, sizes[0])
+    ends = {"sender": shape.nodes_of(sender, sizes[0]), "receiver": shape.nodes_of(receiver, sizes[-1])}
+    dyads = Table(pd.DataFrame(groups | ends | {"y": 0}), "the simulated dyads")
+    nodes = [Table(pd.DataFrame(shape.ids(size)), "the simulated nodes") for size in sizes]
     senders, *receivers = (NodeTable(table, "node", is_given=False) for table in nodes)
     tables = NodeTables(senders, receivers[0] if receivers else None, is_pair=kind == "bipartite")
-    return build_structure(dyads, "sender", "receiver", tables, kind, group="group" if ids else None)
+    return build_structure(dyads, "sender", "receiver", tables, kind, **{name: name for name in groups})
 
 
 def _with_attributes(structure: Structure, columns: list[Columns]) -> Structure:

@@ -67,7 +67,7 @@ class Calibration:
 def simulated(
     stream: Stream, dummies: Dummies, slopes: Floats, effects: Floats, mutual: float, seed: Sequence[int]
 ) -> Stream:
-    """With new levels. `effects` has a column a cutoff, and `mutual` is the correlation of errors within a pair."""
+    """With new levels. `mutual` is the correlation of the errors within a pair."""
     from scipy.special import ndtr
 
     rng = np.random.default_rng(seed)
@@ -81,7 +81,7 @@ def simulated(
             error = (
                 np.sqrt(1 - abs(mutual)) * error + np.sqrt(abs(mutual)) * sign * rng.standard_normal(len(pairs))[pair]
             )
-        reaching = logistic((block.covariates @ slopes)[:, None] + dummies.spread(block, effects))
+        reaching = logistic(block.covariates @ slopes.T + dummies.spread(block, effects))
         return replace(block, level=(ndtr(error)[:, None] < reaching).sum(axis=1, dtype=np.int8))
 
     return stream.held().map(with_new_levels)

@@ -83,8 +83,9 @@ def persistence(residuals: ResidualStream, rank: Ints) -> Excess:
     mutual = squares = 0.0
     for dyads in summed(residuals):
         group, key = frame.senders.group[dyads.sender], frame.keys("dyad", dyads.sender, dyads.receiver)
-        order = np.lexsort((rank[group], key))
-        is_same = key[order[1:]] == key[order[:-1]]
+        series = frame.senders.series[group]
+        order = np.lexsort((rank[group], series, key))
+        is_same = (np.diff(key[order]) == 0) & (np.diff(series[order]) == 0)
         earlier, later = order[:-1][is_same], order[1:][is_same]
         total += sum_by(group[later], dyads.residual[earlier] * dyads.residual[later], frame.n_groups)
         variance += sum_by(group[later], dyads.variance[earlier] * dyads.variance[later], frame.n_groups)

@@ -19,27 +19,30 @@ from tetradlogit.core.likelihood.stream import Block, Stream
 
 @dataclass(frozen=True)
 class _AtCutoff:
-    """By effect. `explained` is the w-weighted projection of the `terms`, measured from `origin`."""
+    """`explained` is the w-weighted projection on the effects of the covariates, from `origin` and times `picks`."""
 
     place: int
+    slopes: Floats
+    picks: Floats
+    origin: Floats
     is_finite: Bools
     effects: Floats
     information: Floats
-    terms: Sequence[int]
-    origin: Floats
     explained: Floats
 
 
 class Residuals:
     """Of one block at one cutoff. The dyads of a node with only 0s or only 1s have p = y, and so add nothing."""
 
-    def __init__(self, dummies: Dummies, block: Block, offset: Floats, at: _AtCutoff) -> None:
+    def __init__(self, dummies: Dummies, block: Block, at: _AtCutoff) -> None:
         self._dummies = dummies
         self._block = block
         self._at = at
         y = block.level > at.place
         self.p = np.where(
-            dummies.has_both(block, at.is_finite), logistic(offset + dummies.spread(block, at.effects)), y
+            dummies.has_both(block, at.is_finite),
+            logistic(block.covariates @ at.slopes + dummies.spread(block, at.effects)),
+            y,
         )
         self.residual: Floats = y - self.p
         self.weight = self.p * (1 - self.p)
@@ -56,20 +59,18 @@ class Residuals:
     def covariates(self) -> Floats:
         """Less their projection on the node effects."""
         at = self._at
-        return self._block.covariates[:, at.terms] - at.origin - self._dummies.spread(self._block, at.explained)
+        return (self._block.covariates - at.origin) @ at.picks - self._dummies.spread(self._block, at.explained)
 
 
 class ResidualStream:
-    """Each block with its residuals at the cutoffs in `places`. Of its covariates, they have only the `terms`."""
+    """Each block with its residuals at the cutoffs in `places`. `picks` leads from the estimates to the slopes."""
 
-    def __init__(self, stream: Stream, effects: LikeliestEffects, places: Sequence[int], terms: Sequence[int]) -> None:
+    def __init__(self, stream: Stream, effects: LikeliestEffects, places: Sequence[int], picks: Floats) -> None:
         self.frame = stream.frame
-        self.n_terms = len(terms)
-        self._terms = terms
+        self.n_terms = picks.shape[2]
         self._stream = stream
         self._dummies = effects.dummies
-        self._slopes = effects.slopes
-        self._cutoffs = [self._solved(effects, place) for place in places]
+        self._cutoffs = [self._solved(effects, place, picks[place]) for place in places]
 
     @property
     def is_empty(self) -> bool:
@@ -77,19 +78,20 @@ class ResidualStream:
 
     def __iter__(self) -> Iterator[tuple[Block, list[Residuals]]]:
         for block in self._stream:
-            offset = block.covariates @ self._slopes
-            yield block, [Residuals(self._dummies, block, offset, at) for at in self._cutoffs]
+            yield block, [Residuals(self._dummies, block, at) for at in self._cutoffs]
 
-    def _solved(self, effects: LikeliestEffects, place: int) -> _AtCutoff:
-        dummies, terms = self._dummies, self._terms
+    def _solved(self, effects: LikeliestEffects, place: int, picks: Floats) -> _AtCutoff:
+        dummies, slopes = self._dummies, effects.slopes[place]
         first = next(iter(self._stream))
-        origin = np.median(first.covariates[:: len(first) // 1000 + 1, terms], axis=0)
+        origin = np.median(first.covariates[:: len(first) // 1000 + 1], axis=0)
         nothing, right = np.zeros(dummies.size), np.zeros((dummies.size, self.n_terms))
         if (fitted := effects.at(self._stream, place)) is None:
-            return _AtCutoff(place, nothing > 0, nothing, nothing, terms, origin, right)
+            return _AtCutoff(place, slopes, picks, origin, nothing > 0, nothing, nothing, right)
         for block in self._stream:
-            p = logistic(block.covariates @ self._slopes + dummies.spread(block, fitted.values))
+            p = logistic(block.covariates @ slopes + dummies.spread(block, fitted.values))
             weight = p * (1 - p) * dummies.has_both(block, fitted.is_finite)
-            right += dummies.gather(block, weight[:, None] * (block.covariates[:, terms] - origin))
+            right += dummies.gather(block, weight[:, None] * ((block.covariates - origin) @ picks))
         explained = fitted.normal.solve(right, effects.tolerance / 10)
-        return _AtCutoff(place, fitted.is_finite, fitted.values, fitted.normal.diagonal, terms, origin, explained)
+        return _AtCutoff(
+            place, slopes, picks, origin, fitted.is_finite, fitted.values, fitted.normal.diagonal, explained
+        )

@@ -92,6 +92,7 @@ class AtCutoff:
         correction: What is added to the sum of d.
     """
 
+    slopes: Floats
     is_finite: Bools
     effects: Floats
     inverse: Floats
@@ -111,34 +112,35 @@ class PartialEffects:
 
     stream: Stream
     dummies: Dummies
-    slopes: Floats
     changes: Changes
     n_changes: int
     n_dyads: int
 
-    def with_node_effects(self, fitted: NodeEffects | None) -> AtCutoff:
+    def with_node_effects(self, slopes: Floats, fitted: NodeEffects | None) -> AtCutoff:
         if fitted is None:
             nothing = np.zeros(self.dummies.size)
-            return self._sums(nothing > 0, nothing, nothing, np.zeros_like)
+            return self._sums(slopes, nothing > 0, nothing, nothing, np.zeros_like)
         inverse = np.where(fitted.is_finite, 1 / np.maximum(fitted.normal.diagonal, 1e-200), 0)
-        return self._sums(fitted.is_finite, fitted.values, inverse, lambda right: fitted.normal.solve(right, 1e-9))
+        return self._sums(
+            slopes, fitted.is_finite, fitted.values, inverse, lambda right: fitted.normal.solve(right, 1e-9)
+        )
 
-    def with_threshold(self, threshold: float) -> AtCutoff:
+    def with_threshold(self, slopes: Floats, threshold: float) -> AtCutoff:
         """For a model with no node effects. The threshold is infinite if no dyad is on one side of it."""
         is_finite = np.array([np.isfinite(threshold)])
-        return self._sums(is_finite, np.where(is_finite, -threshold / 2, 0), np.zeros(1), np.zeros_like)
+        return self._sums(slopes, is_finite, np.where(is_finite, -threshold / 2, 0), np.zeros(1), np.zeros_like)
 
     def finish(
         self, cutoffs: Sequence[AtCutoff], collect: Callable[[Block, Floats], None], sampled: Sampled
     ) -> tuple[Floats, Floats]:
-        """The margins, and G with a row each. `collect` gets each block with its dyads' own influence."""
+        """The margins, and G by change and cutoff. `collect` gets each block with its dyads' own influence."""
         margins = np.column_stack([at.total + at.correction for at in cutoffs]) / self.n_dyads
         gradient = np.stack([at.by_slopes for at in cutoffs], axis=1)
         for block in self.stream:
             own = np.zeros((len(block), self.n_changes, len(cutoffs)))
             changes = [] if sampled == "outcomes" else list(self.changes(block))
             for place, at in enumerate(cutoffs):
-                is_finite, index = self.dummies.has_both(block, at.is_finite), self._index(block, at.effects)
+                is_finite, index = self.dummies.has_both(block, at.is_finite), self._index(block, at.slopes, at.effects)
                 p, w, z = _logistic_terms(index)
                 phi = self.dummies.spread(block, at.phi) * is_finite[:, None]
                 k = self.dummies.spread(block, at.inverse)
@@ -146,49 +148,53 @@ class PartialEffects:
                 if sampled != "groups":
                     own[:, :, place] = phi * (((block.level > place) - p) / (1 - _leverage(w, k)))[:, None]
                 for number, change in enumerate(changes):
-                    d, _, second = change.effect(index, self.slopes)
+                    d, _, second = change.effect(index, at.slopes)
                     mean = at.total[number] / self.n_dyads
                     if sampled == "groups":
                         d = d - k * (second - self.dummies.spread(block, at.psi[:, number]) * z) / 2
                         mean = margins[number, place]
                     own[:, number, place] += d * is_finite - mean
             collect(block, own.reshape(len(block), -1) / self.n_dyads)
-        return margins.ravel(), gradient.reshape(margins.size, -1) / self.n_dyads
+        return margins.ravel(), gradient / self.n_dyads
 
     @cached_property
     def _origin(self) -> Floats | float:
         """With node effects d' - psi w sums to 0, so x can be measured from anywhere, which saves digits."""
         return 0.0 if self.dummies.is_constant else np.median(next(iter(self.stream)).covariates, axis=0)
 
-    def _index(self, block: Block, effects: Floats) -> Floats:
-        return block.covariates @ self.slopes + self.dummies.spread(block, effects)
+    def _index(self, block: Block, slopes: Floats, effects: Floats) -> Floats:
+        return block.covariates @ slopes + self.dummies.spread(block, effects)
 
-    def _sums(self, is_finite: Bools, effects: Floats, inverse: Floats, solve: Callable[[Floats], Floats]) -> AtCutoff:
+    def _sums(
+        self, slopes: Floats, is_finite: Bools, effects: Floats, inverse: Floats, solve: Callable[[Floats], Floats]
+    ) -> AtCutoff:
         total, by_index, curvature = np.zeros((3, self.n_changes))
         n_finite = 0
         weight = 0.0
         skew = np.zeros(self.dummies.size)
         for_psi, for_phi = np.zeros((2, self.dummies.size, self.n_changes))
-        by_slopes = np.zeros((self.n_changes, len(self.slopes)))
+        by_slopes = np.zeros((self.n_changes, len(slopes)))
         for block in filter(len, (self.dummies.among(whole, is_finite) for whole in self.stream)):
-            index, k = self._index(block, effects), self.dummies.spread(block, inverse)
+            index, k = self._index(block, slopes, effects), self.dummies.spread(block, inverse)
             _, w, z = _logistic_terms(index)
             factor = 1 + _leverage(w, k)
             n_finite += len(block)
             weight += w.sum()
             skew += self.dummies.gather(block, k * z)
             for number, change in enumerate(self.changes(block)):
-                d, first, second = change.effect(index, self.slopes)
+                d, first, second = change.effect(index, slopes)
                 total[number] += d.sum()
                 by_index[number] += first.sum()
                 curvature[number] += k @ second
                 for_psi[:, number] += self.dummies.gather(block, first)
                 for_phi[:, number] += self.dummies.gather(block, factor * first)
                 by_slopes[number] += (factor * first) @ (block.covariates - self._origin)
-                by_slopes[number] += change.by_slopes(index, self.slopes, factor)
+                by_slopes[number] += change.by_slopes(index, slopes, factor)
         psi, phi = np.hsplit(solve(np.hstack([for_psi, for_phi])), 2)
         correction = (skew @ psi - curvature) / 2
-        return AtCutoff(is_finite, effects, inverse, psi, phi, n_finite, weight, total, by_index, correction, by_slopes)
+        return AtCutoff(
+            slopes, is_finite, effects, inverse, psi, phi, n_finite, weight, total, by_index, correction, by_slopes
+        )
 
 
 def _leverage(w: Floats, k: Floats) -> Floats:

@@ -32,7 +32,7 @@ class NodeEffects:
 class LikeliestEffects:
     """Solves each cutoff of a fit once. The weights are as large as the data, so only the values are kept.
 
-    `start` has a column a cutoff.
+    `slopes` has a row a cutoff, and `start` a column.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class LikeliestEffects:
 
     def at(self, stream: Stream, place: int) -> NodeEffects | None:
         """None if no node has both outcomes."""
-        dummies, binary = self.dummies, at_cutoff(stream, place, self.slopes)
+        dummies, binary = self.dummies, at_cutoff(stream, place, self.slopes[place])
         start = None if self._start is None else self._start[:, place]
         is_finite, start = self._solved.get(place) or (varying_effects(dummies, binary, 2)[0], start)
         if not is_finite.any():

@@ -6,7 +6,6 @@ Each stage has a `Prior` of its own, whose mean is free, so the mean prediction 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -22,38 +21,41 @@ from tetradlogit.core.numerics.linear import apply_inverse
 from tetradlogit.errors import TetradLogitError
 
 
-def shrunk_effects(dummies: Dummies, parts: Parts, stream: Stream, slopes: Floats, n_cutoffs: int) -> Floats:
-    """With a column a cutoff. They are infinite at one that has no dyad on one side."""
+def shrunk_effects(dummies: Dummies, parts: Parts, stream: Stream, slopes: Floats) -> Floats:
+    """`slopes` has a row a cutoff, and the effects a column. They are infinite if one side of it has no dyad."""
+    n_cutoffs = len(slopes)
     counts = stream.count_levels(n_cutoffs + 1)
     present = np.flatnonzero(counts)
     counts = counts[present]
+    # The first stage takes the mean of slopes that vary.
+    by_stage = np.vstack([slopes[0] + (slopes - slopes[0]).mean(axis=0), slopes[present[1:] - 1]])
+    distinct, offset_of = np.unique(by_stage, axis=0, return_inverse=True)
 
-    def with_offset(block: Block) -> Block:
+    def with_offsets(block: Block) -> Block:
         level = np.searchsorted(present, block.level).astype(np.int8)
-        return sorted_by_level(replace(block, level=level, covariates=(block.covariates @ slopes)[:, None]))
+        return sorted_by_level(replace(block, level=level, covariates=block.covariates @ distinct.T))
 
-    ordered = stream.map(with_offset)
+    ordered = stream.map(with_offsets)
 
-    def outcomes(effects: Floats, level_of: Callable[[Ints], Ints]) -> Stream:
+    def outcomes(stage: int, effects: Floats) -> Stream:
         def change(block: Block) -> Block:
-            offset = block.covariates + dummies.spread(block, effects[:, None])
-            return replace(block, level=level_of(block.level), covariates=offset)
+            offset = block.covariates[:, offset_of[stage]] + dummies.spread(block, effects)
+            level = (block.level >= stage).view(np.int8) if stage else block.level
+            return replace(block, level=level, covariates=offset[:, None])
 
         return ordered.map(change)
 
     # What the effects absorb of a term is arbitrary, so it may not decide what they are shrunk towards.
-    common = -parts.normalised(regress(dummies, ordered, lambda block: block.covariates, 1e-12))[:, 0]
+    absorbed = parts.normalised(regress(dummies, ordered, lambda block: block.covariates, 1e-12)).T[offset_of]
     prior = Prior.of(dummies, parts.part >= 0)
     share = np.cumsum(counts)[:-1] / counts.sum()
     start = np.log(share / (1 - share))
-    effects, thresholds = _maximise(outcomes(common, np.asarray), dummies, counts, prior, start)
-    common += effects
+    common, thresholds = _maximise(outcomes(0, -absorbed[0]), dummies, counts, prior, start)
 
     columns = []
     for level, threshold in enumerate(thresholds, 1):
-        binary = outcomes(common, lambda levels, level=level: (levels >= level).view(np.int8))  # type: ignore[misc]
-        sides = np.add.reduceat(counts, [0, level])
-        columns.append(common + _maximise(binary, dummies, sides, prior, np.array([threshold]))[0])
+        centre, sides = common - absorbed[level], np.add.reduceat(counts, [0, level])
+        columns.append(centre + _maximise(outcomes(level, centre), dummies, sides, prior, np.array([threshold]))[0])
     finite = parts.normalised(np.column_stack(columns))
     padded = np.pad(finite, ((0, 0), (1, 1)), constant_values=(np.inf, -np.inf))
     return padded[:, np.searchsorted(present, np.arange(1, n_cutoffs + 1))]

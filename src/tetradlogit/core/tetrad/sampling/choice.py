@@ -27,6 +27,10 @@ def choose_engine(problem: DenseProblem, n_tetrads: int, *, may_sample: bool) ->
     if not may_sample and n_values <= room and problem.workload.n_cells <= min(tuning.MOST_LISTED_CELLS, 2 * room):
         _listed_so_far += n_values
         return Listed
+    return compiled_engine()
+
+
+def compiled_engine() -> type[EngineMaker]:
     with blaming_numba():
         from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
     return Compiled

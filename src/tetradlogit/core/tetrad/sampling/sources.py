@@ -59,6 +59,11 @@ class Sample(ABC):
         return False
 
     @property
+    def fraction(self) -> float:
+        """About its share of the work of the whole sum, if that can be done."""
+        return 0.0
+
+    @property
     def is_conclusive(self) -> bool:
         """Whether a direction that none of its tetrads contradicts is believed to hold for all."""
         return self.is_largest
@@ -66,6 +71,8 @@ class Sample(ABC):
 
 class Source(ABC):
     """`weights` is by comparison: 1 for the PTLE, and for the ETLE inversely proportional to its tetrads."""
+
+    may_sample = False
 
     def __init__(self, layers: Layers, comparisons: Comparisons, counts: Counts, equal_weights: bool) -> None:
         self.layers, self.dyads = layers, layers.dyads
@@ -169,7 +176,7 @@ class PairSource(Source):
 
     @cached_property
     def _pilot_cohorts(self) -> Cohorts:
-        """Small cohorts, but with 10,000 informative sets of four nodes a slope; or all, if that is few more.
+        """Small cohorts, but with enough informative sets of four nodes a slope; or all, if that is few more.
 
         Thresholds count as one slope, since four nodes speak of many of them at once.
         """
@@ -177,7 +184,9 @@ class PairSource(Source):
             return Cohorts.whole(self.dyads.senders)
         comparisons = self.comparisons
         n_columns = self.dyads.covariates.shape[1] + min(comparisons.n_thresholds, 1)
-        cohorts = Cohorts.cut(self.dyads.senders, self._n_tetrads / comparisons.variants / (1e4 * n_columns))
+        cohorts = Cohorts.cut(
+            self.dyads.senders, self._n_tetrads / comparisons.variants / (tuning.TETRADS_A_SLOPE * n_columns)
+        )
         return cohorts if cohorts.fraction < tuning.LARGEST_PILOT else Cohorts.whole(self.dyads.senders)
 
 
@@ -204,6 +213,10 @@ class PairSample(Sample):
         )
 
     @property
+    def fraction(self) -> float:
+        return self.cohorts.fraction
+
+    @property
     def is_whole(self) -> bool:
         return self.cohorts.is_whole
 
@@ -214,6 +227,8 @@ class PairSample(Sample):
 
 class TieSource(Source):
     """Samples pairs of ties."""
+
+    may_sample = True
 
     def __init__(self, layers: Layers, ties: Ties, runner: Runner, *, equal_weights: bool) -> None:
         self._ties, self._runner = ties, runner

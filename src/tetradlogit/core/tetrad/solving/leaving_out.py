@@ -11,12 +11,18 @@ from dataclasses import replace
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Bools, Floats, Ints
-from tetradlogit.core.covariance.node_steps import SharedInformation, dominant_nodes, with_jackknife
+from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
+from tetradlogit.core.covariance.node_steps import (
+    SharedInformation,
+    dominant_nodes,
+    with_exact_jackknife,
+    with_jackknife,
+)
 from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.engines.interface import Basis
 from tetradlogit.core.tetrad.layers import Layers
+from tetradlogit.core.tetrad.panel.couples import CoupleLayers
 from tetradlogit.core.tetrad.sampling.sources import PairSample, PairSource, Sample
 from tetradlogit.core.tetrad.solving.scaled import Point
 from tetradlogit.core.tetrad.workload import workload_of
@@ -32,11 +38,21 @@ def leave_nodes_out(
     matrices = np.zeros((0, len(kept), len(kept)))
     is_informative = np.zeros(0, dtype=bool)
     nodes = np.zeros(0, dtype=int)
+    if point.sums.by_node is not None:
+        return with_exact_jackknife(fit, fit.scores.by_node(), point.sums.by_node.of_terms(kept))
+    if isinstance(layers, CoupleLayers):
+        assert isinstance(sample, PairSample)
+        return _leave_out_of_couples(layers, sample, fit, point.theta, kept)
     if isinstance(sample, PairSample) and point.sums.by_sender is not None:
         by_sender = point.sums.by_sender.of_terms(kept)
         # A doubled network is its own transpose.
         by_receiver = by_sender if layers.repeats > 1 else _by_receiver(sample.source, point.theta, kept, basis)
-        nodes, matrices, is_informative = _summed_by_node(layers, by_sender, by_receiver)
+        is_known, by_node = layers.information_by_node(by_sender, by_receiver)
+        nodes, matrices, is_informative = (
+            np.flatnonzero(is_known),
+            by_node.matrices[is_known],
+            by_node.is_informative[is_known],
+        )
     shares = layers.own_shares(point.sums.of_terms(kept)) if len(nodes) < layers.data.n_nodes else None
     if shares is not None and len(dominant := np.setdiff1d(dominant_nodes(shares), nodes)):
         rests = sample.information_without(list(map(layers.slots_of, dominant)), point.theta)
@@ -46,20 +62,31 @@ def leave_nodes_out(
     return with_jackknife(fit, nodes, SharedInformation(matrices, is_informative), shares)
 
 
-def _summed_by_node(
-    layers: Layers, by_sender: SharedInformation, by_receiver: SharedInformation | None
-) -> tuple[Ints, Floats, Bools]:
-    """The nodes whose whole information is known, that information, and whether there is any."""
-    matrices = np.zeros((layers.data.n_nodes, *by_sender.matrices.shape[1:]))
-    is_informative = np.zeros(len(matrices), dtype=bool)
-    is_known = np.ones(len(matrices), dtype=bool)
-    for numbers, by_slot in zip(layers.node_numbers, (by_sender, by_receiver), strict=True):
-        if by_slot is None:
-            is_known[numbers] = False
-        else:
-            np.add.at(matrices, numbers, by_slot.matrices)
-            is_informative[numbers[by_slot.is_informative]] = True
-    return np.flatnonzero(is_known), matrices[is_known] / layers.repeats, is_informative[is_known]
+def _leave_out_of_couples(
+    layers: CoupleLayers, sample: PairSample, fit: Sandwich, theta: Floats, kept: Ints
+) -> Sandwich:
+    """No pass gives the information of a node here. But a pass takes little time, so it is the slope of s_i."""
+    problem, whole = sample.source.problem, sample.engine()
+    dyads, node = layers.within_nodes()
+    shared = replace(problem, dyads=dyads, workload=workload_of(dyads, problem.comparisons))
+    within = sample.source.engine_for(shared, Cohorts.whole(dyads.senders))
+
+    def scores_at(theta: Floats) -> tuple[Floats, Floats]:
+        """Of all the couples, and of each node's. Its dyads' rows hold twice a couple whose dyads both have it."""
+        sums, twice = whole.sums(theta, dyad_scores=True), within.sums(theta, dyad_scores=True).dyad_scores
+        assert twice is not None
+        by_node = layers.sandwich(sums).scores.by_node() - sum_rows_by(node, twice.values, layers.data.n_nodes) / 4
+        return sums.score[kept], by_node[:, kept]
+
+    total, scores = scores_at(theta)
+    without = np.empty((len(scores), len(kept), len(kept)))
+    for place, column in enumerate(kept):
+        step = tuning.SCORE_STEP * np.sqrt(whole.total_weight / fit.information[place, place] / 4)
+        moved_total, moved = scores_at(theta + step * np.eye(len(theta))[column])
+        without[..., place] = ((total - scores) - (moved_total - moved)) / step
+    is_informative = np.abs(scores).max(axis=1) > 0
+    matrices = fit.information - (without + without.swapaxes(1, 2)) / 2
+    return with_exact_jackknife(fit, scores, SharedInformation(matrices, is_informative))
 
 
 def _by_receiver(source: PairSource, theta: Floats, kept: Ints, basis: Basis | None) -> SharedInformation | None:

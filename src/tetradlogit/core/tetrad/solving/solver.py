@@ -28,7 +28,7 @@ from tetradlogit.core.numerics.newton import Maximum, maximise
 from tetradlogit.core.numerics.rank import Rank, find_rank
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.tetrad.engines.interface import Basis
-from tetradlogit.core.tetrad.sampling.sources import PairSample, PairSource, Sample, Source
+from tetradlogit.core.tetrad.sampling.sources import PairSample, Sample, Source
 from tetradlogit.core.tetrad.solving.leaving_out import leave_nodes_out
 from tetradlogit.core.tetrad.solving.quick import maximise_quickly
 from tetradlogit.core.tetrad.solving.scaled import Point, Scaled, violations_of
@@ -49,28 +49,31 @@ class Solution:
     sampling_share: float = 0.0
 
 
-def estimate_exactly(source: PairSource, slopes: Sequence[int], vcov: type[Covariance]) -> Solution:
+def estimate_exactly(source: Source, slopes: Sequence[int], vcov: type[Covariance]) -> Solution:
     sample, pilot, maximum = _fit_pilot(source, slopes, vcov)
-    assert isinstance(sample, PairSample)
     basis = None
     if not sample.is_whole:
-        maximum, basis = _maximise_whole(sample, pilot, maximum, vcov)
+        maximum, basis = _maximise_whole(source, sample, pilot, maximum, vcov)
         sample = sample.enlarged(math.inf)
     covariance = vcov(_sandwich(source, pilot, maximum))
     return _solution(source, sample, pilot, maximum, covariance, basis)
 
 
 def _maximise_whole(
-    sample: PairSample, pilot: Scaled, start: Maximum[Point], vcov: type[Covariance]
+    source: Source, sample: Sample, pilot: Scaled, start: Maximum[Point], vcov: type[Covariance]
 ) -> tuple[Maximum[Point], Basis | None]:
     """From the maximum on the pilot's `sample`. There is a basis if the sums are from the quick engine."""
-    source, everything = sample.source, sample.enlarged(math.inf)
+    everything = sample.enlarged(math.inf)
     whole = Scaled(everything.engine(), pilot.rank, by_sender=vcov.needs_jackknife)
     tolerance, basis = _tolerance(source, everything), pilot.basis(start.point)
     # The pilot knows the third derivatives to a few percent, which saves a pass.
     objective = replace(whole.objective(), bend=pilot.bend)
-    may_be_quick = tolerance >= tuning.SINGLE_PRECISION and whole.engine.quick(basis)
-    if not (may_be_quick and (maximum := maximise_quickly(sample, pilot, start, basis, whole, tolerance))):
+    may_be_quick = source.layers.has_nodes and tolerance >= tuning.SINGLE_PRECISION and whole.engine.quick(basis)
+    if not (
+        may_be_quick
+        and isinstance(sample, PairSample)
+        and (maximum := maximise_quickly(sample, pilot, start, basis, whole, tolerance))
+    ):
         return maximise(objective, _closer_start(sample, pilot, start.theta), tolerance), None
     # Without a dominant node little information is left, and single precision would lose its digits.
     if whole.by_sender and len(dominant_nodes(source.layers.own_shares(maximum.point.sums.of_terms(pilot.rank.kept)))):
@@ -78,10 +81,10 @@ def _maximise_whole(
     return maximum, basis
 
 
-def _closer_start(sample: PairSample, pilot: Scaled, theta: Floats) -> Floats:
+def _closer_start(sample: Sample, pilot: Scaled, theta: Floats) -> Floats:
     """A start that is closer than the pilot's estimate, if one step on a larger sample costs little."""
-    closer = sample.enlarged(max(tuning.GROWTH, 1 / (sample.cohorts.fraction * tuning.CLOSER_COHORTS)))
-    if closer.cohorts.fraction > tuning.CHEAP_FRACTION:
+    closer = sample.enlarged(max(tuning.GROWTH, 1 / (sample.fraction * tuning.CLOSER_COHORTS)))
+    if closer.fraction > tuning.CHEAP_FRACTION:
         return theta
     point = Scaled(closer.engine(), pilot.rank).evaluate(theta)
     step = apply_inverse(point.information, point.score)

@@ -63,15 +63,17 @@ def ends_of(ties: Ties, first: Ints, second: Ints) -> tuple[Ints, Ints, Ints, In
 
 
 def _count_batch(ties: Ties, task: tuple[Plan, int], stop: np.ndarray) -> Ints:
-    return np.bincount(ties.comparison[draw(ties, *task).stratum], minlength=ties.comparisons.size)
+    return np.bincount(draw(ties, *task).stratum, minlength=len(ties.comparison))
 
 
 def count_by_sampling(ties: Ties, runner: Runner) -> Counts:
-    """Informative tetrads by comparison, from a sample that gives each comparison the same attention."""
-    counts = candidates = sum_by(ties.comparison, ties.candidates, ties.comparisons.size)
+    """Informative tetrads, from a sample that gives each comparison the same attention."""
+    size, n_groups = ties.comparisons.size, ties.network.dyads.n_groups
+    candidates, by_stratum = sum_by(ties.comparison, ties.candidates, size), np.zeros(len(ties.comparison))
     if candidates.any():
         shares = ties.candidates / np.maximum(candidates, 1e-300)[ties.comparison]
         plan = Plan.of(shares, tuning.DRAWS_TO_COUNT, (ties.seed, 1))
         hits = sum(runner.map(_count_batch, ties, [(plan, batch) for batch in range(plan.n_batches)], "Counting"))
-        counts = hits * np.count_nonzero(candidates) * candidates / tuning.DRAWS_TO_COUNT
-    return Counts(tuple(map(math.ceil, counts)), exact=False)
+        by_stratum = hits * np.count_nonzero(candidates) * candidates[ties.comparison] / tuning.DRAWS_TO_COUNT
+    counts, by_group = sum_by(ties.comparison, by_stratum, size), sum_by(ties.pools[0] % n_groups, by_stratum, n_groups)
+    return Counts(tuple(map(math.ceil, counts)), exact=False, by_group=tuple(map(math.ceil, by_group)))

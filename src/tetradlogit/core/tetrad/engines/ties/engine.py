@@ -12,7 +12,7 @@ import numpy as np
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
 from tetradlogit.core.covariance.sandwich import Noise
-from tetradlogit.core.covariance.scores import TWO_TIES, Scores
+from tetradlogit.core.covariance.scores import TWO_DYADS, Scores
 from tetradlogit.core.numerics.linear import positive_part
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.runner import Runner
@@ -136,7 +136,7 @@ class TieEngine:
     def _by_dyad(self, by_position: Floats, crossing: Scores) -> Scores:
         dyads = self.ties.network.dyads
         values = sum_rows_by(self.ties.dyad, by_position.T, len(dyads))
-        return Scores(dyads, dyads.sender, dyads.receiver, values, TWO_TIES, crossing)
+        return Scores(dyads, dyads.sender, dyads.receiver, values, TWO_DYADS, crossing)
 
     def _map(self, work: Callable[..., Outcome], label: str, *arguments: Any) -> Iterator[Outcome]:
         if self.n_draws <= tuning.KEPT_DRAWS:

@@ -1,0 +1,119 @@
+"""The checks of a fit with pair effects. It has no residuals, so they compare estimates from parts of its sum."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tetradlogit.analysis.checks.findings import NotApplicable, finding_of, joint_test, run_checks, t_test
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.covariance.clustered import within_pairs
+from tetradlogit.core.covariance.jackknife import Jackknife
+from tetradlogit.core.covariance.sandwich import Sandwich
+from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts
+from tetradlogit.core.numerics.linear import diagonalise
+from tetradlogit.core.tetrad.columns import EVERY_CUTOFF
+from tetradlogit.core.tetrad.sampling.sources import Source
+from tetradlogit.data.design.panels import waves_if_ordered
+from tetradlogit.errors import DataError, NoInformationError, option
+from tetradlogit.fitted.tetrad import TetradFit
+from tetradlogit.results.checks import Checks, Finding
+from tetradlogit.results.cutoffs import CutoffResult
+from tetradlogit.results.inference import wald
+
+_NEED_RESIDUALS = "reciprocity", "transitivity", "equal_groups", "persistence"
+# A direction with a smaller share of the information on one side has none there.
+_NOTHING = 1e-6
+
+
+def check_panel_fit(fit: TetradFit, adjacent: Callable[[], Source], by_cutoff: Callable[[], CutoffResult]) -> Checks:
+    """`adjacent` gives the comparisons between successive waves."""
+    checker = _Checker(fit, adjacent, by_cutoff, {})
+    findings, skipped = run_checks(checker, ("equal_cutoffs", "equal_gaps"))
+    skipped |= dict.fromkeys(_NEED_RESIDUALS, "It needs residuals, and so estimates of the pair effects.")
+    return Checks(findings, skipped, checker.trends)
+
+
+@dataclass(frozen=True)
+class _Checker:
+    fit: TetradFit
+    adjacent: Callable[[], Source]
+    by_cutoff: Callable[[], CutoffResult]
+    trends: dict[tuple[str, str], Finding]
+
+    def equal_cutoffs(self) -> Finding:
+        fit = self.fit
+        common = [
+            term
+            for term, column in zip(fit.terms, fit.kept_slopes, strict=True)
+            if fit.columns.cutoff[column] == EVERY_CUTOFF
+        ]
+        if len(fit.scale.cutoffs) < 2 or not common:
+            raise NotApplicable("No slope is common to two cutoffs.")
+        try:
+            fits = self.by_cutoff()
+            fits.wald_test(common[0])
+            n_cutoffs, estimates = len(fits.params), fits._estimates
+            chosen = np.equal.outer(common, list(fits.params.columns))
+            steps = np.kron(np.diff(np.eye(n_cutoffs), axis=0), chosen).astype(float)
+            test = wald("equal slopes", steps, np.zeros(len(steps)), estimates)
+        except DataError as error:
+            raise NotApplicable(error.finding) from None
+        for term, is_own in zip(common, chosen, strict=True):
+            own = np.flatnonzero(np.tile(is_own, n_cutoffs))
+            trend = _trend(estimates.values[own], estimates.covariance[np.ix_(own, own)], estimates.df[own].min())
+            direction = "rises" if trend.values[0] > 0 else "falls"
+            advice = f"its slope {direction} across the cutoffs; free it with {option('vary', [term])}."
+            self.trends[term, "cutoffs"] = t_test(trend, advice)
+        return finding_of(
+            test, f"the slopes differ by cutoff; see which with by_cutoff(), and free those with {option('vary')}."
+        )
+
+    def equal_gaps(self) -> Finding:
+        fit = self.fit
+        assert fit.panel is not None
+        if waves_if_ordered(fit.design.structure) is None:
+            raise NotApplicable("The waves are text with no order. Use numbers, dates or an ordered categorical.")
+        if len(fit.panel.pairs_of_waves(adjacent=True)) == len(fit.panel.pairs_of_waves()):
+            raise NotApplicable("It needs three waves, to compare near ones with distant ones.")
+        if not (source := self.adjacent()).counts.total:
+            raise NoInformationError("No comparison between successive waves is informative.")
+        theta = np.zeros(len(fit.columns))
+        theta[fit.rank.kept] = fit.theta
+        sums = source.pilot().enlarged(np.inf).engine().sums(theta, dyad_scores=True).of_terms(fit.rank.kept)
+        advice = (
+            "near and distant waves give different slopes, as when a dyad's errors last or an effect takes time. "
+            "Errors that last make all the slopes too large, so trust their signs and ratios, or use waves further "
+            "apart."
+        )
+        near = source.layers.sandwich(sums)
+        return joint_test(_gap(near, sums.score / source.layers.repeats, fit), advice)
+
+
+def _trend(slopes: Floats, covariance: Floats, df: float) -> Contrasts:
+    """By least squares, with each slope weighted by its precision."""
+    position, precision = np.arange(len(slopes)), 1 / covariance.diagonal()
+    weights = precision * (position - np.average(position, weights=precision))
+    weights /= np.sqrt(weights**2 @ covariance.diagonal())
+    return Contrasts(weights[None] @ slopes, weights[None] @ covariance @ weights[:, None], df)
+
+
+def _gap(near: Sandwich, score: Floats, fit: TetradFit) -> Contrasts:
+    """The score of the near waves, less what a common change of the slopes would explain of it."""
+    whole = fit.covariance.fit
+    shares, _, whiten = diagonalise(near.information, whole.information, whole.information)
+    has_both = (shares > _NOTHING) & (shares < 1 - _NOTHING)
+    if not has_both.any():
+        raise NoInformationError("No slope has information between both near and distant waves.")
+    shares = shares[has_both]
+    whiten = whiten[has_both] / np.sqrt(shares * (1 - shares))[:, None]
+    rows = replace(whole.scores, values=near.scores.values @ whiten.T - whole.scores.values @ whiten.T * shares)
+    covariance, df = within_pairs(Sandwich(np.eye(len(shares)), rows)).plain, np.inf
+    if fit.covariance.needs_jackknife:
+        by_node = rows.by_node()
+        jackknife = Jackknife(by_node, np.asarray(by_node.any(axis=1)))
+        covariance, df = jackknife.covariance(covariance, np.eye(len(shares))), jackknife.joint_degrees_of_freedom()
+    once = Sandwich(np.eye(len(shares)), is_sparse=whole.is_sparse).counted_once(covariance)
+    return Contrasts(whiten @ score, once, df)

@@ -1,0 +1,101 @@
+"""What is built on slopes that vary by cutoff. `test_pair_effects.py` has the slopes themselves."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from support import CLASSROOM
+
+import tetradlogit as tl
+from tetradlogit import limits
+from tetradlogit.core import tuning
+
+pytestmark = pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")
+TERMS = ["same(gender)", "absdiff(grade)", "desk_distance"]
+
+
+@pytest.mark.parametrize("vcov", ["dyad", "pair"])
+def test_with_every_slope_free_each_cutoff_is_a_binary_fit(classroom, vcov):
+    result = tl.fit(CLASSROOM, classroom, vary=TERMS, vcov=vcov)
+    margins, effects = result.margins(cumulative=True).tidy(), result.node_effects()
+    for cutoff in result.cutoffs:
+        alone = tl.fit(CLASSROOM, classroom, cutoffs=[cutoff], vcov=vcov)
+        np.testing.assert_allclose(
+            margins.xs(cutoff, level=1), alone.margins(cumulative=True).tidy(), rtol=1e-5, atol=1e-9
+        )
+        pd.testing.assert_frame_equal(effects.xs(cutoff, level=2), alone.node_effects().droplevel(2), rtol=1e-5)
+    by_cutoff = tl.fit(CLASSROOM, classroom, vcov=vcov).by_cutoff()
+    assert result.wald_test(TERMS).statistic == pytest.approx(by_cutoff.wald_test().statistic)
+    assert "already free" in result.check().skipped["equal_cutoffs"]
+
+
+def test_the_test_of_equality_and_the_plot(classroom):
+    result = tl.fit(CLASSROOM, classroom, vary=["desk_distance"])
+    test = result.wald_test("desk_distance")
+    spelt_out = result.wald_test("desk_distance[>= 1] = desk_distance[>=2] = desk_distance[>= 3]")
+    assert (test.statistic, test.df) == pytest.approx((spelt_out.statistic, 2))
+    assert f"desk_distance {test.statistic:.2f} chi2(2)" in " ".join(result.summary().split())
+    np.testing.assert_allclose(tl.plot_cutoffs(result).containers[0][0].get_ydata().astype(float), result.params[2:])
+    pyplot.close("all")
+    assert list(result.by_cutoff().params.columns) == TERMS
+
+
+def test_a_rejected_check_points_to_vary_which_cures_it(classroom, clean):
+    checks = clean.check()
+    assert "vary=" in checks.rejections["equal_cutoffs"]
+    assert "vary=['desk_distance']" in checks.summary()
+    cured = tl.fit(CLASSROOM, classroom, vary="desk_distance").check()
+    assert "equal_cutoffs" not in cured.rejections
+    assert cured.tidy().loc["equal_cutoffs", "df"] == 4
+    assert list(cured.by_term.index.get_level_values("term")) == TERMS[:2]
+
+
+def test_predictions_follow_the_slope_of_each_cutoff():
+    rng = np.random.default_rng(0)
+    dyads = tl.simulate(50, slopes={"x": 0}, covariates={"x": "uniform"}).network.dyads
+    error = rng.logistic(size=len(dyads))
+    dyads["y"] = 1 * (error + 1.5 > 0) + (error + 3 * dyads["x"] - 2 > 0)
+    free, common = (tl.fit("y ~ x", tl.Network(dyads), vary=vary) for vary in ("x", ()))
+    truth = 1 / (1 + np.exp(-np.column_stack([np.full(len(dyads), 1.5), 3 * dyads["x"] - 2])))
+    errors = [np.abs(fit.predict(tl.Network(dyads), cumulative=True) - truth).mean(axis=None) for fit in (free, common)]
+    assert errors[0] < 0.025 < 0.05 < errors[1]
+    np.testing.assert_allclose(free.predict().mean(), dyads["y"].value_counts(normalize=True).sort_index(), rtol=0.01)
+
+
+def test_a_term_of_the_formula_varies_with_all_its_columns(classroom):
+    network = tl.Network(classroom.dyads.assign(row=lambda dyads: np.resize(list("abcab"), len(dyads))))
+    result = tl.fit("rating ~ C(row) + desk_distance", network, vary="C( row )", cutoffs=[1, 3])
+    assert list(result.params.index[:4]) == [f"C(row)[T.{row}][>= {cutoff}]" for row in "bc" for cutoff in (1, 3)]
+    with pytest.raises(tl.DataError, match="vary= has 'desk_distanse'.*Did you mean 'desk_distance'"):
+        tl.fit("rating ~ desk_distance", network, vary="desk_distanse")
+    with pytest.raises(tl.DataError, match='Leave out effects="additive"'):
+        tl.fit("rating ~ desk_distance", network, vary="desk_distance", effects="additive")
+
+
+def test_a_cutoff_without_its_slope_has_no_margin(classroom):
+    dyads = classroom.dyads
+    dyads.loc[dyads["rating"].last_valid_index(), "rating"] = 4
+    result = tl.fit(CLASSROOM, tl.Network(dyads, nodes=classroom.nodes), vary="desk_distance")
+    assert list(result.dropped_terms) == ["desk_distance[>= 4]"]
+    assert result.margins(cumulative=True).params.isna().tolist() == [False, False, False, True] * 3
+    with pytest.warns(tl.TetradLogitWarning, match="nearest cutoff stands in"):
+        assert result.predict().notna().all(axis=None)
+    assert result.wald_test("desk_distance").df == 2
+
+
+@pytest.mark.parametrize("kind", ["directed", "undirected"])
+def test_sampled_fits_agree_with_the_exact_one(kind, monkeypatch):
+    network, truth = tl.simulate(
+        150, kind=kind, slopes={"same(g)": 1, "absdiff(z)": -0.5}, ties_per_node=20, thresholds=[0, 1]
+    )
+    exact = tl.fit(truth.formula, network, vary="same(g)")
+    by_senders = tl.fit(truth.formula, network, vary="same(g)", method="sampled")
+    monkeypatch.setattr(limits, "SAMPLED_FROM_TIES", 0)
+    monkeypatch.setattr(tuning, "FEW_TIES", 2)
+    by_ties = tl.fit(truth.formula, network, vary="same(g)", method="sampled")
+    assert "pairs of ties" in by_ties.summary()
+    for sampled in (by_senders, by_ties):
+        assert (np.abs(sampled.params - exact.params) < 0.7 * exact.std_errors).all()
+        np.testing.assert_allclose(sampled.std_errors, exact.std_errors, rtol=0.1)
+        counts = (fit.to_dict()["informative_by_cutoff"] for fit in (sampled, exact))
+        np.testing.assert_allclose(*counts, rtol=0.03)
