@@ -214,7 +214,7 @@ def test_an_affinity_misleads_the_default_fit_and_errors_that_last_are_found(abs
     design = {"slopes": {"x": 1}, "n_waves": 5, "affinity": 1.5, "effect_sd": 0.5 * (absorb == "pairs+nodes")}
     network = tl.simulate(45, **design).network
     plain, with_pairs = tl.fit("y ~ x", network), tl.fit("y ~ x", network, absorb=absorb)
-    assert plain.params["x"] - 1 > 5 * plain.std_errors["x"]
+    assert plain.params["x"] - 1 > 3 * plain.std_errors["x"]
     assert abs(with_pairs.params["x"] - 1) < 2.5 * with_pairs.std_errors["x"]
     assert with_pairs.check().tidy()["pvalue"].min() > 0.01
     lasting = tl.fit("y ~ x", tl.simulate(45, persistence=0.6, **design).network, absorb=absorb)

@@ -66,7 +66,7 @@ def test_a_term_of_the_formula_varies_with_all_its_columns(classroom):
     network = tl.Network(classroom.dyads.assign(row=lambda dyads: np.resize(list("abcab"), len(dyads))))
     result = tl.fit("rating ~ C(row) + desk_distance", network, vary="C( row )", cutoffs=[1, 3])
     assert list(result.params.index[:4]) == [f"C(row)[T.{row}][>= {cutoff}]" for row in "bc" for cutoff in (1, 3)]
-    with pytest.raises(tl.DataError, match="vary= has 'desk_distanse'.*Did you mean 'desk_distance'"):
+    with pytest.raises(tl.DataError, match=r"vary= has 'desk_distanse'.*Did you mean 'desk_distance'"):
         tl.fit("rating ~ desk_distance", network, vary="desk_distanse")
     with pytest.raises(tl.DataError, match='Leave out effects="additive"'):
         tl.fit("rating ~ desk_distance", network, vary="desk_distance", effects="additive")
