@@ -21,7 +21,10 @@ RUN = ["README.md", *(f"docs/{name}.md" for name in ("index", "tutorial", "tetra
 @pytest.mark.parametrize("page", RUN)
 def test_code_runs_and_output_is_current(page, tmp_path, monkeypatch, capsys, request):
     if page == "docs/panels.md":
-        shutil.make_archive(tmp_path / "vdBunt_data", "zip", request.getfixturevalue("data") / "van_de_bunt/raw")
+        data = request.getfixturevalue("data")
+        shutil.make_archive(tmp_path / "vdBunt_data", "zip", data / "van_de_bunt/raw")
+        for name in ("trade_panel", "glasgow"):
+            shutil.copytree(data / name, tmp_path / name)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     scope, printed, ran = {}, "", 0
