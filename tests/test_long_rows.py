@@ -14,7 +14,7 @@ from tetradlogit.core.tetrad.engines.compiled import tasks
 from tetradlogit.core.tetrad.engines.compiled.engine import CompiledEngine
 from tetradlogit.core.tetrad.engines.compiled.long_rows import buffers, tasks as long_tasks
 from tetradlogit.core.tetrad.engines.interface import Basis
-from tetradlogit.core.tetrad.solving import quick, solver
+from tetradlogit.core.tetrad.solving import quick
 from tetradlogit.progress import Progress
 
 
@@ -143,7 +143,7 @@ def last_passes(monkeypatch):
 def fit_in_double(monkeypatch, *arguments, **options):
     with monkeypatch.context() as patch:
         patch.setattr(tuning, "SINGLE_PRECISION", 1)
-        patch.setattr(solver, "_TOLERANCE_RANGE", (1e-10, 1e-10))
+        patch.setattr(tuning, "EXACT_TOLERANCE_RANGE", (1e-10, 1e-10))
         return tl.fit(*arguments, **options)
 
 

@@ -93,7 +93,7 @@ def test_terms_are_dropped_by_name_and_a_nodes_attribute_has_a_slope_under_pairs
 
 
 def test_a_result_says_what_it_absorbed_wherever_it_goes(panel, tmp_path):
-    result = tl.fit("y ~ x + absdiff(z)", panel, absorb="pairs+nodes", vary="x", quantiles=[0.3, 0.55])
+    result = tl.fit("y ~ x + absdiff(z)", panel, absorb="pairs+nodes", vary="x", cutoffs=[1, 2])
     by_pair = panel.dyads.assign(level=lambda d: np.digitize(d["y"], result.cutoffs)).groupby("pair")["level"]
     summary = " ".join(result.summary().split())
     assert f"Changed {(by_pair.nunique() > 1).sum()} dyads" in summary

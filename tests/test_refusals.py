@@ -134,7 +134,7 @@ CALLS = {
     "is not a term. Choose": lambda: fit().by_cutoff().wald_test("age"),
     "covariance is singular": lambda: tl.fit(CLASSROOM, waves(1, 2), vcov="group").wald_test(),
     "no margin": lambda: fit("I(desk_distance > 2)").margins(),
-    "Only one of this network": lambda: fit().predict(waves(1)),
+    "groups are not the fit": lambda: fit().predict(waves(1)),
     "'age' is not a column": lambda: network().describe("age"),
     "do not form a table": lambda: tl.Network({"sender": [1, 2], "receiver": [1]}),
     "A list cannot be": lambda: tl.Network([1, 2]),

@@ -16,7 +16,7 @@ from tetradlogit.core.likelihood.effects.parts import Parts
 from tetradlogit.core.likelihood.shrinkage.stages import shrunk_effects
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.rank import Rank
-from tetradlogit.core.tetrad.columns import Columns
+from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
@@ -39,7 +39,7 @@ class Fitted(ABC):
 
     design: Design
     scale: Scale
-    columns: Columns
+    columns: SlopeColumns
     rank: Rank
     terms: tuple[str, ...]
     theta: Floats

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tetradlogit.core.tetrad.columns import EVERY_CUTOFF, Columns
+from tetradlogit.core.tetrad.columns import EVERY_CUTOFF, SlopeColumns
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import DataError, option, suggest
@@ -15,9 +15,9 @@ from tetradlogit.limits import MAX_TERMS
 from tetradlogit.results.record import threshold_name
 
 
-def columns_of(design: Design, scale: Scale, vary: Sequence[str]) -> Columns:
+def columns_of(design: Design, scale: Scale, vary: Sequence[str]) -> SlopeColumns:
     varied = {term for name in vary for term in _terms_called(design, name)}
-    columns = Columns.of(len(design.terms), varied, len(scale.cutoffs))
+    columns = SlopeColumns.of(len(design.terms), varied, len(scale.cutoffs))
     if len(columns) > MAX_TERMS:
         raise DataError(
             f"{option('vary')} makes {len(columns):,} slopes, and at most {MAX_TERMS} are allowed. Let fewer terms "
@@ -26,7 +26,7 @@ def columns_of(design: Design, scale: Scale, vary: Sequence[str]) -> Columns:
     return columns
 
 
-def column_names(design: Design, scale: Scale, columns: Columns, effects: str) -> tuple[str, ...]:
+def column_names(design: Design, scale: Scale, columns: SlopeColumns, effects: str) -> tuple[str, ...]:
     """Those of the slopes, and then of any thresholds."""
     slopes = (
         design.terms[term] + ("" if cutoff == EVERY_CUTOFF else f"[>= {scale.names[cutoff]}]")

@@ -11,7 +11,7 @@ from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Ints
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.core.numerics.separation import Separated
-from tetradlogit.core.tetrad.columns import Columns
+from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.terms.covariates import TermOrigin
@@ -26,7 +26,7 @@ ABSORBED = (
 
 def dropped_terms(
     design: Design,
-    columns: Columns,
+    columns: SlopeColumns,
     rank: Rank,
     names: Sequence[str],
     why_absorbed: Callable[[int], str],

@@ -20,7 +20,7 @@ from tetradlogit.core.likelihood.ordered.scores import OrderedScores
 from tetradlogit.core.likelihood.stream import Stream
 from tetradlogit.core.numerics.linear import combine
 from tetradlogit.core.numerics.separation import Separated
-from tetradlogit.core.tetrad.columns import Columns
+from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import Design
@@ -118,7 +118,7 @@ def ordered_logit(
         if empty := [cutoff for cutoff in scale.names if cutoff not in splits]:
             notes.append(f"No threshold is estimated for {first_few(empty)}, next to an empty level.")
 
-        columns = Columns.of(len(design.terms), (), len(scale.cutoffs))
+        columns = SlopeColumns.of(len(design.terms), (), len(scale.cutoffs))
         explained, rank = sweep(dummies, stream, design.preference)
         if not len(rank.kept):
             raise messages.nothing_identified(design.terms)

@@ -13,7 +13,7 @@ from tetradlogit import limits
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.likelihood.checks import dependence
-from tetradlogit.core.likelihood.checks.calibration import Calibration, Sums, simulated
+from tetradlogit.core.likelihood.checks.calibration import Calibration, ResidualSums, simulated
 from tetradlogit.core.likelihood.checks.dependence import Excess
 from tetradlogit.core.likelihood.checks.residuals import ResidualStream
 from tetradlogit.core.likelihood.effects.node_effects import LikeliestEffects
@@ -54,7 +54,7 @@ class Evidence:
     def reciprocity(self) -> Excess:
         return dependence.reciprocity(self.residuals)
 
-    def calibration(self, measure: Callable[[ResidualStream], Sums], basis: Floats) -> Calibration:
+    def calibration(self, measure: Callable[[ResidualStream], ResidualSums], basis: Floats) -> Calibration:
         return Calibration.of(map(measure, self._draws), basis) if self._draws else Calibration()
 
     @cached_property

@@ -30,14 +30,14 @@ _NOTHING = 1e-6
 
 def check_panel_fit(fit: TetradFit, adjacent: Callable[[], Source], by_cutoff: Callable[[], CutoffResult]) -> Checks:
     """`adjacent` gives the comparisons between successive waves."""
-    checker = _Checker(fit, adjacent, by_cutoff, {})
+    checker = _PanelChecker(fit, adjacent, by_cutoff, {})
     findings, skipped = run_checks(checker, ("equal_cutoffs", "equal_gaps"))
     skipped |= dict.fromkeys(_NEED_RESIDUALS, "It needs residuals, and so estimates of the pair effects.")
     return Checks(findings, skipped, checker.trends)
 
 
 @dataclass(frozen=True)
-class _Checker:
+class _PanelChecker:
     fit: TetradFit
     adjacent: Callable[[], Source]
     by_cutoff: Callable[[], CutoffResult]

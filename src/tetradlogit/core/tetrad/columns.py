@@ -13,14 +13,14 @@ EVERY_CUTOFF = -1
 
 
 @dataclass(frozen=True)
-class Columns:
+class SlopeColumns:
     """By column, its term and its cutoff."""
 
     term: Ints
     cutoff: Ints
 
     @classmethod
-    def of(cls, n_terms: int, varied: Collection[int], n_cutoffs: int) -> Columns:
+    def of(cls, n_terms: int, varied: Collection[int], n_cutoffs: int) -> SlopeColumns:
         pairs = [
             (term, at) for term in range(n_terms) for at in (range(n_cutoffs) if term in varied else [EVERY_CUTOFF])
         ]

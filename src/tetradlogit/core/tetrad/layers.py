@@ -23,7 +23,7 @@ from tetradlogit.core.covariance.node_steps import SharedInformation, own_shares
 from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.core.covariance.scores import Scores
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
-from tetradlogit.core.tetrad.columns import Columns
+from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.core.tetrad.counts import Counts
 from tetradlogit.core.tetrad.sums import Sums
 
@@ -53,7 +53,7 @@ class Layers:
     is_transposed: bool = False
     repeats: int = 1
     cutoff_of_group: Ints | None = None
-    columns: Columns | None = None
+    columns: SlopeColumns | None = None
     is_sparse: bool = False
     has_nodes: ClassVar[bool] = True
 
@@ -75,7 +75,7 @@ class Layers:
         slots = self.slots and self.slots[::-1]
         return replace(self, dyads=self.dyads.transposed(), slots=slots, is_transposed=not self.is_transposed)
 
-    def stacked(self, n_cutoffs: int, columns: Columns | None = None) -> Layers:
+    def stacked(self, n_cutoffs: int, columns: SlopeColumns | None = None) -> Layers:
         flat = self.dyads
         cutoff = np.repeat(np.arange(n_cutoffs), len(flat))
         level, covariates = np.tile(flat.level, n_cutoffs), np.tile(flat.covariates.T, n_cutoffs).T
@@ -185,7 +185,7 @@ def _ends(slots: Slots | None, is_transposed: bool, sender: Ints, receiver: Ints
     return (receiver, sender) if is_transposed else (sender, receiver)
 
 
-def _in_columns(evaluate: Evaluate, columns: Columns, cutoff_of_sender: Ints, *ends: Ints) -> tuple[Floats, Bools]:
+def _in_columns(evaluate: Evaluate, columns: SlopeColumns, cutoff_of_sender: Ints, *ends: Ints) -> tuple[Floats, Bools]:
     covariates, is_known = evaluate(*ends)
     return columns.of_dyads(covariates, cutoff_of_sender[ends[0]]), is_known
 

@@ -19,7 +19,7 @@ from tetradlogit.core.likelihood.stream import Block, Stream
 
 
 @dataclass(frozen=True)
-class Sums:
+class ResidualSums:
     """Of a test, with mean 0 under the model but for that bias.
 
     Attributes:
@@ -43,7 +43,7 @@ class Calibration:
     scale: float = 1.0
 
     @classmethod
-    def of(cls, simulated: Iterable[Sums], basis: Floats) -> Calibration:
+    def of(cls, simulated: Iterable[ResidualSums], basis: Floats) -> Calibration:
         """The scale is that of the combinations in `basis`. Groups are drawn apart, so each tells of it."""
         centre = np.zeros(len(basis))
         total: Floats | float = 0.0

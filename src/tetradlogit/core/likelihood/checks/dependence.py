@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, PairIndex, sum_by
-from tetradlogit.core.likelihood.checks.calibration import Sums
+from tetradlogit.core.likelihood.checks.calibration import ResidualSums
 from tetradlogit.core.likelihood.checks.residuals import ResidualStream
 from tetradlogit.core.matrices import group_matrices
 
@@ -28,8 +28,8 @@ class Excess:
     variance: Floats
 
     @property
-    def sums(self) -> Sums:
-        return Sums(self.total[:, None], self.variance.sum().reshape(1, 1))
+    def sums(self) -> ResidualSums:
+        return ResidualSums(self.total[:, None], self.variance.sum().reshape(1, 1))
 
 
 @dataclass(frozen=True)

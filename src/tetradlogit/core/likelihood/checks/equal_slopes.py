@@ -21,7 +21,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, factorize, sum_rows_by
 from tetradlogit.core.covariance.jackknife import Jackknife
-from tetradlogit.core.likelihood.checks.calibration import Calibration, Sums
+from tetradlogit.core.likelihood.checks.calibration import Calibration, ResidualSums
 from tetradlogit.core.likelihood.checks.residuals import ResidualStream
 from tetradlogit.core.numerics.linear import diagonalise
 
@@ -31,7 +31,7 @@ _NOTHING = 1e-7
 
 @dataclass(frozen=True)
 class Contrasts:
-    """Sums that have mean 0 if the slopes are equal. `df` is that of an F test's denominator, or infinite."""
+    """ResidualSums that have mean 0 if the slopes are equal. `df` is that of an F test's denominator, or infinite."""
 
     values: Floats
     covariance: Floats
@@ -47,7 +47,7 @@ class PartScores:
         by_node: The sums as a sparse matrix with a row a node, if dyads that share a node may be related.
     """
 
-    sums: Sums
+    sums: ResidualSums
     information: Floats
     by_node: Any
 
@@ -84,7 +84,7 @@ class PartScores:
                     of_nodes += added_by(numbers[end], frame.n_nodes, scores, part)
             variance += (by_pair.T @ by_pair).toarray()
         _add_floor(variance, information)
-        return cls(Sums(by_group, variance), information, of_nodes if by_node else None)
+        return cls(ResidualSums(by_group, variance), information, of_nodes if by_node else None)
 
     @cached_property
     def differences(self) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Ints, factorize
 from tetradlogit.core.dyads import Dyads, Side
-from tetradlogit.core.tetrad.columns import Columns
+from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.panel.panel import Crossings, Panel
 
@@ -19,7 +19,7 @@ from tetradlogit.core.tetrad.panel.panel import Crossings, Panel
 _LITTLE_PEELED = 0.1
 
 
-def changes_of(panel: Panel, pairs: Ints, columns: Columns, n_cutoffs: int) -> tuple[Layers, Crossings]:
+def changes_of(panel: Panel, pairs: Ints, columns: SlopeColumns, n_cutoffs: int) -> tuple[Layers, Crossings]:
     """The layers of some pairs of waves; and where their dyads came from, before any doubling."""
     rows, crossings = panel.rows, panel.crossings(pairs)
     while True:

@@ -20,7 +20,7 @@ from tetradlogit.core.covariance.node_steps import SharedInformation
 from tetradlogit.core.covariance.scores import FOUR_DYADS, Scores
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.cohorts import Cohorts
-from tetradlogit.core.tetrad.columns import Columns
+from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.counts import Counts, count_informative
 from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, Engine
@@ -41,7 +41,7 @@ class Changes:
     """What the layers of any pairs of waves are made from."""
 
     panel: Panel
-    columns: Columns
+    columns: SlopeColumns
     n_cutoffs: int
 
     def layers(self, pairs: Ints) -> Layers:
