@@ -1,5 +1,6 @@
 """Helpers that several test modules use."""
 
+import dataclasses
 import io
 import os
 import subprocess
@@ -62,6 +63,19 @@ def engine_for(engine, formula, network, runner, n_cohorts=1, **options):
     design = design_for(network.structure, spec := Specification(formula))
     source = source_of(design, design.scale(spec), FitOptions(engine=ENGINES[engine], **options), runner)
     return source.engine(Cohorts.cut(source.dyads.senders, n_cohorts), power=1)
+
+
+def always_by_bits(monkeypatch):
+    """For any binary outcome with whole rows."""
+    made = Compiled.__init__
+
+    def make(self, problem):
+        workload = dataclasses.replace(
+            problem.workload, has_long_rows=False, suits_bits=problem.comparisons.n_cutoffs == 1
+        )
+        made(self, dataclasses.replace(problem, workload=workload))
+
+    monkeypatch.setattr(Compiled, "__init__", make)
 
 
 def assert_same_fit(one, other, rtol=1e-9, sign=1):

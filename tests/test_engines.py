@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 import pytest
-from support import MODELS, as_network, engine_for, fit_on, random_arrays
+from support import MODELS, always_by_bits, as_network, engine_for, fit_on, random_arrays
 
 import tetradlogit as tl
 from tetradlogit.core.runner import Runner
@@ -170,6 +170,21 @@ def test_grids_write_only_inside_their_buffers(fences):
         made = engine_for("compiled", *as_network([arrays], "bipartite"), runner, 2, effects="additive")
         for spread in (0.2, 3):
             assert made.sums(spread * rng.normal(size=n_terms + 7), dyad_scores=True).dyad_scores.values.any()
+    assert all((fence == 77).all() for fence in fences)
+
+
+@pytest.mark.parametrize("n_terms", [1, 5])
+def test_bits_write_only_inside_their_buffers(fences, monkeypatch, n_terms):
+    always_by_bits(monkeypatch)
+    rng = np.random.default_rng(0)
+    Y = brimming(records.WHOLE_ROWS, rng, top=1)[:, :64]
+    with Runner(Progress(False)) as runner:
+        arrays = Y, rng.normal(size=(*Y.shape, n_terms))
+        for n_cohorts in (1, 2):
+            made = engine_for("compiled", *as_network([arrays], "bipartite"), runner, n_cohorts)
+            assert made.prepared.layout.bits is not None
+            assert made.sums(rng.normal(size=n_terms), dyad_scores=True).dyad_scores.values.any()
+    assert fences
     assert all((fence == 77).all() for fence in fences)
 
 

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 import pytest
-from support import as_network, engine_for, fit_on, python
+from support import always_by_bits, as_network, engine_for, fit_on, python
 
 import tetradlogit as tl
 from tetradlogit.core import tuning
@@ -23,6 +23,10 @@ ROUTES = {
     "thresholds": ("additive", 4, 3, 90, 2, 1),
     "grids": ("additive", 9, 5, 8, 2, 1),
     "grids, with pairs too wide for them": ("additive", 8, 6, 5, 1, 25),
+    "bits": ("flexible", 2, 9, 13, 3, 1),
+    "bits, several words and many terms": ("additive", 2, 5, 129, 9, 1),
+    "bits, with pairs too wide for them": ("flexible", 2, 6, 20, 4, 150),
+    "bits, with lists too long for them": ("flexible", 2, 6, 155, 2, 1),
 }
 
 
@@ -38,7 +42,9 @@ def assert_close(found, expected, error=1e-7):
 
 @pytest.mark.parametrize("is_discrete", [False, True])
 @pytest.mark.parametrize("name", ROUTES)
-def test_route_against_the_listed_tetrads(name, is_discrete):
+def test_route_against_the_listed_tetrads(name, is_discrete, monkeypatch):
+    if name.startswith("bits"):
+        always_by_bits(monkeypatch)
     (effects, n_levels, *shape, n_terms, spread), rng = ROUTES[name], np.random.default_rng(0)
     Y = rng.permutation(np.arange(np.prod(shape)) % n_levels).reshape(shape).astype(float)
     Y[0, 1] = np.nan
@@ -73,3 +79,20 @@ def test_grids_give_the_fit_of_the_general_route(monkeypatch, options):
     monkeypatch.setattr(tuning, "GRIDS_FROM", 99)
     general = fit_on("compiled", truth.formula, network, effects="additive", **options)
     np.testing.assert_allclose(by_grid.tidy(), general.tidy(), rtol=1e-6, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["directed", "undirected", "bipartite"])
+@pytest.mark.parametrize(
+    "options",
+    [{"vcov": "node"}, {"vcov": "node", "absorb": "pairs+nodes"}, {"method": "sampled", "sampling_share": 0.5}],
+)
+def test_bits_give_the_fit_of_the_general_route(monkeypatch, kind, options):
+    design = {"n_waves": 3} if "absorb" in options else {"thresholds": [0.0]}
+    network, truth = tl.simulate(70, kind=kind, missing_share=0.05, **design)
+    general = fit_on("compiled", truth.formula, network, **options)
+    calls, sum_by_bits = [], tasks.sum_by_bits
+    monkeypatch.setattr(tasks, "sum_by_bits", lambda *arguments: calls.append(1) or sum_by_bits(*arguments))
+    monkeypatch.setattr(tuning, "WORTH_BITS", 0)
+    by_bits = fit_on("compiled", truth.formula, network, **options)
+    assert calls
+    np.testing.assert_allclose(by_bits.tidy(), general.tidy(), rtol=1e-6, atol=1e-12)

@@ -19,6 +19,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import Comparisons
 
@@ -27,13 +28,15 @@ from tetradlogit.core.tetrad.comparisons import Comparisons
 class Workload:
     """`n_pairs` counts pairs of senders, and `n_cells` their receivers in common.
 
-    With `has_long_rows`, a pair has so many cells of each class that `kernels/long_rows/` are the faster.
+    With `has_long_rows`, a pair has so many cells of each class that `kernels/long_rows/` are the faster. With
+    `suits_bits`, `kernels/bits.py` is, and the work repays compiling it.
     """
 
     n_pairs: float
     n_cells: float
     per_pair: float
     has_long_rows: bool
+    suits_bits: bool
 
     @property
     def total(self) -> float:
@@ -61,7 +64,11 @@ def workload_of(dyads: Dyads, comparisons: Comparisons) -> Workload:
     level_at = 58 + 2.2 * comparisons.n_classes * (-(-dyads.covariates.shape[1] // 4) / vectors) ** 0.7
     row = len(dyads.receivers) / len(dyads.senders.sizes)
     has_long_rows = useful >= max(level_at, row / 10) and not comparisons.n_thresholds
-    return Workload(n_pairs, n_cells, float(summing + finding + sorting), bool(has_long_rows))
+    per_pair = float(summing + finding + sorting)
+    is_binary = comparisons.n_cutoffs == 1
+    has_short_lists = not has_long_rows and dyads.receivers.sizes.max() <= tuning.BITS_A_CELL * useful
+    suits_bits = is_binary and has_short_lists and n_pairs * per_pair >= tuning.WORTH_BITS
+    return Workload(n_pairs, n_cells, per_pair, bool(has_long_rows), bool(suits_bits))
 
 
 def bytes_to_hold(n_dyads: float, n_terms: int) -> float:

@@ -42,7 +42,8 @@ class Compiled:
         # Senders are laid out in the random order of the sample's cohorts.
         self.place = shuffled(problem.dyads.senders, problem.seed)
         dyads = replace(problem.dyads, sender=self.place.astype(problem.dyads.sender.dtype)[problem.dyads.sender])
-        self.layout, position = lay_out(dyads, problem.comparisons, counted=self.takes_shortcuts)
+        by_bits = self.takes_shortcuts and problem.workload.suits_bits
+        self.layout, position = lay_out(dyads, problem.comparisons, counted=self.takes_shortcuts, by_bits=by_bits)
         self.dyad_at = np.full(self.layout.rows.start[-1], -1, dtype=np.int64)
         self.dyad_at[position] = np.arange(len(dyads))
 
@@ -167,7 +168,7 @@ class CompiledEngine:
     def _map(self, work: Work[Any], label: str, request: Request, *more: Any) -> Iterator[tuple[Tile, Any]]:
         problem, layout = self.prepared.problem, self.prepared.layout
         if problem.runner.is_local:  # Compile, or load the cache, in this thread, where Ctrl-C reaches it.
-            _ensure(_trial_of(work, request), problem.runner.monitor.announce)
+            _ensure(_trial_of(work, layout, request), problem.runner.monitor.announce)
         if request.dyad_scores not in self._tiles:
             self._tiles[request.dyad_scores] = cut_into_tiles(
                 self.cohorts, layout, problem.workload, request.dyad_scores, is_quick=self.basis is not None
@@ -178,9 +179,11 @@ class CompiledEngine:
         return zip(tiles, outcomes, strict=True)
 
 
-def _trial_of(work: Work[Any], request: Request) -> Callable[..., Any]:
+def _trial_of(work: Work[Any], layout: Layout, request: Request) -> Callable[..., Any]:
     if work is violations_in_tile:
         return trials.violations
+    if layout.bits is not None:
+        return trials.bits
     return trials.long_rows if request.basis else trials.grids if request.by_grid else trials.sums
 
 
@@ -190,7 +193,7 @@ def _ensure(trial: Callable[..., Any], announce: Callable[[str], None] | None = 
 
 def _run(layout: Layout, task: tuple[Work[Any], Any], stop: np.ndarray) -> Any:
     work, arguments = task
-    _ensure(_trial_of(work, arguments[1]))
+    _ensure(_trial_of(work, layout, arguments[1]))
     return work(layout, arguments, stop)
 
 

@@ -15,8 +15,9 @@ from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.workload import count_cells
 
+from .kernels.bits import WORD
 from .kernels.pairs import find_partners
-from .kernels.records import SHARED_RECEIVERS, TIE_LISTS, WHOLE_ROWS, ComparisonTable, Rows
+from .kernels.records import SHARED_RECEIVERS, TIE_LISTS, WHOLE_ROWS, ComparisonTable, Rows, Words
 from .kernels.width import NARROWEST
 
 _MAX_PATTERNS = 255
@@ -28,7 +29,7 @@ class Layout:
 
     A dense network has a position for every receiver in each sender's row, and lists of its ties if they
     are few. If few dyads are observed the rows are ragged, and `partners` may list the pairs of senders
-    that can have a tetrad, as `find_partners` does.
+    that can have a tetrad, as `find_partners` does. With `bits`, `kernels/bits.py` goes first.
     """
 
     rows: Rows
@@ -37,6 +38,7 @@ class Layout:
     partners: tuple[Ints, Ints]
     n_receivers: int
     longest_row: int
+    bits: Words | None = None
     by_thread: threading.local = field(default_factory=threading.local)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -103,8 +105,17 @@ def _partners(dyads: Dyads, start: Ints, column: Ints) -> tuple[Ints, Ints] | No
     return (first, found[: first[-1]].copy()) if has_room else None
 
 
-def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> tuple[Layout, Ints]:
-    """The layout, and each dyad's position in it."""
+def _bits(dyads: Dyads, place_in_row: Ints, longest_row: int) -> Words:
+    """By sender, level and word, which receivers have that level."""
+    is_set = np.zeros((len(dyads.senders), 2, -(-longest_row // WORD) * WORD), dtype=bool)
+    is_set[dyads.sender, dyads.level, place_in_row] = True
+    return np.packbits(is_set, axis=2, bitorder="little").view("<i8").astype(np.int64)
+
+
+def lay_out(
+    dyads: Dyads, comparisons: Comparisons, *, counted: bool = True, by_bits: bool = False
+) -> tuple[Layout, Ints]:
+    """The layout, and each dyad's position in it. `by_bits` is heeded if the rows are whole."""
     senders, receivers = dyads.senders, dyads.receivers
     nothing, no_start = np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int64)
     column = nothing
@@ -115,13 +126,14 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
     if len(dyads) >= tuning.WHOLE_ROWS_FROM * start[-1]:
         walk = WHOLE_ROWS
         position = (start[:-1] - receivers.bounds[senders.group])[dyads.sender] + dyads.receiver
-        if np.count_nonzero(dyads.level) < tuning.TIE_LISTS_BELOW * start[-1]:
+        if not by_bits and np.count_nonzero(dyads.level) < tuning.TIE_LISTS_BELOW * start[-1]:
             walk = TIE_LISTS
             ties = np.sort(position[dyads.level > 0])
             tie_start = np.searchsorted(ties, start).astype(np.int64)
             tie_column = (ties - np.repeat(start[:-1], np.diff(tie_start))).astype(np.int32)
     else:
         walk = SHARED_RECEIVERS
+        by_bits = False
         start = starts_of(np.bincount(dyads.sender, minlength=len(senders)))
         by_row = sort_order(pair_keys(dyads.sender, dyads.receiver, len(receivers)))
         position = np.empty(len(dyads), dtype=np.int64)
@@ -141,7 +153,7 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
     pattern = np.zeros(0, dtype=np.uint8)
     same_difference = np.zeros(0, dtype=np.uint16)
     # Tie lists are too short for merging to pay.
-    if counted and walk != TIE_LISTS and (patterns := dyads.patterns(_MAX_PATTERNS)):
+    if counted and walk != TIE_LISTS and not by_bits and (patterns := dyads.patterns(_MAX_PATTERNS)):
         pattern = np.zeros(size, dtype=np.uint8)
         pattern[position] = patterns[0] + 1
         n_patterns, same_difference = patterns[1] + 1, _same_difference(dyads, representatives(*patterns))
@@ -163,5 +175,6 @@ def lay_out(dyads: Dyads, comparisons: Comparisons, *, counted: bool = True) -> 
         same_difference=same_difference,
     )
     longest_row = int(np.diff(start).max())
-    layout = Layout(rows, _table(comparisons, n_terms, width), comparisons, partners, len(receivers), longest_row)
-    return layout, position
+    bits = _bits(dyads, position - start[dyads.sender], longest_row) if by_bits else None
+    table = _table(comparisons, n_terms, width)
+    return Layout(rows, table, comparisons, partners, len(receivers), longest_row, bits), position

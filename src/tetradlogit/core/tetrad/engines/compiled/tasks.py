@@ -13,6 +13,7 @@ from tetradlogit.core.runner import Footprint
 from tetradlogit.core.tetrad.engines.interface import Basis
 
 from .buffers import integers, work_space, work_space_bytes
+from .kernels.bits import sum_by_bits
 from .kernels.grids import sum_grids
 from .kernels.pairs import list_pairs
 from .kernels.records import WHOLE_ROWS, ComparisonTable, Extremes, Rows, Task, Totals
@@ -103,7 +104,7 @@ def _pairs(layout: Layout, tile: Tile, cohort_end: Ints) -> Ints:
 
 def _in_cache_order(pairs: Ints, layout: Layout) -> Ints:
     """Take a few second senders at a time, so that their rows stay in the core's own cache."""
-    if layout.rows.walk != WHOLE_ROWS:
+    if layout.rows.walk != WHOLE_ROWS or layout.bits is not None:
         return pairs
     at_a_time = max(tuning.CACHED_VALUES // (layout.longest_row * layout.rows.n_columns), 2)
     if at_a_time >= len(layout.rows.start):
@@ -163,10 +164,12 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
             job = job._replace(pairs=add_details(inputs, job, request.basis, totals))
     if not len(job.pairs):
         return totals
-    others = rows, _table(layout, request), work_space(layout), expansions, totals
+    given = rows, _table(layout, request), work_space(layout)
     if request.by_grid:
-        job = job._replace(pairs=job.pairs[: sum_grids(job, *others)])
-    sum_pairs(job, *others)
+        job = job._replace(pairs=job.pairs[: sum_grids(job, *given, expansions, totals)])
+    if layout.bits is not None:
+        job = job._replace(pairs=job.pairs[: sum_by_bits(job, *given, layout.bits, totals)])
+    sum_pairs(job, *given, expansions, totals)
     return totals
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,15 +22,9 @@ _THETA = np.array([0.4, -0.3])
 
 def sums(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
     """Few receivers take the direct route, and many the expansion. Idle senders make the rows ragged."""
-    found, expected = [], []
-    for n_receivers, n_senders in ((10, 9), (202, 2)):
-        engine, r = _two_senders(maker, n_receivers, n_senders)
-        q = 1 / (1 + np.exp(r @ _THETA))
-        scores, result = q[..., None] * r, engine.sums(_THETA, dyad_scores=True)
-        assert result.dyad_scores is not None
-        found += [result.score, result.information, result.dyad_scores.values[:n_receivers:2]]
-        expected += [scores.sum(axis=(0, 1)), np.einsum("jl,jls,jlt->st", 1 - q, scores, r), scores.sum(axis=1)]
-    return np.concatenate(found, axis=None), np.concatenate(expected, axis=None)
+    few = _against_the_plain_sums(*_two_senders(maker, 10, 9))
+    many = _against_the_plain_sums(*_two_senders(maker, 202, 2))
+    return np.append(few[0], many[0]), np.append(few[1], many[1])
 
 
 def long_rows(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
@@ -55,13 +50,29 @@ def grids(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
     return np.append(result.score[:2], result.information[:2, :2]), np.concatenate(expected, axis=None)
 
 
+def bits(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
+    """The receivers fill more than one word."""
+    engine, r = _two_senders(maker, 70, 2, suits_bits=True)
+    return _against_the_plain_sums(engine, r)
+
+
 def violations(maker: Callable[[DenseProblem], Any]) -> tuple[Floats, Floats]:
     engine, r = _two_senders(maker, 10, 2)
     return engine.violations(_THETA, 0.0) @ _THETA, (r @ _THETA).min(keepdims=True).ravel()
 
 
+def _against_the_plain_sums(engine: Engine, r: Floats) -> tuple[Floats, Floats]:
+    q = 1 / (1 + np.exp(r @ _THETA))
+    scores = q[..., None] * r
+    result = engine.sums(_THETA, dyad_scores=True)
+    assert result.dyad_scores is not None
+    found = [result.score, result.information, result.dyad_scores.values[: 2 * len(r) : 2]]
+    expected = [scores.sum(axis=(0, 1)), np.einsum("jl,jls,jlt->st", 1 - q, scores, r), scores.sum(axis=1)]
+    return np.concatenate(found, axis=None), np.concatenate(expected, axis=None)
+
+
 def _two_senders(
-    maker: Callable[[DenseProblem], Any], n_receivers: int, n_senders: int, n_cutoffs: int = 1
+    maker: Callable[[DenseProblem], Any], n_receivers: int, n_senders: int, n_cutoffs: int = 1, suits_bits: bool = False
 ) -> tuple[Engine, Floats]:
     """Sender 0 likes the even receivers and sender 1 the odd. Also r, by even receiver, odd receiver and term."""
     x = np.sin(np.arange(4.0 * n_receivers) ** 2).reshape(2, n_receivers, 2)
@@ -70,5 +81,6 @@ def _two_senders(
     level = np.where((sender + receiver) % 2 == 0, n_cutoffs, 0).astype(np.int8)
     dyads = Dyads(senders, receivers, "bipartite", sender, receiver, level, x.reshape(-1, 2))
     comparisons, d = comparisons_for("flexible" if n_cutoffs == 1 else "additive", n_cutoffs), x[0] - x[1]
-    problem = DenseProblem(dyads, comparisons, workload_of(dyads, comparisons), Runner(Progress(False), 1), 0)
+    workload = replace(workload_of(dyads, comparisons), suits_bits=suits_bits)
+    problem = DenseProblem(dyads, comparisons, workload, Runner(Progress(False), 1), 0)
     return maker(problem).engine(np.ones(1), 1.0, Cohorts.whole(senders)), d[::2, None] - d[1::2]

@@ -132,11 +132,26 @@ def _sort(table: ComparisonTable, cells: CellSpace, n_cells: int) -> int:
 
 
 @inlined
-def _difference(rows: Rows, cells: CellSpace, starts: tuple[int, int], cell: int, lane: int) -> Vector:
+def difference_of(rows: Rows, cells: CellSpace, starts: tuple[int, int], cell: int, lane: int) -> Vector:
     """The vectors also take in some entries of the neighbouring dyads, which are cleared."""
     of_a = load(rows.covariates, (starts[0] + cells.example_a[cell]) * rows.n_slopes + lane)
     of_b = load(rows.covariates, (starts[1] + cells.example_b[cell]) * rows.n_slopes + lane)
     return (of_a - of_b) * load(rows.is_slope, lane)
+
+
+@inlined
+def centre_of(width: int, rows: Rows, cells: CellSpace, starts: tuple[int, int], n_useful: int) -> Pointer:
+    """Subtracting one vector from every d changes no tetrad, and stops sender constants from costing digits.
+
+    The median of three cells cannot be a lone outlier.
+    """
+    centre = shifted(cells.difference, n_useful * width)
+    for lane in range(0, width, LANES):
+        u = difference_of(rows, cells, starts, cells.order[0], lane)
+        v = difference_of(rows, cells, starts, cells.order[n_useful >> 1], lane)
+        w = difference_of(rows, cells, starts, cells.order[n_useful - 1], lane)
+        store(centre, lane, greater(lesser(u, v), lesser(greater(u, v), w)))
+    return centre
 
 
 @by_width
@@ -163,18 +178,11 @@ def gather_cells(
     if n_useful == 0:
         return 0, 0, 0
 
-    # Subtracting one vector from every d changes no tetrad, and stops sender constants from costing digits.
-    # The median of three cells cannot be a lone outlier.
-    centre = shifted(cells.difference, n_useful * width)
-    for lane in range(0, width, LANES):
-        u = _difference(rows, cells, starts, cells.order[0], lane)
-        v = _difference(rows, cells, starts, cells.order[n_useful >> 1], lane)
-        w = _difference(rows, cells, starts, cells.order[n_useful - 1], lane)
-        store(centre, lane, greater(lesser(u, v), lesser(greater(u, v), w)))
+    centre = centre_of(width, rows, cells, starts, n_useful)
     for place in range(n_useful):
         cell, index = cells.order[place], splat(0.0)
         for lane in range(0, width, LANES):
-            d = _difference(rows, cells, starts, cell, lane) - load(centre, lane)
+            d = difference_of(rows, cells, starts, cell, lane) - load(centre, lane)
             store(cells.difference, place * width + lane, d)
             index = fma(d, load(table.theta, lane), index)
         cells.indices[place], cells.sorted_count[place] = total(index), cells.counts[cell]

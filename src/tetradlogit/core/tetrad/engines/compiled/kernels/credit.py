@@ -82,7 +82,12 @@ def _add_squares(cells: CellSpace, items: ItemSpace, squares: Pointer, width: in
 @kernel
 def _hand_over(source: Pointer, size: int, one: Pointer, other: Pointer) -> None:
     keep_loops()
-    for at in range(size):
+    in_vectors = size & -LANES
+    for at in range(0, in_vectors, LANES):
+        store(one, at, load(one, at) + load(source, at))
+        store(other, at, load(other, at) + load(source, at))
+        store(source, at, splat(0.0))
+    for at in range(in_vectors, size):
         one[at] += source[at]
         other[at] += source[at]
         source[at] = 0.0

@@ -15,6 +15,7 @@ from tetradlogit.core.arrays import Floats, Ints
 
 Bytes = NDArray[np.uint8]
 Keys = NDArray[np.uint16]
+Words = NDArray[np.int64]
 
 # How the receivers of a pair of senders are found.
 WHOLE_ROWS, TIE_LISTS, SHARED_RECEIVERS = 0, 1, 2
