@@ -60,7 +60,8 @@ def network_of(shape, rng):
     y = np.searchsorted(THRESHOLDS, index + (log_ndtr(error) - log_ndtr(-error))[at])
     first = group * shape.n_nodes
     dyads = {"sender": first + sender, "receiver": first + receiver, "x": x, "y": y}
-    return tl.Network(dyads | {"group": wave * shape.n_groups + group}, group="group")
+    by = {name: values for name, values in (("group", group), ("wave", wave)) if values.any()}
+    return tl.Network(dyads | by, **{name: name for name in by})
 
 
 def p_values(shape, seed):

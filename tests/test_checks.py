@@ -228,6 +228,36 @@ def test_many_small_groups_leave_no_bias_in_the_tests(monkeypatch):
     assert np.mean([fit.check().tidy()["statistic"]["reciprocity"] for fit in fits]) < -2
 
 
+def test_equal_groups_follows_its_law_in_many_small_groups(monkeypatch):
+    """z is about standard normal, so its mean over four networks has a spread of 0.5."""
+    fits = [tl.fit("y ~ x", small_groups(200, 10, [-0.5, 0.7, 2.5], group_sd=0.7, seed=seed)) for seed in range(4)]
+
+    def mean_z():
+        found = pd.DataFrame(fit.check().tidy().loc["equal_groups"] for fit in fits)
+        return ((found["statistic"] - found["df"]) / (2 * found["df"]) ** 0.5).mean()
+
+    moderated = mean_z()
+    monkeypatch.setattr(tuning, "BORROWED_WEIGHT", 1e-9)
+    assert abs(moderated) < 1
+    assert mean_z() < moderated - 0.1
+
+
+@pytest.mark.parametrize("seed", [78, 87])
+def test_a_group_with_next_to_no_information_raises_no_alarm(seed):
+    """Its centre comes from draws in which it has some, and is ten times its own spread."""
+    result = tl.fit("y ~ x", small_groups(100, 15, [3.0], group_sd=0.7, seed=seed))
+    assert result.check().tidy()["pvalue"]["equal_groups"] > 0.05
+
+
+def test_equal_groups_does_not_depend_on_how_the_terms_are_combined():
+    dyads = small_groups(8, 10, [-0.5, 0.7]).dyads
+    dyads["w"] = np.random.default_rng(1).exponential(size=len(dyads))
+    dyads["both"] = 1000 * (dyads["x"] + dyads["w"])
+    fits = [tl.fit(formula, tl.Network(dyads, group="group")) for formula in ("y ~ x + w", "y ~ x + both")]
+    one, other = (fit.check().tidy()["statistic"]["equal_groups"] for fit in fits)
+    assert one == pytest.approx(other, rel=1e-3)
+
+
 def test_errors_that_last_are_found_and_raise_no_other_alarm(monkeypatch):
     """If the waves are taken for independent, z has a spread of about 2 here."""
     monkeypatch.setattr(tuning, "CALIBRATED_FROM", np.inf)

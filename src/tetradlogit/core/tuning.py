@@ -128,6 +128,8 @@ PRECISE_EFFECTS = 1e-12  # and after that to this.
 CALIBRATED_FROM = 0.05  # The groups over the root of the dyads. Below it, the bias of a test is a tenth of its spread.
 SIMULATED_GROUPS = 600  # So many, over all the draws, give a test's variance to 6%.
 DRAWS = 20, 60  # The fewest add 5% to a test's variance.
+# In sums of p (1 - p). With less, `equal_groups` rejects too seldom; with more, too often where ties are few.
+BORROWED_WEIGHT = 20
 SIMULATED_TOLERANCE = 1e-3  # Of a draw's effects. Their error is then far below the noise of the draws.
 CLEARLY_MUTUAL = 5.0  # A z of reciprocity so far beyond its bias needs no calibration.
 

@@ -200,4 +200,5 @@ def _informative(excess: Excess, if_not: str) -> Excess:
 
 def _z_of(excess: Excess, calibration: Calibration, growth: float = 1.0) -> float:
     total = excess.total.sum() - np.sum(calibration.centre)
-    return float(total / math.sqrt(excess.variance.sum() * calibration.scale * growth))
+    variance = calibration.covariance(growth * excess.sums.variance, np.ones((1, 1)))
+    return float(total / math.sqrt(variance.item()))

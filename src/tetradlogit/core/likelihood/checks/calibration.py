@@ -37,15 +37,24 @@ class ResidualSums:
 
 @dataclass(frozen=True)
 class Calibration:
-    """`centre` is taken from the totals, and their variance is multiplied by `scale`."""
+    """`centre` is taken from the totals, and their variance is multiplied by `scale`.
+
+    `noise` is the centre's own covariance. It is far above that of a group that by chance has next to no information.
+    """
 
     centre: Floats | float = 0.0
     scale: float = 1.0
+    noise: Floats | None = None
+
+    def covariance(self, estimated: Floats, basis: Floats) -> Floats:
+        """Of the centred combinations in `basis`, given that of the plain ones."""
+        return self.scale * (estimated if self.noise is None else estimated + basis.T @ self.noise @ basis)
 
     @classmethod
     def of(cls, simulated: Iterable[ResidualSums], basis: Floats) -> Calibration:
         """The scale is that of the combinations in `basis`. Groups are drawn apart, so each tells of it."""
         centre = np.zeros(len(basis))
+        variance = np.zeros((len(basis), len(basis)))
         total: Floats | float = 0.0
         squares = 0.0
         count = rank = 0
@@ -54,14 +63,14 @@ class Calibration:
             axes, variances = axes[:, variances > 1e-9], variances[variances > 1e-9]
             standardised = sums.by_group @ (basis @ (axes / np.sqrt(variances)) @ axes.T)
             centre += sums.totals
+            variance += sums.variance
             total += standardised
             squares += np.square(standardised).sum()
             count += 1
             rank += len(variances)
         spread = (squares - np.square(total).sum() / count) * count / (count - 1)
         ratio = spread / rank if spread > 1e-9 else 1.0
-        # The centre has noise of its own.
-        return cls(centre / count, float(ratio * (1 + 1 / count)))
+        return cls(centre / count, float(ratio), variance / count**2)
 
 
 def simulated(

@@ -7,8 +7,9 @@ At one cutoff, with x the covariates less their projection on the node effects a
 where the term in h removes the bias that the node effects cause. Each part has a score and an information. What a
 common change of the slopes could explain is projected out, and the rest is compared with its variance, from the
 scores x (y - p) / sqrt(1 - h) added up by pair of nodes. In a thin part with no surprise those are all near 0,
-so a part's variance is taken to be at least half its information. The tests need no new fit, and so no part needs an
-estimate. A trend is one step of Newton's method towards slopes that change evenly from part to part.
+so a part's variance is taken to be at least half its information, and small groups borrow from each other's. The tests
+need no new fit, and so no part needs an estimate. A trend is one step of Newton's method towards slopes that change
+evenly from part to part.
 """
 
 from __future__ import annotations
@@ -19,7 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, Ints, factorize, sum_rows_by
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Floats, Ints, factorize, sum_by, sum_rows_by
 from tetradlogit.core.covariance.jackknife import Jackknife
 from tetradlogit.core.likelihood.checks.calibration import Calibration, ResidualSums
 from tetradlogit.core.likelihood.checks.residuals import ResidualStream
@@ -31,7 +33,7 @@ _NOTHING = 1e-7
 
 @dataclass(frozen=True)
 class Contrasts:
-    """ResidualSums that have mean 0 if the slopes are equal. `df` is that of an F test's denominator, or infinite."""
+    """Sums that have mean 0 if the slopes are equal. `df` is that of an F test's denominator, or infinite."""
 
     values: Floats
     covariance: Floats
@@ -59,6 +61,7 @@ class PartScores:
         frame, size, n_parts = residuals.frame, residuals.n_terms, int(parts.max()) + 1
         width = n_parts * size
         information, variance = np.zeros((n_parts, size, size)), np.zeros((width, width))
+        weights = np.zeros(n_parts)
         by_group, of_nodes = csr_array((frame.n_groups, width)), csr_array((frame.n_nodes, width))
 
         def added_by(labels: Ints, count: int, rows: Floats, part: Ints) -> Any:
@@ -71,6 +74,7 @@ class PartScores:
             by_pair = csr_array((len(pairs), width))
             for at, of_group in zip(cutoffs, parts, strict=True):
                 part, covariates = of_group[group], at.covariates
+                weights += sum_by(part, at.weight, n_parts)
                 for term, column in enumerate(covariates.T):
                     information[:, term] += sum_rows_by(part, covariates * (at.weight * column)[:, None], n_parts)
                 scores = covariates * (at.residual + at.leverage * (0.5 - at.p))[:, None]
@@ -83,6 +87,7 @@ class PartScores:
                 ):
                     of_nodes += added_by(numbers[end], frame.n_nodes, scores, part)
             variance += (by_pair.T @ by_pair).toarray()
+        _moderate(variance, information, weights)
         _add_floor(variance, information)
         return cls(ResidualSums(by_group, variance), information, of_nodes if by_node else None)
 
@@ -91,11 +96,9 @@ class PartScores:
         """Columns that combine the sums, each with unit information and blind to a common change of the slopes."""
         from scipy.linalg import block_diag, null_space
 
-        total = self.information.sum(axis=0)
         whiteners = []
         common = []
-        reference = np.diag(np.maximum(total.diagonal(), 1e-200))
-        unit = diagonalise(total, total, reference)[2]
+        unit = _whitener(self.information.sum(axis=0))
         for part in self.information:
             shares, axes = np.linalg.eigh(unit @ part @ unit.T)
             shares, axes = shares[shares > _NOTHING], axes[:, shares > _NOTHING]
@@ -125,7 +128,35 @@ class PartScores:
             jackknife = Jackknife(own, own.any(axis=1))
             covariance = jackknife.covariance(covariance, np.eye(len(covariance)))
             df = jackknife.joint_degrees_of_freedom()
-        return Contrasts((self.sums.totals - calibration.centre) @ basis, calibration.scale * covariance, df)
+        values = (self.sums.totals - calibration.centre) @ basis
+        return Contrasts(values, calibration.covariance(covariance, basis), df)
+
+
+def _whitener(information: Floats) -> Floats:
+    """Rows that combine the terms into ones with unit information."""
+    reference = np.diag(np.maximum(information.diagonal(), 1e-200))
+    return diagonalise(information, information, reference)[2]
+
+
+def _moderate(variance: Floats, information: Floats, weights: Floats) -> None:
+    """Move the variance of each small part towards its information, scaled as in all the parts together.
+
+    A small part's score and its own variance are large together, and a test of hundreds of such ratios hardly ever
+    rejects. Parts that share dyads are left as they are. `weights` are their sums of p (1 - p).
+    """
+    n_parts, size, _ = information.shape
+    blocks = variance.reshape(n_parts, size, n_parts, size)
+    diagonal = range(n_parts), slice(None), range(n_parts)
+    own = blocks[diagonal]
+    if np.count_nonzero(variance) > np.count_nonzero(own):
+        return
+    total = information.sum(axis=0)
+    unit = _whitener(total)
+    ratios, axes = np.linalg.eigh(unit @ own.sum(axis=0) @ unit.T)
+    stretch = total @ unit.T @ (axes * np.sqrt(np.maximum(ratios, 0))) @ axes.T @ unit
+    # A part that has next to no weight may still hold a surprise, of which only its own variance knows.
+    share = np.minimum(tuning.BORROWED_WEIGHT / (tuning.BORROWED_WEIGHT + weights), 0.5)
+    blocks[diagonal] += share[:, None, None] * (stretch @ information @ stretch.T - own)
 
 
 def _add_floor(variance: Floats, information: Floats) -> None:
