@@ -131,9 +131,11 @@ def halves(pool):
 def long_panel(n_waves, absorb, vcov):
     warm_up()
     network, truth = tl.simulate(150, n_waves=n_waves, affinity=1)
-    spent = seconds(lambda: tl.fit(truth.formula, network, absorb=absorb, vcov=vcov))
-    peak = peak_gigabytes()
-    return spent, spent / seconds(lambda: tl.fit(truth.formula, network, vcov=vcov)), peak
+    times = []
+    for _ in range(3 if n_waves <= 20 else 1):  # In turns, since the machine's speed drifts.
+        spent = seconds(lambda: tl.fit(truth.formula, network, absorb=absorb, vcov=vcov))
+        times.append([spent, spent / seconds(lambda: tl.fit(truth.formula, network, vcov=vcov))])
+    return *np.median(times, axis=0), peak_gigabytes()
 
 
 def two_lists_of_ties(absorb):

@@ -65,6 +65,7 @@ FEW_TETRADS = 500  # With fewer under three-way effects, a fit says what absorb=
 # --- Newton's method on tetrads. A tolerance bounds the last step, in units of the index.
 EXACT_TOLERANCE_RANGE = (1e-10, 2e-7)  # An exact fit's is looser where another pass costs more,
 TOLERANCE_PER_TETRAD = 5e-15  # in proportion to its tetrads.
+LOOSER_IN_PARTS = 10  # A long panel's layers are made anew in each pass. This saves one, and errors keep six digits.
 SINGLE_PRECISION = 5e-8  # Errors come from single precision only at a tolerance of at least its rounding.
 TOLERANCE_WITHOUT_DETAILS = 1e-5  # The estimate takes the last step, and is then off by only its square.
 SAMPLED_TOLERANCE = 5e-3  # Its square is far below the noise of a sample.

@@ -109,6 +109,8 @@ def _on_a_part(
 class PartSource(Source):
     """Its sums are in the panel's own dyads, and its comparisons are the cutoffs."""
 
+    looseness = tuning.LOOSER_IN_PARTS
+
     def __init__(self, changes: Changes, parts: Sequence[Ints], runner: Runner) -> None:
         self.changes = changes
         self._runner = runner

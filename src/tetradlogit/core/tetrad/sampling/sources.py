@@ -73,6 +73,7 @@ class Source(ABC):
     """`weights` is by comparison: 1 for the PTLE, and for the ETLE inversely proportional to its tetrads."""
 
     may_sample = False
+    looseness = 1.0  # Of an exact fit's tolerance, where a pass costs more than its tetrads say.
 
     def __init__(self, layers: Layers, comparisons: Comparisons, counts: Counts, equal_weights: bool) -> None:
         self.layers, self.dyads = layers, layers.dyads

@@ -203,4 +203,5 @@ def _first_guess(origin: Point, total_weight: float) -> Floats:
 def _tolerance(source: Source, sample: Sample) -> float:
     if not sample.is_whole:
         return tuning.SAMPLED_TOLERANCE
-    return float(np.clip(tuning.TOLERANCE_PER_TETRAD * source.counts.total, *tuning.EXACT_TOLERANCE_RANGE))
+    tolerance = np.clip(tuning.TOLERANCE_PER_TETRAD * source.counts.total, *tuning.EXACT_TOLERANCE_RANGE)
+    return float(source.looseness * tolerance)
