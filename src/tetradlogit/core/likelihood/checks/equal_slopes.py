@@ -154,8 +154,7 @@ def _moderate(variance: Floats, information: Floats, weights: Floats) -> None:
     unit = _whitener(total)
     ratios, axes = np.linalg.eigh(unit @ own.sum(axis=0) @ unit.T)
     stretch = total @ unit.T @ (axes * np.sqrt(np.maximum(ratios, 0))) @ axes.T @ unit
-    # A part that has next to no weight may still hold a surprise, of which only its own variance knows.
-    share = np.minimum(tuning.BORROWED_WEIGHT / (tuning.BORROWED_WEIGHT + weights), 0.5)
+    share = np.minimum(tuning.BORROWED_WEIGHT / (tuning.BORROWED_WEIGHT + weights), tuning.MOST_BORROWED)
     blocks[diagonal] += share[:, None, None] * (stretch @ information @ stretch.T - own)
 
 
