@@ -14,6 +14,7 @@ from support import CLASSROOM, RATINGS, STUDENTS, as_network, command, random_ar
 import tetradlogit as tl
 from tetradlogit import limits
 from tetradlogit.core import tuning
+from tetradlogit.core.likelihood.checks.calibration import Calibration
 from tetradlogit.core.tetrad import overlap
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 
@@ -243,10 +244,17 @@ def test_equal_groups_follows_its_law_in_many_small_groups(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", [78, 87])
-def test_a_group_with_next_to_no_information_raises_no_alarm(seed):
+def test_a_group_with_next_to_no_information_does_not_swamp_the_others(seed, monkeypatch):
     """Its centre comes from draws in which it has some, and is ten times its own spread."""
     result = tl.fit("y ~ x", small_groups(100, 15, [3.0], group_sd=0.7, seed=seed))
-    assert result.check().tidy()["pvalue"]["equal_groups"] > 0.05
+
+    def z():
+        found = result.check().tidy().loc["equal_groups"]
+        return (found["statistic"] - found["df"]) / (2 * found["df"]) ** 0.5
+
+    assert abs(z()) < 3
+    monkeypatch.setattr(Calibration, "covariance", lambda self, estimated, basis: self.scale * estimated)
+    assert z() > 8
 
 
 def test_equal_groups_does_not_depend_on_how_the_terms_are_combined():

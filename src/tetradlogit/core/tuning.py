@@ -30,7 +30,7 @@ MOST_MEETINGS = 4e9  # Partners are listed if that takes at most about ten secon
 MOST_PARTNERS = 10**8  # and if the list stays well under a gigabyte.
 GRIDS_FROM = 6  # With fewer thresholds, a cell's entries are too few for `kernels/grids.py` to pay.
 BITS_A_CELL = 64  # With longer rows for each useful cell, `kernels/bits.py` would scan mostly empty words.
-WORTH_BITS = 5e7  # A pass of fewer cycles does not repay compiling it.
+WORTH_BITS = 1e8  # A pass of fewer cycles does not repay compiling it.
 SETTING_UP_A_TILE = 3e6  # Cycles spent in Python for each task.
 LONGEST_TILE = 4e8  # Cycles. Longer tasks would delay the progress bar and leave cores idle.
 LISTING_A_PAIR = 4  # Cycles spent on a pair even if it has no tetrad.
@@ -58,7 +58,7 @@ OVERLAP_TETRADS = 4e5  # Listing so many for the check of the effects takes unde
 
 # --- Pair effects. Sizes are about the dyads in the layers of absorb="pairs+nodes".
 HELD_CHANGES = 3e6  # So many are kept between passes. More are made anew, a part at a time.
-CHANGES_IN_A_PART = 1.5e5  # A part of so many takes under a tenth of a second, which keeps the pilot short.
+CHANGES_IN_A_PART = 3e5  # A part of so many takes a few tenths of a second, and under 100 MB.
 FEW_CHANGED = 30  # With fewer dyads that change, the errors are unreliable.
 FEW_TETRADS = 500  # With fewer under three-way effects, a fit says what absorb="pairs" would have.
 
