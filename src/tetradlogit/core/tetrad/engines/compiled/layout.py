@@ -115,7 +115,7 @@ def _bits(dyads: Dyads, place_in_row: Ints, longest_row: int) -> Words:
 def lay_out(
     dyads: Dyads, comparisons: Comparisons, *, counted: bool = True, by_bits: bool = False
 ) -> tuple[Layout, Ints]:
-    """The layout, and each dyad's position in it. `by_bits` is heeded if the rows are whole."""
+    """The layout, and each dyad's position in it. `by_bits` is heeded for whole rows whose cells are not merged."""
     senders, receivers = dyads.senders, dyads.receivers
     nothing, no_start = np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int64)
     column = nothing
@@ -123,17 +123,18 @@ def lay_out(
     tie_start = no_start
     partners = (no_start, nothing)
     start = starts_of(receivers.sizes[senders.group])
-    if len(dyads) >= tuning.WHOLE_ROWS_FROM * start[-1]:
+    has_whole_rows = len(dyads) >= tuning.WHOLE_ROWS_FROM * start[-1]
+    has_few_ties = has_whole_rows and np.count_nonzero(dyads.level) < tuning.TIE_LISTS_BELOW * start[-1]
+    if has_whole_rows:
         walk = WHOLE_ROWS
         position = (start[:-1] - receivers.bounds[senders.group])[dyads.sender] + dyads.receiver
-        if not by_bits and np.count_nonzero(dyads.level) < tuning.TIE_LISTS_BELOW * start[-1]:
+        if has_few_ties and not by_bits:
             walk = TIE_LISTS
             ties = np.sort(position[dyads.level > 0])
             tie_start = np.searchsorted(ties, start).astype(np.int64)
             tie_column = (ties - np.repeat(start[:-1], np.diff(tie_start))).astype(np.int32)
     else:
         walk = SHARED_RECEIVERS
-        by_bits = False
         start = starts_of(np.bincount(dyads.sender, minlength=len(senders)))
         by_row = sort_order(pair_keys(dyads.sender, dyads.receiver, len(receivers)))
         position = np.empty(len(dyads), dtype=np.int64)
@@ -153,7 +154,7 @@ def lay_out(
     pattern = np.zeros(0, dtype=np.uint8)
     same_difference = np.zeros(0, dtype=np.uint16)
     # Tie lists are too short for merging to pay.
-    if counted and walk != TIE_LISTS and not by_bits and (patterns := dyads.patterns(_MAX_PATTERNS)):
+    if counted and not has_few_ties and (patterns := dyads.patterns(_MAX_PATTERNS)):
         pattern = np.zeros(size, dtype=np.uint8)
         pattern[position] = patterns[0] + 1
         n_patterns, same_difference = patterns[1] + 1, _same_difference(dyads, representatives(*patterns))
@@ -175,6 +176,8 @@ def lay_out(
         same_difference=same_difference,
     )
     longest_row = int(np.diff(start).max())
-    bits = _bits(dyads, position - start[dyads.sender], longest_row) if by_bits else None
+    bits = None
+    if by_bits and has_whole_rows and not n_patterns:
+        bits = _bits(dyads, position - start[dyads.sender], longest_row)
     table = _table(comparisons, n_terms, width)
     return Layout(rows, table, comparisons, partners, len(receivers), longest_row, bits), position
