@@ -34,29 +34,35 @@ def index_at(D, y, offset, firth=False):
     return offset + D @ effects
 
 
-def margin(D, y, X, beta, moved, width):
+def margin(D, y, X, beta, moved, width, cell=None):
     """The margin at one cutoff, its G, and each dyad's own influence, partial effect and corrected one.
 
-    `moved` has X at two values of the variable, which are `width` apart if it is continuous.
+    `moved` has X at two values of the variable, which are `width` apart if it is continuous; or at one, for the
+    probability itself. The average is over the dyads in `cell`.
     """
     N, kept = len(y), without_extremes(D, y)
-    D, y, X, (X0, X1) = D[kept][:, D[kept].any(axis=0)], y[kept], X[kept], (one[kept] for one in moved)
+    share = np.ones(N) if cell is None else cell / cell.mean()
+    effect, corrected = np.tile(share * y * (len(moved) == 1), (2, 1))
+    D, y, X, share, moved = D[kept][:, D[kept].any(axis=0)], y[kept], X[kept], share[kept], [x[kept] for x in moved]
 
     def d(e, slopes=beta):
-        return (expit(e + (X1 - X) @ slopes) - expit(e + (X0 - X) @ slopes)) / width
+        chances = [expit(e + (changed - X) @ slopes) for changed in moved]
+        return share * (chances[1] - chances[0] if len(moved) == 2 else chances[0]) / width
+
+    def c(e, slopes=beta):
+        return (1 + leverage) * d(e, slopes) - leverage * share * expit(e) * (len(moved) == 1)
 
     e, h = index_at(D, y, X @ beta), 1e-2
     w = expit(e) * expit(-e)
     first = (8 * (d(e + h) - d(e - h)) - d(e + 2 * h) + d(e - 2 * h)) / (12 * h)
     second = (16 * (d(e + h) + d(e - h)) - d(e + 2 * h) - d(e - 2 * h) - 30 * d(e)) / (12 * h**2)
     psi = D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ D.T @ first
-    own, effect, corrected = np.zeros((3, N))
+    own = np.zeros(N)
     corrected[kept] = d(e) - D @ (1 / (w @ D)) * (second - psi * w * (1 - 2 * expit(e))) / 2
     leverage = np.minimum(w * (D @ (1 / (w @ D))), 0.5)
-    phi = D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ D.T @ ((1 + leverage) * first)
+    phi = D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ D.T @ (c(e + 1e-5) - c(e - 1e-5)) / 2e-5
     refitted = [
-        [(1 + leverage) @ d(index_at(D, y, X @ b), b) for b in (beta + step, beta - step)]
-        for step in 1e-4 * np.eye(len(beta))
+        [c(index_at(D, y, X @ b), b).sum() for b in (beta + step, beta - step)] for step in 1e-4 * np.eye(len(beta))
     ]
     own[kept], effect[kept] = phi * (y - expit(e)) / (1 - leverage) / N, d(e)
     return corrected.mean(), np.subtract(*np.transpose(refitted)) / 2e-4 / N, own, effect, corrected

@@ -12,7 +12,7 @@ from tetradlogit.analysis.by_cutoff import fit_each_cutoff
 from tetradlogit.analysis.checks.checker import check_fit
 from tetradlogit.analysis.checks.panel import check_panel_fit
 from tetradlogit.analysis.influence import dyad_scores, node_table
-from tetradlogit.analysis.margins.averages import margins_of
+from tetradlogit.analysis.margins.averages import Averager
 from tetradlogit.analysis.node_effects import effects_table
 from tetradlogit.analysis.predict import predict
 from tetradlogit.analysis.shares import shares_of
@@ -31,6 +31,7 @@ from tetradlogit.models.options import FitOptions
 from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.margins import CumulativeMargins
+from tetradlogit.results.record import Label
 from tetradlogit.results.shares import Shares
 
 
@@ -42,8 +43,22 @@ class Answers:
     options: FitOptions = field(default_factory=FitOptions)
 
     @cached_property
-    def margins(self) -> CumulativeMargins:
-        return margins_of(self.fit)
+    def averager(self) -> Averager:
+        return Averager(self.fit)
+
+    @cached_property
+    def _plain_margins(self) -> CumulativeMargins:
+        return self.averager.margins(None, None, None)
+
+    def margins(self, at: Any, by: Any, per: Any) -> CumulativeMargins:
+        is_plain = at is None and by is None and per is None
+        return self._plain_margins if is_plain else self.averager.margins(at, by, per)
+
+    def probabilities(self, at: Any, by: Any) -> CumulativeMargins:
+        return self.averager.probabilities(at, by)
+
+    def usual_values(self, variable: str | None) -> dict[str, tuple[Label, ...]]:
+        return self.averager.usual_values(variable)
 
     def predict(self, network: Any, cumulative: bool) -> pd.DataFrame:
         return predict(self.fit, None if network is None else checked(network).structure, cumulative=cumulative)

@@ -1,9 +1,11 @@
-"""`Margins`: average effects in probability."""
+"""`Margins`: average effects in probability, or average probabilities."""
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,42 +13,72 @@ import pandas as pd
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.jackknife import Jackknife
 from tetradlogit.core.covariance.kinds import COVARIANCES
-from tetradlogit.markup import Page, Summary, short_labels
-from tetradlogit.results.estimates_table import EstimatesTable, in_runs
-from tetradlogit.results.inference import Estimates
+from tetradlogit.markup import Grid, Page, Summary, short_labels
+from tetradlogit.results.differences import compare_rows
+from tetradlogit.results.estimates_table import EstimatesTable
+from tetradlogit.results.inference import Estimates, WaldTest
 from tetradlogit.results.record import Label
 from tetradlogit.results.summary import estimates_grid
-from tetradlogit.results.table_column import InMaketables, TableColumn
+from tetradlogit.results.table_column import InMaketables, RowName, TableColumn
 
 
 @dataclass(frozen=True, kw_only=True)
 class CumulativeMargins:
-    """Effects on P(Y >= cutoff), by variable and within that by cutoff.
+    """Averages for P(Y >= cutoff): by change, then by the values in `at`, by cell and by cutoff.
 
     Attributes:
-        changes: For each variable, how it moves.
+        changes: For each variable, how it moves. It is empty if these are the probabilities themselves.
+        cells: For each, its values of the names in `by`.
+        counts: Their dyads.
+        logged: The variables that enter only through their logarithm.
         by_node: If the errors are by node.
     """
 
     changes: dict[str, str]
+    at: dict[str, tuple[Label, ...]]
+    by: tuple[str, ...]
+    cells: tuple[tuple[Label, ...], ...]
+    counts: tuple[int, ...]
+    logged: tuple[str, ...]
     cutoffs: tuple[Label, ...]
     levels: tuple[Label, ...]
-    nobs: int
     vcov: str
     values: Floats
     covariance: Floats
     by_node: Jackknife | None
     notes: tuple[str, ...]
 
+    @cached_property
+    def names(self) -> list[str]:
+        """Of what tells one scenario from another. Each differs from the other names of the index."""
+        taken = ["variable", "level", "cutoff"]
+        for keyword, names in (("at", self.at), ("by", self.by)):
+            for name in names:
+                taken.append(f"{keyword} {name}" if name in taken else name)
+        return taken[3:]
+
+    @cached_property
+    def scenarios(self) -> list[tuple[Label, ...]]:
+        """Each has a value for each of the `names`."""
+        return [(*values, *cell) for values in itertools.product(*self.at.values()) for cell in self.cells]
+
+    @cached_property
+    def conditions(self) -> list[tuple[tuple[str, str], ...]]:
+        """For each scenario, its names and values as text."""
+        texts = [short_labels(values) for values in zip(*self.scenarios, strict=True)]
+        by_scenario = zip(*texts, strict=True) if texts else [()]
+        return [tuple(zip(self.names, values, strict=True)) for values in by_scenario]
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Margins(EstimatesTable, InMaketables):
-    """The average effect of each variable on the probability of each level, or of reaching each cutoff.
+    """Average effects on the probability of each level, or of reaching each cutoff; or those probabilities themselves.
 
-    Everything is indexed by (variable, level) or by (variable, cutoff). 0.05 is five percentage points.
+    The index has the variable of an effect, then those in `at` and `by`, and last the level or the cutoff. 0.05 is
+    five percentage points.
 
     Attributes:
-        cumulative: Whether the effects are on reaching each cutoff.
+        cumulative: Whether the rows are for reaching each cutoff.
     """
 
     _source: CumulativeMargins
@@ -58,8 +90,28 @@ class Margins(EstimatesTable, InMaketables):
         """The notes under the summary."""
         return self._source.notes
 
+    def wald_test(self, *rows: Any) -> WaldTest:
+        """Test that some rows are equal.
+
+        Args:
+            *rows: Two or more rows, each as a tuple from the index or as a dict such as `{"year": 1990}`. One that
+                leaves parts of the index open stands for all the rows that it fits, each of which is compared with its
+                like. One row alone is compared with 0. A name from `at` or `by` compares all its values. Default: the
+                last such name; without any, that all the effects are 0.
+
+        Returns:
+            The test. If it is of one difference, it also has that `difference` and its `std_error`.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> chances = result.average_probabilities(at={"desk_distance": [1, 4]}, cumulative=True)
+            >>> round(chances.wald_test((1, 2), (4, 2)).difference, 2)
+            0.14
+        """
+        return compare_rows(rows, self._index, self._estimates, self._source.names, adds_up=not self.cumulative)
+
     def summary(self) -> Summary:
-        """Give a table for each variable, which says what change in it is meant.
+        """Give the rows as tables. Effects have one for each variable, which says what change in it is meant.
 
         Returns:
             Text, which a notebook shows as tables.
@@ -69,29 +121,47 @@ class Margins(EstimatesTable, InMaketables):
             >>> print(result.margins().summary().splitlines()[0])
             Average effects on probabilities
         """
-        source = self._source
-        grids = [
-            estimates_grid(table.set_axis(self._events), caption=f"{name}, {change}")
-            for table, (name, change) in zip(
-                in_runs(self._with_df(), len(self._steps)), source.changes.items(), strict=True
-            )
-        ]
-        facts = [("Averaged over", f"{source.nobs:,} dyads"), ("Std. errors", COVARIANCES[source.vcov].words)]
-        return Summary(Page("Average effects on probabilities", facts, grids, source.notes))
+        source, table = self._source, self._with_df()
+        captions = [f"{name}, {change}" for name, change in source.changes.items()] or [""]
+        length = len(table) // len(captions)
+        grids = [self._grid(table.iloc[at * length :][:length], caption) for at, caption in enumerate(captions)]
+        dyads = f"{sum(source.counts):,} dyads"
+        if source.by:
+            sizes = " to ".join(f"{count:,}" for count in sorted({min(source.counts), max(source.counts)}))
+            dyads += f", within each value of {' and '.join(source.by)} ({sizes} dyads)"
+        facts = [("Averaged over", dyads), ("Std. errors", COVARIANCES[source.vcov].words)]
+        title = "Average effects on probabilities" if source.changes else "Average probabilities"
+        return Summary(Page(title, facts, grids, source.notes))
 
     def __table_columns__(self) -> list[TableColumn]:
-        """One for each level or cutoff, with a row a variable."""
-        whole, table = self._as_column(), self.tidy().droplevel(1)
-        return [
-            replace(
-                whole, estimates=table.iloc[place :: len(self._steps)].dropna(how="all"), head=event.replace(">=", "≥")
-            )
-            for place, event in enumerate(self._events)
-        ]
+        """One for each level or cutoff."""
+        whole, table, source = self._as_column(), self.tidy(), self._source
+        rows = [RowName(name, where) for name in source.changes or [""] for where in source.conditions]
+        columns = []
+        for place, event in enumerate(self._events):
+            estimates = table.iloc[place :: len(self._steps)].set_axis(list(map(str, rows))).dropna(how="all")
+            row_names = {str(row): replace(row, change=source.changes.get(row.term, "")) for row in rows}
+            columns.append(replace(whole, estimates=estimates, head=event.replace(">=", "≥"), row_names=row_names))
+        return columns
 
     def _as_column(self) -> TableColumn:
-        names = [f"{name} on {event}" for name in self._source.changes for event in self._events]
-        return replace(self._of_fit.derived(self.tidy().set_axis(names)), is_probability=True)
+        source, table = self._source, self.tidy()
+        rows = [RowName(name, where) for name in source.changes or [""] for where in source.conditions]
+        if not source.changes:
+            table[["t value", "Pr(>|t|)"]] = np.nan  # Nobody asks whether a probability is 0.
+        names = [f"{row} on {event}" for row in rows for event in self._events]
+        column = self._of_fit.derived(table.set_axis(names))
+        return replace(column, shows="margins" if source.changes else "probabilities")
+
+    def _grid(self, table: pd.DataFrame, caption: str) -> Grid:
+        source, events = self._source, self._events
+        grid = estimates_grid(table.set_axis(events * len(source.scenarios)), caption=caption)
+        is_test = [not source.changes and head in ("z", "t", "p") for head in grid.header]
+        header, *rows = (list(itertools.compress(row, np.logical_not(is_test))) for row in (grid.header, *grid.rows))
+        for number, row in enumerate(rows):
+            scenario, step = divmod(number, len(events))
+            row[:0] = ["" if step else value for _, value in source.conditions[scenario]]
+        return Grid([*source.names, *header], rows, caption)
 
     @property
     def _steps(self) -> tuple[Label, ...]:
@@ -101,22 +171,40 @@ class Margins(EstimatesTable, InMaketables):
     def _events(self) -> list[str]:
         return [f"P({'>= ' if self.cumulative else ''}{step})" for step in short_labels(self._steps)]
 
-    @property
-    def _index(self) -> pd.MultiIndex:
-        changes, steps = list(self._source.changes), list(self._steps)
+    @cached_property
+    def _index(self) -> pd.Index:
+        source = self._source
+        step = "cutoff" if self.cumulative else "level"
+        if not source.changes and not source.names:
+            return pd.Index(self._steps, name=step)
+        heads: list[tuple[str, ...]] = [(name,) for name in source.changes] or [()]
+        rows = [(*head, *scenario, one) for head in heads for scenario in source.scenarios for one in self._steps]
         # Codes in the order given, which pandas then takes for sorted.
-        codes = np.divmod(np.arange(len(changes) * len(steps)), len(steps))
-        return pd.MultiIndex([changes, steps], codes, names=["variable", "cutoff" if self.cumulative else "level"])
+        parts = [pd.factorize(np.array(part, dtype=object)) for part in zip(*rows, strict=True)]
+        names = [*["variable"] * bool(source.changes), *source.names, step]
+        return pd.MultiIndex([list(labels) for _, labels in parts], [codes for codes, _ in parts], names=names)
 
     @cached_property
     def _estimates(self) -> Estimates:
         source, n_cutoffs = self._source, len(self._source.cutoffs)
         to_levels = np.eye(n_cutoffs + 1, n_cutoffs, -1) - np.eye(n_cutoffs + 1, n_cutoffs)
         steps = np.eye(n_cutoffs) if self.cumulative else to_levels
-        matrix = np.kron(np.eye(len(source.changes)), steps).astype(float)
-        values, covariance = matrix @ source.values, matrix @ source.covariance @ matrix.T
+
+        def in_steps(by_cutoff: Floats, weights: Floats = steps) -> Floats:
+            return (by_cutoff.reshape(*by_cutoff.shape[:-1], -1, n_cutoffs) @ weights.T).reshape(
+                *by_cutoff.shape[:-1], -1
+            )
+
+        values, covariance = in_steps(source.values), in_steps(in_steps(source.covariance).T)
         # A cutoff with no information has no variance, and the two cutoffs of an empty level differ only by rounding.
-        is_empty = covariance.diagonal() <= 1e-12 * (np.abs(matrix) @ source.covariance.diagonal())
-        values[is_empty] = covariance[is_empty] = covariance[:, is_empty] = np.nan
-        df = np.full(len(values), np.inf) if source.by_node is None else source.by_node.degrees_of_freedom(matrix)
-        return Estimates(values, covariance, df)
+        is_empty = covariance.diagonal() <= 1e-12 * in_steps(source.covariance.diagonal(), np.abs(steps))
+        covariance[is_empty] = covariance[:, is_empty] = np.nan
+        if source.changes:
+            values[is_empty] = np.nan
+        else:
+            values[:: len(steps)] += not self.cumulative  # The lowest level has what no cutoff takes.
+            values[is_empty] = values[is_empty].round(7) + 0.0
+        if source.by_node is None:
+            return Estimates(values, covariance, np.full(len(values), np.inf))
+        by_node = replace(source.by_node, influence=in_steps(source.by_node.influence))
+        return Estimates(values, covariance, by_node.degrees_of_freedom())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -37,8 +37,11 @@ from tetradlogit.results.varied import by_cutoff_of
 class Questions(Protocol):
     """What needs the data, and so is not saved."""
 
-    @property
-    def margins(self) -> CumulativeMargins: ...
+    def margins(self, at: Any, by: Any, per: Any) -> CumulativeMargins: ...
+
+    def probabilities(self, at: Any, by: Any) -> CumulativeMargins: ...
+
+    def usual_values(self, variable: str | None) -> dict[str, tuple[Label, ...]]: ...
 
     def predict(self, network: Any, cumulative: bool) -> pd.DataFrame: ...
 
@@ -189,7 +192,14 @@ class Result(EstimatesTable, InMaketables):
             return equal_slopes(self._record, texts, self._estimates)
         return wald(", ".join(texts), *parse_restrictions(texts, terms), self._estimates)
 
-    def margins(self, *, cumulative: bool = False) -> Margins:
+    def margins(
+        self,
+        *,
+        at: Mapping[str, Any] | None = None,
+        by: str | Sequence[str] | None = None,
+        per: Mapping[str, str | float] | str | None = None,
+        cumulative: bool = False,
+    ) -> Margins:
         """Give the average effect of each variable on the probabilities.
 
         A variable is a dyad column or a node term, and acts through every term that holds it. A 0/1 variable goes from
@@ -197,10 +207,14 @@ class Result(EstimatesTable, InMaketables):
         fit's `vcov`, and include the uncertainty of the node effects.
 
         Args:
+            at: As in `average_probabilities`.
+            by: As in `average_probabilities`.
+            per: The unit of a derivative, by variable: "log" for a log point, "sd" for a standard deviation over the
+                dyads, or a number of units. One word alone holds for all of them.
             cumulative: Effects on P(Y >= cutoff), in place of P(Y = level).
 
         Returns:
-            The effects and their errors, by variable and by level or cutoff.
+            The effects and their errors. Rows run over the variables, then `at`, then `by`, then the level or cutoff.
 
         Examples:
             >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
@@ -215,7 +229,39 @@ class Result(EstimatesTable, InMaketables):
             Name: Estimate, dtype: float64
         """
         with self._asking("margins") as answers:
-            return Margins(answers.margins, bool(cumulative), self._as_column())
+            return Margins(answers.margins(at, by, per), bool(cumulative), self._as_column())
+
+    def average_probabilities(
+        self, *, at: Mapping[str, Any] | None = None, by: str | Sequence[str] | None = None, cumulative: bool = False
+    ) -> Margins:
+        """Give the mean probability of each level, with some variables set to chosen values.
+
+        Every dyad keeps its other variables and its nodes' effects. The means are corrected for bias as margins are,
+        and have errors of the same kind.
+
+        Args:
+            at: A value or a list of them by variable, such as `{"km": [1, 10]}`. Variables are named as `margins`
+                names them, and every combination is taken.
+            by: A column, a term or a condition, or a list of them. The mean is taken within each of its values.
+            cumulative: Give P(Y >= cutoff), in place of P(Y = level).
+
+        Returns:
+            The probabilities and their errors. Rows run over `at`, then `by`, then the level or cutoff.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.average_probabilities(at={"same(gender)": [0, 1]}, cumulative=True).params.round(2)
+            same(gender)  cutoff
+            0             1         0.71
+                          2         0.39
+                          3         0.17
+            1             1         0.87
+                          2         0.62
+                          3         0.33
+            Name: Estimate, dtype: float64
+        """
+        with self._asking("average_probabilities") as answers:
+            return Margins(answers.probabilities(at, by), bool(cumulative), self._as_column())
 
     def predict(self, network: Any = None, *, cumulative: bool = False) -> pd.DataFrame:
         """Predict the probabilities of the levels, with each node's effects shrunk towards those of the others.
@@ -449,6 +495,11 @@ def record_of(result: Result) -> Record:
 def shares_of(result: Result) -> Shares:
     with checked(result)._asking("plot_fit") as answers:
         return answers.shares()
+
+
+def usual_values_of(result: Result, variable: str | None) -> dict[str, tuple[Label, ...]]:
+    with checked(result)._asking("plot_probabilities") as answers:
+        return answers.usual_values(variable)
 
 
 def cutoffs_of(result: Result) -> CutoffResult:

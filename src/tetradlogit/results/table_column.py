@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,24 @@ import pandas as pd
 from tetradlogit.results.record import names_a_threshold
 
 _FIELDS = ["b", "se", "t", "p", "ci95l", "ci95u"]
+
+
+@dataclass(frozen=True)
+class RowName:
+    """A row of margins or probabilities.
+
+    Attributes:
+        term: The variable; empty for a probability.
+        where: The names in `at` and `by`, each with its value.
+        change: How the variable moves, in words.
+    """
+
+    term: str
+    where: tuple[tuple[str, str], ...] = ()
+    change: str = ""
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, [self.term, *(f"{name} = {value}" for name, value in self.where)])) or "All dyads"
 
 
 class InMaketables(ABC):
@@ -66,7 +84,12 @@ class TableColumn(InMaketables):
     fixed_effects: tuple[str, ...] = ()
     statistics: dict[str, Any] = field(default_factory=dict)
     caveats: tuple[str, ...] = ()
-    is_probability: bool = False
+    shows: Literal["slopes", "margins", "probabilities"] = "slopes"
+    row_names: dict[str, RowName] = field(default_factory=dict)
+
+    @property
+    def is_probability(self) -> bool:
+        return self.shows != "slopes"
 
     def derived(self, estimates: pd.DataFrame, head: str = "", n_informative: int | None = None) -> TableColumn:
         """For other estimates from the same fit, with its effects, its dyads and its errors."""

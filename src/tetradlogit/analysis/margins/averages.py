@@ -1,111 +1,180 @@
-"""The margins of a fit, with their covariance and their notes."""
+"""The margins and the average probabilities of a fit, with their covariance."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from tetradlogit.analysis.margins.absorbed import absorbed_variables
+from tetradlogit.analysis.margins.derivatives import NoDerivative
 from tetradlogit.analysis.margins.moves import Moves
-from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Bools, Floats
+from tetradlogit.analysis.margins.notes import Notes
+from tetradlogit.analysis.margins.settings import Settings, usual_values
+from tetradlogit.analysis.margins.units import notes_on_units, units_of
+from tetradlogit.analysis.margins.variables import Variables
+from tetradlogit.analysis.margins.within import Within
+from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.derived import InfluenceSums
+from tetradlogit.core.covariance.jackknife import Jackknife
 from tetradlogit.core.covariance.scores import Scores
-from tetradlogit.core.likelihood.effects.margins import AtCutoff, PartialEffects, Sampled
-from tetradlogit.core.likelihood.stream import Block
+from tetradlogit.core.likelihood.effects.changes import Change, Probability
+from tetradlogit.core.likelihood.effects.margins import Averages, Sums
+from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.terms.definitions import refuse_across_rows
-from tetradlogit.errors import DataError, NoInformationError, first_few, warn
+from tetradlogit.errors import DataError, NoInformationError, TooLargeError, option, warn
 from tetradlogit.fitted.model import Fitted
+from tetradlogit.limits import MAX_AVERAGES
 from tetradlogit.results.margins import CumulativeMargins
-from tetradlogit.results.record import as_label
+from tetradlogit.results.record import Label, as_label
 
 
-def margins_of(model: Fitted) -> CumulativeMargins:
-    if model.why_no_margins:
-        raise DataError(model.why_no_margins)
-    design, scale = model.design, model.scale
-    stream = model.stream()
-    refuse_across_rows(design.covariates, "one dyad's variable is changed for a margin")
-    moves = Moves.of(model, stream)
-    notes = list(moves.notes)
-    if not (labels := moves.labels):
-        raise NoInformationError(" ".join(notes))
-    effects = PartialEffects(stream, model.dummies, moves.changes, len(labels), design.nobs)
-    if model.thresholds is None:
-        solved = (model.likeliest_effects.at(stream, place) for place in range(len(scale.cutoffs)))
-        cutoffs = list(map(effects.with_node_effects, model.slopes, solved))
-    else:
-        cutoffs = list(map(effects.with_threshold, model.slopes, model.thresholds))
-    sums = InfluenceSums(model.covariance, stream.frame, len(labels) * len(cutoffs))
+class Averager:
+    """It keeps what it has learnt of the variables from one question to the next."""
 
-    def collect(block: Block, own: Floats) -> None:
-        sums.add(Scores(stream.frame, block.sender, block.receiver, np.hstack([model.influence(block), own])))
+    def __init__(self, model: Fitted) -> None:
+        if model.why_no_margins:
+            raise DataError(model.why_no_margins)
+        stream = model.stream()
+        refuse_across_rows(model.design.covariates, "one dyad's variable is changed for a margin")
+        self._model = model
+        self._variables = Variables(model.design.covariates, stream)
+        self._absorbed: dict[str, str] = {}
+        if not model.dummies.is_constant:
+            self._absorbed = absorbed_variables(self._variables, model.dummies, stream, model.kept_terms)
+        self._moves: Moves | None = None
+        self._first_stream = [stream]
 
-    values, gradient = effects.finish(cutoffs, collect, _what_is_sampled(model))
-    by_threshold = -np.column_stack([at.by_index for at in cutoffs]) / design.nobs
-    by_parameters = np.einsum("vct,ctp->vcp", np.dstack([gradient, by_threshold]), model.by_parameters)
-    covariance, by_node = sums.covariance(by_parameters.reshape(len(values), -1))
-    is_empty = np.array([at.weight < tuning.NO_WEIGHT for at in cutoffs]) | model.cutoffs_with_gaps
-    if is_empty.all():
-        raise NoInformationError("No cutoff has a margin: at each, the node effects alone decide every outcome.")
-    is_blank = np.tile(is_empty, len(labels))
-    values[is_blank] = covariance[is_blank] = covariance[:, is_blank] = 0
-    notes += _notes_on_cutoffs(cutoffs, is_empty, model)
-    notes += _notes_on_bias(cutoffs, np.sqrt(covariance.diagonal()), model)
-    notes += model.covariance.caveats()
-    if np.isnan(covariance).any():
-        notes.append("The margins have no standard errors, because a slope has none.")
-    for note in notes:
-        warn(note)
-    return CumulativeMargins(
-        changes=labels,
-        cutoffs=tuple(map(as_label, scale.cutoffs)),
-        levels=tuple(map(as_label, scale.bins)),
-        nobs=design.nobs,
-        vcov=model.covariance.name,
-        values=values,
-        covariance=covariance,
-        by_node=by_node,
-        notes=tuple(notes),
-    )
+    def margins(self, at: Any, by: Any, per: Any) -> CumulativeMargins:
+        stream = self._stream()
+        moves, settings = self._moves_on(stream), self._settings(at)
+        continuous = [key for key, values in moves.values.items() if not values]
+        if not moves.values:
+            raise NoInformationError(" ".join(moves.notes))
+        units = units_of(per, self._variables, continuous, list(settings), stream)
+        labels = moves.labels(units)
+        changes = partial(moves.changes, settings=list(settings), units=units)
+        advice = list(notes_on_units(self._variables, continuous, units))
+        try:
+            return self._averages(stream, changes, labels, settings, by, list(moves.notes), advice)
+        except NoDerivative:
+            raise DataError(
+                f"A term has no derivative at the values in {option('at')}, as a root has none at 0. Choose others."
+            ) from None
 
+    def probabilities(self, at: Any, by: Any) -> CumulativeMargins:
+        settings, variables = self._settings(at), self._variables
 
-def _what_is_sampled(model: Fitted) -> Sampled:
-    if model.covariance.unit == "group":
-        return "groups"
-    return "nodes" if model.covariance.needs_jackknife else "outcomes"
+        def changes(block: Block) -> Iterator[Change]:
+            columns = variables.columns(block)
+            for setting in settings:
+                yield Probability(variables.finite_matrix(columns, setting) if setting else block.covariates)
 
+        return self._averages(self._stream(), changes, {}, settings, by, [], [])
 
-def _notes_on_cutoffs(cutoffs: Sequence[AtCutoff], is_empty: Bools, model: Fitted) -> Iterator[str]:
-    shown, scale = np.array(model.scale.shown, dtype=object), model.scale
-    if is_empty.any():
-        yield (
-            f"Cutoff {first_few(shown[is_empty])} has no margin, because no dyad could have been on its other side, "
-            f"given the model{', or a slope has no estimate there' * bool(model.cutoffs_with_gaps.any())}. The margins "
-            "on the levels beside it take it for 0, or are blank."
+    @cached_property
+    def logged(self) -> tuple[str, ...]:
+        """The variables that enter only through their logarithm."""
+        return tuple(name for key, name in self._variables.names.items() if self._variables.is_logged(key))
+
+    def usual_values(self, name: str | None) -> dict[str, tuple[Label, ...]]:
+        """For curves: of one variable, or of each that can be set."""
+        variables = self._variables
+        if name is not None:
+            key = variables.find(name, "at")
+            return {variables.names[key]: usual_values(variables, key)}
+        found = {}
+        for key, text in variables.names.items():
+            with suppress(DataError):
+                if len(self._settings({text: (values := usual_values(variables, key))})) > 1:
+                    found[text] = values
+        return found
+
+    def _stream(self) -> Stream:
+        """A copy of the data, which is not kept beyond the first question."""
+        return self._first_stream.pop() if self._first_stream else self._model.stream()
+
+    def _moves_on(self, stream: Stream) -> Moves:
+        if self._moves is None:
+            self._moves = Moves.of(self._variables, self._absorbed, self._model, stream)
+        return self._moves
+
+    def _settings(self, at: Any) -> Settings:
+        settings = Settings.of(at, self._variables, self._absorbed)
+        _check_size(len(settings) * len(self._model.scale.cutoffs))
+        settings.check(self._model)
+        return settings
+
+    def _averages(
+        self,
+        stream: Stream,
+        changes: Callable[[Block], Iterator[Change]],
+        labels: dict[str, str],
+        settings: Settings,
+        by: Any,
+        warnings: Sequence[str],
+        advice: Sequence[str],
+    ) -> CumulativeMargins:
+        """Probabilities have no `labels`. `advice` is noted, but no warning."""
+        model, scale = self._model, self._model.scale
+        within = Within.of(by, model, stream)
+        n_changes = max(len(labels), 1) * len(settings)
+        if settings.values or within.names:
+            _check_size(n_changes * len(within.cells) * len(scale.cutoffs))
+        averages = Averages(stream, model.dummies, model.slopes, changes, n_changes, within.cells)
+        if model.thresholds is None:
+            sums = averages.with_node_effects(model.likeliest_effects)
+        else:
+            sums = averages.with_thresholds(model.thresholds)
+        values = ((sums.total + sums.correction) / within.cells.counts[:, None]).ravel()
+        covariance, by_node = _covariance(model, averages, sums, within)
+        notes = Notes(model, sums, within, are_margins=bool(labels), is_moved=bool(labels or settings.values))
+        if labels:
+            if notes.is_empty.all():
+                raise NoInformationError(
+                    "No cutoff has a margin: at each, the node effects alone decide every outcome."
+                )
+            is_blank = np.tile(notes.is_empty.ravel(), n_changes)
+            values[is_blank] = covariance[is_blank] = covariance[:, is_blank] = 0
+        warnings = [*warnings, *settings.notes, *within.notes, *notes.on(values, covariance)]
+        for message in warnings:
+            warn(message)
+        return CumulativeMargins(
+            changes=labels,
+            at=settings.labels,
+            by=within.names,
+            cells=within.labels,
+            counts=tuple(within.cells.counts.tolist()),
+            logged=self.logged,
+            cutoffs=tuple(map(as_label, scale.cutoffs)),
+            levels=tuple(map(as_label, scale.bins)),
+            vcov=model.covariance.name,
+            values=values,
+            covariance=covariance,
+            by_node=by_node,
+            notes=(*warnings, *advice),
         )
-    if unused := [level for level, count in zip(scale.bins, model.design.frequencies(scale), strict=True) if not count]:
-        yield f"Level {first_few(unused)} has no margin, because no dyad has it."
-    shares = np.array([1 - at.n_finite / model.design.nobs for at in cutoffs])
-    if thin := [f"{shown[place]} ({shares[place]:.0%})" for place in np.flatnonzero((shares > 0.5) & ~is_empty)]:
-        yield (
-            f"At cutoff {first_few(thin)} most dyads belong to nodes whose outcomes are all on one side. They count as "
-            "having no effect, so the margins there may be too small."
-        )
 
 
-def _notes_on_bias(cutoffs: Sequence[AtCutoff], errors: Floats, model: Fitted) -> Iterator[str]:
-    """The correction is of the first order. What it leaves does not shrink as groups are added, and the errors do."""
-    correction = np.column_stack([at.correction for at in cutoffs])
-    corrected = np.column_stack([at.total for at in cutoffs]) + correction
-    share = np.minimum(tuning.BIAS_LEFT * np.abs(correction / np.where(corrected == 0, 1, corrected)) ** 3, 1)
-    left = share * np.abs(corrected) / model.design.nobs
-    errors = errors.reshape(left.shape)
-    is_biased = (left > tuning.NOTABLE_BIAS * errors) & (errors > 0)
-    if is_biased.any():
-        where = first_few(np.array(model.scale.shown, dtype=object)[is_biased.any(axis=0)])
-        yield (
-            f"The nodes have so few dyads that at cutoff {where} the margins may be too small by about "
-            f"{np.median(share[is_biased]):.0%}, even after their correction. That is large beside their errors, "
-            "so the intervals are too narrow. The slopes have no such bias."
+def _covariance(model: Fitted, averages: Averages, sums: Sums, within: Within) -> tuple[Floats, Jackknife | None]:
+    frame, counts = averages.stream.frame, within.cells.counts
+    by_groups = (within.n_clusters > 1) & (model.covariance.unit == "group")
+    cell = np.indices(sums.total.shape)[1].ravel()
+    influences = InfluenceSums(model.covariance, frame, cell, by_groups)
+    for block, runs, own in averages.own_influence(sums, model.covariance.needs_jackknife, by_groups):
+        rows = Scores(frame, block.sender, block.receiver, np.hstack([model.influence(block), own]))
+        influences.add(rows, runs.indicators(len(block)))
+    gradient = np.concatenate([sums.gradient, -sums.by_index[:, :, None]], axis=2) / counts[:, None, None]
+    by_parameters = np.einsum("vgtc,ctp->vgcp", gradient, model.by_parameters)
+    return influences.covariance(by_parameters.reshape(len(cell), -1))
+
+
+def _check_size(n_rows: int) -> None:
+    if n_rows > MAX_AVERAGES:
+        raise TooLargeError(
+            f"That is {n_rows:,} averages, one for each value, cell and cutoff, and at most {MAX_AVERAGES:,} can have "
+            f"a joint covariance. Give {option('at')} or {option('by')} fewer values, or ask in several calls."
         )

@@ -29,6 +29,7 @@ class NoDerivative(DataError):
 def derivative(variables: Variables, variable: str, columns: Columns, matrix: Floats) -> Floats:
     """By central differences. Each dyad's step shrinks until the slope stops changing."""
     values, (low, high) = columns[variable], variables.survey.bounds(variable)
+    low, high = min(low, values.min()), max(high, values.max())  # It may have been set beyond the data.
     step = _FIRST_STEP * np.clip(np.abs(values), 1e-4 * (high - low), high - low)
     step = np.maximum(step, 2**8 * np.spacing(np.abs(values)))
     mean_slopes = variables.survey.spans / (high - low)

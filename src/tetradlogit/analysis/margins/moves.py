@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from tetradlogit.analysis.margins.absorbed import absorbed_variables
 from tetradlogit.analysis.margins.derivatives import derivative, is_smooth
 from tetradlogit.analysis.margins.survey import MOST_VALUES, Columns, categories_of
-from tetradlogit.analysis.margins.variables import Variables
+from tetradlogit.analysis.margins.units import Unit
+from tetradlogit.analysis.margins.variables import Setting, Variables
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.likelihood.effects.margins import Change, Derivative, Jump
+from tetradlogit.core.likelihood.effects.changes import Change, Derivative, Jump
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.io.cells import fold
 from tetradlogit.errors import DataError
@@ -38,32 +38,27 @@ class Moves:
     left_out: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, model: Fitted, stream: Stream) -> Moves:
-        variables = Variables(model.design.covariates, stream)
-        absorbed = (
-            {} if model.dummies.is_constant else absorbed_variables(variables, model.dummies, stream, model.kept_terms)
-        )
+    def of(cls, variables: Variables, absorbed: Mapping[str, str], model: Fitted, stream: Stream) -> Moves:
         moves = cls(variables)
         for key in variables.names:
             try:
                 if key in absorbed:
                     raise DataError(absorbed[key])
                 values = moves._values_of(key, stream)
-                moves._check_identified(key, values, model)
+                check_identified(moves._on_sample(key, values), model)
                 moves.values[key] = values
             except DataError as error:
                 moves.left_out[key] = str(error).rstrip(".")
         return moves
 
-    @property
-    def labels(self) -> dict[str, str]:
+    def labels(self, units: Mapping[str, Unit]) -> dict[str, str]:
         """The name of each change, and what it is."""
         labels = {}
         for key, values in self.values.items():
             name, company = self.variables.names[key], self._company(key)
             names = list(map(self.variables.meaning(key).name_of, values))
             if not values:
-                labels[name] = f"per unit{company}"
+                labels[name] = f"per {units[key].words if key in units else 'unit'}{company}"
             elif values == (0, 1) and not categories_of(self.variables.sources[key]):
                 labels[name] = f"from 0 to 1{company}"
             else:
@@ -72,25 +67,23 @@ class Moves:
 
     @property
     def notes(self) -> Iterator[str]:
-        names, sample = self.variables.names, self.variables.survey.sample
         for key, why in self.left_out.items():
-            yield f"{names[key]} has no margin, because {why}."
-        for one, other in itertools.combinations(self.values, 2):
-            if _are_tied(sample[one], sample[other]):
-                yield (
-                    f"{names[one]} and {names[other]} go together in the data, yet the margin of each holds the other "
-                    "fixed. If one is made from the other, make it in the formula, as in x + I(x**2) or C(kind)."
-                )
+            yield f"{self.variables.names[key]} has no margin, because {why}."
+        yield from notes_on_tied(self.variables, itertools.combinations(self.values, 2), "the margin of each")
 
-    def changes(self, block: Block) -> Iterator[Change]:
-        columns = self.variables.columns(block)
+    def changes(self, block: Block, settings: Sequence[Setting], units: Mapping[str, Unit]) -> Iterator[Change]:
+        """In the order of `labels`, and within that by setting."""
+        variables = self.variables
+        observed = variables.columns(block)
         for key, values in self.values.items():
-            if not values:
-                yield Derivative(derivative(self.variables, key, columns, block.covariates))
-                continue
-            base = self._matrix(key, columns, values[0]) - block.covariates
-            for value in values[1:]:
-                yield Jump(base, self._matrix(key, columns, value) - block.covariates)
+            for value, setting in itertools.product(values[1:] or [None], settings):
+                columns = variables.moved(observed, setting) if setting else observed
+                if value is not None:
+                    yield Jump(self._matrix(key, columns, values[0]), self._matrix(key, columns, value))
+                    continue
+                matrix = variables.finite_matrix(observed, setting) if setting else block.covariates
+                rates = derivative(variables, key, columns, matrix)
+                yield Derivative(matrix, units[key].applied(rates, columns[key]) if key in units else rates)
 
     def _company(self, key: str) -> str:
         """Names the inputs that move with a variable, but for other spellings of it."""
@@ -103,10 +96,7 @@ class Moves:
         return f", with {', '.join(others)} following" if others else ""
 
     def _matrix(self, key: str, columns: Columns, to: float) -> Floats:
-        matrix = self.variables.matrix(columns, {key: to})
-        if not np.isfinite(matrix).all():
-            raise DataError(f"a term is infinite or undefined for some dyads when {self.variables.names[key]} changes")
-        return matrix
+        return self.variables.finite_matrix(columns, {key: to})
 
     def _values_of(self, key: str, stream: Stream) -> tuple[float, ...]:
         distinct = self.variables.survey.distinct[key].tolist()
@@ -131,17 +121,30 @@ class Moves:
         is_own = (matrices != matrices[0]).any(axis=(0, 1))
         return distinct[np.argmin(matrices[:, :, is_own].any(axis=(1, 2)))]
 
-    def _check_identified(self, key: str, values: tuple[float, ...], model: Fitted) -> None:
-        """A dropped term is harmless if the kept ones make up for it however the variable moves, as in a spline."""
+    def _on_sample(self, key: str, values: tuple[float, ...]) -> Floats:
+        """How the covariates of some dyads change."""
         variables, sample = self.variables, self.variables.survey.sample
-        if values:
-            base, *others = (self._matrix(key, sample, value) for value in values)
-            moves = np.concatenate([other - base for other in others])
-        else:
-            moves = derivative(variables, key, sample, variables.matrix(sample, {}))
-        for term, null in model.dropped_terms.items():
-            if 0 < 1e-4 * np.abs(moves[:, term] * null[term]).sum() < np.abs(moves @ null).sum():
-                raise DataError(f"its term {variables.covariates.names[term]} was dropped")
+        if not values:
+            return derivative(variables, key, sample, variables.matrix(sample, {}))
+        base, *others = (self._matrix(key, sample, value) for value in values)
+        return np.concatenate([other - base for other in others])
+
+
+def check_identified(moves: Floats, model: Fitted) -> None:
+    """A dropped term is harmless if the kept ones make up for it however the covariates move, as in a spline."""
+    for term, null in model.dropped_terms.items():
+        if 0 < 1e-4 * np.abs(moves[:, term] * null[term]).sum() < np.abs(moves @ null).sum():
+            raise DataError(f"its term {model.design.covariates.names[term]} was dropped")
+
+
+def notes_on_tied(variables: Variables, pairs: Iterable[tuple[str, str]], subject: str) -> Iterator[str]:
+    names, sample = variables.names, variables.survey.sample
+    for one, other in pairs:
+        if _are_tied(sample[one], sample[other]):
+            yield (
+                f"{names[one]} and {names[other]} go together in the data, yet {subject} holds the other fixed. If one "
+                "is made from the other, make it in the formula, as in x + I(x**2) or C(kind)."
+            )
 
 
 def _are_tied(one: Floats, other: Floats) -> bool:

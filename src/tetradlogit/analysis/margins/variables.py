@@ -7,6 +7,7 @@ The inputs that are functions of it move with it.
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -23,6 +24,11 @@ from tetradlogit.data.network.columns import read_variable
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.covariates import Covariates
 from tetradlogit.data.terms.expression import as_table
+from tetradlogit.errors import DataError, option, suggest
+
+_LOGARITHMS = ("log", "log2", "log10", "log1p")
+# The values that some variables are given, for all dyads.
+Setting = Mapping[str, float]
 
 
 class Variables:
@@ -76,6 +82,41 @@ class Variables:
     def matrix(self, columns: Columns, to: Mapping[str, Floats | float]) -> Floats:
         moved = self.moved(columns, to)
         return self.covariates.encoder.matrix(self.covariates.factors(moved), len(next(iter(moved.values()))))
+
+    def finite_matrix(self, columns: Columns, to: Mapping[str, Floats | float]) -> Floats:
+        matrix = self.matrix(columns, to)
+        if not np.isfinite(matrix).all():
+            names = " and ".join(self.names[key] for key in to)
+            raise DataError(f"a term is infinite or undefined for some dyads when {names} changes")
+        return matrix
+
+    def find(self, name: object, keyword: str) -> str:
+        """The variable that a user names in an option, with any spaces, quotes or backticks."""
+
+        def spelling(text: object) -> str:
+            return re.sub(r"[\s`]", "", str(text)).replace('"', "'")
+
+        for spell in (str, spelling):
+            if found := [key for key, text in self.names.items() if spell(text) == spell(name)]:
+                return found[0]
+        pieces = self.covariates.formula.factor_text | self.texts
+        holders = (code for code, text in pieces.items() if spelling(text) == spelling(name).partition("[")[0])
+        inside = sorted({self.names[key] for code in holders for key in self.variables_in(code) if key in self.names})
+        cure = f"It follows from {' and '.join(inside)}: name that." if inside else suggest(name, self.names.values())
+        raise DataError(f"{option(keyword)} names {name!r}, which is not a variable of the fit. {cure}")
+
+    def is_logged(self, variable: str) -> bool:
+        """Whether it is never negative, and enters only through logarithms."""
+
+        def stands_outside(node: ast.AST) -> bool:
+            if isinstance(node, ast.Call) and ast.unparse(node.func).removeprefix("np.") in _LOGARITHMS:
+                return False
+            if isinstance(node, ast.Name):
+                return variable in self.variables_in(node.id)
+            return any(map(stands_outside, ast.iter_child_nodes(node)))
+
+        factors = (ast.parse(code, mode="eval") for code in self.covariates.formula.factor_text)
+        return self.survey.bounds(variable)[0] >= 0 and not any(map(stands_outside, factors))
 
     def expressions(self, variable: str) -> dict[str, ast.expr]:
         """Every piece of a factor or of a recipe that moves with the variable, by its code."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.covariance.base import Covariance
 from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.covariance.jackknife import Jackknife
@@ -16,37 +18,45 @@ from tetradlogit.core.numerics.linear import combine
 class InfluenceSums:
     """Adds up influences within the clusters of a covariance. The dyads between two nodes must be added together.
 
-    A row has the dyad's influence on the fit's parameters, and then its own part.
+    A row has the dyad's influence on the fit's parameters, and then its own part. Each estimate is an average over the
+    dyads of its `cell`. Errors by group hold for the cells that are `in_groups`; the others' own parts go by pair.
     """
 
-    def __init__(self, of_parameters: Covariance, frame: Frame, n_own: int) -> None:
+    def __init__(self, of_parameters: Covariance, frame: Frame, cell: Ints, in_groups: Bools) -> None:
         self._of_parameters = of_parameters
         self._split = len(of_parameters.matrix)
-        size = self._split + n_own
+        self._cell = cell
+        self._by_groups = np.append(np.full(self._split, of_parameters.unit == "group"), in_groups[cell])
+        size = len(self._by_groups)
         self._products = np.zeros((size, size))
-        self._by_group = np.zeros((frame.n_groups, size))
-        # The last column counts the dyads.
-        self._by_node = np.zeros((frame.n_nodes if of_parameters.needs_jackknife else 0, n_own + 1))
+        self._by_group = np.zeros((frame.n_groups if self._by_groups.any() else 0, size))
+        n_nodes = frame.n_nodes if of_parameters.needs_jackknife else 0
+        self._by_node = np.zeros((n_nodes, size))
+        self._counts = np.zeros((n_nodes, len(in_groups)))
 
-    def add(self, rows: Scores) -> None:
+    def add(self, rows: Scores, in_cell: Bools) -> None:
+        """`in_cell` has a column a cell."""
         if (unit := self._of_parameters.unit) == "group":  # A group's dyads may come in several parts.
             groups = rows.totals(unit)
-            self._by_group[groups.keys] += groups.values
-            return
+            self._by_group[groups.keys] += groups.values * self._by_groups
+            if self._by_groups.all():
+                return
+            rows, unit = replace(rows, values=rows.values * ~self._by_groups), rows.frame.pair_unit
         totals = rows.by_cluster(unit)
         self._products += totals.T @ totals
         if len(self._by_node):
-            counted = np.column_stack([rows.values[:, self._split :], np.ones(len(rows.sender))])
-            self._by_node += rows.sum_by_node(counted)
+            self._by_node += rows.sum_by_node(rows.values)
+            self._counts += rows.sum_by_node(in_cell.astype(float))
 
     def covariance(self, gradient: Floats) -> tuple[Floats, Jackknife | None]:
         """`gradient` is G'. With errors by node, the influences of the nodes come too."""
         errors = self._of_parameters
         if not isinstance(errors, ByNode):
             return self._clustered(gradient, errors), None
-        own, count = self._by_node[:, :-1], self._by_node[:, -1]
-        share_left = np.maximum(1 - 2 * count / count.sum(), 1e-9)
-        jackknife = Jackknife(combine(errors.jackknife.influence, gradient) + own / share_left[:, None], count > 0)
+        share_left = 1 - 2 * self._counts / self._counts.sum(axis=0)
+        share_left[share_left < 1e-9] = 1  # The node has the whole cell, which is then not a sample in that respect.
+        own = self._by_node[:, self._split :] / share_left[:, self._cell]
+        jackknife = Jackknife(combine(errors.jackknife.influence, gradient) + own, self._counts.sum(axis=1) > 0)
         by_pair = self._clustered(gradient, errors.by_pair)
         reference = np.diag(np.maximum(by_pair.diagonal(), 1e-200))
         return jackknife.covariance(by_pair, reference, gradient @ errors.fit.node_surplus @ gradient.T), jackknife

@@ -175,23 +175,21 @@ def _parse(formula: str) -> Formula:
     )
 
 
-def parse_condition(text: str) -> Formula:
+def parse_condition(text: str, keyword: str = "subset") -> Formula:
     """A formula with one term and no outcome. As in Stata and R, & and | bind after the comparisons."""
     example = 'as in "wave >= 4 and same(gender)"'
     if not isinstance(text, str):
-        raise DataError(
-            f"{option('subset')} takes a condition as text, {example}. Put a mask in a column, and name it."
-        )
+        raise DataError(f"{option(keyword)} takes a condition as text, {example}. Put a mask in a column, and name it.")
     masked, names = _masked(" ".join(text.splitlines()))
     source = with_python_logic(with_python_powers(f"I({masked})"))
     inputs: dict[Input, str] = {}
     try:
         ast.parse(source[2:-1].strip(), mode="eval")
     except SyntaxError:
-        raise DataError(f"{option('subset', text)} cannot be read. Write it {example}, with == for equality.") from None
+        raise DataError(f"{option(keyword, text)} cannot be read. Write it {example}, with == for equality.") from None
     code = _rewrite(source, names, lambda needed: inputs.setdefault(needed, f"_x{len(inputs)}_"))
     if not inputs:
-        raise DataError(f"{option('subset', text)} names no column. Write it {example}.")
+        raise DataError(f"{option(keyword, text)} names no column. Write it {example}.")
     return Formula("", ((code,),), {name: needed for needed, name in inputs.items()}, {code: text})
 
 

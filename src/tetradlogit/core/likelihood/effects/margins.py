@@ -1,207 +1,190 @@
-"""Average partial effects on P(Y >= cutoff), corrected for the noise in the node effects.
+"""Averages over dyads of P(Y >= cutoff) or of a change in it, corrected for the noise in the node effects.
 
-At one cutoff let e be a dyad's index, p = logistic(e), w = p (1 - p) and z = w (1 - 2p). Let d be its partial effect,
+At one cutoff let e be a dyad's index, p = logistic(e), w = p (1 - p) and z = w (1 - 2p). Let d be what is averaged,
 with the derivatives d' and d'' in e; psi the w-weighted projection of d' / w on the node dummies; and
 k = 1 / (the sender's sum of w) + 1 / (the receiver's). Then, over N dyads,
 
-    margin = (sum of d - 1/2 sum of k (d'' - psi z)) / N
+    average = (sum of d - 1/2 sum of k (d'' - psi z)) / N
+
+The projection is symmetric, so the sum of k psi z is that of u d', with u the projection of k z / w. One solve then
+serves all the averages.
 
 The correction moves with the data too, which matters where ties are rare. With the leverage h = min(w k, 1/2), it
-makes d about c = (1 + h) d, so the errors are those of the mean of c. With phi the projection of c' / w,
+makes a change d about c = (1 + h) d, so the errors are those of the mean of c. With phi the projection of c' / w,
 
     a dyad's influence = G' (its influence on the slopes) + phi (y - p) / (1 - h) / N
-    G = (sum of x (c' - phi w) + the derivative of sum of c in the slopes at fixed e) / N
+    G = (the derivative of sum of c in the slopes at fixed effects - sum of x phi w) / N
 
 Dividing by 1 - h gives about the residual of a fit without the dyad, as in HC3 errors.
 If nodes are sampled, a dyad also has (d - its mean) / N. If groups are, that stands alone and with d corrected: a
 group's effects rest on its own dyads, so their noise is already in the spread of the groups' means.
-The dyads of a node with only 0s or only 1s have d = 0, and count in N. See Fernandez-Val and Weidner (2016).
+The dyads of a node with only 0s or only 1s have p = y whatever changes, and count in N. For an average within a cell,
+d is 0 outside it and N is its size. See Fernandez-Val and Weidner (2016).
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal, Protocol
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats
-from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic
-from tetradlogit.core.likelihood.effects.node_effects import NodeEffects
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.likelihood.effects.cells import Cells, Runs
+from tetradlogit.core.likelihood.effects.changes import Change, Index
+from tetradlogit.core.likelihood.effects.dummies import Dummies
+from tetradlogit.core.likelihood.effects.node_effects import LikeliestEffects
 from tetradlogit.core.likelihood.stream import Block, Stream
 
-
-class Change(Protocol):
-    """What happens to the covariates of a block when one variable moves."""
-
-    def effect(self, index: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats]:
-        """d, d' and d''."""
-
-    def by_slopes(self, index: Floats, slopes: Floats, factor: Floats) -> Floats:
-        """The derivative of the sum of factor * d in the slopes, at a fixed index."""
-
-
-Changes = Callable[[Block], Iterator[Change]]
-Sampled = Literal["outcomes", "nodes", "groups"]
+Solve = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Derivative:
-    """Of the covariates in a continuous variable."""
+class Effects:
+    """By effect and cutoff. `inverse` is 1 / (the sum of w), or 0 if the effects are not estimated node by node."""
 
-    covariates: Floats
-
-    def effect(self, index: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats]:
-        _, w, z = _logistic_terms(index)
-        rate = self.covariates @ slopes
-        return rate * w, rate * z, rate * w * (1 - 6 * w)
-
-    def by_slopes(self, index: Floats, slopes: Floats, factor: Floats) -> Floats:
-        return (factor * _logistic_terms(index)[1]) @ self.covariates
+    is_finite: Bools
+    values: Floats
+    inverse: Floats
 
 
 @dataclass(frozen=True)
-class Jump:
-    """The covariates with a variable at its base and at another value, each less the covariates as they are."""
-
-    base: Floats
-    other: Floats
-
-    def effect(self, index: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats]:
-        (p0, w0, z0), (p1, w1, z1) = (_logistic_terms(index + shift @ slopes) for shift in (self.base, self.other))
-        return p1 - p0, w1 - w0, z1 - z0
-
-    def by_slopes(self, index: Floats, slopes: Floats, factor: Floats) -> Floats:
-        w0, w1 = (factor * _logistic_terms(index + shift @ slopes)[1] for shift in (self.base, self.other))
-        return w1 @ self.other - w0 @ self.base
-
-
-@dataclass(frozen=True)
-class AtCutoff:
-    """The sums at one cutoff, with an entry or a column for each change.
+class Sums:
+    """The last axis is the cutoff.
 
     Attributes:
-        is_finite: Whether each effect is finite. The dyads of the others have p = 0 or 1.
-        effects: With them, a dyad's index is x'beta + D effects.
-        inverse: 1 / (each effect's sum of w), or 0 if the effects are not estimated node by node.
-        psi, phi: By effect.
-        weight: The sum of w.
-        total, by_index, by_slopes: The sums of d, of d', and of x c' + the derivative at fixed e.
-        correction: What is added to the sum of d.
+        u: By effect.
+        phi: By effect, change and cell.
+        reached, n_finite, weight: By cell, the sums of y, of the dyads with finite effects, and of w.
+        total, by_index, correction: By change and cell, the sums of d and of d', and what is added to the former.
+        gradient: N G, by change, cell and slope.
     """
 
-    slopes: Floats
     is_finite: Bools
     effects: Floats
     inverse: Floats
-    psi: Floats
+    u: Floats
     phi: Floats
-    n_finite: int
-    weight: float
+    reached: Floats
+    n_finite: Floats
+    weight: Floats
     total: Floats
     by_index: Floats
     correction: Floats
-    by_slopes: Floats
+    gradient: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence[Sums]) -> Sums:
+        return cls(*(np.concatenate([getattr(part, one.name) for part in parts], axis=-1) for one in fields(cls)))
 
 
 @dataclass(frozen=True)
-class PartialEffects:
-    """The margins of one model. Everything that it returns is ordered by change, and within that by cutoff."""
+class Averages:
+    """Those of one model, whose `slopes` have a row a cutoff. They are ordered by change, by cell and by cutoff."""
 
     stream: Stream
     dummies: Dummies
-    changes: Changes
+    slopes: Floats
+    changes: Callable[[Block], Iterator[Change]]
     n_changes: int
-    n_dyads: int
+    cells: Cells
 
-    def with_node_effects(self, slopes: Floats, fitted: NodeEffects | None) -> AtCutoff:
-        if fitted is None:
-            nothing = np.zeros(self.dummies.size)
-            return self._sums(slopes, nothing > 0, nothing, nothing, np.zeros_like)
-        inverse = np.where(fitted.is_finite, 1 / np.maximum(fitted.normal.diagonal, 1e-200), 0)
-        return self._sums(
-            slopes, fitted.is_finite, fitted.values, inverse, lambda right: fitted.normal.solve(right, 1e-9)
-        )
+    def with_node_effects(self, likeliest: LikeliestEffects) -> Sums:
+        """As many cutoffs share a pass as have room for their weights."""
+        places = np.arange(len(self.slopes))
+        n_passes = min(len(places), 1 + 12 * self.stream.n_dyads * len(places) // tuning.AVERAGED_WEIGHT_BYTES)
+        return Sums.joined([self._at_cutoffs(likeliest, some) for some in np.array_split(places, n_passes)])
 
-    def with_threshold(self, slopes: Floats, threshold: float) -> AtCutoff:
-        """For a model with no node effects. The threshold is infinite if no dyad is on one side of it."""
-        is_finite = np.array([np.isfinite(threshold)])
-        return self._sums(slopes, is_finite, np.where(is_finite, -threshold / 2, 0), np.zeros(1), np.zeros_like)
+    def with_thresholds(self, thresholds: Floats) -> Sums:
+        """For a model with no node effects. A threshold is infinite if no dyad is on one side of it."""
+        is_finite = np.isfinite(thresholds)[None]
+        effects = Effects(is_finite, np.where(is_finite, -thresholds / 2, 0), np.zeros(is_finite.shape))
+        return self._sums(np.arange(len(thresholds)), effects, [np.zeros_like] * len(thresholds))
 
-    def finish(
-        self, cutoffs: Sequence[AtCutoff], collect: Callable[[Block, Floats], None], sampled: Sampled
-    ) -> tuple[Floats, Floats]:
-        """The margins, and G by change and cutoff. `collect` gets each block with its dyads' own influence."""
-        margins = np.column_stack([at.total + at.correction for at in cutoffs]) / self.n_dyads
-        gradient = np.stack([at.by_slopes for at in cutoffs], axis=1)
-        for block in self.stream:
-            own = np.zeros((len(block), self.n_changes, len(cutoffs)))
-            changes = [] if sampled == "outcomes" else list(self.changes(block))
-            for place, at in enumerate(cutoffs):
-                is_finite, index = self.dummies.has_both(block, at.is_finite), self._index(block, at.slopes, at.effects)
-                p, w, z = _logistic_terms(index)
-                phi = self.dummies.spread(block, at.phi) * is_finite[:, None]
-                k = self.dummies.spread(block, at.inverse)
-                gradient[:, place] -= (phi.T * w) @ (block.covariates - self._origin)
-                if sampled != "groups":
-                    own[:, :, place] = phi * (((block.level > place) - p) / (1 - _leverage(w, k)))[:, None]
-                for number, change in enumerate(changes):
-                    d, _, second = change.effect(index, at.slopes)
-                    mean = at.total[number] / self.n_dyads
-                    if sampled == "groups":
-                        d = d - k * (second - self.dummies.spread(block, at.psi[:, number]) * z) / 2
-                        mean = margins[number, place]
-                    own[:, number, place] += d * is_finite - mean
-            collect(block, own.reshape(len(block), -1) / self.n_dyads)
-        return margins.ravel(), gradient / self.n_dyads
+    def own_influence(self, sums: Sums, by_nodes: bool, by_groups: Bools) -> Iterator[tuple[Block, Runs, Floats]]:
+        """Blocks, each with its dyads' own part in the averages. `by_groups` marks the cells that sample groups."""
+        places, effects = np.arange(len(self.slopes)), Effects(sums.is_finite, sums.effects, sums.inverse)
+        counts = self.cells.counts[:, None]
+        phi = sums.phi * ~by_groups[:, None] / counts
+        means = (sums.total + sums.correction * by_groups[:, None]) / counts
+        for block, runs in self.cells.sorted(self.stream, tuning.INFLUENCES_AT_ONCE // sums.total.size + 1):
+            index = self._index(block, places, effects)
+            residual = ((block.level[:, None] > places) - index.fitted.p) / (1 - index.leverage)
+            own = self.dummies.spread(block, phi)
+            own *= residual[:, None, None]
+            if by_nodes or by_groups.any():
+                u = self.dummies.spread(block, sums.u)
+                for number, change in enumerate(self.changes(block)):
+                    d, first, second, *_ = change.effect(index)
+                    d = d if by_nodes else d + (u * first - index.k * second) / 2
+                    for cell, rows in runs.items():
+                        if by_nodes or by_groups[cell]:
+                            own[rows, number, cell] += (d[rows] - means[number, cell]) / counts[cell]
+            yield block, runs, own.reshape(len(block), -1)
 
     @cached_property
-    def _origin(self) -> Floats | float:
-        """With node effects d' - psi w sums to 0, so x can be measured from anywhere, which saves digits."""
-        return 0.0 if self.dummies.is_constant else np.median(next(iter(self.stream)).covariates, axis=0)
+    def _origin(self) -> Floats:
+        """With node effects c' - phi w sums to 0, so x can be measured from anywhere, which saves digits."""
+        return np.median(next(iter(self.stream)).covariates, axis=0) * (not self.dummies.is_constant)
 
-    def _index(self, block: Block, slopes: Floats, effects: Floats) -> Floats:
-        return block.covariates @ slopes + self.dummies.spread(block, effects)
+    def _at_cutoffs(self, likeliest: LikeliestEffects, places: Ints) -> Sums:
+        shape = self.dummies.size, len(places)
+        effects = Effects(np.zeros(shape, dtype=bool), np.zeros(shape), np.zeros(shape))
+        solvers: list[Solve] = []
+        for column, place in enumerate(places):
+            if (fitted := likeliest.at(self.stream, int(place))) is None:
+                solvers.append(np.zeros_like)
+                continue
+            effects.is_finite[:, column] = fitted.is_finite
+            effects.values[:, column] = fitted.values
+            effects.inverse[:, column] = fitted.is_finite / np.maximum(fitted.normal.diagonal, 1e-200)
+            solvers.append(partial(fitted.normal.solve, tolerance=1e-9))
+        return self._sums(places, effects, solvers)
 
-    def _sums(
-        self, slopes: Floats, is_finite: Bools, effects: Floats, inverse: Floats, solve: Callable[[Floats], Floats]
-    ) -> AtCutoff:
-        total, by_index, curvature = np.zeros((3, self.n_changes))
-        n_finite = 0
-        weight = 0.0
-        skew = np.zeros(self.dummies.size)
-        for_psi, for_phi = np.zeros((2, self.dummies.size, self.n_changes))
-        by_slopes = np.zeros((self.n_changes, len(slopes)))
-        for block in filter(len, (self.dummies.among(whole, is_finite) for whole in self.stream)):
-            index, k = self._index(block, slopes, effects), self.dummies.spread(block, inverse)
-            _, w, z = _logistic_terms(index)
-            factor = 1 + _leverage(w, k)
-            n_finite += len(block)
-            weight += w.sum()
-            skew += self.dummies.gather(block, k * z)
+    def _index(self, block: Block, places: Ints, effects: Effects) -> Index:
+        is_finite = self.dummies.has_both(block, effects.is_finite)
+        certain = np.where(block.level[:, None] > places, np.inf, -np.inf)
+        offset = np.where(is_finite, self.dummies.spread(block, effects.values), certain)
+        return Index(block.covariates, self.slopes[places], offset, self.dummies.spread(block, effects.inverse))
+
+    def _sums(self, places: Ints, effects: Effects, solvers: Sequence[Solve]) -> Sums:
+        size, n_cells, n_cutoffs, n_slopes = self.dummies.size, len(self.cells), len(places), self.slopes.shape[1]
+        reached, n_finite, weight = np.zeros((3, n_cells, n_cutoffs))
+        total, curvature = np.zeros((2, self.n_changes, n_cells, n_cutoffs))
+        for_psi, for_phi = np.zeros((2, self.n_changes, n_cells, size, n_cutoffs))
+        gradient = np.zeros((self.n_changes, n_cells, n_slopes, n_cutoffs))
+        for_u = np.zeros((size, n_cutoffs))
+        weighted = np.zeros((n_slopes, size, n_cutoffs))
+        for block, runs in self.cells.sorted(self.stream):
+            index = self._index(block, places, effects)
+            reached += runs.sum((block.level[:, None] > places).astype(float))
+            n_finite += runs.sum(np.isfinite(index.offset).astype(float))
+            weight += runs.sum(index.fitted.w)
+            for_u += self.dummies.gather(block, index.k * index.fitted.z)
+            for slope, x in enumerate((block.covariates - self._origin).T):
+                weighted[slope] += self.dummies.gather(block, index.fitted.w * x[:, None])
+            gather = runs.gatherer(self.dummies.ends(block), size)
             for number, change in enumerate(self.changes(block)):
-                d, first, second = change.effect(index, slopes)
-                total[number] += d.sum()
-                by_index[number] += first.sum()
-                curvature[number] += k @ second
-                for_psi[:, number] += self.dummies.gather(block, first)
-                for_phi[:, number] += self.dummies.gather(block, factor * first)
-                by_slopes[number] += (factor * first) @ (block.covariates - self._origin)
-                by_slopes[number] += change.by_slopes(index, slopes, factor)
-        psi, phi = np.hsplit(solve(np.hstack([for_psi, for_phi])), 2)
-        correction = (skew @ psi - curvature) / 2
-        return AtCutoff(
-            slopes, is_finite, effects, inverse, psi, phi, n_finite, weight, total, by_index, correction, by_slopes
-        )
+                effect = change.effect(index)
+                total[number] += runs.sum(effect.d)
+                curvature[number] += runs.sum(index.k * effect.second)
+                for_psi[number] += gather(effect.first)
+                for_phi[number] += gather(effect.moving)
+                for weights, covariates in effect.by_slopes:
+                    gradient[number] += runs.products(covariates, weights)
 
-
-def _leverage(w: Floats, k: Floats) -> Floats:
-    return np.minimum(w * k, 0.5)
-
-
-def _logistic_terms(index: Floats) -> tuple[Floats, Floats, Floats]:
-    p = logistic(index)
-    w = p * (1 - p)
-    return p, w, w * (1 - 2 * p)
+        u = np.zeros((size, n_cutoffs))
+        phi = np.zeros((size, self.n_changes, n_cells, n_cutoffs))
+        for column, solve in enumerate(solvers):
+            solved = solve(np.column_stack([for_u[:, column], for_phi[..., column].reshape(-1, size).T]))
+            u[:, column] = solved[:, 0]
+            phi[..., column] = solved[:, 1:].reshape(phi.shape[:-1])
+        # Each dyad is gathered at both of its ends.
+        gradient -= for_phi.sum(axis=2, keepdims=True) / 2 * self._origin[:, None]
+        gradient -= np.einsum("evgc,sec->vgsc", phi, weighted)
+        correction = (np.einsum("vgec,ec->vgc", for_psi, u) - curvature) / 2
+        by_cell = reached, n_finite, weight
+        by_change = total, for_psi.sum(axis=2) / 2, correction, gradient
+        return Sums(effects.is_finite, effects.values, effects.inverse, u, phi, *by_cell, *by_change)
