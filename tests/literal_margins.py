@@ -64,7 +64,9 @@ def margin(D, y, X, beta, moved, width, cell=None):
     refitted = [
         [c(index_at(D, y, X @ b), b).sum() for b in (beta + step, beta - step)] for step in 1e-4 * np.eye(len(beta))
     ]
-    own[kept], effect[kept] = phi * (y - expit(e)) / (1 - leverage) / N, d(e)
+    fitted = D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ D.T @ (share * w) * (len(moved) == 1)
+    own[kept] = ((phi - fitted) / (1 - leverage) + fitted / np.sqrt(1 - leverage)) * (y - expit(e)) / N
+    effect[kept] = d(e)
     return corrected.mean(), np.subtract(*np.transpose(refitted)) / 2e-4 / N, own, effect, corrected
 
 

@@ -18,12 +18,12 @@ from .models.fit import fit as fit
 from .models.ordered_logit import ordered_logit as ordered_logit
 from .models.tetrads import tetrads as tetrads
 from .report.adjacency import plot_adjacency as plot_adjacency
+from .report.curves import plot_margins as plot_margins, plot_probabilities as plot_probabilities
 from .report.fit_plot import plot_fit as plot_fit
 from .report.plots import (
     plot_coefficients as plot_coefficients,
     plot_cutoffs as plot_cutoffs,
     plot_groups as plot_groups,
-    plot_margins as plot_margins,
 )
 from .report.tables import table as table
 from .results.checks import Checks as Checks

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 _WIDTH = 88
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
     ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\textasciigrave{}",
@@ -21,7 +21,7 @@ _LATEX = {
 
 
 def plain(text: object) -> str:
-    """Text with its control characters spelt out, so that it cannot steer a terminal."""
+    """Text with its control characters spelt out, so that it can neither steer a terminal nor break XML."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
 
 
@@ -45,7 +45,7 @@ def number(value: float, digits: int = 3) -> str:
     if value != value:
         return ""
     if value == 0 or 0.01 <= abs(value) < 1e6:
-        return f"{value:.{digits}f}"
+        return f"{value:z.{digits}f}"
     return f"{value:.{digits + 2}f}" if 1e-4 <= abs(value) < 1 else f"{value:.{digits - 1}e}"
 
 

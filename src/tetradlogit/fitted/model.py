@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, sum_by
+from tetradlogit.core.arrays import Bools, Floats, Ints, sum_by
 from tetradlogit.core.covariance.base import Covariance
 from tetradlogit.core.likelihood.effects.dummies import Dummies
 from tetradlogit.core.likelihood.effects.node_effects import LikeliestEffects, at_cutoff, by_firth
@@ -18,7 +18,7 @@ from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.data.design.blocks import stream_of
-from tetradlogit.data.design.design import Design
+from tetradlogit.data.design.design import DenseDesign, Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import DataError, option
 
@@ -105,6 +105,10 @@ class Fitted(ABC):
     @property
     def dummies(self) -> Dummies:
         return Dummies(self.design.structure.frame, is_constant=self.thresholds is not None)
+
+    def dyads_in_use(self) -> tuple[Ints, Ints] | None:
+        """Their two slots, unless they are too many to hold."""
+        return (self.design.sender, self.design.receiver) if isinstance(self.design, DenseDesign) else None
 
     def stream(self, purpose: str = "Estimating the node effects") -> Stream:
         """All the dyads with all the terms. It is a copy of the data, and so is made anew for each question."""

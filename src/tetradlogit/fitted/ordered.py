@@ -55,6 +55,13 @@ class OrderedFit(Fitted):
         rows[self.dummies.has_both(block, self.selection.effects)] = self.scores.of(self.selection(block))
         return self.covariance.fit.influence(rows)
 
+    def dyads_in_use(self) -> tuple[Ints, Ints] | None:
+        if (ends := super().dyads_in_use()) is None or self.dummies.is_constant:
+            return ends
+        effects = self.selection.effects
+        is_kept = effects[ends[0]] & effects[ends[1] + self.dummies.first_receiver]
+        return ends[0][is_kept], ends[1][is_kept]
+
     def node_influence(self) -> Floats:
         if (jackknife := self.covariance.fit.jackknife) is None:
             jackknife = self.scores.covariance(self.stream().map(self.selection), ByNode).fit.jackknife

@@ -23,8 +23,8 @@ from tetradlogit.models.fit import fit_design, read_keywords
 from tetradlogit.models.options import FitOptions
 from tetradlogit.results.groups import GroupFits
 from tetradlogit.results.inference import COLUMNS
-from tetradlogit.results.result import Result
-from tetradlogit.results.table_column import effects_rows
+from tetradlogit.results.result import Result, record_of
+from tetradlogit.results.table_column import effects_rows, statistics_of
 
 _COUNTS = ("nobs", "n_informative")
 
@@ -101,11 +101,17 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
     table.insert(0, structure.group_column, labels.repeat(len(terms)), allow_duplicates=True)
     table = GroupFits(table)
     ticks = list(effects_rows(structure.kind, structure.roles, list(structure.groups)[1:], chosen.absorb))
+    recorded = {
+        str(label): record_of(one.result) for label, one in zip(labels.tolist(), fits, strict=True) if one.result
+    }
     table.attrs = {
         "outcome": outcome_of(formula),
         "fixed_effects": ticks,
         "effects": chosen.effects,
         "vcov": chosen.vcov,
+        "statistics": {label: statistics_of(record) for label, record in recorded.items()},
+        # A group that lacks a base has no estimates for those dummies, and a longer list here.
+        "bases": min((record.bases for record in recorded.values()), key=lambda bases: len(str(bases)), default={}),
     }
     return table
 

@@ -21,7 +21,7 @@ from tetradlogit.models.answers import Answers
 from tetradlogit.models.columns import varied_terms
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
-from tetradlogit.models.recording import describe_data, describe_estimates, fitting
+from tetradlogit.models.recording import describe_data, describe_estimates, describe_fit, fitting
 from tetradlogit.results.record import Record
 from tetradlogit.results.result import Result
 
@@ -132,6 +132,7 @@ def fit_design(options: FitOptions, runner: Runner, spec: Specification, design:
         notes += panel_messages.notes_on(fitted, options.absorb)
     record = Record(
         **data,
+        **describe_fit(fitted),
         **describe_estimates(fitted.terms, *fitted.estimates),
         estimator=options.estimator,
         effects=options.effects,

@@ -33,7 +33,7 @@ from tetradlogit.fitted.ordered import OrderedFit, Selection
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 from tetradlogit.models import messages, reliability
 from tetradlogit.models.answers import Answers
-from tetradlogit.models.recording import describe_data, describe_estimates, fitting
+from tetradlogit.models.recording import describe_data, describe_estimates, describe_fit, fitting
 from tetradlogit.results.record import Record, threshold_name
 from tetradlogit.results.result import Result
 
@@ -157,6 +157,7 @@ def ordered_logit(
         cov, on_errors = (fit.covariance, []) if vcov == InverseHessian.name else _errors(fitted, stream)
     record = Record(
         **data,
+        **describe_fit(fitted),
         **describe_estimates(terms, theta, cov, fitted.covariance.degrees_of_freedom(scores.to_reported)),
         estimator="corrected_ordered_logit" if bias_correction else "ordered_logit",
         effects="dummies" if fixed_effects else "none",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,11 +16,11 @@ from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, suggest
-from tetradlogit.report.style import literal, new_axes
+from tetradlogit.report.style import literal, new_axes, new_figure
+from tetradlogit.report.term_labels import Labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _PIXELS = 400
 _NAMED_NODES = 40
@@ -39,6 +39,7 @@ def plot_adjacency(
     quantiles: int | Iterable[float] | None = None,
     order_by: str | None = None,
     group: Any = None,
+    labels: Mapping[Any, str] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the outcome with senders in rows and receivers in columns. Darker is higher, and hatched is unobserved.
@@ -55,6 +56,7 @@ def plot_adjacency(
         quantiles: As in `fit`.
         order_by: A node attribute to sort by. Within that, nodes are sorted by their mean level.
         group: Which to draw, if the network has groups; `(group, wave)` if it has both. Default: the first.
+        labels: Text to show for the outcome, its levels, the columns of ids and groups, and `order_by`, as in `table`.
         ax: The axes to draw on. Default: those of a new figure.
 
     Returns:
@@ -66,14 +68,14 @@ def plot_adjacency(
         'term 2'
     """
     structure = checked(network).structure
-    labels = list(zip(*(values.tolist() for values in structure.groups.values()), strict=True))
+    groups = list(zip(*(values.tolist() for values in structure.groups.values()), strict=True))
     chosen = tuple(map(canonical_id, group if isinstance(group, tuple | list) else [group]))
-    if group is not None and chosen not in labels:
-        known = labels if structure.has_clusters else [label for (label,) in labels]
+    if group is not None and chosen not in groups:
+        known = groups if structure.has_clusters else [label for (label,) in groups]
         raise DataError(f"The network has no group {group!r}. {suggest(group, known)}")
-    matrices = Matrices(structure, Specification(outcome, levels, missing, cutoffs, quantiles), order_by)
+    matrices = Matrices(structure, Specification(outcome, levels, missing, cutoffs, quantiles), order_by, labels)
     ax = new_axes(ax, (6.4, 5.4))
-    image = matrices.draw(0 if group is None else labels.index(chosen), ax)
+    image = matrices.draw(0 if group is None else groups.index(chosen), ax)
     matrices.add_colour_bar(image, ax)
     return ax
 
@@ -81,9 +83,12 @@ def plot_adjacency(
 class Matrices:
     """The pictures of a network's groups. The colours and the order of the nodes come from all of them."""
 
-    def __init__(self, structure: Structure, spec: Specification, order_by: str | None = None) -> None:
+    def __init__(
+        self, structure: Structure, spec: Specification, order_by: str | None = None, labels: Any = None
+    ) -> None:
         self._structure = structure
-        self._outcome = spec.formula
+        self._labels = Labels(labels)
+        self._outcome = self._labels.of(spec.formula)
         self._order_by = order_by
         self._sides = structure.senders, structure.receivers
         if order_by is not None and all(nodes.attribute(order_by) is None for nodes in self._sides):
@@ -108,7 +113,9 @@ class Matrices:
         pixels = []
         for nodes, numbers, axis in zip(self._sides, self._dyads.node_numbers, (ax.yaxis, ax.xaxis), strict=True):
             mean = self._node_means[numbers[slice(*nodes.side.bounds[group : group + 2])]]
-            order = _order(nodes.in_groups(slice(group, group + 1)), mean, self._order_by, axis, names_nodes)
+            order = _order(
+                nodes.in_groups(slice(group, group + 1)), mean, self._order_by, axis, names_nodes, self._labels
+            )
             pixels.append(np.argsort(order) * min(len(mean), _PIXELS) // len(mean))
         top = len(self._scale.cutoffs)
         colours = LinearSegmentedColormap.from_list("levels", _LIGHT_TO_DARK, 256 if self._are_blocks else top + 1)
@@ -119,16 +126,23 @@ class Matrices:
         image = ax.imshow(
             picture, colours, clim=limits, extent=extent, interpolation="nearest", aspect="auto", zorder=1
         )
-        structure, by = self._structure, f" by {self._order_by}" if self._order_by else ""
-        ax.set(ylabel=literal(structure.roles[0] + by), xlabel=literal(structure.roles[1] + by))
-        ax.set_title(literal(structure.name_group(group)))
+        structure, labels = self._structure, self._labels
+        by = f" by {labels.of(self._order_by)}" if self._order_by else ""
+        ax.set(ylabel=literal(labels.of(structure.roles[0]) + by), xlabel=literal(labels.of(structure.roles[1]) + by))
+        title = structure.name_group(group)
+        for column in structure.groups:
+            title = title.replace(f"{column} ", f"{labels.of(column)} ", 1)
+        ax.set_title(literal(title))
         return image
 
-    def draw_groups(self, groups: range, n_columns: int, figure: Figure) -> None:
-        axes = [figure.add_subplot(-(-len(groups) // n_columns), n_columns, group + 1) for group in groups]
+    def draw_groups(self, groups: range, n_columns: int) -> Axes:
+        n_rows = -(-len(groups) // n_columns)
+        figure = new_figure(7, n_rows * (5 / n_columns + 0.5))
+        axes = [figure.add_subplot(n_rows, n_columns, group + 1) for group in groups]
         for group, ax in zip(groups, axes, strict=True):
             image = self.draw(group, ax, names_nodes=len(groups) == 1)
         self.add_colour_bar(image, axes)
+        return axes[0]
 
     def add_colour_bar(self, image: Any, beside: Any) -> None:
         top, figure = len(self._scale.cutoffs), image.axes.figure
@@ -138,7 +152,9 @@ class Matrices:
         else:
             label = f"{self._outcome}, averaged over blocks of dyads" if self._are_blocks else self._outcome
             bar, shown = figure.colorbar(image, ax=beside, label=literal(label)), slice(None, None, top // 15 + 1)
-            bar.set_ticks(range(top + 1)[shown], labels=list(map(literal, self._scale.bins[shown])))
+            bar.set_ticks(
+                range(top + 1)[shown], labels=[literal(self._labels.of(one)) for one in self._scale.bins[shown]]
+            )
 
     def _mean_levels(self, group: int, row: Ints, column: Ints) -> Floats:
         """By pixel, given that of each of the group's senders and receivers."""
@@ -159,13 +175,15 @@ class Matrices:
         return total / np.where(count > 0, count, np.nan)
 
 
-def _order(nodes: Nodes, mean: Floats, order_by: str | None, axis: Any, names_nodes: bool) -> Ints:
+def _order(nodes: Nodes, mean: Floats, order_by: str | None, axis: Any, names_nodes: bool, labels: Labels) -> Ints:
     """Sort one side's nodes, and mark its axis with the attribute's values or else with the ids."""
     attribute = None if order_by is None else nodes.attribute(order_by)
     order = np.lexsort((-mean, np.zeros(len(mean)) if attribute is None else attribute.values))
     if attribute is not None and len(values := np.unique(attribute.values)) <= 12:
         edges = np.append(np.searchsorted(attribute.values[order], values), len(order)) - 0.5
-        names = [literal(attribute.name_of(v)) if v == v else "missing" for v in values]
+        names = [
+            literal(labels.of_value(str(order_by), str(attribute.name_of(v)))) if v == v else "missing" for v in values
+        ]
         axis.set_ticks((edges[1:] + edges[:-1]) / 2, names)
         for edge in edges[1:-1]:
             (axis.axes.axvline if axis.axis_name == "x" else axis.axes.axhline)(edge, color="black", linewidth=1)

@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tetradlogit.errors import DataError
 from tetradlogit.markup import short_labels
-from tetradlogit.report.style import chosen_terms, finish, label_steps, literal, new_panels, series_style
-from tetradlogit.results.result import Result, shares_of
+from tetradlogit.report.style import (
+    add_key,
+    chosen_terms,
+    finish,
+    inches_across,
+    label_steps,
+    new_panels,
+    series_style,
+    wrapped,
+)
+from tetradlogit.report.term_labels import Labels
+from tetradlogit.results.result import Result, record_of, shares_of
 from tetradlogit.results.shares import Binned, Shares
 
 if TYPE_CHECKING:
@@ -20,7 +30,13 @@ if TYPE_CHECKING:
 _MOST_CUTOFFS = 4
 
 
-def plot_fit(result: Result, *, terms: Sequence[str] | str | None = None, ax: Axes | None = None) -> Axes:
+def plot_fit(
+    result: Result,
+    *,
+    terms: Sequence[str] | str | None = None,
+    labels: Mapping[Any, str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Plot the observed shares against the predicted ones: by level, and in bins of each variable.
 
     Points that bend away from their line show that a variable needs another form, such as a logarithm. Points that
@@ -30,6 +46,7 @@ def plot_fit(result: Result, *, terms: Sequence[str] | str | None = None, ax: Ax
     Args:
         result: A result with its data.
         terms: The variables to show, named as in `Result.margins`. Default: all.
+        labels: Text to show for variables, the outcome and its levels, as in `table`.
         ax: The axes to draw on, which take one panel: that of the one variable in `terms`, or else that of the levels.
             Default: a new figure, with a panel for the levels and one for each variable.
 
@@ -42,24 +59,21 @@ def plot_fit(result: Result, *, terms: Sequence[str] | str | None = None, ax: Ax
     """
     shares = shares_of(result)
     names = chosen_terms(terms, list(shares.by_variable), list(shares.by_variable))
+    given = Labels(labels)
+    of_levels = given.of_steps(record_of(result).outcome, are_cutoffs=False)
     if ax is None:
-        return draw_fit(new_panels(1 + len(names)), shares, names)
+        first, *others = new_panels(1 + len(names))
+        keys = [_draw_bins(one, shares, name, given) for one, name in zip(others, names, strict=True)]
+        add_key(first, *keys[0])
+        return _draw_levels(first, shares, of_levels, given)
     if terms is None:
-        return _draw_levels(ax, shares)
+        return _draw_levels(ax, shares, of_levels, given)
     if len(names) > 1:
         raise DataError("One ax= takes one variable. Name one in terms=, or leave ax= out.")
-    return finish(ax, *_draw_bins(ax, shares, names[0]))
+    return finish(ax, *_draw_bins(ax, shares, names[0], given))
 
 
-def draw_fit(panels: Sequence[Axes], shares: Shares, names: Sequence[str]) -> Axes:
-    _draw_levels(panels[0], shares)
-    keys = [_draw_bins(ax, shares, name) for ax, name in zip(panels[1:], names, strict=True)]
-    handles, labels = keys[0]
-    panels[0].figure.legend(handles, map(literal, labels), loc="outside lower center", ncols=3, frameon=False)
-    return panels[0]
-
-
-def _draw_levels(ax: Axes, shares: Shares) -> Axes:
+def _draw_levels(ax: Axes, shares: Shares, name: str, given: Labels) -> Axes:
     observed, predicted = (
         np.diff(1 - reaching[0], prepend=0, append=1)
         for reaching in (shares.overall.observed, shares.overall.predicted)
@@ -67,12 +81,14 @@ def _draw_levels(ax: Axes, shares: Shares) -> Axes:
     at = np.arange(len(observed))
     handles = [ax.bar(at, observed, color="0.8"), ax.hlines(predicted, at - 0.4, at + 0.4, color="black")]
     are_ranges = shares.levels[1:] != shares.cutoffs
-    label_steps(ax, ["lowest", *shares.cutoffs] if are_ranges else shares.levels)
-    ax.set(xlabel="Level, from" if are_ranges else "Level", ylabel="Share of dyads", ylim=(0, 1.3 * observed.max()))
-    return finish(ax, handles, ["observed", "predicted"], loc="upper center", bbox_to_anchor=None, ncols=2)
+    label_steps(ax, list(map(given.of, short_labels(["lowest", *shares.cutoffs] if are_ranges else shares.levels))))
+    ax.set_xlabel(wrapped(name + ", from" * are_ranges, inches_across(ax)))
+    ax.set(ylabel="Share of dyads", ylim=(0, 1.45 * observed.max()))
+    inside = {"loc": "upper left", "bbox_to_anchor": None, "fontsize": "small", "borderaxespad": 0}
+    return finish(ax, handles, ["observed", "predicted"], **inside)
 
 
-def _draw_bins(ax: Axes, shares: Shares, name: str) -> tuple[list[Any], list[str]]:
+def _draw_bins(ax: Axes, shares: Shares, name: str, given: Labels) -> tuple[list[Any], list[str]]:
     """The handles and the labels of a legend."""
     bins, cutoffs = shares.by_variable[name], short_labels(shares.cutoffs)
     at = np.arange(len(bins.labels))
@@ -85,10 +101,12 @@ def _draw_bins(ax: Axes, shares: Shares, name: str) -> tuple[list[Any], list[str
         )
         (line,) = ax.plot(at, bins.predicted[:, place], **series_style(series, **marks))
         handles.append((points, line))
-        labels.append(f"\N{GREATER-THAN OR EQUAL TO} {cutoffs[place]}")
+        labels.append(f"\N{GREATER-THAN OR EQUAL TO} {given.of(cutoffs[place])}")
     handles += [*ax.plot([], [], "o", color="0.5", markersize=5), *ax.plot([], [], color="0.5", linewidth=1.2)]
-    label_steps(ax, [_rounded(mean) for mean in bins.labels] if bins.is_pooled else bins.labels)
-    ax.set(xlabel=literal(f"{name}, mean of each bin" if bins.is_pooled else name), ylabel="Share at or above")
+    steps = short_labels(map(_rounded, bins.labels) if bins.is_pooled else bins.labels)
+    label_steps(ax, [given.of_value(name, step) for step in steps])
+    ax.set_xlabel(wrapped(given.of(name) + ", mean of each bin" * bins.is_pooled, inches_across(ax) + 0.3))
+    ax.set_ylabel("Share at or above")
     finish(ax)
     return handles, [*labels, "observed", "predicted"]
 

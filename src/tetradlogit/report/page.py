@@ -17,14 +17,15 @@ from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, TetradLogitError, collecting_warnings
 from tetradlogit.markup import Grid, Page, for_html, number
 from tetradlogit.report.adjacency import Matrices
-from tetradlogit.report.fit_plot import draw_fit
-from tetradlogit.report.plots import plot_coefficients, plot_cutoffs, plot_margins
-from tetradlogit.report.style import new_figure, new_panels, panels_size, png
+from tetradlogit.report.curves import plot_margins, plot_probabilities
+from tetradlogit.report.fit_plot import plot_fit
+from tetradlogit.report.plots import plot_coefficients, plot_cutoffs
+from tetradlogit.report.style import off_screen, png
 from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import wording_of
 from tetradlogit.results.record import Record
-from tetradlogit.results.result import Result, record_of, shares_of, slopes_of
+from tetradlogit.results.result import Result, record_of, shares_of, slopes_of, usual_values_of
 from tetradlogit.version import __version__
 
 CITATION = "Muris, C., Pakel, C. and Zhang, Q. (2025). Dyadic data with ordered outcome variables. arXiv:2507.16689."
@@ -41,7 +42,7 @@ pre { background: #f4f4f4; padding: 0.8rem; white-space: pre-wrap; overflow-wrap
 """
 _INFLUENTIAL = 8
 _MOST_GROUPS = 24
-_MOST_VARIABLES = 7
+_MOST_VARIABLES = 8
 
 
 def html_report(
@@ -63,13 +64,12 @@ def html_report(
         whole = {"levels": scale["levels"], "missing": scale["missing"], "cutoffs": scale["cutoffs"]}
         whole |= {"cutoffs": result.cutoffs} if scale["quantiles"] else {}
         adjacency = _adjacency(network, Specification(record.outcome, **whole))
-    height = 1.2 + 0.45 * record.n_slopes
     sections = {
         "Estimates": [
             replace(summary, grids=summary.grids[:1], notes=()).html(with_title=False),
             _rejections(checks),
             Page("", grids=summary.grids[1:], notes=summary.notes).html(with_title=False),
-            _picture("The estimates and their intervals", height, partial(plot_coefficients, result)),
+            _picture("The estimates and their intervals", partial(plot_coefficients, result)),
         ],
         "Effect sizes": _effect_sizes(result),
         "Data": [description, adjacency],
@@ -87,14 +87,10 @@ def html_report(
     )
 
 
-def _picture(description: str, height: float, plot: Callable[..., Any]) -> str:
-    return _image(description, height, lambda figure: plot(ax=figure.add_subplot()))
-
-
-def _image(description: str, height: float, draw: Callable[[Any], Any]) -> str:
-    figure = new_figure(7, height)
+def _picture(description: str, plot: Callable[[], Any]) -> str:
     try:
-        draw(figure)
+        with off_screen():
+            figure = plot().figure
     except DataError as error:
         return f"<p>{description} cannot be drawn. {for_html(error)}</p>"
     return f'<p><img alt="{description}" src="data:image/png;base64,{base64.b64encode(png(figure)).decode()}"></p>'
@@ -104,9 +100,8 @@ def _adjacency(network: Network, spec: Specification) -> str:
     n_groups = network.structure.n_groups
     groups = range(min(n_groups, _MOST_GROUPS))
     n_columns = len(groups) if len(groups) <= 3 else 2 if len(groups) == 4 else 3 if len(groups) in (5, 6, 9) else 4
-    height = -(-len(groups) // n_columns) * (5 / n_columns + 0.5)
     draw = partial(Matrices(network.structure, spec).draw_groups, groups, n_columns)
-    picture = _image("The adjacency matrix", height, draw)
+    picture = _picture("The adjacency matrix", draw)
     caption = "Darker is higher, and hatched is unobserved. Nodes are sorted by their mean level."
     if len(groups) < n_groups:
         caption += f" These are the first {len(groups)} of the {n_groups:,} groups."
@@ -134,34 +129,43 @@ def _fit(result: Result) -> str:
     except TetradLogitError as error:
         return f"<p>Predicted shares are not available. {for_html(error)}</p>"
     names = list(shares.by_variable)[:_MOST_VARIABLES]
-    count = 1 + len(names)
-    picture = _image(
-        "Observed and predicted shares",
-        panels_size(count)[1],
-        lambda figure: draw_fit(new_panels(count, figure), shares, names),
-    )
+    picture = _picture("Observed and predicted shares", partial(plot_fit, result, terms=names))
     caption = (
         "Observed shares, and those that the fit predicts. Points that bend away from a line ask for another term."
     )
-    if len(names) < len(shares.by_variable):
-        caption += f" These are the first {len(names)} of the {len(shares.by_variable)} variables."
-    return f"{picture}\n<p>{caption}</p>"
+    return f"{picture}\n<p>{caption}{_only_the_first(len(shares.by_variable))}</p>"
 
 
 def _effect_sizes(result: Result) -> list[str]:
     try:
         with collecting_warnings():  # They are its notes.
             margins = result.margins()
+            source = margins._source
+            if logged := [name for name in source.logged if source.changes.get(name, "").startswith("per unit")]:
+                margins = result.margins(per=dict.fromkeys(logged, "log"))
     except TetradLogitError as error:
         return [f"<p>Margins are not available. {for_html(error)}</p>"]
-    return [margins.summary().page.html(), _picture("The margins", 4, partial(plot_margins, margins))]
+    return [margins.summary().page.html(), _picture("The margins", partial(plot_margins, margins)), _curves(result)]
+
+
+def _curves(result: Result) -> str:
+    with collecting_warnings():  # Those of the margins say the same.
+        names = list(usual_values_of(result, None))
+        plot = partial(plot_probabilities, result, names[:_MOST_VARIABLES], cumulative=True)
+        picture = _picture("The average probabilities", plot)
+    caption = "The average probability of reaching each cutoff, if every dyad had that value of one variable."
+    return f"{picture}\n<p>{caption}{_only_the_first(len(names))}</p>"
+
+
+def _only_the_first(n_variables: int) -> str:
+    return f" These are the first {_MOST_VARIABLES} of the {n_variables} variables." * (n_variables > _MOST_VARIABLES)
 
 
 def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:
     if isinstance(by_cutoff, str):
         parts = [f"<p>Slopes by cutoff are not available. {for_html(by_cutoff)}</p>"]
     else:
-        picture = _picture("The slopes at each cutoff", 4, partial(plot_cutoffs, by_cutoff))
+        picture = _picture("The slopes at each cutoff", partial(plot_cutoffs, by_cutoff))
         parts = [by_cutoff.summary().page.html(), picture]
     with suppress(DataError):  # Only a tetrad fit has dyad scores.
         parts.append(_most_influential(result, result.dyad_scores(influence=True), "dyads"))

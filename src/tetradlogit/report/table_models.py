@@ -1,7 +1,8 @@
-"""From whatever a user hands to `table` to one model a column."""
+"""From whatever a user hands to `table` to one `TableColumn` a column."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,112 +11,135 @@ import pandas as pd
 
 from tetradlogit.errors import DataError, require
 from tetradlogit.markup import plain
-from tetradlogit.report.term_labels import readable, wrapped_name
+from tetradlogit.report.term_labels import BY, Labels
 from tetradlogit.results.compared import ComparedFits
 from tetradlogit.results.groups import columns_by_group, is_by_group
-from tetradlogit.results.table_column import TableColumn
+from tetradlogit.results.table_column import FIELDS, TableColumn
 
 
 def require_maketables() -> Any:
     return require("maketables", "tables", "Writing LaTeX, HTML and Word tables")
 
 
-@dataclass
-class Models:
-    """`models` has None for a failed estimator. `left_out` names the cutoffs and groups that have no estimate."""
+def by_name(given: Any) -> list[tuple[str, Any]]:
+    """One thing, a list, or a dict."""
+    if isinstance(given, Mapping):
+        return [(plain(name), one) for name, one in given.items()]
+    return [("", one) for one in (given if isinstance(given, list | tuple) else [given])]
 
-    models: list[Any] = field(default_factory=list)
-    heads: list[str] = field(default_factory=list)
-    left_out: list[str] = field(default_factory=list)
+
+@dataclass(frozen=True, kw_only=True)
+class ForeignColumn(TableColumn):
+    """Another package's model. maketables reads its statistics from the model itself, when it wants them."""
+
+    model: Any
 
     @classmethod
-    def of(cls, given: Any) -> Models:
-        if isinstance(given, Mapping):
-            named = [(plain(name), model) for name, model in given.items()]
-        else:
-            named = [("", model) for model in (given if isinstance(given, list | tuple) else [given])]
-        found = cls()
-        for name, model in named:
-            # Six columns need narrow heads.
-            name = name.replace(" ", "\n", 1) if isinstance(given, ComparedFits) else name
-            for column in _columns_of(model):
-                own = plain(column.head) if isinstance(column, TableColumn) else ""
-                head = "\n".join(filter(None, [name, own]))
-                if own and column.estimates.empty:
-                    found.left_out.append(head.replace("\n", " "))
-                else:
-                    found.models.append(column)
-                    found.heads.append(head)
-        if all(model is None for model in found.models):
-            raise DataError("There is no estimate to put in a table.")
-        if found.has_margins:
-            found._line_up_margins()
-        return found
-
-    def _line_up_margins(self) -> None:
-        """The margin of k[T.b] goes in the row of the slope of C(k)[T.b]."""
-        terms = [term for model in self.models if model is not None and not _is_margin(model) for term in _terms(model)]
-        rows = {term.replace(f"C({name})", name, 1): term for term in terms if (name := wrapped_name(term))}
-        for place, model in enumerate(self.models):
-            if _is_margin(model):
-                self.models[place] = replace(model, estimates=model.estimates.rename(index=rows))
-            else:
-                self.heads[place] = self.heads[place] or "Slope"
+    def from_model(cls, model: Any) -> ForeignColumn:
+        try:
+            extractor = require_maketables().get_extractor(model)
+        except TypeError:
+            raise DataError(
+                f"A table cannot show a {type(model).__name__} here. Give results, their margins(), "
+                "average_probabilities() or by_cutoff(), the table of fit_by_group, or models that maketables knows, "
+                "such as pyfixest's. check() and describe() make tables of their own."
+            ) from None
+        written = extractor.fixef_string(model) or "0"
+        # pyfixest writes an interaction of effects as a^b.
+        effects = [BY.join(re.split(r"\s*[\^:]\s*", one.strip())) for one in written.split("+") if written != "0"]
+        table = extractor.coef_table(model)
+        return cls(
+            model=model,
+            outcome=extractor.depvar(model),
+            estimates=table.reindex(columns=[*FIELDS, *table.columns.difference(FIELDS)]),
+            head=getattr(extractor, "sample_split", lambda model: None)(model) or "",
+            fixed_effects=tuple(effects),
+        )
 
     @property
-    def has_margins(self) -> bool:
-        return any(map(_is_margin, self.models))
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        return self.estimates.rename_axis("Coefficient")
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, Any]:
+        return dict(self._ask("vcov_info") or {})
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return list(self._ask("default_stat_keys") or require_maketables().ETable.DEFAULT_MODEL_STATS)
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return dict(self._ask("stat_labels") or {})
+
+    def __maketables_stat__(self, key: str) -> Any:
+        return self._ask("stat", key)
+
+    def as_odds_ratios(self) -> TableColumn:
+        if "logit" not in type(getattr(self.model, "model", self.model)).__name__.lower():
+            raise DataError(
+                f"Only a logit has odds ratios, and a {type(self.model).__name__} is none. Leave out odds_ratios=."
+            )
+        return super().as_odds_ratios()
+
+    def _ask(self, question: str, *arguments: Any) -> Any:
+        answer = getattr(require_maketables().get_extractor(self.model), question, None)
+        return answer and answer(self.model, *arguments)
 
 
-def _is_margin(model: Any) -> bool:
-    return isinstance(model, TableColumn) and model.is_probability
+@dataclass
+class Models:
+    """Attributes:
+    columns: That of a failed estimator has no estimates.
+    left_out: The cutoffs and groups that have no estimate.
+    n_parts: The columns that are each one group, cutoff or level of something.
+    """
+
+    columns: list[TableColumn] = field(default_factory=list)
+    heads: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    n_parts: int = 0
+
+    @classmethod
+    def of(cls, given: Any, labels: Labels, *, odds_ratios: bool) -> Models:
+        found, failed = cls(), TableColumn(outcome="")
+        for name, model in by_name(given):
+            # Six columns need narrow heads.
+            name = name.replace(" ", "\n", 1) if isinstance(given, ComparedFits) else name
+            for column in [failed] if model is None else _columns_of(model):
+                own = column.head.replace(column.head_name, labels.of(column.head_name), 1)
+                head = "\n".join(filter(None, [name, plain(own)]))
+                if own and column.estimates.empty:
+                    found.left_out.append(head.replace("\n", " "))
+                    continue
+                found.columns.append(column.as_odds_ratios() if odds_ratios else column)
+                found.heads.append(head)
+                found.n_parts += bool(own)
+        if not (outcomes := [column.outcome for column in found.columns if not column.estimates.empty]):
+            raise DataError("There is no estimate to put in a table.")
+        found.columns = _with_one_spelling([replace(one, outcome=one.outcome or outcomes[0]) for one in found.columns])
+        if any(column.is_probability for column in found.columns):
+            found.heads = [head or "Slope" for head in found.heads]
+        return found
+
+    def shows(self, kind: str) -> bool:
+        return any(column.shows == kind for column in self.columns)
 
 
-def _terms(model: Any) -> list[str]:
-    return list(map(str, require_maketables().get_extractor(model).coef_table(model).index))
-
-
-def labels_of_categories(models: list[Any], labels: Mapping[str, str]) -> dict[str, str]:
-    """maketables labels each factor of an interaction apart."""
-    factors = {factor for model in models for term in _terms(model) for factor in term.split(":")}
-    return {factor: label for factor in factors if (label := readable(factor, labels)) != factor}
-
-
-def _columns_of(model: Any) -> list[Any]:
+def _columns_of(model: Any) -> list[TableColumn]:
     if hasattr(model, "__table_columns__"):
         return list(model.__table_columns__())
     if is_by_group(model):
         return columns_by_group(model)
-    columns = model.to_list() if hasattr(model, "to_list") and not isinstance(model, pd.Series) else [model]
-    for column in columns:
-        try:
-            if column is not None:
-                require_maketables().get_extractor(column)
-        except TypeError:
-            raise DataError(
-                f"A table cannot show a {type(column).__name__}. Give results, their margins() or by_cutoff(), the "
-                "table of fit_by_group, or models that maketables knows, such as pyfixest's."
-            ) from None
-    return list(columns)
+    models = model.to_list() if hasattr(model, "to_list") and not isinstance(model, pd.Series) else [model]
+    return list(map(ForeignColumn.from_model, models))
 
 
-def as_odds_ratios(model: Any) -> TableColumn:
-    if isinstance(model, TableColumn):
-        if model.is_probability:
-            raise DataError("Margins are probabilities, and have no odds ratios. Put them in a table of their own.")
-        return model.as_odds_ratios()
-    if "logit" not in type(getattr(model, "model", model)).__name__.lower():
-        raise DataError(f"Only a logit has odds ratios, and a {type(model).__name__} is none. Leave out odds_ratios=.")
-    extractor = require_maketables().get_extractor(model)
-    column = TableColumn(
-        outcome=extractor.depvar(model),
-        estimates=extractor.coef_table(model).reindex(columns=["b", "se", "t", "p", "ci95l", "ci95u"]),
-        fixed_effects=tuple(fixed_effects_of(model)),
-        statistics={key: extractor.stat(model, key) for key in ("N", "se_type", "ll")},
-    )
-    return column.as_odds_ratios()
+def _with_one_spelling(columns: list[TableColumn]) -> list[TableColumn]:
+    """Effects by year and exporter are those by exporter and year."""
+    first: dict[frozenset[str], str] = {}
 
+    def spelling(effect: str) -> str:
+        return first.setdefault(frozenset(effect.split(BY)), effect)
 
-def fixed_effects_of(model: Any) -> list[str]:
-    written = require_maketables().get_extractor(model).fixef_string(model) or "0"
-    return [] if written == "0" else [effect.strip() for effect in written.split("+")]
+    return [replace(column, fixed_effects=tuple(map(spelling, column.fixed_effects))) for column in columns]

@@ -1,10 +1,9 @@
-"""Regression tables through maketables, with users' names kept as text."""
+"""Tables through maketables, with users' names kept as text."""
 
 from __future__ import annotations
 
 import copy
 import inspect
-import math
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -14,24 +13,20 @@ from tetradlogit.choices import TableFormat
 from tetradlogit.errors import DataError, check_choice, first_few, suggest, warn
 from tetradlogit.markup import for_latex, plain
 from tetradlogit.output import FilePath, write_file
-from tetradlogit.report import typesetting
-from tetradlogit.report.table_models import (
-    Models,
-    as_odds_ratios,
-    fixed_effects_of,
-    labels_of_categories,
-    require_maketables,
-)
+from tetradlogit.report import table_layout, typesetting
+from tetradlogit.report.table_cells import STARS, Cells
+from tetradlogit.report.table_findings import are_findings, findings_table
+from tetradlogit.report.table_models import Models, by_name, require_maketables
+from tetradlogit.report.term_labels import Labels
 from tetradlogit.results.compared import ComparedFits
-from tetradlogit.results.table_column import TableColumn
 
 FORMATS = get_args(TableFormat)
 _ASK_FOR_ODDS = ("eform", "exp", "exponentiate", "odds", "odds_ratio")
-_STARS = [0.01, 0.05, 0.1]
-_BY = " \N{MULTIPLICATION SIGN} "
-# maketables writes the numbers in full, and `_rounded` shortens them.
-_IN_FULL, _FULL_NUMBER = ".17e", re.compile(r"-?\d\.\d{17}e[-+]\d+")
 _ACRONYMS = "FE: with fixed effects. ETLE and PTLE: equally weighted and pooled tetrad logit. Binary: at one cutoff."
+_FOR_FINDINGS = ("labels", "caption", "tab_label", "notes", "tex_style", "docx_style", "gt_style")
+
+# From labels and an escape for text to a table of maketables.
+Maker = Callable[[Labels, Callable[[str], str]], Any]
 
 
 def table(
@@ -46,15 +41,17 @@ def table(
     """Make a regression table for LaTeX, HTML or Word. It needs the extra `tables`.
 
     Args:
-        models: One, a list, or several by column name, of: results; their `margins()` or `by_cutoff()`; the table of
-            `fit_by_group`; and any model that maketables knows, such as pyfixest's. Or the result of `compare`.
+        models: One, a list, or several by column name, of: results; their `margins()`, `average_probabilities()` or
+            `by_cutoff()`; the table of `fit_by_group`; and any model that maketables knows, such as pyfixest's. Or the
+            result of `compare`. Or, in a table of their own, those of `Result.check` or of `Network.describe`.
         path: A file to write, whose extension gives the format.
         format: Default: that of `path`, or else "tex".
         odds_ratios: Show exp(slope), with errors by the delta method and the stars of the slope.
         latex_labels: Labels that are LaTeX already, such as `{"km": r"$\\log d_{ij}$"}`. In LaTeX they take the place
             of `labels`, which are text and are escaped. The other formats ignore them.
         **options: For `maketables.ETable`, such as `labels`, `keep`, `drop`, `digits`, `caption`, `tab_label` and
-            `notes`. In LaTeX, `caption` and `notes` are not escaped.
+            `notes`. `keep`, `drop` and `order` take terms' names or regular expressions. In LaTeX, `caption`
+            and `notes` are not escaped.
 
     Returns:
         The content of the file: text, or bytes for Word. A notebook shows it as a table.
@@ -68,22 +65,19 @@ def table(
     chosen = format or (Path(path).suffix.lstrip(".").lower() if path else "tex")
     check_choice("format", chosen, FORMATS)
     options = _known_options(require_maketables(), options)
-    found = Models.of(models)
-    if odds_ratios:
-        found.models = [model and as_odds_ratios(model) for model in found.models]
-    defaults = {"notes": _notes(found, options, odds_ratios, isinstance(models, ComparedFits))}
-    if isinstance(models, ComparedFits):  # Its thresholds are on different scales.
-        defaults |= {"keep": list(models.tidy()["Coefficient"].unique()), "exact_match": True}
+    labels, in_latex = Labels(options.get("labels")), Labels(latex_labels, "latex_labels")
+    if are_findings(named := by_name(models)):
+        make = _of_findings(named, options | {"odds_ratios": True} if odds_ratios else options)
+    else:
+        make = _of_models(models, labels, options, odds_ratios)
 
     def html() -> str:
-        made = _escaped(_make(found, defaults, options), plain, options)
-        return str(made.make("html", gt_style=options.get("gt_style")))
+        return str(make(labels, plain).make("html", gt_style=options.get("gt_style")))
 
     if chosen == "tex":
-        content: str | bytes = _latex(found, defaults, options, latex_labels or {})
+        content: str | bytes = _latex(make, labels, in_latex.given, options.get("tex_style") or {})
     elif chosen == "docx":
-        made = _escaped(_make(found, defaults, options), plain, options)
-        content = typesetting.word(made, options.get("docx_style") or {})
+        content = typesetting.word(make(labels, plain), options.get("docx_style") or {})
     else:
         content = html()
     if path is not None:
@@ -103,111 +97,90 @@ def _known_options(maketables: Any, options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name in known}
 
 
-def _notes(found: Models, options: dict[str, Any], odds_ratios: bool, is_comparison: bool) -> Any:
+def _of_models(given: Any, labels: Labels, options: dict[str, Any], odds_ratios: bool) -> Maker:
+    models = Models.of(given, labels, odds_ratios=odds_ratios)
+    is_comparison = isinstance(given, ComparedFits)
+    defaults: dict[str, Any] = {"notes": _notes(models, options, odds_ratios, is_comparison)}
+    if is_comparison and "keep" not in options:  # Its thresholds are on different scales.
+        defaults["keep"] = list(given.tidy()["Coefficient"].unique())
+        defaults["exact_match"] = True
+    cells = Cells(models, defaults | options)
+    plain_cells = cells.made(labels).df
+    goes_down = table_layout.goes_down(plain_cells, models.n_parts)
+    on_one_line = goes_down and table_layout.fits_one_line(plain_cells)
+
+    def make(labels: Labels, escape: Callable[[str], str]) -> Any:
+        made = _escaped(cells.made(labels), escape, with_notes="notes" not in options)
+        if goes_down:
+            made.df, sentences = table_layout.laid_down(made.df, on_one_line=on_one_line)
+            made.notes = " ".join(filter(None, [*sentences, made.notes]))
+        return made
+
+    return make
+
+
+def _of_findings(named: list[tuple[str, Any]], options: dict[str, Any]) -> Maker:
+    for name in options.keys() - _FOR_FINDINGS:
+        warn(f"{name}= is for a table of estimates, and has no effect on this one.")
+
+    def make(labels: Labels, escape: Callable[[str], str]) -> Any:
+        cells, notes = findings_table(named, labels)
+        given = {name: options[name] for name in ("caption", "tab_label", "notes") if name in options}
+        made = require_maketables().MTable(cells, rgroup_display=False, **({"notes": notes} | given))
+        return _escaped(made, escape, with_notes="notes" not in options)
+
+    return make
+
+
+def _notes(models: Models, options: dict[str, Any], odds_ratios: bool, is_comparison: bool) -> str:
     """Empty if the cells have another format, which maketables then describes."""
-    left_out = f"No estimate: {first_few(found.left_out, shown=12)}." if found.left_out else ""
-    caveats = dict.fromkeys(one for model in found.models if isinstance(model, TableColumn) for one in model.caveats)
+    left_out = f"No estimate: {first_few(models.left_out, shown=12)}." if models.left_out else ""
+    caveats = dict.fromkeys(caveat for column in models.columns for caveat in column.caveats)
     if "coef_fmt" in options or "notes" in options:
         for sentence in filter(None, [*caveats, left_out]):
             warn(f"{sentence} The table leaves that out.")
         return ""
-    stars = ", ".join(f"{'*' * n} p < {p}" for n, p in enumerate(reversed(options.get("signif_code") or _STARS), 1))
+    stars = ", ".join(f"{'*' * n} p < {p}" for n, p in enumerate(reversed(options.get("signif_code") or STARS), 1))
+    has_margins, has_probabilities = models.shows("margins"), models.shows("probabilities")
     sentences = [
         "Odds ratios." if odds_ratios else "",
-        "Columns headed P() are average effects on that probability." if found.has_margins else "",
+        "Under P() stand average effects on that probability." if has_margins and not has_probabilities else "",
+        "Under P() stand average probabilities." if has_probabilities and not has_margins else "",
+        "Under P() stand average probabilities, and a term's average effects on them."
+        * (has_margins and has_probabilities),
         _ACRONYMS if is_comparison else "",
-        f"Standard errors in parentheses. {stars}.",
+        "Standard errors in parentheses.",
+        f"{stars}." if has_margins or models.shows("slopes") else "",
         *caveats,
         left_out,
     ]
     return " ".join(filter(None, sentences))
 
 
-def _make(found: Models, defaults: dict[str, Any], options: dict[str, Any]) -> Any:
-    maketables, fitted = require_maketables(), [model for model in found.models if model is not None]
-    failed = TableColumn(outcome=maketables.get_extractor(fitted[0]).depvar(fitted[0]))
-    models = [failed if model is None else model for model in found.models]
-    settings: dict[str, Any] = defaults | {"signif_code": _STARS, "cat_template": ""}
-    settings["coef_fmt"] = f"b:{_IN_FULL}* \n (se:{_IN_FULL})"
-    if any(found.heads):
-        settings["model_heads"] = found.heads
-    if len(fitted) < len(models):
-        settings["custom_model_stats"] = {"Finite estimate": ["none" if one is None else "yes" for one in found.models]}
-    # maketables asks only the first model for the names of the statistics.
-    settings["model_stats_labels"] = failed.__maketables_stat_labels__ | (options.get("model_stats_labels") or {})
-    settings["felabels"] = _labels_of_effects(models, options)
-    settings["feorder"] = list(settings["felabels"])
-    settings |= {name: value for name, value in options.items() if name not in ("model_stats_labels", "felabels")}
-    if "cat_template" not in options:
-        labels = options.get("labels") or {}
-        settings["labels"] = labels_of_categories(fitted, labels) | labels
-    digits = settings.pop("digits", None) if "coef_fmt" not in options else None
-    made = maketables.ETable(models, **settings)
-    made.df = made.df.astype(object)
-    if "coef_fmt" not in options:
-        made.df.iloc[:, :] = [_rounded(list(row), digits) for row in made.df.to_numpy()]
-    # maketables 0.2 lists the effects of a model that writes "a + b", as pyfixest does, but does not tick them.
-    for column, model in enumerate(models):
-        own = [("fe", settings["felabels"][effect]) for effect in fixed_effects_of(model)]
-        made.df.iloc[made.df.index.isin(own), column] = maketables.ETable.DEFAULT_FE_MARKER[0]
-    if "model_stats" not in options:  # such as the R2 of a logit
-        is_blank = (made.df.index.get_level_values(0) == "stats") & (made.df == "-").all(axis=1)
-        made.df = made.df[~is_blank]
-    return made
+def _escaped(made: Any, escape_line: Callable[[str], str], *, with_notes: bool) -> Any:
+    """The cells of estimates are numbers and stars, in a format that the user may have written."""
 
-
-def _labels_of_effects(models: list[Any], options: dict[str, Any]) -> dict[str, str]:
-    labels = (options.get("labels") or {}) | (options.get("felabels") or {})
-    effects = [effect for model in models for effect in fixed_effects_of(model)]
-    return {one: labels.get(one) or _BY.join(labels.get(part, part) for part in one.split(_BY)) for one in effects}
-
-
-def _rounded(row: list[Any], digits: float | None) -> list[Any]:
-    """A row has three decimals, or as many as give its largest number three digits.
-
-    A cell whose error would then show as 0 has enough to give it two.
-    """
-    cells = [[abs(float(number)) for number in _FULL_NUMBER.findall(str(cell))] for cell in row]
-    largest = max((number for cell in cells for number in cell), default=0)
-    in_row = 3 if largest == 0 or largest >= 0.01 else 2 - math.floor(math.log10(largest))
-
-    def rounded(cell: Any, numbers: list[float]) -> Any:
-        if not numbers:
-            return cell
-        places = 1 - math.floor(math.log10(numbers[-1])) if 0 < numbers[-1] < 10.0**-in_row else in_row
-        if digits is not None:
-            form = f".{int(digits)}f"
-        else:
-            form = f".{places}f" if places <= 6 and largest < 1e6 else "#.3g"
-        return _FULL_NUMBER.sub(lambda found: f"{float(found[0]):{form}}", cell)
-
-    return [rounded(cell, numbers) for cell, numbers in zip(row, cells, strict=True)]
-
-
-def _escaped(made: Any, escape_line: Callable[[str], str], options: dict[str, Any]) -> Any:
     def escape(text: object) -> str:
         return "\n".join(map(escape_line, str(text).split("\n")))
 
     made = copy.copy(made)
+    is_text = ~made.df.index.get_level_values(0).isin(["coef", "fe"])
     made.df = made.df.rename(index=escape, columns=escape)
-    is_statistic = made.df.index.get_level_values(0) == "stats"
-    made.df.loc[is_statistic] = made.df.loc[is_statistic].map(escape)
-    if "notes" not in options:
+    made.df.loc[is_text] = made.df.loc[is_text].map(escape)
+    if with_notes:
         made.notes = escape(made.notes)
     return made
 
 
-def _latex(found: Models, defaults: dict[str, Any], options: dict[str, Any], raw: Mapping[str, str]) -> str:
+def _latex(make: Maker, labels: Labels, raw: Mapping[str, str], style: dict[str, Any]) -> str:
     """A label in LaTeX goes through maketables and the escapes as a letter from Unicode's private area."""
     stand_ins = {name: chr(0xF0000 + place) for place, name in enumerate(raw)}
-    labelled = options | {"labels": (options.get("labels") or {}) | stand_ins} if raw else options
-    made = _make(found, defaults, labelled)
-    made.df = made.df.rename(columns=stand_ins).rename(index=stand_ins, level=1)
     in_latex = {ord(letter): raw[name] for name, letter in stand_ins.items()}
     as_wide = {code: re.sub(r"\\[A-Za-z]+(?=\{)|[${}_^]|(?<=\\\w)\w+", "", label) for code, label in in_latex.items()}
-    shown = made.df.rename(index=lambda text: text.translate(as_wide), columns=lambda text: text.translate(as_wide))
-    widths = typesetting.column_widths(shown, "\n")
-    text = typesetting.latex(_escaped(made, for_latex, options), widths, options.get("tex_style") or {})
+    labels = Labels(labels.given | stand_ins)
+    made = make(labels, lambda text: for_latex(stand_ins.get(text, text)))
+    shown = make(labels, lambda text: stand_ins.get(text, text).translate(as_wide))
+    text = typesetting.latex(made, shown.df, style)
     for name, letter in stand_ins.items():
         if letter not in text:
             warn(f"latex_labels= has {name!r}, which names nothing in the table.")

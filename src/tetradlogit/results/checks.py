@@ -100,7 +100,7 @@ class Checks(Shown):
 
 
 def _cells(found: Finding) -> list[str]:
-    return [f"{found.statistic:.2f}", found.law, p_value(found.pvalue)]
+    return [f"{found.statistic:z.2f}", found.law, p_value(found.pvalue)]
 
 
 def _table(findings: Iterable[Finding], index: pd.Index) -> pd.DataFrame:

@@ -18,7 +18,8 @@ _COUNTS = {"N": "nobs", "n_informative": "n_informative"}
 class GroupFits(pd.DataFrame):
     """A data frame that prints its estimates, which pandas would hide. Any frame made from it is an ordinary one.
 
-    `attrs` has the `outcome`, the rows of `fixed_effects`, the `effects` and the `vcov`.
+    `attrs` has the `outcome`, the rows of `fixed_effects`, the `effects`, the `vcov`, the `bases` of the dummies,
+    and each group's `statistics`.
     """
 
     def __repr__(self) -> str:
@@ -46,8 +47,10 @@ def columns_by_group(table: pd.DataFrame) -> list[TableColumn]:
             outcome=model.get("outcome", ""),
             estimates=fitted.set_index("Coefficient")[list(COLUMNS)],
             head=f"{table.columns[0]} {label}",
+            head_name=str(table.columns[0]),
+            bases=model.get("bases", {}),
             fixed_effects=tuple(model.get("fixed_effects", ())),
-            statistics=counts | options,
+            statistics=model.get("statistics", {}).get(str(label)) or counts | options,
         )
         columns.append(column)
     return columns

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.jackknife import Jackknife
+from tetradlogit.core.covariance.derived import NodeErrors
 from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.markup import Grid, Page, Summary, short_labels
-from tetradlogit.results.differences import compare_rows
+from tetradlogit.results.differences import Comparison
 from tetradlogit.results.estimates_table import EstimatesTable
 from tetradlogit.results.inference import Estimates, WaldTest
 from tetradlogit.results.record import Label
@@ -45,7 +45,7 @@ class CumulativeMargins:
     vcov: str
     values: Floats
     covariance: Floats
-    by_node: Jackknife | None
+    by_node: NodeErrors | None
     notes: tuple[str, ...]
 
     @cached_property
@@ -108,7 +108,8 @@ class Margins(EstimatesTable, InMaketables):
             >>> round(chances.wald_test((1, 2), (4, 2)).difference, 2)
             0.14
         """
-        return compare_rows(rows, self._index, self._estimates, self._source.names, adds_up=not self.cumulative)
+        comparison = Comparison.of(rows, self._index, self._estimates.errors, self._source.names)
+        return comparison.test(self._contrasts(comparison.matrix(adds_up=not self.cumulative)))
 
     def summary(self) -> Summary:
         """Give the rows as tables. Effects have one for each variable, which says what change in it is meant.
@@ -184,20 +185,20 @@ class Margins(EstimatesTable, InMaketables):
         names = [*["variable"] * bool(source.changes), *source.names, step]
         return pd.MultiIndex([list(labels) for _, labels in parts], [codes for codes, _ in parts], names=names)
 
+    @property
+    def _from_cutoffs(self) -> Floats:
+        """A row for each level or cutoff."""
+        n_cutoffs = len(self._source.cutoffs)
+        to_levels = np.eye(n_cutoffs + 1, n_cutoffs, -1) - np.eye(n_cutoffs + 1, n_cutoffs)
+        return np.eye(n_cutoffs) if self.cumulative else to_levels
+
     @cached_property
     def _estimates(self) -> Estimates:
-        source, n_cutoffs = self._source, len(self._source.cutoffs)
-        to_levels = np.eye(n_cutoffs + 1, n_cutoffs, -1) - np.eye(n_cutoffs + 1, n_cutoffs)
-        steps = np.eye(n_cutoffs) if self.cumulative else to_levels
-
-        def in_steps(by_cutoff: Floats, weights: Floats = steps) -> Floats:
-            return (by_cutoff.reshape(*by_cutoff.shape[:-1], -1, n_cutoffs) @ weights.T).reshape(
-                *by_cutoff.shape[:-1], -1
-            )
-
-        values, covariance = in_steps(source.values), in_steps(in_steps(source.covariance).T)
+        source, steps = self._source, self._from_cutoffs
+        values = _in_runs(source.values, steps)
+        covariance = _in_runs(_in_runs(source.covariance, steps).T, steps)
         # A cutoff with no information has no variance, and the two cutoffs of an empty level differ only by rounding.
-        is_empty = covariance.diagonal() <= 1e-12 * in_steps(source.covariance.diagonal(), np.abs(steps))
+        is_empty = covariance.diagonal() <= 1e-12 * _in_runs(source.covariance.diagonal(), np.abs(steps))
         covariance[is_empty] = covariance[:, is_empty] = np.nan
         if source.changes:
             values[is_empty] = np.nan
@@ -206,5 +207,24 @@ class Margins(EstimatesTable, InMaketables):
             values[is_empty] = values[is_empty].round(7) + 0.0
         if source.by_node is None:
             return Estimates(values, covariance, np.full(len(values), np.inf))
-        by_node = replace(source.by_node, influence=in_steps(source.by_node.influence))
-        return Estimates(values, covariance, by_node.degrees_of_freedom())
+        jackknife = source.by_node.jackknife
+        df = replace(jackknife, influence=_in_runs(jackknife.influence, steps)).degrees_of_freedom()
+        return Estimates(values, covariance, df)
+
+    def _contrasts(self, matrix: Floats) -> Estimates:
+        """Combinations of the rows. Errors by node are put together anew for those that span scenarios."""
+        source, rows = self._source, self._estimates
+        values = matrix @ np.nan_to_num(rows.values)
+        covariance = matrix @ np.nan_to_num(rows.covariance) @ matrix.T
+        if source.by_node is None:
+            return Estimates(values, covariance, np.full(len(values), np.inf))
+        by_node = source.by_node.of(_in_runs(matrix, self._from_cutoffs.T))
+        if matrix.reshape(-1, len(source.scenarios), len(self._steps)).any(axis=(0, 2)).sum() > 1:
+            covariance = by_node.matrix()
+        return Estimates(values, covariance, by_node.jackknife.degrees_of_freedom())
+
+
+def _in_runs(values: Floats, weights: Floats) -> Floats:
+    """Each run of entries along the last axis, times the weights."""
+    runs = values.reshape(*values.shape[:-1], -1, weights.shape[1])
+    return (runs @ weights.T).reshape(*values.shape[:-1], -1)

@@ -18,6 +18,8 @@ class Record:
     inference is normal.
     `wave` is set only beside a `group`. `n_changed` counts the dyads that cross a cutoff, under pair effects.
     `varied` has, for each term whose slope varies, its name at each cutoff, whether or not it has an estimate there.
+    `in_use` counts the "nodes", or the "senders" and the "receivers", that have a dyad in the fit, and the "clusters"
+    of the errors; it lacks what is not known. `bases` has, for each factor, the category that its dummies are against.
     """
 
     formula: str
@@ -34,6 +36,8 @@ class Record:
     covariance: tuple[tuple[float | None, ...], ...]
     df: tuple[float | None, ...] = ()
     nobs: int
+    in_use: dict[str, int] = field(default_factory=dict)
+    bases: dict[str, str] = field(default_factory=dict)
     n_informative: int | None = None
     informative_by_cutoff: tuple[int, ...] = ()
     n_changed: int | None = None

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.blas import serial_blas
-from tetradlogit.core.covariance.clustered import FEW_CLUSTERS
 from tetradlogit.errors import DataError
 from tetradlogit.markup import Summary
 from tetradlogit.output import FilePath
@@ -30,7 +29,7 @@ from tetradlogit.results.record import Label, Record
 from tetradlogit.results.shares import Shares
 from tetradlogit.results.storage import load_record, save_record
 from tetradlogit.results.summary import result_page
-from tetradlogit.results.table_column import InMaketables, TableColumn, effects_rows
+from tetradlogit.results.table_column import InMaketables, TableColumn
 from tetradlogit.results.varied import by_cutoff_of
 
 
@@ -449,18 +448,7 @@ class Result(EstimatesTable, InMaketables):
         return [self._as_column()]
 
     def _as_column(self) -> TableColumn:
-        record = self._record
-        groups = [column for column in (record.group, record.wave) if column]
-        counts = {"N": record.nobs, "n_informative": record.n_informative}
-        return TableColumn(
-            outcome=record.outcome,
-            estimates=self.tidy(),
-            fixed_effects=effects_rows(record.kind, record.roles, groups, record.absorb)
-            if record.effects != "none"
-            else (),
-            statistics=counts | {"effects": record.effects, "se_type": record.vcov, "ll": record.log_likelihood},
-            caveats=tuple(note.partition(" With")[0] for note in record.notes if note.startswith(FEW_CLUSTERS)),
-        )
+        return TableColumn.of(self._record, self.tidy())
 
     @property
     def _index(self) -> pd.Index:

@@ -16,7 +16,7 @@ from tetradlogit.results.record import Record
 from tetradlogit.version import __version__
 
 FORMAT = "tetradlogit result"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def _checksum(content: Any) -> str:
@@ -74,6 +74,8 @@ def _migrated(content: Any, version: int) -> Any:
         content = content | {"subset": None}
     if version < 4:
         content = content | {"absorb": "nodes", "varied": {}, "n_changed": None, "wave": None, "n_waves": None}
+    if version < 5:
+        content = content | {"in_use": {}, "bases": {}}
     return content
 
 

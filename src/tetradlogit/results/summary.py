@@ -50,7 +50,7 @@ def estimates_grid(table: pd.DataFrame, corner: str = "", caption: str = "", rul
     header = [corner, "Estimate", "Std. error", *(["t", "df"] if has_df else ["z"]), "p", "[2.5%", "97.5%]"]
     rows = []
     for term, estimate, error, t, p, low, high, df in table.itertuples(name=None):
-        test = ["" if t != t else f"{t:.2f}", "" if t != t else f"{df:.1f}"][: 1 + has_df]
+        test = ["" if t != t else f"{t:z.2f}", "" if t != t else f"{df:.1f}"][: 1 + has_df]
         interval = number(low), number(high)
         rows.append([str(term), number(estimate), number(error) or "none", *test, p_value(p), *interval])
     return Grid(header, rows, caption, rules)

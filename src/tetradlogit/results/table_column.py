@@ -10,9 +10,21 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from tetradlogit.results.record import names_a_threshold
+from tetradlogit.core.covariance.clustered import FEW_CLUSTERS
+from tetradlogit.errors import DataError
+from tetradlogit.results.record import Record, names_a_threshold
 
-_FIELDS = ["b", "se", "t", "p", "ci95l", "ci95u"]
+FIELDS = ["b", "se", "t", "p", "ci95l", "ci95u"]
+# In the order in which they are shown. maketables knows the keys that have no label here.
+_STATISTICS = {
+    "nodes": "Nodes",
+    "senders": "Senders",
+    "receivers": "Receivers",
+    "n_informative": "Informative tetrads",
+    "n_couples": "Informative couples",
+    "effects": "Effects",
+}
+STATISTICS_IN_ORDER = ("N", *_STATISTICS, "se_type", "n_clusters")
 
 
 @dataclass(frozen=True)
@@ -41,7 +53,7 @@ class InMaketables(ABC):
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        return self._as_column().estimates.set_axis(_FIELDS, axis=1).rename_axis("Coefficient")
+        return self._as_column().estimates.set_axis(FIELDS, axis=1).rename_axis("Coefficient")
 
     @property
     def __maketables_depvar__(self) -> str:
@@ -57,11 +69,13 @@ class InMaketables(ABC):
 
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:
-        return [key for key in self._as_column().statistics if key != "ll"] or ["N"]
+        return [key for key, value in self._as_column().statistics.items() if key != "ll" and value is not None] or [
+            "N"
+        ]
 
     @property
     def __maketables_stat_labels__(self) -> dict[str, str]:
-        return {"n_informative": "Informative tetrads", "effects": "Effects"}
+        return dict(_STATISTICS)
 
     def __maketables_stat__(self, key: str) -> Any:
         return self._as_column().statistics.get(key)
@@ -73,17 +87,22 @@ class TableColumn(InMaketables):
 
     Attributes:
         estimates: With the columns of `Result.tidy`, by term. It is empty if there is no estimate.
+        head_name: The column of the data with which `head` begins, and which may have a label.
         fixed_effects: The rows to tick.
         statistics: By their keys in maketables, in the order in which they are shown.
         caveats: Sentences that belong under the table.
+        bases: As in `Record`.
+        row_names: For the rows of margins and probabilities, by their label in `estimates`.
     """
 
     outcome: str
-    estimates: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_FIELDS, dtype=object))
+    estimates: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=FIELDS, dtype=object))
     head: str = ""
+    head_name: str = ""
     fixed_effects: tuple[str, ...] = ()
     statistics: dict[str, Any] = field(default_factory=dict)
     caveats: tuple[str, ...] = ()
+    bases: dict[str, str] = field(default_factory=dict)
     shows: Literal["slopes", "margins", "probabilities"] = "slopes"
     row_names: dict[str, RowName] = field(default_factory=dict)
 
@@ -91,14 +110,30 @@ class TableColumn(InMaketables):
     def is_probability(self) -> bool:
         return self.shows != "slopes"
 
+    @classmethod
+    def of(cls, record: Record, estimates: pd.DataFrame) -> TableColumn:
+        groups = [column for column in (record.group, record.wave) if column]
+        rows = effects_rows(record.kind, record.roles, groups, record.absorb)
+        return cls(
+            outcome=record.outcome,
+            estimates=estimates,
+            fixed_effects=rows if record.effects != "none" else (),
+            statistics=statistics_of(record),
+            bases=record.bases,
+            caveats=tuple(note.partition(" With")[0] for note in record.notes if note.startswith(FEW_CLUSTERS)),
+        )
+
     def derived(self, estimates: pd.DataFrame, head: str = "", n_informative: int | None = None) -> TableColumn:
         """For other estimates from the same fit, with its effects, its dyads and its errors."""
-        counts = {"N": self.statistics["N"]} | ({} if n_informative is None else {"n_informative": n_informative})
-        statistics = counts | {"se_type": self.statistics["se_type"]}
+        statistics = {key: value for key, value in self.statistics.items() if key not in ("effects", "ll")}
+        for key in {"n_informative", "n_couples"} & statistics.keys():
+            statistics[key] = n_informative
         return replace(self, estimates=estimates, head=head, statistics=statistics)
 
     def as_odds_ratios(self) -> TableColumn:
         """Errors by the delta method, and the tests of the slopes. Thresholds are left out."""
+        if self.is_probability:
+            raise DataError("Margins are probabilities, and have no odds ratios. Put them in a table of their own.")
         table = self.__maketables_coef_table__
         table = table.loc[[not names_a_threshold(term) for term in table.index]].astype(float)
         with np.errstate(over="ignore"):
@@ -107,6 +142,21 @@ class TableColumn(InMaketables):
 
     def _as_column(self) -> TableColumn:
         return self
+
+
+def statistics_of(record: Record) -> dict[str, Any]:
+    """A result that an older release saved counts all the nodes of its network, and no clusters."""
+    sides = ("senders", "receivers") if record.kind == "bipartite" else ("nodes",)
+    counts = dict(zip(sides, record.n_nodes, strict=True)) | record.in_use
+    return {
+        "N": record.nobs,
+        **{side: counts[side] for side in sides},
+        "n_couples" if record.absorb == "pairs" else "n_informative": record.n_informative,
+        "effects": record.effects,
+        "se_type": record.vcov,
+        "n_clusters": counts.get("clusters"),
+        "ll": record.log_likelihood,
+    }
 
 
 def effects_rows(kind: str, roles: Sequence[str], groups: Sequence[str], absorb: str = "nodes") -> tuple[str, ...]:

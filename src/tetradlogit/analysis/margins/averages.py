@@ -18,8 +18,7 @@ from tetradlogit.analysis.margins.units import notes_on_units, units_of
 from tetradlogit.analysis.margins.variables import Variables
 from tetradlogit.analysis.margins.within import Within
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.derived import InfluenceSums
-from tetradlogit.core.covariance.jackknife import Jackknife
+from tetradlogit.core.covariance.derived import InfluenceSums, NodeErrors
 from tetradlogit.core.covariance.scores import Scores
 from tetradlogit.core.likelihood.effects.changes import Change, Probability
 from tetradlogit.core.likelihood.effects.margins import Averages, Sums
@@ -124,13 +123,13 @@ class Averager:
         n_changes = max(len(labels), 1) * len(settings)
         if settings.values or within.names:
             _check_size(n_changes * len(within.cells) * len(scale.cutoffs))
-        averages = Averages(stream, model.dummies, model.slopes, changes, n_changes, within.cells)
+        averages = Averages(stream, model.dummies, model.slopes, changes, n_changes, within.cells, not labels)
         if model.thresholds is None:
             sums = averages.with_node_effects(model.likeliest_effects)
         else:
             sums = averages.with_thresholds(model.thresholds)
         values = ((sums.total + sums.correction) / within.cells.counts[:, None]).ravel()
-        covariance, by_node = _covariance(model, averages, sums, within)
+        covariance, by_node = _covariance(model, averages, sums, within, max(len(labels), 1))
         notes = Notes(model, sums, within, are_margins=bool(labels), is_moved=bool(labels or settings.values))
         if labels:
             if notes.is_empty.all():
@@ -159,7 +158,9 @@ class Averager:
         )
 
 
-def _covariance(model: Fitted, averages: Averages, sums: Sums, within: Within) -> tuple[Floats, Jackknife | None]:
+def _covariance(
+    model: Fitted, averages: Averages, sums: Sums, within: Within, n_variables: int
+) -> tuple[Floats, NodeErrors | None]:
     frame, counts = averages.stream.frame, within.cells.counts
     by_groups = (within.n_clusters > 1) & (model.covariance.unit == "group")
     cell = np.indices(sums.total.shape)[1].ravel()
@@ -169,7 +170,11 @@ def _covariance(model: Fitted, averages: Averages, sums: Sums, within: Within) -
         influences.add(rows, runs.indicators(len(block)))
     gradient = np.concatenate([sums.gradient, -sums.by_index[:, :, None]], axis=2) / counts[:, None, None]
     by_parameters = np.einsum("vgtc,ctp->vgcp", gradient, model.by_parameters)
-    return influences.covariance(by_parameters.reshape(len(cell), -1))
+    errors = influences.covariance(by_parameters.reshape(len(cell), -1))
+    if not isinstance(errors, NodeErrors):
+        return errors, None
+    by_scenario = np.arange(len(cell)).reshape(n_variables, -1, sums.total.shape[-1]).swapaxes(0, 1)
+    return errors.in_blocks(by_scenario.reshape(len(by_scenario), -1)), errors
 
 
 def _check_size(n_rows: int) -> None:

@@ -84,7 +84,8 @@ class Variables:
         return self.covariates.encoder.matrix(self.covariates.factors(moved), len(next(iter(moved.values()))))
 
     def finite_matrix(self, columns: Columns, to: Mapping[str, Floats | float]) -> Floats:
-        matrix = self.matrix(columns, to)
+        with np.errstate(all="ignore"):
+            matrix = self.matrix(columns, to)
         if not np.isfinite(matrix).all():
             names = " and ".join(self.names[key] for key in to)
             raise DataError(f"a term is infinite or undefined for some dyads when {names} changes")

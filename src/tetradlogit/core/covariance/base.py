@@ -13,7 +13,7 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.core.dyads import Unit
-from tetradlogit.core.numerics.linear import diagonalise
+from tetradlogit.core.numerics.linear import stretching
 
 
 class Covariance(ABC):
@@ -85,11 +85,8 @@ def with_own_blocks(joint: Floats, parts: Sequence[Covariance]) -> Floats:
     """A joint covariance, stretched so that each fit keeps its own."""
     from scipy.linalg import block_diag
 
-    stretches = []
-    for span, part in zip(spans_of(parts), parts, strict=True):
-        ratios, basis, back = diagonalise(part.matrix, joint[span, span], part.fit.inverse)
-        stretches.append(basis * np.sqrt(np.maximum(ratios, 0)) @ back)
-    stretch = block_diag(*stretches)
+    own = zip(spans_of(parts), parts, strict=True)
+    stretch = block_diag(*(stretching(joint[span, span], part.matrix, part.fit.inverse) for span, part in own))
     stretched = stretch @ joint @ stretch.T
     return np.asarray(stretched + stretched.T) / 2
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,45 @@ from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.covariance.jackknife import Jackknife
 from tetradlogit.core.covariance.scores import Scores
 from tetradlogit.core.dyads import Frame
-from tetradlogit.core.numerics.linear import combine
+from tetradlogit.core.numerics.linear import combine, stretching
+
+
+@dataclass(frozen=True)
+class NodeErrors:
+    """What errors by node are made of.
+
+    Their formula takes a positive part, which grows with the number of estimates that it is taken over. So it is
+    applied to what is asked together, and the errors at one value do not depend on how many others a curve has.
+    """
+
+    jackknife: Jackknife
+    by_pair: Floats
+    surplus: Floats
+
+    def of(self, combinations: Floats) -> NodeErrors:
+        jackknife = replace(self.jackknife, influence=combine(self.jackknife.influence, combinations))
+        return NodeErrors(jackknife, *(combinations @ one @ combinations.T for one in (self.by_pair, self.surplus)))
+
+    def matrix(self) -> Floats:
+        return self.jackknife.covariance(self.by_pair, self._reference, self.surplus)
+
+    def in_blocks(self, blocks: Ints) -> Floats:
+        """Each row of `blocks` lists some estimates. The joint matrix is stretched to give them their own."""
+        joint = self.matrix()
+        has_error = joint.diagonal() > 0
+        for block in blocks if len(blocks) > 1 else ():
+            if len(rows := block[has_error[block]]):
+                square = np.ix_(rows, rows)
+                jackknife = replace(self.jackknife, influence=self.jackknife.influence[:, rows])
+                own = NodeErrors(jackknife, self.by_pair[square], self.surplus[square])
+                stretch = stretching(joint[square], own.matrix(), own._reference)
+                joint[rows] = stretch @ joint[rows]
+                joint[:, rows] = joint[:, rows] @ stretch.T
+        return joint
+
+    @property
+    def _reference(self) -> Floats:
+        return np.diag(np.maximum(self.by_pair.diagonal(), 1e-200))
 
 
 class InfluenceSums:
@@ -48,18 +86,17 @@ class InfluenceSums:
             self._by_node += rows.sum_by_node(rows.values)
             self._counts += rows.sum_by_node(in_cell.astype(float))
 
-    def covariance(self, gradient: Floats) -> tuple[Floats, Jackknife | None]:
-        """`gradient` is G'. With errors by node, the influences of the nodes come too."""
+    def covariance(self, gradient: Floats) -> Floats | NodeErrors:
+        """`gradient` is G'."""
         errors = self._of_parameters
         if not isinstance(errors, ByNode):
-            return self._clustered(gradient, errors), None
+            return self._clustered(gradient, errors)
         share_left = 1 - 2 * self._counts / self._counts.sum(axis=0)
         share_left[share_left < 1e-9] = 1  # The node has the whole cell, which is then not a sample in that respect.
         own = self._by_node[:, self._split :] / share_left[:, self._cell]
         jackknife = Jackknife(combine(errors.jackknife.influence, gradient) + own, self._counts.sum(axis=1) > 0)
-        by_pair = self._clustered(gradient, errors.by_pair)
-        reference = np.diag(np.maximum(by_pair.diagonal(), 1e-200))
-        return jackknife.covariance(by_pair, reference, gradient @ errors.fit.node_surplus @ gradient.T), jackknife
+        surplus = gradient @ errors.fit.node_surplus @ gradient.T
+        return NodeErrors(jackknife, self._clustered(gradient, errors.by_pair), surplus)
 
     def _clustered(self, gradient: Floats, of_parameters: Covariance) -> Floats:
         """The parameters keep their own covariance, since a sample or a formula may know it better."""

@@ -44,6 +44,12 @@ def diagonalise(matrix: Floats, metric: Floats, reference: Floats) -> tuple[Floa
     return values, root @ (axes * lengths) @ vectors, vectors.T @ whiten
 
 
+def stretching(matrix: Floats, target: Floats, reference: Floats) -> Floats:
+    """The S with S matrix S' = target that turns no axis of the two. `reference` is as in `diagonalise`."""
+    ratios, basis, back = diagonalise(target, matrix, reference)
+    return np.asarray(basis * np.sqrt(np.maximum(ratios, 0)) @ back)
+
+
 def positive_part(matrix: Floats, reference: Floats) -> Floats:
     """A symmetric matrix without its negative eigenvalues, in the units that the diagonal of `reference` gives."""
     scale = np.sqrt(np.maximum(reference.diagonal(), 1e-280))

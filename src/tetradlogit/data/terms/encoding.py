@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,16 @@ class Encoder:
         for column, term in zip(matrix.T, formula.terms, strict=True):
             column[:] = functools.reduce(np.multiply, (factors[code] for code in term))
         return matrix
+
+    def bases(self, merged: Collection[str]) -> dict[str, str]:
+        """By factor with dummies, the categories that have none, or whose columns are all `merged` with the base."""
+        bases = {}
+        for code, levels in self._levels.items():
+            text = self._formula.factor_text[code]
+            columns = {str(level): [name for name in self.names if f"{text}[T.{level}]" in name] for level in levels}
+            if any(columns.values()):
+                bases[text] = ", ".join(level for level, own in columns.items() if set(own) <= set(merged))
+        return bases
 
     def _width(self, code: str, value: Any) -> int:
         """At least the columns of a factor."""

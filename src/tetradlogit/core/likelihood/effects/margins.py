@@ -15,7 +15,8 @@ makes a change d about c = (1 + h) d, so the errors are those of the mean of c. 
     a dyad's influence = G' (its influence on the slopes) + phi (y - p) / (1 - h) / N
     G = (the derivative of sum of c in the slopes at fixed effects - sum of x phi w) / N
 
-Dividing by 1 - h gives about the residual of a fit without the dyad, as in HC3 errors.
+Dividing by 1 - h gives about the residual of a fit without the dyad, as in HC3 errors. A probability is the fitted p
+plus a change. The mean of p needs no correction, so its c is p, and its residual is divided by the root of 1 - h.
 If nodes are sampled, a dyad also has (d - its mean) / N. If groups are, that stands alone and with d corrected: a
 group's effects rest on its own dyads, so their noise is already in the spread of the groups' means.
 The dyads of a node with only 0s or only 1s have p = y whatever changes, and count in N. For an average within a cell,
@@ -57,6 +58,7 @@ class Sums:
     Attributes:
         u: By effect.
         phi: By effect, change and cell.
+        of_fitted: By effect and cell, the part of phi that belongs to the fitted p.
         reached, n_finite, weight: By cell, the sums of y, of the dyads with finite effects, and of w.
         total, by_index, correction: By change and cell, the sums of d and of d', and what is added to the former.
         gradient: N G, by change, cell and slope.
@@ -67,6 +69,7 @@ class Sums:
     inverse: Floats
     u: Floats
     phi: Floats
+    of_fitted: Floats
     reached: Floats
     n_finite: Floats
     weight: Floats
@@ -90,6 +93,7 @@ class Averages:
     changes: Callable[[Block], Iterator[Change]]
     n_changes: int
     cells: Cells
+    are_probabilities: bool
 
     def with_node_effects(self, likeliest: LikeliestEffects) -> Sums:
         """As many cutoffs share a pass as have room for their weights."""
@@ -107,13 +111,16 @@ class Averages:
         """Blocks, each with its dyads' own part in the averages. `by_groups` marks the cells that sample groups."""
         places, effects = np.arange(len(self.slopes)), Effects(sums.is_finite, sums.effects, sums.inverse)
         counts = self.cells.counts[:, None]
-        phi = sums.phi * ~by_groups[:, None] / counts
+        phi, of_fitted = (part * ~by_groups[:, None] / counts for part in (sums.phi, sums.of_fitted))
         means = (sums.total + sums.correction * by_groups[:, None]) / counts
         for block, runs in self.cells.sorted(self.stream, tuning.INFLUENCES_AT_ONCE // sums.total.size + 1):
             index = self._index(block, places, effects)
             residual = ((block.level[:, None] > places) - index.fitted.p) / (1 - index.leverage)
             own = self.dummies.spread(block, phi)
             own *= residual[:, None, None]
+            if self.are_probabilities:
+                excess = residual * (1 - np.sqrt(1 - index.leverage))
+                own -= (self.dummies.spread(block, of_fitted) * excess[:, None])[:, None]
             if by_nodes or by_groups.any():
                 u = self.dummies.spread(block, sums.u)
                 for number, change in enumerate(self.changes(block)):
@@ -153,7 +160,8 @@ class Averages:
         size, n_cells, n_cutoffs, n_slopes = self.dummies.size, len(self.cells), len(places), self.slopes.shape[1]
         reached, n_finite, weight = np.zeros((3, n_cells, n_cutoffs))
         total, curvature = np.zeros((2, self.n_changes, n_cells, n_cutoffs))
-        for_psi, for_phi = np.zeros((2, self.n_changes, n_cells, size, n_cutoffs))
+        for_psi = np.zeros((self.n_changes, n_cells, size, n_cutoffs))
+        for_phi = np.zeros((self.n_changes + 1, n_cells, size, n_cutoffs))  # The last is for the fitted p.
         gradient = np.zeros((self.n_changes, n_cells, n_slopes, n_cutoffs))
         for_u = np.zeros((size, n_cutoffs))
         weighted = np.zeros((n_slopes, size, n_cutoffs))
@@ -166,6 +174,8 @@ class Averages:
             for slope, x in enumerate((block.covariates - self._origin).T):
                 weighted[slope] += self.dummies.gather(block, index.fitted.w * x[:, None])
             gather = runs.gatherer(self.dummies.ends(block), size)
+            if self.are_probabilities:
+                for_phi[-1] += gather(index.fitted.w)
             for number, change in enumerate(self.changes(block)):
                 effect = change.effect(index)
                 total[number] += runs.sum(effect.d)
@@ -176,15 +186,16 @@ class Averages:
                     gradient[number] += runs.products(covariates, weights)
 
         u = np.zeros((size, n_cutoffs))
-        phi = np.zeros((size, self.n_changes, n_cells, n_cutoffs))
+        phi = np.zeros((size, self.n_changes + 1, n_cells, n_cutoffs))
         for column, solve in enumerate(solvers):
             solved = solve(np.column_stack([for_u[:, column], for_phi[..., column].reshape(-1, size).T]))
             u[:, column] = solved[:, 0]
             phi[..., column] = solved[:, 1:].reshape(phi.shape[:-1])
+        phi, of_fitted = phi[:, :-1], phi[:, -1]
         # Each dyad is gathered at both of its ends.
-        gradient -= for_phi.sum(axis=2, keepdims=True) / 2 * self._origin[:, None]
+        gradient -= for_phi[:-1].sum(axis=2, keepdims=True) / 2 * self._origin[:, None]
         gradient -= np.einsum("evgc,sec->vgsc", phi, weighted)
         correction = (np.einsum("vgec,ec->vgc", for_psi, u) - curvature) / 2
         by_cell = reached, n_finite, weight
         by_change = total, for_psi.sum(axis=2) / 2, correction, gradient
-        return Sums(effects.is_finite, effects.values, effects.inverse, u, phi, *by_cell, *by_change)
+        return Sums(effects.is_finite, effects.values, effects.inverse, u, phi, of_fitted, *by_cell, *by_change)
