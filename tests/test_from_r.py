@@ -36,6 +36,13 @@ agree(slopes("word ~ steps", ratings), plain)
 quartiles <- function(count) slopes("desk_distance ~ rating", ratings, quantiles = count)
 agree(quartiles(4), quartiles(4L))
 fails(slopes("rating ~ factor(steps)", ratings), "C(")
+
+ratings$part <- ifelse(ratings$sender == "S01", "alone", "rest")
+groups <- as_frame(tl$fit_by_group("rating ~ steps", tl$Network(ratings, group = "part")))
+stopifnot(identical(is.na(groups$Estimate), groups$part == "alone"), is.numeric(groups$nobs))
+curve <- as_frame(result$average_probabilities(at = list(desk_distance = c(1, 4)), cumulative = TRUE)$tidy())
+stopifnot(all(curve$Estimate[1:3] > curve$Estimate[4:6]))
+fails(tl$table(result, labels = c(desk_distance = "Desk", other = "Other")), "named list")
 """
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
 from scipy.special import expit
-from support import MODELS, ROOT, as_network, random_arrays, small_groups
+from support import CLASSROOM, MODELS, ROOT, as_network, command, random_arrays, small_groups
 
 import tetradlogit as tl
 from tetradlogit import limits
@@ -361,3 +361,20 @@ def test_a_level_that_no_dyad_has_keeps_its_probability_of_zero(network):
     assert found.std_errors.xs(3, level="level").isna().all()
     assert found.wald_test().df == 2
     assert pickle.loads(pickle.dumps(found)).params.equals(found.params)
+
+
+def test_from_the_command_line(clean):
+    model = "fit", ROOT / "examples/ratings.csv", "--nodes", ROOT / "examples/students.csv", "--formula", CLASSROOM
+    where = "--at", "desk_distance=1,4", "--by", "sender(grade)"
+    flags = "--margins", "--average-probabilities", "--per", "desk_distance=log"
+    printed = json.loads(command(*model, *where, *flags, "--format", "json").stdout)
+    keywords = {"at": {"desk_distance": [1, 4]}, "by": "sender(grade)"}
+    expected = {
+        "margins": clean.margins(**keywords, per={"desk_distance": "log"}),
+        "average_probabilities": clean.average_probabilities(**keywords),
+    }
+    for name, table in expected.items():
+        np.testing.assert_allclose([row["Estimate"] for row in printed[name]], table.params)
+    last = command(*model, "--average-probabilities", *where[:2], "--format", "csv").stdout.splitlines()[-1]
+    assert last.endswith(",4,3")
+    assert "Add one of them" in command(*model, *where).stderr

@@ -1,6 +1,7 @@
 """What a table takes, and that it needs no editing by hand."""
 
 import io
+import itertools
 import pickle
 import re
 import shutil
@@ -8,6 +9,7 @@ import subprocess
 
 import docx
 import numpy as np
+import pandas as pd
 import pyfixest
 import pytest
 from matplotlib import pyplot
@@ -180,3 +182,102 @@ def test_plots_name_a_dummy_as_tables_do(classroom):
     assert [label.get_text() for label in tl.plot_coefficients(result).get_yticklabels()] == ["place = near"]
     assert [text.get_text() for text in tl.plot_margins(result).get_legend().get_texts()] == ["place = near"]
     pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def kinds():
+    rng = np.random.default_rng(1)
+    dyads = pd.DataFrame(itertools.permutations(range(25), 2), columns=["sender", "receiver"])
+    size = len(dyads)
+    dyads = dyads.assign(k=rng.choice(["kin", "school", "work"], size), x=rng.normal(size=size))
+    dyads = dyads.assign(km=rng.lognormal(size=size), b=rng.integers(0, 2, size))
+    return tl.Network(dyads.assign(y=np.digitize(dyads["x"] + rng.logistic(size=size), [-1, 1])))
+
+
+def terms_of(models, **options):
+    names = [name for name in rows_of(models, **options) if not name.startswith("head ")]
+    return names[: names.index("sender")]
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"keep": ["log(km)", "x"]}, ["log(km)", "x"]),
+        ({"keep": "C(k)"}, ["k = school", "k = work"]),
+        ({"keep": "^log"}, ["log(km)"]),
+        ({"drop": ["log( km )", "k[T.work]"]}, ["x", "k = school"]),
+        ({"order": ["log(km)"]}, ["log(km)", "x", "k = school", "k = work"]),
+    ],
+)
+def test_rows_are_chosen_by_their_own_names(kinds, options, expected):
+    assert terms_of(tl.fit("y ~ x + C(k) + log(km)", kinds), **options) == expected
+
+
+def test_a_pattern_that_matches_nothing_is_reported(kinds):
+    result = tl.fit("y ~ x + log(km)", kinds)
+    with pytest.warns(tl.TetradLogitWarning, match="'log.miles.', which matches no row"):
+        assert terms_of(result, keep=["x", "log(miles)"]) == ["x"]
+    with pytest.raises(tl.DataError, match="leave no row"):
+        tl.table(result, drop=".")
+    with pytest.raises(tl.DataError, match="named list"):
+        tl.table(result, labels=["X"])
+
+
+def test_one_term_has_one_row(kinds):
+    assert len(terms_of([tl.fit("y ~ x * b + k", kinds), tl.fit("y ~ b * x + C(k)", kinds)])) == 5
+
+
+def test_dummies_with_different_bases_have_their_own_rows(kinds, tmp_path):
+    whole, part = tl.fit("y ~ k", kinds), tl.fit("y ~ k", kinds, subset="k != 'kin'")
+    part.save(tmp_path / "part.json")
+    rows = rows_of([whole, tl.load(tmp_path / "part.json")])
+    assert rows["k = work (against kin)"][1] == rows["k = work (against school)"][0] == ""
+    assert rows["k = work (against school)"][1].startswith(f"{part.params.iloc[0]:.3f}")
+
+
+def test_effects_and_clusters_line_up_with_pyfixest(survey):
+    ours = tl.fit(FORMULA, survey, vcov="node")
+    dyads = survey.dyads.assign(y=survey.dyads["closeness"].cat.codes)
+    theirs = pyfixest.feols("y ~ desk_distance | term^respondent + classmate^term", dyads, vcov={"CRV1": "classmate"})
+    rows = rows_of([ours, theirs])
+    assert [cells for name, cells in rows.items() if "term" in name] == [["x", "x"]] * 2
+    assert (rows["Nodes"][0], rows["Clusters"]) == ("30", ["30", "30"])
+
+
+def test_zero_has_no_sign(kinds):
+    result = tl.fit("y ~ I(-1e5 * x)", kinds)
+    assert result.params.iloc[0] < 0
+    assert "-0.000" not in tl.table(result, digits=3)
+
+
+def test_probabilities_have_no_stars(clean):
+    chances = clean.average_probabilities(at={"desk_distance": [1, 4]}, cumulative=True)
+    row = rows_of(chances, labels={"desk_distance": "Desks"})["Desks = 4"]
+    np.testing.assert_allclose(numbers(row)[:, 0], chances.params[4], atol=5e-4)
+    assert "*" not in "".join(row)
+
+
+@pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")
+def test_many_groups_go_down_the_page():
+    network, truth = tl.simulate(14, n_groups=30, seed=2)
+    fits = tl.fit_by_group(truth.formula, network)
+    first = fits[fits["group"] == fits["group"].iloc[0]]
+    row = rows_of(fits)[f"group {first['group'].iloc[0]}"]
+    np.testing.assert_allclose(numbers(row[: len(first)]), first[["Estimate", "Std. Error"]], atol=5e-4)
+    assert "resizebox" not in tl.table(fits)
+
+
+def test_checks_and_descriptions_make_tables(classroom, clean):
+    checks = clean.check()
+    statistic = rows_of(checks)["No reciprocity"][0]
+    assert float(statistic) == pytest.approx(checks.tidy().iloc[:, 0]["reciprocity"], abs=0.005)
+    counts = classroom.dyads["rating"].value_counts()
+    assert rows_of(classroom.describe("rating"), labels={3: "Best"})["Best"][0] == str(counts[3])
+    with pytest.raises(tl.DataError, match="no outcome"):
+        tl.table(classroom.describe())
+
+
+def test_word_takes_a_label_that_xml_forbids(clean):
+    assert any(
+        name.startswith("a") and name.endswith("b") for name in rows_of(clean, labels={"desk_distance": "a\ufffeb"})
+    )

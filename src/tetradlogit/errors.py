@@ -129,6 +129,8 @@ def option(name: str, value: object = ...) -> str:
     keyword = f"{name}=" + ("" if value is ... else f'"{value}"' if is_choice else repr(value))
     if (flags := _flags.get()) is not None:
         typed = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        if isinstance(value, dict):
+            typed = " ".join(f"{key}={one}" for key, one in value.items())
         flags[keyword] = "--" + name.replace("_", "-") + ("" if value is ... else f" {shlex.quote(typed)}")
     return keyword
 

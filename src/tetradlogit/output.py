@@ -121,7 +121,12 @@ def _copy_access(path: Path, old: os.stat_result, draft: Path) -> None:
 
 def csv_text(frame: pd.DataFrame) -> str:
     """A frame without its index, in which no text can run as a spreadsheet formula."""
-    safe = frame.apply(
-        lambda column: column if column.dtype.kind in "biuf" else column.astype(object).map(for_spreadsheet)
-    )
+
+    def cells(column: pd.Series) -> pd.Series:
+        if column.dtype.kind in "biuf":
+            return column
+        # Not by map, which gives whole numbers a decimal if there is a blank among them.
+        return type(column)([for_spreadsheet(value) for value in column], column.index, dtype=object)
+
+    safe = frame.apply(cells)
     return safe.rename(columns=for_spreadsheet).to_csv(index=False, lineterminator="\n")

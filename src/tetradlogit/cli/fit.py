@@ -1,5 +1,6 @@
 """`tetradlogit fit`."""
 
+import contextlib
 import dataclasses
 import shlex
 import sys
@@ -10,10 +11,12 @@ from typer import Option
 
 import tetradlogit as tl
 from tetradlogit.cli.console import as_json, as_table, as_text, emit, records
-from tetradlogit.cli.options import Compute, Data, FormulaOption, Inference, ScaleOptions
+from tetradlogit.cli.options import Compute, Data, FormulaOption, Inference, ScaleOptions, split_list, split_pairs
 from tetradlogit.errors import check_choice, warn
 from tetradlogit.markup import Grid, number
 from tetradlogit.output import csv_text, write_file
+
+_AVERAGES = ("margins", "average_probabilities")
 
 
 @dataclasses.dataclass
@@ -49,9 +52,24 @@ class Output:
     check: Annotated[bool, Option("--check", help="Add tests of the model's assumptions.")] = False
     odds_ratios: Annotated[bool, Option("--odds-ratios", help="Add odds ratios.")] = False
     margins: Annotated[bool, Option("--margins", help="Add the average effects on each level's probability.")] = False
+    average_probabilities: Annotated[
+        bool, Option("--average-probabilities", help="Add the mean probability of each level.")
+    ] = False
+    at: Annotated[
+        list[str] | None,
+        Option(help="Set a variable in those averages, as in km=1,10. May be repeated.", metavar="NAME=VALUES"),
+    ] = None
+    by: Annotated[
+        list[str] | None,
+        Option(help="Average within each value of a column, term or condition. May be repeated.", metavar="NAME"),
+    ] = None
+    per: Annotated[
+        list[str] | None,
+        Option(help="A margin's unit: km=log, age=sd or gdp=1000. May be repeated.", metavar="NAME=UNIT"),
+    ] = None
     predict: Annotated[Path | None, Option(help="Write each dyad's probabilities to this CSV file.")] = None
     cumulative: Annotated[
-        bool, Option("--cumulative", help="Give margins and predictions for reaching each cutoff, not for each level.")
+        bool, Option("--cumulative", help="Give averages and predictions for reaching each cutoff, not for each level.")
     ] = False
     node_effects: Annotated[Path | None, Option(help="Write the node effects to this CSV file.")] = None
     wald: Annotated[list[str] | None, Option(help='Add a test of restrictions such as "a = b". May be repeated.')] = (
@@ -88,6 +106,8 @@ def fit(
           --formula "rating ~ x" --format csv
     """
     _check(model, inference, output)
+    where: dict[str, Any] = {"at": _values_at(output.at), "by": output.by}
+    per = _units(output.per)
     if model.estimator == "ordered-logit" and (
         compute.threads or compute.scheduler or model.sampling_share != Model.sampling_share
     ):
@@ -125,7 +145,9 @@ def fit(
             if output.check:
                 extras["checks"] = result.check(**running)
             if output.margins:
-                extras["margins"] = result.margins(cumulative=output.cumulative)
+                extras["margins"] = result.margins(**where, per=per, cumulative=output.cumulative)
+            if output.average_probabilities:
+                extras["average_probabilities"] = result.average_probabilities(**where, cumulative=output.cumulative)
             if output.predict:
                 write_file(output.predict, _table_text(result.predict(cumulative=output.cumulative)))
             if output.node_effects:
@@ -134,6 +156,20 @@ def fit(
             emit({"text": _text, "json": _json, "csv": _csv}[output.format](result, extras))
         if output.report:
             _write_report(output.report, result, network, scale, extras, running)
+
+
+def _values_at(entries: list[str] | None) -> dict[str, Any] | None:
+    return {name: split_list(values) for name, values in split_pairs("--at", entries or []).items()} or None
+
+
+def _units(entries: list[str] | None) -> dict[str, Any] | str | None:
+    if entries in (["log"], ["sd"]):
+        return entries[0]
+    units: dict[str, Any] = split_pairs("--per", entries or [])
+    for name, unit in units.items():
+        with contextlib.suppress(ValueError):
+            units[name] = float(unit)
+    return units or None
 
 
 def _table_text(table: Any) -> str:
@@ -165,8 +201,17 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
         raise tl.DataError(
             "--by-group prints one table of all the groups. Leave out the options that add to a single fit."
         )
-    if output.cumulative and not (output.margins or output.predict):
-        raise tl.DataError("--cumulative changes --margins and --predict. Add one of them, or leave it out.")
+    has_averages = output.margins or output.average_probabilities
+    if output.cumulative and not (has_averages or output.predict):
+        raise tl.DataError(
+            "--cumulative changes --margins, --average-probabilities and --predict. Add one of them, or leave it out."
+        )
+    if (output.at or output.by) and not has_averages:
+        flag = "--at" if output.at else "--by"
+        other = " For a fit of each group, pass --by-group." * bool(output.by)
+        raise tl.DataError(f"{flag} changes --margins and --average-probabilities. Add one of them.{other}")
+    if output.per and not output.margins:
+        raise tl.DataError("--per changes --margins. Add that, or leave it out.")
     if output.format == "csv" and (output.wald or output.check):
         flag = "--wald" if output.wald else "--check"
         raise tl.DataError(f"A test has no place in the CSV table. Use --format text or json with {flag}.")
@@ -178,7 +223,7 @@ def _text(result: "tl.Result", extras: dict[str, Any]) -> str:
         rows = [[term, *map(number, values)] for term, *values in odds.to_numpy()]
         blocks.append(Grid(["", *odds.columns[1:]], rows).text() + "\n")
     blocks += [f"{test}\n" for test in extras.get("wald_tests", ())]
-    blocks += [as_text(extras[name]) for name in ("margins", "by_cutoff", "checks") if name in extras]
+    blocks += [as_text(extras[name]) for name in (*_AVERAGES, "by_cutoff", "checks") if name in extras]
     return "\n".join(blocks)
 
 
@@ -186,8 +231,7 @@ def _json(result: "tl.Result", extras: dict[str, Any]) -> str:
     content = result.to_dict()
     if "odds_ratios" in extras:
         content["odds_ratios"] = records(extras["odds_ratios"])
-    if "margins" in extras:
-        content["margins"] = records(extras["margins"].tidy().reset_index())
+    content |= {name: records(extras[name].tidy().reset_index()) for name in _AVERAGES if name in extras}
     if checks := extras.get("checks"):
         tests = records(checks.tidy().reset_index())
         content["checks"] = {"tests": tests, "rejections": checks.rejections, "skipped": checks.skipped}
@@ -211,8 +255,8 @@ def _csv(result: "tl.Result", extras: dict[str, Any]) -> str:
         table = table.merge(extras["odds_ratios"], how="left", on="Coefficient", suffixes=("", " of odds ratio"))
     if "by_cutoff" in extras:
         table = pd.concat([table.assign(cutoff="all"), extras["by_cutoff"].tidy().reset_index()])
-    if "margins" in extras:
-        table = pd.concat([table, extras["margins"].tidy().reset_index().astype(object)])
+    for name in filter(extras.__contains__, _AVERAGES):
+        table = pd.concat([table, extras[name].tidy().reset_index().astype(object)])
     return csv_text(table)
 
 

@@ -47,7 +47,8 @@ def split_list(text: str | None) -> list[str] | None:
 
 
 def split_pairs(option: str, entries: list[str]) -> dict[str, str]:
-    pairs = [entry.rpartition("=") if option == "--slope" else entry.partition("=") for entry in entries]
+    names_terms = option in ("--slope", "--at", "--per")  # and a term may hold an equals sign
+    pairs = [entry.rpartition("=") if names_terms else entry.partition("=") for entry in entries]
     if not all(name and value for name, _, value in pairs) or len({name for name, _, _ in pairs}) < len(pairs):
         raise tl.DataError(f"Write each {option} as NAME=VALUE, with a name of its own.")
     return {name.strip(): value.strip() for name, _, value in pairs}

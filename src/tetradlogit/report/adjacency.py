@@ -16,7 +16,7 @@ from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, suggest
-from tetradlogit.report.style import literal, new_axes, new_figure
+from tetradlogit.report.style import literal, new_axes, new_figure, with_signs
 from tetradlogit.report.term_labels import Labels
 
 if TYPE_CHECKING:
@@ -153,7 +153,8 @@ class Matrices:
             label = f"{self._outcome}, averaged over blocks of dyads" if self._are_blocks else self._outcome
             bar, shown = figure.colorbar(image, ax=beside, label=literal(label)), slice(None, None, top // 15 + 1)
             bar.set_ticks(
-                range(top + 1)[shown], labels=[literal(self._labels.of(one)) for one in self._scale.bins[shown]]
+                range(top + 1)[shown],
+                labels=[literal(with_signs(self._labels.of(one))) for one in self._scale.bins[shown]],
             )
 
     def _mean_levels(self, group: int, row: Ints, column: Ints) -> Floats:

@@ -90,9 +90,10 @@ class Chart:
         axes = style.new_panels(len(self.panels), are_wide=are_wide)
         keys = [self._draw_titled(one, panel) for one, panel in zip(axes, self.panels, strict=True)]
         entries = {label: handle for key in keys for handle, label in key}
-        if self.shows == "probabilities" and len(self.panels[0].series) > 1 and self.are_in_order:
+        if self.shows == "probabilities" and self.are_in_order:
             for one in axes:
                 one.set_ylim(0, max(other.get_ylim()[1] for other in axes))
+        style.arrange(axes)
         intervals = f"Estimate and {self._interval}"
         title = "" if "" in entries else f"With {self._interval}s"
         style.add_key(axes[0], list(entries.values()), [label or intervals for label in entries], title)
@@ -118,8 +119,7 @@ class Chart:
     def _draw_titled(self, ax: Axes, panel: Panel) -> list[tuple[Any, str]]:
         key = self._draw_panel(ax, panel)
         ax.set_title(style.wrapped(panel.title, style.inches_across(ax)), fontsize="medium")
-        if panel.unit or ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            ax.set_ylabel(f"{self.measure},\n{style.wrapped(panel.unit, 2)}" if panel.unit else self.measure)
+        ax.set_ylabel(f"{self.measure},\n{style.wrapped(panel.unit, 2)}" if panel.unit else self.measure)
         style.finish(ax)
         return key
 
@@ -187,7 +187,8 @@ def _put_numbers(ax: Axes, values: Floats, *, is_log: bool) -> None:
     from matplotlib import ticker
 
     low, high = values.min(), values.max()
-    room = max(int(1.6 * style.inches_across(ax)), 3)
+    widest = max(len(_tick(float(f"{end:.1g}"), has_commas=high >= 10_000)) for end in (low, high))
+    room = int(np.clip(style.letters_across(ax) / (widest + 3), 2, 8))
     if is_log:
         smallest = values[values > 0].min()
         if low > 0:
@@ -195,10 +196,10 @@ def _put_numbers(ax: Axes, values: Floats, *, is_log: bool) -> None:
         else:
             ax.set_xscale("symlog", linthresh=smallest, linscale=0.3)
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
-        if ticks := _round_logs(smallest, high, room + 1):
+        if ticks := _round_logs(smallest, high, room):
             ax.set_xticks([0.0] * int(low == 0 and ticks[0] > 2 * smallest) + ticks)
     if not is_log or not ticks:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(room, steps=[1, 2, 5, 10], integer=not np.any(values % 1)))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(room + 1, steps=[1, 2, 5, 10], integer=not np.any(values % 1)))
     ax.xaxis.set_major_formatter(lambda value, _: _tick(value, has_commas=high >= 10_000))
     ax.set_xlim(low, high)
     for line in ax.lines:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.errors import DataError, suggest
+from tetradlogit.errors import DataError, collecting_warnings, suggest, warn
 from tetradlogit.markup import short_labels
 from tetradlogit.report import style
 from tetradlogit.report.chart import Along, Chart, Panel, Series
@@ -86,7 +86,8 @@ def plot_probabilities(
             or a dict as in `Result.average_probabilities`, where None stands for those values. Default, without `by`:
             every variable.
         by: As in `Result.average_probabilities`.
-        cumulative: Show P(Y >= cutoff). Default: that of the probabilities given, or else False.
+        cumulative: Show P(Y >= cutoff). Default: that of the probabilities given; or else False, unless several
+            variables would each have the curves of more than five levels.
         stacked: Show the shares of all the levels on top of each other, without intervals.
         outcomes: The levels or cutoffs to show. Default: all.
         level: That of the intervals, each of which covers one point.
@@ -104,7 +105,9 @@ def plot_probabilities(
     if stacked and (cumulative or outcomes is not None):
         raise DataError("stacked=True shows all the levels. Leave out cumulative= and outcomes=.")
     named, found = Labels(labels), _probabilities(result, at, by)
-    cumulative = not stacked and (found[0].cumulative if cumulative is None else cumulative)
+    if cumulative is None:
+        would_cross = len(found) > 1 and outcomes is None and len(found[0]._source.levels) > _MOST_LEVELS
+        cumulative = not stacked and (found[0].cumulative or would_cross)
     splits = ax is None and len(found) == 1 and not stacked
     cubes = [_Cube(replace(one, cumulative=cumulative), level, named, outcomes, splits) for one in found]
     if stacked:
@@ -130,7 +133,11 @@ def _probabilities(result: Result | Margins, at: Any, by: Any) -> list[Margins]:
         settings = [usual_values_of(result, name) for name in (at if isinstance(at, list | tuple) else [at])]
     else:
         settings = [None] if by else [{name: values} for name, values in usual_values_of(result, None).items()]
-    return [result.average_probabilities(at=setting, by=by) for setting in settings or [None]]
+    with collecting_warnings() as warnings:
+        found = [result.average_probabilities(at=setting, by=by) for setting in settings or [None]]
+    for message in dict.fromkeys(warnings):
+        warn(message)
+    return found
 
 
 @dataclass(frozen=True)
@@ -186,8 +193,10 @@ class _Cube:
         text = self._steps[step]
         if (label := self.labels.find(text)) and not self.margins.cumulative:
             return label
-        is_range = not self.margins.cumulative and text.startswith(("[", "<", ">", "("))
-        return f"{self.labels.of(self._outcome)} {'' if is_range else f'{sign} '}{self.labels.of(text)}"
+        is_range = "< " in text or ">= " in text
+        return (
+            f"{self.labels.of(self._outcome)} {'' if is_range else f'{sign} '}{style.with_signs(self.labels.of(text))}"
+        )
 
     @cached_property
     def _steps(self) -> dict[int, str]:
@@ -271,11 +280,11 @@ def _draw_stacked(panels: Sequence[Panel], ax: Axes | None) -> Axes:
     for one, panel in zip(axes, panels, strict=True):
         handles = _stack(one, panel)
         one.set_title(style.wrapped(panel.title, style.inches_across(one)), fontsize="medium")
-        if ax is not None or one.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            one.set_ylabel("Average probability")
+        one.set_ylabel("Average probability")
         style.finish(one)
     if len(axes) == 1:
         return style.finish(axes[0], handles[::-1], names[::-1])
+    style.arrange(axes)
     style.add_key(axes[0], handles, names)
     return axes[0]
 

@@ -11,6 +11,7 @@ from tetradlogit.errors import DataError
 from tetradlogit.markup import short_labels
 from tetradlogit.report.style import (
     add_key,
+    arrange,
     chosen_terms,
     finish,
     inches_across,
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 # More lines than this cannot be told apart.
 _MOST_CUTOFFS = 4
+# A cutoff that so few dyads reach, or fail to reach, is a flat line.
+_RARE = 0.03
 
 
 def plot_fit(
@@ -65,7 +68,9 @@ def plot_fit(
         first, *others = new_panels(1 + len(names))
         keys = [_draw_bins(one, shares, name, given) for one, name in zip(others, names, strict=True)]
         add_key(first, *keys[0])
-        return _draw_levels(first, shares, of_levels, given)
+        _draw_levels(first, shares, of_levels, given)
+        arrange([first, *others])
+        return first
     if terms is None:
         return _draw_levels(ax, shares, of_levels, given)
     if len(names) > 1:
@@ -103,7 +108,7 @@ def _draw_bins(ax: Axes, shares: Shares, name: str, given: Labels) -> tuple[list
         handles.append((points, line))
         labels.append(f"\N{GREATER-THAN OR EQUAL TO} {given.of(cutoffs[place])}")
     handles += [*ax.plot([], [], "o", color="0.5", markersize=5), *ax.plot([], [], color="0.5", linewidth=1.2)]
-    steps = short_labels(map(_rounded, bins.labels) if bins.is_pooled else bins.labels)
+    steps = short_labels(_rounded(bins.labels) if bins.is_pooled else bins.labels)
     label_steps(ax, [given.of_value(name, step) for step in steps])
     ax.set_xlabel(wrapped(given.of(name) + ", mean of each bin" * bins.is_pooled, inches_across(ax) + 0.3))
     ax.set_ylabel("Share at or above")
@@ -114,11 +119,16 @@ def _draw_bins(ax: Axes, shares: Shares, name: str, given: Labels) -> tuple[list
 def _places_to_show(overall: Binned) -> list[int]:
     """Cutoffs that split the dyads, spread over the scale."""
     reached, first = np.unique(-overall.observed[0], return_index=True)
-    splits = first[(reached > -1) & (reached < 0)]
+    splits = first[(reached > _RARE - 1) & (reached < -_RARE)]
+    if len(splits) < _MOST_CUTOFFS:
+        splits = first[(reached > -1) & (reached < 0)]
     return [int(splits[at]) for at in np.unique(np.linspace(0, len(splits) - 1, _MOST_CUTOFFS).round().astype(int))]
 
 
-def _rounded(mean: object) -> object:
-    if isinstance(mean, str):
-        return mean.partition(" ")[0]  # A date, without its time of day.
-    return f"{mean:,.0f}" if 100 <= abs(mean) < 1e6 else f"{mean:.3g}"  # type: ignore[arg-type]
+def _rounded(means: Sequence[Any]) -> list[str]:
+    """To the digits that tell neighbours apart."""
+    if isinstance(means[0], str):
+        return [mean.partition(" ")[0] for mean in means]  # Dates, without the time of day.
+    places = max(1 - int(np.floor(np.log10(np.diff(means).min(initial=10) or 1))), 0)
+    is_short = places <= 3 and max(map(abs, means)) < 1e6
+    return [f"{mean:z,.{places}f}" if is_short else f"{mean:.3g}" for mean in means]

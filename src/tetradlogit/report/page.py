@@ -42,7 +42,7 @@ pre { background: #f4f4f4; padding: 0.8rem; white-space: pre-wrap; overflow-wrap
 """
 _INFLUENTIAL = 8
 _MOST_GROUPS = 24
-_MOST_VARIABLES = 8
+_MOST_VARIABLES = 7
 
 
 def html_report(

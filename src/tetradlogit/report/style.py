@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tetradlogit.errors import DataError, suggest
-from tetradlogit.markup import plain, short_labels
+from tetradlogit.markup import in_two_lines, plain, short_labels
 from tetradlogit.report.term_labels import Term
 
 if TYPE_CHECKING:
@@ -82,11 +83,30 @@ def new_axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
 
 def new_panels(count: int, *, are_wide: bool = False) -> list[Axes]:
     """In a figure as wide as a page, whatever their number."""
-    n_columns = 1 if count == 1 or are_wide else 3 if count in (3, 5, 6) or count > 8 else 2
+    n_columns = 1 if count == 1 or are_wide else 2 if count <= 8 else 3
     n_rows = -(-count // n_columns)
-    height = 3.6 if count == 1 else (2.5 if n_columns == 2 else 2.2) * n_rows
+    height = 3.6 if count == 1 else (2.6 if n_rows <= 2 and not are_wide else 2.2) * n_rows
     figure = new_figure(WIDTH, height + 0.4)
-    return [figure.add_subplot(n_rows, n_columns, place + 1) for place in range(count)]
+    figure.get_layout_engine().set(hspace=0.06)  # type: ignore[union-attr, call-arg]
+    panels = [figure.add_subplot(n_rows, n_columns, place + 1) for place in range(count)]
+    for panel in panels * (count > 1):
+        panel.tick_params(labelsize="small")
+    return panels
+
+
+def arrange(panels: Sequence[Axes]) -> None:
+    """Make room for turned ticks. A name that all the axes of one direction have stays only at the figure's edge."""
+    figure: Any = panels[0].figure
+    n_columns = panels[0].get_gridspec().ncols  # type: ignore[union-attr]
+    for row in (panels[start : start + n_columns] for start in range(0, len(panels), n_columns)):
+        turned = [len(tick.get_text()) for panel in row for tick in panel.get_xticklabels() if tick.get_rotation()]
+        figure.set_figheight(figure.get_figheight() + 0.55 * max(turned, default=0) / _LETTERS_AN_INCH)
+    if len({panel.get_xlabel() for panel in panels}) == 1:
+        for panel in panels[:-n_columns]:
+            panel.set_xlabel("")
+    if len({panel.get_ylabel() for panel in panels}) == 1:
+        for place, panel in enumerate(panels):
+            panel.set_ylabel(panel.get_ylabel() * (place % n_columns == 0))
 
 
 def inches_across(ax: Axes) -> float:
@@ -94,15 +114,31 @@ def inches_across(ax: Axes) -> float:
     return float(ax.figure.bbox.width / ax.figure.dpi * ax.get_position().width)
 
 
+def letters_across(ax: Axes) -> float:
+    """Of the labels of ticks, which are small where there are several panels."""
+    return (_LETTERS_AN_INCH + 2 * (len(ax.figure.axes) > 1)) * inches_across(ax)
+
+
+def with_signs(text: str) -> str:
+    """Of a level or a range of them."""
+    return re.sub(r"(?<!\S)-(?=\.?\d)", "\N{MINUS SIGN}", text.replace(">= ", "\N{GREATER-THAN OR EQUAL TO} "))
+
+
 def label_steps(ax: Axes, steps: Sequence[object]) -> None:
     """Along the horizontal axis, at 0, 1, 2 and so on. Of crowded numbers only some are named."""
-    texts, letters = short_labels(steps), _LETTERS_AN_INCH * inches_across(ax)
+    texts, letters = list(map(with_signs, short_labels(steps))), letters_across(ax)
     widest = max(map(len, texts)) + 1
+    if len(texts) * widest > letters:
+        lines = [in_two_lines(text) for text in texts]
+        if len(texts) * (narrower := max(len(line) for two in lines for line in two)) <= letters:
+            texts, widest = ["\n".join(two) for two in lines], narrower
     are_counts = all(text.isdigit() for text in texts) and set(np.diff(list(map(int, texts)))) == {1}
     every = int(len(steps) * (widest if are_counts else 1.7) / letters) + 1
     is_crowded = not are_counts and len(texts[::every]) * widest > letters
     turned: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
-    ax.set_xticks(range(0, len(steps), every), map(literal, texts[::every]), **turned)
+    ax.set_xticks(
+        range(0, len(steps), every), ["\n".join(map(literal, text.split("\n"))) for text in texts[::every]], **turned
+    )
     if every > 1:
         ax.set_xticks(range(len(steps)), minor=True)
     ax.set_xlim(-0.5, len(steps) - 0.5)
@@ -132,7 +168,7 @@ def finish(ax: Axes, handles: Sequence[Any] = (), labels: Sequence[object] = (),
 def add_key(ax: Axes, handles: Sequence[Any], labels: Sequence[object], title: str = "") -> None:
     """Under all the panels of the figure, in as few rows as fit."""
     texts = [wrapped(label, WIDTH - 1) for label in labels]
-    most = max(int(_LETTERS_AN_INCH * WIDTH / (max(map(len, texts)) + 7)), 1)
+    most = max(int(_LETTERS_AN_INCH * WIDTH / (np.mean(list(map(len, texts))) + 8)), 1)
     n_rows = -(-len(texts) // most)
     n_columns = -(-len(texts) // n_rows)
     # A legend fills its columns first, and is read by rows.

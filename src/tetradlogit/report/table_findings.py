@@ -71,7 +71,7 @@ def _of_data(description: Description, labels: Labels) -> tuple[pd.DataFrame, li
     informative = description.cutoffs["informative"].to_numpy()
     columns["Informative\ntetrads"] = ["", *(f"{count:,}" for count in (*informative, informative.sum()))]
     outcome = labels.of(description.outcome)
-    rows = [("levels", labels.of(level)) for level in short_labels(description.frequencies.index)]
+    rows = [("levels", labels.of(level).replace(">=", "≥")) for level in short_labels(description.frequencies.index)]
     cells = pd.DataFrame(columns, pd.MultiIndex.from_tuples([*rows, ("total", "All")], names=[None, outcome]))
     facts = dict(description._facts)
     facts["Outcome"] = facts["Outcome"].replace(description.outcome, outcome, 1)

@@ -13,9 +13,10 @@ from tetradlogit.choices import TableFormat
 from tetradlogit.errors import DataError, check_choice, first_few, suggest, warn
 from tetradlogit.markup import for_latex, plain
 from tetradlogit.output import FilePath, write_file
-from tetradlogit.report import table_layout, typesetting
+from tetradlogit.report import typesetting
 from tetradlogit.report.table_cells import STARS, Cells
 from tetradlogit.report.table_findings import are_findings, findings_table
+from tetradlogit.report.table_layout import Down
 from tetradlogit.report.table_models import Models, by_name, require_maketables
 from tetradlogit.report.term_labels import Labels
 from tetradlogit.results.compared import ComparedFits
@@ -105,14 +106,12 @@ def _of_models(given: Any, labels: Labels, options: dict[str, Any], odds_ratios:
         defaults["keep"] = list(given.tidy()["Coefficient"].unique())
         defaults["exact_match"] = True
     cells = Cells(models, defaults | options)
-    plain_cells = cells.made(labels).df
-    goes_down = table_layout.goes_down(plain_cells, models.n_parts)
-    on_one_line = goes_down and table_layout.fits_one_line(plain_cells)
+    down = Down.chosen(cells.made(labels).df, models.n_parts, needs_all_counts="model_stats" in options)
 
     def make(labels: Labels, escape: Callable[[str], str]) -> Any:
         made = _escaped(cells.made(labels), escape, with_notes="notes" not in options)
-        if goes_down:
-            made.df, sentences = table_layout.laid_down(made.df, on_one_line=on_one_line)
+        if down:
+            made.df, sentences = down.laid(made.df)
             made.notes = " ".join(filter(None, [*sentences, made.notes]))
         return made
 
@@ -144,10 +143,9 @@ def _notes(models: Models, options: dict[str, Any], odds_ratios: bool, is_compar
     has_margins, has_probabilities = models.shows("margins"), models.shows("probabilities")
     sentences = [
         "Odds ratios." if odds_ratios else "",
-        "Under P() stand average effects on that probability." if has_margins and not has_probabilities else "",
-        "Under P() stand average probabilities." if has_probabilities and not has_margins else "",
-        "Under P() stand average probabilities, and a term's average effects on them."
-        * (has_margins and has_probabilities),
+        "P() marks average effects on that probability." if has_margins and not has_probabilities else "",
+        "P() marks average probabilities." if has_probabilities and not has_margins else "",
+        "P() marks average probabilities, and a term's average effects on them." * (has_margins and has_probabilities),
         _ACRONYMS if is_comparison else "",
         "Standard errors in parentheses.",
         f"{stars}." if has_margins or models.shows("slopes") else "",

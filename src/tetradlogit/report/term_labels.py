@@ -134,7 +134,7 @@ class Labels:
 
     def of_steps(self, outcome: str, are_cutoffs: bool) -> str:
         """The name of an axis."""
-        return f"{'Cutoff' if are_cutoffs else 'Level'} of {self.of(outcome)}"
+        return f"{'Cutoff' if are_cutoffs else 'Level'} ({self.of(outcome)})"
 
     def _of_factor(self, factor: Factor) -> str:
         if factor.category is None:

@@ -136,8 +136,8 @@ class Margins(EstimatesTable, InMaketables):
 
     def __table_columns__(self) -> list[TableColumn]:
         """One for each level or cutoff."""
-        whole, table, source = self._as_column(), self.tidy(), self._source
-        rows = [RowName(name, where) for name in source.changes or [""] for where in source.conditions]
+        whole, table, source = self._as_column(), self._for_tables(), self._source
+        rows = self._row_names
         columns = []
         for place, event in enumerate(self._events):
             estimates = table.iloc[place :: len(self._steps)].set_axis(list(map(str, rows))).dropna(how="all")
@@ -146,13 +146,21 @@ class Margins(EstimatesTable, InMaketables):
         return columns
 
     def _as_column(self) -> TableColumn:
-        source, table = self._source, self.tidy()
-        rows = [RowName(name, where) for name in source.changes or [""] for where in source.conditions]
-        if not source.changes:
-            table[["t value", "Pr(>|t|)"]] = np.nan  # Nobody asks whether a probability is 0.
+        source, table = self._source, self._for_tables()
+        rows = self._row_names
         names = [f"{row} on {event}" for row in rows for event in self._events]
         column = self._of_fit.derived(table.set_axis(names))
         return replace(column, shows="margins" if source.changes else "probabilities")
+
+    def _for_tables(self) -> pd.DataFrame:
+        table = self.tidy()
+        if not self._source.changes:
+            table[["t value", "Pr(>|t|)"]] = np.nan  # Nobody asks whether a probability is 0.
+        return table
+
+    @property
+    def _row_names(self) -> list[RowName]:
+        return [RowName(name, where) for name in self._source.changes or [""] for where in self._source.conditions]
 
     def _grid(self, table: pd.DataFrame, caption: str) -> Grid:
         source, events = self._source, self._events

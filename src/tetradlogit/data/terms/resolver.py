@@ -190,8 +190,9 @@ class Resolver:
                 variable = _in_codes_of(first, variable)
             variables[placeholder] = self._inspected(variable)
             if len(blank := np.unique(nodes.side.node[np.isnan(variable.values)])):
+                noun = self._side(nodes) if self.structure.frame.kind == "bipartite" else "node"
                 self.notes.append(
-                    f"{variable.name} is missing for {plural(len(blank), 'node')}, whose dyads are dropped: "
+                    f"{variable.name} is missing for {plural(len(blank), noun)}, whose dyads are dropped: "
                     f"{first_few(nodes.ids[blank[:5]], len(blank))}."
                 )
         variable = variables.get(needed.argument.code) or self._computed(needed, variables, nodes)
