@@ -365,10 +365,10 @@ def test_a_level_that_no_dyad_has_keeps_its_probability_of_zero(network):
 
 def test_from_the_command_line(clean):
     model = "fit", ROOT / "examples/ratings.csv", "--nodes", ROOT / "examples/students.csv", "--formula", CLASSROOM
-    where = "--at", "desk_distance=1,4", "--by", "sender(grade)"
+    where = "--at", "desk_distance=1,4", "--by", "of_sender(grade)"
     flags = "--margins", "--average-probabilities", "--per", "desk_distance=log"
     printed = json.loads(command(*model, *where, *flags, "--format", "json").stdout)
-    keywords = {"at": {"desk_distance": [1, 4]}, "by": "sender(grade)"}
+    keywords = {"at": {"desk_distance": [1, 4]}, "by": "of_sender(grade)"}
     expected = {
         "margins": clean.margins(**keywords, per={"desk_distance": "log"}),
         "average_probabilities": clean.average_probabilities(**keywords),

@@ -274,7 +274,7 @@ def test_checks_and_descriptions_make_tables(classroom, clean):
     counts = classroom.dyads["rating"].value_counts()
     assert rows_of(classroom.describe("rating"), labels={3: "Best"})["Best"][0] == str(counts[3])
     with pytest.raises(tl.DataError, match="no outcome"):
-        tl.table(classroom.describe())
+        tl.table(tl.Network(classroom.dyads[["sender", "receiver"]].assign(note="a")).describe())
 
 
 def test_word_takes_a_label_that_xml_forbids(clean):

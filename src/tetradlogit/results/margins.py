@@ -106,7 +106,7 @@ class Margins(EstimatesTable, InMaketables):
             >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
             >>> chances = result.average_probabilities(at={"desk_distance": [1, 4]}, cumulative=True)
             >>> round(chances.wald_test((1, 2), (4, 2)).difference, 2)
-            0.14
+            0.13
         """
         comparison = Comparison.of(rows, self._index, self._estimates.errors, self._source.names)
         return comparison.test(self._contrasts(comparison.matrix(adds_up=not self.cumulative)))

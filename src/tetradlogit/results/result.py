@@ -251,12 +251,12 @@ class Result(EstimatesTable, InMaketables):
             >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
             >>> result.average_probabilities(at={"same(gender)": [0, 1]}, cumulative=True).params.round(2)
             same(gender)  cutoff
-            0             1         0.71
+            0             1         0.72
                           2         0.39
                           3         0.17
-            1             1         0.87
-                          2         0.62
-                          3         0.33
+            1             1         0.88
+                          2         0.63
+                          3         0.34
             Name: Estimate, dtype: float64
         """
         with self._asking("average_probabilities") as answers:

@@ -1,7 +1,7 @@
 """Data frames that come from a running R, through reticulate.
 
-reticulate turns the NA of a logical column into true. The frame is still an argument of the call in R, so R is asked
-where those were.
+reticulate turns the NA of a logical column into true or false, by its release. The frame is still an argument of the
+call in R, so R is asked where those were.
 """
 
 from __future__ import annotations
@@ -17,13 +17,15 @@ import pandas as pd
 from tetradlogit.errors import first_few, warn
 
 # For each data frame among the arguments of reticulate's calls: its logical columns, by place, as 0, 1 and 2 for NA.
+# reticulate keeps them in `dots`, or in later releases in `call_args`.
 _ASK = """local({
   frames_in <- function(x) if (is.data.frame(x)) list(x) else if (is.list(x)) do.call(c, lapply(unname(x), frames_in))
-  calls <- Filter(function(frame) exists("dots", frame, inherits = FALSE), rev(as.list(sys.frames())))
+  arguments <- function(frame) mget(intersect(c("dots", "call_args"), ls(frame)), frame)
+  calls <- Filter(length, lapply(rev(as.list(sys.frames())), arguments))
   describe <- function(d) paste0("{", paste0('"', which(vapply(d, is.logical, TRUE)) - 1, '":"',
     vapply(Filter(is.logical, d), function(x) paste(ifelse(is.na(x), 2L, as.integer(x)), collapse = ""), ""), '"',
     collapse = ","), "}")
-  frames <- Filter(function(d) any(vapply(d, is.logical, TRUE)), frames_in(lapply(head(calls, 1), get, x = "dots")))
+  frames <- Filter(function(d) any(vapply(d, is.logical, TRUE)), frames_in(head(calls, 1)))
   paste0("[", paste(vapply(frames, describe, ""), collapse = ","), "]")
 })"""
 
@@ -34,16 +36,20 @@ def with_logical_gaps(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     if not (logical := [place for place, dtype in enumerate(frame.dtypes) if dtype == np.dtype(bool)]):
         return frame
     for columns in _logical_columns_in_r():
-        if list(columns) == logical and all(np.array_equal(columns[at] > 0, frame.iloc[:, at]) for at in logical):
+        if list(columns) == logical and all(_agree(columns[at], frame.iloc[:, at].to_numpy()) for at in logical):
             frame = frame.copy(deep=False)
             for place, codes in columns.items():
                 frame.isetitem(place, pd.arrays.BooleanArray(codes == 1, codes == 2))
             return frame
     warn(
-        f"If {name} came from R, any NA in {first_few(frame.columns[logical])} has become TRUE on the way. To keep "
-        "them missing, convert logical columns with as.integer()."
+        f"If {name} came from R, any NA in {first_few(frame.columns[logical])} has become TRUE or FALSE on the way. "
+        "To keep them missing, convert logical columns with as.integer()."
     )
     return frame
+
+
+def _agree(codes: np.ndarray, values: np.ndarray) -> bool:
+    return len(codes) == len(values) and bool(((codes == 2) | (codes == values)).all())
 
 
 def _logical_columns_in_r() -> list[dict[int, np.ndarray]]:
