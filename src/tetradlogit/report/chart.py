@@ -55,7 +55,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Panel:
+class Facet:
     title: str
     along: Along
     series: Sequence[Series]
@@ -71,7 +71,7 @@ class Chart:
     are_in_order: Whether the series of a panel are levels or cutoffs.
     """
 
-    panels: Sequence[Panel]
+    panels: Sequence[Facet]
     measure: str
     level: float
     shows: Literal["slopes", "effects", "probabilities"]
@@ -106,7 +106,7 @@ class Chart:
     def _interval(self) -> str:
         return f"{100 * self.level:g}% interval"
 
-    def _merged(self) -> Panel:
+    def _merged(self) -> Facet:
         if len({panel.along for panel in self.panels}) > 1:
             raise DataError("One ax= takes one variable. Name one in at=, or leave ax= out.")
         series = [
@@ -114,16 +114,16 @@ class Chart:
             for panel in self.panels
             for one in panel.series
         ]
-        return Panel("", self.panels[0].along, series)
+        return Facet("", self.panels[0].along, series)
 
-    def _draw_titled(self, ax: Axes, panel: Panel) -> list[tuple[Any, str]]:
+    def _draw_titled(self, ax: Axes, panel: Facet) -> list[tuple[Any, str]]:
         key = self._draw_panel(ax, panel)
         ax.set_title(style.wrapped(panel.title, style.inches_across(ax)), fontsize="medium")
         ax.set_ylabel(f"{self.measure},\n{style.wrapped(panel.unit, 2)}" if panel.unit else self.measure)
         style.finish(ax)
         return key
 
-    def _draw_panel(self, ax: Axes, panel: Panel) -> list[tuple[Any, str]]:
+    def _draw_panel(self, ax: Axes, panel: Facet) -> list[tuple[Any, str]]:
         """It returns the entries of a legend."""
         along, count = panel.along, len(panel.series)
         marks = [style.series_style(place, markersize=4) for place in range(count)]

@@ -13,7 +13,7 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.errors import DataError, collecting_warnings, suggest, warn
 from tetradlogit.markup import short_labels
 from tetradlogit.report import style
-from tetradlogit.report.chart import Along, Chart, Panel, Series
+from tetradlogit.report.chart import Along, Chart, Facet, Series
 from tetradlogit.report.term_labels import Labels
 from tetradlogit.results.margins import Margins
 from tetradlogit.results.result import Result, checked, usual_values_of
@@ -153,7 +153,7 @@ class _Cube:
     outcomes: Any = None
     splits: bool = False
 
-    def panels(self, variable: str = "") -> Iterator[Panel]:
+    def panels(self, variable: str = "") -> Iterator[Facet]:
         name, unit = self.labels.of_term(variable), self.margins._source.changes.get(variable, "")
         values, steps = self._values(variable), self._steps
         unit = unit.partition(", with")[0]
@@ -161,21 +161,21 @@ class _Cube:
             ticks = tuple(map(self.labels.of, steps.values()))
             along = Along(self.labels.of_steps(self._outcome, self.margins.cumulative), ticks, "path")
             title = _joined(name, self._conditions[0])
-            yield Panel(title, along, [Series("", values[:, 0, 0, list(steps)])], unit)
+            yield Facet(title, along, [Series("", values[:, 0, 0, list(steps)])], unit)
         elif self.draws_steps:
             for place, condition in enumerate(self._conditions):
                 series = [Series(self._event(step), values[:, :, place, step]) for step in steps]
-                yield Panel(_joined(name, condition), self._along, series, unit)
+                yield Facet(_joined(name, condition), self._along, series, unit)
         else:
             for step in steps:
                 series = [Series(one, values[:, :, place, step]) for place, one in enumerate(self._conditions)]
-                yield Panel(_joined(name, self._event(step)), self._along, series, unit)
+                yield Facet(_joined(name, self._event(step)), self._along, series, unit)
 
-    def stacks(self) -> Iterator[Panel]:
+    def stacks(self) -> Iterator[Facet]:
         along = self._along or Along("", ("all dyads",), "points")
         for place, condition in enumerate(self._conditions):
             values = self._values("")[:, :, place]
-            yield Panel(condition, along, [Series(self._event(step), values[..., step]) for step in self._steps])
+            yield Facet(condition, along, [Series(self._event(step), values[..., step]) for step in self._steps])
 
     @property
     def draws_steps(self) -> bool:
@@ -272,7 +272,7 @@ def _joined(*parts: str) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _draw_stacked(panels: Sequence[Panel], ax: Axes | None) -> Axes:
+def _draw_stacked(panels: Sequence[Facet], ax: Axes | None) -> Axes:
     if ax is not None and len(panels) > 1:
         raise DataError("One ax= takes one stack of shares. Let one variable in at= or by= vary, or leave ax= out.")
     axes = style.new_panels(len(panels)) if ax is None else [ax]
@@ -289,7 +289,7 @@ def _draw_stacked(panels: Sequence[Panel], ax: Axes | None) -> Axes:
     return axes[0]
 
 
-def _stack(ax: Axes, panel: Panel) -> list[Any]:
+def _stack(ax: Axes, panel: Facet) -> list[Any]:
     shares = np.array([series.intervals[0] for series in panel.series])
     shares /= shares.sum(axis=0)  # An estimate below 0 counts as 0.
     at = panel.along.places

@@ -12,7 +12,7 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.errors import DataError
 from tetradlogit.markup import short_labels
 from tetradlogit.report import wild
-from tetradlogit.report.chart import Along, Chart, Panel, Series, offsets
+from tetradlogit.report.chart import Along, Chart, Facet, Series, offsets
 from tetradlogit.report.style import GUIDE, WIDTH, chosen_terms, finish, new_axes, series_style, wrapped
 from tetradlogit.report.term_labels import Labels, Term
 from tetradlogit.results.cutoffs import CutoffResult
@@ -126,7 +126,7 @@ def _plot_paths(
     panels = []
     for term, label in terms.items():
         path = table.reindex([(step, term) for step in steps])[columns].to_numpy(dtype=float).T
-        panels.append(Panel(label, along, [Series("", path)]))
+        panels.append(Facet(label, along, [Series("", path)]))
     return Chart(panels=panels, measure="Estimate", level=level, shows="slopes").draw(ax)
 
 

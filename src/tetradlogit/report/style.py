@@ -161,7 +161,7 @@ def finish(ax: Axes, handles: Sequence[Any] = (), labels: Sequence[object] = (),
     ax.spines[["top", "right"]].set_visible(False)
     if handles:
         options = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} | legend
-        _legend(ax, handles, [wrapped(label, 2.5) for label in labels], options)
+        _legend(ax, handles, [wrapped(label, 3.5) for label in labels], options)
     return ax
 
 

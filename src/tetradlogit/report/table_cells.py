@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from tetradlogit.report.table_models import Models, require_maketables
-from tetradlogit.report.table_rows import Row, Rows
+from tetradlogit.report.table_rows import Row, TermRows
 from tetradlogit.report.term_labels import BY, Labels
 from tetradlogit.results.table_column import STATISTICS_IN_ORDER, TableColumn
 
@@ -22,11 +22,11 @@ _SIGN_OF_ZERO = re.compile(r"(?<![\w.])-(?=0(\.0*)?(?![\d.]))")
 _OUR_OWN = ("keep", "drop", "order", "exact_match", "labels", "model_stats_labels", "felabels")
 
 
-class Cells:
+class TableCells:
     """The rows are chosen once, and may then be made with different labels."""
 
     def __init__(self, models: Models, options: dict[str, Any]) -> None:
-        rows = Rows(models.columns)
+        rows = TermRows(models.columns)
         keep, drop, order = map(options.get, ("keep", "drop", "order"))
         self._rows: list[Row] = rows.chosen(keep, drop, order, options.get("exact_match", False) is not False)
         keyed = zip(models.columns, rows.keys, strict=True)

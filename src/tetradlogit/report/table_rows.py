@@ -38,7 +38,7 @@ class Row:
         return text or "All dyads"
 
 
-class Rows:
+class TermRows:
     """`keys` has, for each column, the key of the row of each of its estimates."""
 
     def __init__(self, columns: Sequence[TableColumn]) -> None:

@@ -14,7 +14,7 @@ from tetradlogit.errors import DataError, check_choice, first_few, suggest, warn
 from tetradlogit.markup import for_latex, plain
 from tetradlogit.output import FilePath, write_file
 from tetradlogit.report import typesetting
-from tetradlogit.report.table_cells import STARS, Cells
+from tetradlogit.report.table_cells import STARS, TableCells
 from tetradlogit.report.table_findings import are_findings, findings_table
 from tetradlogit.report.table_layout import Down
 from tetradlogit.report.table_models import Models, by_name, require_maketables
@@ -105,7 +105,7 @@ def _of_models(given: Any, labels: Labels, options: dict[str, Any], odds_ratios:
     if is_comparison and "keep" not in options:  # Its thresholds are on different scales.
         defaults["keep"] = list(given.tidy()["Coefficient"].unique())
         defaults["exact_match"] = True
-    cells = Cells(models, defaults | options)
+    cells = TableCells(models, defaults | options)
     down = Down.chosen(cells.made(labels).df, models.n_parts, needs_all_counts="model_stats" in options)
 
     def make(labels: Labels, escape: Callable[[str], str]) -> Any:

@@ -133,8 +133,9 @@ class Labels:
         return self.find(f"{name}[T.{value}]") or (value if is_number else self.of(value))
 
     def of_steps(self, outcome: str, are_cutoffs: bool) -> str:
-        """The name of an axis."""
-        return f"{'Cutoff' if are_cutoffs else 'Level'} ({self.of(outcome)})"
+        """The name of an axis, with that of the outcome if it has a label."""
+        noun, label = "Cutoff" if are_cutoffs else "Level", self.find(outcome)
+        return f"{self.of(noun)} ({label})" if label else self.of(noun)
 
     def _of_factor(self, factor: Factor) -> str:
         if factor.category is None:

@@ -21,7 +21,7 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.derived import InfluenceSums, NodeErrors
 from tetradlogit.core.covariance.scores import Scores
 from tetradlogit.core.likelihood.effects.changes import Change, Probability
-from tetradlogit.core.likelihood.effects.margins import Averages, Sums
+from tetradlogit.core.likelihood.effects.margins import Averages, AverageSums
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.terms.definitions import refuse_across_rows
 from tetradlogit.errors import DataError, NoInformationError, TooLargeError, option, warn
@@ -159,7 +159,7 @@ class Averager:
 
 
 def _covariance(
-    model: Fitted, averages: Averages, sums: Sums, within: Within, n_variables: int
+    model: Fitted, averages: Averages, sums: AverageSums, within: Within, n_variables: int
 ) -> tuple[Floats, NodeErrors | None]:
     frame, counts = averages.stream.frame, within.cells.counts
     by_groups = (within.n_clusters > 1) & (model.covariance.unit == "group")

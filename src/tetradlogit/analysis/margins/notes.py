@@ -12,7 +12,7 @@ from tetradlogit.analysis.margins.within import Within
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats
 from tetradlogit.core.covariance.clustered import FEW_CLUSTERS
-from tetradlogit.core.likelihood.effects.margins import Sums
+from tetradlogit.core.likelihood.effects.margins import AverageSums
 from tetradlogit.errors import first_few, option
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.markup import short_labels
@@ -26,7 +26,7 @@ class Notes:
     """`is_moved` is False for probabilities at the observed values."""
 
     model: Fitted
-    sums: Sums
+    sums: AverageSums
     within: Within
     are_margins: bool
     is_moved: bool

@@ -52,7 +52,7 @@ class Effects:
 
 
 @dataclass(frozen=True)
-class Sums:
+class AverageSums:
     """The last axis is the cutoff.
 
     Attributes:
@@ -79,7 +79,7 @@ class Sums:
     gradient: Floats
 
     @classmethod
-    def joined(cls, parts: Sequence[Sums]) -> Sums:
+    def joined(cls, parts: Sequence[AverageSums]) -> AverageSums:
         return cls(*(np.concatenate([getattr(part, one.name) for part in parts], axis=-1) for one in fields(cls)))
 
 
@@ -95,19 +95,21 @@ class Averages:
     cells: Cells
     are_probabilities: bool
 
-    def with_node_effects(self, likeliest: LikeliestEffects) -> Sums:
+    def with_node_effects(self, likeliest: LikeliestEffects) -> AverageSums:
         """As many cutoffs share a pass as have room for their weights."""
         places = np.arange(len(self.slopes))
         n_passes = min(len(places), 1 + 12 * self.stream.n_dyads * len(places) // tuning.AVERAGED_WEIGHT_BYTES)
-        return Sums.joined([self._at_cutoffs(likeliest, some) for some in np.array_split(places, n_passes)])
+        return AverageSums.joined([self._at_cutoffs(likeliest, some) for some in np.array_split(places, n_passes)])
 
-    def with_thresholds(self, thresholds: Floats) -> Sums:
+    def with_thresholds(self, thresholds: Floats) -> AverageSums:
         """For a model with no node effects. A threshold is infinite if no dyad is on one side of it."""
         is_finite = np.isfinite(thresholds)[None]
         effects = Effects(is_finite, np.where(is_finite, -thresholds / 2, 0), np.zeros(is_finite.shape))
         return self._sums(np.arange(len(thresholds)), effects, [np.zeros_like] * len(thresholds))
 
-    def own_influence(self, sums: Sums, by_nodes: bool, by_groups: Bools) -> Iterator[tuple[Block, Runs, Floats]]:
+    def own_influence(
+        self, sums: AverageSums, by_nodes: bool, by_groups: Bools
+    ) -> Iterator[tuple[Block, Runs, Floats]]:
         """Blocks, each with its dyads' own part in the averages. `by_groups` marks the cells that sample groups."""
         places, effects = np.arange(len(self.slopes)), Effects(sums.is_finite, sums.effects, sums.inverse)
         counts = self.cells.counts[:, None]
@@ -136,7 +138,7 @@ class Averages:
         """With node effects c' - phi w sums to 0, so x can be measured from anywhere, which saves digits."""
         return np.median(next(iter(self.stream)).covariates, axis=0) * (not self.dummies.is_constant)
 
-    def _at_cutoffs(self, likeliest: LikeliestEffects, places: Ints) -> Sums:
+    def _at_cutoffs(self, likeliest: LikeliestEffects, places: Ints) -> AverageSums:
         shape = self.dummies.size, len(places)
         effects = Effects(np.zeros(shape, dtype=bool), np.zeros(shape), np.zeros(shape))
         solvers: list[Solve] = []
@@ -156,7 +158,7 @@ class Averages:
         offset = np.where(is_finite, self.dummies.spread(block, effects.values), certain)
         return Index(block.covariates, self.slopes[places], offset, self.dummies.spread(block, effects.inverse))
 
-    def _sums(self, places: Ints, effects: Effects, solvers: Sequence[Solve]) -> Sums:
+    def _sums(self, places: Ints, effects: Effects, solvers: Sequence[Solve]) -> AverageSums:
         size, n_cells, n_cutoffs, n_slopes = self.dummies.size, len(self.cells), len(places), self.slopes.shape[1]
         reached, n_finite, weight = np.zeros((3, n_cells, n_cutoffs))
         total, curvature = np.zeros((2, self.n_changes, n_cells, n_cutoffs))
@@ -198,4 +200,4 @@ class Averages:
         correction = (np.einsum("vgec,ec->vgc", for_psi, u) - curvature) / 2
         by_cell = reached, n_finite, weight
         by_change = total, for_psi.sum(axis=2) / 2, correction, gradient
-        return Sums(effects.is_finite, effects.values, effects.inverse, u, phi, of_fitted, *by_cell, *by_change)
+        return AverageSums(effects.is_finite, effects.values, effects.inverse, u, phi, of_fitted, *by_cell, *by_change)
