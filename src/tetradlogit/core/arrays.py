@@ -163,8 +163,12 @@ class KeyIndex:
     def find(self, keys: Ints) -> tuple[Ints, Ints]:
         """Which of the keys are there, and their places."""
         asked = np.flatnonzero(self._maybe[hash_bits(keys, self._bits)])
-        place = np.minimum(np.searchsorted(self._keys, keys[asked]), len(self._keys) - 1)
-        found = self._keys[place] == keys[asked]
+        keys = keys.take(asked)
+        # Drawn tetrads often ask for one key many times in a row.
+        runs = np.flatnonzero(np.diff(keys, prepend=~keys[:1]))
+        place = np.minimum(np.searchsorted(self._keys, keys.take(runs)), len(self._keys) - 1)
+        place = place if len(runs) == len(keys) else np.repeat(place, np.diff(runs, append=len(keys)))
+        found = self._keys.take(place) == keys
         return asked[found], place[found]
 
 

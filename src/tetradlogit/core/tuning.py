@@ -54,7 +54,25 @@ BATCH = 2**16  # Draws of ties whose arrays fit in the cache.
 DRAWS_TO_COUNT = 8 * BATCH  # Enough to count a comparison's tetrads to about one percent.
 KEPT_DRAWS = 32 * BATCH  # So many are kept between passes. More are drawn anew, which saves memory.
 CROSSING_ENTRIES = 2**21  # The scores of about so many crossing dyads give their squares well enough.
+USUAL_SHARE = 0.05  # Of noise. A fit that asks for less may draw more, in proportion, than the next two allow.
+MOST_DRAWS_A_TIE = 500  # Five times what local networks need. It keeps the work in proportion to the ties,
+ALWAYS_DRAWN = 2**27  # but so many draws take only some seconds.
 OVERLAP_TETRADS = 4e5  # Listing so many for the check of the effects takes under a second.
+
+# --- Drawing ties where they are local
+GATHERING = 6  # Where ties are so many times denser than elsewhere, urns repay their cost.
+TELLING = 1.3  # A term in which they gather less does not help to split the urns.
+NARROWER = 3  # A depth has at most a third of the pairs of the one before.
+FEW_PARTNERS = 60  # Pairs a tie. An urn with so few is cheap to draw in full, and needs no deeper one.
+MOST_SORTS = 6  # Ranges of a tie's index. More gain little,
+NARROWEST_SORT = 1.5  # and so do narrower ones, in log odds.
+MOST_URNS = 3000  # A pilot cannot judge more.
+LOCAL_TOLERANCE = 2e-2  # A step this long leaves a hundredth of an error, and moves the errors by less than that.
+AIM, LOCAL_AIM = 0.6, 0.8  # Of the noise allowed, so that one enlargement is enough. Couples tell the noise better.
+DRAWS_TO_LEARN = 4  # A tie. So many in learnt shares tell how many are needed.
+TELLING_DRAWS = 40_000  # So many of a sample's noisiest draws fix the shares,
+ALLOCATION_STEPS = 20  # in so many steps.
+SHARED_EVENLY = 0.15  # Of the draws, in case the pilot missed rare tetrads that matter.
 
 # --- Pair effects. Sizes are about the dyads in the layers of absorb="pairs+nodes".
 HELD_CHANGES = 3e6  # So many are kept between passes. More are made anew, a part at a time.

@@ -9,12 +9,13 @@ from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import Comparisons, comparisons_for
 from tetradlogit.core.tetrad.engines.interface import DenseProblem
-from tetradlogit.core.tetrad.engines.ties.pools import Ties
+from tetradlogit.core.tetrad.engines.ties.draws import arranged
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.panel.couples import couples_of
 from tetradlogit.core.tetrad.panel.panel import Panel
 from tetradlogit.core.tetrad.sampling.parts import Changes, PartSource
-from tetradlogit.core.tetrad.sampling.sources import PairSource, Source, TieSample, TieSource
+from tetradlogit.core.tetrad.sampling.sources import PairSource, Source
+from tetradlogit.core.tetrad.sampling.ties import TieSource
 from tetradlogit.core.tetrad.solving.solver import Unidentified, estimate_exactly, estimate_from_sample
 from tetradlogit.core.tetrad.workload import workload_of
 from tetradlogit.data.design.design import Design, SparseDesign
@@ -77,8 +78,10 @@ def source_of(design: Design, scale: Scale, options: FitOptions, runner: Runner)
             f"{option('method', 'exact')}."
         )
     with naming_bad_dyads(design.structure):
-        ties = Ties(design.network(scale, layers), comparisons, options.seed)
-        return TieSource(layers, ties, runner, equal_weights=options.estimator == "etle")
+        ties = arranged(design.network(scale, layers), design.nearness(layers), comparisons, options.seed)
+        return TieSource(
+            layers, ties, runner, equal_weights=options.estimator == "etle", max_share=options.sampling_share
+        )
 
 
 def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> TetradFit:
@@ -112,7 +115,7 @@ def fit_source(
                 raise panel_messages.nothing_identified(panel, design, options.absorb) from None
             raise messages.nothing_identified(design.terms) from None
         except Separated as separated:
-            searched = TieSample(source, source.conclusive_draws).describe() if isinstance(source, TieSource) else None
+            searched = f"{source.conclusive_draws:,.0f} pairs of ties" if isinstance(source, TieSource) else None
             raise messages.separation(separated, names, len(columns), searched) from None
     return TetradFit(
         **vars(solution),

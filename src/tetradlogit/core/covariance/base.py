@@ -59,13 +59,20 @@ class Covariance(ABC):
 
     def sampling_share(self) -> float:
         """The largest share of any estimate's variance that is due to sampling tetrads."""
+        return float(self.sampling_shares().max(initial=0))
+
+    def sampling_shares(self) -> Floats:
         if self.fit.noise is None:
-            return 0.0
-        noise = self.fit.around(self.fit.noise.variance).diagonal()
-        total = self.matrix.diagonal()
+            return np.zeros(len(self.fit.information))
+        noise, total = self.noise(), self.matrix.diagonal()
         # A threshold that repeats its neighbour has no variance of either kind.
         varies = (noise > 1e-20 * noise.max()) & ~np.isnan(total)
-        return float((noise[varies] / np.maximum(total, noise)[varies]).max(initial=0))
+        return np.divide(noise, np.maximum(total, noise), out=np.zeros(len(noise)), where=varies)
+
+    def noise(self) -> Floats:
+        """The variance that sampling gives each estimate."""
+        assert self.fit.noise is not None
+        return self.fit.around(self.fit.noise.variance).diagonal()
 
     @classmethod
     def joint(cls, parts: Sequence[Any]) -> Floats:

@@ -40,9 +40,9 @@ class ByNode(Covariance):
     def degrees_of_freedom(self, combinations: Floats | None = None) -> Floats:
         return self.jackknife.degrees_of_freedom(combinations)
 
-    def sampling_share(self) -> float:
+    def sampling_shares(self) -> Floats:
         """While the sample is still growing there is no jackknife, and P, which is at most V, stands in."""
-        return self.by_pair.sampling_share() if self.fit.jackknife is None else super().sampling_share()
+        return self.by_pair.sampling_shares() if self.fit.jackknife is None else super().sampling_shares()
 
     @classmethod
     def joint(cls, parts: Sequence[ByNode]) -> Floats:

@@ -23,6 +23,7 @@ from tetradlogit.core.covariance.node_steps import SharedInformation, own_shares
 from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.core.covariance.scores import Scores
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
+from tetradlogit.core.nearness import Nearness
 from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.core.tetrad.counts import Counts
 from tetradlogit.core.tetrad.sums import Sums
@@ -122,6 +123,13 @@ class Layers:
         return SparseNetwork(
             self.dyads, base, len(self.columns), partial(_in_columns, through, self.columns, cutoff_of_sender)
         )
+
+    def near(self, nearness: Nearness) -> Nearness:
+        """From the data's slots to the engine's."""
+        data = self.data.transposed() if self.is_transposed else self.data
+        nearness = nearness.transposed() if self.is_transposed else nearness
+        times = len(self.dyads.senders) // len(data.senders)
+        return nearness if times == 1 else nearness.repeated(times, len(data.senders), len(data.receivers))
 
     def informative(self, counts: Counts, n_cutoffs: int) -> tuple[int, ...]:
         """The distinct tetrads, by comparison or by cutoff."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
+from tetradlogit.core.nearness import Nearness
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.data.design.outcome import Outcome, warn_of_ties_alone
 from tetradlogit.data.design.outcome_terms import OutcomeUse
@@ -18,6 +19,7 @@ from tetradlogit.data.design.scale import Scale, build_scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Covariates
+from tetradlogit.data.terms.near_pairs import nearness_of
 from tetradlogit.errors import option, warn
 from tetradlogit.limits import MAX_CUTOFFS
 
@@ -140,6 +142,9 @@ class SparseDesign(Design):
 
     def network(self, scale: Scale, layers: Layers) -> SparseNetwork:
         return layers.network(self.base(scale), len(self.terms), self.evaluate)
+
+    def nearness(self, layers: Layers) -> list[Nearness]:
+        return list(map(layers.near, nearness_of(self.structure, self.covariates)))
 
     def _levels_and_covariates(self, scale: Scale) -> tuple[Ints, Floats]:
         in_use = ~np.isnan(self.values)

@@ -26,7 +26,7 @@ from tetradlogit.data.formula.syntax import (
 )
 from tetradlogit.errors import DataError, option, suggest
 
-NODE_FUNCTIONS = ("same", "both", "absdiff", "sqdiff", "of_sender", "of_receiver")
+NODE_FUNCTIONS = ("same", "both", "absdiff", "sqdiff", "great_circle", "of_sender", "of_receiver")
 DERIVED_FUNCTIONS = ("lag", "lead", "since", "reverse", "shared")
 SHIFTS = ("lag", "lead")
 _EXAMPLE = 'as in "rating ~ same(gender) + log(distance)"'
@@ -44,6 +44,8 @@ _FROM_ELSEWHERE = {
     "pmax": "Write np.maximum().",
     "ns": "For a natural spline, write cr().",
     "offset": "Every term gets a slope; none can be fixed at 1.",
+    "haversine": "Write great_circle(lat, lon).",
+    "geodist": "Write great_circle(lat, lon).",
     "nodematch": "Write same().",
 }
 _STRING_OR_BACKTICKS = re.compile(f"({STRING.pattern})|`([^`]*)`")
@@ -285,7 +287,24 @@ class _Rewriter(ast.NodeTransformer):
             raise DataError(
                 f"{self._inside} has {function}() inside a node term. Its argument must be a node attribute."
             )
+        if function == "great_circle":
+            return Input(text, function=function, argument=self._coordinates(node, text), as_category=as_category)
         argument, value = _arguments(node, function, text)
+        expression = self._expression(argument, function, text)
+        return Input(text, function=function, argument=expression, value=value, as_category=as_category)
+
+    def _coordinates(self, call: ast.Call, text: str) -> Expression:
+        """Its two inputs are the term once with each argument."""
+        by_name = {given.arg: given.value for given in call.keywords}
+        arguments = [*call.args, *(by_name.pop(name) for name in ("lat", "lon")[len(call.args) :] if name in by_name)]
+        if len(arguments) != 2 or by_name:
+            raise DataError(f"{text} must have two node attributes in degrees, as in great_circle(lat, lon).")
+        latitude, longitude = (self._expression(argument, "great_circle", text) for argument in arguments)
+        parts = (Input(text, function="great_circle", argument=one) for one in (latitude, longitude))
+        inputs = tuple(zip(("_a0_", "_a1_"), parts, strict=True))
+        return Expression(f"{latitude.text}, {longitude.text}", "(_a0_, _a1_)", inputs)
+
+    def _expression(self, argument: ast.expr, function: str, text: str) -> Expression:
         inputs: dict[Input, str] = {}
         inside = text if function in NODE_FUNCTIONS else self._inside
         inner = _Rewriter(self._quoted, lambda needed: inputs.setdefault(needed, f"_a{len(inputs)}_"), inside=inside)
@@ -294,8 +313,7 @@ class _Rewriter(ast.NodeTransformer):
             noun = "node attribute" if inside else "column"
             raise DataError(f"{text} names no {noun}. Write its name without quotes.")
         written = _unmasked(ast.unparse(argument), self._quoted)
-        expression = Expression(written, code, tuple((name, needed) for needed, name in inputs.items()))
-        return Input(text, function=function, argument=expression, value=value, as_category=as_category)
+        return Expression(written, code, tuple((name, needed) for needed, name in inputs.items()))
 
 
 def _arguments(call: ast.Call, function: str, text: str) -> tuple[ast.expr, Any]:

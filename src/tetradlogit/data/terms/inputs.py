@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.pair_values import PairValues
+
+# The mean radius of the WGS 84 ellipsoid.
+EARTH_KM = 6371.0088
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,7 @@ class NodeTerm:
 
     def reversed(self) -> NodeTerm:
         function = {"of_sender": "of_receiver", "of_receiver": "of_sender"}.get(self.function, self.function)
-        return NodeTerm(function, self.of_receivers, self.of_senders, self.meaning)
+        return replace(self, function=function, of_senders=self.of_receivers, of_receivers=self.of_senders)
 
     def lagged(self, earlier: tuple[Ints, Ints]) -> NodeTerm:
         """The values of other slots; missing where the slot is -1."""
@@ -93,3 +97,26 @@ class NodeTerm:
 
     def within(self, number: Ints, senders: slice, receivers: slice) -> NodeTerm:
         return replace(self, of_senders=self.of_senders[senders], of_receivers=self.of_receivers[receivers])
+
+
+@dataclass(frozen=True)
+class GreatCircle(NodeTerm):
+    """Kilometres on a sphere. A slot's attribute is one complex number: its latitude + i longitude, in radians."""
+
+    @cached_property
+    def points(self) -> tuple[Floats, Floats]:
+        """Of the senders and of the receivers: three rows of coordinates on the unit sphere."""
+
+        def on_sphere(place: Floats) -> Floats:
+            across = np.cos(place.real)
+            return np.array([across * np.cos(place.imag), across * np.sin(place.imag), np.sin(place.real)])
+
+        return on_sphere(self.of_senders), on_sphere(self.of_receivers)
+
+    def on(self, sender: Ints, receiver: Ints, number: Ints | None) -> Floats:
+        """From the chord, which keeps its digits for neighbours."""
+        squared = np.zeros(len(sender))
+        for one, other in zip(*self.points, strict=True):
+            gap = one[sender] - other[receiver]
+            squared += np.square(gap, out=gap)
+        return np.asarray(2 * EARTH_KM * np.arcsin(np.minimum(np.sqrt(squared) / 2, 1)))

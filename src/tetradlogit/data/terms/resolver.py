@@ -20,7 +20,7 @@ from tetradlogit.data.network.waves import Waves
 from tetradlogit.data.terms.computed import compute_argument, why_not_finite
 from tetradlogit.data.terms.derived import Deriver, OnPairs
 from tetradlogit.data.terms.expression import Dependence, Evaluator
-from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
+from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, GreatCircle, NodeTerm
 from tetradlogit.data.terms.learnt import AcrossNodes, Learnt
 from tetradlogit.errors import DataError, first_few, option, plural, suggest
 
@@ -143,6 +143,11 @@ class Resolver:
         if function in ("of_sender", "of_receiver"):
             attribute = self._attribute(senders if function == "of_sender" else receivers, needed)
             return self._one_sided(function, attribute, needed)
+        if function == "great_circle":
+            of_senders = self._place(senders, needed)
+            return GreatCircle(
+                function, of_senders, of_senders if receivers is senders else self._place(receivers, needed)
+            )
         one = self._attribute(senders, needed)
         other = one if receivers is senders else self._attribute(receivers, needed)
         if function == "both":
@@ -153,6 +158,25 @@ class Resolver:
             self.warnings.append(f"{one.doubt} {needed.text} compares them as text.")
         of_senders, of_receivers = common_codes(one, other, one.values, other.values)
         return NodeTerm(function, of_senders, of_receivers)
+
+    def _place(self, nodes: Nodes, needed: Input) -> Floats:
+        """As `GreatCircle` holds it."""
+        assert needed.argument is not None
+        latitude, longitude = (_numbers(self._attribute(nodes, part), needed) for _, part in needed.argument.inputs)
+        for noun, degrees, low, high in (("latitude", latitude, -90, 90), ("longitude", longitude, -180, 360)):
+            if len(slots := np.flatnonzero((degrees < low) | (degrees > high))):
+                raise DataError(
+                    f"In {needed.text}, node {nodes.ids_of(slots[:1])[0]} has the {noun} {degrees[slots[0]]:g}. Give "
+                    "latitude first, from -90 to 90 degrees, and then longitude; leave unknown places blank."
+                )
+        if np.nanmax(np.abs(latitude), initial=0) <= np.pi / 2 and np.nanmax(np.abs(longitude), initial=0) <= np.pi:
+            self.warnings.append(
+                f"{needed.text} takes degrees, and these put every node in the Gulf of Guinea. If they are radians, "
+                "convert them with np.degrees()."
+            )
+        # One place has one longitude, so that its nodes are exactly 0 km apart.
+        longitude = np.where(np.abs(latitude) == 90, 0 * longitude, longitude - 360 * (longitude >= 180))
+        return np.asarray(np.radians(latitude) + 1j * np.radians(longitude))
 
     def _indicators(self, one: Variable, other: Variable, needed: Input) -> tuple[Floats, Floats]:
         if needed.value is None:
@@ -200,7 +224,8 @@ class Resolver:
         return variable
 
     def _computed(self, needed: Input, variables: dict[str, Variable], nodes: Nodes) -> Variable:
-        key = self._side(nodes), needed.text
+        assert needed.argument is not None
+        key = self._side(nodes), f"{needed.text}: {needed.argument.text}"
         evaluator = self.learnt.evaluators.setdefault(key, Evaluator(variables))
         variables = {name: variable.coded_like(evaluator.meanings[name]) for name, variable in variables.items()}
         if key in self.learnt.across_nodes:

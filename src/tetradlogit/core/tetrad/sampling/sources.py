@@ -18,16 +18,12 @@ from typing import Self
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Bools, Floats
-from tetradlogit.core.runner import Runner
+from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts, count_informative
 from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine, EngineMaker
 from tetradlogit.core.tetrad.engines.listed.engine import Listed
-from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
-from tetradlogit.core.tetrad.engines.ties.engine import TieEngine
-from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.layers import Layers, Slots
 from tetradlogit.core.tetrad.sampling.choice import choose_engine
 
@@ -42,6 +38,13 @@ class Sample(ABC):
     @abstractmethod
     def enlarged(self, factor: float) -> Sample:
         """One whose sampling variance is smaller by this factor, or else the largest."""
+
+    def improved(self, factor: float, theta: Floats, metric: Floats, purpose: str) -> Sample:
+        """As `enlarged`, but it may learn from this one what to draw, and then does not contain it.
+
+        `metric` turns a score into its effect on each estimate, in standard errors. `purpose` is for the progress line.
+        """
+        return self.enlarged(factor)
 
     @abstractmethod
     def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
@@ -73,6 +76,8 @@ class Source(ABC):
     """`weights` is by comparison: 1 for the PTLE, and for the ETLE inversely proportional to its tetrads."""
 
     may_sample = False
+    tolerance = tuning.SAMPLED_TOLERANCE  # Of Newton's method on a sample.
+    aim = tuning.AIM
     looseness = 1.0  # Of an exact fit's tolerance, where a pass costs more than its tetrads say.
 
     def __init__(self, layers: Layers, comparisons: Comparisons, counts: Counts, equal_weights: bool) -> None:
@@ -91,6 +96,10 @@ class Source(ABC):
         size = np.array(self.counts.by_comparison, dtype=float)
         self.weights = np.where(size > 0, size.max() / np.maximum(size, 1), 0) if equal_weights else 1.0 * self._is_used
         self.total_weight = float(self.weights @ size)
+
+    def ceilings(self, kept: Ints) -> Floats | float:
+        """As in `Rank`."""
+        return math.inf
 
     @abstractmethod
     def pilot(self) -> Sample:
@@ -224,58 +233,3 @@ class PairSample(Sample):
     @property
     def is_largest(self) -> bool:
         return self.is_whole
-
-
-class TieSource(Source):
-    """Samples pairs of ties."""
-
-    may_sample = True
-
-    def __init__(self, layers: Layers, ties: Ties, runner: Runner, *, equal_weights: bool) -> None:
-        self._ties, self._runner = ties, runner
-        super().__init__(layers, ties.comparisons, count_by_sampling(ties, runner), equal_weights)
-        self.n_ties = len(self._ties)
-        self._pilot_draws = float(np.clip(2 * self.n_ties, 2 * tuning.BATCH, 32 * tuning.BATCH))
-        # After 30 draws a candidate, hardly a tetrad is left unseen.
-        enough = min(max(2**26, 64 * self.n_ties), 30 * self._ties.candidates.sum())
-        self.conclusive_draws, self.most_draws = max(enough, self._pilot_draws), max(2**30, 1024 * self.n_ties)
-
-    def pilot(self) -> TieSample:
-        return TieSample(self, self._pilot_draws)
-
-    def engine(self, n_draws: int, power: int) -> TieEngine:
-        return TieEngine(self._ties, self._runner, self.weights**power, self.total_weight, n_draws)
-
-    def is_absorbed(self, direction: Floats) -> bool:
-        """If its terms vary over many ties, the sample has seen enough of them."""
-        n_unusual = self._ties.n_unusual[direction[: len(self._ties.n_unusual)] != 0]
-        return len(n_unusual) > 0 and bool((n_unusual >= 100 * max(self.n_ties / self._pilot_draws, 1)).all())
-
-
-@dataclass(frozen=True)
-class TieSample(Sample):
-    source: TieSource
-    n_draws: float
-
-    def engine(self, power: int = 1) -> TieEngine:
-        return self.source.engine(math.ceil(self.n_draws), power)
-
-    def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
-        return self.engine().information_without(nodes, theta)
-
-    def enlarged(self, factor: float) -> TieSample:
-        # Until each tie is drawn a few times, the noise falls faster than the draws rise. So stop there and look again.
-        n_ties = self.source.n_ties
-        most = 1.5 * n_ties if self.n_draws < n_ties else self.source.most_draws
-        return replace(self, n_draws=min(self.n_draws * factor, most))
-
-    def describe(self) -> str:
-        return f"{math.ceil(self.n_draws):,} pairs of ties"
-
-    @property
-    def is_largest(self) -> bool:
-        return self.n_draws >= self.source.most_draws
-
-    @property
-    def is_conclusive(self) -> bool:
-        return self.n_draws >= self.source.conclusive_draws

@@ -33,7 +33,7 @@ class Scaled:
         self.engine = engine
         self.rank = rank
         self.by_sender = by_sender
-        self.scale = np.sqrt(rank.moments.diagonal())
+        self.scale = np.minimum(np.sqrt(rank.moments.diagonal()), rank.ceilings)
         self._block, self._squares = (rank.kept[:, None], rank.kept), self.scale[:, None] * self.scale
 
     def widen(self, theta: Floats) -> Floats:

@@ -96,7 +96,7 @@ def estimate_from_sample(source: Source, slopes: Sequence[int], vcov: type[Covar
     sample, pilot, maximum = _fit_pilot(source, slopes, vcov)
     basis = pilot.basis(maximum.point)
     if not sample.is_whole:
-        maximum = maximise(pilot.quick(basis).objective(), maximum.theta, tuning.SAMPLED_TOLERANCE, is_close=True)
+        maximum = maximise(pilot.quick(basis).objective(), maximum.theta, source.tolerance, is_close=True)
     while True:
         covariance = vcov(_sandwich(source, pilot, maximum))
         share = covariance.sampling_share()
@@ -104,10 +104,10 @@ def estimate_from_sample(source: Source, slopes: Sequence[int], vcov: type[Covar
             solution = _solution(source, sample, pilot, maximum, covariance, None)
             share = solution.covariance.sampling_share() if vcov.needs_jackknife else share
             return replace(solution, sample=sample.describe(), sampling_share=share)
-        # The noise over the rest of the variance is share / (1 - share). Aim well under the bound, so that one
-        # enlargement is usually enough.
-        now, aim = min(share, 0.95), 0.6 * max_share
-        sample = sample.enlarged(now / (1 - now) * (1 - aim) / aim)
+        # The noise over the rest of the variance is share / (1 - share).
+        now, aim = min(share, 0.95), source.aim * max_share
+        factor, purpose = now / (1 - now) * (1 - aim) / aim, f", noise {share:.0%} to {max_share:.0%}"
+        sample = sample.improved(factor, pilot.widen(maximum.theta), _metric(covariance, pilot), purpose)
         larger = Scaled(sample.engine(), pilot.rank, by_sender=vcov.needs_jackknife and sample.is_whole)
         larger = larger if sample.is_whole else larger.quick(basis)
         objective = replace(larger.objective(), bend=pilot.bend if sample.is_whole else None)
@@ -117,6 +117,14 @@ def estimate_from_sample(source: Source, slopes: Sequence[int], vcov: type[Covar
         move = _noise_of(maximum.point, pilot)
         del maximum, covariance  # Their dyad scores are as large as the next pass's.
         maximum = maximise(objective, start, tolerance, is_close=1.3 * move < tolerance)
+
+
+def _metric(covariance: Covariance, pilot: Scaled) -> Floats:
+    """From a score to its effect on each estimate, in the standard errors that there would be without sampling."""
+    metric = np.zeros((len(pilot.rank.kept), len(pilot.engine.magnitudes)))
+    metric[:, pilot.rank.kept] = covariance.fit.inverse
+    noise, shares = covariance.noise(), np.minimum(covariance.sampling_shares(), 0.9)
+    return metric * np.sqrt(shares / (1 - shares) / np.where(noise > 0, noise, np.inf))[:, None]
 
 
 def _noise_of(point: Point, scaled: Scaled) -> float:
@@ -162,6 +170,7 @@ def _fit_pilot(source: Source, slopes: Sequence[int], vcov: type[Covariance]) ->
             continue
         if not (rank.kept < len(slopes)).any():
             raise Unidentified
+        rank = replace(rank, ceilings=source.ceilings(rank.kept))
         scaled = Scaled(engine, rank, by_sender=vcov.needs_jackknife and sample.is_whole)
         origin = scaled.view(at_zero, zero)
         objective = replace(scaled.objective(), ensure_finite=partial(scaled.ensure_finite, origin))
@@ -202,6 +211,6 @@ def _first_guess(origin: Point, total_weight: float) -> Floats:
 
 def _tolerance(source: Source, sample: Sample) -> float:
     if not sample.is_whole:
-        return tuning.SAMPLED_TOLERANCE
+        return source.tolerance
     tolerance = np.clip(tuning.TOLERANCE_PER_TETRAD * source.counts.total, *tuning.EXACT_TOLERANCE_RANGE)
     return float(source.looseness * tolerance)

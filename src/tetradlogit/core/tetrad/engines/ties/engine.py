@@ -11,15 +11,13 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
-from tetradlogit.core.covariance.sandwich import Noise
 from tetradlogit.core.covariance.scores import TWO_DYADS, Scores
-from tetradlogit.core.numerics.linear import positive_part
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.engines.interface import Basis, logit_terms
-from tetradlogit.core.tetrad.engines.ties.draws import Batch, draw, ends_of
-from tetradlogit.core.tetrad.engines.ties.plan import Plan
+from tetradlogit.core.tetrad.engines.ties.draws import draw
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
+from tetradlogit.core.tetrad.engines.ties.sampler import Batch, Sampler
 from tetradlogit.core.tetrad.layers import Slots
 from tetradlogit.core.tetrad.sums import Sums
 
@@ -31,61 +29,65 @@ Outcome = TypeVar("Outcome")
 
 @dataclass(frozen=True)
 class _Details:
-    """Of one batch. `balanced_squares` weights each draw by the `Plan.balance` of its two pools."""
+    """Of one batch."""
 
     information: Floats
     positions: tuple[Ints, Ints]
     scores: Floats
     squares: Floats
-    balanced_squares: Floats
     crossing: list[tuple[Ints, Ints, Floats]]
 
 
-def _plain_sums(ties: Ties, batch: Batch, theta: Floats, weight: float) -> tuple[Floats, Floats]:
-    residual, information = logit_terms(batch.differences, weight, theta)
+def _plain_sums(ties: Ties, batch: Batch, theta: Floats) -> tuple[Floats, Floats]:
+    residual, information = logit_terms(batch.differences, batch.weight, theta)
     return batch.differences @ residual, information
 
 
-def _details(ties: Ties, batch: Batch, theta: Floats, weight: float, balance: Floats, halvings: int) -> _Details:
+def _details(ties: Ties, batch: Batch, theta: Floats, sampler: Sampler, halvings: int) -> _Details:
     """A crossing dyad is credited only if its pair of nodes is among a share 2**-halvings of them."""
-    residual, information = logit_terms(batch.differences, weight, theta)
+    residual, information = logit_terms(batch.differences, batch.weight, theta)
     scores, crossing = batch.differences * residual, []
-    for one, other in ((batch.first, batch.second), (batch.second, batch.first)):
-        pair = ties.hashes[0].take(one) + ties.hashes[1].take(other)
+    a, j, b, k = batch.ends
+    for sender, receiver in ((a, k), (b, j)):
+        pair = ties.hashes[0].take(sender) + ties.hashes[1].take(receiver)
         kept = np.flatnonzero(pair & np.uint16(2**halvings - 1) == 0)
-        crossing.append((ties.sender[one[kept]], ties.receiver[other[kept]], scores[:, kept].T))
-    squares, balanced = scores @ scores.T, (scores * balance.take(batch.stratum)) @ scores.T
-    return _Details(information, (batch.first, batch.second), scores, squares, balanced, crossing)
+        crossing.append((sender[kept], receiver[kept], scores[:, kept].T))
+    return _Details(information, (batch.first, batch.second), scores, sampler.squares(batch, scores), crossing)
 
 
 def _information_without(ties: Ties, batch: Batch, nodes: Sequence[Slots], theta: Floats) -> Floats:
-    ends = ends_of(ties, batch.first, batch.second)
-    are_held = (np.any(list(map(np.isin, ends, 2 * slots)), axis=0) for slots in nodes)
-    return np.array([logit_terms(batch.differences[:, ~is_held], 1.0, theta)[1] for is_held in are_held])
+    are_held = (np.any(list(map(np.isin, batch.ends, 2 * slots)), axis=0) for slots in nodes)
+    return np.array([logit_terms(batch.differences, batch.weight * ~is_held, theta)[1] for is_held in are_held])
 
 
 def _worst(ties: Ties, batch: Batch, direction: Floats, slack: float) -> Floats:
     return worst_rows(batch.differences, direction, slack, at_most=2)
 
 
-def _draw(ties: Ties, task: tuple[Plan, int], stop: np.ndarray) -> Batch:
+def _draw(ties: Ties, task: tuple[Sampler, int], stop: np.ndarray) -> Batch:
     return draw(ties, *task)
 
 
-def _draw_and(ties: Ties, task: tuple[Plan, int, Callable[..., Outcome], tuple[Any, ...]], stop: np.ndarray) -> Outcome:
-    plan, number, work, arguments = task
-    return work(ties, draw(ties, plan, number), *arguments)
+def _draw_and(
+    ties: Ties, task: tuple[Sampler, int, Callable[..., Outcome], tuple[Any, ...]], stop: np.ndarray
+) -> Outcome:
+    sampler, number, work, arguments = task
+    return work(ties, draw(ties, sampler, number), *arguments)
 
 
 @dataclass(frozen=True)
 class TieEngine:
-    """The draws depend only on the seed and their number. A small sample is kept; a large one is drawn each pass."""
+    """The draws depend only on the sampler. A small sample is kept; a large one is drawn each pass.
+
+    `purpose` is for the progress line.
+    """
 
     ties: Ties
     runner: Runner
-    weights: Floats
+    sampler: Sampler
     total_weight: float
     n_draws: int
+    purpose: str = ""
 
     @property
     def magnitudes(self) -> Floats:
@@ -94,7 +96,7 @@ class TieEngine:
     def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
         if dyad_scores:
             return self._sums_with_details(theta)
-        parts = self._map(_plain_sums, "Summing a sample of tetrads", theta, self._weight)
+        parts = self._map(_plain_sums, self._label, theta)
         score, information = (np.sum(terms, axis=0) for terms in zip(*parts, strict=True))
         return Sums(score, information, information.diagonal())
 
@@ -103,34 +105,35 @@ class TieEngine:
 
     def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
         """For each node, the information of the draws that do not hold it."""
-        return self._weight * np.sum(list(self._map(_information_without, "Leaving nodes out", nodes, theta)), axis=0)
+        return np.asarray(np.sum(list(self._map(_information_without, "Leaving nodes out", nodes, theta)), axis=0))
 
     def violations(self, direction: Floats, slack: float) -> Floats:
         return np.concatenate(list(self._map(_worst, "Checking for separation", direction, slack)))
 
+    @cached_property
+    def kept(self) -> list[Batch]:
+        """All the batches of a small sample, or some from all over a large one."""
+        numbers = range(0, self.sampler.n_batches, -(-self.n_draws // tuning.KEPT_DRAWS))
+        return list(self.runner.map(_draw, self.ties, [(self.sampler, one) for one in numbers], "Drawing tetrads"))
+
+    @property
+    def _label(self) -> str:
+        return f"{self.n_draws / 1e6:,.0f} million draws{self.purpose}"
+
     def _sums_with_details(self, theta: Floats) -> Sums:
-        ties, balance = self.ties, self._plan.balance(self.ties)
+        ties = self.ties
         halvings = min((2 * self.n_draws // tuning.CROSSING_ENTRIES).bit_length(), _MOST_HALVINGS)
-        information, squares, balanced_squares = np.zeros((3, len(theta), len(theta)))
+        information, squares = np.zeros((len(theta), len(theta))), np.zeros(1)
         by_position, crossing = np.zeros((len(theta), len(ties))), []
-        arguments = theta, self._weight, balance[ties.pools].sum(axis=0), halvings
-        for part in self._map(_details, "Summing a sample of tetrads", *arguments):
+        for part in self._map(_details, self._label, theta, self.sampler, halvings):
             information += part.information
-            squares += part.squares
-            balanced_squares += part.balanced_squares
+            squares = squares + part.squares
             crossing += part.crossing
             for total, drawn in zip(by_position, part.scores, strict=True):
                 np.add.at(total, part.positions[0], drawn)
                 np.add.at(total, part.positions[1], drawn)
-
-        by_pool = zip(balance, np.split(by_position, ties.pool_start[1:-1], axis=1), strict=True)
-        avoided = sum(factor * (scores @ scores.T) for factor, scores in by_pool) - balanced_squares
-        variance = positive_part(squares - avoided, information)
-        # A draw's square is in the sums of four dyads and of four nodes. What is avoided would have been in those of
-        # one dyad and of two nodes. So it cancels from the standard errors, and matters only to the share of noise.
-        surplus, node_surplus = 3 * squares + variance, 2 * squares + 2 * variance
+        noise = self.sampler.noise(ties, squares, by_position, information)
         scores = self._by_dyad(by_position, replace(Scores.joined(ties.network.dyads, crossing), share=2.0**-halvings))
-        noise = Noise(variance, surplus, node_surplus)
         return Sums(by_position.sum(axis=1) / 2, information, information.diagonal(), scores, noise)
 
     def _by_dyad(self, by_position: Floats, crossing: Scores) -> Scores:
@@ -140,23 +143,6 @@ class TieEngine:
 
     def _map(self, work: Callable[..., Outcome], label: str, *arguments: Any) -> Iterator[Outcome]:
         if self.n_draws <= tuning.KEPT_DRAWS:
-            return (work(self.ties, batch, *arguments) for batch in self._kept)
-        tasks = [(self._plan, number, work, arguments) for number in range(self._plan.n_batches)]
+            return (work(self.ties, batch, *arguments) for batch in self.kept)
+        tasks = [(self.sampler, number, work, arguments) for number in range(self.sampler.n_batches)]
         return self.runner.map(_draw_and, self.ties, tasks, label)
-
-    @cached_property
-    def _kept(self) -> list[Batch]:
-        tasks = [(self._plan, number) for number in range(self._plan.n_batches)]
-        return list(self.runner.map(_draw, self.ties, tasks, "Drawing tetrads"))
-
-    @cached_property
-    def _mass(self) -> Floats:
-        return self.ties.candidates * self.weights[self.ties.comparison]
-
-    @cached_property
-    def _plan(self) -> Plan:
-        return Plan.of(self._mass, self.n_draws, (self.ties.seed, 2))
-
-    @property
-    def _weight(self) -> float:
-        return float(self._mass.sum()) / self.n_draws

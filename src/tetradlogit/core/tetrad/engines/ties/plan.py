@@ -13,7 +13,10 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints, expand_ranges, scramble, starts_of, sum_by
+from tetradlogit.core.covariance.sandwich import Noise
+from tetradlogit.core.numerics.linear import positive_part
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
+from tetradlogit.core.tetrad.engines.ties.sampler import Batch, Ends
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,40 @@ class Plan:
         edges = np.clip(self.starts, batch * tuning.BATCH, (batch + 1) * tuning.BATCH)
         stratum = np.flatnonzero(np.diff(edges))
         return stratum, edges[stratum] - self.starts[stratum], edges[stratum + 1] - self.starts[stratum]
+
+
+@dataclass(frozen=True)
+class Even(Plan):
+    """A plan as a `Sampler`. Every draw has the same `weight`, and `balances` is by pool and by stratum."""
+
+    weight: float
+    balances: tuple[Floats, Floats]
+
+    @classmethod
+    def on(cls, ties: Ties, n_draws: float, weights: Floats, seed: tuple[int, ...]) -> Even:
+        """`weights` is by comparison."""
+        mass = ties.candidates * weights[ties.comparison]
+        plan = Plan.of(mass, n_draws, seed)
+        balance = plan.balance(ties)
+        return cls(plan.starts, plan.salts, float(mass.sum()) / n_draws, (balance, balance[ties.pools].sum(axis=0)))
+
+    def cutoffs(self, ties: Ties) -> Ints:
+        return ties.cutoffs
+
+    def weigh(self, ties: Ties, stratum: Ints, ends: Ends) -> float:
+        return self.weight
+
+    def squares(self, batch: Batch, scores: Floats) -> Floats:
+        return np.array([scores @ scores.T, (scores * self.balances[1].take(batch.stratum)) @ scores.T])
+
+    def noise(self, ties: Ties, squares: Floats, by_position: Floats, information: Floats) -> Noise:
+        own, balanced = squares
+        by_pool = zip(self.balances[0], np.split(by_position, ties.pool_start[1:-1], axis=1), strict=True)
+        avoided = sum(factor * (scores @ scores.T) for factor, scores in by_pool) - balanced
+        variance = positive_part(own - avoided, information)
+        # A draw's square is in the sums of four dyads and of four nodes. What is avoided would have been in those of
+        # one dyad and of two nodes. So it cancels from the standard errors, and matters only to the share of noise.
+        return Noise(variance, 3 * own + variance, 2 * own + 2 * variance)
 
 
 def _random_below(bound: Ints | int, keys: Ints) -> Ints:

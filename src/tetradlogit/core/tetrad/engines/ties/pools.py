@@ -21,11 +21,12 @@ class Ties:
 
     Attributes:
         dyad: By position, the tie's place among the listed dyads.
-        hashes: By position, a random number of its sender's node and one of its receiver's.
+        hashes: By sender's slot and by receiver's, a random number of its node.
         pools: By stratum, those of its first and of its second draw.
         cutoffs: The same for their cutoffs.
         candidates: By stratum, the tetrads that could be informative.
         n_unusual: By term, the listed dyads at which it is not at its median.
+        urns: If the ties are local, their `Urns`, which reach the workers with them.
     """
 
     def __init__(self, network: SparseNetwork, comparisons: Comparisons, seed: int) -> None:
@@ -39,14 +40,23 @@ class Ties:
         used = (m11 == m22) | (comparisons.effects != "flexible")
         self.cutoffs = np.array([m11[used], m22[used]])
         self.pools = self.cutoffs * n_groups + group[used]
-        by_effects = {"flexible": m11, "sender": m11 * n_cutoffs + m22}
-        self.comparison = by_effects.get(comparisons.effects, np.zeros_like(group))[used]
+        self.comparison = self.comparison_of(*self.cutoffs)
         # A tetrad can be drawn in two orders. Additive effects also draw the two crossing cutoffs.
-        variants = n_cutoffs**2 if comparisons.effects == "additive" else 1
-        self.candidates = self.pool_size[self.pools].prod(axis=0, dtype=float) * variants / 2
+        self.variants = n_cutoffs**2 if comparisons.effects == "additive" else 1
+        self.candidates = self.pool_size[self.pools].prod(axis=0, dtype=float) * self.variants / 2
+        self.urns: object = None
 
     def __len__(self) -> int:
         return len(self.dyad)
+
+    @property
+    def ends(self) -> tuple[Ints, Ints]:
+        return self.sender, self.receiver
+
+    def comparison_of(self, first: Ints, second: Ints) -> Ints:
+        """From the cutoffs of two ties."""
+        by_effects = {"flexible": first, "sender": first * self.comparisons.n_cutoffs + second}
+        return by_effects.get(self.comparisons.effects, np.zeros_like(first))
 
     def unlike_unlisted(self, position: Ints, sender: Ints, receiver: Ints, cutoff: Ints) -> Ints:
         """Which dyads are unobserved, or not on the side of their cutoff where the unlisted pairs are.
@@ -80,10 +90,8 @@ class Ties:
         self.pool_start, chosen = starts_of(self.pool_size), np.concatenate(by_cutoff)
         self.covariates = covariates.take(chosen, axis=1)
         self.dyad, self.sender, self.receiver = (part.astype(np.int32)[chosen] for part in (order, sender, receiver))
-        self.hashes = [
-            scramble(side.node.astype(np.int64) + 1).astype(np.uint16)[slots][chosen]
-            for side, slots in ((dyads.senders, sender), (dyads.receivers, receiver))
-        ]
+        sides = dyads.senders, dyads.receivers
+        self.hashes = [scramble(side.node.astype(np.int64) + 1).astype(np.uint16) for side in sides]
         # A bit for each receiver that a sender lists spares most lookups, each of which would miss the cache.
         bits = np.zeros(len(dyads.senders), dtype=np.uint64)
         np.bitwise_or.at(bits, dyads.sender, _bit_of(dyads.receiver))

@@ -1,0 +1,61 @@
+"""How many draws each urn gets, learnt from a sample that is then set aside.
+
+If a tetrad adds g to the variances and is expected p times, the noise is about the sum of g / p. That is convex in the
+urns' shares, and least where every urn's last draw is worth the same.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Floats, sum_by
+from tetradlogit.core.tetrad.engines.interface import logit_terms
+from tetradlogit.core.tetrad.engines.ties.sampler import Batch
+from tetradlogit.core.tetrad.engines.ties.urns import Urns
+
+
+def first_shares(urns: Urns) -> Floats:
+    """Alike for all, but less for those that would soon have no noise left."""
+    shares = np.minimum(urns.sizes, np.median(urns.sizes)) ** 0.25
+    return np.asarray(shares / shares.sum())
+
+
+def better_shares(urns: Urns, batches: Iterable[Batch], theta: Floats, metric: Floats, weights: Floats) -> Floats:
+    """`metric` turns a score into its effect on each estimate, in standard errors. `weights` is by comparison."""
+    places, costs = _telling_draws(urns, list(batches), theta, metric, weights)
+    floor = tuning.SHARED_EVENLY * first_shares(urns)
+    shares, urgency = first_shares(urns), np.ones(len(costs))
+    for _ in range(tuning.ALLOCATION_STEPS if costs.any() else 0):
+        rates = urns.by_place(shares / urns.sizes)
+        expected = rates.take(places).sum(axis=0)
+        # It is the noisiest estimate that decides the size of the sample.
+        noise = costs @ (1 / expected)
+        urgency = np.maximum(urgency * np.sqrt(noise / noise.max()), 1e-3)
+        urgency /= urgency.max()
+        worth = urgency @ costs / expected**2
+        by_urn = urns.by_urn(np.sum([sum_by(row, worth, len(rates)) for row in places], axis=0)) / urns.sizes
+        shares = shares * np.sqrt(by_urn)
+        shares = np.maximum(shares / shares.sum(), floor)
+        shares /= shares.sum()
+    return shares
+
+
+def _telling_draws(
+    urns: Urns, batches: list[Batch], theta: Floats, metric: Floats, weights: Floats
+) -> tuple[np.ndarray, Floats]:
+    """The places of some draws, chosen by their noise; and by estimate, the sum of g for which each stands."""
+    rng, places, costs = np.random.default_rng(0), [], []
+    for batch in batches:
+        residual = logit_terms(batch.differences, batch.weight, theta)[0]
+        squares = (metric @ batch.differences * residual) ** 2
+        size = np.sqrt(squares.sum(axis=0))
+        chance = np.minimum(size * tuning.TELLING_DRAWS / (len(batches) * size.sum() or 1), 1)
+        kept = np.flatnonzero(rng.random(len(chance)) < chance)
+        urn = batch.stratum[kept]
+        places.append(list(urns.places(urn, *(end[kept] for end in batch.ends))))
+        expected = weights[urns.comparison[urn]] / np.asarray(batch.weight)[kept]
+        costs.append(squares[:, kept] * expected / chance[kept])
+    return np.concatenate(places, axis=1), np.concatenate(costs, axis=1)

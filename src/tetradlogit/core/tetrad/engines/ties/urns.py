@@ -1,0 +1,126 @@
+"""The pairs of ties of a local network, sorted into overlapping *urns*.
+
+Most of the information is in the rare tetrads in which a crossing dyad was as likely a tie as the two that are. So an
+urn has the ordered pairs (a -> j, b -> k) whose crossing dyad a -> k is at least so deep in one family, and whose two
+ties are of given *sorts*. A sort is a cutoff and a range of the index. The urns of the groups hold every pair.
+
+All the urns' pairs are numbered in one run, by rectangle, then by first tie, then by second. None is written out.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Floats, Ints, factorize, sort_order, starts_of
+from tetradlogit.core.tetrad.engines.ties.families import Family
+from tetradlogit.core.tetrad.engines.ties.pools import Ties
+
+
+class Urns:
+    """A *place* is a family, two sorts and a depth from 0. Those of one family and two sorts stand together.
+
+    Attributes:
+        start: By urn, the number of its first pair; and the total at the end.
+        place: By urn.
+        sorts: By urn, those of its first and of its second tie.
+        cutoffs: The same for their cutoffs.
+        comparison: By urn.
+    """
+
+    def __init__(self, ties: Ties, families: list[Family], theta: Floats | None = None) -> None:
+        """Without `theta`, the ties of one cutoff are all of one sort."""
+        self.families = families
+        self._n_depths = [len(family.n_pairs) for family in self.families]
+        index = np.zeros(len(ties)) if theta is None else theta[: len(ties.covariates)] @ ties.covariates
+        cutoff_of_sort, sort = _sorts(ties, index, sum(self._n_depths))
+        self._n_sorts = len(cutoff_of_sort)
+        self._first_place = starts_of(self._n_sorts**2 * np.array(self._n_depths))
+        both = np.array(list(itertools.product(range(self._n_sorts), repeat=2)))
+        is_flexible = ties.comparisons.effects == "flexible"
+        both = both[(cutoff_of_sort[both[:, 0]] == cutoff_of_sort[both[:, 1]]) | (not is_flexible)]
+
+        self._lines = np.empty((2, len(self.families) * len(ties)), dtype=np.int32)
+        urns = [urn for number in range(len(self.families)) for urn in self._urns_of(number, ties, sort, both)]
+        places, sorts, rectangles = zip(*urns, strict=True)
+        self.place, self.sorts = np.array(places), np.array(sorts).T
+        self.cutoffs = cutoff_of_sort[self.sorts]
+        self.comparison = ties.comparison_of(*self.cutoffs)
+        self._rectangles = np.concatenate(rectangles)
+        first_rectangle = starts_of(np.array(list(map(len, rectangles))))
+        del urns, rectangles
+        self._ends = np.cumsum(self._rectangles[:, 2].astype(np.int64) * self._rectangles[:, 3])
+        self.start = np.append(0, self._ends)[first_rectangle]
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.start)
+
+    def pairs(self, numbers: Ints) -> tuple[Ints, Ints]:
+        """The positions of their two ties."""
+        rectangle = np.searchsorted(self._ends, numbers, side="right")
+        last_first, last_second, _, width = self._rectangles.take(rectangle, axis=0).T
+        row, column = np.divmod(self._ends.take(rectangle) - 1 - numbers, width)
+        first = self._lines[0].take(last_first - row)
+        second = self._lines[1].take(last_second - column)
+        return first.astype(np.intp), second.astype(np.intp)
+
+    def places(self, urn: Ints, a: Ints, j: Ints, b: Ints, k: Ints) -> Iterator[Ints]:
+        """For each family and each order of the ties, the deepest place that holds a pair drawn from `urn`."""
+        for (one, other), crossing in ((self.sorts, (a, k)), (self.sorts[::-1], (b, j))):
+            for number, family in enumerate(self.families):
+                shallowest = self._place(number, one, other)
+                yield shallowest.take(urn) + (family.depth(*crossing) if number else 1)
+
+    def by_place(self, by_urn: Floats) -> Floats:
+        """The sum over the urns that hold the pairs of each place."""
+        values = np.zeros(self._first_place[-1])
+        values[self.place] = by_urn
+        return np.concatenate([table.cumsum(axis=1).ravel() for table in self._tables(values)])
+
+    def by_urn(self, by_place: Floats) -> Floats:
+        """The sum over the places whose pairs each urn holds."""
+        sums = [table[:, ::-1].cumsum(axis=1)[:, ::-1].ravel() for table in self._tables(by_place)]
+        return np.asarray(np.concatenate(sums)[self.place])
+
+    def _tables(self, by_place: Floats) -> list[Floats]:
+        return [part.reshape(self._n_sorts**2, -1) for part in np.split(by_place, self._first_place[1:-1])]
+
+    def _place(self, family: int, one: Ints, other: Ints) -> Ints:
+        return self._first_place[family] + (one * self._n_sorts + other) * self._n_depths[family]
+
+    def _urns_of(self, number: int, ties: Ties, sort: Ints, both: Ints) -> Iterator[tuple[int, Ints, Ints]]:
+        """Each one's place, sorts and rectangles: the last of their ties in each line, their height and their width."""
+        family = self.families[number]
+        starts = [self._line_up(number, side, family, ends, sort) for side, ends in enumerate(ties.ends)]
+        for depth, rectangles in enumerate(family.rectangles(), 1):
+            for sorts in both:
+                (top, bottom), (left, right) = (
+                    [starts[side][sorts[side] * family.n_ranks :].take(ranks) for ranks in rectangles[side]]
+                    for side in (0, 1)
+                )
+                if len(filled := np.flatnonzero((bottom > top) & (right > left))):
+                    top, bottom, left, right = (edge.take(filled) for edge in (top, bottom, left, right))
+                    found = np.column_stack([bottom - 1, right - 1, bottom - top, right - left])
+                    yield int(self._place(number, *sorts)) + depth, sorts, found
+
+    def _line_up(self, number: int, side: int, family: Family, ends: Ints, sort: Ints) -> Ints:
+        """Put the ties in a line, by sort and by the rank of one end. It returns where each of those begins."""
+        key, offset = sort * family.n_ranks + family.ranks[side].take(ends), number * len(ends)
+        self._lines[side, offset : offset + len(ends)] = sort_order(key)
+        return (offset + starts_of(np.bincount(key, minlength=self._n_sorts * family.n_ranks))).astype(np.int32)
+
+
+def _sorts(ties: Ties, index: Floats, n_depths: int) -> tuple[Ints, Ints]:
+    """The cutoff of each sort, and the sort of each position."""
+    n_cutoffs = ties.comparisons.n_cutoffs
+    n_strata = len(ties.comparison) / ties.network.dyads.n_groups
+    n_ranges = int(np.clip(np.sqrt(tuning.MOST_URNS / (n_strata * n_depths)), 2, tuning.MOST_SORTS))
+    width = max(1.001 * np.ptp(index) / n_ranges, tuning.NARROWEST_SORT)
+    rung = ((index.max() - index) / width).astype(np.intp)
+    cutoff = np.repeat(np.arange(n_cutoffs), ties.pool_size.reshape(n_cutoffs, -1).sum(axis=1))
+    keys, sort = factorize(cutoff * n_ranges + rung)
+    return keys // n_ranges, sort

@@ -1,0 +1,127 @@
+"""Samples of pairs of ties: evenly drawn, or where the network is local, mostly near each other."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.engines.ties.allocation import better_shares, first_shares
+from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
+from tetradlogit.core.tetrad.engines.ties.engine import TieEngine
+from tetradlogit.core.tetrad.engines.ties.mixture import Mixture, urns_of
+from tetradlogit.core.tetrad.engines.ties.plan import Even
+from tetradlogit.core.tetrad.engines.ties.pools import Ties
+from tetradlogit.core.tetrad.engines.ties.sampler import Sampler
+from tetradlogit.core.tetrad.engines.ties.urns import Urns
+from tetradlogit.core.tetrad.layers import Layers, Slots
+from tetradlogit.core.tetrad.sampling.sources import Sample, Source
+
+
+class TieSource(Source):
+    """A smaller `max_share` of noise than the usual one allows more draws."""
+
+    may_sample = True
+
+    def __init__(self, layers: Layers, ties: Ties, runner: Runner, *, equal_weights: bool, max_share: float) -> None:
+        self.ties, self.runner = ties, runner
+        super().__init__(layers, ties.comparisons, count_by_sampling(ties, runner), equal_weights)
+        self.pilot_draws = float(np.clip(2 * len(ties), 2 * tuning.BATCH, tuning.KEPT_DRAWS))
+        # After 30 draws a candidate, hardly a tetrad is left unseen.
+        enough = min(max(2**26, 64 * len(ties)), 30 * ties.candidates.sum())
+        self.conclusive_draws = max(enough, self.pilot_draws)
+        usual = max(tuning.ALWAYS_DRAWN, tuning.MOST_DRAWS_A_TIE * len(ties))
+        self.most_draws = usual * max(tuning.USUAL_SHARE / max_share, 1)
+        if ties.urns:
+            self.tolerance, self.aim = tuning.LOCAL_TOLERANCE, tuning.LOCAL_AIM
+
+    def pilot(self) -> TieSample:
+        shares = first_shares(urns_of(self.ties)) if self.ties.urns else None
+        return TieSample(self, self.ties, self.pilot_draws, shares)
+
+    def ceilings(self, kept: Ints) -> Floats | float:
+        """Where ties are local, four dyads that make an informative tetrad all look much like ties."""
+        if not self.ties.urns:
+            return math.inf
+        spread = np.append(self.ties.covariates.std(axis=1), np.zeros(self.comparisons.n_thresholds))[kept]
+        return np.where(spread > 1e-6 * self.ties.magnitudes[kept], 2 * spread, math.inf)
+
+    def is_absorbed(self, direction: Floats) -> bool:
+        """If its terms vary over many ties, the sample has seen enough of them."""
+        n_unusual = self.ties.n_unusual[direction[: len(self.ties.n_unusual)] != 0]
+        return len(n_unusual) > 0 and bool((n_unusual >= 100 * max(len(self.ties) / self.pilot_draws, 1)).all())
+
+
+@dataclass(frozen=True)
+class TieSample(Sample):
+    """`shares` is by urn, if the ties are local. `n_lessons` counts the samples before it that taught what to draw.
+
+    The first lesson gives slopes by which to sort the ties, and each later one better shares.
+    """
+
+    source: TieSource
+    ties: Ties
+    n_draws: float
+    shares: Floats | None = None
+    n_lessons: int = 0
+    purpose: str = ""
+
+    def engine(self, power: int = 1) -> TieEngine:
+        return self._engine if power == 1 else self._engine_for(self.source.weights**power)
+
+    def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
+        return self.engine().information_without(nodes, theta)
+
+    def enlarged(self, factor: float) -> TieSample:
+        # Until each tie is drawn a few times, the noise falls faster than the draws rise. So stop there and look again.
+        n_ties = len(self.source.ties)
+        most = 1.5 * n_ties if self.n_draws < n_ties else self.source.most_draws
+        return replace(self, n_draws=min(self.n_draws * factor, most))
+
+    def improved(self, factor: float, theta: Floats, metric: Floats, purpose: str) -> TieSample:
+        if self.shares is None:
+            return replace(self.enlarged(factor), purpose=purpose)
+        learnt = replace(self, n_lessons=self.n_lessons + 1, purpose=purpose)
+        if not self.n_lessons:
+            ties = copy.copy(self.ties)
+            ties.urns = urns = Urns(ties, urns_of(ties).families, theta)
+            return replace(learnt, ties=ties, shares=first_shares(urns))
+        shares = better_shares(urns_of(self.ties), self._engine.kept, theta, metric, self.source.weights)
+        learnt = replace(learnt, shares=shares)
+        if self.n_lessons > 1:
+            return learnt.enlarged(factor)
+        # The noise under the first shares says little of how many draws are needed.
+        most = max(tuning.DRAWS_TO_LEARN * len(self.ties), 2 * self.n_draws)
+        return replace(learnt, n_draws=min(self.n_draws * factor, most, self.source.most_draws))
+
+    def describe(self) -> str:
+        return f"{math.ceil(self.n_draws):,} pairs of ties"
+
+    @property
+    def is_largest(self) -> bool:
+        return self.n_draws >= self.source.most_draws
+
+    @property
+    def is_conclusive(self) -> bool:
+        return self.n_draws >= self.source.conclusive_draws
+
+    @cached_property
+    def _engine(self) -> TieEngine:
+        return self._engine_for(self.source.weights)
+
+    def _engine_for(self, weights: Floats) -> TieEngine:
+        source, ties, n_draws = self.source, self.ties, math.ceil(self.n_draws)
+        sampler: Sampler
+        if self.shares is None:
+            sampler = Even.on(ties, n_draws, weights, (ties.seed, 2))
+        else:
+            # A seed of its own, since the shares depend on the earlier draws.
+            sampler = Mixture.of(ties, self.shares, n_draws, weights, (ties.seed, 2, self.n_lessons))
+        return TieEngine(ties, source.runner, sampler, source.total_weight, n_draws, self.purpose)
