@@ -8,7 +8,7 @@ import time
 
 _QUIET_SECONDS = 1.0
 _REDRAW_SECONDS = 0.2
-_BAR = 20
+_BAR = 10
 
 
 class Progress:
@@ -19,7 +19,7 @@ class Progress:
         self._draws = watched if show is None else bool(show)
         self._may_announce = show is not False
         self._announced: set[str] = set()
-        self._began = time.monotonic()
+        self._began = self._stage_began = time.monotonic()
         self._due = self._began + (0 if show else _QUIET_SECONDS)
         self._label = ""
         self._done = 0
@@ -35,6 +35,7 @@ class Progress:
 
     def start(self, label: str, total: int) -> None:
         self._stage += 1
+        self._stage_began = time.monotonic()
         self._label = label
         self._done = 0
         self._total = max(total, 1)
@@ -45,7 +46,10 @@ class Progress:
             self._due = now + _REDRAW_SECONDS
             share = self._done / self._total
             label = f"Pass {self._stage}: {self._label}" if self._stage > 1 else self._label
-            self._write(f"{label} [{'#' * round(_BAR * share):<{_BAR}}] {share:4.0%} {now - self._began:.0f} s")
+            left = (now - self._stage_began) * (1 - share) / share
+            times = f"{now - self._began:.0f} s" + f", {left:.0f} s left" * (left >= _QUIET_SECONDS)
+            bar = f"[{'#' * round(_BAR * share):<{_BAR}}]"
+            self._write(f"{label} {bar} {share:4.0%} {times}")
 
     def announce(self, message: str) -> None:
         """Why there will be a wait, said once, and even where nobody is watching."""

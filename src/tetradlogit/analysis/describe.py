@@ -14,8 +14,11 @@ from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.runner import running
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.counts import count_informative
-from tetradlogit.core.tetrad.engines.ties.draws import arranged, count_by_sampling
+from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
+from tetradlogit.core.tetrad.engines.ties.locality import local_families
+from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.layers import Layers
+from tetradlogit.core.tetrad.sampling.ties import Sorting
 from tetradlogit.data.design.binding import outcome_design
 from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
@@ -120,8 +123,9 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
     useful = [np.asarray(((shares > 0) & (shares < 1)).any(axis=0)) for shares in by_side]
     if isinstance(design, SparseDesign):
         with running(progress=False) as runner:
-            ties = arranged(design.network(scale, layers), design.nearness(layers), comparisons, seed=0)
-            counted = [count_by_sampling(ties, runner)]
+            ties = Ties(design.network(scale, layers), comparisons, seed=0)
+            sorting = Sorting(ties, local_families(ties, design.nearness(layers)))
+            counted = [count_by_sampling(sorting.ties, runner)]
     else:
         counted = [count_informative(side, comparisons, may_estimate=True) for side in sides]
         pairs = zip(counted, useful, strict=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -151,7 +151,7 @@ def pair_keys(one: Ints, other: Ints, span: int = 2**32, *, either_way: bool = F
 
 
 class KeyIndex:
-    """Finds keys among some sorted, distinct ones, quickly when most of those asked for are not there."""
+    """Finds keys among some sorted, distinct ones from 0 up, quickly when most of those asked for are not there."""
 
     def __init__(self, keys: Ints) -> None:
         # At least 16 buckets a key while that is little memory, and then 4.
@@ -162,14 +162,30 @@ class KeyIndex:
 
     def find(self, keys: Ints) -> tuple[Ints, Ints]:
         """Which of the keys are there, and their places."""
-        asked = np.flatnonzero(self._maybe[hash_bits(keys, self._bits)])
+        asked = np.flatnonzero(self._maybe.take(hash_bits(keys, self._bits)))
         keys = keys.take(asked)
-        # Drawn tetrads often ask for one key many times in a row.
-        runs = np.flatnonzero(np.diff(keys, prepend=~keys[:1]))
-        place = np.minimum(np.searchsorted(self._keys, keys.take(runs)), len(self._keys) - 1)
-        place = place if len(runs) == len(keys) else np.repeat(place, np.diff(runs, append=len(keys)))
-        found = self._keys.take(place) == keys
-        return asked[found], place[found]
+        is_small = min(len(self._keys), 64 * len(keys)) < tuning.CACHED_VALUES
+        place = np.searchsorted(self._keys, keys) if is_small else self._search(keys)
+        found = np.flatnonzero(self._keys.take(place, mode="clip") == keys)
+        return asked.take(found), place.take(found)
+
+    def _search(self, keys: Ints) -> Ints:
+        """As np.searchsorted, but a step at a time for all the keys, so that their misses of the cache overlap."""
+        shift, starts, n_steps = self._directory
+        place = starts.take(keys >> shift, mode="clip").astype(np.intp)
+        for step in 2 ** np.arange(n_steps)[::-1]:
+            place += step * (self._keys[step - 1 :].take(place, mode="clip") < keys)
+        beyond = np.flatnonzero(self._keys.take(place, mode="clip") < keys)
+        place[beyond] = np.searchsorted(self._keys, keys.take(beyond))
+        return place
+
+    @cached_property
+    def _directory(self) -> tuple[int, Ints, int]:
+        """Where the keys with the same high bits begin, and the halvings that find most keys from there."""
+        shift = max(int(self._keys[-1]).bit_length() - len(self._keys).bit_length() + 2, 0)
+        counts = np.bincount(self._keys >> shift)
+        crowd = np.quantile(counts[self._keys[:: len(self._keys) // 1000 + 1] >> shift], 0.9)
+        return shift, starts_of(counts).astype(np.int32), min(int(crowd), len(self._keys) - 1).bit_length()
 
 
 class PairIndex:
@@ -184,7 +200,7 @@ class PairIndex:
 
     def find(self, one: Ints, other: Ints) -> tuple[Ints, Ints]:
         which, place = self._index.find(self._keys(one, other))
-        return which, self.order[place]
+        return which, self.order.take(place)
 
     def __call__(self, one: Ints, other: Ints) -> Ints:
         """Each pair's place, or -1."""

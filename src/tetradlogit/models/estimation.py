@@ -9,7 +9,8 @@ from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import Comparisons, comparisons_for
 from tetradlogit.core.tetrad.engines.interface import DenseProblem
-from tetradlogit.core.tetrad.engines.ties.draws import arranged
+from tetradlogit.core.tetrad.engines.ties.locality import local_families
+from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.panel.couples import couples_of
 from tetradlogit.core.tetrad.panel.panel import Panel
@@ -78,10 +79,9 @@ def source_of(design: Design, scale: Scale, options: FitOptions, runner: Runner)
             f"{option('method', 'exact')}."
         )
     with naming_bad_dyads(design.structure):
-        ties = arranged(design.network(scale, layers), design.nearness(layers), comparisons, options.seed)
-        return TieSource(
-            layers, ties, runner, equal_weights=options.estimator == "etle", max_share=options.sampling_share
-        )
+        ties = Ties(design.network(scale, layers), comparisons, options.seed)
+        families, is_etle = local_families(ties, design.nearness(layers)), options.estimator == "etle"
+        return TieSource(layers, ties, families, runner, equal_weights=is_etle, max_share=options.sampling_share)
 
 
 def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> TetradFit:

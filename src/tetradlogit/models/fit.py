@@ -175,6 +175,8 @@ def _warn_of_weak_spots(fitted: TetradFit, options: FitOptions) -> None:
         )
     if fitted.sampling_share > options.sampling_share:
         warn(
-            f"Even with {fitted.sample}, sampling noise is {100 * fitted.sampling_share:.2g}% of a variance. "
-            "Look for very rare covariates."
+            f"Sampling stopped at {fitted.sample}, to keep the work in proportion to the ties, and its noise is still "
+            f"{100 * fitted.sampling_share:.2g}% of a variance. "
+            f"The standard errors include it. To draw more, lower {option('sampling_share')}: half of it allows twice "
+            "the draws. Very rare covariates need many."
         )

@@ -58,7 +58,7 @@ class Clustered(Covariance):
 
         A group holds the whole of each of its tetrads, so for groups S is N.
         """
-        totals = self.fit.scores.by_cluster(self.unit)
+        totals = self.fit.scores.in_use().by_cluster(self.unit)
         outer = totals.T @ totals + self.crossing_products(self)
         noise = self.fit.noise
         return outer if noise is None or self.unit == "group" else outer - noise.surplus + noise.variance

@@ -69,6 +69,13 @@ class Scores:
     def of_terms(self, kept: Ints) -> Scores:
         return replace(self, values=self.values[:, kept], crossing=self.crossing and self.crossing.of_terms(kept))
 
+    def in_use(self) -> Scores:
+        """Where ties were drawn in waves, without the rows of zeros: a lag leaves a whole wave of them."""
+        if self.crossing is None or self.frame.n_groups == 1:
+            return self
+        rows = np.flatnonzero(self.values.any(axis=1))
+        return replace(self, sender=self.sender[rows], receiver=self.receiver[rows], values=self.values[rows])
+
     def keys(self, unit: Unit) -> Ints:
         return self.frame.keys(unit, self.sender, self.receiver)
 

@@ -113,7 +113,7 @@ class Binding:
             with naming_bad_dyads(structure):
                 define_without_all_pairs(structure, covariates, self._in_use, nobs)
         observed = distinct_values(np.append(values[self._listed_in_use], [self.outcome.absent] if n_unlisted else []))
-        evaluate = OnDemand(covariates, structure.places if covariates.uses_dyad_columns else None)
+        evaluate = OnDemand(covariates, structure.places if covariates.needs_places else None)
         return SparseDesign(**self._fields(self._listed_pairs, values, nobs, dropped, observed), evaluate=evaluate)
 
     def defined_for_groups(self) -> Design:

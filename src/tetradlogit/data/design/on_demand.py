@@ -24,7 +24,7 @@ def needs_on_demand(structure: Structure, method: str) -> bool:
 
 @dataclass(frozen=True)
 class OnDemand:
-    """The covariates of whichever dyads are drawn, and whether each has them all. Node terms need no `places`."""
+    """The covariates of whichever dyads are drawn, and whether each has them all."""
 
     covariates: Covariates
     places: PairIndex | None

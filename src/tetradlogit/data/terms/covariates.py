@@ -27,7 +27,7 @@ _FILLS_BLANKS = re.compile(r"\b(fillna|isna|notna|isnull|notnull|isnan|nan_to_nu
 
 
 class Pairs(NamedTuple):
-    """Some dyads. `number` has each one's place among the listed dyads, or -1; None will do for node terms."""
+    """Some dyads. `number` has each one's place among the listed dyads, or -1; see `Covariates.needs_places`."""
 
     sender: Ints
     receiver: Ints
@@ -106,9 +106,10 @@ class Covariates:
         return {name: terms[place] for name, place in zip(self.names, self.encoder.terms, strict=True)}
 
     @property
-    def uses_dyad_columns(self) -> bool:
-        has_own = any(isinstance(source, DyadColumn) for source in self.inputs.values())
-        return has_own or (self.condition is not None and self.condition.uses_dyad_columns)
+    def needs_places(self) -> bool:
+        """Whether `Pairs` must have their `number`."""
+        has_own = any(type(source) is DyadColumn for source in self.inputs.values())
+        return has_own or (self.condition is not None and self.condition.needs_places)
 
     @property
     def is_one_sided(self) -> bool:

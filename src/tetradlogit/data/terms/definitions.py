@@ -133,7 +133,7 @@ def random_pairs(structure: Structure, rng: np.random.Generator) -> tuple[Ints, 
 
 def _written_pairs(structure: Structure, covariates: Covariates) -> Iterator[tuple[Ints, Ints]]:
     """Those that random pairs would miss: the listed ones, and the few at which a derived term has other values."""
-    if covariates.uses_dyad_columns or covariates.condition:
+    if any(isinstance(source, DyadColumn) for source in covariates.inputs.values()) or covariates.condition:
         yield structure.sender, structure.receiver
     for source in covariates.inputs.values():
         if isinstance(source, DerivedColumn):

@@ -45,7 +45,8 @@ class DerivedColumn(DyadColumn):
     may_lack_unlisted: bool  # whether it is missing for some unlisted pair in the fit, though not for its nodes
 
     def on(self, sender: Ints, receiver: Ints, number: Ints | None) -> Floats:
-        assert number is not None
+        if number is None:
+            return self.others.on(sender, receiver)
         values, unlisted = self.values[number], np.flatnonzero(number < 0)
         if len(unlisted):
             values[unlisted] = self.others.on(sender[unlisted], receiver[unlisted])
@@ -76,7 +77,7 @@ class NodeTerm:
         return ~np.isnan(self.of_senders), ~np.isnan(self.of_receivers)
 
     def on(self, sender: Ints, receiver: Ints, number: Ints | None) -> Floats:
-        one, other = self.of_senders[sender], self.of_receivers[receiver]
+        one, other = self.of_senders.take(sender), self.of_receivers.take(receiver)
         if self.function == "same":
             return (one == other).astype(float)
         if self.function == "both":
@@ -117,6 +118,6 @@ class GreatCircle(NodeTerm):
         """From the chord, which keeps its digits for neighbours."""
         squared = np.zeros(len(sender))
         for one, other in zip(*self.points, strict=True):
-            gap = one[sender] - other[receiver]
+            gap = one.take(sender) - other.take(receiver)
             squared += np.square(gap, out=gap)
         return np.asarray(2 * EARTH_KM * np.arcsin(np.minimum(np.sqrt(squared) / 2, 1)))

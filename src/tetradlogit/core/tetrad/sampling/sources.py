@@ -1,6 +1,6 @@
 """The choice of the tetrads that an engine sums.
 
-A `Source` counts a network's tetrads and hands out ever larger `Sample`s of them. With one seed, a larger sample
+A `Source` counts a network's tetrads and hands out ever larger `Sample`s of them. If its `samples_nest`, a larger one
 contains the smaller ones.
 """
 
@@ -78,6 +78,7 @@ class Source(ABC):
     may_sample = False
     tolerance = tuning.SAMPLED_TOLERANCE  # Of Newton's method on a sample.
     aim = tuning.AIM
+    samples_nest = True
     looseness = 1.0  # Of an exact fit's tolerance, where a pass costs more than its tetrads say.
 
     def __init__(self, layers: Layers, comparisons: Comparisons, counts: Counts, equal_weights: bool) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,39 +15,65 @@ from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.engines.ties.allocation import better_shares, first_shares
 from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
 from tetradlogit.core.tetrad.engines.ties.engine import TieEngine
+from tetradlogit.core.tetrad.engines.ties.families import Family
 from tetradlogit.core.tetrad.engines.ties.mixture import Mixture, urns_of
 from tetradlogit.core.tetrad.engines.ties.plan import Even
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.engines.ties.sampler import Sampler
-from tetradlogit.core.tetrad.engines.ties.urns import Urns
+from tetradlogit.core.tetrad.engines.ties.urns import LocalTies
 from tetradlogit.core.tetrad.layers import Layers, Slots
 from tetradlogit.core.tetrad.sampling.sources import Sample, Source
 
 
+@dataclass(frozen=True)
+class Sorting:
+    """Local ties go into their urns on first use, by when those of the sample before are gone."""
+
+    plain: Ties
+    families: list[Family]
+    theta: Floats | None = None
+
+    @cached_property
+    def ties(self) -> Ties:
+        return LocalTies(self.plain, self.families, self.theta) if self.families else self.plain
+
+
 class TieSource(Source):
-    """A smaller `max_share` of noise than the usual one allows more draws."""
+    """There are `families` if the ties are local. A `max_share` of noise below the usual one allows more draws."""
 
     may_sample = True
 
-    def __init__(self, layers: Layers, ties: Ties, runner: Runner, *, equal_weights: bool, max_share: float) -> None:
-        self.ties, self.runner = ties, runner
-        super().__init__(layers, ties.comparisons, count_by_sampling(ties, runner), equal_weights)
+    def __init__(
+        self,
+        layers: Layers,
+        ties: Ties,
+        families: list[Family],
+        runner: Runner,
+        *,
+        equal_weights: bool,
+        max_share: float,
+    ) -> None:
+        self.ties, self.families, self.runner = ties, families, runner
+        # Urns are large, and the pilot's are not kept beyond it.
+        self._unused = [Sorting(ties, families)]
+        super().__init__(layers, ties.comparisons, count_by_sampling(self._unused[0].ties, runner), equal_weights)
         self.pilot_draws = float(np.clip(2 * len(ties), 2 * tuning.BATCH, tuning.KEPT_DRAWS))
         # After 30 draws a candidate, hardly a tetrad is left unseen.
         enough = min(max(2**26, 64 * len(ties)), 30 * ties.candidates.sum())
         self.conclusive_draws = max(enough, self.pilot_draws)
         usual = max(tuning.ALWAYS_DRAWN, tuning.MOST_DRAWS_A_TIE * len(ties))
         self.most_draws = usual * max(tuning.USUAL_SHARE / max_share, 1)
-        if ties.urns:
+        if families:
             self.tolerance, self.aim = tuning.LOCAL_TOLERANCE, tuning.LOCAL_AIM
+            self.samples_nest = False
 
     def pilot(self) -> TieSample:
-        shares = first_shares(urns_of(self.ties)) if self.ties.urns else None
-        return TieSample(self, self.ties, self.pilot_draws, shares)
+        sorting = self._unused.pop() if self._unused else Sorting(self.ties, self.families)
+        return TieSample(self, sorting, self.pilot_draws)
 
     def ceilings(self, kept: Ints) -> Floats | float:
         """Where ties are local, four dyads that make an informative tetrad all look much like ties."""
-        if not self.ties.urns:
+        if not self.families:
             return math.inf
         spread = np.append(self.ties.covariates.std(axis=1), np.zeros(self.comparisons.n_thresholds))[kept]
         return np.where(spread > 1e-6 * self.ties.magnitudes[kept], 2 * spread, math.inf)
@@ -61,13 +86,13 @@ class TieSource(Source):
 
 @dataclass(frozen=True)
 class TieSample(Sample):
-    """`shares` is by urn, if the ties are local. `n_lessons` counts the samples before it that taught what to draw.
+    """`shares` is by urn, once they are learnt. `n_lessons` counts the samples before it that taught what to draw.
 
     The first lesson gives slopes by which to sort the ties, and each later one better shares.
     """
 
     source: TieSource
-    ties: Ties
+    sorting: Sorting
     n_draws: float
     shares: Floats | None = None
     n_lessons: int = 0
@@ -86,19 +111,17 @@ class TieSample(Sample):
         return replace(self, n_draws=min(self.n_draws * factor, most))
 
     def improved(self, factor: float, theta: Floats, metric: Floats, purpose: str) -> TieSample:
-        if self.shares is None:
+        if not self.source.families:
             return replace(self.enlarged(factor), purpose=purpose)
         learnt = replace(self, n_lessons=self.n_lessons + 1, purpose=purpose)
         if not self.n_lessons:
-            ties = copy.copy(self.ties)
-            ties.urns = urns = Urns(ties, urns_of(ties).families, theta)
-            return replace(learnt, ties=ties, shares=first_shares(urns))
-        shares = better_shares(urns_of(self.ties), self._engine.kept, theta, metric, self.source.weights)
+            return replace(learnt, sorting=replace(self.sorting, theta=theta))
+        shares = better_shares(urns_of(self.sorting.ties), self._engine.kept, theta, metric, self.source.weights)
         learnt = replace(learnt, shares=shares)
         if self.n_lessons > 1:
             return learnt.enlarged(factor)
         # The noise under the first shares says little of how many draws are needed.
-        most = max(tuning.DRAWS_TO_LEARN * len(self.ties), 2 * self.n_draws)
+        most = np.clip(tuning.DRAWS_TO_LEARN * len(self.source.ties), 2 * self.n_draws, 6 * self.n_draws)
         return replace(learnt, n_draws=min(self.n_draws * factor, most, self.source.most_draws))
 
     def describe(self) -> str:
@@ -117,11 +140,12 @@ class TieSample(Sample):
         return self._engine_for(self.source.weights)
 
     def _engine_for(self, weights: Floats) -> TieEngine:
-        source, ties, n_draws = self.source, self.ties, math.ceil(self.n_draws)
+        source, ties, n_draws = self.source, self.sorting.ties, math.ceil(self.n_draws)
         sampler: Sampler
-        if self.shares is None:
+        if not source.families:
             sampler = Even.on(ties, n_draws, weights, (ties.seed, 2))
         else:
             # A seed of its own, since the shares depend on the earlier draws.
-            sampler = Mixture.of(ties, self.shares, n_draws, weights, (ties.seed, 2, self.n_lessons))
+            shares = first_shares(urns_of(ties)) if self.shares is None else self.shares
+            sampler = Mixture.of(ties, shares, n_draws, weights, (ties.seed, 2, self.n_lessons))
         return TieEngine(ties, source.runner, sampler, source.total_weight, n_draws, self.purpose)

@@ -77,7 +77,9 @@ class Scaled:
     def bend(self, theta: Floats, step: Floats) -> Floats:
         return self.evaluate(theta + step / 2).information - self.evaluate(theta).information
 
-    def ensure_finite(self, at_zero: Point) -> None:
+    def ensure_finite(self, at_zero: Point | None = None) -> None:
+        at_zero = at_zero or self.evaluate(np.zeros(len(self.scale)))
+
         def violations(direction: Floats) -> Floats:
             return violations_of(self.engine, self.widen(direction))[:, self.rank.kept] / self.scale
 

@@ -94,7 +94,7 @@ def _closer_start(sample: Sample, pilot: Scaled, theta: Floats) -> Floats:
 def estimate_from_sample(source: Source, slopes: Sequence[int], vcov: type[Covariance], max_share: float) -> Solution:
     """Enlarge the sample until its noise is at most `max_share` of each variance."""
     sample, pilot, maximum = _fit_pilot(source, slopes, vcov)
-    basis = pilot.basis(maximum.point)
+    basis, rank = pilot.basis(maximum.point), pilot.rank
     if not sample.is_whole:
         maximum = maximise(pilot.quick(basis).objective(), maximum.theta, source.tolerance, is_close=True)
     while True:
@@ -108,15 +108,33 @@ def estimate_from_sample(source: Source, slopes: Sequence[int], vcov: type[Covar
         now, aim = min(share, 0.95), source.aim * max_share
         factor, purpose = now / (1 - now) * (1 - aim) / aim, f", noise {share:.0%} to {max_share:.0%}"
         sample = sample.improved(factor, pilot.widen(maximum.theta), _metric(covariance, pilot), purpose)
+        # The estimate will move by about the noise of the smaller sample.
+        start, move = maximum.theta, _noise_of(maximum.point, pilot)
+        del maximum, covariance  # Their dyad scores are as large as the next pass's.
+        if not source.samples_nest:
+            del pilot  # It holds its draws.
+            sample, pilot, maximum = _maximise_anew(source, sample, rank, start, move)
+            continue
         larger = Scaled(sample.engine(), pilot.rank, by_sender=vcov.needs_jackknife and sample.is_whole)
         larger = larger if sample.is_whole else larger.quick(basis)
         objective = replace(larger.objective(), bend=pilot.bend if sample.is_whole else None)
-        # The estimate will move by about the noise of the smaller sample.
-        start = maximum.theta
         tolerance = _tolerance(source, sample)
-        move = _noise_of(maximum.point, pilot)
-        del maximum, covariance  # Their dyad scores are as large as the next pass's.
         maximum = maximise(objective, start, tolerance, is_close=1.3 * move < tolerance)
+
+
+def _maximise_anew(
+    source: Source, sample: Sample, rank: Rank, start: Floats, move: float
+) -> tuple[Sample, Scaled, Maximum[Point]]:
+    """On a sample that need not hold the tetrads which made the pilot's estimate finite. It grows until it has some."""
+    while True:
+        scaled = Scaled(sample.engine(), rank)
+        objective = replace(scaled.objective(), ensure_finite=scaled.ensure_finite)
+        try:
+            return sample, scaled, maximise(objective, start, source.tolerance, is_close=1.3 * move < source.tolerance)
+        except Separated:
+            if sample.is_largest:
+                raise
+            sample = sample.enlarged(tuning.GROWTH)
 
 
 def _metric(covariance: Covariance, pilot: Scaled) -> Floats:

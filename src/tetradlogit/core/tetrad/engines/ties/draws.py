@@ -3,32 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints, factorize, sum_by
-from tetradlogit.core.dyads import SparseNetwork
-from tetradlogit.core.nearness import Nearness
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts
 from tetradlogit.core.tetrad.engines.ties.allocation import first_shares
-from tetradlogit.core.tetrad.engines.ties.locality import local_families
-from tetradlogit.core.tetrad.engines.ties.mixture import Mixture, urns_of
+from tetradlogit.core.tetrad.engines.ties.mixture import Mixture
 from tetradlogit.core.tetrad.engines.ties.plan import Even
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.engines.ties.sampler import Batch, Sampler
-from tetradlogit.core.tetrad.engines.ties.urns import Urns
-
-
-def arranged(network: SparseNetwork, nearness: Sequence[Nearness], comparisons: Comparisons, seed: int) -> Ties:
-    """With urns, if they are local."""
-    ties = Ties(network, comparisons, seed)
-    if families := local_families(ties, nearness):
-        ties.urns = Urns(ties, families)
-    return ties
+from tetradlogit.core.tetrad.engines.ties.urns import LocalTies
 
 
 def draw(ties: Ties, sampler: Sampler, batch: int) -> Batch:
@@ -75,8 +62,8 @@ def count_by_sampling(ties: Ties, runner: Runner) -> Counts:
     if candidates.any():
         seed, n_draws = (ties.seed, 1), tuning.DRAWS_TO_COUNT
         sampler: Sampler = Even.on(ties, n_draws, 1 / np.maximum(candidates, 1e-300), seed)
-        if ties.urns:
-            urns = urns_of(ties)
+        if isinstance(ties, LocalTies):
+            urns = ties.urns
             # Mostly from the largest urns. The small ones matter if a subset keeps only near pairs.
             shares = urns.sizes / sum_by(urns.comparison, urns.sizes.astype(float), size)[urns.comparison]
             shares = (shares / shares.sum() + first_shares(urns)) / 2

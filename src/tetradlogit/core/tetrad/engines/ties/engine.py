@@ -65,7 +65,7 @@ def _worst(ties: Ties, batch: Batch, direction: Floats, slack: float) -> Floats:
 
 
 def _draw(ties: Ties, task: tuple[Sampler, int], stop: np.ndarray) -> Batch:
-    return draw(ties, *task)
+    return draw(ties, *task).compact()
 
 
 def _draw_and(

@@ -17,7 +17,7 @@ from tetradlogit.core.covariance.sandwich import Noise
 from tetradlogit.core.numerics.linear import positive_part
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.engines.ties.sampler import Batch, Ends
-from tetradlogit.core.tetrad.engines.ties.urns import Urns
+from tetradlogit.core.tetrad.engines.ties.urns import LocalTies, Urns
 
 
 @dataclass(frozen=True)
@@ -86,5 +86,5 @@ class Mixture:
 
 
 def urns_of(ties: Ties) -> Urns:
-    assert isinstance(ties.urns, Urns)
+    assert isinstance(ties, LocalTies)
     return ties.urns

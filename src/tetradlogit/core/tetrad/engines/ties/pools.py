@@ -26,7 +26,6 @@ class Ties:
         cutoffs: The same for their cutoffs.
         candidates: By stratum, the tetrads that could be informative.
         n_unusual: By term, the listed dyads at which it is not at its median.
-        urns: If the ties are local, their `Urns`, which reach the workers with them.
     """
 
     def __init__(self, network: SparseNetwork, comparisons: Comparisons, seed: int) -> None:
@@ -44,7 +43,6 @@ class Ties:
         # A tetrad can be drawn in two orders. Additive effects also draw the two crossing cutoffs.
         self.variants = n_cutoffs**2 if comparisons.effects == "additive" else 1
         self.candidates = self.pool_size[self.pools].prod(axis=0, dtype=float) * self.variants / 2
-        self.urns: object = None
 
     def __len__(self) -> int:
         return len(self.dyad)

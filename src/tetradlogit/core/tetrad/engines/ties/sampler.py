@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.covariance.sandwich import Noise
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
@@ -31,6 +33,13 @@ class Batch:
     ends: Ends
     differences: Floats
     weight: Floats | float
+
+    def compact(self) -> Batch:
+        """For keeping."""
+        number, stratum, first, second, a, j, b, k = np.array(
+            [self.number, self.stratum, self.first, self.second, *self.ends], dtype=np.int32
+        )
+        return Batch(number, stratum, first, second, (a, j, b, k), self.differences, self.weight)
 
 
 class Sampler(Protocol):

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats, Ints, factorize, sort_order, starts_of
+from tetradlogit.core.arrays import Floats, Ints, count_reached, distinct_values, factorize, sort_order, starts_of
 from tetradlogit.core.tetrad.engines.ties.families import Family
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 
@@ -25,6 +25,7 @@ class Urns:
 
     Attributes:
         start: By urn, the number of its first pair; and the total at the end.
+        sizes: By urn, its pairs.
         place: By urn.
         sorts: By urn, those of its first and of its second tie.
         cutoffs: The same for their cutoffs.
@@ -44,25 +45,19 @@ class Urns:
         both = both[(cutoff_of_sort[both[:, 0]] == cutoff_of_sort[both[:, 1]]) | (not is_flexible)]
 
         self._lines = np.empty((2, len(self.families) * len(ties)), dtype=np.int32)
-        urns = [urn for number in range(len(self.families)) for urn in self._urns_of(number, ties, sort, both)]
-        places, sorts, rectangles = zip(*urns, strict=True)
-        self.place, self.sorts = np.array(places), np.array(sorts).T
+        self._rectangles, self._ends = np.empty((0, 3), dtype=np.int32), np.empty(0, dtype=np.int64)
+        urns = [urn for number in range(len(families)) for urn in self._fill(number, ties, sort, both)]
+        self.place, self.sorts, n_rectangles = (np.array(column).T for column in zip(*urns, strict=True))
         self.cutoffs = cutoff_of_sort[self.sorts]
         self.comparison = ties.comparison_of(*self.cutoffs)
-        self._rectangles = np.concatenate(rectangles)
-        first_rectangle = starts_of(np.array(list(map(len, rectangles))))
-        del urns, rectangles
-        self._ends = np.cumsum(self._rectangles[:, 2].astype(np.int64) * self._rectangles[:, 3])
-        self.start = np.append(0, self._ends)[first_rectangle]
-
-    @property
-    def sizes(self) -> Ints:
-        return np.diff(self.start)
+        np.cumsum(self._ends, out=self._ends)
+        self.start = np.append(0, self._ends[n_rectangles - 1])
+        self.sizes = np.diff(self.start)
 
     def pairs(self, numbers: Ints) -> tuple[Ints, Ints]:
         """The positions of their two ties."""
         rectangle = np.searchsorted(self._ends, numbers, side="right")
-        last_first, last_second, _, width = self._rectangles.take(rectangle, axis=0).T
+        last_first, last_second, width = self._rectangles.take(rectangle, axis=0).T
         row, column = np.divmod(self._ends.take(rectangle) - 1 - numbers, width)
         first = self._lines[0].take(last_first - row)
         second = self._lines[1].take(last_second - column)
@@ -92,8 +87,8 @@ class Urns:
     def _place(self, family: int, one: Ints, other: Ints) -> Ints:
         return self._first_place[family] + (one * self._n_sorts + other) * self._n_depths[family]
 
-    def _urns_of(self, number: int, ties: Ties, sort: Ints, both: Ints) -> Iterator[tuple[int, Ints, Ints]]:
-        """Each one's place, sorts and rectangles: the last of their ties in each line, their height and their width."""
+    def _fill(self, number: int, ties: Ties, sort: Ints, both: Ints) -> Iterator[tuple[int, Ints, int]]:
+        """The urns of one family: each one's place and sorts, and the number of rectangles so far."""
         family = self.families[number]
         starts = [self._line_up(number, side, family, ends, sort) for side, ends in enumerate(ties.ends)]
         for depth, rectangles in enumerate(family.rectangles(), 1):
@@ -103,9 +98,16 @@ class Urns:
                     for side in (0, 1)
                 )
                 if len(filled := np.flatnonzero((bottom > top) & (right > left))):
-                    top, bottom, left, right = (edge.take(filled) for edge in (top, bottom, left, right))
-                    found = np.column_stack([bottom - 1, right - 1, bottom - top, right - left])
-                    yield int(self._place(number, *sorts)) + depth, sorts, found
+                    self._add(*(edge.take(filled) for edge in (top, bottom, left, right)))
+                    yield int(self._place(number, *sorts)) + depth, sorts, len(self._ends)
+
+    def _add(self, top: Ints, bottom: Ints, left: Ints, right: Ints) -> None:
+        """A rectangle is known by its last tie in each line, and its width. The arrays grow in place, to spare memory."""
+        begin, end = len(self._ends), len(self._ends) + len(top)
+        self._rectangles.resize((end, 3), refcheck=False)
+        self._ends.resize(end, refcheck=False)
+        self._rectangles[begin:] = np.column_stack([bottom - 1, right - 1, right - left])
+        self._ends[begin:] = (bottom - top).astype(np.int64) * (right - left)
 
     def _line_up(self, number: int, side: int, family: Family, ends: Ints, sort: Ints) -> Ints:
         """Put the ties in a line, by sort and by the rank of one end. It returns where each of those begins."""
@@ -114,13 +116,25 @@ class Urns:
         return (offset + starts_of(np.bincount(key, minlength=self._n_sorts * family.n_ranks))).astype(np.int32)
 
 
+class LocalTies(Ties):
+    """With their urns, which so reach the workers once."""
+
+    def __init__(self, ties: Ties, families: list[Family], theta: Floats | None = None) -> None:
+        vars(self).update(vars(ties))
+        self.urns = Urns(ties, families, theta)
+
+
 def _sorts(ties: Ties, index: Floats, n_depths: int) -> tuple[Ints, Ints]:
     """The cutoff of each sort, and the sort of each position."""
     n_cutoffs = ties.comparisons.n_cutoffs
     n_strata = len(ties.comparison) / ties.network.dyads.n_groups
     n_ranges = int(np.clip(np.sqrt(tuning.MOST_URNS / (n_strata * n_depths)), 2, tuning.MOST_SORTS))
     width = max(1.001 * np.ptp(index) / n_ranges, tuning.NARROWEST_SORT)
-    rung = ((index.max() - index) / width).astype(np.intp)
+    # Each range begins at a value that occurs, so that none splits a cluster of values needlessly.
+    values, starts = distinct_values(index), [index.min()]
+    while (above := np.searchsorted(values, starts[-1] + width)) < len(values):
+        starts.append(values[above])
+    rung = count_reached(np.array(starts[1:]), index)
     cutoff = np.repeat(np.arange(n_cutoffs), ties.pool_size.reshape(n_cutoffs, -1).sum(axis=1))
     keys, sort = factorize(cutoff * n_ranges + rung)
     return keys // n_ranges, sort
