@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 from support import CLASSROOM, RATINGS, STUDENTS
 
 import tetradlogit as tl
+from tetradlogit import limits
+from tetradlogit.core import tuning
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
@@ -82,3 +84,10 @@ def fence_in(monkeypatch):
         return made
 
     return patch
+
+
+@pytest.fixture
+def from_ties(monkeypatch):
+    """Sample from the ties even in networks small enough to fit exactly."""
+    monkeypatch.setattr(limits, "SAMPLED_FROM_TIES", 0)
+    monkeypatch.setattr(tuning, "FEW_TIES", 1)

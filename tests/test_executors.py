@@ -8,6 +8,8 @@ import signal
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import local_networks
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
@@ -169,3 +171,11 @@ def test_workers_let_go_of_the_data(client, processes, design):
     for executor, count in ((client, on_dask), (processes, in_pool)):
         tl.fit(truth.formula, network, method="sampled", executor=executor)
         assert any(count() == 0 or time.sleep(0.2) for _ in range(50))
+
+
+def test_local_ties_give_the_same_on_every_executor(client, processes):
+    network, formula, _ = local_networks.lasting_in_schools(2000)
+    options = {"method": "sampled", "sampling_share": 0.2}
+    expected = tl.fit(formula, network, **options)
+    for executor in (client, processes):
+        np.testing.assert_allclose(tl.fit(formula, network, executor=executor, **options).tidy(), expected.tidy())

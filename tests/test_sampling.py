@@ -7,17 +7,9 @@ import pytest
 from support import MODELS
 
 import tetradlogit as tl
-from tetradlogit import limits
 from tetradlogit.core import tuning
 
 NODE_TERMS = {"same(g)": 1, "absdiff(z)": -0.5}
-
-
-@pytest.fixture
-def from_ties(monkeypatch):
-    """Sample from the ties even in networks small enough to fit exactly."""
-    monkeypatch.setattr(limits, "SAMPLED_FROM_TIES", 0)
-    monkeypatch.setattr(tuning, "FEW_TIES", 1)
 
 
 def assert_near_exact(formula, network, sample, **options):

@@ -37,17 +37,19 @@ class Places(_BySlot):
 
 @dataclass(frozen=True)
 class Links:
-    """Some pairs of slots, each once, such as the ties of the wave before."""
+    """Some pairs of slots, each once, such as the ties of the wave before. More `depth`, from 1, is nearer."""
 
     sender: Ints
     receiver: Ints
+    depth: Ints
 
     def transposed(self) -> Links:
-        return Links(self.receiver, self.sender)
+        return Links(self.receiver, self.sender, self.depth)
 
     def repeated(self, times: int, n_senders: int, n_receivers: int) -> Links:
         copies = np.arange(times)[:, None]
-        return Links((self.sender + copies * n_senders).ravel(), (self.receiver + copies * n_receivers).ravel())
+        sender, receiver = self.sender + copies * n_senders, self.receiver + copies * n_receivers
+        return Links(sender.ravel(), receiver.ravel(), np.tile(self.depth, times))
 
 
 Nearness = Labelled | Places | Links

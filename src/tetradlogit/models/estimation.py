@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from tetradlogit import limits
 from tetradlogit.core import tuning
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import Comparisons, comparisons_for
 from tetradlogit.core.tetrad.engines.interface import DenseProblem
+from tetradlogit.core.tetrad.engines.ties.families import Family
 from tetradlogit.core.tetrad.engines.ties.locality import local_families
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.panel.couples import couples_of
 from tetradlogit.core.tetrad.panel.panel import Panel
+from tetradlogit.core.tetrad.sampling.held import local_ties
 from tetradlogit.core.tetrad.sampling.parts import Changes, PartSource
 from tetradlogit.core.tetrad.sampling.sources import PairSource, Source
 from tetradlogit.core.tetrad.sampling.ties import TieSource
@@ -55,19 +58,19 @@ def panel_source(
         raise panel_messages.no_comparisons(panel, design, options.absorb)
     if options.absorb == "pairs":
         layers, comparisons = _by_cutoff(couples_of(panel, pairs if adjacent else None), design, scale, options)
-        return _pair_source(layers, comparisons, options, runner)
+        return _held_source(layers, comparisons, options, runner)
     changes = Changes(panel, columns_of(design, scale, options.vary), len(scale.cutoffs))
     if len(parts := changes.parts(pairs)) > 1:
         return PartSource(changes, parts, runner)
     if not len((layers := changes.layers(pairs)).dyads):
         raise panel_messages.no_comparisons(panel, design, options.absorb)
-    return _pair_source(layers, comparisons_for("flexible", 1), options, runner)
+    return _held_source(layers, comparisons_for("flexible", 1), options, runner)
 
 
 def source_of(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> Source:
     layers, comparisons = layers_of(design, scale, options)
     if not isinstance(design, SparseDesign):
-        return _pair_source(layers, comparisons, options, runner)
+        return _held_source(layers, comparisons, options, runner)
     if design.base(scale) and options.effects != "flexible":
         raise DataError(
             f"Sampling ties with {option('effects', options.effects)} needs {option('absent')} to be the lowest level. "
@@ -80,8 +83,7 @@ def source_of(design: Design, scale: Scale, options: FitOptions, runner: Runner)
         )
     with naming_bad_dyads(design.structure):
         ties = Ties(design.network(scale, layers), comparisons, options.seed)
-        families, is_etle = local_families(ties, design.nearness(layers)), options.estimator == "etle"
-        return TieSource(layers, ties, families, runner, equal_weights=is_etle, max_share=options.sampling_share)
+        return _tie_source(layers, ties, local_families(ties, design.nearness(layers)), options, runner)
 
 
 def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> TetradFit:
@@ -133,7 +135,12 @@ def fit_source(
     )
 
 
-def _pair_source(layers: Layers, comparisons: Comparisons, options: FitOptions, runner: Runner) -> PairSource:
+def _tie_source(layers: Layers, ties: Ties, families: list[Family], options: FitOptions, runner: Runner) -> TieSource:
+    is_etle = options.estimator == "etle"
+    return TieSource(layers, ties, families, runner, equal_weights=is_etle, max_share=options.sampling_share)
+
+
+def _held_source(layers: Layers, comparisons: Comparisons, options: FitOptions, runner: Runner) -> Source:
     workload = workload_of(layers.dyads, comparisons)
     # Where the model treats the two sides alike, pairs are formed on the side that has fewer of them.
     if layers.data.kind == "bipartite" and layers.has_nodes and options.effects in ("flexible", "additive"):
@@ -142,6 +149,14 @@ def _pair_source(layers: Layers, comparisons: Comparisons, options: FitOptions, 
             layers, workload = layers.transposed(), turned
     may_sample = options.method == "sampled" or (options.method == "auto" and workload.total > tuning.AUTO_EXACT_WORK)
     may_sample &= not options.has_pair_effects
+    is_large = may_sample and len(layers.dyads) > limits.SAMPLED_FROM_TIES and options.engine is None
+    # For very little noise it is quicker to take all the pairs of senders.
+    if (
+        is_large
+        and options.sampling_share >= tuning.USUAL_SHARE / 10
+        and (local := local_ties(layers.dyads, comparisons, options.seed))
+    ):
+        return _tie_source(layers, *local, options, runner)
     problem = DenseProblem(layers.dyads, comparisons, workload, runner, options.seed if may_sample else 0)
     is_etle = options.estimator == "etle"
     return PairSource(layers, problem, equal_weights=is_etle, may_sample=may_sample, engine=options.engine)

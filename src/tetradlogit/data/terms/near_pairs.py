@@ -41,8 +41,8 @@ def _unusual_pairs(structure: Structure, source: DyadColumn) -> Links:
     is_unusual = (values != usual) & ~np.isnan(values)
     sender, receiver = sender[is_unusual], receiver[is_unusual]
     if structure.kind == "undirected":
-        return Links(np.append(sender, receiver), np.append(receiver, sender))
-    return Links(sender, receiver)
+        sender, receiver = np.append(sender, receiver), np.append(receiver, sender)
+    return Links(sender, receiver, np.ones(len(sender), dtype=np.int8))
 
 
 def _written_by_hand(covariates: Covariates) -> Iterator[Places]:

@@ -125,7 +125,7 @@ class TieSample(Sample):
         return replace(learnt, n_draws=min(self.n_draws * factor, most, self.source.most_draws))
 
     def describe(self) -> str:
-        return f"{math.ceil(self.n_draws):,} pairs of ties"
+        return f"{self._engine.n_draws:,} pairs of ties"
 
     @property
     def is_largest(self) -> bool:
@@ -148,4 +148,5 @@ class TieSample(Sample):
             # A seed of its own, since the shares depend on the earlier draws.
             shares = first_shares(urns_of(ties)) if self.shares is None else self.shares
             sampler = Mixture.of(ties, shares, n_draws, weights, (ties.seed, 2, self.n_lessons))
+            n_draws = 2 * int(sampler.n_couples.sum())
         return TieEngine(ties, source.runner, sampler, source.total_weight, n_draws, self.purpose)

@@ -36,6 +36,7 @@ class Family(Protocol):
 
     ranks: tuple[Ints, Ints]
     n_ranks: int
+    n_rectangles: int
     n_pairs: Floats
 
     def depth(self, sender: Ints, receiver: Ints) -> Ints: ...
@@ -87,6 +88,7 @@ class Nested:
                 if count <= tuning.FEW_PARTNERS * sent[-1]:
                     break
         self.n_pairs = np.array(n_pairs)
+        self.n_rectangles = sum(map(len, self._bounds))
 
     @classmethod
     def groups(cls, degrees: Degrees) -> Nested:
@@ -107,21 +109,29 @@ class Nested:
 
 
 class Linked:
-    """One depth, in which each of some dyads is a rectangle of its own."""
+    """Each of some dyads is a rectangle of its own."""
 
     def __init__(self, degrees: Degrees, links: Links) -> None:
         counts = degrees.of_senders[links.sender] * degrees.of_receivers[links.receiver]
-        sender, receiver = (ends[counts > 0].astype(np.int32) for ends in (links.sender, links.receiver))
-        self._index = PairIndex(sender, receiver)
-        self._sender, self._receiver = sender[self._index.order], receiver[self._index.order]
+        has_ties = counts > 0
+        sender, receiver = (ends[has_ties].astype(np.int32) for ends in (links.sender, links.receiver))
+        self._index, self._depth = PairIndex(sender, receiver), links.depth[has_ties]
+        self._ends = sender, receiver
         self.ranks: tuple[Ints, Ints] = np.arange(len(degrees.of_senders)), np.arange(len(degrees.of_receivers))
         self.n_ranks = max(map(len, self.ranks))
-        self.n_pairs = np.array([degrees.n_pairs, counts.sum()])
+        self.n_rectangles = int(self._depth.sum())
+        self.n_pairs = sum_by(self._depth, counts[has_ties], 1)[::-1].cumsum()[::-1]
+        self.n_pairs[0] = degrees.n_pairs
 
     def depth(self, sender: Ints, receiver: Ints) -> Ints:
         depth = np.zeros(len(sender), dtype=np.intp)
-        depth[self._index.find(sender, receiver)[0]] = 1
+        which, place = self._index.find(sender, receiver)
+        depth[which] = self._depth.take(place)
         return depth
 
     def rectangles(self) -> Iterator[Rectangles]:
-        yield Rectangles((self._sender, self._sender + 1), (self._receiver, self._receiver + 1))
+        order = self._index.order
+        for depth in range(1, len(self.n_pairs)):
+            order = order[self._depth[order] >= depth]
+            sender, receiver = (ends[order] for ends in self._ends)
+            yield Rectangles((sender, sender + 1), (receiver, receiver + 1))

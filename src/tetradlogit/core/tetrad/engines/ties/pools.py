@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Ints, PairIndex, scramble, sort_order, starts_of
-from tetradlogit.core.dyads import SparseNetwork
+from tetradlogit.core.dyads import Dyads, SparseNetwork
 from tetradlogit.core.tetrad.comparisons import Comparisons
 
 
@@ -28,12 +28,15 @@ class Ties:
         n_unusual: By term, the listed dyads at which it is not at its median.
     """
 
-    def __init__(self, network: SparseNetwork, comparisons: Comparisons, seed: int) -> None:
+    def __init__(self, network: SparseNetwork, comparisons: Comparisons, seed: int, rows: Ints | None = None) -> None:
+        """`rows` are the only listed dyads that differ from an unlisted one, if that is known."""
         self.network = network
         self.comparisons = comparisons
         self.seed = seed
-        self._listed = PairIndex(network.dyads.sender, network.dyads.receiver)
-        self._fill_pools()
+        listed = network.dyads if rows is None else network.dyads.only(rows)
+        self._listed, self._level = PairIndex(listed.sender, listed.receiver), listed.level
+        self._fill_pools(listed)
+        self.dyad: Ints = self.dyad if rows is None else rows[self.dyad]
         n_cutoffs, n_groups = comparisons.n_cutoffs, network.dyads.n_groups
         m11, m22, group = np.indices((n_cutoffs, n_cutoffs, n_groups)).reshape(3, -1)
         used = (m11 == m22) | (comparisons.effects != "flexible")
@@ -63,14 +66,14 @@ class Ties:
         """
         asked = np.flatnonzero(self._receivers_of_sender.take(position) & _bit_of(receiver))
         which, place = self._listed.find(sender[asked], receiver[asked])
-        level, cutoff = self.network.dyads.level[place], cutoff[asked[which]]
+        level, cutoff = self._level[place], cutoff[asked[which]]
         return asked[which[(level < 0) | self._is_drawn(level, cutoff)]]
 
     def _is_drawn(self, level: Ints, cutoff: Ints | int) -> Bools:
         return np.asarray((level > cutoff) != (self.network.base > cutoff))
 
-    def _fill_pools(self) -> None:
-        dyads, n_groups = self.network.dyads, self.network.dyads.n_groups
+    def _fill_pools(self, dyads: Dyads) -> None:
+        n_groups = dyads.n_groups
         # From the sorted dyads, so that the sample does not depend on the order of the rows.
         order = np.random.default_rng((self.seed, 0)).permutation(self._listed.order)
         order = order if dyads.level.min(initial=0) >= 0 else order[dyads.level[order] >= 0]

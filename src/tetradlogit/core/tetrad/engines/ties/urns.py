@@ -37,7 +37,7 @@ class Urns:
         self.families = families
         self._n_depths = [len(family.n_pairs) for family in self.families]
         index = np.zeros(len(ties)) if theta is None else theta[: len(ties.covariates)] @ ties.covariates
-        cutoff_of_sort, sort = _sorts(ties, index, sum(self._n_depths))
+        cutoff_of_sort, sort = _sorts(ties, index, families)
         self._n_sorts = len(cutoff_of_sort)
         self._first_place = starts_of(self._n_sorts**2 * np.array(self._n_depths))
         both = np.array(list(itertools.product(range(self._n_sorts), repeat=2)))
@@ -102,7 +102,7 @@ class Urns:
                     yield int(self._place(number, *sorts)) + depth, sorts, len(self._ends)
 
     def _add(self, top: Ints, bottom: Ints, left: Ints, right: Ints) -> None:
-        """A rectangle is known by its last tie in each line, and its width. The arrays grow in place, to spare memory."""
+        """A rectangle is its last tie in each line, and its width. The arrays grow in place, to spare memory."""
         begin, end = len(self._ends), len(self._ends) + len(top)
         self._rectangles.resize((end, 3), refcheck=False)
         self._ends.resize(end, refcheck=False)
@@ -124,17 +124,25 @@ class LocalTies(Ties):
         self.urns = Urns(ties, families, theta)
 
 
-def _sorts(ties: Ties, index: Floats, n_depths: int) -> tuple[Ints, Ints]:
+def _sorts(ties: Ties, index: Floats, families: list[Family]) -> tuple[Ints, Ints]:
     """The cutoff of each sort, and the sort of each position."""
     n_cutoffs = ties.comparisons.n_cutoffs
     n_strata = len(ties.comparison) / ties.network.dyads.n_groups
-    n_ranges = int(np.clip(np.sqrt(tuning.MOST_URNS / (n_strata * n_depths)), 2, tuning.MOST_SORTS))
-    width = max(1.001 * np.ptp(index) / n_ranges, tuning.NARROWEST_SORT)
-    # Each range begins at a value that occurs, so that none splits a cluster of values needlessly.
-    values, starts = distinct_values(index), [index.min()]
-    while (above := np.searchsorted(values, starts[-1] + width)) < len(values):
-        starts.append(values[above])
-    rung = count_reached(np.array(starts[1:]), index)
+    room = (tuning.RECTANGLES_A_TIE * len(ties) + tuning.ALWAYS_RECTANGLES) / sum(one.n_rectangles for one in families)
+    room = min(room, tuning.MOST_URNS / sum(len(one.n_pairs) for one in families))
+    starts = _ranges(distinct_values(index), int(np.clip(np.sqrt(room / n_strata), 2, tuning.MOST_SORTS)))
     cutoff = np.repeat(np.arange(n_cutoffs), ties.pool_size.reshape(n_cutoffs, -1).sum(axis=1))
-    keys, sort = factorize(cutoff * n_ranges + rung)
-    return keys // n_ranges, sort
+    keys, sort = factorize(cutoff * len(starts) + count_reached(np.array(starts[1:]), index))
+    return keys // len(starts), sort
+
+
+def _ranges(values: Floats, at_most: int) -> list[float]:
+    """Where each begins: at a value that occurs, so that none splits a cluster of values needlessly."""
+    width = tuning.NARROWEST_SORT
+    while True:
+        starts = [values[0]]
+        while len(starts) <= at_most and (above := np.searchsorted(values, starts[-1] + width)) < len(values):
+            starts.append(values[above])
+        if len(starts) <= at_most:
+            return starts
+        width *= 1.1
