@@ -120,13 +120,17 @@ def towns(n, seed=0):
     weights = rng.lognormal(size=n_towns)
     town = rng.choice(n_towns, n, p=weights / weights.sum())
     sizes, members = np.bincount(town, minlength=n_towns), np.argsort(town)
-    index = -1.5 * np.log1p(haversine(lat[:, None], lon[:, None], lat, lon))
+    index = -1.5 * np.log(20 + haversine(lat[:, None], lon[:, None], lat, lon))
     index += np.log(2.8 * n / (sizes @ np.exp(index) @ sizes))
     counts = rng.poisson(np.exp(index + COMMON) * np.outer(sizes, sizes))
     ends = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), n_towns)
     i, j = (members[(np.cumsum(sizes) - sizes)[end] + rng.integers(sizes[end])] for end in ends)
     keys = people.thinned(i, j, index[ends], index[ends])
-    return people.network(keys, lat=lat[town], lon=lon[town]), "y ~ log1p(great_circle(lat, lon)) + same(g)", [-1.5, 1]
+    return (
+        people.network(keys, lat=lat[town], lon=lon[town]),
+        "y ~ log(20 + great_circle(lat, lon)) + same(g)",
+        [-1.5, 1],
+    )
 
 
 def haversine(lat, lon, other_lat, other_lon):

@@ -189,12 +189,12 @@ def test_the_progress_line_says_how_far_there_is_to_go(monkeypatch, capsys):
     assert "s left" in last
 
 
-def test_separation_is_still_found():
-    network, formula, _ = local_networks.schools(600)
-    school = network.nodes["school"].to_numpy()
-    within = network.dyads[school[network.dyads["sender"]] == school[network.dyads["receiver"]]]
-    with pytest.raises(tl.SeparationError, match=r"same\(school\)"):
-        tl.fit(formula, tl.Network(within, nodes=network.nodes, absent=0), method="sampled")
+def test_separation_is_still_found(local):
+    network = small()
+    club = network.nodes["club"].to_numpy()
+    within = network.dyads[club[network.dyads["sender"]] == club[network.dyads["receiver"]]]
+    with pytest.raises(tl.SeparationError, match=r"same\(club\)"):
+        tl.fit("y ~ same(club) + same(g)", tl.Network(within, nodes=network.nodes, absent=0), method="sampled")
 
 
 @given(st.integers(0, 99), st.integers(18, 60), st.floats(1, 6))

@@ -156,9 +156,11 @@ class SparseNetwork:
 
     `dyads` are the listed ones. They have no covariates, and level -1 where the outcome is unobserved.
     `evaluate(sender, receiver)` returns the covariates of any dyads, and whether each has them all.
+    `cutoff_of_group` is that of `Layers`.
     """
 
     dyads: Dyads
     base: int
     n_terms: int
     evaluate: Evaluate
+    cutoff_of_group: Ints | None = None

@@ -154,7 +154,7 @@ def _held_source(layers: Layers, comparisons: Comparisons, options: FitOptions, 
     if (
         is_large
         and options.sampling_share >= tuning.USUAL_SHARE / 10
-        and (local := local_ties(layers.dyads, comparisons, options.seed))
+        and (local := local_ties(layers, comparisons, options.seed))
     ):
         return _tie_source(layers, *local, options, runner)
     problem = DenseProblem(layers.dyads, comparisons, workload, runner, options.seed if may_sample else 0)

@@ -120,9 +120,8 @@ class Layers:
         if self.columns is None or self.cutoff_of_group is None:
             return SparseNetwork(self.dyads, base, n_terms, through)
         cutoff_of_sender = self.cutoff_of_group[self.dyads.senders.group].astype(np.int8)
-        return SparseNetwork(
-            self.dyads, base, len(self.columns), partial(_in_columns, through, self.columns, cutoff_of_sender)
-        )
+        in_columns = partial(_in_columns, through, self.columns, cutoff_of_sender)
+        return SparseNetwork(self.dyads, base, len(self.columns), in_columns, self.cutoff_of_group)
 
     def near(self, nearness: Nearness) -> Nearness:
         """From the data's slots to the engine's."""

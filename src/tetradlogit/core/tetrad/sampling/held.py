@@ -19,12 +19,14 @@ from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.engines.ties.families import Family
 from tetradlogit.core.tetrad.engines.ties.locality import local_families
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
+from tetradlogit.core.tetrad.layers import Layers
 
 _DYADS_TO_LOOK_AT = 2**18
 
 
-def local_ties(dyads: Dyads, comparisons: Comparisons, seed: int) -> tuple[Ties, list[Family]] | None:
+def local_ties(layers: Layers, comparisons: Comparisons, seed: int) -> tuple[Ties, list[Family]] | None:
     """If nearly all dyads are at one level, and the others gather where some term is extreme."""
+    dyads = layers.dyads
     counts, n_pairs = np.bincount(dyads.level), dyads.senders.sizes @ dyads.receivers.sizes.astype(float)
     base = int(counts.argmax()) if comparisons.effects == "flexible" else 0
     is_mostly_observed = len(dyads) >= tuning.WHOLE_ROWS_FROM * n_pairs
@@ -33,7 +35,7 @@ def local_ties(dyads: Dyads, comparisons: Comparisons, seed: int) -> tuple[Ties,
     rows = np.flatnonzero(dyads.level != base)
     if not len(rows) or not (tails := list(_tails(dyads, rows))):
         return None
-    network = SparseNetwork(dyads, base, dyads.covariates.shape[1], _Lookup.of(dyads))
+    network = SparseNetwork(dyads, base, dyads.covariates.shape[1], _Lookup.of(dyads), layers.cutoff_of_group)
     ties = Ties(network, comparisons, seed, rows)
     return (ties, families) if (families := local_families(ties, tails)) else None
 

@@ -81,7 +81,9 @@ class Nested:
             is_new = (group[1:] != group[:-1]) | (key[1:] >> shift != key[:-1] >> shift)
             bounds = np.concatenate([[0], np.flatnonzero(is_new) + 1, [self.n_ranks]]).astype(np.int32)
             count = float(np.diff(sent[bounds]) @ np.diff(received[bounds]))
-            if count and (count * tuning.NARROWER <= n_pairs[-1] or shift >= KEY_BITS):
+            # The last often parts the nodes of one town from those of the next, and so is worth more.
+            narrower = 1 if shift >= KEY_BITS else tuning.TELLING if shift == shifts[-1] else tuning.NARROWER
+            if 0 < count * narrower <= n_pairs[-1]:
                 n_pairs.append(count)
                 self._bounds.append(bounds)
                 self._depth_by_exponent[: _EXPONENT_OF_ONE + shift] += 1

@@ -48,7 +48,7 @@ class Urns:
         self._rectangles, self._ends = np.empty((0, 3), dtype=np.int32), np.empty(0, dtype=np.int64)
         urns = [urn for number in range(len(families)) for urn in self._fill(number, ties, sort, both)]
         self.place, self.sorts, n_rectangles = (np.array(column).T for column in zip(*urns, strict=True))
-        self.cutoffs = cutoff_of_sort[self.sorts]
+        self.cutoffs = cutoff_of_sort[self.sorts] * (ties.network.cutoff_of_group is None)
         self.comparison = ties.comparison_of(*self.cutoffs)
         np.cumsum(self._ends, out=self._ends)
         self.start = np.append(0, self._ends[n_rectangles - 1])
@@ -125,13 +125,15 @@ class LocalTies(Ties):
 
 
 def _sorts(ties: Ties, index: Floats, families: list[Family]) -> tuple[Ints, Ints]:
-    """The cutoff of each sort, and the sort of each position."""
+    """The data's cutoff of each sort, and the sort of each position."""
     n_cutoffs = ties.comparisons.n_cutoffs
+    cutoff = np.repeat(np.arange(n_cutoffs), ties.pool_size.reshape(n_cutoffs, -1).sum(axis=1))
     n_strata = len(ties.comparison) / ties.network.dyads.n_groups
     room = (tuning.RECTANGLES_A_TIE * len(ties) + tuning.ALWAYS_RECTANGLES) / sum(one.n_rectangles for one in families)
     room = min(room, tuning.MOST_URNS / sum(len(one.n_pairs) for one in families))
+    if (stacked := ties.network.cutoff_of_group) is not None:
+        cutoff = np.repeat(stacked, ties.pool_size)
     starts = _ranges(distinct_values(index), int(np.clip(np.sqrt(room / n_strata), 2, tuning.MOST_SORTS)))
-    cutoff = np.repeat(np.arange(n_cutoffs), ties.pool_size.reshape(n_cutoffs, -1).sum(axis=1))
     keys, sort = factorize(cutoff * len(starts) + count_reached(np.array(starts[1:]), index))
     return keys // len(starts), sort
 

@@ -1,0 +1,127 @@
+"""Simulated sparse networks whose ties are local: time, memory, and agreement with exact fits and with the truth.
+
+python benchmarks/local.py [times] [growth] [dense] [exact] [coverage]
+"""
+
+import pickle
+import runpy
+import tempfile
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import apart, hardware, peak_gigabytes, print_table, run_on_all_cores, seconds
+
+import tetradlogit as tl
+from tetradlogit.core import tuning
+
+_networks = runpy.run_path(str(Path(__file__).parents[1] / "tests/local_networks.py"))
+MAKERS = {make.__name__: make for make in (_networks["even"], *_networks["LOCAL"])}
+LOCAL = list(MAKERS)[1:]
+LARGEST = ["even", "schools", "plane", "towns", "lasting"]
+SEEDS, DRAWS = 20, 500
+
+
+def draws_a_tie(result):
+    return int(result.to_dict()["sample"].split()[0].replace(",", "")) / sum(result.to_dict()["dyads_by_level"][1:])
+
+
+def times(pool):
+    print(hardware())
+    cases = {name: make(50_000)[1::-1] for name, make in MAKERS.items()}
+    fits = {name: tl.fit(*case, method="sampled") for name, case in cases.items()}
+    turns = [[seconds(partial(tl.fit, *case, method="sampled")) for case in cases.values()] for _ in range(3)]
+    taken = np.median(turns, axis=0)
+    rows = [
+        [name, f"{draws_a_tie(fit):.0f}", f"{fit.sampling_share:.1%}", f"{own:.1f}", f"{own / taken[0]:.1f}"]
+        for (name, fit), own in zip(fits.items(), taken, strict=True)
+    ]
+    print_table(["50,000 nodes", "Draws a tie", "Noise", "Seconds", "Over even (at most 10)"], rows)
+
+
+def write(name, n_nodes, path):
+    network, formula, _ = MAKERS[name](n_nodes)
+    wave = "wave" if "wave" in network.dyads else None
+    path.write_bytes(pickle.dumps((formula, network.dyads, {"nodes": network.nodes, "absent": 0, "wave": wave})))
+
+
+def timed(path):
+    """From data frames, in a process that has made a small fit."""
+    tl.fit(*MAKERS["schools"](2000)[1::-1], method="sampled")
+    formula, dyads, options = pickle.loads(path.read_bytes())
+    start = time.perf_counter()
+    tl.fit(formula, tl.Network(dyads, **options), method="sampled")
+    return time.perf_counter() - start, peak_gigabytes()
+
+
+def growth(pool):
+    rows = []
+    for name in LARGEST:
+        with tempfile.TemporaryDirectory() as folder:
+            small, large = Path(folder, "small"), Path(folder, "large")
+            apart(write, name, 100_000, small)
+            apart(write, name, 1_000_000, large)
+            before, (taken, memory), after = (apart(timed, path) for path in (small, large, small))
+        base = (before[0] + after[0]) / 2
+        rows.append([name, f"{base:.1f}", f"{taken:.0f}", f"{taken / base:.1f}", f"{memory:.1f}"])
+    print_table(["Network", "100,000 nodes, s", "A million, s", "Ratio (at most 15)", "GB (at most 4)"], rows)
+
+
+def dense(pool):
+    """Every pair has a row, and distance is a column."""
+    rows = []
+    for n_nodes in (2000, 4000):
+        rng = np.random.default_rng(0)
+        at = rng.random((n_nodes, 2)) * n_nodes**0.5
+        km = np.linalg.norm(at[:, None] - at, axis=2)
+        y = np.digitize(1.5 - 0.5 * km + rng.logistic(size=km.shape), [0, 1.5]).astype(float)
+        np.fill_diagonal(y, np.nan)
+        network, row = tl.Network.from_arrays({"y": y, "km": km}), [f"{n_nodes:,}"]
+        for few in (0, tuning.FEW_HELD_TIES):
+            tuning.FEW_HELD_TIES, start = few, time.perf_counter()
+            result = tl.fit("y ~ km", network, method="sampled")
+            row.append(f"{time.perf_counter() - start:.0f} s, {result.to_dict()['sample']}")
+        rows.append(row)
+    print_table(["Nodes", "Pairs of senders", "Pairs of ties"], rows)
+
+
+def against_exact(name):
+    network, formula, _ = MAKERS[name](3000)
+    row = [name]
+    for vcov in ("dyad", "node"):
+        with warnings.catch_warnings(action="ignore"):
+            exact = tl.fit(formula, network, method="exact", vcov=vcov, threads=1)
+            fits = [tl.fit(formula, network, method="sampled", vcov=vcov, seed=s, threads=1) for s in range(SEEDS)]
+        if vcov == "dyad":
+            gaps = pd.DataFrame((fit.params - exact.params) / fit.std_errors / fit.sampling_share**0.5 for fit in fits)
+            row += [f"{((gaps**2).mean() ** 0.5).max():.2f}", f"{gaps.abs().max().max():.1f}"]
+        ratios = np.array([fit.std_errors / exact.std_errors for fit in fits])
+        row.append(f"{ratios.min():.3f} to {ratios.max():.3f}")
+    return row
+
+
+def exact(pool):
+    header = ["3,000 nodes", "RMS gap over the stated noise", "Largest", "Errors over exact: by dyad", "By node"]
+    print_table(header, list(pool.map(against_exact, LOCAL)))
+
+
+def z_scores(name, seed):
+    network, formula, slopes = MAKERS[name](10_000, seed)
+    with warnings.catch_warnings(action="ignore"):
+        result = tl.fit(formula, network, method="sampled", seed=seed, threads=1)
+    return (result.params - slopes) / result.std_errors
+
+
+def coverage(pool):
+    rows = []
+    for name in ("schools", "plane", "lasting"):
+        found = pd.DataFrame(pool.map(partial(z_scores, name), range(DRAWS), chunksize=10))
+        rows += [[name, term, f"{z.mean():+.2f}", f"{(z.abs() < 1.96).mean():.1%}"] for term, z in found.items()]
+    print_table(["10,000 nodes", "Term", "Bias, in errors", "95% coverage"], rows)
+
+
+if __name__ == "__main__":
+    run_on_all_cores(times, growth, dense, exact, coverage)
