@@ -57,7 +57,7 @@ class TieSource(Source):
         # Urns are large, and the pilot's are not kept beyond it.
         self._unused = [Sorting(ties, families)]
         super().__init__(layers, ties.comparisons, count_by_sampling(self._unused[0].ties, runner), equal_weights)
-        self.pilot_draws = float(np.clip(2 * len(ties), 2 * tuning.BATCH, tuning.KEPT_DRAWS))
+        self.pilot_draws = float(np.clip(2 * len(ties), 2 * tuning.BATCH, 32 * tuning.BATCH))
         # After 30 draws a candidate, hardly a tetrad is left unseen.
         enough = min(max(2**26, 64 * len(ties)), 30 * ties.candidates.sum())
         self.conclusive_draws = max(enough, self.pilot_draws)
