@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -11,6 +12,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.special import logit, ndtr
 
 import tetradlogit as tl
@@ -127,7 +129,7 @@ def python(*arguments, **options):
 
 def capped(*arguments, gigabytes=4, seconds=90, file_size=None, environment=(), stdout=subprocess.PIPE, **options):
     """Run Python under a limit on its address space and its time, as a cluster would."""
-    import resource
+    resource = pytest.importorskip("resource", reason="needs the limits of a Unix system")
 
     def set_limits():
         resource.setrlimit(resource.RLIMIT_AS, (int(gigabytes * 1e9),) * 2)
@@ -159,3 +161,16 @@ def command(*arguments):
         except SystemExit as stop:
             code = stop.code
     return subprocess.CompletedProcess(arguments, code, out.getvalue(), err.getvalue())
+
+
+def need_programs(*names):
+    if missing := [name for name in names if not shutil.which(name)]:
+        pytest.skip(f"needs {', '.join(missing)}")
+
+
+def need_latex(*files):
+    """With the packages that every table needs, and these."""
+    need_programs("pdflatex", "kpsewhich")
+    files = "article.cls", "array.sty", "booktabs.sty", "makecell.sty", "threeparttable.sty", *files
+    if missing := [name for name in files if subprocess.run(["kpsewhich", name], capture_output=True).returncode]:
+        pytest.skip(f"needs LaTeX's {', '.join(missing)}")

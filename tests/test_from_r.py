@@ -2,12 +2,11 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 
 import pytest
-from support import ROOT
+from support import ROOT, need_programs
 
 import tetradlogit as tl
 
@@ -52,8 +51,9 @@ def rscript(*arguments):
 
 
 def test_the_page_for_r_and_its_traps(tmp_path):
-    if not shutil.which("Rscript") or rscript("-e", "reticulate::import('numpy')").returncode:
-        pytest.skip("needs R, with a reticulate that can load this Python")
+    need_programs("Rscript")
+    if rscript("-e", "reticulate::import('numpy')").returncode:
+        pytest.skip("needs R's package reticulate, in a release that can load this Python")
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/r.md").read_text(encoding="utf-8"), re.DOTALL))
     (tmp_path / "page.R").write_text(blocks["r"] + TRAPS)
     done = rscript(tmp_path / "page.R")

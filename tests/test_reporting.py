@@ -5,7 +5,6 @@ import csv
 import html
 import io
 import re
-import shutil
 import subprocess
 import sys
 
@@ -15,7 +14,7 @@ import numpy as np
 import pyfixest
 import pytest
 from matplotlib import pyplot
-from support import CLASSROOM, FRIENDSHIP, PAPER_SCALE, command
+from support import CLASSROOM, FRIENDSHIP, PAPER_SCALE, command, need_latex, need_programs
 
 import tetradlogit as tl
 
@@ -67,8 +66,9 @@ def test_a_table_beside_pyfixest_keeps_the_fixed_effects(clean, ratings):
         assert row in text
 
 
-@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex and pdftotext")
 def test_latex_compiles_and_shows_the_names(awkward, tmp_path):
+    need_programs("pdftotext")
+    need_latex("geometry.sty", "fontenc.sty", "lmodern.sty", "ec-lmr10.tfm")
     assert command("compare", awkward[0], "--formula", awkward[1], "--out", tmp_path / "table.tex").returncode == 0
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage[landscape]{geometry}\usepackage[T1]{fontenc}"

@@ -4,7 +4,6 @@ import io
 import itertools
 import pickle
 import re
-import shutil
 import subprocess
 
 import docx
@@ -13,7 +12,7 @@ import pandas as pd
 import pyfixest
 import pytest
 from matplotlib import pyplot
-from support import CLASSROOM, command
+from support import CLASSROOM, command, need_latex
 
 import tetradlogit as tl
 
@@ -127,8 +126,8 @@ def test_what_is_no_model_is_refused():
         tl.table([1.5])
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_comparison_fits_an_article(classroom, tmp_path):
+    need_latex()
     tl.table(tl.compare(CLASSROOM, classroom), tmp_path / "table.tex")
     (tmp_path / "paper.tex").write_text(
         r"\documentclass[11pt]{article}\usepackage{booktabs,makecell,threeparttable}"

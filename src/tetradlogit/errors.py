@@ -8,6 +8,7 @@ import functools
 import importlib
 import itertools
 import os
+import re
 import shlex
 import sys
 import warnings
@@ -115,6 +116,16 @@ def on_command_line() -> bool:
     return _flags.get() is not None
 
 
+def command_text(words: Iterable[str]) -> str:
+    """As they are typed in this system's shells. Those of Windows know only double quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    plain = re.compile(r"[\w./:\\+-]+")
+    # Backslashes count only before a quote, where they are doubled.
+    escape = functools.partial(re.sub, r'(\\*)("|$)', lambda found: 2 * found[1] + '\\"' * len(found[2]))
+    return " ".join(word if plain.fullmatch(word) else f'"{escape(word)}"' for word in words)
+
+
 def option(name: str, value: object = ...) -> str:
     """An option as a message names it: kind="undirected". Notes are saved in these words, wherever a fit ran."""
     is_choice = isinstance(value, str) and name in (
@@ -131,7 +142,7 @@ def option(name: str, value: object = ...) -> str:
         typed = ",".join(map(str, value)) if isinstance(value, list) else str(value)
         if isinstance(value, dict):
             typed = " ".join(f"{key}={one}" for key, one in value.items())
-        flags[keyword] = "--" + name.replace("_", "-") + ("" if value is ... else f" {shlex.quote(typed)}")
+        flags[keyword] = "--" + name.replace("_", "-") + ("" if value is ... else f" {command_text([typed])}")
     return keyword
 
 

@@ -12,6 +12,7 @@ from tetradlogit.errors import TooLargeError
 MAX_CUTOFFS = 100
 MAX_ADDITIVE_CUTOFFS = 20
 MAX_TERMS = 200
+MAX_NESTING = 40  # Brackets within brackets, in a formula.
 MAX_AVERAGES = 3_000  # Rows of margins or of probabilities, which have a joint covariance.
 MAX_DECLARED_NODES = 2_000_000
 MAX_LISTED_TETRADS = 20_000_000

@@ -7,7 +7,6 @@ import re
 import shutil
 import stat
 import sys
-import tempfile
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -46,7 +45,7 @@ def check_writable(path: FilePath) -> None:
         # The superuser may write to anything, but a file that nobody may write to was protected on purpose.
         if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
             raise DataError(f"{path} is read-only. Choose another name, or make it writable.")
-        tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(path))).close()
+        _try_writing(Path(os.path.realpath(path)).parent)
     except OSError as error:
         raise unwritable(path, error) from None
 
@@ -55,10 +54,22 @@ def make_folder(path: FilePath) -> Path:
     path = Path(path).expanduser()
     try:
         path.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path).close()
+        _try_writing(path)
     except OSError as error:
         raise unwritable(path, error) from None
     return path
+
+
+def _try_writing(folder: Path) -> None:
+    """Not by tempfile, which on Windows takes a refusal for a name in use, and tries two billion others."""
+    probe = _draft_in(folder)
+    os.close(os.open(probe, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
+    probe.unlink()
+
+
+def _draft_in(folder: Path) -> Path:
+    """A short name, since Windows limits a path to 260 characters."""
+    return folder / f".{uuid.uuid4().hex[:10]}.tmp"
 
 
 def write_file(path: FilePath, content: str | bytes) -> None:
@@ -95,7 +106,7 @@ def _write_to_stream(path: Path, data: bytes) -> None:
 def _replace(path: Path, data: bytes) -> None:
     """In one step, so that a failure leaves what was there. The new file gets the old one's permissions."""
     path = Path(os.path.realpath(path))
-    draft, old = path.with_name(f".{uuid.uuid4().hex}.tmp"), path.stat() if path.exists() else None
+    draft, old = _draft_in(path.parent), path.stat() if path.exists() else None
     try:
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666)) as file:
             if old:

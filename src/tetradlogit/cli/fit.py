@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +11,7 @@ from typer import Option
 import tetradlogit as tl
 from tetradlogit.cli.console import as_json, as_table, as_text, emit, records
 from tetradlogit.cli.options import Compute, Data, FormulaOption, Inference, ScaleOptions, split_list, split_pairs
-from tetradlogit.errors import check_choice, warn
+from tetradlogit.errors import check_choice, command_text, warn
 from tetradlogit.markup import Grid, number
 from tetradlogit.output import csv_text, write_file
 
@@ -285,5 +284,5 @@ def _write_report(
             return str(error)
 
     by_cutoff, checks = or_why_not("by_cutoff", result.by_cutoff), or_why_not("checks", result.check)
-    command = shlex.join(["tetradlogit", *sys.argv[1:]])
+    command = command_text(["tetradlogit", *sys.argv[1:]])
     write_file(path, html_report(result, network, scale.keywords(), by_cutoff, checks, command))

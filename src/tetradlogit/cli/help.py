@@ -1,8 +1,10 @@
 """A command's help, with its flags under headings."""
 
+import re
+import sys
 from typing import Any
 
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 # Parameters that are not named here come first, under "Options".
 _SECTIONS = {
@@ -17,7 +19,21 @@ _SECTIONS = {
 _FEW_FLAGS = 20
 
 
-class GroupedHelp(TyperCommand):
+class _ExamplesForTheShell:
+    help: str | None
+
+    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+        """A backslash does not continue a line on Windows."""
+        if sys.platform == "win32" and self.help:
+            self.help = re.sub(r" \\\n *", " ", self.help)
+        super().format_help_text(ctx, formatter)  # type: ignore[misc]
+
+
+class ProgramHelp(_ExamplesForTheShell, TyperGroup):
+    pass
+
+
+class GroupedHelp(_ExamplesForTheShell, TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         section_of = {name: title for title, names in _SECTIONS.items() for name in names.split()}
         sections: dict[str, list[Any]] = {title: [] for title in ("Arguments", "Options", *_SECTIONS)}

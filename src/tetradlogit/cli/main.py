@@ -13,7 +13,7 @@ import tetradlogit as tl
 from tetradlogit.cli import explore, studies
 from tetradlogit.cli.console import tell
 from tetradlogit.cli.fit import fit
-from tetradlogit.cli.help import GroupedHelp
+from tetradlogit.cli.help import GroupedHelp, ProgramHelp
 from tetradlogit.cli.options import with_option_groups
 from tetradlogit.errors import command_line
 
@@ -21,7 +21,10 @@ BAD_INPUT, SEPARATION = 1, 3
 _PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None, "pretty_exceptions_enable": False}
 
 app = typer.Typer(
-    add_completion=False, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}, **_PLAIN
+    cls=ProgramHelp,
+    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    **_PLAIN,
 )
 replicate = typer.Typer(help="Reproduce the paper of Muris, Pakel and Zhang.", **_PLAIN)
 _COMMANDS: dict[typer.Typer, list[Callable[..., None]]] = {
@@ -59,11 +62,14 @@ def _program(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+        if not sys.stdout.isatty():  # Windows would write its code page, and other ends of lines than --out does.
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     with warnings.catch_warnings(), command_line():
         warnings.simplefilter("always", tl.TetradLogitWarning)
         warnings.showwarning = lambda message, *place, **more: tell("warning", message)
         try:
-            app(prog_name="tetradlogit")
+            # On Windows typer would expand *, ~ and $name in every argument, even in quotes.
+            app(prog_name="tetradlogit", windows_expand_args=False)
         except tl.TetradLogitError as error:
             tell("error", error)
             sys.exit(SEPARATION if isinstance(error, tl.SeparationError) else BAD_INPUT)

@@ -1,7 +1,6 @@
 """`tetradlogit simulate` and `tetradlogit replicate`."""
 
 import multiprocessing
-import shlex
 import signal
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -16,6 +15,7 @@ import tetradlogit as tl
 from tetradlogit.choices import Effects, Kind, PaperDesign, Sparsity
 from tetradlogit.cli.console import as_json, emit
 from tetradlogit.cli.options import Compute, Seed, split_list, split_pairs
+from tetradlogit.errors import command_text
 from tetradlogit.output import csv_text, make_folder, write_file
 
 Folder = Annotated[Path, Option(help="The folder to write to.", metavar="DIR")]
@@ -98,7 +98,7 @@ def simulate(
     facts = {"simulated": True, "seed": seed, "formula": truth.formula}
     facts |= {"params": truth.params.to_dict(), "thresholds": truth.thresholds.tolist()}
     write_file(folder / "truth.json", as_json(facts))
-    emit(f"Wrote a simulated network to {folder}. Fit it with:\n{shlex.join(command)}\n")
+    emit(f"Wrote a simulated network to {folder}. Fit it with:\n{command_text(command)}\n")
 
 
 def _starting_early() -> BaseContext:

@@ -50,10 +50,9 @@ def fit(
     """Fit P(Y_ij >= m) = logistic(X_ij'beta - lambda_im - delta_jm), removing the effects by comparing tetrads.
 
     Args:
-        formula: "outcome ~ terms", with dyad columns and same(x), both(x), absdiff(x), sqdiff(x), great_circle(lat, lon),
-           
-            of_sender(x) and of_receiver(x) of node attributes; and lag(x), lead(x), since(x), reverse(x) and shared(x)
-            of dyad columns or the outcome. A formula runs Python: use only trusted ones.
+        formula: "outcome ~ terms", with dyad columns and same(x), both(x), absdiff(x), sqdiff(x),
+            great_circle(lat, lon), of_sender(x) and of_receiver(x) of node attributes; and lag(x), lead(x), since(x),
+            reverse(x) and shared(x) of dyad columns or the outcome. A formula runs Python: use only trusted ones.
         network: The data, as a `Network`.
         levels: The scale from lowest to highest. Each level but the first is a cutoff, even an empty one.
             Default: the observed values in numeric or ordered-categorical order.

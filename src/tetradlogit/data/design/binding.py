@@ -13,7 +13,7 @@ from tetradlogit.core.tetrad.workload import bytes_to_hold
 from tetradlogit.data.design.bar import refuse_bar
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
 from tetradlogit.data.design.on_demand import OnDemand, needs_on_demand
-from tetradlogit.data.design.outcome import Outcome, direction_warnings, read_outcome
+from tetradlogit.data.design.outcome import Outcome, direction_warnings, read_outcome, with_tie_if_asked
 from tetradlogit.data.design.outcome_terms import OutcomeUse, follows_reverse_outcome, notes_on, outcome_uses
 from tetradlogit.data.design.scale import outcome_as_covariate
 from tetradlogit.data.design.specification import Specification
@@ -49,6 +49,7 @@ class Binding:
     def of(cls, structure: Structure, formula: Formula, spec: Specification) -> Binding:
         if formula.after_bar is not None:
             raise refuse_bar(structure, formula.after_bar)
+        structure = with_tie_if_asked(structure, formula.outcome)
         outcome = read_outcome(structure, formula.outcome, spec.missing)
         condition = None if spec.subset is None else parse_condition(spec.subset)
         name = outcome.variable.name

@@ -43,12 +43,21 @@ class Outcome:
         return Outcome(self.variable.take(dyads), self.absent, self.is_coded[dyads])
 
 
+def with_tie_if_asked(structure: Structure, outcome: str) -> Structure:
+    """A list of ties may have only columns for bookkeeping, such as each edge's id."""
+    if outcome != "tie" or structure.absent != 0 or structure.table.find(outcome) is not None:
+        return structure
+    note = "The dyads have no column called tie, so it is 1 for every listed pair, whatever its other columns say."
+    return replace(structure, table=structure.table.with_column("tie", 1), notes=(*structure.notes, note))
+
+
 def read_outcome(structure: Structure, name: str, missing: Any) -> Outcome:
     column = structure.table.find(name)
     if column is None:
+        as_ties = f" If every row is a tie, call the outcome tie and pass {option('absent', 0)}."
         raise DataError(
             f"The outcome {name!r} is not a column of {structure.table.source}. "
-            f"{suggest(name, structure.variable_names)}"
+            f"{suggest(name, structure.variable_names)}{as_ties * (len(structure) < structure.count_pairs())}"
         )
     variable, mirrored = structure.both_ways(column)
     warnings, notes = list(variable.warnings), [f"{column} is counted in {variable.unit}."] if variable.unit else []

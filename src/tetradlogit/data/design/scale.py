@@ -15,7 +15,7 @@ from tetradlogit.data.design.outcome import Outcome, one_code_each, with_new_val
 from tetradlogit.data.design.quantiles import at_quantiles
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.io.cells import is_blank
-from tetradlogit.data.network.missing_codes import codes_in_outcome, means_no_answer
+from tetradlogit.data.network.missing_codes import codes_in_outcome, means_no_answer, negative_codes
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable, look_up
 from tetradlogit.errors import DataError, NoInformationError, first_few, option, warn
@@ -150,6 +150,8 @@ def _natural_order(variable: Variable, observed: Floats) -> Floats:
         in_use = Variable(variable.name, np.arange(len(observed), dtype=float), tuple(map(variable.name_of, observed)))
         numbers = in_use.as_numbers() or in_use
     suspects = codes_in_outcome(numbers.distinct) if numbers.categories is None and not numbers.unit else []
+    if not suspects and variable.categories is None and not variable.unit:
+        suspects = [code for code in negative_codes(variable.values) if code in observed]
     if suspects:
         warn(
             f"The outcome {variable.name!r} has {first_few(suspects)}, far from its other values. If that means "

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ast
 import builtins
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from tetradlogit.data.formula.syntax import (
     with_python_powers,
 )
 from tetradlogit.errors import DataError, option, suggest
+from tetradlogit.limits import MAX_NESTING
 
 NODE_FUNCTIONS = ("same", "both", "absdiff", "sqdiff", "great_circle", "of_sender", "of_receiver")
 DERIVED_FUNCTIONS = ("lag", "lead", "since", "reverse", "shared")
@@ -199,6 +201,12 @@ def _masked(text: str) -> tuple[str, dict[str, str]]:
     """The text with a stand-in for each name in backticks, and the names by their stand-ins."""
     quoted: dict[str, str] = {}
     masked = _STRING_OR_BACKTICKS.sub(lambda match: match[1] or quoted.setdefault(match[2], f"_q{len(quoted)}_"), text)
+    steps = ((sign in "([{") - (sign in ")]}") for sign in STRING.sub("", masked))
+    if (depth := max(itertools.accumulate(steps), default=0)) > MAX_NESTING:
+        raise DataError(
+            f"Brackets are nested {depth:,} deep, and at most {MAX_NESTING} levels are allowed. Compute a part as a "
+            "column, or write lag(x, 3) for a lag of lags."
+        )
     return masked, {stand_in: name for name, stand_in in quoted.items()}
 
 
@@ -235,7 +243,7 @@ class _Rewriter(ast.NodeTransformer):
         self._inside = inside
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
-        return self._replace(node, as_category=False)
+        return self._placeholder(node, as_category=False) or node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         dotted = ast.unparse(node)
@@ -252,12 +260,12 @@ class _Rewriter(ast.NodeTransformer):
         if not isinstance(node.func, ast.Name):
             return self._visit_arguments(node)
         name, known = node.func.id, [*NODE_FUNCTIONS, *DERIVED_FUNCTIONS, *transforms()]
-        if self._input(node, as_category=False) is not None:
-            return self._replace(node, as_category=False)
+        if (placeholder := self._placeholder(node, as_category=False)) is not None:
+            return placeholder
         if name not in known and not hasattr(builtins, name):
             raise DataError(f"The formula calls {name}(), which is not known. {_instead_of(name, known)}")
-        if name == "C" and node.args and self._input(node.args[0], as_category=True) is not None:
-            node.args[0] = self._replace(node.args[0], as_category=True)
+        if name == "C" and node.args and (placeholder := self._placeholder(node.args[0], as_category=True)):
+            node.args[0] = placeholder
             return node
         return self._visit_arguments(node)
 
@@ -266,10 +274,9 @@ class _Rewriter(ast.NodeTransformer):
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         return node
 
-    def _replace(self, node: ast.expr, as_category: bool) -> ast.expr:
+    def _placeholder(self, node: ast.expr, as_category: bool) -> ast.expr | None:
         needed = self._input(node, as_category)
-        assert needed is not None
-        return ast.Name(self._placeholder_for(needed), ast.Load())
+        return None if needed is None else ast.Name(self._placeholder_for(needed), ast.Load())
 
     def _input(self, node: ast.expr, as_category: bool) -> Input | None:
         """The input that a node of the syntax tree is, if it is one."""

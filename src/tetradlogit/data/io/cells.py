@@ -43,6 +43,11 @@ def fold(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
 
 
+def likeness(label: object) -> str:
+    """What labels share that were probably meant to be one."""
+    return fold(label).rstrip(".,;: ") or fold(label)
+
+
 def text_of(cell: object) -> str:
     """What a cell shows. A number shows the digits of its own precision, so float32 0.7 is 0.7."""
     if isinstance(cell, float | np.floating):

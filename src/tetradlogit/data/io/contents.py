@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.io.cells import fold
+from tetradlogit.data.io.cells import fold, is_number
 from tetradlogit.data.io.files import File
 from tetradlogit.data.io.formats.text import Text
 from tetradlogit.data.io.layouts.grid import Row, row_with
 from tetradlogit.data.io.layouts.matrix import Expected, NoMatrix, find_matrix
 from tetradlogit.data.io.layouts.nominations import refuse_nominations
 from tetradlogit.data.io.layouts.relations import Relations, align
-from tetradlogit.data.io.options import ReadOptions
-from tetradlogit.data.io.table import Table
+from tetradlogit.data.io.options import ReadOptions, of_read_network
+from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.data.io.tables import GRID_FORMATS, TYPED_FORMATS, open_grid, read_typed
 from tetradlogit.errors import DataError, on_command_line, option
 
@@ -95,6 +95,8 @@ def advice_on_layout(table: Table) -> str:
     rows = _rows_of(table.take(slice(_SEARCHED_ROWS)))
     refuse_nominations(rows, table.source, "frame")
     advice = f"Name the columns of ids with {option('sender')} and {option('receiver')}."
+    if table.origin is not Origin.FRAME and any(map(is_number, table.names)) and not _is_nearly_square(rows):
+        return f"If its first row is data, and no header, name the columns with {option('columns')}{of_read_network()}."
     if _is_nearly_square(rows) and not on_command_line():
         return f"{advice} For an adjacency matrix, use tl.read_network or Network.from_arrays."
     return advice

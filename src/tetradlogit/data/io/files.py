@@ -12,11 +12,12 @@ import re
 import warnings
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
-from tetradlogit.errors import DataError, TetradLogitError, option, suggest, warn
+from tetradlogit.data.io.encodings import decoder
+from tetradlogit.errors import DataError, TetradLogitError, suggest
 from tetradlogit.limits import check_memory
 
 _DECOMPRESSORS = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
@@ -26,7 +27,7 @@ _SIGNATURES = {
     "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
     "spss": rb"\$FL[23]",
     "r": rb"RD[XB][23]\n|[XB]\n\x00\x00\x00",
-    "feather": rb"ARROW1\x00\x00",
+    "feather": rb"ARROW1\x00\x00|FEA1\x00",
     "matlab": rb"MATLAB \d\.\d MAT-file",
     "pickle": rb"\x80[\x02-\x05]|\x93NUMPY",
 }
@@ -77,8 +78,7 @@ def open_file(path: str | os.PathLike[str], encoding: str | None = None) -> File
     data = _decompress(_read(path), path.name)
     format = "ucinet" if path.suffix.lower() in (".##h", ".##d") else _format_of(data[:_SNIFFED], _SIGNATURES)
     if format is None:
-        declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
-        data = _as_utf8(data, path.name, encoding or (declared[1].decode() if declared else None))
+        data = _as_utf8(data, path.name, encoding)
         format = _format_of(data[:_SNIFFED], _TEXT_SIGNATURES) or "text"
     if format in _NOT_READ:
         raise DataError(f"{path.name} is {_NOT_READ[format]}.")
@@ -87,9 +87,9 @@ def open_file(path: str | os.PathLike[str], encoding: str | None = None) -> File
 
 @contextmanager
 def reading(file: File, format_name: str) -> Iterator[None]:
-    """Around a call of another library, which raises whatever it likes on a damaged file."""
+    """Around a call of another library, which may print, and raises whatever it likes on a damaged file."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), redirect_stdout(io.StringIO()):
             warnings.simplefilter("ignore")
             yield
     except (TetradLogitError, MemoryError):
@@ -133,27 +133,21 @@ def _decompress(data: bytes, name: str) -> bytes:
 
 
 def _as_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
-    encoding = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), encoding)
     head = data[:2000]
-    if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding is not None:
-        try:
-            data = data.decode(encoding).encode()
-        except (UnicodeError, LookupError) as error:
-            raise DataError(f"{name} cannot be read as {encoding} ({error}). Save it as UTF-8.") from None
-    if b"\0" in data:
+    wide = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if wide is None and head.count(0) > len(head) / 4:
+        wide = encoding or ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    if wide is not None:
+        data = decoder(data, name, wide, wide)(data).encode()
+    if b"\0" in data and (wide or not encoding or b"\0" in decoder(data, name, None, encoding)(data).encode()):
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise DataError(f"{name} is not text (line {line} has a NUL byte), nor a format that is known. Save it as CSV.")
-    if not data.isascii():
-        try:
-            data.decode()
-        except UnicodeDecodeError:
-            # Five bytes have no letter in Windows-1252; keeping them as they are keeps ids distinct.
-            letters = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
-            data = data.decode("latin-1").translate(letters).encode()
-            warn(f"{name} is not UTF-8, and is read as Windows-1252. If accents look wrong, give {option('encoding')}.")
-        data = data.removeprefix(codecs.BOM_UTF8)
+    if wide is None and (encoding is not None or not data.isascii()):
+        in_xml = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
+        declared = "utf-8" if data.startswith(codecs.BOM_UTF8) else in_xml[1].decode() if in_xml else None
+        decode = decoder(data, name, declared, encoding)
+        data = data if decode is bytes.decode else decode(data).encode()
+    data = data.removeprefix(codecs.BOM_UTF8)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removesuffix(b"\x1a")

@@ -60,7 +60,7 @@ def warn_of_unused(options: ReadOptions, format: str, source: str) -> None:
 
 
 def open_grid(file: File, options: ReadOptions) -> Text | Sheet:
-    return open_text(file, options.id_columns) if file.format == "text" else open_sheet(file, options)
+    return open_text(file, options) if file.format == "text" else open_sheet(file, options)
 
 
 def read_typed(file: File, options: ReadOptions) -> Any:
@@ -70,7 +70,7 @@ def read_typed(file: File, options: ReadOptions) -> Any:
     elif file.format == "spss":
         content = read_spss(file, options.encoding)
     else:
-        content = read_stata(file) if file.format == "stata" else read_arrow_file(file)
+        content = read_stata(file, options.encoding) if file.format == "stata" else read_arrow_file(file)
     return replace(content, decimal=options.decimal) if isinstance(content, Table) else content
 
 

@@ -16,10 +16,10 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.data.io.cells import (
     Unusable,
     decimal_marks,
-    fold,
     is_ambiguous,
     is_blank,
     is_number,
+    likeness,
     parse_number,
     text_of,
     tidy_number,
@@ -27,14 +27,13 @@ from tetradlogit.data.io.cells import (
 from tetradlogit.data.io.formats.arrow import column_from_arrow
 from tetradlogit.data.io.options import of_read_network
 from tetradlogit.data.io.table import Table
-from tetradlogit.data.io.times import cells_in_days, column_in_days, in_days
+from tetradlogit.data.io.times import cells_in_days, column_in_days, in_days, looks_like_a_date, why_not_dates
 from tetradlogit.data.network.variable import Variable, look_up
 from tetradlogit.errors import DataError, first_few, option
 
 # reticulate hands R's missing integers over as they are stored: the lowest integer of 32 or of 64 bits.
 R_MISSING = (-(2**31), -(2**63))
 _NUMBER_LIKE = re.compile(r"[^\w]{0,3}\d[\d.,' ]*[^\w]{0,3}")
-_DATE_LIKE = re.compile(r"\d{1,4}[/.-]\d\d?[/.-]\d{2,4}( .*)?|\d\d?[ -]?[A-Za-z]{3,9}[ -]?\d{2,4}")
 _USUAL_BLANKS = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", ".")
 _PROOF_ROWS, _REMEMBERED_ROWS = 300, 100_000
 _PERIODS = {"Y": "years", "Q": "quarters since 1970", "M": "months since 1970", "W": "weeks since 1970"}
@@ -242,26 +241,23 @@ def _from_cells(table: Table, column: str, cells: list[Any], codes: Ints) -> Var
 
 def _odd_ones_out(cells: list[Any], texts: list[str], present: list[int], words: list[int]) -> tuple[list[int], str]:
     """The cells that keep a column from being numbers, or dates, when most of the others are."""
+    undated = [at for at in present if in_days(cells[at]) is None and not looks_like_a_date(texts[at])]
+    if 2 * len(undated) < len(present):
+        return undated, "like dates"
     n_like_numbers = sum(bool(_NUMBER_LIKE.fullmatch(texts[at]) or is_number(texts[at])) for at in present)
-    if words and 2 * n_like_numbers >= len(present):
-        return words, "numeric"
-    not_times = [at for at in present if in_days(cells[at]) is None]
-    return not_times if 2 * len(not_times) < len(present) else [], "like dates"
+    return words if 2 * n_like_numbers >= len(present) else [], "numeric"
 
 
 def _spelling_warnings(categories: list[str], place: str) -> list[str]:
     warnings = []
-    if len(set(map(fold, categories))) < len(categories):
-        twins = np.array(categories)[pd.Series(categories).map(fold).duplicated(keep=False)].tolist()
+    if len(set(map(likeness, categories))) < len(categories):
+        twins = np.array(categories)[pd.Series(categories).map(likeness).duplicated(keep=False)].tolist()
         warnings.append(
-            f"{place} has values that differ only in case or spacing, and they count as different: "
+            f"{place} has values that differ only in case or spacing, or by a stray stop, and they count as different: "
             f"{first_few(map(repr, twins))}. Spell them alike if they are the same."
         )
-    if categories and all(map(_DATE_LIKE.fullmatch, categories)):
-        warnings.append(
-            f"{place} has dates such as {categories[0]}, whose day and month cannot be told for sure, so it is read "
-            "as text. Write them as 2020-12-31 to count them in days."
-        )
+    if why := why_not_dates(categories):
+        warnings.append(f"{place} {why}")
     return warnings
 
 

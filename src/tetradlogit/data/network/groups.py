@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -38,15 +38,28 @@ class Grouping:
         codes: The group of each of the table's rows.
         places: With a row a group and the same columns, each value's place among the sorted ones.
         labels: By column, each group's value.
+        rows: A row for each group, with those columns as they were read.
+        notes: On the groups that only a node table has.
     """
 
     table: Table
     codes: Ints
     places: pd.DataFrame
     labels: dict[str, np.ndarray]
+    rows: Table
+    notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, table: Table, columns: Sequence[str]) -> Grouping:
+    def of(cls, table: Table, columns: Sequence[str], node_tables: Sequence[Table] = ()) -> Grouping:
+        """With the groups of those `node_tables` that have all the columns, even if they have no dyad."""
+        grouping = cls._of_rows(table, columns)
+        for nodes in node_tables:
+            if len(grouping.columns_in(nodes)) == len(columns):
+                grouping = grouping._with_groups_of(nodes)
+        return grouping
+
+    @classmethod
+    def _of_rows(cls, table: Table, columns: Sequence[str]) -> Grouping:
         codes, places, values = np.zeros(len(table), dtype=np.int64), {}, {}
         for column in columns:
             (places[column],), values[column] = encode_ids([(table, column)])
@@ -55,7 +68,27 @@ class Grouping:
         example = representatives(codes, len(groups))
         by_group = pd.DataFrame({column: own[example] for column, own in places.items()})
         labels = {column: values[column][by_group[column]] for column in columns}
-        return cls(table, codes.astype(np.int32), by_group, labels)
+        return cls(table, codes.astype(np.int32), by_group, labels, table.take(example))
+
+    def _with_groups_of(self, nodes: Table) -> Grouping:
+        shared, n_known = self.columns_in(nodes), len(self)
+        nodes = nodes.take(np.flatnonzero(nodes.frame[list(shared.values())].notna().all(axis=1)))
+        encoded = [encode_ids([(self.rows, column), (nodes, own)])[0] for column, own in shared.items()]
+        codes = pd.DataFrame(dict(enumerate(map(np.concatenate, encoded))))
+        new = np.flatnonzero(~codes.duplicated().to_numpy()[n_known:])
+        # Groups that are named otherwise in the two tables are refused later.
+        if not len(new) or not all(np.isin(of_nodes, known).any() for known, of_nodes in encoded):
+            return self
+        frame = pd.DataFrame(
+            {column: _extended(self.rows, column, nodes.take(new), own) for column, own in shared.items()}
+        )
+        whole = self._of_rows(replace(self.rows, frame=frame), list(shared))
+        names = (" ".join(f"{c} {whole.labels[c][group]}" for c in shared) for group in whole.codes[n_known:])
+        note = (
+            f"No dyad is listed for {first_few(names)}, so all its pairs count as unlisted. If it was not observed, "
+            f"drop its rows from {nodes.source}."
+        )
+        return replace(whole, table=self.table, codes=whole.codes[self.codes], notes=(*self.notes, note))
 
     def __len__(self) -> int:
         return len(self.places)
@@ -98,8 +131,8 @@ class Grouping:
     def _places_in(self, table: Table, column: str, own: str, notes: list[str]) -> Ints:
         """-1 for a value that no dyad has."""
         place = self.places[column].to_numpy()
-        example = representatives(self.codes, len(self))[representatives(place, int(place.max()) + 1)]
-        (of_dyads, of_nodes), labels = encode_ids([(self.table.take(example), column), (table, own)])
+        example = representatives(place, int(place.max()) + 1)
+        (of_dyads, of_nodes), labels = encode_ids([(self.rows.take(example), column), (table, own)])
         found = pd.Index(of_dyads).get_indexer(of_nodes)
         strangers = first_few(labels[np.unique(of_nodes[found < 0])])
         if (found < 0).all():
@@ -110,6 +143,19 @@ class Grouping:
         if strangers:
             notes.append(f"Left out: the rows of {table.source} for {own} {strangers}, which has no dyad.")
         return np.asarray(found)
+
+
+def _extended(rows: Table, column: str, nodes: Table, own: str) -> pd.Series:
+    """A column of the dyads, with more values from a node table, in the terms of the former."""
+    known, labels = rows.frame[column], nodes.value_labels.get(own, {})
+    codes = {label: code for code, label in rows.value_labels.get(column, {}).items()}
+    is_text = known.dtype.kind not in "iuf"
+    more = [labels.get(cell, cell) if is_text or codes else cell for cell in nodes.frame[own].tolist()]
+    cells = pd.Series([*known.tolist(), *(codes.get(cell, cell) for cell in more)], dtype=object)
+    for dtype in (known.dtype, nodes.frame[own].dtype):
+        if isinstance(dtype, pd.CategoricalDtype) and cells.isin(dtype.categories).all():
+            return cells.astype(dtype)
+    return cells.infer_objects()
 
 
 def _left_out(count: int, column: str) -> list[str]:

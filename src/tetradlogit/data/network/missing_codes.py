@@ -16,6 +16,7 @@ _CUSTOMARY = re.compile(r"-[1-9]|[6-9]|1[01]|-?(9+[5-9]|([5-8])\2+)")
 _LONGEST_CLUSTER = 6
 _LONGEST_SCALE = 30
 _SMALL = 11
+_FREQUENT, _MOST_NEGATIVE_CODES = 0.01, 3
 _NO_ANSWER = re.compile(
     r"refus|don.?t know|do not know|no (answer|response)|not (applicable|answered|asked)|missing|^(dk|n/?a)$",
     re.IGNORECASE,
@@ -53,9 +54,27 @@ def codes_in_covariate(values: Floats) -> list[int | float]:
 
     # Most columns end in no code, and need not be sorted.
     values = values[np.isfinite(values)]
+    if negative := negative_codes(values):
+        return negative
     if not len(values) or not (_are_customary(values.min(keepdims=True)) or _are_customary(values.max(keepdims=True))):
         return []
     return _clusters(distinct_values(values), are_codes)
+
+
+def negative_codes(values: Floats) -> list[int | float]:
+    """A few frequent whole numbers that are the only negative ones, as -9 is among amounts of trade."""
+    if not np.fmin.reduce(values, initial=0) < 0:
+        return []
+    negative = values[values < 0]
+    if len(negative) < max(2, _FREQUENT * len(values)) or (negative != negative.round()).any():
+        return []
+    codes, ordinary = distinct_values(negative), distinct_values(values[values >= 0])
+    if len(codes) > _MOST_NEGATIVE_CODES or len(ordinary) < 2 * len(codes) + 3 or len(negative) < 2 * len(codes):
+        return []
+    # A scale may well go on below 0, in its own steps.
+    steps = np.diff(np.append(codes, ordinary))
+    goes_on = len(ordinary) <= _LONGEST_SCALE and np.allclose(steps[: len(codes)], np.median(steps))
+    return [] if goes_on else list(map(tidy_number, codes))
 
 
 def means_no_answer(label: object) -> bool:

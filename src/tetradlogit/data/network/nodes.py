@@ -9,7 +9,7 @@ import numpy as np
 
 from tetradlogit.core.arrays import Ints, factorize, starts_of
 from tetradlogit.core.dyads import Side
-from tetradlogit.data.io.cells import Id, fold
+from tetradlogit.data.io.cells import Id, likeness
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.columns import read_variable
 from tetradlogit.data.network.groups import Grouping
@@ -159,9 +159,9 @@ def _unlisted_members(used: list[Ints], in_table: Ints, n_nodes: int, n_groups: 
 def _warn_of_twins(ids: np.ndarray) -> None:
     if ids.dtype == object:
         seen: dict[str, object] = {}
-        twins = [f"{seen[fold(i)]!r} and {i!r}" for i in ids if seen.setdefault(fold(i), i) != i]
+        twins = [f"{seen[likeness(i)]!r} and {i!r}" for i in ids if seen.setdefault(likeness(i), i) != i]
         if twins:
             warn(
-                f"Ids that differ only in case or spacing are different nodes: {first_few(twins)}. "
-                "Spell them alike if they are the same."
+                "Ids that differ only in case or spacing, or by a stray stop, are different nodes: "
+                f"{first_few(twins)}. Spell them alike if they are the same."
             )

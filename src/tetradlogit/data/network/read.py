@@ -25,7 +25,7 @@ from tetradlogit.data.network.structure import KINDS, build_structure
 from tetradlogit.errors import DataError, check_choice, on_command_line, option, warn
 from tetradlogit.output import FilePath
 
-_OWN_ENCODING = ("excel", "stata", "parquet", "feather")
+_OWN_ENCODING = ("excel", "parquet", "feather")
 
 
 def read_network(
@@ -66,7 +66,7 @@ def read_network(
         part: The sheet, R object or Pajek network to read, if there are several.
         node_part: The same for the file of nodes.
         select: A Pajek partition. Vertices of its class 0 are left out.
-        encoding: The text's encoding, if it is neither Unicode nor Windows-1252.
+        encoding: That of any file which declares none, and is neither Unicode nor Windows-1252.
         decimal: "." or ",", for numbers such as 1,234 that could be read either way.
 
     Returns:

@@ -31,6 +31,7 @@ class Structure:
 
     An undirected pair stands once, with sender < receiver; `mirror` has its second row, if it has one.
     `groups` has each group's label, by column: that of `group=`, that of `wave=`, or both in that order.
+    `group_rows` has those columns with a row for each group, if some group has no dyad.
     `fills` has the values that unlisted pairs take in some columns, where the source defines them.
     `if_empty` is the outcome of a pair whose cell in a matrix was left empty; None leaves it unobserved.
     """
@@ -46,6 +47,7 @@ class Structure:
     mirror: Ints | None
     self_ties: Ints
     groups: Mapping[str, np.ndarray] = field(default_factory=dict)
+    group_rows: Table | None = None
     absent: Any = None
     fills: Mapping[str, float] = field(default_factory=dict)
     if_empty: Any = None
@@ -159,6 +161,8 @@ class Structure:
 
     def group_variable(self, column: str) -> Variable:
         """A column of groups as it was read, with a value for each group."""
+        if self.group_rows is not None:
+            return read_variable(self.group_rows, column)
         variable, by_group = self.both_ways(column)[0], np.full(self.n_groups, np.nan)
         by_group[self.senders.side.group[self.sender]] = variable.values
         return replace(variable, values=by_group)
@@ -207,6 +211,7 @@ class Structure:
             mirror=None if mirror is None else len(chosen) + np.arange(len(chosen)),
             self_ties=self.self_ties[span],
             groups={column: labels[span] for column, labels in list(self.groups.items())[1:]},
+            group_rows=None if self.group_rows is None else self.group_rows.take(span),
         )
 
 
@@ -243,7 +248,9 @@ def build_structure(
     if {*table.names} <= {*roles, *group_columns, ""} and "tie" not in table.names:
         note = "The dyads have no outcome column, so each has the value 1 in a column called tie."
         table = table.with_column("tie", 1).with_notes(note)
-    grouping = Grouping.of(table, group_columns) if group_columns else None
+    # Where unlisted pairs have an outcome, a group needs no row to be observed.
+    members = [side.table for side in (nodes.senders, nodes.receivers) if side and absent is not None]
+    grouping = Grouping.of(table, group_columns, members) if group_columns else None
     if kind == "bipartite":
         senders, (from_slot,), sender_notes = index_nodes(table, roles[:1], nodes.senders, grouping)
         receivers, (to_slot,), node_notes = index_nodes(table, roles[1:], nodes.receivers, grouping)
@@ -268,8 +275,9 @@ def build_structure(
         mirror=None,
         self_ties=self_ties,
         groups=grouping.labels if grouping else {},
+        group_rows=grouping.rows if grouping and grouping.notes else None,
         absent=absent,
-        notes=tuple(dict.fromkeys([*table.notes, *node_notes])),
+        notes=tuple(dict.fromkeys([*table.notes, *(grouping.notes if grouping else ()), *node_notes])),
     )
     _refuse_repeats(structure)
     return _fold_directions(structure) if kind == "undirected" else structure

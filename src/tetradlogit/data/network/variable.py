@@ -14,7 +14,7 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Floats, distinct_values
 from tetradlogit.data.io.cells import canonical_id, fold, parse_number, text_of, tidy_number
-from tetradlogit.data.io.times import DATE, date_text, in_days
+from tetradlogit.data.io.times import DATE, cells_in_days, date_text, in_days
 from tetradlogit.errors import DataError, first_few
 
 # A spreadsheet keeps 15 digits, so its 1/7 is not quite Python's.
@@ -103,11 +103,8 @@ class Variable:
         numbers = [parse_number(text_of(category)) for category in self.categories]
         if None not in numbers:
             return Variable(self.name, look_up(np.array(numbers, dtype=float), self.values))
-        times = list(map(in_days, self.categories))
-        if None in times:
-            return None
-        days, units = zip(*filter(None, times), strict=True)
-        return Variable(self.name, look_up(np.array(days), self.values), unit=units[0])
+        times = cells_in_days(self.categories)
+        return times and Variable(self.name, look_up(times[0], self.values), unit=times[1])
 
     def coded_like(self, known: Variable) -> Variable:
         """New values of a column, in the codes that it had when it was first read. A label counts, not its code."""
@@ -159,8 +156,8 @@ class Variable:
 
     def _number(self, given: object) -> float | None:
         """The number in the data that was meant, though one of the two may have been rounded on its way."""
-        time = in_days(given) if self.unit else None
-        number = time[0] if time and time[1] == self.unit else _as_number(given)
+        time = cells_in_days([given]) if self.unit else None
+        number = float(time[0][0]) if time and time[1] == self.unit else _as_number(given)
         if number is None or number.is_integer() or not 1e-30 < abs(number) < 1e30:
             return number
         at = int(np.searchsorted(self.distinct, number))

@@ -11,6 +11,7 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Input
 from tetradlogit.data.io.cells import fold
 from tetradlogit.data.io.table import Table
+from tetradlogit.data.io.times import why_not_dates
 from tetradlogit.data.network.columns import read_variable
 from tetradlogit.data.network.missing_codes import codes_in_covariate, means_no_answer
 from tetradlogit.data.network.nodes import Nodes
@@ -282,6 +283,8 @@ def _as_covariate(variable: Variable, needed: Input) -> Variable:
 def _numbers(variable: Variable, needed: Input) -> Floats:
     numbers = variable.as_numbers()
     if numbers is None:
+        if why := why_not_dates(variable.categories or ()):
+            raise DataError(f"{needed.text} needs numbers, but {variable.name!r} {why}")
         found = first_few(map(repr, variable.categories or ()))
         raise DataError(
             variable.doubt

@@ -5,12 +5,15 @@ from __future__ import annotations
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tetradlogit.data.io.files import File, reading
 from tetradlogit.data.io.table import Table, from_frame
 from tetradlogit.errors import require
+from tetradlogit.limits import check_memory
 
 _NULLABLE = {pa.bool_(): pd.BooleanDtype()} | {
     getattr(pa, f"{sign.lower()}int{bits}")(): pd.api.types.pandas_dtype(f"{sign}Int{bits}")
@@ -18,18 +21,55 @@ _NULLABLE = {pa.bool_(): pd.BooleanDtype()} | {
     for bits in (8, 16, 32, 64)
 }
 _POLARS_ENUM = b"_PL_ENUM_VALUES2"
+_TEXT_TYPES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+_CODEC_MARKS = (0xFD2FB528, 0x184D2204)  # Zstandard and LZ4
+_BEST_COMPRESSION = 2**16
+_COPIES = 3  # in Arrow, in pandas and as a network
 
 
 def read_arrow_file(file: File) -> Table:
     module = require(f"pyarrow.{file.format}", "parquet", f"Reading {file.format.title()} files")
     with reading(file, file.format.title()):
-        table = module.read_table(pa.BufferReader(file.data))
+        table = (_parquet if file.format == "parquet" else _feather)(module, file)
         # This restores an index and categories that pandas wrote.
         frame = table.to_pandas(types_mapper=_NULLABLE.get, date_as_object=False)
         for field in table.schema:
             if (order := _enum_order(field)) is not None:
                 frame[field.name] = pd.Categorical(table[field.name].to_pylist(), order, ordered=True)
     return from_frame(frame, file.name)
+
+
+def _check_size(n_bytes: float, file: File) -> None:
+    check_memory(_COPIES * n_bytes, f"Unpacking {file.name}", "Keep only the rows and columns in use.")
+
+
+def _parquet(parquet: Any, file: File) -> Any:
+    """The footer counts the values. Text is first read as its distinct values, since a long one may be in every row."""
+    footer = parquet.ParquetFile(pa.BufferReader(file.data))
+    groups = [footer.metadata.row_group(number) for number in range(footer.num_row_groups)]
+    chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
+    size = sum(8 * chunk.num_values + chunk.total_uncompressed_size for chunk in chunks)
+    _check_size(size, file)
+    schema = footer.schema_arrow
+    texts = [field.name for field in schema if field.type in _TEXT_TYPES]
+    table = parquet.read_table(pa.BufferReader(file.data), read_dictionary=texts)
+    for piece in (piece for name in texts for piece in table[name].chunks if pa.types.is_dictionary(piece.type)):
+        size += pc.sum(pc.binary_length(piece.dictionary).take(piece.indices), min_count=0).as_py()
+    _check_size(size, file)
+    return table.cast(schema) if texts else table
+
+
+def _feather(feather: Any, file: File) -> Any:
+    """A compressed buffer starts with its length unpacked, just before the mark of its codec."""
+    if file.data.startswith(b"ARROW1"):
+        from pyarrow import dataset
+
+        words = np.frombuffer(file.data, "<i8", len(file.data) // 8)
+        lengths = words[:-1][np.isin(words[1:].view("<u4")[::2], _CODEC_MARKS)]
+        lengths = lengths[(lengths > 0) & (lengths < _BEST_COMPRESSION * len(file.data))]
+        part = dataset.IpcFileFormat().make_fragment(pa.py_buffer(file.data))
+        _check_size(max(lengths.sum(dtype=float), 8 * part.count_rows() * len(part.physical_schema)), file)
+    return feather.read_table(pa.BufferReader(file.data))
 
 
 def _enum_order(field: Any) -> list[str] | None:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import datetime
+import io
 import re
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -25,6 +28,7 @@ _ERROR = "#N/A"
 _NOT_COMPUTED = Unusable(
     "formulas that were never computed, as when a program wrote the workbook. Open it in a spreadsheet and save it"
 )
+_ELAPSED = re.compile(r"(?i)\[(h+|m+|s+)\]")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _UNADDRESSED_CELL = re.compile(rb'<(?:\w+:)?c(?![^>]*\br=")[ >]')
@@ -124,22 +128,35 @@ def _trimmed(rows: list[list[Any]]) -> list[list[Any]]:
 
 def _xls_sheets(file: File) -> Workbook:
     xlrd, strays = require("xlrd", "excel", "Reading Excel files"), {}
-    book = xlrd.open_workbook(file_contents=file.data, ragged_rows=True)
+    book = xlrd.open_workbook(file_contents=file.data, ragged_rows=True, formatting_info=True, logfile=io.StringIO())
+    sheets = {}
     for sheet in book.sheets():
-        last_cells = [(row + 1, at + 1) for row in range(sheet.nrows) for at in np.flatnonzero(sheet.row_types(row))]
-        ends = np.array(last_cells)
-        if stray := _extent(ends.reshape(-1, 2), file.name)[2]:
+        types = (np.array(sheet.row_types(row), dtype=int) for row in range(sheet.nrows))
+        ends = [(row, at + 1) for row, own in enumerate(types, 1) for at in np.flatnonzero(own % xlrd.XL_CELL_BLANK)]
+        height, width, stray = _extent(np.array(ends, dtype=int).reshape(-1, 2), file.name)
+        if stray:
             strays[sheet.name] = stray
-    names = [name for name in book.sheet_names() if name not in strays]
-    as_stored = {"header": None, "dtype": object, "na_filter": False}
-    frames = pd.read_excel(file.stream(), names, engine="xlrd", **as_stored) if names else {}
-    # pandas makes every whole number an integer, which would hide the digits that a long id has lost.
-    sheets = {name: frame.to_numpy().tolist() for name, frame in frames.items()}
-    return {name: [list(map(_xls_cell, row)) for row in rows] for name, rows in sheets.items()}, strays
+            continue
+        rows = [[_xls_cell(xlrd, book, cell) for cell in row[:width]] for row in islice(sheet.get_rows(), height)]
+        for first, end, column, last_column in sheet.merged_cells:
+            if last_column == column + 1 and first < height:
+                _fill_down(rows[first:end], column)
+        sheets[sheet.name] = [["" if cell is None else cell for cell in row] for row in rows]
+    return sheets, strays
 
 
-def _xls_cell(cell: Any) -> Any:
-    return float(cell) if isinstance(cell, int) and abs(cell) >= 2**53 else _ERROR if pd.isna(cell) else cell
+def _xls_cell(xlrd: Any, book: Any, cell: Any) -> Any:
+    """As openpyxl gives it."""
+    if cell.ctype == xlrd.XL_CELL_DATE:
+        shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+        if _ELAPSED.search(shown) or cell.value < 1:
+            return datetime.timedelta(days=cell.value)
+        return xlrd.xldate_as_datetime(cell.value, book.datemode)
+    if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer() and abs(cell.value) < 2**53:
+        return int(cell.value)
+    if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+        return bool(cell.value)
+    return _ERROR if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
 
 def _xlsx_sheets(file: File) -> Workbook:

@@ -14,6 +14,12 @@ from tetradlogit.data.io.table import Table, from_frame
 from tetradlogit.errors import DataError, first_few, option, require
 
 GRAPH_FORMATS = {"graphml": "GraphML", "gexf": "GEXF", "gml": "GML"}
+_GEXF_NAMESPACE = re.compile(r"""(xmlns(?::\w+)?=["'])https?://(?:www\.)?gexf\.net/(\d\.\d)(?:draft)?""")
+# Strings and comments come first, so that nothing in them is taken for a number.
+_GML_NUMBER = re.compile(
+    r'"[^"]*"|#[^\n]*|(?<=\s)(?P<whole>[+-]?\d+)(?P<power>[eE][+-]?\d+)(?![\w.])'
+    r"|(?P<key>\b[A-Za-z]\w*[ \t]+)(?P<special>[+-]?Inf|NaN|[+-]?inf|nan)(?=\s*(\n|\]))"
+)
 
 
 def read_graph(file: File) -> Any:
@@ -38,6 +44,9 @@ def _graphml(networkx: Any, text: str) -> Any:
 
 
 def _gexf(networkx: Any, text: str) -> Any:
+    # Each version's namespace is written in several ways, of which networkx knows one.
+    known = {name[:3]: version["NS_GEXF"] for name, version in networkx.readwrite.gexf.GEXF.versions.items()}
+    text = _GEXF_NAMESPACE.sub(lambda found: found[1] + known.get(found[2], known["1.2"]), text)
     graph = networkx.read_gexf(io.BytesIO(text.encode()))
     # The format's default weight is 1, and Gephi writes only the others.
     if any("weight" in data for _, _, data in graph.edges(data=True)):
@@ -47,9 +56,16 @@ def _gexf(networkx: Any, text: str) -> Any:
 
 def _gml(networkx: Any, text: str) -> Any:
     """Nodes go by their labels if each has its own, and else by their numbers."""
-    graph = networkx.parse_gml(text, label=None)
+    graph = networkx.parse_gml(_GML_NUMBER.sub(_as_networkx_writes, text), label=None)
     labels = networkx.get_node_attributes(graph, "label")
     return networkx.relabel_nodes(graph, labels) if len(set(labels.values())) == len(graph) else graph
+
+
+def _as_networkx_writes(found: re.Match[str]) -> str:
+    """It takes a real number only with a point, and would read igraph's 2e-05 as 2."""
+    if found["whole"]:
+        return f"{found['whole']}.0{found['power']}"
+    return f"{found['key']}{found['special'].upper().lstrip('+')}" if found["special"] else found[0]
 
 
 def _table(rows: list[tuple[dict[str, Any], dict[str, Any]]], defaults: dict[str, Any], source: str) -> Table:

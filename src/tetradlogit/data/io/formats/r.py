@@ -5,25 +5,30 @@ Only the object that is asked for is converted, so functions and fitted models i
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tetradlogit.data.io.cells import fold, parse_number
+from tetradlogit.data.io.encodings import Decode, decoder, from_windows
 from tetradlogit.data.io.files import File, reading
 from tetradlogit.data.io.layouts.relations import Entries, SparseMatrix
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Table, from_frame
 from tetradlogit.data.io.times import SECONDS_A_DAY, as_dates, as_durations
 from tetradlogit.errors import DataError, first_few, require
+from tetradlogit.limits import check_memory
 
 _ATOMIC = ("LGL", "INT", "REAL", "STR")
 _DAYS_IN = {"secs": 1 / SECONDS_A_DAY, "mins": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7}
 _LATIN1_FLAG, _UTF8_FLAG = 4, 8
+_BYTES_A_NUMBER, _BYTES_A_STRING = 50, 500  # while rdata makes them
+_MATRIX_CLASS = re.compile(r"[dlnz]([gst][CRT]|ge|sy|tr|sp|tp|po|pp)Matrix")
 _EXPORTS = {
     "igraph": ("an igraph graph", 'igraph::write_graph({}, "net.graphml", "graphml")'),
     "network": (
@@ -36,10 +41,10 @@ _EXPORTS = {
 
 @dataclass(frozen=True)
 class _Value:
-    """A parsed R object. `layer` picks one matrix of a three-way array."""
+    """A parsed R object. `encoding` decodes unmarked strings, and `layer` picks one matrix of a three-way array."""
 
     parsed: Any
-    encoding: str
+    encoding: Decode
     name: str = ""
     layer: int | None = None
 
@@ -86,11 +91,38 @@ class _Value:
     def _text(self, text: Any) -> str | None:
         if text.value is None:
             return None
-        declared = "utf-8" if text.info.gp & _UTF8_FLAG else "cp1252" if text.info.gp & _LATIN1_FLAG else None
-        try:
-            return str(text.value.decode(declared or self.encoding))
-        except (UnicodeDecodeError, LookupError):
-            return str(text.value.decode("latin-1"))
+        if text.info.gp & _UTF8_FLAG:
+            return str(text.value.decode(errors="backslashreplace"))
+        return from_windows(text.value) if text.info.gp & _LATIN1_FLAG else self.encoding(text.value)
+
+
+def _unmarked_texts(parsed: Any) -> Iterator[bytes]:
+    """Those that are not ASCII, in any list or attribute."""
+    waiting, seen = [parsed], set()
+    while waiting:
+        if id(one := waiting.pop()) in seen or not hasattr(one, "info"):
+            continue
+        seen.add(id(one))
+        if isinstance(one.value, bytes) and not one.value.isascii() and not one.info.gp & (_UTF8_FLAG | _LATIN1_FLAG):
+            yield one.value
+        waiting += [one.attributes, one.tag, one.referenced_object]
+        waiting += one.value if isinstance(one.value, list | tuple) else []
+
+
+def _sized(constructors: Mapping[bytes, Any], source: str) -> dict[bytes, Any]:
+    """R stores 1:n as three numbers, and as.character(1:n) too. Each is sized before rdata writes it out."""
+    needed = 0
+
+    def sized(name: bytes, state: Any) -> Any:
+        nonlocal needed
+        if name.startswith(b"compact"):
+            needed += _BYTES_A_NUMBER * int(state.value[0])
+        elif name == b"deferred_string":
+            needed += _BYTES_A_STRING * len(state.value[0].value)
+        check_memory(needed, f"Unpacking {source}", "Keep only the rows and columns in use.")
+        return constructors[name](state)
+
+    return {name: partial(sized, name) for name in constructors}
 
 
 def read_r(file: File, options: ReadOptions) -> Table | pd.DataFrame | SparseMatrix:
@@ -98,14 +130,18 @@ def read_r(file: File, options: ReadOptions) -> Table | pd.DataFrame | SparseMat
     rdata = require("rdata", "r", "Reading R files")
     with reading(file, "R data"):
         is_workspace = file.data.startswith(b"RD")
-        parsed = rdata.parser.parse_data(file.data, extension=".rda" if is_workspace else ".rds")
-        root = _Value(parsed.object, options.encoding or "utf-8")
+        constructors = _sized(rdata.parser.DEFAULT_ALTREP_MAP, file.name)
+        extension = ".rda" if is_workspace else ".rds"
+        parsed = rdata.parser.parse_data(file.data, altrep_constructor_dict=constructors, extension=extension)
+    texts = b"\n".join(_unmarked_texts(parsed.object))
+    root = _Value(parsed.object, decoder(texts, file.name, parsed.extra.encoding, options.encoding))
+    with reading(file, "R data"):
         tops = root.pairs(parsed.object) if is_workspace else [("", root)]
         chosen = _choose([part for name, value in tops for part in _parts(value, name)], options, file.name)
         if "data.frame" in chosen.classes:
             return _data_frame(chosen, file.name, options)
         if chosen.type == "S4":
-            return _sparse_matrix(chosen)
+            return _sparse_matrix(chosen) if {"i", "j"} & chosen.attributes.keys() else _dense_matrix(chosen)
         if not chosen.shape:
             return _table({_short_name(chosen): chosen}, chosen.attribute("names"), file.name, options)
         matrix = _matrix(chosen)
@@ -137,8 +173,8 @@ def _short_name(value: _Value) -> str:
 
 
 def _is_table(value: _Value) -> bool:
-    is_sparse = value.type == "S4" and "Dim" in value.attributes and "i" in value.attributes
-    return "data.frame" in value.classes or is_sparse or (value.type in _ATOMIC and len(value.shape) in (2, 3))
+    of_package = value.type == "S4" and any(map(_MATRIX_CLASS.fullmatch, value.classes))
+    return "data.frame" in value.classes or of_package or (value.type in _ATOMIC and len(value.shape) in (2, 3))
 
 
 def _choose(parts: list[_Value], options: ReadOptions, source: str) -> _Value:
@@ -187,10 +223,26 @@ def _matrix(value: _Value) -> pd.DataFrame:
     return pd.DataFrame(cells, value.dimension_names(0), value.dimension_names(1))
 
 
+def _dense_matrix(value: _Value) -> pd.DataFrame:
+    """One of the Matrix package. Of a symmetric or a triangular one only a half counts, and only that may be stored."""
+    stored, shape = np.ma.filled(value.attribute("x").astype(float), np.nan), value.shape
+    is_half = np.ones(shape[::-1], dtype=bool)  # Transposed, since R goes down the columns.
+    if (side := value.attribute("uplo")) is not None:
+        is_half = np.tril(is_half) if side[0] == "U" else np.triu(is_half)
+    cells = np.zeros(shape[::-1])
+    cells[is_half] = stored[is_half.ravel()] if len(stored) == cells.size else stored
+    names = [value.dimension_names(0), value.dimension_names(1)]
+    if side is not None and value.classes[0][1] != "t":
+        cells = np.where(is_half, cells, cells.T)
+        names = [names[1] if names[0] is None else names[0]] * 2
+    return pd.DataFrame(cells.T, *names)
+
+
 def _sparse_matrix(value: _Value) -> SparseMatrix:
-    """One of the Matrix package, stored by column or as triplets. A symmetric one stores one half."""
-    row, starts = value.attribute("i"), value.attribute("p")
-    column = value.attribute("j") if starts is None else np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    """One of the Matrix package, stored by column, by row or as triplets. A symmetric one stores one half."""
+    starts = value.attribute("p", [0])
+    along = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    row, column = value.attribute("i", along), value.attribute("j", along)
     cells = np.ma.filled(value.attribute("x", np.ones(len(row))).astype(float), np.nan)
     stored = Entries(np.asarray(row), np.asarray(column), cells)
     stored = stored.mirrored() if value.classes[0][1] == "s" else stored

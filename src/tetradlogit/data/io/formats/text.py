@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tetradlogit.data.io.cells import fold, is_word
+from tetradlogit.data.io.cells import fold, is_number, is_word
 from tetradlogit.data.io.files import File
 from tetradlogit.data.io.formats import comments
 from tetradlogit.data.io.formats.delimited import SPACES, split_columns, split_rows
@@ -82,7 +84,9 @@ class Text:
         at, names = locate_header(self.head, options, self.source)
         if at < 0:
             return first or 0, names
-        # R's write.table gives its column of row names no header.
+        # R's write.table gives its column of row names no header. A single name in quotes is then no title.
+        if at == 1 and len(self.head[0]) == 1 and self.data.startswith(b'"') and self.separator in ("\t", SPACES):
+            at, names = (0, self.head[0]) if len(names) == 2 and not options.id_columns else (at, names)
         body = [row for row in self.head[at + 1 :] if filled(row)]
         is_one_short = body and all(len(row) == len(names) + 1 and row[-1] for row in body)
         if self.separator in ("\t", SPACES) and is_one_short and len({row[0] for row in body}) == len(body):
@@ -140,15 +144,54 @@ def _rows_that_repeat(names: list[str], columns: list[Any]) -> np.ndarray:
     return np.flatnonzero(is_repeat.fill_null(False))
 
 
-def open_text(file: File, id_columns: tuple[str, ...]) -> Text:
+def open_text(file: File, options: ReadOptions) -> Text:
     leading = comments.leading_comments(file.data)
     data = b"\n" * len(leading) + file.data.split(b"\n", len(leading))[-1] if leading else file.data
-    separator, head = _best_split(_head_of(data, len(leading)), id_columns, file.name)
+    top = _head_of(data, len(leading))
+    separator, head = _best_split(top, options.id_columns, file.name)
+    if separator == "\t" and (comments.is_konect(leading) or _are_spaced_numbers(top)):
+        separator, data = SPACES, data.replace(b"\t", b" ")
+    elif (
+        separator == SPACES and options.of_nodes and _is_one_column([row for _, row in head if row], top, file, options)
+    ):
+        separator = "\t"  # It splits nothing.
+    if separator not in top or data is not file.data:
+        head = _split_head(_head_of(data, len(leading)), separator, file.name)
     width = Counter(len(row) for _, row in head if row).most_common(1)
     data = comments.without_comments(data, separator, width[0][0] if width else 0)
     if data is not file.data:
         head = _split_head(_head_of(data, len(leading)), separator, file.name)
     return Text(file.name, data, separator, [row for _, row in head], [line for line, _ in head], leading)
+
+
+def _are_spaced_numbers(text: str) -> bool:
+    """Whether tabs and spaces alike part the columns: each line is as many numbers, and no group of thousands."""
+    lines = [line for line in text.split("\n") if line.strip()]
+    rows = [line.split() for line in lines]
+    if len(set(map(len, rows))) > 1 or not all(is_number(cell) for row in rows for cell in row):
+        return False
+    return any(re.search(r"\d +(?!\d{3}\b)[-+.\d]", line) for line in lines) or bool(re.search(r"\d{4} +\d", text))
+
+
+def _is_one_column(rows: list[list[str]], text: str, file: File, options: ReadOptions) -> bool:
+    """Whether the spaces in a file of nodes stand within names, such as United States, and not between columns."""
+    if options.columns:
+        return len(options.columns) == 1
+    header, *body = rows
+    if "\t" in text or '"' in text or not body:
+        return False
+    if fold(" ".join(header)) in map(fold, options.id_columns):
+        return True
+    width, n_alike = Counter(map(len, body)).most_common(1)[0]
+    columns = list(zip(*(row for row in body if len(row) == width), strict=True))
+    has_numbers = any(all(map(is_number, column)) for column in columns)
+    if width == 1 or (n_alike < len(body) and not has_numbers and len(header) != width):
+        return True
+    if len(set(columns[0])) < n_alike:  # Ids do not repeat, but a wave's or a group's do.
+        return len(header) == 1
+    # Given names and surnames, as a program writes them when it would have put commas between columns.
+    is_csv = Path(file.name.lower()).suffixes[:1] == [".csv"]
+    return is_csv and not has_numbers and (len(header) < width or 2 * len(set(columns[-1])) > n_alike)
 
 
 def _head_of(data: bytes, start: int) -> str:

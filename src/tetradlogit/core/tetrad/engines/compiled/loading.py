@@ -18,6 +18,11 @@ from tetradlogit.errors import TetradLogitError
 
 _TESTED = "0.61 to 0.68"
 _COMPILING = "compiling the engine for large networks. Later runs reuse it."
+_NOT_CACHED = (
+    "the compiled engine cannot be saved, so every run will compile it. Set NUMBA_CACHE_DIR to a folder that has a "
+    "short path and room, and that you may write to."
+)
+_said: set[str] = set()
 _lock = threading.RLock()
 _started: set[str] = set()
 _trusted: set[str] = set()
@@ -64,7 +69,7 @@ def ensure(
             return
         from numba import config
 
-        from tetradlogit.core.tetrad.engines.compiled.kernels.entry import on_compile
+        from tetradlogit.core.tetrad.engines.compiled.kernels.entry import on_compile, uncached
 
         if config.DISABLE_JIT:
             raise TetradLogitError(
@@ -77,6 +82,9 @@ def ensure(
                 found, expected = trial()
         finally:
             _started.discard(name)
+        if uncached and announce and _NOT_CACHED not in _said:
+            _said.add(_NOT_CACHED)
+            announce(_NOT_CACHED)
         if found.shape != expected.shape or not np.allclose(found, expected, rtol=1e-7, atol=1e-7):
             raise ArithmeticError(f"the kernel for {name} gets a known sum wrong")
         _trusted.add(name)

@@ -48,8 +48,8 @@ def _details(ties: Ties, batch: Batch, theta: Floats, sampler: Sampler, halvings
     residual, information = logit_terms(batch.differences, batch.weight, theta)
     scores, crossing = batch.differences * residual, []
     a, j, b, k = batch.ends
-    for sender, receiver in ((a, k), (b, j)):
-        pair = ties.hashes[0].take(sender) + ties.hashes[1].take(receiver)
+    for one, other, sender, receiver in ((batch.first, batch.second, a, k), (batch.second, batch.first, b, j)):
+        pair = ties.hashes[0].take(one) + ties.hashes[1].take(other)
         kept = np.flatnonzero(pair & np.uint16(2**halvings - 1) == 0)
         crossing.append((sender[kept], receiver[kept], scores[:, kept].T))
     return _Details(information, (batch.first, batch.second), scores, sampler.squares(batch, scores), crossing)

@@ -21,7 +21,7 @@ class Ties:
 
     Attributes:
         dyad: By position, the tie's place among the listed dyads.
-        hashes: By sender's slot and by receiver's, a random number of its node.
+        hashes: By position, a random number of its sender's node and one of its receiver's.
         pools: By stratum, those of its first and of its second draw.
         cutoffs: The same for their cutoffs.
         candidates: By stratum, the tetrads that could be informative.
@@ -91,8 +91,10 @@ class Ties:
         self.pool_start, chosen = starts_of(self.pool_size), np.concatenate(by_cutoff)
         self.covariates = covariates.take(chosen, axis=1)
         self.dyad, self.sender, self.receiver = (part.astype(np.int32)[chosen] for part in (order, sender, receiver))
-        sides = dyads.senders, dyads.receivers
-        self.hashes = [scramble(side.node.astype(np.int64) + 1).astype(np.uint16) for side in sides]
+        self.hashes = [
+            scramble(side.node.astype(np.int64) + 1).astype(np.uint16)[slots][chosen]
+            for side, slots in ((dyads.senders, sender), (dyads.receivers, receiver))
+        ]
         # A bit for each receiver that a sender lists spares most lookups, each of which would miss the cache.
         bits = np.zeros(len(dyads.senders), dtype=np.uint64)
         np.bitwise_or.at(bits, dyads.sender, _bit_of(dyads.receiver))

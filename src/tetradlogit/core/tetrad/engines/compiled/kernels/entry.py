@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import hashlib
 import pickle
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from numba import njit
 from numba.core import caching, event, serialize
 
 from .width import LANES
+
+_LONGEST_NAME = 100
+# The kernels that will be compiled again in the next process.
+uncached: set[str] = set()
 
 
 def _fingerprint() -> str:
@@ -21,8 +26,27 @@ def _fingerprint() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12] + f"x{LANES}"
 
 
+class _Probing:
+    """For one of Numba's places for a cache, which it tries in turn."""
+
+    def ensure_cache_path(self) -> None:
+        """One try, with a name as long as any of Numba's.
+
+        Windows limits a path to 260 characters. And there Numba's own try never ends in a folder that denies writing.
+        """
+        folder = Path(self.get_cache_path())  # type: ignore[attr-defined]
+        folder.mkdir(parents=True, exist_ok=True)
+        probe = folder / uuid.uuid4().hex.ljust(_LONGEST_NAME, "0")
+        probe.touch(exist_ok=False)
+        probe.unlink()
+
+
 class _Checksummed(caching.CompileResultCacheImpl):
     """Damaged machine code would crash the process, or add wrongly."""
+
+    _locator_classes: ClassVar[list[type]] = [
+        type(place.__name__, (_Probing, place), {}) for place in caching.CompileResultCacheImpl._locator_classes
+    ]
 
     def reduce(self, compiled: Any) -> tuple[bytes, bytes]:
         content = serialize.dumps(super().reduce(compiled))
@@ -46,8 +70,10 @@ class _ForgivingCache(caching.FunctionCache):
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):  # as on a full disk
+        try:
             super().save_overload(signature, compiled)
+        except Exception:  # as on a full disk
+            uncached.add(self._name)
 
 
 def entry_point(function: Callable[..., Any]) -> Any:
@@ -55,8 +81,10 @@ def entry_point(function: Callable[..., Any]) -> Any:
     # named after the function, so a name that covers all the sources can never meet stale code.
     function.__qualname__ += "_" + _fingerprint()
     kernel = njit(nogil=True, error_model="numpy")(function)
-    with suppress(Exception):  # as when no folder is writable
+    try:
         kernel._cache = _ForgivingCache(function)
+    except Exception:  # as when no folder is writable
+        uncached.add(function.__name__)
     return kernel
 
 
