@@ -377,3 +377,21 @@ def test_a_small_file_is_sized_before_it_expands(name, write):
     done = capped("-m", "tetradlogit", "describe", name, seconds=60)
     assert done.returncode == 1
     assert f"Unpacking {name} needs about" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["m.dta", "m.csv"])
+@pytest.mark.parametrize("first", [0, 1])
+def test_several_matrices_side_by_side(name, first):
+    cells = np.random.default_rng(0).integers(2, size=(2, 16, 16)) * ~np.eye(16, dtype=bool)
+    ids = np.arange(16) + first
+    blocks = [pd.DataFrame(cells[at], columns=ids).add_prefix(stem) for at, stem in enumerate(("time1_v", "time2_"))]
+    frame = pd.concat([pd.DataFrame({"id": ids, "g": np.arange(16) % 2}), *blocks], axis=1)
+    frame.to_stata(name, write_index=False) if name == "m.dta" else frame.to_csv(name, index=False)
+    network = tl.read_network(name)
+    dyads = network.dyads.astype(int)
+    expected = cells[:, dyads["sender"] - first, dyads["receiver"] - first]
+    np.testing.assert_array_equal(dyads[["time1_v", "time2"]].T, expected)
+    assert len(dyads) == 240
+    assert network.nodes["g"].astype(int).tolist() == frame["g"].tolist()
+    with pytest.raises(tl.DataError, match="holds the matrices time1_v, time2"):
+        tl.read_network({"y": name})

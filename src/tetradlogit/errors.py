@@ -117,13 +117,17 @@ def on_command_line() -> bool:
 
 
 def command_text(words: Iterable[str]) -> str:
-    """As they are typed in this system's shells. Those of Windows know only double quotes."""
-    if sys.platform != "win32":
-        return shlex.join(words)
-    plain = re.compile(r"[\w./:\\+-]+")
-    # Backslashes count only before a quote, where they are doubled.
-    escape = functools.partial(re.sub, r'(\\*)("|$)', lambda found: 2 * found[1] + '\\"' * len(found[2]))
-    return " ".join(word if plain.fullmatch(word) else f'"{escape(word)}"' for word in words)
+    """As they are typed in this system's shells. Double quotes suit all of them, and are all that Windows has."""
+
+    def quoted(word: str) -> str:
+        if re.fullmatch(r"[\w./:+-]+" if sys.platform != "win32" else r"[\w./:+\\-]+", word):
+            return word
+        if sys.platform != "win32" and (re.search(r'[$`\\!"]', word) or shlex.quote(word) == word):
+            return shlex.quote(word)
+        # On Windows backslashes count only before a quote, where they are doubled.
+        return '"' + re.sub(r'(\\*)("|$)', lambda found: 2 * found[1] + '\\"' * len(found[2]), word) + '"'
+
+    return " ".join(map(quoted, words))
 
 
 def option(name: str, value: object = ...) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.io.cells import fold, is_number
+from tetradlogit.data.io.cells import fold, is_number, is_word, text_of
 from tetradlogit.data.io.files import File
 from tetradlogit.data.io.formats.text import Text
 from tetradlogit.data.io.layouts.grid import Row, row_with
@@ -19,7 +19,7 @@ from tetradlogit.data.io.layouts.relations import Relations, align
 from tetradlogit.data.io.options import ReadOptions, of_read_network
 from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.data.io.tables import GRID_FORMATS, TYPED_FORMATS, open_grid, read_typed
-from tetradlogit.errors import DataError, on_command_line, option
+from tetradlogit.errors import DataError, first_few, on_command_line, option
 
 # Titles, totals and blank lines may add this many rows to a square matrix.
 _SPARE_ROWS = 60
@@ -58,6 +58,9 @@ def read_table_or_matrix(file: File, options: ReadOptions, expected: Expected) -
             return grid.table(options)
         n_rows = grid.n_rows
         rows = grid.rows if n_rows <= _SEARCHED_ROWS else grid.head
+    if stems := _stems_of_matrices(rows):
+        table = table if grid is None else grid.table(options)
+        return _as_relations({stem: _one_of_several(table, stem, stems, expected) for stem in stems}, options, expected)
     refuse_nominations(rows, file.name, _loader(file, grid))
     if _could_be_matrix(rows, n_rows, expected.bipartite):
         try:
@@ -77,12 +80,14 @@ def read_matrices(files: Mapping[str, File], options: ReadOptions, expected: Exp
         expected = replace(expected, source=file.name)
         if file.format in GRID_FORMATS:
             grid = open_grid(file, replace(options, id_columns=()))
+            _refuse_several(grid.rows, file)
             refuse_nominations(grid.rows, file.name, _loader(file, grid))
             found[name] = _in_grid(grid, expected, options)
         elif file.format not in TYPED_FORMATS:
             raise DataError(f"{file.name} names its own variables. Pass its path alone, and no other matrix.")
         elif isinstance(content := read_typed(file, replace(options, name=name, id_columns=())), Table):
-            refuse_nominations(_rows_of(content), file.name, _loader(file, None))
+            _refuse_several(rows := _rows_of(content), file)
+            refuse_nominations(rows, file.name, _loader(file, None))
             found[name] = _in_table(content, expected)
         else:
             found[name] = _Found(content)
@@ -100,6 +105,27 @@ def advice_on_layout(table: Table) -> str:
     if _is_nearly_square(rows) and not on_command_line():
         return f"{advice} For an adjacency matrix, use tl.read_network or Network.from_arrays."
     return advice
+
+
+def _stems_of_matrices(rows: Sequence[Row]) -> dict[str, list[str]]:
+    """Stata's nwcommands put several matrices side by side, in columns such as advice1, advice2, ..., trust1, ..."""
+    header, *body = [row for row in rows if len(row)] or [[]]
+    stems: dict[str, list[str]] = {}
+    for name in map(text_of, header):
+        if is_word(stem := name.rstrip("0123456789").rstrip("_.")) and name[-1].isdigit():
+            stems.setdefault(stem, []).append(name)
+    stems = {stem: names for stem, names in stems.items() if len(names) == len(body) >= _NARROWEST}
+    return stems if len(stems) > 1 else {}
+
+
+def _one_of_several(table: Table, stem: str, stems: dict[str, list[str]], expected: Expected) -> _Found:
+    others = [name for other, names in stems.items() if other != stem for name in names]
+    return _in_table(replace(table, frame=table.frame.drop(columns=others)), expected)
+
+
+def _refuse_several(rows: Sequence[Row], file: File) -> None:
+    if stems := _stems_of_matrices(rows):
+        raise DataError(f"{file.name} holds the matrices {first_few(stems)}. Pass its path alone, to get them all.")
 
 
 def _is_long(text: Text) -> bool:

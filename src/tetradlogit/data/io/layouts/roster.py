@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import os
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -145,10 +147,17 @@ def read_roster(frame: pd.DataFrame, source: str, *, bipartite: bool, known: Col
         return Roster(frame)
     inner = [np.flatnonzero(flags)[: -_EDGE if flags.sum() > 2 * _EDGE else None] for flags in sure]
     scale = _Scale(cells[np.ix_(*inner)])
+    # Beside net1, net2 and so on, a column called otherwise is no node. R's X says less, since it goes only on numbers.
+    stem = "" if bipartite else os.path.commonprefix([str(name) for name in frame.columns[sure[1]]])
+    is_stem = stem not in ("", "X") and not any(str(label).startswith(stem) for label in down)
+    lacks_stem = [is_stem and not str(name).startswith(stem) for name in frame.columns]
+    strangers = set(itertools.compress(labels[1], lacks_stem))
     kept = []
     notes = []
     for axis, lines in enumerate((cells[:, sure[1]], cells[sure[0]].T)):
-        judge = _Judge(labels[axis], sure[axis], lines, scale, known, source, ("row", "column")[axis], bipartite)
+        judge = _Judge(
+            labels[axis], sure[axis], lines, scale, known, source, ("row", "column")[axis], bipartite, strangers
+        )
         kept.append(judge.nodes(labels[1 - axis]) if labelled[axis] else np.ones(len(lines), dtype=bool))
         if left_out := [repr(labels[axis][at]) for at in np.flatnonzero(~kept[axis]) if labels[axis][at] != ""]:
             ending = "s" * (len(left_out) > 1)
@@ -195,6 +204,7 @@ class _Judge:
     source: str
     noun: str
     bipartite: bool
+    strangers: Collection[Id]
 
     def nodes(self, other_axis: list[Id]) -> np.ndarray:
         on_both = set() if self.bipartite else set(other_axis) - {""}
@@ -218,6 +228,8 @@ class _Judge:
             return True
         if label in self.known and label != "":
             return True
+        if label in self.strangers and label != "" and not looks_alike:
+            return False
         if not texts:  # a footnote or a spacer, or else a node that nobody rated
             is_unknown = bool(self.known) and self.noun == "row"
             return label != "" and looks_alike and not is_unknown and (self.noun == "column" or self.sure[at])
