@@ -69,6 +69,7 @@ class Scores:
     def of_terms(self, kept: Ints) -> Scores:
         return replace(self, values=self.values[:, kept], crossing=self.crossing and self.crossing.of_terms(kept))
 
+    @property
     def in_use(self) -> Scores:
         """Where ties were drawn in waves, without the rows of zeros: a lag leaves a whole wave of them."""
         if self.crossing is None or self.frame.n_groups == 1:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import os
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -148,8 +147,9 @@ def read_roster(frame: pd.DataFrame, source: str, *, bipartite: bool, known: Col
     inner = [np.flatnonzero(flags)[: -_EDGE if flags.sum() > 2 * _EDGE else None] for flags in sure]
     scale = _Scale(cells[np.ix_(*inner)])
     # Beside net1, net2 and so on, a column called otherwise is no node. R's X says less, since it goes only on numbers.
-    stem = "" if bipartite else os.path.commonprefix([str(name) for name in frame.columns[sure[1]]])
-    is_stem = stem not in ("", "X") and not any(str(label).startswith(stem) for label in down)
+    letters = zip(*map(str, frame.columns[sure[1]]), strict=False)
+    stem = "".join(same[0] for same in itertools.takewhile(lambda same: len(set(same)) == 1, letters))
+    is_stem = not bipartite and stem not in ("", "X") and not any(str(label).startswith(stem) for label in down)
     lacks_stem = [is_stem and not str(name).startswith(stem) for name in frame.columns]
     strangers = set(itertools.compress(labels[1], lacks_stem))
     kept = []

@@ -33,10 +33,11 @@ class Ties:
         self.network = network
         self.comparisons = comparisons
         self.seed = seed
+        rows = _in_groups_in_use(network.dyads) if rows is None else rows
         listed = network.dyads if rows is None else network.dyads.only(rows)
         self._listed, self._level = PairIndex(listed.sender, listed.receiver), listed.level
         self._fill_pools(listed)
-        self.dyad: Ints = self.dyad if rows is None else rows[self.dyad]
+        self.dyad: Ints = self.dyad if rows is None else rows[self.dyad].astype(np.int32)
         n_cutoffs, n_groups = comparisons.n_cutoffs, network.dyads.n_groups
         m11, m22, group = np.indices((n_cutoffs, n_cutoffs, n_groups)).reshape(3, -1)
         used = (m11 == m22) | (comparisons.effects != "flexible")
@@ -99,6 +100,15 @@ class Ties:
         bits = np.zeros(len(dyads.senders), dtype=np.uint64)
         np.bitwise_or.at(bits, dyads.sender, _bit_of(dyads.receiver))
         self._receivers_of_sender = bits[sender][chosen]
+
+
+def _in_groups_in_use(dyads: Dyads) -> Ints | None:
+    """None for all the dyads. A lag leaves none of the first wave."""
+    if dyads.n_groups == 1:
+        return None
+    group = dyads.senders.group[dyads.sender]
+    is_in_use = np.bincount(group[dyads.level >= 0], minlength=dyads.n_groups) > 0
+    return None if is_in_use.all() else np.flatnonzero(is_in_use[group])
 
 
 def _bit_of(receiver: Ints) -> np.ndarray:

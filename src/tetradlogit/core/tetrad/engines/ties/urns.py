@@ -93,12 +93,17 @@ class Urns:
         starts = [self._line_up(number, side, family, ends, sort) for side, ends in enumerate(ties.ends)]
         for depth, rectangles in enumerate(family.rectangles(), 1):
             for sorts in both:
-                (top, bottom), (left, right) = (
-                    [starts[side][sorts[side] * family.n_ranks :].take(ranks) for ranks in rectangles[side]]
-                    for side in (0, 1)
-                )
-                if len(filled := np.flatnonzero((bottom > top) & (right > left))):
-                    self._add(*(edge.take(filled) for edge in (top, bottom, left, right)))
+                before = len(self._ends)
+                for begin in range(0, len(rectangles.senders[0]), tuning.MANY_VALUES):
+                    part = slice(begin, begin + tuning.MANY_VALUES)
+                    edges = [
+                        starts[side][sorts[side] * family.n_ranks :].take(ranks[part])
+                        for side in (0, 1)
+                        for ranks in rectangles[side]
+                    ]
+                    filled = np.flatnonzero((edges[1] > edges[0]) & (edges[3] > edges[2]))
+                    self._add(*(edge.take(filled) for edge in edges))
+                if len(self._ends) > before:
                     yield int(self._place(number, *sorts)) + depth, sorts, len(self._ends)
 
     def _add(self, top: Ints, bottom: Ints, left: Ints, right: Ints) -> None:
