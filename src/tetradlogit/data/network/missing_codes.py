@@ -66,7 +66,8 @@ def negative_codes(values: Floats) -> list[int | float]:
     if not np.fmin.reduce(values, initial=0) < 0:
         return []
     negative = values[values < 0]
-    if len(negative) < max(2, _FREQUENT * len(values)) or (negative != negative.round()).any():
+    is_few = len(distinct_values(negative[:1000])) <= _MOST_NEGATIVE_CODES  # Most columns need no more sorting.
+    if not is_few or len(negative) < max(2, _FREQUENT * len(values)) or (negative != negative.round()).any():
         return []
     codes, ordinary = distinct_values(negative), distinct_values(values[values >= 0])
     if len(codes) > _MOST_NEGATIVE_CODES or len(ordinary) < 2 * len(codes) + 3 or len(negative) < 2 * len(codes):

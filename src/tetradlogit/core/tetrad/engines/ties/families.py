@@ -119,8 +119,9 @@ class Linked:
         sender, receiver = (ends[has_ties].astype(np.int32) for ends in (links.sender, links.receiver))
         self._index, self._depth = PairIndex(sender, receiver), links.depth[has_ties]
         self._ends = sender, receiver
-        self.ranks: tuple[Ints, Ints] = np.arange(len(degrees.of_senders)), np.arange(len(degrees.of_receivers))
-        self.n_ranks = max(map(len, self.ranks))
+        self.n_ranks = max(len(degrees.of_senders), len(degrees.of_receivers))
+        slots = np.arange(self.n_ranks, dtype=np.int32)
+        self.ranks: tuple[Ints, Ints] = slots, slots
         self.n_rectangles = int(self._depth.sum())
         self.n_pairs = sum_by(self._depth, counts[has_ties], 1)[::-1].cumsum()[::-1]
         self.n_pairs[0] = degrees.n_pairs
