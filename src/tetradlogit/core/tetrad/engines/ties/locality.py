@@ -95,7 +95,7 @@ class _Finder:
         return np.asarray(np.nan_to_num(gaps))
 
     def _grids(self, points: Floats) -> list[Family]:
-        """Any two near points share a small cell in one of these shifted grids (Chan, 1998)."""
+        """In each dimension, a coarse border parts two near points in at most one of these shifted copies."""
         n_dimensions = points.shape[1]
         bits = KEY_BITS // n_dimensions
         points = np.nan_to_num(points - np.nanmin(points, axis=0))
