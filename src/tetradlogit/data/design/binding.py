@@ -115,6 +115,8 @@ class Binding:
                 define_without_all_pairs(structure, covariates, self._in_use, nobs)
         observed = distinct_values(np.append(values[self._listed_in_use], [self.outcome.absent] if n_unlisted else []))
         evaluate = OnDemand(covariates, structure.places if covariates.needs_places else None)
+        if evaluate.places is None:
+            structure.forget_places()
         return SparseDesign(**self._fields(self._listed_pairs, values, nobs, dropped, observed), evaluate=evaluate)
 
     def defined_for_groups(self) -> Design:

@@ -98,6 +98,10 @@ class Structure:
         """Finds pairs of slots among the listed dyads."""
         return PairIndex(self.sender, self.receiver, either_way=self.kind == "undirected")
 
+    def forget_places(self) -> None:
+        """To spare their memory. They are found again when they are next needed."""
+        vars(self).pop("places", None)
+
     def node_counts(self) -> tuple[int, ...]:
         """The distinct nodes; senders and receivers apart if the network is bipartite."""
         sides = (self.senders, self.receivers) if self.kind == "bipartite" else (self.senders,)

@@ -88,7 +88,8 @@ class _Finder:
         terms = sorted({term for _, own, _ in local for term in own})
         spaces = [tuple(place for place, one in enumerate(local) if term in one[1]) for term in terms]
         for space in filter(None, dict.fromkeys([tuple(range(len(local))), *spaces])):
-            yield self._grids(np.hstack([local[place][2] for place in space])[:, :_MOST_DIMENSIONS])
+            if math.prod(local[place][0] for place in space) >= tuning.GATHERING / 2:
+                yield self._grids(np.hstack([local[place][2] for place in space])[:, :_MOST_DIMENSIONS])
 
     def _distances(self, places: Places, receiver: Ints) -> Floats:
         gaps = np.linalg.norm(places.of_senders[self._sender] - places.of_receivers[receiver], axis=1)
