@@ -113,7 +113,7 @@ class TestExcel:
 
 
 class TestFilesFromR:
-    @pytest.fixture(scope="class")
+    @pytest.fixture
     def plain(self):
         nodes = pd.DataFrame({"id": range(1, 13), "club": [0, 1] * 6})
         return tl.Network(FROM_R / "plain.csv", nodes=nodes)
