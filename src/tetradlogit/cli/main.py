@@ -1,5 +1,6 @@
 """The program: its commands, and how it ends."""
 
+import functools
 import io
 import os
 import sys
@@ -66,7 +67,8 @@ def main() -> None:
             sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     with warnings.catch_warnings(), command_line():
         warnings.simplefilter("always", tl.TetradLogitWarning)
-        warnings.showwarning = lambda message, *place, **more: tell("warning", message)
+        tell_once = functools.cache(tell)  # Several tables of one fit may raise the same warning.
+        warnings.showwarning = lambda message, *place, **more: tell_once("warning", str(message))
         try:
             # On Windows typer would expand *, ~ and $name in every argument, even in quotes.
             app(prog_name="tetradlogit", windows_expand_args=False)
