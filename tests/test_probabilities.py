@@ -3,6 +3,7 @@
 import itertools
 import json
 import pickle
+import re
 
 import literal
 import literal_margins
@@ -26,6 +27,7 @@ def test_reference_case(data):
     result = tl.fit(case["formula"], tl.Network(data / case["dyads"], nodes=data / case["nodes"], **case["network"]))
     found = result.average_probabilities(at=expected["at"], cumulative=True)
     np.testing.assert_allclose(found.params, np.ravel(expected["cumulative"]), rtol=1e-7)
+    assert not found.notes
 
 
 @pytest.fixture(scope="module")
@@ -361,6 +363,27 @@ def test_a_level_that_no_dyad_has_keeps_its_probability_of_zero(network):
     assert found.std_errors.xs(3, level="level").isna().all()
     assert found.wald_test().df == 2
     assert pickle.loads(pickle.dumps(found)).params.equals(found.params)
+
+
+@quietly
+def test_the_bias_that_is_noted_is_that_of_the_nodes_wherever_a_curve_crosses_the_observed_share():
+    def noted(table):
+        return [re.search(r"by about (\d+)%", note)[1] for note in table.notes if "so few dyads" in note]
+
+    around_the_mean = {"x": np.linspace(-0.6, 0.6, 61)}
+    roomy = tl.fit("y ~ x", small_groups(40, 15, [0, 2]))
+    assert noted(roomy.average_probabilities(at=around_the_mean)) == []
+    tiny = tl.fit("y ~ x", small_groups(200, 10, [0]))
+    [of_margins] = noted(tiny.margins())
+    assert noted(tiny.average_probabilities(at={"x": [-1.5, 0, 1.5]})) == [of_margins]
+
+
+def test_the_command_line_gives_a_warning_once():
+    model = "fit", ROOT / "examples/ratings.csv", "--formula", "rating ~ desk_distance"
+    printed = command(*model, "--at", "desk_distance=99", "--margins", "--average-probabilities")
+    assert printed.returncode == 0
+    [warning] = printed.stderr.splitlines()
+    assert "99" in warning
 
 
 def test_from_the_command_line(clean):

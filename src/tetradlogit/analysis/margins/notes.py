@@ -110,14 +110,16 @@ class Notes:
     def _on_bias(self, errors: Floats) -> Iterator[str]:
         """The correction is of the first order. What it leaves does not shrink as groups are added; the errors do."""
         sums = self.sums
-        change = sums.total + sums.correction - (0 if self.are_margins else sums.reached)
-        share = np.minimum(tuning.BIAS_LEFT * np.abs(sums.correction / np.where(change == 0, 1, change)) ** 3, 1)
-        left = share * np.abs(change) / self.within.cells.counts[:, None]
-        is_biased = (left > tuning.NOTABLE_BIAS * errors) & (errors > 0)
+        # The correction's share in a shift of the index. In a row's own change it has no bound, as that may be 0.
+        corrected = np.maximum(sums.weight + sums.weight_correction, tuning.NO_WEIGHT)
+        corrected_share = np.abs(sums.weight_correction) / corrected
+        share = np.minimum(tuning.BIAS_LEFT * corrected_share**3, 1)
+        left = tuning.BIAS_LEFT * corrected_share**2 * np.abs(sums.correction) / self.within.cells.counts[:, None]
+        is_biased = ((left > tuning.NOTABLE_BIAS * errors) & (errors > 0)).any(axis=0)
         if is_biased.any():
             fault = "be too small" if self.are_margins else "move too little"
             yield (
-                f"The nodes have so few dyads that at cutoff {self._cutoffs(is_biased.any(axis=(0, 1)))} the "
+                f"The nodes have so few dyads that at cutoff {self._cutoffs(is_biased.any(axis=0))} the "
                 f"{self._noun} may {fault} by about {np.median(share[is_biased]):.0%}, even after their correction. "
                 "That is large beside their errors, so the intervals are too narrow. The slopes have no such bias."
             )

@@ -60,6 +60,7 @@ class AverageSums:
         phi: By effect, change and cell.
         of_fitted: By effect and cell, the part of phi that belongs to the fitted p.
         reached, n_finite, weight: By cell, the sums of y, of the dyads with finite effects, and of w.
+        weight_correction: By cell, what would be added to the sum of w, which is the margin of the index itself.
         total, by_index, correction: By change and cell, the sums of d and of d', and what is added to the former.
         gradient: N G, by change, cell and slope.
     """
@@ -73,6 +74,7 @@ class AverageSums:
     reached: Floats
     n_finite: Floats
     weight: Floats
+    weight_correction: Floats
     total: Floats
     by_index: Floats
     correction: Floats
@@ -160,7 +162,8 @@ class Averages:
 
     def _sums(self, places: Ints, effects: Effects, solvers: Sequence[Solve]) -> AverageSums:
         size, n_cells, n_cutoffs, n_slopes = self.dummies.size, len(self.cells), len(places), self.slopes.shape[1]
-        reached, n_finite, weight = np.zeros((3, n_cells, n_cutoffs))
+        reached, n_finite, weight, weight_curvature = np.zeros((4, n_cells, n_cutoffs))
+        for_weight_psi = np.zeros((n_cells, size, n_cutoffs))
         total, curvature = np.zeros((2, self.n_changes, n_cells, n_cutoffs))
         for_psi = np.zeros((self.n_changes, n_cells, size, n_cutoffs))
         for_phi = np.zeros((self.n_changes + 1, n_cells, size, n_cutoffs))  # The last is for the fitted p.
@@ -176,6 +179,8 @@ class Averages:
             for slope, x in enumerate((block.covariates - self._origin).T):
                 weighted[slope] += self.dummies.gather(block, index.fitted.w * x[:, None])
             gather = runs.gatherer(self.dummies.ends(block), size)
+            weight_curvature += runs.sum(index.k * index.fitted.w * (1 - 6 * index.fitted.w))
+            for_weight_psi += gather(index.fitted.z)
             if self.are_probabilities:
                 for_phi[-1] += gather(index.fitted.w)
             for number, change in enumerate(self.changes(block)):
@@ -198,6 +203,7 @@ class Averages:
         gradient -= for_phi[:-1].sum(axis=2, keepdims=True) / 2 * self._origin[:, None]
         gradient -= np.einsum("evgc,sec->vgsc", phi, weighted)
         correction = (np.einsum("vgec,ec->vgc", for_psi, u) - curvature) / 2
-        by_cell = reached, n_finite, weight
+        weight_correction = (np.einsum("gec,ec->gc", for_weight_psi, u) - weight_curvature) / 2
+        by_cell = reached, n_finite, weight, weight_correction
         by_change = total, for_psi.sum(axis=2) / 2, correction, gradient
         return AverageSums(effects.is_finite, effects.values, effects.inverse, u, phi, of_fitted, *by_cell, *by_change)
