@@ -16,16 +16,17 @@ import pandas as pd
 
 from tetradlogit.errors import first_few, warn
 
-# For each data frame among the arguments of reticulate's calls: its logical columns, by place, as 0, 1 and 2 for NA.
-# reticulate keeps them in `dots`, or in later releases in `call_args`.
+# For each data frame among the arguments of reticulate's call: its logical columns, by place, as 0, 1 and 2 for NA.
+# reticulate keeps them in `dots`, or in later releases in `call_args`. Those of an outer call may still be under
+# evaluation, and reading them would fail.
 _ASK = """local({
   frames_in <- function(x) if (is.data.frame(x)) list(x) else if (is.list(x)) do.call(c, lapply(unname(x), frames_in))
-  arguments <- function(frame) mget(intersect(c("dots", "call_args"), ls(frame)), frame)
-  calls <- Filter(length, lapply(rev(as.list(sys.frames())), arguments))
+  holders <- function(frame) intersect(c("dots", "call_args"), ls(frame))
+  innermost <- Find(function(frame) length(holders(frame)) > 0, as.list(sys.frames()), right = TRUE)
   describe <- function(d) paste0("{", paste0('"', which(vapply(d, is.logical, TRUE)) - 1, '":"',
     vapply(Filter(is.logical, d), function(x) paste(ifelse(is.na(x), 2L, as.integer(x)), collapse = ""), ""), '"',
     collapse = ","), "}")
-  frames <- Filter(function(d) any(vapply(d, is.logical, TRUE)), frames_in(head(calls, 1)))
+  frames <- Filter(function(d) any(vapply(d, is.logical, TRUE)), frames_in(mget(holders(innermost), innermost)))
   paste0("[", paste(vapply(frames, describe, ""), collapse = ","), "]")
 })"""
 
