@@ -47,7 +47,8 @@ def one_margin(n, design, seed):
     network, truth = tl.simulate(n, slopes=SLOPES, thresholds=THRESHOLDS, seed=seed, **design)
     vcov = "pair" if "reciprocity" in design else "dyad"
     result = tl.fit(truth.formula, network, levels=truth.levels, vcov=vcov, threads=1)
-    margins = result.margins(cumulative=True)
+    with warnings.catch_warnings(action="ignore"):
+        margins = result.margins(cumulative=True)
     is_thin = [any(f"{cutoff} (" in note for note in margins.notes) for cutoff in result.cutoffs]
     gap = margins.params.to_numpy().reshape(2, -1) - true_margins(network, truth)
     return gap, margins.std_errors.to_numpy().reshape(2, -1), [is_thin] * 2
