@@ -17,7 +17,7 @@ import tetradlogit as tl
 _studies = runpy.run_path(str(Path(__file__).parents[1] / "tests/studies.py"))
 STUDIES, network_of = _studies["STUDIES"], _studies["network_of"]
 
-DRAWS = 1000
+DRAWS = 4000
 FORMULA = "y ~ log(km) + same(g) + log(km):same(g)"
 THRESHOLDS = np.array([-1.0, 0.5, 2.5])
 # About the 10th, 50th and 90th percentiles of km.
