@@ -148,20 +148,21 @@ def open_text(file: File, options: ReadOptions) -> Text:
     leading = comments.leading_comments(file.data)
     data = b"\n" * len(leading) + file.data.split(b"\n", len(leading))[-1] if leading else file.data
     top = _head_of(data, len(leading))
-    separator, head = _best_split(top, options.id_columns, file.name)
+    best, head = _best_split(top, options.id_columns, file.name)
+    separator = best
     if separator == "\t" and (comments.is_konect(leading) or _are_spaced_numbers(top)):
         separator, data = SPACES, data.replace(b"\t", b" ")
     elif (
         separator == SPACES and options.of_nodes and _is_one_column([row for _, row in head if row], top, file, options)
     ):
         separator = "\t"  # It splits nothing.
-    if separator not in top or data is not file.data:
+    if separator != best:
         head = _split_head(_head_of(data, len(leading)), separator, file.name)
     width = Counter(len(row) for _, row in head if row).most_common(1)
-    data = comments.without_comments(data, separator, width[0][0] if width else 0)
-    if data is not file.data:
-        head = _split_head(_head_of(data, len(leading)), separator, file.name)
-    return Text(file.name, data, separator, [row for _, row in head], [line for line, _ in head], leading)
+    body = comments.without_comments(data, separator, width[0][0] if width else 0)
+    if body is not data:
+        head = _split_head(_head_of(body, len(leading)), separator, file.name)
+    return Text(file.name, body, separator, [row for _, row in head], [line for line, _ in head], leading)
 
 
 def _are_spaced_numbers(text: str) -> bool:
