@@ -41,10 +41,10 @@ _EXPORTS = {
 
 @dataclass(frozen=True)
 class _Value:
-    """A parsed R object. `encoding` decodes unmarked strings, and `layer` picks one matrix of a three-way array."""
+    """A parsed R object. `decode` is for unmarked strings, and `layer` picks one matrix of a three-way array."""
 
     parsed: Any
-    encoding: Decode
+    decode: Decode
     name: str = ""
     layer: int | None = None
 
@@ -72,11 +72,11 @@ class _Value:
         """The entries of a pair list, which is how R stores attributes and a workspace."""
         while link is not None and link.info.type.name == "LIST":
             name = self._text((link.tag.referenced_object or link.tag).value)
-            yield str(name), _Value(link.value[0], self.encoding)
+            yield str(name), _Value(link.value[0], self.decode)
             link = link.value[1]
 
     def elements(self) -> list[_Value]:
-        return [_Value(element, self.encoding) for element in self.parsed.value]
+        return [_Value(element, self.decode) for element in self.parsed.value]
 
     def vector(self) -> Any:
         if self.type == "STR":
@@ -93,7 +93,7 @@ class _Value:
             return None
         if text.info.gp & _UTF8_FLAG:
             return str(text.value.decode(errors="backslashreplace"))
-        return from_windows(text.value) if text.info.gp & _LATIN1_FLAG else self.encoding(text.value)
+        return from_windows(text.value) if text.info.gp & _LATIN1_FLAG else self.decode(text.value)
 
 
 def _unmarked_texts(parsed: Any) -> Iterator[bytes]:
