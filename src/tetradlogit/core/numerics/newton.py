@@ -47,6 +47,7 @@ class Objective(Generic[Point]):
         leverage: For each parameter, the most that a unit of it moves any index.
         ensure_finite: Raises if no maximum exists. None means that one does.
         bend: Given theta and a step, a cheap guess at the change in the information over half the step.
+        units: How far a unit of each parameter moves the indexes that carry the information at a point, if not by 1.
     """
 
     evaluate: Callable[[Floats, bool], Point]
@@ -54,6 +55,7 @@ class Objective(Generic[Point]):
     leverage: Floats
     ensure_finite: Callable[[], None] | None = None
     bend: Callable[[Floats, Floats], Floats] | None = None
+    units: Callable[[Point], Floats | float] | None = None
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,8 @@ def _is_within(size: float, single_move: float, tolerance: float) -> bool:
 
 def _newton_step(objective: Objective[Point], theta: Floats, point: Point) -> _Step:
     change = apply_inverse(point.information, point.score)
-    size = (np.abs(change) / np.maximum(np.abs(theta) / tuning.LARGE_THETA, 1)).max()
+    units = objective.units(point) if objective.units else 1.0
+    size = (np.abs(units * change) / np.maximum(np.abs(units * theta) / tuning.LARGE_THETA, 1)).max()
     moves = objective.leverage * np.abs(change)
     return _Step(change, float(size), float(moves.sum()), float(moves.max()))
 

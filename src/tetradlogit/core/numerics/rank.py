@@ -17,15 +17,11 @@ _ROUNDED = 1e-13
 
 @dataclass(frozen=True)
 class Rank:
-    """`null` maps each dropped term to a combination of it and kept terms whose differences vanish.
-
-    `ceilings` may bound, by kept term, the size of the differences that carry information.
-    """
+    """`null` maps each dropped term to a combination of it and kept terms whose differences vanish."""
 
     kept: Ints
     moments: Floats
     null: dict[int, Floats]
-    ceilings: Floats | float = np.inf
 
     def partners(self, term: int) -> list[int]:
         """The kept terms that a dropped one is collinear with; none if it vanishes by itself."""

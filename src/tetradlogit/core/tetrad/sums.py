@@ -20,6 +20,7 @@ class Sums:
         gross: The diagonal of the information before terms cancel, which bounds its rounding error.
         by_sender: The information by sender's slot.
         by_node: In its place, from an engine that knows the data's nodes.
+        cubes: As the diagonal of the information, with |r|^3 for r^2. It bounds how fast that diagonal changes.
     """
 
     score: Floats
@@ -29,6 +30,7 @@ class Sums:
     noise: Noise | None = None
     by_sender: SharedInformation | None = None
     by_node: SharedInformation | None = None
+    cubes: Floats | None = None
 
     def of_terms(self, kept: Ints) -> Sums:
         if len(kept) == len(self.score):
@@ -42,4 +44,5 @@ class Sums:
             self.noise and self.noise.map(lambda matrix: matrix[block]),
             self.by_sender and self.by_sender.of_terms(kept),
             self.by_node and self.by_node.of_terms(kept),
+            None if self.cubes is None else self.cubes[kept],
         )

@@ -95,10 +95,14 @@ class EngineMaker(Protocol):
 
 def logit_terms(differences: Floats, weight: Floats | float, theta: Floats) -> tuple[Floats, Floats]:
     """w q for tetrads given one by one, and their information. `differences` has a column a tetrad."""
-    index = theta @ differences
+    residual, curvature = logit_weights(theta @ differences, weight)
+    return residual, (differences * curvature) @ differences.T
+
+
+def logit_weights(index: Floats, weight: Floats | float) -> tuple[Floats, Floats]:
+    """w q and w q (1 - q)"""
     # exp(-|index|) keeps q and 1 - q accurate in both tails.
     tail = np.exp(-np.abs(index))
     larger = 1 / (1 + tail)
     weighted = weight * larger
-    information = (differences * (weighted * larger * tail)) @ differences.T
-    return weighted * np.where(index > 0, tail, 1.0), information
+    return weighted * np.where(index > 0, tail, 1.0), weighted * larger * tail

@@ -18,7 +18,7 @@ from typing import Self
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.arrays import Bools, Floats
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts, count_informative
@@ -97,10 +97,6 @@ class Source(ABC):
         size = np.array(self.counts.by_comparison, dtype=float)
         self.weights = np.where(size > 0, size.max() / np.maximum(size, 1), 0) if equal_weights else 1.0 * self._is_used
         self.total_weight = float(self.weights @ size)
-
-    def ceilings(self, kept: Ints) -> Floats | float:
-        """As in `Rank`."""
-        return math.inf
 
     @abstractmethod
     def pilot(self) -> Sample:

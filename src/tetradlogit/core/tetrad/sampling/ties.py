@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.arrays import Floats
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.engines.ties.allocation import better_shares, first_shares
 from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
@@ -70,13 +70,6 @@ class TieSource(Source):
     def pilot(self) -> TieSample:
         sorting = self._unused.pop() if self._unused else Sorting(self.ties, self.families)
         return TieSample(self, sorting, self.pilot_draws)
-
-    def ceilings(self, kept: Ints) -> Floats | float:
-        """Where ties are local, four dyads that make an informative tetrad all look much like ties."""
-        if not self.families:
-            return math.inf
-        spread = np.append(self.ties.covariates.std(axis=1), np.zeros(self.comparisons.n_thresholds))[kept]
-        return np.where(spread > 1e-6 * self.ties.magnitudes[kept], 2 * spread, math.inf)
 
     def is_absorbed(self, direction: Floats) -> bool:
         """If its terms vary over many ties, the sample has seen enough of them."""

@@ -33,7 +33,7 @@ class Scaled:
         self.engine = engine
         self.rank = rank
         self.by_sender = by_sender
-        self.scale = np.minimum(np.sqrt(rank.moments.diagonal()), rank.ceilings)
+        self.scale = np.sqrt(rank.moments.diagonal())
         self._block, self._squares = (rank.kept[:, None], rank.kept), self.scale[:, None] * self.scale
 
     def widen(self, theta: Floats) -> Floats:
@@ -72,7 +72,16 @@ class Scaled:
     def objective(self) -> Objective[Point]:
         # At zero q (1 - q) is 1/4, and r is a sum of four dyads' values.
         curvature = self.rank.moments / self._squares * self.engine.total_weight / 4
-        return Objective(self.evaluate, curvature, leverage=4 * self.engine.magnitudes[self.rank.kept] / self.scale)
+        leverage = 4 * self.engine.magnitudes[self.rank.kept] / self.scale
+        return Objective(self.evaluate, curvature, leverage, units=self.units)
+
+    def units(self, point: Point) -> Floats | float:
+        """Less than 1 for a distance, say, once its slope has left only the near tetrads with any information."""
+        if point.sums.cubes is None:
+            return 1.0
+        cubes = point.sums.cubes[self.rank.kept] / self.scale**3
+        squares = point.information.diagonal()
+        return np.divide(cubes, squares, out=np.ones(len(cubes)), where=cubes < squares)
 
     def bend(self, theta: Floats, step: Floats) -> Floats:
         return self.evaluate(theta + step / 2).information - self.evaluate(theta).information

@@ -146,10 +146,11 @@ def _metric(covariance: Covariance, pilot: Scaled) -> Floats:
 
 
 def _noise_of(point: Point, scaled: Scaled) -> float:
-    """The largest standard deviation that sampling gives a scaled estimate."""
+    """The largest standard deviation that sampling gives an estimate, in the units of Newton's steps."""
     assert point.sums.noise is not None
     variance = scaled.view(replace(point.sums, information=point.sums.noise.variance), point.theta).information
-    return float(np.sqrt(Sandwich(point.information).around(variance).diagonal().max()))
+    deviations = np.sqrt(Sandwich(point.information).around(variance).diagonal())
+    return float((deviations * scaled.units(point)).max())
 
 
 def _sandwich(source: Source, pilot: Scaled, maximum: Maximum[Point]) -> Sandwich:
@@ -188,7 +189,6 @@ def _fit_pilot(source: Source, slopes: Sequence[int], vcov: type[Covariance]) ->
             continue
         if not (rank.kept < len(slopes)).any():
             raise Unidentified
-        rank = replace(rank, ceilings=source.ceilings(rank.kept))
         scaled = Scaled(engine, rank, by_sender=vcov.needs_jackknife and sample.is_whole)
         origin = scaled.view(at_zero, zero)
         objective = replace(scaled.objective(), ensure_finite=partial(scaled.ensure_finite, origin))

@@ -14,10 +14,11 @@ from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
 from tetradlogit.core.covariance.scores import TWO_DYADS, Scores
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.engines.interface import Basis, logit_terms
+from tetradlogit.core.tetrad.engines.interface import Basis, logit_terms, logit_weights
 from tetradlogit.core.tetrad.engines.ties.draws import draw
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.engines.ties.sampler import Batch, Sampler
+from tetradlogit.core.tetrad.engines.ties.urns import LocalTies
 from tetradlogit.core.tetrad.layers import Slots
 from tetradlogit.core.tetrad.sums import Sums
 
@@ -32,27 +33,40 @@ class _Details:
     """Of one batch."""
 
     information: Floats
+    cubes: Floats
     positions: tuple[Ints, Ints]
     scores: Floats
     squares: Floats
     crossing: list[tuple[Ints, Ints, Floats]]
 
 
-def _plain_sums(ties: Ties, batch: Batch, theta: Floats) -> tuple[Floats, Floats]:
-    residual, information = logit_terms(batch.differences, batch.weight, theta)
-    return batch.differences @ residual, information
+def _terms(ties: Ties, batch: Batch, theta: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each draw's residual, the information, and the `cubes` of `Sums`. Those are empty unless the ties are local."""
+    differences = batch.differences
+    residual, curvature = logit_weights(theta @ differences, batch.weight)
+    weighted = differences * curvature
+    information = weighted @ differences.T
+    if not isinstance(ties, LocalTies):
+        return residual, information, np.zeros(0)
+    weighted *= differences
+    return residual, information, np.vecdot(weighted, np.abs(differences))
+
+
+def _plain_sums(ties: Ties, batch: Batch, theta: Floats) -> tuple[Floats, Floats, Floats]:
+    residual, information, cubes = _terms(ties, batch, theta)
+    return batch.differences @ residual, information, cubes
 
 
 def _details(ties: Ties, batch: Batch, theta: Floats, sampler: Sampler, halvings: int) -> _Details:
     """A crossing dyad is credited only if its pair of nodes is among a share 2**-halvings of them."""
-    residual, information = logit_terms(batch.differences, batch.weight, theta)
+    residual, information, cubes = _terms(ties, batch, theta)
     scores, crossing = batch.differences * residual, []
     a, j, b, k = batch.ends
     for one, other, sender, receiver in ((batch.first, batch.second, a, k), (batch.second, batch.first, b, j)):
         pair = ties.hashes[0].take(one) + ties.hashes[1].take(other)
         kept = np.flatnonzero(pair & np.uint16(2**halvings - 1) == 0)
         crossing.append((sender[kept], receiver[kept], scores[:, kept].T))
-    return _Details(information, (batch.first, batch.second), scores, sampler.squares(batch, scores), crossing)
+    return _Details(information, cubes, (batch.first, batch.second), scores, sampler.squares(batch, scores), crossing)
 
 
 def _information_without(ties: Ties, batch: Batch, nodes: Sequence[Slots], theta: Floats) -> Floats:
@@ -97,8 +111,8 @@ class TieEngine:
         if dyad_scores:
             return self._sums_with_details(theta)
         parts = self._map(_plain_sums, self._label, theta)
-        score, information = (np.sum(terms, axis=0) for terms in zip(*parts, strict=True))
-        return Sums(score, information, information.diagonal())
+        score, information, cubes = (np.sum(terms, axis=0) for terms in zip(*parts, strict=True))
+        return Sums(score, information, information.diagonal(), cubes=cubes if len(cubes) else None)
 
     def quick(self, basis: Basis) -> None:
         return None
@@ -124,17 +138,20 @@ class TieEngine:
         ties = self.ties
         halvings = min((2 * self.n_draws // tuning.CROSSING_ENTRIES).bit_length(), _MOST_HALVINGS)
         information, squares = np.zeros((len(theta), len(theta))), np.zeros(1)
+        cubes = np.zeros(1)
         by_position, crossing = np.zeros((len(theta), len(ties))), []
         for part in self._map(_details, self._label, theta, self.sampler, halvings):
             information += part.information
             squares = squares + part.squares
+            cubes = cubes + part.cubes
             crossing += part.crossing
             for total, drawn in zip(by_position, part.scores, strict=True):
                 np.add.at(total, part.positions[0], drawn)
                 np.add.at(total, part.positions[1], drawn)
         noise = self.sampler.noise(ties, squares, by_position, information)
         scores = self._by_dyad(by_position, replace(Scores.joined(ties.network.dyads, crossing), share=2.0**-halvings))
-        return Sums(by_position.sum(axis=1) / 2, information, information.diagonal(), scores, noise)
+        score = by_position.sum(axis=1) / 2
+        return Sums(score, information, information.diagonal(), scores, noise, cubes=cubes if len(cubes) else None)
 
     def _by_dyad(self, by_position: Floats, crossing: Scores) -> Scores:
         dyads = self.ties.network.dyads
