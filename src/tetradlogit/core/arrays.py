@@ -129,7 +129,9 @@ def sum_rows_by(codes: Ints, rows: Floats, size: int) -> Floats:
 
 def hash_bits(keys: Ints, bits: int) -> Ints:
     """Spread int64 keys evenly over 2**bits buckets (Fibonacci hashing)."""
-    return ((keys.view(np.uint64) * _MIXER) >> np.uint64(64 - bits)).view(np.int64)
+    mixed = keys.view(np.uint64) * _MIXER
+    mixed >>= np.uint64(64 - bits)
+    return mixed.view(np.int64)
 
 
 def scramble(values: np.ndarray) -> np.ndarray:
@@ -154,19 +156,23 @@ class KeyIndex:
     """Finds keys among some sorted, distinct ones from 0 up, quickly when most of those asked for are not there."""
 
     def __init__(self, keys: Ints) -> None:
-        # At least 16 buckets a key while that is little memory, and then 4.
+        # A bit a bucket, to stay in the cache: at least 32 buckets a key while that is little memory, and then 8.
         bits = len(keys).bit_length()
-        self._keys, self._bits = keys, max(min(bits + 4, 23), bits + 2, 10)
-        self._maybe = np.zeros(1 << self._bits, dtype=bool)
-        self._maybe[hash_bits(keys, self._bits)] = True
+        self.keys, self._bits = keys, max(min(bits + 5, 25), bits + 3, 10)
+        is_used = np.zeros(1 << self._bits, dtype=bool)
+        is_used[hash_bits(keys, self._bits)] = True
+        self._maybe = np.packbits(is_used, bitorder="little")
 
     def find(self, keys: Ints) -> tuple[Ints, Ints]:
         """Which of the keys are there, and their places."""
-        asked = np.flatnonzero(self._maybe.take(hash_bits(keys, self._bits)))
+        bucket = hash_bits(keys, self._bits)
+        bit = bucket.astype(np.uint8) & 7
+        bucket >>= 3
+        asked = np.flatnonzero(((self._maybe.take(bucket) >> bit) & 1).view(bool))
         keys = keys.take(asked)
-        is_small = min(len(self._keys), 64 * len(keys)) < tuning.CACHED_VALUES
-        place = np.searchsorted(self._keys, keys) if is_small else self._search(keys)
-        found = np.flatnonzero(self._keys.take(place, mode="clip") == keys)
+        is_small = min(len(self.keys), 64 * len(keys)) < tuning.CACHED_VALUES
+        place = np.searchsorted(self.keys, keys) if is_small else self._search(keys)
+        found = np.flatnonzero(self.keys.take(place, mode="clip") == keys)
         return asked.take(found), place.take(found)
 
     def _search(self, keys: Ints) -> Ints:
@@ -174,32 +180,32 @@ class KeyIndex:
         shift, starts, n_steps = self._directory
         place = starts.take(keys >> shift, mode="clip").astype(np.intp)
         for step in 2 ** np.arange(n_steps)[::-1]:
-            place += step * (self._keys[step - 1 :].take(place, mode="clip") < keys)
-        beyond = np.flatnonzero(self._keys.take(place, mode="clip") < keys)
-        place[beyond] = np.searchsorted(self._keys, keys.take(beyond))
+            place += step * (self.keys[step - 1 :].take(place, mode="clip") < keys)
+        beyond = np.flatnonzero(self.keys.take(place, mode="clip") < keys)
+        place[beyond] = np.searchsorted(self.keys, keys.take(beyond))
         return place
 
     @cached_property
     def _directory(self) -> tuple[int, Ints, int]:
         """Where the keys with the same high bits begin, and the halvings that find most keys from there."""
-        shift = max(int(self._keys[-1]).bit_length() - len(self._keys).bit_length() + 2, 0)
-        counts = np.bincount(self._keys >> shift)
-        crowd = np.quantile(counts[self._keys[:: len(self._keys) // 1000 + 1] >> shift], 0.9)
-        return shift, starts_of(counts).astype(np.int32), min(int(crowd), len(self._keys) - 1).bit_length()
+        shift = max(int(self.keys[-1]).bit_length() - len(self.keys).bit_length() + 2, 0)
+        counts = np.bincount(self.keys >> shift)
+        crowd = np.quantile(counts[self.keys[:: len(self.keys) // 1000 + 1] >> shift], 0.9)
+        return shift, starts_of(counts).astype(np.int32), min(int(crowd), len(self.keys) - 1).bit_length()
 
 
 class PairIndex:
-    """The same for distinct pairs in any order."""
+    """The same for distinct pairs in any order. `order` sorts them, and `in_order` finds their `pair_keys`."""
 
     def __init__(self, one: Ints, other: Ints, *, either_way: bool = False) -> None:
         self._keys = partial(pair_keys, either_way=either_way)
         span = int(max(one.max(initial=0), other.max(initial=0))) + 1
         order = sort_order(self._keys(one, other, span))
         self.order: Ints = order.astype(np.int32) if len(order) < 2**31 else order
-        self._index = KeyIndex(self._keys(one, other)[self.order])
+        self.in_order = KeyIndex(self._keys(one, other)[self.order])
 
     def find(self, one: Ints, other: Ints) -> tuple[Ints, Ints]:
-        which, place = self._index.find(self._keys(one, other))
+        which, place = self.in_order.find(self._keys(one, other))
         return which, self.order.take(place)
 
     def __call__(self, one: Ints, other: Ints) -> Ints:

@@ -37,6 +37,14 @@ class GroupMatrix:
         matrix[self.where] = values[self.chosen]
         return matrix
 
+    def entries(self, matrix: Any) -> tuple[Ints, Ints, np.ndarray]:
+        """The rows, columns and values of what is not 0, in a matrix of this group's kind."""
+        if self.is_sparse:
+            entries = matrix.tocoo(copy=False)
+            return entries.row, entries.col, entries.data
+        rows, columns = matrix.nonzero()
+        return rows, columns, matrix[rows, columns]
+
     @property
     def n_paths(self) -> float:
         """At least the entries of the product of two such square matrices."""

@@ -68,6 +68,7 @@ MOST_SORTS = 6  # Ranges of a tie's index. More gain little,
 NARROWEST_SORT = 1.5  # and so do narrower ones, in log odds.
 MOST_URNS = 3000  # A pilot cannot judge more.
 RECTANGLES_A_TIE, ALWAYS_RECTANGLES = 16, 2e7  # With more, of 20 bytes each if not empty, ties get fewer sorts.
+LINKS_A_RECTANGLE = 3  # A sender's links are joined, and so many take about the memory of one rectangle.
 FEW_HELD_TIES = 0.05  # Where all dyads are held, with a larger share of ties pairs of senders do as well.
 LINKS_A_TIE = 16  # A term's tail with more dyads than that takes too much memory.
 LOCAL_TOLERANCE = 2e-2  # A step this long leaves a hundredth of an error, and moves the errors by less than that.

@@ -50,11 +50,12 @@ def define_on(structure: Structure, covariates: Covariates, pairs: Pairs) -> Flo
 def define_without_all_pairs(structure: Structure, covariates: Covariates, in_use: InUse, nobs: int) -> None:
     """For a list of ties whose unlisted pairs are in the fit, and will be evaluated a batch at a time."""
     rng = np.random.default_rng(0)
-    ends = [_covering_pairs(structure, covariates, rng), *_written_pairs(structure, covariates)]
-    covering = in_use(*map(np.concatenate, zip(*ends, strict=True)))
-    extremes = _extreme_pairs(structure, covariates, in_use)
+    written = list(_written_pairs(structure, covariates))
+    covering = _in_use_among(in_use, [_covering_pairs(structure, covariates, rng), *written])
     both_ways = structure.kind == "undirected" and covariates.is_one_sided
     trial = _learner(covariates, covariates.columns(covering), 1.0)
+    # The covering pairs hold the written ones, so only a random sample needs their extremes.
+    extremes = _extreme_pairs(structure, covariates, in_use, written if trial.evaluator.has_learnt else [])
     if trial.evaluator.has_learnt and structure.count_pairs() <= limits.DEFINED_ON_ALL_PAIRS:
         covering = in_use(*structure.all_pairs()[:2])
     elif trial.evaluator.has_learnt:
@@ -122,6 +123,10 @@ def _joined(*parts: Pairs) -> Pairs:
     return Pairs(np.concatenate([p.sender for p in parts]), np.concatenate([p.receiver for p in parts]), number)
 
 
+def _in_use_among(in_use: InUse, ends: list[tuple[Ints, Ints]]) -> Pairs:
+    return in_use(*map(np.concatenate, zip(*ends, strict=True)))
+
+
 def random_pairs(structure: Structure, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """Each pair of slots in one group is as likely as any other."""
     senders, receivers = structure.senders.side, structure.receivers.side
@@ -139,6 +144,7 @@ def _written_pairs(structure: Structure, covariates: Covariates) -> Iterator[tup
         if isinstance(source, DerivedColumn):
             # The rarest values are the largest counts.
             chosen = np.argsort(-np.abs(source.others.values - source.values[-1]))[: tuning.DEFINING_PAIRS]
+            chosen.sort()  # In order they are looked up sooner.
             yield source.others.sender[chosen], source.others.receiver[chosen]
 
 
@@ -156,9 +162,11 @@ def _covering_pairs(structure: Structure, covariates: Covariates, rng: np.random
     return np.concatenate(found[0]), np.concatenate(found[1])
 
 
-def _extreme_pairs(structure: Structure, covariates: Covariates, in_use: InUse) -> Pairs:
+def _extreme_pairs(
+    structure: Structure, covariates: Covariates, in_use: InUse, written: list[tuple[Ints, Ints]]
+) -> Pairs:
     """The dyads at which each input is least and greatest, which a random sample would miss."""
-    ends = [(structure.sender[:0], structure.receiver[:0]), *_written_pairs(structure, covariates)]
+    ends = [(structure.sender[:0], structure.receiver[:0]), *written]
     for source in covariates.inputs.values():
         if isinstance(source, DyadColumn):
             continue
@@ -166,7 +174,7 @@ def _extreme_pairs(structure: Structure, covariates: Covariates, in_use: InUse) 
         receivers = _ends_of_groups(structure.receivers.side, source.of_receivers, covariates.complete[1])
         for sender in senders:
             ends += [(sender[(sender >= 0) & (other >= 0)], other[(sender >= 0) & (other >= 0)]) for other in receivers]
-    candidates = in_use(*map(np.concatenate, zip(*ends, strict=True)))
+    candidates = _in_use_among(in_use, ends)
     columns = covariates.columns(candidates).values() if len(candidates.sender) else ()
     return candidates.take(np.array([find(column) for column in columns for find in (np.argmin, np.argmax)], dtype=int))
 

@@ -126,13 +126,12 @@ def _two_paths(side: Side, sender: Ints, receiver: Ints, term: str, *, in_order:
     check_memory(
         80 * sum(group.n_paths for group in groups), f"Counting {term}", "Count stronger ties, or fewer nodes."
     )
-    found = [(sender[:0], receiver[:0], np.zeros(0))]
+    found = [(np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32), np.zeros(0))]
     for group in groups:
-        paths = (ties := group.of(ones)) @ ties
-        start, end = paths.nonzero()
+        ties = group.of(ones)
+        start, end, counts = group.entries(ties @ ties)
         is_pair = start < end if in_order else start != end
-        if is_pair.any():
-            start, end = start[is_pair], end[is_pair]
-            found.append((start + group.first_sender, end + group.first_sender, paths[start, end].astype(float)))
+        start, end = (ends[is_pair].astype(np.int32) + group.first_sender for ends in (start, end))
+        found.append((start, end, counts[is_pair]))
     starts, ends, counts = map(np.concatenate, zip(*found, strict=True))
     return starts, ends, counts

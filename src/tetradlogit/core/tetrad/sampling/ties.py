@@ -114,7 +114,7 @@ class TieSample(Sample):
         if self.n_lessons > 1:
             return learnt.enlarged(factor)
         # The noise under the first shares says little of how many draws are needed.
-        most = np.clip(tuning.DRAWS_TO_LEARN * len(self.source.ties), 2 * self.n_draws, 6 * self.n_draws)
+        most = max(tuning.DRAWS_TO_LEARN * len(self.source.ties), 2 * self.n_draws)
         return replace(learnt, n_draws=min(self.n_draws * factor, most, self.source.most_draws))
 
     def describe(self) -> str:

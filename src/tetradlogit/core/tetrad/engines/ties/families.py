@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats, Ints, PairIndex, factorize, sum_by
+from tetradlogit.core.arrays import Floats, Ints, PairIndex, factorize, pair_keys, sum_by
 from tetradlogit.core.dyads import Frame
 from tetradlogit.core.nearness import Links
 
@@ -32,6 +32,7 @@ class Family(Protocol):
     """Attributes:
     ranks: By sender's slot, and by receiver's.
     n_pairs: By depth from 0, the pairs of ties whose first sender and second receiver are at least that deep.
+        n_rectangles: About how many an urn keeps, over all the depths.
     """
 
     ranks: tuple[Ints, Ints]
@@ -41,8 +42,8 @@ class Family(Protocol):
 
     def depth(self, sender: Ints, receiver: Ints) -> Ints: ...
 
-    def rectangles(self) -> Iterator[Rectangles]:
-        """For each depth from 1."""
+    def rectangles(self, depth: int) -> Iterator[Rectangles]:
+        """Those of a depth from 1, some at a time, in the order of their senders."""
 
 
 class Degrees(NamedTuple):
@@ -105,9 +106,9 @@ class Nested:
         exponent >>= KEY_BITS
         return self._depth_by_exponent.take(exponent)
 
-    def rectangles(self) -> Iterator[Rectangles]:
-        for bounds in self._bounds:
-            yield Rectangles((bounds[:-1], bounds[1:]), (bounds[:-1], bounds[1:]))
+    def rectangles(self, depth: int) -> Iterator[Rectangles]:
+        bounds = self._bounds[depth - 1]
+        yield Rectangles((bounds[:-1], bounds[1:]), (bounds[:-1], bounds[1:]))
 
 
 class Linked:
@@ -116,25 +117,26 @@ class Linked:
     def __init__(self, degrees: Degrees, links: Links) -> None:
         counts = degrees.of_senders[links.sender] * degrees.of_receivers[links.receiver]
         has_ties = counts > 0
-        sender, receiver = (ends[has_ties].astype(np.int32) for ends in (links.sender, links.receiver))
-        self._index, self._depth = PairIndex(sender, receiver), links.depth[has_ties]
-        self._ends = sender, receiver
+        depth = links.depth[has_ties]
+        self.n_pairs = sum_by(depth, counts[has_ties], 1)[::-1].cumsum()[::-1]
+        self.n_pairs[0] = degrees.n_pairs
+        del counts  # There may be many links for each tie.
+        index = PairIndex(links.sender[has_ties], links.receiver[has_ties])
+        self._index, self._depth = index.in_order, depth[index.order]
         self.n_ranks = max(len(degrees.of_senders), len(degrees.of_receivers))
         slots = np.arange(self.n_ranks, dtype=np.int32)
         self.ranks: tuple[Ints, Ints] = slots, slots
-        self.n_rectangles = int(self._depth.sum())
-        self.n_pairs = sum_by(self._depth, counts[has_ties], 1)[::-1].cumsum()[::-1]
-        self.n_pairs[0] = degrees.n_pairs
+        self.n_rectangles = int(depth.sum()) // tuning.LINKS_A_RECTANGLE
 
     def depth(self, sender: Ints, receiver: Ints) -> Ints:
-        depth = np.zeros(len(sender), dtype=np.intp)
-        which, place = self._index.find(sender, receiver)
+        depth = np.zeros(len(sender), dtype=self._depth.dtype)
+        which, place = self._index.find(pair_keys(sender, receiver))
         depth[which] = self._depth.take(place)
         return depth
 
-    def rectangles(self) -> Iterator[Rectangles]:
-        order = self._index.order
-        for depth in range(1, len(self.n_pairs)):
-            order = order[self._depth[order] >= depth]
-            sender, receiver = (ends[order] for ends in self._ends)
+    def rectangles(self, depth: int) -> Iterator[Rectangles]:
+        for begin in range(0, len(self._depth), tuning.MANY_VALUES):
+            part = slice(begin, begin + tuning.MANY_VALUES)
+            keys = self._index.keys[part][self._depth[part] >= depth]
+            sender, receiver = (keys >> 32).astype(np.int32), keys.astype(np.int32)
             yield Rectangles((sender, sender + 1), (receiver, receiver + 1))

@@ -4,19 +4,28 @@ Most of the information is in the rare tetrads in which a crossing dyad was as l
 urn has the ordered pairs (a -> j, b -> k) whose crossing dyad a -> k is at least so deep in one family, and whose two
 ties are of given *sorts*. A sort is a cutoff and a range of the index. The urns of the groups hold every pair.
 
-All the urns' pairs are numbered in one run, by rectangle, then by first tie, then by second. None is written out.
+All the urns' pairs are numbered in one run. None is written out.
 """
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats, Ints, count_reached, distinct_values, factorize, sort_order, starts_of
+from tetradlogit.core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    count_reached,
+    distinct_values,
+    factorize,
+    sort_order,
+    starts_of,
+)
 from tetradlogit.core.tetrad.engines.ties.families import Family
+from tetradlogit.core.tetrad.engines.ties.numbering import Columns, Numbering
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 
 
@@ -40,28 +49,21 @@ class Urns:
         cutoff_of_sort, sort = _sorts(ties, index, families)
         self._n_sorts = len(cutoff_of_sort)
         self._first_place = starts_of(self._n_sorts**2 * np.array(self._n_depths))
-        both = np.array(list(itertools.product(range(self._n_sorts), repeat=2)))
-        is_flexible = ties.comparisons.effects == "flexible"
-        both = both[(cutoff_of_sort[both[:, 0]] == cutoff_of_sort[both[:, 1]]) | (not is_flexible)]
+        may_meet = (cutoff_of_sort[:, None] == cutoff_of_sort) | (ties.comparisons.effects != "flexible")
 
         self._lines = np.empty((2, len(self.families) * len(ties)), dtype=np.int32)
-        self._rectangles, self._ends = np.empty((0, 3), dtype=np.int32), np.empty(0, dtype=np.int64)
-        urns = [urn for number in range(len(families)) for urn in self._fill(number, ties, sort, both)]
-        self.place, self.sorts, n_rectangles = (np.array(column).T for column in zip(*urns, strict=True))
+        self._numbering = Numbering()
+        urns = [urn for number in range(len(families)) for urn in self._fill(number, ties, sort, may_meet)]
+        self.place, self.sorts, ends = (np.array(column).T for column in zip(*urns, strict=True))
         self.cutoffs = cutoff_of_sort[self.sorts] * (ties.network.cutoff_of_group is None)
         self.comparison = ties.comparison_of(*self.cutoffs)
-        np.cumsum(self._ends, out=self._ends)
-        self.start = np.append(0, self._ends[n_rectangles - 1])
+        self.start = np.append(0, ends)
         self.sizes = np.diff(self.start)
 
     def pairs(self, numbers: Ints) -> tuple[Ints, Ints]:
         """The positions of their two ties."""
-        rectangle = np.searchsorted(self._ends, numbers, side="right")
-        last_first, last_second, width = self._rectangles.take(rectangle, axis=0).T
-        row, column = np.divmod(self._ends.take(rectangle) - 1 - numbers, width)
-        first = self._lines[0].take(last_first - row)
-        second = self._lines[1].take(last_second - column)
-        return first.astype(np.intp), second.astype(np.intp)
+        first, second = self._numbering.places(numbers)
+        return self._lines[0].take(first).astype(np.intp), self._lines[1].take(second).astype(np.intp)
 
     def places(self, urn: Ints, a: Ints, j: Ints, b: Ints, k: Ints) -> Iterator[Ints]:
         """For each family and each order of the ties, the deepest place that holds a pair drawn from `urn`."""
@@ -84,35 +86,28 @@ class Urns:
     def _tables(self, by_place: Floats) -> list[Floats]:
         return [part.reshape(self._n_sorts**2, -1) for part in np.split(by_place, self._first_place[1:-1])]
 
-    def _place(self, family: int, one: Ints, other: Ints) -> Ints:
+    def _place(self, family: int, one: Ints | int, other: Ints | int) -> Ints:
         return self._first_place[family] + (one * self._n_sorts + other) * self._n_depths[family]
 
-    def _fill(self, number: int, ties: Ties, sort: Ints, both: Ints) -> Iterator[tuple[int, Ints, int]]:
-        """The urns of one family: each one's place and sorts, and the number of rectangles so far."""
-        family = self.families[number]
-        starts = [self._line_up(number, side, family, ends, sort) for side, ends in enumerate(ties.ends)]
-        for depth, rectangles in enumerate(family.rectangles(), 1):
-            for sorts in both:
-                before = len(self._ends)
-                for begin in range(0, len(rectangles.senders[0]), tuning.MANY_VALUES):
-                    part = slice(begin, begin + tuning.MANY_VALUES)
-                    edges = [
-                        starts[side][sorts[side] * family.n_ranks :].take(ranks[part])
-                        for side in (0, 1)
-                        for ranks in rectangles[side]
-                    ]
-                    filled = np.flatnonzero((edges[1] > edges[0]) & (edges[3] > edges[2]))
-                    self._add(*(edge.take(filled) for edge in edges))
-                if len(self._ends) > before:
-                    yield int(self._place(number, *sorts)) + depth, sorts, len(self._ends)
+    def _fill(self, number: int, ties: Ties, sort: Ints, may_meet: Bools) -> Iterator[tuple[int, list[int], int]]:
+        """The urns of one family: each one's place and sorts, and the number of pairs so far."""
+        family, numbering = self.families[number], self._numbering
+        rows, columns = (self._line_up(number, side, family, ends, sort) for side, ends in enumerate(ties.ends))
+        for depth in range(1, len(family.n_pairs)):
+            for second in range(self._n_sorts):
+                parts = list(self._columns(family, depth, columns[second * family.n_ranks :]))
+                for first in np.flatnonzero(may_meet[second]).tolist():
+                    before, starts = len(numbering), rows[first * family.n_ranks :]
+                    for low, high, part in parts:
+                        numbering.add(starts.take(low), starts.take(high), part)
+                    if len(numbering) > before:
+                        yield int(self._place(number, first, second)) + depth, [first, second], len(numbering)
 
-    def _add(self, top: Ints, bottom: Ints, left: Ints, right: Ints) -> None:
-        """A rectangle is its last tie in each line, and its width. The arrays grow in place, to spare memory."""
-        begin, end = len(self._ends), len(self._ends) + len(top)
-        self._rectangles.resize((end, 3), refcheck=False)
-        self._ends.resize(end, refcheck=False)
-        self._rectangles[begin:] = np.column_stack([bottom - 1, right - 1, right - left])
-        self._ends[begin:] = (bottom - top).astype(np.int64) * (right - left)
+    def _columns(self, family: Family, depth: int, starts: Ints) -> Iterator[tuple[Ints, Ints, Columns]]:
+        """Those of one sort, each with its run of senders' ranks."""
+        for (low, high), (left, right) in family.rectangles(depth):
+            columns = self._numbering.columns(starts.take(left), starts.take(right), owner=low)
+            yield low.take(columns.source), high.take(columns.source), columns
 
     def _line_up(self, number: int, side: int, family: Family, ends: Ints, sort: Ints) -> Ints:
         """Put the ties in a line, by sort and by the rank of one end. It returns where each of those begins."""
