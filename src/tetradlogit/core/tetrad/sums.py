@@ -1,4 +1,4 @@
-"""What an engine adds up at one value of theta."""
+"""What an engine adds up at one value of theta, and what a sample's sums say of the next sample."""
 
 from __future__ import annotations
 
@@ -46,3 +46,17 @@ class Sums:
             self.by_node and self.by_node.of_terms(kept),
             None if self.cubes is None else self.cubes[kept],
         )
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """From the fit on a sample that was too noisy, in the engine's own terms.
+
+    Attributes:
+        inverse: By estimate, the row that turns a score into its effect on that estimate.
+        excess: By estimate, its noise over the noise that is aimed at.
+    """
+
+    theta: Floats
+    inverse: Floats
+    excess: Floats

@@ -26,6 +26,7 @@ from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine, Engi
 from tetradlogit.core.tetrad.engines.listed.engine import Listed
 from tetradlogit.core.tetrad.layers import Layers, Slots
 from tetradlogit.core.tetrad.sampling.choice import choose_engine
+from tetradlogit.core.tetrad.sums import Lesson
 
 
 class Sample(ABC):
@@ -39,12 +40,12 @@ class Sample(ABC):
     def enlarged(self, factor: float) -> Sample:
         """One whose sampling variance is smaller by this factor, or else the largest."""
 
-    def improved(self, factor: float, theta: Floats, metric: Floats, purpose: str) -> Sample:
+    def improved(self, lesson: Lesson, purpose: str) -> Sample:
         """As `enlarged`, but it may learn from this one what to draw, and then does not contain it.
 
-        `metric` turns a score into its effect on each estimate, in standard errors. `purpose` is for the progress line.
+        `purpose` is for the progress line.
         """
-        return self.enlarged(factor)
+        return self.enlarged(float(lesson.excess.max()))
 
     @abstractmethod
     def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:

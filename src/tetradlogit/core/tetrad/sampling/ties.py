@@ -23,6 +23,7 @@ from tetradlogit.core.tetrad.engines.ties.sampler import Sampler
 from tetradlogit.core.tetrad.engines.ties.urns import LocalTies
 from tetradlogit.core.tetrad.layers import Layers, Slots
 from tetradlogit.core.tetrad.sampling.sources import Sample, Source
+from tetradlogit.core.tetrad.sums import Lesson
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class TieSource(Source):
         # Urns are large, and the pilot's are not kept beyond it.
         self._unused = [Sorting(ties, families)]
         super().__init__(layers, ties.comparisons, count_by_sampling(self._unused[0].ties, runner), equal_weights)
-        self.pilot_draws = float(np.clip(2 * len(ties), 2 * tuning.BATCH, 32 * tuning.BATCH))
+        self.pilot_draws = float(np.clip(2 * len(ties), 2 * tuning.BATCH, tuning.LARGEST_TIE_PILOT))
         # After 30 draws a candidate, hardly a tetrad is left unseen.
         enough = min(max(2**26, 64 * len(ties)), 30 * ties.candidates.sum())
         self.conclusive_draws = max(enough, self.pilot_draws)
@@ -103,19 +104,22 @@ class TieSample(Sample):
         most = 1.5 * n_ties if self.n_draws < n_ties else self.source.most_draws
         return replace(self, n_draws=min(self.n_draws * factor, most))
 
-    def improved(self, factor: float, theta: Floats, metric: Floats, purpose: str) -> TieSample:
-        if not self.source.families:
-            return replace(self.enlarged(factor), purpose=purpose)
+    def improved(self, lesson: Lesson, purpose: str) -> TieSample:
+        source = self.source
+        if not source.families:
+            return replace(self.enlarged(float(lesson.excess.max())), purpose=purpose)
         learnt = replace(self, n_lessons=self.n_lessons + 1, purpose=purpose)
         if not self.n_lessons:
-            return replace(learnt, sorting=replace(self.sorting, theta=theta))
-        shares = better_shares(urns_of(self.sorting.ties), self._engine.kept, theta, metric, self.source.weights)
+            return replace(learnt, sorting=replace(self.sorting, theta=lesson.theta))
+        shares, excess = better_shares(
+            urns_of(self.sorting.ties), self._engine.kept, lesson, self._shares, source.weights
+        )
         learnt = replace(learnt, shares=shares)
         if self.n_lessons > 1:
-            return learnt.enlarged(factor)
+            return learnt.enlarged(max(excess, tuning.LEAST_GROWTH))
         # The noise under the first shares says little of how many draws are needed.
-        most = max(tuning.DRAWS_TO_LEARN * len(self.source.ties), 2 * self.n_draws)
-        return replace(learnt, n_draws=min(self.n_draws * factor, most, self.source.most_draws))
+        most = max(tuning.DRAWS_TO_LEARN * len(source.ties), 2 * self.n_draws)
+        return replace(learnt, n_draws=min(self.n_draws * float(lesson.excess.max()), most, source.most_draws))
 
     def describe(self) -> str:
         return f"{self._engine.n_draws:,} pairs of ties"
@@ -128,6 +132,10 @@ class TieSample(Sample):
     def is_conclusive(self) -> bool:
         return self.n_draws >= self.source.conclusive_draws
 
+    @property
+    def _shares(self) -> Floats:
+        return first_shares(urns_of(self.sorting.ties)) if self.shares is None else self.shares
+
     @cached_property
     def _engine(self) -> TieEngine:
         return self._engine_for(self.source.weights)
@@ -139,7 +147,6 @@ class TieSample(Sample):
             sampler = Even.on(ties, n_draws, weights, (ties.seed, 2))
         else:
             # A seed of its own, since the shares depend on the earlier draws.
-            shares = first_shares(urns_of(ties)) if self.shares is None else self.shares
-            sampler = Mixture.of(ties, shares, n_draws, weights, (ties.seed, 2, self.n_lessons))
+            sampler = Mixture.of(ties, self._shares, n_draws, weights, (ties.seed, 2, self.n_lessons))
             n_draws = 2 * int(sampler.n_couples.sum())
         return TieEngine(ties, source.runner, sampler, source.total_weight, n_draws, self.purpose)

@@ -32,6 +32,7 @@ from tetradlogit.core.tetrad.sampling.sources import PairSample, Sample, Source
 from tetradlogit.core.tetrad.solving.leaving_out import leave_nodes_out
 from tetradlogit.core.tetrad.solving.quick import maximise_quickly
 from tetradlogit.core.tetrad.solving.scaled import Point, Scaled, violations_of
+from tetradlogit.core.tetrad.sums import Lesson
 
 
 class Unidentified(Exception):
@@ -104,10 +105,8 @@ def estimate_from_sample(source: Source, slopes: Sequence[int], vcov: type[Covar
             solution = _solution(source, sample, pilot, maximum, covariance, None)
             share = solution.covariance.sampling_share() if vcov.needs_jackknife else share
             return replace(solution, sample=sample.describe(), sampling_share=share)
-        # The noise over the rest of the variance is share / (1 - share).
-        now, aim = min(share, 0.95), source.aim * max_share
-        factor, purpose = now / (1 - now) * (1 - aim) / aim, f", noise {share:.0%} to {max_share:.0%}"
-        sample = sample.improved(factor, pilot.widen(maximum.theta), _metric(covariance, pilot), purpose)
+        lesson = _lesson(covariance, pilot, maximum.theta, source.aim * max_share)
+        sample = sample.improved(lesson, f", noise {share:.0%} to {max_share:.0%}")
         # The estimate will move by about the noise of the smaller sample.
         start, move = maximum.theta, _noise_of(maximum.point, pilot)
         del maximum, covariance  # Their dyad scores are as large as the next pass's.
@@ -137,12 +136,12 @@ def _maximise_anew(
             sample = sample.enlarged(tuning.GROWTH)
 
 
-def _metric(covariance: Covariance, pilot: Scaled) -> Floats:
-    """From a score to its effect on each estimate, in the standard errors that there would be without sampling."""
-    metric = np.zeros((len(pilot.rank.kept), len(pilot.engine.magnitudes)))
-    metric[:, pilot.rank.kept] = covariance.fit.inverse
-    noise, shares = covariance.noise(), np.minimum(covariance.sampling_shares(), 0.9)
-    return metric * np.sqrt(shares / (1 - shares) / np.where(noise > 0, noise, np.inf))[:, None]
+def _lesson(covariance: Covariance, pilot: Scaled, theta: Floats, aim: float) -> Lesson:
+    inverse = np.zeros((len(pilot.rank.kept), len(pilot.engine.magnitudes)))
+    inverse[:, pilot.rank.kept] = covariance.fit.inverse
+    # The noise over the rest of the variance is share / (1 - share). Near 1 that rest is unknown.
+    shares = np.minimum(covariance.sampling_shares(), 0.95)
+    return Lesson(pilot.widen(theta), inverse, excess=shares / (1 - shares) * (1 - aim) / aim)
 
 
 def _noise_of(point: Point, scaled: Scaled) -> float:

@@ -12,9 +12,10 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, sum_by
-from tetradlogit.core.tetrad.engines.interface import logit_terms
+from tetradlogit.core.tetrad.engines.interface import logit_weights
 from tetradlogit.core.tetrad.engines.ties.sampler import Batch
 from tetradlogit.core.tetrad.engines.ties.urns import Urns
+from tetradlogit.core.tetrad.sums import Lesson
 
 
 def first_shares(urns: Urns) -> Floats:
@@ -23,35 +24,50 @@ def first_shares(urns: Urns) -> Floats:
     return np.asarray(shares / shares.sum())
 
 
-def better_shares(urns: Urns, batches: Iterable[Batch], theta: Floats, metric: Floats, weights: Floats) -> Floats:
-    """`metric` turns a score into its effect on each estimate, in standard errors. `weights` is by comparison."""
-    places, costs = _telling_draws(urns, list(batches), theta, metric, weights)
+def better_shares(
+    urns: Urns, batches: Iterable[Batch], lesson: Lesson, shares: Floats, weights: Floats
+) -> tuple[Floats, float]:
+    """From batches that were drawn in these `shares`; and the largest excess that as many draws would then have.
+
+    `weights` is by comparison.
+    """
+    places, costs = _telling_draws(urns, list(batches), lesson, weights)
+
+    def expected_with(shares: Floats) -> Floats:
+        return np.asarray(urns.by_place(shares / urns.sizes).take(places).sum(axis=0))
+
+    # Couples take more noise from some estimates than from others, so each is scaled to what it was seen to have.
+    seen = costs @ (1 / expected_with(shares))
+    if not (lesson.excess * seen).any():
+        return shares, float(lesson.excess.max())
+    costs *= (lesson.excess / np.where(seen > 0, seen, np.inf))[:, None]
     floor = tuning.SHARED_EVENLY * first_shares(urns)
     shares, urgency = first_shares(urns), np.ones(len(costs))
-    for _ in range(tuning.ALLOCATION_STEPS if costs.any() else 0):
-        rates = urns.by_place(shares / urns.sizes)
-        expected = rates.take(places).sum(axis=0)
+    for _ in range(tuning.ALLOCATION_STEPS):
+        expected = expected_with(shares)
         # It is the noisiest estimate that decides the size of the sample.
         noise = costs @ (1 / expected)
         urgency = np.maximum(urgency * np.sqrt(noise / noise.max()), 1e-3)
         urgency /= urgency.max()
         worth = urgency @ costs / expected**2
-        by_urn = urns.by_urn(np.sum([sum_by(row, worth, len(rates)) for row in places], axis=0)) / urns.sizes
+        by_urn = urns.by_urn(np.sum([sum_by(row, worth, urns.n_places) for row in places], axis=0)) / urns.sizes
         shares = shares * np.sqrt(by_urn)
         shares = np.maximum(shares / shares.sum(), floor)
         shares /= shares.sum()
-    return shares
+    return shares, float((costs @ (1 / expected_with(shares))).max())
 
 
-def _telling_draws(
-    urns: Urns, batches: list[Batch], theta: Floats, metric: Floats, weights: Floats
-) -> tuple[np.ndarray, Floats]:
+def _telling_draws(urns: Urns, batches: list[Batch], lesson: Lesson, weights: Floats) -> tuple[np.ndarray, Floats]:
     """The places of some draws, chosen by their noise; and by estimate, the sum of g for which each stands."""
+    effects = [lesson.inverse @ batch.differences for batch in batches]
+    for squares, batch in zip(effects, batches, strict=True):
+        squares *= logit_weights(lesson.theta @ batch.differences, batch.weight)[0]
+        squares **= 2
+    totals = sum(squares.sum(axis=1) for squares in effects)
+    importance = lesson.excess / np.where(totals > 0, totals, np.inf)
     rng, places, costs = np.random.default_rng(0), [], []
-    for batch in batches:
-        residual = logit_terms(batch.differences, batch.weight, theta)[0]
-        squares = (metric @ batch.differences * residual) ** 2
-        size = np.sqrt(squares.sum(axis=0))
+    for squares, batch in zip(effects, batches, strict=True):
+        size = np.sqrt(importance @ squares)
         chance = np.minimum(size * tuning.TELLING_DRAWS / (len(batches) * size.sum() or 1), 1)
         kept = np.flatnonzero(rng.random(len(chance)) < chance)
         urn = batch.stratum[kept]

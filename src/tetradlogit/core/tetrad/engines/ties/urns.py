@@ -49,6 +49,7 @@ class Urns:
         cutoff_of_sort, sort = _sorts(ties, index, families)
         self._n_sorts = len(cutoff_of_sort)
         self._first_place = starts_of(self._n_sorts**2 * np.array(self._n_depths))
+        self.n_places = int(self._first_place[-1])
         may_meet = (cutoff_of_sort[:, None] == cutoff_of_sort) | (ties.comparisons.effects != "flexible")
 
         self._lines = np.empty((2, len(self.families) * len(ties)), dtype=np.int32)
@@ -74,7 +75,7 @@ class Urns:
 
     def by_place(self, by_urn: Floats) -> Floats:
         """The sum over the urns that hold the pairs of each place."""
-        values = np.zeros(self._first_place[-1])
+        values = np.zeros(self.n_places)
         values[self.place] = by_urn
         return np.concatenate([table.cumsum(axis=1).ravel() for table in self._tables(values)])
 
