@@ -55,6 +55,7 @@ DRAWS_TO_COUNT = 8 * BATCH  # Enough to count a comparison's tetrads to about on
 LARGEST_TIE_PILOT = 32 * BATCH  # So many draws give a start close enough for any network.
 KEPT_DRAWS = LARGEST_TIE_PILOT + BATCH  # Kept between passes, with room for urns that round up. More are drawn anew.
 CROSSING_ENTRIES = 2**21  # The scores of about so many crossing dyads give their squares well enough.
+SCORES_AT_A_TIME = 2**23  # Adding so many by cluster takes about 200 MB.
 USUAL_SHARE = 0.05  # Of noise. A fit that asks for less may draw more, in proportion, than the next two allow.
 MOST_DRAWS_A_TIE = 500  # Five times what local networks need. It keeps the work in proportion to the ties,
 ALWAYS_DRAWN = 2**27  # but so many draws take only some seconds.

@@ -58,10 +58,7 @@ class Clustered(Covariance):
 
         A group holds the whole of each of its tetrads, so for groups S is N.
         """
-        totals = self.fit.scores.in_use.by_cluster(self.unit)
-        outer = totals.T @ totals
-        del totals  # It is as large as the data.
-        outer += self.crossing_products(self)
+        outer = self.fit.scores.outer(self.unit) + self.crossing_products(self)
         noise = self.fit.noise
         return outer if noise is None or self.unit == "group" else outer - noise.surplus + noise.variance
 
@@ -75,8 +72,7 @@ class Clustered(Covariance):
 
         The drawn dyads alone give a group's whole score.
         """
-        d1 = self.fit.scores.in_use
-        d2 = d1 if other is self else other.fit.scores.in_use
+        d1, d2 = self.fit.scores, other.fit.scores
         if not (d1.crossing and d2.crossing) or self.unit == "group":
             return np.zeros((len(self.fit.information), len(other.fit.information)))
         c1 = d1.crossing.totals(self.unit)

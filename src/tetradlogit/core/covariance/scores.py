@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints, KeyIndex, PairIndex, factorize, pair_keys, sum_rows_by
 from tetradlogit.core.dyads import Frame, Unit
 
@@ -69,14 +70,6 @@ class Scores:
     def of_terms(self, kept: Ints) -> Scores:
         return replace(self, values=self.values[:, kept], crossing=self.crossing and self.crossing.of_terms(kept))
 
-    @property
-    def in_use(self) -> Scores:
-        """Where ties were drawn in waves, without the rows of zeros: a lag leaves a whole wave of them."""
-        if self.crossing is None or self.frame.n_groups == 1:
-            return self
-        rows = np.flatnonzero(self.values.any(axis=1))
-        return replace(self, sender=self.sender[rows], receiver=self.receiver[rows], values=self.values[rows])
-
     def keys(self, unit: Unit) -> Ints:
         return self.frame.keys(unit, self.sender, self.receiver)
 
@@ -88,6 +81,20 @@ class Scores:
     def by_cluster(self, unit: Unit) -> Floats:
         """A row for each, in an order that depends only on the dyads."""
         return self.values if unit == "dyad" and self.frame.n_groups == 1 else self.totals(unit).values
+
+    def outer(self, unit: Unit) -> Floats:
+        """The sum of the outer products of the clusters' scores."""
+        is_whole = self.crossing is None or self.frame.n_groups == 1
+        by_part = (part.by_cluster(unit) for part in ([self] if is_whole else self._parts(unit)))
+        return np.asarray(sum(totals.T @ totals for totals in by_part))
+
+    def _parts(self, unit: Unit) -> Iterator[Scores]:
+        """Some whole clusters at a time, to spare memory; and not the rows of zeros, of which a lag leaves a wave."""
+        n_parts = self.values.size // tuning.SCORES_AT_A_TIME + 1
+        part_of_row = np.where(self.values.any(axis=1), self.keys(unit) % n_parts, -1).astype(np.int32)
+        for part in range(n_parts):
+            rows = np.flatnonzero(part_of_row == part)
+            yield replace(self, sender=self.sender[rows], receiver=self.receiver[rows], values=self.values[rows])
 
     def by_node(self) -> Floats:
         return self.sum_by_node(self.values) / self.credit.of_node

@@ -56,7 +56,7 @@ class PairValues:
         """`earlier` has, for each sender's and each receiver's slot, the slot whose values it takes, or -1."""
         ends, known = [], []
         for before, slots, was_known in zip(earlier, (self.sender, self.receiver), self.known, strict=True):
-            later = np.full(len(before), -1)
+            later = np.full(len(before), -1, dtype=np.int32)
             later[before[before >= 0]] = np.flatnonzero(before >= 0)
             ends.append(later[slots])
             known.append((before >= 0) & was_known[before])

@@ -106,10 +106,10 @@ def estimate_from_sample(source: Source, slopes: Sequence[int], vcov: type[Covar
             share = solution.covariance.sampling_share() if vcov.needs_jackknife else share
             return replace(solution, sample=sample.describe(), sampling_share=share)
         lesson = _lesson(covariance, pilot, maximum.theta, source.aim * max_share)
-        sample = sample.improved(lesson, f", noise {share:.0%} to {max_share:.0%}")
         # The estimate will move by about the noise of the smaller sample.
         start, move = maximum.theta, _noise_of(maximum.point, pilot)
         del maximum, covariance  # Their dyad scores are as large as the next pass's.
+        sample = sample.improved(lesson, f", noise {share:.0%} to {max_share:.0%}")
         if not source.samples_nest:
             del pilot  # It holds its draws.
             sample, pilot, maximum = _maximise_anew(source, sample, rank, start, move)

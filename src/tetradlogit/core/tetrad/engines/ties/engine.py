@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
+from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.covariance.scores import TWO_DYADS, Scores
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.runner import Runner
@@ -155,7 +155,10 @@ class TieEngine:
 
     def _by_dyad(self, by_position: Floats, crossing: Scores) -> Scores:
         dyads = self.ties.network.dyads
-        values = sum_rows_by(self.ties.dyad, by_position.T, len(dyads))
+        # The rows of a wave that is not in use are never written, and so take no memory.
+        values = np.zeros((len(dyads), len(by_position)))
+        for column, scores in zip(values.T, by_position, strict=True):
+            np.add.at(column, self.ties.dyad, scores)
         return Scores(dyads, dyads.sender, dyads.receiver, values, TWO_DYADS, crossing)
 
     def _map(self, work: Callable[..., Outcome], label: str, *arguments: Any) -> Iterator[Outcome]:

@@ -13,6 +13,9 @@ import numpy as np
 
 from tetradlogit.core.arrays import Ints, starts_of
 
+# Only hubs take the columns of all the runs beyond 32 bits.
+_NARROW = 2**31
+
 
 class Columns(NamedTuple):
     """Those of some rectangles that are not empty.
@@ -34,10 +37,10 @@ class Numbering:
         self._rectangles = np.empty((0, 3), dtype=np.int32)
         self._ends = np.empty(0, dtype=np.int64)
         self._last_of_run = np.empty(0, dtype=np.int32)
-        self._run_ends = np.empty(0, dtype=np.int64)
+        self._run_ends: Ints = np.empty(0, dtype=np.int32)
 
     def __len__(self) -> int:
-        return int(self._ends[-1]) if len(self._ends) else 0
+        return _total(self._ends)
 
     def columns(self, left: Ints, right: Ints, owner: Ints) -> Columns:
         """From runs of the second line. Neighbours with the same `owner` are joined."""
@@ -49,6 +52,8 @@ class Numbering:
             return Columns(filled, last, width)
         last_run = len(self._run_ends) + closing
         _extend(self._last_of_run, last)
+        if _total(self._run_ends) + int(width.sum()) >= _NARROW:
+            self._run_ends = self._run_ends.astype(np.int64, copy=False)
         _accumulate(self._run_ends, width)
         return Columns(filled.take(closing), ~last_run, np.diff(starts_of(width).take(closing + 1), prepend=0))
 
@@ -71,7 +76,7 @@ class Numbering:
         return last_row - from_bottom, column
 
     def _in_runs(self, last_run: Ints, from_right: Ints) -> Ints:
-        number = self._run_ends.take(last_run) - 1 - from_right
+        number = self._run_ends.take(last_run) - 1 - from_right.astype(self._run_ends.dtype)
         run = np.searchsorted(self._run_ends, number, side="right")
         return self._last_of_run.take(run) - (self._run_ends.take(run) - 1 - number)
 
@@ -83,4 +88,8 @@ def _extend(array: Ints, values: Ints) -> None:
 
 
 def _accumulate(ends: Ints, sizes: Ints) -> None:
-    _extend(ends, np.cumsum(sizes, dtype=np.int64) + (ends[-1] if len(ends) else 0))
+    _extend(ends, np.cumsum(sizes, dtype=np.int64) + _total(ends))
+
+
+def _total(ends: Ints) -> int:
+    return int(ends[-1]) if len(ends) else 0

@@ -9,6 +9,7 @@ All the urns' pairs are numbered in one run. None is written out.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -52,9 +53,8 @@ class Urns:
         self.n_places = int(self._first_place[-1])
         may_meet = (cutoff_of_sort[:, None] == cutoff_of_sort) | (ties.comparisons.effects != "flexible")
 
-        self._lines = np.empty((2, len(self.families) * len(ties)), dtype=np.int32)
         self._numbering = Numbering()
-        urns = [urn for number in range(len(families)) for urn in self._fill(number, ties, sort, may_meet)]
+        urns = list(self._fill_all(ties, sort, may_meet))
         self.place, self.sorts, ends = (np.array(column).T for column in zip(*urns, strict=True))
         self.cutoffs = cutoff_of_sort[self.sorts] * (ties.network.cutoff_of_group is None)
         self.comparison = ties.comparison_of(*self.cutoffs)
@@ -90,10 +90,21 @@ class Urns:
     def _place(self, family: int, one: Ints | int, other: Ints | int) -> Ints:
         return self._first_place[family] + (one * self._n_sorts + other) * self._n_depths[family]
 
-    def _fill(self, number: int, ties: Ties, sort: Ints, may_meet: Bools) -> Iterator[tuple[int, list[int], int]]:
-        """The urns of one family: each one's place and sorts, and the number of pairs so far."""
+    def _fill_all(self, ties: Ties, sort: Ints, may_meet: Bools) -> Iterator[tuple[int, list[int], int]]:
+        """Each urn's place and sorts, and the number of pairs so far. Neighbours with the same ranks share lines."""
+        ranks = [family.ranks for family in self.families]
+        are_new = [True, *(not all(map(np.array_equal, *both)) for both in itertools.pairwise(ranks))]
+        self._lines = np.empty((2, sum(are_new) * len(ties)), dtype=np.int32)
+        offsets = itertools.count(step=len(ties))
+        for number, (family, is_new) in enumerate(zip(self.families, are_new, strict=True)):
+            if is_new:
+                offset = next(offsets)
+                rows, columns = (self._line_up(offset, side, family, ties.ends[side], sort) for side in (0, 1))
+            yield from self._fill(number, rows, columns, may_meet)
+
+    def _fill(self, number: int, rows: Ints, columns: Ints, may_meet: Bools) -> Iterator[tuple[int, list[int], int]]:
+        """The urns of one family. `rows` and `columns` are from `_line_up`."""
         family, numbering = self.families[number], self._numbering
-        rows, columns = (self._line_up(number, side, family, ends, sort) for side, ends in enumerate(ties.ends))
         for depth in range(1, len(family.n_pairs)):
             for second in range(self._n_sorts):
                 parts = list(self._columns(family, depth, columns[second * family.n_ranks :]))
@@ -110,9 +121,9 @@ class Urns:
             columns = self._numbering.columns(starts.take(left), starts.take(right), owner=low)
             yield low.take(columns.source), high.take(columns.source), columns
 
-    def _line_up(self, number: int, side: int, family: Family, ends: Ints, sort: Ints) -> Ints:
+    def _line_up(self, offset: int, side: int, family: Family, ends: Ints, sort: Ints) -> Ints:
         """Put the ties in a line, by sort and by the rank of one end. It returns where each of those begins."""
-        key, offset = sort * family.n_ranks + family.ranks[side].take(ends), number * len(ends)
+        key = sort * family.n_ranks + family.ranks[side].take(ends)
         self._lines[side, offset : offset + len(ends)] = sort_order(key)
         return (offset + starts_of(np.bincount(key, minlength=self._n_sorts * family.n_ranks))).astype(np.int32)
 
