@@ -1,6 +1,8 @@
 """Simulated sparse networks whose ties are local: time, memory, and agreement with exact fits and with the truth.
 
-python benchmarks/local.py [times] [growth] [dense] [exact] [coverage]
+python benchmarks/local.py [times] [growth] [dense] [exact] [coverage] [sandwich]
+
+Each row is printed when it is ready. On two cores, growth, exact and coverage take up to an hour each.
 """
 
 import pickle
@@ -21,8 +23,10 @@ from tetradlogit.core import tuning
 _networks = runpy.run_path(str(Path(__file__).parents[1] / "tests/local_networks.py"))
 MAKERS = {make.__name__: make for make in (_networks["even"], *_networks["LOCAL"])}
 LOCAL = list(MAKERS)[1:]
-LARGEST = ["even", "schools", "plane", "towns", "lasting"]
-SEEDS, DRAWS = 20, 500
+SEEDS = 20
+# Networks for coverage: more of the three basic kinds.
+DRAWS = dict.fromkeys(["schools", "plane", "lasting"], 500)
+DRAWS |= {name: 200 for name in LOCAL if name not in DRAWS}
 
 
 def draws_a_tie(result):
@@ -43,31 +47,34 @@ def times(pool):
 
 
 def write(name, n_nodes, path):
-    network, formula, _ = MAKERS[name](n_nodes)
-    wave = "wave" if "wave" in network.dyads else None
-    path.write_bytes(pickle.dumps((formula, network.dyads, {"nodes": network.nodes, "absent": 0, "wave": wave})))
+    network, formula, slopes = MAKERS[name](n_nodes)
+    options = {"nodes": network.nodes, "absent": 0, "wave": "wave" if "wave" in network.dyads else None}
+    path.write_bytes(pickle.dumps((formula, slopes, network.dyads, options)))
 
 
 def timed(path):
-    """From data frames, in a process that has made a small fit."""
+    """From data frames, in a process that has made a small fit. Seconds, gigabytes, and the largest z from the truth."""
     tl.fit(*MAKERS["schools"](2000)[1::-1], method="sampled")
-    formula, dyads, options = pickle.loads(path.read_bytes())
+    formula, slopes, dyads, options = pickle.loads(path.read_bytes())
     start = time.perf_counter()
-    tl.fit(formula, tl.Network(dyads, **options), method="sampled")
-    return time.perf_counter() - start, peak_gigabytes()
+    result = tl.fit(formula, tl.Network(dyads, **options), method="sampled")
+    taken = time.perf_counter() - start
+    return taken, peak_gigabytes(), ((result.params - slopes) / result.std_errors).abs().max()
+
+
+def growth_of(name, small, large):
+    before, (taken, memory, z), after = (apart(timed, path) for path in (small, large, small))
+    base = (before[0] + after[0]) / 2
+    return [name, f"{base:.1f}", f"{taken:.0f}", f"{taken / base:.1f}", f"{memory:.2f}", f"{z:.1f}"]
 
 
 def growth(pool):
-    rows = []
-    for name in LARGEST:
-        with tempfile.TemporaryDirectory() as folder:
-            small, large = Path(folder, "small"), Path(folder, "large")
-            apart(write, name, 100_000, small)
-            apart(write, name, 1_000_000, large)
-            before, (taken, memory), after = (apart(timed, path) for path in (small, large, small))
-        base = (before[0] + after[0]) / 2
-        rows.append([name, f"{base:.1f}", f"{taken:.0f}", f"{taken / base:.1f}", f"{memory:.1f}"])
-    print_table(["Network", "100,000 nodes, s", "A million, s", "Ratio (at most 15)", "GB (at most 4)"], rows)
+    header = ["Network", "100,000 nodes, s", "A million, s", "Ratio (at most 15)", "GB (at most 4)", "Largest z"]
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = ([Path(folder, f"{name}{size}") for name in MAKERS] for size in ("small", "large"))
+        for n_nodes, paths in ((100_000, small), (1_000_000, large)):
+            list(pool.map(write, MAKERS, [n_nodes] * len(MAKERS), paths))
+        print_table(header, map(growth_of, MAKERS, small, large))
 
 
 def dense(pool):
@@ -105,23 +112,36 @@ def against_exact(name):
 
 def exact(pool):
     header = ["3,000 nodes", "RMS gap over the stated noise", "Largest", "Errors over exact: by dyad", "By node"]
-    print_table(header, list(pool.map(against_exact, LOCAL)))
+    print_table(header, pool.map(against_exact, LOCAL))
 
 
-def z_scores(name, seed):
-    network, formula, slopes = MAKERS[name](10_000, seed)
+def gaps_and_errors(name, n_nodes, method, seed):
+    network, formula, slopes = MAKERS[name](n_nodes, seed)
     with warnings.catch_warnings(action="ignore"):
-        result = tl.fit(formula, network, method="sampled", seed=seed, threads=1)
-    return (result.params - slopes) / result.std_errors
+        result = tl.fit(formula, network, method=method, seed=seed, threads=1)
+    return result.params - slopes, result.std_errors
+
+
+def coverage_of(pool, name, n_nodes, method, n_draws):
+    found = pool.map(partial(gaps_and_errors, name, n_nodes, method), range(n_draws), chunksize=5)
+    gaps, errors = map(pd.DataFrame, zip(*found, strict=True))
+    for term, z in (gaps / errors).items():
+        ratio = errors[term].mean() / gaps[term].std()
+        yield [name, n_draws, term, f"{z.mean():+.2f}", f"{ratio:.2f}", f"{(z.abs() < 1.96).mean():.1%}"]
+
+
+COVERAGE = ["Networks", "Term", "Bias, in errors", "se / std", "95% coverage"]
 
 
 def coverage(pool):
-    rows = []
-    for name in ("schools", "plane", "lasting"):
-        found = pd.DataFrame(pool.map(partial(z_scores, name), range(DRAWS), chunksize=10))
-        rows += [[name, term, f"{z.mean():+.2f}", f"{(z.abs() < 1.96).mean():.1%}"] for term, z in found.items()]
-    print_table(["10,000 nodes", "Term", "Bias, in errors", "95% coverage"], rows)
+    rows = (row for name, n_draws in DRAWS.items() for row in coverage_of(pool, name, 10_000, "sampled", n_draws))
+    print_table(["10,000 nodes, sampled", *COVERAGE], rows)
+
+
+def sandwich(pool):
+    """The paper's errors with no sampling, for a slope that rests on few tetrads a dyad."""
+    print_table(["400 nodes, exact", *COVERAGE], coverage_of(pool, "lasting", 400, "exact", 2000))
 
 
 if __name__ == "__main__":
-    run_on_all_cores(times, growth, dense, exact, coverage)
+    run_on_all_cores(times, growth, dense, exact, coverage, sandwich)

@@ -1,5 +1,6 @@
 """Timing and memory, each case in a process of its own."""
 
+import itertools
 import multiprocessing
 import os
 import platform
@@ -8,7 +9,7 @@ import resource
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -82,6 +83,6 @@ def hardware() -> str:
     return f"{processor}, {os.cpu_count()} cores, vectors of {LANES}, Python {platform.python_version()}"
 
 
-def print_table(header: list[str], rows: list[list[Any]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
+def print_table(header: list[str], rows: Iterable[list[Any]]) -> None:
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)

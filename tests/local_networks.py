@@ -64,6 +64,14 @@ class People:
         j = members[school[i] * size + self.rng.integers(size, size=len(i))]
         return np.append(between, self.thinned(i, j, base + slope, base + slope)), school
 
+    def in_schools_with_listed(self, size, base, slope, keys, extra):
+        """The dyads `keys` have `extra` more."""
+        i, j = np.divmod(keys, self.n)
+        school = np.argsort(self.order) // size
+        index = base + slope * (school[i] == school[j]) + extra + self.index(i, j)
+        others = np.setdiff1d(self.in_schools(size, base, slope)[0], keys, assume_unique=True)
+        return np.append(others, keys[(index + self.rng.logistic(size=len(keys)) > 0) & (i != j)])
+
     def on_a_plane(self, index_at):
         """One node lies anywhere in each unit square. `index_at` takes the squared distance, and falls with it."""
         side = int(np.ceil(self.n**0.5))
@@ -95,6 +103,36 @@ def schools(n, seed=0):
     people, slope = People(n, seed), np.log(n / 25)
     keys, school = people.in_schools(100, np.log(0.6 / n), slope)
     return people.network(keys, school=school), "y ~ same(school) + same(g)", [slope, 1]
+
+
+def overlapping(n, seed=0):
+    """Streets of 20 and teams of 10, which have nothing to do with each other."""
+    people, slopes = People(n, seed), np.log([n / 16, n / 8])
+    street, team = people.order // 20, people.rng.permutation(n) // 10
+    members = [sparse.csr_array((np.ones(n), (np.arange(n), category))) for category in (street, team)]
+    extra = sum(slope * (one @ one.T) for slope, one in zip(slopes, members, strict=True))
+    keys = people.with_listed(np.log(0.8 / n), *keys_and_values(extra))
+    return people.network(keys, street=street, team=team), "y ~ same(street) + same(team) + same(g)", [*slopes, 1]
+
+
+def keys_and_values(matrix):
+    entries = matrix.tocoo()
+    return entries.row.astype(np.int64) * matrix.shape[1] + entries.col, entries.data
+
+
+def road(n, seed=0):
+    """One node lies anywhere in each kilometre. A tie spans about ten, and other pairs a third of the road."""
+    people = People(n, seed)
+    km, owner = people.order + people.rng.random(n), np.argsort(people.order)
+    steps = np.arange(-400, 401)
+    bounds = -2 - 0.1 * np.maximum(np.abs(steps) - 1, 0)
+    step = np.repeat(np.arange(len(steps)), people.rng.poisson(np.exp(bounds + COMMON) * n))
+    i = people.rng.integers(n, size=len(step))
+    to = people.order[i] + steps[step]
+    is_inside = (to >= 0) & (to < n)
+    i, j, step = i[is_inside], owner[to[is_inside]], step[is_inside]
+    keys = people.thinned(i, j, -2 - 0.1 * np.abs(km[i] - km[j]), bounds[step])
+    return people.network(keys, km=km), "y ~ absdiff(km) + same(g)", [-0.1, 1]
 
 
 def plane(n, seed=0):
@@ -159,8 +197,7 @@ def closing(n, seed=0):
     people, slope = People(n, seed), np.log(n / 12)
     first = people.evenly(1.6)
     ties = sparse.csr_array((np.ones(len(first)), np.divmod(first, n)), shape=(n, n))
-    paths = (ties @ ties).tocoo()
-    second = people.with_listed(np.log(1.4 / n), paths.row.astype(np.int64) * n + paths.col, slope * paths.data)
+    second = people.with_listed(np.log(1.4 / n), *keys_and_values(slope * (ties @ ties)))
     return people.network(first, second), "y ~ shared(lag(y)) + same(g)", [slope, 1]
 
 
@@ -168,11 +205,19 @@ def lasting_in_schools(n, seed=0):
     """Two waves, in schools of 100. A past tie and a shared school each make a tie likelier."""
     people, base, slope = People(n, seed), np.log(0.4 / n), np.log(n / 25)
     first, school = people.in_schools(100, base, slope)
-    i, j = np.divmod(first, n)
-    index = base + slope * (school[i] == school[j]) + 3 + people.index(i, j)
-    fresh = people.in_schools(100, base, slope)[0]
-    second = np.append(np.setdiff1d(fresh, first), first[index + people.rng.logistic(size=len(first)) > 0])
+    second = people.in_schools_with_listed(100, base, slope, first, 3)
     return people.network(first, second, school=school), "y ~ same(school) + lag(y) + same(g)", [slope, 3, 1]
 
 
-LOCAL = [schools, plane, neighbours, towns, lasting, returned, closing, lasting_in_schools]
+def together(n, seed=0):
+    """Two waves, in schools of 100. Ties last, are returned, and go to friends of friends."""
+    people, base, slope = People(n, seed), np.log(0.3 / n), np.log(n / 25)
+    first, school = people.in_schools(100, base, slope)
+    ties = sparse.csr_array((np.ones(len(first)), np.divmod(first, n)), shape=(n, n))
+    extra = 3 * ties + 1.5 * ties.T + 0.5 * (ties @ ties)
+    second = people.in_schools_with_listed(100, base, slope, *keys_and_values(extra))
+    formula = "y ~ same(school) + lag(y) + reverse(lag(y)) + shared(lag(y)) + same(g)"
+    return people.network(first, second, school=school), formula, [slope, 3, 1.5, 0.5, 1]
+
+
+LOCAL = [schools, overlapping, road, plane, neighbours, towns, lasting, returned, closing, lasting_in_schools, together]

@@ -13,6 +13,7 @@ from tetradlogit.core import tuning
 from tetradlogit.core.arrays import KeyIndex
 from tetradlogit.core.runner import running
 from tetradlogit.core.tetrad.engines.ties.allocation import first_shares
+from tetradlogit.core.tetrad.engines.ties.numbering import Numbering
 from tetradlogit.core.tetrad.sampling.ties import Sorting, TieSample
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.models.estimation import source_of
@@ -151,6 +152,54 @@ def test_the_draws_are_in_proportion_to_the_ties(make):
     assert int(result.to_dict()["sample"].split()[0].replace(",", "")) < 40 * len(network.dyads)
     assert result.sampling_share <= 0.2
     assert ((result.params - slopes).abs() < 4 * result.std_errors).all()
+
+
+@pytest.mark.parametrize("unit", [1, 1e-3])
+def test_a_slope_that_starts_near_zero_is_followed_to_its_maximum(unit):
+    """Most pairs are thousands of times as far apart as the ties, so Newton's first steps are tiny beside the slope."""
+    network, _, slopes = local_networks.road(30_000)
+    result = tl.fit(f"y ~ I(absdiff(km) / {unit}) + same(g)", network, method="sampled", sampling_share=0.5)
+    np.testing.assert_allclose(result.params, [slopes[0] * unit, slopes[1]], rtol=0.03)
+
+
+def test_the_largest_pilot_is_drawn_only_once(sources, monkeypatch):
+    network, formula, _ = local_networks.schools(1000)
+    source = sources(formula, network)
+    engine = TieSample(source, Sorting(source.ties, source.families), tuning.LARGEST_TIE_PILOT + 1).engine()
+    first = engine.sums(np.ones(2))
+    monkeypatch.setattr("tetradlogit.core.tetrad.engines.ties.engine.draw", lambda *_: pytest.fail("Drawn again."))
+    np.testing.assert_array_equal(engine.sums(np.ones(2)).score, first.score)
+
+
+@pytest.mark.parametrize("vcov", ["dyad", "pair", "group"])
+def test_scores_that_are_added_in_parts_give_the_same_errors(local, monkeypatch, vcov):
+    monkeypatch.setattr(tuning, "SCORES_AT_A_TIME", 100)
+    assert_exact_when_every_urn_is_emptied("y ~ lag(y) + same(club)", small(n=40, n_waves=4), monkeypatch, vcov=vcov)
+
+
+@given(st.integers(0, 999), st.integers(1, 4))
+def test_each_pair_in_the_rectangles_has_one_number(seed, n_parts):
+    rng, numbering, expected = np.random.default_rng(seed), Numbering(), []
+    for _ in range(n_parts):
+        owner = np.sort(rng.integers(6, size=rng.integers(8)))
+        left, right = np.sort(rng.integers(6, size=(2, len(owner))), axis=0)
+        columns = numbering.columns(left, right, owner)
+        for top, bottom in np.sort(rng.integers(5, size=(2, 2, 6)), axis=1)[:, :, owner]:
+            numbering.add(top[columns.source], bottom[columns.source], columns)
+            for edges in zip(left, right, top, bottom, strict=True):
+                expected += [(row, column) for column in range(*edges[:2]) for row in range(*edges[2:])]
+    assert list(zip(*numbering.places(np.arange(len(numbering))), strict=True)) == expected
+
+
+def test_and_so_has_each_of_a_hubs_beyond_32_bits():
+    numbering, width = Numbering(), 2**30
+    for _ in range(2):
+        columns = numbering.columns(np.array([0, 7], dtype=np.int32), np.array([width, width + 7]), np.zeros(2, int))
+        numbering.add(np.array([5]), np.array([8]), columns)
+    assert len(numbering) == 12 * width
+    rows, columns = numbering.places(np.array([0, 3 * width - 1, 9 * width + 1, 12 * width - 1]))
+    assert rows.tolist() == [5, 7, 6, 7]
+    assert columns.tolist() == [0, width - 1, 7, width + 6]
 
 
 def test_an_even_network_needs_no_urns(sources):
