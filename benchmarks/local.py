@@ -53,7 +53,7 @@ def write(name, n_nodes, path):
 
 
 def timed(path):
-    """From data frames, in a process that has made a small fit. Seconds, gigabytes, and the largest z from the truth."""
+    """From data frames, in a process that has made a small fit: seconds, gigabytes, and the z farthest from 0."""
     tl.fit(*MAKERS["schools"](2000)[1::-1], method="sampled")
     formula, slopes, dyads, options = pickle.loads(path.read_bytes())
     start = time.perf_counter()
