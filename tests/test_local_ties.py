@@ -106,6 +106,13 @@ def test_and_for_every_kind_of_term(local, monkeypatch, formula, shape, options)
     assert_exact_when_every_urn_is_emptied(formula, small(**shape), monkeypatch, **options)
 
 
+def test_and_in_a_real_panel(from_ties, monkeypatch, data):
+    dyads = pd.read_csv(data / "glasgow/dyads.csv", usecols=["sender", "receiver", "wave", "friend"])
+    network = tl.Network(dyads[dyads["friend"] != 0], wave="wave", absent=0)
+    formula = "friend ~ lag(friend > 0) + reverse(lag(friend > 0)) + shared(lag(friend > 0))"
+    assert_exact_when_every_urn_is_emptied(formula, network, monkeypatch)
+
+
 def test_and_where_all_dyads_are_held(local, monkeypatch):
     monkeypatch.setattr(tuning, "FEW_HELD_TIES", 0.5)
     rng = np.random.default_rng(0)
