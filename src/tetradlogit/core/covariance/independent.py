@@ -29,9 +29,9 @@ class Naive(Covariance):
         """It knows of no dependence through shared dyads."""
         return np.zeros((len(row), len(self.matrix)))
 
-    def sampling_share(self) -> float:
+    def sampling_shares(self) -> Floats:
         """Of the true variance: against these errors, no sample would be large enough."""
-        return ByDyad(self.fit).sampling_share()
+        return ByDyad(self.fit).sampling_shares()
 
     @classmethod
     def check_joint(cls) -> None:

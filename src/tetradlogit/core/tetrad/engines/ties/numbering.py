@@ -17,7 +17,7 @@ from tetradlogit.core.arrays import Ints, starts_of
 _NARROW = 2**31
 
 
-class Columns(NamedTuple):
+class ColumnRuns(NamedTuple):
     """Those of some rectangles that are not empty.
 
     Attributes:
@@ -42,22 +42,22 @@ class Numbering:
     def __len__(self) -> int:
         return _total(self._ends)
 
-    def columns(self, left: Ints, right: Ints, owner: Ints) -> Columns:
+    def columns(self, left: Ints, right: Ints, owner: Ints) -> ColumnRuns:
         """From runs of the second line. Neighbours with the same `owner` are joined."""
         filled = np.flatnonzero(right > left)
         last = right.take(filled) - 1
         width = last + 1 - left.take(filled)
         closing = np.flatnonzero(np.diff(owner.take(filled), append=-1))
         if len(closing) == len(filled):
-            return Columns(filled, last, width)
+            return ColumnRuns(filled, last, width)
         last_run = len(self._run_ends) + closing
         _extend(self._last_of_run, last)
         if _total(self._run_ends) + int(width.sum()) >= _NARROW:
             self._run_ends = self._run_ends.astype(np.int64, copy=False)
         _accumulate(self._run_ends, width)
-        return Columns(filled.take(closing), ~last_run, np.diff(starts_of(width).take(closing + 1), prepend=0))
+        return ColumnRuns(filled.take(closing), ~last_run, np.diff(starts_of(width).take(closing + 1), prepend=0))
 
-    def add(self, top: Ints, bottom: Ints, columns: Columns) -> None:
+    def add(self, top: Ints, bottom: Ints, columns: ColumnRuns) -> None:
         """A run of the first line for each of the `columns`."""
         filled = np.flatnonzero(bottom > top)
         last = bottom.take(filled) - 1

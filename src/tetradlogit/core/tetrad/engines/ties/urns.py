@@ -26,7 +26,7 @@ from tetradlogit.core.arrays import (
     starts_of,
 )
 from tetradlogit.core.tetrad.engines.ties.families import Family
-from tetradlogit.core.tetrad.engines.ties.numbering import Columns, Numbering
+from tetradlogit.core.tetrad.engines.ties.numbering import ColumnRuns, Numbering
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 
 
@@ -115,7 +115,7 @@ class Urns:
                     if len(numbering) > before:
                         yield int(self._place(number, first, second)) + depth, [first, second], len(numbering)
 
-    def _columns(self, family: Family, depth: int, starts: Ints) -> Iterator[tuple[Ints, Ints, Columns]]:
+    def _columns(self, family: Family, depth: int, starts: Ints) -> Iterator[tuple[Ints, Ints, ColumnRuns]]:
         """Those of one sort, each with its run of senders' ranks."""
         for (low, high), (left, right) in family.rectangles(depth):
             columns = self._numbering.columns(starts.take(left), starts.take(right), owner=low)
