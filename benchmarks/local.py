@@ -124,7 +124,7 @@ def gaps_and_errors(name, n_nodes, method, seed):
 
 def coverage_of(pool, name, n_nodes, method, n_draws):
     found = pool.map(partial(gaps_and_errors, name, n_nodes, method), range(n_draws), chunksize=5)
-    gaps, errors = map(pd.DataFrame, zip(*found, strict=True))
+    gaps, errors = (pd.DataFrame(rows).reset_index(drop=True) for rows in zip(*found, strict=True))
     for term, z in (gaps / errors).items():
         ratio = errors[term].mean() / gaps[term].std()
         yield [name, n_draws, term, f"{z.mean():+.2f}", f"{ratio:.2f}", f"{(z.abs() < 1.96).mean():.1%}"]
