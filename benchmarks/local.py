@@ -24,8 +24,8 @@ _networks = runpy.run_path(str(Path(__file__).parents[1] / "tests/local_networks
 MAKERS = {make.__name__: make for make in (_networks["even"], *_networks["LOCAL"])}
 LOCAL = list(MAKERS)[1:]
 SEEDS = 20
-# Networks for coverage: more of the three basic kinds.
-DRAWS = dict.fromkeys(["schools", "plane", "lasting"], 500)
+# Networks for coverage.
+DRAWS = dict.fromkeys(["schools", "plane", "lasting", "closing", "together"], 500)
 DRAWS |= {name: 200 for name in LOCAL if name not in DRAWS}
 
 
