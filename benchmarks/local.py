@@ -2,7 +2,7 @@
 
 python benchmarks/local.py [times] [growth] [dense] [exact] [coverage] [sandwich]
 
-Each row is printed when it is ready. On two cores, growth, exact and coverage take up to an hour each.
+Each row is printed when it is ready. On two cores, growth and exact take up to an hour each, and coverage two.
 """
 
 import pickle
@@ -24,9 +24,8 @@ _networks = runpy.run_path(str(Path(__file__).parents[1] / "tests/local_networks
 MAKERS = {make.__name__: make for make in (_networks["even"], *_networks["LOCAL"])}
 LOCAL = list(MAKERS)[1:]
 SEEDS = 20
-# Networks for coverage.
-DRAWS = dict.fromkeys(["schools", "plane", "lasting", "closing", "together"], 500)
-DRAWS |= {name: 200 for name in LOCAL if name not in DRAWS}
+# Networks for coverage: fewer of the variants of categories and distances.
+DRAWS = dict.fromkeys(LOCAL, 500) | dict.fromkeys(["overlapping", "road", "neighbours", "towns"], 200)
 
 
 def draws_a_tie(result):
