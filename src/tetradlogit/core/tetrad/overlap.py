@@ -17,6 +17,7 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, factorize, pair_keys, representatives, sum_rows_by
+from tetradlogit.core.canonical import rank_nodes
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.numerics.linear import diagonalise
 from tetradlogit.core.tetrad.comparisons import Comparisons
@@ -44,7 +45,11 @@ def without_surplus(sandwich: Floats, layers: Layers, contenders: Sequence[Conte
     dyads, n_nodes = layers.dyads, layers.data.n_nodes
     most = tuning.OVERLAP_TETRADS
     share = min((most / n_tetrads / layers.repeats) ** (1 / 4), (most / count_cells(dyads)) ** (1 / 3), 1)
-    is_chosen = np.random.default_rng(0).permutation(n_nodes) < np.ceil(share * n_nodes)
+    is_chosen = np.ones(n_nodes, dtype=bool)
+    if share < 1:
+        data = layers.data
+        rank, seed = rank_nodes(data, data.sender, data.receiver, data.level, data.covariates)
+        is_chosen = np.random.default_rng(seed).permutation(n_nodes)[rank] < np.ceil(share * n_nodes)
     of_senders, of_receivers = (is_chosen[numbers] for numbers in layers.node_numbers)
     if not len(some := dyads.only(of_senders[dyads.sender] & of_receivers[dyads.receiver])):
         return sandwich

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, factorize
+from tetradlogit.core.arrays import Floats, Ints, pair_keys, scramble
 from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic
 from tetradlogit.core.likelihood.stream import Block, Stream
 
@@ -74,22 +74,28 @@ class Calibration:
 
 
 def simulated(
-    stream: Stream, dummies: Dummies, slopes: Floats, effects: Floats, mutual: float, seed: Sequence[int]
+    stream: Stream, dummies: Dummies, slopes: Floats, effects: Floats, mutual: float, rank: Ints, seed: Sequence[int]
 ) -> Stream:
-    """With new levels. `mutual` is the correlation of the errors within a pair."""
-    from scipy.special import ndtr
+    """With new levels. `mutual` is the correlation of the disturbances within a pair.
 
-    rng = np.random.default_rng(seed)
+    A dyad's draw follows from the `seed`, its group and the `rank` of its nodes, wherever it stands in the stream.
+    """
+    from scipy.special import ndtr, ndtri
+
+    frame = stream.frame
+    salts = np.random.default_rng(seed).integers(2**63, size=2, dtype=np.uint64)
+
+    def normal(block: Block, one: Ints, other: Ints, salt: np.uint64, *, either_way: bool) -> Floats:
+        bits = scramble(pair_keys(one, other, either_way=either_way).view(np.uint64) + salt)
+        bits = scramble(bits + frame.senders.group[block.sender].astype(np.uint64))
+        return np.asarray(ndtri(((bits >> np.uint64(12)) + 0.5) / 2**52))
 
     def with_new_levels(block: Block) -> Block:
-        error = rng.standard_normal(len(block))
+        one, other = rank[frame.node_numbers[0][block.sender]], rank[frame.node_numbers[1][block.receiver]]
+        error = normal(block, one, other, salts[0], either_way=frame.kind == "undirected")
         if mutual:
-            low, high = np.minimum(block.sender, block.receiver), np.maximum(block.sender, block.receiver)
-            pairs, pair = factorize(low.astype(np.int64) * dummies.size + high)
-            sign = np.where(block.sender == low, 1, np.sign(mutual))
-            error = (
-                np.sqrt(1 - abs(mutual)) * error + np.sqrt(abs(mutual)) * sign * rng.standard_normal(len(pairs))[pair]
-            )
+            shared = np.where(one < other, 1, np.sign(mutual)) * normal(block, one, other, salts[1], either_way=True)
+            error = np.sqrt(1 - abs(mutual)) * error + np.sqrt(abs(mutual)) * shared
         reaching = logistic(block.covariates @ slopes.T + dummies.spread(block, effects))
         return replace(block, level=(ndtr(error)[:, None] < reaching).sum(axis=1, dtype=np.int8))
 

@@ -14,30 +14,37 @@ evenly from part to part.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats, Ints, factorize, sum_by, sum_rows_by
-from tetradlogit.core.covariance.jackknife import Jackknife
+from tetradlogit.core.arrays import Floats, Ints, factorize, representatives, sum_by, sum_rows_by
+from tetradlogit.core.covariance.clusters import Clusters
+from tetradlogit.core.covariance.joint_test import NodeSpread
 from tetradlogit.core.likelihood.checks.calibration import Calibration, ResidualSums
 from tetradlogit.core.likelihood.checks.residuals import ResidualStream
 from tetradlogit.core.numerics.linear import diagonalise
 
 # A part with less than this share of the information in some direction has none.
 _NOTHING = 1e-7
+# A cluster that has nearly all of a part says nothing of its spread.
+_LEAST_LEFT = 0.05
 
 
 @dataclass(frozen=True)
 class Contrasts:
-    """Sums that have mean 0 if the slopes are equal. `df` is that of an F test's denominator, or infinite."""
+    """Sums that have mean 0 if the slopes are equal. `df` is that of an F test's denominator, or infinite.
+
+    With `by_node`, the covariance is by pair, and the test allows for what the nodes add to it.
+    """
 
     values: Floats
     covariance: Floats
-    df: float
+    df: float = np.inf
+    by_node: NodeSpread | None = None
 
 
 @dataclass(frozen=True)
@@ -46,15 +53,15 @@ class PartScores:
 
     Attributes:
         information: A matrix for each part.
-        by_node: The sums as a sparse matrix with a row a node, if dyads that share a node may be related.
+        by_node: If dyads that share a node, or a cluster of nodes, may be related.
     """
 
     sums: ResidualSums
     information: Floats
-    by_node: Any
+    by_node: NodeSpread | None
 
     @classmethod
-    def of(cls, residuals: ResidualStream, parts: Ints, *, by_node: bool) -> PartScores:
+    def of(cls, residuals: ResidualStream, parts: Ints, clusters: Clusters | None = None) -> PartScores:
         """`parts` has a row a cutoff and a column a group."""
         from scipy.sparse import csr_array
 
@@ -62,7 +69,8 @@ class PartScores:
         width = n_parts * size
         information, variance = np.zeros((n_parts, size, size)), np.zeros((width, width))
         weights = np.zeros(n_parts)
-        by_group, of_nodes = csr_array((frame.n_groups, width)), csr_array((frame.n_nodes, width))
+        by_group = csr_array((frame.n_groups, width))
+        by_cluster = clusters and _ClusterSums(clusters, width)
 
         def added_by(labels: Ints, count: int, rows: Floats, part: Ints) -> Any:
             places = np.repeat(labels, size), (part[:, None] * size + np.arange(size)).ravel()
@@ -71,7 +79,7 @@ class PartScores:
         for block, cutoffs in residuals:
             group = frame.senders.group[block.sender]
             pairs, pair = factorize(frame.keys(frame.pair_unit, block.sender, block.receiver))
-            by_pair = csr_array((len(pairs), width))
+            by_pair, information_by_pair = csr_array((len(pairs), width)), csr_array((len(pairs), width))
             for at, of_group in zip(cutoffs, parts, strict=True):
                 part, covariates = of_group[group], at.covariates
                 weights += sum_by(part, at.weight, n_parts)
@@ -82,14 +90,16 @@ class PartScores:
                 by_group += added_by(groups, len(groups), sum_rows_by(group, scores, len(groups)), of_group)
                 scores = covariates * (at.residual / np.sqrt(1 - np.minimum(at.leverage, 0.5)))[:, None]
                 by_pair += added_by(pair, len(pairs), scores, part)
-                for numbers, end in (
-                    zip(frame.node_numbers, (block.sender, block.receiver), strict=True) if by_node else ()
-                ):
-                    of_nodes += added_by(numbers[end], frame.n_nodes, scores, part)
+                if by_cluster:
+                    information_by_pair += added_by(pair, len(pairs), covariates**2 * at.weight[:, None], part)
             variance += (by_pair.T @ by_pair).toarray()
+            if by_cluster:
+                example = representatives(pair, len(pairs))
+                by_cluster.add(block.sender[example], block.receiver[example], by_pair, information_by_pair)
+        by_node = by_cluster.spread(variance, information) if by_cluster else None
         _moderate(variance, information, weights)
         _add_floor(variance, information)
-        return cls(ResidualSums(by_group, variance), information, of_nodes if by_node else None)
+        return cls(ResidualSums(by_group, variance), information, by_node)
 
     @cached_property
     def differences(self) -> Floats:
@@ -121,15 +131,53 @@ class PartScores:
             if is_identified[at]
         }
 
+    def along(self, shapes: Floats) -> Floats:
+        """As `differences`, but only for slopes that follow some combination of the columns of `shapes`, by part."""
+        from scipy.linalg import block_diag, orth
+
+        changes = (
+            self.differences.T
+            @ block_diag(*self.information)
+            @ np.kron(shapes, _whitener(self.information.sum(axis=0)).T)
+        )
+        return np.asarray(self.differences @ orth(changes, rcond=1e-6))
+
     def contrasts(self, basis: Floats, calibration: Calibration) -> Contrasts:
-        covariance, df = basis.T @ self.sums.variance @ basis, np.inf
-        if self.by_node is not None:
-            own = self.by_node @ basis
-            jackknife = Jackknife(own, own.any(axis=1))
-            covariance = jackknife.covariance(covariance, np.eye(len(covariance)))
-            df = jackknife.joint_degrees_of_freedom()
         values = (self.sums.totals - calibration.centre) @ basis
-        return Contrasts(values, calibration.covariance(covariance, basis), df)
+        covariance = calibration.covariance(basis.T @ self.sums.variance @ basis, basis)
+        by_node = self.by_node and replace(self.by_node, basis=basis * np.sqrt(calibration.scale))
+        return Contrasts(values, covariance, by_node=by_node)
+
+
+class _ClusterSums:
+    """The scores and the diagonal of the information, by part and term, of the pairs that touch each cluster."""
+
+    def __init__(self, clusters: Clusters, width: int) -> None:
+        from scipy.sparse import csr_array
+
+        self._clusters = clusters
+        self._scores, self._information = csr_array((clusters.count, width)), csr_array((clusters.count, width))
+        self._totals = np.zeros(width)
+        self._within = np.zeros((width, width))
+
+    def add(self, sender: Ints, receiver: Ints, scores: Any, information: Any) -> None:
+        add = self._clusters.adder(sender, receiver)
+        self._scores += add @ scores
+        self._information += add @ information
+        self._totals += scores.sum(axis=0)
+        within = scores[np.flatnonzero(~self._clusters.are_between(sender, receiver))]
+        self._within += (within.T @ within).toarray()
+
+    def spread(self, by_pair: Floats, information: Floats) -> NodeSpread:
+        """Each cluster loses its share of each part's score. Otherwise slopes that differ would pass for noise."""
+        shares = self._information.tocsr()
+        whole = information.diagonal(axis1=1, axis2=2).ravel()
+        shares.data = np.minimum(shares.data / np.maximum(whole[shares.indices], 1e-300), 1)
+        expected, scale = shares.copy(), shares.copy()
+        expected.data *= self._totals[shares.indices]
+        scale.data = 1 / np.sqrt(np.maximum(1 - shares.data, _LEAST_LEFT))
+        rows = ((self._scores - expected) * scale).tocsr()
+        return NodeSpread(rows, 2 * by_pair - self._within, np.eye(len(by_pair)))
 
 
 def _whitener(information: Floats) -> Floats:
