@@ -22,7 +22,7 @@ from tetradlogit.core.arrays import (
 )
 
 Evaluate = Callable[[Ints, Ints], tuple[Floats, Bools]]
-Unit = Literal["dyad", "pair", "group"]
+Unit = Literal["dyad", "pair", "pair in a group", "group"]
 
 
 @dataclass(frozen=True)
@@ -92,10 +92,6 @@ class Frame:
     def n_nodes(self) -> int:
         return int(max(numbers.max() for numbers in self.node_numbers)) + 1
 
-    def holds(self, node: int, sender: Ints, receiver: Ints) -> Bools:
-        of_senders, of_receivers = self.node_numbers
-        return np.asarray((of_senders == node)[sender] | (of_receivers == node)[receiver])
-
     def sum_by_node(self, sender: Ints, receiver: Ints, values: Floats) -> Floats:
         """Each value is added to both nodes of its dyad. `values` may have a row for each dyad."""
         add = sum_rows_by if values.ndim > 1 else sum_by
@@ -109,6 +105,8 @@ class Frame:
         if unit == "group":
             group = self.senders.group[sender]
             return group if self.senders.cluster is None else self.senders.cluster[group]
+        if unit == "pair in a group":
+            return pair_keys(sender, receiver, len(self.receivers), either_way=self.kind != "bipartite")
         span = int(max(self.senders.node.max(), self.receivers.node.max())) + 1
         either_way = unit == "pair" or self.kind == "undirected"
         return pair_keys(self.senders.node[sender], self.receivers.node[receiver], span, either_way=either_way)

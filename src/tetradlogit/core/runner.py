@@ -62,7 +62,7 @@ class Runner(ExitStack):
                 "it out."
             )
         self.monitor = monitor
-        self._threads = threads
+        self.threads = threads
         self._executor = executor
         self.is_local = executor is None or isinstance(executor, futures.ThreadPoolExecutor)
         self._remote: DaskWorkers | PoolWorkers | None = None
@@ -95,6 +95,10 @@ class Runner(ExitStack):
                 if self._remote is not None:  # A worker that has joined since may be the cause.
                     self._remote.check_versions()
                 raise
+
+    def idle(self) -> Runner:
+        """For a finished fit to keep: silent, and on as many threads of this process, as an executor may be gone."""
+        return Runner(Progress(False), self._n_threads if self._executor and self.is_local else self.threads)
 
     def __exit__(self, *exception: Any) -> Any:
         self._stop[0] = 1
@@ -141,7 +145,7 @@ class Runner(ExitStack):
 
     @cached_property
     def _n_threads(self) -> int:
-        return int(getattr(self._executor, "_max_workers", None) or self._threads or usable_cores())
+        return int(getattr(self._executor, "_max_workers", None) or self.threads or usable_cores())
 
     @cached_property
     def _pool(self) -> futures.Executor:

@@ -84,7 +84,6 @@ SHARED_EVENLY = 0.15  # Of the draws, in case the pilot missed rare tetrads that
 # --- Pair effects. Sizes are about the dyads in the layers of absorb="pairs+nodes".
 HELD_CHANGES = 3e6  # So many are kept between passes. More are made anew, a part at a time.
 CHANGES_IN_A_PART = 3e5  # A part of so many takes a few tenths of a second, and under 100 MB.
-FEW_CHANGED = 30  # With fewer dyads that change, the errors are unreliable.
 FEW_TETRADS = 500  # With fewer under three-way effects, a fit says what absorb="pairs" would have.
 
 # --- Newton's method on tetrads. A tolerance bounds the last step, in units of the index.
@@ -121,8 +120,22 @@ STEP_MARGIN = 4  # A step may well miss by a few times what is expected.
 AFFORDABLE_WORK = 5e10  # The transposed pass is made if it takes some seconds at most,
 AFFORDABLE_RATIO = 4  # or a few times as long as the fit's own passes.
 NOTHING_LEFT = 1e-6  # With a smaller share of the information left, none is left but rounding.
-SCORE_STEP = 1e-5  # In the typical index. A slope over it is off by about as much, and rounding adds no more.
-DOMINANT_SHARE = 0.25  # A node with more of a term's variance is left out exactly, not approximately.
+SCORE_STEP = 1e-5  # In the largest index. A slope over it is off by at most as much, and rounding adds no more.
+DOMINANT_SHARE = 0.25  # A node with more of a term's variance or information is left out exactly, in double precision.
+OVERWHELMING_SHARE = 0.9  # A cluster with more leaves so little that it needs a pass of its own in double precision.
+MOST_SENDER_VALUES = 2**26  # The senders' information is summed if it takes at most 500 MB, and else approximated.
+OWN_PASS_DYADS = 10**6  # Clusters times dyads. Up to so many, a pass for each cluster takes under a second.
+
+# --- Estimates that rest on a few dyads or pairs
+FEW_UNITS = 4  # The scores of so few say nothing of their own spread.
+SUSPECT_SHARE = 0.6  # If they seem to have so much of the information, it is summed again without them,
+MINOR_UNIT = 0.05  # but for any that has less than this share of the first one's.
+NEXT_TO_NOTHING = 0.05  # With a smaller share of the information left, the estimate rests on them.
+RESTING_SHARE = 0.7  # So it does if they make so much of its variance,
+STANDS_OUT = 3  # and each has so many times the influence of any other.
+DRIVING_SHARE = 0.5  # If they make so much of it, they are named,
+FEW_OF_ALL = 0.05  # unless they are a larger share of all the units.
+BLANK_SHARE = 0.01  # An average has no error if a slope that has none makes so much of its variance.
 
 # --- Node effects and the ordered logit
 BLOCK_DYADS = 2**15  # A block's arrays should fit in the cache,
@@ -172,10 +185,3 @@ FEW_DYADS = 20  # On one side of a cutoff: so few say little about the slopes.
 NO_WEIGHT = 1e-3  # A cutoff whose p (1 - p) add up to less is predicted perfectly, but for the solver's tolerance.
 BIAS_LEFT = 4  # Times the cube of its correction's share, about a margin's relative bias in groups of 7 to 40.
 NOTABLE_BIAS = 0.35  # In standard errors. With more, a 95% interval covers less than 93.5%.
-FEW_GROUPS = 30  # Errors on fewer clusters are known to be too small.
-FEWEST_NODES = 10  # With fewer, the spread between nodes is too noisy to speak of.
-BEYOND_CHANCE = 2.5  # In standard deviations: chance exceeds it about once in a hundred fits.
-LARGER_BY_PAIR = 1.10  # A ratio of errors that a reader would care about.
-LARGER_BY_NODE = 1.2  # The same, with room for a rougher estimate.
-FEW_UNUSUAL = 15  # A term that is unusual in so few dyads has errors that are often too small,
-FEW_EFFECTIVE = 4  # and so has one whose variance is as if it came from so few.

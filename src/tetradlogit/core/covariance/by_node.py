@@ -1,75 +1,141 @@
-"""Errors that allow any dependence between dyads that share a node."""
+"""Errors that allow any dependence between dyads that share a node, or a cluster of nodes.
+
+With J the jackknife's spread over the clusters, P the covariance by pair of nodes, and B the part of P from the pairs
+between two clusters,
+
+    V = P + (J - P - B)+
+
+J counts a pair's own variance once for each cluster that it touches, so J - P - B is what the dependence between pairs
+adds. Its positive part is taken in the metric of P. If each node is a cluster of its own, B is P.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.covariance.base import Covariance, with_own_blocks
-from tetradlogit.core.covariance.clustered import Clustered, within_pairs
+from tetradlogit.core.covariance.clustered import Clustered
+from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.core.covariance.jackknife import Jackknife
-from tetradlogit.core.covariance.sandwich import Sandwich
+from tetradlogit.core.covariance.sandwich import FitSandwich
+from tetradlogit.core.numerics.linear import diagonalise, stretching
+
+
+@dataclass(frozen=True)
+class NodeErrors:
+    """The one place where errors by node are put together, for slopes and margins alike.
+
+    The positive part grows with the number of estimates that it is taken over. So it is applied to what is asked
+    together, and the errors at one value do not depend on how many others a curve has.
+
+    Attributes:
+        twice: What J has beyond V: B, and any noise of a sample.
+    """
+
+    jackknife: Jackknife
+    by_pair: Floats
+    twice: Floats
+
+    def of(self, combinations: Floats) -> NodeErrors:
+        matrices = (combinations @ one @ combinations.T for one in (self.by_pair, self.twice))
+        return NodeErrors(self.jackknife.combined(combinations), *matrices)
+
+    def matrix(self, reference: Floats | None = None) -> Floats:
+        """V, with NaN for an estimate that has no error. `reference` gives the scale of the estimates."""
+        by_pair, has_error = self.by_pair, self.jackknife.has_error
+        covariance = np.full_like(by_pair, np.nan)
+        if not has_error.any():
+            return covariance
+        block, scaled = np.ix_(has_error, has_error), self.jackknife.scaled
+        spread = scaled.T @ scaled
+        # P + J has the same axes as P, and serves where P is singular.
+        matrices = spread - by_pair - self.twice, by_pair + spread, self._scale if reference is None else reference
+        excess, basis, _ = diagonalise(*(matrix[block] for matrix in matrices))
+        added = basis * np.sqrt(np.maximum(excess, 0))
+        covariance[block] = by_pair[block] + added @ added.T
+        return covariance
+
+    def in_blocks(self, blocks: Ints) -> Floats:
+        """Each row of `blocks` lists some estimates. The joint matrix is stretched to give them their own."""
+        joint = self.matrix()
+        has_error = joint.diagonal() > 0
+        for block in blocks if len(blocks) > 1 else ():
+            if len(rows := block[has_error[block]]):
+                square = np.ix_(rows, rows)
+                jackknife = Jackknife(self.jackknife.steps[:, rows], self.jackknife.is_informative)
+                own = NodeErrors(jackknife, self.by_pair[square], self.twice[square])
+                stretch = stretching(joint[square], own.matrix(), own._scale)
+                joint[rows] = stretch @ joint[rows]
+                joint[:, rows] = joint[:, rows] @ stretch.T
+        return joint
+
+    @property
+    def _scale(self) -> Floats:
+        return np.diag(np.maximum(self.by_pair.diagonal(), 1e-200))
 
 
 class ByNode(Covariance):
-    """The formula of `Jackknife`. P is the sandwich by pair, or by dyad in a bipartite network."""
+    """`NodeErrors`, with P by dyad in a bipartite network. The degrees of freedom are the jackknife's."""
 
     name = "node"
     words = "by node (allows any dependence between dyads that share a node)"
-    allows_reciprocity = needs_jackknife = True
+    allows_reciprocity = True
+    clusters: Clusters
 
-    def __init__(self, fit: Sandwich) -> None:
-        super().__init__(fit)
-        self.by_pair = within_pairs(fit)
-        self.unit = self.by_pair.unit
-
-    @property
-    def jackknife(self) -> Jackknife:
-        assert self.fit.jackknife is not None
-        return self.fit.jackknife
+    def __init__(self, fit: FitSandwich, n_slopes: int, clusters: Clusters | None = None) -> None:
+        super().__init__(fit, n_slopes)
+        self.has_clusters = clusters is not None
+        self.clusters = clusters or Clusters.nodes(fit.frame)
 
     @cached_property
-    def matrix(self) -> Floats:
-        plain = self.jackknife.covariance(self.by_pair.plain, self.fit.inverse, self.fit.node_surplus)
-        return self.fit.counted_once(plain)
+    def jackknife(self) -> Jackknife:
+        return self.fit.jackknife(self.clusters) if self.has_clusters else self.fit.node_jackknife
+
+    @cached_property
+    def between(self) -> Clustered:
+        return self.by_unit.between(self.clusters) if self.has_clusters else self.by_unit
+
+    @cached_property
+    def parts(self) -> NodeErrors:
+        return NodeErrors(self.jackknife, self.by_unit.plain, self.between.plain + self._noise_in_twice)
+
+    @cached_property
+    def formula(self) -> Floats:
+        return self.fit.counted_once(self.parts.matrix(self.fit.inverse))
 
     def degrees_of_freedom(self, combinations: Floats | None = None) -> Floats:
-        return self.jackknife.degrees_of_freedom(combinations)
+        return (self.jackknife if combinations is None else self.jackknife.combined(combinations)).degrees_of_freedom()
 
-    def sampling_shares(self) -> Floats:
-        """While the sample is still growing there is no jackknife, and P, which is at most V, stands in."""
-        return self.by_pair.sampling_shares() if self.fit.jackknife is None else super().sampling_shares()
+    @property
+    def _noise_in_twice(self) -> Floats:
+        """A sample's noise is known by node. The pairs between clusters are given their share of it."""
+        fit = self.fit
+        if fit.noise is None or not self.has_clusters:
+            return fit.node_surplus
+        correction = fit.around(fit.noise.variance - fit.noise.surplus)
+        raw = (self.by_unit.plain - correction).diagonal()
+        root = np.sqrt(np.clip(self.between.plain.diagonal() / np.where(raw > 0, raw, np.inf), 0, 1))
+        return np.asarray(root[:, None] * (correction + fit.node_surplus) * root)
+
+    @classmethod
+    def together(cls, parts: Sequence[ByNode]) -> NodeErrors:
+        """For the estimates of several fits on the same dyads, one after the other."""
+        from scipy.linalg import block_diag
+
+        is_informative = np.any([part.jackknife.is_informative for part in parts], axis=0)
+        jackknife = Jackknife(np.hstack([part.jackknife.steps for part in parts]), is_informative)
+        errors = NodeErrors(jackknife, *[Clustered.joint([part.by_unit for part in parts])] * 2)
+        between = Clustered.joint([part.between for part in parts]) if parts[0].has_clusters else errors.by_pair
+        return replace(errors, twice=between + block_diag(*(part._noise_in_twice for part in parts)))
 
     @classmethod
     def joint(cls, parts: Sequence[ByNode]) -> Floats:
         """The same formula for all the estimates at once, then stretched so that each fit keeps its own covariance."""
         from scipy.linalg import block_diag
 
-        together = Jackknife(
-            np.hstack([part.jackknife.influence for part in parts]),
-            np.any([part.jackknife.is_informative for part in parts], axis=0),
-        )
-        covariance = together.covariance(
-            Clustered.plain_joint([part.by_pair for part in parts]),
-            block_diag(*(part.fit.inverse for part in parts)),
-            block_diag(*(part.fit.node_surplus for part in parts)),
-        )
-        return with_own_blocks(covariance, parts)
-
-
-def added_by_nodes(fit: Sandwich, by_pair: Floats) -> Floats:
-    """By term, roughly what V adds to the variance by pair; or 0 if that may well be chance. It needs no H_i."""
-    influence = fit.influence(fit.scores.by_node())
-    influence = influence[influence.any(axis=1)]
-    if len(influence) < tuning.FEWEST_NODES:
-        return np.zeros_like(by_pair)
-    # A typical node is in 4 / n of the tetrads.
-    spread = (influence**2).sum(axis=0) / (1 - 4 / len(influence))
-    added = spread - 2 * by_pair - fit.node_surplus.diagonal()
-    # With independent pairs, J has about the spread of a chi-squared variable around 2P.
-    chance = 2 * by_pair * np.sqrt(2 / len(influence))
-    return np.where(added > tuning.BEYOND_CHANCE * chance, added, 0)
+        return with_own_blocks(cls.together(parts).matrix(block_diag(*(part.fit.inverse for part in parts))), parts)

@@ -1,4 +1,4 @@
-"""The covariance of estimates whose influence is G' (that on a fit's parameters) + a part of their own, by dyad."""
+"""The covariance of averages whose influence is G' (that on a fit's parameters) + a part of their own, by dyad."""
 
 from __future__ import annotations
 
@@ -6,51 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.arrays import Bools, Floats, Ints, sum_rows_by
 from tetradlogit.core.covariance.base import Covariance
-from tetradlogit.core.covariance.by_node import ByNode
+from tetradlogit.core.covariance.by_group import ByGroup, effective_groups
+from tetradlogit.core.covariance.by_node import ByNode, NodeErrors
 from tetradlogit.core.covariance.jackknife import Jackknife
 from tetradlogit.core.covariance.scores import Scores
-from tetradlogit.core.dyads import Frame
-from tetradlogit.core.numerics.linear import combine, stretching
 
 
 @dataclass(frozen=True)
-class NodeErrors:
-    """What errors by node are made of.
+class DerivedErrors:
+    """`df` is that of each average. Errors by node have theirs in `by_node`, for any combination of the averages."""
 
-    Their formula takes a positive part, which grows with the number of estimates that it is taken over. So it is
-    applied to what is asked together, and the errors at one value do not depend on how many others a curve has.
-    """
-
-    jackknife: Jackknife
-    by_pair: Floats
-    surplus: Floats
-
-    def of(self, combinations: Floats) -> NodeErrors:
-        jackknife = replace(self.jackknife, influence=combine(self.jackknife.influence, combinations))
-        return NodeErrors(jackknife, *(combinations @ one @ combinations.T for one in (self.by_pair, self.surplus)))
-
-    def matrix(self) -> Floats:
-        return self.jackknife.covariance(self.by_pair, self._reference, self.surplus)
-
-    def in_blocks(self, blocks: Ints) -> Floats:
-        """Each row of `blocks` lists some estimates. The joint matrix is stretched to give them their own."""
-        joint = self.matrix()
-        has_error = joint.diagonal() > 0
-        for block in blocks if len(blocks) > 1 else ():
-            if len(rows := block[has_error[block]]):
-                square = np.ix_(rows, rows)
-                jackknife = replace(self.jackknife, influence=self.jackknife.influence[:, rows])
-                own = NodeErrors(jackknife, self.by_pair[square], self.surplus[square])
-                stretch = stretching(joint[square], own.matrix(), own._reference)
-                joint[rows] = stretch @ joint[rows]
-                joint[:, rows] = joint[:, rows] @ stretch.T
-        return joint
-
-    @property
-    def _reference(self) -> Floats:
-        return np.diag(np.maximum(self.by_pair.diagonal(), 1e-200))
+    covariance: Floats
+    df: Floats
+    by_node: NodeErrors | None = None
 
 
 class InfluenceSums:
@@ -60,47 +30,72 @@ class InfluenceSums:
     dyads of its `cell`. Errors by group hold for the cells that are `in_groups`; the others' own parts go by pair.
     """
 
-    def __init__(self, of_parameters: Covariance, frame: Frame, cell: Ints, in_groups: Bools) -> None:
-        self._of_parameters = of_parameters
-        self._split = len(of_parameters.matrix)
+    def __init__(self, errors: Covariance, cell: Ints, in_groups: Bools) -> None:
+        self._errors = errors
+        self._own = slice(len(errors.formula), None)
         self._cell = cell
-        self._by_groups = np.append(np.full(self._split, of_parameters.unit == "group"), in_groups[cell])
-        size = len(self._by_groups)
+        self._by_groups = in_groups[cell]
+        size = len(errors.formula) + len(cell)
         self._products = np.zeros((size, size))
-        self._by_group = np.zeros((frame.n_groups if self._by_groups.any() else 0, size))
-        n_nodes = frame.n_nodes if of_parameters.needs_jackknife else 0
-        self._by_node = np.zeros((n_nodes, size))
-        self._counts = np.zeros((n_nodes, len(in_groups)))
+        self._between = np.zeros((size, size)) if isinstance(errors, ByNode) and errors.has_clusters else None
+        n_clusters = 0 if errors.jackknife is None else len(errors.jackknife.steps)
+        self._by_cluster = np.zeros((n_clusters, len(cell)))
+        self._counts = np.zeros((n_clusters, len(in_groups)))
+        self._sizes = np.zeros(len(in_groups))
 
     def add(self, rows: Scores, in_cell: Bools) -> None:
         """`in_cell` has a column a cell."""
-        if (unit := self._of_parameters.unit) == "group":  # A group's dyads may come in several parts.
-            groups = rows.totals(unit)
-            self._by_group[groups.keys] += groups.values * self._by_groups
+        errors, own = self._errors, rows.values[:, self._own]
+        self._sizes += in_cell.sum(axis=0)
+        if isinstance(errors, ByGroup):
+            group = rows.keys("group")
+            self._by_cluster += sum_rows_by(group, own * self._by_groups, len(self._counts))
+            self._counts += sum_rows_by(group, in_cell.astype(float), len(self._counts))
             if self._by_groups.all():
                 return
-            rows, unit = replace(rows, values=rows.values * ~self._by_groups), rows.frame.pair_unit
-        totals = rows.by_cluster(unit)
-        self._products += totals.T @ totals
-        if len(self._by_node):
-            self._by_node += rows.sum_by_node(rows.values)
-            self._counts += rows.sum_by_node(in_cell.astype(float))
+            rows = replace(rows, values=rows.values * np.append(np.zeros(len(errors.formula)), ~self._by_groups))
+        totals = rows.merged(errors.unit if not isinstance(errors, ByGroup) else rows.frame.pair_unit)
+        self._products += totals.values.T @ totals.values
+        if errors.clusters is not None:
+            add = errors.clusters.adder(rows.sender, rows.receiver)
+            self._by_cluster += add @ own
+            self._counts += add @ in_cell.astype(float)
+            if self._between is not None:
+                between = totals.between(errors.clusters).values
+                self._between += between.T @ between
 
-    def covariance(self, gradient: Floats) -> Floats | NodeErrors:
-        """`gradient` is G'."""
-        errors = self._of_parameters
-        if not isinstance(errors, ByNode):
-            return self._clustered(gradient, errors)
-        share_left = 1 - 2 * self._counts / self._counts.sum(axis=0)
-        share_left[share_left < 1e-9] = 1  # The node has the whole cell, which is then not a sample in that respect.
-        own = self._by_node[:, self._split :] / share_left[:, self._cell]
-        jackknife = Jackknife(combine(errors.jackknife.influence, gradient) + own, self._counts.sum(axis=1) > 0)
-        surplus = gradient @ errors.fit.node_surplus @ gradient.T
-        return NodeErrors(jackknife, self._clustered(gradient, errors.by_pair), surplus)
+    def errors(self, gradient: Floats, blocks: Ints) -> DerivedErrors:
+        """`gradient` is G'. Each row of `blocks` lists the averages of one scenario."""
+        errors, normal = self._errors, np.full(len(gradient), np.inf)
+        if isinstance(errors, ByNode):
+            by_node = self._by_node(errors, gradient)
+            found = DerivedErrors(by_node.in_blocks(blocks), normal, by_node)
+        elif isinstance(errors, ByGroup):
+            found = self._by_group(errors, gradient)
+        else:
+            found = DerivedErrors(self._sandwich(gradient, errors.formula, self._products), normal)
+        is_blank = errors.hang_on_blanks(gradient, found.covariance.diagonal())
+        return replace(found, covariance=np.where(is_blank | is_blank[:, None], np.nan, found.covariance))
 
-    def _clustered(self, gradient: Floats, of_parameters: Covariance) -> Floats:
+    def _by_node(self, errors: ByNode, gradient: Floats) -> NodeErrors:
+        jackknife = Jackknife(self._steps(errors.jackknife, gradient), self._counts.sum(axis=1) > 0)
+        by_pair = self._sandwich(gradient, errors.parts.by_pair, self._products)
+        between = self._products if self._between is None else self._between
+        return NodeErrors(jackknife, by_pair, self._sandwich(gradient, errors.parts.twice, between))
+
+    def _by_group(self, errors: ByGroup, gradient: Floats) -> DerivedErrors:
+        steps = self._steps(errors.jackknife, gradient)
+        of_dyads = np.where(self._by_groups, effective_groups(self._counts / self._sizes)[self._cell], np.inf)
+        df = np.minimum(errors.degrees_of_freedom(gradient), of_dyads)
+        return DerivedErrors(steps.T @ steps + self._products[self._own, self._own], df)
+
+    def _steps(self, of_parameters: Jackknife, gradient: Floats) -> Floats:
+        """How far each average would fall without each cluster."""
+        share_left = 1 - self._counts / self._sizes
+        share_left[share_left < 1e-9] = 1  # The cluster has the whole cell, which is then no sample in that respect.
+        return np.asarray(of_parameters.steps @ gradient.T + self._by_cluster / share_left[:, self._cell])
+
+    def _sandwich(self, gradient: Floats, of_parameters: Floats, products: Floats) -> Floats:
         """The parameters keep their own covariance, since a sample or a formula may know it better."""
-        own = slice(self._split, None)
-        products = self._products + self._by_group.T @ self._by_group
-        cross = gradient @ products[: self._split, own]
-        return gradient @ of_parameters.matrix @ gradient.T + cross + cross.T + products[own, own]
+        cross = gradient @ products[: self._own.start, self._own]
+        return gradient @ of_parameters @ gradient.T + cross + cross.T + products[self._own, self._own]

@@ -8,7 +8,8 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.covariance.base import Covariance
-from tetradlogit.core.covariance.clustered import ByDyad
+from tetradlogit.core.covariance.by_dyad import ByDyad
+from tetradlogit.core.covariance.few_dyads import FewDyads
 from tetradlogit.errors import DataError, option
 
 
@@ -17,27 +18,30 @@ class Naive(Covariance):
 
     name = "naive"
     words = "naive, as if tetrads were independent (too small; for comparison only)"
-    needs_squared_weights = True
 
     @cached_property
-    def matrix(self) -> Floats:
+    def formula(self) -> Floats:
         fit = self.fit
-        squared = fit.information if fit.squared_information is None else fit.squared_information
-        return fit.around(squared + (fit.noise.variance if fit.noise else 0))
+        return fit.around(fit.squared_information + (fit.noise.variance if fit.noise else 0))
+
+    @cached_property
+    def few_dyads(self) -> dict[int, FewDyads]:
+        """It estimates no spread from the scores, and so needs no number of them."""
+        return {}
 
     def influence(self, row: Ints, sender: Ints, receiver: Ints) -> Floats:
         """It knows of no dependence through shared dyads."""
-        return np.zeros((len(row), len(self.matrix)))
+        return np.zeros((len(row), len(self.formula)))
 
     def sampling_shares(self) -> Floats:
         """Of the true variance: against these errors, no sample would be large enough."""
-        return ByDyad(self.fit).sampling_shares()
+        return ByDyad(self.fit, self.n_slopes).sampling_shares()
 
     @classmethod
     def check_joint(cls) -> None:
         raise DataError(
-            f"The cutoffs share their dyads, which {option('vcov', cls.name)} ignores. Fit with "
-            f"{option('vcov', 'dyad')} or {option('vcov', 'pair')} first."
+            f"The cutoffs share their dyads, which {option('vcov', cls.name)} ignores. Use other errors, such as "
+            f"{option('vcov', 'node')}."
         )
 
 
@@ -46,15 +50,3 @@ class InverseHessian(Naive):
 
     name = "hessian"
     words = "inverse Hessian"
-
-
-class Unreported(Covariance):
-    """For a study that looks only at the estimates, which are then found sooner."""
-
-    name = "none"
-    words = "not computed"
-    needs_details = False
-
-    @cached_property
-    def matrix(self) -> Floats:
-        return np.full_like(self.fit.information, np.nan)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.core.covariance.jackknife import Jackknife
-from tetradlogit.core.covariance.scores import Scores
+from tetradlogit.core.covariance.scores import Largest, Scores, ScoreStream
+from tetradlogit.core.dyads import Frame, Unit
 from tetradlogit.core.numerics.linear import apply_inverse, diagonalise
 
 
@@ -33,29 +36,56 @@ class Noise:
 
 
 @dataclass(frozen=True)
+class Squares:
+    """The sum of the outer products of the units' scores, the most influential units, and how many have a score."""
+
+    outer: Floats
+    largest: Largest
+    count: int
+
+
+@dataclass(eq=False)
 class Sandwich:
     """The information H and the scores at an estimate, in the data's own dyads, with each term counted once.
 
     Attributes:
-        squared_information: The information with each tetrad's weight squared, if that differs.
         is_sparse: Whether a dyad is in so few tetrads that their own squares are much of the sandwich.
     """
 
     information: Floats
-    dyad_scores: Scores | None = None
+    dyad_scores: Scores | ScoreStream | None = None
     noise: Noise | None = None
-    squared_information: Floats | None = None
-    jackknife: Jackknife | None = None
     is_sparse: bool = False
+    _squares: dict[Unit, Squares] = field(default_factory=dict, init=False)
+
+    @property
+    def rows(self) -> Scores | ScoreStream:
+        assert self.dyad_scores is not None
+        return self.dyad_scores
 
     @property
     def scores(self) -> Scores:
-        assert self.dyad_scores is not None
+        """Of a fit that holds them all."""
+        assert isinstance(self.dyad_scores, Scores)
         return self.dyad_scores
+
+    @property
+    def frame(self) -> Frame:
+        return self.rows.frame
 
     @cached_property
     def inverse(self) -> Floats:
         return apply_inverse(self.information, np.eye(len(self.information)))
+
+    def squares(self, unit: Unit) -> Squares:
+        if unit not in self._squares:
+            outer, largest, count = np.zeros_like(self.information), Largest.none(len(self.information)), 0
+            for totals in self.rows.by_unit(unit):
+                outer += totals.values.T @ totals.values
+                largest = largest.beside(totals, self.inverse)
+                count += int(totals.has_values.sum())
+            self._squares[unit] = Squares(outer, largest, count)
+        return self._squares[unit]
 
     def around(self, meat: Floats) -> Floats:
         """H^-1 meat H^-1"""
@@ -86,3 +116,36 @@ class Sandwich:
         if self.noise is None:
             return np.zeros_like(self.inverse)
         return self.around(self.noise.node_surplus - 2 * self.noise.variance)
+
+
+class FitSandwich(Sandwich, ABC):
+    """That of a finished fit, which can go through its terms again. It does so only when a covariance asks."""
+
+    _last: tuple[Clusters, Jackknife] | None = None
+
+    @property
+    @abstractmethod
+    def node_jackknife(self) -> Jackknife:
+        """In the order of `Frame.node_numbers`. It is computed on first use, and kept."""
+
+    def jackknife(self, clusters: Clusters) -> Jackknife:
+        """With the `information` of every cluster. The last one is kept."""
+        if self._last is None or not self._last[0].equals(clusters):
+            self._last = clusters, self._jackknife(clusters)
+        return self._last[1]
+
+    @abstractmethod
+    def _jackknife(self, clusters: Clusters) -> Jackknife: ...
+
+    @property
+    def squared_information(self) -> Floats:
+        """With each term's weight squared."""
+        return self.information
+
+    @abstractmethod
+    def most_informative(self, unit: Unit) -> Largest:
+        """The units that look as if they had the largest shares in the information on each estimate."""
+
+    @abstractmethod
+    def information_without(self, unit: Unit, keys: Ints) -> Floats:
+        """Of the terms that hold none of the units with these `Frame.keys`."""

@@ -19,7 +19,8 @@ from typing import ClassVar
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, sum_rows_by
-from tetradlogit.core.covariance.node_steps import SharedInformation, own_shares
+from tetradlogit.core.covariance.clusters import Clusters
+from tetradlogit.core.covariance.jackknife import SharedInformation
 from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.core.covariance.scores import Scores
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
@@ -99,16 +100,24 @@ class Layers:
             columns=columns,
         )
 
+    def placed(self, clusters: Clusters) -> Clusters:
+        """From the data's slots to the engine's, if those are nodes."""
+        labels = clusters.of_senders, clusters.of_receivers
+        of_senders, of_receivers = labels[::-1] if self.is_transposed else labels
+        if self.slots:
+            of_senders, of_receivers = of_senders[self.slots[0]], of_receivers[self.slots[1]]
+        return Clusters(of_senders, of_receivers, clusters.count)
+
     @cached_property
     def node_numbers(self) -> tuple[Ints, Ints]:
         """The data's, for the engine's senders and receivers."""
-        of_senders, of_receivers = self.data.node_numbers[::-1] if self.is_transposed else self.data.node_numbers
-        return (of_senders[self.slots[0]], of_receivers[self.slots[1]]) if self.slots else (of_senders, of_receivers)
+        nodes = self.placed(Clusters.nodes(self.data))
+        return nodes.of_senders, nodes.of_receivers
 
-    def slots_of(self, node: int) -> Slots:
-        """The engine's senders, and its receivers, that stand for one node."""
-        of_senders, of_receivers = self.node_numbers
-        return np.flatnonzero(of_senders == node), np.flatnonzero(of_receivers == node)
+    def origins(self) -> Ints:
+        """The data's dyad that each of the engine's stands for."""
+        every = np.arange(len(self.data))
+        return np.concatenate([every[rows] for rows in self.rows])
 
     def ends_of(self, rows: Ints) -> Slots:
         """The data's sender and receiver of some of the engine's dyads."""
@@ -150,7 +159,8 @@ class Layers:
             if by_slot is None:
                 is_known[numbers] = False
             else:
-                np.add.at(matrices, numbers, by_slot.matrices)
+                rows = by_slot.matrices.reshape(len(numbers), -1)
+                matrices += sum_rows_by(numbers, rows, len(matrices)).reshape(matrices.shape)
                 is_informative[numbers[by_slot.is_informative]] = True
         return is_known, SharedInformation(matrices / self.repeats, is_informative)
 
@@ -158,11 +168,6 @@ class Layers:
         noise = sums.noise and sums.noise.map(lambda matrix: matrix / self.repeats**2)
         scores = sums.dyad_scores and self._scores(sums.dyad_scores)
         return Sandwich(sums.information / self.repeats, scores, noise, is_sparse=self.is_sparse)
-
-    def own_shares(self, sums: Sums) -> Floats:
-        """Being ratios, they need no folding."""
-        assert sums.dyad_scores is not None
-        return own_shares(self._placed(sums.dyad_scores), Sandwich(sums.information).inverse)
 
     def _placed(self, rows: Scores) -> Scores:
         sender, receiver = _ends(self.slots, self.is_transposed, rows.sender, rows.receiver)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.covariance.node_steps import SharedInformation
+from tetradlogit.core.covariance.jackknife import SharedInformation
 from tetradlogit.core.covariance.sandwich import Noise
 from tetradlogit.core.covariance.scores import Scores
 
@@ -46,6 +46,28 @@ class Sums:
             self.by_node and self.by_node.of_terms(kept),
             None if self.cubes is None else self.cubes[kept],
         )
+
+
+@dataclass(frozen=True)
+class Touching:
+    """By cluster, the score and the information of the tetrads that touch it; and the information of them all."""
+
+    scores: Floats
+    matrices: Floats
+    whole: Floats
+
+    @classmethod
+    def zeros(cls, n_clusters: int, size: int) -> Touching:
+        return cls(np.zeros((n_clusters, size)), np.zeros((n_clusters, size, size)), np.zeros((size, size)))
+
+    def __add__(self, other: Touching) -> Touching:
+        return Touching(self.scores + other.scores, self.matrices + other.matrices, self.whole + other.whole)
+
+    def __truediv__(self, repeats: int) -> Touching:
+        return Touching(self.scores / repeats, self.matrices / repeats, self.whole / repeats)
+
+    def of_terms(self, kept: Ints) -> Touching:
+        return Touching(self.scores[:, kept], self.matrices[:, kept[:, None], kept], self.whole[kept[:, None], kept])
 
 
 @dataclass(frozen=True)

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import itertools
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.base import Covariance
-from tetradlogit.core.covariance.independent import InverseHessian
-from tetradlogit.core.covariance.node_steps import SharedInformation, dominant_nodes, own_shares, with_jackknife
-from tetradlogit.core.covariance.sandwich import Sandwich
-from tetradlogit.core.covariance.scores import Scores
+from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.covariance.clusters import Clusters
+from tetradlogit.core.covariance.jackknife import Jackknife, SharedInformation, dominant
+from tetradlogit.core.covariance.sandwich import FitSandwich
+from tetradlogit.core.covariance.scores import Largest, Scores, ScoreStream
+from tetradlogit.core.dyads import Frame, Unit
 from tetradlogit.core.likelihood.effects.dummies import Dummies, Normal
 from tetradlogit.core.likelihood.ordered.maximum import DyadTerms, OrderedMaximum, bounds, rows_of
 from tetradlogit.core.likelihood.stream import Block, Stream
-from tetradlogit.core.numerics.linear import apply_inverse, least_ratio
-from tetradlogit.limits import check_memory
+from tetradlogit.core.numerics.linear import least_ratio
 
 
 class OrderedScores:
@@ -34,21 +34,17 @@ class OrderedScores:
     def of(self, block: Block) -> Floats:
         return self._derivatives(block).scores(*self._rows(block))
 
-    def covariance(self, stream: Stream, vcov: type[Covariance]) -> Covariance:
-        if vcov is InverseHessian:  # Which needs no pass over the dyads.
-            back = np.linalg.inv(self.to_reported)
-            return vcov(Sandwich(apply_inverse(back @ self._fit.covariance @ back.T, np.eye(len(back)))))
-        size = stream.n_dyads * (60 + 24 * len(self.to_reported))
-        check_memory(size, f"Holding the scores of {stream.n_dyads:,} dyads", "Use the default errors, or tl.fit.")
-        parts, information = [], np.zeros_like(self.to_reported)
-        for block in stream:
-            terms, rows = self._derivatives(block), self._rows(block)
-            parts.append((block.sender, block.receiver, terms.scores(*rows)))
-            information += terms.information(*rows)
-        fit = Sandwich(information, Scores.joined(stream.frame, parts))
-        if vcov.needs_jackknife:
-            fit = with_jackknife(fit, np.arange(stream.frame.n_nodes), self._information_by_node(stream, fit), None)
-        return vcov(fit)
+    def squares(self, block: Block) -> tuple[Floats, tuple[tuple[Floats, Floats], ...]]:
+        """The dyads' scores, and their information as `DyadTerms.squares`."""
+        terms, rows = self._derivatives(block), self._rows(block)
+        return terms.scores(*rows), terms.squares(*rows)
+
+    def information(self, stream: Stream) -> Floats:
+        return np.sum([self._derivatives(block).information(*self._rows(block)) for block in stream], axis=0)
+
+    @property
+    def has_effects(self) -> bool:
+        return not self._dummies.is_constant
 
     def _derivatives(self, block: Block) -> DyadTerms:
         fit = self._fit
@@ -64,31 +60,72 @@ class OrderedScores:
         lower, upper = rows_of(block.covariates, block.level, cutoffs[1:])
         return lower - explained, upper - explained
 
-    def _information_by_node(self, stream: Stream, fit: Sandwich) -> SharedInformation:
-        frame, information = stream.frame, fit.information
-        matrices = np.zeros((frame.n_nodes, *information.shape))
-        for block in stream:
-            squares = self._derivatives(block).squares(*self._rows(block))
-            for one, other in itertools.combinations_with_replacement(range(len(information)), 2):
-                products = np.sum([rows[:, one] * rows[:, other] * weight for rows, weight in squares], axis=0)
-                matrices[:, one, other] += frame.sum_by_node(block.sender, block.receiver, products)
-                matrices[:, other, one] = matrices[:, one, other]
-        # The effects spread a little of each term over all the dyads, even if one node alone identifies it.
-        for node in () if self._dummies.is_constant else dominant_nodes(own_shares(fit.scores, fit.inverse)):
-            if least_ratio(rest := self._information_without(stream, node), information) < tuning.NOTHING_LEFT:
-                matrices[node] = information - rest
-        return SharedInformation(matrices, fit.scores.sum_by_node(np.ones(len(fit.scores.sender))) > 0)
-
-    def _information_without(self, stream: Stream, node: int) -> Floats:
-        """With the effects concentrated out anew."""
-        rest = stream.map(lambda block: block.only(~stream.frame.holds(node, block.sender, block.receiver)))
-        normal = Normal(self._dummies, rest, lambda block: self._derivatives(block).weight)
-        right, information = np.zeros_like(self._fit.loading), np.zeros_like(self.to_reported)
-        for block in rest:
-            terms = self._derivatives(block)
-            normal.add(block, terms.weight)
-            right += self._dummies.gather(block, terms.weighted(*self._rows(block)))
-        shift = normal.solve(right, 1e-8)
+    def information_of(self, rest: Stream) -> Floats:
+        """Of some of the dyads, with the effects concentrated out anew."""
+        information, shift = np.zeros_like(self.to_reported), np.zeros_like(self._fit.loading)
+        if self.has_effects:
+            normal = Normal(self._dummies, rest, lambda block: self._derivatives(block).weight)
+            for block in rest:
+                terms = self._derivatives(block)
+                normal.add(block, terms.weight)
+                shift += self._dummies.gather(block, terms.weighted(*self._rows(block)))
+            shift = normal.solve(shift, 1e-8)
         for block in rest:
             information += self._derivatives(block).information(*self._rows(block, shift))
         return information
+
+
+class OrderedSandwich(FitSandwich):
+    """It holds no dyad. `dyads` makes the stream of those in the fit, which each question goes through anew."""
+
+    def __init__(self, scores: OrderedScores, frame: Frame, dyads: Callable[[], Stream]) -> None:
+        super().__init__(scores.information(dyads()), ScoreStream(frame, partial(_blocks, scores, dyads)))
+        self._scores = scores
+        self._dyads = dyads
+
+    @cached_property
+    def node_jackknife(self) -> Jackknife:
+        return self.jackknife(Clusters.nodes(self.frame))
+
+    def _jackknife(self, clusters: Clusters) -> Jackknife:
+        size = len(self.information)
+        scores, matrices = np.zeros((clusters.count, size)), np.zeros((clusters.count, size, size))
+        counts = np.zeros(clusters.count)
+        for block in self._dyads():
+            add = clusters.adder(block.sender, block.receiver)
+            by_dyad, squares = self._scores.squares(block)
+            scores += add @ by_dyad
+            counts += add @ np.ones(len(block))
+            for term in range(size):
+                products = sum(rows[:, term:] * (rows[:, term] * weight)[:, None] for rows, weight in squares)
+                matrices[:, term, term:] += add @ products
+        matrices += np.triu(matrices, 1).swapaxes(1, 2)
+        information = SharedInformation(matrices, counts > 0)
+        # The effects spread a little of each term over all the dyads, even if one cluster alone identifies it.
+        for cluster in (
+            dominant(information, self.inverse, 2 * tuning.DOMINANT_SHARE) if self._scores.has_effects else ()
+        ):
+            rest = self._information_without(partial(clusters.touches, cluster))
+            if least_ratio(rest, self.information) < tuning.NOTHING_LEFT:
+                matrices[cluster] = self.information - rest
+        return Jackknife.of(scores, information, self.inverse)
+
+    def most_informative(self, unit: Unit) -> Largest:
+        found, loading = Largest.none(len(self.inverse)), self.inverse / np.sqrt(self.inverse.diagonal())
+        for block in self._dyads():
+            shares = sum((rows @ loading) ** 2 * weight[:, None] for rows, weight in self._scores.squares(block)[1])
+            if np.max(shares) * 2 * self.frame.n_groups > tuning.MINOR_UNIT * tuning.SUSPECT_SHARE / tuning.FEW_UNITS:
+                found = found.beside(Scores(self.frame, block.sender, block.receiver, np.asarray(shares)).merged(unit))
+        return found
+
+    def information_without(self, unit: Unit, keys: Ints) -> Floats:
+        return self._information_without(lambda *ends: np.isin(self.frame.keys(unit, *ends), keys))
+
+    def _information_without(self, is_dropped: Callable[[Ints, Ints], Bools]) -> Floats:
+        rest = self._dyads().map(lambda block: block.only(~is_dropped(block.sender, block.receiver)))
+        return self._scores.information_of(rest)
+
+
+def _blocks(scores: OrderedScores, dyads: Callable[[], Stream]) -> Iterator[Scores]:
+    stream = dyads()
+    return (Scores(stream.frame, block.sender, block.receiver, scores.of(block)) for block in stream)

@@ -42,7 +42,7 @@ class Engine(Protocol):
         """The largest absolute value that enters each column of r."""
 
     def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
-        """`by_sender` is asked only of an engine that visits every pair of senders."""
+        """`by_sender` is asked only of an engine that visits pairs of senders."""
 
     def quick(self, basis: Basis) -> QuickEngine | None:
         """One for the same tetrads, if that would be much faster."""
@@ -76,6 +76,12 @@ class DenseProblem:
         """`Dyads.patterns`, if they and the nodes are so few that the tetrads can be tallied."""
         most = min(tuning.MOST_TALLIED_PATTERNS, tuning.LARGEST_TALLIED_SIDE // len(self.dyads.senders))
         return self.dyads.patterns(most) if most and len(self.dyads.receivers) <= tuning.LARGEST_TALLIED_SIDE else None
+
+    @property
+    def has_room_by_sender(self) -> bool:
+        """For the information of each."""
+        size = self.dyads.covariates.shape[1] + self.comparisons.n_thresholds
+        return 4 * len(self.dyads.senders) * (size + 2) ** 2 <= tuning.MOST_SENDER_VALUES
 
     @cached_property
     def magnitudes(self) -> Floats:

@@ -6,12 +6,12 @@ couples are the tetrads of a bipartite network whose senders are the waves and w
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, factorize, starts_of
-from tetradlogit.core.covariance.scores import TWO_DYADS, Scores
+from tetradlogit.core.covariance.scores import Scores
 from tetradlogit.core.dyads import Dyads, Side
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.panel.panel import Panel
@@ -23,22 +23,10 @@ class CoupleLayers(Layers):
 
     has_nodes = False
 
-    def within_nodes(self) -> tuple[Dyads, Ints]:
-        """A network of the couples whose two dyads share a node, with a group for each node; and that by dyad."""
-        flat, data = self.dyads, self.data
-        dyad = flat.receivers.node[flat.receiver]
-        of_senders, of_receivers = data.node_numbers
-        node = np.append(of_senders[data.sender][dyad], of_receivers[data.receiver][dyad])
-        _, group = factorize(np.tile(flat.senders.group[flat.sender], 2) * data.n_nodes + node)
-        senders, sender = Side.of_used(group, np.tile(flat.sender, 2))
-        receivers, receiver = Side.of_used(group, np.tile(flat.receiver, 2))
-        values = np.tile(flat.level, 2), np.tile(flat.covariates.T, 2).T
-        return Dyads(senders, receivers, flat.kind, sender, receiver, *values), node
-
     def _scores(self, rows: Scores) -> Scores:
         """A couple is in two of the engine's rows for each of its dyads."""
         values: Floats = self._folded(rows.values) / 2
-        return replace(Scores(self.data, self.data.sender, self.data.receiver, values), credit=TWO_DYADS)
+        return Scores(self.data, self.data.sender, self.data.receiver, values)
 
 
 def couples_of(panel: Panel, pairs: Ints | None = None) -> Layers:

@@ -6,7 +6,9 @@ tetrads and lets them go; only the panel itself is held, or sent to a worker.
 
 from __future__ import annotations
 
+import copy
 import math
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -15,8 +17,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.covariance.node_steps import SharedInformation
+from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.covariance.clusters import Clusters
+from tetradlogit.core.covariance.jackknife import SharedInformation
 from tetradlogit.core.covariance.scores import FOUR_DYADS, Scores
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.cohorts import Cohorts
@@ -24,12 +27,14 @@ from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.counts import Counts, count_informative
 from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, Engine
-from tetradlogit.core.tetrad.layers import Layers, Slots
+from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.panel.changes import changes_of
+from tetradlogit.core.tetrad.panel.couples import couples_of
 from tetradlogit.core.tetrad.panel.panel import Panel
 from tetradlogit.core.tetrad.sampling.choice import compiled_engine
 from tetradlogit.core.tetrad.sampling.sources import Sample, Source
-from tetradlogit.core.tetrad.sums import Sums
+from tetradlogit.core.tetrad.sums import Sums, Touching
+from tetradlogit.core.tetrad.touching import HeldTetrads
 from tetradlogit.core.tetrad.workload import workload_of
 from tetradlogit.progress import Progress
 
@@ -70,10 +75,17 @@ class _PartSums(NamedTuple):
         return _PartSums._make(None if own is None else own + more for own, more in zip(self, other, strict=True))  # type: ignore[operator]
 
 
-def _engine(layers: Layers, runner: Runner) -> Engine:
-    comparisons = comparisons_for("flexible", 1)
+def _held(layers: Layers, runner: Runner) -> HeldTetrads:
+    def engine_for(problem: DenseProblem, cohorts: Cohorts) -> Engine:
+        return compiled_engine()(problem).engine(np.ones(1), float(len(problem.dyads)), cohorts)
+
+    comparisons, cohorts = comparisons_for("flexible", 1), Cohorts.whole(layers.dyads.senders)
     problem = DenseProblem(layers.dyads, comparisons, workload_of(layers.dyads, comparisons), runner, 0)
-    return compiled_engine()(problem).engine(np.ones(1), 1.0, Cohorts.whole(layers.dyads.senders))
+    return HeldTetrads(layers, problem, cohorts, engine_for(problem, cohorts), engine_for)
+
+
+def _engine(layers: Layers, runner: Runner) -> Engine:
+    return _held(layers, runner).engine
 
 
 def _counts(changes: Changes, layers: Layers, runner: Runner) -> Ints:
@@ -98,6 +110,14 @@ def _violations(changes: Changes, layers: Layers, runner: Runner, direction: Flo
     return _engine(layers, runner).violations(direction, slack)
 
 
+def _touching(changes: Changes, layers: Layers, runner: Runner, *arguments: Any) -> Touching:
+    return _held(layers, runner).touching(*arguments)
+
+
+def _information_without(changes: Changes, layers: Layers, runner: Runner, *arguments: Any) -> Floats:
+    return _held(layers, runner).information_without(*arguments)
+
+
 def _on_a_part(
     changes: Changes, task: tuple[Ints, Callable[..., Outcome], tuple[Any, ...]], stop: np.ndarray
 ) -> Outcome:
@@ -113,7 +133,7 @@ class PartSource(Source):
 
     def __init__(self, changes: Changes, parts: Sequence[Ints], runner: Runner) -> None:
         self.changes = changes
-        self._runner = runner
+        self.runner = runner
         by_part = list(runner.map(_on_a_part, changes, [(pairs, _counts, ()) for pairs in parts], "Counting"))
         self.parts = [pairs for pairs, counts in zip(parts, by_part, strict=True) if counts.any()]
         self.counted = np.cumsum([counts.sum() for counts in by_part if counts.any()])
@@ -129,8 +149,14 @@ class PartSource(Source):
         panel, term = self.changes.panel, self.changes.columns.term
         return all(panel.never_changes(panel.rows.covariates[:, at]) for at in term[direction != 0])
 
+    def with_covariates(self) -> Layers:
+        """The couples have every dyad that changes, and grow only in proportion to the waves."""
+        couples, changes = couples_of(self.changes.panel), self.changes
+        has_own_columns = len(changes.columns) > changes.panel.rows.covariates.shape[1]
+        return couples.stacked(changes.n_cutoffs, changes.columns) if has_own_columns else couples
+
     def map(self, n_parts: int, work: Callable[..., Outcome], label: str, *arguments: Any) -> Iterator[Outcome]:
-        return self._runner.map(
+        return self.runner.map(
             _on_a_part, self.changes, [(pairs, work, arguments) for pairs in self.parts[:n_parts]], label
         )
 
@@ -148,8 +174,23 @@ class PartSample(Sample):
     def enlarged(self, factor: float) -> PartSample:
         return replace(self, n_parts=math.ceil(min(self.n_parts * factor, len(self.source.parts))))
 
-    def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
-        raise AssertionError("The sums have the information of every node.")
+    def on(self, runner: Runner) -> PartSample:
+        source = copy.copy(self.source)
+        source.runner = runner
+        return replace(self, source=source)
+
+    def touching(self, clusters: Clusters, theta: Floats, basis: Basis | None, chosen: Ints | None) -> Touching:
+        parts = self.source.map(self.n_parts, _touching, "Leaving clusters out", clusters, theta, None, chosen)
+        return reduce(operator.add, parts)
+
+    def information_without(self, is_dropped: Bools, theta: Floats) -> Floats:
+        parts = self.source.map(self.n_parts, _information_without, "Leaving dyads out", is_dropped, theta)
+        return np.asarray(sum(parts))
+
+    @property
+    def credits_senders(self) -> bool:
+        """And the receivers too, since another pass would make all the layers anew."""
+        return self.is_whole
 
     def describe(self) -> str:
         return f"{self.fraction:.0%} of the tetrads"

@@ -10,7 +10,6 @@ import copy
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -18,19 +17,24 @@ from typing import Self
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Bools, Floats
+from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.covariance.clusters import Clusters
+from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts, count_informative
-from tetradlogit.core.tetrad.engines.interface import DenseProblem, Engine, EngineMaker
+from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, Engine, EngineMaker
 from tetradlogit.core.tetrad.engines.listed.engine import Listed
-from tetradlogit.core.tetrad.layers import Layers, Slots
+from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.sampling.choice import choose_engine
-from tetradlogit.core.tetrad.sums import Lesson
+from tetradlogit.core.tetrad.sums import Lesson, Touching
+from tetradlogit.core.tetrad.touching import HeldTetrads
 
 
 class Sample(ABC):
     """Some of the tetrads, weighted to be unbiased for the sums over all of them."""
+
+    source: Source
 
     @abstractmethod
     def engine(self, power: int = 1) -> Engine:
@@ -48,8 +52,16 @@ class Sample(ABC):
         return self.enlarged(float(lesson.excess.max()))
 
     @abstractmethod
-    def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
-        """For each node, given by `Layers.slots_of`, the information of the sample's tetrads that do not hold it."""
+    def on(self, runner: Runner) -> Sample:
+        """The same tetrads with another runner, and with nothing prepared."""
+
+    @abstractmethod
+    def touching(self, clusters: Clusters, theta: Floats, basis: Basis | None, chosen: Ints | None) -> Touching:
+        """With each tetrad counted once: for all the data's clusters, or in double precision for the `chosen`."""
+
+    def information_without(self, is_dropped: Bools, theta: Floats) -> Floats:
+        """Of the tetrads that hold none of some of the data's dyads. Only for a source `with_covariates`."""
+        raise NotImplementedError
 
     @abstractmethod
     def describe(self) -> str: ...
@@ -60,6 +72,11 @@ class Sample(ABC):
 
     @property
     def is_whole(self) -> bool:
+        return False
+
+    @property
+    def credits_senders(self) -> bool:
+        """Whether its last pass gives the information of each sender at next to no cost, and so should."""
         return False
 
     @property
@@ -102,6 +119,10 @@ class Source(ABC):
     @abstractmethod
     def pilot(self) -> Sample:
         """The smallest sample that gives a start close to the answer."""
+
+    def with_covariates(self) -> Layers | None:
+        """Layers that hold the covariates of all the informative dyads, if there are such."""
+        return None
 
     def rough_thresholds(self) -> Floats:
         """A start for lambda_2 onwards, if there are thresholds and a guess at them."""
@@ -151,7 +172,21 @@ class PairSource(Source):
     def engine_for(self, other: DenseProblem, cohorts: Cohorts) -> Engine:
         """For the same tetrads seen from the other side, or for some of them."""
         weights = self.weights if other.comparisons is self.comparisons else np.ones(other.comparisons.size)
-        return self._kind(other).engine(weights, self.total_weight, cohorts)
+        kind = self._engine or choose_engine(other, self._n_tetrads, may_sample=not cohorts.is_whole)
+        return kind(other).engine(weights, self.total_weight, cohorts)
+
+    def on(self, runner: Runner) -> PairSource:
+        other = copy.copy(self)
+        other.problem = replace(self.problem, runner=runner)
+        vars(other).pop("_maker", None)
+        return other
+
+    def with_covariates(self) -> Layers:
+        return self.layers
+
+    @property
+    def is_listed(self) -> bool:
+        return self._kind is Listed
 
     def rough_thresholds(self) -> Floats:
         """Those of an ordered logit without covariates or effects."""
@@ -206,11 +241,23 @@ class PairSample(Sample):
     def engine(self, power: int = 1) -> Engine:
         return self.source.engine(self.cohorts, power)
 
-    def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
-        problem, dyads = self.source.problem, self.source.dyads
-        are_held = (np.isin(dyads.sender, senders) | np.isin(dyads.receiver, receivers) for senders, receivers in nodes)
-        rests = (replace(problem, dyads=dyads.only(~is_held)) for is_held in are_held)
-        return np.array([self.source.engine_for(rest, self.cohorts).sums(theta).information for rest in rests])
+    def on(self, runner: Runner) -> PairSample:
+        return replace(self, source=self.source.on(runner))
+
+    def held(self) -> HeldTetrads:
+        source = self.source
+        return HeldTetrads(source.layers, source.problem, self.cohorts, self.engine(), source.engine_for)
+
+    def touching(self, clusters: Clusters, theta: Floats, basis: Basis | None, chosen: Ints | None) -> Touching:
+        return self.held().touching(clusters, theta, basis, chosen)
+
+    def information_without(self, is_dropped: Bools, theta: Floats) -> Floats:
+        return self.held().information_without(is_dropped, theta)
+
+    @property
+    def credits_senders(self) -> bool:
+        source = self.source
+        return self.is_whole and source.layers.has_nodes and source.problem.has_room_by_sender and not source.is_listed
 
     def enlarged(self, factor: float) -> PairSample:
         return replace(self, cohorts=self.cohorts.merged(factor))

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.engines.interface import Basis
 from tetradlogit.core.tetrad.engines.ties.allocation import better_shares, first_shares
 from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
 from tetradlogit.core.tetrad.engines.ties.engine import TieEngine
@@ -21,9 +23,9 @@ from tetradlogit.core.tetrad.engines.ties.plan import Even
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.engines.ties.sampler import Sampler
 from tetradlogit.core.tetrad.engines.ties.urns import LocalTies
-from tetradlogit.core.tetrad.layers import Layers, Slots
+from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.sampling.sources import Sample, Source
-from tetradlogit.core.tetrad.sums import Lesson
+from tetradlogit.core.tetrad.sums import Lesson, Touching
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,17 @@ class TieSample(Sample):
     def engine(self, power: int = 1) -> TieEngine:
         return self._engine if power == 1 else self._engine_for(self.source.weights**power)
 
-    def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
-        return self.engine().information_without(nodes, theta)
+    def on(self, runner: Runner) -> TieSample:
+        source = copy.copy(self.source)
+        source.runner = runner
+        return replace(self, source=source, sorting=replace(self.sorting))
+
+    def touching(self, clusters: Clusters, theta: Floats, basis: Basis | None, chosen: Ints | None) -> Touching:
+        layers = self.source.layers
+        found = self.engine().touching(layers.placed(clusters if chosen is None else clusters.only(chosen)), theta)
+        if chosen is not None:
+            found = replace(found, scores=found.scores[:-1], matrices=found.matrices[:-1])
+        return found / layers.repeats
 
     def enlarged(self, factor: float) -> TieSample:
         # Until each tie is drawn a few times, the noise falls faster than the draws rise. So stop there and look again.

@@ -1,102 +1,225 @@
-"""The information H_i of the tetrads that hold each node, for the jackknife.
+"""`TetradSandwich`: a finished fit that sums its tetrads again, without some nodes or dyads, when a covariance asks.
 
-A pass over all the pairs of senders gives each sender's part, and one over the transposed network each receiver's.
-Where that is out of reach, the few nodes that dominate a term are left out one by one, and the others approximated.
+For the jackknife by node, the fit's last pass has given each sender's information, and a pass over the transposed
+network gives each receiver's. Where that is out of reach, the few nodes that dominate a term are left out one by one,
+and the others approximated.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
-from tetradlogit.core.covariance.node_steps import (
-    SharedInformation,
-    dominant_nodes,
-    with_exact_jackknife,
-    with_jackknife,
-)
-from tetradlogit.core.covariance.sandwich import Sandwich
+from tetradlogit.core.arrays import Bools, Floats, Ints, sum_by
+from tetradlogit.core.covariance.clusters import Clusters
+from tetradlogit.core.covariance.jackknife import Jackknife, SharedInformation, dominant
+from tetradlogit.core.covariance.sandwich import FitSandwich
+from tetradlogit.core.covariance.scores import Largest, Scores
+from tetradlogit.core.dyads import Dyads, Unit
+from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.engines.interface import Basis
-from tetradlogit.core.tetrad.layers import Layers
-from tetradlogit.core.tetrad.panel.couples import CoupleLayers
-from tetradlogit.core.tetrad.sampling.sources import PairSample, PairSource, Sample
+from tetradlogit.core.tetrad.sampling.sources import PairSample, Sample
 from tetradlogit.core.tetrad.solving.scaled import Point
-from tetradlogit.core.tetrad.workload import workload_of
+from tetradlogit.core.tetrad.sums import Touching
 
 
-def leave_nodes_out(
-    layers: Layers, sample: Sample, fit: Sandwich, point: Point, kept: Ints, basis: Basis | None
-) -> Sandwich:
-    """`fit`, which is from the sums at `point` and has only the terms in `kept`, with its jackknife.
+@dataclass
+class Passes:
+    """What another pass needs. `theta` is the engine's own, and `kept` has the places of the estimates in it.
 
-    With a `basis`, the transposed pass may be on a quick engine.
+    With a `basis`, quick engines may serve. There is an `idle` runner once the fit's own has closed.
     """
-    matrices = np.zeros((0, len(kept), len(kept)))
-    is_informative = np.zeros(0, dtype=bool)
-    nodes = np.zeros(0, dtype=int)
-    if point.sums.by_node is not None:
-        return with_exact_jackknife(fit, fit.scores.by_node(), point.sums.by_node.of_terms(kept))
-    if isinstance(layers, CoupleLayers):
-        assert isinstance(sample, PairSample)
-        return _leave_out_of_couples(layers, sample, fit, point.theta, kept)
-    if isinstance(sample, PairSample) and point.sums.by_sender is not None:
-        by_sender = point.sums.by_sender.of_terms(kept)
-        # A doubled network is its own transpose.
-        by_receiver = by_sender if layers.repeats > 1 else _by_receiver(sample.source, point.theta, kept, basis)
-        is_known, by_node = layers.information_by_node(by_sender, by_receiver)
-        nodes, matrices, is_informative = (
-            np.flatnonzero(is_known),
-            by_node.matrices[is_known],
-            by_node.is_informative[is_known],
-        )
-    shares = layers.own_shares(point.sums.of_terms(kept)) if len(nodes) < layers.data.n_nodes else None
-    if shares is not None and len(dominant := np.setdiff1d(dominant_nodes(shares), nodes)):
-        rests = sample.information_without(list(map(layers.slots_of, dominant)), point.theta)
-        matrices = np.concatenate([matrices, fit.information - rests[:, kept[:, None], kept] / layers.repeats])
-        is_informative = np.append(is_informative, np.ones(len(dominant), dtype=bool))
-        nodes = np.append(nodes, dominant)
-    return with_jackknife(fit, nodes, SharedInformation(matrices, is_informative), shares)
+
+    sample: Sample
+    theta: Floats
+    kept: Ints
+    basis: Basis | None
+    by_sender: SharedInformation | None
+    by_node: SharedInformation | None
+    idle: Runner | None = None
+
+    @contextmanager
+    def open(self) -> Iterator[Sample]:
+        if self.idle is None:
+            yield self.sample
+            return
+        with self.idle.idle() as runner:
+            yield self.sample.on(runner)
 
 
-def _leave_out_of_couples(
-    layers: CoupleLayers, sample: PairSample, fit: Sandwich, theta: Floats, kept: Ints
-) -> Sandwich:
-    """No pass gives the information of a node here. But a pass takes little time, so it is the slope of s_i."""
-    problem, whole = sample.source.problem, sample.engine()
-    dyads, node = layers.within_nodes()
-    shared = replace(problem, dyads=dyads, workload=workload_of(dyads, problem.comparisons))
-    within = sample.source.engine_for(shared, Cohorts.whole(dyads.senders))
+class TetradSandwich(FitSandwich):
+    def __init__(self, sample: Sample, point: Point, kept: Ints, basis: Basis | None) -> None:
+        """From the sums at `point`, with only the terms in `kept`."""
+        sums = point.sums.of_terms(kept)
+        plain = sample.source.layers.sandwich(sums)
+        super().__init__(plain.information, plain.dyad_scores, plain.noise, plain.is_sparse)
+        self._passes = Passes(sample, point.theta, kept, basis, sums.by_sender, sums.by_node)
 
-    def scores_at(theta: Floats) -> tuple[Floats, Floats]:
-        """Of all the couples, and of each node's. Its dyads' rows hold twice a couple whose dyads both have it."""
-        sums, twice = whole.sums(theta, dyad_scores=True), within.sums(theta, dyad_scores=True).dyad_scores
-        assert twice is not None
-        by_node = layers.sandwich(sums).scores.by_node() - sum_rows_by(node, twice.values, layers.data.n_nodes) / 4
-        return sums.score[kept], by_node[:, kept]
+    def let_go(self, runner: Runner) -> None:
+        """Of the fit's runner, and of all that its engines had prepared."""
+        passes = self._passes
+        passes.idle = runner.idle()
+        passes.sample = passes.sample.on(passes.idle)
 
-    total, scores = scores_at(theta)
-    without = np.empty((len(scores), len(kept), len(kept)))
-    for place, column in enumerate(kept):
-        step = tuning.SCORE_STEP * np.sqrt(whole.total_weight / fit.information[place, place] / 4)
-        moved_total, moved = scores_at(theta + step * np.eye(len(theta))[column])
-        without[..., place] = ((total - scores) - (moved_total - moved)) / step
-    is_informative = np.abs(scores).max(axis=1) > 0
-    matrices = fit.information - (without + without.swapaxes(1, 2)) / 2
-    return with_exact_jackknife(fit, scores, SharedInformation(matrices, is_informative))
+    @cached_property
+    def node_jackknife(self) -> Jackknife:
+        passes = self._passes
+        if passes.by_node is not None:
+            return Jackknife.of(self.scores.by_node(), passes.by_node, self.inverse)
+        if not passes.sample.source.layers.has_nodes:
+            return self.jackknife(Clusters.nodes(self.frame))
+        with passes.open() as sample:
+            if not (isinstance(sample, PairSample) and sample.is_whole and sample.source.problem.has_room_by_sender):
+                return self._approximated(sample, np.zeros(self.frame.n_nodes, dtype=bool), None)
+            is_known, by_node = self._by_node(sample, passes.by_sender, passes.basis)
+            # Without a dominant node little information is left, and single precision would lose its digits.
+            if passes.basis and len(dominant(by_node, self.inverse, tuning.DOMINANT_SHARE)):
+                is_known, by_node = self._by_node(sample, None, None)
+            if is_known.all():
+                return Jackknife.of(self.scores.by_node(), by_node, self.inverse)
+            return self._approximated(sample, is_known, by_node)
+
+    def _jackknife(self, clusters: Clusters) -> Jackknife:
+        rows = np.flatnonzero(self.scores.has_values)
+        has_scores = clusters.touched_by(self.scores.sender[rows], self.scores.receiver[rows])
+        with self._passes.open() as sample:
+            found = self._touching(sample, clusters)
+            information = SharedInformation(found.matrices, has_scores)
+            if len(large := dominant(information, self.inverse, tuning.OVERWHELMING_SHARE)):
+                precise = self._touching(sample, clusters, large)
+                found.scores[large], found.matrices[large] = precise.scores, precise.matrices
+        has_information = np.einsum("cij,ij->c", found.matrices, self.inverse) > 1e-12
+        return Jackknife.of(found.scores, SharedInformation(found.matrices, has_scores & has_information), self.inverse)
+
+    @cached_property
+    def squared_information(self) -> Floats:
+        passes = self._passes
+        if (passes.sample.source.weights == 1).all():
+            return self.information
+        with passes.open() as sample:
+            return sample.source.layers.sandwich(
+                sample.engine(power=2).sums(passes.theta).of_terms(passes.kept)
+            ).information
+
+    def most_informative(self, unit: Unit) -> Largest:
+        """By the squares of the covariates, less the other terms and the nodes' means, in the informative dyads."""
+        found = Largest.none(len(self.inverse))
+        if (layers := self._passes.sample.source.with_covariates()) is None:
+            return found
+        origins, data = layers.origins(), layers.data
+        is_informative = self.scores.has_values[origins]
+        dyads = layers.dyads if is_informative.all() else layers.dyads.only(is_informative)
+        kept = self._passes.kept[self._passes.kept < dyads.covariates.shape[1]]
+        loading = np.zeros((len(kept), dyads.covariates.shape[1]))
+        loading[:, kept] = self.inverse[: len(kept), : len(kept)]
+        # If four units have most of the squares, one of their rows has at least this share.
+        least = tuning.SUSPECT_SHARE / tuning.FEW_UNITS / (2 * len(layers.rows) * data.n_groups**2)
+        for slope, shares in enumerate(_shares_of_squares(dyads, loading)):
+            if shares.max(initial=0) > least:
+                by_dyad = Scores(
+                    data, data.sender, data.receiver, sum_by(origins[is_informative], shares, len(data))[:, None]
+                )
+                own = found.beside(by_dyad.merged(unit), np.eye(len(self.inverse))[:, [slope]])
+                found = own if self._is_near(own, slope) else found
+        return found
+
+    def information_without(self, unit: Unit, keys: Ints) -> Floats:
+        passes = self._passes
+        with passes.open() as sample:
+            rest = sample.information_without(np.isin(self.scores.keys(unit), keys), passes.theta)
+        return np.asarray(rest[np.ix_(passes.kept, passes.kept)])
+
+    def _is_near(self, units: Largest, slope: int) -> bool:
+        """Whether most of a slope's variance is at their nodes. An outlier that is predicted perfectly fails that."""
+        if units.values[: tuning.FEW_UNITS, slope].sum() < tuning.SUSPECT_SHARE:
+            return False
+        scores, (of_senders, of_receivers) = self.scores, self.frame.node_numbers
+        nodes = np.append(of_senders[units.sender[:, slope]], of_receivers[units.receiver[:, slope]])
+        is_near = np.isin(of_senders, nodes)[scores.sender] | np.isin(of_receivers, nodes)[scores.receiver]
+        squares = (scores.values @ self.inverse[slope]) ** 2
+        return bool(2 * squares[is_near].sum() >= squares.sum())
+
+    def _touching(self, sample: Sample, clusters: Clusters, chosen: Ints | None = None) -> Touching:
+        """Such that H - H_c is what these passes found to be left, whatever their rounding."""
+        passes = self._passes
+        found = sample.touching(clusters, passes.theta, passes.basis, chosen).of_terms(passes.kept)
+        return found if chosen is None else replace(found, matrices=found.matrices + self.information - found.whole)
+
+    def _by_node(
+        self, sample: PairSample, by_sender: SharedInformation | None, basis: Basis | None
+    ) -> tuple[Bools, SharedInformation]:
+        """Whether the whole of each node's information is known, and what is known."""
+        theta, kept, source = self._passes.theta, self._passes.kept, sample.source
+        gap = np.zeros_like(self.information)
+        if by_sender is None:
+            engine = sample.engine()
+            sums = ((basis and engine.quick(basis)) or engine).sums(theta, by_sender=True).of_terms(kept)
+            by_sender, gap = sums.by_sender, self.information - sums.information / source.layers.repeats
+        assert by_sender is not None
+        by_receiver: SharedInformation | None = by_sender  # A doubled network is its own transpose.
+        if source.layers.repeats == 1:
+            by_receiver = _by_receiver(sample, theta, kept, basis)
+        is_known, by_node = source.layers.information_by_node(by_sender, by_receiver)
+        # The fit's H may be in single precision. What is left of it without a dominant node must not be its rounding.
+        by_node.matrices[dominant(by_node, self.inverse, tuning.DOMINANT_SHARE)] += gap
+        return is_known, by_node
+
+    def _approximated(self, sample: Sample, is_known: Bools, by_node: SharedInformation | None) -> Jackknife:
+        scores, shares = self.scores.by_node(), _own_shares(self.scores, self.inverse)
+        jackknife = Jackknife(self.influence(scores) / _shares_left(shares), np.asarray(scores.any(axis=1)))
+        if by_node is not None:
+            known = SharedInformation(by_node.matrices[is_known], by_node.is_informative[is_known])
+            jackknife = jackknife.with_rows(
+                np.flatnonzero(is_known), Jackknife.of(scores[is_known], known, self.inverse)
+            )
+        if len(chosen := np.flatnonzero((shares > tuning.DOMINANT_SHARE).any(axis=1) & ~is_known)):
+            matrices = self._touching(sample, Clusters.nodes(self.frame), chosen).matrices
+            information = SharedInformation(matrices, np.ones(len(chosen), dtype=bool))
+            jackknife = jackknife.with_rows(chosen, Jackknife.of(scores[chosen], information, self.inverse))
+        return jackknife
 
 
-def _by_receiver(source: PairSource, theta: Floats, kept: Ints, basis: Basis | None) -> SharedInformation | None:
-    problem = source.problem
-    dyads, comparisons = problem.dyads.transposed(), problem.comparisons.transposed()
-    workload = workload_of(dyads, comparisons)
-    if workload.total > max(tuning.AFFORDABLE_WORK, tuning.AFFORDABLE_RATIO * problem.workload.total):
+def _by_receiver(sample: PairSample, theta: Floats, kept: Ints, basis: Basis | None) -> SharedInformation | None:
+    turned, problem = sample.held().turned(), sample.source.problem
+    affordable = max(tuning.AFFORDABLE_WORK, tuning.AFFORDABLE_RATIO * problem.workload.total)
+    if turned.workload.total > affordable or not turned.has_room_by_sender:
         return None
-    turned = replace(problem, dyads=dyads, comparisons=comparisons, workload=workload)
-    engine = source.engine_for(turned, Cohorts.whole(dyads.senders))
-    engine = (basis and engine.quick(basis)) or engine
-    by_sender = engine.sums(theta, by_sender=True).by_sender
+    engine = sample.source.engine_for(turned, Cohorts.whole(turned.dyads.senders))
+    by_sender = ((basis and engine.quick(basis)) or engine).sums(theta, by_sender=True).by_sender
     return by_sender and by_sender.of_terms(kept)
+
+
+def _shares_of_squares(dyads: Dyads, loading: Floats) -> Iterator[Floats]:
+    """For each row of `loading`, by dyad: of that combination of the covariates, less its nodes' means."""
+    ends = [(end, np.maximum(np.bincount(end), 1)) for end in (dyads.sender, dyads.receiver)]
+    for row in loading:
+        rest = dyads.covariates @ row
+        for end, counts in ends:
+            rest -= (np.bincount(end, rest) / counts).take(end)
+        rest *= rest
+        yield rest / max(rest.sum(), 1e-300)
+
+
+def _own_shares(scores: Scores, inverse: Floats) -> Floats:
+    """By node and term, the share of the variance by dyad that comes from the node's own dyads."""
+    squares = np.column_stack([scores.sum_by_node((scores.values @ row) ** 2) for row in inverse])
+    variance = squares.sum(axis=0) / 2
+    # A threshold that repeats its neighbour has only rounding error to share.
+    relative = variance / inverse.diagonal()
+    return squares / np.where(relative > 1e-16 * relative.max(), variance, np.inf)
+
+
+def _shares_left(shares: Floats) -> Floats:
+    """By node and term, about what share of the information is left without the node.
+
+    A node takes away its own dyads, and also its part as the comparison for other dyads. That part does not depend
+    on the term, and is about its own share in the term that is least special to it.
+    """
+    own = np.minimum(shares, tuning.DOMINANT_SHARE)
+    return (1 - own) * (1 - own[:, own.any(axis=0)].min(axis=1, keepdims=True, initial=tuning.DOMINANT_SHARE))

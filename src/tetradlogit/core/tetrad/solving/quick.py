@@ -93,8 +93,7 @@ def _learn_information(sample: PairSample, pilot: Scaled, theta: Floats, basis: 
 
 
 def _finish_in_single(whole: Scaled, theta: Floats, information: _Information, tolerance: float) -> Maximum[Point]:
-    # The pilot knows too little of each sender to carry their information.
-    objective, last_step = whole.objective(), tolerance if whole.by_sender else tuning.CARRIED_STEP
+    objective, last_step = whole.objective(), tuning.CARRIED_STEP
     for _ in range(tuning.MOST_SCORE_PASSES):
         step, _ = information.step(theta, whole.score(theta, rough=True))
         theta = theta + step
@@ -107,7 +106,10 @@ def _finish_in_single(whole: Scaled, theta: Floats, information: _Information, t
 
 
 def _with_details_carried(maximum: Maximum[Point], pilot: Scaled) -> Maximum[Point]:
-    """The sums are from before the last step. Add what that step does to the pilot's, which is unbiased for theirs."""
+    """The sums are from before the last step. Add what that step does to the pilot's, which is unbiased for theirs.
+
+    The information of each sender stays as it is. It is so small a share of the whole that no digit depends on that.
+    """
     sums, theta = maximum.point.sums, pilot.widen(maximum.theta)
     assert sums.dyad_scores is not None
     engine, information = cast(QuickEngine, pilot.engine), sums.information

@@ -12,7 +12,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -20,8 +20,6 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.base import Covariance
-from tetradlogit.core.covariance.node_steps import dominant_nodes
 from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.core.numerics.linear import apply_inverse
 from tetradlogit.core.numerics.newton import Maximum, maximise
@@ -29,7 +27,7 @@ from tetradlogit.core.numerics.rank import Rank, find_rank
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.tetrad.engines.interface import Basis
 from tetradlogit.core.tetrad.sampling.sources import PairSample, Sample, Source
-from tetradlogit.core.tetrad.solving.leaving_out import leave_nodes_out
+from tetradlogit.core.tetrad.solving.leaving_out import TetradSandwich
 from tetradlogit.core.tetrad.solving.quick import maximise_quickly
 from tetradlogit.core.tetrad.solving.scaled import Point, Scaled, violations_of
 from tetradlogit.core.tetrad.sums import Lesson
@@ -41,45 +39,42 @@ class Unidentified(Exception):
 
 @dataclass(frozen=True)
 class Solution:
-    """`theta` and `covariance` cover the terms in `rank.kept`. `sample` describes the tetrads, if they were sampled."""
+    """`theta` and `sandwich` cover the terms in `rank.kept`. `sample` describes the tetrads, if they were sampled."""
 
     rank: Rank
     theta: Floats
-    covariance: Covariance
+    sandwich: TetradSandwich
     sample: str | None = None
-    sampling_share: float = 0.0
 
 
-def estimate_exactly(source: Source, slopes: Sequence[int], vcov: type[Covariance]) -> Solution:
-    sample, pilot, maximum = _fit_pilot(source, slopes, vcov)
+def estimate_exactly(source: Source, slopes: Sequence[int], *, details: bool = True) -> Solution:
+    """Without `details` the sandwich may have no scores, and the estimate is found sooner."""
+    sample, pilot, maximum = _fit_pilot(source, slopes, details)
     basis = None
     if not sample.is_whole:
-        maximum, basis = _maximise_whole(source, sample, pilot, maximum, vcov)
+        maximum, basis = _maximise_whole(source, sample, pilot, maximum)
         sample = sample.enlarged(math.inf)
-    covariance = vcov(_sandwich(source, pilot, maximum))
-    return _solution(source, sample, pilot, maximum, covariance, basis)
+    sandwich = TetradSandwich(sample, maximum.point, pilot.rank.kept, basis)
+    return Solution(pilot.rank, maximum.theta / pilot.scale, sandwich)
 
 
 def _maximise_whole(
-    source: Source, sample: Sample, pilot: Scaled, start: Maximum[Point], vcov: type[Covariance]
+    source: Source, sample: Sample, pilot: Scaled, start: Maximum[Point]
 ) -> tuple[Maximum[Point], Basis | None]:
     """From the maximum on the pilot's `sample`. There is a basis if the sums are from the quick engine."""
     everything = sample.enlarged(math.inf)
-    whole = Scaled(everything.engine(), pilot.rank, by_sender=vcov.needs_jackknife)
+    whole = Scaled(everything.engine(), pilot.rank, by_sender=everything.credits_senders)
     tolerance, basis = _tolerance(source, everything), pilot.basis(start.point)
-    # The pilot knows the third derivatives to a few percent, which saves a pass.
-    objective = replace(whole.objective(), bend=pilot.bend)
     may_be_quick = source.layers.has_nodes and tolerance >= tuning.SINGLE_PRECISION and whole.engine.quick(basis)
-    if not (
+    if (
         may_be_quick
         and isinstance(sample, PairSample)
         and (maximum := maximise_quickly(sample, pilot, start, basis, whole, tolerance))
     ):
-        return maximise(objective, _closer_start(sample, pilot, start.theta), tolerance), None
-    # Without a dominant node little information is left, and single precision would lose its digits.
-    if whole.by_sender and len(dominant_nodes(source.layers.own_shares(maximum.point.sums.of_terms(pilot.rank.kept)))):
-        return maximise(objective, maximum.theta, tolerance, is_close=True), None
-    return maximum, basis
+        return maximum, basis
+    # The pilot knows the third derivatives to a few percent, which saves a pass.
+    objective = replace(whole.objective(), bend=pilot.bend)
+    return maximise(objective, _closer_start(sample, pilot, start.theta), tolerance), None
 
 
 def _closer_start(sample: Sample, pilot: Scaled, theta: Floats) -> Floats:
@@ -92,29 +87,30 @@ def _closer_start(sample: Sample, pilot: Scaled, theta: Floats) -> Floats:
     return theta + step if pilot.objective().leverage @ np.abs(step) <= tuning.LONGEST_BLIND_MOVE else theta
 
 
-def estimate_from_sample(source: Source, slopes: Sequence[int], vcov: type[Covariance], max_share: float) -> Solution:
-    """Enlarge the sample until its noise is at most `max_share` of each variance."""
-    sample, pilot, maximum = _fit_pilot(source, slopes, vcov)
+def estimate_from_sample(
+    source: Source, slopes: Sequence[int], noise_shares: Callable[[TetradSandwich], Floats], max_share: float
+) -> Solution:
+    """Enlarge the sample until its noise is at most `max_share` of each variance that will be reported."""
+    sample, pilot, maximum = _fit_pilot(source, slopes, details=True)
     basis, rank = pilot.basis(maximum.point), pilot.rank
     if not sample.is_whole:
         maximum = maximise(pilot.quick(basis).objective(), maximum.theta, source.tolerance, is_close=True)
     while True:
-        covariance = vcov(_sandwich(source, pilot, maximum))
-        share = covariance.sampling_share()
+        sandwich = TetradSandwich(sample, maximum.point, rank.kept, None if sample.is_whole else basis)
+        shares = noise_shares(sandwich)
+        share = float(shares.max(initial=0))
         if share <= max_share or sample.is_largest:
-            solution = _solution(source, sample, pilot, maximum, covariance, None)
-            share = solution.covariance.sampling_share() if vcov.needs_jackknife else share
-            return replace(solution, sample=sample.describe(), sampling_share=share)
-        lesson = _lesson(covariance, pilot, maximum.theta, source.aim * max_share)
+            return Solution(rank, maximum.theta / pilot.scale, sandwich, sample.describe())
+        lesson = _lesson(sandwich, shares, pilot, maximum.theta, source.aim * max_share)
         # The estimate will move by about the noise of the smaller sample.
         start, move = maximum.theta, _noise_of(maximum.point, pilot)
-        del maximum, covariance  # Their dyad scores are as large as the next pass's.
+        del maximum, sandwich  # Their dyad scores are as large as the next pass's.
         sample = sample.improved(lesson, f", noise {share:.0%} to {max_share:.0%}")
         if not source.samples_nest:
             del pilot  # It holds its draws.
             sample, pilot, maximum = _maximise_anew(source, sample, rank, start, move)
             continue
-        larger = Scaled(sample.engine(), pilot.rank, by_sender=vcov.needs_jackknife and sample.is_whole)
+        larger = Scaled(sample.engine(), pilot.rank, by_sender=sample.credits_senders)
         larger = larger if sample.is_whole else larger.quick(basis)
         objective = replace(larger.objective(), bend=pilot.bend if sample.is_whole else None)
         tolerance = _tolerance(source, sample)
@@ -136,11 +132,11 @@ def _maximise_anew(
             sample = sample.enlarged(tuning.GROWTH)
 
 
-def _lesson(covariance: Covariance, pilot: Scaled, theta: Floats, aim: float) -> Lesson:
+def _lesson(sandwich: Sandwich, shares: Floats, pilot: Scaled, theta: Floats, aim: float) -> Lesson:
     inverse = np.zeros((len(pilot.rank.kept), len(pilot.engine.magnitudes)))
-    inverse[:, pilot.rank.kept] = covariance.fit.inverse
+    inverse[:, pilot.rank.kept] = sandwich.inverse
     # The noise over the rest of the variance is share / (1 - share). Near 1 that rest is unknown.
-    shares = np.minimum(covariance.sampling_shares(), 0.95)
+    shares = np.minimum(shares, 0.95)
     return Lesson(pilot.widen(theta), inverse, excess=shares / (1 - shares) * (1 - aim) / aim)
 
 
@@ -152,25 +148,7 @@ def _noise_of(point: Point, scaled: Scaled) -> float:
     return float((deviations * scaled.units(point)).max())
 
 
-def _sandwich(source: Source, pilot: Scaled, maximum: Maximum[Point]) -> Sandwich:
-    return source.layers.sandwich(maximum.point.sums.of_terms(pilot.rank.kept))
-
-
-def _solution(
-    source: Source, sample: Sample, pilot: Scaled, maximum: Maximum[Point], covariance: Covariance, basis: Basis | None
-) -> Solution:
-    """Add to the covariance's sandwich what else it needs. With a `basis`, quick engines may serve."""
-    fit, kept = covariance.fit, pilot.rank.kept
-    if covariance.needs_squared_weights and (source.weights != 1).any():
-        squared = sample.engine(power=2).sums(pilot.widen(maximum.theta)).of_terms(kept)
-        fit = replace(fit, squared_information=source.layers.sandwich(squared).information)
-    if covariance.needs_jackknife:
-        fit = leave_nodes_out(source.layers, sample, fit, maximum.point, kept, basis)
-    covariance = covariance if fit is covariance.fit else type(covariance)(fit)
-    return Solution(pilot.rank, maximum.theta / pilot.scale, covariance)
-
-
-def _fit_pilot(source: Source, slopes: Sequence[int], vcov: type[Covariance]) -> tuple[Sample, Scaled, Maximum[Point]]:
+def _fit_pilot(source: Source, slopes: Sequence[int], details: bool) -> tuple[Sample, Scaled, Maximum[Point]]:
     """Maximise on the smallest sample that has the rank of the whole, and a finite estimate if the whole has.
 
     Unless that is the whole, the maximum is only a start, with no details.
@@ -188,16 +166,16 @@ def _fit_pilot(source: Source, slopes: Sequence[int], vcov: type[Covariance]) ->
             continue
         if not (rank.kept < len(slopes)).any():
             raise Unidentified
-        scaled = Scaled(engine, rank, by_sender=vcov.needs_jackknife and sample.is_whole)
+        scaled = Scaled(engine, rank, by_sender=sample.credits_senders)
         origin = scaled.view(at_zero, zero)
         objective = replace(scaled.objective(), ensure_finite=partial(scaled.ensure_finite, origin))
-        tolerance = _tolerance(source, sample) if vcov.needs_details else tuning.TOLERANCE_WITHOUT_DETAILS
+        tolerance = _tolerance(source, sample) if details else tuning.TOLERANCE_WITHOUT_DETAILS
         tolerance = tolerance if sample.is_whole else tuning.PILOT_TOLERANCE
         try:
             start, thresholds = _first_guess(origin, engine.total_weight), source.rough_thresholds()
             if len(thresholds) and len(rank.kept) == len(zero):
                 start[len(slopes) :] = thresholds * scaled.scale[len(slopes) :]
-            maximum = maximise(objective, start, tolerance, details=sample.is_whole and vcov.needs_details)
+            maximum = maximise(objective, start, tolerance, details=sample.is_whole and details)
             return sample, scaled, maximum
         except Separated as separated:
             if not (larger := _sample_that_contradicts(sample, separated.directions)):

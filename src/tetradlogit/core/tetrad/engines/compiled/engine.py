@@ -11,7 +11,7 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.node_steps import SharedInformation
+from tetradlogit.core.covariance.jackknife import SharedInformation
 from tetradlogit.core.covariance.scores import FOUR_DYADS, Scores
 from tetradlogit.core.runner import Work
 from tetradlogit.core.tetrad.cohorts import Cohorts, shuffled

@@ -9,7 +9,7 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints, distinct_rows, representatives, sum_by
-from tetradlogit.core.covariance.node_steps import SharedInformation
+from tetradlogit.core.covariance.jackknife import SharedInformation
 from tetradlogit.core.covariance.scores import FOUR_DYADS, Scores
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.tetrad.cohorts import Cohorts

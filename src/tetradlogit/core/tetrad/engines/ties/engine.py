@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -10,17 +10,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.covariance.scores import TWO_DYADS, Scores
+from tetradlogit.core.arrays import Floats, Ints, factorize, sum_rows_by
+from tetradlogit.core.covariance.clusters import Clusters
+from tetradlogit.core.covariance.scores import ONE_DYAD, Scores
 from tetradlogit.core.numerics.separation import worst_rows
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.engines.interface import Basis, logit_terms, logit_weights
+from tetradlogit.core.tetrad.engines.interface import Basis, logit_weights
 from tetradlogit.core.tetrad.engines.ties.draws import draw
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.engines.ties.sampler import Batch, Sampler
 from tetradlogit.core.tetrad.engines.ties.urns import LocalTies
-from tetradlogit.core.tetrad.layers import Slots
-from tetradlogit.core.tetrad.sums import Sums
+from tetradlogit.core.tetrad.sums import Sums, Touching
 
 # The scores of at most about this many crossing dyads are kept. `Ties.hashes` can halve them 15 times.
 _MOST_HALVINGS = 15
@@ -69,9 +69,19 @@ def _details(ties: Ties, batch: Batch, theta: Floats, sampler: Sampler, halvings
     return _Details(information, cubes, (batch.first, batch.second), scores, sampler.squares(batch, scores), crossing)
 
 
-def _information_without(ties: Ties, batch: Batch, nodes: Sequence[Slots], theta: Floats) -> Floats:
-    are_held = (np.any(list(map(np.isin, batch.ends, 2 * slots)), axis=0) for slots in nodes)
-    return np.array([logit_terms(batch.differences, batch.weight * ~is_held, theta)[1] for is_held in are_held])
+def _touching(ties: Ties, batch: Batch, clusters: Clusters, theta: Floats) -> tuple[Ints, Touching]:
+    """The clusters that the batch touches, and their sums. A draw counts once for each."""
+    differences = batch.differences
+    residual, curvature = logit_weights(theta @ differences, batch.weight)
+    sides = 2 * (clusters.of_senders, clusters.of_receivers)
+    labels = np.sort([side.take(end) for side, end in zip(sides, batch.ends, strict=True)], axis=0)
+    corner, draw = np.nonzero(np.diff(labels, axis=0, prepend=-1))
+    found, place = factorize(labels[corner, draw])
+    rows = differences.T[draw]
+    scores = sum_rows_by(place, rows * residual[draw, None], len(found))
+    weighted = rows * curvature[draw, None]
+    matrices = np.stack([sum_rows_by(place, weighted * column[:, None], len(found)) for column in rows.T], axis=1)
+    return found, Touching(scores, matrices, (differences * curvature) @ differences.T)
 
 
 def _worst(ties: Ties, batch: Batch, direction: Floats, slack: float) -> Floats:
@@ -117,9 +127,14 @@ class TieEngine:
     def quick(self, basis: Basis) -> None:
         return None
 
-    def information_without(self, nodes: Sequence[Slots], theta: Floats) -> Floats:
-        """For each node, the information of the draws that do not hold it."""
-        return np.asarray(np.sum(list(self._map(_information_without, "Leaving nodes out", nodes, theta)), axis=0))
+    def touching(self, clusters: Clusters, theta: Floats) -> Touching:
+        """`clusters` is by the engine's slots."""
+        total = Touching.zeros(clusters.count, len(theta))
+        for found, part in self._map(_touching, "Leaving clusters out", clusters, theta):
+            total.scores[found] += part.scores
+            total.matrices[found] += part.matrices
+            total.whole[:] += part.whole
+        return total
 
     def violations(self, direction: Floats, slack: float) -> Floats:
         return np.concatenate(list(self._map(_worst, "Checking for separation", direction, slack)))
@@ -159,7 +174,7 @@ class TieEngine:
         values = np.zeros((len(dyads), len(by_position)))
         for column, scores in zip(values.T, by_position, strict=True):
             np.add.at(column, self.ties.dyad, scores)
-        return Scores(dyads, dyads.sender, dyads.receiver, values, TWO_DYADS, crossing)
+        return Scores(dyads, dyads.sender, dyads.receiver, values, ONE_DYAD, crossing)
 
     def _map(self, work: Callable[..., Outcome], label: str, *arguments: Any) -> Iterator[Outcome]:
         if self.n_draws <= tuning.KEPT_DRAWS:
