@@ -1,13 +1,14 @@
 """The values that options take, as types. `check_choice` checks against the same lists."""
 
-from typing import Literal
+from typing import Final, Literal
 
 Kind = Literal["directed", "undirected", "bipartite"]
 Estimator = Literal["ptle", "etle"]
 Effects = Literal["flexible", "additive", "sender", "receiver"]
 Absorb = Literal["nodes", "pairs", "pairs+nodes"]
-Vcov = Literal["dyad", "pair", "node", "group", "naive"]
-OrderedVcov = Literal["hessian", "dyad", "pair", "node", "group"]
+Vcov = Literal["node", "dyad", "pair", "group", "naive"]
+OrderedVcov = Literal["node", "dyad", "pair", "group", "hessian"]
+DEFAULT_VCOV: Final = "node"
 Method = Literal["auto", "exact", "sampled"]
 DecimalMark = Literal[".", ","]
 TableFormat = Literal["tex", "html", "docx"]

@@ -32,6 +32,7 @@ class Fitted(ABC):
         rank: Which of those, and of any further parameters, are kept.
         terms: The names of the kept slopes, and then of any thresholds.
         theta: Their estimates.
+        cluster: The column of the nodes that its errors leave out together.
         thresholds: For each cutoff, if the model has no node effects.
         why_no_margins: If it has none.
         why_no_effects: If not even the node effects can be estimated.
@@ -44,6 +45,7 @@ class Fitted(ABC):
     terms: tuple[str, ...]
     theta: Floats
     covariance: Covariance
+    cluster: str | None = None
     thresholds: Floats | None = None
     why_no_margins: str | None = None
     why_no_effects: str | None = None
@@ -52,6 +54,20 @@ class Fitted(ABC):
     @abstractmethod
     def by_parameters(self) -> Floats:
         """By cutoff, the derivatives of its slopes and then of its threshold in the parameters of `covariance`."""
+
+    @property
+    @abstractmethod
+    def estimates(self) -> tuple[Floats, Floats, Floats]:
+        """Those of `terms`, with their covariance and degrees of freedom."""
+
+    @property
+    def n_own_terms(self) -> int:
+        """How many of the first `terms` are parameters of `covariance` as they are."""
+        return len(self.terms)
+
+    @abstractmethod
+    def node_influence(self) -> Floats:
+        """By node, about how far each of `terms` would fall without it."""
 
     @abstractmethod
     def influence(self, block: Block) -> Floats:

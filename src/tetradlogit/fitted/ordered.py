@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
-from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.likelihood.effects.dummies import Dummies
 from tetradlogit.core.likelihood.ordered.scores import OrderedScores
-from tetradlogit.core.likelihood.stream import Block
+from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.linear import combine
 from tetradlogit.core.numerics.rank import Rank
+from tetradlogit.data.design.blocks import stream_of
+from tetradlogit.data.design.design import Design
+from tetradlogit.data.design.scale import Scale
 from tetradlogit.fitted.model import Fitted
 
 
@@ -33,6 +35,19 @@ class Selection:
     def threshold_places(self, n_cutoffs: int) -> Ints:
         """A cutoff shares the threshold of the next level that is present. Places count from one below the lowest."""
         return np.searchsorted(self.present, np.arange(1, n_cutoffs + 1))
+
+
+@dataclass
+class DyadsInFit:
+    """Gives them as a stream: the fit's own while that is `at_hand`, and a new copy of the data after."""
+
+    design: Design
+    scale: Scale
+    selection: Selection
+    at_hand: Stream | None
+
+    def __call__(self) -> Stream:
+        return self.at_hand or stream_of(self.design, self.scale, "An ordered logit").map(self.selection)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,8 +77,16 @@ class OrderedFit(Fitted):
         is_kept = effects[ends[0]] & effects[ends[1] + self.dummies.first_receiver]
         return ends[0][is_kept], ends[1][is_kept]
 
+    @property
+    def estimates(self) -> tuple[Floats, Floats, Floats]:
+        own, to_reported = self.covariance.matrix, self.scores.to_reported
+        has_error = ~np.isnan(combine(own.diagonal(), to_reported))
+        cov = np.where(has_error & has_error[:, None], to_reported @ np.nan_to_num(own) @ to_reported.T, np.nan)
+        return self.theta, cov, self.covariance.degrees_of_freedom(to_reported)
+
+    @property
+    def n_own_terms(self) -> int:
+        return len(self.kept_slopes)
+
     def node_influence(self) -> Floats:
-        if (jackknife := self.covariance.fit.jackknife) is None:
-            jackknife = self.scores.covariance(self.stream().map(self.selection), ByNode).fit.jackknife
-        assert jackknife is not None
-        return combine(jackknife.influence, self.scores.to_reported)
+        return self.covariance.fit.node_jackknife.combined(self.scores.to_reported).influence

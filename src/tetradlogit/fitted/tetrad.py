@@ -30,7 +30,6 @@ class TetradFit(Fitted):
     informative: tuple[int, ...]
     counts_are_exact: bool
     sample: str | None
-    sampling_share: float
     panel: Panel | None = None
 
     @property
@@ -40,12 +39,12 @@ class TetradFit(Fitted):
     def influence(self, block: Block) -> Floats:
         return self.covariance.influence(block.row, block.sender, block.receiver)
 
+    def node_influence(self) -> Floats:
+        return self.covariance.fit.node_jackknife.influence
+
     @property
     def estimates(self) -> tuple[Floats, Floats, Floats]:
-        """With their covariance and degrees of freedom.
-
-        A threshold whose split repeats the first is 0 with no variance, not 1e-17 with a z value.
-        """
+        """A threshold whose split repeats the first is 0 with no variance, not 1e-17 with a z value."""
         cov = self.covariance.matrix
         is_zero = (np.abs(self.theta) < 1e-9) & (cov.diagonal() < 1e-18)
         is_zero[: len(self.kept_slopes)] = False

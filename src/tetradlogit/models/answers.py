@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -16,31 +17,56 @@ from tetradlogit.analysis.margins.averages import Averager
 from tetradlogit.analysis.node_effects import effects_table
 from tetradlogit.analysis.predict import predict
 from tetradlogit.analysis.shares import shares_of
-from tetradlogit.core.covariance.by_node import ByNode
+from tetradlogit.choices import OrderedVcov, Vcov
 from tetradlogit.core.runner import Runner, running
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.network.network import checked
-from tetradlogit.errors import DataError
+from tetradlogit.errors import DataError, option, warn
 from tetradlogit.fitted.model import Fitted
-from tetradlogit.fitted.ordered import OrderedFit
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.limits import MAX_CUTOFFS
+from tetradlogit.models import reliability
 from tetradlogit.models.estimation import fit_tetrads, panel_source
 from tetradlogit.models.options import FitOptions
+from tetradlogit.models.recording import describe_estimates, fitting
 from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.margins import CumulativeMargins
-from tetradlogit.results.record import Label
+from tetradlogit.results.record import Label, Record
+from tetradlogit.results.result import Result
 from tetradlogit.results.shares import Shares
 
 
 @dataclass(frozen=True)
 class Answers:
-    """A tetrad fit has `options`, with which it is fitted again."""
+    """`facts` are the fields of the `Record` that hold whatever the standard errors.
+
+    A tetrad fit has `options`, with which it is fitted again, on its own `threads` unless others are asked for.
+    """
 
     fit: Fitted
+    facts: dict[str, Any]
     options: FitOptions = field(default_factory=FitOptions)
+    threads: int | None = None
+
+    def result(self) -> Result:
+        """With the notes on its errors, which are computed here if the fit has not needed them yet."""
+        fit = self.fit
+        with fitting() as warnings:
+            notes = [*self.options.errors.notes(fit.design.structure), *reliability.notes_on(fit)]
+            estimates = describe_estimates(fit)
+            self._warn_of_noise(estimates["sampling_share"])
+        notes = list(dict.fromkeys([*self.facts["notes"], *warnings, *notes]))
+        facts: dict[str, Any] = self.facts | {"notes": tuple(notes)}
+        return Result(Record(**facts, **estimates), self)
+
+    def with_vcov(self, vcov: str, cluster: str | None) -> Result:
+        fit, options = self.fit, replace(self.options, vcov=vcov, cluster=cluster)
+        options.errors.check(fit.design.structure, get_args(Vcov if isinstance(fit, TetradFit) else OrderedVcov))
+        make_covariance = options.errors.maker(fit.design, compares_waves=options.has_pair_effects)
+        fit = replace(fit, covariance=make_covariance(fit.covariance.fit, fit.covariance.n_slopes), cluster=cluster)
+        return replace(self, fit=fit, options=options).result()
 
     @cached_property
     def averager(self) -> Averager:
@@ -73,17 +99,10 @@ class Answers:
         return dyad_scores(self._tetrads("dyad_scores"), influence=influence)
 
     def node_influence(self) -> pd.DataFrame:
-        fit = self.fit
-        if isinstance(fit, OrderedFit):
-            return node_table(fit.design.structure, fit.node_influence(), fit.terms)
-        if not isinstance(errors := fit.covariance, ByNode):
-            with running() as runner:
-                errors = fit_tetrads(fit.design, fit.scale, replace(self.options, vcov=ByNode.name), runner).covariance
-        assert isinstance(errors, ByNode)
-        return node_table(fit.design.structure, errors.jackknife.influence, fit.terms)
+        return node_table(self.fit.design.structure, self.fit.node_influence(), self.fit.terms)
 
     def by_cutoff(self, threads: int | None, executor: Any, progress: bool | None) -> CutoffResult:
-        with running(threads, executor, progress) as runner:
+        with self._running(threads, executor, progress) as runner:
             return fit_each_cutoff(self._tetrads("by_cutoff"), partial(self._refit, runner))
 
     def check(self, threads: int | None, executor: Any, progress: bool | None) -> Checks:
@@ -92,11 +111,23 @@ class Answers:
         def refit() -> TetradFit:
             return self._refit(runner, fit.design.with_terms(fit.kept_terms), fit.scale, MAX_CUTOFFS)
 
-        with running(threads, executor, progress) as runner:
+        with self._running(threads, executor, progress) as runner:
             if fit.panel is not None:
                 adjacent = partial(panel_source, fit.panel, fit.design, fit.scale, self.options, runner, adjacent=True)
                 return check_panel_fit(fit, adjacent, partial(fit_each_cutoff, fit, partial(self._refit, runner)))
             return check_fit(fit, self.options.effects, refit)
+
+    def _warn_of_noise(self, share: float) -> None:
+        if share > self.options.sampling_share:
+            warn(
+                f"Sampling stopped at {self.facts['sample']}, and its noise is still {100 * share:.2g}% of a variance. "
+                "The standard errors include it. A sample is sized for the errors that the fit asked for, and in "
+                f"proportion to the ties. To draw more, lower {option('sampling_share')}: half of it allows twice the "
+                "draws. Very rare covariates need many."
+            )
+
+    def _running(self, threads: int | None, executor: Any, progress: bool | None) -> AbstractContextManager[Runner]:
+        return running(self.threads if threads is None and executor is None else threads, executor, progress)
 
     def _refit(self, runner: Runner, design: Design, scale: Scale, number: int) -> TetradFit:
         """With flexible effects. A seed of its own keeps sampling noise out of its covariance with other fits."""

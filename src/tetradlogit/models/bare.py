@@ -59,8 +59,12 @@ class BareFits:
         if options.has_pair_effects or options.vary:
             fitted = fit_tetrads(design, scale, options, self._runner)
         else:
-            fitted = fit_source(design, scale, options, self._source(design, scale, options))
-        fitted.covariance.caveats()
+            fitted = fit_source(design, scale, options, self._runner, self._source(design, scale, options))
+        if not options.has_errors:
+            size = len(fitted.theta)
+            return BareFit(
+                fitted.terms, scale, Estimates(fitted.theta, np.full((size, size), np.nan), np.full(size, np.inf))
+            )
         return BareFit(fitted.terms, scale, Estimates(*fitted.estimates))
 
     def _source(self, design: Design, scale: Scale, options: FitOptions) -> Source:

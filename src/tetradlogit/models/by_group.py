@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.covariance.by_node import ByNode
-from tetradlogit.core.covariance.clustered import ByGroup
+from tetradlogit.analysis.influence import why_no_error
 from tetradlogit.core.runner import running
 from tetradlogit.data.design.binding import Binding
 from tetradlogit.data.design.specification import Specification
@@ -36,6 +35,7 @@ class _GroupFit:
     result: Result | None
     problem: str = "The group lacks this term."
     withheld: dict[str, str] = field(default_factory=dict)
+    no_error: dict[str, str] = field(default_factory=dict)
     # For each dropped term, the kept ones with which it is collinear.
     partners: dict[str, list[str]] = field(default_factory=dict)
 
@@ -45,7 +45,7 @@ class _GroupFit:
         table = self.result.tidy().assign(df=self.result.df)
         rows = {term: row | {"problem": ""} for term, row in table.to_dict("index").items()}
         for term in table.index[table["Std. Error"].isna()]:
-            rows[term]["problem"] = "It has no standard error by node, because it rests on a single node."
+            rows[term]["problem"] = f"It has no standard error, because it {self.no_error[term]}."
         problems = {term: f"Dropped because {why}." for term, why in self.result.dropped_terms.items()}
         return rows | {term: {"problem": problem} for term, problem in (problems | self.withheld).items()}
 
@@ -63,8 +63,8 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
 
     Returns:
         A row for each group and term, with the group's column, the columns of `Result.tidy`, `nobs`, `n_informative`
-            and `problem`. Where an estimate does not exist it is NaN, and `problem` says why. With errors by node
-            there is also `df`.
+            and `problem`. Where an estimate does not exist it is NaN, and `problem` says why. With errors by node,
+            the default, there is also `df`.
 
     Examples:
         >>> fits = tl.fit_by_group("closeness ~ same(gender)", tl.load_example("survey"))
@@ -79,7 +79,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
         raise DataError(
             f"fit_by_group needs groups. Pass {option('group')} to Network, naming the column of waves or schools."
         )
-    if options.get("vcov") == ByGroup.name:
+    if options.get("vcov") == "group":
         raise DataError(
             f"{option('vcov', 'group')} clusters several groups, and each of these fits has one. Use "
             f"{option('vcov', 'node')}, {option('vcov', 'pair')} or {option('vcov', 'dyad')}."
@@ -96,7 +96,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
         for one, rows in zip(fits, by_group, strict=True)
         for term in terms
     ]
-    columns = ["Coefficient", *COLUMNS, *_COUNTS, *(["df"] if chosen.vcov == ByNode.name else []), "problem"]
+    columns = ["Coefficient", *COLUMNS, *_COUNTS, *(["df"] if chosen.vcov == "node" else []), "problem"]
     table = pd.DataFrame(records, columns=columns).astype(dict.fromkeys(_COUNTS, "Int64"))
     table.insert(0, structure.group_column, labels.repeat(len(terms)), allow_duplicates=True)
     table = GroupFits(table)
@@ -108,7 +108,7 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
         "outcome": outcome_of(formula),
         "fixed_effects": ticks,
         "effects": chosen.effects,
-        "vcov": chosen.vcov,
+        "vcov": chosen.cluster or chosen.vcov,
         "statistics": {label: statistics_of(record) for label, record in recorded.items()},
         # A group that lacks a base has no estimates for those dummies, and a longer list here.
         "bases": min((record.bases for record in recorded.values()), key=lambda bases: len(str(bases)), default={}),
@@ -162,6 +162,7 @@ def _fit_groups(
 def _group_fit(result: Result, fitted: TetradFit, first_cutoff: Any) -> _GroupFit:
     rank, names = fitted.rank, fitted.names
     one = _GroupFit(result, partners={names[term]: [names[at] for at in rank.partners(term)] for term in rank.null})
+    one.no_error = why_no_error(fitted)
     if fitted.scale.cutoffs[0] != first_cutoff:
         why = f"Thresholds are measured from cutoff {first_cutoff}, which the group lacks."
         one.withheld = dict.fromkeys(fitted.terms[len(fitted.kept_slopes) :], why)

@@ -4,16 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
-from tetradlogit.choices import Method, Vcov
+from tetradlogit.choices import DEFAULT_VCOV, Method, OrderedVcov, Vcov
 from tetradlogit.data.design.outcome import read_outcome
 from tetradlogit.data.design.specification import Specification, as_list
 from tetradlogit.data.formula.parsing import outcome_of
 from tetradlogit.data.network.network import Network
-from tetradlogit.errors import NoInformationError, SeparationError, TooLargeError, collecting_warnings, warn
+from tetradlogit.errors import (
+    NoInformationError,
+    SeparationError,
+    TooLargeError,
+    check_choice,
+    collecting_warnings,
+    warn,
+)
 from tetradlogit.markup import short_labels
 from tetradlogit.models.fit import fit
 from tetradlogit.models.ordered_logit import ordered_logit
@@ -38,7 +45,9 @@ def compare(
     quantiles: int | Iterable[float] | None = None,
     subset: str | None = None,
     binary: Iterable[Any] | None = None,
-    vcov: Vcov = "dyad",
+    vcov: Vcov | OrderedVcov = DEFAULT_VCOV,
+    cluster: str | None = None,
+    bias_correction: bool = True,
     method: Method = "auto",
     seed: int = 0,
     threads: int | None = None,
@@ -56,8 +65,10 @@ def compare(
         quantiles: As in `fit`.
         subset: As in `fit`.
         binary: The cutoffs of the binary columns. Default: the two with the most informative tetrads.
-        vcov: As in `fit`. With "node" all the columns have those errors; otherwise the ordered logits have the
-            inverse Hessian, as in the paper.
+        vcov: As in `fit`, for all the columns. "hessian" gives the paper's: the inverse Hessian for the ordered logits,
+            and errors by dyad for the others. "naive" is the inverse Hessian for an ordered logit too.
+        cluster: As in `fit`.
+        bias_correction: Of the ordered logit with fixed effects. False gives the paper's column.
         method: As in `fit`.
         seed: As in `fit`.
         threads: As in `fit`.
@@ -75,7 +86,12 @@ def compare(
     scale = vars(Specification(formula, levels, missing, cutoffs, quantiles, subset)).copy()
     del scale["formula"]
     running: dict[str, Any] = {"threads": threads, "executor": executor, "progress": progress}
-    tetrad = partial(fit, formula, network, vcov=vcov, method=method, seed=seed, **running, **scale)
+    check_choice("vcov", vcov, [*get_args(Vcov), "hessian"])
+    of_tetrads: Any = "dyad" if vcov == "hessian" else vcov
+    of_ordered: Any = "hessian" if vcov == "naive" else vcov
+    tetrad = partial(
+        fit, formula, network, vcov=of_tetrads, cluster=cluster, method=method, seed=seed, **running, **scale
+    )
     results: dict[str, Result | None] = dict.fromkeys(["Ordered logit", "Ordered logit, FE", "ETLE", "PTLE"])
     problems: dict[str, str] = {}
     warned: dict[str, list[str]] = {}
@@ -91,9 +107,9 @@ def compare(
 
     add("PTLE", tetrad)
     add("ETLE", tetrad, estimator="etle")
-    ordered = partial(ordered_logit, formula, network, vcov=vcov if vcov == "node" else "hessian", **scale)
+    ordered = partial(ordered_logit, formula, network, vcov=of_ordered, cluster=cluster, **scale)
     add("Ordered logit", ordered, fixed_effects=False)
-    add("Ordered logit, FE", ordered, fixed_effects=True)
+    add("Ordered logit, FE", ordered, fixed_effects=True, bias_correction=bias_correction)
     if binary is None:
         if pooled := results["PTLE"]:
             counts = pd.Series(pooled.to_dict()["informative_by_cutoff"], pooled.cutoffs)

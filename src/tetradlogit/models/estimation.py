@@ -6,6 +6,8 @@ import numpy as np
 
 from tetradlogit import limits
 from tetradlogit.core import tuning
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.covariance.sandwich import FitSandwich
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.comparisons import Comparisons, comparisons_for
@@ -88,18 +90,23 @@ def source_of(design: Design, scale: Scale, options: FitOptions, runner: Runner)
 
 def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> TetradFit:
     if not options.has_pair_effects:
-        return fit_source(design, scale, options, source_of(design, scale, options, runner))
+        return fit_source(design, scale, options, runner, source_of(design, scale, options, runner))
     panel_messages.refuse_outcome_terms(design, options.absorb)
     panel = panel_of(design, scale)
-    return fit_source(design, scale, options, panel_source(panel, design, scale, options, runner), panel)
+    return fit_source(design, scale, options, runner, panel_source(panel, design, scale, options, runner), panel)
 
 
 def fit_source(
-    design: Design, scale: Scale, options: FitOptions, source: Source, panel: Panel | None = None
+    design: Design, scale: Scale, options: FitOptions, runner: Runner, source: Source, panel: Panel | None = None
 ) -> TetradFit:
     columns = columns_of(design, scale, options.vary)
     names = column_names(design, scale, columns, options.effects)
     preference = [int(column) for term in design.preference for column in np.flatnonzero(columns.term == term)]
+    make_covariance = options.errors.maker(design, compares_waves=panel is not None)
+
+    def noise_shares(sandwich: FitSandwich) -> Floats:
+        return make_covariance(sandwich, 0).sampling_shares()
+
     with naming_bad_dyads(design.structure):
         if not source.counts.total:
             raise (
@@ -109,9 +116,9 @@ def fit_source(
             )
         try:
             if source.may_sample:
-                solution = estimate_from_sample(source, preference, options.covariance, options.sampling_share)
+                solution = estimate_from_sample(source, preference, noise_shares, options.sampling_share)
             else:
-                solution = estimate_exactly(source, preference, options.covariance)
+                solution = estimate_exactly(source, preference, details=options.has_errors)
         except Unidentified:
             if panel:
                 raise panel_messages.nothing_identified(panel, design, options.absorb) from None
@@ -119,8 +126,16 @@ def fit_source(
         except Separated as separated:
             searched = f"{source.conclusive_draws:,.0f} pairs of ties" if isinstance(source, TieSource) else None
             raise messages.separation(separated, names, len(columns), searched) from None
+        covariance = make_covariance(solution.sandwich, int((solution.rank.kept < len(columns)).sum()))
+        if options.has_errors:
+            _ = covariance.matrix  # While the engines are prepared, and the executor is open.
+    solution.sandwich.let_go(runner)
     return TetradFit(
-        **vars(solution),
+        rank=solution.rank,
+        theta=solution.theta,
+        sample=solution.sample,
+        covariance=covariance,
+        cluster=options.cluster,
         design=design,
         scale=scale,
         columns=columns,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.choices import Absorb, Effects, Estimator, Method, Vcov
+from tetradlogit.choices import DEFAULT_VCOV, Absorb, Effects, Estimator, Method, Vcov
 from tetradlogit.core.runner import Runner, running
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.design import Design
@@ -16,13 +16,12 @@ from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.errors import first_few, option, warn
 from tetradlogit.fitted.tetrad import TetradFit
-from tetradlogit.models import messages, panel_messages, reliability
+from tetradlogit.models import messages, panel_messages
 from tetradlogit.models.answers import Answers
 from tetradlogit.models.columns import varied_terms
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
-from tetradlogit.models.recording import describe_data, describe_estimates, describe_fit, fitting
-from tetradlogit.results.record import Record
+from tetradlogit.models.recording import bases_of, describe_data, fitting
 from tetradlogit.results.result import Result
 
 
@@ -39,7 +38,8 @@ def fit(
     effects: Effects = "flexible",
     absorb: Absorb = "nodes",
     vary: Iterable[str] | str = (),
-    vcov: Vcov = "dyad",
+    vcov: Vcov = DEFAULT_VCOV,
+    cluster: str | None = None,
     method: Method = "auto",
     seed: int = 0,
     sampling_share: float = 0.05,
@@ -67,9 +67,11 @@ def fit(
             each dyad and one for each wave. "pairs+nodes" has those of the dyads, and of the senders and the receivers
             in each wave.
         vary: Terms that get a slope at each cutoff, named as in `log(km)[>= 3]`: the partial proportional odds model.
-        vcov: "node" allows any dependence between dyads that share a node, and is the one to report on real data.
-            "dyad" is the paper's, "pair" lets the errors of i -> j and j -> i be correlated, "group" clusters by
-            group, and "naive" is for comparison.
+        vcov: The standard errors. "node" allows any dependence between dyads that share a node. "dyad" is the
+            paper's, "pair" lets the disturbances of i -> j and j -> i be correlated, "group" allows any dependence
+            inside a group, and "naive" is for comparison.
+        cluster: A node attribute, such as "federation". The nodes that share its value are left out together, so
+            that all their dyads may be related.
         method: "exact", "sampled", or "auto", which samples only if an exact fit would take many minutes.
         seed: Of the sample. The same seed gives the same result on any number of threads or workers.
         sampling_share: The most that sampling may add to a variance, as a share of it. Smaller draws more.
@@ -86,14 +88,14 @@ def fit(
 
     Examples:
         >>> net = tl.load_example("classroom")
-        >>> result = tl.fit("rating ~ same(gender) + desk_distance", net, vcov="node")
+        >>> result = tl.fit("rating ~ same(gender) + desk_distance", net)
         >>> result.tidy().round(2)
                        Estimate  Std. Error  t value  Pr(>|t|)  2.5%  97.5%
         Coefficient
         same(gender)       1.06        0.16     6.50       0.0  0.73   1.40
         desk_distance     -0.21        0.06    -3.24       0.0 -0.34  -0.07
     """
-    options = FitOptions(estimator, effects, vcov, method, seed, sampling_share, absorb, vary)
+    options = FitOptions(estimator, effects, vcov, method, seed, sampling_share, absorb, vary, cluster)
     with running(threads, executor, progress) as runner:
         return fit_with(options, runner, Specification(formula, levels, missing, cutoffs, quantiles, subset), network)
 
@@ -128,15 +130,13 @@ def fit_design(options: FitOptions, runner: Runner, spec: Specification, design:
         dropped, on_terms = messages.dropped_terms(design, fitted.columns, fitted.rank, fitted.names, why)
         _warn_of_weak_spots(fitted, options)
         data = describe_data(spec, design, scale)
-        notes = [*messages.cutoff_notes(scale, np.array(data["dyads_by_level"])), *_notes_on_errors(fitted)]
+        notes = [*messages.cutoff_notes(scale, np.array(data["dyads_by_level"]))]
         notes += panel_messages.notes_on(fitted, options.absorb)
-    record = Record(
+    facts = dict(
         **data,
-        **describe_fit(fitted),
-        **describe_estimates(fitted.terms, *fitted.estimates),
+        bases=bases_of(fitted),
         estimator=options.estimator,
         effects=options.effects,
-        vcov=options.vcov,
         n_slopes=len(fitted.kept_slopes),
         n_informative=sum(fitted.informative),
         informative_by_cutoff=fitted.informative if options.effects == "flexible" else (),
@@ -148,16 +148,9 @@ def fit_design(options: FitOptions, runner: Runner, spec: Specification, design:
         method="sampled" if fitted.sample else "exact",
         seed=int(options.seed) if fitted.sample else None,
         sample=fitted.sample,
-        sampling_share=fitted.sampling_share,
-        notes=tuple(dict.fromkeys([*design.notes, *scale.notes, *on_terms, *warnings, *notes, *options.notes()])),
+        notes=(*design.notes, *scale.notes, *on_terms, *warnings, *notes, *options.notes()),
     )
-    return Result(record, Answers(fitted, options)), fitted
-
-
-def _notes_on_errors(fitted: TetradFit) -> list[str]:
-    covariates = fitted.layers.data.covariates
-    columns = [covariates[:, term] for term in fitted.columns.term[fitted.kept_slopes] if covariates.size]
-    return [*reliability.larger_errors(fitted), *reliability.notes_on(fitted, fitted.terms, columns)]
+    return Answers(fitted, facts, options, runner.idle().threads).result(), fitted
 
 
 def _warn_of_weak_spots(fitted: TetradFit, options: FitOptions) -> None:
@@ -165,18 +158,9 @@ def _warn_of_weak_spots(fitted: TetradFit, options: FitOptions) -> None:
     if options.estimator == "etle" and not all(counts):
         empty = [cutoff for cutoff, count in zip(fitted.scale.shown, counts, strict=True) if not count]
         warn(f"The ETLE skips cutoff {first_few(empty)}, at which no tetrad is informative.")
-    for message in fitted.covariance.caveats():
-        warn(message)
     if fitted.sample and options.method == "auto":
         warn(
             f"An exact fit would take too long, so tetrads are sampled ({fitted.sample}, seed {options.seed}). The "
             f"standard errors include that noise. Pass {option('method', 'sampled')} to accept this, or "
             f"{option('method', 'exact')}."
-        )
-    if fitted.sampling_share > options.sampling_share:
-        warn(
-            f"Sampling stopped at {fitted.sample}, to keep the work in proportion to the ties, and its noise is still "
-            f"{100 * fitted.sampling_share:.2g}% of a variance. "
-            f"The standard errors include it. To draw more, lower {option('sampling_share')}: half of it allows twice "
-            "the draws. Very rare covariates need many."
         )

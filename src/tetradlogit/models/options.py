@@ -7,33 +7,32 @@ from typing import Any, get_args
 
 import numpy as np
 
-from tetradlogit.choices import Absorb, Effects, Estimator, Method, Vcov
-from tetradlogit.core.covariance.base import Covariance
-from tetradlogit.core.covariance.independent import Unreported
-from tetradlogit.core.covariance.kinds import COVARIANCES
+from tetradlogit.choices import DEFAULT_VCOV, Absorb, Effects, Estimator, Method, Vcov
 from tetradlogit.core.tetrad.engines.interface import EngineMaker
 from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import as_list
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, check_choice, option, whole
 from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
+from tetradlogit.models.standard_errors import StandardErrors
 
 
 @dataclass(frozen=True)
 class FitOptions:
     """Those of `fit`. `engine` overrides the choice of engine for a network whose dyads are all held.
 
-    Without `has_errors`, an exact fit computes none. With `stacks_cutoffs`, each cutoff is a binary layer.
+    Without `has_errors`, an exact fit has estimates alone. With `stacks_cutoffs`, each cutoff is a binary layer.
     """
 
     estimator: str = "ptle"
     effects: str = "flexible"
-    vcov: str = "dyad"
+    vcov: str = DEFAULT_VCOV
     method: str = "auto"
     seed: int = 0
     sampling_share: float = 0.05
     absorb: str = "nodes"
     vary: Any = ()
+    cluster: str | None = None
     engine: type[EngineMaker] | None = None
     has_errors: bool = True
     stacks_cutoffs: bool = False
@@ -43,14 +42,13 @@ class FitOptions:
         object.__setattr__(self, "vary", tuple(as_list("vary", () if self.vary is None else self.vary)))
 
     @property
-    def covariance(self) -> type[Covariance]:
-        return COVARIANCES[self.vcov] if self.has_errors else Unreported
+    def errors(self) -> StandardErrors:
+        return StandardErrors(self.vcov, self.cluster)
 
     def check(self, structure: Structure) -> None:
         check_choice("estimator", self.estimator, get_args(Estimator))
         check_choice("effects", self.effects, get_args(Effects))
         check_choice("absorb", self.absorb, get_args(Absorb))
-        check_choice("vcov", self.vcov, get_args(Vcov))
         check_choice("method", self.method, get_args(Method))
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
             raise DataError(f"{option('seed', self.seed)} must be a whole number, 0 or more.")
@@ -75,7 +73,7 @@ class FitOptions:
             self._check_plain(option("vary"), "gives each cutoff a layer of its own")
         if self.has_pair_effects:
             self._check_pair_effects(structure)
-        self.covariance.check_network(structure.kind, structure.frame.n_clusters)
+        self.errors.check(structure, get_args(Vcov))
 
     @property
     def has_pair_effects(self) -> bool:
@@ -109,11 +107,6 @@ class FitOptions:
             raise DataError(
                 f"{absorb} sums only over the dyads that change, and draws no sample. Leave out "
                 f"{option('method', 'sampled')}."
-            )
-        if self.vcov == "group" and not structure.has_clusters:
-            raise DataError(
-                f"{absorb} compares the waves with each other, so they are no clusters for {option('vcov', 'group')}. "
-                f"Use {option('vcov', 'node')}, or give the network a {option('group')} beside its {option('wave')}."
             )
 
     def notes(self) -> list[str]:

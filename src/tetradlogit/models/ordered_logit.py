@@ -9,16 +9,11 @@ from typing import Any, get_args
 import numpy as np
 
 from tetradlogit import limits
-from tetradlogit.choices import OrderedVcov
-from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.independent import InverseHessian
-from tetradlogit.core.covariance.kinds import COVARIANCES
+from tetradlogit.choices import DEFAULT_VCOV, OrderedVcov
 from tetradlogit.core.likelihood.effects.dummies import Dummies, varying_effects
 from tetradlogit.core.likelihood.ordered.bias import corrected
 from tetradlogit.core.likelihood.ordered.maximum import fit_ordered, sweep
-from tetradlogit.core.likelihood.ordered.scores import OrderedScores
-from tetradlogit.core.likelihood.stream import Stream
-from tetradlogit.core.numerics.linear import combine
+from tetradlogit.core.likelihood.ordered.scores import OrderedSandwich, OrderedScores
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.data.design.binding import design_for
@@ -28,13 +23,14 @@ from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, NoInformationError, check_choice, first_few, option, plural, warn
-from tetradlogit.fitted.ordered import OrderedFit, Selection
+from tetradlogit.errors import DataError, NoInformationError, first_few, option, plural, warn
+from tetradlogit.fitted.ordered import DyadsInFit, OrderedFit, Selection
 from tetradlogit.limits import MAX_STREAMED_PAIRS
-from tetradlogit.models import messages, reliability
+from tetradlogit.models import messages
 from tetradlogit.models.answers import Answers
-from tetradlogit.models.recording import describe_data, describe_estimates, describe_fit, fitting
-from tetradlogit.results.record import Record, threshold_name
+from tetradlogit.models.options import FitOptions
+from tetradlogit.models.recording import bases_of, describe_data, fitting
+from tetradlogit.results.record import threshold_name
 from tetradlogit.results.result import Result
 
 _BIAS = (
@@ -57,8 +53,9 @@ def ordered_logit(
     cutoffs: Iterable[Any] | None = None,
     quantiles: int | Iterable[float] | None = None,
     subset: str | None = None,
-    bias_correction: bool = False,
-    vcov: OrderedVcov = "hessian",
+    bias_correction: bool | None = None,
+    vcov: OrderedVcov = DEFAULT_VCOV,
+    cluster: str | None = None,
 ) -> Result:
     """Fit the ordinary ordered logit by maximum likelihood, to set beside the tetrad estimators.
 
@@ -73,14 +70,16 @@ def ordered_logit(
         quantiles: As in `fit`.
         subset: As in `fit`.
         bias_correction: Remove the leading bias that those dummies cause in the slopes and the thresholds.
-        vcov: "hessian", which takes the dyads for independent; or "dyad", "pair", "node" or "group" as in `fit`.
+            Default: whenever there are dummies. False gives the paper's column.
+        vcov: "node", "dyad", "pair" or "group" as in `fit`; or "hessian", which takes the dyads for independent.
+        cluster: As in `fit`.
 
     Returns:
         The slopes, and then the thresholds.
 
     Examples:
         >>> net = tl.load_example("classroom")
-        >>> result = tl.ordered_logit("rating ~ same(gender)", net, fixed_effects=True, bias_correction=True)
+        >>> result = tl.ordered_logit("rating ~ same(gender)", net, fixed_effects=True)
         >>> result.params.round(2)
         Coefficient
         same(gender)    1.06
@@ -90,10 +89,14 @@ def ordered_logit(
     """
     with fitting() as warnings:
         structure = checked(network).structure
-        _check(structure, fixed_effects, bias_correction, vcov)
+        bias_correction = bool(fixed_effects) if bias_correction is None else bias_correction
+        _check(fixed_effects, bias_correction)
+        options = FitOptions(vcov=vcov, cluster=cluster)
+        options.errors.check(structure, get_args(OrderedVcov))
         spec = Specification(formula, levels, missing, cutoffs, quantiles, subset)
         design = _design(structure, spec)
         scale = design.scale(spec)
+        make_covariance = options.errors.maker(design)
         whole, data = stream_of(design, scale, "An ordered logit"), describe_data(spec, design, scale)
         dummies, notes = Dummies(whole.frame, is_constant=not fixed_effects), []
         stream = whole
@@ -139,8 +142,11 @@ def ordered_logit(
         if not fixed_effects:  # A cutoff with no dyad on one side has none.
             thresholds = np.r_[-np.inf, theta[len(slopes) :], np.inf][selection.threshold_places(len(scale.cutoffs))]
         is_biased = fixed_effects and not bias_correction
-        biased = f"These slopes are biased, and so would their margins be. Pass {option('bias_correction', True)}."
+        biased = (
+            f"These slopes are biased, and so would their margins be. Leave out {option('bias_correction', False)}."
+        )
         scores = OrderedScores(stream, dummies, fit)
+        dyads = DyadsInFit(design, scale, selection, stream)
         fitted = OrderedFit(
             design=design,
             scale=scale,
@@ -148,29 +154,29 @@ def ordered_logit(
             rank=rank,
             terms=terms,
             theta=theta,
-            covariance=scores.covariance(stream, COVARIANCES[vcov]),
+            covariance=make_covariance(OrderedSandwich(scores, stream.frame, dyads), len(slopes)),
+            cluster=cluster,
             thresholds=thresholds,
             why_no_margins=biased if is_biased else None,
             selection=selection,
             scores=scores,
         )
-        cov, on_errors = (fit.covariance, []) if vcov == InverseHessian.name else _errors(fitted, stream)
-    record = Record(
+    facts = dict(
         **data,
-        **describe_fit(fitted),
-        **describe_estimates(terms, theta, cov, fitted.covariance.degrees_of_freedom(scores.to_reported)),
+        bases=bases_of(fitted),
         estimator="corrected_ordered_logit" if bias_correction else "ordered_logit",
         effects="dummies" if fixed_effects else "none",
-        vcov=vcov,
         n_slopes=len(slopes),
         dropped_terms=dropped,
         log_likelihood=fit.log_likelihood,
-        notes=tuple(dict.fromkeys([*design.notes, *scale.notes, *on_terms, *warnings, *notes, *on_errors])),
+        notes=(*design.notes, *scale.notes, *on_terms, *warnings, *notes),
     )
-    return Result(record, Answers(fitted))
+    result = Answers(fitted, facts, options).result()
+    dyads.at_hand = None
+    return result
 
 
-def _check(structure: Structure, fixed_effects: Any, bias_correction: Any, vcov: str) -> None:
+def _check(fixed_effects: Any, bias_correction: Any) -> None:
     if fixed_effects not in (True, False, None):
         warn(
             f"fixed_effects={fixed_effects!r} is taken as {bool(fixed_effects)}. It gives both roles dummies, or "
@@ -183,8 +189,6 @@ def _check(structure: Structure, fixed_effects: Any, bias_correction: Any, vcov:
             f"{option('bias_correction')} removes the bias that fixed effects cause. Pass "
             f"{option('fixed_effects', True)} too."
         )
-    check_choice("vcov", vcov, get_args(OrderedVcov))
-    COVARIANCES[vcov].check_network(structure.kind, structure.frame.n_clusters)
 
 
 def _design(structure: Structure, spec: Specification) -> Design:
@@ -193,14 +197,3 @@ def _design(structure: Structure, spec: Specification) -> Design:
         with suppress(DataError):
             return design_for(structure, spec, on_demand=True)
     return design_for(structure, spec)
-
-
-def _errors(fitted: OrderedFit, stream: Stream) -> tuple[Floats, list[str]]:
-    """The covariance of the reported parameters, and the notes on it."""
-    for message in fitted.covariance.caveats():
-        warn(message)
-    own, to_reported = fitted.covariance.matrix, fitted.scores.to_reported
-    has_error = ~np.isnan(combine(own.diagonal(), to_reported))
-    cov = np.where(has_error & has_error[:, None], to_reported @ np.nan_to_num(own) @ to_reported.T, np.nan)
-    columns = list(np.concatenate([block.covariates for block in stream]).T) if stream.is_held else []
-    return cov, list(reliability.notes_on(fitted, fitted.terms[: len(fitted.kept_slopes)], columns))

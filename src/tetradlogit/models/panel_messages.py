@@ -84,11 +84,7 @@ def notes_on(fit: TetradFit, absorb: str) -> Iterator[str]:
     """Also warns if the panel has little to give."""
     if (panel := fit.panel) is None:
         return
-    if panel.n_changed < tuning.FEW_CHANGED:
-        warn(
-            f"Only {plural(panel.n_changed, 'dyad')} cross a cutoff, so the estimates and their errors are unreliable."
-        )
-    elif absorb == "pairs+nodes" and (count := sum(fit.informative)) < tuning.FEW_TETRADS:
+    if absorb == "pairs+nodes" and (count := sum(fit.informative)) < tuning.FEW_TETRADS:
         warn(
             f"Only {plural(count, 'tetrad')} of changes are informative, so this fit says little. "
             f"{option('absorb', 'pairs')} has {plural(_count_couples(panel), 'couple')}, but no effects for the nodes "

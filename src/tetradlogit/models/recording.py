@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, distinct_values
+from tetradlogit.core.arrays import Floats
 from tetradlogit.core.blas import serial_blas
-from tetradlogit.core.covariance.by_node import ByNode
-from tetradlogit.core.covariance.clustered import Clustered
+from tetradlogit.core.covariance.base import Covariance
+from tetradlogit.core.covariance.by_dyad import ByDyad
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
@@ -56,40 +56,48 @@ def describe_data(spec: Specification, design: Design, scale: Scale) -> dict[str
     }
 
 
-def describe_fit(fitted: Fitted) -> dict[str, Any]:
-    """The fields that a table needs to set one fit beside another."""
+def bases_of(fitted: Fitted) -> dict[str, str]:
     terms = fitted.design.terms
     merged = [terms[term] for term, null in fitted.dropped_terms.items() if np.count_nonzero(null) > 1]
-    return {"in_use": _count_in_use(fitted), "bases": fitted.design.covariates.encoder.bases(merged)}
+    return fitted.design.covariates.encoder.bases(merged)
 
 
 def _count_in_use(fitted: Fitted) -> dict[str, int]:
-    design, errors = fitted.design, fitted.covariance
-    frame, ends = design.structure.frame, fitted.dyads_in_use()
-    slots = ends or tuple(map(np.flatnonzero, design.covariates.complete[:2]))
+    design = fitted.design
+    frame = design.structure.frame
+    slots = fitted.dyads_in_use() or tuple(map(np.flatnonzero, design.covariates.complete[:2]))
     has_dyad = np.zeros((2, frame.n_nodes), dtype=bool)
     for flags, numbers, used in zip(has_dyad, frame.node_numbers, slots, strict=True):
         flags[numbers[used]] = True
-    n_nodes = int(has_dyad.any(axis=0).sum())
-    counts = {"nodes": n_nodes}
     if frame.kind == "bipartite":
-        counts = dict(zip(("senders", "receivers"), has_dyad.sum(axis=1).tolist(), strict=True))
-    if isinstance(errors, ByNode):
-        counts["clusters"] = n_nodes
-    elif isinstance(errors, Clustered):
-        if errors.unit == "dyad" and frame.n_groups == 1:
-            counts["clusters"] = len(ends[0]) if ends else design.nobs
-        elif ends or errors.unit == "group":
-            counts["clusters"] = len(distinct_values(frame.keys(errors.unit, *slots)))
-    return counts
+        return dict(zip(("senders", "receivers"), has_dyad.sum(axis=1).tolist(), strict=True))
+    return {"nodes": int(has_dyad.any(axis=0).sum())}
 
 
-def describe_estimates(terms: Sequence[str], theta: Floats, covariance: Floats, df: Floats) -> dict[str, Any]:
+def _count_clusters(errors: Covariance) -> dict[str, int]:
+    """Those that have information. A sample of ties does not see all such dyads."""
+    if errors.jackknife is not None:
+        return {"clusters": int(errors.jackknife.is_informative.sum())}
+    if isinstance(errors, ByDyad) and errors.fit.rows.crossing is None:
+        return {"clusters": errors.fit.squares(errors.unit).count}
+    return {}
+
+
+def describe_estimates(fitted: Fitted) -> dict[str, Any]:
+    """The fields that depend on the kind of standard errors, and the estimates."""
+    theta, covariance, df = fitted.estimates
+    errors = fitted.covariance
     return {
-        "terms": tuple(terms),
+        "terms": fitted.terms,
         "estimates": tuple(theta.tolist()),
+        "vcov": errors.name,
+        "cluster": fitted.cluster,
         "covariance": tuple(map(_without_nan, covariance)),
-        "df": () if np.isinf(df).all() else _without_nan(df),
+        "df": ()
+        if np.isinf(df).all()
+        else _without_nan(np.where(np.isnan(covariance.diagonal()) | np.isinf(df), np.nan, df)),
+        "in_use": _count_in_use(fitted) | _count_clusters(errors),
+        "sampling_share": float(errors.sampling_shares().max(initial=0)),
     }
 
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.markup import Grid, Page, Shown, Summary, number
 from tetradlogit.results.inference import COLUMNS
 from tetradlogit.results.result import Result, record_of, slopes_of
+from tetradlogit.results.summary import errors_in_words
 
 
 class ComparedFits(Shown, Mapping[str, Result | None]):
@@ -76,8 +76,11 @@ class ComparedFits(Shown, Mapping[str, Result | None]):
         for label, attribute in (("Dyads", "nobs"), ("Informative", "n_informative")):
             counts = [result and getattr(result, attribute) for result in self.values()]
             rows.append([label, *("" if count is None else f"{count:,}   " for count in counts)])
-        kinds = dict.fromkeys(COVARIANCES[record_of(result).vcov].words for result in self.values() if result)
+        records = [record_of(result) for result in self.values() if result]
+        kinds = dict.fromkeys(errors_in_words(record.vcov, record.cluster) for record in records)
         notes = [f"Standard errors in parentheses ({'; '.join(kinds)}). * p < 0.1, ** p < 0.05, *** p < 0.01."]
+        if any(record.estimator == "corrected_ordered_logit" for record in records):
+            notes.append("The ordered logit with fixed effects is corrected for bias.")
         notes += [f"{name}: {problem}" for name, problem in self.problems.items()]
         return Summary(Page("Estimators compared", (), [Grid(["", *self], rows, rules=[len(rows) - 3])], notes))
 

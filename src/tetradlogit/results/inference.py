@@ -20,16 +20,21 @@ from tetradlogit.results.record import Record
 
 COLUMNS = ("Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%")
 _DRAWS = 50_000
+_LEAST_DF = 0.5
 _NAME = re.compile(r"(?<![\w.])[^\W\d][\w.]*(\([^=]*?\))?")
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """`df` has each term's degrees of freedom, infinite if it is normal. A term with no error has NaN in both."""
+    """`df` has each term's degrees of freedom, infinite if it is normal. A term with no error has NaN in both.
+
+    With `is_by_group`, the covariance rests on the spread of the groups alone, which a joint test must allow for.
+    """
 
     values: Floats
     covariance: Floats
     df: Floats
+    is_by_group: bool = False
 
     @property
     def errors(self) -> Floats:
@@ -45,14 +50,15 @@ class WaldTest:
     """W = (R b - c)' (R V R')^-1 (R b - c), which is chi-squared with `df` degrees of freedom under the hypothesis.
 
     With errors by node the statistic is W / df, and is compared with F(df, df_denominator). The denominator has the
-    least degrees of freedom of any term in the restrictions.
+    least degrees of freedom d of any term in the restrictions. With errors by group it has d - df + 1, and the
+    statistic is scaled by that over d, as in Hotelling's test.
 
     Attributes:
         hypothesis: The restrictions, in words.
         statistic: W, or W / df.
         df: The number of restrictions.
         pvalue: The chance of so large a statistic under the hypothesis.
-        df_denominator: None unless errors are by node.
+        df_denominator: None unless errors are by node or by group.
     """
 
     hypothesis: str
@@ -155,7 +161,10 @@ def _signed(expression: str) -> str:
 def equal_slopes(record: Record, varied: Sequence[str], estimates: Estimates) -> WaldTest:
     """Of some terms whose slopes vary, over the cutoffs at which they have estimates."""
     unit = np.eye(len(record.terms))
-    places = ([record.terms.index(name) for name in record.varied[term] if name in record.terms] for term in varied)
+    # A cutoff just above an empty level repeats the split, and so the slope, of the one before.
+    is_distinct = [not at or count > 0 for at, count in enumerate(record.dyads_by_level[:-1])]
+    names = (itertools.compress(record.varied[term], is_distinct) for term in varied)
+    places = ([record.terms.index(name) for name in own if name in record.terms] for own in names)
     matrix = np.concatenate([np.diff(unit[own], axis=0) for own in places])
     if not len(matrix):
         raise DataError(f"{', '.join(varied)} has an estimate at only one cutoff, so there are no slopes to compare.")
@@ -192,4 +201,11 @@ def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Estimates) 
     if estimates.is_normal:
         return WaldTest(hypothesis, statistic, len(gap), float(chdtrc(len(gap), statistic)))
     ratio, denominator = statistic / len(gap), float(estimates.df[is_used].min())
+    if estimates.is_by_group:
+        if denominator <= len(gap) - 1 + _LEAST_DF:
+            raise DataError(
+                f"The covariance is nearly singular for {hypothesis!r}: {len(gap)} restrictions rest on in effect "
+                f"{denominator:.1f} groups. Test fewer at a time."
+            )
+        ratio, denominator = ratio * (1 - (len(gap) - 1) / denominator), denominator - len(gap) + 1
     return WaldTest(hypothesis, ratio, len(gap), float(fdtrc(len(gap), denominator, ratio)), denominator)

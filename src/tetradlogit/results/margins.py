@@ -11,14 +11,13 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.derived import NodeErrors
-from tetradlogit.core.covariance.kinds import COVARIANCES
+from tetradlogit.core.covariance.by_node import NodeErrors
 from tetradlogit.markup import Grid, Page, Summary, short_labels
 from tetradlogit.results.differences import Comparison
 from tetradlogit.results.estimates_table import EstimatesTable
 from tetradlogit.results.inference import Estimates, WaldTest
 from tetradlogit.results.record import Label
-from tetradlogit.results.summary import estimates_grid
+from tetradlogit.results.summary import errors_in_words, estimates_grid
 from tetradlogit.results.table_column import InMaketables, RowName, TableColumn
 
 
@@ -31,7 +30,7 @@ class CumulativeMargins:
         cells: For each, its values of the names in `by`.
         counts: Their dyads.
         logged: The variables that enter only through their logarithm.
-        by_node: If the errors are by node.
+        by_node: If the errors are by node, in place of `df`.
     """
 
     changes: dict[str, str]
@@ -43,8 +42,10 @@ class CumulativeMargins:
     cutoffs: tuple[Label, ...]
     levels: tuple[Label, ...]
     vcov: str
+    cluster: str | None
     values: Floats
     covariance: Floats
+    df: Floats
     by_node: NodeErrors | None
     notes: tuple[str, ...]
 
@@ -130,7 +131,7 @@ class Margins(EstimatesTable, InMaketables):
         if source.by:
             sizes = " to ".join(f"{count:,}" for count in sorted({min(source.counts), max(source.counts)}))
             dyads += f", within each value of {' and '.join(source.by)} ({sizes} dyads)"
-        facts = [("Averaged over", dyads), ("Std. errors", COVARIANCES[source.vcov].words)]
+        facts = [("Averaged over", dyads), ("Std. errors", errors_in_words(source.vcov, source.cluster))]
         title = "Average effects on probabilities" if source.changes else "Average probabilities"
         return Summary(Page(title, facts, grids, source.notes))
 
@@ -214,10 +215,12 @@ class Margins(EstimatesTable, InMaketables):
             values[:: len(steps)] += not self.cumulative  # The lowest level has what no cutoff takes.
             values[is_empty] = values[is_empty].round(7) + 0.0
         if source.by_node is None:
-            return Estimates(values, covariance, np.full(len(values), np.inf))
+            df = np.where(steps != 0, source.df.reshape(-1, 1, steps.shape[1]), np.inf).min(axis=2).ravel()
+            return Estimates(values, covariance, df)
         jackknife = source.by_node.jackknife
-        df = replace(jackknife, influence=_in_runs(jackknife.influence, steps)).degrees_of_freedom()
-        return Estimates(values, covariance, df)
+        return Estimates(
+            values, covariance, replace(jackknife, steps=_in_runs(jackknife.steps, steps)).degrees_of_freedom()
+        )
 
     def _contrasts(self, matrix: Floats) -> Estimates:
         """Combinations of the rows. Errors by node are put together anew for those that span scenarios."""
@@ -225,7 +228,8 @@ class Margins(EstimatesTable, InMaketables):
         values = matrix @ np.nan_to_num(rows.values)
         covariance = matrix @ np.nan_to_num(rows.covariance) @ matrix.T
         if source.by_node is None:
-            return Estimates(values, covariance, np.full(len(values), np.inf))
+            df = np.where(matrix != 0, rows.df, np.inf).min(axis=1)
+            return Estimates(values, covariance, df, is_by_group=source.vcov == "group")
         by_node = source.by_node.of(_in_runs(matrix, self._from_cutoffs.T))
         if matrix.reshape(-1, len(source.scenarios), len(self._steps)).any(axis=(0, 2)).sum() > 1:
             covariance = by_node.matrix()

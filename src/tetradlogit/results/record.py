@@ -16,10 +16,12 @@ class Record:
     `dyads_by_level` counts dyads by the number of cutoffs that they reach.
     `covariance` is None for a term that has no standard error. `df` has each term's degrees of freedom, or is empty if
     inference is normal.
+    `cluster` is the column of the nodes that errors by node leave out together.
     `wave` is set only beside a `group`. `n_changed` counts the dyads that cross a cutoff, under pair effects.
     `varied` has, for each term whose slope varies, its name at each cutoff, whether or not it has an estimate there.
     `in_use` counts the "nodes", or the "senders" and the "receivers", that have a dyad in the fit, and the "clusters"
-    of the errors; it lacks what is not known. `bases` has, for each factor, the category that its dummies are against.
+    that have information; it lacks what is not known. `bases` has, for each factor, the category that its dummies
+    are against.
     """
 
     formula: str
@@ -30,6 +32,7 @@ class Record:
     absorb: str = "nodes"
     varied: dict[str, tuple[str, ...]] = field(default_factory=dict)
     vcov: str
+    cluster: str | None = None
     terms: tuple[str, ...]
     n_slopes: int
     estimates: tuple[float, ...]

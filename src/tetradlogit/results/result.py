@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from tetradlogit.choices import DEFAULT_VCOV, OrderedVcov, Vcov
 from tetradlogit.core.blas import serial_blas
 from tetradlogit.errors import DataError
 from tetradlogit.markup import Summary
@@ -36,6 +37,8 @@ from tetradlogit.results.varied import by_cutoff_of
 class Questions(Protocol):
     """What needs the data, and so is not saved."""
 
+    def with_vcov(self, vcov: str, cluster: str | None) -> Result: ...
+
     def margins(self, at: Any, by: Any, per: Any) -> CumulativeMargins: ...
 
     def probabilities(self, at: Any, by: Any) -> CumulativeMargins: ...
@@ -61,7 +64,8 @@ class Questions(Protocol):
 class Result(EstimatesTable, InMaketables):
     """Estimates by term: the slopes, then any thresholds. A positive slope makes higher levels more likely.
 
-    Every table that a result hands out is a copy. Critical values are normal, or Student's t with errors by node.
+    Every table that a result hands out is a copy. Critical values are Student's t with errors by node or by
+    group, and otherwise normal.
     """
 
     _record: Record
@@ -79,7 +83,7 @@ class Result(EstimatesTable, InMaketables):
 
     @property
     def df(self) -> pd.Series:
-        """Each term's degrees of freedom, behind its p-value and its interval. Infinite unless errors are by node."""
+        """Each term's degrees of freedom, behind its p-value and its interval. Infinite for the normal."""
         return pd.Series(self._estimates.df, self._index, name="df")
 
     @property
@@ -126,6 +130,27 @@ class Result(EstimatesTable, InMaketables):
     def notes(self) -> tuple[str, ...]:
         """The notes under the summary, the fit's warnings among them."""
         return self._record.notes
+
+    def with_vcov(self, kind: Vcov | OrderedVcov = DEFAULT_VCOV, *, cluster: str | None = None) -> Result:
+        """Give the same fit with other standard errors, without solving again.
+
+        Args:
+            kind: As `vcov` in `fit`, or in `ordered_logit`.
+            cluster: As in `fit`.
+
+        Returns:
+            A new result, whose margins, tests and tables have those errors.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.with_vcov("dyad").std_errors.round(3)
+            Coefficient
+            same(gender)     0.151
+            desk_distance    0.063
+            Name: Std. Error, dtype: float64
+        """
+        with self._asking("with_vcov") as answers:
+            return answers.with_vcov(kind, cluster)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Give the confidence intervals.
@@ -175,7 +200,7 @@ class Result(EstimatesTable, InMaketables):
                 The bare name of a term in `vary` tests that its slope is the same at all cutoffs.
 
         Returns:
-            The test. With errors by node it is an F test.
+            The test. With errors by node or by group it is an F test.
 
         Examples:
             >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
@@ -328,8 +353,6 @@ class Result(EstimatesTable, InMaketables):
     def node_influence(self) -> pd.DataFrame:
         """Give about how far each estimate would fall without each node.
 
-        Unless the fit has errors by node, this takes about as long as such a fit.
-
         Returns:
             A row a node, or a (role, node) if the network is bipartite, and a column a term. It is NaN where the term
                 has no estimate without the node.
@@ -351,7 +374,7 @@ class Result(EstimatesTable, InMaketables):
         """Fit each cutoff on its own. The model says that the slopes are the same at all of them.
 
         Args:
-            threads: As in `fit`.
+            threads: Default: those of the fit.
             executor: As in `fit`.
             progress: As in `fit`.
 
@@ -380,7 +403,7 @@ class Result(EstimatesTable, InMaketables):
         pair effects they are equal slopes across cutoffs, and between near and distant waves.
 
         Args:
-            threads: As in `fit`.
+            threads: Default: those of the fit.
             executor: As in `fit`.
             progress: As in `fit`.
 
@@ -433,7 +456,7 @@ class Result(EstimatesTable, InMaketables):
         return by_term | {"conf_int": intervals} | details
 
     def save(self, path: FilePath) -> None:
-        """Write the result as JSON, for `tl.load`. It holds no dyad, and no node but those that its notes name.
+        """Write the result as JSON, for `tl.load`. It holds no node or dyad but those that its notes name.
 
         Args:
             path: The file. It is replaced whole or not at all.
@@ -458,7 +481,8 @@ class Result(EstimatesTable, InMaketables):
     def _estimates(self) -> Estimates:
         record = self._record
         df = np.array(record.df or [np.inf] * len(record.terms), dtype=float)
-        return Estimates(np.array(record.estimates), np.array(record.covariance, dtype=float), df)
+        covariance = np.array(record.covariance, dtype=float)
+        return Estimates(np.array(record.estimates), covariance, df, is_by_group=record.vcov == "group")
 
     @contextmanager
     def _asking(self, method: str) -> Iterator[Questions]:

@@ -16,7 +16,7 @@ from tetradlogit.results.record import Record
 from tetradlogit.version import __version__
 
 FORMAT = "tetradlogit result"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def _checksum(content: Any) -> str:
@@ -76,6 +76,8 @@ def _migrated(content: Any, version: int) -> Any:
         content = content | {"absorb": "nodes", "varied": {}, "n_changed": None, "wave": None, "n_waves": None}
     if version < 5:
         content = content | {"in_use": {}, "bases": {}}
+    if version < 6:
+        content = content | {"cluster": None}
     return content
 
 

@@ -44,6 +44,12 @@ def _effects_in_words(record: Record) -> str:
     return f"each dyad, and {others}; all free to differ by cutoff"
 
 
+def errors_in_words(vcov: str, cluster: str | None) -> str:
+    if cluster is None:
+        return COVARIANCES[vcov].words
+    return f"by {cluster} (allows any dependence between dyads whose nodes share one)"
+
+
 def estimates_grid(table: pd.DataFrame, corner: str = "", caption: str = "", rules: Sequence[int] = ()) -> Grid:
     """`table` has the columns of `Result.tidy`, and then df, which is shown unless it is infinite."""
     has_df = not np.isinf(table["df"]).all()
@@ -96,7 +102,7 @@ def result_page(record: Record, table: pd.DataFrame, estimates: Estimates) -> Pa
         )
     if record.log_likelihood is not None:
         facts.append(("Log likelihood", f"{record.log_likelihood:,.3f}"))
-    facts.append(("Std. errors", COVARIANCES[record.vcov].words))
+    facts.append(("Std. errors", errors_in_words(record.vcov, record.cluster)))
     if record.method == "sampled":
         noise = f"sampling noise is in the errors, and is at most {record.sampling_share:.1%} of a variance"
         facts.append(("Method", f"sampled with seed {record.seed} ({record.sample}); {noise}"))

@@ -10,7 +10,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.covariance.clustered import FEW_CLUSTERS
 from tetradlogit.errors import DataError
 from tetradlogit.results.record import Record, names_a_threshold
 
@@ -24,6 +23,7 @@ _STATISTICS = {
     "n_couples": "Informative couples",
     "effects": "Effects",
 }
+_FEW_GROUPS = 30
 STATISTICS_IN_ORDER = ("N", *_STATISTICS, "se_type", "n_clusters")
 
 
@@ -120,7 +120,7 @@ class TableColumn(InMaketables):
             fixed_effects=rows if record.effects != "none" else (),
             statistics=statistics_of(record),
             bases=record.bases,
-            caveats=tuple(note.partition(" With")[0] for note in record.notes if note.startswith(FEW_CLUSTERS)),
+            caveats=_caveats(record),
         )
 
     def derived(self, estimates: pd.DataFrame, head: str = "", n_informative: int | None = None) -> TableColumn:
@@ -144,6 +144,13 @@ class TableColumn(InMaketables):
         return self
 
 
+def _caveats(record: Record) -> tuple[str, ...]:
+    """Errors by group that were saved without degrees of freedom have no allowance for few groups."""
+    if record.vcov == "group" and not record.df and record.n_groups < _FEW_GROUPS:
+        return (f"Errors clustered on only {record.n_groups} groups are unreliable, and usually too small.",)
+    return ()
+
+
 def statistics_of(record: Record) -> dict[str, Any]:
     """A result that an older release saved counts all the nodes of its network, and no clusters."""
     sides = ("senders", "receivers") if record.kind == "bipartite" else ("nodes",)
@@ -153,7 +160,7 @@ def statistics_of(record: Record) -> dict[str, Any]:
         **{side: counts[side] for side in sides},
         "n_couples" if record.absorb == "pairs" else "n_informative": record.n_informative,
         "effects": record.effects,
-        "se_type": record.vcov,
+        "se_type": record.cluster or record.vcov,
         "n_clusters": counts.get("clusters"),
         "ll": record.log_likelihood,
     }

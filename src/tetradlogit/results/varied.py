@@ -18,11 +18,14 @@ def by_cutoff_of(record: Record, estimates: Estimates) -> CutoffResult:
     skipped = {}
     for at, cutoff in enumerate(record.cutoffs):
         names = [record.varied[term][at] if term in record.varied else term for term in terms]
-        if lost := [name for name in names if name not in record.terms]:
+        if at and not record.dyads_by_level[at]:
+            skipped[cutoff] = f"It makes the same split as cutoff {record.cutoffs[at - 1]}."
+        elif lost := [name for name in names if name not in record.terms]:
             skipped[cutoff] = f"{', '.join(lost)} has no estimate."
         else:
             places += map(record.terms.index, names)
     if not places:
         raise NoInformationError(f"No cutoff has all the slopes. {' '.join(skipped.values())}")
-    chosen = Estimates(estimates.values[places], estimates.covariance[np.ix_(places, places)], estimates.df[places])
+    covariance = estimates.covariance[np.ix_(places, places)]
+    chosen = Estimates(estimates.values[places], covariance, estimates.df[places], estimates.is_by_group)
     return CutoffResult(record.cutoffs, skipped, record.outcome, terms, chosen)

@@ -199,7 +199,7 @@ def direction_warnings(structure: Structure, variable: Variable) -> Iterator[str
         # A corner of the matrix nearly always shows that it is not symmetric.
         corner = np.flatnonzero((sender < _CORNER) & (receiver < _CORNER))
         if all(_is_symmetric(sender[part], receiver[part], variable.values[part]) for part in (corner, slice(None))):
-            problem = "is the same in both directions of every pair, so each counts twice and the errors are too small"
+            problem = "is the same in both directions of every pair, so each counts twice"
         elif (sender < receiver).all() or (sender > receiver).all():
             problem = "is listed in one direction only for every pair"
         else:

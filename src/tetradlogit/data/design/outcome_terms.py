@@ -12,7 +12,7 @@ from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Input
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.inputs import DyadColumn
-from tetradlogit.errors import DataError, first_few, option
+from tetradlogit.errors import DataError, first_few
 
 # A column that follows the reverse outcome over fewer dyads a level may do so by chance.
 _FEWEST_A_LEVEL = 5
@@ -76,8 +76,7 @@ def notes_on(uses: list[OutcomeUse], copies: list[str]) -> Iterator[str]:
     if reverse := list(dict.fromkeys([*(use.term for use in uses if use.is_reverse), *copies])):
         yield (
             f"With the reverse outcome in the model ({first_few(reverse)}), the other slopes are effects given the "
-            "reverse tie, and differ from the usual ones. Its own slope measures reciprocity, and is no causal effect. "
-            f"Report {option('vcov', 'node')} or {option('vcov', 'pair')}."
+            "reverse tie, and differ from the usual ones. Its own slope measures reciprocity, and is no causal effect."
         )
 
 

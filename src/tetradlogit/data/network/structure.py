@@ -32,6 +32,7 @@ class Structure:
     An undirected pair stands once, with sender < receiver; `mirror` has its second row, if it has one.
     `groups` has each group's label, by column: that of `group=`, that of `wave=`, or both in that order.
     `group_rows` has those columns with a row for each group, if some group has no dyad.
+    `has_only_waves` says that the one column of groups was given as `wave=`.
     `fills` has the values that unlisted pairs take in some columns, where the source defines them.
     `if_empty` is the outcome of a pair whose cell in a matrix was left empty; None leaves it unobserved.
     """
@@ -48,6 +49,7 @@ class Structure:
     self_ties: Ints
     groups: Mapping[str, np.ndarray] = field(default_factory=dict)
     group_rows: Table | None = None
+    has_only_waves: bool = False
     absent: Any = None
     fills: Mapping[str, float] = field(default_factory=dict)
     if_empty: Any = None
@@ -280,6 +282,7 @@ def build_structure(
         self_ties=self_ties,
         groups=grouping.labels if grouping else {},
         group_rows=grouping.rows if grouping and grouping.notes else None,
+        has_only_waves=wave is not None and group is None,
         absent=absent,
         notes=tuple(dict.fromkeys([*table.notes, *(grouping.notes if grouping else ()), *node_notes])),
     )

@@ -19,6 +19,7 @@ from tetradlogit.studies.replication.tables import read_published
 TERMS = {"same(gender)": "Common gender", "both(smoker)": "Both smokers", "same(program)": "Common program"}
 _FORMULA = "rating ~ " + " + ".join(TERMS)
 _SCALE: dict[str, Any] = {"levels": range(6), "missing": [1]}
+_COLUMNS: dict[str, Any] = {"binary": [3, 4], "vcov": "hessian", "bias_correction": False}
 _PAPER_WAVE = 5
 _TOLERANCE = 0.001
 
@@ -28,7 +29,7 @@ def replicate_friendship(data: FilePath, out: FilePath) -> str:
     networks = {wave: load_friendship(data, wave) for wave in range(1, 8)}
     folder = make_folder(out)
     with collecting_warnings():  # Thin cutoffs are expected here, and the table of waves says what failed.
-        fits = {wave: compare(_FORMULA, network, binary=[3, 4], **_SCALE).tidy() for wave, network in networks.items()}
+        fits = {wave: compare(_FORMULA, network, **_COLUMNS, **_SCALE).tidy() for wave, network in networks.items()}
     waves = pd.concat(fits, names=["wave", None]).reset_index(level=0)
     tables = _descriptive_tables(networks[_PAPER_WAVE]) | {"estimates": _estimate_table(fits[_PAPER_WAVE])}
     for name, table in tables.items():

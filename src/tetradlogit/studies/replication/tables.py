@@ -77,7 +77,7 @@ def compare_tables(**options: Any) -> dict[str, pd.DataFrame]:
     runs = pd.concat(
         [
             run_cells([cell for cell in cells if cell not in with_errors], ESTIMATORS, **options),
-            run_cells(with_errors, ESTIMATORS | {"ptle": {}, "naive": {"vcov": "naive"}}, **options),
+            run_cells(with_errors, ESTIMATORS | {"ptle": {"vcov": "dyad"}, "naive": {"vcov": "naive"}}, **options),
         ]
     ).set_index(["design", "nodes", "sparsity", "estimator", "term"])
     tables = {}
