@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tetradlogit.analysis.influence import sole_nodes
+from tetradlogit.analysis.influence import why_no_error
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import NoInformationError, SeparationError
@@ -31,21 +31,20 @@ def fit_each_cutoff(pooled: TetradFit, refit: Refit) -> CutoffResult:
             continue
         try:
             fit = refit(design, scale.only(place), place)
-            fit.covariance.caveats()
         except (SeparationError, NoInformationError) as error:
             skipped[cutoff] = error.finding
             continue
         if lost := [term for term in design.terms if term not in fit.terms]:
             skipped[cutoff] = f"{', '.join(lost)} is not identified there."
-        elif sole := sole_nodes(design.structure, fit.covariance.fit, fit.terms):
-            skipped[cutoff] = " ".join(f"{term} has no estimate there without {who}." for term, who in sole.items())
+        elif reasons := why_no_error(fit):
+            skipped[cutoff] = " ".join(f"There, {term} {reason}." for term, reason in reasons.items())
         else:
             fits.append(fit)
     if not fits:
-        reasons = " ".join(f"{cutoff}: {why}" for cutoff, why in skipped.items())
-        raise NoInformationError(f"No cutoff has an estimate of its own. {reasons}")
+        causes = " ".join(f"{cutoff}: {why}" for cutoff, why in skipped.items())
+        raise NoInformationError(f"No cutoff has an estimate of its own. {causes}")
     estimates = np.concatenate([fit.theta for fit in fits])
     covariance = pooled.covariance.joint([fit.covariance for fit in fits])
     df = np.concatenate([fit.covariance.degrees_of_freedom() for fit in fits])
-    joint = Estimates(estimates, covariance, df)
+    joint = Estimates(estimates, covariance, df, pooled.covariance.name == "group")
     return CutoffResult(cutoffs, skipped, design.outcome.variable.name, design.terms, joint)

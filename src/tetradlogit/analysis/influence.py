@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.sandwich import Sandwich
+from tetradlogit.core.covariance.few_dyads import FewDyads
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import first_few
+from tetradlogit.errors import first_few, plural
+from tetradlogit.fitted.model import Fitted
 from tetradlogit.fitted.tetrad import TetradFit
 
 
@@ -46,13 +47,48 @@ def name_node(structure: Structure, number: int) -> str:
     return f"{structure.roles[1]} {structure.receivers.ids[number - first_receiver]}"
 
 
-def sole_nodes(structure: Structure, fit: Sandwich, terms: Sequence[str]) -> dict[str, str]:
-    """The terms that have no estimate without a certain node, each with the name of that node or those nodes."""
-    if fit.jackknife is None:
-        return {}
-    found = {}
-    for term, column in zip(terms, fit.jackknife.influence.T, strict=False):
-        if len(nodes := np.flatnonzero(np.isnan(column))):
-            names = first_few((name_node(structure, node) for node in nodes[:5]), len(nodes))
-            found[term] = names if len(nodes) == 1 else f"any one of {names}"
-    return found
+def name_cluster(model: Fitted, number: int) -> str:
+    """One that the fit's jackknife leaves out: a node, the nodes with one value of `cluster=`, or a group."""
+    structure, clusters = model.design.structure, model.covariance.clusters
+    if clusters is None:
+        return (
+            f"{structure.group_column} {structure.groups[str(structure.group_column)][structure.spans[number].start]}"
+        )
+    sides = structure.senders, structure.receivers
+    for nodes, of_slots, numbers in zip(
+        sides, (clusters.of_senders, clusters.of_receivers), structure.frame.node_numbers, strict=True
+    ):
+        if len(slots := np.flatnonzero(of_slots == number)):
+            variable = None if model.cluster is None else nodes.attribute(model.cluster)
+            if variable is None or not len(values := variable.take(slots).distinct):
+                return name_node(structure, numbers[slots[0]])
+            return f"{model.cluster} {variable.name_of(values[0])}"
+    raise AssertionError("Every cluster has a slot.")
+
+
+def name_dyads(model: Fitted, few: FewDyads) -> str:
+    """As in "2 pairs (1 - 5, 3 - 4)"."""
+    structure, unit = model.design.structure, model.covariance.unit
+    is_pair = structure.kind == "undirected" or (structure.kind == "directed" and unit != "dyad")
+    ends = zip(
+        structure.senders.ids_of(few.sender).tolist(), structure.receivers.ids_of(few.receiver).tolist(), strict=True
+    )
+    names = [" - ".join(map(str, sorted(pair, key=str))) if is_pair else " -> ".join(map(str, pair)) for pair in ends]
+    if unit == "pair in a group":
+        groups = structure.senders.side.group[few.sender]
+        names = [f"{name} in {structure.name_group(group)}" for name, group in zip(names, groups, strict=True)]
+    return f"{plural(len(names), 'pair' if is_pair else 'dyad')} ({first_few(names)})"
+
+
+def why_no_error(model: Fitted) -> dict[str, str]:
+    """The terms that have no standard error, each with what follows "it"."""
+    errors, reasons = model.covariance, {}
+    for place in np.flatnonzero(~errors.has_error[: model.n_own_terms]).tolist():
+        if (few := errors.few_dyads.get(place)) and few.rests:
+            reasons[model.terms[place]] = f"rests on {name_dyads(model, few)}"
+            continue
+        assert errors.jackknife is not None
+        lost = np.flatnonzero(np.isnan(errors.jackknife.influence[:, place]))
+        names = first_few((name_cluster(model, cluster) for cluster in lost[:5]), len(lost))
+        reasons[model.terms[place]] = f"has no estimate without {names if len(lost) == 1 else f'any one of {names}'}"
+    return reasons

@@ -81,8 +81,10 @@ def _errors(model: Fitted, stream: Stream, place: int) -> tuple[Floats, Bools]:
         counts += dummies.gather(block, np.column_stack([is_above, ~is_above]).astype(float))
     slopes = slice(len(model.kept_slopes))
     by_slopes = parts.normalised(normal.solve(right, 1e-8)) @ model.picks[place, :, slopes]
-    cov = model.covariance.matrix[slopes, slopes]
-    variance = _own_variances(normal, parts) + ((by_slopes @ cov) * by_slopes).sum(axis=1)
+    errors = model.covariance
+    gradient = np.pad(by_slopes, ((0, 0), (0, len(errors.matrix) - by_slopes.shape[1])))
+    variance = _own_variances(normal, parts) + ((gradient @ np.nan_to_num(errors.matrix)) * gradient).sum(axis=1)
+    variance[errors.hang_on_blanks(gradient, variance)] = np.nan
     return np.sqrt(np.maximum(variance, 0)), np.asarray(counts.all(axis=1))
 
 

@@ -8,7 +8,7 @@ from typer import Option
 import tetradlogit as tl
 from tetradlogit.choices import TableFormat
 from tetradlogit.cli.console import as_table, as_text, emit
-from tetradlogit.cli.options import Compute, Data, FormulaOption, Inference, ScaleOptions, split_list
+from tetradlogit.cli.options import BiasCorrection, Compute, Data, FormulaOption, Inference, ScaleOptions, split_list
 from tetradlogit.errors import check_choice
 from tetradlogit.output import csv_text
 
@@ -42,6 +42,7 @@ def compare(
     binary: Annotated[
         str | None, Option(help="Cutoffs of the binary columns. Default: the two most informative.", metavar="A,B")
     ] = None,
+    bias_correction: BiasCorrection = None,
     format: Annotated[
         str | None, Option(help="text, json, csv, tex, html or docx. Default: by --out, or text.")
     ] = None,
@@ -70,7 +71,9 @@ def compare(
     network = data.read_for(formula)
     with compute.keywords() as running:
         options = scale.keywords() | inference.keywords() | running
-        fits = tl.compare(formula, network, binary=split_list(binary), **options)
+        fits = tl.compare(
+            formula, network, binary=split_list(binary), bias_correction=bias_correction is not False, **options
+        )
     if format in FORMATS:
         emit(tl.table(fits, format=cast(TableFormat, format)), out)
     elif format == "text":

@@ -10,7 +10,16 @@ from typer import Option
 
 import tetradlogit as tl
 from tetradlogit.cli.console import as_json, as_table, as_text, emit, records
-from tetradlogit.cli.options import Compute, Data, FormulaOption, Inference, ScaleOptions, split_list, split_pairs
+from tetradlogit.cli.options import (
+    BiasCorrection,
+    Compute,
+    Data,
+    FormulaOption,
+    Inference,
+    ScaleOptions,
+    split_list,
+    split_pairs,
+)
 from tetradlogit.errors import check_choice, command_text, warn
 from tetradlogit.markup import Grid, number
 from tetradlogit.output import csv_text, write_file
@@ -33,9 +42,7 @@ class Model:
     fixed_effects: Annotated[
         bool, Option("--fixed-effects", help="Give the ordered logit a dummy for each sender and receiver.")
     ] = False
-    bias_correction: Annotated[bool, Option("--bias-correction", help="Correct the bias that those dummies cause.")] = (
-        False
-    )
+    bias_correction: BiasCorrection = None
     sampling_share: Annotated[
         float, Option(help="The most that sampling may add to a variance. Smaller draws more.")
     ] = 0.05
@@ -98,7 +105,7 @@ def fit(
       tetradlogit fit ratings.csv --nodes students.csv \\
           --formula "rating ~ same(gender)"
       tetradlogit fit ties.csv --absent 0 --nodes firms.csv \\
-          --formula "trust ~ absdiff(size)" --vcov node
+          --formula "trust ~ absdiff(size)" --cluster industry
       tetradlogit fit trade.dta --formula "value ~ log(distance)" \\
           --cutoffs 1,100,10000 --by-cutoff
       tetradlogit fit waves.csv --group wave --by-group \\
@@ -122,7 +129,8 @@ def fit(
             emit(_groups(tl.fit_by_group(formula, network, **options), output.format))
             return
         if model.estimator == "ordered-logit":
-            options = scale.keywords() | {"bias_correction": model.bias_correction, "vcov": inference.vcov or "hessian"}
+            options = scale.keywords() | {"bias_correction": model.bias_correction}
+            options |= {"vcov": inference.vcov, "cluster": inference.cluster}
             result = tl.ordered_logit(formula, network, model.fixed_effects, **options)
         else:
             result = tl.fit(formula, network, **options)
@@ -182,7 +190,7 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
         asks_of_tetrads = output.by_group or output.by_cutoff or output.check or output.dyad_scores
         if (
             asks_of_tetrads
-            or inference != Inference(inference.vcov)
+            or inference != Inference(inference.vcov, inference.cluster)
             or model.effects != "flexible"
             or model.vary
             or model.absorb != "nodes"
@@ -191,7 +199,7 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
                 "--effects, --absorb, --vary, --method, --seed, --by-group, --by-cutoff, --check and --dyad-scores "
                 "are for the tetrad estimators. Leave them out."
             )
-    elif model.fixed_effects or model.bias_correction:
+    elif model.fixed_effects or model.bias_correction is not None:
         raise tl.DataError(
             f"{'--fixed-effects' if model.fixed_effects else '--bias-correction'} is for --estimator ordered-logit. "
             "The tetrad estimators always remove fixed effects."

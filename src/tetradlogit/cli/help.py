@@ -10,7 +10,7 @@ from typer.core import TyperCommand, TyperGroup
 _SECTIONS = {
     "The network": "nodes receiver_nodes sender receiver node_id kind absent group wave",
     "The outcome and the dyads": "levels missing cutoffs quantiles subset",
-    "The estimator and its errors": "estimator effects absorb vary fixed_effects bias_correction vcov by_group",
+    "The estimator and its errors": "estimator effects absorb vary fixed_effects bias_correction vcov cluster by_group",
     "More to print": "margins average_probabilities at by per cumulative check by_cutoff odds_ratios wald",
     "Files to write": "report save predict node_effects node_influence dyad_scores",
     "Reading unusual files": "matrix columns node_columns part node_part select encoding decimal",

@@ -12,10 +12,18 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import tetradlogit as tl
+from tetradlogit.choices import DEFAULT_VCOV
 from tetradlogit.errors import require
 
 FormulaOption = Annotated[
     str, Option(help='For example "rating ~ same(gender) + log(distance)". It runs as Python.', metavar="TEXT")
+]
+BiasCorrection = Annotated[
+    bool | None,
+    Option(
+        "--bias-correction/--no-bias-correction",
+        help="Correct an ordered logit for the bias of its fixed effects. Default: yes.",
+    ),
 ]
 Seed = Annotated[int, Option(help="Seed of the random draws.")]
 
@@ -136,17 +144,17 @@ class ScaleOptions:
 @dataclasses.dataclass
 class Inference:
     vcov: Annotated[
-        str | None,
-        Option(
-            help="Standard errors by node (best for real data), dyad, pair or group; or naive. Default: dyad, and "
-            "hessian for an ordered logit."
-        ),
+        str,
+        Option(help="Standard errors: node, dyad (the paper's), pair, group, naive, or hessian for an ordered logit."),
+    ] = DEFAULT_VCOV
+    cluster: Annotated[
+        str | None, Option(help="A node attribute. Nodes that share its value are left out together.", metavar="NAME")
     ] = None
     method: Annotated[str, Option(help="exact, sampled, or auto, which samples only very large networks.")] = "auto"
     seed: Seed = 0
 
     def keywords(self) -> dict[str, Any]:
-        return vars(self) | {"vcov": self.vcov or "dyad"}
+        return vars(self).copy()
 
 
 @dataclasses.dataclass

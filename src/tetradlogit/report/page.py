@@ -11,7 +11,6 @@ from typing import Any
 
 import pandas as pd
 
-from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, TetradLogitError, collecting_warnings
@@ -169,8 +168,7 @@ def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:
         parts = [by_cutoff.summary().page.html(), picture]
     with suppress(DataError):  # Only a tetrad fit has dyad scores.
         parts.append(_most_influential(result, result.dyad_scores(influence=True), "dyads"))
-    if result.to_dict()["vcov"] == ByNode.name:
-        parts.append(_most_influential(result, result.node_influence(), "nodes"))
+    parts.append(_most_influential(result, result.node_influence(), "nodes"))
     return parts
 
 

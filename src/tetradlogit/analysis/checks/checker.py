@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,7 +13,8 @@ import numpy as np
 from tetradlogit.analysis.checks.compare_effects import gap_between
 from tetradlogit.analysis.checks.evidence import Evidence
 from tetradlogit.analysis.checks.findings import NotApplicable, joint_test, run_checks, t_test, z_test
-from tetradlogit.core.arrays import Ints
+from tetradlogit.core.arrays import Floats, Ints, pair_keys
+from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.core.dyads import Unit
 from tetradlogit.core.likelihood.checks import dependence
 from tetradlogit.core.likelihood.checks.calibration import Calibration
@@ -29,6 +31,7 @@ from tetradlogit.limits import check_memory
 from tetradlogit.results.checks import Checks, Finding
 
 _MOST_RESTRICTIONS = 2000
+_BLOCKS = 4
 _CHECKS = "reciprocity", "transitivity", "equal_cutoffs", "equal_groups", "effects", "persistence"
 
 
@@ -49,7 +52,7 @@ class _Checker:
         self._refit_flexible = refit_flexible
         self._evidence = Evidence(fit)
         self._structure = fit.design.structure
-        self._is_by_node = fit.covariance.needs_jackknife
+        self._clusters = fit.covariance.clusters
 
     def reciprocity(self) -> Finding:
         if self._structure.kind != "directed":
@@ -61,7 +64,7 @@ class _Checker:
         calibration = Calibration() if self._evidence.mutual else self._calibration(dependence.reciprocity)
         cure = "which the errors of this fit allow for"
         if not self._fit.covariance.allows_reciprocity:
-            cure = f"so report {option('vcov', 'node')} or {option('vcov', 'pair')}"
+            cure = f"which {option('vcov', self._fit.covariance.name)} does not allow for"
         advice = f"i -> j and j -> i are related; the slopes stay valid but their errors change, {cure}."
         return z_test(_z_of(excess, calibration, self._growth(excess, "dyad", 2)), advice)
 
@@ -76,10 +79,9 @@ class _Checker:
         excess = _informative(measure(self._evidence.residuals), "No triangle has three pairs")
         z = _z_of(excess, self._calibration(measure), self._growth(excess, "pair", 3))
         waves = ", or shared() of a lagged tie" if self._structure.group_column else ""
-        errors = "" if self._is_by_node else f", and report {option('vcov', 'node')}"
         advice = (
             f"ties close {'more' if z > 0 else 'fewer'} triangles than the model allows, which may bias the slopes, so "
-            f"add any term for circles or positions that it lacks{waves}{errors}."
+            f"add any term for circles or positions that it lacks{waves}."
         )
         return z_test(z, advice)
 
@@ -128,7 +130,14 @@ class _Checker:
             f"the slopes differ by {structure.group_column}, so each pooled one is an average; report fit_by_group(), "
             "or interact the terms with the groups."
         )
-        return joint_test(scores[0].contrasts(scores[0].differences, scores[1]), advice)
+        parts, calibration = scores
+        finding = joint_test(parts.contrasts(parts.differences, calibration), advice)
+        if waves is None or cluster is not None or parts.by_node is None or len(parts.information) <= _BLOCKS + 1:
+            return finding
+        # Slopes mostly drift or jump, and a test of every wave spreads its power over all else that they might do.
+        slow = joint_test(parts.contrasts(parts.along(_slow_changes(len(parts.information))), calibration), advice)
+        best = min(slow, finding, key=lambda one: one.pvalue)
+        return replace(best, pvalue=min(2 * best.pvalue, 1.0), law=f"{best.law}, best of 2")
 
     def effects(self) -> Finding:
         if self._effects == "flexible" or len(self._evidence.splits) < 2:
@@ -138,7 +147,7 @@ class _Checker:
         except (SeparationError, NoInformationError) as error:
             raise NotApplicable(f"There is no flexible estimate to compare with. {error.finding}") from None
         if np.isnan(strict.covariance.matrix).any() or np.isnan(flexible.covariance.matrix).any():
-            raise NotApplicable("A term rests on a single node, and has no standard error.")
+            raise NotApplicable("A term has no standard error.")
         advice = (
             f"the slopes differ from those with flexible effects, so {option('effects', self._effects)} does not hold; "
             f"use {option('effects', 'flexible')}."
@@ -155,11 +164,21 @@ class _Checker:
             raise TooLargeError(
                 f"It would compare {size:,} slopes, and the limit is {_MOST_RESTRICTIONS:,}. Check a subset."
             )
-        scores = PartScores.of(self._evidence.residuals, parts, by_node=self._is_by_node)
+        scores = PartScores.of(self._evidence.residuals, parts, self._clusters_across(noun))
         if not scores.differences.size:
             raise NoInformationError(f"No slope has information in two {noun}.")
-        simulated = partial(PartScores.of, parts=parts, by_node=False)
+        simulated = partial(PartScores.of, parts=parts)
         return scores, self._evidence.calibration(lambda drawn: simulated(drawn).sums, scores.differences)
+
+    def _clusters_across(self, noun: str) -> Clusters | None:
+        """Clusters that are the groups themselves cannot say how far groups differ by chance. Their nodes can."""
+        clusters, frame = self._clusters, self._structure.frame
+        if clusters is None or noun != "groups":
+            return clusters
+        are_whole = len(np.unique(pair_keys(frame.senders.group, clusters.of_senders))) == np.count_nonzero(
+            frame.senders.sizes
+        )
+        return Clusters.nodes(frame) if are_whole else clusters
 
     def _add_trends(
         self, scores: PartScores, calibration: Calibration, across: str, cure: Callable[[str], str]
@@ -190,6 +209,12 @@ class _Checker:
         node = self._structure.senders.side.node
         are_waves = self._structure.has_clusters or (np.bincount(node)[node] > 1).mean() >= 0.5
         return waves_if_ordered(self._structure) if are_waves else None
+
+
+def _slow_changes(n_waves: int) -> Floats:
+    """With a row a wave: a trend, and a few blocks of waves."""
+    block = np.arange(n_waves) * _BLOCKS // n_waves
+    return np.column_stack([np.linspace(-1, 1, n_waves), np.eye(_BLOCKS)[block]])
 
 
 def _informative(excess: Excess, if_not: str) -> Excess:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tetradlogit.core.covariance.clustered import within_pairs
+from tetradlogit.core.covariance.by_dyad import ByPair
 from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts
 from tetradlogit.core.tetrad.overlap import Contender, without_surplus
 from tetradlogit.data.design.design import DenseDesign
@@ -15,7 +15,7 @@ def gap_between(strict: TetradFit, flexible: TetradFit) -> Contrasts:
     """In units of the two standard errors. Its variance comes from the difference of the two fits' influences."""
     fits = strict, flexible
     terms = [term for term in flexible.terms if term in strict.terms]
-    parts = [fit.covariance if fit.covariance.needs_jackknife else within_pairs(fit.covariance.fit) for fit in fits]
+    parts = [fit.covariance if fit.covariance.clusters else ByPair(fit.covariance.fit, 0) for fit in fits]
     joint = parts[0].joint(parts)
     matrix = np.hstack([np.equal.outer(terms, strict.terms), -1.0 * np.equal.outer(terms, flexible.terms)])
     matrix /= np.sqrt(np.abs(matrix) @ joint.diagonal())[:, None]
@@ -28,5 +28,5 @@ def gap_between(strict: TetradFit, flexible: TetradFit) -> Contrasts:
             widen = np.equal.outer(fit.terms, columns)
             contenders.append(Contender(fit.comparisons, fit.theta @ widen, part @ fit.covariance.fit.inverse @ widen))
         covariance = without_surplus(covariance, strict.layers, contenders, sum(strict.informative))
-    df = min(fit.covariance.degrees_of_freedom()[np.isin(fit.terms, terms)].min() for fit in fits)
+    df = min(part.degrees_of_freedom()[np.isin(fit.terms, terms)].min() for fit, part in zip(fits, parts, strict=True))
     return Contrasts(matrix @ np.append(strict.theta, flexible.theta), covariance, float(df))

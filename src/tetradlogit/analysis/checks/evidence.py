@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import zlib
 from collections.abc import Callable
 from functools import cached_property
 
@@ -12,12 +11,13 @@ import numpy as np
 from tetradlogit import limits
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.canonical import rank_nodes
 from tetradlogit.core.likelihood.checks import dependence
 from tetradlogit.core.likelihood.checks.calibration import Calibration, ResidualSums, simulated
 from tetradlogit.core.likelihood.checks.dependence import Excess
 from tetradlogit.core.likelihood.checks.residuals import ResidualStream
 from tetradlogit.core.likelihood.effects.node_effects import LikeliestEffects
-from tetradlogit.core.likelihood.stream import Stream
+from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.design.design import SparseDesign
 from tetradlogit.errors import NoInformationError, TooLargeError
 from tetradlogit.fitted.tetrad import TetradFit
@@ -95,14 +95,16 @@ class Evidence:
 
     def _drawn(self, mutual: float, number: int) -> ResidualStream:
         fit = self._fit
-        stream = simulated(self._stream, fit.dummies, fit.slopes, fit.shrunk_effects, mutual, (self._seed, number))
+        rank, seed = self._ranking
+        stream = simulated(self._stream, fit.dummies, fit.slopes, fit.shrunk_effects, mutual, rank, (seed, number))
         effects = LikeliestEffects(fit.dummies, fit.slopes, tuning.SIMULATED_TOLERANCE, fit.shrunk_effects)
         return ResidualStream(stream, effects, self.splits, self._picks)
 
     @cached_property
-    def _seed(self) -> int:
-        """From the outcomes, so that networks of one shape do not share the noise of their draws."""
-        return zlib.crc32(np.concatenate([block.level for block in self._stream]).tobytes())
+    def _ranking(self) -> tuple[Ints, int]:
+        """The seed is from the data, so that networks of one shape do not share the noise of their draws."""
+        dyads = Block.joined(list(self._stream))
+        return rank_nodes(self._stream.frame, dyads.sender, dyads.receiver, dyads.level, dyads.covariates)
 
     @cached_property
     def _stream(self) -> Stream:

@@ -11,7 +11,9 @@ import numpy as np
 from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts
 from tetradlogit.errors import NoInformationError, TetradLogitError, TooLargeError
 from tetradlogit.results.checks import Finding
-from tetradlogit.results.inference import Estimates, WaldTest, law_of, wald
+from tetradlogit.results.inference import WaldTest, law_of
+
+_NO_VARIANCE = 1e-9
 
 
 class NotApplicable(TetradLogitError):
@@ -34,20 +36,33 @@ def z_test(z: float, advice: str) -> Finding:
 
 
 def t_test(contrast: Contrasts, advice: str) -> Finding:
-    law = "normal" if math.isinf(contrast.df) else f"t({contrast.df:.1f})"
-    return replace(
-        joint_test(contrast, advice), statistic=float(contrast.values[0] / np.sqrt(contrast.covariance[0, 0])), law=law
-    )
+    ratio, _, df = _ratio(contrast)
+    law = "normal" if math.isinf(df) else f"t({df:.1f})"
+    return replace(joint_test(contrast, advice), statistic=math.copysign(math.sqrt(ratio), contrast.values[0]), law=law)
 
 
 def joint_test(contrasts: Contrasts, advice: str) -> Finding:
-    """The contrasts have about unit scale. Directions in which they have no variance are passed over."""
+    from scipy.special import chdtrc, fdtrc
+
+    ratio, n_restrictions, df = _ratio(contrasts)
+    count = int((np.linalg.eigvalsh(contrasts.covariance) > _NO_VARIANCE).sum())
+    if math.isinf(df):
+        return Finding(ratio * count, count, float(chdtrc(count, ratio * count)), f"chi2({count})", advice)
+    law = f"F({round(n_restrictions, 1):g}, {df:.1f})"
+    return Finding(ratio, count, float(fdtrc(n_restrictions, df, ratio)), law, advice)
+
+
+def _ratio(contrasts: Contrasts) -> tuple[float, float, float]:
+    """F and its degrees of freedom. The contrasts have about unit scale. Directions with no variance are left out."""
     variances, axes = np.linalg.eigh(contrasts.covariance)
-    if not (is_real := variances > 1e-9).any():
+    if not (is_real := variances > _NO_VARIANCE).any():
         raise NoInformationError("What is to be compared rests on the same dyads.")
-    df = np.full(is_real.sum(), contrasts.df)
-    whitened = Estimates(contrasts.values @ axes[:, is_real] / np.sqrt(variances[is_real]), np.eye(len(df)), df)
-    return finding_of(wald("", np.eye(len(df)), np.zeros(len(df)), whitened), advice)
+    whiten = axes[:, is_real] / np.sqrt(variances[is_real])
+    ratio = float(np.square(contrasts.values @ whiten).mean())
+    if contrasts.by_node is None:
+        return ratio, whiten.shape[1], contrasts.df
+    widening, n_restrictions, df = contrasts.by_node.widening(whiten)
+    return ratio / widening, n_restrictions, df
 
 
 def finding_of(test: WaldTest, advice: str) -> Finding:

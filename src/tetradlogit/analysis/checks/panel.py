@@ -9,8 +9,10 @@ import numpy as np
 
 from tetradlogit.analysis.checks.findings import NotApplicable, finding_of, joint_test, run_checks, t_test
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.clustered import within_pairs
+from tetradlogit.core.covariance.by_node import ByNode
+from tetradlogit.core.covariance.clustered import Clustered
 from tetradlogit.core.covariance.jackknife import Jackknife
+from tetradlogit.core.covariance.joint_test import NodeSpread
 from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts
 from tetradlogit.core.numerics.linear import diagonalise
@@ -82,14 +84,19 @@ class _PanelChecker:
             raise NoInformationError("No comparison between successive waves is informative.")
         theta = np.zeros(len(fit.columns))
         theta[fit.rank.kept] = fit.theta
-        sums = source.pilot().enlarged(np.inf).engine().sums(theta, dyad_scores=True).of_terms(fit.rank.kept)
+        sample = source.pilot().enlarged(np.inf)
+        sums = sample.engine().sums(theta, dyad_scores=True).of_terms(fit.rank.kept)
+        by_cluster = None
+        if fit.cluster is not None:
+            assert fit.covariance.clusters is not None
+            by_cluster = sample.touching(fit.covariance.clusters, theta, None, None).scores[:, fit.rank.kept]
         advice = (
             "near and distant waves give different slopes, as when a dyad's errors last or an effect takes time. "
             "Errors that last make all the slopes too large, so trust their signs and ratios, or use waves further "
             "apart."
         )
         near = source.layers.sandwich(sums)
-        return joint_test(_gap(near, sums.score / source.layers.repeats, fit), advice)
+        return joint_test(_gap(near, sums.score / source.layers.repeats, by_cluster, fit), advice)
 
 
 def _trend(slopes: Floats, covariance: Floats, df: float) -> Contrasts:
@@ -100,8 +107,11 @@ def _trend(slopes: Floats, covariance: Floats, df: float) -> Contrasts:
     return Contrasts(weights[None] @ slopes, weights[None] @ covariance @ weights[:, None], df)
 
 
-def _gap(near: Sandwich, score: Floats, fit: TetradFit) -> Contrasts:
-    """The score of the near waves, less what a common change of the slopes would explain of it."""
+def _gap(near: Sandwich, score: Floats, by_cluster: Floats | None, fit: TetradFit) -> Contrasts:
+    """The score of the near waves, less what a common change of the slopes would explain of it.
+
+    `by_cluster` has the parts of that score, if the errors have clusters of nodes.
+    """
     whole = fit.covariance.fit
     shares, _, whiten = diagonalise(near.information, whole.information, whole.information)
     has_both = (shares > _NOTHING) & (shares < 1 - _NOTHING)
@@ -110,10 +120,14 @@ def _gap(near: Sandwich, score: Floats, fit: TetradFit) -> Contrasts:
     shares = shares[has_both]
     whiten = whiten[has_both] / np.sqrt(shares * (1 - shares))[:, None]
     rows = replace(whole.scores, values=near.scores.values @ whiten.T - whole.scores.values @ whiten.T * shares)
-    covariance, df = within_pairs(Sandwich(np.eye(len(shares)), rows)).plain, np.inf
-    if fit.covariance.needs_jackknife:
-        by_node = rows.by_node()
-        jackknife = Jackknife(by_node, np.asarray(by_node.any(axis=1)))
-        covariance, df = jackknife.covariance(covariance, np.eye(len(shares))), jackknife.joint_degrees_of_freedom()
-    once = Sandwich(np.eye(len(shares)), is_sparse=whole.is_sparse).counted_once(covariance)
-    return Contrasts(whiten @ score, once, df)
+    gap = Sandwich(np.eye(len(shares)), rows, is_sparse=whole.is_sparse)
+    by_pair, errors = Clustered.by_pair(gap), fit.covariance
+    if not isinstance(errors, ByNode):
+        return Contrasts(whiten @ score, gap.counted_once(by_pair.plain))
+    own, between = rows.by_node(), by_pair
+    if by_cluster is not None:
+        own = by_cluster @ whiten.T - errors.jackknife.scores(whole.information) @ whiten.T * shares
+        between = by_pair.between(errors.clusters)
+    jackknife = Jackknife(own, np.asarray(own.any(axis=1)))
+    by_node = NodeSpread(jackknife.scaled, by_pair.plain + between.plain, np.eye(len(shares)))
+    return Contrasts(whiten @ score, gap.counted_once(by_pair.plain), by_node=by_node)

@@ -17,8 +17,8 @@ from tetradlogit.analysis.margins.settings import Settings, usual_values
 from tetradlogit.analysis.margins.units import notes_on_units, units_of
 from tetradlogit.analysis.margins.variables import Variables
 from tetradlogit.analysis.margins.within import Within
-from tetradlogit.core.arrays import Floats
-from tetradlogit.core.covariance.derived import InfluenceSums, NodeErrors
+from tetradlogit.core.covariance.by_group import ByGroup
+from tetradlogit.core.covariance.derived import DerivedErrors, InfluenceSums
 from tetradlogit.core.covariance.scores import Scores
 from tetradlogit.core.likelihood.effects.changes import Change, Probability
 from tetradlogit.core.likelihood.effects.margins import Averages, AverageSums
@@ -129,7 +129,8 @@ class Averager:
         else:
             sums = averages.with_thresholds(model.thresholds)
         values = ((sums.total + sums.correction) / within.cells.counts[:, None]).ravel()
-        covariance, by_node = _covariance(model, averages, sums, within, max(len(labels), 1))
+        errors = _errors(model, averages, sums, within, max(len(labels), 1))
+        covariance = errors.covariance
         notes = Notes(model, sums, within, are_margins=bool(labels), is_moved=bool(labels or settings.values))
         if labels:
             if notes.is_empty.all():
@@ -151,30 +152,27 @@ class Averager:
             cutoffs=tuple(map(as_label, scale.cutoffs)),
             levels=tuple(map(as_label, scale.bins)),
             vcov=model.covariance.name,
+            cluster=model.cluster,
             values=values,
             covariance=covariance,
-            by_node=by_node,
+            df=errors.df,
+            by_node=errors.by_node,
             notes=(*warnings, *advice),
         )
 
 
-def _covariance(
-    model: Fitted, averages: Averages, sums: AverageSums, within: Within, n_variables: int
-) -> tuple[Floats, NodeErrors | None]:
+def _errors(model: Fitted, averages: Averages, sums: AverageSums, within: Within, n_variables: int) -> DerivedErrors:
     frame, counts = averages.stream.frame, within.cells.counts
-    by_groups = (within.n_clusters > 1) & (model.covariance.unit == "group")
+    by_groups = (within.n_clusters > 1) & isinstance(model.covariance, ByGroup)
     cell = np.indices(sums.total.shape)[1].ravel()
-    influences = InfluenceSums(model.covariance, frame, cell, by_groups)
-    for block, runs, own in averages.own_influence(sums, model.covariance.needs_jackknife, by_groups):
+    influences = InfluenceSums(model.covariance, cell, by_groups)
+    for block, runs, own in averages.own_influence(sums, model.covariance.clusters is not None, by_groups):
         rows = Scores(frame, block.sender, block.receiver, np.hstack([model.influence(block), own]))
         influences.add(rows, runs.indicators(len(block)))
     gradient = np.concatenate([sums.gradient, -sums.by_index[:, :, None]], axis=2) / counts[:, None, None]
     by_parameters = np.einsum("vgtc,ctp->vgcp", gradient, model.by_parameters)
-    errors = influences.covariance(by_parameters.reshape(len(cell), -1))
-    if not isinstance(errors, NodeErrors):
-        return errors, None
     by_scenario = np.arange(len(cell)).reshape(n_variables, -1, sums.total.shape[-1]).swapaxes(0, 1)
-    return errors.in_blocks(by_scenario.reshape(len(by_scenario), -1)), errors
+    return influences.errors(by_parameters.reshape(len(cell), -1), by_scenario.reshape(len(by_scenario), -1))
 
 
 def _check_size(n_rows: int) -> None:

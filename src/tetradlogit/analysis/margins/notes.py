@@ -11,9 +11,9 @@ import numpy as np
 from tetradlogit.analysis.margins.within import Within
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats
-from tetradlogit.core.covariance.clustered import FEW_CLUSTERS
+from tetradlogit.core.covariance.by_group import ByGroup
 from tetradlogit.core.likelihood.effects.margins import AverageSums
-from tetradlogit.errors import first_few, option
+from tetradlogit.errors import first_few
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.markup import short_labels
 
@@ -42,11 +42,10 @@ class Notes:
         if self.is_moved:
             yield from self._on_thin_cutoffs()
             yield from self._on_bias(np.sqrt(covariance.diagonal()).reshape(shape))
-        yield from self.model.covariance.caveats()
-        if self.within.names and self.model.covariance.unit == "group":
+        if self.within.names and isinstance(self.model.covariance, ByGroup):
             yield from self._on_clusters()
         if np.isnan(covariance).any():
-            yield f"The {self._noun} have no standard errors, because a slope has none."
+            yield f"The {self._noun} that hang on a slope with no standard error have none either."
 
     @property
     def _noun(self) -> str:
@@ -125,15 +124,8 @@ class Notes:
             )
 
     def _on_clusters(self) -> Iterator[str]:
-        n_clusters = self.within.n_clusters
-        if (is_alone := n_clusters == 1).any():
+        if (is_alone := self.within.n_clusters == 1).any():
             yield (
                 f"The rows for {self._cells(is_alone)} each lie within one group, so their errors are for that group "
                 "as it is: by group for the slopes, and by pair for the rest."
-            )
-        is_few = ~is_alone & (n_clusters < min(tuning.FEW_GROUPS, self.model.design.structure.frame.n_clusters))
-        if is_few.any():
-            yield (
-                f"{FEW_CLUSTERS} {n_clusters[is_few].min()} groups, as for {self._cells(is_few)}, are unreliable, and "
-                f"usually too small. With so few, prefer {option('vcov', 'node')}."
             )
