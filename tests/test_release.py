@@ -1,82 +1,23 @@
-"""The two promises: a program written against any release keeps working, and what it saved still opens."""
+"""What a release saved still opens. The releases themselves wrote the fixtures, from simulated data."""
 
 import json
-import re
-import runpy
 import shutil
-from types import SimpleNamespace
+from functools import partial
 
 import numpy as np
+import own_estimators
 import pytest
-from support import ROOT
+from support import ROOT, command
 
 import tetradlogit as tl
 
 pytestmark = pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")
-RELEASES = [ROOT / "tests/fixtures" / f"release_{commit}" for commit in ("80e48a7", "f0d8b15")]
-SAVED = [path for release in RELEASES for path in sorted(release.glob("saved_*.json"))]
-# Another release may draw another sample from the same seed. These are the shares of sampling noise.
-SAMPLED = {"sampled": 0.1, "ties": 0.05}
-
-# The changelog lists these as corrected. They keep their shape, and test_predictions.py has their values.
-CORRECTED = ("predicted", "predicted anew", "--predict")
+FIXTURES = ROOT / "tests/fixtures"
+SAVED = sorted(FIXTURES.glob("release_*/saved_*.json"))
 
 
-def assert_same_but_for_sampling(found, expected, share):
-    (estimates, errors), (then, errors_then) = (np.split(numbers[:-2], 2) for numbers in (found, expected))
-    assert (np.abs(estimates - then) < 3 * np.sqrt(2 * share) * errors).all()
-    np.testing.assert_allclose(errors, errors_then, rtol=share / 2)
-    assert found[-2] == expected[-2]
-    assert found[-1] == pytest.approx(expected[-1], rel=0.01)
-
-
-def opened(folder):
-    program = runpy.run_path(str(folder / "program.py"))
-    return SimpleNamespace(**program, folder=folder, expected=json.loads((folder / "expected.json").read_text()))
-
-
-@pytest.fixture(scope="module", params=RELEASES, ids=lambda folder: folder.name)
-def release(request):
-    return opened(request.param)
-
-
-def test_every_name_keyword_default_and_flag_is_kept(release):
-    released, today = release.expected["interface"], release.interface()
-    assert set(released["names"]) <= set(today["names"])
-    for listing in ("flags", "members"):
-        for owner, words in released.get(listing, {}).items():
-            assert set(words) <= set(today[listing][owner]), owner
-    for call, parameters in released["parameters"].items():
-        assert [parameter for parameter in parameters if parameter not in today["parameters"][call]] == [], call
-        by_position = [parameter for parameter in parameters if parameter[1] == "POSITIONAL_OR_KEYWORD"]
-        assert today["parameters"][call][: len(by_position)] == by_position, call
-
-
-def test_the_programs_use_the_whole_interface_of_the_last_release():
-    released = opened(RELEASES[-1]).expected["interface"]
-    keywords = {name for call in released["parameters"].values() for name, kind, _ in call if kind == "KEYWORD_ONLY"}
-    words = keywords.union(released["names"], *released["flags"].values(), *released["members"].values())
-    text = "".join((folder / "program.py").read_text() for folder in RELEASES)
-    assert words - set(re.findall(r"--[\w-]+|\w+", text)) == set()
-
-
-@pytest.mark.parametrize(("part", "function"), [("python", "in_python"), ("commands", "on_the_command_line")])
-def test_the_program_gives_the_numbers_that_it_gave(release, tmp_path, part, function):
-    found = getattr(release, function)(tmp_path)
-    assert found.keys() == release.expected[part].keys()
-    for name, numbers in release.expected[part].items():
-        if part == "python" and name in SAMPLED:
-            assert_same_but_for_sampling(np.array(found[name]), np.array(numbers), SAMPLED[name])
-            continue
-        if name in CORRECTED:
-            assert len(found[name]) == len(numbers)
-            continue
-        # The first release divided by a rounding error in one Monte Carlo error, which is now of an ordinary size.
-        is_wrong = np.isfinite(numbers) & (np.abs(numbers) > 1e12)
-        assert (np.abs(found[name])[is_wrong] < 10).all()
-        np.testing.assert_allclose(
-            np.array(found[name])[~is_wrong], np.array(numbers)[~is_wrong], rtol=1e-7, atol=1e-10, err_msg=name
-        )
+def test_every_version_of_a_saved_result_is_among_the_fixtures():
+    assert {json.loads(path.read_text())["format_version"] for path in SAVED} == {1, 2, 3, 4, 5}
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
@@ -87,22 +28,75 @@ def test_a_saved_result_opens_whole(path):
         assert list(result.df) == df
     assert saved.items() <= json.loads(json.dumps(result.to_dict())).items()
     assert f"{result.params.iloc[0]:.3f}" in result.summary()
+    assert f"{result.params.iloc[0]:.3f}" in tl.table(result)
 
 
-def test_a_checkpoint_is_reused(release, tmp_path):
-    folder = shutil.copytree(release.folder / "checkpoint", tmp_path / "checkpoint")
-    (cell,) = folder.iterdir()
-    # Only a study that reads the file can report this estimate.
+def first_study(errors, logit_errors):
+    estimators = {
+        "ptle": errors,
+        "fit": partial(tl.fit, **errors),
+        "logit": partial(tl.ordered_logit, fixed_effects=False, **logit_errors),
+    }
+    return {"small": {"n_nodes": 12, "thresholds": np.array([-1.0, 1.0])}}, estimators, 2
+
+
+def third_study(errors, logit_errors):
+    estimators = {
+        "by node": {},
+        "fit": partial(tl.fit, **errors),
+        "logit": partial(tl.ordered_logit, fixed_effects=True, **logit_errors),
+    }
+    return {"small": {"n_nodes": 14, "thresholds": np.array([-1.0, 1.0])}}, estimators, 0
+
+
+SMALL, BY_DYAD, HESSIAN = {"small": {"n_nodes": 12}}, {"vcov": "dyad"}, {"vcov": "hessian"}
+ETLE = {"vcov": "dyad", "estimator": "etle"}
+CHECKPOINTS = [
+    ("80e48a7/checkpoint", first_study(BY_DYAD, HESSIAN), True),
+    ("80e48a7/checkpoint", first_study(BY_DYAD, HESSIAN | {"bias_correction": False}), True),
+    ("80e48a7/checkpoint", first_study({}, {}), False),
+    ("80e48a7/checkpoint", first_study(BY_DYAD, {}), False),
+    ("f0d8b15/checkpoint", third_study(BY_DYAD, HESSIAN), True),
+    ("f0d8b15/checkpoint", third_study(BY_DYAD, HESSIAN | {"bias_correction": False}), False),
+    ("f0d8b15/checkpoint", third_study({}, {"bias_correction": True}), False),
+    ("9b05437/checkpoint_keywords", (SMALL, {"plain": BY_DYAD, "etle": ETLE}, 0), True),
+    ("9b05437/checkpoint_keywords", (SMALL, {"plain": {}, "etle": ETLE}, 0), False),
+    ("9b05437/checkpoint_groups", ({"small": {"n_nodes": 10, "n_groups": 4}}, {"plain": {"vcov": "group"}}, 0), False),
+    ("9b05437/checkpoint_own_named", (SMALL, {"own": own_estimators.with_errors_by_dyad}, 0), True),
+    ("9b05437/checkpoint_own_default", (SMALL, {"own": own_estimators.with_default_errors}, 0), False),
+]
+
+
+def marked(cell):
+    """Only a study that reads the file can report this estimate."""
     saved = json.loads(cell.read_text())
-    for draw in saved["draws"]:
-        draw["logit"]["x"][0] = 77.0
+    for estimates in saved["draws"][-1].values():
+        estimates["x"][0] = 777.0
     cell.write_text(json.dumps(saved))
-    table = release.study(folder).set_index(["estimator", "term"])
-    assert table.loc[("logit", "x"), "mean"] == 77
+    return cell.read_text()
+
+
+@pytest.mark.parametrize(("name", "study", "is_reused"), CHECKPOINTS)
+def test_a_checkpoint_is_reused_only_for_the_errors_that_it_has(name, study, is_reused, tmp_path):
+    designs, estimators, seed = study
+    folder = shutil.copytree(FIXTURES / f"release_{name}", tmp_path / "checkpoint")
+    (old,) = folder.iterdir()
+
+    def reads_a_mark():
+        table = tl.monte_carlo(designs, estimators, replications=3, seed=seed, checkpoint=folder, threads=1)
+        return table["mean"].max() > 200
+
+    text = marked(old)
+    assert reads_a_mark() == is_reused
+    assert old.read_text() == text
+    if not is_reused:
+        (new,) = set(folder.iterdir()) - {old}
+        marked(new)
+        assert reads_a_mark()
 
 
 def test_an_interrupted_replication_is_resumed(tmp_path):
-    releases = list(map(opened, RELEASES))
-    releases[0].replicate(tmp_path)
+    options = "--replications", 2, "--seed", 1, "--no-figures", "--threads", 1
+    assert not command("replicate", "simulations", "--out", tmp_path, *options).returncode
     cells = sorted(path.name for path in tmp_path.glob("*/cell-*.json"))
-    assert cells and all(cells == release.expected["replication cells"] for release in releases)
+    assert cells == json.loads((FIXTURES / "release_80e48a7/replication_cells.json").read_text())

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.data.network.network import Network
-from tetradlogit.studies.simulation.monte_carlo import Recipe, WithoutErrors, monte_carlo
+from tetradlogit.studies.simulation.monte_carlo import monte_carlo
 from tetradlogit.studies.simulation.population import SPARSITIES
+from tetradlogit.studies.simulation.spellings import Recipe, WithoutErrors
 
 DESIGNS = ("common_1", "common_2", "typed_1", "typed_1.5")
 KEYS = {

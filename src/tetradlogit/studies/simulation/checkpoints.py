@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import json
 import pickle
 import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +15,10 @@ import numpy as np
 
 from tetradlogit.errors import DataError, warn
 from tetradlogit.output import write_file
+from tetradlogit.studies.simulation.spellings import Recipe, is_opaque, spellings
 
 FORMAT_VERSION = 1
+_MOST_SPELLINGS = 2**10
 _FIRST_HOMES = {
     "degrees": "tetradlogit.studies.paper_simulations",
     "fit": "tetradlogit.models.tetrad",
@@ -52,15 +56,46 @@ def _identify(value: Any) -> Any:
         ) from None
 
 
-def cell_path(folder: Path, settings: Any) -> Path:
+class Cell:
+    """The file of one design. If an estimator is opaque, its name also says that the errors are by node by default."""
+
+    def __init__(
+        self, folder: Path, name: str, design: Any, estimators: Mapping[str, Recipe], replications: int, seed: int
+    ) -> None:
+        self._replications = replications
+        self._opaque = [label for label, recipe in estimators.items() if is_opaque(recipe)]
+        spelt = itertools.islice(itertools.product(*map(spellings, estimators.values())), _MOST_SPELLINGS)
+        settings = [[name, design, dict(zip(estimators, one, strict=True)), replications, seed] for one in spelt]
+        self._others = [_path(folder, one) for one in settings]
+        self._own = _path(folder, [*settings[0], "by node"]) if self._opaque else self._others.pop(0)
+
+    def save(self, draws: list[Draw]) -> None:
+        write_file(self._own, json.dumps({"format_version": FORMAT_VERSION, "draws": draws}))
+
+    def load(self, draw_again: Callable[[int], Draw]) -> list[Draw] | None:
+        if draws := _read(self._own, self._replications):
+            return draws
+        found = filter(None, (_read(path, self._replications) for path in self._others))
+        return next((draws for draws in found if self._is_reproduced(draws, draw_again)), None)
+
+    def _is_reproduced(self, draws: list[Draw], draw_again: Callable[[int], Draw]) -> bool:
+        """Whether each opaque estimator still gives what it gave in its first draw with an estimate."""
+        for label in self._opaque:
+            has_estimate = [any(np.isfinite(row[0]) for row in draw[label].values()) for draw in draws]
+            number = int(np.argmax(has_estimate))
+            saved, again = draws[number][label], draw_again(number)[label]
+            if saved.keys() != again.keys():
+                return False
+            if not all(np.allclose(saved[term][:2], again[term][:2], atol=1e-10, equal_nan=True) for term in saved):
+                return False
+        return True
+
+
+def _path(folder: Path, settings: Any) -> Path:
     return folder / f"cell-{hashlib.sha256(json.dumps(settings, default=_identify).encode()).hexdigest()[:20]}.json"
 
 
-def save_cell(path: Path, draws: list[Draw]) -> None:
-    write_file(path, json.dumps({"format_version": FORMAT_VERSION, "draws": draws}))
-
-
-def load_cell(path: Path, replications: int) -> list[Draw] | None:
+def _read(path: Path, replications: int) -> list[Draw] | None:
     if not path.exists():
         return None
     try:

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,17 +26,13 @@ from tetradlogit.output import FilePath, make_folder
 from tetradlogit.progress import Progress
 from tetradlogit.results.record import threshold_name
 from tetradlogit.results.result import checked
-from tetradlogit.studies.simulation.checkpoints import Draw, cell_path, load_cell, save_cell
+from tetradlogit.studies.simulation.checkpoints import Cell, Draw
 from tetradlogit.studies.simulation.simulate import Truth, simulate
+from tetradlogit.studies.simulation.spellings import Recipe, WithoutErrors
 from tetradlogit.studies.simulation.statistics import summarise
 
-Recipe = Mapping[str, Any] | Callable[[str, Network], Any]
 _Plan = tuple[FitOptions, Specification] | Callable[[str, Network], Any]
 _DRAWS_PER_TASK = 20
-
-
-class WithoutErrors(dict[str, Any]):
-    """Keywords of an exact fit whose standard errors nobody will look at."""
 
 
 def monte_carlo(
@@ -78,23 +75,24 @@ def monte_carlo(
     cells = {"design": designs} if isinstance(designs, Mapping) and "n_nodes" in designs else designs
     estimators = {"ptle": {}} if estimators is None else dict(estimators)
     _check(cells, estimators, replications, seed)
-    folder = None if checkpoint is None else make_folder(checkpoint)
-    paths = {
-        name: folder and cell_path(folder, [name, design, estimators, replications, seed])
-        for name, design in cells.items()
-    }
-    draws = {name: path and load_cell(path, replications) for name, path in paths.items()}
+    study = _Study(dict(cells), estimators, seed)
+    files = {}
+    if checkpoint is not None:
+        folder = make_folder(checkpoint)
+        files = {name: Cell(folder, name, design, estimators, replications, seed) for name, design in cells.items()}
+    draws = {name: files[name].load(partial(_one_draw, study, name)) if files else None for name in cells}
 
     waiting = [name for name in cells if not draws[name]]
     chunks = [range(at, min(at + _DRAWS_PER_TASK, replications)) for at in range(0, replications, _DRAWS_PER_TASK)]
     tasks = list(itertools.product(waiting, chunks))
-    with running(threads, executor, progress) as runner:
-        shared = _Study(dict(cells), estimators, seed)
-        with closing(runner.map(_run_draws, shared, tasks, "Simulating")) as finished:
-            for name in waiting:
-                draws[name] = done = [draw for chunk in itertools.islice(finished, len(chunks)) for draw in chunk]
-                if path := paths[name]:
-                    save_cell(path, done)
+    with (
+        running(threads, executor, progress) as runner,
+        closing(runner.map(_run_draws, study, tasks, "Simulating")) as finished,
+    ):
+        for name in waiting:
+            draws[name] = done = [draw for chunk in itertools.islice(finished, len(chunks)) for draw in chunk]
+            if files:
+                files[name].save(done)
     return pd.DataFrame([{"design": name} | row for name in cells for row in _rows(draws[name] or [], estimators)])
 
 
@@ -126,6 +124,10 @@ class _Study:
         self.cells = cells
         self.estimators = estimators
         self.seed = seed
+
+
+def _one_draw(study: _Study, name: str, number: int) -> Draw:
+    return _run_draws(study, (name, range(number, number + 1)), np.zeros(1))[0]
 
 
 def _run_draws(study: _Study, task: tuple[str, range], stop: np.ndarray) -> list[Draw]:
