@@ -68,14 +68,19 @@ def has_full_rank(rows):
     return bool(rows) and np.linalg.matrix_rank([row.r for row in rows], tol=1e-9) == len(rows[0].r)
 
 
-def node_errors(influence, by_pair):
-    """The covariance by node, and the degrees of freedom."""
+def node_errors(influence, by_pair, between=None):
+    """The covariance by node, and the degrees of freedom. For clusters, `between` is from the pairs between two."""
     d, n = np.array(list(influence.values())), len(influence)
     d = d - d.mean(axis=0)
-    values, vectors = eigh((n - 1) / n * d.T @ d, by_pair)
+    values, vectors = eigh((n - 1) / n * d.T @ d - by_pair - (by_pair if between is None else between), by_pair)
     back = by_pair @ vectors
     kurtosis = (d**4).mean(axis=0) / (d**2).mean(axis=0) ** 2
-    return by_pair + back * np.maximum(values - 2, 0) @ back.T, np.minimum(n - 1, 2 * n / (kurtosis - 1))
+    return by_pair + back * np.maximum(values, 0) @ back.T, np.minimum(n - 1, 2 * n / np.maximum(kurtosis - 1, 1))
+
+
+def effective_groups(shares):
+    """`shares` has a row a group."""
+    return np.ones(shares.shape[1]) if len(shares) == 2 else 1 / (shares**2).sum(axis=0)
 
 
 @dataclass
@@ -91,27 +96,52 @@ class Fit:
     def cluster_scores(self, vcov):
         sums = defaultdict(float)
         for row, score in zip(self.rows, self.scores, strict=True):
-            clusters = {"group": [row.group], "dyad": row.dyads, "pair": map(frozenset, row.dyads)}
+            clusters = {"dyad": row.dyads, "pair": map(frozenset, row.dyads)}
             for cluster in clusters["pair" if vcov == "dyad" and self.kind == "undirected" else vcov]:
                 sums[cluster] = sums[cluster] + score
         return sums
 
-    def node_influence(self):
-        """By node, a Newton step from the estimate without its tetrads. Bipartite nodes are (side, index)."""
-        held = [
-            {(side, node) if self.kind == "bipartite" else node for dyad in row.dyads for side, node in enumerate(dyad)}
-            for row in self.rows
-        ]
+    def steps_without(self, held):
+        """By key, a Newton step from the estimate without the rows that hold it. `held` has a set for each row."""
         steps = {}
-        for node in set().union(*held):
-            holds = np.array([node in nodes for nodes in held])
-            rest = self.informations[~holds].sum(axis=0)
-            steps[node] = np.linalg.solve(rest, self.scores[holds].sum(axis=0))
+        for key in set().union(*held):
+            holds = np.array([key in keys for keys in held])
+            steps[key] = np.linalg.solve(self.informations[~holds].sum(axis=0), self.scores[holds].sum(axis=0))
         return steps
+
+    def nodes_of(self, dyad):
+        """Bipartite nodes are (side, index)."""
+        return list(enumerate(dyad)) if self.kind == "bipartite" else list(dyad)
+
+    def node_influence(self, cluster_of=lambda node: node):
+        return self.steps_without(
+            [{cluster_of(node) for dyad in row.dyads for node in self.nodes_of(dyad)} for row in self.rows]
+        )
+
+    def group_influence(self):
+        return self.steps_without([{row.group} for row in self.rows])
+
+    def group_df(self, combinations=None):
+        loading = self.bread if combinations is None else combinations @ self.bread
+        groups = np.array([row.group for row in self.rows])
+        parts = [np.diag(loading @ self.informations[groups == one].sum(axis=0) @ loading.T) for one in set(groups)]
+        return effective_groups(parts / np.sum(parts, axis=0))
+
+    def cluster_errors(self, cluster_of):
+        """The covariance with `cluster=`, and the degrees of freedom."""
+        vcov = "dyad" if self.kind == "bipartite" else "pair"
+        between = sum(
+            np.outer(score, score)
+            for pair, score in self.cluster_scores(vcov).items()
+            if len({cluster_of(node) for node in self.nodes_of(pair)}) == 2
+        )
+        return node_errors(self.node_influence(cluster_of), self.cov(vcov), self.bread @ between @ self.bread)
 
     def cov(self, vcov):
         if vcov == "node":
             return node_errors(self.node_influence(), self.cov("dyad" if self.kind == "bipartite" else "pair"))[0]
+        if vcov == "group":
+            return sum(np.outer(step, step) for step in self.group_influence().values())
         meat = self.naive_meat if vcov == "naive" else sum(np.outer(v, v) for v in self.cluster_scores(vcov).values())
         return self.bread @ meat @ self.bread
 

@@ -41,7 +41,11 @@ def with_first_slope_by_cutoff(rows, n_cutoffs):
 
 def covariance(fit, vcov, absorb):
     plain = fit.cov(vcov)
-    if absorb != "pairs+nodes" or vcov in ("group", "naive"):
+    return plain if vcov in ("group", "naive") else counted_once(fit, plain, absorb)
+
+
+def counted_once(fit, plain, absorb):
+    if absorb != "pairs+nodes":
         return plain
     shares, axes = eigh(3 * fit.bread, plain)
     back = plain @ axes

@@ -52,9 +52,9 @@ class NodeErrors:
         if not has_error.any():
             return covariance
         block, scaled = np.ix_(has_error, has_error), self.jackknife.scaled
-        spread = scaled.T @ scaled
-        # P + J has the same axes as P, and serves where P is singular.
-        matrices = spread - by_pair - self.twice, by_pair + spread, self._scale if reference is None else reference
+        dependence = scaled.T @ scaled - by_pair - self.twice
+        # This metric has the same axes as P, is at least P + J, and so serves where P is singular.
+        matrices = dependence, 3 * by_pair + dependence, self._scale if reference is None else reference
         excess, basis, _ = diagonalise(*(matrix[block] for matrix in matrices))
         added = basis * np.sqrt(np.maximum(excess, 0))
         covariance[block] = by_pair[block] + added @ added.T
