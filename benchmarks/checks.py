@@ -1,6 +1,6 @@
 """The size, the power and the time of `check()`, on simulated networks.
 
-python benchmarks/checks.py [size] [size_by_node] [power] [speed]
+python benchmarks/checks.py [size] [size_by_dyad] [power] [speed]
 """
 
 import warnings
@@ -65,7 +65,7 @@ def p_values(n, density, breach, tests, vcov, seed):
         return result.check(threads=1).tidy()["pvalue"].reindex(tests).tolist()
 
 
-def rejections(pool, breach, tests, draws, vcov="dyad"):
+def rejections(pool, breach, tests, draws, vcov="node"):
     """For each test, a cell for each size and density."""
     cells = []
     for n in (30, 80):
@@ -91,10 +91,10 @@ def size(pool):
     print_table(["Check", *COLUMNS], rows)
 
 
-def size_by_node(pool):
+def size_by_dyad(pool):
     tests = ["equal_cutoffs", "equal_groups"]
-    found = zip(tests, rejections(pool, None, tests, SIZE_DRAWS, "node"), strict=True)
-    print_table(["Check", *COLUMNS], [[f"`{test}`, with errors by node", *cells] for test, cells in found])
+    found = zip(tests, rejections(pool, None, tests, SIZE_DRAWS, "dyad"), strict=True)
+    print_table(["Check", *COLUMNS], [[f"`{test}`, with errors by dyad", *cells] for test, cells in found])
 
 
 def power(pool):
@@ -105,7 +105,7 @@ def power(pool):
 def speed(pool):
     warm_up()
     rows, (network, truth) = [], tl.simulate(500)
-    for options in ({}, {"vcov": "node"}, {"effects": "additive"}):
+    for options in ({}, {"vcov": "dyad"}, {"effects": "additive"}):
         fits = []
         fitting = seconds(lambda: fits.append(tl.fit(truth.formula, network, **options)))  # noqa: B023
         rows.append([options or "default", f"{seconds(fits[0].check) / fitting:.2f}"])
@@ -113,4 +113,4 @@ def speed(pool):
 
 
 if __name__ == "__main__":
-    run_on_all_cores(size, size_by_node, power, speed)
+    run_on_all_cores(size, size_by_dyad, power, speed)

@@ -74,7 +74,8 @@ def margins(pool):
 
 def one_correction(design, seed):
     network, truth = tl.simulate(30, seed=seed, **design)
-    fits = [tl.ordered_logit(truth.formula, network, True, bias_correction=corrects) for corrects in (False, True)]
+    logit = partial(tl.ordered_logit, truth.formula, network, fixed_effects=True, vcov="hessian")
+    fits = [logit(bias_correction=corrects) for corrects in (False, True)]
     return [[fit.params - truth.params, fit.std_errors] for fit in fits]
 
 

@@ -85,7 +85,7 @@ def one_margin(shape, seed):
     with warnings.catch_warnings(action="ignore"):
         result = tl.fit("y ~ x", network_of(shape, np.random.default_rng(seed)), vcov="group", threads=1)
         margins = result.margins(cumulative=True)
-    return margins.params.to_numpy(), margins.std_errors.to_numpy(), np.full(len(THRESHOLDS), bool(margins.notes))
+    return margins.params.to_numpy(), *margins.conf_int().to_numpy().T, np.full(len(THRESHOLDS), bool(margins.notes))
 
 
 def margins(pool):
@@ -93,11 +93,13 @@ def margins(pool):
     points, weights = np.polynomial.hermite_e.hermegauss(60)
     rows = []
     for name, shape in (SHAPES | {"100 groups of 15": Shape(100, 15), "40 groups of 30": Shape(40, 30)}).items():
+        if shape.n_groups == 1:
+            continue
         p = expit((1 + 2 * EFFECT_SD**2 + GROUP_SD**2) ** 0.5 * points[:, None] - shape.shift - THRESHOLDS)
         truth = weights @ (p * (1 - p)) / weights.sum()
         draws = pool.map(partial(one_margin, shape), range(DRAWS), chunksize=10)
-        estimate, error, is_noted = map(np.array, zip(*draws, strict=True))
-        is_covered = np.abs(estimate - truth) < 1.96 * error
+        estimate, low, high, is_noted = map(np.array, zip(*draws, strict=True))
+        is_covered = (low < truth) & (truth < high)
         bias = ", ".join(f"{share:+.1%}" for share in estimate.mean(axis=0) / truth - 1)
         coverage = ", ".join(f"{share:.1%}" for share in is_covered.mean(axis=0))
         unnoted = f"{is_covered[~is_noted].mean():.1%}" if (~is_noted[:, 0]).sum() >= 20 else ""

@@ -58,7 +58,7 @@ def main(replications: int) -> None:
                 label = f"{kind}, {effects}"
                 table = study(
                     {label: {"n_nodes": N_NODES, "kind": kind, "effects": effects}},
-                    {"ptle": {"effects": effects}},
+                    {"ptle": {"effects": effects, "vcov": "dyad"}},
                 )
                 rows.append(coverage_row(label, table))
         reciprocal = {"reciprocal": {"n_nodes": N_NODES, "effects": "flexible", "reciprocity": 0.7}}

@@ -1,8 +1,10 @@
 """One side of `versus.py`. It prepares a job, and runs it once for each line on its input.
 
-Only the interface of the last release is used. A job returns the share of sampling noise.
+Only the interface of the last release is used, and where both sides are ours the errors are named. A job returns the
+share of sampling noise, or its estimates if the two sides must agree on them.
 """
 
+import contextlib
 import subprocess
 import sys
 import tempfile
@@ -17,6 +19,7 @@ import tetradlogit as tl
 
 
 def fitting(formula, dyads, nodes=None, absent=None, kind="directed", **options):
+    options = {"vcov": "node"} | options
     return lambda: tl.fit(formula, tl.Network(dyads, nodes=nodes, absent=absent, kind=kind), **options).sampling_share
 
 
@@ -29,7 +32,7 @@ def study(n_nodes):
     network, truth = tl.simulate(n_nodes)
 
     def run():
-        result = tl.fit(truth.formula, network)
+        result = tl.fit(truth.formula, network, vcov="node")
         result.margins()
         result.check()
 
@@ -69,9 +72,10 @@ def binary_ties(n_nodes):
     return dyads.assign(same=1.0 * (one["g"] == other["g"]), gap=(one["z"] - other["z"]).abs())
 
 
-def logit(n_nodes):
-    dyads = binary_ties(n_nodes)
-    return lambda: tl.ordered_logit("y ~ same + gap + x", tl.Network(dyads), fixed_effects=True).sampling_share
+def logit(n_nodes, vcov="hessian", bias_correction=False):
+    """By default as pyfixest does it."""
+    dyads, options = binary_ties(n_nodes), {"fixed_effects": True, "vcov": vcov, "bias_correction": bias_correction}
+    return lambda: tl.ordered_logit("y ~ same + gap + x", tl.Network(dyads), **options).sampling_share
 
 
 def feglm(n_nodes):
@@ -85,6 +89,48 @@ def feglm(n_nodes):
     return run
 
 
+def binary_table(shape, share):
+    """Simulated 0/1 outcomes of which about `share` are 1, with effects for every margin of the table, and two terms."""
+    rng = np.random.default_rng(0)
+    terms = rng.normal(size=(*shape, 2))
+    index = terms @ [0.5, -0.5] + rng.logistic(size=shape)
+    for axis in range(len(shape)):
+        index += np.expand_dims(rng.normal(0, 0.3, np.delete(shape, axis)), axis)
+    ends = dict(zip(["sender", "receiver", "wave"], np.indices(shape).reshape(len(shape), -1), strict=False))
+    y = 1 * (index > np.quantile(index, 1 - share))
+    return pd.DataFrame(ends | {"y": y.ravel(), "a": terms[..., 0].ravel(), "b": terms[..., 1].ravel()}), terms
+
+
+def binary(shape, share):
+    """With the default errors."""
+    table, _ = binary_table(shape, share)
+    waves, absorb = ({"wave": "wave"}, "pairs+nodes") if "wave" in table else ({}, "nodes")
+
+    def run():
+        return tl.fit("y ~ a + b", tl.Network(table, kind="bipartite", **waves), absorb=absorb).params.to_numpy()
+
+    run()
+    return run
+
+
+def polyads(shape, share):
+    from polyads import PolyadEstimator
+
+    def run(shape=shape):
+        table, terms = tables[shape]
+        estimator = PolyadEstimator(loss="bernoulli", tol=1e-8)
+        with contextlib.redirect_stdout(sys.stderr):
+            estimator.fit(table, ["sender", "receiver", "wave"][: len(shape)], "y", np.zeros(2), X=terms)
+        return estimator.beta_
+
+    small = (12, 12, 3)[: len(shape)]
+    tables = {shape: binary_table(shape, share), small: binary_table(small, 0.5)}
+    # It takes a list of the ties.
+    tables = {size: (table[table["y"] > 0], terms) for size, (table, terms) in tables.items()}
+    run(small)  # It compiles.
+    return run
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     warm_up()
@@ -92,5 +138,5 @@ if __name__ == "__main__":
     print("ready", flush=True)
     for _ in sys.stdin:
         start = time.perf_counter()
-        share = job() or 0
-        print(time.perf_counter() - start, peak_gigabytes(), share, flush=True)
+        found = job()
+        print(time.perf_counter() - start, peak_gigabytes(), *np.atleast_1d(0 if found is None else found), flush=True)

@@ -117,7 +117,7 @@ def exact(pool):
 def gaps_and_errors(name, n_nodes, method, seed):
     network, formula, slopes = MAKERS[name](n_nodes, seed)
     with warnings.catch_warnings(action="ignore"):
-        result = tl.fit(formula, network, method=method, seed=seed, threads=1)
+        result = tl.fit(formula, network, method=method, vcov="dyad", seed=seed, threads=1)
     return result.params - slopes, result.std_errors
 
 

@@ -22,10 +22,6 @@ SPLITS, DRAWS, SLOPE_SD = 200, 1000, 0.5
 FORMULA, SLOPES = "y ~ same(g) + absdiff(z)", np.array([1, -0.5])
 
 
-def has_note(result):
-    return any("Errors by node look" in note for note in result.notes)
-
-
 @cache
 def real_network(data, name):
     case = CASES[name]
@@ -69,10 +65,9 @@ def halves(pool):
         fitted = [
             one for one in pool.map(partial(agreement, data, name), range(SPLITS), chunksize=10) if one is not None
         ]
-        whole = tl.fit(CASES[name]["formula"], real_network(data, name))
         shares = [f"{share:.1%}" for share in pd.concat(fitted).mean()]
-        rows.append([name, len(fitted), *shares, "yes" if has_note(whole) else "no"])
-    print_table(["Network", "Splits", "By dyad", "By pair", "By node", "Note on the whole"], rows)
+        rows.append([name, len(fitted), *shares])
+    print_table(["Network", "Splits", "By dyad", "By pair", "By node"], rows)
 
 
 def draw(n, kind, slope_sd, seed, shift=0.0):
@@ -94,17 +89,19 @@ def draw(n, kind, slope_sd, seed, shift=0.0):
 
 
 def large_estimate(kind, seed):
-    return tl.fit(FORMULA, draw(400, kind, SLOPE_SD, [1, seed]), method="sampled", threads=1).params.to_numpy()
+    return tl.fit(
+        FORMULA, draw(400, kind, SLOPE_SD, [1, seed]), method="sampled", vcov="dyad", threads=1
+    ).params.to_numpy()
 
 
 def covered(n, kind, slope_sd, truth, seed):
     network = draw(n, kind, slope_sd, seed)
-    by_dyad, by_node = (tl.fit(FORMULA, network, vcov=vcov, threads=1) for vcov in ("dyad", "node"))
-    shares = [
+    by_node = tl.fit(FORMULA, network, threads=1)
+    by_dyad = by_node.with_vcov("dyad")
+    return [
         ((ends[:, 0] <= truth) & (truth <= ends[:, 1])).mean()
         for ends in (by_dyad.conf_int().to_numpy(), by_node.conf_int().to_numpy())
     ]
-    return [*shares, has_note(by_dyad)]
 
 
 def coverage(pool):
@@ -118,7 +115,7 @@ def coverage(pool):
                 draws = pool.map(partial(covered, n, kind, slope_sd, truth), range(DRAWS), chunksize=25)
                 row += [f"{share:.1%}" for share in np.mean(list(draws), axis=0)]
             rows.append(row)
-    columns = [f"{case}: {what}" for case in ("Model true", "Slopes vary") for what in ("by dyad", "by node", "note")]
+    columns = [f"{case}: {what}" for case in ("Model true", "Slopes vary") for what in ("by dyad", "by node")]
     print_table(["Kind", "Nodes", *columns], rows)
 
 
@@ -132,8 +129,8 @@ def sampled(pool):
     }
     rows = []
     for name, (formula, network) in networks.items():
-        exact = tl.fit(formula, network, vcov="node", method="exact")
-        fits = [tl.fit(formula, network, vcov="node", method="sampled", seed=seed) for seed in range(10)]
+        exact = tl.fit(formula, network, method="exact")
+        fits = [tl.fit(formula, network, method="sampled", seed=seed) for seed in range(10)]
         ratios = np.array([fit.std_errors / exact.std_errors for fit in fits])
         rows.append([name, fits[0].to_dict()["sample"], f"{ratios.min():.3f} to {ratios.max():.3f}"])
     print_table(["Network", "Sample", "Sampled over exact errors, in 10 samples"], rows)

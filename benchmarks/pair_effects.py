@@ -32,8 +32,8 @@ def estimates(absorb, n, n_waves, persistence, seed):
     network, truth = panel(absorb, n, n_waves, seed, persistence)
     found, p = np.full((3, 3, len(SLOPES)), np.nan), np.nan
     with warnings.catch_warnings(action="ignore"), suppress(tl.SeparationError, tl.NoInformationError):
-        for place, options in enumerate(({"absorb": absorb}, {"absorb": absorb, "vcov": "node"}, {})):
-            result = tl.fit(truth.formula, network, threads=1, **options)
+        for place, (effects, vcov) in enumerate(((absorb, "dyad"), (absorb, "node"), ("nodes", "dyad"))):
+            result = tl.fit(truth.formula, network, absorb=effects, vcov=vcov, threads=1)
             low, high = result.conf_int().to_numpy().T
             found[place] = result.params, result.std_errors, (low < truth.params[:2]) & (truth.params[:2] < high)
             if not place and persistence is not None and n_waves > 2:
@@ -108,7 +108,7 @@ def halves_agree(data, name, absorb, seed):
         for half in np.array_split(ids, 2):
             among = dyads[dyads["sender"].isin(half) & dyads["receiver"].isin(half)]
             network = tl.Network(among, nodes=nodes and data / name / nodes, wave=wave)
-            fits.append(tl.fit(formula, network, absorb=absorb, vcov="node", threads=1, **options))
+            fits.append(tl.fit(formula, network, absorb=absorb, threads=1, **options))
     if len(fits) < 2:
         return []
     variance = sum(fit.std_errors**2 for fit in fits)

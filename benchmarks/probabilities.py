@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from measure import print_table, real_data, run_on_all_cores, seconds
-from scipy.special import expit
+from scipy.special import expit, stdtrit
 
 import tetradlogit as tl
 
@@ -76,8 +76,10 @@ def one(shape, vcov, truth, seed):
         found.append([table["Estimate"] - true, table["Std. Error"], (table["2.5%"] < true) & (true < table["97.5%"])])
     test = asked[0].wald_test((KM[0], 2), (KM[-1], 2))
     gap = test.difference - (overall[1] - overall[-2])
+    critical = stdtrit(test.df_denominator or np.inf, 0.975)
     return [
-        np.array(part, dtype=float) for part in (*found, [[gap], [test.std_error], [abs(gap) < 1.96 * test.std_error]])
+        np.array(part, dtype=float)
+        for part in (*found, [[gap], [test.std_error], [abs(gap) < critical * test.std_error]])
     ]
 
 

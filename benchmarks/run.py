@@ -96,8 +96,8 @@ def by_node(unit: float) -> Iterator[Row]:
     ):
         turns = [[fit(*arguments, method=method, vcov=vcov) for vcov in ("node", "dyad")] for _ in range(3)]
         node, dyad = np.median([[(timing.seconds, timing.gigabytes) for timing in turn] for turn in turns], axis=0)
-        yield f"Errors by node over errors by dyad, {name} nodes: time", node[0] / dyad[0], AT_MOST, 2
-        yield f"Errors by node over errors by dyad, {name} nodes: memory", node[1] / dyad[1], AT_MOST, 1.3
+        yield f"Errors by node over errors by dyad, {name} nodes: time", node[0] / dyad[0], AT_MOST, 1.35
+        yield f"Errors by node over errors by dyad, {name} nodes: memory", node[1] / dyad[1], AT_MOST, 1.1
 
 
 def effect_sizes(unit: float) -> Iterator[Row]:

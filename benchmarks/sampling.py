@@ -16,8 +16,9 @@ SEEDS = 20
 
 
 def against_exact(name: str, formula: str, network: tl.Network, share: float) -> list[str]:
-    exact = tl.fit(formula, network, method="exact")
-    fits = [tl.fit(formula, network, method="sampled", sampling_share=share, seed=seed) for seed in range(SEEDS)]
+    exact = tl.fit(formula, network, method="exact", vcov="dyad")
+    options = {"method": "sampled", "sampling_share": share, "vcov": "dyad"}
+    fits = [tl.fit(formula, network, seed=seed, **options) for seed in range(SEEDS)]
     gaps = np.array([(fit.params - exact.params) / exact.std_errors for fit in fits])
     ratios = np.array([fit.std_errors / exact.std_errors for fit in fits])
     return [
@@ -50,7 +51,7 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         table = tl.monte_carlo(
             {"n_nodes": 5000} | cases.FEW_TIES,
-            {"sampled": {"method": "sampled"}},
+            {"sampled": {"method": "sampled", "vcov": "dyad"}},
             replications=300,
             executor=pool,
         )

@@ -23,7 +23,7 @@ DESIGNS = {
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        estimators = {effects: {"effects": effects} for effects in STRUCTURES}
+        estimators = {effects: {"effects": effects, "vcov": "dyad"} for effects in STRUCTURES}
         table = tl.monte_carlo(DESIGNS, estimators, replications=DRAWS, executor=pool)
     spread = table.pivot(index=["design", "term"], columns="estimator", values="std").dropna()
     change = spread.div(spread["flexible"], axis=0) - 1

@@ -1,10 +1,12 @@
-"""This checkout against the last release and against pyfixest, timed in turns.
+"""This checkout against the last release and against pyfixest and polyads, timed in turns.
 
 python benchmarks/versus.py [name ...]
 
 Each side has a warm process of its own. The release is installed from this repository into a temporary folder.
+polyads is under the AGPL, and no dependency of ours. Its cases run after `pip install polyads==0.0.2`.
 """
 
+import importlib.util
 import os
 import subprocess
 import sys
@@ -16,7 +18,7 @@ from pathlib import Path
 import numpy as np
 from measure import hardware, print_table
 
-RELEASE, HERE = "f0d8b15", Path(__file__).parent
+RELEASE, HERE = "9b05437", Path(__file__).parent
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ class Case:
 CASES = {
     "exact": Case("Exact, 1,000 dense nodes", "dense(1000)"),
     "terms": Case("Exact, 600 nodes, 10 normal terms", "dense(600, n_terms=10)"),
-    "undirected": Case("Exact, 600 nodes, undirected, by node", "dense(600, kind='undirected', vcov='node')"),
+    "dyad": Case("Exact, 600 nodes, by dyad", "dense(600, vcov='dyad')"),
+    "undirected": Case("Exact, 600 nodes, undirected", "dense(600, kind='undirected')"),
     "sampled": Case("Sampled, 2,000 dense nodes", "dense(2000, method='sampled')"),
     "ties": Case("Sampled, 200,000 nodes, 5 ties a node", "ties(200_000)", turns=3),
     "million": Case("Sampled, a million nodes, 5 ties a node", "ties(1_000_000)", turns=1),
@@ -47,7 +50,16 @@ CASES = {
     "study": Case("A fit of 400 nodes, its margins and its checks", "study(400)"),
     "dummies": Case("Fixed-effects logit, 1,000 nodes", "logit(1000)", turns=9),
     "logit": Case("The same, against pyfixest", "logit(1000)", 7, "feglm(1000)", target=2),
+    "corrected": Case("Corrected and by node, against the release", "logit(1000, 'node', True)"),
 }
+BINARY = {
+    "polyads-dense": ("Dense, 50 by 50", "((50, 50), 0.5)"),
+    "polyads-sparse": ("300 by 300, 0.7% ties", "((300, 300), 0.007)"),
+    "polyads-three-way": ("50 by 50 by 5, three-way effects", "((50, 50, 5), 0.5)"),
+}
+if importlib.util.find_spec("polyads"):
+    for name, (label, arguments) in BINARY.items():
+        CASES[name] = Case(f"{label}, against polyads", f"binary{arguments}", 7, f"polyads{arguments}", target=150)
 
 
 def install_release(folder: Path) -> Path:
@@ -58,7 +70,7 @@ def install_release(folder: Path) -> Path:
 
 
 def in_turns(case: Case, release: Path) -> np.ndarray:
-    """By side, the medians of seconds, peak gigabytes and the share of sampling noise."""
+    """By side, the medians of seconds, peak gigabytes and what the job returns."""
     theirs = (case.rival, {}) if case.rival else (case.job, {"PYTHONPATH": str(release)})
     with ExitStack() as stack:
         sides = []
@@ -72,18 +84,25 @@ def in_turns(case: Case, release: Path) -> np.ndarray:
             for side in sides:
                 side.stdin.write("\n")
                 turns.append(list(map(float, side.stdout.readline().split())))
-    return np.median(np.reshape(turns, (-1, 2, 3)), axis=0)
+    return np.median(np.reshape(turns, (case.turns, 2, -1)), axis=0)
 
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(CASES):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(CASES)}.")
     print(hardware(), "\n")
+    if not BINARY.keys() & CASES:
+        print("Skipping polyads, which is not installed.", file=sys.stderr)
     with tempfile.TemporaryDirectory() as folder:
         release, rows = install_release(Path(folder)), []
         for name in sys.argv[1:] or CASES:
             case = CASES[name]
-            seconds, gigabytes, shares = in_turns(case, release).T
+            seconds, gigabytes, *returned = in_turns(case, release).T
+            shares, gap = returned[0], ""
+            if name in BINARY:
+                theirs, ours = np.transpose(returned)
+                np.testing.assert_allclose(ours, theirs, atol=1e-6)
+                shares, gap = np.zeros(2), f"{np.abs(ours - theirs).max():.0e}"
             ratio = seconds[0] / seconds[1]
             is_missed = ratio < case.target or (not case.rival and gigabytes[1] > 1.05 * gigabytes[0])
             rows.append(
@@ -94,7 +113,10 @@ if __name__ == "__main__":
                     "{:.3g}, {:.3g}".format(*seconds),
                     "{:.2f}, {:.2f}".format(*gigabytes),
                     "{:.1%}, {:.1%}".format(*shares) if shares.any() else "",
+                    gap,
                 ]
             )
             print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
-    print_table(["Case", "Times faster", "Target", "Seconds: theirs, ours", "GB", "Noise share"], rows)
+    print_table(
+        ["Case", "Times faster", "Target", "Seconds: theirs, ours", "GB", "Noise share", "Gap in estimates"], rows
+    )

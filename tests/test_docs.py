@@ -15,7 +15,10 @@ def squeezed(text):
     return " ".join(text.split())
 
 
-RUN = ["README.md", *(f"docs/{name}.md" for name in ("index", "tutorial", "tetrads", "tables", "simulation", "panels"))]
+RUN = [
+    "README.md",
+    *(f"docs/{name}.md" for name in ("index", "tutorial", "tetrads", "tables", "simulation", "panels", "errors")),
+]
 
 
 @pytest.mark.parametrize("page", RUN)
