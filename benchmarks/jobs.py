@@ -90,7 +90,7 @@ def feglm(n_nodes):
 
 
 def binary_table(shape, share):
-    """Simulated 0/1 outcomes of which about `share` are 1, with effects for every margin of the table, and two terms."""
+    """Simulated 0/1 outcomes, about `share` of them 1, with two terms and effects for every margin of the table."""
     rng = np.random.default_rng(0)
     terms = rng.normal(size=(*shape, 2))
     index = terms @ [0.5, -0.5] + rng.logistic(size=shape)

@@ -265,7 +265,7 @@ def test_groups_have_leverage_and_effective_degrees_of_freedom(effects, kind, si
 @pytest.mark.parametrize("fit", [tl.fit, tl.ordered_logit])
 def test_waves_are_no_groups(fit, declared):
     dyads = small_groups(4, 20, [0.5], lasting=0.8).dyads
-    with pytest.raises(tl.DataError, match='waves of the same nodes.*vcov="node"'):
+    with pytest.raises(tl.DataError, match=r'waves of the same nodes.*vcov="node"'):
         fit("y ~ x", tl.Network(dyads, **{declared: "group"}), vcov="group")
 
 
