@@ -80,6 +80,11 @@ def always_by_bits(monkeypatch):
     monkeypatch.setattr(Compiled, "__init__", make)
 
 
+def errors_however_few_the_dyads():
+    """In a tiny network a term often rests on a few dyads. Within this it keeps the error that the formula gives."""
+    return mock.patch("tetradlogit.core.covariance.base.few_dyads", return_value={})
+
+
 def assert_same_fit(one, other, rtol=1e-9, sign=1):
     np.testing.assert_allclose(sign * one.params, other.params, rtol=rtol, atol=rtol * other.std_errors.min())
     np.testing.assert_allclose(one.std_errors, other.std_errors, rtol=rtol)

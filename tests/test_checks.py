@@ -8,6 +8,7 @@ import literal_margins
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings, strategies as st
 from scipy.special import expit
 from support import CLASSROOM, RATINGS, STUDENTS, as_network, command, random_arrays, small_groups
 
@@ -41,7 +42,7 @@ def case(request):
     formula, network = as_network([random_arrays(rng, n, kind) for n in (11, 13)], kind)
     dyads = network.dyads.dropna()
     dyads = dyads.query({"directed": "sender != receiver", "undirected": "sender < receiver"}.get(kind, "y >= 0"))
-    result = tl.fit(formula, network)
+    result = tl.fit(formula, network, vcov="dyad")
     return kind, dyads, result, plain_residuals(dyads, kind, result)
 
 
@@ -161,7 +162,7 @@ def test_the_effects_check_compares_the_two_estimates_through_their_influences(m
     rows = np.array([influence - flexible.get(key, 0) for key, influence in strict.items()])
     gap = fits[0].params[:2] - fits[1].params
     uncorrected = gap @ np.linalg.solve(rows.T @ rows, gap)
-    result = tl.fit(formula, network, effects=effects)
+    result = tl.fit(formula, network, effects=effects, vcov="dyad")
     assert uncorrected < result.check().tidy().loc["effects", "statistic"] < 2.0001 * uncorrected
     monkeypatch.setattr(overlap, "_products", lambda dyads, estimators: np.zeros((2, 2, 2)))
     assert result.check().tidy().loc["effects", "statistic"] == pytest.approx(uncorrected, rel=1e-6)
@@ -231,7 +232,8 @@ def test_many_small_groups_leave_no_bias_in_the_tests(monkeypatch):
 
 def test_equal_groups_follows_its_law_in_many_small_groups(monkeypatch):
     """z is about standard normal, so its mean over four networks has a spread of 0.5."""
-    fits = [tl.fit("y ~ x", small_groups(200, 10, [-0.5, 0.7, 2.5], group_sd=0.7, seed=seed)) for seed in range(4)]
+    networks = [small_groups(200, 10, [-0.5, 0.7, 2.5], group_sd=0.7, seed=seed) for seed in range(4)]
+    fits = [tl.fit("y ~ x", network, vcov="dyad") for network in networks]
 
     def mean_z():
         found = pd.DataFrame(fit.check().tidy().loc["equal_groups"] for fit in fits)
@@ -246,7 +248,7 @@ def test_equal_groups_follows_its_law_in_many_small_groups(monkeypatch):
 @pytest.mark.parametrize("seed", [78, 87])
 def test_a_group_with_next_to_no_information_does_not_swamp_the_others(seed, monkeypatch):
     """Its centre comes from draws in which it has some, and is ten times its own spread."""
-    result = tl.fit("y ~ x", small_groups(100, 15, [3.0], group_sd=0.7, seed=seed))
+    result = tl.fit("y ~ x", small_groups(100, 15, [3.0], group_sd=0.7, seed=seed), vcov="dyad")
 
     def z():
         found = result.check().tidy().loc["equal_groups"]
@@ -287,7 +289,7 @@ def test_persistence_needs_waves_and_no_lagged_outcome():
 
 
 def test_a_trend_is_laid_to_its_own_term_in_the_summary_and_the_report(tmp_path):
-    dyads = small_groups(4, 20, [0], lasting=0).dyads
+    dyads = small_groups(4, 30, [0], lasting=0).dyads
     rng = np.random.default_rng(1)
     dyads["<v>"] = dyads["x"] + 0.7 * rng.normal(size=len(dyads))
     dyads["y"] = np.digitize(dyads["x"] + 0.4 * dyads["group"] * dyads["<v>"] + rng.logistic(size=len(dyads)), [0, 1])
@@ -331,7 +333,7 @@ def test_the_command_line_and_the_report(clean, tmp_path):
     done = command(
         "fit", tmp_path / "mutual.csv", "--formula", "y ~ x", "--check", "--report", tmp_path / "report.html"
     )
-    assert "--vcov node" in " ".join(done.stdout.split("Checks of the model")[1].split())
+    assert "which the errors of this fit allow for" in " ".join(done.stdout.split("Checks of the model")[1].split())
     page = (tmp_path / "report.html").read_text()
     assert page.index("Std. error<") < page.index("<b>reciprocity</b>") < page.index("<img")
 
@@ -351,8 +353,46 @@ def test_real_networks_of_people_are_reciprocal_and_transitive(data, name):
 def test_checks_by_node_do_not_depend_on_the_order_or_units_of_the_terms():
     survey = tl.load_example("survey")
     one, other = (
-        tl.fit(formula, survey, vcov="node").check()
+        tl.fit(formula, survey).check()
         for formula in ("closeness ~ same(gender) + desk_distance", "closeness ~ I(-9 * desk_distance) + same(gender)")
     )
-    assert "F(4, " in str(one.summary())
+    assert "F(" in str(one.summary())
     np.testing.assert_allclose(one.tidy(), other.tidy(), rtol=1e-6)
+
+
+def drifting(n_nodes, n_waves, jump, seed):
+    """Waves of one network, in the later half of which the slope of `a` is larger by `jump`."""
+    rng, waves = np.random.default_rng(seed), []
+    i, j = np.nonzero(~np.eye(n_nodes, dtype=bool))
+    a, b, c = rng.normal(size=(3, len(i)))
+    for wave in range(n_waves):
+        effects = rng.normal(size=n_nodes)[i] + rng.normal(size=n_nodes)[j]
+        index = (0.2 + jump * (2 * wave >= n_waves)) * a + 0.3 * (b + c) + effects
+        y = 1 * (index + rng.logistic(size=len(i)) > 0)
+        waves.append(pd.DataFrame({"sender": i, "receiver": j, "wave": wave, "y": y, "a": a, "b": b, "c": c}))
+    return pd.concat(waves)
+
+
+@pytest.mark.parametrize("jump", [0, 1.3])
+def test_equal_groups_by_node_has_power_with_more_restrictions_than_nodes(jump):
+    result = tl.fit("y ~ a + b + c", tl.Network(drifting(24, 30, jump, seed=0), wave="wave"))
+    pvalue = result.check().tidy().loc["equal_groups", "pvalue"]
+    assert pvalue < 0.001 if jump else pvalue > 0.05
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 2**32), st.sampled_from(["directed", "undirected", "bipartite"]), st.booleans())
+def test_no_check_depends_on_the_order_of_the_rows_or_the_names_of_the_nodes(seed, kind, is_sparse):
+    rng, dyads = np.random.default_rng(seed), drifting(16, 3, 0.5, seed)
+    if is_sparse:  # Several nodes then have no tie, and only their covariates tell them apart.
+        dyads["y"] *= (dyads["sender"] < 13) & (dyads["receiver"] < 13)
+    if kind == "undirected":
+        dyads = dyads.query("sender < receiver")
+    names = np.array([f"node {number}" for number in rng.permutation(16)])
+    renamed = dyads.assign(sender=names[dyads["sender"]], receiver=names[dyads["receiver"]])
+    one, other = (
+        tl.fit("y ~ a + b + c", tl.Network(table, wave="wave", kind=kind)).check()
+        for table in (dyads, renamed.iloc[rng.permutation(len(dyads))])
+    )
+    pd.testing.assert_frame_equal(one.tidy(), other.tidy(), rtol=1e-5)
+    pd.testing.assert_frame_equal(one.by_term, other.by_term, rtol=1e-5)

@@ -40,9 +40,9 @@ def test_json_is_the_fit(classroom, flags, options):
 
 def test_text_and_csv(clean):
     assert command(*FIT).stdout.startswith(clean.summary().split("Note:")[0])
-    pd.testing.assert_frame_equal(
-        pd.read_csv(io.StringIO(command(*FIT, "--format", "csv").stdout), index_col=0), clean.tidy()
-    )
+    printed = pd.read_csv(io.StringIO(command(*FIT, "--format", "csv").stdout), index_col=0)
+    pd.testing.assert_frame_equal(printed.drop(columns="df"), clean.tidy())
+    pd.testing.assert_series_equal(printed["df"], clean.df)
 
 
 def test_ordered_logit(classroom):
@@ -81,9 +81,9 @@ def test_groups():
         3,
     ]
     assert "term 3: " in command(*SURVEY, "--by-group").stdout
-    done = command(*SURVEY, "--vcov", "group", "--format", "json")
-    assert json.loads(done.stdout)["vcov"] == "group"
-    assert done.stderr.startswith("warning: Errors clustered on only 3 groups")
+    done = command(*SURVEY, "--nodes", STUDENTS, "--vcov", "group")
+    assert done.returncode == 1
+    assert "waves of the same nodes" in " ".join(done.stderr.split())
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ FITS = {
     "by dyad": lambda *given: tl.fit(*given, vcov="dyad"),
     "additive": lambda *given: tl.fit(*given, effects="additive"),
     "ordered": tl.ordered_logit,
-    "dummies": lambda *given: tl.ordered_logit(*given, True, vcov="hessian"),
+    "dummies": lambda *given: tl.ordered_logit(*given, True),
 }
 
 
@@ -88,9 +88,10 @@ def test_an_outlier_that_drives_an_estimate_is_named():
 
 
 @pytest.mark.parametrize("kind", ["directed", "undirected", "bipartite"])
-def test_sound_networks_keep_their_errors(kind):
-    fits = [
-        tl.fit(truth.formula, network) for network, truth in (tl.simulate(20, kind=kind, seed=s) for s in range(40))
-    ]
-    assert pd.concat([fit.std_errors for fit in fits]).notna().all()
-    assert np.mean(["is driven by" in fit.summary() for fit in fits]) <= 0.05
+def test_sound_networks_keep_their_errors_and_larger_ones_name_no_dyad(kind):
+    def fits(n_nodes):
+        draws = (tl.simulate(n_nodes, kind=kind, seed=seed) for seed in range(30))
+        return [tl.fit(truth.formula, network) for network, truth in draws]
+
+    assert pd.concat([fit.std_errors for fit in fits(20)]).notna().all()
+    assert not any("is driven by" in fit.summary() for fit in fits(40))

@@ -17,8 +17,8 @@ import tetradlogit as tl
 def test_tidy_table(clean):
     table = clean.tidy()
     assert list(table.columns) == ["Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%"]
-    np.testing.assert_allclose(clean.pvalues, 2 * stats.norm.sf(abs(clean.params / clean.std_errors)), rtol=1e-12)
-    np.testing.assert_allclose(clean.conf_int(0.9).T, stats.norm.interval(0.9, clean.params, clean.std_errors))
+    np.testing.assert_allclose(clean.pvalues, 2 * stats.t.sf(abs(clean.params / clean.std_errors), clean.df))
+    np.testing.assert_allclose(clean.conf_int(0.9).T, stats.t.interval(0.9, clean.df, clean.params, clean.std_errors))
     np.testing.assert_allclose(clean.odds_ratios(), np.exp(table.iloc[:, [0, 4, 5]]))
     with pytest.raises(tl.DataError, match="between 0 and 1"):
         clean.conf_int(95)
@@ -46,7 +46,7 @@ def test_a_result_is_immutable_and_can_be_pickled(clean):
     ],
 )
 def test_wald(clean, text, matrix, target):
-    matrix = np.array(matrix)
+    matrix, clean = np.array(matrix), clean.with_vcov("dyad")
     gap = matrix @ clean.params - target
     statistic = gap @ np.linalg.inv(matrix @ clean.cov.to_numpy() @ matrix.T) @ gap
     test = clean.wald_test(text)
@@ -127,12 +127,6 @@ def test_fit_by_group_marks_failures_and_goes_on():
         assert reason in table["problem"].iloc[place]
 
 
-def test_few_groups_get_a_warning():
-    network, truth = tl.simulate(10, n_groups=5)
-    with pytest.warns(tl.TetradLogitWarning, match="only 5 groups"):
-        tl.fit(truth.formula, network, vcov="group")
-
-
 def test_a_logit_on_the_table_of_tetrads_is_the_ptle(classroom, clean):
     table = tl.tetrads(CLASSROOM, classroom)
     assert len(table) == clean.n_informative
@@ -154,9 +148,8 @@ def test_cutoffs_share_their_clusters_when_only_one_is_fitted_transposed():
         parts.append(pd.DataFrame({"group": group, "sender": sender, "receiver": receiver, "x": x, "y": y}))
     network = tl.Network(pd.concat(parts), kind="bipartite", group="group")
     influence = pd.concat([tl.fit("y ~ x", network, cutoffs=[m]).dyad_scores(influence=True) for m in (1, 2)], axis=1)
-    np.testing.assert_allclose(tl.fit("y ~ x", network).by_cutoff().cov, influence.T @ influence)
-    with pytest.warns(tl.TetradLogitWarning, match="only 2 groups"):
-        assert "and there is one" in tl.fit("y ~ x", network, vcov="group").by_cutoff().skipped[2]
+    np.testing.assert_allclose(tl.fit("y ~ x", network, vcov="dyad").by_cutoff().cov, influence.T @ influence)
+    assert "and there is one" in tl.fit("y ~ x", network, vcov="group").by_cutoff().skipped[2]
 
 
 @pytest.mark.parametrize("kind", ["directed", "undirected", "bipartite"])

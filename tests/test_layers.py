@@ -32,11 +32,10 @@ def test_stacked_cutoffs_are_the_pooled_estimator(kind, vcov, engine):
 
 
 def test_the_note_on_few_dyads_counts_each_dyad_once(ratings, students):
-    ratings["twins"] = 1.0 * (np.arange(len(ratings)) % 120 == 3)
+    ratings["twins"] = 1.0 * ratings.index.isin(ratings.index[ratings["rating"].between(1, 2)][[3, 80, 160]])
     network = tl.Network(ratings, nodes=students)
-    stacked = fit_on("listed", "rating ~ same(gender) + twins", network, stacks_cutoffs=True)
-    count = int(ratings.dropna()["twins"].sum())
-    assert any(f"twins rests on {count} dyads" in note for note in stacked.notes)
+    stacked = fit_on("listed", "rating ~ same(gender) + twins", network, stacks_cutoffs=True, vcov="dyad")
+    assert any("it rests on 3 dyads" in note for note in stacked.notes)
 
 
 @given(st.sampled_from(KINDS), st.integers(1, 3), st.booleans(), st.integers(0, 99))
@@ -56,7 +55,8 @@ def test_each_row_of_the_engine_goes_back_to_its_own_dyad(kind, n_cutoffs, is_tr
     rows = Scores(dyads, dyads.sender, dyads.receiver, dyads.covariates * dyads.level[:, None], FOUR_DYADS)
     scores = layers.sandwich(Sums(np.zeros(2), np.eye(2), np.ones(2), rows)).scores
     np.testing.assert_allclose(scores.values, x * data.level[:, None], atol=1e-14)
-    for node in range(data.n_nodes):
-        as_sender, as_receiver = layers.slots_of(node)
-        n_rows = (np.isin(dyads.sender, as_sender) | np.isin(dyads.receiver, as_receiver)).sum()
-        assert n_rows == data.holds(node, sender, receiver).sum() * n_cutoffs * layers.repeats
+    at_ends = [numbers[end] for numbers, end in zip(layers.node_numbers, (dyads.sender, dyads.receiver), strict=True)]
+    in_data = [
+        numbers[end][layers.origins()] for numbers, end in zip(data.node_numbers, (sender, receiver), strict=True)
+    ]
+    np.testing.assert_array_equal(np.sort(at_ends, axis=0), np.sort(in_data, axis=0))

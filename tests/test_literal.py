@@ -4,7 +4,7 @@ import literal
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings, strategies as st
-from support import ENGINES, MODELS, as_network, fit_on, random_arrays
+from support import ENGINES, MODELS, as_network, errors_however_few_the_dyads, fit_on, random_arrays
 
 import tetradlogit as tl
 
@@ -24,11 +24,13 @@ def check_against_literal(arrays, n_cutoffs, effects, kind, estimator="ptle"):
                 fit_on(engine, formula, network, **options)
         return "separation"
     expected = literal.fit(rows, estimator, kind)
-    several_groups = len({row.group for row in rows}) > 1
+    groups = {row.group for row in rows}
+    several_groups = all(literal.has_full_rank([row for row in rows if row.group != group]) for group in groups)
     for vcov in ["dyad", "naive"] + ["pair"] * (kind != "bipartite") + ["group"] * several_groups:
         covariance = expected.cov(vcov)
         for engine in ENGINES:
-            result = fit_on(engine, formula, network, vcov=vcov, **options)
+            with errors_however_few_the_dyads():
+                result = fit_on(engine, formula, network, vcov=vcov, **options)
             assert result.n_informative == len(rows)
             np.testing.assert_allclose(result.params, expected.params, rtol=1e-8, atol=1e-9)
             np.testing.assert_allclose(result.cov, covariance, rtol=1e-7, atol=1e-8 * covariance.max() + 1e-14)

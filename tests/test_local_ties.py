@@ -44,6 +44,17 @@ def small(kind="directed", n=70, n_waves=1, top=2, absent=0, seed=0):
     return tl.Network(pd.concat(waves), nodes=(nodes, nodes) if kind == "bipartite" else nodes, **options)
 
 
+def schools(**shape):
+    """Three of those, with pupils of their own."""
+    dyads, nodes = [], []
+    for school in range(3):
+        one = small(seed=school, **shape)
+        dyads.append(one.dyads.eval(f"sender = sender + {100 * school}\nreceiver = receiver + {100 * school}"))
+        nodes.append(one.nodes.assign(id=one.nodes["id"] + 100 * school))
+        dyads[-1]["school"] = nodes[-1]["school"] = school
+    return tl.Network(pd.concat(dyads), nodes=pd.concat(nodes), absent=0, group="school", wave="wave")
+
+
 @pytest.fixture
 def local(from_ties, monkeypatch):
     """Urns, and several depths of them, even in a small network."""
@@ -65,7 +76,8 @@ def sources():
 
 
 def assert_exact_when_every_urn_is_emptied(formula, network, monkeypatch, **options):
-    """Then each tetrad has exactly the weight 1, and there is no noise."""
+    """Then each tetrad has exactly the weight 1, and there is no noise. By node, a sample approximates leverage."""
+    options = {"vcov": "dyad"} | options
     monkeypatch.setattr(TieSample, "enlarged", lambda self, factor: pytest.fail("It should be large enough."))
     monkeypatch.setattr("tetradlogit.core.tetrad.sampling.ties.TieSource.pilot", emptying)
     monkeypatch.setattr(tuning, "LOCAL_TOLERANCE", 1e-8)
@@ -91,7 +103,7 @@ def test_the_urns_hold_each_tetrad_once_in_every_model(local, monkeypatch, effec
 @pytest.mark.parametrize(
     ("formula", "shape", "options"),
     [
-        ("y ~ lag(y > 0) + same(club)", {"n_waves": 3, "n": 40}, {"vcov": "group"}),
+        ("y ~ lag(y > 0) + same(club)", {"n_waves": 3, "n": 40}, {"vcov": "pair"}),
         ("y ~ lag(y) + shared(lag(y) > 0)", {"n_waves": 2, "kind": "undirected"}, {}),
         ("y ~ reverse(y > 0) + same(g)", {}, {"vcov": "pair", "effects": "receiver"}),
         ("y ~ lag(y > 0) + same(club)", {"n_waves": 2}, {"vary": ["same(club)"]}),
@@ -181,7 +193,7 @@ def test_the_largest_pilot_is_drawn_only_once(sources, monkeypatch):
 @pytest.mark.parametrize("vcov", ["dyad", "pair", "group"])
 def test_scores_that_are_added_in_parts_give_the_same_errors(local, monkeypatch, vcov):
     monkeypatch.setattr(tuning, "SCORES_AT_A_TIME", 100)
-    assert_exact_when_every_urn_is_emptied("y ~ lag(y) + same(club)", small(n=40, n_waves=4), monkeypatch, vcov=vcov)
+    assert_exact_when_every_urn_is_emptied("y ~ lag(y) + same(club)", schools(n=40, n_waves=3), monkeypatch, vcov=vcov)
 
 
 @given(st.integers(0, 999), st.integers(1, 4))

@@ -201,9 +201,16 @@ def test_quick_sums_that_are_off_on_the_pilot_are_not_used(monkeypatch, last_pas
     np.testing.assert_allclose(found.params, expected.params, rtol=1e-10)
 
 
-def test_a_term_that_rests_on_one_node_is_judged_in_double_precision(last_passes):
-    network, truth = tl.simulate(150)
+def test_a_term_that_rests_on_one_node_is_judged_in_double_precision(monkeypatch):
+    (network, truth), were_quick, sums = tl.simulate(150), [], CompiledEngine.sums
+
+    def noting(self, theta, **wanted):
+        if wanted.get("by_sender") and len(self.cohorts.senders) > 9:
+            were_quick.append(self.basis is not None)
+        return sums(self, theta, **wanted)
+
+    monkeypatch.setattr(CompiledEngine, "sums", noting)
     with pytest.warns(UserWarning, match="no estimate without"):
         result = tl.fit(truth.formula + " + I(x * (of_receiver(node) == 7))", network, vcov="node")
-    assert last_passes[0] and not last_passes[-1]
+    assert were_quick[0] and not any(were_quick[-2:])
     assert result.std_errors.isna().tolist() == [False, False, False, True]

@@ -45,15 +45,17 @@ class _Edges:
 
 
 def rank_nodes(frame: Frame, sender: Ints, receiver: Ints, level: Ints, covariates: Floats) -> tuple[Ints, int]:
-    """Each node's place in that order, by `Frame.node_numbers`; and a checksum of the network, to seed the draws."""
+    """Each node's place in that order, by `Frame.node_numbers`; and a checksum of the outcomes, to seed the draws.
+
+    The outcomes go first, so that the terms' order and units matter only among nodes whose outcomes are all alike.
+    """
     colour = scramble(frame.senders.group[sender].astype(np.int64) * 256 + level)
+    by_outcomes = _edges(frame, sender, receiver, colour).refined(np.ones(frame.n_nodes, dtype=np.uint64))
+    checksum = int(np.append(by_outcomes, colour).sum() >> np.uint64(32))
     for column in covariates.T:  # In single precision, since a mean depends on the order in its last digit.
         colour = scramble(colour + (column.astype(np.float32) + 0).view(np.uint32))
-    one, other = frame.node_numbers[0][sender], frame.node_numbers[1][receiver]
-    edges = _Edges(one, other, colour)
-    if frame.kind == "undirected":
-        edges = _Edges(np.append(one, other), np.append(other, one), np.tile(colour, 2))
-    colours = edges.refined(np.ones(frame.n_nodes, dtype=np.uint64))
+    edges = _edges(frame, sender, receiver, colour)
+    colours = edges.refined(by_outcomes.copy())
     for _ in range(_MOST_ROUNDS):
         _, place, sizes = np.unique(colours, return_inverse=True, return_counts=True)
         edges = edges.only((sizes[place[edges.one]] > 1) & (sizes[place[edges.other]] > 1))
@@ -62,7 +64,14 @@ def rank_nodes(frame: Frame, sender: Ints, receiver: Ints, level: Ints, covariat
         chosen = chosen[np.argsort(colours[chosen], kind="stable")]
         colours[chosen] = scramble(colours[chosen] + np.arange(1, len(chosen) + 1, dtype=np.uint64))
         colours = edges.refined(colours)
-    return np.argsort(np.argsort(colours, kind="stable")), int(colour.sum() >> np.uint64(32))
+    return np.argsort(np.lexsort((colours, by_outcomes))), checksum
+
+
+def _edges(frame: Frame, sender: Ints, receiver: Ints, colour: Colours) -> _Edges:
+    one, other = frame.node_numbers[0][sender], frame.node_numbers[1][receiver]
+    if frame.kind == "undirected":
+        return _Edges(np.append(one, other), np.append(other, one), np.tile(colour, 2))
+    return _Edges(one, other, colour)
 
 
 def _first_of_each_set(edges: _Edges, place: Ints, sizes: Ints) -> Ints:

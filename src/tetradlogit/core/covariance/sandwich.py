@@ -36,7 +36,7 @@ class Noise:
 
 
 @dataclass(frozen=True)
-class Squares:
+class UnitSquares:
     """The sum of the outer products of the units' scores, the most influential units, and how many have a score."""
 
     outer: Floats
@@ -56,7 +56,7 @@ class Sandwich:
     dyad_scores: Scores | ScoreStream | None = None
     noise: Noise | None = None
     is_sparse: bool = False
-    _squares: dict[Unit, Squares] = field(default_factory=dict, init=False)
+    _squares: dict[Unit, UnitSquares] = field(default_factory=dict, init=False)
 
     @property
     def rows(self) -> Scores | ScoreStream:
@@ -77,14 +77,14 @@ class Sandwich:
     def inverse(self) -> Floats:
         return apply_inverse(self.information, np.eye(len(self.information)))
 
-    def squares(self, unit: Unit) -> Squares:
+    def squares(self, unit: Unit) -> UnitSquares:
         if unit not in self._squares:
             outer, largest, count = np.zeros_like(self.information), Largest.none(len(self.information)), 0
             for totals in self.rows.by_unit(unit):
                 outer += totals.values.T @ totals.values
                 largest = largest.beside(totals, self.inverse)
                 count += int(totals.has_values.sum())
-            self._squares[unit] = Squares(outer, largest, count)
+            self._squares[unit] = UnitSquares(outer, largest, count)
         return self._squares[unit]
 
     def around(self, meat: Floats) -> Floats:

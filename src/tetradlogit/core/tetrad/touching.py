@@ -47,8 +47,7 @@ class HeldTetrads:
 
     def touching(self, clusters: Clusters, theta: Floats, basis: Basis | None, chosen: Ints | None) -> Touching:
         """For all the clusters, or for the `chosen` by a pass each. With a `basis`, quick engines may serve."""
-        data, origins = self.layers.data, self.layers.origins()
-        one, other = clusters.of_senders[data.sender][origins], clusters.of_receivers[data.receiver][origins]
+        one, other = self._at_the_ends(clusters)
         if chosen is not None:
             found = self._one_by_one(one, other, chosen, theta, None)
         elif (one == other).all() and self.problem.has_room_by_sender:
@@ -68,6 +67,14 @@ class HeldTetrads:
         dyads = self.problem.dyads.transposed() if dyads is None else dyads
         comparisons = self.problem.comparisons.transposed()
         return replace(self.problem, dyads=dyads, comparisons=comparisons, workload=workload_of(dyads, comparisons))
+
+    def _at_the_ends(self, clusters: Clusters) -> tuple[Ints, Ints]:
+        """Of each of the engine's dyads. Where its ends are no nodes, those of the data's dyad behind it serve."""
+        if self.layers.has_nodes:
+            placed, dyads = self.layers.placed(clusters), self.problem.dyads
+            return placed.of_senders[dyads.sender], placed.of_receivers[dyads.receiver]
+        data, origins = self.layers.data, self.layers.origins()
+        return clusters.of_senders[data.sender][origins], clusters.of_receivers[data.receiver][origins]
 
     def _most_passes(self, n_terms: int, basis: Basis | None) -> float:
         """The slopes take a pass for each term, with dyad scores and in double precision."""
@@ -122,7 +129,7 @@ class HeldTetrads:
         )
 
     def _pieces(self, one: Ints, other: Ints, count: int) -> Iterator[_Piece]:
-        """`one` and `other` are the clusters at the two ends of the data's dyad behind each of the engine's.
+        """`one` and `other` are the clusters at the two ends of each of the engine's dyads.
 
         Say that s of a tetrad's senders and r of its receivers are in a cluster, and S and R that both are. It touches
 
@@ -135,8 +142,6 @@ class HeldTetrads:
         if not self.layers.has_nodes:
             yield from self._pieces_of_couples(one, other, count)
             return
-        if self.layers.is_transposed:
-            one, other = other, one
         yield _Piece(self.engine, slice(None), one, is_between / 2)
         yield _Piece(self.engine, slice(None), other, is_between / 2)
         weight, everything, within = 0.25 - is_between / 2, np.arange(len(dyads)), np.flatnonzero(~is_between)
