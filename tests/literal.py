@@ -121,6 +121,16 @@ class Fit:
     def group_influence(self):
         return self.steps_without([{row.group} for row in self.rows])
 
+    def group_errors_of(self, gradient, own, group, share=1.0):
+        """Of averages. `own` has their parts by dyad, and `share` each dyad's weight in them over the mean weight."""
+        covariance = 0
+        for one, step in self.group_influence().items():
+            holds = np.asarray(group == one)
+            left = 1 - (share * np.atleast_2d(holds)).mean(axis=1)
+            step = gradient @ step[: gradient.shape[1]] + own[:, holds].sum(axis=1) / left
+            covariance = covariance + np.outer(step, step)
+        return covariance
+
     def group_df(self, combinations=None):
         loading = self.bread if combinations is None else combinations @ self.bread
         groups = np.array([row.group for row in self.rows])

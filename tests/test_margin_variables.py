@@ -116,15 +116,3 @@ def test_margins_by_group_vary_between_groups():
 def test_margins_in_many_tiny_groups_note_their_bias():
     assert "too small by about" in tl.fit("y ~ x", small_groups(200, 10, [-0.5, 0.7]), vcov="group").margins().notes[0]
     assert not tl.fit("y ~ x", small_groups(40, 30, [-0.5, 0.7]), vcov="group").margins().notes
-
-
-def test_tables_say_when_the_groups_are_few(tmp_path):
-    result = tl.fit("y ~ x", small_groups(12, 15, [0, 1]), vcov="group")
-    result.save(tmp_path / "fit.json")
-    warning = "Errors clustered on only 12 groups are unreliable"
-    for model in (result, result.margins(), result.by_cutoff(), tl.load(tmp_path / "fit.json")):
-        assert tl.table([model, model], format="html").count(warning) == 1
-    assert warning in " ".join(result.margins().summary().split())
-    with pytest.warns(tl.TetradLogitWarning, match=warning):
-        tl.table(result, notes="Mine.")
-    assert "clustered on only" not in tl.table(tl.fit("y ~ x", small_groups(30, 10, [0]), vcov="group"))

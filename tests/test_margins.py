@@ -68,7 +68,7 @@ def test_margins_and_their_errors_against_the_literal_ones(effects, kind, monkey
 
     fit = literal.fit(literal.informative_rows(arrays, 2, effects, kind), kind=kind)
     ends = list(zip(dyads["sender"], dyads["receiver"], strict=True))
-    keys = {"pair": list(map(frozenset, ends)), "group": dyads["wave"]}
+    keys = {"pair": list(map(frozenset, ends))}
     keys["dyad"] = keys["pair"] if kind == "undirected" else ends
 
     def clustered(vcov, own):
@@ -78,7 +78,7 @@ def test_margins_and_their_errors_against_the_literal_ones(effects, kind, monkey
         return sum(np.outer(total, total) for total in totals.values())
 
     expected = {vcov: clustered(vcov, own) for vcov in keys if (vcov, kind) != ("pair", "bipartite")}
-    expected["group"] = clustered("group", (corrected - values[:, None]) / len(dyads))
+    expected["group"] = fit.group_errors_of(G, (corrected - values[:, None]) / len(dyads), dyads["wave"])
     own = own + (effect - effect.mean(axis=1, keepdims=True)) / len(dyads)
     steps = {}
     for node, step in fit.node_influence().items():
@@ -208,7 +208,7 @@ def test_the_plain_ordered_logit_has_the_usual_margins(varied):
     dyads = varied.dyads
     logit = sm.Logit(dyads["y"] >= 2, sm.add_constant(dyads[["x", "s"]] + [50, 0])).fit(disp=0)
     expected = logit.get_margeff(dummy=True)
-    margins = tl.ordered_logit("y ~ I(x + 50) + s", varied, cutoffs=[2]).margins(cumulative=True)
+    margins = tl.ordered_logit("y ~ I(x + 50) + s", varied, cutoffs=[2], vcov="hessian").margins(cumulative=True)
     np.testing.assert_allclose(margins.params, expected.margeff, rtol=1e-6)
     np.testing.assert_allclose(margins.std_errors, expected.margeff_se, rtol=1e-5)
     result = tl.ordered_logit("y ~ x + s", varied, vcov="node")
@@ -218,13 +218,14 @@ def test_the_plain_ordered_logit_has_the_usual_margins(varied):
 
 def test_margins_of_the_fixed_effects_logit_need_its_correction(clean, classroom):
     with pytest.raises(tl.DataError, match="bias_correction=True"):
-        tl.ordered_logit(CLASSROOM, classroom, True).margins()
+        tl.ordered_logit(CLASSROOM, classroom, True, bias_correction=False).margins()
     with pytest.raises(tl.DataError, match="fixed_effects=True"):
         tl.ordered_logit(CLASSROOM, classroom, bias_correction=True)
-    for vcov in ("hessian", "dyad"):
-        corrected = tl.ordered_logit(CLASSROOM, classroom, True, bias_correction=True, vcov=vcov).margins()
-        assert ((corrected.params - clean.margins().params).abs() < 0.6 * corrected.std_errors).all()
-        np.testing.assert_allclose(corrected.std_errors, clean.margins().std_errors, rtol=0.2)
+    for vcov, of_tetrads in (("hessian", "dyad"), ("dyad", "dyad"), ("node", "node")):
+        corrected = tl.ordered_logit(CLASSROOM, classroom, True, vcov=vcov).margins()
+        expected = clean.with_vcov(of_tetrads).margins()
+        assert ((corrected.params - expected.params).abs() < 0.6 * corrected.std_errors).all()
+        np.testing.assert_allclose(corrected.std_errors, expected.std_errors, rtol=0.2)
 
 
 @pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")

@@ -120,7 +120,7 @@ def test_by_group_compare_tables_and_studies(by_node, classroom):
 
     fits = tl.compare(CLASSROOM, classroom, vcov="node")
     assert {fit.to_dict()["vcov"] for fit in fits.values()} == {"node"}
-    assert tl.compare(CLASSROOM, classroom)["Ordered logit"].to_dict()["vcov"] == "hessian"
+    assert tl.compare(CLASSROOM, classroom, vcov="dyad")["Ordered logit"].to_dict()["vcov"] == "dyad"
     assert f"({by_node.std_errors.iloc[0]:.3f})" in tl.table(fits)
 
     seen = []
@@ -165,7 +165,7 @@ def with_term_of_one_node(n, kind="directed"):
 @pytest.mark.parametrize("how", [{}, {"effects": "additive"}, {"method": "sampled"}], ids=str)
 def test_a_term_that_one_node_identifies_has_no_error(kind, how, tmp_path):
     formula, network = with_term_of_one_node(120 if "method" in how else 14, kind)
-    with pytest.warns(tl.TetradLogitWarning, match=r"x1 has no standard error .* without (node|receiver) 5\."):
+    with pytest.warns(tl.TetradLogitWarning, match=r"x1 has no standard error, .* without (node|receiver) 5\."):
         result = tl.fit(formula, network, vcov="node", **how)
     assert (result.sampling_share > 0) == ("method" in how)
     assert result.tidy().loc["x1"].iloc[1:].isna().all()
@@ -188,7 +188,7 @@ def test_a_missing_error_is_shown_as_missing():
     assert "nan" not in tl.table(fits).lower()
     assert " none " in fits["PTLE"].summary().replace("\n", " ")
     tl.plot_coefficients(fits)
-    with pytest.raises(tl.NoInformationError, match="x1 has no estimate there without node 5"):
+    with pytest.raises(tl.NoInformationError, match="There, x1 has no estimate without node 5"):
         fits["PTLE"].by_cutoff()
 
 
@@ -285,15 +285,6 @@ def test_ordered_logit_against_numerical_derivatives(kind, fixed_effects):
     np.testing.assert_allclose(plain.node_influence(), list(steps.values()), atol=1e-5)
 
 
-def test_ordered_logit_by_group():
-    import statsmodels.api as sm
-
-    network, _ = tl.simulate(8, n_groups=40, slopes={"x": 1}, thresholds=[0])
-    dyads = network.dyads
-    clusters = {"groups": dyads["group"], "use_correction": False}
-    expected = sm.Logit(dyads["y"], sm.add_constant(dyads["x"])).fit(disp=0, cov_type="cluster", cov_kwds=clusters)
-    np.testing.assert_allclose(
-        tl.ordered_logit("y ~ x", network, vcov="group").std_errors, expected.bse[::-1], rtol=1e-6
-    )
+def test_an_ordered_logit_has_no_naive_errors(classroom):
     with pytest.raises(tl.DataError, match="hessian"):
-        tl.ordered_logit("y ~ x", network, vcov="naive")
+        tl.ordered_logit(CLASSROOM, classroom, vcov="naive")

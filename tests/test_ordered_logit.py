@@ -12,6 +12,8 @@ from support import CLASSROOM, FRIENDSHIP, PAPER_SCALE, as_network, random_array
 import tetradlogit as tl
 from tetradlogit.core.likelihood.effects.dummies import Normal
 
+PLAIN = {"vcov": "hessian", "bias_correction": False}
+
 
 def statsmodels_fit(dyads, terms, fixed_effects, kind="directed"):
     exog = dyads[terms].astype(float)
@@ -38,7 +40,7 @@ def assert_agrees(result, expected, n_slopes):
     ],
 )
 def test_columns_of_the_paper(wave5, fixed_effects, published):
-    result = tl.ordered_logit(FRIENDSHIP, wave5, fixed_effects=fixed_effects, **PAPER_SCALE)
+    result = tl.ordered_logit(FRIENDSHIP, wave5, fixed_effects=fixed_effects, **PLAIN, **PAPER_SCALE)
     np.testing.assert_allclose([result.params[:3], result.std_errors[:3]], published, atol=0.001)
     assert ("incidental-parameter bias" in " ".join(result.notes)) == fixed_effects
     dyads, nodes = (
@@ -67,7 +69,7 @@ def test_against_statsmodels(kind, fixed_effects):
         thresholds=[0, 1, 1.5],
     )
     result, expected = (
-        tl.ordered_logit("y ~ u + x", network, fixed_effects),
+        tl.ordered_logit("y ~ u + x", network, fixed_effects, **PLAIN),
         statsmodels_fit(network.dyads, ["u", "x"], fixed_effects, kind),
     )
     assert_agrees(result, expected, 2)

@@ -205,7 +205,7 @@ def test_equal_gaps_is_the_score_test_of_the_successive_waves(absorb):
     plain = type("Plain", (), {"bread": bread, "cov": lambda vcov: bread @ totals.T @ totals @ bread})
     step = bread @ scores.sum(axis=0)
     expected = step @ np.linalg.solve(literal_panels.covariance(plain, "pair", absorb), step)
-    found = tl.fit(FORMULA, network_of(schools, "directed"), absorb=absorb).check().tidy()
+    found = tl.fit(FORMULA, network_of(schools, "directed"), absorb=absorb, vcov="dyad").check().tidy()
     assert found.loc["equal_gaps", "statistic"] == pytest.approx(expected, rel=1e-6)
 
 

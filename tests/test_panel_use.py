@@ -56,7 +56,7 @@ def test_a_bar_points_to_the_right_effects(panel, effects, advice):
         ("y ~ x", {"effects": "additive"}, "free to differ by cutoff"),
         ("y ~ x", {"estimator": "etle"}, "counts every comparison alike"),
         ("y ~ x", {"method": "sampled"}, "draws no sample"),
-        ("y ~ x", {"vcov": "group"}, "they are no clusters"),
+        ("y ~ x", {"vcov": "group"}, "which are no clusters"),
         ("y ~ km", {}, r"km \(it never changes"),
         ("y ~ x", {"subset": "wave == 2"}, "No dyad crosses a cutoff"),
     ],
@@ -80,7 +80,7 @@ def test_a_panel_with_nothing_to_compare_gets_the_cause_and_the_way_out(panel, c
     few = changed(panel, y=lambda dyads: dyads["y"].where(dyads["sender"] == 1, 0))
     with pytest.raises(tl.NoInformationError, match=r'no four of them.*absorb="pairs" has \d+ couples'):
         tl.fit("y ~ x", few, absorb="pairs+nodes")
-    assert "so the estimates and their errors are unreliable" in " ".join(tl.fit("y ~ x", few, absorb="pairs").notes)
+    assert "x has no standard error" in " ".join(tl.fit("y ~ x", few, absorb="pairs").notes)
 
 
 def test_terms_are_dropped_by_name_and_a_nodes_attribute_has_a_slope_under_pairs(panel):
@@ -132,7 +132,7 @@ def test_the_command_line_from_a_simulated_panel_to_a_report(tmp_path):
 
 def test_wave_alone_is_group(panel):
     as_group = tl.Network(panel.dyads, nodes=panel.nodes, group="wave")
-    one, other = (tl.fit("y ~ x + lag(x)", network, vcov="group") for network in (panel, as_group))
+    one, other = (tl.fit("y ~ x + lag(x)", network) for network in (panel, as_group))
     assert one.to_dict() == other.to_dict()
     with pytest.raises(tl.DataError, match="both name column 'wave'"):
         tl.Network(panel.dyads, group="wave", wave="Wave")
@@ -148,10 +148,15 @@ def test_waves_within_groups_have_their_own_effects_and_lags_and_cluster_by_grou
     network, cells = tl.Network(dyads, group="group", wave="wave"), tl.Network(by_hand, group="cell")
     result, expected = tl.fit("y ~ x + lag(x)", network, vcov="group"), tl.fit("y ~ x + before", cells)
     np.testing.assert_allclose(result.params, expected.params)
-    scores = expected.dyad_scores(influence=True)
-    totals = scores.groupby(scores.index.get_level_values("cell") // 100).sum() / 4
-    np.testing.assert_allclose(result.cov, totals.T @ totals)
-    assert "only 4 groups" in " ".join(result.notes)
+    theta, schools = result.params.to_numpy(), []
+    for _, school in by_hand.groupby("group"):
+        table = tl.tetrads("y ~ x + before", tl.Network(school, group="cell"))
+        r = table[["x", "before"]].to_numpy()
+        p = 1 / (1 + np.exp(-r @ theta))
+        schools.append((r.T @ (table["y"] - p), (r.T * p * (1 - p)) @ r))
+    whole = sum(information for _, information in schools)
+    steps = np.array([np.linalg.solve(whole - information, score) for score, information in schools])
+    np.testing.assert_allclose(result.cov, steps.T @ steps, rtol=1e-6)
     assert "4 groups by group, 9 waves by wave" in result.summary()
 
     assert result.predict().index.names == ["group", "wave", "sender", "receiver"]

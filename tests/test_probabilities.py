@@ -104,6 +104,7 @@ def test_margins_at_values_within_cells_and_per_units(result, dyads):
 
 @quietly
 def test_units(result, dyads):
+    result = result.with_vcov("dyad")
     frames = [dyads.assign(km=dyads.km * np.exp(sign * 1e-4)) for sign in (-1, 1)]
     margins = result.margins(per={"km": "log", "x": 1000}, cumulative=True)
     np.testing.assert_allclose(margins.params["km"], literally(result, dyads, frames, 2e-4), rtol=1e-5)
@@ -146,7 +147,7 @@ def test_errors_against_the_literal_ones(effects, kind, monkeypatch):
     share = np.repeat([cell / cell.mean() for cell in cells], 2, axis=0)
     fit = literal.fit(literal.informative_rows(arrays, 2, effects, kind), kind=kind)
     ends = list(zip(dyads["sender"], dyads["receiver"], strict=True))
-    keys = {"pair": list(map(frozenset, ends)), "group": dyads["wave"]}
+    keys = {"pair": list(map(frozenset, ends))}
     keys["dyad"] = keys["pair"] if kind == "undirected" else ends
 
     def clustered(vcov, own):
@@ -160,7 +161,7 @@ def test_errors_against_the_literal_ones(effects, kind, monkeypatch):
 
     np.testing.assert_allclose(asked("dyad").params, values, rtol=1e-6)
     np.testing.assert_allclose(asked("dyad").cov, clustered("dyad", own), rtol=1e-4, atol=1e-8)
-    by_group = clustered("group", (corrected - share * values[:, None]) / len(dyads))
+    by_group = fit.group_errors_of(G, (corrected - share * values[:, None]) / len(dyads), dyads["wave"], share)
     np.testing.assert_allclose(asked("group").cov, by_group, rtol=1e-4, atol=1e-8)
 
     own = own + (effect - share * effect.mean(axis=1, keepdims=True)) / len(dyads)
@@ -188,6 +189,8 @@ def test_at_the_observed_values_they_are_the_observed_shares(result, dyads):
 @quietly
 @pytest.mark.parametrize("vcov", ["dyad", "pair", "group"])
 def test_the_difference_of_two_probabilities_is_the_margin(network, vcov):
+    if vcov == "group":
+        network, _ = tl.simulate(12, n_groups=5)
     result = tl.fit("y ~ same(g) * x", network, vcov=vcov)
     test = result.average_probabilities(at={"same(g)": [False, True]}).wald_test((1, 2), (0, 2))
     margin = result.margins().tidy().loc["same(g)", 2]
@@ -224,7 +227,7 @@ def test_within_one_cluster_the_errors_are_those_of_its_outcomes():
 
 @quietly
 def test_they_work_wherever_margins_do(network, dyads):
-    plain = tl.ordered_logit("y ~ log(km) + x", network)
+    plain = tl.ordered_logit("y ~ log(km) + x", network, vcov="hessian")
     slopes, thresholds = np.split(plain.params.to_numpy(), 2)
     expected = expit(slopes[0] * np.log(2) + slopes[1] * dyads[["x"]].to_numpy() - thresholds)
     found = plain.average_probabilities(at={"km": 2}, cumulative=True)
@@ -327,6 +330,7 @@ def test_what_the_fit_cannot_tell_is_refused(network, dyads):
 
 @quietly
 def test_wald_tests(result):
+    result = result.with_vcov("dyad")
     margins = result.margins(by="wave", cumulative=True)
     values, cov = margins.params, margins.cov
 

@@ -63,7 +63,7 @@ def test_cutoffs_point_to_quantiles(flows):
 
 
 def test_bands_cover_all_the_cutoffs_at_once(flows):
-    fits = tl.fit("y ~ x", tl.Network(flows), quantiles=5).by_cutoff()
+    fits = tl.fit("y ~ x", tl.Network(flows), quantiles=5, vcov="dyad").by_cutoff()
     bands = fits.bands()
     half = ((bands["upper"] - bands["lower"]) / 2).to_numpy()
     inside = multivariate_normal(cov=fits.cov, seed=0).cdf(half, lower_limit=-half)

@@ -127,14 +127,14 @@ def test_a_dropped_term_is_left_out_of_the_cutoffs(classroom, clean):
     pd.testing.assert_frame_equal(by_cutoff.tidy(), clean.by_cutoff().tidy())
 
 
-def test_a_term_of_one_node_leaves_no_error_by_node_anywhere(ratings, students):
+def test_a_term_of_one_node_has_no_error_by_node_anywhere(ratings, students):
     ratings["own"] = ratings["desk_distance"] * (ratings["sender"] == "S01")
     network = tl.Network(ratings.assign(wave=1), nodes=students, group="wave")
     result = tl.fit("rating ~ same(gender) + own", network, vcov="node", effects="sender")
-    assert result.margins().std_errors.isna().all()
-    assert "a slope has none" in " ".join(result.margins().notes)
-    assert "single node" in result.check().skipped["effects"]
-    assert "single node" in tl.fit_by_group("rating ~ same(gender) + own", network, vcov="node")["problem"].iloc[1]
+    assert result.margins().std_errors["own"].isna().all()
+    assert "that hang on" in " ".join(result.margins().notes)
+    assert "no standard error" in result.check().skipped["effects"]
+    assert "without node S01" in tl.fit_by_group("rating ~ same(gender) + own", network, vcov="node")["problem"].iloc[1]
 
 
 def test_groups_without_any_variation_each_get_the_reason(ratings):
@@ -224,8 +224,8 @@ def test_each_estimator_has_its_name_in_a_plot(classroom, ratings):
     models = [
         tl.fit(CLASSROOM, classroom, cutoffs=[2]),
         tl.fit(CLASSROOM, classroom, effects="sender"),
+        tl.ordered_logit(CLASSROOM, classroom, True, bias_correction=False),
         tl.ordered_logit(CLASSROOM, classroom, True),
-        tl.ordered_logit(CLASSROOM, classroom, True, bias_correction=True),
         sm.Logit(dyads["rating"] > 1, sm.add_constant(dyads["desk_distance"])).fit(disp=0),
     ]
     axes = tl.plot_coefficients(models)
@@ -236,7 +236,7 @@ def test_each_estimator_has_its_name_in_a_plot(classroom, ratings):
 
 def test_a_report_says_what_it_cannot_show(tmp_path):
     model = [RATINGS, "--nodes", STUDENTS, "--formula", CLASSROOM]
-    ordered = ["--estimator", "ordered-logit", "--fixed-effects", "--threads", 1]
+    ordered = ["--estimator", "ordered-logit", "--fixed-effects", "--no-bias-correction", "--threads", 1]
     done = command("fit", *model, *ordered, "--report", tmp_path / "r.html")
     assert "no effect here" in done.stderr
     page = (tmp_path / "r.html").read_text(encoding="utf-8")

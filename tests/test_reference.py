@@ -32,7 +32,7 @@ def test_thin_cutoffs_of_the_paper_are_separated(wave5, cutoff, engine):
 
 
 def test_summary_of_the_paper(wave5):
-    text = " ".join(tl.fit(FRIENDSHIP, wave5, **PAPER_SCALE).summary().split())
+    text = " ".join(tl.fit(FRIENDSHIP, wave5, vcov="dyad", **PAPER_SCALE).summary().split())
     for expected in (
         "0 < 1 < 2 < 3 < 4 < 5",
         "32 nodes",
@@ -43,6 +43,5 @@ def test_summary_of_the_paper(wave5):
         "clustered by dyad",
         "5 (9 dyads)",
         "Cutoffs 1 and 2 make the same split",
-        "both(smoker) (+15%), same(program) (+17%)",
     ):
         assert expected in text

@@ -37,6 +37,10 @@ def waves(*labels, **options):
     return tl.Network(pd.concat([DYADS.assign(wave=label) for label in labels]), nodes=NODES, group="wave", **options)
 
 
+def two_groups():
+    return tl.simulate(20, n_groups=2).network
+
+
 def undirected_waves():
     once = DYADS.query("sender < receiver")
     back = once.rename(columns={"sender": "receiver", "receiver": "sender"}).assign(desk_distance=1.0)
@@ -132,7 +136,7 @@ CALLS = {
     "cutoffs share their dyads": lambda: fit(vcov="naive").by_cutoff(),
     "Only one cutoff": lambda: fit(cutoffs=[2]).by_cutoff().wald_test(),
     "is not a term. Choose": lambda: fit().by_cutoff().wald_test("age"),
-    "covariance is singular": lambda: tl.fit(CLASSROOM, waves(1, 2), vcov="group").wald_test(),
+    "covariance is singular": lambda: tl.fit("y ~ x + same(g) + absdiff(z)", two_groups(), vcov="group").wald_test(),
     "no margin": lambda: fit("I(desk_distance > 2)").margins(),
     "groups are not the fit": lambda: fit().predict(waves(1)),
     "'age' is not a column": lambda: network().describe("age"),
@@ -276,7 +280,6 @@ WARNINGS = {
     "pairs have an outcome": lambda: fit(net=network(rating=DYADS["rating"].where(DYADS["rating"] > 1))),
     "declares its own": lambda: tl.read_network(book(DYADS[:9]), encoding="latin-1"),
     "is read as undirected": lambda: tl.Network(file("out.a", "% asym\n1 2 1\n2 3 1\n"), kind="undirected"),
-    "only 2 groups": lambda: tl.ordered_logit(CLASSROOM, waves(1, 2), vcov="group"),
     "Quantile|quantile": lambda: tl.fit_by_group(CLASSROOM, waves(1, 2), quantiles=10),
 }
 

@@ -36,7 +36,7 @@ def awkward(ratings, tmp_path):
 
 
 def test_compare_gives_the_papers_table(wave5):
-    fits = tl.compare(FRIENDSHIP, wave5, **PAPER_SCALE)
+    fits = tl.compare(FRIENDSHIP, wave5, bias_correction=False, **PAPER_SCALE)
     assert list(fits) == ["Ordered logit", "Ordered logit, FE", "ETLE", "PTLE", "Binary (3)", "Binary (4)"]
     assert [round(fit.params.iloc[0], 3) for fit in fits.values()] == [
         0.558,

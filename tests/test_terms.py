@@ -104,7 +104,7 @@ class TestGroups:
         every, listed = (
             tl.Network(dyads, nodes=students, group="wave", absent=0) for dyads in (waves, waves.query("rating != 0"))
         )
-        assert_same_fit(tl.fit(f"rating ~ {term}", listed), tl.fit(f"rating ~ {term}", every))
+        assert_same_fit(*(tl.fit(f"rating ~ {term}", network, vcov="dyad") for network in (listed, every)))
 
     def test_each_group_of_a_list_of_ties_is_its_own_fit(self, waves, students):
         ties, formula = waves.query("rating != 0"), "rating ~ same(gender) + absdiff(grade)"

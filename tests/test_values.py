@@ -202,7 +202,7 @@ class TestLabels:
             stata(students.assign(gender=pd.Categorical(students["gender"], order)), tmp_path / f"{order[0]}.dta")
             for order in (["F", "M"], ["M", "F"])
         ]
-        expected = fit("y ~ same(gender)", dyads, students)
+        expected = tl.fit("y ~ same(gender)", tl.Network(dyads, nodes=(students, students), kind="bipartite"))
         for nodes in (paths, (paths[1], students)):
             network = tl.Network(dyads, nodes=tuple(nodes), kind="bipartite")
             assert_same_fit(tl.fit("y ~ same(gender)", network), expected)

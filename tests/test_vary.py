@@ -34,14 +34,14 @@ def test_the_test_of_equality_and_the_plot(classroom):
     test = result.wald_test("desk_distance")
     spelt_out = result.wald_test("desk_distance[>= 1] = desk_distance[>=2] = desk_distance[>= 3]")
     assert (test.statistic, test.df) == pytest.approx((spelt_out.statistic, 2))
-    assert f"desk_distance {test.statistic:.2f} chi2(2)" in " ".join(result.summary().split())
+    assert f"desk_distance {test.statistic:.2f} F(2, " in " ".join(result.summary().split())
     np.testing.assert_allclose(tl.plot_cutoffs(result).containers[0][0].get_ydata().astype(float), result.params[2:])
     pyplot.close("all")
     assert list(result.by_cutoff().params.columns) == TERMS
 
 
 def test_a_rejected_check_points_to_vary_which_cures_it(classroom, clean):
-    checks = clean.check()
+    checks = clean.with_vcov("dyad").check()
     assert "vary=" in checks.rejections["equal_cutoffs"]
     assert "vary=['desk_distance']" in checks.summary()
     cured = tl.fit(CLASSROOM, classroom, vary="desk_distance").check()
@@ -99,3 +99,10 @@ def test_sampled_fits_agree_with_the_exact_one(kind, monkeypatch):
         np.testing.assert_allclose(sampled.std_errors, exact.std_errors, rtol=0.1)
         counts = (fit.to_dict()["informative_by_cutoff"] for fit in (sampled, exact))
         np.testing.assert_allclose(*counts, rtol=0.03)
+
+
+def test_a_level_that_no_dyad_has_does_not_count_in_the_test_of_equality(classroom):
+    with pytest.warns(tl.TetradLogitWarning):
+        wider = tl.fit(CLASSROOM, classroom, vary=["desk_distance"], levels=range(5)).wald_test("desk_distance")
+    expected = tl.fit(CLASSROOM, classroom, vary=["desk_distance"]).wald_test("desk_distance")
+    assert (wider.df, wider.pvalue) == pytest.approx((2, expected.pvalue))

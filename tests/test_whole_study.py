@@ -69,7 +69,7 @@ def test_a_whole_study(data, name, monkeypatch):
 def test_the_slope_of_distance_on_trade_is_seen_to_run_across_the_cutoffs(data):
     result = tl.fit(STUDIES["trade_panel"]["formula"], network_of(data, "trade_panel"), quantiles=10, vcov="node")
     checks = result.check()
-    assert "equal_cutoffs" not in checks.rejections
+    assert "equal_cutoffs" in checks.rejections
     assert checks.by_term.loc[("log(dist)", "cutoffs"), "statistic"] < -2.5
     assert "log(dist) Trend: its slope falls across the cutoffs" in " ".join(checks.summary().split())
     assert "persistence" in checks.rejections

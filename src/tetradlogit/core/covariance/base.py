@@ -30,13 +30,11 @@ class Covariance(ABC):
         name: The value of `vcov=`.
         words: What a summary says of it.
         allows_reciprocity: Whether the disturbances of i -> j and j -> i may be correlated.
-        clusters: The nodes, or sets of them, whose dyads may all be related; None if the nodes are taken as they are.
     """
 
     name: ClassVar[str]
     words: ClassVar[str]
     allows_reciprocity: ClassVar[bool] = False
-    clusters: Clusters | None = None
 
     def __init__(self, fit: FitSandwich, n_slopes: int) -> None:
         self.fit = fit
@@ -70,6 +68,11 @@ class Covariance(ABC):
     @cached_property
     def by_unit(self) -> Clustered:
         return Clustered(self.fit, self.unit)
+
+    @property
+    def clusters(self) -> Clusters | None:
+        """The nodes, or sets of them, whose dyads may all be related; None if the nodes are taken as they are."""
+        return None
 
     @property
     def jackknife(self) -> Jackknife | None:

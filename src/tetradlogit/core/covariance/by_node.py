@@ -57,6 +57,7 @@ class NodeErrors:
         matrices = dependence, 3 * by_pair + dependence, self._scale if reference is None else reference
         excess, basis, _ = diagonalise(*(matrix[block] for matrix in matrices))
         added = basis * np.sqrt(np.maximum(excess, 0))
+        added[matrices[1].diagonal()[has_error] == 0] = 0  # A constant gets none of the others' rounding.
         covariance[block] = by_pair[block] + added @ added.T
         return covariance
 
@@ -85,12 +86,15 @@ class ByNode(Covariance):
     name = "node"
     words = "by node (allows any dependence between dyads that share a node)"
     allows_reciprocity = True
-    clusters: Clusters
 
     def __init__(self, fit: FitSandwich, n_slopes: int, clusters: Clusters | None = None) -> None:
         super().__init__(fit, n_slopes)
         self.has_clusters = clusters is not None
-        self.clusters = clusters or Clusters.nodes(fit.frame)
+        self._given = clusters
+
+    @cached_property
+    def clusters(self) -> Clusters:
+        return self._given or Clusters.nodes(self.fit.frame)
 
     @cached_property
     def jackknife(self) -> Jackknife:
