@@ -263,7 +263,7 @@ def test_equal_groups_does_not_depend_on_how_the_terms_are_combined():
     dyads = small_groups(8, 10, [-0.5, 0.7]).dyads
     dyads["w"] = np.random.default_rng(1).exponential(size=len(dyads))
     dyads["both"] = 1000 * (dyads["x"] + dyads["w"])
-    fits = [tl.fit(formula, tl.Network(dyads, group="group")) for formula in ("y ~ x + w", "y ~ x + both")]
+    fits = [tl.fit(formula, tl.Network(dyads, group="group"), vcov="dyad") for formula in ("y ~ x + w", "y ~ x + both")]
     one, other = (fit.check().tidy()["statistic"]["equal_groups"] for fit in fits)
     assert one == pytest.approx(other, rel=1e-3)
 

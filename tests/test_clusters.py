@@ -196,7 +196,7 @@ def test_everything_follows_the_clusters(firms, tmp_path):
     assert loaded.summary() == result.summary() and "firm" in loaded.summary()
     table = str(tl.table(loaded))
     assert "firm" in table
-    assert [row.split()[-1] for row in table.splitlines() if "Clusters" in row] == ["5"]
+    assert [row.split()[-2] for row in table.splitlines() if "Clusters" in row] == ["5"]
 
 
 def test_the_command_line_takes_clusters(firms, tmp_path):
@@ -282,4 +282,4 @@ def test_tables_count_the_clusters_that_have_information():
     for vcov, count in (("group", 6), ("node", 48)):
         table = str(tl.table(tl.fit("y ~ x", network, vcov=vcov)))
         (row,) = [row for row in table.splitlines() if "Clusters" in row]
-        assert int(row.split()[-1]) == count
+        assert int(row.split()[-2]) == count

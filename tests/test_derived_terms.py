@@ -209,6 +209,6 @@ def test_slopes_by_wave_keep_their_base_and_get_one_note(panel, first_is_informa
     dyads = panel[0] if first_is_informative else panel[0].assign(y=panel[0]["y"].mask(panel[0]["wave"] == 1, 0))
     with warnings.catch_warnings(action="error"):
         result = fit("y ~ C(wave) * x", dyads)
-    assert sum("C(wave)" in note and "driven by" not in note for note in result.notes) == 1
+    assert sum(note.startswith("C(wave) ") for note in result.notes) == 1
     base = dyads.query(f"wave == {1 if first_is_informative else 2}")
     assert result.params["x"] == pytest.approx(tl.fit("y ~ x", tl.Network(base)).params["x"])

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
 from local_networks import haversine
-from support import MODELS
+from support import MODELS, errors_however_few_the_dyads
 
 import tetradlogit as tl
 from tetradlogit.core import tuning
@@ -82,7 +82,8 @@ def assert_exact_when_every_urn_is_emptied(formula, network, monkeypatch, **opti
     monkeypatch.setattr("tetradlogit.core.tetrad.sampling.ties.TieSource.pilot", emptying)
     monkeypatch.setattr(tuning, "LOCAL_TOLERANCE", 1e-8)
     monkeypatch.setattr(tuning, "CROSSING_ENTRIES", 2**30)
-    exact, sampled = (tl.fit(formula, network, method=method, **options) for method in ("exact", "sampled"))
+    with errors_however_few_the_dyads():
+        exact, sampled = (tl.fit(formula, network, method=method, **options) for method in ("exact", "sampled"))
     assert sampled.sampling_share < 1e-9
     np.testing.assert_allclose(sampled.params, exact.params, atol=1e-8)
     np.testing.assert_allclose(sampled.std_errors, exact.std_errors, rtol=1e-6)
@@ -116,6 +117,12 @@ def test_the_urns_hold_each_tetrad_once_in_every_model(local, monkeypatch, effec
 )
 def test_and_for_every_kind_of_term(local, monkeypatch, formula, shape, options):
     assert_exact_when_every_urn_is_emptied(formula, small(**shape), monkeypatch, **options)
+
+
+def test_a_sample_has_about_the_exact_errors_by_node_where_some_nodes_stand_out(from_ties):
+    exact, sampled = (tl.fit(BOTH, small(), method=method, sampling_share=0.002) for method in ("exact", "sampled"))
+    assert sampled.sampling_share > 0
+    np.testing.assert_allclose(sampled.std_errors, exact.std_errors, rtol=0.05)
 
 
 def test_and_in_a_real_panel(from_ties, monkeypatch, data):

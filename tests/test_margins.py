@@ -217,7 +217,7 @@ def test_the_plain_ordered_logit_has_the_usual_margins(varied):
 
 
 def test_margins_of_the_fixed_effects_logit_need_its_correction(clean, classroom):
-    with pytest.raises(tl.DataError, match="bias_correction=True"):
+    with pytest.raises(tl.DataError, match="Leave out bias_correction=False"):
         tl.ordered_logit(CLASSROOM, classroom, True, bias_correction=False).margins()
     with pytest.raises(tl.DataError, match="fixed_effects=True"):
         tl.ordered_logit(CLASSROOM, classroom, bias_correction=True)

@@ -194,7 +194,9 @@ def test_the_difference_of_two_probabilities_is_the_margin(network, vcov):
     result = tl.fit("y ~ same(g) * x", network, vcov=vcov)
     test = result.average_probabilities(at={"same(g)": [False, True]}).wald_test((1, 2), (0, 2))
     margin = result.margins().tidy().loc["same(g)", 2]
-    assert (test.difference, test.std_error, test.pvalue) == pytest.approx(tuple(margin.iloc[[0, 1, 3]]))
+    assert (test.difference, test.std_error) == pytest.approx(tuple(margin.iloc[:2]))
+    if vcov != "group":  # By group a difference has the fewer degrees of freedom of its two rows.
+        assert test.pvalue == pytest.approx(margin.iloc[3])
 
 
 @quietly

@@ -70,9 +70,9 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
         >>> fits = tl.fit_by_group("closeness ~ same(gender)", tl.load_example("survey"))
         >>> fits[["term", "Estimate", "Std. Error"]].round(2)
            term  Estimate  Std. Error
-        0     1      1.11        0.15
-        1     2      0.45        0.14
-        2     3      0.32        0.14
+        0     1      1.11        0.16
+        1     2      0.45        0.20
+        2     3      0.32        0.16
     """
     structure = checked(network).structure
     if structure.group_column is None:

@@ -42,7 +42,7 @@ class ComparedFits(Shown, Mapping[str, Result | None]):
             >>> fits.tidy()[["estimator", "Estimate"]].round(2)
                        estimator  Estimate
             0      Ordered logit      0.95
-            1  Ordered logit, FE      1.12
+            1  Ordered logit, FE      1.06
             2               ETLE      1.08
             3               PTLE      1.11
             4         Binary (2)      1.17

@@ -49,7 +49,7 @@ class CutoffResult(EstimatesTable):
             >>> result.by_cutoff().bands().loc[2].round(1)
                            lower  upper
             Coefficient
-            same(gender)     0.7    1.5
+            same(gender)     0.7    1.6
             desk_distance   -0.4   -0.1
         """
         margin, values = np.empty(len(self._index)), self._estimates.values
@@ -70,7 +70,7 @@ class CutoffResult(EstimatesTable):
         Examples:
             >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
             >>> print(result.by_cutoff().wald_test("same(gender)"))
-            Wald test of equal slopes of same(gender) at all cutoffs: chi2(2) = 1.617, p = 0.446
+            Wald test of equal slopes of same(gender) at all cutoffs: F(2, 21.6) = 0.547, p = 0.587
         """
         if len(self._cutoffs) < 2:
             raise NoInformationError(

@@ -51,8 +51,8 @@ class EstimatesTable(Shown):
             >>> result.tidy().round(2)
                            Estimate  Std. Error  t value  Pr(>|t|)  2.5%  97.5%
             Coefficient
-            same(gender)       1.06        0.15     7.04       0.0  0.77   1.36
-            desk_distance     -0.21        0.06    -3.32       0.0 -0.33  -0.09
+            same(gender)       1.06        0.16     6.50       0.0  0.73   1.40
+            desk_distance     -0.21        0.06    -3.24       0.0 -0.34  -0.07
         """
         return coefficient_table(self._estimates, self._index, level)
 

@@ -166,8 +166,8 @@ class Result(EstimatesTable, InMaketables):
             >>> result.conf_int(0.9).round(2)
                              5%   95%
             Coefficient
-            same(gender)   0.81  1.31
-            desk_distance -0.31 -0.11
+            same(gender)   0.78  1.34
+            desk_distance -0.32 -0.10
         """
         return self.tidy(level).iloc[:, -2:]
 
@@ -185,8 +185,8 @@ class Result(EstimatesTable, InMaketables):
             >>> result.odds_ratios().round(2)
                            Odds ratio  2.5%  97.5%
             Coefficient
-            same(gender)         2.89  2.15   3.89
-            desk_distance        0.81  0.72   0.92
+            same(gender)         2.89  2.07   4.04
+            desk_distance        0.81  0.71   0.93
         """
         table = self.tidy(level).iloc[: self._record.n_slopes, [0, -2, -1]]
         with np.errstate(over="ignore"):
@@ -205,7 +205,7 @@ class Result(EstimatesTable, InMaketables):
         Examples:
             >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
             >>> print(result.wald_test("same(gender) = 1"))
-            Wald test of same(gender) = 1: chi2(1) = 0.169, p = 0.681
+            Wald test of same(gender) = 1: F(1, 29.0) = 0.144, p = 0.707
         """
         terms = self._record.terms
         if restrictions is None:
@@ -417,7 +417,7 @@ class Result(EstimatesTable, InMaketables):
             check
             reciprocity         3.94   1    0.00
             transitivity        2.43   1    0.02
-            equal_cutoffs      13.63   4    0.01
+            equal_cutoffs       2.60   4    0.04
         """
         with self._asking("check") as answers:
             return answers.check(threads, executor, progress)

@@ -164,7 +164,7 @@ class TetradSandwich(FitSandwich):
         assert by_sender is not None
         by_receiver: SharedInformation | None = by_sender  # A doubled network is its own transpose.
         if source.layers.repeats == 1:
-            by_receiver = _by_receiver(sample, theta, kept, basis)
+            by_receiver = _by_receiver(sample, theta, kept, basis, self.inverse)
         is_known, by_node = source.layers.information_by_node(by_sender, by_receiver)
         # The fit's H may be in single precision. What is left of it without a dominant node must not be its rounding.
         by_node.matrices[dominant(by_node, self.inverse, tuning.DOMINANT_SHARE)] += gap
@@ -178,21 +178,35 @@ class TetradSandwich(FitSandwich):
             jackknife = jackknife.with_rows(
                 np.flatnonzero(is_known), Jackknife.of(scores[is_known], known, self.inverse)
             )
-        if len(chosen := np.flatnonzero((shares > tuning.DOMINANT_SHARE).any(axis=1) & ~is_known)):
+        if len(chosen := np.flatnonzero(_stand_out(shares) & ~is_known)):
             matrices = self._touching(sample, Clusters.nodes(self.frame), chosen).matrices
             information = SharedInformation(matrices, np.ones(len(chosen), dtype=bool))
             jackknife = jackknife.with_rows(chosen, Jackknife.of(scores[chosen], information, self.inverse))
         return jackknife
 
 
-def _by_receiver(sample: PairSample, theta: Floats, kept: Ints, basis: Basis | None) -> SharedInformation | None:
+def _by_receiver(
+    sample: PairSample, theta: Floats, kept: Ints, basis: Basis | None, inverse: Floats
+) -> SharedInformation | None:
     turned, problem = sample.held().turned(), sample.source.problem
     affordable = max(tuning.AFFORDABLE_WORK, tuning.AFFORDABLE_RATIO * problem.workload.total)
     if turned.workload.total > affordable or not turned.has_room_by_sender:
         return None
-    engine = sample.source.engine_for(turned, Cohorts.whole(turned.dyads.senders))
-    by_sender = ((basis and engine.quick(basis)) or engine).sums(theta, by_sender=True).by_sender
-    return by_sender and by_sender.of_terms(kept)
+
+    def summed(cohorts: Cohorts) -> SharedInformation:
+        engine = sample.source.engine_for(turned, cohorts)
+        by_sender = ((basis and engine.quick(basis)) or engine).sums(theta, by_sender=True).by_sender
+        assert by_sender is not None
+        return by_sender.of_terms(kept)
+
+    # A node's information only scales its step, by about its share. So a small share needs few digits.
+    receivers = turned.dyads.senders
+    some = Cohorts.cut(receivers, receivers.sizes.max() / tuning.PARTNERS_THAT_INFORM)
+    if basis and turned.workload.has_long_rows and some.fraction < tuning.CHEAP_FRACTION:
+        found = summed(some)
+        if not len(dominant(found, inverse, tuning.SAMPLED_LEVERAGE)):
+            return found
+    return summed(Cohorts.whole(receivers))
 
 
 def _shares_of_squares(dyads: Dyads, loading: Floats) -> Iterator[Floats]:
@@ -213,6 +227,12 @@ def _own_shares(scores: Scores, inverse: Floats) -> Floats:
     # A threshold that repeats its neighbour has only rounding error to share.
     relative = variance / inverse.diagonal()
     return squares / np.where(relative > 1e-16 * relative.max(), variance, np.inf)
+
+
+def _stand_out(shares: Floats) -> Bools:
+    """The few nodes with the largest shares. Theirs may come from a surprise, and then say little of their leverage."""
+    next_largest = np.sort(shares, axis=0)[-tuning.MOST_LEFT_OUT - 1 :][0] * (len(shares) > tuning.MOST_LEFT_OUT)
+    return np.asarray((shares > np.maximum(next_largest, tuning.NOTABLE_SHARE)).any(axis=1))
 
 
 def _shares_left(shares: Floats) -> Floats:
