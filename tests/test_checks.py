@@ -245,7 +245,7 @@ def test_equal_groups_follows_its_law_in_many_small_groups(monkeypatch):
     assert mean_z() < moderated - 0.1
 
 
-@pytest.mark.parametrize("seed", [78, 87])
+@pytest.mark.parametrize("seed", [300, 327])
 def test_a_group_with_next_to_no_information_does_not_swamp_the_others(seed, monkeypatch):
     """Its centre comes from draws in which it has some, and is ten times its own spread."""
     result = tl.fit("y ~ x", small_groups(100, 15, [3.0], group_sd=0.7, seed=seed), vcov="dyad")

@@ -185,6 +185,15 @@ def test_with_many_pairs_single_precision_gives_the_estimate_too(monkeypatch, la
     np.testing.assert_allclose(found.std_errors, expected.std_errors, rtol=5e-7)
 
 
+@pytest.mark.parametrize(("more", "is_sampled"), [("", True), (" + I(x * (of_receiver(node) < 20))", False)])
+def test_the_receivers_information_is_sampled_only_where_each_has_a_small_share(monkeypatch, more, is_sampled):
+    network, truth = tl.simulate(400)
+    expected = tl.fit(truth.formula + more, network)
+    monkeypatch.setattr(tuning, "PARTNERS_THAT_INFORM", 120)
+    gap = (tl.fit(truth.formula + more, network).std_errors / expected.std_errors - 1).abs().max()
+    assert 0 < gap < 5e-5 if is_sampled else gap == 0
+
+
 @pytest.mark.parametrize("kernel", ["sum_details", "sum_score"])
 def test_quick_sums_that_are_off_on_the_pilot_are_not_used(monkeypatch, last_passes, kernel):
     network, truth = tl.simulate(150)
