@@ -118,7 +118,7 @@ def polyads(shape, share):
 
     def run(shape=shape):
         table, terms = tables[shape]
-        estimator = PolyadEstimator(loss="bernoulli", tol=1e-8)
+        estimator = PolyadEstimator(loss="bernoulli")
         with contextlib.redirect_stdout(sys.stderr):
             estimator.fit(table, ["sender", "receiver", "wave"][: len(shape)], "y", np.zeros(2), X=terms)
         return estimator.beta_

@@ -59,7 +59,7 @@ BINARY = {
 }
 if importlib.util.find_spec("polyads"):
     for name, (label, arguments) in BINARY.items():
-        CASES[name] = Case(f"{label}, against polyads", f"binary{arguments}", 7, f"polyads{arguments}", target=150)
+        CASES[name] = Case(f"{label}, against polyads", f"binary{arguments}", 3, f"polyads{arguments}", target=150)
 
 
 def install_release(folder: Path) -> Path:
@@ -101,7 +101,7 @@ if __name__ == "__main__":
             shares, gap = returned[0], ""
             if name in BINARY:
                 theirs, ours = np.transpose(returned)
-                np.testing.assert_allclose(ours, theirs, atol=1e-6)
+                np.testing.assert_allclose(ours, theirs, atol=1e-4)  # The tolerance of polyads.
                 shares, gap = np.zeros(2), f"{np.abs(ours - theirs).max():.0e}"
             ratio = seconds[0] / seconds[1]
             is_missed = ratio < case.target or (not case.rival and gigabytes[1] > 1.05 * gigabytes[0])

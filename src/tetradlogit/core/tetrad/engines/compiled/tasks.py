@@ -59,7 +59,7 @@ def score_spans(rows: Rows, tile: Tile) -> list[tuple[int, int]]:
 
 def senders_of(tile: Tile) -> Ints:
     """Those whose rows of `Totals.by_sender` a tile returns."""
-    return np.union1d(np.arange(tile.first_a, tile.end_a), np.arange(tile.first_b, tile.end_b))
+    return np.append(np.arange(tile.first_a, tile.end_a), np.arange(max(tile.first_b, tile.end_a), tile.end_b))
 
 
 def sender_size(layout: Layout) -> int:

@@ -44,6 +44,8 @@ def _find(rows: Rows, cells: CellSpace, a: int, b: int) -> int:
     if rows.walk == WHOLE_ROWS:
         found = rows.start[a + 1] - row_a
     elif rows.walk == TIE_LISTS:
+        if rows.tie_start[a] == rows.tie_start[a + 1] or rows.tie_start[b] == rows.tie_start[b + 1]:
+            return 0  # A tetrad has a tie of each sender.
         for tie in range(rows.tie_start[a], rows.tie_start[a + 1]):
             found_a[found] = found_b[found] = rows.tie_column[tie]
             found += 1
