@@ -1,6 +1,6 @@
 """The size, the power and the time of `check()`, on simulated networks.
 
-python benchmarks/checks.py [size] [size_by_dyad] [power] [speed]
+python benchmarks/checks.py [size] [power] [speed]
 """
 
 import warnings
@@ -13,7 +13,7 @@ from scipy.special import log_ndtr
 
 import tetradlogit as tl
 
-SIZE_DRAWS, POWER_DRAWS = 500, 100
+SIZE_DRAWS, POWER_DRAWS = 300, 100
 FORMULA = "y ~ same(g) + x"
 # The second set makes about 5% of the pairs ties.
 THRESHOLDS = {"dense": np.array([-0.5, 0.5, 1.5]), "5%": np.array([3.85, 4.5])}
@@ -49,7 +49,7 @@ def one_group(rng, n, thresholds, breach, slope=0.5):
     )
 
 
-def p_values(n, density, breach, tests, vcov, seed):
+def p_values(n, density, breach, tests, seed):
     """NaN where the network has no estimate, or the test does not apply."""
     rng, thresholds = np.random.default_rng([seed, n]), THRESHOLDS[density]
     slopes = [0.25, 0.5, 0.75] if breach == "equal_groups" else [0.5] * (3 if "equal_groups" in tests else 1)
@@ -59,18 +59,18 @@ def p_values(n, density, breach, tests, vcov, seed):
     with warnings.catch_warnings(action="ignore"):
         try:
             effects = "additive" if "effects" in tests else "flexible"
-            result = tl.fit(FORMULA, network, effects=effects, vcov=vcov, threads=1)
+            result = tl.fit(FORMULA, network, effects=effects, threads=1)
         except (tl.SeparationError, tl.NoInformationError):
             return [np.nan] * len(tests)
         return result.check(threads=1).tidy()["pvalue"].reindex(tests).tolist()
 
 
-def rejections(pool, breach, tests, draws, vcov="node"):
+def rejections(pool, breach, tests, draws):
     """For each test, a cell for each size and density."""
     cells = []
     for n in (30, 80):
         for density in THRESHOLDS:
-            p = np.array(list(pool.map(partial(p_values, n, density, breach, tests, vcov), range(draws), chunksize=25)))
+            p = np.array(list(pool.map(partial(p_values, n, density, breach, tests), range(draws), chunksize=25)))
             cells.append([f"{share:.1%}" for share in (p < 0.05).sum(axis=0) / np.isfinite(p).sum(axis=0)])
     return np.transpose(cells).tolist()
 
@@ -91,12 +91,6 @@ def size(pool):
     print_table(["Check", *COLUMNS], rows)
 
 
-def size_by_dyad(pool):
-    tests = ["equal_cutoffs", "equal_groups"]
-    found = zip(tests, rejections(pool, None, tests, SIZE_DRAWS, "dyad"), strict=True)
-    print_table(["Check", *COLUMNS], [[f"`{test}`, with errors by dyad", *cells] for test, cells in found])
-
-
 def power(pool):
     rows = [[f"`{test}`", what, *rejections(pool, test, [test], POWER_DRAWS)[0]] for test, what in BREACHES.items()]
     print_table(["Check", "Against", *COLUMNS], rows)
@@ -113,4 +107,4 @@ def speed(pool):
 
 
 if __name__ == "__main__":
-    run_on_all_cores(size, size_by_dyad, power, speed)
+    run_on_all_cores(size, power, speed)

@@ -61,7 +61,7 @@ def sizes_of(count, is_equal):
 
 def group_intervals(sizes, slope_sd, seed):
     result = tl.fit("y ~ x", classes(sizes, slope_sd, np.random.default_rng(seed)), vcov="group", threads=1)
-    return np.vstack([result.conf_int(), result.margins(cumulative=True).conf_int()])
+    return np.vstack([result.conf_int(), result.margins(cumulative=True).tidy()[["2.5%", "97.5%"]]])
 
 
 def groups(pool):
@@ -155,8 +155,8 @@ def p_of_equal_groups(n, n_waves, late_slope, node_sd, seed):
 def joint_tests(pool):
     """How often `equal_groups` rejects at 5%, with errors by node."""
     rows = []
-    for n, n_waves in ((24, 30), (24, 4), (50, 10)):
-        cases = (0.2, 0, 400), (0.2, 0.2, 400), (0.5, 0, 100), (1.5, 0, 100)
+    for n, n_waves in ((24, 30), (24, 4)):
+        cases = (0.2, 0, 500), (0.2, 0.2, 200), (0.5, 0, 100), (1.5, 0, 100)
         p = [over_draws(pool, partial(p_of_equal_groups, n, n_waves, *case), draws) for *case, draws in cases]
         rows.append([n, n_waves, *(percent(np.mean(one < 0.05)) for one in p)])
     print_table(["Nodes", "Waves", "No change", "No change, nodes differ", "0.2 to 0.5", "0.2 to 1.5"], rows)

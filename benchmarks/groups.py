@@ -85,7 +85,11 @@ def one_margin(shape, seed):
     with warnings.catch_warnings(action="ignore"):
         result = tl.fit("y ~ x", network_of(shape, np.random.default_rng(seed)), vcov="group", threads=1)
         margins = result.margins(cumulative=True)
-    return margins.params.to_numpy(), *margins.conf_int().to_numpy().T, np.full(len(THRESHOLDS), bool(margins.notes))
+    return (
+        margins.params.to_numpy(),
+        *margins.tidy()[["2.5%", "97.5%"]].to_numpy().T,
+        np.full(len(THRESHOLDS), bool(margins.notes)),
+    )
 
 
 def margins(pool):
