@@ -1,18 +1,20 @@
 """Whether standard errors hold: on halves of real networks, in simulations, and after sampling.
 
-python benchmarks/node_errors.py [halves] [coverage] [sampled]
+python benchmarks/node_errors.py [halves] [coverage] [sampled] [draws] [receivers]
 """
 
 import json
 import warnings
 from functools import cache, partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
-from measure import print_table, real_data, run_on_all_cores
+from measure import print_table, real_data, run_on_all_cores, seconds
 
 import tetradlogit as tl
+from tetradlogit.core import tuning
 
 warnings.simplefilter("ignore", tl.TetradLogitWarning)
 CASES = json.loads((Path(__file__).parents[1] / "tests/fixtures/reference_estimates.json").read_text())
@@ -136,5 +138,49 @@ def sampled(pool):
     print_table(["Network", "Sample", "Sampled over exact errors, in 10 samples"], rows)
 
 
+def with_hubs(n, rng):
+    """A simulated list of ties with skewed degrees. Each node keeps to its own kind by an amount of its own."""
+    weight, g, loyalty = rng.lognormal(0, 1.3, n), rng.integers(4, size=n), rng.beta(1, 1, n)
+    one, other = rng.choice(n, (2, 14 * n), p=weight / weight.sum())
+    is_kept = (one != other) & (
+        (g[one] == g[other]) | (rng.random(len(one)) > np.maximum(loyalty[one], loyalty[other]))
+    )
+    ends = np.unique(np.sort([one[is_kept], other[is_kept]], axis=0), axis=1)
+    nodes = {"node": range(n), "g": g, "z": rng.normal(size=n)}
+    return tl.Network({"sender": ends[0], "receiver": ends[1], "y": 1}, nodes=nodes, absent=0, kind="undirected")
+
+
+def draws(pool):
+    """A sample is as large as the errors that are reported need."""
+    network, rows = with_hubs(22_000, np.random.default_rng(0)), []
+    for vcov in ("dyad", "node"):
+        fits = []
+        taken = seconds(lambda: fits.append(tl.fit("y ~ same(g)", network, vcov=vcov)))  # noqa: B023
+        found = fits[0].to_dict()
+        rows.append(
+            [
+                vcov,
+                found["sample"],
+                f"{fits[0].std_errors.iloc[0]:.4f}",
+                f"{found['sampling_share']:.1%}",
+                f"{taken:.1f}",
+            ]
+        )
+    print_table(["Errors by", "Sample", "Standard error", "Noise share", "Seconds"], rows)
+
+
+def receivers(pool):
+    """What sampling each receiver's partners does to the errors of an exact fit."""
+    networks = {f"{n} nodes": (FORMULA + " + x", tl.simulate(n).network) for n in (760, 1000)}
+    networks["760 nodes, slopes vary"] = FORMULA, draw(760, "directed", SLOPE_SD, 0)
+    networks["760 by 760, slopes vary"] = FORMULA, draw(760, "bipartite", SLOPE_SD, 1, shift=2)
+    rows = []
+    for name, (formula, network) in networks.items():
+        found = tl.fit(formula, network)
+        with mock.patch.object(tuning, "PARTNERS_THAT_INFORM", np.inf):
+            rows.append([name, f"{(found.std_errors / tl.fit(formula, network).std_errors - 1).abs().max():.0e}"])
+    print_table(["Network", "Largest relative change in a standard error"], rows)
+
+
 if __name__ == "__main__":
-    run_on_all_cores(halves, coverage, sampled)
+    run_on_all_cores(halves, coverage, sampled, draws, receivers)

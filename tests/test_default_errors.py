@@ -137,3 +137,17 @@ def test_errors_that_the_network_cannot_have_are_refused(clean):
         clean.with_vcov("nodes")
     with pytest.raises(tl.DataError, match="waves"):
         tl.fit("y ~ x", small_groups(4, 20, [0.5], lasting=0.8)).with_vcov("group")
+
+
+def test_a_sample_is_sized_for_the_errors_that_are_reported():
+    rng, n = np.random.default_rng(0), 5000
+    weight, g, loyalty = rng.lognormal(0, 1.3, n), rng.integers(4, size=n), rng.random(n)
+    one, other = rng.choice(n, (2, 14 * n), p=weight / weight.sum())
+    is_kept = (one != other) & ((g[one] == g[other]) | (rng.random(len(one)) > loyalty[one]))
+    ties = pd.DataFrame({"sender": one, "receiver": other, "y": 1})[is_kept].drop_duplicates()
+    network = tl.Network(ties, nodes={"node": range(n), "g": g}, absent=0)
+    by_node, by_dyad = (tl.fit("y ~ same(g)", network, vcov=vcov) for vcov in ("node", "dyad"))
+    n_draws = [int(fit.to_dict()["sample"].split()[0].replace(",", "")) for fit in (by_node, by_dyad)]
+    assert by_node.std_errors.iloc[0] > 1.5 * by_dyad.std_errors.iloc[0]
+    assert 3 * n_draws[0] < n_draws[1]
+    assert by_node.sampling_share <= 0.05
