@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from support import MODELS
+from support import MODELS, errors_however_few_the_dyads
 
 import tetradlogit as tl
 from tetradlogit.studies.simulation import monte_carlo as montecarlo
+from tetradlogit.studies.simulation.spellings import WithEveryError
 from tetradlogit.studies.simulation.statistics import summarise
 
 NODE_TERMS = {"same(g)": 1, "absdiff(z)": -0.5}
@@ -124,6 +125,16 @@ def test_estimators_that_share_their_tetrads_give_what_each_gives_alone(design):
     apart = [tl.monte_carlo(design, {name: options}, replications=30) for name, options in estimators.items()]
     pd.testing.assert_frame_equal(together, pd.concat(apart, ignore_index=True), rtol=1e-7)
     assert together["diverged"].any() == ("design" in design)
+
+
+def test_the_papers_errors_are_never_blank():
+    design = {"n_nodes": 7, "slopes": {"x": 0.5}, "thresholds": [0]}
+    estimators = {"ours": {"vcov": "dyad"}, "paper": WithEveryError(vcov="dyad")}
+    table = tl.monte_carlo(design, estimators, replications=60).set_index("estimator")
+    with errors_however_few_the_dyads():
+        expected = tl.monte_carlo(design, {"ours": {"vcov": "dyad"}}, replications=60)["se_over_std"].item()
+    assert table["se_over_std"]["paper"] == pytest.approx(expected)
+    assert table["se_over_std"]["ours"] != pytest.approx(expected)
 
 
 def test_a_study_without_errors_has_the_same_estimates():

@@ -126,7 +126,8 @@ def fit_source(
         except Separated as separated:
             searched = f"{source.conclusive_draws:,.0f} pairs of ties" if isinstance(source, TieSource) else None
             raise messages.separation(separated, names, len(columns), searched) from None
-        covariance = make_covariance(solution.sandwich, int((solution.rank.kept < len(columns)).sum()))
+        n_slopes = int((solution.rank.kept < len(columns)).sum())
+        covariance = make_covariance(solution.sandwich, n_slopes if options.minds_few_dyads else 0)
         if options.has_errors:
             _ = covariance.matrix  # While the engines are prepared, and the executor is open.
     solution.sandwich.let_go(runner)

@@ -22,6 +22,7 @@ class FitOptions:
     """Those of `fit`. `engine` overrides the choice of engine for a network whose dyads are all held.
 
     Without `has_errors`, an exact fit has estimates alone. With `stacks_cutoffs`, each cutoff is a binary layer.
+    Without `minds_few_dyads`, a slope that rests on a few dyads keeps the error of the formula.
     """
 
     estimator: str = "ptle"
@@ -35,6 +36,7 @@ class FitOptions:
     cluster: str | None = None
     engine: type[EngineMaker] | None = None
     has_errors: bool = True
+    minds_few_dyads: bool = True
     stacks_cutoffs: bool = False
 
     def __post_init__(self) -> None:

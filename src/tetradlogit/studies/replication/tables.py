@@ -12,7 +12,7 @@ import pandas as pd
 from tetradlogit.data.network.network import Network
 from tetradlogit.studies.simulation.monte_carlo import monte_carlo
 from tetradlogit.studies.simulation.population import SPARSITIES
-from tetradlogit.studies.simulation.spellings import Recipe, WithoutErrors
+from tetradlogit.studies.simulation.spellings import Recipe, WithEveryError, WithoutErrors
 
 DESIGNS = ("common_1", "common_2", "typed_1", "typed_1.5")
 KEYS = {
@@ -78,7 +78,9 @@ def compare_tables(**options: Any) -> dict[str, pd.DataFrame]:
     runs = pd.concat(
         [
             run_cells([cell for cell in cells if cell not in with_errors], ESTIMATORS, **options),
-            run_cells(with_errors, ESTIMATORS | {"ptle": {"vcov": "dyad"}, "naive": {"vcov": "naive"}}, **options),
+            run_cells(
+                with_errors, ESTIMATORS | {"ptle": WithEveryError(vcov="dyad"), "naive": {"vcov": "naive"}}, **options
+            ),
         ]
     ).set_index(["design", "nodes", "sparsity", "estimator", "term"])
     tables = {}

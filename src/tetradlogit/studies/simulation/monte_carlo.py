@@ -28,7 +28,7 @@ from tetradlogit.results.record import threshold_name
 from tetradlogit.results.result import checked
 from tetradlogit.studies.simulation.checkpoints import Cell, Draw
 from tetradlogit.studies.simulation.simulate import Truth, simulate
-from tetradlogit.studies.simulation.spellings import Recipe, WithoutErrors
+from tetradlogit.studies.simulation.spellings import Recipe, WithEveryError, WithoutErrors
 from tetradlogit.studies.simulation.statistics import summarise
 
 _Plan = tuple[FitOptions, Specification] | Callable[[str, Network], Any]
@@ -148,7 +148,8 @@ def _plan(estimator: Recipe, truth: Truth) -> _Plan:
     if callable(estimator):
         return estimator
     spec, options, _ = read_keywords(truth.formula, {"levels": truth.levels, **estimator})
-    return replace(options, has_errors=not isinstance(estimator, WithoutErrors)), spec
+    options = replace(options, has_errors=not isinstance(estimator, WithoutErrors))
+    return replace(options, minds_few_dyads=not isinstance(estimator, WithEveryError)), spec
 
 
 def _estimate(

@@ -28,6 +28,10 @@ class WithoutErrors(dict[str, Any]):
     """Keywords of an exact fit whose standard errors nobody will look at."""
 
 
+class WithEveryError(dict[str, Any]):
+    """Keywords of a fit that has the formula's errors even where they rest on a few dyads, as in the paper."""
+
+
 def is_opaque(recipe: Recipe) -> bool:
     """A user's own function may fit with any errors, and its name does not say which."""
     if not callable(recipe):
