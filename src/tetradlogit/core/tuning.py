@@ -172,6 +172,7 @@ PRECISE_EFFECTS = 1e-12  # and after that to this.
 # --- Checks
 CALIBRATED_FROM = 0.05  # The groups over the root of the dyads. Below it, the bias of a test is a tenth of its spread.
 SIMULATED_GROUPS = 600  # So many, over all the draws, give a test's variance to 6%.
+SIMULATED_TOTALS = 500  # So many, over all the draws and restrictions, do nearly as well.
 DRAWS = 20, 60  # The fewest add 5% to a test's variance.
 # In sums of p (1 - p). With less, `equal_groups` rejects too seldom; with more, too often where ties are few.
 BORROWED_WEIGHT = 100

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints, pair_keys, scramble
 from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic
 from tetradlogit.core.likelihood.stream import Block, Stream
@@ -52,11 +53,15 @@ class Calibration:
 
     @classmethod
     def of(cls, simulated: Iterable[ResidualSums], basis: Floats) -> Calibration:
-        """The scale is that of the combinations in `basis`. Groups are drawn apart, so each tells of it."""
+        """The scale is that of the combinations in `basis`.
+
+        Groups are drawn apart, so each tells of it. That overstates it where the combinations are many, since their
+        estimated covariance then goes with their totals. But then the totals alone tell enough.
+        """
         centre = np.zeros(len(basis))
         variance = np.zeros((len(basis), len(basis)))
         total: Floats | float = 0.0
-        squares = 0.0
+        squares = squares_of_totals = 0.0
         count = rank = 0
         for sums in simulated:
             variances, axes = np.linalg.eigh(basis.T @ sums.variance @ basis)
@@ -66,8 +71,11 @@ class Calibration:
             variance += sums.variance
             total += standardised
             squares += np.square(standardised).sum()
+            squares_of_totals += np.square(standardised.sum(axis=0)).sum()
             count += 1
             rank += len(variances)
+        if rank >= tuning.SIMULATED_TOTALS:
+            squares, total = squares_of_totals, np.sum(total, axis=0)
         spread = (squares - np.square(total).sum() / count) * count / (count - 1)
         ratio = spread / rank if spread > 1e-9 else 1.0
         return cls(centre / count, float(ratio), variance / count**2)

@@ -79,7 +79,7 @@ class PartScores:
         for block, cutoffs in residuals:
             group = frame.senders.group[block.sender]
             pairs, pair = factorize(frame.keys(frame.pair_unit, block.sender, block.receiver))
-            by_pair, information_by_pair = csr_array((len(pairs), width)), csr_array((len(pairs), width))
+            by_pair, in_nodes, information_by_pair = (csr_array((len(pairs), width)) for _ in range(3))
             for at, of_group in zip(cutoffs, parts, strict=True):
                 part, covariates = of_group[group], at.covariates
                 weights += sum_by(part, at.weight, n_parts)
@@ -88,14 +88,18 @@ class PartScores:
                 scores = covariates * (at.residual + at.leverage * (0.5 - at.p))[:, None]
                 groups = np.arange(frame.n_groups)
                 by_group += added_by(groups, len(groups), sum_rows_by(group, scores, len(groups)), of_group)
-                scores = covariates * (at.residual / np.sqrt(1 - np.minimum(at.leverage, 0.5)))[:, None]
+                leverage = np.minimum(at.leverage, 0.5)
+                scores = covariates * (at.residual / np.sqrt(1 - leverage))[:, None]
                 by_pair += added_by(pair, len(pairs), scores, part)
                 if by_cluster:
+                    # A node's sum loses nothing to its own effects, and so only half of the leverage.
+                    scores = covariates * (at.residual / np.sqrt(1 - leverage / 2))[:, None]
+                    in_nodes += added_by(pair, len(pairs), scores, part)
                     information_by_pair += added_by(pair, len(pairs), covariates**2 * at.weight[:, None], part)
             variance += (by_pair.T @ by_pair).toarray()
             if by_cluster:
                 example = representatives(pair, len(pairs))
-                by_cluster.add(block.sender[example], block.receiver[example], by_pair, information_by_pair)
+                by_cluster.add(block.sender[example], block.receiver[example], in_nodes, information_by_pair)
         by_node = by_cluster.spread(variance, information) if by_cluster else None
         _moderate(variance, information, weights)
         _add_floor(variance, information)
