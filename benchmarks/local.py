@@ -26,6 +26,7 @@ LOCAL = list(MAKERS)[1:]
 SEEDS = 20
 # Networks for coverage: fewer of the variants of categories and distances.
 DRAWS = dict.fromkeys(LOCAL, 500) | dict.fromkeys(["overlapping", "road", "neighbours", "towns"], 200)
+BY_DYAD = {"method": "sampled", "vcov": "dyad"}
 
 
 def draws_a_tie(result):
@@ -35,8 +36,8 @@ def draws_a_tie(result):
 def times(pool):
     print(hardware())
     cases = {name: make(50_000)[1::-1] for name, make in MAKERS.items()}
-    fits = {name: tl.fit(*case, method="sampled") for name, case in cases.items()}
-    turns = [[seconds(partial(tl.fit, *case, method="sampled")) for case in cases.values()] for _ in range(3)]
+    fits = {name: tl.fit(*case, **BY_DYAD) for name, case in cases.items()}
+    turns = [[seconds(partial(tl.fit, *case, **BY_DYAD)) for case in cases.values()] for _ in range(3)]
     taken = np.median(turns, axis=0)
     rows = [
         [name, f"{draws_a_tie(fit):.0f}", f"{fit.sampling_share:.1%}", f"{own:.1f}", f"{own / taken[0]:.1f}"]
@@ -56,7 +57,7 @@ def timed(path):
     tl.fit(*MAKERS["schools"](2000)[1::-1], method="sampled")
     formula, slopes, dyads, options = pickle.loads(path.read_bytes())
     start = time.perf_counter()
-    result = tl.fit(formula, tl.Network(dyads, **options), method="sampled")
+    result = tl.fit(formula, tl.Network(dyads, **options), **BY_DYAD)
     taken = time.perf_counter() - start
     return taken, peak_gigabytes(), ((result.params - slopes) / result.std_errors).abs().max()
 
@@ -88,7 +89,7 @@ def dense(pool):
         network, row = tl.Network.from_arrays({"y": y, "km": km}), [f"{n_nodes:,}"]
         for few in (0, tuning.FEW_HELD_TIES):
             tuning.FEW_HELD_TIES, start = few, time.perf_counter()
-            result = tl.fit("y ~ km", network, method="sampled")
+            result = tl.fit("y ~ km", network, **BY_DYAD)
             row.append(f"{time.perf_counter() - start:.0f} s, {result.to_dict()['sample']}")
         rows.append(row)
     print_table(["Nodes", "Pairs of senders", "Pairs of ties"], rows)

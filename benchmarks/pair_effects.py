@@ -79,7 +79,7 @@ def coverage(pool):
         rows.append(
             [f"`{absorb}`", n, n_waves, *ours, *others, f"{np.mean(p[p == p] < 0.05):.1%}" if n_waves > 2 else ""]
         )
-    header = ["Bias", "Coverage by dyad", "By node", "Default fit", "Logit with dummies", "`equal_gaps` rejects"]
+    header = ["Bias", "Coverage by dyad", "By node", "No pair effects", "Logit with dummies", "`equal_gaps` rejects"]
     print_table(["`absorb`", "Nodes", "Waves", *header], rows)
 
 
@@ -156,7 +156,12 @@ def two_lists_of_ties(absorb):
     fits = []
     spent = seconds(
         lambda: fits.append(
-            tl.fit("y ~ absdiff(z)", tl.Network(pd.concat(ties), nodes=nodes, wave="wave", absent=0), absorb=absorb)
+            tl.fit(
+                "y ~ absdiff(z)",
+                tl.Network(pd.concat(ties), nodes=nodes, wave="wave", absent=0),
+                absorb=absorb,
+                vcov="dyad",
+            )
         )
     )
     assert abs(fits[0].params.iloc[0] + 0.5) < 4 * fits[0].std_errors.iloc[0]
@@ -175,7 +180,7 @@ def speed(pool):
         rows.append(
             [f"200,000 nodes, 2 waves, {degree:.1f} ties a node", f"`{absorb}`", f"{spent:.1f}", "", f"{peak:.2f}"]
         )
-    print_table(["Panel", "`absorb`", "Seconds", "Times the default fit", "GB"], rows)
+    print_table(["Panel", "`absorb`", "Seconds", "Times the plain fit", "GB"], rows)
 
 
 if __name__ == "__main__":
