@@ -1,6 +1,6 @@
 """The size, the power and the time of `check()`, on simulated networks.
 
-python benchmarks/checks.py [size] [power] [speed]
+python benchmarks/checks.py [size] [size_by_node] [power] [speed]
 """
 
 import warnings
@@ -13,7 +13,7 @@ from scipy.special import log_ndtr
 
 import tetradlogit as tl
 
-SIZE_DRAWS, POWER_DRAWS = 300, 100
+SIZE_DRAWS, POWER_DRAWS = 500, 100
 FORMULA = "y ~ same(g) + x"
 # The second set makes about 5% of the pairs ties.
 THRESHOLDS = {"dense": np.array([-0.5, 0.5, 1.5]), "5%": np.array([3.85, 4.5])}
@@ -21,15 +21,14 @@ BREACHES = {
     "reciprocity": "The errors of i -> j and j -> i have correlation 0.3",
     "transitivity": "Four unobserved circles, with a slope of 1.5 on being in the same one",
     "equal_cutoffs": "The slope of x rises by 0.3 from the first cutoff to the last",
-    "equal_groups": "The slope of x is 0.25, 0.5 and 0.75 in three groups",
     "effects": "Nodes with g = 1 use the middle of the scale twice as much, and so do those who rate them",
 }
 
 
-def one_group(rng, n, thresholds, breach, slope=0.5):
+def one_group(rng, n, thresholds, breach):
     sender, receiver = np.nonzero(~np.eye(n, dtype=bool))
     g, x, effects = rng.integers(2, size=n), rng.normal(size=len(sender)), rng.normal(0, 0.5, (2, n))
-    index = (g[sender] == g[receiver]) + slope * x + effects[0, sender] + effects[1, receiver]
+    index = (g[sender] == g[receiver]) + 0.5 * x + effects[0, sender] + effects[1, receiver]
     normal = rng.normal(size=(n, n))
     if breach == "reciprocity":
         common = np.triu(rng.normal(size=(n, n)), 1)
@@ -49,28 +48,26 @@ def one_group(rng, n, thresholds, breach, slope=0.5):
     )
 
 
-def p_values(n, density, breach, tests, seed):
+def p_values(n, density, breach, tests, vcov, seed):
     """NaN where the network has no estimate, or the test does not apply."""
     rng, thresholds = np.random.default_rng([seed, n]), THRESHOLDS[density]
-    slopes = [0.25, 0.5, 0.75] if breach == "equal_groups" else [0.5] * (3 if "equal_groups" in tests else 1)
-    parts = [one_group(rng, n, thresholds, breach, slope) for slope in slopes]
-    dyads, nodes = (pd.concat([part[side].assign(wave=wave) for wave, part in enumerate(parts)]) for side in (0, 1))
-    network = tl.Network(dyads, nodes=nodes, group="wave")
+    dyads, nodes = one_group(rng, n, thresholds, breach)
+    network = tl.Network(dyads, nodes=nodes)
     with warnings.catch_warnings(action="ignore"):
         try:
             effects = "additive" if "effects" in tests else "flexible"
-            result = tl.fit(FORMULA, network, effects=effects, threads=1)
+            result = tl.fit(FORMULA, network, effects=effects, vcov=vcov, threads=1)
         except (tl.SeparationError, tl.NoInformationError):
             return [np.nan] * len(tests)
         return result.check(threads=1).tidy()["pvalue"].reindex(tests).tolist()
 
 
-def rejections(pool, breach, tests, draws):
+def rejections(pool, breach, tests, draws, vcov="dyad"):
     """For each test, a cell for each size and density."""
     cells = []
     for n in (30, 80):
         for density in THRESHOLDS:
-            p = np.array(list(pool.map(partial(p_values, n, density, breach, tests), range(draws), chunksize=25)))
+            p = np.array(list(pool.map(partial(p_values, n, density, breach, tests, vcov), range(draws), chunksize=25)))
             cells.append([f"{share:.1%}" for share in (p < 0.05).sum(axis=0) / np.isfinite(p).sum(axis=0)])
     return np.transpose(cells).tolist()
 
@@ -82,13 +79,18 @@ def size(pool):
     rows = []
     for breach, tests in (
         (None, ["reciprocity", "transitivity", "equal_cutoffs"]),
-        (None, ["equal_groups"]),
         (None, ["effects"]),
         ("reciprocity", ["transitivity", "equal_cutoffs"]),
     ):
         for test, cells in zip(tests, rejections(pool, breach, tests, SIZE_DRAWS), strict=True):
             rows.append([f"`{test}`" + (", under reciprocity" if breach else ""), *cells])
     print_table(["Check", *COLUMNS], rows)
+
+
+def size_by_node(pool):
+    tests = ["equal_cutoffs"]
+    found = zip(tests, rejections(pool, None, tests, SIZE_DRAWS, "node"), strict=True)
+    print_table(["Check", *COLUMNS], [[f"`{test}`, with errors by node", *cells] for test, cells in found])
 
 
 def power(pool):
@@ -107,4 +109,4 @@ def speed(pool):
 
 
 if __name__ == "__main__":
-    run_on_all_cores(size, power, speed)
+    run_on_all_cores(size, size_by_node, power, speed)

@@ -156,7 +156,7 @@ def joint_tests(pool):
     """How often `equal_groups` rejects at 5%, with errors by node."""
     rows = []
     for n, n_waves in ((24, 30), (24, 4)):
-        cases = (0.2, 0, 400), (0.2, 0.2, 200), (1.5, 0, 50)
+        cases = (0.2, 0, 300), (0.2, 0.2, 100), (1.5, 0, 40)
         p = [over_draws(pool, partial(p_of_equal_groups, n, n_waves, *case), draws) for *case, draws in cases]
         rows.append([n, n_waves, *(percent(np.mean(one < 0.05)) for one in p)])
     print_table(["Nodes", "Waves", "No change", "No change, nodes differ", "0.2 to 1.5"], rows)

@@ -14,7 +14,7 @@ from scipy.special import expit, log_ndtr
 
 import tetradlogit as tl
 
-DRAWS, CHECKED_DRAWS = 300, 100
+DRAWS = 100
 THRESHOLDS = np.array([-0.5, 0.7, 2.5])
 EFFECT_SD, GROUP_SD = 0.5, 0.7
 
@@ -75,7 +75,7 @@ def p_values(shape, seed):
 def checks(pool):
     columns = {}
     for name, shape in SHAPES.items():
-        p = pd.DataFrame(list(pool.map(partial(p_values, shape), range(CHECKED_DRAWS), chunksize=10)))
+        p = pd.DataFrame(list(pool.map(partial(p_values, shape), range(DRAWS), chunksize=10)))
         columns[name] = ((p < 0.05).sum() / p.count()).map("{:.1%}".format)
     table = pd.DataFrame(columns).T.fillna("")
     print_table(["Network", *table.columns], table.reset_index().to_numpy().tolist())

@@ -396,3 +396,8 @@ def test_no_check_depends_on_the_order_of_the_rows_or_the_names_of_the_nodes(see
     )
     pd.testing.assert_frame_equal(one.tidy(), other.tidy(), rtol=1e-5)
     pd.testing.assert_frame_equal(one.by_term, other.by_term, rtol=1e-5)
+
+
+def test_equal_groups_by_node_passes_many_small_groups():
+    fits = [tl.fit("y ~ x", small_groups(150, 9, [-0.5, 0.7], group_sd=0.7, seed=seed)) for seed in range(3)]
+    assert min(fit.check().tidy().loc["equal_groups", "pvalue"] for fit in fits) > 0.05

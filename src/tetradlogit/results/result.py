@@ -417,7 +417,7 @@ class Result(EstimatesTable, InMaketables):
             check
             reciprocity         3.94   1    0.00
             transitivity        2.43   1    0.02
-            equal_cutoffs       2.60   4    0.04
+            equal_cutoffs       2.81   4    0.03
         """
         with self._asking("check") as answers:
             return answers.check(threads, executor, progress)

@@ -6,8 +6,8 @@ after Rao and Scott. With V the covariance by node in the metric of that by pair
 
     F = W / trace(V)        against F(trace(V)^2 / trace(V^2), df)
 
-df is that of a chi-squared with the mean and the variance of trace(V). For one sum this is the usual t test by node,
-whose V is at least that by pair. Over several sums V may be less: a floor there would halve the test's size.
+df is that of a chi-squared with the mean and the variance of the sum of the nodes' squares. For one sum this is the
+usual t test by node, whose V is at least that by pair. Over several sums it may be a little less.
 """
 
 from __future__ import annotations
@@ -20,8 +20,9 @@ import numpy as np
 from tetradlogit.core.arrays import Floats
 
 _AT_A_TIME = 2**12
-# Of the variance by pair. Nodes that seem to take more of it away are noise.
-_LEAST_SHARE = 0.5
+# In standard deviations of the statistic. A floor at the variance by pair would halve the test's size. But in small
+# networks the nodes' spread is too low, so with no floor a test of many restrictions would nearly always reject.
+_MOST_NARROWING = 0.25
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,6 @@ class NodeSpread:
         added_squares = np.clip(np.square(excess).sum() - noise, added**2 / size, added**2)
         n_restrictions = (size + added) ** 2 / (size + 2 * added + added_squares)
         df = 2 * len(squares) * squares.mean() ** 2 / max(squares.var(), 1e-300)
-        df = float(min(df, n_restrictions * (len(squares) - 1)))
-        if size == 1:
-            return 1 + added, 1, df
-        # V is J less what that counts twice, and has all of J's noise.
-        share_of_j = (size + added) / (np.trace(spread - excess) + added)
-        return (
-            max(1 + float(np.trace(excess)) / size, _LEAST_SHARE),
-            float(n_restrictions),
-            df * min(share_of_j, 1) ** 2,
-        )
+        least = 1 - _MOST_NARROWING * np.sqrt(2 / size) if size > 1 else 1
+        widening = max(1 + np.trace(excess) / size, least)
+        return float(widening), float(n_restrictions), float(min(df, n_restrictions * (len(squares) - 1)))
