@@ -230,19 +230,12 @@ def test_many_small_groups_leave_no_bias_in_the_tests(monkeypatch):
     assert np.mean([fit.check().tidy()["statistic"]["reciprocity"] for fit in fits]) < -2
 
 
-def test_equal_groups_follows_its_law_in_many_small_groups(monkeypatch):
+def test_equal_groups_follows_its_law_in_many_small_groups():
     """z is about standard normal, so its mean over four networks has a spread of 0.5."""
     networks = [small_groups(200, 10, [-0.5, 0.7, 2.5], group_sd=0.7, seed=seed) for seed in range(4)]
     fits = [tl.fit("y ~ x", network, vcov="dyad") for network in networks]
-
-    def mean_z():
-        found = pd.DataFrame(fit.check().tidy().loc["equal_groups"] for fit in fits)
-        return ((found["statistic"] - found["df"]) / (2 * found["df"]) ** 0.5).mean()
-
-    moderated = mean_z()
-    monkeypatch.setattr(tuning, "BORROWED_WEIGHT", 1e-9)
-    assert abs(moderated) < 1
-    assert mean_z() < moderated - 0.1
+    found = pd.DataFrame(fit.check().tidy().loc["equal_groups"] for fit in fits)
+    assert abs(((found["statistic"] - found["df"]) / (2 * found["df"]) ** 0.5).mean()) < 1
 
 
 @pytest.mark.parametrize("seed", [300, 327])

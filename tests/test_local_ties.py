@@ -164,7 +164,7 @@ def test_any_shares_are_unbiased_and_know_their_noise(local, sources, effects):
 
 @pytest.mark.parametrize("options", [{"vcov": "node"}, {"estimator": "etle"}, {"effects": "additive"}], ids=str)
 def test_a_sample_is_near_the_exact_fit(local, options):
-    network = small(n=150)
+    network, options = small(n=150), {"vcov": "dyad"} | options
     exact, sampled = (tl.fit(BOTH, network, method=method, **options) for method in ("exact", "sampled"))
     assert 0 < sampled.sampling_share <= 0.05
     assert ((sampled.params - exact.params).abs() / exact.std_errors).max() < 4 * sampled.sampling_share**0.5
