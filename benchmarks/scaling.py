@@ -18,8 +18,8 @@ def time_job(name: str, n_nodes: int) -> cases.Timing:
 
 
 SERIES = {
-    "Exact": (lambda n: apart(cases.time_fit, n, repeats=5 if n < 400 else 1), (30, 100, 300, 1000)),
-    "Sampled": (lambda n: apart(cases.time_fit, n, method="sampled"), (300, 1000, 3000)),
+    "Exact": (lambda n: apart(cases.time_fit, n, repeats=5 if n < 400 else 1, vcov="dyad"), (30, 100, 300, 1000)),
+    "Sampled": (lambda n: apart(cases.time_fit, n, method="sampled", vcov="dyad"), (300, 1000, 3000)),
     "Listing the tetrads": (lambda n: apart(cases.time_recipe, n), (30, 100)),
     "Logit with dummies": (lambda n: apart(time_job, "logit", n), (100, 300, 1000)),
     "pyfixest.feglm": (lambda n: apart(time_job, "feglm", n), (100, 300, 1000)),
@@ -36,7 +36,7 @@ if __name__ == "__main__":
     sizes = sorted({size for timings in found.values() for size in timings})
     print_table(["Nodes", *found], [[f"{size:,}", *(cell(one.get(size)) for one in found.values())] for size in sizes])
     rows = [
-        [f"{size:,}", cell(apart(cases.time_fit, size, cases.FEW_TIES, method=method)), method]
+        [f"{size:,}", cell(apart(cases.time_fit, size, cases.FEW_TIES, method=method, vcov="dyad")), method]
         for size, method in ((2000, "exact"), (10_000, "sampled"), (100_000, "sampled"), (1_000_000, "sampled"))
     ]
     print()
