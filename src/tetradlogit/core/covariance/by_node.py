@@ -89,8 +89,11 @@ class ByNode(Covariance):
 
     def __init__(self, fit: FitSandwich, n_slopes: int, clusters: Clusters | None = None) -> None:
         super().__init__(fit, n_slopes)
-        self.has_clusters = clusters is not None
         self._given = clusters
+
+    @property
+    def has_clusters(self) -> bool:
+        return self._given is not None
 
     @cached_property
     def clusters(self) -> Clusters:

@@ -20,7 +20,7 @@ from tetradlogit.core.arrays import Bools, Floats, Ints, factorize, sum_rows_by
 from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.core.dyads import Dyads, Side
 from tetradlogit.core.tetrad.cohorts import Cohorts
-from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, Engine
+from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, Engine, quickest
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.sums import Sums, Touching
 from tetradlogit.core.tetrad.workload import workload_of
@@ -82,7 +82,7 @@ class HeldTetrads:
         return max(as_costly, tuning.OWN_PASS_DYADS / len(self.problem.dyads) * self.layers.has_nodes)
 
     def _by_sender(self, cluster: Ints, count: int, theta: Floats, basis: Basis | None) -> Touching:
-        dyads, sums = self.problem.dyads, _quickest(self.engine, basis).sums(theta, dyad_scores=True, by_sender=True)
+        dyads, sums = self.problem.dyads, quickest(self.engine, basis).sums(theta, dyad_scores=True, by_sender=True)
         assert sums.dyad_scores is not None and sums.by_sender is not None
         of_senders = np.zeros(len(dyads.senders), dtype=np.intp)
         of_senders[dyads.sender] = cluster
@@ -91,7 +91,7 @@ class HeldTetrads:
         return Touching(scores, matrices.reshape(count, len(theta), -1), sums.information)
 
     def _one_by_one(self, one: Ints, other: Ints, chosen: Ints, theta: Floats, basis: Basis | None) -> Touching:
-        whole = _quickest(self.engine, basis).sums(theta)
+        whole = quickest(self.engine, basis).sums(theta)
         found = replace(Touching.zeros(len(chosen), len(theta)), whole=whole.information)
         for place, cluster in enumerate(chosen):
             if (is_dropped := (one == cluster) | (other == cluster)).any():
@@ -104,7 +104,7 @@ class HeldTetrads:
         if is_dropped.all():
             return Sums(np.zeros(len(theta)), np.zeros((len(theta), len(theta))), np.zeros(len(theta)))
         rest = replace(self.problem, dyads=self.problem.dyads.only(~is_dropped))
-        return _quickest(self.engine_for(rest, self.cohorts), basis).sums(theta)
+        return quickest(self.engine_for(rest, self.cohorts), basis).sums(theta)
 
     def _by_slopes(self, pieces: list[_Piece], count: int, theta: Floats) -> Touching:
         def at(theta: Floats) -> tuple[Sums, Floats]:
@@ -170,7 +170,3 @@ class HeldTetrads:
         problem = self.turned(apart) if is_turned else replace(self.problem, dyads=apart, workload=workload)
         if workload.n_cells:
             yield _Piece(self.engine_for(problem, Cohorts.whole(senders)), slice(None), cluster, weight)
-
-
-def _quickest(engine: Engine, basis: Basis | None) -> Engine:
-    return (basis and engine.quick(basis)) or engine

@@ -61,6 +61,11 @@ class QuickEngine(Engine, Protocol):
         """Add `factor` times them to others, which saves their memory, and return the information."""
 
 
+def quickest(engine: Engine, basis: Basis | None) -> Engine:
+    """The quick engine for the same tetrads, if there is a basis and such an engine."""
+    return (basis and engine.quick(basis)) or engine
+
+
 @dataclass(frozen=True)
 class DenseProblem:
     """The tetrads of a network whose dyads are all held. `seed` chooses any sample of its pairs of senders."""

@@ -23,7 +23,7 @@ from tetradlogit.core.covariance.scores import Largest, Scores
 from tetradlogit.core.dyads import Dyads, Unit
 from tetradlogit.core.runner import Runner
 from tetradlogit.core.tetrad.cohorts import Cohorts
-from tetradlogit.core.tetrad.engines.interface import Basis
+from tetradlogit.core.tetrad.engines.interface import Basis, quickest
 from tetradlogit.core.tetrad.sampling.sources import PairSample, Sample
 from tetradlogit.core.tetrad.solving.scaled import Point
 from tetradlogit.core.tetrad.sums import Touching
@@ -159,7 +159,7 @@ class TetradSandwich(FitSandwich):
         gap = np.zeros_like(self.information)
         if by_sender is None:
             engine = sample.engine()
-            sums = ((basis and engine.quick(basis)) or engine).sums(theta, by_sender=True).of_terms(kept)
+            sums = quickest(engine, basis).sums(theta, by_sender=True).of_terms(kept)
             by_sender, gap = sums.by_sender, self.information - sums.information / source.layers.repeats
         assert by_sender is not None
         by_receiver: SharedInformation | None = by_sender  # A doubled network is its own transpose.
@@ -195,7 +195,7 @@ def _by_receiver(
 
     def summed(cohorts: Cohorts) -> SharedInformation:
         engine = sample.source.engine_for(turned, cohorts)
-        by_sender = ((basis and engine.quick(basis)) or engine).sums(theta, by_sender=True).by_sender
+        by_sender = quickest(engine, basis).sums(theta, by_sender=True).by_sender
         assert by_sender is not None
         return by_sender.of_terms(kept)
 
@@ -231,8 +231,10 @@ def _own_shares(scores: Scores, inverse: Floats) -> Floats:
 
 def _stand_out(shares: Floats) -> Bools:
     """The few nodes with the largest shares. Theirs may come from a surprise, and then say little of their leverage."""
-    next_largest = np.sort(shares, axis=0)[-tuning.MOST_LEFT_OUT - 1 :][0] * (len(shares) > tuning.MOST_LEFT_OUT)
-    return np.asarray((shares > np.maximum(next_largest, tuning.NOTABLE_SHARE)).any(axis=1))
+    least = np.full(shares.shape[1], tuning.NOTABLE_SHARE)
+    if len(shares) > tuning.MOST_LEFT_OUT:
+        least = np.maximum(least, np.sort(shares, axis=0)[-tuning.MOST_LEFT_OUT - 1])
+    return np.asarray((shares > least).any(axis=1))
 
 
 def _shares_left(shares: Floats) -> Floats:
