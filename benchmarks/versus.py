@@ -101,7 +101,7 @@ if __name__ == "__main__":
             shares, gap = returned[0], ""
             if name in BINARY:
                 theirs, ours = np.transpose(returned)
-                np.testing.assert_allclose(ours, theirs, atol=1e-4)  # The tolerance of polyads.
+                np.testing.assert_allclose(ours, theirs, atol=1e-6)
                 shares, gap = np.zeros(2), f"{np.abs(ours - theirs).max():.0e}"
             ratio = seconds[0] / seconds[1]
             is_missed = ratio < case.target or (not case.rival and gigabytes[1] > 1.05 * gigabytes[0])

@@ -349,7 +349,7 @@ def test_checks_by_node_do_not_depend_on_the_order_or_units_of_the_terms():
         tl.fit(formula, survey).check()
         for formula in ("closeness ~ same(gender) + desk_distance", "closeness ~ I(-9 * desk_distance) + same(gender)")
     )
-    assert "F(" in str(one.summary())
+    assert "F(4, " in str(one.summary())
     np.testing.assert_allclose(one.tidy(), other.tidy(), rtol=1e-6)
 
 

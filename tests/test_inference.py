@@ -17,7 +17,9 @@ import tetradlogit as tl
 def test_tidy_table(clean):
     table = clean.tidy()
     assert list(table.columns) == ["Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%"]
-    np.testing.assert_allclose(clean.pvalues, 2 * stats.t.sf(abs(clean.params / clean.std_errors), clean.df))
+    np.testing.assert_allclose(
+        clean.pvalues, 2 * stats.t.sf(abs(clean.params / clean.std_errors), clean.df), rtol=1e-12
+    )
     np.testing.assert_allclose(clean.conf_int(0.9).T, stats.t.interval(0.9, clean.df, clean.params, clean.std_errors))
     np.testing.assert_allclose(clean.odds_ratios(), np.exp(table.iloc[:, [0, 4, 5]]))
     with pytest.raises(tl.DataError, match="between 0 and 1"):

@@ -1,10 +1,11 @@
 """Saved results."""
 
+import dataclasses
 import json
 import os
 
 import pytest
-from support import CLASSROOM, ROOT
+from support import CLASSROOM, ROOT, small_groups
 
 import tetradlogit as tl
 
@@ -65,3 +66,13 @@ def test_a_failed_save_leaves_the_old_file(clean, tmp_path, monkeypatch):
     with pytest.raises(tl.DataError, match="No space left"):
         clean.save(path)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("fit.json", "old")]
+
+
+def test_a_table_warns_of_few_groups_only_for_errors_saved_without_degrees_of_freedom():
+    result = tl.fit("y ~ x", small_groups(12, 15, [0, 1]), vcov="group")
+    older = dataclasses.replace(result, _record=dataclasses.replace(result._record, df=()))
+    warning = "Errors clustered on only 12 groups are unreliable"
+    assert warning not in tl.table(result, format="html")
+    assert tl.table([older, older], format="html").count(warning) == 1
+    with pytest.warns(tl.TetradLogitWarning, match=warning):
+        tl.table(older, notes="Mine.")
