@@ -14,17 +14,15 @@ import tetradlogit as tl
 from tetradlogit.cli import explore, studies
 from tetradlogit.cli.console import tell
 from tetradlogit.cli.fit import fit
-from tetradlogit.cli.help import GroupedHelp, ProgramHelp
 from tetradlogit.cli.options import with_option_groups
 from tetradlogit.errors import command_line
 
 BAD_INPUT, SEPARATION = 1, 3
-_PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None, "pretty_exceptions_enable": False}
+_PLAIN: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": "rich", "pretty_exceptions_enable": False}
 
 app = typer.Typer(
-    cls=ProgramHelp,
     add_completion=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    context_settings={"help_option_names": ["-h", "--help"]},
     **_PLAIN,
 )
 replicate = typer.Typer(help="Reproduce the paper of Muris, Pakel and Zhang.", **_PLAIN)
@@ -34,7 +32,7 @@ _COMMANDS: dict[typer.Typer, list[Callable[..., None]]] = {
 }
 for group, commands in _COMMANDS.items():
     for command in commands:
-        group.command(cls=GroupedHelp)(with_option_groups(command))
+        group.command()(with_option_groups(command))
 app.add_typer(replicate, name="replicate")
 
 
@@ -55,8 +53,7 @@ def _program(
     \b
     Examples:
       tetradlogit describe ratings.csv
-      tetradlogit fit ratings.csv --nodes students.csv \\
-          --formula "rating ~ same(gender)"
+      tetradlogit fit ratings.csv --nodes students.csv --formula "rating ~ same(gender)"
     """
 
 

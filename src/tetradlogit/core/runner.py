@@ -9,10 +9,10 @@ import concurrent.futures as futures
 import itertools
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -29,14 +29,6 @@ Work = Callable[[Any, Any, np.ndarray], Outcome]
 _RESENDS = 3
 
 
-class Monitor(Protocol):
-    def start(self, label: str, total: int) -> None: ...
-
-    def advance(self) -> None: ...
-
-    def announce(self, message: str) -> None: ...
-
-
 @dataclass(frozen=True)
 class Footprint:
     """The bytes of a worker's buffers, of one task's result, and of the total that the results are added to."""
@@ -49,7 +41,7 @@ class Footprint:
 class Runner(ExitStack):
     """A context in which `map` runs tasks. Shared data reach each worker once, and are let go of at its end."""
 
-    def __init__(self, monitor: Monitor, threads: int | None = None, executor: Any = None) -> None:
+    def __init__(self, monitor: Progress, threads: int | None = None, executor: Any = None) -> None:
         super().__init__()
         threads = whole(threads)
         if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
@@ -103,6 +95,7 @@ class Runner(ExitStack):
     def __exit__(self, *exception: Any) -> Any:
         self._stop[0] = 1
         self._sent.clear()
+        self.monitor.close()
         return super().__exit__(*exception)
 
     def _room_for(self, footprint: Footprint, n_tasks: int, label: str) -> int:
@@ -163,8 +156,6 @@ class Runner(ExitStack):
         return partial(self._remote.submit, work, self._sent[id(shared)][1])
 
 
-@contextmanager
-def running(threads: int | None = None, executor: Any = None, progress: bool | None = None) -> Iterator[Runner]:
+def running(threads: int | None = None, executor: Any = None, progress: bool | None = None) -> Runner:
     """From the keywords of `fit`."""
-    with Progress(progress) as monitor, Runner(monitor, threads, executor) as runner:
-        yield runner
+    return Runner(Progress(progress), threads, executor)

@@ -18,11 +18,7 @@ from tetradlogit.errors import TetradLogitError
 
 _TESTED = "0.61 to 0.68"
 _COMPILING = "compiling the engine for large networks. Later runs reuse it."
-_NOT_CACHED = (
-    "the compiled engine cannot be saved, so every run will compile it. Set NUMBA_CACHE_DIR to a folder that has a "
-    "short path and room, and that you may write to."
-)
-_said: set[str] = set()
+
 _lock = threading.RLock()
 _started: set[str] = set()
 _trusted: set[str] = set()
@@ -42,7 +38,8 @@ def blaming_numba() -> Iterator[None]:
         reason = (str(error).strip().splitlines() or [""])[0][:200]
         raise TetradLogitError(
             f"The engine for large networks does not work with Numba {metadata.version('numba')} on this machine "
-            f"({type(error).__name__}: {reason}). Install a release that it was tested with: {_TESTED}."
+            f"({type(error).__name__}: {reason}). If its cache is damaged or has no room, set NUMBA_CACHE_DIR to a new "
+            f"folder. Otherwise install a release that it was tested with: {_TESTED}."
         ) from error
 
 
@@ -68,8 +65,12 @@ def ensure(
         if name in _trusted or name in _started:  # The trial itself runs the kernel.
             return
         from numba import config
+        from numba.core import event
 
-        from tetradlogit.core.tetrad.engines.compiled.kernels.entry import on_compile, uncached
+        class Announcing(event.RecordingListener):
+            def on_start(self, started: object) -> None:
+                if announce:
+                    announce(_COMPILING)
 
         if config.DISABLE_JIT:
             raise TetradLogitError(
@@ -78,13 +79,10 @@ def ensure(
             )
         _started.add(name)
         try:
-            with _without_collecting(), on_compile(lambda: announce and announce(_COMPILING)):
+            with _without_collecting(), event.install_listener("numba:compile", Announcing()):
                 found, expected = trial()
         finally:
             _started.discard(name)
-        if uncached and announce and _NOT_CACHED not in _said:
-            _said.add(_NOT_CACHED)
-            announce(_NOT_CACHED)
         if found.shape != expected.shape or not np.allclose(found, expected, rtol=1e-7, atol=1e-7):
             raise ArithmeticError(f"the kernel for {name} gets a known sum wrong")
         _trusted.add(name)

@@ -20,7 +20,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
-from .parts import PART_OPTIONS
+from .entry import PART_OPTIONS
 from .width import LANES, NARROWEST, SINGLE_LANES
 
 # The start of an array of any type, once `pointers` has taken its length away.
