@@ -12,7 +12,7 @@ import re
 import shlex
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from types import FrameType, ModuleType
 from typing import Any, Self
@@ -72,25 +72,52 @@ class TetradLogitWarning(UserWarning):
     """Base of every warning that tetradlogit issues. A fit's warnings are also in its `notes`."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
+class Note(str):
+    """A remark that belongs under a summary, and is no warning."""
+
+
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("what takes the remarks", default=None)
 
 
 @contextlib.contextmanager
-def collecting_warnings() -> Iterator[list[str]]:
-    """Gather our warnings instead of issuing them. Unlike `warnings.catch_warnings`, safe on threads."""
+def collecting_warnings(*, and_notes: bool = False) -> Iterator[list[str]]:
+    """Gather our warnings, each once, instead of issuing them. Unlike `warnings.catch_warnings`, safe on threads."""
     collected: list[str] = []
-    token = _collected.set(collected)
+
+    def listen(remark: str) -> None:
+        if remark not in collected and (and_notes or not isinstance(remark, Note)):
+            collected.append(remark)
+
+    token = _listener.set(listen)
     try:
         yield collected
     finally:
-        _collected.reset(token)
+        _listener.reset(token)
+
+
+@contextlib.contextmanager
+def keeping_remarks() -> Iterator[list[str]]:
+    """Keep the notes and the warnings for a summary. The warnings are issued at the end, even after an error."""
+    remarks: list[str] = []
+    try:
+        with collecting_warnings(and_notes=True) as remarks:
+            yield remarks
+    finally:
+        for remark in remarks:
+            if not isinstance(remark, Note):
+                warn(remark)
+
+
+def note(message: str) -> None:
+    warn(Note(message))
 
 
 def warn(message: str) -> None:
     """Warn from the first frame outside the package, so that the user's own line is shown."""
-    if (collected := _collected.get()) is not None:
-        collected.append(message)
-        return
+    if (listen := _listener.get()) is not None:
+        return listen(message)
+    if isinstance(message, Note):
+        return None
     ours = os.path.dirname(__file__) + os.sep, contextlib.__file__, functools.__file__
     frame: FrameType | None = sys._getframe()
     level = 1
@@ -99,6 +126,7 @@ def warn(message: str) -> None:
     warnings.warn(message, TetradLogitWarning, stacklevel=level)
 
 
+_CHOICES = ("kind", "estimator", "effects", "absorb", "vcov", "method", "decimal")
 _flags: ContextVar[dict[str, str] | None] = ContextVar("flags, by the keywords that messages named", default=None)
 
 
@@ -132,15 +160,7 @@ def command_text(words: Iterable[str]) -> str:
 
 def option(name: str, value: object = ...) -> str:
     """An option as a message names it: kind="undirected". Notes are saved in these words, wherever a fit ran."""
-    is_choice = isinstance(value, str) and name in (
-        "kind",
-        "estimator",
-        "effects",
-        "absorb",
-        "vcov",
-        "method",
-        "decimal",
-    )
+    is_choice = isinstance(value, str) and name in _CHOICES
     keyword = f"{name}=" + ("" if value is ... else f'"{value}"' if is_choice else repr(value))
     if (flags := _flags.get()) is not None:
         typed = ",".join(map(str, value)) if isinstance(value, list) else str(value)

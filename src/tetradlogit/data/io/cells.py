@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import datetime
 import re
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
@@ -18,24 +15,9 @@ _STATA_MISSING = re.compile(r"\.[a-z]")
 _TRUTH = {"true": 1.0, "false": 0.0}
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _TYPOGRAPHY |= {0xFEE0 + ord(sign): ord(sign) for sign in "0123456789.,+-"}  # full-width forms
-
 _WHOLE = re.compile(r"(-?(?:0|[1-9]\d{0,99}))(?:[.,]0+)?", re.ASCII)
 _SCIENTIFIC = re.compile(r"-?\d(?:[.,](\d{1,40}))?[eE]\+\d{1,2}", re.ASCII)
 _TIMESTAMP = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d:\d\d)(?:\.0+)?", re.ASCII)
-_SUMMARIES = re.compile(
-    r"(?:(?:grand|row|col|column|sub) ?)?(?:totals?|sums?|all|mean|average|avg|count|summe|gesamt|totaal|totale)"
-    r"|(?:in|out)[ -]?degree"
-)
-
-
-@dataclass(frozen=True)
-class Unusable:
-    """A cell whose value the file does not hold. That is an error only if its column is used."""
-
-    reason: str
-
-    def __str__(self) -> str:
-        return "#VALUE!"
 
 
 def fold(name: object) -> str:
@@ -65,18 +47,18 @@ def canonical_id(cell: object) -> Id:
     if _SCIENTIFIC.fullmatch(text) and (number := Decimal(text.replace(",", "."))) == int(number):
         return int(number)
     if moment := _TIMESTAMP.fullmatch(text):
-        return moment[1] if moment[2] == str(datetime.time()) else f"{moment[1]} {moment[2]}"
+        return f"{moment[1]} {moment[2]}".removesuffix(" 00:00:00")
     return text
 
 
-def lost_digits(cells: list[object], exact_below: float = 2**53) -> list[bool]:
-    """Which ids of one column were rounded on their way here. Floats are exact up to `exact_below`."""
+def lost_digits(cells: list[object]) -> list[bool]:
+    """Which ids of one column were rounded on their way here."""
     texts = list(map(text_of, cells))
     longest = max((len(text) for text in texts if text.isdigit()), default=0)
 
     def is_rounded(cell: object, text: str) -> bool:
         if isinstance(cell, float | np.floating):
-            return abs(float(cell)) >= exact_below
+            return abs(float(cell)) >= (2**24 if isinstance(cell, np.float32) else 2**53)
         written = _SCIENTIFIC.fullmatch(text)
         if not written:
             return False
@@ -88,16 +70,19 @@ def lost_digits(cells: list[object], exact_below: float = 2**53) -> list[bool]:
     return list(map(is_rounded, cells, texts))
 
 
+def is_blank(text: str) -> bool:
+    return text.casefold() in _BLANKS or _STATA_MISSING.fullmatch(text) is not None
+
+
 def is_word(cell: object) -> bool:
-    text = text_of(cell)
-    return not is_blank(text) and not is_number(text)
+    return not is_blank(text_of(cell)) and not is_number(cell)
 
 
-def names_a_summary(cell: object) -> bool:
-    """Whether a label is one that spreadsheets give to a row or a column of totals."""
-    return _SUMMARIES.fullmatch(fold(cell).rstrip(":")) is not None
+def is_number(cell: object) -> bool:
+    return parse_number(cell) is not None or parse_number(cell, ",") is not None
 
 
+# pandas and Arrow accept a separator of thousands anywhere, or not at all. So they cannot tell 1,5 from 1,500.
 def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     point = re.escape(decimal)
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{grouping} ']\d{{3}})+|\d+)"
@@ -108,36 +93,13 @@ _PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
-def is_blank(text: str) -> bool:
-    return text.casefold() in _BLANKS or _STATA_MISSING.fullmatch(text) is not None
-
-
-def parse_number(text: str, decimal: str = ".") -> float | None:
-    text = text.translate(_TYPOGRAPHY).lower()
+def parse_number(cell: object, decimal: str = ".") -> float | None:
+    """The decimal mark matters only to text."""
+    decimal = decimal if isinstance(cell, str) else "."
+    text = text_of(cell).translate(_TYPOGRAPHY).lower()
     if _PATTERNS[decimal].fullmatch(text):
         return float(text.translate(_TO_PLAIN[decimal]))
     return _TRUTH.get(text)
-
-
-def is_number(text: str) -> bool:
-    return parse_number(text) is not None or parse_number(text, ",") is not None
-
-
-def decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The decimal marks that some of the texts prove. '1,5' proves a comma; '1,500' proves nothing."""
-    proven = set()
-    for text in texts:
-        if "," in text or "." in text:
-            possible = [mark for mark in ".," if parse_number(text, mark) is not None]
-            if len(possible) == 1:
-                proven.add(possible[0])
-    return proven
-
-
-def is_ambiguous(text: str) -> bool:
-    """Whether the text is one number with a decimal point, and another with a decimal comma."""
-    readings = parse_number(text), parse_number(text, ",")
-    return None not in readings and readings[0] != readings[1]
 
 
 def tidy_number(value: float) -> int | float:

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import os
 import re
 import warnings
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from tetradlogit.data.io.encodings import decoder
-from tetradlogit.errors import DataError, TetradLogitError, suggest
+from tetradlogit.errors import DataError, TetradLogitError, option, suggest, warn
 from tetradlogit.limits import check_memory
 
+# By content, since R compresses its files without saying so, and .dat or .txt may be anything. pandas and fsspec go
+# by the name.
 _DECOMPRESSORS = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _SIGNATURES = {
     "excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
@@ -50,12 +49,8 @@ _NOT_READ = {
     "matlab": "a MATLAB file. Load it with scipy.io.loadmat and pass the matrices to Network.from_arrays",
     "ucinet": "one half of a UCINET dataset (.##h and .##d). Export it from UCINET as DL",
 }
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Offered other code pages too, chardet misread a third of short lists of Western names.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "cp1252")
 _CHUNK = 2**26
 _SNIFFED = 20_000
 
@@ -68,37 +63,45 @@ class File:
     format: str
     data: bytes
 
-    def stream(self) -> io.BytesIO:
-        return io.BytesIO(self.data)
-
 
 def open_file(path: str | os.PathLike[str], encoding: str | None = None) -> File:
-    """The format is told from the content, since extensions such as .dat and .txt say little."""
     path = Path(path).expanduser()
     data = _decompress(_read(path), path.name)
     format = "ucinet" if path.suffix.lower() in (".##h", ".##d") else _format_of(data[:_SNIFFED], _SIGNATURES)
     if format is None:
-        data = _as_utf8(data, path.name, encoding)
+        # Plain ASCII is UTF-8 already.
+        data = data if data.isascii() and b"\0" not in data else decode(data, path.name, encoding).encode()
+        data = re.sub(rb"\r+\n|\r", b"\n", data.replace(b"\r\n", b"\n")) if b"\r" in data else data
+        data = data.removesuffix(b"\x1a")
         format = _format_of(data[:_SNIFFED], _TEXT_SIGNATURES) or "text"
     if format in _NOT_READ:
         raise DataError(f"{path.name} is {_NOT_READ[format]}.")
     return File(path.name, format, data)
 
 
+def decode(data: bytes, source: str, encoding: str | None) -> str:
+    import chardet
+
+    found = encoding or chardet.detect(data, max_bytes=len(data), include_encodings=_ENCODINGS)["encoding"]
+    with reading(source, found or "text", f"Save it as CSV in UTF-8, or give its {option('encoding')}."):
+        if found is None or "\0" in (text := data.decode(found)):
+            raise ValueError("it is not text, nor a format that is known")
+    if encoding is None and not found.lower().startswith("utf"):
+        warn(f"{source} is not UTF-8, and is read as {found}. If accents look wrong, give {option('encoding')}.")
+    return text.removeprefix("\ufeff")
+
+
 @contextmanager
-def reading(file: File, format_name: str) -> Iterator[None]:
-    """Around a call of another library, which may print, and raises whatever it likes on a damaged file."""
+def reading(source: str, format_name: str, cure: str = "Save it again, or as CSV.") -> Iterator[None]:
+    """Around a call of another library, which raises whatever it likes on a damaged file."""
     try:
-        with warnings.catch_warnings(), redirect_stdout(io.StringIO()):
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             yield
     except (TetradLogitError, MemoryError):
         raise
     except Exception as error:
-        raise DataError(
-            f"{file.name} cannot be read as {format_name} ({str(error)[:200] or type(error).__name__}). "
-            "Save it again, or as CSV."
-        ) from error
+        reason = str(error)[:200] or type(error).__name__
+        raise DataError(f"{source} cannot be read as {format_name} ({reason}). {cure}") from error
 
 
 def _format_of(head: bytes, signatures: dict[str, bytes]) -> str | None:
@@ -110,44 +113,20 @@ def _read(path: Path) -> bytes:
         check_memory(4 * path.stat().st_size, f"Reading {path.name}", "Keep only the rows and columns in use.")
         return path.read_bytes()
     except FileNotFoundError:
-        nearby = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
-        hint = suggest(path.name, nearby, list_all=False)
+        hint = suggest(path.name, [entry.name for entry in path.parent.glob("*")], list_all=False)
         raise DataError(f"There is no file {path}. {hint or 'Check the path and the working folder.'}") from None
     except OSError as error:
         raise DataError(f"{path} cannot be read: {error.strerror}. Give a readable file.") from None
 
 
 def _decompress(data: bytes, name: str) -> bytes:
-    for signature, opener in _DECOMPRESSORS.items():
-        if re.match(signature, data):
-            chunks: list[bytes] = []
-            try:
-                with opener(io.BytesIO(data)) as stream:  # type: ignore[operator]
-                    while chunk := stream.read(_CHUNK):
-                        chunks.append(chunk)
-                        check_memory(8 * _CHUNK * len(chunks), f"Unpacking {name}", "Keep only the rows in use.")
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise DataError(f"{name} is compressed but damaged ({error}). Copy or download it again.") from None
-            return b"".join(chunks)
-    return data
-
-
-def _as_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
-    head = data[:2000]
-    wide = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    if wide is None and head.count(0) > len(head) / 4:
-        wide = encoding or ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
-    if wide is not None:
-        data = decoder(data, name, wide, wide)(data).encode()
-    if b"\0" in data and (wide or not encoding or b"\0" in decoder(data, name, None, encoding)(data).encode()):
-        line = data.count(b"\n", 0, data.index(b"\0")) + 1
-        raise DataError(f"{name} is not text (line {line} has a NUL byte), nor a format that is known. Save it as CSV.")
-    if wide is None and (encoding is not None or not data.isascii()):
-        in_xml = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
-        declared = "utf-8" if data.startswith(codecs.BOM_UTF8) else in_xml[1].decode() if in_xml else None
-        decode = decoder(data, name, declared, encoding)
-        data = data if decode is bytes.decode else decode(data).encode()
-    data = data.removeprefix(codecs.BOM_UTF8)
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.removesuffix(b"\x1a")
+    opener = next((opener for signature, opener in _DECOMPRESSORS.items() if re.match(signature, data)), None)
+    if opener is None:
+        return data
+    chunks: list[bytes] = []
+    with reading(name, "a compressed file", "It is damaged: copy or download it again."):
+        stream = opener(io.BytesIO(data))  # type: ignore[operator]
+        while chunk := stream.read(_CHUNK):
+            chunks.append(chunk)
+            check_memory(8 * sum(map(len, chunks)), f"Unpacking {name}", "Keep only the rows in use.")
+    return b"".join(chunks)

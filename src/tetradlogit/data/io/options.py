@@ -14,9 +14,9 @@ Part = TypeVar("Part")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """`id_columns` are those that the header should have, and `columns` stands in for a header.
+    """Those of `read_network`. `id_columns` has the nodes' columns of ids, if they are named, and then the groups'.
 
-    `name` is for a variable that the file leaves unnamed. `of_nodes` says that this is the node file.
+    `of_nodes` says that this is the node file. With `usual_decimal`, 1.234 is taken as it stands.
     """
 
     id_columns: tuple[str, ...] = ()
@@ -25,7 +25,14 @@ class ReadOptions:
     encoding: str | None = None
     decimal: str | None = None
     name: str = "value"
+    select: str | None = None
     of_nodes: bool = False
+    n_ends: int = 2
+    usual_decimal: bool = True
+
+    @property
+    def ends(self) -> tuple[str, ...]:
+        return self.id_columns[: self.n_ends]
 
     def option(self, name: str) -> str:
         """How the user sets "columns" or "part" for this file."""

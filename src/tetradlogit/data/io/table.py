@@ -1,8 +1,7 @@
-"""A table as it was read, with what its source declares and what is needed to point at its rows."""
+"""What every reader returns: a typed table, with what its source declares."""
 
 from __future__ import annotations
 
-import enum
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,39 +14,27 @@ from tetradlogit.core.arrays import Ints
 from tetradlogit.data.io.cells import fold
 from tetradlogit.errors import DataError, first_few, suggest
 
-
-class Origin(enum.Enum):
-    """Where a table came from: the user's own frame, a file of typed columns or cells, text, or matrices."""
-
-    FRAME, FILE, TEXT, MATRIX = range(4)
+ROW_NAMES = "row_names"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells keep the type of their source; those of a text file are still text.
-
-    Attributes:
-        frame: Its index holds the numbers by which messages name rows: a file's lines, or 1, 2, 3.
-        decimal: The mark in numbers that are still text, if the user named one.
-        point_may_group: Whether 1.234 could mean 1234, as in a file with semicolons.
-        written_alike: Columns that one program wrote, so that a decimal mark in one settles it for the others.
-        value_labels: Those of Stata, SPSS and R's haven, by column and code.
-        units: By column, the unit of time that its numbers count, where the source states one.
-        row_names: R's row names or pandas' unnamed index, if they are text. They may be ids.
-        kind: The kind of network that the file declares.
+    """Attributes:
+    frame: Its index holds the numbers by which messages name rows: a file's lines, or 1, 2, 3.
+    noun: What messages call a row: "row", "line", or "pair" if it is a matrix's cell.
+    value_labels: Those of Stata, SPSS and R's haven, by column and code.
+    units: By column, the unit of time that its numbers count, where the source states one.
+    doubts: By column, what the file says of it and does not keep.
+    kind: The kind of network that the file declares.
     """
 
     frame: pd.DataFrame
     source: str
-    origin: Origin = Origin.FILE
-    decimal: str | None = None
-    point_may_group: bool = False
-    written_alike: tuple[str, ...] = ()
+    noun: str = "row"
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
-    row_names: np.ndarray | None = None
+    doubts: Mapping[str, str] = field(default_factory=dict)
     kind: str | None = None
-    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -79,30 +66,25 @@ class Table:
         """'lines 3, 8 of ratings.csv', for positions in the frame."""
         positions = np.asarray(rows if isinstance(rows, np.ndarray) else list(rows), dtype=np.intp)
         shown = self.frame.index[positions[:5]]
-        if self.origin is Origin.MATRIX:
+        if self.noun == "pair":
             shown = [f"{one} -> {other}" for one, other in self.frame.iloc[positions[:5], :2].to_numpy()]
-        noun = {Origin.TEXT: "line", Origin.MATRIX: "pair"}.get(self.origin, "row")
-        return f"{noun}{'s' * (len(positions) > 1)} {first_few(shown, len(positions))} of {self.source}"
+        return f"{self.noun}{'s' * (len(positions) > 1)} {first_few(shown, len(positions))} of {self.source}"
 
     def take(self, rows: Any) -> Table:
-        row_names = None if self.row_names is None else self.row_names[rows]
-        return replace(self, frame=self.frame.iloc[rows], row_names=row_names)
+        return replace(self, frame=self.frame.iloc[rows])
 
     def with_column(self, name: str, values: Any) -> Table:
         frame = self.frame.copy(deep=False)
         frame[name] = values
         return replace(self, frame=frame)
 
-    def with_notes(self, *notes: str) -> Table:
-        return replace(self, notes=(*self.notes, *notes))
-
 
 def from_frame(frame: pd.DataFrame, source: str, **details: Any) -> Table:
-    """A table that owns its data. Named levels of the frame's index become its first columns."""
+    """A table that owns its data. Named levels of the index become its first columns, and names of rows its last."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    has_row_names = frame.index.names == [None] and frame.index.inferred_type == "string"
-    row_names = frame.index.to_numpy(dtype=object, copy=True) if has_row_names else None
     frame = (frame.reset_index(level=levels) if levels else frame).copy()
     frame.columns = pd.Index([str(name).strip() for name in frame.columns.tolist()], dtype=object)
+    if frame.index.names == [None] and frame.index.inferred_type == "string" and ROW_NAMES not in frame:
+        frame[ROW_NAMES] = frame.index
     frame.index = pd.RangeIndex(1, len(frame) + 1)
-    return Table(frame, source, row_names=row_names, **details)
+    return Table(frame, source, **details)

@@ -2,72 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from tetradlogit.data.io.cells import parse_number, text_of
+from tetradlogit.core.arrays import distinct_values, pair_keys
+from tetradlogit.data.io.cells import fold
 from tetradlogit.data.io.formats.graphs import graph_tables
-from tetradlogit.data.io.layouts.relations import Entries, Relations, align
-from tetradlogit.data.network.matrices import dyad_table, is_sparse, side_of_matrices, with_attributes
+from tetradlogit.data.io.layouts.relations import Entries, Relations
+from tetradlogit.data.io.table import Table
+from tetradlogit.data.network.ids import encode_ids, read_ids
 from tetradlogit.data.network.node_table import NodeTable, NodeTables
 from tetradlogit.data.network.nodes import names_in
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
-from tetradlogit.errors import DataError, check_choice, option, warn
+from tetradlogit.errors import DataError, check_choice, first_few, option, warn
+from tetradlogit.limits import check_memory
 
 
-def from_arrays(
-    arrays: Mapping[str, Any], nodes: NodeTables, kind: str, labels: Sequence[Any] | None, absent: Any
-) -> Structure:
-    check_choice("kind", kind, KINDS)
-    if kind == "bipartite" and labels is not None and len(labels) != 2:
-        raise DataError("A bipartite network takes labels=(sender labels, receiver labels).")
-    by_side = (labels[0], labels[1]) if kind == "bipartite" and labels is not None else (labels, None)
-    relations = align(arrays, by_side, "the arrays", bipartite=kind == "bipartite", known=nodes)
-    if absent not in (None, 0) and not any(isinstance(matrix, Entries) for matrix in relations.matrices.values()):
-        warn(f"{option('absent', absent)} has no effect, since no matrix is sparse. NaN is unobserved.")
-    return _from_relations(replace(relations, first_number=0), nodes, kind, absent)
+def from_relations(relations: Relations, nodes: NodeTables, kind: str, fill: Any, first_number: int) -> Structure:
+    """`fill` is the value of the cells that a sparse matrix does not store; None leaves them unobserved.
 
-
-def from_matrix_files(
-    relations: Relations, nodes: NodeTables, kind: str, absent: Any, decimal: str | None
-) -> Structure:
-    """Formats that list only the ties define the other pairs as 0. In a full matrix, `absent` is for empty cells."""
-    if not is_sparse(relations):
-        structure = _from_relations(relations, nodes, kind, 0, decimal)
-        columns = structure.variable_names
-        has_gaps = structure.table.frame[columns].isna().any(axis=None)
-        if absent is not None and has_gaps and not any(structure.left_empty(name).any() for name in columns):
-            warn(
-                f"{option('absent', absent)} has no effect: what {relations.source} lacks or marks as missing is "
-                "unobserved."
-            )
-        return replace(structure, if_empty=absent)
-    if absent is not None and parse_number(text_of(absent)) != 0:
-        raise DataError(f"In {relations.source} a pair with no tie is 0, so {option('absent', absent)} does not apply.")
-    return _from_relations(relations, nodes, kind, 0, decimal)
-
-
-def _from_relations(
-    relations: Relations, nodes: NodeTables, kind: str, fill: Any, decimal: str | None = None
-) -> Structure:
-    """`fill` is the value of the cells that a sparse matrix does not store; None leaves them unobserved."""
+    Nodes without labels are numbered from `first_number`.
+    """
     bipartite = kind == "bipartite"
     if not bipartite and (relations.shape[0] != relations.shape[1] or relations.labels[0] != relations.labels[1]):
-        raise DataError(
-            f"{relations.source} has two sets of nodes. Pass {option('kind', 'bipartite')}, or leave {option('kind')} "
-            "out."
-        )
+        raise DataError(f"{relations.source} has two sets of nodes. Pass {option('kind', 'bipartite')}.")
     nodes.check(kind)
-    senders, sender_ids = side_of_matrices(relations, 0, nodes.senders)
-    receivers, receiver_ids = side_of_matrices(relations, 1, nodes.receivers) if bipartite else (None, sender_ids)
-    blank = np.nan if fill is None else fill
-    table = dyad_table(relations, (sender_ids, receiver_ids), bipartite=bipartite, fill=blank)
-    absent = fill if is_sparse(relations) else None
-    tables = NodeTables(senders, receivers, bipartite)
-    structure = build_structure(replace(table, decimal=decimal), "sender", "receiver", tables, kind, absent)
+    senders, sender_ids = _side(relations, 0, nodes.senders, first_number)
+    receivers, receiver_ids = _side(relations, 1, nodes.receivers, first_number) if bipartite else (None, sender_ids)
+    table = _dyad_table(relations, sender_ids, receiver_ids, bipartite, np.nan if fill is None else fill)
+    absent = fill if relations.is_sparse else None
+    structure = build_structure(table, "sender", "receiver", NodeTables(senders, receivers, bipartite), kind, absent)
     return replace(structure, fills={} if absent is None else dict.fromkeys(structure.variable_names, absent))
 
 
@@ -75,9 +43,7 @@ def from_graph(
     graph: Any, source: str, nodes: NodeTables, kind: str | None, absent: Any, group: str | None, wave: str | None
 ) -> Structure:
     if not all(hasattr(graph, name) for name in ("is_directed", "edges", "nodes", "graph")):
-        cure = "For a table, use Network(...)."
-        if hasattr(graph, "to_networkx"):
-            cure = "Pass graph.to_networkx()."
+        cure = "Pass graph.to_networkx()." if hasattr(graph, "to_networkx") else "For a table, use Network(...)."
         raise DataError(
             f"A {type(graph).__module__.partition('.')[0]} {type(graph).__name__} is not a networkx graph. {cure}"
         )
@@ -89,11 +55,121 @@ def from_graph(
     for side, (own, given) in enumerate(zip(own_tables, (nodes.senders, nodes.receivers), strict=False)):
         sides[side] = NodeTable(own, "node", is_given=False)
         if given is not None:
-            names = names_in(own, ["node"])
-            given = given.settled(
-                names, [given.table.find(column) or "" for column in (group, wave) if column]
-            ).without_footers(names.copy)
+            groups = [given.table.find(column) or "" for column in (group, wave) if column]
             attributes = {name: own.frame[name].to_numpy() for name in own.names[1:]}
-            sides[side] = with_attributes(given, own.frame["node"].to_numpy(), attributes)
+            given = given.settled(names_in(own, "node"), groups)
+            sides[side] = _with_attributes(given, own.frame["node"].to_numpy(), attributes)
     tables = NodeTables(sides[0], sides[1], kind == "bipartite")
     return build_structure(edges, "sender", "receiver", tables, kind, absent, group, wave)
+
+
+def _dyad_table(
+    relations: Relations, senders: np.ndarray, receivers: np.ndarray, bipartite: bool, fill: float
+) -> Table:
+    """A row for each cell; or, if all the matrices are sparse, for each that one of them stores."""
+    if clash := [name for name in relations.matrices if fold(name) in ("sender", "receiver")]:
+        raise DataError(f"A matrix cannot be called {clash[0]!r}, which names the ids. Rename it.")
+    n_rows, n_columns = relations.shape
+    listed = {name: matrix for name, matrix in relations.matrices.items() if isinstance(matrix, Entries)}
+    keys = {name: pair_keys(matrix.row, matrix.column, n_columns) for name, matrix in listed.items()}
+    if relations.is_sparse:
+        cells = distinct_values(np.concatenate(list(keys.values())))
+    else:
+        size = 8 * n_rows * n_columns * (5 + len(relations.matrices))
+        check_memory(size, "Listing the matrices' cells", "Use sparse matrices.")
+        cells = np.arange(n_rows * n_columns)
+    row, column = np.divmod(cells, n_columns)
+    kept = np.ones(len(cells), dtype=bool) if bipartite or relations.is_sparse else row != column
+    if relations.lacking is not None:
+        kept &= ~relations.lacking[0][row] & ~relations.lacking[1][column]
+    frame = {"sender": senders[row[kept]], "receiver": receivers[column[kept]]}
+    for name, matrix in relations.matrices.items():
+        if not isinstance(matrix, Entries):
+            frame[str(name)] = matrix.ravel()[kept]
+            continue
+        place = np.searchsorted(cells, keys[name])
+        if len(twice := np.flatnonzero(np.bincount(place) > 1)):
+            pairs = (f"{senders[row[at]]} -> {receivers[column[at]]}" for at in twice)
+            raise DataError(
+                f"{name!r} in {relations.source} repeats the pair {first_few(pairs, len(twice))}. "
+                "Keep one value a pair; tetradlogit never adds them up."
+            )
+        values = np.full(len(cells), fill, dtype=matrix.values.dtype if matrix.values.dtype.kind in "fcO" else float)
+        values[place] = matrix.values
+        frame[str(name)] = values[kept]
+    # Without its dtype, pandas would look through a column of objects for dates and text.
+    columns = {
+        name: pd.Series(one, dtype=object if one.dtype == object else None, copy=False) for name, one in frame.items()
+    }
+    return Table(pd.DataFrame(columns, copy=False), relations.source, "pair", relations.value_labels)
+
+
+def _side(relations: Relations, side: int, given: NodeTable | None, first_number: int) -> tuple[NodeTable, np.ndarray]:
+    """One side's node table, and its ids in the order of the matrices."""
+    labels, attributes = relations.labels[side], relations.attributes[side]
+    numbers = np.arange(relations.shape[side]) + first_number
+    ids = numbers if labels is None else pd.Index(labels, dtype=object).infer_objects().to_numpy()
+    if given is None:
+        own = pd.DataFrame({"node": ids} | {name: values for name, values in attributes.items() if name != "node"})
+        return NodeTable(Table(own, f"the nodes of {relations.source}"), "node", is_given=False), ids
+    given, ids = (
+        _by_position(given, numbers, relations) if labels is None else _by_label(given, ids, numbers, relations)
+    )
+    return _with_attributes(given, ids, attributes), ids
+
+
+def _by_label(
+    given: NodeTable, labels: np.ndarray, numbers: np.ndarray, relations: Relations
+) -> tuple[NodeTable, np.ndarray]:
+    given = given.settled(set(labels))
+    found = read_ids(given.table, str(given.id_column))
+    if relations.ignores_case:
+        spellings = {fold(name): name for name in found.every_name} | {name: name for name in found.every_name}
+        labels = np.array([spellings.get(name, spellings.get(fold(name), name)) for name in labels], dtype=object)
+    is_unmatched = found.every_name.isdisjoint(labels)
+    # Pajek and UCINET number their nodes as well as label them, and so do the names V1, V2 and net1, net2.
+    if numbers[0] and is_unmatched and set(found.stored) == set(numbers.tolist()):
+        return given, numbers
+    has_no_ids = is_unmatched or len(found.stored) < len(labels) / 2
+    if has_no_ids and len(found.stored) < len(given.table) == len(labels) and relations.lacking is None:
+        warn(
+            f"{given.table.source} has no column of ids, so its rows are taken to follow those of {relations.source}. "
+            "Add the ids to be sure."
+        )
+        return NodeTable(given.table.with_column("node", labels), "node"), labels
+    return given, labels
+
+
+def _by_position(given: NodeTable, numbers: np.ndarray, relations: Relations) -> tuple[NodeTable, np.ndarray]:
+    """Without labels, row i of the node table is node i. Its first column gives the ids, if it can."""
+    table = given.table
+    column = table.require(given.id_column or table.names[0], f"Name the column of ids with {option('node_id')}.")
+    if len(table) != len(numbers):
+        raise DataError(
+            f"{table.source} has {len(table)} rows for the {len(numbers)} unlabelled nodes of {relations.source}. Give "
+            f"it one row a node, in the order of the matrix. If it has no header, name its columns with "
+            f"{option('node_columns')}."
+        )
+    try:
+        (codes,), ids = encode_ids([(table, column)])
+    except DataError:  # An attribute, with blanks or with very large numbers.
+        ids = numbers[:0]
+    if len(ids) < len(table):
+        return NodeTable(table.with_column("node_number", numbers), "node_number"), numbers
+    if set(ids) in ({*range(len(ids))}, {*range(1, len(ids) + 1)}) and (np.diff(codes) < 0).any():
+        raise DataError(
+            f"Column {column!r} of {table.source} numbers the nodes, but not in order, so it is unclear which "
+            "row of the matrix each is. Sort the table by it, or label the matrix (from_arrays takes labels=)."
+        )
+    return NodeTable(table, column), ids[codes]
+
+
+def _with_attributes(nodes: NodeTable, ids: Any, attributes: Mapping[str, Any]) -> NodeTable:
+    """The node table with the source's own attributes beside its columns, which win a clash of names."""
+    table = nodes.table
+    if not (extra := {name: values for name, values in attributes.items() if name not in table.names}):
+        return nodes
+    own = Table(pd.DataFrame({"node": ids}), table.source)
+    (in_source, in_table), _ = encode_ids([(own, "node"), (table, str(nodes.id_column))])
+    matched = pd.DataFrame(extra).set_axis(in_source).reindex(in_table).set_axis(table.frame.index)
+    return replace(nodes, table=replace(table, frame=pd.concat([table.frame, matched], axis=1)))

@@ -11,7 +11,7 @@ import pandas as pd
 from tetradlogit.core.arrays import Ints, factorize, representatives
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.ids import encode_ids
-from tetradlogit.errors import DataError, first_few, option
+from tetradlogit.errors import DataError, first_few, note, option
 
 _MEANINGS = {"group": "which network each is in", "wave": "when each was observed"}
 
@@ -39,7 +39,7 @@ class Grouping:
         places: With a row a group and the same columns, each value's place among the sorted ones.
         labels: By column, each group's value.
         rows: A row for each group, with those columns as they were read.
-        notes: On the groups that only a node table has.
+        has_empty: Whether some group is only in a node table.
     """
 
     table: Table
@@ -47,7 +47,7 @@ class Grouping:
     places: pd.DataFrame
     labels: dict[str, np.ndarray]
     rows: Table
-    notes: tuple[str, ...] = ()
+    has_empty: bool = False
 
     @classmethod
     def of(cls, table: Table, columns: Sequence[str], node_tables: Sequence[Table] = ()) -> Grouping:
@@ -84,11 +84,11 @@ class Grouping:
         )
         whole = self._of_rows(replace(self.rows, frame=frame), list(shared))
         names = (" ".join(f"{c} {whole.labels[c][group]}" for c in shared) for group in whole.codes[n_known:])
-        note = (
+        note(
             f"No dyad is listed for {first_few(names)}, so all its pairs count as unlisted. If it was not observed, "
             f"drop its rows from {nodes.source}."
         )
-        return replace(whole, table=self.table, codes=whole.codes[self.codes], notes=(*self.notes, note))
+        return replace(whole, table=self.table, codes=whole.codes[self.codes], has_empty=True)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -102,25 +102,25 @@ class Grouping:
         """Those that a node table has too, with its spelling."""
         return {column: own for column in self.labels if (own := nodes.find(column)) is not None}
 
-    def members(self, table: Table, node: Ints, seen: Sequence[Ints]) -> tuple[Ints, Ints, list[str]]:
-        """Rows of a node table, each with a group that it describes; and notes. `seen` has the dyads' nodes.
+    def members(self, table: Table, node: Ints, seen: Sequence[Ints]) -> tuple[Ints, Ints]:
+        """Rows of a node table, each with a group that it describes. `seen` has the dyads' nodes.
 
         A row without a wave describes all the waves. One without a cluster describes those in which its node has a
         dyad.
         """
         rows = pd.DataFrame({"row": np.arange(len(table)), "node": node})
-        notes: list[str] = []
         # Numbers as names, since a user's column may be called anything.
         groups = self.places.set_axis(range(len(self.labels)), axis=1).assign(group=np.arange(len(self)))
         shared = self.columns_in(table)
         for at, column in enumerate(self.labels):
             if column in shared:
-                rows[at] = self._places_in(table, column, shared[column], notes)
+                rows[at] = self._places_in(table, column, shared[column])
             elif at == 0:
                 rows = rows.merge(self._clusters_of(seen), on="node")
-                notes += _left_out(len(np.setdiff1d(node, rows["node"])), column)
+                if count := len(np.setdiff1d(node, rows["node"])):
+                    note(f"Left out: {count:,} of the nodes, which are in no dyad. Give the node table {column!r}.")
         found = rows.merge(groups, on=[at for at in range(len(self.labels)) if at in rows])
-        return found["row"].to_numpy(), found["group"].to_numpy(), notes
+        return found["row"].to_numpy(), found["group"].to_numpy()
 
     def _clusters_of(self, seen: Sequence[Ints]) -> pd.DataFrame:
         cluster = self.places.iloc[:, 0].to_numpy()[self.codes]
@@ -128,7 +128,7 @@ class Grouping:
             [pd.DataFrame({"node": node, 0: cluster}).drop_duplicates() for node in seen]
         ).drop_duplicates()
 
-    def _places_in(self, table: Table, column: str, own: str, notes: list[str]) -> Ints:
+    def _places_in(self, table: Table, column: str, own: str) -> Ints:
         """-1 for a value that no dyad has."""
         place = self.places[column].to_numpy()
         example = representatives(place, int(place.max()) + 1)
@@ -141,7 +141,7 @@ class Grouping:
                 "among the dyads. Name the groups alike in both."
             )
         if strangers:
-            notes.append(f"Left out: the rows of {table.source} for {own} {strangers}, which has no dyad.")
+            note(f"Left out: the rows of {table.source} for {own} {strangers}, which has no dyad.")
         return np.asarray(found)
 
 
@@ -156,8 +156,3 @@ def _extended(rows: Table, column: str, nodes: Table, own: str) -> pd.Series:
         if isinstance(dtype, pd.CategoricalDtype) and cells.isin(dtype.categories).all():
             return cells.astype(dtype)
     return cells.infer_objects()
-
-
-def _left_out(count: int, column: str) -> list[str]:
-    note = f"Left out: {count:,} of the nodes, which are in no dyad. Give the node table {column!r} to place them."
-    return [note] * bool(count)

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Ints, distinct_values
 from tetradlogit.data.io.cells import Id, canonical_id, lost_digits, text_of
-from tetradlogit.data.io.table import Origin, Table
-from tetradlogit.data.network.columns import R_MISSING, arrow_text, cells_of, distinct_cells, plain_integers
-from tetradlogit.errors import DataError, first_few, warn
+from tetradlogit.data.io.numeric import plain_integers
+from tetradlogit.data.io.table import Table
+from tetradlogit.data.network.columns import R_MISSING, cells_of, distinct_cells
+from tetradlogit.errors import DataError
 
-_THREADS_FROM = 100_000
 _THOUSAND = re.compile(r"[1-9]\d{0,2}[.,]000")
 
 
@@ -24,54 +25,49 @@ _THOUSAND = re.compile(r"[1-9]\d{0,2}[.,]000")
 class IdColumn:
     """Row i has the id stored[codes[i]], which is "" if the row has none. `labelled` has the value labels instead."""
 
-    table: Table
-    name: str
     codes: Ints
     stored: pd.Index
-    labelled: pd.Index | None = None
+    labelled: pd.Index
 
     @property
     def every_name(self) -> set[Id]:
-        return {*self.stored.tolist(), *(() if self.labelled is None else self.labelled)} - {""}
+        return {*self.stored.tolist(), *self.labelled.tolist()} - {""}
 
-    def share_in(self, names: set[Id]) -> float:
-        """The share of its ids that are among the names, as stored or as labelled."""
-        readings = [self.stored] if self.labelled is None else [self.stored, self.labelled]
-        return max(float(np.mean([name in names for name in ids if name != ""] or [False])) for ids in readings)
+
+def distinct_labels(labels: Mapping[Any, str]) -> dict[Id, Id]:
+    """By code. Two nodes may have one name, which then has the code after it."""
+    named = {canonical_id(code): canonical_id(label) for code, label in labels.items() if text_of(label)}
+    counts = Counter(named.values())
+    return {code: label if counts[label] == 1 else f"{label} ({code})" for code, label in named.items()}
 
 
 def read_ids(table: Table, column: str) -> IdColumn:
     series = cells_of(table, column)
-    if (integers := _integers_in(series)) is not None and column not in table.value_labels:
+    if (integers := _integers_in(series)) is not None:
         codes, distinct = pd.factorize(integers)
-        return IdColumn(table, column, codes, pd.Index(distinct))
-    codes, cells = distinct_cells(table, column, series)
-    is_single = any(isinstance(cell, np.float32) for cell in cells[:1])
-    cells = ["" if isinstance(cell, int | float) and cell in R_MISSING else cell for cell in cells]
-    if rounded := np.flatnonzero(lost_digits(cells, 2**24 if is_single else 2**53)).tolist():
-        raise DataError(
-            f"Ids in column {column!r} were stored as floating-point numbers and have lost digits "
-            f"({table.where(np.flatnonzero(np.isin(codes, rounded)))}). Export them again as text or as integers."
-        )
-    texts = list(map(text_of, cells))
-    # Among 998, 999 and 1,001, the id 1,000 is not 1.
-    are_round = all(text[-4:] in (".000", ",000", "") for text in texts)
-    has_thousands = any(map(_THOUSAND.fullmatch, texts)) and not are_round
-    stored = [text if has_thousands and _THOUSAND.fullmatch(text) else canonical_id(text) for text in texts]
-    if (codes < 0).any():
-        codes, stored = np.where(codes < 0, len(stored), codes), [*stored, ""]
-    labels = {canonical_id(code): canonical_id(label) for code, label in table.value_labels.get(column, {}).items()}
-    labelled = [labels[name] if labels.get(name, "") != "" else name for name in stored]
-    by_label = None if labelled == stored else pd.Index(labelled, dtype=object)
-    return IdColumn(table, column, codes, pd.Index(stored, dtype=object), by_label)
+        stored = pd.Index(distinct)
+    else:
+        codes, cells = distinct_cells(table, column, series)
+        cells = ["" if isinstance(cell, int | float) and cell in R_MISSING else cell for cell in cells]
+        if rounded := np.flatnonzero(lost_digits(cells)).tolist():
+            raise DataError(
+                f"Ids in column {column!r} were stored as floating-point numbers and have lost digits "
+                f"({table.where(np.flatnonzero(np.isin(codes, rounded)))}). Export them again as text or as integers."
+            )
+        texts = [*map(text_of, cells), *[""] * int((codes < 0).any())]
+        # Among 998, 999 and 1,001, the id 1,000 is not 1.
+        are_round = all(text[-4:] in (".000", ",000", "") for text in texts)
+        names = [text if not are_round and _THOUSAND.fullmatch(text) else canonical_id(text) for text in texts]
+        codes, stored = np.where(codes < 0, len(names) - 1, codes), pd.Index(names, dtype=object)
+    labels = distinct_labels(table.value_labels.get(column, {}))
+    labelled = pd.Index([labels.get(name, name) for name in stored], dtype=object) if labels else stored
+    return IdColumn(codes, stored, labelled)
 
 
 def _integers_in(series: pd.Series) -> Ints | None:
     """The usual ids, read quickly: integers, or text that is nothing but their digits."""
-    if (text := arrow_text(series)) is not None:
-        return plain_integers(text)
     if series.dtype.kind != "i" or (series.dtype != np.int64 and series.hasnans):
-        return None
+        return plain_integers(series)
     integers = series.to_numpy(dtype=np.int64)
     return None if integers.min(initial=0) <= R_MISSING[0] else integers
 
@@ -81,9 +77,14 @@ def encode_ids(columns: Sequence[tuple[Table, str]]) -> tuple[list[Ints], np.nda
     if encoded := _encode_small_integers(columns):
         return encoded
     parts = [read_ids(table, column) for table, column in columns]
-    for part in parts:
-        _refuse_blanks(part)
-    readings = _by_label(parts) if _must_match_by_label(parts) else [part.stored for part in parts]
+    for (table, column), part in zip(columns, parts, strict=True):
+        if part.stored.dtype == object and (is_blank := np.asarray(part.stored == "")).any():
+            raise DataError(
+                f"Column {column!r} is blank in {table.where(np.flatnonzero(is_blank[part.codes]))}. Fill in the id "
+                "or delete the row. (If the id is NA, pass the file's path: pandas reads NA as blank.)"
+            )
+    by_label = _match_by_label(parts)
+    readings = [part.labelled if by_label else part.stored for part in parts]
     if all(ids.dtype == np.int64 for ids in readings):
         known = pd.Index(distinct_values(np.concatenate(readings)))
     else:
@@ -99,13 +100,9 @@ def encode_ids(columns: Sequence[tuple[Table, str]]) -> tuple[list[Ints], np.nda
 
 def _encode_small_integers(columns: Sequence[tuple[Table, str]]) -> tuple[list[Ints], np.ndarray] | None:
     """By a table with a place for every possible id, which is several times faster than hashing."""
-    if any(column in table.value_labels for table, column in columns):
-        return None
-    cells = [cells_of(table, column) for table, column in columns]
-    with ThreadPoolExecutor() as pool:
-        found = list((pool.map if len(cells[0]) > _THREADS_FROM else map)(_integers_in, cells))
+    found = (_integers_in(cells_of(table, column)) for table, column in columns if column not in table.value_labels)
     plain = [integers for integers in found if integers is not None]
-    if len(plain) < len(found):
+    if len(plain) < len(columns):
         return None
     bound = max(int(ids.max(initial=0)) + 1 for ids in plain)
     if bound > 8 * sum(map(len, plain)) or min(ids.min(initial=0) for ids in plain) < 0:
@@ -117,64 +114,17 @@ def _encode_small_integers(columns: Sequence[tuple[Table, str]]) -> tuple[list[I
     return [place[ids] for ids in plain], np.flatnonzero(seen)
 
 
-def _refuse_blanks(ids: IdColumn) -> None:
-    if ids.stored.dtype == object and (is_blank := np.asarray(ids.stored == "")).any():
-        is_frame = ids.table.origin is Origin.FRAME
-        hint = " (If the id is NA, pass the file's path: pandas reads NA as blank.)" if is_frame else ""
-        raise DataError(
-            f"Column {ids.name!r} is blank in {ids.table.where(np.flatnonzero(is_blank[ids.codes]))}. "
-            f"Fill in the id or delete the row.{hint}"
-        )
-
-
-def _must_match_by_label(parts: list[IdColumn]) -> bool:
-    """Codes will do only where they provably say what the labels say, or where another table knows only them."""
-    labelled = [part for part in parts if part.labelled is not None]
-    if not labelled:
-        return False
-    if _labels_conflict(labelled):
-        return not _are_two_vocabularies(labelled)
-    codes = {name for part in labelled for name in part.stored}
-    labels = {name for part in labelled for name in part.labelled}  # type: ignore[union-attr]
-    if plain := [part for part in parts if part.labelled is None]:
-        return sum(part.share_in(labels) - part.share_in(codes) for part in plain) >= 0
+def _match_by_label(parts: list[IdColumn]) -> bool:
+    """Codes will do only where they say what the labels say, or where another table knows only them."""
+    labelled = [part for part in parts if part.labelled is not part.stored]
+    pairs = {pair for part in labelled for pair in zip(part.stored, part.labelled, strict=True) if pair[0] != pair[1]}
+    codes, labels = {code for code, _ in pairs}, {label for _, label in pairs}
+    if min(len(codes), len(labels)) < len(pairs):
+        # The columns were numbered apart, unless the dyads say USA and the node table United States.
+        *dyads, nodes = labelled
+        are_two_vocabularies = len(labelled) == 3 and not _match_by_label(dyads) and codes == set(nodes.stored)
+        return not (are_two_vocabularies and all(set(nodes.labelled).isdisjoint(part.labelled) for part in dyads))
+    if pairs and (plain := {name for part in parts if part.labelled is part.stored for name in part.stored}):
+        return len(plain & labels) >= len(plain & codes)
     # Numerals as labels are what the user sees, and would take for the ids.
-    return all(isinstance(label, int) for label in labels)
-
-
-def _labels_conflict(parts: list[IdColumn]) -> bool:
-    """Whether the columns were numbered apart, as by one `encode` each in Stata."""
-    by_column = [
-        {(code, label) for code, label in zip(part.stored, part.labelled, strict=True) if code != label}  # type: ignore[arg-type]
-        for part in parts
-    ]
-    pairs = set().union(*by_column)
-    n_codes, n_labels = len({code for code, _ in pairs}), len({label for _, label in pairs})
-    # Two nodes may have one name, but then a single column shows it.
-    n_namesakes = max(len(own) - len({label for _, label in own}) for own in by_column)
-    return n_codes < len(pairs) or n_labels + n_namesakes < len(pairs)
-
-
-def _are_two_vocabularies(parts: list[IdColumn]) -> bool:
-    """The dyads say USA and the node table United States, for the same codes."""
-    *dyads, nodes = parts
-    if nodes.table is dyads[0].table or _labels_conflict(dyads):
-        return False
-    if any(set(part.labelled) & set(nodes.labelled) or not set(part.stored) <= set(nodes.stored) for part in dyads):  # type: ignore[arg-type]
-        return False
-    warn(
-        f"The value labels of {dyads[0].name!r} in {dyads[0].table.source} and of {nodes.name!r} in "
-        f"{nodes.table.source} have nothing in common, so they are matched by their codes. Check that those agree."
-    )
-    return True
-
-
-def _by_label(parts: list[IdColumn]) -> list[pd.Index]:
-    for part in parts:
-        if part.labelled is not None and part.labelled.has_duplicates:
-            raise DataError(
-                f"The ids must be matched by their value labels, but column {part.name!r} of {part.table.source} gives "
-                f"several codes the label {first_few(map(repr, part.labelled[part.labelled.duplicated()].unique()))}. "
-                "Give each its own label, or use the same codes everywhere."
-            )
-    return [part.stored if part.labelled is None else part.labelled for part in parts]
+    return bool(pairs) and all(isinstance(label, int) for label in labels)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
 from tetradlogit.core.arrays import Ints
-from tetradlogit.data.io.cells import canonical_id, text_of
+from tetradlogit.data.io.cells import text_of
 from tetradlogit.data.io.table import Table
+from tetradlogit.data.network.ids import distinct_labels
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, first_few, option, plural
 
@@ -75,16 +75,10 @@ def _readings(ids: np.ndarray, columns: Iterable[tuple[Table, str]]) -> list[lis
     names = list(map(text_of, ids.tolist()))
     labels: dict[str, str] = {}
     for table, column in columns:
-        labels = _distinct_labels(table.value_labels.get(column, {})) | labels
+        own = distinct_labels(table.value_labels.get(column, {}))
+        labels = {str(code): str(label) for code, label in own.items()} | labels
     are_labels = set(names) <= set(labels.values())
     return [names] if are_labels or not labels else [[labels.get(name, name) for name in names], names]
-
-
-def _distinct_labels(labels: Mapping[float, str]) -> dict[str, str]:
-    """Two nodes may have one name."""
-    texts = {text_of(canonical_id(code)): text_of(canonical_id(label)) for code, label in labels.items()}
-    counts = Counter(texts.values())
-    return {code: label if counts[label] == 1 else f"{label} ({code})" for code, label in texts.items() if label}
 
 
 def _common_names(fitted: list[list[str]], new: list[list[str]]) -> tuple[list[str], list[str]]:

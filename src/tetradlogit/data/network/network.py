@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from tetradlogit.choices import Kind
+from tetradlogit.data.io.layouts.relations import Entries, align
+from tetradlogit.data.io.matrices import Expected
 from tetradlogit.data.io.options import ReadOptions
-from tetradlogit.data.io.tables import load_table
+from tetradlogit.data.io.sources import load_table
+from tetradlogit.data.io.table import Table
 from tetradlogit.data.network import assemble
-from tetradlogit.data.network.copies import users_copy
+from tetradlogit.data.network.ids import encode_ids
 from tetradlogit.data.network.node_table import NodeTables
-from tetradlogit.data.network.structure import Structure, build_structure
-from tetradlogit.errors import DataError
+from tetradlogit.data.network.structure import KINDS, Structure, build_structure
+from tetradlogit.errors import DataError, Note, check_choice, keeping_remarks, option, warn
 
 if TYPE_CHECKING:
     from tetradlogit.analysis.describe import Description
@@ -66,9 +70,11 @@ class Network:
         if isinstance(dyads, Structure):  # from another reader, and checked there
             self._structure = dyads
             return
-        tables = NodeTables.load(nodes, node_id, ReadOptions())
-        table = load_table(dyads, ReadOptions(id_columns=id_columns_of(sender, receiver, group, wave)))
-        self._structure = build_structure(table, sender, receiver, tables, kind, absent, group, wave)
+        options = ReadOptions(id_columns_of(sender, receiver, group, wave))
+        with keeping_remarks() as remarks:
+            table, tables = load_table(dyads, options), NodeTables.load(nodes, node_id, options)
+            structure = build_structure(table, sender, receiver, tables, kind, absent, group, wave)
+        self._structure = with_notes(structure, remarks)
 
     @classmethod
     def from_arrays(
@@ -103,8 +109,19 @@ class Network:
             >>> tl.Network.from_arrays({"rating": matrix})
             <Network: directed, 30 nodes, 870 listed dyads>
         """
-        tables = NodeTables.load(nodes, node_id, ReadOptions())
-        return cls(assemble.from_arrays(arrays, tables, kind, labels, absent))
+        check_choice("kind", kind, KINDS)
+        bipartite = kind == "bipartite"
+        if bipartite and labels is not None and len(labels) != 2:
+            raise DataError("A bipartite network takes labels=(sender labels, receiver labels).")
+        with keeping_remarks() as remarks:
+            tables = NodeTables.load(nodes, node_id, ReadOptions())
+            by_side = labels if bipartite and labels is not None else (labels, None)
+            known = Expected(bipartite, tables.tables).ids
+            relations = align(arrays, "the arrays", bipartite=bipartite, labels=by_side, known=known)
+            if absent not in (None, 0) and not any(isinstance(one, Entries) for one in relations.matrices.values()):
+                warn(f"{option('absent', absent)} has no effect, since no matrix is sparse. NaN is unobserved.")
+            structure = assemble.from_relations(relations, tables, kind, absent, first_number=0)
+        return cls(with_notes(structure, remarks))
 
     @classmethod
     def from_networkx(
@@ -139,8 +156,10 @@ class Network:
             >>> tl.Network.from_networkx(graph, absent=0)
             <Network: directed, 30 nodes, 671 listed dyads>
         """
-        tables = NodeTables.load(nodes, node_id, ReadOptions())
-        return cls(assemble.from_graph(graph, "the graph", tables, kind, absent, group, wave))
+        with keeping_remarks() as remarks:
+            tables = NodeTables.load(nodes, node_id, ReadOptions(id_columns_of("sender", "receiver", group, wave)))
+            structure = assemble.from_graph(graph, "the graph", tables, kind, absent, group, wave)
+        return cls(with_notes(structure, remarks))
 
     @property
     def structure(self) -> Structure:
@@ -155,18 +174,19 @@ class Network:
     @property
     def dyads(self) -> pd.DataFrame:
         """A copy of the listed dyads."""
-        structure = self._structure
-        return users_copy(structure.table, structure.id_columns)
+        table, roles = self._structure.table, self._structure.roles
+        frame = _copy_of(table)
+        if self.kind != "bipartite" and any(role in table.value_labels for role in roles):
+            # The copy has no labels, without which the codes of the two columns may mean different nodes.
+            codes, ids = encode_ids([(table, role) for role in roles])
+            frame[roles[0]], frame[roles[1]] = ids[codes[0]], ids[codes[1]]
+        return frame
 
     @property
     def nodes(self) -> Any:
         """A copy of the node table, or None; a pair of them if the network is bipartite."""
-        senders, receivers = (
-            None
-            if side.table is None
-            else users_copy(side.table, [[name] for name in (side.id_column, *self._structure.groups)])
-            for side in (self._structure.senders, self._structure.receivers)
-        )
+        sides = self._structure.senders, self._structure.receivers
+        senders, receivers = (None if side.table is None else _copy_of(side.table) for side in sides)
         return (senders, receivers) if self.kind == "bipartite" else senders
 
     def describe(
@@ -210,6 +230,19 @@ class Network:
     def __repr__(self) -> str:
         structure = self._structure
         return f"<Network: {structure.kind}, {structure.count_nodes()}, {len(structure):,} listed dyads>"
+
+
+def _copy_of(table: Table) -> pd.DataFrame:
+    frame = table.frame.reset_index(drop=True).copy()
+    for place in range(frame.shape[1]) if table.noun == "line" else ():
+        if isinstance(frame.dtypes.iloc[place], pd.ArrowDtype):  # A file's text, in the type that pandas reads it in.
+            frame.isetitem(place, frame.iloc[:, place].to_numpy(dtype=object, na_value=float("nan")))
+    return frame
+
+
+def with_notes(structure: Structure, remarks: list[str]) -> Structure:
+    """Those from reading it stand under the summary of every fit."""
+    return replace(structure, notes=tuple(remark for remark in remarks if isinstance(remark, Note)))
 
 
 def id_columns_of(*names: str | None) -> tuple[str, ...]:

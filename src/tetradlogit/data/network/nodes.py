@@ -16,7 +16,7 @@ from tetradlogit.data.network.groups import Grouping
 from tetradlogit.data.network.ids import encode_ids, read_ids
 from tetradlogit.data.network.node_table import NodeTable
 from tetradlogit.data.network.variable import Variable
-from tetradlogit.errors import DataError, first_few, option, plural, warn
+from tetradlogit.errors import DataError, first_few, note, option, plural, warn
 
 
 @dataclass(frozen=True)
@@ -53,29 +53,29 @@ class Nodes:
 
 def index_nodes(
     dyads: Table, columns: Sequence[str], given: NodeTable | None, grouping: Grouping | None
-) -> tuple[Nodes, list[Ints], list[str]]:
-    """The nodes named in some columns of the dyads or in the node table, those columns as slots, and notes."""
+) -> tuple[Nodes, list[Ints]]:
+    """The nodes named in some columns of the dyads or in the node table, and those columns as slots."""
     named = [(dyads, column) for column in columns]
     if given is None:
         codes, ids = encode_ids(named)
         _warn_of_twins(ids)
-        side, slots, _, notes = _place(codes, np.zeros(0, dtype=np.int32), len(ids), grouping, by_group=False)
-        return Nodes(side, ids), slots, notes
+        side, slots, _ = _place(codes, np.zeros(0, dtype=np.int32), len(ids), grouping, by_group=False)
+        return Nodes(side, ids), slots
 
     shared = list(grouping.columns_in(given.table).values()) if grouping else []
     by_group = grouping is not None and (bool(shared) or grouping.cluster is not None)
-    sample = set() if given.id_column else names_in(dyads.take(slice(None, None, len(dyads) // 1000 + 1)), columns[:1])
-    given = given.settled(sample, shared).without_footers(lambda: names_in(dyads, columns))
+    sample = set() if given.id_column else names_in(dyads.take(slice(None, None, len(dyads) // 1000 + 1)), columns[0])
+    given = given.settled(sample, shared)
     table, id_column = given.table, str(given.id_column)
     (*codes, in_table), ids = encode_ids([*named, (table, id_column)])
-    notes = [*table.notes, *(_notes_on_loners(codes, ids, table) if given.is_given and len(dyads) else ())]
+    if given.is_given and len(dyads):
+        _note_loners(codes, ids, table)
     if grouping and by_group:
-        rows, group, on_members = grouping.members(table, in_table, codes)
-        notes += on_members
+        rows, group = grouping.members(table, in_table, codes)
         in_table = group.astype(np.int64) * len(ids) + in_table[rows]
     else:
         rows = np.arange(len(table))
-    side, slots, keys, on_groups = _place(codes, in_table, len(ids), grouping, by_group=by_group)
+    side, slots, keys = _place(codes, in_table, len(ids), grouping, by_group=by_group)
 
     order = np.argsort(in_table, kind="stable")
     in_order = in_table[order]
@@ -95,65 +95,56 @@ def index_nodes(
             f"Its ids are like {first_few(map(repr, ids[in_table[:3] % len(ids)].tolist()))}. Add the nodes, spell "
             f"the ids alike (007 is not 7), or name the right column with {option('node_id')}."
         )
-    return Nodes(side, ids, table, rows[order[place]], id_column), slots, notes + on_groups
+    return Nodes(side, ids, table, rows[order[place]], id_column), slots
 
 
-def names_in(table: Table, columns: Sequence[str]) -> set[Id]:
-    return {name for column in columns for name in read_ids(table, column).every_name}
+def names_in(table: Table, column: str) -> set[Id]:
+    return read_ids(table, column).every_name
 
 
 def _place(
     codes: list[Ints], in_table: Ints, n_nodes: int, grouping: Grouping | None, *, by_group: bool
-) -> tuple[Side, list[Ints], Ints, list[str]]:
+) -> tuple[Side, list[Ints], Ints]:
     """Give each node a slot in each of its groups. A slot's key is group * n_nodes + node.
 
     `in_table` has the nodes of the node table, or their keys if that table is `by_group`.
     """
-    notes: list[str] = []
     if grouping is None:
         slots, keys = codes, np.arange(n_nodes)
     else:
         used = [grouping.codes.astype(np.int64) * n_nodes + column for column in codes]
         if not by_group:
-            in_table, notes = _unlisted_members(used, in_table, n_nodes, len(grouping))
+            in_table = _unlisted_members(used, in_table, n_nodes, len(grouping))
         keys, place = factorize(np.concatenate([*used, in_table]))
         slots = [part.astype(np.int32) for part in np.split(place, np.cumsum(list(map(len, used))))[:-1]]
     sizes = np.bincount(keys // n_nodes, minlength=len(grouping) if grouping else 1)
-    return (
-        Side(starts_of(sizes), (keys % n_nodes).astype(np.int32), grouping.cluster if grouping else None),
-        slots,
-        keys,
-        notes,
-    )
+    side = Side(starts_of(sizes), (keys % n_nodes).astype(np.int32), grouping.cluster if grouping else None)
+    return side, slots, keys
 
 
-def _notes_on_loners(codes: list[Ints], ids: np.ndarray, table: Table) -> list[str]:
+def _note_loners(codes: list[Ints], ids: np.ndarray, table: Table) -> None:
     """A misspelt id or a stray row would otherwise pass for a node with no ties."""
     is_alone = np.ones(len(ids), dtype=bool)
     for column in codes:
         is_alone[column] = False
-    if not (count := int(is_alone.sum())):
-        return []
-    return [
-        f"{plural(count, 'node')} of {table.source} {'is' if count == 1 else 'are'} in no dyad that is listed: "
-        f"{first_few(ids[is_alone], count)}."
-    ]
+    if count := int(is_alone.sum()):
+        subject = f"{plural(count, 'node')} of {table.source} {'is' if count == 1 else 'are'}"
+        note(f"{subject} in no dyad that is listed: {first_few(ids[is_alone], count)}.")
 
 
-def _unlisted_members(used: list[Ints], in_table: Ints, n_nodes: int, n_groups: int) -> tuple[Ints, list[str]]:
+def _unlisted_members(used: list[Ints], in_table: Ints, n_nodes: int, n_groups: int) -> Ints:
     """Where nodes belong that a group's own rows do not name, when the node table does not say."""
     groups_by_node = np.bincount(factorize(np.concatenate(used))[0] % n_nodes, minlength=n_nodes)
-    if (
-        len(in_table) and 2 * groups_by_node.sum() > (n_groups + 1) * np.count_nonzero(groups_by_node)
-    ) or n_groups == 1:
-        everywhere = (np.arange(n_groups)[:, None] * n_nodes + in_table).ravel()
-        adds = len(in_table) and len(everywhere) > groups_by_node.sum() and n_groups > 1
-        return everywhere, ["The groups share most nodes, so every node in the node table is in each."] * bool(adds)
-    unplaced = int((groups_by_node == 0).sum())
-    note = (
-        f"Left out: {plural(unplaced, 'node')} in no group's rows. Give the node table the group column to place them."
-    )
-    return np.zeros(0, dtype=np.int64), [note] * bool(unplaced)
+    share_nodes = len(in_table) and 2 * groups_by_node.sum() > (n_groups + 1) * np.count_nonzero(groups_by_node)
+    if share_nodes or n_groups == 1:
+        if n_groups > 1 and n_groups * len(in_table) > groups_by_node.sum():
+            note("The groups share most nodes, so every node in the node table is in each.")
+        return (np.arange(n_groups)[:, None] * n_nodes + in_table).ravel()
+    if count := int((groups_by_node == 0).sum()):
+        note(
+            f"Left out: {plural(count, 'node')} in no group's rows. Give the node table the group column to place them."
+        )
+    return np.zeros(0, dtype=np.int64)
 
 
 def _warn_of_twins(ids: np.ndarray) -> None:

@@ -4,28 +4,24 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, get_args
 
 from tetradlogit.choices import DecimalMark, Kind
-from tetradlogit.data.io.contents import read_matrices, read_table_or_matrix
-from tetradlogit.data.io.files import File, open_file
-from tetradlogit.data.io.formats.graphs import GRAPH_FORMATS, read_graph
-from tetradlogit.data.io.formats.matrix_market import read_matrix_market
-from tetradlogit.data.io.formats.pajek import read_pajek
-from tetradlogit.data.io.formats.ucinet import read_dl
-from tetradlogit.data.io.layouts.matrix import Expected
+from tetradlogit.data.io.cells import parse_number
+from tetradlogit.data.io.files import open_file
+from tetradlogit.data.io.layouts.grid import Grid, row_with
 from tetradlogit.data.io.layouts.relations import Relations
+from tetradlogit.data.io.matrices import Expected, matrices_if_any, read_matrices
 from tetradlogit.data.io.options import ReadOptions
+from tetradlogit.data.io.sources import read_file
 from tetradlogit.data.io.table import Table
-from tetradlogit.data.io.tables import warn_of_unused
 from tetradlogit.data.network import assemble
-from tetradlogit.data.network.network import Network, id_columns_of
+from tetradlogit.data.network.network import Network, id_columns_of, with_notes
 from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.structure import KINDS, build_structure
-from tetradlogit.errors import DataError, check_choice, on_command_line, option, warn
+from tetradlogit.errors import DataError, check_choice, keeping_remarks, option
 from tetradlogit.output import FilePath
-
-_OWN_ENCODING = ("excel", "parquet", "feather")
 
 
 def read_network(
@@ -57,7 +53,8 @@ def read_network(
         nodes: As in `Network`.
         node_id: As in `Network`.
         kind: As in `Network`. Default: what the file declares, or "directed".
-        absent: As in `Network`. In a matrix, the outcome of the cells that are left empty.
+        absent: As in `Network`. In a matrix, the value of the cells that are left empty; of several matrices, say
+            which: `{"rating": 0}`.
         group: As in `Network`.
         wave: As in `Network`.
         name: The name of a variable that the file leaves unnamed.
@@ -66,7 +63,7 @@ def read_network(
         part: The sheet, R object or Pajek network to read, if there are several.
         node_part: The same for the file of nodes.
         select: A Pajek partition. Vertices of its class 0 are left out.
-        encoding: That of any file which declares none, and is neither Unicode nor Windows-1252.
+        encoding: That of the files, if it is neither Unicode nor Windows-1252.
         decimal: "." or ",", for numbers such as 1,234 that could be read either way.
 
     Returns:
@@ -87,63 +84,40 @@ def read_network(
             f"read_network takes a file's path, not a {type(path).__name__}. For a table, use Network(...)."
         )
     columns, node_columns = ([names] if isinstance(names, str) else names for names in (columns, node_columns))
-    options = ReadOptions(id_columns_of(sender, receiver, group, wave), columns, part, encoding, decimal, name)
-    paths = path.items() if isinstance(path, Mapping) else [(name, path)]
-    files = {key: open_file(source, encoding) for key, source in paths}
-    tables = NodeTables.load(nodes, node_id, ReadOptions((), node_columns, node_part, encoding, decimal))
-    for file in files.values():
-        warn_of_unused(options, file.format, file.name)
-        if select is not None and file.format != "pajek":
-            raise DataError(
-                f"{option('select')} names a partition of a Pajek project, which {file.name} is not. Leave it out."
-            )
-    if encoding is not None and nodes is None and all(file.format in _OWN_ENCODING for file in files.values()):
-        warn(f"{option('encoding')} has no effect, since {file.name} declares its own. Leave it out.")
-    expected = Expected(next(iter(files.values())).name if files else "", kind == "bipartite", tables, tables.counts)
-    if isinstance(path, Mapping):
-        content = read_matrices(files, options, expected)
-    else:
-        content = _content(file, options, expected, select)
-
-    _warn_of_unused_names(content, options)
-    if isinstance(content, Table):
-        declared = kind or content.kind or "directed"
-        structure = build_structure(content, sender, receiver, tables, declared, absent, group, wave)
-    elif isinstance(content, Relations):
-        if group is not None or wave is not None:
-            raise DataError(
-                f"{content.source} holds matrices, and so no column for {option('group' if group else 'wave')}. Use "
-                "one row a dyad."
-            )
-        structure = assemble.from_matrix_files(content, tables, kind or content.kind, absent, decimal)
-    else:
-        structure = assemble.from_graph(content, file.name, tables, kind, absent, group, wave)
-    return Network(structure)
+    options = ReadOptions(id_columns_of(sender, receiver, group, wave), columns, part, encoding, decimal, name, select)
+    with keeping_remarks() as remarks:
+        tables = NodeTables.load(nodes, node_id, replace(options, columns=node_columns, part=node_part, select=None))
+        content, source = _content(path, options, Expected(kind == "bipartite", tables.tables, absent))
+        if isinstance(content, Table):
+            declared = kind or content.kind or "directed"
+            structure = build_structure(content, sender, receiver, tables, declared, absent, group, wave)
+        elif not isinstance(content, Relations):
+            structure = assemble.from_graph(content, source, tables, kind, absent, group, wave)
+        elif group is not None or wave is not None:
+            keyword = option("group" if group else "wave")
+            raise DataError(f"{source} holds matrices, and so no column for {keyword}. Use one row a dyad.")
+        elif content.is_sparse and absent is not None and parse_number(absent) != 0:
+            raise DataError(f"In {source} a pair with no tie is 0, so {option('absent', absent)} does not apply.")
+        else:
+            structure = assemble.from_relations(content, tables, kind or content.kind, 0, first_number=1)
+    return Network(with_notes(structure, remarks))
 
 
-def _content(file: File, options: ReadOptions, expected: Expected, select: str | None) -> Any:
-    """A `Table`, `Relations` or a networkx graph."""
-    if file.format == "dl":
-        return read_dl(file, options.name)
-    if file.format == "pajek":
-        return read_pajek(file, options.name, options.part, select)
-    if file.format == "matrix market":
-        return read_matrix_market(file, options.name)
-    if file.format in GRAPH_FORMATS:
-        return read_graph(file)
-    return read_table_or_matrix(file, options, expected)
-
-
-def _warn_of_unused_names(content: Any, options: ReadOptions) -> None:
-    if not isinstance(content, Table) and options.id_columns[:2] != ("sender", "receiver"):
-        warn(
-            f"{option('sender')} and {option('receiver')} have no effect, since the file has no columns of ids. Leave "
-            "them out."
-        )
-    if isinstance(content, Table):
-        is_used = content.find(options.name) is not None
-    else:
-        is_used = isinstance(content, Relations) and any(name.startswith(options.name) for name in content.matrices)
-    # The command line always offers the outcome's name.
-    if options.name != "value" and not is_used and not on_command_line():
-        warn(f"The name {options.name!r} has no effect, since the variables have names already. Leave it out.")
+def _content(path: FilePath | Mapping[str, FilePath], options: ReadOptions, expected: Expected) -> tuple[Any, str]:
+    """A `Table`, `Relations` or a networkx graph; and the names of the files."""
+    paths = path if isinstance(path, Mapping) else {options.name: path}
+    files = {name: open_file(own, options.encoding) for name, own in paths.items()}
+    contents = {name: read_file(file, replace(options, name=name)) for name, file in files.items()}
+    source = ", ".join(dict.fromkeys(file.name for file in files.values()))
+    for content in contents.values():
+        if isinstance(content, Relations) or hasattr(content, "is_directed"):
+            if isinstance(path, Mapping):
+                raise DataError(f"One of {source} names its own variables. Pass its path alone, and no other matrix.")
+            return content, source
+    if isinstance(path, Mapping) or not isinstance(content, Grid | Table):
+        return read_matrices(contents, source, options, expected), source
+    headers = [content.names] if isinstance(content, Table) else [*content.head, content.names, options.columns or ()]
+    is_list = row_with(headers, options.ends) is not None or content.kind is not None
+    if not is_list and (relations := matrices_if_any(content, options, expected)):
+        return relations, source
+    return content.table(options) if isinstance(content, Grid) else content, source

@@ -12,15 +12,26 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, PairIndex, expand_ranges, pair_keys, starts_of
 from tetradlogit.core.dyads import Frame
-from tetradlogit.data.io.contents import advice_on_layout
-from tetradlogit.data.io.table import Origin, Table
+from tetradlogit.data.io.cells import is_number
+from tetradlogit.data.io.layouts.nominations import refuse_nominations
+from tetradlogit.data.io.matrices import cells_of
+from tetradlogit.data.io.table import ROW_NAMES, Table
 from tetradlogit.data.network.columns import read_variable
-from tetradlogit.data.network.footers import without_footers
 from tetradlogit.data.network.groups import Grouping, grouping_columns
 from tetradlogit.data.network.node_table import NodeTables
-from tetradlogit.data.network.nodes import Nodes, index_nodes, names_in
+from tetradlogit.data.network.nodes import Nodes, index_nodes
 from tetradlogit.data.network.variable import Variable
-from tetradlogit.errors import DataError, check_choice, first_few, name_nodes, option, plural, warn
+from tetradlogit.errors import (
+    DataError,
+    check_choice,
+    first_few,
+    name_nodes,
+    note,
+    on_command_line,
+    option,
+    plural,
+    warn,
+)
 
 KINDS = ("directed", "undirected", "bipartite")
 
@@ -34,7 +45,6 @@ class Structure:
     `group_rows` has those columns with a row for each group, if some group has no dyad.
     `has_only_waves` says that the one column of groups was given as `wave=`.
     `fills` has the values that unlisted pairs take in some columns, where the source defines them.
-    `if_empty` is the outcome of a pair whose cell in a matrix was left empty; None leaves it unobserved.
     """
 
     kind: str
@@ -52,7 +62,6 @@ class Structure:
     has_only_waves: bool = False
     absent: Any = None
     fills: Mapping[str, float] = field(default_factory=dict)
-    if_empty: Any = None
     notes: tuple[str, ...] = ()
     # Where the last design is kept, under its formula.
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
@@ -86,14 +95,7 @@ class Structure:
 
     @property
     def variable_names(self) -> list[str]:
-        return [name for name in self.table.names if name and name not in (*self.roles, *self.groups)]
-
-    @property
-    def id_columns(self) -> list[list[str]]:
-        """The columns of ids, with those together that name the same things."""
-        sender, receiver = self.roles
-        nodes = [[sender], [receiver]] if self.kind == "bipartite" else [[sender, receiver]]
-        return [*nodes, *([column] for column in self.groups)]
+        return [name for name in self.table.names if name not in ("", ROW_NAMES, *self.roles, *self.groups)]
 
     @cached_property
     def places(self) -> PairIndex:
@@ -182,14 +184,6 @@ class Structure:
             f"List each pair once, make the two agree, or use {option('kind', 'directed')}."
         )
 
-    def left_empty(self, column: str) -> Bools:
-        """The listed dyads whose cell in a matrix file is empty, as opposed to one that says NA."""
-        cells = self.table.frame[column]
-        if self.table.origin is not Origin.MATRIX or cells.dtype != object:
-            return np.zeros(len(self), dtype=bool)
-        is_empty = (cells == "").to_numpy()
-        return is_empty[self.row] if self.mirror is None else is_empty[self.row] & is_empty[self.mirror]
-
     @cached_property
     def spans(self) -> list[slice]:
         """The groups that have each value of `group_column`."""
@@ -238,7 +232,7 @@ def build_structure(
 ) -> Structure:
     check_choice("kind", kind, KINDS)
     nodes.check(kind)
-    cure = "" if table.find(sender) is not None and table.find(receiver) is not None else advice_on_layout(table)
+    cure = "" if table.find(sender) is not None and table.find(receiver) is not None else _advice_on_layout(table)
     roles = table.require(sender, cure), table.require(receiver, cure)
     if roles[0] == roles[1]:
         raise DataError(
@@ -248,21 +242,18 @@ def build_structure(
         raise DataError(f"{table.source} has no rows. Give it one row a dyad.")
     if table.kind not in (None, kind):
         warn(f"{table.source} says that it is {table.kind}, and is read as {kind}. See {option('kind', table.kind)}.")
-    if table.origin is not Origin.MATRIX:
-        table = without_footers(table, roles, lambda rows: names_in(rows, roles))
     group_columns = grouping_columns(table, group, wave)
-    if {*table.names} <= {*roles, *group_columns, ""} and "tie" not in table.names:
-        note = "The dyads have no outcome column, so each has the value 1 in a column called tie."
-        table = table.with_column("tie", 1).with_notes(note)
+    if {*table.names} <= {*roles, *group_columns, "", ROW_NAMES} and "tie" not in table.names:
+        note("The dyads have no outcome column, so each has the value 1 in a column called tie.")
+        table = table.with_column("tie", 1)
     # Where unlisted pairs have an outcome, a group needs no row to be observed.
     members = [side.table for side in (nodes.senders, nodes.receivers) if side and absent is not None]
     grouping = Grouping.of(table, group_columns, members) if group_columns else None
     if kind == "bipartite":
-        senders, (from_slot,), sender_notes = index_nodes(table, roles[:1], nodes.senders, grouping)
-        receivers, (to_slot,), node_notes = index_nodes(table, roles[1:], nodes.receivers, grouping)
-        node_notes = sender_notes + node_notes
+        senders, (from_slot,) = index_nodes(table, roles[:1], nodes.senders, grouping)
+        receivers, (to_slot,) = index_nodes(table, roles[1:], nodes.receivers, grouping)
     else:
-        senders, (from_slot, to_slot), node_notes = index_nodes(table, roles, nodes.senders, grouping)
+        senders, (from_slot, to_slot) = index_nodes(table, roles, nodes.senders, grouping)
         receivers = senders
 
     is_loop = (from_slot == to_slot) & (kind != "bipartite")
@@ -281,13 +272,25 @@ def build_structure(
         mirror=None,
         self_ties=self_ties,
         groups=grouping.labels if grouping else {},
-        group_rows=grouping.rows if grouping and grouping.notes else None,
+        group_rows=grouping.rows if grouping and grouping.has_empty else None,
         has_only_waves=wave is not None and group is None,
         absent=absent,
-        notes=tuple(dict.fromkeys([*table.notes, *(grouping.notes if grouping else ()), *node_notes])),
     )
     _refuse_repeats(structure)
     return _fold_directions(structure) if kind == "undirected" else structure
+
+
+def _advice_on_layout(table: Table) -> str:
+    """For a table that lacks a column of ids."""
+    refuse_nominations(cells_of(table.take(slice(20_000))), table.source)
+    advice = f"Name the columns of ids with {option('sender')} and {option('receiver')}."
+    if len(table) < 2 * len(table.names):
+        return advice if on_command_line() else f"{advice} For an adjacency matrix, use tl.read_network or from_arrays."
+    return (
+        f"If its first row is data, name the columns with {option('columns')}."
+        if any(map(is_number, table.names))
+        else advice
+    )
 
 
 def _refuse_repeats(structure: Structure) -> None:

@@ -14,8 +14,8 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Floats, distinct_values
 from tetradlogit.data.io.cells import canonical_id, fold, parse_number, text_of, tidy_number
-from tetradlogit.data.io.times import DATE, cells_in_days, date_text, in_days
-from tetradlogit.errors import DataError, first_few
+from tetradlogit.data.io.times import DATE, cells_in_days, date_text
+from tetradlogit.errors import DataError, first_few, note, warn
 
 # A spreadsheet keeps 15 digits, so its 1/7 is not quite Python's.
 _ROUNDING = 1e-14
@@ -29,7 +29,6 @@ class Variable:
         values: Numbers, or places in `categories`. NaN is missing.
         ordered: Whether the categories have a declared order.
         labels: Other names for some of the `values`, as Stata and SPSS give them.
-        stored_codes: If the labels were numerals and are now the values, the value of each code in the file.
         unit: What the numbers count, if they are times.
         doubt: Why the column may not be taken for categories unless the formula asks for that.
         warnings: For any fit that uses the column.
@@ -40,10 +39,16 @@ class Variable:
     categories: tuple[Any, ...] | None = None
     ordered: bool = False
     labels: Mapping[float, str] = field(default_factory=dict)
-    stored_codes: Mapping[float, float] = field(default_factory=dict)
     unit: str | None = None
     doubt: str | None = None
     warnings: tuple[str, ...] = ()
+
+    def remark(self) -> None:
+        """Say what a fit that uses the column should say of it."""
+        for message in self.warnings:
+            warn(message)
+        if self.unit is not None:
+            note(f"{self.name} is counted in {self.unit}.")
 
     def take(self, rows: Any) -> Variable:
         return replace(self, values=self.values[rows])
@@ -75,26 +80,20 @@ class Variable:
 
         The list is read as a whole. If it is all labels, "2" is the label; otherwise it is the code.
         """
-        if self.categories is None and not self.labels and not self.stored_codes:
+        if self.categories is None and not self.labels:
             return [[] if number is None else [number] for number in map(self._number, given)]
         named = [self._named(item) if self.categories is not None or isinstance(item, str) else [] for item in given]
         if self.categories is not None or all(named):
             return named
         numbers = list(map(self._number, given))
-        if all(number in self.stored_codes for number in numbers) and not set(numbers) <= set(self.distinct):
-            return [[self.stored_codes[number]] for number in numbers if number is not None]
+        for item, number in zip(given, numbers, strict=True):
+            others = [code for code in self._named(text_of(item)) if code != number]
+            if number is not None and number in self.distinct and others:
+                raise DataError(
+                    f"In {self.name!r}, {item} is both a code (labelled {self.name_of(number)!r}) and the label of "
+                    f"code {tidy_number(others[0])}. Give labels alone, as text."
+                )
         return [by_name if number is None else [number] for by_name, number in zip(named, numbers, strict=True)]
-
-    def label_clash(self, given: object, code: float) -> str | None:
-        """A warning, if a number was taken as a code although it is also the label of another."""
-        if self.categories is not None or not self.labels:
-            return None
-        if not (others := [other for other in self._named(text_of(given)) if other != code]):
-            return None
-        return (
-            f"In {self.name!r}, {given} is both a code (labelled {self.name_of(code)!r}) and the label of code "
-            f"{tidy_number(others[0])}. It is taken as the code. Give labels alone, as text, to mean the label."
-        )
 
     def as_numbers(self) -> Variable | None:
         """Itself, or the numbers that its categories are; None if they are text."""
@@ -147,7 +146,7 @@ class Variable:
         """The values whose category or label that is: as written; else as a number or a date; else in any case."""
         names: list[tuple[float, Any]] = [*enumerate(self.categories or ()), *self.labels.items()]
         names += [(code, self.name_of(code)) for code, label in self.labels.items() if self._label_counts[label] > 1]
-        readings: list[Callable[[Any], Any]] = [text_of, _as_number, in_days, fold]
+        readings: list[Callable[[Any], Any]] = [text_of, _as_number, _as_days, fold]
         for reading in readings:
             sought = reading(given)
             if sought is not None and (codes := {float(code) for code, name in names if reading(name) == sought}):
@@ -171,6 +170,10 @@ class Variable:
 
 def _as_number(given: object) -> float | None:
     return float(given) if isinstance(given, int) else parse_number(text_of(given))
+
+
+def _as_days(given: object) -> float | None:
+    return time[0][0] if (time := cells_in_days([given])) else None
 
 
 def look_up(by_code: np.ndarray, codes: Floats) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from tetradlogit.core.arrays import Ints, PairIndex
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, first_few, option
+from tetradlogit.errors import DataError, first_few, note, option
 
 # Months and years differ a little in length. A skipped wave doubles a step.
 _UNEVEN = 1.25
@@ -24,13 +24,11 @@ class Waves:
         order: The groups by series, and within each from first to last.
         series: That of each group.
         time: By group, a number that rises with the time, across the series too.
-        notes: Whether the waves are unevenly spaced.
     """
 
     order: Ints
     series: Ints
     time: Ints
-    notes: tuple[str, ...]
 
     @classmethod
     def of(cls, structure: Structure, term: str) -> Waves:
@@ -51,9 +49,9 @@ class Waves:
         if len(same := np.flatnonzero(steps == 0)):
             raise DataError(f"{term} needs the groups in order, and two are at {names[same[0]]}. Write them alike.")
         long_steps = np.flatnonzero(steps > _UNEVEN * np.nanmin(steps, initial=np.inf))
-        skips = list(dict.fromkeys(f"{names[at]} for {names[at + 1]}" for at in long_steps))
-        note = f"The waves are unevenly spaced. lag() counts those in the data, and so takes {first_few(skips)}."
-        return cls(order, series, np.unique(times.values, return_inverse=True)[1], (note,) if skips else ())
+        if skips := list(dict.fromkeys(f"{names[at]} for {names[at + 1]}" for at in long_steps)):
+            note(f"The waves are unevenly spaced. lag() counts those in the data, and so takes {first_few(skips)}.")
+        return cls(order, series, np.unique(times.values, return_inverse=True)[1])
 
     @cached_property
     def rank(self) -> Ints:

@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tetradlogit.data.io.files import File, reading
+from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Table, from_frame
-from tetradlogit.errors import require
+from tetradlogit.errors import option
 from tetradlogit.limits import check_memory
 
 _NULLABLE = {pa.bool_(): pd.BooleanDtype()} | {
@@ -27,24 +28,32 @@ _BEST_COMPRESSION = 2**16
 _COPIES = 3  # in Arrow, in pandas and as a network
 
 
-def read_arrow_file(file: File) -> Table:
-    module = require(f"pyarrow.{file.format}", "parquet", f"Reading {file.format.title()} files")
-    with reading(file, file.format.title()):
-        table = (_parquet if file.format == "parquet" else _feather)(module, file)
+def read_arrow_file(file: File, options: ReadOptions) -> Table:
+    with reading(file.name, file.format.title()):
+        table = (_parquet if file.format == "parquet" else _feather)(file)
         # This restores an index and categories that pandas wrote.
         frame = table.to_pandas(types_mapper=_NULLABLE.get, date_as_object=False)
         for field in table.schema:
             if (order := _enum_order(field)) is not None:
                 frame[field.name] = pd.Categorical(table[field.name].to_pylist(), order, ordered=True)
-    return from_frame(frame, file.name)
+    # Parquet keeps the order of categories only if they are text. Others say that they had one, but not which.
+    doubts = {
+        column["name"]: f"Column {column['name']!r} had ordered categories, whose order {file.name} has not kept. "
+        f"Give it with {option('levels')}, or save the table as Feather."
+        for column in (table.schema.pandas_metadata or {}).get("columns", ())
+        if (column["metadata"] or {}).get("ordered") and not pa.types.is_dictionary(table[column["field_name"]].type)
+    }
+    return from_frame(frame, file.name, doubts=doubts)
 
 
 def _check_size(n_bytes: float, file: File) -> None:
     check_memory(_COPIES * n_bytes, f"Unpacking {file.name}", "Keep only the rows and columns in use.")
 
 
-def _parquet(parquet: Any, file: File) -> Any:
+def _parquet(file: File) -> Any:
     """The footer counts the values. Text is first read as its distinct values, since a long one may be in every row."""
+    from pyarrow import parquet
+
     footer = parquet.ParquetFile(pa.BufferReader(file.data))
     groups = [footer.metadata.row_group(number) for number in range(footer.num_row_groups)]
     chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
@@ -59,11 +68,11 @@ def _parquet(parquet: Any, file: File) -> Any:
     return table.cast(schema) if texts else table
 
 
-def _feather(feather: Any, file: File) -> Any:
+def _feather(file: File) -> Any:
     """A compressed buffer starts with its length unpacked, just before the mark of its codec."""
-    if file.data.startswith(b"ARROW1"):
-        from pyarrow import dataset
+    from pyarrow import dataset, feather
 
+    if file.data.startswith(b"ARROW1"):
         words = np.frombuffer(file.data, "<i8", len(file.data) // 8)
         lengths = words[:-1][np.isin(words[1:].view("<u4")[::2], _CODEC_MARKS)]
         lengths = lengths[(lengths > 0) & (lengths < _BEST_COMPRESSION * len(file.data))]

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import pandas as pd
 
 from tetradlogit.data.io.files import File, reading
+from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Table, from_frame
 from tetradlogit.errors import DataError, first_few, option, require
 
@@ -22,14 +23,14 @@ _GML_NUMBER = re.compile(
 )
 
 
-def read_graph(file: File) -> Any:
+def read_graph(file: File, options: ReadOptions) -> Any:
     format_name = GRAPH_FORMATS[file.format]
     networkx = require("networkx", "graphs", f"Reading {format_name}")
     if file.format != "gml" and (b"<!ENTITY" in file.data or len(re.findall(rb"<graph[\s>]", file.data)) > 1):
         raise DataError(f"{file.name} defines XML entities or holds several graphs. Export one plain graph.")
     # The text is UTF-8 by now, whatever its first line declares.
     text = re.sub(r"^\s*<\?xml[^>]*>", "", file.data.decode())
-    with reading(file, format_name):
+    with reading(file.name, format_name):
         return {"graphml": _graphml, "gexf": _gexf, "gml": _gml}[file.format](networkx, text)
 
 

@@ -1,24 +1,41 @@
-"""Matrix Market files, through SciPy."""
+"""Matrix Market files. SciPy's reader ends Python on some, and cuts 1,5 to 1 in silence."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
 from tetradlogit.data.io.files import File, reading
-from tetradlogit.data.io.layouts.relations import Relations, align, check_declared_size
-from tetradlogit.errors import DataError
+from tetradlogit.data.io.layouts.relations import Entries, Matrix, Relations, align, check_declared_size
+from tetradlogit.data.io.options import ReadOptions
+
+_BANNER = re.compile(r"%%matrixmarket\s+matrix\s+(coordinate|array)\s+(real|integer|pattern)\s+(general|symmetric)\b")
 
 
-def read_matrix_market(file: File, name: str) -> Relations:
+def read_matrix_market(file: File, options: ReadOptions) -> Relations:
     """A symmetric matrix is an undirected network, and one that is not square is bipartite."""
-    from scipy.io import mminfo, mmread
-
-    with reading(file, "Matrix Market"):
-        n_rows, n_columns, n_entries, _, _, symmetry = mminfo(file.stream())
-        for count in (n_rows, n_columns):
-            check_declared_size(count, file.name)
-        if n_entries > len(file.data):
-            raise DataError(f"{file.name} declares {n_entries:,} values, more than it has. Correct its size line.")
-        matrix = mmread(file.stream())
-    kind = "bipartite" if n_rows != n_columns else "undirected" if symmetry == "symmetric" else "directed"
-    return replace(align({name: matrix}, (None, None), file.name, bipartite=kind == "bipartite"), kind=kind)
+    text = file.data.decode().lower()
+    with reading(file.name, "Matrix Market", "Correct it, or save it as CSV."):
+        if not (banner := _BANNER.match(text)):
+            raise ValueError("it is no general or symmetric matrix of real numbers")
+        is_list, is_symmetric = banner[1] == "coordinate", banner[3] == "symmetric"
+        numbers = pd.to_numeric(np.array(re.sub(r"(?m)^%.*", "", text).split(), dtype=object)).astype(float)
+        n_rows, n_columns = (check_declared_size(int(size), file.name) for size in numbers[:2])
+        if is_symmetric and n_rows != n_columns:
+            raise ValueError("it is symmetric, but not square")
+        if is_list:
+            cells = numbers[3:].reshape(int(numbers[2]), 2 if banner[2] == "pattern" else 3)
+            if ((cells[:, :2] % 1 != 0) | (cells[:, :2] < 1) | (cells[:, :2] > [n_rows, n_columns])).any():
+                raise ValueError("an entry lies outside it")
+            row, column = cells[:, :2].T.astype(np.int64) - 1
+            values = np.ones(len(cells)) if banner[2] == "pattern" else cells[:, 2]
+        else:
+            values = numbers[2:].reshape(n_rows * (n_rows + 1) // 2 if is_symmetric else n_rows * n_columns)
+            column, row = np.triu_indices(n_rows) if is_symmetric else np.divmod(np.arange(len(values)), n_rows)
+    entries = Entries(row, column, values)
+    kind = "bipartite" if n_rows != n_columns else "undirected" if is_symmetric else "directed"
+    matrix = Matrix(entries.mirrored() if is_symmetric else entries, (n_rows, n_columns))
+    return replace(align({options.name: matrix}, file.name, bipartite=kind == "bipartite"), kind=kind)

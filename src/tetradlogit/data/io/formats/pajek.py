@@ -13,7 +13,7 @@ from tetradlogit.data.io.cells import canonical_id
 from tetradlogit.data.io.files import File
 from tetradlogit.data.io.formats import tokens
 from tetradlogit.data.io.layouts.relations import Entries, Relations, check_declared_size
-from tetradlogit.data.io.options import named_part
+from tetradlogit.data.io.options import ReadOptions, named_part
 from tetradlogit.errors import DataError, first_few, option, warn
 
 _LINE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
@@ -127,12 +127,12 @@ def _read_lines(network: _Object, keyword: str, rest: str, place: str, lines: li
             cells.append((sender, receiver, _value(others[1], at) if weighted else 1.0))
 
 
-def read_pajek(file: File, name: str, part: str | None, select: str | None) -> Relations:
+def read_pajek(file: File, options: ReadOptions) -> Relations:
     """All of a project that is of the size of one network: `part`, or the first.
 
     `select` names a partition, and keeps the vertices whose class in it is not 0.
     """
-    objects = _parse(file)
+    objects, part, select = _parse(file), options.part, options.select
     named = ((item.name or f"network {place}", item) for place, item in enumerate(objects, 1))
     networks = {name: item for name, item in named if item.kind == "*network" and item.lines}
     if not networks:
@@ -162,14 +162,9 @@ def read_pajek(file: File, name: str, part: str | None, select: str | None) -> R
             continue
         if item.values:
             by_node = np.array(item.values)[kept if same_size else slice(None)]
-            by_node = np.array(item.values)[kept if same_size else slice(None)]
-            by_node = np.array(item.values)[kept if same_size else slice(None)]
-            by_node = np.array(item.values)[kept if same_size else slice(None)]
-            by_node = np.array(item.values)[kept if same_size else slice(None)]
-            by_node = np.array(item.values)[kept if same_size else slice(None)]
             attributes[_unused(item.name or item.kind[1:], attributes)] = by_node
         for relation, lines in item.lines.items():
-            default = item.name if item.name and len(networks) > 1 else name
+            default = item.name if item.name and len(networks) > 1 else options.name
             title = item.relation_names.get(relation) or default + relation * (len(item.lines) > 1)
             own_places = place if same_size else np.arange(item.size)
             matrices[_unused(title, matrices)] = _entries(lines, own_places, main, kept, file.name)

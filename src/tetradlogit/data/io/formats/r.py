@@ -15,13 +15,13 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.data.io.cells import fold, parse_number
-from tetradlogit.data.io.encodings import Decode, decoder, from_windows
-from tetradlogit.data.io.files import File, reading
-from tetradlogit.data.io.layouts.relations import Entries, SparseMatrix
+from tetradlogit.data.io.files import File, decode, reading
+from tetradlogit.data.io.layouts.grid import row_with
+from tetradlogit.data.io.layouts.relations import Entries, Matrix
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Table, from_frame
 from tetradlogit.data.io.times import SECONDS_A_DAY, as_dates, as_durations
-from tetradlogit.errors import DataError, first_few, require
+from tetradlogit.errors import DataError, first_few, note, require
 from tetradlogit.limits import check_memory
 
 _ATOMIC = ("LGL", "INT", "REAL", "STR")
@@ -41,10 +41,10 @@ _EXPORTS = {
 
 @dataclass(frozen=True)
 class _Value:
-    """A parsed R object. `decode` is for unmarked strings, and `layer` picks one matrix of a three-way array."""
+    """A parsed R object. `encoding` is that of unmarked strings, and `layer` picks one matrix of a three-way array."""
 
     parsed: Any
-    decode: Decode
+    encoding: str | None
     name: str = ""
     layer: int | None = None
 
@@ -72,11 +72,11 @@ class _Value:
         """The entries of a pair list, which is how R stores attributes and a workspace."""
         while link is not None and link.info.type.name == "LIST":
             name = self._text((link.tag.referenced_object or link.tag).value)
-            yield str(name), _Value(link.value[0], self.decode)
+            yield str(name), _Value(link.value[0], self.encoding)
             link = link.value[1]
 
     def elements(self) -> list[_Value]:
-        return [_Value(element, self.decode) for element in self.parsed.value]
+        return [_Value(element, self.encoding) for element in self.parsed.value]
 
     def vector(self) -> Any:
         if self.type == "STR":
@@ -91,22 +91,9 @@ class _Value:
     def _text(self, text: Any) -> str | None:
         if text.value is None:
             return None
-        if text.info.gp & _UTF8_FLAG:
+        if text.info.gp & _UTF8_FLAG or text.value.isascii():
             return str(text.value.decode(errors="backslashreplace"))
-        return from_windows(text.value) if text.info.gp & _LATIN1_FLAG else self.decode(text.value)
-
-
-def _unmarked_texts(parsed: Any) -> Iterator[bytes]:
-    """Those that are not ASCII, in any list or attribute."""
-    waiting, seen = [parsed], set()
-    while waiting:
-        if id(one := waiting.pop()) in seen or not hasattr(one, "info"):
-            continue
-        seen.add(id(one))
-        if isinstance(one.value, bytes) and not one.value.isascii() and not one.info.gp & (_UTF8_FLAG | _LATIN1_FLAG):
-            yield one.value
-        waiting += [one.attributes, one.tag, one.referenced_object]
-        waiting += one.value if isinstance(one.value, list | tuple) else []
+        return decode(text.value, "A text from R", "cp1252" if text.info.gp & _LATIN1_FLAG else self.encoding)
 
 
 def _sized(constructors: Mapping[bytes, Any], source: str) -> dict[bytes, Any]:
@@ -125,17 +112,15 @@ def _sized(constructors: Mapping[bytes, Any], source: str) -> dict[bytes, Any]:
     return {name: partial(sized, name) for name in constructors}
 
 
-def read_r(file: File, options: ReadOptions) -> Table | pd.DataFrame | SparseMatrix:
+def read_r(file: File, options: ReadOptions) -> Table | pd.DataFrame | Matrix:
     """A data frame as a `Table`, or a matrix. For nodes, always a `Table`."""
     rdata = require("rdata", "r", "Reading R files")
-    with reading(file, "R data"):
+    with reading(file.name, "R data", "In R, save the data frame or the matrix alone, with saveRDS()."):
         is_workspace = file.data.startswith(b"RD")
         constructors = _sized(rdata.parser.DEFAULT_ALTREP_MAP, file.name)
         extension = ".rda" if is_workspace else ".rds"
         parsed = rdata.parser.parse_data(file.data, altrep_constructor_dict=constructors, extension=extension)
-    texts = b"\n".join(_unmarked_texts(parsed.object))
-    root = _Value(parsed.object, decoder(texts, file.name, parsed.extra.encoding, options.encoding))
-    with reading(file, "R data"):
+        root = _Value(parsed.object, parsed.extra.encoding or options.encoding)
         tops = root.pairs(parsed.object) if is_workspace else [("", root)]
         chosen = _choose([part for name, value in tops for part in _parts(value, name)], options, file.name)
         if "data.frame" in chosen.classes:
@@ -143,10 +128,9 @@ def read_r(file: File, options: ReadOptions) -> Table | pd.DataFrame | SparseMat
         if chosen.type == "S4":
             return _sparse_matrix(chosen) if {"i", "j"} & chosen.attributes.keys() else _dense_matrix(chosen)
         if not chosen.shape:
-            return _table({_short_name(chosen): chosen}, chosen.attribute("names"), file.name, options)
+            return _table([(_short_name(chosen), chosen)], chosen.attribute("names"), file.name, options)
         matrix = _matrix(chosen)
-        has_ids = bool(options.id_columns) and set(map(fold, options.id_columns)) <= set(map(fold, matrix.columns))
-        if not (options.of_nodes or has_ids):
+        if not options.of_nodes and row_with([matrix.columns], options.ends) is None:
             return matrix
         if isinstance(matrix.columns, pd.RangeIndex):
             matrix.columns = [f"{_short_name(chosen)}{place + 1}" for place in matrix.columns]
@@ -220,7 +204,9 @@ def _matrix(value: _Value) -> pd.DataFrame:
     cells = value.vector() if value.type == "STR" else np.ma.filled(value.vector().astype(float), np.nan)
     cells = cells.reshape(value.shape, order="F")
     cells = cells if value.layer is None else cells[:, :, value.layer]
-    return pd.DataFrame(cells, value.dimension_names(0), value.dimension_names(1))
+    frame = pd.DataFrame(cells, value.dimension_names(0), value.dimension_names(1))
+    axes = value.attributes["dimnames"].attribute("names") if "dimnames" in value.attributes else None  # of xtabs()
+    return frame if axes is None else frame.rename_axis(index=axes[0] or None, columns=axes[1] or None)
 
 
 def _dense_matrix(value: _Value) -> pd.DataFrame:
@@ -238,7 +224,7 @@ def _dense_matrix(value: _Value) -> pd.DataFrame:
     return pd.DataFrame(cells.T, *names)
 
 
-def _sparse_matrix(value: _Value) -> SparseMatrix:
+def _sparse_matrix(value: _Value) -> Matrix:
     """One of the Matrix package, stored by column, by row or as triplets. A symmetric one stores one half."""
     starts = value.attribute("p", [0])
     along = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
@@ -246,35 +232,32 @@ def _sparse_matrix(value: _Value) -> SparseMatrix:
     cells = np.ma.filled(value.attribute("x", np.ones(len(row))).astype(float), np.nan)
     stored = Entries(np.asarray(row), np.asarray(column), cells)
     stored = stored.mirrored() if value.classes[0][1] == "s" else stored
-    return SparseMatrix(stored, (value.shape[0], value.shape[1]), (value.dimension_names(0), value.dimension_names(1)))
+    return Matrix(stored, (value.shape[0], value.shape[1]), (value.dimension_names(0), value.dimension_names(1)))
 
 
 def _data_frame(value: _Value, source: str, options: ReadOptions) -> Table:
     row_names = value.attributes.get("row.names")
-    columns = dict(zip(value.attribute("names", []), value.elements(), strict=True))
+    columns = list(zip(value.attribute("names", []), value.elements(), strict=True))
     return _table(columns, row_names.vector() if row_names and row_names.type == "STR" else None, source, options)
 
 
-def _table(columns: dict[str, _Value], row_names: Any, source: str, options: ReadOptions) -> Table:
-    frame: dict[str, Any] = {}
+def _table(columns: list[tuple[str, _Value]], row_names: Any, source: str, options: ReadOptions) -> Table:
+    found: list[tuple[str, Any]] = []
     labels: dict[str, dict[Any, str]] = {}
-    numeric_factors = []
-    for name, column in columns.items():
-        if column.type not in _ATOMIC:
-            continue
-        if len(column.shape) == 2:  # as scale() and poly() leave them
+    for name, column in columns:
+        if column.type in _ATOMIC and len(column.shape) == 2:  # as scale() and poly() leave them
             cells = _matrix(column)
-            frame |= {name if cells.shape[1] == 1 else f"{name}.{key}": cells[key].to_numpy() for key in cells}
-            continue
-        frame[name] = _column(column)
+            found += [(name if cells.shape[1] == 1 else f"{name}.{key}", cells[key].to_numpy()) for key in cells]
+        elif column.type in _ATOMIC:
+            values = _column(column)
+            if "factor" in column.classes and fold(name) not in map(fold, options.id_columns) and _are_rising(values):
+                values = np.asarray(values, dtype=object)
+                note(f"The factor {name} of {source} counts as numbers. C() makes them categories.")
+            found.append((name, values))
         if named := column.attributes.get("labels") or column.attributes.get("value.labels"):
             labels[name] = dict(zip(named.vector().tolist(), named.attribute("names", []), strict=False))
-        if "factor" in column.classes and fold(name) not in map(fold, options.id_columns) and _are_rising(frame[name]):
-            frame[name] = np.asarray(frame[name], dtype=object)
-            numeric_factors.append(name)
-    table = from_frame(pd.DataFrame(frame, row_names), source, value_labels=labels)
-    note = f"The factors {', '.join(numeric_factors)} of {source} count as numbers. C() makes them categories."
-    return table.with_notes(note) if numeric_factors else table
+    frame = pd.DataFrame({place: values for place, (_, values) in enumerate(found)}, row_names)
+    return from_frame(frame.set_axis([name for name, _ in found], axis=1), source, value_labels=labels)
 
 
 def _are_rising(factor: pd.Categorical) -> bool:

@@ -1,230 +1,138 @@
-"""Delimited text: CSV, TSV, and columns apart by spaces. Only the separator and the header come from its head."""
+"""Delimited text: CSV, TSV, and columns apart by spaces. Every cell stays text, so no row's place changes it."""
 
 from __future__ import annotations
 
-import itertools
+import csv
+import io
 import re
-from collections import Counter
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tetradlogit.data.io.cells import fold, is_number, is_word
+from tetradlogit.data.io.cells import is_number, is_word
 from tetradlogit.data.io.files import File
-from tetradlogit.data.io.formats import comments
-from tetradlogit.data.io.formats.delimited import SPACES, split_columns, split_rows
-from tetradlogit.data.io.layouts.grid import TITLE_ROWS, Row, filled, locate_header, row_with, stands_over_numbers
+from tetradlogit.data.io.layouts.grid import TITLE_ROWS, Grid
 from tetradlogit.data.io.options import ReadOptions
-from tetradlogit.data.io.table import Origin, Table
 from tetradlogit.errors import DataError
+from tetradlogit.limits import check_memory
 
-_HEAD_BYTES = 2**16
-_HEAD_LINES, _HEAD_ROWS = 8, 500
-_SEPARATORS = ("\t", ";", "|", ",", SPACES)
-# Spaces also stand inside values and titles, so they need a clear lead over another separator.
-_WEIGHT_OF_SPACES = 0.6
+# As KONECT, SNAP and NumPy write them. "#From To" is a comment, and "#metoo,bob,1" and "#,name" are data.
+_TOP_COMMENTS = re.compile(rb"((([#%]+([ \t].*)?|[#%]+[A-Za-z][^\d\n]*(?=\n\d)|```\w*|sep=.)?\n))*+")
+_COMMENT = re.compile(rb'(?m)^([#%]+([ \t][^\n"]*)?|```\w*)$')
+_DECLARED_KIND = re.compile(r"(?im)^%\s*(sym|asym|bip)\b|^#\s*(directed|undirected) graph")
+_KONECT_KINDS = {"sym": "undirected", "asym": "directed", "bip": "bipartite"}
+_SNIFFED_BYTES = 2**14
 
 
-@dataclass(frozen=True)
-class Text:
-    """A text file whose comments are made blank. `head` has its first rows, and `line_ends` the line of each."""
-
-    source: str
-    data: bytes
-    separator: str
-    head: list[list[str]]
-    line_ends: list[int]
-    comments: list[str]
-
-    @property
-    def n_rows(self) -> int:
-        """At most this many."""
-        return self.data.count(b"\n") + 1
-
-    @cached_property
-    def rows(self) -> Sequence[Row]:
-        return [row for _, row in split_rows(self.data.decode(), self.separator, self.source)]
-
-    def table(self, options: ReadOptions) -> Table:
-        skipped, names = self._header(options)
-        columns, lines = split_columns(self.data, skipped, self.separator, self.source)
-        columns += [pa.nulls(len(lines), pa.string())] * (len(names) - len(columns))
-        if all(column.null_count for column in columns):
-            in_use = np.flatnonzero(np.any(_filled_in(columns), axis=0))
-            columns, lines = [column.take(in_use) for column in columns], np.asarray(lines)[in_use]
-        kept = [place for place, name in enumerate(names) if name or columns[place].null_count < len(lines)]
-        frame = pd.DataFrame({place: pd.arrays.ArrowExtensionArray(columns[place]) for place in kept}, copy=False)
-        frame.columns, frame.index = [names[place] for place in kept], pd.Index(lines)
-        ids = set(map(fold, options.id_columns))
-        table = Table(
-            frame,
-            self.source,
-            Origin.TEXT,
-            decimal=options.decimal,
-            point_may_group=self.separator == ";",
-            written_alike=tuple(name for name in frame.columns if fold(name) not in ids),
-            kind=comments.declared_kind(self.comments),
+def read_text(file: File, options: ReadOptions) -> Grid:
+    top = _TOP_COMMENTS.match(file.data)[0].decode()  # type: ignore[index]
+    data = file.data[len(top.encode()) :]
+    separator = _separator(data, options)
+    data = data.replace(b"\t", b" ") if separator == " " else data
+    if b"#" in data or b"%" in data or b"`" in data:
+        # A line that has the separators of a row is no comment.
+        data = _COMMENT.sub(
+            lambda line: line[0] if separator != " " and line[0].count(separator.encode()) > 1 else b"", data
         )
-        self._check_rows(table, names, columns)
-        return table
-
-    def _header(self, options: ReadOptions) -> tuple[int, list[str]]:
-        """The number of lines above the data, and the columns' names."""
-        first = next((at for at, row in enumerate(self.head) if filled(row)), None)
-        if first is not None and not options.columns and (names := self._names_in_comments(first, options)):
-            return first, names
-        at, names = locate_header(self.head, options, self.source)
-        if at < 0:
-            return first or 0, names
-        # R's write.table gives its column of row names no header. A single name in quotes is then no title.
-        if at == 1 and len(self.head[0]) == 1 and self.data.startswith(b'"') and self.separator in ("\t", SPACES):
-            at, names = (0, self.head[0]) if len(names) == 2 and not options.id_columns else (at, names)
-        body = [row for row in self.head[at + 1 :] if filled(row)]
-        is_one_short = body and all(len(row) == len(names) + 1 and row[-1] for row in body)
-        if self.separator in ("\t", SPACES) and is_one_short and len({row[0] for row in body}) == len(body):
-            names = ["", *names]
-        return self.line_ends[at], names
-
-    def _names_in_comments(self, first: int, options: ReadOptions) -> list[str] | None:
-        """SNAP and NumPy put the header in the last comment. KONECT has none, and a fixed order of columns."""
-        width = len(filled(self.head[first]))
-        names_ids = row_with(self.head[: first + TITLE_ROWS], options.id_columns) is not None
-        has_header = names_ids or stands_over_numbers(self.head, first)
-        if has_header or not any(self.comments):
-            return None
-        if comments.is_konect(self.comments):
-            return [*options.id_columns[:2], options.name, "time"][:width]
-        last = next(line for line in reversed(self.comments) if line)
-        for separator in (self.separator, SPACES):
-            with suppress(DataError):
-                _, names = next(split_rows(last.lstrip("#% \t"), separator, self.source))
-                if len(names) == len(self.head[first]) and all(map(is_word, names)):
-                    return names
-        return None
-
-    def _check_rows(self, table: Table, names: list[str], columns: list[Any]) -> None:
-        if len(long := np.flatnonzero(np.any(_filled_in(columns[len(names) :]), axis=0))):
-            raise DataError(
-                f"There are more values than the {len(names)} column names in {table.where(long)}. Name every "
-                "column, and put quotes around values that hold the separator, such as decimal commas."
-            )
-        if self.separator == SPACES and (last := columns[len(names) - 1]).null_count:
-            raise DataError(
-                f"There are fewer values than the {len(names)} column names in "
-                f"{table.where(np.flatnonzero(~_is_filled(last)))}. With spaces between columns it is unclear "
-                "which is missing: write NA in its place."
-            )
-        if len(repeats := _rows_that_repeat(names, columns)):
-            raise DataError(
-                f"The header is repeated in {table.where(repeats)}, as when files are pasted together. Delete it there."
-            )
+    cells = _split(data, separator, top.count("\n") + 1, file.name)
+    declared = _DECLARED_KIND.search(top)
+    if declared and declared[1]:
+        names = [*options.ends, options.name, "time"][: cells.shape[1]]
+    else:
+        last = top.strip().rpartition("\n")[2].lstrip("#% \t")
+        names = re.split(r"\s+" if separator in " \t" else rf"\s*[{separator}]\s*", last)
+    kind = declared and _KONECT_KINDS.get(declared[1], (declared[2] or "").lower())
+    grid = Grid(file.name, cells, "line", kind, names if all(map(is_word, names)) else [], separator)
+    return replace(grid, cells=_with_corner(cells, separator, data.startswith(b'"')))
 
 
-def _is_filled(column: Any) -> np.ndarray:
-    return np.asarray(column.is_valid(), dtype=bool)
+def _separator(data: bytes, options: ReadOptions) -> str:
+    import clevercsv
 
-
-def _filled_in(columns: list[Any]) -> list[np.ndarray]:
-    return [_is_filled(column) for column in columns if column.null_count < len(column)]
-
-
-def _rows_that_repeat(names: list[str], columns: list[Any]) -> np.ndarray:
-    is_repeat = pa.scalar(True)
-    for name, column in zip(names, columns, strict=False):
-        if name and not pc.any(is_repeat := pc.and_(is_repeat, pc.equal(column, name))).as_py():
-            return np.zeros(0, dtype=np.intp)
-    return np.flatnonzero(is_repeat.fill_null(False))
-
-
-def open_text(file: File, options: ReadOptions) -> Text:
-    leading = comments.leading_comments(file.data)
-    data = b"\n" * len(leading) + file.data.split(b"\n", len(leading))[-1] if leading else file.data
-    top = _head_of(data, len(leading))
-    best, head = _best_split(top, options.id_columns, file.name)
-    separator = best
-    if separator == "\t" and (comments.is_konect(leading) or _are_spaced_numbers(top)):
-        separator, data = SPACES, data.replace(b"\t", b" ")
-    elif (
-        separator == SPACES and options.of_nodes and _is_one_column([row for _, row in head if row], top, file, options)
-    ):
-        separator = "\t"  # It splits nothing.
-    if separator != best:
-        head = _split_head(_head_of(data, len(leading)), separator, file.name)
-    width = Counter(len(row) for _, row in head if row).most_common(1)
-    body = comments.without_comments(data, separator, width[0][0] if width else 0)
-    if body is not data:
-        head = _split_head(_head_of(body, len(leading)), separator, file.name)
-    return Text(file.name, body, separator, [row for _, row in head], [line for line, _ in head], leading)
-
-
-def _are_spaced_numbers(text: str) -> bool:
-    """Whether tabs and spaces alike part the columns: each line is as many numbers, and no group of thousands."""
-    lines = [line for line in text.split("\n") if line.strip()]
+    lines = data[: max(_SNIFFED_BYTES, data.find(b"\n"))].decode(errors="ignore").split("\n")
+    lines = [line for line in lines[: min(TITLE_ROWS, max(len(lines) - 1, 1))] if line.strip()]
     rows = [line.split() for line in lines]
-    if len(set(map(len, rows))) > 1 or not all(is_number(cell) for row in rows for cell in row):
-        return False
-    return any(re.search(r"\d +(?!\d{3}\b)[-+.\d]", line) for line in lines) or bool(re.search(r"\d{4} +\d", text))
+    # Numbers may have tabs and spaces alike between them, unless the spaces stand before thousands.
+    are_numbers = len(set(map(len, rows))) == 1 and all(is_number(cell) for row in rows for cell in row)
+    if are_numbers and any(re.search(r"\d{4} +\d|\d +(?!\d{3}\b)[-+.\d]", line) for line in lines):
+        return " "
+    dialect = clevercsv.Detector().detect("\n".join(lines), delimiters=list(",;\t| "))
+    separator = dialect.delimiter if dialect and dialect.delimiter else ","
+    return "\t" if separator == " " and options.of_nodes and _are_names(rows, options) else separator
 
 
-def _is_one_column(rows: list[list[str]], text: str, file: File, options: ReadOptions) -> bool:
+def _are_names(rows: list[list[str]], options: ReadOptions) -> bool:
     """Whether the spaces in a file of nodes stand within names, such as United States, and not between columns."""
     if options.columns:
         return len(options.columns) == 1
     header, *body = rows
-    if "\t" in text or '"' in text or not body:
+    columns = list(zip(*body, strict=False))
+    if not body or '"' in header[0]:
         return False
-    if fold(" ".join(header)) in map(fold, options.id_columns):
+    if len(header) == 1 and len(set(columns[0])) < len(body):
         return True
-    width, n_alike = Counter(map(len, body)).most_common(1)[0]
-    columns = list(zip(*(row for row in body if len(row) == width), strict=True))
+    is_ragged = len(set(map(len, rows))) > 1
     has_numbers = any(all(map(is_number, column)) for column in columns)
-    if width == 1 or (n_alike < len(body) and not has_numbers and len(header) != width):
-        return True
-    if len(set(columns[0])) < n_alike:  # Ids do not repeat, but a wave's or a group's do.
-        return len(header) == 1
-    # Given names and surnames, as a program writes them when it would have put commas between columns.
-    is_csv = Path(file.name.lower()).suffixes[:1] == [".csv"]
-    return is_csv and not has_numbers and (len(header) < width or 2 * len(set(columns[-1])) > n_alike)
+    return not has_numbers and (is_ragged or len(set(columns[-1])) == len(body))
 
 
-def _head_of(data: bytes, start: int) -> str:
-    """Whole lines, and several of them even if they are as long as those of a large matrix."""
-    end = start
-    for _ in range(_HEAD_LINES):
-        end = data.find(b"\n", end + 1) % (len(data) + 1)
-    return data[: data.find(b"\n", max(end, start + _HEAD_BYTES)) % (len(data) + 1)].decode()
+def _split(data: bytes, separator: str, first_line: int, source: str) -> pd.DataFrame:
+    """With a row for each line, or for several if a quote spans them. An empty cell is null."""
+    with suppress(pa.ArrowInvalid):
+        if len(data) > _SNIFFED_BYTES and (table := _split_quickly(data, separator)) is not None:
+            columns = map(pd.arrays.ArrowExtensionArray, table)
+            return pd.DataFrame(dict(enumerate(columns)), range(first_line, first_line + len(table[0])), copy=False)
+    # The csv module lets an open quote run to the end in silence. Then it swallows this last line too.
+    reader = csv.reader(io.StringIO(data.decode() + "\n\0"), delimiter=separator, skipinitialspace=True)
+    rows, line = {}, first_line
+    with suppress(csv.Error):  # a cell of over 128 KB
+        for row in reader:
+            rows[line] = [cell.strip() or None for cell in row]
+            line = first_line + reader.line_num
+    line, last = rows.popitem() if rows else (line, [])
+    if last != ["\0"]:
+        raise DataError(
+            f"A quote opens in line {line} of {source} and does not end. Look there, and close every quote."
+        )
+    width = max(map(len, rows.values()), default=0)
+    check_memory(24 * width * len(rows), f"Reading the {width:,} columns of {source}", "Look for too long a line.")
+    return pd.DataFrame(list(rows.values()), list(rows), dtype=object).astype(pd.ArrowDtype(pa.string()))
 
 
-def _split_head(text: str, separator: str, source: str) -> list[tuple[int, list[str]]]:
-    rows: list[tuple[int, list[str]]] = []
-    n_blank = len(text) - len(text.lstrip("\n"))
-    with suppress(DataError):  # The head may end inside a quote.
-        rows.extend(itertools.islice(split_rows(text, separator, source), n_blank + _HEAD_ROWS))
-    return rows
+def _split_quickly(data: bytes, separator: str) -> list[pa.ChunkedArray] | None:
+    """Arrow is thirty times as fast, but needs each line to be one row of the same width, with no spaces to skip."""
+    from pyarrow import csv as arrow_csv
+
+    has_quotes = b'"' in data
+    if has_quotes and (b' "' in data or data.count(b'"') % 2):
+        return None
+    width = data.count(separator.encode(), 0, data.find(b"\n")) + 1
+    as_text = {f"f{place}": pa.string() for place in range(width)}
+    columns = arrow_csv.read_csv(
+        pa.py_buffer(data),
+        arrow_csv.ReadOptions(autogenerate_column_names=True),
+        arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        arrow_csv.ConvertOptions(column_types=as_text, null_values=[""], strings_can_be_null=True, check_utf8=False),
+    ).columns
+    if has_quotes and len(columns[0]) != data.count(b"\n") + (not data.endswith(b"\n")):
+        return None
+    if separator == " ":
+        return None if len({column.null_count for column in columns}) > 1 else columns
+    if b" " in data or (separator != "\t" and b"\t" in data):
+        return [pc.if_else(pc.equal(one, ""), None, one) for one in map(pc.utf8_trim_whitespace, columns)]
+    return list(columns)
 
 
-def _best_split(text: str, id_columns: tuple[str, ...], source: str) -> tuple[str, list[tuple[int, list[str]]]]:
-    """The separator that shows the wanted columns, or else that splits most lines alike, and the rows it gives."""
-    splits = {mark: _split_head(text, mark, source) for mark in _SEPARATORS if mark in text or mark == ","}
-
-    def merit(separator: str) -> tuple[bool, float, bool]:
-        rows = [row for _, row in splits[separator] if row]
-        # A split inside quotes leaves one of them on its own.
-        widths = Counter(len(row) for row in rows if len(row) > 1 and not row[0].count('"') % 2)
-        alike = max(widths.values(), default=0)
-        # In a file with one column, the odd line that splits says nothing.
-        is_common = alike >= min(len(rows) / 10, 2)
-        shows_wanted = len(id_columns) > 1 and row_with(rows[:TITLE_ROWS], id_columns) is not None
-        weight = _WEIGHT_OF_SPACES if separator == SPACES else 1
-        return shows_wanted, alike * weight if is_common else 0, separator == "," and not (alike and is_common)
-
-    best = max(splits, key=merit)
-    return best, splits[best]
+def _with_corner(cells: pd.DataFrame, separator: str, is_quoted: bool) -> pd.DataFrame:
+    """R's write.table gives its column of row names no header, so that the header is one cell short."""
+    n_rows, width = cells.shape
+    is_like_r = (separator in " \t" and (width > 2 or is_quoted)) or n_rows - width in (0, 1)
+    if not is_like_r or width < 2 or n_rows < 2 or cells.iloc[0].isna().tolist() != [False] * (width - 1) + [True]:
+        return cells
+    body = cells.iloc[1:].dropna(how="all")
+    if body[width - 1].hasnans or not body[0].is_unique or is_number(cells.iloc[0, 0]) == is_word(body.iloc[0, 0]):
+        return cells
+    return pd.concat([cells.iloc[:1].shift(axis=1).astype(cells.dtypes), body])

@@ -11,8 +11,9 @@ import pandas as pd
 
 from tetradlogit.data.io.files import File
 from tetradlogit.data.io.formats import tokens
+from tetradlogit.data.io.layouts.labels import clean_labels
 from tetradlogit.data.io.layouts.relations import Entries, Relations, align, check_declared_size
-from tetradlogit.data.io.layouts.roster import clean_labels
+from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.errors import DataError
 
 _SECTION = re.compile(r"\b(?:(row|col|column|level|matrix)\s+)?labels\s*(embedded\s*:?|:)|\bdata\s*:", re.IGNORECASE)
@@ -46,8 +47,8 @@ class _Spelling:
         return label if label in self._declared else self._first.setdefault(label.upper(), label)
 
 
-def read_dl(file: File, name: str) -> Relations:
-    """`name` is for a matrix that the file leaves unnamed."""
+def read_dl(file: File, options: ReadOptions) -> Relations:
+    name = options.name
     header, data = _read_header(file)
     names = header.labels.get("matrix")
     if header.n_matrices > len(data) + 1 or (names is not None and len(set(names)) != header.n_matrices):
@@ -146,7 +147,7 @@ def _read_matrices(header: _Header, data: str, names: list[str], source: str) ->
             values = np.fmax(values, values.T)
         rows = [down[label] for label in rows or header.labels.get("row", [])]
         matrices[name] = pd.DataFrame(values, rows or None, columns)
-    relations = align(matrices, (None, None), source, bipartite=header.two_mode)
+    relations = align(matrices, source, bipartite=header.two_mode)
     kind = "bipartite" if header.two_mode else "directed" if header.format == "fm" else "undirected"
     return replace(relations, kind=kind)
 

@@ -1,308 +1,182 @@
-"""Finding an adjacency matrix in a grid of cells: which rows are titles, and which row and column hold labels.
+"""Finding an adjacency matrix in a file's cells: which rows are titles, and which row and column hold labels.
 
 Words are plainly labels. Whole numbers may be labels or ratings, and where both readings fit, the user is asked.
 """
 
 from __future__ import annotations
 
-import itertools
-import re
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from tetradlogit.data.io.cells import Id, canonical_id, fold, is_blank, is_number, is_word, parse_number, text_of
-from tetradlogit.data.io.layouts.grid import TITLE_ROWS, Row, filled
-from tetradlogit.data.io.layouts.roster import spelt_like
+from tetradlogit.data.io.cells import canonical_id, is_number, is_word, parse_number, text_of
+from tetradlogit.data.io.layouts.grid import TITLE_ROWS, filled
+from tetradlogit.data.io.layouts.labels import spelt_like
 from tetradlogit.data.io.options import of_read_network
 from tetradlogit.errors import DataError, first_few, option
-from tetradlogit.limits import check_memory
 
 _LABEL_COLUMNS = 6
 _SAMPLE = 200
-_MOST_TRIALS = 200
-# With this share of a line's numbers beyond the range of the ratings, the line is not ratings.
-_MANY = 0.3
+_SHORT_SCALE = 30
+
+# The numbers of senders and of receivers in the node tables.
+Counts = Sequence[int | None]
 
 
 class NoMatrix(DataError):
-    """The grid has no reading as a matrix."""
+    """The cells have no reading as a matrix."""
 
 
-@dataclass(frozen=True)
-class Expected:
-    """What is known beforehand: the kind, and the node tables' ids and numbers of senders and receivers."""
-
-    source: str
-    bipartite: bool
-    ids: Collection[Id]
-    counts: tuple[int | None, int | None]
-
-
-def find_matrix(rows: Sequence[Row], expected: Expected, column_labels: Sequence[str] | None = None) -> pd.DataFrame:
-    """The cells of the matrix, margins included. An axis without labels gets a RangeIndex.
-
-    The name of the index is the corner cell. `column_labels` are for a file that has no header.
-    """
-    rows = [row for row in rows if len(row)]
-    if len(rows) < 2:
-        raise NoMatrix(f"{expected.source} holds no matrix. Give one row a sender and one column a receiver.")
-    if column_labels is not None:
-        return _with_given_header(_as_grid(rows), list(column_labels), expected)
-    grid = _as_grid(_with_corner(rows))
-    for turned in () if expected.bipartite else (grid, grid[:, ::-1]):  # The rows' labels may stand on the right.
-        corner = _labelled_corner(turned, expected)
-        if corner and (turned is grid or is_word(turned[corner])):
-            return _frame(turned[corner[0] :], top=True, label_column=corner[1])
-    if expected.bipartite:
-        block = next(_blocks(rows))
-        top, left = _two_sided_labels(block, expected)
-    else:
-        block, top, left = _square_block(rows, expected)
-    return _frame(block, top=top, label_column=0 if left else None)
-
-
-def _as_grid(rows: Sequence[Row]) -> np.ndarray:
-    shape = len(rows), max(map(len, rows))
-    check_memory(24 * shape[0] * shape[1], f"A matrix of {shape[0]:,} x {shape[1]:,} cells", "Look for a stray value.")
-    grid = np.full(shape, "", dtype=object)
-    for line, row in zip(grid, rows, strict=True):
-        line[: len(row)] = row
-    return grid
-
-
-def _with_corner(rows: Sequence[Row]) -> list[Row]:
-    """R's write.table leaves out the corner cell, so that the header is one short of every other row."""
-    width = max(map(len, rows))
-    at = next((at for at, row in enumerate(rows) if len(row) >= width - 1), 0)
-    is_short = len(rows[at]) == len(filled(rows[at])) == width - 1 and all(len(row) == width for row in rows[at + 1 :])
-    return [*rows[:at], ["", *rows[at]], *rows[at + 1 :]] if is_short and at + 1 < len(rows) else list(rows)
-
-
-def _frame(block: np.ndarray, *, top: bool, label_column: int | None) -> pd.DataFrame:
-    body = block[int(top) :]
-    header = block[0] if top else None
-    index = None
-    if label_column is not None:
-        index = pd.Index(body[:, label_column], dtype=object, name=text_of(block[0, label_column]) if top else None)
-        body = np.delete(body, label_column, axis=1)
-        header = None if header is None else np.delete(header, label_column)
-    return pd.DataFrame(body, index, None if header is None else pd.Index(header, dtype=object), dtype=object)
-
-
-def _with_given_header(grid: np.ndarray, labels: list[str], expected: Expected) -> pd.DataFrame:
-    if len(labels) not in (grid.shape[1], grid.shape[1] - 1):
-        raise NoMatrix(
-            f"{expected.source} has {grid.shape[1]} columns, and {len(labels)} names were given. Name each of them."
+def find_matrix(cells: np.ndarray, source: str, bipartite: bool, counts: Counts) -> pd.DataFrame:
+    """With any totals and remarks beside it. An axis without labels gets a RangeIndex. The corner names the index."""
+    for turned in () if bipartite else (cells, np.roll(cells, 1, axis=1)):  # The rows' labels may stand on the right.
+        corner = _shared_corner(turned)
+        if corner is not None and (turned is cells or is_word(turned[corner])):
+            row, column = corner
+            block = np.hstack([turned[row:, column:], turned[row:, :column]])
+            if _shared_are_labels(block, source, counts[0]):
+                return _frame(block, top=True, left=True)
+    blocks = [block for block in _without_titles(cells) if min(block.shape) > 1]
+    if not blocks:
+        raise NoMatrix(f"{source} holds no matrix. Give one row a sender and one column a receiver.")
+    block = blocks[0]
+    if bipartite:
+        has_corner = not is_number(block[0, 0]) and not text_of(block[0, 0])[-1:].isdigit()
+        if has_corner and all(
+            _are_distinct(line[filled(line)]) and _are_ids(line) for line in (block[0, 1:], block[1:, 0])
+        ):
+            return _frame(block, top=True, left=True)
+        left = _are_labels(block.T, block[1:, 0], source, "column", counts[1])
+        return _frame(block, top=_are_labels(block, block[0, int(left) :], source, "row", counts[0]), left=left)
+    for trial in blocks:
+        top, left = len(trial) > trial.shape[1], len(trial) < trial.shape[1]
+        if top == left and _are_words(trial[0, 1:], trial[1:, 1:]):
+            top = left = True
+        are_distinct = (not top or _are_distinct(trial[0, int(left) :])) and (
+            not left or _are_distinct(trial[int(top) :, 0])
         )
-    block = np.vstack([np.array([""] * (grid.shape[1] - len(labels)) + labels, dtype=object), grid])
-    has_row_labels = len(labels) < grid.shape[1] or (not expected.bipartite and grid.shape[1] == len(grid) + 1)
-    return _frame(block, top=True, label_column=0 if has_row_labels or _are_words(grid[:, 0], grid[:, 1:]) else None)
+        has_header = left and not top and not is_number(trial[0, 0]) and _verdict(trial[0, 1:], trial[1:, 1:])
+        if abs(len(trial) - trial.shape[1]) <= 1 and are_distinct and not has_header:
+            return _frame(trial, top=top, left=left)
+    if not is_number(block[0, 0]) and _are_distinct(block[0, 1:]) and _are_distinct(block[1:, 0]):
+        return _frame(block, top=True, left=True)
+    raise NoMatrix(
+        f"The matrix in {source} has {len(block)} rows and {block.shape[1]} columns, with any labels. Make it square, "
+        f"or label its rows and columns alike so that it shows which are lacking. Pass {option('kind', 'bipartite')} "
+        "if senders and receivers are different nodes."
+    )
 
 
-def _labelled_corner(grid: np.ndarray, expected: Expected) -> tuple[int, int] | None:
+def with_header(cells: np.ndarray, labels: Sequence[str], source: str, bipartite: bool) -> pd.DataFrame:
+    """For a file that has none, and whose columns the user named."""
+    n_rows, width = cells.shape
+    if width - len(labels) not in (0, 1):
+        raise NoMatrix(f"{source} has {width} columns, and {len(labels)} names were given. Name each of them.")
+    left = len(labels) < width or (not bipartite and width == n_rows + 1) or _are_words(cells[:, 0], cells[:, 1:])
+    return _frame(np.vstack([np.array(["", *labels][-width:], dtype=object), cells]), top=True, left=left)
+
+
+def _frame(block: np.ndarray, *, top: bool, left: bool) -> pd.DataFrame:
+    body = block[int(top) :]
+    index = pd.Index(body[:, 0], dtype=object, name=text_of(block[0, 0]) if top else None) if left else None
+    columns = pd.Index(block[0, int(left) :], dtype=object) if top else None
+    return pd.DataFrame(body[:, int(left) :], index, columns, dtype=object)
+
+
+def _without_titles(cells: np.ndarray) -> list[np.ndarray]:
+    """Without titles, footnotes and empty edges; and with the empty edges, which may be nodes that have no tie."""
+    is_filled = cells != ""
+    first_cells = cells[np.arange(len(cells)), is_filled.argmax(axis=1)]
+    is_title = (is_filled.sum(axis=1) <= min(cells.shape[1] // 3, 2)) & np.array(list(map(is_word, first_cells)))
+    rows = np.flatnonzero(is_filled.any(axis=1) & ~is_title)
+    if not len(rows):
+        return []
+    columns = np.flatnonzero(is_filled[rows].any(axis=0))
+    trimmed = cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    return [trimmed, cells[rows[0] : rows[-1] + 1], cells[rows[0] :], cells[: rows[-1] + 1], cells]
+
+
+def _shared_corner(cells: np.ndarray) -> tuple[int, int] | None:
     """The row and the column that share the most labels, whatever stands above, beside or below the matrix."""
     best, most = None, 1
-    in_use = [at for at in range(min(grid.shape[1], TITLE_ROWS)) if filled(grid[:, at])]
+    in_use = [at for at in range(min(cells.shape[1], TITLE_ROWS)) if filled(cells[:, at])]
     for column in in_use[:_LABEL_COLUMNS]:
-        down = [canonical_id(cell) for cell in grid[:, column]]
-        for row in range(min(len(grid) - 2, TITLE_ROWS)):
-            count = _count_shared(grid[row, column + 1 :], down[row + 1 :], more_than=most)
-            if count > most:
-                best, most = (row, column), count
-    if best is None:
-        return None
-    block = grid[best[0] :, best[1] :]
-    if _are_words(block[0, 1:], block[1:, 1:]):
-        return best
-    # Numbers above or left of the corner show that it is a chance match inside the ratings.
-    is_inside = any(_count_numbers(row) > 2 for row in grid[: best[0]]) or _count_numbers(grid[best[0], : best[1]])
-    return best if not is_inside and _numbers_are_labels(block, expected) else None
+        labels = list(map(canonical_id, cells[:, column]))
+        for row in range(min(len(cells) - 2, TITLE_ROWS)):
+            header, down = (
+                [cell for cell in cells[row, column + 1 :] if cell != ""],
+                [one for one in labels[row + 1 :] if one != ""],
+            )
+            if min(len(set(down)), len(set(header))) > most:
+                across = spelt_like(header, down)
+                shared = set(across).intersection(down)
+                # One label may be repeated by mistake, which is then reported. Ratings repeat all the time.
+                n_repeats = sum(label in shared for label in (*across, *down)) - 2 * len(shared)
+                if 2 * len(shared) > min(len(across), len(down)) and max(5 * n_repeats, most) < len(shared):
+                    best, most = (row, column), len(shared)
+            if sum(map(is_number, cells[row, :_SAMPLE])) > 2:  # No header stands below ratings.
+                break
+    return None if best is None or any(map(is_number, cells[best[0], : best[1]])) else best
 
 
-def _count_shared(header: np.ndarray, down: list[Id], more_than: int) -> int:
-    """The labels that a row and a column have in common; 0 if the two do not look like labels."""
-    cells, down = list(header[filled(header)]), [label for label in down if label != ""]
-    if min(len(set(down)), len(set(map(text_of, cells)))) <= more_than:
-        return 0
-    across = spelt_like(cells, down)
-    shared = set(across).intersection(down)
-    # One label may be repeated by mistake, which is then reported. Ratings repeat all the time.
-    n_repeats = sum(label in shared for label in (*across, *down)) - 2 * len(shared)
-    return len(shared) if 2 * len(shared) > min(len(across), len(down)) and 5 * n_repeats < len(shared) else 0
-
-
-def _count_numbers(line: np.ndarray) -> int:
-    return sum(is_number(text_of(cell)) for cell in line)
-
-
-def _numbers_are_labels(block: np.ndarray, expected: Expected) -> bool:
-    """The first row and column hold the same numbers. So do those of an unlabelled matrix of distances or ranks."""
-    across = block[0, 1:]
-    down = block[1:, 0]
-    body = block[1:, 1:]
-    corner, is_square = text_of(block[0, 0]), len(across) == len(down)
+def _shared_are_labels(block: np.ndarray, source: str, count: int | None) -> bool:
+    """The first row and column have the same values. So have those of an unlabelled matrix of distances or ranks."""
+    across, down, corner = block[0, 1:], block[1:, 0], text_of(block[0, 0])
     # Without labels the corner is on the diagonal, and so is a number or is marked like the next cell on it.
-    if not is_number(corner) and (not is_square or corner != text_of(body[0, 0])):
+    is_plain = len(across) == len(down) and not any(map(is_word, [*across, *down]))
+    if not is_number(corner) and not (is_plain and corner == text_of(block[1, 1])):
         return True
-    has_margins = any(map(is_word, [*across, *down]))
-    if not is_square or not _are_mostly_whole(across) or (expected.counts[0] == len(block) and not has_margins):
-        return False
-    stand_out = _share_outside(across, body) > _MANY or not _are_mostly_whole(body[0, 1:])
-    are_rising = _are_rising(across) and _are_rising(down)
-    if set(map(canonical_id, across)) != set(map(canonical_id, down)):
-        return not is_number(corner) and (stand_out or are_rising or has_margins)
     sample = np.vectorize(text_of, otypes=[object])(block[:_SAMPLE, :_SAMPLE])
-    is_symmetric = (sample == sample.T).all()
-    if not is_symmetric:
-        return stand_out or are_rising or (not is_number(corner) and (sample[0] == sample[:, 0]).all())
-    is_short_scale = len(set(sample[1:, 1:].ravel())) <= len(body)
-    if expected.counts[0] == len(body) or (stand_out and (are_rising or (is_short_scale and not is_number(corner)))):
-        return True
-    if not stand_out and not are_rising:
-        return False
+    if is_plain and count != len(block) and (sample[0] == sample[:, 0]).all() and (sample != sample.T).any():
+        return _are_ids(across)
+    return count != len(block) and _are_labels(block, across, source, "row", count)
+
+
+def _are_labels(block: np.ndarray, line: np.ndarray, source: str, noun: str, count: int | None) -> bool:
+    """Whether the first row of the block is. If its values do not tell, the length of the node table must."""
+    verdict = _verdict(line, block[1:, 1:])
+    if verdict is not None:
+        return verdict
+    if count in (len(block), len(block) - 1):
+        return count == len(block) - 1
     raise DataError(
-        f"The first row and column of {expected.source} ({first_few(across)}) could be labels or values. Write a word "
-        f"such as id in the corner if they are labels, or pass the node table ({option('nodes')}), whose length tells."
+        f"The first {noun} of {source} ({first_few(line)}) could be labels or values, so there are {len(block) - 1} "
+        f"or {len(block)} {'senders' if noun == 'row' else 'receivers'}. If they are labels, write a word such as id "
+        f"in the corner. If they are values, name the columns with {option('columns')}{of_read_network()}. The "
+        f"length of a node table ({option('nodes')}) settles it too."
     )
 
 
-def _is_aside(row: Row, width: int) -> bool:
-    """A title, a footnote or an empty row: a few cells at most, of which the first is a word."""
-    places = filled(row)
-    return not places or (is_word(row[places[0]]) and len(places) <= (2 if width > 4 else 1) and width > 2)
-
-
-def _blocks(rows: Sequence[Row]) -> Iterator[np.ndarray]:
-    """The grid without its titles, footnotes and empty edges, and then with more and more of them.
-
-    In a matrix that leaves non-ties blank, the row of a sender with no ties looks just like a footnote.
-    """
-    width = max(map(len, rows))
-    is_data = [not _is_aside(row, width) for row in rows]
-    n_above, n_below = (flags.index(True) if any(flags) else 0 for flags in (is_data, is_data[::-1]))
-    for first, end in itertools.product(range(n_above, -1, -1), range(len(rows) - n_below, len(rows) + 1)):
-        grid = _as_grid(_with_corner(rows[first:end]))
-        used = [at for at in range(grid.shape[1]) if filled(grid[:, at])] or [0]
-        for start, stop in itertools.product((used[0], 0), range(used[-1] + 1, grid.shape[1] + 1)):
-            yield grid[:, start:stop]
-
-
-def _square_shape(block: np.ndarray) -> tuple[bool, bool] | None:
-    """Whether the first row, and the first column, must be labels for the rest to be square."""
-    n_rows, n_columns = block.shape
-    if min(n_rows, n_columns) < 2 or abs(n_rows - n_columns) > 1:
-        return None
-    if n_rows > n_columns:
-        return (True, False) if _could_label(block[0]) else None
-    has_header = _is_line_of_labels(block[0, 1:], block[1:, 1:]) is True and not is_number(text_of(block[0, 0]))
-    if n_rows < n_columns:
-        return (False, True) if _could_label(block[:, 0]) and not has_header else None
-    if not _are_words(block[0, 1:], block[1:, 1:]):
-        return False, False
-    return (True, True) if _could_label(block[1:, 0]) else None
-
-
-def _square_block(rows: Sequence[Row], expected: Expected) -> tuple[np.ndarray, bool, bool]:
-    """For a matrix with labels on one axis or none, or with two that do not match."""
-    for block in itertools.islice(_blocks(rows), _MOST_TRIALS):
-        if (labels := _square_shape(block)) is not None:
-            return block, *labels
-    block = next(_blocks(rows))
-    if not is_number(text_of(block[0, 0])) and _could_label(block[0, 1:]) and _could_label(block[1:, 0]):
-        return block, True, True
-    top, left = _are_words(block[0, 1:], block[1:, 1:]), _are_words(block[1:, 0], block[1:, 1:])
-    raise NoMatrix(
-        f"The matrix in {expected.source} has {len(block) - top} rows and {block.shape[1] - left} columns. Make it "
-        f"square, or label its rows and columns alike so that it shows which are lacking. Pass "
-        f"{option('kind', 'bipartite')} if senders and receivers are different nodes."
-    )
-
-
-def _two_sided_labels(block: np.ndarray, expected: Expected) -> tuple[bool, bool]:
-    """No shape tells whether raters by items have labels."""
-    if min(block.shape) < 2:
-        raise NoMatrix(f"{expected.source} holds no matrix. Give one row a sender and one column a receiver.")
-    corner, body = text_of(block[0, 0]), block[1:, 1:]
-    across, down = (line[filled(line)] for line in (block[0, 1:], block[1:, 0]))
-    # The first of V1, V2, V3 is a word too, but it is no corner.
-    starts_a_series = any(_stem(corner) == _stem(line[0]) != "" for line in (across, down) if len(line))
-    if not is_number(corner) and not starts_a_series:
-        lines = across, down
-        has_names = [_are_words(line, body) or (_could_label(line) and _are_mostly_whole(line)) for line in lines]
-        if all(has_names) and min(len(across), len(down)) > 1:
-            return True, True
-    left = _settled(_is_line_of_labels(down, body), block, 1, expected)
-    return _settled(_is_line_of_labels(block[0, int(left) :], block[1:, int(left) :]), block, 0, expected), left
-
-
-def _stem(cell: object) -> str:
-    found = re.fullmatch(r"(\D+)\d+", fold(cell))
-    return found[1] if found else ""
-
-
-def _is_line_of_labels(line: np.ndarray, body: np.ndarray) -> bool | None:
-    """None if it could be either."""
-    if len(line) < 2 or not _could_label(line):
+def _verdict(line: np.ndarray, body: np.ndarray) -> bool | None:
+    """Whether a line holds labels; None if it could be either."""
+    if len(line) < 2 or not _are_distinct(line) or not _are_ids(line):
         return False
     if _are_words(line, body):
         return True
-    if not _are_mostly_whole(line):
-        return False
-    outside, is_short_scale = _share_outside(line, body), len(set(map(text_of, body[:_SAMPLE, :_SAMPLE].ravel()))) <= 30
-    if outside and _are_rising(line):
+    numbers, ratings = _numbers(line), _numbers(pd.unique(body[:_SAMPLE, :_SAMPLE].ravel()))
+    outside = np.mean(~((numbers >= ratings.min(initial=np.inf)) & (numbers <= ratings.max(initial=-np.inf))))
+    are_rising = len(numbers) > 2 and (np.diff(numbers) > 0).all()
+    if outside > 0.3 and (are_rising or len(ratings) <= min(_SHORT_SCALE, len(body))):
         return True
-    if outside > 0.5:
-        return True if is_short_scale else None
-    return None if _are_rising(line) and len(line) > 2 else False
+    return None if are_rising or outside > 0.3 else False
 
 
-def _settled(is_labels: bool | None, block: np.ndarray, axis: int, expected: Expected) -> bool:
-    """About the first row (axis 0) or the first column (axis 1)."""
-    if is_labels is not None:
-        return is_labels
-    size = block.shape[axis]
-    if expected.counts[axis] in (size, size - 1):
-        return expected.counts[axis] == size - 1
-    noun, nodes, line = ("row", "senders", block[0]) if axis == 0 else ("column", "receivers", block[:, 0])
-    raise DataError(
-        f"The first {noun} of {expected.source} ({first_few(line)}) could be labels or values, so there are {size - 1} "
-        f"or {size} {nodes}. If they are labels, start each with a letter. If they are values, name the columns with "
-        f"{option('columns')}{of_read_network()}. A table of the {nodes} settles it too."
-    )
+def _numbers(cells: np.ndarray) -> np.ndarray:
+    return np.array([parse_number(text_of(cell).replace(",", ".")) for cell in cells if is_number(cell)], dtype=float)
 
 
-def _could_label(line: np.ndarray) -> bool:
+def _are_distinct(line: np.ndarray) -> bool:
     return len(filled(line)) == len(line) == len(set(map(canonical_id, line)))
+
+
+def _are_ids(line: np.ndarray) -> bool:
+    """Whether any numbers in it are mostly whole."""
+    numbers = _numbers(line)
+    return bool(4 * (numbers == numbers.round()).sum() >= 3 * len(numbers))
 
 
 def _are_words(line: np.ndarray, body: np.ndarray) -> bool:
     """Whether a line is mostly names, as opposed to ratings in words, which the body would repeat."""
-    words = [text_of(cell) for cell in line if is_word(cell)]
-    in_body = set(map(text_of, body[:_SAMPLE, :_SAMPLE].ravel()))
-    return len(line) > 1 and 2 * sum(word not in in_body for word in set(words)) > len(line)
-
-
-def _are_mostly_whole(line: np.ndarray) -> bool:
-    numbers = [label for label in map(canonical_id, line) if is_number(str(label))]
-    return 4 * sum(isinstance(label, int) or label.isdigit() for label in numbers) >= 3 * len(numbers)
-
-
-def _are_rising(line: np.ndarray) -> bool:
-    numbers = [label for label in map(canonical_id, line) if isinstance(label, int)]
-    return 2 * len(numbers) > len(line) and numbers == sorted(numbers)
-
-
-def _share_outside(line: np.ndarray, body: np.ndarray) -> float:
-    """The share of a line's numbers that lie beyond the range of the body's."""
-
-    def numbers(cells: np.ndarray) -> np.ndarray:
-        texts = (text for text in set(map(text_of, cells.ravel())) if not is_blank(text))
-        return np.array([parse_number(text.replace(",", ".")) for text in texts], dtype=float)
-
-    found, ratings = numbers(line), numbers(body[:_SAMPLE, :_SAMPLE])
-    if np.isnan(ratings).all():
-        return 1.0
-    return float(np.mean(~((found >= np.nanmin(ratings)) & (found <= np.nanmax(ratings)))))
+    words = {text_of(cell) for cell in line if is_word(cell)}
+    return len(line) > 1 and 2 * len(words - set(map(text_of, body[:_SAMPLE, :_SAMPLE].ravel()))) > len(line)

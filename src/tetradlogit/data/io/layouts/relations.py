@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Bools, Ints
-from tetradlogit.data.io.cells import Id
-from tetradlogit.data.io.layouts.roster import clean_labels, has_labels, one_set_of_nodes, read_roster
-from tetradlogit.errors import DataError, first_few, option
+from tetradlogit.data.io.cells import Id, fold, is_blank
+from tetradlogit.data.io.layouts.grid import adds_up, names_a_summary
+from tetradlogit.data.io.layouts.labels import as_id, clean_labels, has_labels, spelt_like
+from tetradlogit.errors import DataError, first_few, note, option, plural
 from tetradlogit.limits import MAX_DECLARED_NODES
 
 Labels = Sequence[Id] | None
@@ -33,8 +34,8 @@ class Entries:
 
 
 @dataclass(frozen=True)
-class SparseMatrix:
-    entries: Entries
+class Matrix:
+    cells: np.ndarray | Entries
     shape: tuple[int, int]
     labels: tuple[Any, Any] = (None, None)
 
@@ -46,7 +47,6 @@ class Relations:
     Attributes:
         kind: What the source declares.
         attributes: Of the senders and of the receivers, each in the order of the matrices.
-        first_number: Nodes without labels are numbered from it.
         lacking: The rows, and the columns, that no matrix had. Their pairs are not listed.
         ignores_case: Whether the format takes Ann and ANN for one label.
     """
@@ -57,24 +57,13 @@ class Relations:
     labels: tuple[Labels, Labels] = (None, None)
     kind: str = "directed"
     attributes: tuple[Mapping[str, Any], Mapping[str, Any]] = field(default_factory=lambda: ({}, {}))
-    first_number: int = 1
     lacking: tuple[Bools, Bools] | None = None
     ignores_case: bool = False
-    point_may_group: bool = False
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
 
-
-@dataclass(frozen=True)
-class _Matrix:
-    """`labels` are those of its rows and columns, and `nodes` those of the senders and receivers that it knows."""
-
-    cells: np.ndarray | Entries
-    shape: tuple[int, int]
-    labels: tuple[list[Id] | None, list[Id] | None] = (None, None)
-    nodes: tuple[list[Id] | None, list[Id] | None] = (None, None)
-    attributes: Mapping[str, pd.Series] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    @property
+    def is_sparse(self) -> bool:
+        return all(isinstance(matrix, Entries) for matrix in self.matrices.values())
 
 
 def check_declared_size(count: int, source: str) -> int:
@@ -86,81 +75,79 @@ def check_declared_size(count: int, source: str) -> int:
     return count
 
 
+def senders_in_rows(matrix: Any, source: str, receiver: str = "receiver") -> Any:
+    """A data frame is turned if its rows are named for the receivers, or its columns for the senders."""
+    if not isinstance(matrix, pd.DataFrame):
+        return matrix
+    if fold(matrix.index.name) != fold(receiver) and fold(matrix.columns.name) != "sender":
+        return matrix
+    note(f"The names of its axes say that {source} has the receivers in rows, and it is read so.")
+    return matrix.T.rename_axis(index=None, columns=None)
+
+
 def align(
-    matrices: Mapping[str, Any], labels: tuple[Any, Any], source: str, *, bipartite: bool, known: Collection[Id] = ()
+    given: Mapping[str, Any], source: str, *, bipartite: bool, labels: Any = (None, None), known: Collection[Id] = ()
 ) -> Relations:
     """Put arrays, data frames and sparse matrices in one order of nodes, by label where they have any.
 
     `labels` are the user's, for senders and for receivers. `known` has the ids of the node tables.
     """
-    if not isinstance(matrices, Mapping) or not matrices:
+    if not isinstance(given, Mapping) or not given:
         raise DataError('Give the matrices by name, as in {"rating": ratings, "distance": distances}.')
-    given = [None if side is None else clean_labels(side, "labels=") for side in labels]
-    known = known or given[0] or ()
-    parts = {
-        name: _as_matrix(matrix, source if len(matrices) == 1 else f"matrix {name!r}", bipartite, known)
-        for name, matrix in matrices.items()
-    }
-    order = [_common_order(parts, axis, given[axis if bipartite else 0]) for axis in (0, 1)]
-    order[1] = order[1] if bipartite else order[0]
-    unlabelled = [name for name, part in parts.items() if part.labels == (None, None)]
-    is_reordered = any(own not in (None, order[axis]) for part in parts.values() for axis, own in enumerate(part.nodes))
-    if unlabelled and is_reordered and given[0] is None:
+    order = [None if side is None else clean_labels(side, "labels=") for side in labels]
+    has_order, matrices, nodes = order[0] is not None, {}, {}
+    for name, matrix in given.items():
+        called = source if len(given) == 1 else f"matrix {name!r}"
+        matrices[name] = matrix = _as_matrix(matrix, called, bipartite)
+        nodes[name] = matrix.labels if bipartite else [_one_set(matrix, called, known or order[0] or ())] * 2
+    for axis in (0, 1):
+        # Those of the matrix that has most. Another may lack some, as ratings lack their non-respondents.
+        found: dict[str, Any] = {name: own[axis] for name, own in nodes.items() if own[axis] is not None}
+        order[axis] = order[axis if bipartite else 0] or max(found.values(), key=len, default=None)
+        for name, own in found.items():
+            if strangers := sorted(set(own).difference(order[axis] or ()), key=str):
+                raise DataError(
+                    f"The labels of matrix {name!r} do not match the others: it has "
+                    f"{first_few(map(repr, strangers))}. Use the same labels everywhere."
+                )
+        if len(found) < len(nodes) and not has_order and any(own != order[axis] for own in found.values()):
+            raise DataError("One matrix has no labels, and the others list the nodes in different orders. Label it.")
+    places = {name: [_places(order[axis], matrix, axis) for axis in (0, 1)] for name, matrix in matrices.items()}
+    shapes = {name: (len(rows), len(columns)) for name, (rows, columns) in places.items()}
+    shape = next(iter(shapes.values()))
+    fits_labels = all(side is None or len(side) == size for side, size in zip(order, shape, strict=True))
+    if len(set(shapes.values())) > 1 or not fits_labels or (shape[0] != shape[1] and not bipartite):
+        sizes = first_few(f"{name} {size[0]} x {size[1]}" for name, size in shapes.items())
         raise DataError(
-            f"Matrix {unlabelled[0]!r} has no labels, and the others list the nodes in different orders. Label it."
+            f"The matrices must have one shape, which fits their labels and is square unless "
+            f"{option('kind', 'bipartite')}. They are {sizes}."
         )
-    places = {name: [_places(order[axis], part, axis) for axis in (0, 1)] for name, part in parts.items()}
-    shape = _common_shape({name: (len(row), len(column)) for name, (row, column) in places.items()}, order, bipartite)
-    rows, columns = (np.all([by_axis[axis] < 0 for by_axis in places.values()], axis=0) for axis in (0, 1))
-    attributes = {
-        name: values.reindex(pd.Index(order[0], dtype=object)).to_numpy() if order[0] else values.to_numpy()
-        for part in parts.values()
-        for name, values in part.attributes.items()
-    }
+    rows, columns = (np.all([own[axis] < 0 for own in places.values()], axis=0) for axis in (0, 1))
+    cells = {name: _reordered(matrix.cells, *places[name]) for name, matrix in matrices.items()}
+    lacking = (rows, columns) if rows.any() or columns.any() else None
     return Relations(
-        source,
-        shape,
-        {name: _reordered(part.cells, *places[name]) for name, part in parts.items()},
-        (order[0], order[1]),
-        attributes=(attributes, {}),
-        lacking=(rows, columns) if rows.any() or columns.any() else None,
-        notes=tuple(note for part in parts.values() for note in part.notes),
+        source, shape, cells, (order[0], order[1]), "bipartite" if bipartite else "directed", lacking=lacking
     )
 
 
-def _as_matrix(matrix: Any, source: str, bipartite: bool, known: Collection[Id]) -> _Matrix:
-    if hasattr(matrix, "tocoo"):
-        stored = matrix.tocoo()
-        matrix = SparseMatrix(Entries(stored.row, stored.col, stored.data), stored.shape)
-    cells: np.ndarray | Entries
-    axes: tuple[Any, ...]
-    attributes: dict[str, pd.Series] = {}
-    notes: tuple[str, ...] = ()
-    if isinstance(matrix, SparseMatrix):
-        cells = matrix.entries
-        shape = matrix.shape
-        axes = matrix.labels
-    else:
-        axes = None, None
-        matrix = matrix.to_pandas() if hasattr(matrix, "coords") else matrix  # xarray
-        if isinstance(matrix, pd.DataFrame):
-            roster = read_roster(matrix, source, bipartite=bipartite, known=known)
-            matrix = roster.cells
-            attributes = roster.attributes
-            notes = roster.notes
-            axes = tuple(axis if has_labels(axis) else None for axis in matrix.axes)
-        cells = _as_array(matrix, source)
-        shape = cells.shape
-    rows, columns = (None if axis is None else clean_labels(axis, source) for axis in axes)
-    if bipartite or (rows is None and columns is None):
-        return _Matrix(cells, shape, (rows, columns), (rows, columns), attributes, notes)
-    if rows is None or columns is None:
-        own = rows or columns
-        return _Matrix(cells, shape, (own, own), (own, own)) if shape[0] == shape[1] else _Matrix(cells, shape)
-    at = pd.Index(columns, dtype=object).get_indexer(pd.Index(rows, dtype=object))
-    diagonal = cells[np.flatnonzero(at >= 0), at[at >= 0]] if isinstance(cells, np.ndarray) else np.zeros(0)
-    nodes, gaps = one_set_of_nodes(rows, columns, diagonal, source, known)
-    return _Matrix(cells, shape, (rows, columns), (nodes, nodes), attributes, (*notes, *gaps))
+def _as_matrix(given: Any, source: str, bipartite: bool) -> Matrix:
+    if hasattr(given, "tocoo"):
+        stored = given.tocoo()
+        return Matrix(Entries(stored.row, stored.col, stored.data), stored.shape)
+    if not isinstance(given, Matrix):
+        given = senders_in_rows(given.to_pandas() if hasattr(given, "coords") else given, source)  # xarray has coords
+        rows, columns = (axis if has_labels(axis) else None for axis in getattr(given, "axes", [pd.RangeIndex(0)] * 2))
+        cells = _as_array(given, source)
+        for lines, axis in ((cells, rows), (cells.T, columns)):
+            if axis is not None and names_a_summary(axis[-1]) and adds_up(lines[-1, :99], lines[:-1, :99]).mean() > 0.8:
+                raise DataError(f"In {source}, {axis[-1]!r} holds the totals of the others, and is no node. Remove it.")
+        given = Matrix(cells, cells.shape, (rows, columns))
+    rows, columns = (None if axis is None else clean_labels(axis, source) for axis in given.labels)
+    if not bipartite and rows and columns:
+        columns = clean_labels(spelt_like(columns, rows), source)
+    elif not bipartite:
+        rows = columns = (rows or columns) if given.shape[0] == given.shape[1] else None
+    return Matrix(given.cells, given.shape, (rows, columns))
 
 
 def _as_array(matrix: Any, source: str) -> np.ndarray:
@@ -178,38 +165,39 @@ def _as_array(matrix: Any, source: str) -> np.ndarray:
     return values
 
 
-def _common_order(parts: Mapping[str, _Matrix], axis: int, given: list[Id] | None) -> list[Id] | None:
-    """The labels of the matrix that has most. Another may lack some, as ratings lack their non-respondents."""
-    found = {name: nodes for name, part in parts.items() if (nodes := part.nodes[axis]) is not None}
-    order = given or max(found.values(), key=len, default=None)
-    for name, nodes in found.items():
-        if strangers := set(nodes).difference(order or ()):
+def _one_set(matrix: Matrix, source: str, known: Collection[Id]) -> Labels:
+    """The nodes of a matrix whose two axes may differ, with a note on those that lack a row or a column."""
+    rows, columns = matrix.labels
+    if rows is None:
+        return None
+    no_row, no_column = (
+        pd.Index(one, dtype=object).difference(other, sort=False) for one, other in ((columns, rows), (rows, columns))
+    )
+    if not all(label in known for label in (*no_row, *no_column)):
+        # Raters 1 to 9 by items 1 to 14 share labels too, but their cells (i, i) hold ratings like any other.
+        at = _places(rows, matrix, 1)
+        diagonal = matrix.cells[at >= 0, at[at >= 0]] if isinstance(matrix.cells, np.ndarray) else ()
+        own_ratings = {as_id(cell) for cell in diagonal if not is_blank(str(as_id(cell)))}
+        has_two_sides = all(isinstance(label, int) for label in rows) and len(own_ratings) > 1
+        if (len(no_row) and len(no_column)) or has_two_sides or len(no_column) >= len(columns):
             raise DataError(
-                f"The labels of matrix {name!r} do not match the others: it has "
-                f"{first_few(map(repr, sorted(strangers, key=str)))}. Use the same labels everywhere."
+                f"The labels of {source} do not match: of its {len(rows)} rows and {len(columns)} columns, "
+                f"{first_few(map(repr, [*no_column, *no_row]))} stand on one axis only. Spell them alike on both; or "
+                f"pass {option('kind', 'bipartite')} if senders and receivers are different nodes; or, if they are "
+                f"one set, list them all in the node table ({option('nodes')})."
             )
-    return order
+    for noun, fate, lacking in (("row", "to others", no_row), ("column", "from others", no_column)):
+        if len(lacking):
+            count = plural(len(lacking), "node")
+            note(f"{source} has no {noun} for {count}, whose ties {fate} are unobserved: {first_few(lacking)}.")
+    return [*columns, *no_column] if len(no_row) else rows
 
 
-def _places(order: list[Id] | None, matrix: _Matrix, axis: int) -> Ints:
+def _places(order: Labels, matrix: Matrix, axis: int) -> Ints:
     """Where each node stands on one axis of a matrix; -1 if it is not there."""
-    if (own := matrix.labels[axis]) is None:
+    if matrix.labels[axis] is None:
         return np.arange(matrix.shape[axis])
-    return pd.Index(own, dtype=object).get_indexer(pd.Index(order, dtype=object))
-
-
-def _common_shape(
-    shapes: Mapping[str, tuple[int, int]], order: list[list[Id] | None], bipartite: bool
-) -> tuple[int, int]:
-    shape, *others = dict.fromkeys(shapes.values())
-    fits_labels = all(labels is None or len(labels) == size for labels, size in zip(order, shape, strict=True))
-    if others or not fits_labels or (shape[0] != shape[1] and not bipartite):
-        sizes = first_few(f"{name} {size[0]} x {size[1]}" for name, size in shapes.items())
-        raise DataError(
-            f"The matrices must have one shape, which fits their labels and is square unless "
-            f"{option('kind', 'bipartite')}. They are {sizes}."
-        )
-    return shape
+    return pd.Index(matrix.labels[axis], dtype=object).get_indexer(pd.Index(order, dtype=object))
 
 
 def _reordered(cells: np.ndarray | Entries, rows: Ints, columns: Ints) -> np.ndarray | Entries:
