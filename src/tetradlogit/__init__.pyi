@@ -14,8 +14,10 @@ from .errors import (
 from .markup import Summary as Summary
 from .models.by_group import fit_by_group as fit_by_group
 from .models.compare import compare as compare
+from .models.compared import ComparedFits as ComparedFits
 from .models.fit import fit as fit
 from .models.ordered_logit import ordered_logit as ordered_logit
+from .models.result import Result as Result, load as load
 from .models.tetrads import tetrads as tetrads
 from .report.adjacency import plot_adjacency as plot_adjacency
 from .report.curves import plot_margins as plot_margins, plot_probabilities as plot_probabilities
@@ -27,11 +29,9 @@ from .report.plots import (
 )
 from .report.tables import table as table
 from .results.checks import Checks as Checks
-from .results.compared import ComparedFits as ComparedFits
 from .results.cutoffs import CutoffResult as CutoffResult
 from .results.inference import WaldTest as WaldTest
 from .results.margins import Margins as Margins
-from .results.result import Result as Result, load as load
 from .studies.examples import load_example as load_example
 from .studies.replication.friendship_data import load_friendship as load_friendship
 from .studies.simulation.monte_carlo import monte_carlo as monte_carlo

@@ -92,7 +92,7 @@ def describe(structure: Structure, outcome: str | None, **options: Any) -> Descr
     # A column with a few levels is the likelier outcome, so a continuous one waits for the second round.
     for takes_any, name in itertools.product((False, True), names):
         try:
-            with collecting_warnings() as warnings:
+            with collecting_warnings(and_notes=True) as remarks:
                 design = outcome_design(structure, replace(spec, formula=name))
                 scale = design.scale_to_show(spec) if takes_any or outcome else design.scale(spec)
         except DataError as error:
@@ -100,7 +100,7 @@ def describe(structure: Structure, outcome: str | None, **options: Any) -> Descr
                 raise
             refusals.append(str(error))
         else:
-            notes = [*design.notes, *scale.notes, *warnings, *([] if takes_any else refusals[:1])]
+            notes = [*remarks, *([] if takes_any else refusals[:1])]
             return _with_outcome(design, scale, facts, notes)
     return Description(tuple(facts), (*structure.notes, *refusals[:1]))
 

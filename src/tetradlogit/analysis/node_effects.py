@@ -21,7 +21,7 @@ NORMALISATION = (
 
 
 def effects_table(model: Fitted) -> pd.DataFrame:
-    parts, stream = model.parts, model.stream()
+    parts, stream = model.components, model.stream()
     structure, cutoffs = model.design.structure, list(map(as_label, model.scale.cutoffs))
     errors, varies = zip(*(_errors(model, stream, place) for place in range(len(cutoffs))), strict=True)
     sides = [("node", structure.senders)]
@@ -66,7 +66,7 @@ def _warn_of_parts(part: Ints, group: Ints, ids: np.ndarray) -> None:
 
 def _errors(model: Fitted, stream: Stream, place: int) -> tuple[Floats, Bools]:
     """From the information of the effects and the covariance of the slopes; and whether each has both outcomes."""
-    dummies, parts = model.dummies, model.parts
+    dummies, parts = model.dummies, model.components
 
     def weigh(block: Block) -> Floats:
         p = logistic(block.covariates @ model.slopes[place] + dummies.spread(block, model.finite_effects[:, place]))

@@ -65,8 +65,6 @@ def _own_dyads(model: Fitted) -> tuple[Ints, Ints, Floats]:
 def _new_index(model: Fitted, new: Structure, senders: Ints, receivers: Ints) -> Floats:
     refuse_across_rows(model.design.covariates, "other dyads are predicted")
     covariates = model.design.covariates.on(new, senders, receivers)
-    for message in dict.fromkeys(covariates.warnings):
-        warn(message)
     pairs, index = Pairs(new.sender, new.receiver, np.arange(len(new))), np.full((len(new), len(model.slopes)), np.nan)
     if (known := covariates.known(pairs)).any():
         with naming_bad_dyads(new):
@@ -82,7 +80,7 @@ def _effects_of(model: Fitted, sender: Ints, receiver: Ints) -> Floats:
     if model.thresholds is not None:
         return -model.thresholds
     structure, first = model.design.structure, model.dummies.first_receiver
-    part, ends = model.parts.part, (sender, receiver + first)
+    part, ends = model.components.part, (sender, receiver + first)
     values = model.shrunk_effects.copy()
     for nodes, start, role, used in zip(
         (structure.senders, structure.receivers), (0, first), ("sender", "receiver"), ends, strict=True

@@ -8,6 +8,7 @@ from tetradlogit.analysis.margins.survey import MOST_VALUES, categories_of
 from tetradlogit.analysis.margins.variables import Variables
 from tetradlogit.analysis.predict import reaching_in
 from tetradlogit.core.arrays import Floats, sum_rows_by
+from tetradlogit.core.blas import serial_blas
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.results.record import as_label
 from tetradlogit.results.shares import Binned, Shares
@@ -15,6 +16,7 @@ from tetradlogit.results.shares import Binned, Shares
 _N_BINS = 10
 
 
+@serial_blas()
 def shares_of(model: Fitted) -> Shares:
     stream, n_cutoffs = model.stream(), len(model.scale.cutoffs)
     variables = Variables(model.design.covariates, stream)
@@ -33,7 +35,8 @@ def shares_of(model: Fitted) -> Shares:
         has_dyads = table[:, 0] > 0
         means, meaning = table[has_dyads, 1:] / table[has_dyads, :1], variables.meaning(key)
         is_pooled = _is_pooled(variables, key)
-        values = means[:, 0] if is_pooled else tops[key][has_dyads]
+        # A date is shown without its time of day.
+        values = means[:, 0].round(0 if meaning.unit else 12) if is_pooled else tops[key][has_dyads]
         labels = tuple(as_label(meaning.name_of(value)) for value in values.tolist())
         is_ordered = meaning.categories is None or meaning.ordered
         observed, predicted = np.hsplit(means[:, 1:], 2)

@@ -21,6 +21,7 @@ from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import DenseDesign, Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import DataError, option
+from tetradlogit.naming import Term
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +31,7 @@ class Fitted(ABC):
     Attributes:
         columns: Those of the design's terms. A term whose slope varies has one at each cutoff.
         rank: Which of those, and of any further parameters, are kept.
-        terms: The names of the kept slopes, and then of any thresholds.
+        parts: The kept slopes, and then of any thresholds.
         theta: Their estimates.
         cluster: The column of the nodes that its errors leave out together.
         thresholds: For each cutoff, if the model has no node effects.
@@ -42,7 +43,7 @@ class Fitted(ABC):
     scale: Scale
     columns: SlopeColumns
     rank: Rank
-    terms: tuple[str, ...]
+    parts: tuple[Term, ...]
     theta: Floats
     covariance: Covariance
     cluster: str | None = None
@@ -59,6 +60,10 @@ class Fitted(ABC):
     @abstractmethod
     def estimates(self) -> tuple[Floats, Floats, Floats]:
         """Those of `terms`, with their covariance and degrees of freedom."""
+
+    @cached_property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(map(str, self.parts))
 
     @property
     def n_own_terms(self) -> int:
@@ -137,7 +142,7 @@ class Fitted(ABC):
         return LikeliestEffects(self.dummies, self.slopes)
 
     @cached_property
-    def parts(self) -> Parts:
+    def components(self) -> Parts:
         if self.thresholds is not None:
             raise DataError(
                 f"This ordered logit has no node effects. Pass {option('fixed_effects', True)}, or use tl.fit."
@@ -147,14 +152,14 @@ class Fitted(ABC):
     @cached_property
     def finite_effects(self) -> Floats:
         """By Firth's penalty, with a column a cutoff: each node on its own, for the table of effects."""
-        parts, stream = self.parts, self.stream()
+        parts, stream = self.components, self.stream()
         binary = (at_cutoff(stream, place, slopes) for place, slopes in enumerate(self.slopes))
         return parts.normalised(np.column_stack([by_firth(self.dummies, outcomes) for outcomes in binary]))
 
     @cached_property
     def shrunk_effects(self) -> Floats:
         """Towards those of the other nodes, with a column a cutoff: for predictions."""
-        return shrunk_effects(self.dummies, self.parts, self.stream(), self.slopes)
+        return shrunk_effects(self.dummies, self.components, self.stream(), self.slopes)
 
     @property
     def _gaps(self) -> list[int]:

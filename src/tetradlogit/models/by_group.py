@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,16 @@ from tetradlogit.analysis.influence import why_no_error
 from tetradlogit.core.runner import running
 from tetradlogit.data.design.binding import Binding
 from tetradlogit.data.design.specification import Specification
-from tetradlogit.data.formula.parsing import outcome_of, parse_formula
+from tetradlogit.data.formula.parsing import parse_formula
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, warn
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.models.fit import fit_design, read_keywords
 from tetradlogit.models.options import FitOptions
+from tetradlogit.models.result import Result
 from tetradlogit.results.groups import GroupFits
 from tetradlogit.results.inference import COLUMNS
-from tetradlogit.results.result import Result, record_of
-from tetradlogit.results.table_column import effects_rows, statistics_of
 
 _COUNTS = ("nobs", "n_informative")
 
@@ -100,19 +100,8 @@ def fit_by_group(formula: str, network: Network, **options: Any) -> pd.DataFrame
     table = pd.DataFrame(records, columns=columns).astype(dict.fromkeys(_COUNTS, "Int64"))
     table.insert(0, structure.group_column, labels.repeat(len(terms)), allow_duplicates=True)
     table = GroupFits(table)
-    ticks = list(effects_rows(structure.kind, structure.roles, list(structure.groups)[1:], chosen.absorb))
-    recorded = {
-        str(label): record_of(one.result) for label, one in zip(labels.tolist(), fits, strict=True) if one.result
-    }
-    table.attrs = {
-        "outcome": outcome_of(formula),
-        "fixed_effects": ticks,
-        "effects": chosen.effects,
-        "vcov": chosen.cluster or chosen.vcov,
-        "statistics": {label: statistics_of(record) for label, record in recorded.items()},
-        # A group that lacks a base has no estimates for those dummies, and a longer list here.
-        "bases": min((record.bases for record in recorded.values()), key=lambda bases: len(str(bases)), default={}),
-    }
+    recorded = {str(label): one.result._record for label, one in zip(labels.tolist(), fits, strict=True) if one.result}
+    table.attrs["records"] = json.dumps({label: asdict(replace(one, notes=())) for label, one in recorded.items()})
     return table
 
 
@@ -131,15 +120,18 @@ def _fit_groups(
             f"school, say, give the network both {option('group')} and {option('wave')}."
         )
     names = [f"{structure.group_column} {label}" for label in _labels(structure).tolist()]
-    whole = Binding.of(structure, parse_formula(spec.formula), spec)
     try:
         with collecting_warnings() as shared:
-            scale = whole.defined_for_groups().scale(spec)
+            whole = Binding.of(structure, parse_formula(spec.formula), spec)
+            design = whole.defined_for_groups()
+        with collecting_warnings(and_notes=True) as on_scale:
+            scale = design.scale(spec)
     except NoInformationError as error:
         yield from enumerate(_GroupFit(None, str(error)) for _ in names)
         return
     # A table has no notes, so those on its cutoffs are warnings.
-    for message in dict.fromkeys([*shared, *scale.notes]):
+    shared += map(str, on_scale)
+    for message in shared:
         warn(message)
     if scale.are_quantiles:
         spec = replace(spec, cutoffs=scale.cutoffs, quantiles=None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import DataError, option, suggest
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.limits import MAX_TERMS
-from tetradlogit.results.record import threshold_name
+from tetradlogit.naming import Term, spelling, threshold_at
 
 
 def columns_of(design: Design, scale: Scale, vary: Sequence[str]) -> SlopeColumns:
@@ -26,13 +27,14 @@ def columns_of(design: Design, scale: Scale, vary: Sequence[str]) -> SlopeColumn
     return columns
 
 
-def column_names(design: Design, scale: Scale, columns: SlopeColumns, effects: str) -> tuple[str, ...]:
-    """Those of the slopes, and then of any thresholds."""
+def column_terms(design: Design, scale: Scale, columns: SlopeColumns, effects: str = "") -> tuple[Term, ...]:
+    """The slopes, and then any thresholds."""
+    parts = _parts(design)
     slopes = (
-        design.terms[term] + ("" if cutoff == EVERY_CUTOFF else f"[>= {scale.names[cutoff]}]")
+        replace(parts[term], cutoff=None if cutoff == EVERY_CUTOFF else str(scale.names[cutoff]))
         for term, cutoff in zip(columns.term.tolist(), columns.cutoff.tolist(), strict=True)
     )
-    return (*slopes, *map(threshold_name, scale.names[1:] if effects == "additive" else ()))
+    return (*slopes, *map(threshold_at, scale.names[1:] if effects == "additive" else ()))
 
 
 def varied_terms(fit: TetradFit) -> dict[str, tuple[str, ...]]:
@@ -43,15 +45,16 @@ def varied_terms(fit: TetradFit) -> dict[str, tuple[str, ...]]:
     }
 
 
+def _parts(design: Design) -> list[Term]:
+    encoder = design.covariates.encoder
+    return [encoder.parts[encoder.names.index(name)] for name in design.terms]
+
+
 def _terms_called(design: Design, name: object) -> list[int]:
     """One of the design's terms, or all that come from one term of the formula, as the dummies of C(kind) do."""
-
-    def letters(text: object) -> str:
-        return "".join(str(text).split()).replace("`", "").replace('"', "'")
-
     texts = [design.covariates.origins[term].text for term in design.terms]
-    spellings = zip(design.terms, texts, strict=True)
-    if found := [at for at, both in enumerate(spellings) if letters(name) in map(letters, both)]:
+    spellings = enumerate(zip(_parts(design), texts, strict=True))
+    if found := [at for at, (part, text) in spellings if part.is_named_by(name) or spelling(name) == spelling(text)]:
         return found
     raise DataError(
         f"{option('vary')} has {name!r}, which is not a term of the formula. {suggest(name, dict.fromkeys(texts))}"

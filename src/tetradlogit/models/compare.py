@@ -9,7 +9,6 @@ from typing import Any, get_args
 import pandas as pd
 
 from tetradlogit.choices import DEFAULT_VCOV, Method, OrderedVcov, Vcov
-from tetradlogit.data.design.outcome import read_outcome
 from tetradlogit.data.design.specification import Specification, as_list
 from tetradlogit.data.formula.parsing import outcome_of
 from tetradlogit.data.network.network import Network
@@ -22,17 +21,10 @@ from tetradlogit.errors import (
     warn,
 )
 from tetradlogit.markup import short_labels
+from tetradlogit.models.compared import ComparedFits
 from tetradlogit.models.fit import fit
 from tetradlogit.models.ordered_logit import ordered_logit
-from tetradlogit.results.compared import ComparedFits
-from tetradlogit.results.result import Result
-
-
-def _name_of_cutoff(network: Network, formula: str, scale: dict[str, Any], cutoff: Any) -> Any:
-    """As given, unless that is a code which is also the label of another level."""
-    variable = read_outcome(network.structure, outcome_of(formula), scale["missing"]).variable
-    code = variable.code_of(cutoff)
-    return variable.name_of(code) if code is not None and variable.label_clash(cutoff, code) else cutoff
+from tetradlogit.models.result import Result
 
 
 def compare(
@@ -118,7 +110,7 @@ def compare(
         largest = counts.nlargest(2).index
         binary = [cutoff for cutoff in counts.index if cutoff in largest]
     for cutoff in as_list("binary", binary):
-        name = _name_of_cutoff(network, formula, scale, cutoff) if quantiles is None else short_labels([cutoff])[0]
+        name = cutoff if quantiles is None else short_labels([cutoff])[0]
         add(f"Binary ({name})", tetrad, cutoffs=[cutoff], quantiles=None)
     for message, names in warned.items():
         warn(message if len(names) == len(results) else f"{', '.join(names)}: {message}")

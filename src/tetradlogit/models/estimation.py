@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from tetradlogit import limits
@@ -31,8 +33,11 @@ from tetradlogit.data.terms.definitions import naming_bad_dyads
 from tetradlogit.errors import DataError, option
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.models import messages, panel_messages
-from tetradlogit.models.columns import column_names, columns_of
+from tetradlogit.models.columns import column_terms, columns_of
 from tetradlogit.models.options import FitOptions
+
+# The last tetrads that were listed, with their design and their cutoffs, under all else that determines them.
+Listed = dict[tuple[Any, ...], tuple[Design, tuple[Any, ...], PairSource]]
 
 
 def layers_of(design: Design, scale: Scale, options: FitOptions) -> tuple[Layers, Comparisons]:
@@ -69,6 +74,23 @@ def panel_source(
     return _held_source(layers, comparisons_for("flexible", 1), options, runner)
 
 
+def _shared_source(design: Design, scale: Scale, options: FitOptions, runner: Runner, earlier: Listed) -> Source:
+    """Tetrads serve any estimator and any errors; and under flexible effects, any of their cutoffs."""
+    key, is_etle = (id(design), options.effects, options.method, options.seed), options.estimator == "etle"
+    cutoffs = earlier[key][1] if key in earlier else ()
+    if scale.cutoffs == cutoffs:
+        return earlier[key][2].reweighted(equal_weights=is_etle)
+    is_kept = np.array([one in scale.cutoffs for one in cutoffs])
+    is_part = options.effects == "flexible" and is_kept.sum() == len(scale.cutoffs)
+    if is_part and (part := earlier[key][2].only(is_kept, equal_weights=is_etle)):
+        return part
+    earlier.clear()  # It may be large.
+    source = source_of(design, scale, options, runner)
+    if isinstance(source, PairSource):
+        earlier[key] = design, scale.cutoffs, source
+    return source
+
+
 def source_of(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> Source:
     layers, comparisons = layers_of(design, scale, options)
     if not isinstance(design, SparseDesign):
@@ -88,19 +110,20 @@ def source_of(design: Design, scale: Scale, options: FitOptions, runner: Runner)
         return _tie_source(layers, ties, local_families(ties, design.nearness(layers)), options, runner)
 
 
-def fit_tetrads(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> TetradFit:
-    if not options.has_pair_effects:
-        return fit_source(design, scale, options, runner, source_of(design, scale, options, runner))
-    panel_messages.refuse_outcome_terms(design, options.absorb)
-    panel = panel_of(design, scale)
-    return fit_source(design, scale, options, runner, panel_source(panel, design, scale, options, runner), panel)
-
-
-def fit_source(
-    design: Design, scale: Scale, options: FitOptions, runner: Runner, source: Source, panel: Panel | None = None
+def fit_tetrads(
+    design: Design, scale: Scale, options: FitOptions, runner: Runner, earlier: Listed | None = None
 ) -> TetradFit:
+    """A study fits one network several times. It passes the same `earlier` to each, which lets them share tetrads."""
+    panel = None
+    if options.has_pair_effects:
+        panel_messages.refuse_outcome_terms(design, options.absorb)
+        panel = panel_of(design, scale)
+        source = panel_source(panel, design, scale, options, runner)
+    else:
+        source = _shared_source(design, scale, options, runner, {} if earlier is None or options.vary else earlier)
     columns = columns_of(design, scale, options.vary)
-    names = column_names(design, scale, columns, options.effects)
+    parts = column_terms(design, scale, columns, options.effects)
+    names = tuple(map(str, parts))
     preference = [int(column) for term in design.preference for column in np.flatnonzero(columns.term == term)]
     make_covariance = options.errors.maker(design, compares_waves=panel is not None)
 
@@ -141,7 +164,7 @@ def fit_source(
         scale=scale,
         columns=columns,
         names=names,
-        terms=tuple(names[term] for term in solution.rank.kept),
+        parts=tuple(parts[term] for term in solution.rank.kept),
         comparisons=source.comparisons,
         layers=source.layers,
         informative=source.layers.informative(source.counts, len(scale.cutoffs)),

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 from tetradlogit.choices import DEFAULT_VCOV, Absorb, Effects, Estimator, Method, Vcov
+from tetradlogit.core.blas import serial_blas
 from tetradlogit.core.runner import Runner, running
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
-from tetradlogit.errors import first_few, option, warn
+from tetradlogit.errors import first_few, keeping_remarks, option, warn
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.models import messages, panel_messages
-from tetradlogit.models.answers import Answers
 from tetradlogit.models.columns import varied_terms
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
-from tetradlogit.models.recording import bases_of, describe_data, fitting
-from tetradlogit.results.result import Result
+from tetradlogit.models.recording import Estimation, describe_data
+from tetradlogit.models.result import Result
 
 
 def fit(
@@ -122,22 +122,22 @@ def design_of(options: FitOptions, spec: Specification, network: Network) -> Des
     return design_for(structure, spec, on_demand=options.holds_only_ties(structure))
 
 
+@serial_blas()
 def fit_design(options: FitOptions, runner: Runner, spec: Specification, design: Design) -> tuple[Result, TetradFit]:
-    with fitting() as warnings:
+    with keeping_remarks() as remarks:
         scale = design.scale(spec)
         fitted = fit_tetrads(design, scale, options, runner)
         why = panel_messages.why_absorbed(fitted, options.absorb) if fitted.panel else lambda column: messages.ABSORBED
-        dropped, on_terms = messages.dropped_terms(design, fitted.columns, fitted.rank, fitted.names, why)
+        dropped = messages.dropped_terms(design, fitted.columns, fitted.rank, fitted.names, why)
         _warn_of_weak_spots(fitted, options)
         data = describe_data(spec, design, scale)
-        notes = [*messages.cutoff_notes(scale, np.array(data["dyads_by_level"]))]
-        notes += panel_messages.notes_on(fitted, options.absorb)
+        messages.note_cutoffs(scale, np.array(data["dyads_by_level"]))
+        panel_messages.remark_on(fitted, options.absorb)
+        options.note_idle()
     facts = dict(
         **data,
-        bases=bases_of(fitted),
         estimator=options.estimator,
         effects=options.effects,
-        n_slopes=len(fitted.kept_slopes),
         n_informative=sum(fitted.informative),
         informative_by_cutoff=fitted.informative if options.effects == "flexible" else (),
         absorb=options.absorb,
@@ -148,9 +148,10 @@ def fit_design(options: FitOptions, runner: Runner, spec: Specification, design:
         method="sampled" if fitted.sample else "exact",
         seed=int(options.seed) if fitted.sample else None,
         sample=fitted.sample,
-        notes=(*design.notes, *scale.notes, *on_terms, *warnings, *notes, *options.notes()),
+        notes=remarks,
     )
-    return Answers(fitted, facts, options, runner.idle().threads).result(), fitted
+    estimation = Estimation(fitted, facts, options, runner.idle().threads)
+    return Result(estimation.record(), estimation), fitted
 
 
 def _warn_of_weak_spots(fitted: TetradFit, options: FitOptions) -> None:

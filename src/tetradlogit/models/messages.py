@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.terms.covariates import TermOrigin
-from tetradlogit.errors import NoInformationError, SeparationError, first_few, option, plural, warn
+from tetradlogit.errors import NoInformationError, SeparationError, first_few, note, option, plural, warn
 
 CONSTANT = "it is constant"
 ABSORBED = (
@@ -31,8 +31,8 @@ def dropped_terms(
     names: Sequence[str],
     why_absorbed: Callable[[int], str],
     context: str = "after differencing",
-) -> tuple[dict[str, str], list[str]]:
-    """The reason for each, and notes. The user is warned once for the absorbed columns of a term.
+) -> dict[str, str]:
+    """The reason for each. The user is warned once for the absorbed columns of a term.
 
     The groups' own effect, as in C(wave) * same(g), is always absorbed, and gets only a note.
     """
@@ -60,7 +60,9 @@ def dropped_terms(
         else:
             subject = lost[0] if len(lost) == 1 else f"Each of {first_few(lost)}"
             warn(f"{subject} is dropped because {absorbed}.")
-    return reasons, [" ".join(on_groups)] if on_groups else []
+    if on_groups:
+        note(" ".join(on_groups))
+    return reasons
 
 
 def nothing_identified(terms: Sequence[str]) -> NoInformationError:
@@ -94,15 +96,15 @@ def separation(
     return SeparationError(finding, signs).with_cure(cure)
 
 
-def cutoff_notes(scale: Scale, dyads_by_level: Ints) -> Iterator[str]:
+def note_cutoffs(scale: Scale, dyads_by_level: Ints) -> None:
     below = np.cumsum(dyads_by_level)[:-1]
     smaller_side = np.minimum(below, dyads_by_level.sum() - below)
     sides = zip(scale.shown, smaller_side.tolist(), strict=True)
     thin = [f"{cutoff} ({plural(count, 'dyad')})" for cutoff, count in sides if count < tuning.FEW_DYADS]
     if thin:
-        yield f"Very few dyads lie on one side of cutoff {first_few(thin)}."
+        note(f"Very few dyads lie on one side of cutoff {first_few(thin)}.")
     for place in np.flatnonzero((np.diff(below) == 0) & (smaller_side[1:] > 0)):
-        yield (
+        note(
             f"Cutoffs {scale.shown[place]} and {scale.shown[place + 1]} make the same split, which counts twice. "
             f"To count it once, leave the empty level out of {option('levels')} or {option('cutoffs')}."
         )

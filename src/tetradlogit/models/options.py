@@ -12,7 +12,7 @@ from tetradlogit.core.tetrad.engines.interface import EngineMaker
 from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import as_list
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, check_choice, option, whole
+from tetradlogit.errors import DataError, check_choice, note, option, whole
 from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
 from tetradlogit.models.standard_errors import StandardErrors
 
@@ -111,14 +111,10 @@ class FitOptions:
                 f"{option('method', 'sampled')}."
             )
 
-    def notes(self) -> list[str]:
-        defaults = FitOptions()
-        idle = [option(name) for name in ("seed", "sampling_share") if getattr(self, name) != getattr(defaults, name)]
-        return [
-            f"An exact fit draws no sample, so {name} has no effect."
-            for name in idle
-            if self.method == "exact" or self.has_pair_effects
-        ]
+    def note_idle(self) -> None:
+        for name in ("seed", "sampling_share") if self.method == "exact" or self.has_pair_effects else ():
+            if getattr(self, name) != getattr(FitOptions, name):
+                note(f"An exact fit draws no sample, so {option(name)} has no effect.")
 
     def check_cutoffs(self, n_cutoffs: int) -> None:
         if self.effects == "additive" and n_cutoffs > MAX_ADDITIVE_CUTOFFS:

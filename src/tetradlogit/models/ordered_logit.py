@@ -10,6 +10,7 @@ import numpy as np
 
 from tetradlogit import limits
 from tetradlogit.choices import DEFAULT_VCOV, OrderedVcov
+from tetradlogit.core.blas import serial_blas
 from tetradlogit.core.likelihood.effects.dummies import Dummies, varying_effects
 from tetradlogit.core.likelihood.ordered.bias import corrected
 from tetradlogit.core.likelihood.ordered.maximum import fit_ordered, sweep
@@ -23,15 +24,15 @@ from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, NoInformationError, first_few, option, plural, warn
+from tetradlogit.errors import DataError, NoInformationError, first_few, keeping_remarks, note, option, plural
 from tetradlogit.fitted.ordered import DyadsInFit, OrderedFit, Selection
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 from tetradlogit.models import messages
-from tetradlogit.models.answers import Answers
+from tetradlogit.models.columns import column_terms
 from tetradlogit.models.options import FitOptions
-from tetradlogit.models.recording import bases_of, describe_data, fitting
-from tetradlogit.results.record import threshold_name
-from tetradlogit.results.result import Result
+from tetradlogit.models.recording import Estimation, describe_data
+from tetradlogit.models.result import Result
+from tetradlogit.naming import threshold_at
 
 _BIAS = (
     "Estimating an effect for every node causes incidental-parameter bias, usually away from zero and of the "
@@ -87,7 +88,7 @@ def ordered_logit(
         threshold[3]    2.79
         Name: Estimate, dtype: float64
     """
-    with fitting() as warnings:
+    with serial_blas(), keeping_remarks() as remarks:
         structure = checked(network).structure
         bias_correction = bool(fixed_effects) if bias_correction is None else bias_correction
         _check(fixed_effects, bias_correction)
@@ -98,18 +99,18 @@ def ordered_logit(
         scale = design.scale(spec)
         make_covariance = options.errors.maker(design)
         whole, data = stream_of(design, scale, "An ordered logit"), describe_data(spec, design, scale)
-        dummies, notes = Dummies(whole.frame, is_constant=not fixed_effects), []
+        dummies = Dummies(whole.frame, is_constant=not fixed_effects)
         stream = whole
         effects = np.ones(1, dtype=bool)
         counts = np.array(data["dyads_by_level"])
         if fixed_effects:
             effects, has_dyads = varying_effects(dummies, whole, len(counts))
             stream = whole.map(lambda block: dummies.among(block, effects))
-            notes.append(_CORRECTED if bias_correction else _BIAS)
+            note(_CORRECTED if bias_correction else _BIAS)
             if n_extreme := int((has_dyads & ~effects).sum()):
                 is_undirected = structure.kind == "undirected"
                 who = plural(n_extreme, "node") if is_undirected else f"{n_extreme:,} of the senders and receivers"
-                notes.append(f"Set aside: {who}, whose outcomes are all lowest or all highest.")
+                note(f"Set aside: {who}, whose outcomes are all lowest or all highest.")
                 counts = stream.count_levels(len(counts))
                 data["dropped_dyads"]["of nodes set aside"] = design.nobs - int(counts.sum())
                 data |= {"nobs": int(counts.sum()), "dyads_by_level": tuple(counts.tolist())}
@@ -119,7 +120,7 @@ def ordered_logit(
             )
         splits = [scale.names[reached - 1] for reached in present[1:]]
         if empty := [cutoff for cutoff in scale.names if cutoff not in splits]:
-            notes.append(f"No threshold is estimated for {first_few(empty)}, next to an empty level.")
+            note(f"No threshold is estimated for {first_few(empty)}, next to an empty level.")
 
         columns = SlopeColumns.of(len(design.terms), (), len(scale.cutoffs))
         explained, rank = sweep(dummies, stream, design.preference)
@@ -127,16 +128,16 @@ def ordered_logit(
             raise messages.nothing_identified(design.terms)
         reason = "the fixed effects absorb it" if fixed_effects else messages.CONSTANT
         context = "given the fixed effects" * bool(fixed_effects)
-        dropped, on_terms = messages.dropped_terms(design, columns, rank, design.terms, lambda column: reason, context)
-        slopes = [design.terms[term] for term in rank.kept]
-        terms = (*slopes, *map(threshold_name, splits[bool(fixed_effects) :]))
+        dropped = messages.dropped_terms(design, columns, rank, design.terms, lambda column: reason, context)
+        slopes = [part for term, part in enumerate(column_terms(design, scale, columns)) if term in rank.kept]
+        parts = (*slopes, *map(threshold_at, splits[bool(fixed_effects) :]))
         selection = Selection(dummies, effects, present, rank)
         stream = whole.map(selection)
         try:
             spread = np.sqrt(rank.moments.diagonal())
             fit = fit_ordered(stream, dummies, explained[:, rank.kept], spread, counts[present])
         except Separated as separated:
-            raise messages.separation(separated, terms, len(slopes)) from None
+            raise messages.separation(separated, list(map(str, parts)), len(slopes)) from None
         theta = corrected(stream, dummies, fit) if bias_correction else fit.theta
         thresholds = None
         if not fixed_effects:  # A cutoff with no dyad on one side has none.
@@ -152,7 +153,7 @@ def ordered_logit(
             scale=scale,
             columns=columns,
             rank=rank,
-            terms=terms,
+            parts=parts,
             theta=theta,
             covariance=make_covariance(OrderedSandwich(scores, stream.frame, dyads), len(slopes)),
             cluster=cluster,
@@ -163,27 +164,23 @@ def ordered_logit(
         )
     facts = dict(
         **data,
-        bases=bases_of(fitted),
         estimator="corrected_ordered_logit" if bias_correction else "ordered_logit",
         effects="dummies" if fixed_effects else "none",
-        n_slopes=len(slopes),
         dropped_terms=dropped,
         log_likelihood=fit.log_likelihood,
-        notes=(*design.notes, *scale.notes, *on_terms, *warnings, *notes),
+        notes=remarks,
     )
-    result = Answers(fitted, facts, options).result()
+    estimation = Estimation(fitted, facts, options)
+    with serial_blas():
+        result = Result(estimation.record(), estimation)
     dyads.at_hand = None
     return result
 
 
 def _check(fixed_effects: Any, bias_correction: Any) -> None:
-    if fixed_effects not in (True, False, None):
-        warn(
-            f"fixed_effects={fixed_effects!r} is taken as {bool(fixed_effects)}. It gives both roles dummies, or "
-            "neither."
-        )
-    if bias_correction not in (True, False):
-        raise DataError(f"bias_correction={bias_correction!r} must be True or False.")
+    for name, value in (("fixed_effects", fixed_effects), ("bias_correction", bias_correction)):
+        if value not in (True, False):
+            raise DataError(f"{option(name, value)} must be True or False.")
     if bias_correction and not fixed_effects:
         raise DataError(
             f"{option('bias_correction')} removes the bias that fixed effects cause. Pass "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from tetradlogit.core.tetrad.panel.couples import couples_of
 from tetradlogit.core.tetrad.panel.panel import Panel
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.panels import waves_if_ordered
-from tetradlogit.errors import DataError, NoInformationError, option, plural, warn
+from tetradlogit.errors import DataError, NoInformationError, note, option, plural, warn
 from tetradlogit.fitted.tetrad import TetradFit
 
 _NEVER_CHANGES = "it never changes within a dyad that crosses a cutoff, so the pair effects absorb it"
@@ -80,8 +80,7 @@ def why_absorbed(fit: TetradFit, absorb: str) -> Callable[[int], str]:
     return lambda column: _reason(panel, fit.columns.term[column], absorb)
 
 
-def notes_on(fit: TetradFit, absorb: str) -> Iterator[str]:
-    """Also warns if the panel has little to give."""
+def remark_on(fit: TetradFit, absorb: str) -> None:
     if (panel := fit.panel) is None:
         return
     if absorb == "pairs+nodes" and (count := sum(fit.informative)) < tuning.FEW_TETRADS:
@@ -90,9 +89,9 @@ def notes_on(fit: TetradFit, absorb: str) -> Iterator[str]:
             f"{option('absorb', 'pairs')} has {plural(_count_couples(panel), 'couple')}, but no effects for the nodes "
             "in each wave."
         )
-    yield (
-        "Pair effects assume that a dyad's errors are independent from wave to wave. If they last, all the slopes are "
-        "too large by about one factor; check() tests that."
+    note(
+        "Pair effects assume that a dyad's disturbances are independent from wave to wave. If they last, all the "
+        "slopes are too large by about one factor; check() tests that."
     )
 
 

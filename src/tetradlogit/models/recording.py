@@ -1,35 +1,94 @@
-"""What every estimator does alike."""
+"""`Estimation`: a fit with what it takes to record it, and to ask more of it. Every estimator ends in one."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, get_args
 
 import numpy as np
 
+from tetradlogit.analysis.margins.averages import Averager
+from tetradlogit.choices import OrderedVcov, Vcov
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.blas import serial_blas
 from tetradlogit.core.covariance.base import Covariance
 from tetradlogit.core.covariance.by_dyad import ByDyad
+from tetradlogit.core.runner import Runner, running
+from tetradlogit.data.design.clusters import clusters_of
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
-from tetradlogit.errors import collecting_warnings, warn
+from tetradlogit.errors import DataError, keeping_remarks, option, warn
 from tetradlogit.fitted.model import Fitted
-from tetradlogit.results.record import as_label
+from tetradlogit.fitted.tetrad import TetradFit
+from tetradlogit.limits import MAX_CUTOFFS
+from tetradlogit.models import reliability
+from tetradlogit.models.estimation import fit_tetrads
+from tetradlogit.models.options import FitOptions
+from tetradlogit.naming import with_bases
+from tetradlogit.results.margins import CumulativeMargins
+from tetradlogit.results.record import Record, as_label
 
 
-@contextmanager
-def fitting() -> Iterator[list[str]]:
-    """Keeps a fit's warnings for its summary, and issues them at the end, even if it fails."""
-    raised: list[str] = []
-    try:
-        with serial_blas(), collecting_warnings() as raised:
-            yield raised
-    finally:
-        for message in dict.fromkeys(raised):
-            warn(message)
+@dataclass(frozen=True)
+class Estimation:
+    """`facts` are the fields of the `Record` that hold whatever the standard errors.
+
+    A tetrad fit is fitted again with its `options`, and on its own `threads` unless others are asked for.
+    """
+
+    fit: Fitted
+    facts: dict[str, Any]
+    options: FitOptions
+    threads: int | None = None
+
+    def record(self) -> Record:
+        """With the notes on its errors, which are computed here if the fit has not needed them yet."""
+        fit = self.fit
+        with keeping_remarks() as remarks:
+            if fit.cluster is not None:
+                clusters_of(fit.design.structure, fit.cluster)  # for its note
+            driven, estimates = reliability.remark_on(fit), _describe_estimates(fit)
+            if (share := estimates["sampling_share"]) > self.options.sampling_share:
+                warn(
+                    f"Sampling stopped at {self.facts['sample']}, and its noise is still {100 * share:.2g}% of a "
+                    "variance. The standard errors include it. A sample is sized for the errors that the fit asked "
+                    f"for, and in proportion to the ties. To draw more, lower {option('sampling_share')}: half of it "
+                    "allows twice the draws. Very rare covariates need many."
+                )
+        notes = tuple(map(str, dict.fromkeys([*self.facts["notes"], *remarks])))
+        estimates |= {"notes": notes, "driven": driven}
+        return Record(**self.facts | estimates)
+
+    def with_vcov(self, vcov: str, cluster: str | None) -> Estimation:
+        fit, options = self.fit, replace(self.options, vcov=vcov, cluster=cluster)
+        options.errors.check(fit.design.structure, get_args(Vcov if isinstance(fit, TetradFit) else OrderedVcov))
+        make_covariance = options.errors.maker(fit.design, compares_waves=options.has_pair_effects)
+        fit = replace(fit, covariance=make_covariance(fit.covariance.fit, fit.covariance.n_slopes), cluster=cluster)
+        return replace(self, fit=fit, options=options)
+
+    @cached_property
+    def averager(self) -> Averager:
+        return Averager(self.fit)
+
+    @cached_property
+    def plain_margins(self) -> CumulativeMargins:
+        return self.averager.margins(None, None, None)
+
+    def running(self, threads: int | None, executor: Any, progress: bool | None) -> Runner:
+        return running(self.threads if threads is None and executor is None else threads, executor, progress)
+
+    def refit(self, runner: Runner, design: Design, scale: Scale, number: int = MAX_CUTOFFS) -> TetradFit:
+        """With flexible effects. A seed of its own keeps sampling noise out of its covariance with other fits."""
+        method = "sampled" if self.tetrads("").sample else "exact"
+        seed = self.options.seed * (MAX_CUTOFFS + 1) + number
+        options = replace(self.options, estimator="ptle", effects="flexible", vary=(), method=method, seed=seed)
+        return fit_tetrads(design, scale, options, runner)
+
+    def tetrads(self, method: str) -> TetradFit:
+        if not isinstance(self.fit, TetradFit):
+            raise DataError(f"{method}() needs the tetrads, which an ordered logit lacks. Call it on a new tl.fit().")
+        return self.fit
 
 
 def describe_data(spec: Specification, design: Design, scale: Scale) -> dict[str, Any]:
@@ -56,12 +115,6 @@ def describe_data(spec: Specification, design: Design, scale: Scale) -> dict[str
     }
 
 
-def bases_of(fitted: Fitted) -> dict[str, str]:
-    terms = fitted.design.terms
-    merged = [terms[term] for term, null in fitted.dropped_terms.items() if np.count_nonzero(null) > 1]
-    return fitted.design.covariates.encoder.bases(merged)
-
-
 def _count_in_use(fitted: Fitted) -> dict[str, int]:
     design = fitted.design
     frame = design.structure.frame
@@ -83,19 +136,23 @@ def _count_clusters(errors: Covariance) -> dict[str, int]:
     return {}
 
 
-def describe_estimates(fitted: Fitted) -> dict[str, Any]:
+def _describe_estimates(fitted: Fitted) -> dict[str, Any]:
     """The fields that depend on the kind of standard errors, and the estimates."""
     theta, covariance, df = fitted.estimates
     errors = fitted.covariance
+    merged = [fitted.design.terms[term] for term, null in fitted.dropped_terms.items() if np.count_nonzero(null) > 1]
+    bases = fitted.design.covariates.encoder.bases(merged)
+    has_df = ~np.isnan(covariance.diagonal()) & ~np.isinf(df)
     return {
         "terms": fitted.terms,
+        "parts": tuple(with_bases(part, bases) for part in fitted.parts),
+        "bases": bases,
+        "n_slopes": len(fitted.kept_slopes),
         "estimates": tuple(theta.tolist()),
         "vcov": errors.name,
         "cluster": fitted.cluster,
         "covariance": tuple(map(_without_nan, covariance)),
-        "df": ()
-        if np.isinf(df).all()
-        else _without_nan(np.where(np.isnan(covariance.diagonal()) | np.isinf(df), np.nan, df)),
+        "df": () if np.isinf(df).all() else _without_nan(np.where(has_df, df, np.nan)),
         "in_use": _count_in_use(fitted) | _count_clusters(errors),
         "sampling_share": float(errors.sampling_shares().max(initial=0)),
     }

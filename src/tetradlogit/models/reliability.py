@@ -9,19 +9,20 @@ import numpy as np
 from tetradlogit.analysis.influence import name_cluster, name_dyads, why_no_error
 from tetradlogit.core import tuning
 from tetradlogit.core.covariance.by_node import ByNode
-from tetradlogit.errors import warn
+from tetradlogit.errors import note, warn
 from tetradlogit.fitted.model import Fitted
 
 
-def notes_on(model: Fitted) -> Iterator[str]:
-    """Also warns of each term that has no error."""
+def remark_on(model: Fitted) -> tuple[str, ...]:
+    """It returns the terms that a few dyads or one cluster drive."""
     for term, reason in why_no_error(model).items():
         warn(f"{term} has no standard error, because it {reason}.")
-    yield from _driving_dyads(model)
+    driven = list(_driving_dyads(model))
     if isinstance(errors := model.covariance, ByNode):
-        yield from _driving_clusters(model, errors)
+        driven += _driving_clusters(model, errors)
         if errors.fit.noise is None and errors.jackknife.information is None:
-            yield "The nodes are too many to sum the information of each, so the jackknife approximates that of most."
+            note("The nodes are too many to sum the information of each, so the jackknife approximates that of most.")
+    return tuple(dict.fromkeys(driven))
 
 
 def _driving_dyads(model: Fitted) -> Iterator[str]:
@@ -30,7 +31,8 @@ def _driving_dyads(model: Fitted) -> Iterator[str]:
         # In a small network any few are much of the whole.
         is_few = len(few.sender) <= tuning.FEW_OF_ALL * errors.fit.squares(errors.unit).count
         if few.share is not None and errors.has_error[slope] and is_few:
-            yield f"{model.terms[slope]} is driven by {name_dyads(model, few)}, with {few.share:.0%} of its variance."
+            note(f"{model.terms[slope]} is driven by {name_dyads(model, few)}, with {few.share:.0%} of its variance.")
+            yield model.terms[slope]
 
 
 def _driving_clusters(model: Fitted, errors: ByNode) -> Iterator[str]:
@@ -40,7 +42,8 @@ def _driving_clusters(model: Fitted, errors: ByNode) -> Iterator[str]:
         total, largest = squares[:, place].sum(), squares[:, place].argmax()
         if 2 * squares[largest, place] > total > 1e-18 * errors.fit.inverse[place, place]:
             step = jackknife.steps[clusters[largest], place]
-            yield (
+            yield model.terms[place]
+            note(
                 f"{squares[largest, place] / total:.0%} of the jackknife variance of {model.terms[place]} is due to "
                 f"{name_cluster(model, clusters[largest])}, without which the estimate would "
                 f"{'fall' if step > 0 else 'rise'} by about {abs(step):.3g}."

@@ -15,7 +15,7 @@ from tetradlogit.core.covariance.sandwich import FitSandwich
 from tetradlogit.data.design.clusters import clusters_of, groups_are_waves
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, NoInformationError, check_choice, option
+from tetradlogit.errors import DataError, NoInformationError, check_choice, collecting_warnings, option
 
 # From a finished fit and the number of its slopes.
 MakeCovariance = Callable[[FitSandwich, int], Covariance]
@@ -44,7 +44,8 @@ class StandardErrors:
     def maker(self, design: Design, *, compares_waves: bool = False) -> MakeCovariance:
         """Whatever can be refused before the fit is refused here. A fit with pair effects `compares_waves`."""
         if self.cluster is not None:
-            return partial(ByNode, clusters=clusters_of(design.structure, self.cluster)[0])
+            with collecting_warnings():  # Its note belongs to these errors, and not to the fit.
+                return partial(ByNode, clusters=clusters_of(design.structure, self.cluster))
         if self.vcov != "group":
             return COVARIANCES[self.vcov]
         structure = design.structure
@@ -59,9 +60,6 @@ class StandardErrors:
             )
         return _by_group
 
-    def notes(self, structure: Structure) -> list[str]:
-        return [] if self.cluster is None else clusters_of(structure, self.cluster)[1]
-
     def _check_cluster(self, structure: Structure, cluster: object) -> None:
         if not isinstance(cluster, str):
             raise DataError(f"{option('cluster', cluster)} must be the name of one column of the node table.")
@@ -70,7 +68,8 @@ class StandardErrors:
                 f"{option('cluster')} leaves nodes out together, and so goes with errors by node. Leave out "
                 f"{option('vcov', self.vcov)}."
             )
-        clusters_of(structure, cluster)
+        with collecting_warnings():
+            clusters_of(structure, cluster)
 
 
 def _by_group(fit: FitSandwich, n_slopes: int) -> ByGroup:

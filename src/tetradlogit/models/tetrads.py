@@ -28,7 +28,7 @@ from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError
 from tetradlogit.limits import MAX_LISTED_TETRADS, check_memory
 from tetradlogit.models import panel_messages
-from tetradlogit.models.columns import column_names, columns_of
+from tetradlogit.models.columns import column_terms, columns_of
 from tetradlogit.models.estimation import layers_of
 from tetradlogit.models.options import FitOptions
 
@@ -94,7 +94,7 @@ def tetrads(
     design = design_for(structure, spec, on_demand=options.has_pair_effects and options.holds_only_ties(structure))
     scale = design.scale(spec)
     columns = columns_of(design, scale, options.vary)
-    names = column_names(design, scale, columns, effects)
+    names = list(map(str, column_terms(design, scale, columns, effects)))
     if options.has_pair_effects:
         panel_messages.refuse_outcome_terms(design, absorb)
         if not len((panel := panel_of(design, scale)).pairs_of_waves()):

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from tetradlogit.errors import DataError, NoInformationError
 from tetradlogit.markup import Page, Summary, short_labels
+from tetradlogit.naming import Term
+from tetradlogit.results.caveats import Caveat, caveats_of
 from tetradlogit.results.estimates_table import EstimatesTable, in_runs
 from tetradlogit.results.inference import Estimates, WaldTest, simultaneous_margins, wald
-from tetradlogit.results.record import Label
+from tetradlogit.results.record import Label, Record
 from tetradlogit.results.summary import estimates_grid
-from tetradlogit.results.table_column import TableColumn
+from tetradlogit.results.table_column import RowName, TableColumn
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,8 +34,7 @@ class CutoffResult(EstimatesTable):
     _outcome: str
     _terms: tuple[str, ...]
     _joint: Estimates
-    _pooled: TableColumn | None = None
-    _informative: dict[Label, int] = field(default_factory=dict)
+    _record: Record | None = None
 
     def bands(self, level: float = 0.95) -> pd.DataFrame:
         """Give intervals that cover one term's slopes at all the cutoffs at once.
@@ -76,9 +77,10 @@ class CutoffResult(EstimatesTable):
             raise NoInformationError(
                 "Only one cutoff has an estimate, so there are no slopes to compare. Use more cutoffs."
             )
-        if term is not None and term not in self._terms:
+        is_chosen = [term is None or part.is_named_by(term) for part in self._parts.values()]
+        if not any(is_chosen):
             raise DataError(f"{term!r} is not a term. Choose from {', '.join(self._terms)}.")
-        chosen = np.eye(len(self._terms))[[term in (None, name) for name in self._terms]]
+        chosen = np.eye(len(self._terms))[is_chosen]
         matrix = np.kron(np.diff(np.eye(len(self._cutoffs)), axis=0), chosen).astype(float)
         hypothesis = "equal slopes" + f" of {term}" * (term is not None) + " at all cutoffs"
         return wald(hypothesis, matrix, np.zeros(len(matrix)), self._estimates)
@@ -102,17 +104,29 @@ class CutoffResult(EstimatesTable):
             verdict = str(error)
         skipped = zip(short_labels(self.skipped), self.skipped.values(), strict=True)
         notes = [f"Cutoff {cutoff} is left out: {why}" for cutoff, why in skipped]
+        notes += map(str, self._caveats)
         return Summary(Page("Slopes by cutoff", [("Test", verdict)], grids, notes))
 
     def __table_columns__(self) -> list[TableColumn]:
-        assert self._pooled is not None
+        assert self._record is not None
         tables = dict(zip(self._cutoffs, in_runs(self.tidy(), len(self._terms)), strict=True))
+        counts = dict(zip(self.cutoffs, self._record.informative_by_cutoff, strict=False))
+        rows = {name: RowName(part) for name, part in self._parts.items()}
+        pooled = replace(TableColumn.of(self._record, pd.DataFrame()), rows=rows)
         return [
-            self._pooled.derived(tables[cutoff], f"≥ {label}", self._informative.get(cutoff))
-            if cutoff in tables
-            else TableColumn(outcome=self._outcome, head=f"≥ {label}")
+            pooled.derived(tables.get(cutoff, pd.DataFrame()), f"≥ {label}", counts.get(cutoff))
             for cutoff, label in zip(self.cutoffs, short_labels(self.cutoffs), strict=True)
         ]
+
+    @property
+    def _parts(self) -> dict[str, Term]:
+        pooled = [replace(part, cutoff=None) for part in (self._record.parts if self._record else ())]
+        known = {str(part): part for part in pooled}
+        return {name: known.get(name) or Term.parse(name) for name in self._terms}
+
+    @property
+    def _caveats(self) -> tuple[Caveat, ...]:
+        return tuple(caveats_of(self._record)) if self._record else ()
 
     @property
     def _estimates(self) -> Estimates:
@@ -129,3 +143,23 @@ class CutoffResult(EstimatesTable):
     def _shaped(self, values: pd.Series) -> pd.DataFrame:
         rows = pd.Index(self._cutoffs, name="cutoff")
         return pd.DataFrame(values.to_numpy().reshape(len(rows), -1), rows, self._terms, copy=True)
+
+
+def own_slopes(record: Record, estimates: Estimates) -> CutoffResult:
+    """Those of a fit with `vary`. A term whose slope does not vary has the same estimate at each cutoff."""
+    terms = tuple(dict.fromkeys(str(replace(part, cutoff=None)) for part in record.parts))
+    places: list[int] = []
+    skipped = {}
+    for at, cutoff in enumerate(record.cutoffs):
+        names = [record.varied[term][at] if term in record.varied else term for term in terms]
+        if at and not record.dyads_by_level[at]:
+            skipped[cutoff] = f"It makes the same split as cutoff {record.cutoffs[at - 1]}."
+        elif lost := [name for name in names if name not in record.terms]:
+            skipped[cutoff] = f"{', '.join(lost)} has no estimate."
+        else:
+            places += map(record.terms.index, names)
+    if not places:
+        raise NoInformationError(f"No cutoff has all the slopes. {' '.join(skipped.values())}")
+    covariance = estimates.covariance[np.ix_(places, places)]
+    chosen = Estimates(estimates.values[places], covariance, estimates.df[places], estimates.is_by_group)
+    return CutoffResult(record.cutoffs, skipped, record.outcome, terms, chosen, record)

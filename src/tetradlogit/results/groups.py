@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
+import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tetradlogit.markup import Page
+from tetradlogit.results.caveats import in_sentences
 from tetradlogit.results.inference import COLUMNS
+from tetradlogit.results.storage import as_record
 from tetradlogit.results.summary import estimates_grid
 from tetradlogit.results.table_column import TableColumn
-
-_COUNTS = {"N": "nobs", "n_informative": "n_informative"}
 
 
 class GroupFits(pd.DataFrame):
     """A data frame that prints its estimates, which pandas would hide. Any frame made from it is an ordinary one.
 
-    `attrs` has the `outcome`, the rows of `fixed_effects`, the `effects`, the `vcov`, the `bases` of the dummies,
-    and each group's `statistics`.
+    `attrs["records"]` has each group's `Record` as JSON: one string, since pandas copies `attrs` at every step.
     """
 
     def __repr__(self) -> str:
@@ -38,28 +39,19 @@ def is_by_group(table: object) -> bool:
 
 
 def columns_by_group(table: pd.DataFrame) -> list[TableColumn]:
-    columns, model = [], table.attrs
-    for label, part in table.groupby(table.iloc[:, 0], sort=False):
-        fitted = part[part["Estimate"].notna()]
-        counts = {key: fitted[name].iloc[0] for key, name in _COUNTS.items() if name in fitted and len(fitted)}
-        options = {key: model[name] for key, name in (("effects", "effects"), ("se_type", "vcov")) if name in model}
-        column = TableColumn(
-            outcome=model.get("outcome", ""),
-            estimates=fitted.set_index("Coefficient")[list(COLUMNS)],
-            head=f"{table.columns[0]} {label}",
-            head_name=str(table.columns[0]),
-            bases=model.get("bases", {}),
-            fixed_effects=tuple(model.get("fixed_effects", ())),
-            statistics=model.get("statistics", {}).get(str(label)) or counts | options,
-        )
-        columns.append(column)
+    """The estimates are those of the table, which the user may have edited."""
+    records, columns = json.loads(table.attrs.get("records", "{}")), []
+    has_estimate, estimates = table["Estimate"].notna().to_numpy(), table.set_index("Coefficient")[list(COLUMNS)]
+    for label, rows in table.groupby(table.iloc[:, 0], sort=False).indices.items():
+        own, content = estimates.iloc[rows[has_estimate[rows]]], records.get(str(label))
+        column = TableColumn.of(as_record(content), own) if content else TableColumn(outcome="", estimates=own)
+        columns.append(replace(column, head=str(label), head_name=str(table.columns[0])))
     return columns
 
 
 def groups_page(table: pd.DataFrame) -> Page:
-    group = table.columns[0]
-    grids = []
-    notes = []
+    group, grids = table.columns[0], []
+    notes = in_sentences((f"{group} {column.head}", column.caveats) for column in columns_by_group(table))
     for label, part in table.groupby(table.iloc[:, 0], sort=False):
         if len(fitted := part[part["Estimate"].notna()]):
             counts = (
@@ -67,7 +59,6 @@ def groups_page(table: pd.DataFrame) -> Page:
             )
             rows = fitted.iloc[:, 1:8].assign(df=fitted.iloc[:, 8:].get("df", np.inf)).set_index("Coefficient")
             grids.append(estimates_grid(rows, caption=f"{group} {label}: {counts}"))
-        failed = part[part["problem"] != ""]
-        problems = failed[["Coefficient", "problem"]].to_numpy()
-        notes += [f"{group} {label}{f', {term}' * bool(len(fitted))}: {problem}" for term, problem in problems]
+        problems = part.loc[part["problem"] != "", ["Coefficient", "problem"]].to_numpy()
+        notes += [f"{group} {label}{f', {term}' if len(fitted) else ''}: {problem}" for term, problem in problems]
     return Page(f"One fit for each {group}", (), grids, list(dict.fromkeys(notes)))

@@ -16,6 +16,7 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.numerics.linear import square_root
 from tetradlogit.errors import DataError, suggest
 from tetradlogit.markup import p_value, plain
+from tetradlogit.naming import Term, spelling
 from tetradlogit.results.record import Record
 
 COLUMNS = ("Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%")
@@ -95,8 +96,10 @@ def simultaneous_margins(estimates: Estimates, chosen: Ints, level: float) -> Fl
     """
     critical_values(level, estimates.df[chosen])  # Checks the level.
     errors = estimates.errors[chosen]
+    if np.isnan(errors).all():
+        return errors
     unit = np.where(errors > 0, errors, 1)
-    root = square_root(estimates.covariance[np.ix_(chosen, chosen)] / unit / unit[:, None])
+    root = square_root(np.nan_to_num(estimates.covariance[np.ix_(chosen, chosen)]) / unit / unit[:, None])
     largest = np.abs(np.random.default_rng(0).standard_normal((_DRAWS, len(chosen))) @ root.T).max(axis=1)
     tail = np.clip(math.erfc(np.quantile(largest, level) / math.sqrt(2)), (1 - level) / len(chosen), 1 - level)
     return critical_values(1 - float(tail), estimates.df[chosen]) * errors
@@ -117,25 +120,21 @@ def coefficient_table(estimates: Estimates, index: pd.Index, level: float) -> pd
     return pd.DataFrame(np.column_stack([values, errors, t, p, values - margin, values + margin]), index, names)
 
 
-def parse_restrictions(restrictions: Sequence[str], terms: Sequence[str]) -> tuple[Floats, Floats]:
-    """R and c of R b = c. Terms are written as the summary has them, with or without its spaces."""
+def parse_restrictions(restrictions: Sequence[str], terms: Sequence[Term]) -> tuple[Floats, Floats]:
+    """R and c of R b = c. Terms may be in any spelling."""
     from formulaic.utils.constraints import LinearConstraints
 
-    def spelling(term: str) -> str:
-        pieces = re.findall(r"\w+|\S", term)
-        loose = r"\s*".join("['\"]" if piece in "'\"" else re.escape(piece) for piece in pieces)
-        return rf"(?:`{loose}`|(?<![\w.]){loose}(?![\w(\[]))"
-
-    order = sorted(range(len(terms)), key=lambda place: -len(terms[place]))
-    any_term = re.compile("|".join(f"({spelling(terms[place])})" for place in order))
+    place_of = {name: place for place, term in enumerate(terms) for name in term.spellings()}
+    names = "|".join(map(re.escape, sorted(place_of, key=len, reverse=True)))
+    any_term = re.compile(rf"(?<![\w.])({names})(?![\w(\[])")
     equations = []
     for restriction in restrictions:
-        if unknown := _NAME.search(any_term.sub(" ", restriction)):
+        if unknown := _NAME.search(any_term.sub(" ", spelling(restriction))):
             raise DataError(
                 f"The restriction {restriction!r} names {unknown[0]!r}, which is not a term. "
                 f"{suggest(unknown[0], terms)}"
             )
-        coded = any_term.sub(lambda found: f" b{order[(found.lastindex or 0) - 1]} ", restriction)
+        coded = any_term.sub(lambda found: f" b{place_of[found[0]]} ", spelling(restriction))
         scientific = r"(?<![\w.])[\d.]+[eE][+-]?\d+"
         coded = re.sub(scientific, lambda found: np.format_float_positional(float(found[0]), trim="0"), coded)
         for chain in re.split("[,;]", coded):

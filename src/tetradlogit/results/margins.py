@@ -13,12 +13,37 @@ import pandas as pd
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.by_node import NodeErrors
 from tetradlogit.markup import Grid, Page, Summary, short_labels
+from tetradlogit.naming import Term
+from tetradlogit.results.caveats import Caveat
 from tetradlogit.results.differences import Comparison
 from tetradlogit.results.estimates_table import EstimatesTable
 from tetradlogit.results.inference import Estimates, WaldTest
 from tetradlogit.results.record import Label
 from tetradlogit.results.summary import errors_in_words, estimates_grid
 from tetradlogit.results.table_column import InMaketables, RowName, TableColumn
+
+
+@dataclass(frozen=True)
+class Move:
+    """How a variable moves: from the base of a dummy, from 0 to 1, or by a derivative `per` some unit.
+
+    `size` is that of a standard deviation, and `followers` are the other inputs that move with it.
+    """
+
+    term: Term
+    per: str = ""
+    size: float | None = None
+    followers: tuple[str, ...] = ()
+
+    @property
+    def how(self) -> str:
+        base = self.term.factors[0].base
+        if self.per:
+            return f"per {self.per}" if self.size is None else f"per standard deviation ({self.size:,.4g})"
+        return "from 0 to 1" if base is None else f"against {base}"
+
+    def __str__(self) -> str:
+        return f"{self.term}, {self.how}" + (f", with {', '.join(self.followers)} following" if self.followers else "")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +58,7 @@ class CumulativeMargins:
         by_node: If the errors are by node, in place of `df`.
     """
 
-    changes: dict[str, str]
+    changes: dict[str, Move]
     at: dict[str, tuple[Label, ...]]
     by: tuple[str, ...]
     cells: tuple[tuple[Label, ...], ...]
@@ -48,6 +73,7 @@ class CumulativeMargins:
     df: Floats
     by_node: NodeErrors | None
     notes: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
     @cached_property
     def names(self) -> list[str]:
@@ -124,7 +150,7 @@ class Margins(EstimatesTable, InMaketables):
             Average effects on probabilities
         """
         source, table = self._source, self._with_df()
-        captions = [f"{name}, {change}" for name, change in source.changes.items()] or [""]
+        captions = list(map(str, source.changes.values())) or [""]
         length = len(table) // len(captions)
         grids = [self._grid(table.iloc[at * length :][:length], caption) for at, caption in enumerate(captions)]
         dyads = f"{sum(source.counts):,} dyads"
@@ -133,17 +159,15 @@ class Margins(EstimatesTable, InMaketables):
             dyads += f", within each value of {' and '.join(source.by)} ({sizes} dyads)"
         facts = [("Averaged over", dyads), ("Std. errors", errors_in_words(source.vcov, source.cluster))]
         title = "Average effects on probabilities" if source.changes else "Average probabilities"
-        return Summary(Page(title, facts, grids, source.notes))
+        return Summary(Page(title, facts, grids, [*source.notes, *map(str, self._of_fit.caveats)]))
 
     def __table_columns__(self) -> list[TableColumn]:
         """One for each level or cutoff."""
-        whole, table, source = self._as_column(), self._for_tables(), self._source
-        rows = self._row_names
-        columns = []
+        table, rows = self._for_tables(), {str(row): row for row in self._row_names}
+        whole, columns = replace(self._as_column(), rows=rows), []
         for place, event in enumerate(self._events):
-            estimates = table.iloc[place :: len(self._steps)].set_axis(list(map(str, rows))).dropna(how="all")
-            row_names = {str(row): replace(row, change=source.changes.get(row.term, "")) for row in rows}
-            columns.append(replace(whole, estimates=estimates, head=event.replace(">=", "≥"), row_names=row_names))
+            estimates = table.iloc[place :: len(self._steps)].set_axis(list(rows)).dropna(how="all")
+            columns.append(replace(whole, estimates=estimates, head=event.replace(">=", "≥")))
         return columns
 
     def _as_column(self) -> TableColumn:
@@ -151,7 +175,7 @@ class Margins(EstimatesTable, InMaketables):
         rows = self._row_names
         names = [f"{row} on {event}" for row in rows for event in self._events]
         column = self._of_fit.derived(table.set_axis(names))
-        return replace(column, shows="margins" if source.changes else "probabilities")
+        return replace(column, shows="margins" if source.changes else "probabilities", caveats=self._caveats)
 
     def _for_tables(self) -> pd.DataFrame:
         table = self.tidy()
@@ -161,7 +185,13 @@ class Margins(EstimatesTable, InMaketables):
 
     @property
     def _row_names(self) -> list[RowName]:
-        return [RowName(name, where) for name in self._source.changes or [""] for where in self._source.conditions]
+        moves, conditions = self._source.changes.values(), self._source.conditions
+        of_moves = [RowName(move.term, where, move.per) for move in moves for where in conditions]
+        return of_moves or [RowName(None, where) for where in conditions]
+
+    @property
+    def _caveats(self) -> tuple[Caveat, ...]:
+        return (*self._of_fit.caveats, *self._source.caveats)
 
     def _grid(self, table: pd.DataFrame, caption: str) -> Grid:
         source, events = self._source, self._events

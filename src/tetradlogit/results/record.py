@@ -5,13 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from tetradlogit.naming import Term
+
 Label = int | float | str
 
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    """`terms` has the slopes, of which there are `n_slopes`, and then the thresholds.
+    """`terms` has the slopes, of which there are `n_slopes`, and then the thresholds. `parts` says what each is.
 
+    `driven` has the terms whose variance is mostly due to one node or a few dyads.
     `estimator` is one of those in `families.py`. An ordered logit has the `effects` "none" or "dummies".
     `dyads_by_level` counts dyads by the number of cutoffs that they reach.
     `covariance` is None for a term that has no standard error. `df` has each term's degrees of freedom, or is empty if
@@ -34,6 +37,7 @@ class Record:
     vcov: str
     cluster: str | None = None
     terms: tuple[str, ...]
+    parts: tuple[Term, ...]
     n_slopes: int
     estimates: tuple[float, ...]
     covariance: tuple[tuple[float | None, ...], ...]
@@ -59,21 +63,13 @@ class Record:
     absent: Label | None
     dropped_dyads: dict[str, int]
     dropped_terms: dict[str, str] = field(default_factory=dict)
+    driven: tuple[str, ...] = ()
     method: str = "exact"
     seed: int | None = None
     sample: str | None = None
     sampling_share: float = 0.0
     log_likelihood: float | None = None
     notes: tuple[str, ...] = ()
-
-
-def threshold_name(cutoff: Any) -> str:
-    return f"threshold[{cutoff}]"
-
-
-def names_a_threshold(term: str) -> bool:
-    """For a table of estimates, which the user may have edited and which does not say how many slopes it has."""
-    return term.startswith(threshold_name("")[:-1])
 
 
 def as_label(value: Any) -> Label:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 import json
 import types
@@ -11,12 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from tetradlogit.errors import DataError
+from tetradlogit.naming import Term, with_bases
 from tetradlogit.output import FilePath, write_file
 from tetradlogit.results.record import Record
 from tetradlogit.version import __version__
 
 FORMAT = "tetradlogit result"
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
+_fields_of = functools.cache(typing.get_type_hints)
 
 
 def _checksum(content: Any) -> str:
@@ -57,14 +60,17 @@ def load_record(path: FilePath) -> Record:
     if saved.get("sha256") != _checksum(content):
         raise DataError(damaged % "its content does not match its checksum")
     try:
-        content = _migrated(content, version)
-        record = Record(**{name: _typed(content[name], hint) for name, hint in typing.get_type_hints(Record).items()})
+        record = as_record(_migrated(content, version))
     except (KeyError, TypeError) as error:
         raise DataError(damaged % f"a field is missing or of the wrong type ({error})") from None
-    by_term = record.estimates, record.df or record.terms, record.covariance, *record.covariance
+    by_term = record.estimates, record.parts, record.df or record.terms, record.covariance, *record.covariance
     if set(map(len, by_term)) != {len(record.terms)}:
         raise DataError(damaged % "its estimates and terms differ in number")
     return record
+
+
+def as_record(content: Any) -> Record:
+    return _typed(content, Record)
 
 
 def _migrated(content: Any, version: int) -> Any:
@@ -78,12 +84,17 @@ def _migrated(content: Any, version: int) -> Any:
         content = content | {"in_use": {}, "bases": {}}
     if version < 6:
         content = content | {"cluster": None}
+    if version < 7:  # The names were all that it had of the terms.
+        parts = [dataclasses.asdict(with_bases(Term.parse(name), content["bases"])) for name in content["terms"]]
+        content = content | {"parts": json.loads(json.dumps(parts)), "driven": []}
     return content
 
 
 def _typed(value: Any, hint: Any) -> Any:
     """The value as the type that `Record` declares, with tuples for lists."""
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        return hint(**{name: _typed(value[name], own) for name, own in _fields_of(hint).items()})
     if origin is tuple and isinstance(value, list):
         return tuple(_typed(item, arguments[0]) for item in value)
     if origin is dict and isinstance(value, dict):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -11,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.errors import DataError
-from tetradlogit.results.record import Record, names_a_threshold
+from tetradlogit.naming import Term
+from tetradlogit.results.caveats import Caveat, caveats_of
+from tetradlogit.results.record import Record
 
 FIELDS = ["b", "se", "t", "p", "ci95l", "ci95u"]
 # In the order in which they are shown. maketables knows the keys that have no label here.
@@ -23,26 +24,26 @@ _STATISTICS = {
     "n_couples": "Informative couples",
     "effects": "Effects",
 }
-_FEW_GROUPS = 30
 STATISTICS_IN_ORDER = ("N", *_STATISTICS, "se_type", "n_clusters")
 
 
 @dataclass(frozen=True)
 class RowName:
-    """A row of margins or probabilities.
+    """What a row of estimates is.
 
     Attributes:
-        term: The variable; empty for a probability.
+        term: None for a probability.
         where: The names in `at` and `by`, each with its value.
-        change: How the variable moves, in words.
+        per: For a margin, the unit of a derivative, or "" for a step.
     """
 
-    term: str
+    term: Term | None
     where: tuple[tuple[str, str], ...] = ()
-    change: str = ""
+    per: str | None = None
 
     def __str__(self) -> str:
-        return ", ".join(filter(None, [self.term, *(f"{name} = {value}" for name, value in self.where)])) or "All dyads"
+        parts = [str(self.term)] if self.term else []
+        return ", ".join([*parts, *(f"{name} = {value}" for name, value in self.where)]) or "All dyads"
 
 
 class InMaketables(ABC):
@@ -61,7 +62,7 @@ class InMaketables(ABC):
 
     @property
     def __maketables_fixef_string__(self) -> str | None:
-        return "+".join(self._as_column().fixed_effects) or None
+        return "+".join(map(" \N{MULTIPLICATION SIGN} ".join, self._as_column().fixed_effects)) or None
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, Any]:
@@ -69,9 +70,8 @@ class InMaketables(ABC):
 
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:
-        return [key for key, value in self._as_column().statistics.items() if key != "ll" and value is not None] or [
-            "N"
-        ]
+        known = self._as_column().statistics
+        return [key for key, value in known.items() if key != "ll" and value is not None] or ["N"]
 
     @property
     def __maketables_stat_labels__(self) -> dict[str, str]:
@@ -87,40 +87,35 @@ class TableColumn(InMaketables):
 
     Attributes:
         estimates: With the columns of `Result.tidy`, by term. It is empty if there is no estimate.
-        head_name: The column of the data with which `head` begins, and which may have a label.
-        fixed_effects: The rows to tick.
+        head_name: The column of the data of which `head` is a value, if it is one.
+        fixed_effects: The rows to tick, each as the columns that it interacts.
         statistics: By their keys in maketables, in the order in which they are shown.
-        caveats: Sentences that belong under the table.
-        bases: As in `Record`.
-        row_names: For the rows of margins and probabilities, by their label in `estimates`.
+        rows: What the estimates are, by their label. Those of another package are known only by that label.
     """
 
     outcome: str
     estimates: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=FIELDS, dtype=object))
     head: str = ""
     head_name: str = ""
-    fixed_effects: tuple[str, ...] = ()
+    fixed_effects: tuple[tuple[str, ...], ...] = ()
     statistics: dict[str, Any] = field(default_factory=dict)
-    caveats: tuple[str, ...] = ()
-    bases: dict[str, str] = field(default_factory=dict)
+    caveats: tuple[Caveat, ...] = ()
     shows: Literal["slopes", "margins", "probabilities"] = "slopes"
-    row_names: dict[str, RowName] = field(default_factory=dict)
+    rows: dict[str, RowName] = field(default_factory=dict)
 
     @property
-    def is_probability(self) -> bool:
-        return self.shows != "slopes"
+    def row_names(self) -> dict[str, RowName]:
+        return {name: self.rows.get(name) or RowName(Term.parse(name)) for name in map(str, self.estimates.index)}
 
     @classmethod
     def of(cls, record: Record, estimates: pd.DataFrame) -> TableColumn:
-        groups = [column for column in (record.group, record.wave) if column]
-        rows = effects_rows(record.kind, record.roles, groups, record.absorb)
         return cls(
             outcome=record.outcome,
             estimates=estimates,
-            fixed_effects=rows if record.effects != "none" else (),
-            statistics=statistics_of(record),
-            bases=record.bases,
-            caveats=_caveats(record),
+            fixed_effects=_effects_rows(record),
+            statistics=_statistics_of(record),
+            caveats=tuple(caveats_of(record)),
+            rows={str(part): RowName(part) for part in record.parts},
         )
 
     def derived(self, estimates: pd.DataFrame, head: str = "", n_informative: int | None = None) -> TableColumn:
@@ -132,10 +127,10 @@ class TableColumn(InMaketables):
 
     def as_odds_ratios(self) -> TableColumn:
         """Errors by the delta method, and the tests of the slopes. Thresholds are left out."""
-        if self.is_probability:
+        if self.shows != "slopes":
             raise DataError("Margins are probabilities, and have no odds ratios. Put them in a table of their own.")
         table = self.__maketables_coef_table__
-        table = table.loc[[not names_a_threshold(term) for term in table.index]].astype(float)
+        table = table.loc[[not (row.term and row.term.is_threshold) for row in self.row_names.values()]].astype(float)
         with np.errstate(over="ignore"):
             table[["b", "ci95l", "ci95u"]] = np.exp(table[["b", "ci95l", "ci95u"]])
         return replace(self, estimates=table.assign(se=table["se"] * table["b"]))
@@ -144,14 +139,7 @@ class TableColumn(InMaketables):
         return self
 
 
-def _caveats(record: Record) -> tuple[str, ...]:
-    """Errors by group that were saved without degrees of freedom have no allowance for few groups."""
-    if record.vcov == "group" and not record.df and record.n_groups < _FEW_GROUPS:
-        return (f"Errors clustered on only {record.n_groups} groups are unreliable, and usually too small.",)
-    return ()
-
-
-def statistics_of(record: Record) -> dict[str, Any]:
+def _statistics_of(record: Record) -> dict[str, Any]:
     """A result that an older release saved counts all the nodes of its network, and no clusters."""
     sides = ("senders", "receivers") if record.kind == "bipartite" else ("nodes",)
     counts = dict(zip(sides, record.n_nodes, strict=True)) | record.in_use
@@ -166,9 +154,10 @@ def statistics_of(record: Record) -> dict[str, Any]:
     }
 
 
-def effects_rows(kind: str, roles: Sequence[str], groups: Sequence[str], absorb: str = "nodes") -> tuple[str, ...]:
+def _effects_rows(record: Record) -> tuple[tuple[str, ...], ...]:
     """Effects that are separate in each group or wave are shown as interactions with it."""
-    nodes = [[role, *groups] for role in (["node"] if kind == "undirected" else roles)]
-    pairs = [*roles, *groups[:-1]]
-    rows = {"nodes": nodes, "pairs": [pairs, list(groups)], "pairs+nodes": [pairs, *nodes]}[absorb]
-    return tuple(" \N{MULTIPLICATION SIGN} ".join(row) for row in rows)
+    groups = tuple(column for column in (record.group, record.wave) if column)
+    nodes = tuple((role, *groups) for role in (["node"] if record.kind == "undirected" else record.roles))
+    pairs = (*record.roles, *groups[:-1])
+    rows = {"nodes": nodes, "pairs": (pairs, groups), "pairs+nodes": (pairs, *nodes)}[record.absorb]
+    return () if record.effects == "none" else rows

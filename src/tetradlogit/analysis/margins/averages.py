@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from tetradlogit.analysis.margins.derivatives import NoDerivative
 from tetradlogit.analysis.margins.moves import Moves
 from tetradlogit.analysis.margins.notes import Notes
 from tetradlogit.analysis.margins.settings import Settings, usual_values
-from tetradlogit.analysis.margins.units import notes_on_units, units_of
+from tetradlogit.analysis.margins.units import note_units, units_of
 from tetradlogit.analysis.margins.variables import Variables
 from tetradlogit.analysis.margins.within import Within
 from tetradlogit.core.covariance.by_group import ByGroup
@@ -24,10 +25,11 @@ from tetradlogit.core.likelihood.effects.changes import Change, Probability
 from tetradlogit.core.likelihood.effects.margins import Averages, AverageSums
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.terms.definitions import refuse_across_rows
-from tetradlogit.errors import DataError, NoInformationError, TooLargeError, option, warn
+from tetradlogit.errors import DataError, NoInformationError, TooLargeError, keeping_remarks, option, warn
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.limits import MAX_AVERAGES
-from tetradlogit.results.margins import CumulativeMargins
+from tetradlogit.results.caveats import Caveat
+from tetradlogit.results.margins import CumulativeMargins, Move
 from tetradlogit.results.record import Label, as_label
 
 
@@ -52,13 +54,14 @@ class Averager:
         moves, settings = self._moves_on(stream), self._settings(at)
         continuous = [key for key, values in moves.values.items() if not values]
         if not moves.values:
-            raise NoInformationError(" ".join(moves.notes))
+            raise NoInformationError(" ".join(moves.reasons))
         units = units_of(per, self._variables, continuous, list(settings), stream)
-        labels = moves.labels(units)
         changes = partial(moves.changes, settings=list(settings), units=units)
-        advice = list(notes_on_units(self._variables, continuous, units))
         try:
-            return self._averages(stream, changes, labels, settings, by, list(moves.notes), advice)
+            with keeping_remarks() as remarks:
+                found = self._averages(stream, changes, moves.described(units), settings, by, list(moves.remarks()))
+                note_units(self._variables, continuous, units)
+            return replace(found, notes=tuple(remarks))
         except NoDerivative:
             raise DataError(
                 f"A term has no derivative at the values in {option('at')}, as a root has none at 0. Choose others."
@@ -72,7 +75,9 @@ class Averager:
             for setting in settings:
                 yield Probability(variables.finite_matrix(columns, setting) if setting else block.covariates)
 
-        return self._averages(self._stream(), changes, {}, settings, by, [], [])
+        with keeping_remarks() as remarks:
+            found = self._averages(self._stream(), changes, {}, settings, by, [])
+        return replace(found, notes=tuple(remarks))
 
     @cached_property
     def logged(self) -> tuple[str, ...]:
@@ -111,13 +116,12 @@ class Averager:
         self,
         stream: Stream,
         changes: Callable[[Block], Iterator[Change]],
-        labels: dict[str, str],
+        labels: dict[str, Move],
         settings: Settings,
         by: Any,
-        warnings: Sequence[str],
-        advice: Sequence[str],
+        remarks: list[str | Caveat],
     ) -> CumulativeMargins:
-        """Probabilities have no `labels`. `advice` is noted, but no warning."""
+        """Probabilities have no `labels`."""
         model, scale = self._model, self._model.scale
         within = Within.of(by, model, stream)
         n_changes = max(len(labels), 1) * len(settings)
@@ -139,9 +143,10 @@ class Averager:
                 )
             is_blank = np.tile(notes.is_empty.ravel(), n_changes)
             values[is_blank] = covariance[is_blank] = covariance[:, is_blank] = 0
-        warnings = [*warnings, *settings.notes, *within.notes, *notes.on(values, covariance)]
-        for message in warnings:
-            warn(message)
+        remarks += [*settings.remarks(), *notes.on(values, covariance)]
+        for message in remarks:
+            if isinstance(message, str):
+                warn(message)
         return CumulativeMargins(
             changes=labels,
             at=settings.labels,
@@ -157,7 +162,8 @@ class Averager:
             covariance=covariance,
             df=errors.df,
             by_node=errors.by_node,
-            notes=(*warnings, *advice),
+            notes=(),
+            caveats=tuple(one for one in remarks if isinstance(one, Caveat)),
         )
 
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import ast
+import re
 
 import numpy as np
-import pandas as pd
 
-from tetradlogit.analysis.margins.survey import Columns, at_rows, categories_of, joined, sampled_rows
+from tetradlogit.analysis.margins.survey import Columns, at_rows, categories_of
 from tetradlogit.analysis.margins.variables import Variables
 from tetradlogit.core.arrays import Bools, Floats
 from tetradlogit.core.likelihood.stream import Stream
@@ -17,9 +17,11 @@ _FIRST_STEP = 1e-5  # Of the value's own size, as a logarithm needs.
 _SHRINKING = 8
 _MOST_SHRINKINGS = 12
 _AGREEMENT = 1e-4  # Slopes that agree so well leave an error of about its square.
-_HALVINGS = 100
-_BRACKETS_A_BLOCK = 50
-_REMAINDERS = ("mod", "fmod", "remainder")
+# The functions and methods that move in steps.
+_STEPS = re.compile(
+    r"f?mod|remainder|floor(_divide)?|a?round|rint|ceil|trunc|fix|sign|digitize|searchsorted|heaviside|isin|isclose"
+    r"|between|map|replace|C|eq|ne|[lg][te]|(not_)?equal|(less|greater)(_equal)?"
+)
 
 
 class NoDerivative(DataError):
@@ -74,63 +76,33 @@ def is_smooth(variables: Variables, variable: str, stream: Stream) -> bool:
     pieces = {code: node for code, node in variables.expressions(variable).items() if not isinstance(node, ast.Name)}
     if not pieces:
         return True
-    if any(map(_is_remainder, pieces.values())):
-        return False
     try:
-        if any(
-            _jumps_with(variables, variable, code, stream) for code in pieces if _is_flat(variables, variable, code)
-        ):
+        if any(_jumps(variables, variable, piece) for piece in pieces.values()):
             return False
         for block in stream:
             derivative(variables, variable, variables.columns(block), block.covariates)
-    except DataError:  # A category between those of the data is a step too.
+    except (ValueError, TypeError):  # A category between those of the data is a step too.
         return False
     return True
 
 
-def _is_remainder(node: ast.expr) -> bool:
-    if isinstance(node, ast.Call):
-        return getattr(node.func, "attr", None) in _REMAINDERS
-    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mod)
-
-
-def _differ(one: np.ndarray | None, other: np.ndarray | None) -> Bools:
-    assert one is not None
-    assert other is not None
-    return np.asarray(((one != other) & ~pd.isna(one) & ~pd.isna(other)).any(axis=1))
-
-
-def _is_flat(variables: Variables, variable: str, code: str) -> bool:
-    """Whether a piece of a term mostly stands still as the variable moves, as a comparison or a rounding does."""
+def _jumps(variables: Variables, variable: str, piece: ast.expr) -> bool:
+    """Whether a piece of a term is a step that shows in the covariates."""
+    if isinstance(piece, ast.Call):
+        function = getattr(piece.func, "attr", None) or ast.unparse(piece.func)
+        return bool(_STEPS.fullmatch(function)) or (function == "astype" and "float" not in ast.unparse(piece))
+    if not isinstance(piece, ast.Compare):
+        return isinstance(getattr(piece, "op", None), ast.Mod | ast.FloorDiv)
+    # Where the variable itself is compared with something else, the covariates are looked at on both sides of that.
     sample, (low, high) = variables.survey.sample, variables.survey.bounds(variable)
-    values = np.random.default_rng(0).uniform(low, high, len(sample[variable]))
-    nudged = values + 1e-7 * (high - values)
-    one, other = (variables.values_of(code, variables.moved(sample, {variable: to})) for to in (values, nudged))
-    return one is not None and other is not None and bool(_differ(one, other).mean() < 0.5)
-
-
-def _jumps_with(variables: Variables, variable: str, code: str, stream: Stream) -> bool:
-    """Finds where a flat piece changes, by halving, and looks whether the covariates jump there."""
-
-    def piece(columns: Columns, to: Floats | float) -> np.ndarray | None:
-        return variables.values_of(code, variables.moved(columns, {variable: to}))
-
-    brackets = []
-    for block in stream:
-        columns = variables.columns(block)
-        for end in variables.survey.bounds(variable):
-            if len(rows := np.flatnonzero(_differ(piece(columns, columns[variable]), piece(columns, end)))):
-                rows = rows[sampled_rows(block.take(rows), at_rows(columns, rows), _BRACKETS_A_BLOCK)]
-                brackets.append(at_rows(columns, rows) | {"end": np.full(len(rows), end)})
-    if not brackets:
-        return False
-    columns = joined(brackets)
-    near, far = columns[variable], columns.pop("end")
-    own = piece(columns, near)
-    for _ in range(_HALVINGS):
-        middle = near + (far - near) / 2
-        has_changed = _differ(own, piece(columns, middle))
-        near, far = np.where(has_changed, near, middle), np.where(has_changed, middle, far)
-    with np.errstate(invalid="ignore"):
-        gaps = np.abs(variables.matrix(columns, {variable: far}) - variables.matrix(columns, {variable: near}))
-    return bool((gaps > 1e-6 * variables.survey.spans).any())
+    sides = [ast.unparse(side) for side in (piece.left, *piece.comparators)]
+    others = [side for side in sides if variable not in variables.variables_in(side)]
+    if len(others) + 1 != len(sides) or not any(side in variables.followers(variable) for side in sides):
+        return True
+    for other in others:
+        bound = np.asarray(variables.evaluator.evaluate(other, sample), dtype=float)
+        near = (np.clip(np.nextafter(bound, end), low, high) for end in (-np.inf, bound, np.inf))
+        matrices = [variables.matrix(sample, {variable: value}) for value in near]
+        if (np.ptp(matrices, axis=0) > 1e-6 * variables.survey.spans).any():
+            return True
+    return False

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -19,6 +18,9 @@ from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.io.cells import fold
 from tetradlogit.errors import DataError
 from tetradlogit.fitted.model import Fitted
+from tetradlogit.naming import Factor, Term, spelling
+from tetradlogit.results.caveats import Caveat
+from tetradlogit.results.margins import Move
 
 # A pattern among fewer dyads may be chance.
 _FEWEST_IN_A_PATTERN = 10
@@ -51,28 +53,29 @@ class Moves:
                 moves.left_out[key] = str(error).rstrip(".")
         return moves
 
-    def labels(self, units: Mapping[str, Unit]) -> dict[str, str]:
-        """The name of each change, and what it is."""
-        labels = {}
+    def described(self, units: Mapping[str, Unit]) -> dict[str, Move]:
+        """By the name of each change."""
+        moves = []
         for key, values in self.values.items():
-            name, company = self.variables.names[key], self._company(key)
-            names = list(map(self.variables.meaning(key).name_of, values))
-            if not values:
-                labels[name] = f"per {units[key].words if key in units else 'unit'}{company}"
-            elif values == (0, 1) and not categories_of(self.variables.sources[key]):
-                labels[name] = f"from 0 to 1{company}"
-            else:
-                labels |= {f"{name}[T.{other}]": f"against {names[0]}{company}" for other in names[1:]}
-        return labels
+            name, unit = self.variables.names[key], units.get(key, Unit("unit", 1))
+            levels = [str(self.variables.meaning(key).name_of(value)) for value in values]
+            factors = [Factor(name)]
+            if values and (values != (0, 1) or categories_of(self.variables.sources[key])):
+                factors = [Factor(name, level, levels[0]) for level in levels[1:]]
+            per, size = "" if values else unit.words, unit.size if unit.words == "s.d." else None
+            moves += [Move(Term((factor,)), per, size, self._followers(key)) for factor in factors]
+        return {str(move.term): move for move in moves}
 
     @property
-    def notes(self) -> Iterator[str]:
-        for key, why in self.left_out.items():
-            yield f"{self.variables.names[key]} has no margin, because {why}."
+    def reasons(self) -> list[str]:
+        return [f"{self.variables.names[key]} has no margin, because {why}." for key, why in self.left_out.items()]
+
+    def remarks(self) -> Iterator[str | Caveat]:
+        yield from self.reasons
         yield from notes_on_tied(self.variables, itertools.combinations(self.values, 2), "the margin of each")
 
     def changes(self, block: Block, settings: Sequence[Setting], units: Mapping[str, Unit]) -> Iterator[Change]:
-        """In the order of `labels`, and within that by setting."""
+        """In the order of `described`, and within that by setting."""
         variables = self.variables
         observed = variables.columns(block)
         for key, values in self.values.items():
@@ -85,15 +88,11 @@ class Moves:
                 rates = derivative(variables, key, columns, matrix)
                 yield Derivative(matrix, units[key].applied(rates, columns[key]) if key in units else rates)
 
-    def _company(self, key: str) -> str:
-        """Names the inputs that move with a variable, but for other spellings of it."""
-
-        def letters(text: str) -> str:
-            return re.sub(r"\W", "", fold(text))
-
-        texts = [self.variables.texts[follower] for follower in self.variables.followers(key)]
-        others = dict.fromkeys(text for text in texts if letters(text) != letters(self.variables.names[key]))
-        return f", with {', '.join(others)} following" if others else ""
+    def _followers(self, key: str) -> tuple[str, ...]:
+        """The inputs that move with a variable, but for other spellings of it."""
+        texts = (self.variables.texts[follower] for follower in self.variables.followers(key))
+        own = fold(spelling(self.variables.names[key]))
+        return tuple(dict.fromkeys(text for text in texts if fold(spelling(text)) != own))
 
     def _matrix(self, key: str, columns: Columns, to: float) -> Floats:
         return self.variables.finite_matrix(columns, {key: to})
@@ -137,10 +136,11 @@ def check_identified(moves: Floats, model: Fitted) -> None:
             raise DataError(f"its term {model.design.covariates.names[term]} was dropped")
 
 
-def notes_on_tied(variables: Variables, pairs: Iterable[tuple[str, str]], subject: str) -> Iterator[str]:
+def notes_on_tied(variables: Variables, pairs: Iterable[tuple[str, str]], subject: str) -> Iterator[str | Caveat]:
     names, sample = variables.names, variables.survey.sample
     for one, other in pairs:
         if _are_tied(sample[one], sample[other]):
+            yield Caveat("tied", (names[one], names[other]))
             yield (
                 f"{names[one]} and {names[other]} go together in the data, yet {subject} holds the other fixed. If one "
                 "is made from the other, make it in the formula, as in x + I(x**2) or C(kind)."

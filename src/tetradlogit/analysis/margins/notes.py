@@ -16,6 +16,7 @@ from tetradlogit.core.likelihood.effects.margins import AverageSums
 from tetradlogit.errors import first_few
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.markup import short_labels
+from tetradlogit.results.caveats import Caveat
 
 # Rounding, and the solver's tolerance.
 _NO_PROBABILITY = 1e-7
@@ -36,7 +37,7 @@ class Notes:
         """By cell and cutoff, whether the model can say nothing of a change."""
         return np.asarray((self.sums.weight < tuning.NO_WEIGHT) | self.model.cutoffs_with_gaps)
 
-    def on(self, values: Floats, covariance: Floats) -> Iterator[str]:
+    def on(self, values: Floats, covariance: Floats) -> Iterator[str | Caveat]:
         shape = self.sums.total.shape
         yield from self._on_blanks() if self.are_margins else self._on_probabilities(values.reshape(shape))
         if self.is_moved:
@@ -92,10 +93,11 @@ class Notes:
                 "and a correction of its own. Read it as next to none."
             )
 
-    def _on_thin_cutoffs(self) -> Iterator[str]:
+    def _on_thin_cutoffs(self) -> Iterator[str | Caveat]:
         shares = 1 - self.sums.n_finite.sum(axis=0) / self.within.cells.counts.sum()
         places = np.flatnonzero((shares > 0.5) & ~self.is_empty.all(axis=0))
         if thin := [f"{self.model.scale.shown[place]} ({shares[place]:.0%})" for place in places]:
+            yield Caveat("thin cutoff", tuple(self.model.scale.shown[place] for place in places))
             fate = (
                 "count as having no effect, so the margins there may be too small"
                 if self.are_margins
@@ -106,7 +108,7 @@ class Notes:
                 f"They {fate}."
             )
 
-    def _on_bias(self, errors: Floats) -> Iterator[str]:
+    def _on_bias(self, errors: Floats) -> Iterator[str | Caveat]:
         """The correction is of the first order. What it leaves does not shrink as groups are added; the errors do."""
         sums = self.sums
         # The correction's share in a shift of the index. In a row's own change it has no bound, as that may be 0.
@@ -116,6 +118,7 @@ class Notes:
         left = tuning.BIAS_LEFT * corrected_share**2 * np.abs(sums.correction) / self.within.cells.counts[:, None]
         is_biased = ((left > tuning.NOTABLE_BIAS * errors) & (errors > 0)).any(axis=0)
         if is_biased.any():
+            yield Caveat("bias left", (self._cutoffs(is_biased.any(axis=0)),))
             fault = "be too small" if self.are_margins else "move too little"
             yield (
                 f"The nodes have so few dyads that at cutoff {self._cutoffs(is_biased.any(axis=0))} the "

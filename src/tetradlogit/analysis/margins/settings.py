@@ -17,6 +17,7 @@ from tetradlogit.analysis.margins.variables import Setting, Variables
 from tetradlogit.errors import DataError, first_few, option, suggest
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.markup import short_labels
+from tetradlogit.results.caveats import Caveat
 from tetradlogit.results.record import Label, as_label
 
 _VALUES_IN_A_CURVE = 20
@@ -58,13 +59,13 @@ class Settings:
     def labels(self) -> dict[str, tuple[Label, ...]]:
         return {self.variables.names[key]: _labels(self.variables, key, codes) for key, codes in self.values.items()}
 
-    @property
-    def notes(self) -> Iterator[str]:
+    def remarks(self) -> Iterator[str | Caveat]:
         variables = self.variables
         for key, codes in self.values.items():
             low, high = bounds = variables.survey.bounds(key)
             if beyond := [code for code in codes if not low <= code <= high]:
                 ends = " to ".join(short_labels(_labels(variables, key, bounds)))
+                yield Caveat("extrapolated", (variables.names[key],))
                 yield (
                     f"{variables.names[key]} = {first_few(short_labels(_labels(variables, key, beyond)))} is outside "
                     f"the range of the data, {ends}. The result there rests on the form of the model alone."

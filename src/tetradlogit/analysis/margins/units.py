@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 from tetradlogit.analysis.margins.variables import Setting, Variables
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.likelihood.stream import Stream
-from tetradlogit.errors import DataError, option
+from tetradlogit.errors import DataError, note, option
 
 _EXAMPLE = {"km": "log", "age": "sd", "gdp": 1000}
 
@@ -51,16 +51,16 @@ def units_of(
     return units
 
 
-def notes_on_units(variables: Variables, continuous: Sequence[str], units: Mapping[str, Unit]) -> Iterator[str]:
+def note_units(variables: Variables, continuous: Sequence[str], units: Mapping[str, Unit]) -> None:
     for key in continuous:
         name = variables.names[key]
         if key not in units and variables.is_logged(key):
-            yield (
+            note(
                 f"{name} enters through its logarithm, but its margin is per unit of {name} itself. For the effect of "
                 f"a change in proportion, pass {option('per', {name: 'log'})}."
             )
         elif key in units and units[key].size is None and variables.survey.bounds(key)[0] == 0:
-            yield f"Where {name} is 0 a change in proportion leaves it there, so those dyads count with no effect."
+            note(f"Where {name} is 0 a change in proportion leaves it there, so those dyads count with no effect.")
 
 
 def _unit(choice: Any, variables: Variables, key: str, settings: Sequence[Setting], stream: Stream) -> Unit:
@@ -72,8 +72,7 @@ def _unit(choice: Any, variables: Variables, key: str, settings: Sequence[Settin
             f'{option("per")} has {choice!r} for {name}. Choose "log", "sd" or a number of units other than 0.'
         )
     if choice == "sd":
-        spread = _spread(variables, key, stream)
-        return Unit(f"standard deviation ({spread:,.4g})", spread)
+        return Unit("s.d.", _spread(variables, key, stream))
     if min(variables.survey.bounds(key)[0], *(setting.get(key, 0) for setting in settings)) < 0:
         raise DataError(
             f'{name} has negative values, and so no logarithm. In {option("per")} give it "sd" or a number.'

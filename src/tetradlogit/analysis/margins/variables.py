@@ -7,7 +7,6 @@ The inputs that are functions of it move with it.
 from __future__ import annotations
 
 import ast
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -25,6 +24,7 @@ from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.covariates import Covariates
 from tetradlogit.data.terms.expression import as_table
 from tetradlogit.errors import DataError, option, suggest
+from tetradlogit.naming import spelling
 
 _LOGARITHMS = ("log", "log2", "log10", "log1p")
 # The values that some variables are given, for all dyads.
@@ -47,7 +47,7 @@ class Variables:
         self.texts = {key: needed.text for key, needed in inputs.items()} | recipes.texts
         self.survey = Survey.of(self.sources, stream)
         meanings = {key: source.meaning for key, source in self.sources.items() if source.meaning is not None}
-        self._evaluator = covariates.evaluator.extended(meanings)
+        self.evaluator = covariates.evaluator.extended(meanings)
         self._recipes = self._shared_recipes()
 
     @cached_property
@@ -69,8 +69,8 @@ class Variables:
         def follow(key: str) -> Floats:
             if key in to or to.keys().isdisjoint(self._roots(key)):
                 return moved[key]
-            if alias := self.survey.aliases.get(key):
-                moved[key] = alias.of(follow(alias.leader))
+            if key in self.survey.copies:
+                moved[key] = follow(self.survey.copies[key])
             else:
                 moved[key] = self._from_recipe(key, {part: follow(part) for part in self._ingredients(key)})
             return moved[key]
@@ -92,11 +92,7 @@ class Variables:
         return matrix
 
     def find(self, name: object, keyword: str) -> str:
-        """The variable that a user names in an option, with any spaces, quotes or backticks."""
-
-        def spelling(text: object) -> str:
-            return re.sub(r"[\s`]", "", str(text)).replace('"', "'")
-
+        """The variable that a user names in an option, in any spelling."""
         for spell in (str, spelling):
             if found := [key for key, text in self.names.items() if spell(text) == spell(name)]:
                 return found[0]
@@ -134,7 +130,7 @@ class Variables:
         """Those of a piece of a term, with a row a dyad. None if it is a statistic, or has no value on its own."""
         n_rows = len(next(iter(columns.values())))
         with suppress(ValueError, TypeError, KeyError, IndexError):
-            table = as_table(self._evaluator.evaluate(code, columns))
+            table = as_table(self.evaluator.evaluate(code, columns))
             if table.ndim and len(table) == n_rows:
                 return table.reshape(n_rows, -1)
         return None
@@ -143,7 +139,7 @@ class Variables:
         return self.sources[key].meaning or Variable(self.texts[key], self.survey.distinct[key])
 
     def _leader(self, key: str) -> str:
-        return alias.leader if (alias := self.survey.aliases.get(key)) else key
+        return self.survey.copies.get(key, key)
 
     def _ingredients(self, key: str) -> list[str]:
         code = self.covariates.recipes.codes.get(key, "")
@@ -169,9 +165,9 @@ class Variables:
     def _from_recipe(self, key: str, ingredients: Columns) -> Floats:
         code = self._recipes[key]
         if not categories_of(self.sources[key]):
-            return as_table(self._evaluator.evaluate(code, ingredients)).astype(float)
+            return as_table(self.evaluator.evaluate(code, ingredients)).astype(float)
         if code in ingredients:
             return replace(self.meaning(code), values=ingredients[code]).coded_like(self.meaning(key)).values
         name = self.texts[key]
-        computed = pd.DataFrame({name: as_table(self._evaluator.evaluate(code, ingredients))})
+        computed = pd.DataFrame({name: as_table(self.evaluator.evaluate(code, ingredients))})
         return read_variable(Table(computed, "the dyad table"), name).coded_like(self.meaning(key)).values

@@ -19,7 +19,7 @@ from tetradlogit.data.formula.parsing import parse_condition
 from tetradlogit.data.io.cells import tidy_number
 from tetradlogit.data.terms.covariates import Covariates, Pairs
 from tetradlogit.data.terms.expression import Dependence, Evaluator, as_table
-from tetradlogit.errors import DataError, TooLargeError, collecting_warnings, option, plural
+from tetradlogit.errors import DataError, TooLargeError, collecting_warnings, option, plural, warn
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.limits import MAX_AVERAGES
 from tetradlogit.results.record import Label, as_label
@@ -36,7 +36,6 @@ class Within:
     labels: tuple[tuple[Label, ...], ...]
     cells: Cells
     n_clusters: Ints
-    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, by: Any, model: Fitted, stream: Stream) -> Within:
@@ -66,11 +65,10 @@ class Within:
         cells = Cells(
             counts.to_numpy(dtype=np.int64), lambda block: occurring.get_indexer(pd.Index(combination(block)))
         )
-        notes = [message for split in splits for message in split.warnings]
         if n_blank := nobs - int(cells.counts.sum()):
-            notes.append(f"{option('by', by)} is blank for {plural(n_blank, 'dyad')}, which no row includes.")
+            warn(f"{option('by', by)} is blank for {plural(n_blank, 'dyad')}, which no row includes.")
         n_clusters = np.bincount(occurring.get_indexer(pd.Index(in_clusters >> 32)))
-        return cls(tuple(split.name for split in splits), tuple(labels), cells, n_clusters, tuple(notes))
+        return cls(tuple(split.name for split in splits), tuple(labels), cells, n_clusters)
 
 
 class _Split:
@@ -93,7 +91,6 @@ class _Split:
                 )
         if not len(self.values):
             raise DataError(f"{option('by', text)} is blank for every dyad of the fit. Check its columns.")
-        self.warnings = [*self._term.warnings, *self._term.evaluator.warnings]
 
     def places(self, block: Block) -> Ints:
         return self.values.get_indexer(pd.Index(self._read(block)))
@@ -127,7 +124,8 @@ class _Split:
         if as_table(computed).shape != (is_known.sum(),):
             raise DataError(f"{option('by', self.name)} does not give one value a dyad. Write a column or a condition.")
         if is_part and (
-            term.evaluator.has_learnt or term.evaluator.dependence(self._code, columns, computed) != Dependence.OWN_ROW
+            term.evaluator.has_statistics
+            or term.evaluator.dependence(self._code, columns, computed) != Dependence.OWN_ROW
         ):
             raise DataError(
                 f"{option('by', self.name)} makes one dyad depend on the others. Write the bound as a number."

@@ -10,11 +10,10 @@ import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
 from tetradlogit.core.tetrad.workload import bytes_to_hold
-from tetradlogit.data.design.bar import refuse_bar
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
 from tetradlogit.data.design.on_demand import OnDemand, needs_on_demand
-from tetradlogit.data.design.outcome import Outcome, direction_warnings, read_outcome, with_tie_if_asked
-from tetradlogit.data.design.outcome_terms import OutcomeUse, follows_reverse_outcome, notes_on, outcome_uses
+from tetradlogit.data.design.outcome import Outcome, read_outcome, warn_of_direction, with_tie_if_asked
+from tetradlogit.data.design.outcome_terms import OutcomeUse, follows_reverse_outcome, note_uses, outcome_uses
 from tetradlogit.data.design.scale import outcome_as_covariate
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.design.subset import count_unlisted, define_condition
@@ -28,7 +27,7 @@ from tetradlogit.data.terms.definitions import (
     refuse_across_rows,
 )
 from tetradlogit.data.terms.inputs import DyadColumn
-from tetradlogit.errors import DataError, NoInformationError, collecting_warnings, option
+from tetradlogit.errors import DataError, NoInformationError, collecting_warnings, option, warn
 from tetradlogit.limits import check_memory
 
 OUTSIDE_SUBSET = "outside the subset"
@@ -48,7 +47,13 @@ class Binding:
     @classmethod
     def of(cls, structure: Structure, formula: Formula, spec: Specification) -> Binding:
         if formula.after_bar is not None:
-            raise refuse_bar(structure, formula.after_bar)
+            raise DataError(
+                f"Fixed effects are chosen with {option('absorb')}, not after a bar. Delete |{formula.after_bar}: "
+                f"those of senders and receivers in each wave are the default. Pass {option('absorb', 'pairs')} for "
+                f"pairs and waves, or {option('absorb', 'pairs+nodes')} for pairs beside the default."
+            )
+        for remark in (*structure.notes, *formula.warnings):
+            warn(remark)
         structure = with_tie_if_asked(structure, formula.outcome)
         outcome = read_outcome(structure, formula.outcome, spec.missing)
         condition = None if spec.subset is None else parse_condition(spec.subset)
@@ -60,18 +65,16 @@ class Binding:
                 f"The outcome {formula.outcome!r} is on both sides of the formula. Remove it from the right, or put it "
                 "in lag() or reverse()."
             )
-        with collecting_warnings() as warnings:
-            variable = outcome_as_covariate(structure, outcome, spec.levels) if in_terms or in_subset else None
+        variable = outcome_as_covariate(structure, outcome, spec.levels) if in_terms or in_subset else None
         covariates = Covariates.of(structure, formula, variable)
         columns = [source for source in covariates.inputs.values() if type(source) is DyadColumn]
         copies = [one.meaning.name for one in columns if follows_reverse_outcome(structure, outcome.variable, one)]
-        covariates.notes.extend(notes_on([*in_terms, *(use for use in in_subset if use.is_reverse)], copies))
+        note_uses([*in_terms, *(use for use in in_subset if use.is_reverse)], copies)
         if any(use.is_own for use in in_subset):
-            warnings.append(
+            warn(
                 f"{option('subset')} selects dyads by their own outcome, which biases the slopes. To mark values as no "
                 f"answer, use {option('missing')}; to use fewer splits, {option('cutoffs')}."
             )
-        covariates.warnings.extend(warnings)
         if condition is not None:
             covariates = replace(covariates, condition=Covariates.of(structure, condition, variable))
             assert covariates.condition is not None
@@ -186,10 +189,8 @@ class Binding:
     def _fields(
         self, pairs: Pairs, values: Floats, nobs: int, dropped: dict[str, int], observed: Floats
     ) -> dict[str, Any]:
-        remarks: list[Any] = [self.structure, self.outcome, self.covariates, *filter(None, [self.covariates.condition])]
-        warnings = [message for source in remarks[1:] for message in source.warnings]
         if len(observed) > 1:
-            warnings += direction_warnings(self.structure, self.outcome.variable)
+            warn_of_direction(self.structure, self.outcome.variable)
         return {
             "structure": self.structure,
             "outcome": self.outcome,
@@ -202,8 +203,6 @@ class Binding:
             "dropped": dropped,
             "observed": observed,
             "outcome_uses": self.outcome_uses,
-            "warnings": tuple(dict.fromkeys(warnings)),
-            "notes": tuple(dict.fromkeys(note for source in remarks for note in source.notes)),
         }
 
     def _check_room(self) -> None:
@@ -219,7 +218,7 @@ def design_for(structure: Structure, spec: Specification, *, on_demand: bool = F
     """A small network remembers its last design, since several estimators often follow on one formula."""
     parsed = parse_formula(spec.formula)
     key = repr((spec.formula, spec.missing, spec.levels, spec.subset, on_demand))
-    design: Design = structure.memo.get(key) or Binding.of(structure, parsed, spec).design(on_demand=on_demand)
+    design: Design = structure.memo.get(key) or _design(structure, parsed, spec, on_demand)
     if len(design.values) <= _REMEMBERED_DYADS:
         structure.memo.clear()
         structure.memo[key] = design
@@ -228,5 +227,10 @@ def design_for(structure: Structure, spec: Specification, *, on_demand: bool = F
 
 def outcome_design(structure: Structure, spec: Specification) -> Design:
     """A design with no covariates, for describing the outcome."""
-    binding = Binding.of(structure, Formula(spec.formula, (), {}, {}), spec)
-    return binding.design(on_demand=needs_on_demand(structure, "auto"))
+    return _design(structure, Formula(spec.formula, (), {}, {}), spec, needs_on_demand(structure, "auto"))
+
+
+def _design(structure: Structure, formula: Formula, spec: Specification, on_demand: bool) -> Design:
+    with collecting_warnings(and_notes=True) as remarks:
+        design = Binding.of(structure, formula, spec).design(on_demand=on_demand)
+    return replace(design, remarks=tuple(remarks))

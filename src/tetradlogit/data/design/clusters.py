@@ -10,14 +10,14 @@ from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.data.design.design import DenseDesign, Design
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, first_few, option, plural, suggest
+from tetradlogit.errors import DataError, first_few, note, option, plural, suggest
 
 # In standard deviations of the count of ties that recur. Chance alone does not reach it.
 _BEYOND_CHANCE = 5
 
 
-def clusters_of(structure: Structure, column: str) -> tuple[Clusters, list[str]]:
-    """The nodes that share each value of an attribute, and notes. A node that has no value stands alone."""
+def clusters_of(structure: Structure, column: str) -> Clusters:
+    """The nodes that share each value of an attribute. A node that has no value stands alone."""
     frame = structure.frame
     sides = [structure.senders, structure.receivers][: 2 if structure.kind == "bipartite" else 1]
     known = [_values(nodes, numbers, column) for nodes, numbers in zip(sides, frame.node_numbers, strict=False)]
@@ -30,9 +30,9 @@ def clusters_of(structure: Structure, column: str) -> tuple[Clusters, list[str]]
     clusters = Clusters.of_nodes(frame, cluster)
     if len(np.union1d(clusters.of_senders, clusters.of_receivers)) < 2:
         raise DataError(f"{option('cluster', column)} puts all the nodes in one cluster. Name a column that varies.")
-    n_blank = int(values.isna().sum())
-    note = f"{column} is blank for {plural(n_blank, 'node')}, each of which is a cluster of its own."
-    return clusters, [note] if n_blank else []
+    if n_blank := int(values.isna().sum()):
+        note(f"{column} is blank for {plural(n_blank, 'node')}, each of which is a cluster of its own.")
+    return clusters
 
 
 def _values(nodes: Nodes, numbers: Ints, column: str) -> pd.Series | None:

@@ -20,7 +20,7 @@ from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Covariates
 from tetradlogit.data.terms.near_pairs import nearness_of
-from tetradlogit.errors import option, warn
+from tetradlogit.errors import note, option, warn
 from tetradlogit.limits import MAX_CUTOFFS
 
 
@@ -33,6 +33,7 @@ class Design(ABC):
         dropped: The dyads that are not in use, by reason.
         observed: The distinct outcomes of the dyads in use, sorted.
         outcome_uses: The terms that are made from the outcome of other dyads or waves.
+        remarks: The notes and the warnings that making it gave, for each fit that uses it.
     """
 
     structure: Structure
@@ -46,8 +47,7 @@ class Design(ABC):
     dropped: dict[str, int]
     observed: Floats
     outcome_uses: tuple[OutcomeUse, ...]
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
 
     @property
     def preference(self) -> list[int]:
@@ -58,8 +58,8 @@ class Design(ABC):
         return sorted(range(len(origins)), key=lambda at: (origins[at].place, -at if origins[at].has_group else at))
 
     def scale(self, spec: Specification) -> Scale:
-        """Also issues the warnings that belong to a fit on this design."""
-        for message in self.warnings:
+        """Also issues the remarks that belong to a fit on this design."""
+        for message in self.remarks:
             warn(message)
         scale = build_scale(self.structure, self.outcome, self.observed, spec, self._count_observed)
         warn_of_ties_alone(self.structure, self.outcome, spec.levels)
@@ -69,12 +69,11 @@ class Design(ABC):
         """For a description or a picture, which needs no choice of cutoffs: a continuous outcome gets its deciles."""
         if len(self.observed) <= MAX_CUTOFFS + 1 or spec.cutoffs is not None or spec.quantiles is not None:
             return self.scale(spec)
-        scale = self.scale(replace(spec, quantiles=10))
-        note = (
+        note(
             f"{self.outcome.variable.name} has {len(self.observed):,} values, and is split at its deciles. A fit needs "
             f"{option('quantiles')} or {option('cutoffs')}."
         )
-        return replace(scale, notes=(note, *scale.notes))
+        return self.scale(replace(spec, quantiles=10))
 
     def _count_observed(self) -> Ints:
         """The dyads in use that have each of the `observed` outcomes."""

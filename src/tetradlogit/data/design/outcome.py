@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +13,7 @@ from tetradlogit.data.io.cells import is_blank, text_of
 from tetradlogit.data.network.columns import R_MISSING
 from tetradlogit.data.network.structure import Structure, differ
 from tetradlogit.data.network.variable import Variable
-from tetradlogit.errors import DataError, first_few, option, plural, suggest, warn
+from tetradlogit.errors import DataError, first_few, note, option, suggest, warn
 
 # Below these shares of known outcomes, one with no zeros looks like ties alone.
 _LISTED_SHARE, _OBSERVED_SHARE = 0.9, 0.5
@@ -31,8 +30,6 @@ class Outcome:
     variable: Variable
     absent: float | None
     is_coded: Bools
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -47,8 +44,8 @@ def with_tie_if_asked(structure: Structure, outcome: str) -> Structure:
     """A list of ties may have only columns for bookkeeping, such as each edge's id."""
     if outcome != "tie" or structure.absent != 0 or structure.table.find(outcome) is not None:
         return structure
-    note = "The dyads have no column called tie, so it is 1 for every listed pair, whatever its other columns say."
-    return replace(structure, table=structure.table.with_column("tie", 1), notes=(*structure.notes, note))
+    note("The dyads have no column called tie, so it is 1 for every listed pair, whatever its other columns say.")
+    return replace(structure, table=structure.table.with_column("tie", 1))
 
 
 def read_outcome(structure: Structure, name: str, missing: Any) -> Outcome:
@@ -60,13 +57,13 @@ def read_outcome(structure: Structure, name: str, missing: Any) -> Outcome:
             f"{suggest(name, structure.variable_names)}{as_ties * (len(structure) < structure.count_pairs())}"
         )
     variable, mirrored = structure.both_ways(column)
-    warnings, notes = list(variable.warnings), [f"{column} is counted in {variable.unit}."] if variable.unit else []
+    variable.remark()
     # reticulate turns R's NA into True, and R's integer NA into the lowest integer.
     given = [value for value in missing or () if pd.isna(value) is not True and value is not True]
     given = [value for value in given if not (isinstance(value, int) and value in R_MISSING)]
     if any(value is True for value in missing or ()):
-        notes.append(f"{option('missing')} has True, which is taken for R's NA and drops no level.")
-    codes = _missing_codes(variable, given, warnings)
+        note(f"{option('missing')} has True, which is taken for R's NA and drops no level.")
+    codes = _missing_codes(variable, given)
     values, is_coded = variable.values, np.isin(variable.values, codes)
     if mirrored is not None:  # No answer in one direction leaves the other to speak for the pair.
         one, other = (np.where(np.isin(part, codes), np.nan, part) for part in (values, mirrored))
@@ -75,32 +72,26 @@ def read_outcome(structure: Structure, name: str, missing: Any) -> Outcome:
         values = np.fmax(one, other)
         is_coded = np.isnan(values) & (is_coded | np.isin(mirrored, codes))
     if codes and not is_coded.any():
-        notes.append(f"No dyad has the outcome that {option('missing', given)} names.")
+        note(f"No dyad has the outcome that {option('missing', given)} names.")
     variable = replace(variable, values=np.where(is_coded, np.nan, values))
 
     absent = None
     if structure.absent is not None:
         variable, absent = _code_of_absent(variable, structure.absent, codes)
-    if structure.if_empty is not None and (is_empty := structure.left_empty(column)).any():
-        variable, code = _code_of_absent(variable, structure.if_empty, codes)
-        variable = replace(variable, values=np.where(is_empty, code, variable.values))
-        notes.append(_note_on_empty_cells(structure, is_empty))
     if len(infinite := np.flatnonzero(np.isinf(variable.values))):
         raise DataError(
             f"The outcome {column!r} is infinite in {structure.where(infinite)}. Correct or blank those values."
         )
-    return Outcome(variable, absent, is_coded, tuple(warnings), tuple(notes))
+    return Outcome(variable, absent, is_coded)
 
 
-def _missing_codes(variable: Variable, given: list[Any], warnings: list[str]) -> list[float]:
+def _missing_codes(variable: Variable, given: list[Any]) -> list[float]:
     found = []
     for value, codes in zip(given, variable.codes_of(given), strict=True):
         found += codes
-        if len(codes) == 1 and (clash := variable.label_clash(value, codes[0])):
-            warnings.append(clash)
         if not codes and not is_blank(text_of(value)):
             names = [*(variable.categories or ()), *variable.labels.values()]
-            warnings.append(
+            warn(
                 f"{option('missing')} has {value!r}, which is no value of {variable.name!r}, so it drops nothing. "
                 f"{suggest(value, names) or 'That outcome is numeric: give numbers, in a list.'}"
             )
@@ -117,14 +108,6 @@ def _code_of_absent(variable: Variable, given: object, missing_codes: list[float
     return with_new_value(variable, given, "absent") if code is None else (variable, code)
 
 
-def _note_on_empty_cells(structure: Structure, is_empty: Bools) -> str:
-    note = f"The {plural(int(is_empty.sum()), 'empty cell')} of the matrix count as {structure.if_empty}."
-    silent = structure.senders.ids_of(np.setdiff1d(structure.sender, structure.sender[~is_empty]))
-    if structure.kind == "undirected" or not len(silent):
-        return note
-    return f"{note} So do the wholly empty rows of {first_few(silent)}; if those gave no answer, write NA there."
-
-
 def one_code_each(variable: Variable, given: list[Any], name: str) -> list[float | None]:
     """The codes of the values in the option `name`; None for one that the variable lacks."""
     found: list[float | None] = []
@@ -132,8 +115,6 @@ def one_code_each(variable: Variable, given: list[Any], name: str) -> list[float
         if len(codes) > 1:
             names = first_few(repr(variable.name_of(code)) for code in codes)
             raise DataError(f"{option(name)} has {value!r}, which could be {names}. Write one of those.")
-        if codes and (clash := variable.label_clash(value, codes[0])):
-            warn(clash)
         found.append(codes[0] if codes else None)
     return found
 
@@ -154,10 +135,7 @@ def warn_of_ties_alone(structure: Structure, outcome: Outcome, levels: Any) -> N
     variable = outcome.variable
     if structure.absent is not None or (numbers := variable.as_numbers()) is None or numbers.unit:
         return
-    if levels is None:
-        expects_zero = structure.kind != "bipartite" or bool(structure.left_empty(variable.name).any())
-    else:
-        expects_zero = 0 in map(variable.code_of, levels)
+    expects_zero = structure.kind != "bipartite" if levels is None else 0 in map(variable.code_of, levels)
     if not expects_zero or not np.fmin.reduce(numbers.values, initial=np.inf) > 0:
         return
     # Non-respondents have no ratings either, so only the pairs of those who answered are looked at.
@@ -165,17 +143,13 @@ def warn_of_ties_alone(structure: Structure, outcome: Outcome, levels: Any) -> N
     answered = np.bincount(structure.sender[is_known], minlength=len(structure.senders.side)) > 0
     answered |= structure.kind == "undirected"
     n_pairs = structure.count_pairs(answered, np.ones(len(structure.receivers.side), dtype=bool))
-    asked = answered[structure.sender]
-    n_listed, n_empty = int(asked.sum()), int((asked & structure.left_empty(variable.name) & ~is_known).sum())
-    if n_listed < _LISTED_SHARE * n_pairs:
+    if answered[structure.sender].sum() < _LISTED_SHARE * n_pairs:
         finding = f"Only {len(structure):,} of the {structure.count_pairs():,} pairs are listed"
         cure = f"Unlisted pairs count as unobserved. If they are non-ties, pass {option('absent', 0)}"
-    elif n_listed - n_empty < _LISTED_SHARE * n_pairs:
-        finding = f"Of the matrix's {n_listed:,} cells, {n_empty:,} are empty"
-        cure = f"Empty cells count as unobserved. If they are non-ties, pass {option('absent', 0)}"
-    elif is_known.sum() < _OBSERVED_SHARE * n_pairs:
+    elif is_known.sum() < (_LISTED_SHARE if structure.table.noun == "pair" else _OBSERVED_SHARE) * n_pairs:
         finding = f"Only {int(is_known.sum()):,} of the {len(structure):,} pairs have an outcome"
-        cure = "Blank outcomes count as unobserved. If they are non-ties, fill them with 0"
+        cure = "Blanks count as unobserved. If they are non-ties, fill them with 0"
+        cure += f", or pass {option('absent', 0)}" if structure.table.noun == "pair" else ""
     else:
         return
     warn(
@@ -192,7 +166,7 @@ def _is_symmetric(sender: Ints, receiver: Ints, values: Floats) -> bool:
     return bool(weight @ (left[sender] * right[receiver]) == weight @ (left[receiver] * right[sender]))
 
 
-def direction_warnings(structure: Structure, variable: Variable) -> Iterator[str]:
+def warn_of_direction(structure: Structure, variable: Variable) -> None:
     """Signs that a network declared as directed is not."""
     if structure.kind == "directed" and len(structure) >= 10:
         sender, receiver = structure.sender, structure.receiver
@@ -205,4 +179,4 @@ def direction_warnings(structure: Structure, variable: Variable) -> Iterator[str
         else:
             return
         cure = f"If the ties have no direction, pass {option('kind', 'undirected')}."
-        yield f"The outcome {variable.name!r} {problem}. {cure}"
+        warn(f"The outcome {variable.name!r} {problem}. {cure}")

@@ -12,7 +12,7 @@ from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Input
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.inputs import DyadColumn
-from tetradlogit.errors import DataError, first_few
+from tetradlogit.errors import DataError, first_few, note
 
 # A column that follows the reverse outcome over fewer dyads a level may do so by chance.
 _FEWEST_A_LEVEL = 5
@@ -64,17 +64,17 @@ def outcome_uses(structure: Structure, inputs: Iterable[Input], outcome: str) ->
     return uses
 
 
-def notes_on(uses: list[OutcomeUse], copies: list[str]) -> Iterator[str]:
+def note_uses(uses: list[OutcomeUse], copies: list[str]) -> None:
     """`copies` are the columns that were made from the reverse outcome by hand."""
     if earlier := list(dict.fromkeys(use.term for use in uses if use.is_earlier)):
-        yield (
+        note(
             f"With earlier outcomes in the model ({first_few(earlier)}), the other slopes are effects given those. "
             "A lasting affinity between nodes also shows up as an effect of the past."
         )
     for column in copies:
-        yield f"{column!r} is the outcome of the reverse dyad, or a recoding of it."
+        note(f"{column!r} is the outcome of the reverse dyad, or a recoding of it.")
     if reverse := list(dict.fromkeys([*(use.term for use in uses if use.is_reverse), *copies])):
-        yield (
+        note(
             f"With the reverse outcome in the model ({first_few(reverse)}), the other slopes are effects given the "
             "reverse tie, and differ from the usual ones. Its own slope measures reciprocity, and is no causal effect."
         )

@@ -13,7 +13,7 @@ from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.waves import Waves
 from tetradlogit.data.terms.definitions import naming_bad_dyads
-from tetradlogit.errors import DataError
+from tetradlogit.errors import DataError, collecting_warnings
 from tetradlogit.limits import check_memory
 
 
@@ -26,7 +26,8 @@ def panel_of(design: Design, scale: Scale) -> Panel:
 def waves_if_ordered(structure: Structure) -> Waves | None:
     """The estimates with pair effects do not depend on the order."""
     try:
-        return Waves.of(structure, "A panel")
+        with collecting_warnings():  # Its note is about lags.
+            return Waves.of(structure, "A panel")
     except DataError:
         return None
 

@@ -6,14 +6,12 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.data.network.variable import Variable
-from tetradlogit.errors import NoInformationError, first_few, option
+from tetradlogit.errors import NoInformationError, first_few, note, option
 from tetradlogit.markup import short_labels
 
 
-def at_quantiles(
-    variable: Variable, order: Floats, counts: Ints, shares: list[float]
-) -> tuple[Ints, Floats, tuple[str, ...]]:
-    """The distinct splits: as places in `order`, as NumPy's and R's default quantiles, and notes on those left out.
+def at_quantiles(variable: Variable, order: Floats, counts: Ints, shares: list[float]) -> tuple[Ints, Floats]:
+    """The distinct splits: as places in `order`, and as NumPy's and R's default quantiles.
 
     `counts` has the dyads with each value in `order`.
     """
@@ -27,16 +25,16 @@ def at_quantiles(
     def named(chosen: np.ndarray) -> str:
         return first_few((f"{100 * share:.4g}%" for share in np.array(shares)[chosen]), shown=12)
 
-    notes = []
     if is_lowest.any():
         least = short_labels([variable.name_of(order[lowest])])[0]
-        notes.append(
+        left_out = (
             f"Left out: the quantiles at {named(is_lowest)}, which are the lowest value, {least}, and split nothing. "
             f"For the split just above it, use {option('cutoffs')} with {variable.name_of(order[following])}."
         )
-    if is_lowest.all():
-        raise NoInformationError(notes[0])
+        if is_lowest.all():
+            raise NoInformationError(left_out)
+        note(left_out)
     if (is_repeat & ~is_lowest).any():
-        notes.append(f"Merged: the quantiles at {named(is_repeat & ~is_lowest)} repeat the split of the one before.")
+        note(f"Merged: the quantiles at {named(is_repeat & ~is_lowest)} repeat the split of the one before.")
     kept = ~is_lowest & ~is_repeat
-    return above[kept], values[kept], tuple(notes)
+    return above[kept], values[kept]

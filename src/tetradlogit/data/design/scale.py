@@ -33,7 +33,6 @@ class Scale:
     bounds: Floats
     reached: Ints
     are_quantiles: bool = False
-    notes: tuple[str, ...] = ()
 
     @property
     def shown(self) -> list[str]:
@@ -83,10 +82,10 @@ def build_scale(
     is_rising = (variable.categories is None or variable.ordered) and bool((np.diff(order) > 0).all())
     if spec.quantiles is not None:
         counts = np.append(count(), 0)[np.where(np.isin(order, observed), np.searchsorted(observed, order), -1)]
-        places, bounds, notes = at_quantiles(variable, order, counts, spec.quantiles)
+        places, bounds = at_quantiles(variable, order, counts, spec.quantiles)
         if is_rising and not names and variable.categories is None:
-            return replace(_at_bounds(variable, names, bounds), are_quantiles=True, notes=notes)
-        return replace(_at_places(variable, names, order, places), are_quantiles=True, notes=notes)
+            return replace(_at_bounds(variable, names, bounds), are_quantiles=True)
+        return replace(_at_places(variable, names, order, places), are_quantiles=True)
     if (len(order) - 1 if given is None else len(given)) > MAX_CUTOFFS:
         raise DataError(
             f"The outcome {variable.name!r} has {len(order):,} levels, and at most {MAX_CUTOFFS} cutoffs are allowed. "
@@ -164,7 +163,9 @@ def _natural_order(variable: Variable, observed: Floats) -> Floats:
         )
     if variable.categories is None or variable.ordered:
         return observed
-    if numbers.categories is None and len(numbers.distinct) == len(observed):
+    are_numbers = numbers.categories is None and len(numbers.distinct) == len(observed)
+    # The doubt is settled if it was about words among the numbers, and those are now missing.
+    if are_numbers and (not variable.doubt or variable.as_numbers() is None):
         return observed[np.argsort(numbers.values)]
     if variable.doubt:
         raise DataError(f"{variable.doubt} Values that mean no answer can go in {option('missing')}.")

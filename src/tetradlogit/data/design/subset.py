@@ -11,7 +11,7 @@ from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Covariates, Pairs
 from tetradlogit.data.terms.definitions import define_on, naming_bad_dyads, random_pairs
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
-from tetradlogit.errors import DataError, NoInformationError, option
+from tetradlogit.errors import DataError, NoInformationError, note, option
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 
 _BATCH = 2**20
@@ -30,7 +30,7 @@ def define_condition(structure: Structure, condition: Covariates) -> None:
     if condition.names != [text] or not np.isin(values, (0, 1)).all():
         raise DataError(f'{option("subset", text)} is not true or false. Write a condition, such as "wave >= 4".')
     has_unlisted = structure.absent is not None and len(structure) < structure.count_pairs()
-    if condition.across_rows or (condition.evaluator.has_learnt and has_unlisted):
+    if condition.across_rows or (condition.evaluator.has_statistics and has_unlisted):
         raise DataError(f"{option('subset', text)} makes one dyad depend on the others. Write the bound as a number.")
 
 
@@ -94,7 +94,7 @@ def _count_ordered(structure: Structure, condition: Covariates, senders: Bools, 
         sender, receiver = random_pairs(structure, np.random.default_rng(0))
         known = senders[sender] & receivers[receiver]
         share = _holds_by_default(condition, sender[known], receiver[known]).sum() / len(sender)
-        condition.notes.append(f"The number of dyads in the subset is estimated from {len(sender):,} random pairs.")
+        note(f"The number of dyads in the subset is estimated from {len(sender):,} random pairs.")
         return round(share * float(structure.senders.side.sizes @ structure.receivers.side.sizes))
     count, step = 0, _BATCH // int(lengths.max(initial=1) + 1) + 1
     for at in range(0, len(rows), step):

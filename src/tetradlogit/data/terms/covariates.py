@@ -16,11 +16,11 @@ from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.encoding import Encoder
 from tetradlogit.data.terms.expression import Dependence, Evaluator, as_table
+from tetradlogit.data.terms.fitted_inputs import FittedInputs
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
-from tetradlogit.data.terms.learnt import Learnt
 from tetradlogit.data.terms.recipes import Recipes
 from tetradlogit.data.terms.resolver import Resolver, depends_on_order
-from tetradlogit.errors import DataError
+from tetradlogit.errors import DataError, collecting_warnings, note, warn
 
 _SAFE_RANGE = 1e-100, 1e100
 _FILLS_BLANKS = re.compile(r"\b(fillna|isna|notna|isnull|notnull|isnan|nan_to_num)\(")
@@ -71,22 +71,20 @@ class Covariates:
     sizes: tuple[int, int, int]
     evaluator: Evaluator
     encoder: Encoder
-    warnings: list[str]
-    notes: list[str]
-    learnt: Learnt
+    in_fit: FittedInputs
     recipes: Recipes
     across_rows: list[str] = field(default_factory=list)
     condition: Covariates | None = None
 
     @classmethod
     def of(cls, structure: Structure, formula: Formula, outcome: Variable | None = None) -> Covariates:
-        resolver = Resolver(structure, outcome, list(formula.warnings))
+        resolver = Resolver(structure, outcome)
         inputs = {name: resolver.resolve(needed) for name, needed in formula.inputs.items()}
         evaluator = Evaluator({name: source.meaning for name, source in inputs.items() if source.meaning is not None})
         sizes = len(structure.senders.side), len(structure.receivers.side), len(structure)
-        recipes = Recipes.of(formula.inputs, Resolver(structure, outcome).resolve)
-        remarks = resolver.warnings, resolver.notes
-        covariates = cls(formula, inputs, sizes, evaluator, Encoder(formula), *remarks, resolver.learnt, recipes)
+        with collecting_warnings():  # Its inputs are in no term, or have been remarked on.
+            recipes = Recipes.of(formula.inputs, Resolver(structure, outcome).resolve)
+        covariates = cls(formula, inputs, sizes, evaluator, Encoder(formula), resolver.in_fit, recipes)
         covariates._remark_on_inputs()
         return covariates
 
@@ -171,21 +169,21 @@ class Covariates:
         sizes = senders.stop - senders.start, receivers.stop - receivers.start, len(number)
         condition = self.condition and self.condition.within(number, senders, receivers)
         recipes = self.recipes.within(number, senders, receivers)
-        return replace(self, inputs=inputs, sizes=sizes, warnings=[], notes=[], recipes=recipes, condition=condition)
+        return replace(self, inputs=inputs, sizes=sizes, recipes=recipes, condition=condition)
 
     def on(self, structure: Structure, senders: Ints, receivers: Ints) -> Covariates:
         """The same definitions on the listed dyads of another network, whose slots are these of our own.
 
         Node terms keep their values unless it has a node table. Terms that come from other dyads or waves always do.
         """
-        resolver, inputs = Resolver(replace(structure, absent=None), learnt=self.learnt), dict(self.inputs)
+        resolver, inputs = Resolver(replace(structure, absent=None), in_fit=self.in_fit), dict(self.inputs)
         has_table = structure.senders.table is not None or structure.receivers.table is not None
         for name, needed in self.formula.inputs.items():
             known = self.inputs[name]
             is_derived = any(part.function in DERIVED_FUNCTIONS for part in needed.parts())
             has_column = any(structure.table.find(part.column) for part in needed.parts() if part.column)
             if is_derived and (has_table if isinstance(known, NodeTerm) else has_column):
-                resolver.warnings.append(f"{needed.text} keeps the values that it has in the network of the fit.")
+                warn(f"{needed.text} keeps the values that it has in the network of the fit.")
             if isinstance(known, DerivedColumn):
                 values = known.others.on(senders[structure.sender], receivers[structure.receiver])
                 inputs[name] = DyadColumn(np.append(values, np.nan), known.meaning)
@@ -195,7 +193,7 @@ class Covariates:
             else:
                 inputs[name] = resolver.resolve_like(needed, known.meaning)
         sizes = len(senders), len(receivers), len(structure)
-        return replace(self, inputs=inputs, sizes=sizes, warnings=resolver.warnings, notes=[], condition=None)
+        return replace(self, inputs=inputs, sizes=sizes, condition=None)
 
     def reversed(self) -> Covariates:
         """As the covariates of an undirected network would be if each pair were turned round."""
@@ -230,8 +228,7 @@ class Covariates:
                 self.across_rows.append(text)
             if dependence is Dependence.ROW_ORDER:
                 values = as_table(factors[code])
-                self.warnings.append(depends_on_order(text, is_defined=bool((values == values).all())))
-        self.warnings.extend(self.evaluator.warnings)
+                warn(depends_on_order(text, is_defined=bool((values == values).all())))
         matrix = self._checked(self.encoder.matrix(factors, 2 * n_rows if both_ways else n_rows), pairs)
         for name, column in zip(self.names, matrix.T, strict=True):
             if 0 < (largest := _largest(column)) < _SAFE_RANGE[0]:
@@ -254,7 +251,7 @@ class Covariates:
     def _remark_on_inputs(self) -> None:
         for code, text in self.formula.factor_text.items():
             if (found := _FILLS_BLANKS.search(text)) and any(needed in text for needed in self.incomplete):
-                self.warnings.append(
+                warn(
                     f"{found[1]}() in {text} meets no blank, since dyads with a blank input are dropped first. To keep "
                     "them, fill the blanks in the data."
                 )
@@ -265,7 +262,7 @@ class Covariates:
                 and meaning.categories is None
                 and 2 < len(meaning.distinct) <= len(meaning.labels)
             ):
-                self.notes.append(f"{text} has value labels, and enters as its codes. For categories, write C({text}).")
+                note(f"{text} has value labels, and enters as its codes. For categories, write C({text}).")
 
 
 def _largest(column: Floats) -> float:

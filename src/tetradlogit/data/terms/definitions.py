@@ -21,7 +21,7 @@ from tetradlogit.data.terms.computed import why_not_finite
 from tetradlogit.data.terms.covariates import Covariates, NotFinite, Pairs
 from tetradlogit.data.terms.expression import Evaluator, as_table
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn
-from tetradlogit.errors import DataError, option
+from tetradlogit.errors import DataError, note, option
 
 # Finds the dyads in use among some pairs of slots.
 InUse = Callable[[Ints, Ints], Pairs]
@@ -55,10 +55,10 @@ def define_without_all_pairs(structure: Structure, covariates: Covariates, in_us
     both_ways = structure.kind == "undirected" and covariates.is_one_sided
     trial = _learner(covariates, covariates.columns(covering), 1.0)
     # The covering pairs hold the written ones, so only a random sample needs their extremes.
-    extremes = _extreme_pairs(structure, covariates, in_use, written if trial.evaluator.has_learnt else [])
-    if trial.evaluator.has_learnt and structure.count_pairs() <= limits.DEFINED_ON_ALL_PAIRS:
+    extremes = _extreme_pairs(structure, covariates, in_use, written if trial.evaluator.has_statistics else [])
+    if trial.evaluator.has_statistics and structure.count_pairs() <= limits.DEFINED_ON_ALL_PAIRS:
         covering = in_use(*structure.all_pairs()[:2])
-    elif trial.evaluator.has_learnt:
+    elif trial.evaluator.has_statistics:
         sample = _joined(extremes, in_use(*random_pairs(structure, rng)))
         covariates.evaluator.share_seen = len(sample.sender) / nobs
         covariates.factors(covariates.columns(sample, both_ways=both_ways))
@@ -67,11 +67,9 @@ def define_without_all_pairs(structure: Structure, covariates: Covariates, in_us
         define_on(structure, covariates, _joined(extremes, covering))
         refuse_across_rows(covariates, "a sample of the ties is fitted")
         _refuse_drift(covariates, rough, covariates.columns(covering))
-        covariates.notes.append(
-            f"Statistics inside the terms, such as means and knots, are those of {len(sample.sender):,} random pairs."
-        )
+        note(f"Statistics inside the terms, such as means and knots, are those of {len(sample.sender):,} random pairs.")
         return
-    define_on(structure, covariates, covering if trial.evaluator.has_learnt else _joined(extremes, covering))
+    define_on(structure, covariates, covering if trial.evaluator.has_statistics else _joined(extremes, covering))
     refuse_across_rows(covariates, "a sample of the ties is fitted")
 
 

@@ -17,7 +17,7 @@ from tetradlogit.data.terms.computed import compute_argument, why_not_finite
 from tetradlogit.data.terms.expression import Dependence, Evaluator
 from tetradlogit.data.terms.inputs import DyadColumn, NodeTerm
 from tetradlogit.data.terms.pair_values import PairValues
-from tetradlogit.errors import DataError, first_few, plural
+from tetradlogit.errors import DataError, first_few, note, plural
 from tetradlogit.limits import check_memory
 
 
@@ -44,13 +44,10 @@ class OnPairs:
 
 @dataclass(frozen=True)
 class Deriver:
-    """`resolve` finds the columns and the node terms inside the terms, and `waves` the order of the groups."""
+    """`resolve` finds the columns and the node terms inside the terms."""
 
     structure: Structure
     resolve: Callable[[Input], DyadColumn | NodeTerm]
-    waves: Callable[[str], Waves]
-    warnings: list[str]
-    notes: list[str]
 
     def derive(self, needed: Input) -> OnPairs | NodeTerm:
         """A lag or a reverse of a node term is a node term again."""
@@ -64,7 +61,7 @@ class Deriver:
             if isinstance(inner, NodeTerm):
                 return inner.reversed()
             return OnPairs.of(inner.pairs.reversed(), replace(inner.meaning, name=needed.text))
-        waves = self.waves(needed.text)
+        waves = Waves.of(structure, needed.text)
         if needed.function == "since":
             return self._since(needed, self._condition(needed, inner, "Say when it holds"), waves)
         of_senders = waves.earlier_slots(structure.senders, needed.steps_back)
@@ -108,14 +105,13 @@ class Deriver:
             evaluator = Evaluator({name: part.meaning for name, part in zip(names, parts, strict=True) if part.meaning})
             arguments = dict(zip(names, rows[:, complete], strict=True))
             meaning, dependence = compute_argument(needed, evaluator, arguments, "dyad")
-            if evaluator.has_learnt or dependence is not Dependence.OWN_ROW:
+            if evaluator.has_statistics or dependence is not Dependence.OWN_ROW:
                 raise DataError(
                     f"In {needed.text}, it is unclear which dyads a statistic or a rank is taken over. Take it "
                     "outside, as in scale(lag(x)), or write its value as a number."
                 )
             if not np.isfinite(meaning.values).all():
                 raise DataError(f"The argument of {needed.text} is not finite, {why_not_finite(needed.text)}")
-            self.warnings.extend(evaluator.warnings)
             values[complete] = meaning.values
         flags = [part.pairs.known if isinstance(part, OnPairs) else part.known for part in parts]
         senders, receivers = (reduce(np.logical_and, side) for side in zip(*flags, strict=True))
@@ -166,15 +162,13 @@ class Deriver:
 
     def _since(self, needed: Input, truth: PairValues, waves: Waves) -> OnPairs:
         counts = truth.since(self.structure.frame, waves, needed.text)
-        self.notes.append(
-            f"Where its argument was never true, {needed.text} counts as if it had been in the wave before the first."
-        )
+        note(f"Where its argument was never true, {needed.text} counts as if it had been in the wave before the first.")
         if n_blank := int(np.isnan(truth.values).sum()):
-            self.notes.append(f"In {needed.text}, a blank counts as not true ({plural(n_blank, 'dyad')}).")
+            note(f"In {needed.text}, a blank counts as not true ({plural(n_blank, 'dyad')}).")
         return OnPairs.of(counts, Variable(needed.text, counts.values))
 
     def _shared(self, needed: Input, ties: PairValues) -> OnPairs:
         counts, n_blank = ties.shared(self.structure.senders.side, needed.text)
         if n_blank:
-            self.notes.append(f"In {needed.text}, a blank counts as no tie ({plural(n_blank, 'dyad')}).")
+            note(f"In {needed.text}, a blank counts as no tie ({plural(n_blank, 'dyad')}).")
         return OnPairs.of(counts, Variable(needed.text, counts.values))

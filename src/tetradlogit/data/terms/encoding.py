@@ -18,16 +18,18 @@ from tetradlogit.data.terms.expression import as_table
 from tetradlogit.data.terms.operands import Categories
 from tetradlogit.errors import DataError, NoInformationError, first_few
 from tetradlogit.limits import MAX_TERMS, check_memory
+from tetradlogit.naming import Factor, Term
 
 
 class Encoder:
     """Its first matrix fixes the levels of each categorical factor, and so the columns and their `names`.
 
-    `terms` has, for each column, the place of its term in the formula.
+    `parts` says what each column is, and `terms` has the place of its term in the formula.
     """
 
     def __init__(self, formula: Formula) -> None:
         self.names: list[str] = []
+        self.parts: list[Term] = []
         self.terms = list(range(len(formula.terms)))
         self._formula = formula
         self._levels: dict[str, list[Any]] = {}
@@ -44,7 +46,9 @@ class Encoder:
         if not all(type(value) is np.ndarray and value.ndim <= 1 for value in factors.values()):
             return self._through_formulaic(factors, n_dyads)
         # Plain products need no formula machinery, which costs more than a small fit.
-        self.names = [":".join(formula.factor_text[code] for code in term) for term in formula.terms]
+        if not self.names:
+            self.parts = [Term(tuple(Factor(formula.factor_text[code]) for code in term)) for term in formula.terms]
+            self.names = list(map(str, self.parts))
         matrix = np.empty((n_dyads, len(self.names)), order="F")
         for column, term in zip(matrix.T, formula.terms, strict=True):
             column[:] = functools.reduce(np.multiply, (factors[code] for code in term))
@@ -55,7 +59,9 @@ class Encoder:
         bases = {}
         for code, levels in self._levels.items():
             text = self._formula.factor_text[code]
-            columns = {str(level): [name for name in self.names if f"{text}[T.{level}]" in name] for level in levels}
+            columns = {
+                one: [str(part) for part in self.parts if Factor(text, one) in part.factors] for one in map(str, levels)
+            }
             if any(columns.values()):
                 bases[text] = ", ".join(level for level, own in columns.items() if set(own) <= set(merged))
         return bases
@@ -102,7 +108,7 @@ class Encoder:
 
     def _through_formulaic(self, factors: Mapping[str, Any], n_dyads: int) -> Floats:
         from formulaic import Formula as FormulaicFormula
-        from formulaic.parser.types import Factor, Term
+        from formulaic.parser import types
 
         stand_ins = {code: f"_f{place}_" for place, code in enumerate(factors)}
         context = {stand_ins[code]: value for code, value in factors.items()}
@@ -110,10 +116,9 @@ class Encoder:
         if self._spec is not None:
             return np.asarray(self._spec.get_model_matrix(rows, context=context), dtype=float)[:, 1:]
         # With a constant in the formula, each categorical term leaves out its base level.
-        terms = [Term([Factor("1", eval_method="literal")])]
-        terms += [
-            Term([Factor(stand_ins[code], eval_method="python") for code in term]) for term in self._formula.terms
-        ]
+        terms = [types.Term([types.Factor("1", eval_method="literal")])]
+        for term in self._formula.terms:
+            terms.append(types.Term([types.Factor(stand_ins[code], eval_method="python") for code in term]))
         texts = {stand_ins[code]: text for code, text in self._formula.factor_text.items()}
 
         def as_written(text: str) -> str:
@@ -126,15 +131,21 @@ class Encoder:
             raise
         except Exception as error:
             raise DataError(f"The formula's columns cannot be built: {as_written(str(error))}") from error
-        names = list(map(as_written, matrix.model_spec.column_names[1:]))
-        if not names:
+        parts = [_term(column, texts) for column in matrix.model_spec.column_names[1:]]
+        if not parts:
             raise NoInformationError(
                 f"{', '.join(texts.values())} has one category only, so there is nothing to estimate."
             )
-        _check_size(len(names), n_dyads)
-        self._spec, self.names = matrix.model_spec, names
+        _check_size(len(parts), n_dyads)
+        self._spec, self.parts, self.names = matrix.model_spec, parts, list(map(str, parts))
         self.terms = [place for place, term in enumerate(terms[1:]) for _ in self._spec.term_indices[term]]
         return np.asarray(matrix, dtype=float)[:, 1:]
+
+
+def _term(column: str, texts: Mapping[str, str]) -> Term:
+    """From formulaic's name of a column, in which stand-ins part the factors whatever their categories are called."""
+    pieces = re.findall(r"(_f\d+_)(?:\[T\.(.*?)\]|(.*?))(?::(?=_f\d+_)|$)", column, re.DOTALL)
+    return Term(tuple(Factor(texts[stand_in] + rest, category or None) for stand_in, category, rest in pieces))
 
 
 def _check_size(n_terms: int, n_dyads: int) -> None:

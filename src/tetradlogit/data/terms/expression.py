@@ -27,7 +27,7 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.data.formula.parsing import transforms
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.operands import Categories, Column, Comparer, as_number, as_plain, as_truth
-from tetradlogit.errors import DataError
+from tetradlogit.errors import DataError, warn
 from tetradlogit.limits import MAX_TERMS
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
@@ -78,19 +78,18 @@ class Evaluator:
 
     meanings: Mapping[str, Variable]
     statistics: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
     share_seen: float = 1.0
     _states: dict[str, dict[str, Any]] = field(default_factory=dict)
     _known: set[str] = field(default_factory=set)
 
     @property
-    def has_learnt(self) -> bool:
+    def has_statistics(self) -> bool:
         return bool(self.statistics) or any(self._states.values())
 
     def extended(self, meanings: Mapping[str, Variable]) -> Evaluator:
-        """A copy that knows more columns. What else it learns or remarks stays with it."""
+        """A copy that knows more columns. What else it learns stays with it."""
         statistics, states, known = dict(self.statistics), dict(self._states), set(self._known)
-        return Evaluator({**self.meanings, **meanings}, statistics, [], self.share_seen, states, known)
+        return Evaluator({**self.meanings, **meanings}, statistics, self.share_seen, states, known)
 
     def evaluate(self, code: str, columns: Mapping[str, Floats]) -> Any:
         """A number, category or row of numbers for each row of the columns."""
@@ -156,7 +155,7 @@ class _Walk:
         self._columns = columns
         self._is_learning = is_learning
         self._n_rows = len(next(iter(columns.values()), ()))
-        self._comparer = Comparer(evaluator.warnings.append if is_learning else lambda message: None)
+        self._comparer = Comparer(warn if is_learning else lambda message: None)
 
     def value_of(self, node: ast.expr) -> Any:
         statistics = self._evaluator.statistics

@@ -147,8 +147,6 @@ class Comparer:
         """None, with a warning, for a category that no row has."""
         meaning = column.meaning or Variable("a node term", np.zeros(0))
         if (code := meaning.code_of(given)) is not None:
-            if clash := meaning.label_clash(given, code):
-                self.warn(clash)
             return code
         if meaning.categories is None:
             known = suggest(given, meaning.labels.values()) or "Compare it with a number."

@@ -11,7 +11,6 @@ from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Input
 from tetradlogit.data.io.cells import fold
 from tetradlogit.data.io.table import Table
-from tetradlogit.data.io.times import why_not_dates
 from tetradlogit.data.network.columns import read_variable
 from tetradlogit.data.network.missing_codes import codes_in_covariate, means_no_answer
 from tetradlogit.data.network.nodes import Nodes
@@ -21,25 +20,23 @@ from tetradlogit.data.network.waves import Waves
 from tetradlogit.data.terms.computed import compute_argument, why_not_finite
 from tetradlogit.data.terms.derived import Deriver, OnPairs
 from tetradlogit.data.terms.expression import Dependence, Evaluator
+from tetradlogit.data.terms.fitted_inputs import AcrossNodes, FittedInputs
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, GreatCircle, NodeTerm
-from tetradlogit.data.terms.learnt import AcrossNodes, Learnt
-from tetradlogit.errors import DataError, first_few, option, plural, suggest
+from tetradlogit.errors import DataError, first_few, note, option, plural, suggest, warn
 
 _AFFIRMATIVE = ("1", "yes", "y", "true", "checked", "selected", "ja", "oui", "si")
 
 
 @dataclass
 class Resolver:
-    """Finds a formula's inputs on a network, and gathers what the user should hear about them.
+    """Finds a formula's inputs on a network.
 
     `outcome` is that column as a covariate, by listed dyad and then for the unlisted pairs.
     """
 
     structure: Structure
     outcome: Variable | None = None
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    learnt: Learnt = field(default_factory=Learnt)
+    in_fit: FittedInputs = field(default_factory=FittedInputs)
 
     def resolve(self, needed: Input) -> DyadColumn | NodeTerm:
         if needed.function in DERIVED_FUNCTIONS:
@@ -62,14 +59,9 @@ class Resolver:
             return replace(source, of_receivers=recoded(source.of_receivers), meaning=known)
         return replace(source, of_senders=recoded(source.of_senders), meaning=known)
 
-    def _waves(self, term: str) -> Waves:
-        waves = Waves.of(self.structure, term)
-        self.notes += waves.notes
-        return waves
-
     def _derived(self, needed: Input) -> DerivedColumn | NodeTerm:
         structure = self.structure
-        source = Deriver(structure, self.resolve, self._waves, self.warnings, self.notes).derive(needed)
+        source = Deriver(structure, self.resolve).derive(needed)
         if isinstance(source, OnPairs):
             source = source.recoded(_as_covariate(source.meaning, needed))
             values = np.append(
@@ -82,19 +74,17 @@ class Resolver:
         return replace(source, meaning=None) if needed.as_category and is_numeric else source
 
     def _inspected(self, variable: Variable) -> Variable:
-        self.warnings += variable.warnings
-        if variable.unit is not None:
-            self.notes.append(f"{variable.name} is counted in {variable.unit}.")
+        variable.remark()
         suspects = codes_in_covariate(variable.values) if variable.categories is None and not variable.unit else []
         if suspects:
-            self.warnings.append(
+            warn(
                 f"{variable.name!r} has {first_few(suspects)}, far from its other values, and that is used as a "
                 "number. If it means no answer, leave it blank."
             )
         elif labels := [
             label for code, label in variable.labels.items() if means_no_answer(label) and code in variable.distinct
         ]:
-            self.warnings.append(
+            warn(
                 f"{variable.name!r} has {first_few(map(repr, labels))}, and that is used like its other values. If it "
                 "means no answer, leave it blank."
             )
@@ -126,7 +116,7 @@ class Resolver:
         variable, mirrored = structure.both_ways(column)
         parts = [variable.values] if mirrored is None else [variable.values, mirrored]
         whole = replace(variable, values=np.concatenate([piece for part in parts for piece in (part, [fill])]))
-        whole = _in_codes_of(self.learnt.first_read("dyad", name, whole, self.warnings), whole)
+        whole = _in_codes_of(self.in_fit.first_read("dyad", name, whole), whole)
         whole = _as_covariate(self._inspected(whole), needed)
         values, *others = np.split(whole.values, len(parts))
         return DyadColumn(values, whole, others[0] if others else None)
@@ -156,7 +146,7 @@ class Resolver:
         if function != "same":
             return NodeTerm(function, _numbers(one, needed), _numbers(other, needed))
         if one.doubt:
-            self.warnings.append(f"{one.doubt} {needed.text} compares them as text.")
+            warn(f"{one.doubt} {needed.text} compares them as text.")
         of_senders, of_receivers = common_codes(one, other, one.values, other.values)
         return NodeTerm(function, of_senders, of_receivers)
 
@@ -171,7 +161,7 @@ class Resolver:
                     "latitude first, from -90 to 90 degrees, and then longitude; leave unknown places blank."
                 )
         if np.nanmax(np.abs(latitude), initial=0) <= np.pi / 2 and np.nanmax(np.abs(longitude), initial=0) <= np.pi:
-            self.warnings.append(
+            warn(
                 f"{needed.text} takes degrees, and these put every node in the Gulf of Guinea. If they are radians, "
                 "convert them with np.degrees()."
             )
@@ -190,8 +180,7 @@ class Resolver:
                 message = f"In {needed.text}, no node has the value {needed.value!r}. {suggest(needed.value, names)}"
                 if code is None:
                     raise DataError(message)
-                self.warnings.append(message)
-            self.warnings += filter(None, [variable.label_clash(needed.value, code)])
+                warn(message)
             found.append(np.where(np.isnan(variable.values), np.nan, variable.values == code))
         return found[0], found[1]
 
@@ -202,21 +191,21 @@ class Resolver:
         for placeholder, inner in needed.argument.inputs:
             if inner.function:
                 earlier, now = (
-                    self._waves(inner.text).earlier_slots(nodes, inner.steps_back),
+                    Waves.of(self.structure, inner.text).earlier_slots(nodes, inner.steps_back),
                     self._attribute(nodes, inner),
                 )
                 variables[placeholder] = replace(now, name=inner.text, values=np.append(now.values, np.nan)[earlier])
                 continue
             if (variable := nodes.attribute(inner.text)) is None:
                 raise DataError(_no_such_attribute(self.structure, nodes, needed, inner.text))
-            first = self.learnt.first_read(self._side(nodes), inner.text, variable, self.warnings)
+            first = self.in_fit.first_read(self._side(nodes), inner.text, variable)
             # same() asks only whether two new values are equal, and so may meet labels that the fit did not.
             if not (needed.function == "same" and needed.argument.code == placeholder):
                 variable = _in_codes_of(first, variable)
             variables[placeholder] = self._inspected(variable)
             if len(blank := np.unique(nodes.side.node[np.isnan(variable.values)])):
                 noun = self._side(nodes) if self.structure.frame.kind == "bipartite" else "node"
-                self.notes.append(
+                note(
                     f"{variable.name} is missing for {plural(len(blank), noun)}, whose dyads are dropped: "
                     f"{first_few(nodes.ids[blank[:5]], len(blank))}."
                 )
@@ -227,24 +216,27 @@ class Resolver:
     def _computed(self, needed: Input, variables: dict[str, Variable], nodes: Nodes) -> Variable:
         assert needed.argument is not None
         key = self._side(nodes), f"{needed.text}: {needed.argument.text}"
-        evaluator = self.learnt.evaluators.setdefault(key, Evaluator(variables))
+        evaluator = self.in_fit.evaluators.setdefault(key, Evaluator(variables))
         variables = {name: variable.coded_like(evaluator.meanings[name]) for name, variable in variables.items()}
-        if key in self.learnt.across_nodes:
-            return self.learnt.across_nodes[key].looked_up(variables, nodes, self._slots_in_use(nodes), needed.text)
+        if key in self.in_fit.across_nodes:
+            return self.in_fit.across_nodes[key].looked_up(variables, nodes, self._slots_in_use(nodes), needed.text)
         known = np.flatnonzero(~np.isnan(sum(variable.values for variable in variables.values())))
         columns = {name: variable.values[known] for name, variable in variables.items()}
         variable, dependence = compute_argument(needed, evaluator, columns, "node")
-        self.warnings += evaluator.warnings
         if dependence is Dependence.ROW_ORDER:
-            self.warnings.append(depends_on_order(needed.text, is_defined=not np.isnan(variable.values).any()))
-        if evaluator.has_learnt and self.structure.kind == "bipartite" and not str(needed.function).startswith("of_"):
-            self.notes.append(f"In {needed.text}, the senders' statistics and the receivers' are taken apart.")
+            warn(depends_on_order(needed.text, is_defined=not np.isnan(variable.values).any()))
+        if (
+            evaluator.has_statistics
+            and self.structure.kind == "bipartite"
+            and not str(needed.function).startswith("of_")
+        ):
+            note(f"In {needed.text}, the senders' statistics and the receivers' are taken apart.")
         _refuse_non_finite(needed, nodes, known[np.isnan(variable.values)])
         values = np.full(len(nodes.side), np.nan)
         values[known] = variable.values
         variable = replace(variable, values=values)
         if dependence is not Dependence.OWN_ROW:
-            self.learnt.across_nodes[key] = AcrossNodes(variables, variable)
+            self.in_fit.across_nodes[key] = AcrossNodes(variables, variable)
         return variable
 
     def _side(self, nodes: Nodes) -> str:
@@ -283,8 +275,6 @@ def _as_covariate(variable: Variable, needed: Input) -> Variable:
 def _numbers(variable: Variable, needed: Input) -> Floats:
     numbers = variable.as_numbers()
     if numbers is None:
-        if why := why_not_dates(variable.categories or ()):
-            raise DataError(f"{needed.text} needs numbers, but {variable.name!r} {why}")
         found = first_few(map(repr, variable.categories or ()))
         raise DataError(
             variable.doubt

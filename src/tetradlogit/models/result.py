@@ -3,61 +3,37 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any, Protocol
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tetradlogit.analysis.by_cutoff import fit_each_cutoff
+from tetradlogit.analysis.checks.checker import check_fit
+from tetradlogit.analysis.checks.panel import check_panel_fit
+from tetradlogit.analysis.influence import dyad_scores, node_table
+from tetradlogit.analysis.node_effects import effects_table
+from tetradlogit.analysis.predict import predict
 from tetradlogit.choices import DEFAULT_VCOV, OrderedVcov, Vcov
 from tetradlogit.core.blas import serial_blas
+from tetradlogit.data.network.network import checked as checked_network
 from tetradlogit.errors import DataError
 from tetradlogit.markup import Summary
+from tetradlogit.models.estimation import panel_source
+from tetradlogit.models.recording import Estimation
+from tetradlogit.naming import spelling
 from tetradlogit.output import FilePath
 from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.estimates_table import EstimatesTable
-from tetradlogit.results.inference import (
-    Estimates,
-    WaldTest,
-    equal_slopes,
-    parse_restrictions,
-    wald,
-)
-from tetradlogit.results.margins import CumulativeMargins, Margins
+from tetradlogit.results.inference import Estimates, WaldTest, equal_slopes, parse_restrictions, wald
+from tetradlogit.results.margins import Margins
 from tetradlogit.results.record import Label, Record
-from tetradlogit.results.shares import Shares
 from tetradlogit.results.storage import load_record, save_record
 from tetradlogit.results.summary import result_page
 from tetradlogit.results.table_column import InMaketables, TableColumn
-from tetradlogit.results.varied import by_cutoff_of
-
-
-class Questions(Protocol):
-    """What needs the data, and so is not saved."""
-
-    def with_vcov(self, vcov: str, cluster: str | None) -> Result: ...
-
-    def margins(self, at: Any, by: Any, per: Any) -> CumulativeMargins: ...
-
-    def probabilities(self, at: Any, by: Any) -> CumulativeMargins: ...
-
-    def usual_values(self, variable: str | None) -> dict[str, tuple[Label, ...]]: ...
-
-    def predict(self, network: Any, cumulative: bool) -> pd.DataFrame: ...
-
-    def shares(self) -> Shares: ...
-
-    def node_effects(self) -> pd.DataFrame: ...
-
-    def dyad_scores(self, influence: bool) -> pd.DataFrame: ...
-
-    def node_influence(self) -> pd.DataFrame: ...
-
-    def by_cutoff(self, threads: int | None, executor: Any, progress: bool | None) -> CutoffResult: ...
-
-    def check(self, threads: int | None, executor: Any, progress: bool | None) -> Checks: ...
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -69,7 +45,7 @@ class Result(EstimatesTable, InMaketables):
     """
 
     _record: Record
-    _answers: Questions | None = None
+    _estimation: Estimation | None = None
 
     @property
     def tstats(self) -> pd.Series:
@@ -131,6 +107,7 @@ class Result(EstimatesTable, InMaketables):
         """The notes under the summary, the fit's warnings among them."""
         return self._record.notes
 
+    @serial_blas()
     def with_vcov(self, kind: Vcov | OrderedVcov = DEFAULT_VCOV, *, cluster: str | None = None) -> Result:
         """Give the same fit with other standard errors, without solving again.
 
@@ -149,8 +126,8 @@ class Result(EstimatesTable, InMaketables):
             desk_distance    0.063
             Name: Std. Error, dtype: float64
         """
-        with self._asking("with_vcov") as answers:
-            return answers.with_vcov(kind, cluster)
+        estimation = self._with_data("with_vcov").with_vcov(kind, cluster)
+        return Result(estimation.record(), estimation)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Give the confidence intervals.
@@ -212,10 +189,12 @@ class Result(EstimatesTable, InMaketables):
             matrix = np.eye(self._record.n_slopes, len(terms))
             return wald("all slopes = 0", matrix, np.zeros(len(matrix)), self._estimates)
         texts = [restrictions] if isinstance(restrictions, str) else list(map(str, restrictions))
-        if all(text in self._record.varied for text in texts) and texts:
-            return equal_slopes(self._record, texts, self._estimates)
-        return wald(", ".join(texts), *parse_restrictions(texts, terms), self._estimates)
+        varied = {spelling(name): name for name in self._record.varied}
+        if texts and all(spelling(text) in varied for text in texts):
+            return equal_slopes(self._record, [varied[spelling(text)] for text in texts], self._estimates)
+        return wald(", ".join(texts), *parse_restrictions(texts, self._record.parts), self._estimates)
 
+    @serial_blas()
     def margins(
         self,
         *,
@@ -252,9 +231,11 @@ class Result(EstimatesTable, InMaketables):
                            3        -0.032
             Name: Estimate, dtype: float64
         """
-        with self._asking("margins") as answers:
-            return Margins(answers.margins(at, by, per), bool(cumulative), self._as_column())
+        estimation, is_plain = self._with_data("margins"), at is None and by is None and per is None
+        found = estimation.plain_margins if is_plain else estimation.averager.margins(at, by, per)
+        return Margins(found, bool(cumulative), self._as_column())
 
+    @serial_blas()
     def average_probabilities(
         self, *, at: Mapping[str, Any] | None = None, by: str | Sequence[str] | None = None, cumulative: bool = False
     ) -> Margins:
@@ -284,9 +265,10 @@ class Result(EstimatesTable, InMaketables):
                           3         0.34
             Name: Estimate, dtype: float64
         """
-        with self._asking("average_probabilities") as answers:
-            return Margins(answers.probabilities(at, by), bool(cumulative), self._as_column())
+        found = self._with_data("average_probabilities").averager.probabilities(at, by)
+        return Margins(found, bool(cumulative), self._as_column())
 
+    @serial_blas()
     def predict(self, network: Any = None, *, cumulative: bool = False) -> pd.DataFrame:
         """Predict the probabilities of the levels, with each node's effects shrunk towards those of the others.
 
@@ -306,9 +288,10 @@ class Result(EstimatesTable, InMaketables):
             S01    S02       0.23  0.34  0.26  0.17
                    S04       0.15  0.29  0.28  0.28
         """
-        with self._asking("predict") as answers:
-            return answers.predict(network, bool(cumulative))
+        new = None if network is None else checked_network(network).structure
+        return predict(self._with_data("predict").fit, new, cumulative=bool(cumulative))
 
+    @serial_blas()
     def node_effects(self) -> pd.DataFrame:
         """Estimate what each node adds to the log odds of reaching each cutoff.
 
@@ -327,9 +310,9 @@ class Result(EstimatesTable, InMaketables):
                         2           1.09        0.46    True     1
                         3          -0.27        0.45    True     1
         """
-        with self._asking("node_effects") as answers:
-            return answers.node_effects()
+        return effects_table(self._with_data("node_effects").fit)
 
+    @serial_blas()
     def dyad_scores(self, *, influence: bool = False) -> pd.DataFrame:
         """Give the paper's v_ij: for each dyad, the summed scores of the tetrads that hold it.
 
@@ -347,9 +330,9 @@ class Result(EstimatesTable, InMaketables):
             S01    S02              0.005          0.001
                    S04             -0.001          0.001
         """
-        with self._asking("dyad_scores") as answers:
-            return answers.dyad_scores(influence)
+        return dyad_scores(self._with_data("dyad_scores").tetrads("dyad_scores"), influence=influence)
 
+    @serial_blas()
     def node_influence(self) -> pd.DataFrame:
         """Give about how far each estimate would fall without each node.
 
@@ -365,9 +348,10 @@ class Result(EstimatesTable, InMaketables):
             S01         -0.010          0.010
             S02          0.059          0.015
         """
-        with self._asking("node_influence") as answers:
-            return answers.node_influence()
+        fit = self._with_data("node_influence").fit
+        return node_table(fit.design.structure, fit.node_influence(), fit.terms)
 
+    @serial_blas()
     def by_cutoff(
         self, *, threads: int | None = None, executor: Any = None, progress: bool | None = None
     ) -> CutoffResult:
@@ -390,11 +374,12 @@ class Result(EstimatesTable, InMaketables):
             2               1.12          -0.24
             3               0.89          -0.03
         """
-        with self._asking("by_cutoff") as answers:
-            fits = answers.by_cutoff(threads, executor, progress)
-        counts = dict(zip(fits.cutoffs, self._record.informative_by_cutoff, strict=False))
-        return dataclasses.replace(fits, _pooled=self._as_column(), _informative=counts)
+        estimation = self._with_data("by_cutoff")
+        with estimation.running(threads, executor, progress) as runner:
+            fits = fit_each_cutoff(estimation.tetrads("by_cutoff"), partial(estimation.refit, runner))
+        return dataclasses.replace(fits, _record=self._record)
 
+    @serial_blas()
     def check(self, *, threads: int | None = None, executor: Any = None, progress: bool | None = None) -> Checks:
         """Test the model's assumptions.
 
@@ -419,8 +404,14 @@ class Result(EstimatesTable, InMaketables):
             transitivity        2.43   1    0.02
             equal_cutoffs       2.81   4    0.03
         """
-        with self._asking("check") as answers:
-            return answers.check(threads, executor, progress)
+        estimation = self._with_data("check")
+        fit, options = estimation.tetrads("check"), estimation.options
+        with estimation.running(threads, executor, progress) as runner:
+            refit = partial(estimation.refit, runner)
+            if fit.panel is None:
+                return check_fit(fit, options.effects, lambda: refit(fit.design.with_terms(fit.kept_terms), fit.scale))
+            adjacent = partial(panel_source, fit.panel, fit.design, fit.scale, options, runner, adjacent=True)
+            return check_panel_fit(fit, adjacent, partial(fit_each_cutoff, fit, refit))
 
     def summary(self) -> Summary:
         """Give the estimates with the counts and the notes, as printing a result does.
@@ -451,7 +442,8 @@ class Result(EstimatesTable, InMaketables):
         names = ("params", "std_errors", "tstats", "pvalues")
         by_term = {name: table.iloc[:, place].to_dict() for place, name in enumerate(names)}
         intervals = {term: [low, high] for term, low, high in table.iloc[:, -2:].itertuples(name=None)}
-        details = {name: value for name, value in dataclasses.asdict(self._record).items() if name != "estimates"}
+        details = dataclasses.asdict(self._record)
+        del details["estimates"], details["parts"], details["driven"]
         details["df"] = dict(zip(self._record.terms, self._record.df, strict=True)) if self._record.df else None
         return by_term | {"conf_int": intervals} | details
 
@@ -484,14 +476,12 @@ class Result(EstimatesTable, InMaketables):
         covariance = np.array(record.covariance, dtype=float)
         return Estimates(np.array(record.estimates), covariance, df, is_by_group=record.vcov == "group")
 
-    @contextmanager
-    def _asking(self, method: str) -> Iterator[Questions]:
-        if self._answers is None:
+    def _with_data(self, method: str) -> Estimation:
+        if self._estimation is None:
             raise DataError(
                 f"{method}() needs the data, which a loaded result lacks. Fit the model again, and call it on that."
             )
-        with serial_blas():
-            yield self._answers
+        return self._estimation
 
 
 def checked(result: Result) -> Result:
@@ -502,26 +492,6 @@ def checked(result: Result) -> Result:
 
 def record_of(result: Result) -> Record:
     return checked(result)._record
-
-
-def shares_of(result: Result) -> Shares:
-    with checked(result)._asking("plot_fit") as answers:
-        return answers.shares()
-
-
-def usual_values_of(result: Result, variable: str | None) -> dict[str, tuple[Label, ...]]:
-    with checked(result)._asking("plot_probabilities") as answers:
-        return answers.usual_values(variable)
-
-
-def cutoffs_of(result: Result) -> CutoffResult:
-    """The fit's own slopes at each cutoff if any vary, and else those of `by_cutoff`."""
-    return by_cutoff_of(result._record, result._estimates) if record_of(result).varied else result.by_cutoff()
-
-
-def slopes_of(result: Result) -> list[str]:
-    """The terms that are not thresholds."""
-    return list(record_of(result).terms[: result._record.n_slopes])
 
 
 def load(path: FilePath) -> Result:

@@ -12,7 +12,7 @@ from tetradlogit.core.arrays import Ints
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.expression import Evaluator
-from tetradlogit.errors import DataError, first_few
+from tetradlogit.errors import DataError, first_few, warn
 
 
 @dataclass(frozen=True)
@@ -41,22 +41,22 @@ class AcrossNodes:
 
 
 @dataclass
-class Learnt:
+class FittedInputs:
     """Each by side ("dyad", "sender" or "receiver") and by the name of a column or the text of a term."""
 
     columns: dict[tuple[str, str], Variable] = field(default_factory=dict)
     evaluators: dict[tuple[str, str], Evaluator] = field(default_factory=dict)
     across_nodes: dict[tuple[str, str], AcrossNodes] = field(default_factory=dict)
 
-    def first_read(self, side: str, name: str, variable: Variable, warnings: list[str]) -> Variable:
+    def first_read(self, side: str, name: str, variable: Variable) -> Variable:
         """The column that was first read under this name. A later one must be in its unit."""
         first = self.columns.setdefault((side, name), variable)
         if first is not variable:
-            _check_unit(variable, first, warnings)
+            _check_unit(variable, first)
         return first
 
 
-def _check_unit(new: Variable, known: Variable, warnings: list[str]) -> None:
+def _check_unit(new: Variable, known: Variable) -> None:
     numbers, known_numbers = new.as_numbers(), known.as_numbers()
     if numbers is None or known_numbers is None or numbers.unit == known_numbers.unit or not len(numbers.distinct):
         return
@@ -66,4 +66,4 @@ def _check_unit(new: Variable, known: Variable, warnings: list[str]) -> None:
     least, most = known_numbers.distinct[[0, -1]]
     if numbers.unit or np.abs(numbers.distinct - (least + most) / 2).max() > 1.5 * (most - least):
         raise DataError(f"{finding} Give it the same type in both.")
-    warnings.append(f"{finding} They are taken to count the same.")
+    warn(f"{finding} They are taken to count the same.")

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from tetradlogit.markup import Grid, Page, Shown, Summary, number
+from tetradlogit.models.result import Result, record_of
+from tetradlogit.results.caveats import caveats_of, in_sentences
 from tetradlogit.results.inference import COLUMNS
-from tetradlogit.results.result import Result, record_of, slopes_of
 from tetradlogit.results.summary import errors_in_words
 
 
@@ -81,8 +82,10 @@ class ComparedFits(Shown, Mapping[str, Result | None]):
         notes = [f"Standard errors in parentheses ({'; '.join(kinds)}). * p < 0.1, ** p < 0.05, *** p < 0.01."]
         if any(record.estimator == "corrected_ordered_logit" for record in records):
             notes.append("The ordered logit with fixed effects is corrected for bias.")
+        notes += in_sentences((name, caveats_of(record_of(result))) for name, result in self.items() if result)
         notes += [f"{name}: {problem}" for name, problem in self.problems.items()]
         return Summary(Page("Estimators compared", (), [Grid(["", *self], rows, rules=[len(rows) - 3])], notes))
 
     def _slopes(self) -> list[str]:
-        return list(dict.fromkeys(term for result in self.values() if result for term in slopes_of(result))) or [""]
+        records = [record_of(result) for result in self.values() if result]
+        return list(dict.fromkeys(term for record in records for term in record.terms[: record.n_slopes])) or [""]
