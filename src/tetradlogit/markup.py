@@ -64,15 +64,6 @@ def short_labels(values: Iterable[object]) -> list[str]:
     return labels
 
 
-def in_two_lines(text: str) -> list[str]:
-    """Broken at the space nearest its middle, but not after a sign of order."""
-    spaces = [space.start() for space in re.finditer(r"(?<![<\N{GREATER-THAN OR EQUAL TO}]) ", text)]
-    if not spaces:
-        return [text]
-    middle = min(spaces, key=lambda place: abs(place - len(text) / 2))
-    return [text[:middle], text[middle + 1 :]]
-
-
 def p_value(value: float) -> str:
     return "" if value != value else "<0.001" if value < 0.0005 else f"{value:.3f}"
 

@@ -104,7 +104,10 @@ def _write_to_stream(path: Path, data: bytes) -> None:
 
 
 def _replace(path: Path, data: bytes) -> None:
-    """In one step, so that a failure leaves what was there. The new file gets the old one's permissions."""
+    """In one step, so that a failure leaves what was there. The new file gets the old one's permissions.
+
+    boltons' atomic_save drops the group and any access control list, and leaves its draft behind on a full disk.
+    """
     path = Path(os.path.realpath(path))
     draft, old = _draft_in(path.parent), path.stat() if path.exists() else None
     try:

@@ -27,8 +27,7 @@ def describe(
     \b
     Examples:
       tetradlogit describe ratings.csv --nodes students.csv
-      tetradlogit describe survey.xlsx --outcome trust \\
-          --levels low,medium,high --missing refused
+      tetradlogit describe survey.xlsx --outcome trust --levels low,medium,high --missing refused
     """
     emit(as_text(data.read(outcome or "value").describe(outcome, **scale.keywords())))
 
@@ -52,10 +51,8 @@ def compare(
 
     \b
     Examples:
-      tetradlogit compare ratings.csv --nodes students.csv \\
-          --formula "rating ~ same(gender)"
-      tetradlogit compare ratings.csv --formula "rating ~ log(distance)" \\
-          --out table.tex
+      tetradlogit compare ratings.csv --nodes students.csv --formula "rating ~ same(gender)"
+      tetradlogit compare ratings.csv --formula "rating ~ log(distance)" --out table.tex
     """
     from tetradlogit.report.table_models import require_maketables
     from tetradlogit.report.tables import FORMATS
@@ -95,8 +92,7 @@ def tetrads(
 
     \b
     Example:
-      tetradlogit tetrads ratings.csv --formula "rating ~ log(distance)" \\
-          --out tetrads.csv
+      tetradlogit tetrads ratings.csv --formula "rating ~ log(distance)" --out tetrads.csv
     """
     data.check_output(out)
     model: dict[str, Any] = {"effects": effects, "absorb": absorb, "vary": vary or ()}

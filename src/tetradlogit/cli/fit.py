@@ -29,6 +29,8 @@ _AVERAGES = ("margins", "average_probabilities")
 
 @dataclasses.dataclass
 class Model:
+    """The estimator."""
+
     estimator: Annotated[str, Option(help="ptle, etle, or ordered-logit for comparison.")] = "ptle"
     effects: Annotated[
         str, Option(help="Which effects differ by cutoff: flexible (both), sender, receiver, additive (none).")
@@ -50,6 +52,8 @@ class Model:
 
 @dataclasses.dataclass
 class Output:
+    """More to print or to write."""
+
     format: Annotated[str, Option(help="text, json or csv.")] = "text"
     by_group: Annotated[bool, Option("--by-group", help="Fit each group on its own.")] = False
     by_cutoff: Annotated[
@@ -102,14 +106,10 @@ def fit(
 
     \b
     Examples:
-      tetradlogit fit ratings.csv --nodes students.csv \\
-          --formula "rating ~ same(gender)"
-      tetradlogit fit ties.csv --absent 0 --nodes firms.csv \\
-          --formula "trust ~ absdiff(size)" --cluster industry
-      tetradlogit fit trade.dta --formula "value ~ log(distance)" \\
-          --cutoffs 1,100,10000 --by-cutoff
-      tetradlogit fit waves.csv --group wave --by-group \\
-          --formula "rating ~ x" --format csv
+      tetradlogit fit ratings.csv --nodes students.csv --formula "rating ~ same(gender)"
+      tetradlogit fit ties.csv --absent 0 --nodes firms.csv --formula "trust ~ absdiff(size)" --cluster industry
+      tetradlogit fit trade.dta --formula "value ~ log(distance)" --cutoffs 1,100,10000 --by-cutoff
+      tetradlogit fit waves.csv --group wave --by-group --formula "rating ~ x" --format csv
     """
     _check(model, inference, output)
     where: dict[str, Any] = {"at": _values_at(output.at), "by": output.by}

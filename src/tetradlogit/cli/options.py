@@ -1,4 +1,6 @@
-"""Options that several commands share. A dataclass parameter of a command stands for all its fields."""
+"""Options that several commands share. A dataclass parameter of a command stands for all its fields, and its
+docstring heads them in the help.
+"""
 
 import csv
 import dataclasses
@@ -7,7 +9,7 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from typer import Argument, Option
 
@@ -42,6 +44,9 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     parts = [inspect.signature(groups[name]).parameters if name in groups else {name: own[name]} for name in own]
     flat = [parameter for part in parts for parameter in part.values()]
+    for group in groups.values():
+        for field in dataclasses.fields(group):
+            cast(Any, field.type).__metadata__[0].rich_help_panel = group.__doc__.rstrip(".")
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in flat}
     return run
@@ -64,6 +69,8 @@ def split_pairs(option: str, entries: list[str]) -> dict[str, str]:
 
 @dataclasses.dataclass
 class Data:
+    """The network and its files."""
+
     file: Annotated[Path, Argument(help="A table of dyads, a matrix, or a file of a network program.", metavar="FILE")]
     nodes: Annotated[Path | None, Option(help="A table with one row a node (a sender, if bipartite).")] = None
     receiver_nodes: Annotated[Path | None, Option(help="The table of receivers of a bipartite network.")] = None
@@ -127,6 +134,8 @@ class Data:
 
 @dataclasses.dataclass
 class ScaleOptions:
+    """The outcome and the dyads."""
+
     levels: Annotated[str | None, Option(help="The outcome's scale, from lowest to highest.", metavar="A,B,...")] = None
     missing: Annotated[str | None, Option(help="Outcome values that mean no answer.", metavar="A,B,...")] = None
     cutoffs: Annotated[str | None, Option(help="Use only these splits, outcome >= cutoff.", metavar="A,B,...")] = None
@@ -143,6 +152,8 @@ class ScaleOptions:
 
 @dataclasses.dataclass
 class Inference:
+    """Standard errors and sampling."""
+
     vcov: Annotated[
         str,
         Option(help="Standard errors: node, dyad (the paper's), pair, group, naive, or hessian for an ordered logit."),
@@ -159,6 +170,8 @@ class Inference:
 
 @dataclasses.dataclass
 class Compute:
+    """Large networks."""
+
     threads: Annotated[int | None, Option(help="Cores to use. Default: all.", min=1)] = None
     scheduler: Annotated[str | None, Option(help="Run on the Dask cluster with this scheduler.", metavar="ADDRESS")] = (
         None

@@ -51,10 +51,8 @@ def simulate(
 
     \b
     Examples:
-      tetradlogit simulate --out sim --n-nodes 50 --design common_2 \\
-          --sparsity loglog
-      tetradlogit simulate --out big --n-nodes 100000 --ties-per-node 10 \\
-          --slope "same(g)=1"
+      tetradlogit simulate --out sim --n-nodes 50 --design common_2 --sparsity loglog
+      tetradlogit simulate --out big --n-nodes 100000 --ties-per-node 10 --slope "same(g)=1"
     """
     node_files = ["nodes.csv", "receivers.csv"] if kind == "bipartite" else ["nodes.csv"]
     taken = [name for name in ("dyads.csv", "truth.json", *node_files) if (out / name).exists()]

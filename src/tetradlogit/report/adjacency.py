@@ -16,8 +16,8 @@ from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, suggest
-from tetradlogit.report.style import literal, new_axes, new_figure, with_signs
-from tetradlogit.report.term_labels import Labels
+from tetradlogit.report.labels import Labels
+from tetradlogit.report.style import literal, new_figure, with_signs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +74,7 @@ def plot_adjacency(
         known = groups if structure.has_clusters else [label for (label,) in groups]
         raise DataError(f"The network has no group {group!r}. {suggest(group, known)}")
     matrices = Matrices(structure, Specification(outcome, levels, missing, cutoffs, quantiles), order_by, labels)
-    ax = new_axes(ax, (6.4, 5.4))
+    ax = ax or new_figure(6.4, 5.4).add_subplot()
     image = matrices.draw(0 if group is None else groups.index(chosen), ax)
     matrices.add_colour_bar(image, ax)
     return ax
@@ -129,9 +129,7 @@ class Matrices:
         structure, labels = self._structure, self._labels
         by = f" by {labels.of(self._order_by)}" if self._order_by else ""
         ax.set(ylabel=literal(labels.of(structure.roles[0]) + by), xlabel=literal(labels.of(structure.roles[1]) + by))
-        title = structure.name_group(group)
-        for column in structure.groups:
-            title = title.replace(f"{column} ", f"{labels.of(column)} ", 1)
+        title = ", ".join(f"{labels.of(column)} {values[group]}" for column, values in structure.groups.items())
         ax.set_title(literal(title))
         return image
 

@@ -10,16 +10,14 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats
 from tetradlogit.errors import DataError
-from tetradlogit.report import style, wild
+from tetradlogit.report import outliers, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# More shaded bands than this would hide each other, so they are drawn only at the steps.
-_MOST_BANDS = 3
 _MOST_COLOURS = 4
 _MOST_MARKERS = 8
-_MOST_STEPS_IN_A_NARROW_PANEL = 12
+_MOST_NARROW_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -39,11 +37,18 @@ class Along:
         return np.array(range(len(self.values)) if self.has_steps else self.values, dtype=float)
 
     def put_on(self, ax: Axes) -> None:
-        ax.set_xlabel(style.wrapped(self.label, style.inches_across(ax) + 0.3))
+        ax.set_xlabel(style.literal(self.label, 40))
         if self.has_steps:
-            style.label_steps(ax, self.values)
+            return style.label_steps(ax, self.values)
+        low, high = min(self.values), max(self.values)
+        if self.kind == "log" and low > 0:
+            ax.set_xscale("log")
+            ax.tick_params("x", which="minor", labelsize="x-small", rotation=45)
+        elif self.kind == "log":
+            ax.set_xscale("symlog", linthresh=min(filter(None, self.values)), linscale=0.3)
         else:
-            _put_numbers(ax, self.places, is_log=self.kind == "log")
+            ax.locator_params("x", nbins=4)
+        ax.set_xlim(low, high)
 
 
 @dataclass(frozen=True)
@@ -56,112 +61,99 @@ class Series:
 
 @dataclass(frozen=True)
 class Facet:
+    """`unit` says how the variable moves, and `per` repeats that if it is not the usual way."""
+
     title: str
     along: Along
     series: Sequence[Series]
     unit: str = ""
+    per: str = ""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Chart:
     """Attributes:
     measure: What the vertical axes show.
     level: That of the intervals.
-    shows: Slopes may be wild, effects are read against 0, and probabilities share a scale from 0.
+    shows: Slopes may have outliers, effects are read against 0, probabilities start at 0, and shares are stacked.
     are_in_order: Whether the series of a panel are levels or cutoffs.
     """
 
     panels: Sequence[Facet]
     measure: str
     level: float
-    shows: Literal["slopes", "effects", "probabilities"]
+    shows: Literal["slopes", "effects", "probabilities", "shares"]
     are_in_order: bool = False
+    caveats: Sequence[object] = ()
 
     def draw(self, ax: Axes | None) -> Axes:
         """All on `ax`, or else in a new figure. It returns the first panel."""
+        interval = "" if self.shows == "shares" else f"{100 * self.level:g}% interval"
         if ax is not None:
-            panel = self._merged()
-            key = self._draw_panel(ax, panel)
-            ax.set_ylabel(f"{self.measure} and {self._interval}")
-            return style.finish(ax, [handle for handle, _ in key], [label for _, label in key])
-        alongs = [panel.along for panel in self.panels]
+            key = self._draw_panel(ax, self._merged())
+            ax.set_ylabel(" and ".join(filter(None, [self.measure, interval])))
+            style.add_caveats(ax, self.caveats, on_figure=False)
+            return style.finish(ax, list(key.values()), list(key))
         marks = [len(panel.along.values) * len(panel.series) for panel in self.panels if panel.along.has_steps]
-        are_wide = max(marks, default=0) > _MOST_STEPS_IN_A_NARROW_PANEL and len(set(alongs)) == 1
-        axes = style.new_panels(len(self.panels), are_wide=are_wide)
-        keys = [self._draw_titled(one, panel) for one, panel in zip(axes, self.panels, strict=True)]
-        entries = {label: handle for key in keys for handle, label in key}
-        if self.shows == "probabilities" and self.are_in_order:
-            for one in axes:
-                one.set_ylim(0, max(other.get_ylim()[1] for other in axes))
-        style.arrange(axes)
-        intervals = f"Estimate and {self._interval}"
-        title = "" if "" in entries else f"With {self._interval}s"
-        style.add_key(axes[0], list(entries.values()), [label or intervals for label in entries], title)
-        # Programs that change the legend of the axes that they get must find one.
-        style.finish(axes[0], list(entries.values()), [label or self.panels[0].title for label in entries])
-        axes[0].get_legend().set(visible=False, in_layout=False)  # type: ignore[union-attr]
+        are_wide = max(marks, default=0) > _MOST_NARROW_STEPS and len({panel.along for panel in self.panels}) == 1
+        axes, key = style.new_panels(len(self.panels), are_wide=are_wide), {}
+        for one, panel in zip(axes, self.panels, strict=True):
+            key |= self._draw_panel(style.finish(one), panel)
+            one.set_title(style.literal(panel.title, 32), fontsize="medium")
+            one.set_ylabel(f"{self.measure},\n{style.literal(panel.unit, 24)}" if panel.unit else self.measure)
+        for one in axes if self.shows == "probabilities" and self.are_in_order else ():
+            one.set_ylim(0, max(other.get_ylim()[1] for other in axes))
+        labels = [label or f"Estimate and {interval}" for label in key]
+        style.add_key(axes[0], list(key.values()), labels, f"With {interval}s" if interval and "" not in key else "")
+        style.add_caveats(axes[0], self.caveats, on_figure=True)
         return axes[0]
 
-    @property
-    def _interval(self) -> str:
-        return f"{100 * self.level:g}% interval"
-
     def _merged(self) -> Facet:
+        if self.shows == "shares" and len(self.panels) > 1:
+            raise DataError("One ax= takes one stack of shares. Let one variable in at= or by= vary, or leave ax= out.")
         if len({panel.along for panel in self.panels}) > 1:
             raise DataError("One ax= takes one variable. Name one in at=, or leave ax= out.")
         series = [
-            replace(one, label=", ".join(filter(None, [panel.title, one.label, _unusual(panel.unit)])))
+            replace(one, label=", ".join(filter(None, [panel.title, one.label, panel.per])))
             for panel in self.panels
             for one in panel.series
         ]
         return Facet("", self.panels[0].along, series)
 
-    def _draw_titled(self, ax: Axes, panel: Facet) -> list[tuple[Any, str]]:
-        key = self._draw_panel(ax, panel)
-        ax.set_title(style.wrapped(panel.title, style.inches_across(ax)), fontsize="medium")
-        ax.set_ylabel(f"{self.measure},\n{style.wrapped(panel.unit, 2)}" if panel.unit else self.measure)
-        style.finish(ax)
-        return key
-
-    def _draw_panel(self, ax: Axes, panel: Facet) -> list[tuple[Any, str]]:
+    def _draw_panel(self, ax: Axes, panel: Facet) -> dict[str, Any]:
         """It returns the entries of a legend."""
         along, count = panel.along, len(panel.series)
+        if self.shows == "shares":
+            return _draw_stack(ax, panel)
         marks = [style.series_style(place, markersize=4) for place in range(count)]
         if self.are_in_order and count > _MOST_COLOURS:
             marks = [mark | {"color": colour} for mark, colour in zip(marks, style.ramp(count), strict=True)]
         places = [along.places + offset * along.has_steps for offset in offsets(count, 0.4 if count < 6 else 0.7)]
         drawn = list(zip(panel.series, places, marks, strict=True))
         draw = _draw_bars if along.has_steps else _draw_curve
-        key = [(draw(ax, along, at, series.intervals, mark), series.label) for series, at, mark in drawn]
+        key = {series.label: draw(ax, along, at, series.intervals, mark) for series, at, mark in drawn}
         if len(panel.series[0].intervals) > 3:
             for series, at, mark in drawn:
-                _draw_band(ax, at, series.intervals[3:], mark["color"], is_filled=count <= _MOST_BANDS)
-            key.append((ax.fill_between([], [], [], color="0.85"), "all cutoffs at once"))
+                ax.fill_between(at, *series.intervals[3:], color=mark["color"], alpha=0.15, linewidth=0)
+            key["all cutoffs at once"] = ax.fill_between([], [], [], color="0.85")
         if len(gaps := np.concatenate([at[np.isnan(series.intervals[0])] for series, at, _ in drawn])):
             (crosses,) = ax.plot(gaps, [0.03] * len(gaps), "x", color="0.3", transform=ax.get_xaxis_transform())
-            key.append((crosses, "no estimate"))
+            key["no estimate"] = crosses
         along.put_on(ax)
         if self.shows == "probabilities":
             ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
             return key
         ax.axhline(0, **style.GUIDE)
         ax.ticklabel_format(axis="y", scilimits=(-8, 8), useOffset=False)
-        are_wild = [wild.are_wild(series.intervals[:3]) for series in panel.series]
-        if self.shows == "slopes" and np.any(are_wild):
-            tame = [series.intervals[:, ~is_wild] for series, is_wild in zip(panel.series, are_wild, strict=True)]
-            wild.limit_view(ax, "y", np.hstack(tame))
-            for series, at, mark in drawn:
-                wild.mark_beyond(ax, "y", at, series.intervals, mark["color"])
+        usual = np.hstack([series.intervals[:, ~outliers.are_outliers(series.intervals)] for series in panel.series])
+        if self.shows == "slopes" and usual.shape[1] < count * len(along.values):
+            outliers.show_only(ax, "y", usual, [(at, one.intervals, mark["color"]) for one, at, mark in drawn])
         return key
 
 
 def offsets(count: int, spread: float) -> Floats:
     """Of marks that share a place."""
     return (np.arange(count) - (count - 1) / 2) * min(spread / count, spread / 4)
-
-
-def _unusual(unit: str) -> str:
-    return unit if unit.startswith("per ") and not unit.startswith("per unit") else ""
 
 
 def _draw_bars(ax: Axes, along: Along, at: Floats, intervals: Floats, mark: dict[str, Any]) -> Any:
@@ -176,46 +168,15 @@ def _draw_curve(ax: Axes, along: Along, at: Floats, intervals: Floats, mark: dic
     return ax.fill_between(at, low, high, color=mark["color"], alpha=0.18, linewidth=0), line
 
 
-def _draw_band(ax: Axes, at: Floats, ends: Floats, colour: Any, *, is_filled: bool) -> None:
-    if is_filled:
-        ax.fill_between(at, ends[0], ends[1], color=colour, alpha=0.15, linewidth=0)
+def _draw_stack(ax: Axes, panel: Facet) -> dict[str, Any]:
+    shares, at = np.array([series.intervals[0] for series in panel.series]), panel.along.places
+    shares /= shares.sum(axis=0)  # An estimate below 0 counts as 0.
+    colours, labels = style.ramp(len(shares), 0.97), [series.label for series in panel.series]
+    if panel.along.has_steps:
+        layers = zip(shares, shares.cumsum(axis=0) - shares, colours, strict=True)
+        handles: list[Any] = [ax.bar(at, share, 0.7, bottom, color=colour) for share, bottom, colour in layers]
     else:
-        ax.vlines(at, ends[0], ends[1], color=colour, alpha=0.25, linewidth=5)
-
-
-def _put_numbers(ax: Axes, values: Floats, *, is_log: bool) -> None:
-    from matplotlib import ticker
-
-    low, high = values.min(), values.max()
-    widest = max(len(_tick(float(f"{end:.1g}"), has_commas=high >= 10_000)) for end in (low, high))
-    room = int(np.clip(style.letters_across(ax) / (widest + 3), 2, 8))
-    if is_log:
-        smallest = values[values > 0].min()
-        if low > 0:
-            ax.set_xscale("log")
-        else:
-            ax.set_xscale("symlog", linthresh=smallest, linscale=0.3)
-        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
-        if ticks := _round_logs(smallest, high, room):
-            ax.set_xticks([0.0] * int(low == 0 and ticks[0] > 2 * smallest) + ticks)
-    if not is_log or not ticks:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(room + 1, steps=[1, 2, 5, 10], integer=not np.any(values % 1)))
-    ax.xaxis.set_major_formatter(lambda value, _: _tick(value, has_commas=high >= 10_000))
-    ax.set_xlim(low, high)
-    for line in ax.lines:
-        line.set_clip_on(False)
-
-
-def _round_logs(low: float, high: float, room: int) -> list[float]:
-    """Ticks such as 1, 2, 5, 10, as many as there is room for. None if the range is too short for them."""
-    powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
-    for leading in ([1, 2, 5], [1, 3], [1]):
-        ticks = [float(tick) for tick in np.outer(powers, leading).ravel() if low <= tick <= high]
-        if len(ticks) <= room:
-            break
-    return ticks[:: -(-len(ticks) // room)] if len(ticks) > 1 else []
-
-
-def _tick(value: float, *, has_commas: bool) -> str:
-    text = f"{value:z,.10g}" if has_commas else f"{value:z.10g}"
-    return (f"{value:.3g}" if len(text) > 9 else text).replace("-", "\N{MINUS SIGN}")
+        handles = ax.stackplot(at, shares, colors=colours)
+    panel.along.put_on(ax)
+    ax.set_ylim(0, 1)
+    return dict(zip(labels, handles, strict=True))

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.errors import DataError, collecting_warnings, suggest, warn
+from tetradlogit.errors import DataError, keeping_remarks, suggest
 from tetradlogit.markup import short_labels
+from tetradlogit.models.result import Result, checked
 from tetradlogit.report import style
 from tetradlogit.report.chart import Along, Chart, Facet, Series
-from tetradlogit.report.term_labels import Labels
+from tetradlogit.report.labels import Labels
 from tetradlogit.results.margins import Margins
-from tetradlogit.results.result import Result, checked, usual_values_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,12 +55,11 @@ def plot_margins(
         >>> tl.plot_margins(result, cumulative=True).figure.savefig("margins.pdf")
     """
     margins = result if isinstance(result, Margins) else checked(result).margins()
-    if not (known := list(margins._source.changes)):
+    if not (known := {name: move.term for name, move in margins._source.changes.items()}):
         raise DataError("These are average probabilities, not effects. Draw them with plot_probabilities.")
     cube = _Cube(margins if cumulative is None else replace(margins, cumulative=cumulative), level, Labels(labels))
-    panels = [panel for name in style.chosen_terms(terms, known, known) for panel in cube.panels(name)]
-    measure = "Effect on probability"
-    return Chart(panels=panels, measure=measure, level=level, shows="effects", are_in_order=cube.draws_steps).draw(ax)
+    panels = [panel for name in style.chosen_terms(terms, known) for panel in cube.panels(name)]
+    return Chart(panels, "Effect on probability", level, "effects", cube.draws_steps, margins._caveats).draw(ax)
 
 
 def plot_probabilities(
@@ -110,11 +109,10 @@ def plot_probabilities(
         cumulative = not stacked and (found[0].cumulative or would_cross)
     splits = ax is None and len(found) == 1 and not stacked
     cubes = [_Cube(replace(one, cumulative=cumulative), level, named, outcomes, splits) for one in found]
-    if stacked:
-        return _draw_stacked([panel for cube in cubes for panel in cube.stacks()], ax)
-    panels = [panel for cube in cubes for panel in cube.panels()]
-    measure, in_order = "Average probability", cubes[0].draws_steps
-    return Chart(panels=panels, measure=measure, level=level, shows="probabilities", are_in_order=in_order).draw(ax)
+    panels = [panel for cube in cubes for panel in (cube.stacks() if stacked else cube.panels())]
+    caveats = list(dict.fromkeys(caveat for one in found for caveat in one._caveats))
+    shows: Any = "shares" if stacked else "probabilities"
+    return Chart(panels, "Average probability", level, shows, cubes[0].draws_steps, caveats).draw(ax)
 
 
 def _probabilities(result: Result | Margins, at: Any, by: Any) -> list[Margins]:
@@ -124,20 +122,17 @@ def _probabilities(result: Result | Margins, at: Any, by: Any) -> list[Margins]:
         if at is not None or by is not None:
             raise DataError("These probabilities are computed already. Leave out at= and by=, or pass the result.")
         return [result]
-    result = checked(result)
+    usual_values = checked(result)._with_data("plot_probabilities").averager.usual_values
     settings: list[Any]
     if isinstance(at, Mapping):
-        parts = [usual_values_of(result, name) if values is None else {name: values} for name, values in at.items()]
+        parts = [usual_values(name) if values is None else {name: values} for name, values in at.items()]
         settings = [{name: values for part in parts for name, values in part.items()}]
     elif at is not None:
-        settings = [usual_values_of(result, name) for name in (at if isinstance(at, list | tuple) else [at])]
+        settings = [usual_values(name) for name in (at if isinstance(at, list | tuple) else [at])]
     else:
-        settings = [None] if by else [{name: values} for name, values in usual_values_of(result, None).items()]
-    with collecting_warnings() as warnings:
-        found = [result.average_probabilities(at=setting, by=by) for setting in settings or [None]]
-    for message in dict.fromkeys(warnings):
-        warn(message)
-    return found
+        settings = [None] if by else [{name: values} for name, values in usual_values(None).items()]
+    with keeping_remarks():  # Each warning is issued once.
+        return [result.average_probabilities(at=setting, by=by) for setting in settings or [None]]
 
 
 @dataclass(frozen=True)
@@ -154,22 +149,22 @@ class _Cube:
     splits: bool = False
 
     def panels(self, variable: str = "") -> Iterator[Facet]:
-        name, unit = self.labels.of_term(variable), self.margins._source.changes.get(variable, "")
-        values, steps = self._values(variable), self._steps
-        unit = unit.partition(", with")[0]
+        move, values, steps = self.margins._source.changes.get(variable), self._values(variable), self._steps
+        name = self.labels.of_term(move.term) if move else ""
+        units = (move.how, "" if move.per in ("", "unit") else move.how) if move else ()
         if self._along is None:
             ticks = tuple(map(self.labels.of, steps.values()))
             along = Along(self.labels.of_steps(self._outcome, self.margins.cumulative), ticks, "path")
             title = _joined(name, self._conditions[0])
-            yield Facet(title, along, [Series("", values[:, 0, 0, list(steps)])], unit)
+            yield Facet(title, along, [Series("", values[:, 0, 0, list(steps)])], *units)
         elif self.draws_steps:
             for place, condition in enumerate(self._conditions):
                 series = [Series(self._event(step), values[:, :, place, step]) for step in steps]
-                yield Facet(_joined(name, condition), self._along, series, unit)
+                yield Facet(_joined(name, condition), self._along, series, *units)
         else:
             for step in steps:
                 series = [Series(one, values[:, :, place, step]) for place, one in enumerate(self._conditions)]
-                yield Facet(_joined(name, self._event(step)), self._along, series, unit)
+                yield Facet(_joined(name, self._event(step)), self._along, series, *units)
 
     def stacks(self) -> Iterator[Facet]:
         along = self._along or Along("", ("all dyads",), "points")
@@ -270,36 +265,3 @@ class _Cube:
 
 def _joined(*parts: str) -> str:
     return ", ".join(filter(None, parts))
-
-
-def _draw_stacked(panels: Sequence[Facet], ax: Axes | None) -> Axes:
-    if ax is not None and len(panels) > 1:
-        raise DataError("One ax= takes one stack of shares. Let one variable in at= or by= vary, or leave ax= out.")
-    axes = style.new_panels(len(panels)) if ax is None else [ax]
-    names = [series.label for series in panels[0].series]
-    for one, panel in zip(axes, panels, strict=True):
-        handles = _stack(one, panel)
-        one.set_title(style.wrapped(panel.title, style.inches_across(one)), fontsize="medium")
-        one.set_ylabel("Average probability")
-        style.finish(one)
-    if len(axes) == 1:
-        return style.finish(axes[0], handles[::-1], names[::-1])
-    style.arrange(axes)
-    style.add_key(axes[0], handles, names)
-    return axes[0]
-
-
-def _stack(ax: Axes, panel: Facet) -> list[Any]:
-    shares = np.array([series.intervals[0] for series in panel.series])
-    shares /= shares.sum(axis=0)  # An estimate below 0 counts as 0.
-    at = panel.along.places
-    handles: list[Any] = []
-    for share, top, colour in zip(shares, shares.cumsum(axis=0), style.ramp(len(shares), 0.97), strict=True):
-        paint = {"facecolor": colour, "edgecolor": "white", "linewidth": 0.5}
-        if panel.along.has_steps:
-            handles.append(ax.bar(at, share, 0.7, top - share, **paint))
-        else:
-            handles.append(ax.fill_between(at, top - share, top, **paint))
-    panel.along.put_on(ax)
-    ax.set_ylim(0, 1)
-    return handles

@@ -7,21 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tetradlogit.analysis.shares import shares_of
 from tetradlogit.errors import DataError
 from tetradlogit.markup import short_labels
-from tetradlogit.report.style import (
-    add_key,
-    arrange,
-    chosen_terms,
-    finish,
-    inches_across,
-    label_steps,
-    new_panels,
-    series_style,
-    wrapped,
-)
-from tetradlogit.report.term_labels import Labels
-from tetradlogit.results.result import Result, record_of, shares_of
+from tetradlogit.models.result import Result, checked
+from tetradlogit.naming import Factor, Term
+from tetradlogit.report.labels import Labels
+from tetradlogit.report.style import add_key, chosen_terms, finish, label_steps, literal, new_panels, series_style
 from tetradlogit.results.shares import Binned, Shares
 
 if TYPE_CHECKING:
@@ -60,17 +52,15 @@ def plot_fit(
         >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
         >>> tl.plot_fit(result).figure.savefig("fit.pdf")
     """
-    shares = shares_of(result)
-    names = chosen_terms(terms, list(shares.by_variable), list(shares.by_variable))
+    shares = shares_of(checked(result)._with_data("plot_fit").fit)
+    names = chosen_terms(terms, {name: Term((Factor(name),)) for name in shares.by_variable})
     given = Labels(labels)
-    of_levels = given.of_steps(record_of(result).outcome, are_cutoffs=False)
+    of_levels = given.of_steps(result._record.outcome, are_cutoffs=False)
     if ax is None:
         first, *others = new_panels(1 + len(names))
         keys = [_draw_bins(one, shares, name, given) for one, name in zip(others, names, strict=True)]
         add_key(first, *keys[0])
-        _draw_levels(first, shares, of_levels, given)
-        arrange([first, *others])
-        return first
+        return _draw_levels(first, shares, of_levels, given)
     if terms is None:
         return _draw_levels(ax, shares, of_levels, given)
     if len(names) > 1:
@@ -87,7 +77,7 @@ def _draw_levels(ax: Axes, shares: Shares, name: str, given: Labels) -> Axes:
     handles = [ax.bar(at, observed, color="0.8"), ax.hlines(predicted, at - 0.4, at + 0.4, color="black")]
     are_ranges = shares.levels[1:] != shares.cutoffs
     label_steps(ax, list(map(given.of, short_labels(["lowest", *shares.cutoffs] if are_ranges else shares.levels))))
-    ax.set_xlabel(wrapped(name + ", from" * are_ranges, inches_across(ax)))
+    ax.set_xlabel(literal(f"{name}, from" if are_ranges else name, 40))
     ax.set(ylabel="Share of dyads", ylim=(0, 1.45 * observed.max()))
     inside = {"loc": "upper left", "bbox_to_anchor": None, "fontsize": "small", "borderaxespad": 0}
     return finish(ax, handles, ["observed", "predicted"], **inside)
@@ -108,9 +98,9 @@ def _draw_bins(ax: Axes, shares: Shares, name: str, given: Labels) -> tuple[list
         handles.append((points, line))
         labels.append(f"\N{GREATER-THAN OR EQUAL TO} {given.of(cutoffs[place])}")
     handles += [*ax.plot([], [], "o", color="0.5", markersize=5), *ax.plot([], [], color="0.5", linewidth=1.2)]
-    steps = short_labels(_rounded(bins.labels) if bins.is_pooled else bins.labels)
+    steps = short_labels(bins.labels)
     label_steps(ax, [given.of_value(name, step) for step in steps])
-    ax.set_xlabel(wrapped(given.of(name) + ", mean of each bin" * bins.is_pooled, inches_across(ax) + 0.3))
+    ax.set_xlabel(literal(given.of(name) + (", mean of each bin" if bins.is_pooled else ""), 40))
     ax.set_ylabel("Share at or above")
     finish(ax)
     return handles, [*labels, "observed", "predicted"]
@@ -123,12 +113,3 @@ def _places_to_show(overall: Binned) -> list[int]:
     if len(splits) < _MOST_CUTOFFS:
         splits = first[(reached > -1) & (reached < 0)]
     return [int(splits[at]) for at in np.unique(np.linspace(0, len(splits) - 1, _MOST_CUTOFFS).round().astype(int))]
-
-
-def _rounded(means: Sequence[Any]) -> list[str]:
-    """To the digits that tell neighbours apart."""
-    if isinstance(means[0], str):
-        return [mean.partition(" ")[0] for mean in means]  # Dates, without the time of day.
-    places = max(1 - int(np.floor(np.log10(np.diff(means).min(initial=10) or 1))), 0)
-    is_short = places <= 3 and max(map(abs, means)) < 1e6
-    return [f"{mean:z,.{places}f}" if is_short else f"{mean:.3g}" for mean in means]

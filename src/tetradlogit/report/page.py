@@ -11,10 +11,12 @@ from typing import Any
 
 import pandas as pd
 
+from tetradlogit.analysis.shares import shares_of
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, TetradLogitError, collecting_warnings
 from tetradlogit.markup import Grid, Page, for_html, number
+from tetradlogit.models.result import Result, record_of
 from tetradlogit.report.adjacency import Matrices
 from tetradlogit.report.curves import plot_margins, plot_probabilities
 from tetradlogit.report.fit_plot import plot_fit
@@ -24,7 +26,6 @@ from tetradlogit.results.checks import Checks
 from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.families import wording_of
 from tetradlogit.results.record import Record
-from tetradlogit.results.result import Result, record_of, shares_of, slopes_of, usual_values_of
 from tetradlogit.version import __version__
 
 CITATION = "Muris, C., Pakel, C. and Zhang, Q. (2025). Dyadic data with ordered outcome variables. arXiv:2507.16689."
@@ -124,7 +125,7 @@ def _checks(checks: Checks | str) -> str:
 
 def _fit(result: Result) -> str:
     try:
-        shares = shares_of(result)
+        shares = shares_of(result._with_data("plot_fit").fit)
     except TetradLogitError as error:
         return f"<p>Predicted shares are not available. {for_html(error)}</p>"
     names = list(shares.by_variable)[:_MOST_VARIABLES]
@@ -140,7 +141,7 @@ def _effect_sizes(result: Result) -> list[str]:
         with collecting_warnings():  # They are its notes.
             margins = result.margins()
             source = margins._source
-            if logged := [name for name in source.logged if source.changes.get(name, "").startswith("per unit")]:
+            if logged := [name for name in source.logged if name in source.changes and source.changes[name].per]:
                 margins = result.margins(per=dict.fromkeys(logged, "log"))
     except TetradLogitError as error:
         return [f"<p>Margins are not available. {for_html(error)}</p>"]
@@ -149,7 +150,7 @@ def _effect_sizes(result: Result) -> list[str]:
 
 def _curves(result: Result) -> str:
     with collecting_warnings():  # Those of the margins say the same.
-        names = list(usual_values_of(result, None))
+        names = list(result._with_data("plot_probabilities").averager.usual_values(None))
         plot = partial(plot_probabilities, result, names[:_MOST_VARIABLES], cumulative=True)
         picture = _picture("The average probabilities", plot)
     caption = "The average probability of reaching each cutoff, if every dyad had that value of one variable."
@@ -173,7 +174,7 @@ def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:
 
 
 def _most_influential(result: Result, influence: pd.DataFrame, noun: str) -> str:
-    influence = influence[slopes_of(result)]
+    influence = influence.iloc[:, : result._record.n_slopes]
     largest = (influence / result.std_errors[influence.columns]).abs().max(axis=1).nlargest(_INFLUENTIAL).index
     names = largest if largest.nlevels > 1 else [[node] for node in largest]
     named = zip(names, influence.loc[largest].to_numpy(), strict=True)

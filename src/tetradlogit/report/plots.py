@@ -11,19 +11,20 @@ import pandas as pd
 from tetradlogit.core.arrays import Floats
 from tetradlogit.errors import DataError
 from tetradlogit.markup import short_labels
-from tetradlogit.report import wild
+from tetradlogit.models.result import Result, checked
+from tetradlogit.naming import Term
+from tetradlogit.report import outliers
 from tetradlogit.report.chart import Along, Chart, Facet, Series, offsets
-from tetradlogit.report.style import GUIDE, WIDTH, chosen_terms, finish, new_axes, series_style, wrapped
-from tetradlogit.report.term_labels import Labels, Term
-from tetradlogit.results.cutoffs import CutoffResult
+from tetradlogit.report.labels import Labels
+from tetradlogit.report.style import GUIDE, WIDTH, add_caveats, chosen_terms, finish, literal, new_figure, series_style
+from tetradlogit.results.caveats import caveats_of, in_sentences
+from tetradlogit.results.cutoffs import CutoffResult, own_slopes
 from tetradlogit.results.families import wording_of
-from tetradlogit.results.record import names_a_threshold
-from tetradlogit.results.result import Result, cutoffs_of, record_of
+from tetradlogit.results.groups import columns_by_group, is_by_group
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CONSTANTS = ("Intercept", "const")
 # More groups than this are seldom waves, and a line through them means nothing.
 _MOST_JOINED = 8
 
@@ -31,7 +32,7 @@ _MOST_JOINED = 8
 def _short_name(model: Any) -> str:
     if not isinstance(model, Result):
         return type(getattr(model, "model", model)).__name__
-    return wording_of(record_of(model)).short_name
+    return wording_of(model._record).short_name
 
 
 def _intervals(model: Any, level: float) -> pd.DataFrame:
@@ -80,23 +81,22 @@ def plot_coefficients(
         given = list(results) if isinstance(results, Iterable) and not hasattr(results, "to_list") else [results]
         given = [one for model in given for one in (model.to_list() if hasattr(model, "to_list") else [model])]
         named = [(f"({place}) {_short_name(result)}", result) for place, result in enumerate(given, 1)]
-    tables = _in_one_spelling([pd.DataFrame() if result is None else _intervals(result, level) for _, result in named])
-    known = list(dict.fromkeys(term for table in tables for term in table.index))
-    slopes = [term for term in known if term not in _CONSTANTS and not names_a_threshold(str(term))]
-    terms, shown = chosen_terms(terms, known, slopes), Labels(labels)
-    ax = new_axes(ax, (WIDTH, 1.2 + len(terms) * (0.3 + 0.14 * len(named))))
-    columns = ["estimate", "low", "high"]
-    values = np.array([table.reindex(index=terms, columns=columns).to_numpy(dtype=float).T for table in tables])
-    handles = _draw_across(ax, values)
-    ax.set_yticks(range(len(terms)), [wrapped(shown.of_term(term), 2.8) for term in terms])
-    ax.set(ylim=(len(terms) - 0.5, -0.5), xlabel=f"Estimate and {100 * level:g}% interval")
-    names = [shown.of(name) + " (no estimate)" * (result is None) for name, result in named]
-    return finish(ax, handles * (len(named) > 1), names)
-
-
-def _in_one_spelling(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
-    first: dict[Any, Any] = {}
-    return [table.rename(index=lambda name: first.setdefault(Term(str(name)).identity, name)) for table in tables]
+    rows: dict[Any, tuple[Term, Floats]] = {}
+    for place, (_, model) in enumerate(named):
+        table = pd.DataFrame() if model is None else _intervals(model, level)
+        parts = model._record.parts if isinstance(model, Result) else map(Term.parse, table.index)
+        for part, interval in zip(parts, table.to_numpy(dtype=float), strict=True):
+            rows.setdefault(part.identity, (part, np.full((len(named), 3), np.nan)))[1][place] = interval
+    known, shown = {str(part): part for part, _ in rows.values()}, Labels(labels)
+    chosen = [known[name] for name in chosen_terms(terms, known)]
+    axes = ax or new_figure(WIDTH, 1.2 + len(chosen) * (0.3 + 0.14 * len(named))).add_subplot()
+    handles = _draw_across(axes, np.stack([rows[part.identity][1] for part in chosen], axis=2))
+    axes.set_yticks(range(len(chosen)), [literal(shown.of_term(part), 34) for part in chosen])
+    axes.set(ylim=(len(chosen) - 0.5, -0.5), xlabel=f"Estimate and {100 * level:g}% interval")
+    names = [f"{shown.of(name)} (no estimate)" if model is None else shown.of(name) for name, model in named]
+    caveats = (caveats_of(model._record) if isinstance(model, Result) else () for _, model in named)
+    add_caveats(axes, in_sentences(zip(names, caveats, strict=True)), on_figure=ax is None)
+    return finish(axes, handles if len(named) > 1 else (), names)
 
 
 def _draw_across(ax: Axes, values: Floats) -> list[Any]:
@@ -108,26 +108,23 @@ def _draw_across(ax: Axes, values: Floats) -> list[Any]:
         handles.append(ax.errorbar(estimate, heights[place], xerr=ends, **series_style(place, linestyle="")))
     ax.axvline(0, **GUIDE)
     together = np.hstack(list(values))
-    is_wild = np.array([wild.are_wild(of_term) for of_term in values.T]).T.ravel()
-    # Beside other terms, a large slope is no wild one unless it is also uncertain.
-    is_wild |= wild.are_wild(together, wild.VERY_FAR) & (together[1] < 0) & (together[2] > 0)
-    if is_wild.any():
-        wild.limit_view(ax, "x", together[:, ~is_wild])
-        for place, of_model in enumerate(values):
-            wild.mark_beyond(ax, "x", heights[place], of_model, series_style(place)["color"])
+    is_far = np.array([outliers.are_outliers(of_term) for of_term in values.T]).T.ravel()
+    # Beside other terms, a large slope is no outlier unless it is also uncertain.
+    is_far |= outliers.are_outliers(together, outliers.VERY_FAR) & (together[1] < 0) & (together[2] > 0)
+    if is_far.any():
+        drawn = [(heights[place], own, series_style(place)["color"]) for place, own in enumerate(values)]
+        outliers.show_only(ax, "x", together[:, ~is_far], drawn)
     return handles
 
 
-def _plot_paths(
-    table: pd.DataFrame, steps: Sequence[Any], along: Along, terms: dict[str, str], level: float, ax: Axes | None
-) -> Axes:
+def _paths(table: pd.DataFrame, steps: Sequence[Any], along: Along, terms: dict[str, str]) -> list[Facet]:
     """`table` is indexed by (step, term), and may have a band in `lower` and `upper`. `terms` has their labels."""
     columns = [table.columns[0], *table.columns[4:6], *table.columns.intersection(["lower", "upper"])]
     panels = []
     for term, label in terms.items():
         path = table.reindex([(step, term) for step in steps])[columns].to_numpy(dtype=float).T
         panels.append(Facet(label, along, [Series("", path)]))
-    return Chart(panels=panels, measure="Estimate", level=level, shows="slopes").draw(ax)
+    return panels
 
 
 def plot_cutoffs(
@@ -156,15 +153,19 @@ def plot_cutoffs(
         >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
         >>> tl.plot_cutoffs(result).figure.savefig("cutoffs.pdf")
     """
-    fits = result if isinstance(result, CutoffResult) else cutoffs_of(result)
-    known = list(fits.params.columns)
-    default = [term for term in known if isinstance(result, Result) and term in record_of(result).varied] or known
+    if isinstance(result, CutoffResult):
+        fits = result
+    elif varied := list(checked(result)._record.varied):
+        fits = own_slopes(result._record, result._estimates)
+        terms = varied if terms is None else terms
+    else:
+        fits = result.by_cutoff()
     table = fits.tidy(level).join(fits.bands(level)) if len(fits.params) > 1 else fits.tidy(level)
     given = Labels(labels)
     ticks = tuple(map(given.of, short_labels(fits.cutoffs)))
     along = Along(given.of_steps(fits._outcome, are_cutoffs=True), ticks, "path")
-    shown = {term: given.of_term(term) for term in chosen_terms(terms, known, default)}
-    return _plot_paths(table, fits.cutoffs, along, shown, level, ax)
+    shown = {name: given.of_term(fits._parts[name]) for name in chosen_terms(terms, fits._parts)}
+    return Chart(_paths(table, fits.cutoffs, along, shown), "Estimate", level, "slopes", caveats=fits._caveats).draw(ax)
 
 
 def plot_groups(
@@ -189,13 +190,14 @@ def plot_groups(
         >>> fits = tl.fit_by_group("closeness ~ same(gender)", tl.load_example("survey"))
         >>> tl.plot_groups(fits).figure.savefig("terms.pdf")
     """
-    if not isinstance(table, pd.DataFrame) or list(table.columns[1:3]) != ["Coefficient", "Estimate"]:
+    if not is_by_group(table):
         raise DataError("plot_groups takes the table that fit_by_group returns.")
-    known = list(table["Coefficient"].unique())
-    terms = chosen_terms(terms, known, [term for term in known if term and not names_a_threshold(term)])
-    group, given = table.columns[0], Labels(labels)
+    group, given, columns = table.columns[0], Labels(labels), columns_by_group(table)
+    known = {name: row.term for column in columns for name, row in column.row_names.items() if row.term}
     steps = table[group].unique().tolist()
     ticks = tuple(map(given.of, short_labels(steps)))
     along = Along(given.of(group), ticks, "path" if len(steps) <= _MOST_JOINED else "points")
-    shown = {term: given.of_term(term) for term in terms}
-    return _plot_paths(table.set_index([group, "Coefficient"]), steps, along, shown, 0.95, ax)
+    shown = {name: given.of_term(known[name]) for name in chosen_terms(terms, known)}
+    panels = _paths(table.set_index([group, "Coefficient"]), steps, along, shown)
+    caveats = in_sentences((f"{given.of(group)} {column.head}", column.caveats) for column in columns)
+    return Chart(panels, "Estimate", 0.95, "slopes", caveats=caveats).draw(ax)

@@ -9,7 +9,8 @@ import pandas as pd
 from tetradlogit.analysis.describe import Description
 from tetradlogit.errors import DataError
 from tetradlogit.markup import p_value, short_labels
-from tetradlogit.report.term_labels import Labels
+from tetradlogit.naming import Term
+from tetradlogit.report.labels import Labels
 from tetradlogit.results.checks import Checks
 
 _CHECKS = {
@@ -18,7 +19,7 @@ _CHECKS = {
     "equal_cutoffs": "Equal slopes across cutoffs",
     "equal_groups": "Equal slopes across groups",
     "effects": "The structure of the effects",
-    "persistence": "Errors do not last",
+    "persistence": "Disturbances do not last",
     "equal_gaps": "Equal slopes for near and distant waves",
 }
 _FACTS = ("Network", "Groups", "Waves", "Outcome", "Reciprocity")
@@ -48,7 +49,7 @@ def _of_checks(checks: Checks, labels: Labels) -> tuple[pd.DataFrame, list[str]]
 
     findings = {("tests", named(check)): found for check, found in checks._findings.items()}
     for (term, across), found in checks._trends.items():
-        findings["trends", f"{labels.of_term(term)}: no trend across {across}"] = found
+        findings["trends", f"{labels.of_term(Term.parse(term))}: no trend across {across}"] = found
     if not findings:
         raise DataError("No check applies to this fit, so there is no table. Print the checks to see why.")
     rows = [[f"{found.statistic:z.2f}", found.law, p_value(found.pvalue)] for found in findings.values()]
@@ -74,8 +75,6 @@ def _of_data(description: Description, labels: Labels) -> tuple[pd.DataFrame, li
     rows = [("levels", labels.of(level).replace(">=", "≥")) for level in short_labels(description.frequencies.index)]
     cells = pd.DataFrame(columns, pd.MultiIndex.from_tuples([*rows, ("total", "All")], names=[None, outcome]))
     facts = dict(description._facts)
-    facts["Outcome"] = facts["Outcome"].replace(description.outcome, outcome, 1)
-    if description.reciprocity is not None:
-        facts["Reciprocity"] = f"{description.reciprocity:.3f}, the correlation of a dyad's level with its reverse's"
+    facts["Outcome"] = f"{outcome}, observed for {counts.sum():,} dyads"
     notes = [f"{name}: {facts[name]}." for name in _FACTS if name in facts]
     return cells, [*notes, "Tetrads are counted at the cutoff below each level."]

@@ -11,8 +11,8 @@ import pandas as pd
 
 from tetradlogit.errors import DataError, require
 from tetradlogit.markup import plain
-from tetradlogit.report.term_labels import BY, Labels
-from tetradlogit.results.compared import ComparedFits
+from tetradlogit.models.compared import ComparedFits
+from tetradlogit.report.labels import Labels
 from tetradlogit.results.groups import columns_by_group, is_by_group
 from tetradlogit.results.table_column import FIELDS, TableColumn
 
@@ -46,7 +46,7 @@ class ForeignColumn(TableColumn):
             ) from None
         written = extractor.fixef_string(model) or "0"
         # pyfixest writes an interaction of effects as a^b.
-        effects = [BY.join(re.split(r"\s*[\^:]\s*", one.strip())) for one in written.split("+") if written != "0"]
+        effects = [tuple(re.split(r"\s*[\^:]\s*", one.strip())) for one in written.split("+") if written != "0"]
         table = extractor.coef_table(model)
         return cls(
             model=model,
@@ -76,11 +76,15 @@ class ForeignColumn(TableColumn):
         return self._ask("stat", key)
 
     def as_odds_ratios(self) -> TableColumn:
-        if "logit" not in type(getattr(self.model, "model", self.model)).__name__.lower():
+        # statsmodels says so by the class of the model, of its link, or of its distribution.
+        inner = getattr(self.model, "model", self.model)
+        kinds = inner, getattr(getattr(inner, "family", None), "link", None), getattr(inner, "distr", None)
+        if not any(re.search(r"logit$|^logistic", type(kind).__name__, re.IGNORECASE) for kind in kinds):
             raise DataError(
                 f"Only a logit has odds ratios, and a {type(self.model).__name__} is none. Leave out odds_ratios=."
             )
-        return super().as_odds_ratios()
+        n_slopes = len(self.estimates) - (getattr(inner, "k_levels", 1) - 1)  # Its thresholds come last.
+        return TableColumn.as_odds_ratios(replace(self, estimates=self.estimates.iloc[:n_slopes]))
 
     def _ask(self, question: str, *arguments: Any) -> Any:
         answer = getattr(require_maketables().get_extractor(self.model), question, None)
@@ -107,7 +111,7 @@ class Models:
             # Six columns need narrow heads.
             name = name.replace(" ", "\n", 1) if isinstance(given, ComparedFits) else name
             for column in [failed] if model is None else _columns_of(model):
-                own = column.head.replace(column.head_name, labels.of(column.head_name), 1)
+                own = f"{labels.of(column.head_name)} {column.head}" if column.head_name else column.head
                 head = "\n".join(filter(None, [name, plain(own)]))
                 if own and column.estimates.empty:
                     found.left_out.append(head.replace("\n", " "))
@@ -118,7 +122,7 @@ class Models:
         if not (outcomes := [column.outcome for column in found.columns if not column.estimates.empty]):
             raise DataError("There is no estimate to put in a table.")
         found.columns = _with_one_spelling([replace(one, outcome=one.outcome or outcomes[0]) for one in found.columns])
-        if any(column.is_probability for column in found.columns):
+        if any(column.shows != "slopes" for column in found.columns):
             found.heads = [head or "Slope" for head in found.heads]
         return found
 
@@ -137,9 +141,8 @@ def _columns_of(model: Any) -> list[TableColumn]:
 
 def _with_one_spelling(columns: list[TableColumn]) -> list[TableColumn]:
     """Effects by year and exporter are those by exporter and year."""
-    first: dict[frozenset[str], str] = {}
-
-    def spelling(effect: str) -> str:
-        return first.setdefault(frozenset(effect.split(BY)), effect)
-
-    return [replace(column, fixed_effects=tuple(map(spelling, column.fixed_effects))) for column in columns]
+    first: dict[frozenset[str], tuple[str, ...]] = {}
+    return [
+        replace(column, fixed_effects=tuple(first.setdefault(frozenset(one), one) for one in column.fixed_effects))
+        for column in columns
+    ]

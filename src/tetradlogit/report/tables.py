@@ -4,30 +4,41 @@ from __future__ import annotations
 
 import copy
 import inspect
-import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 from tetradlogit.choices import TableFormat
 from tetradlogit.errors import DataError, check_choice, first_few, suggest, warn
 from tetradlogit.markup import for_latex, plain
+from tetradlogit.models.compared import ComparedFits
 from tetradlogit.output import FilePath, write_file
 from tetradlogit.report import typesetting
-from tetradlogit.report.table_cells import STARS, TableCells
+from tetradlogit.report.labels import Labels
+from tetradlogit.report.table_cells import STARS, regression_table
 from tetradlogit.report.table_findings import are_findings, findings_table
-from tetradlogit.report.table_layout import Down
 from tetradlogit.report.table_models import Models, by_name, require_maketables
-from tetradlogit.report.term_labels import Labels
-from tetradlogit.results.compared import ComparedFits
+from tetradlogit.results.caveats import in_sentences
 
 FORMATS = get_args(TableFormat)
 _ASK_FOR_ODDS = ("eform", "exp", "exponentiate", "odds", "odds_ratio")
 _ACRONYMS = "FE: with fixed effects. ETLE and PTLE: equally weighted and pooled tetrad logit. Binary: at one cutoff."
 _FOR_FINDINGS = ("labels", "caption", "tab_label", "notes", "tex_style", "docx_style", "gt_style")
 
-# From labels and an escape for text to a table of maketables.
-Maker = Callable[[Labels, Callable[[str], str]], Any]
+
+class _Shown:
+    """The content of a table's file, which a notebook shows as the table. A copy is the bare content."""
+
+    _repr_html_: Callable[[], str]
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return (str, (str(self),)) if isinstance(self, str) else (bytes, (bytes(cast(bytes, self)),))
+
+
+class _Text(_Shown, str): ...
+
+
+class _Bytes(_Shown, bytes): ...
 
 
 def table(
@@ -66,24 +77,34 @@ def table(
     chosen = format or (Path(path).suffix.lstrip(".").lower() if path else "tex")
     check_choice("format", chosen, FORMATS)
     options = _known_options(require_maketables(), options)
-    labels, in_latex = Labels(options.get("labels")), Labels(latex_labels, "latex_labels")
+    in_latex = Labels(latex_labels, "latex_labels").given if chosen == "tex" else {}
+    # A label in LaTeX goes through maketables and the escapes as a letter from Unicode's private area.
+    stand_ins = {name: chr(0xF0000 + place) for place, name in enumerate(in_latex)}
+    labels = Labels(Labels(options.get("labels")).given | stand_ins)
     if are_findings(named := by_name(models)):
-        make = _of_findings(named, options | {"odds_ratios": True} if odds_ratios else options)
+        made = _of_findings(named, labels, options | {"odds_ratios": True} if odds_ratios else options)
     else:
-        make = _of_models(models, labels, options, odds_ratios)
+        made = _of_models(models, labels, options, odds_ratios)
+    raw = {ord(stand_ins[name]): label for name, label in in_latex.items()}
+    shown = _escaped(made, lambda text: plain(text).translate(raw), options)
 
     def html() -> str:
-        return str(make(labels, plain).make("html", gt_style=options.get("gt_style")))
+        return str(shown.make("html", gt_style=options.get("gt_style")))
 
+    content: _Text | _Bytes
     if chosen == "tex":
-        content: str | bytes = _latex(make, labels, in_latex.given, options.get("tex_style") or {})
-    elif chosen == "docx":
-        content = typesetting.word(make(labels, plain), options.get("docx_style") or {})
+        text = typesetting.latex(_escaped(made, for_latex, options), shown.df, options.get("tex_style") or {})
+        for name in (name for name, letter in stand_ins.items() if letter not in text):
+            warn(f"latex_labels= has {name!r}, which names nothing in the table.")
+        content = _Text(text.translate(raw))
     else:
-        content = html()
+        content = (
+            _Text(html()) if chosen == "html" else _Bytes(typesetting.word(shown, options.get("docx_style") or {}))
+        )
     if path is not None:
         write_file(path, content)
-    return typesetting.shown_as(content, html)
+    content._repr_html_ = html
+    return content
 
 
 def _known_options(maketables: Any, options: dict[str, Any]) -> dict[str, Any]:
@@ -98,65 +119,46 @@ def _known_options(maketables: Any, options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name in known}
 
 
-def _of_models(given: Any, labels: Labels, options: dict[str, Any], odds_ratios: bool) -> Maker:
-    models = Models.of(given, labels, odds_ratios=odds_ratios)
-    is_comparison = isinstance(given, ComparedFits)
-    defaults: dict[str, Any] = {"notes": _notes(models, options, odds_ratios, is_comparison)}
+def _of_models(given: Any, labels: Labels, options: dict[str, Any], odds_ratios: bool) -> Any:
+    models, is_comparison = Models.of(given, labels, odds_ratios=odds_ratios), isinstance(given, ComparedFits)
     if is_comparison and "keep" not in options:  # Its thresholds are on different scales.
-        defaults["keep"] = list(given.tidy()["Coefficient"].unique())
-        defaults["exact_match"] = True
-    cells = TableCells(models, defaults | options)
-    down = Down.chosen(cells.made(labels).df, models.n_parts, needs_all_counts="model_stats" in options)
-
-    def make(labels: Labels, escape: Callable[[str], str]) -> Any:
-        made = _escaped(cells.made(labels), escape, with_notes="notes" not in options)
-        if down:
-            made.df, sentences = down.laid(made.df)
-            made.notes = " ".join(filter(None, [*sentences, made.notes]))
-        return made
-
-    return make
+        options = {"keep": list(given.tidy()["Coefficient"].unique()), "exact_match": True} | options
+    made = regression_table(models, labels, options)
+    # With another format of the cells, maketables describes it.
+    legend = made.notes if "coef_fmt" in options else _legend(models, options, odds_ratios, is_comparison)
+    names = [head.replace("\n", " ") or f"({place})" for place, head in enumerate(models.heads, 1)]
+    caveats = in_sentences(zip(names, (column.caveats for column in models.columns), strict=True))
+    left_out = f"No estimate: {first_few(models.left_out, shown=12)}." if models.left_out else ""
+    made.notes = " ".join(filter(None, ["" if "notes" in options else legend, *caveats, left_out]))
+    typesetting.turn_if_wide(made, models.n_parts, needs_all_counts="model_stats" in options)
+    return made
 
 
-def _of_findings(named: list[tuple[str, Any]], options: dict[str, Any]) -> Maker:
+def _of_findings(named: list[tuple[str, Any]], labels: Labels, options: dict[str, Any]) -> Any:
     for name in options.keys() - _FOR_FINDINGS:
         warn(f"{name}= is for a table of estimates, and has no effect on this one.")
-
-    def make(labels: Labels, escape: Callable[[str], str]) -> Any:
-        cells, notes = findings_table(named, labels)
-        given = {name: options[name] for name in ("caption", "tab_label", "notes") if name in options}
-        made = require_maketables().MTable(cells, rgroup_display=False, **({"notes": notes} | given))
-        return _escaped(made, escape, with_notes="notes" not in options)
-
-    return make
+    cells, notes = findings_table(named, labels)
+    given = {name: options[name] for name in ("caption", "tab_label") if name in options}
+    return require_maketables().MTable(cells, rgroup_display=False, notes="" if "notes" in options else notes, **given)
 
 
-def _notes(models: Models, options: dict[str, Any], odds_ratios: bool, is_comparison: bool) -> str:
-    """Empty if the cells have another format, which maketables then describes."""
-    left_out = f"No estimate: {first_few(models.left_out, shown=12)}." if models.left_out else ""
-    caveats = dict.fromkeys(caveat for column in models.columns for caveat in column.caveats)
-    if "coef_fmt" in options or "notes" in options:
-        for sentence in filter(None, [*caveats, left_out]):
-            warn(f"{sentence} The table leaves that out.")
-        return ""
+def _legend(models: Models, options: dict[str, Any], odds_ratios: bool, is_comparison: bool) -> str:
     stars = ", ".join(f"{'*' * n} p < {p}" for n, p in enumerate(reversed(options.get("signif_code") or STARS), 1))
     has_margins, has_probabilities = models.shows("margins"), models.shows("probabilities")
+    marks = "average probabilities" if has_probabilities else "average effects on that probability"
+    marks += ", and a term's average effects on them" if has_margins and has_probabilities else ""
     sentences = [
         "Odds ratios." if odds_ratios else "",
-        "P() marks average effects on that probability." if has_margins and not has_probabilities else "",
-        "P() marks average probabilities." if has_probabilities and not has_margins else "",
-        "P() marks average probabilities, and a term's average effects on them." * (has_margins and has_probabilities),
+        f"P() marks {marks}." if has_margins or has_probabilities else "",
         _ACRONYMS if is_comparison else "",
         "Standard errors in parentheses.",
         f"{stars}." if has_margins or models.shows("slopes") else "",
-        *caveats,
-        left_out,
     ]
     return " ".join(filter(None, sentences))
 
 
-def _escaped(made: Any, escape_line: Callable[[str], str], *, with_notes: bool) -> Any:
-    """The cells of estimates are numbers and stars, in a format that the user may have written."""
+def _escaped(made: Any, escape_line: Callable[[str], str], options: dict[str, Any]) -> Any:
+    """The cells of estimates are in a format that the user may have written, and so are the user's own notes."""
 
     def escape(text: object) -> str:
         return "\n".join(map(escape_line, str(text).split("\n")))
@@ -165,21 +167,6 @@ def _escaped(made: Any, escape_line: Callable[[str], str], *, with_notes: bool) 
     is_text = ~made.df.index.get_level_values(0).isin(["coef", "fe"])
     made.df = made.df.rename(index=escape, columns=escape)
     made.df.loc[is_text] = made.df.loc[is_text].map(escape)
-    if with_notes:
-        made.notes = escape(made.notes)
+    made.df.loc[~is_text] = made.df.loc[~is_text].map(lambda cell: str(cell).replace("<0", escape("<0")))
+    made.notes = " ".join(filter(None, [options.get("notes"), escape(made.notes)]))
     return made
-
-
-def _latex(make: Maker, labels: Labels, raw: Mapping[str, str], style: dict[str, Any]) -> str:
-    """A label in LaTeX goes through maketables and the escapes as a letter from Unicode's private area."""
-    stand_ins = {name: chr(0xF0000 + place) for place, name in enumerate(raw)}
-    in_latex = {ord(letter): raw[name] for name, letter in stand_ins.items()}
-    as_wide = {code: re.sub(r"\\[A-Za-z]+(?=\{)|[${}_^]|(?<=\\\w)\w+", "", label) for code, label in in_latex.items()}
-    labels = Labels(labels.given | stand_ins)
-    made = make(labels, lambda text: for_latex(stand_ins.get(text, text)))
-    shown = make(labels, lambda text: stand_ins.get(text, text).translate(as_wide))
-    text = typesetting.latex(made, shown.df, style)
-    for name, letter in stand_ins.items():
-        if letter not in text:
-            warn(f"latex_labels= has {name!r}, which names nothing in the table.")
-    return text.translate(in_latex)

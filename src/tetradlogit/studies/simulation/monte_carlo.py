@@ -15,17 +15,17 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.blas import serial_blas
-from tetradlogit.core.runner import Runner, running
+from tetradlogit.core.runner import running
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, whole
-from tetradlogit.models.bare import BareFits
-from tetradlogit.models.fit import fit, read_keywords
+from tetradlogit.fitted.tetrad import TetradFit
+from tetradlogit.models.estimation import fit_tetrads
+from tetradlogit.models.fit import design_of, fit, read_keywords
 from tetradlogit.models.options import FitOptions
+from tetradlogit.models.result import checked
+from tetradlogit.naming import threshold_at
 from tetradlogit.output import FilePath, make_folder
-from tetradlogit.progress import Progress
-from tetradlogit.results.record import threshold_name
-from tetradlogit.results.result import checked
 from tetradlogit.studies.simulation.checkpoints import Cell, Draw
 from tetradlogit.studies.simulation.simulate import Truth, simulate
 from tetradlogit.studies.simulation.spellings import Recipe, WithEveryError, WithoutErrors
@@ -133,14 +133,14 @@ def _one_draw(study: _Study, name: str, number: int) -> Draw:
 def _run_draws(study: _Study, task: tuple[str, range], stop: np.ndarray) -> list[Draw]:
     name, numbers = task
     draws, plans = [], None
-    with collecting_warnings(), serial_blas(), Runner(Progress(False), threads=1) as runner:
+    with collecting_warnings(), serial_blas(), running(1, progress=False) as runner:
         for number in itertools.takewhile(lambda _: not stop[0], numbers):
             network, truth = simulate(**study.cells[name], seed=(study.seed, zlib.crc32(name.encode()), number))
             true = dict(zip(truth.params.index.tolist(), truth.params.tolist(), strict=True))
             # These are the same for every draw of a design.
             plans = plans or {label: _plan(how, truth) for label, how in study.estimators.items()}
-            fits = BareFits(network, runner)
-            draws.append({label: _estimate(plan, network, truth, true, fits) for label, plan in plans.items()})
+            fitter = partial(fit_tetrads, runner=runner, earlier={})
+            draws.append({label: _estimate(plan, network, truth, true, fitter) for label, plan in plans.items()})
     return draws
 
 
@@ -153,12 +153,19 @@ def _plan(estimator: Recipe, truth: Truth) -> _Plan:
 
 
 def _estimate(
-    estimator: _Plan, network: Network, truth: Truth, true: dict[str, float], fits: BareFits
+    estimator: _Plan, network: Network, truth: Truth, true: dict[str, float], fitter: Callable[..., TetradFit]
 ) -> dict[str, list[float]]:
+    thresholds = [str(threshold_at(level)) for level in truth.levels]
     try:
         if not callable(estimator):
-            terms, scale, found = fits.fit(*estimator)
-            cutoffs, columns = scale.cutoffs, (found.values, found.errors, found.df)
+            options, spec = estimator
+            design = design_of(options, spec, network)
+            fitted = fitter(design, design.scale(spec), options)
+            terms, cutoffs = fitted.terms, fitted.scale.cutoffs
+            columns = fitted.theta, np.full(len(terms), np.nan), np.full(len(terms), np.inf)
+            if options.has_errors:
+                theta, covariance, df = fitted.estimates
+                columns = theta, np.sqrt(covariance.diagonal()), df
         elif isinstance(result := estimator(truth.formula, network), Mapping):
             return {str(term): [float(value), np.nan, np.nan] for term, value in result.items()}
         else:
@@ -169,11 +176,11 @@ def _estimate(
         return {
             term: [signs.get(term, np.nan) * np.inf, np.nan, value]
             for term, value in true.items()
-            if term in signs or term not in map(threshold_name, truth.levels)
+            if term in signs or term not in thresholds
         }
     # Thresholds are comparable with the truth only when they are measured from the lowest, which then has none.
-    if cutoffs[0] != 1 or threshold_name(1) in terms:
-        true = {term: value for term, value in true.items() if term not in map(threshold_name, cutoffs)}
+    if cutoffs[0] != 1 or str(threshold_at(1)) in terms:
+        true = {term: value for term, value in true.items() if term not in thresholds}
     rows = zip(terms, *(column.tolist() for column in columns), strict=True)
     return {
         term: [value, error, true.get(term, np.nan), *([df] if df < np.inf else [])] for term, value, error, df in rows

@@ -22,7 +22,7 @@ from tetradlogit.data.terms.covariates import Covariates, Pairs
 from tetradlogit.data.terms.definitions import naming_bad_dyads
 from tetradlogit.errors import DataError, check_choice, option, whole
 from tetradlogit.limits import check_memory
-from tetradlogit.results.record import threshold_name
+from tetradlogit.naming import threshold_at
 from tetradlogit.studies.simulation import panels, population
 from tetradlogit.studies.simulation.outcomes import Index, dense_errors, sparse_ties
 from tetradlogit.studies.simulation.population import TrueEffects
@@ -185,7 +185,7 @@ def simulate(
         drawn = replace(drawn, common=drawn.common + shift)
 
     if effects == "additive":
-        beta |= {threshold_name(m + 1): gap for m, gap in enumerate(drawn.common - drawn.common[0]) if m}
+        beta |= {str(threshold_at(m + 1)): gap for m, gap in enumerate(drawn.common - drawn.common[0]) if m}
     levels = tuple(range(len(drawn.common) + 1))
     truth = Truth(text, pd.Series(beta), levels, drawn.common, drawn.sender, drawn.receiver)
     return Simulation(Network(structure), truth)

@@ -1,0 +1,46 @@
+"""Keeping a plot's scale when an estimate or its interval is far beyond the others."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tetradlogit.core.arrays import Bools, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# How many times as far as the others an interval must reach. It takes more if they are few, or not of one term.
+FAR, VERY_FAR = 5, 25
+
+
+def are_outliers(intervals: Floats, times: float = FAR) -> Bools:
+    """`intervals` has the rows estimate, low and high. At most a quarter are outliers, or one."""
+    estimate, low, high = intervals[0], np.fmin(intervals[1], intervals[0]), np.fmax(intervals[2], intervals[0])
+    is_known = ~np.isnan(estimate)
+    if is_known.sum() < 2:
+        return np.zeros(len(estimate), dtype=bool)
+    widths = (high - low)[is_known]
+    centre = np.median(estimate[is_known][widths <= np.median(widths)])
+    reach = np.maximum(high - centre, centre - low)
+    usual = max(np.quantile(reach[is_known], 0.75, method="lower"), abs(centre) / 2)
+    return np.asarray(reach > (times if is_known.sum() > 2 else VERY_FAR) * usual) & (usual > 0)
+
+
+def show_only(ax: Axes, axis: str, usual: Floats, drawn: list[tuple[Floats, Floats, Any]]) -> None:
+    """The `usual` values and 0. Each series in `drawn` has its places, its intervals and its colour.
+
+    An interval that leaves the view ends in an arrowhead, with the estimate's value if that is outside too.
+    """
+    low, high = min(np.nanmin(usual), 0), max(np.nanmax(usual), 0)
+    edges = low - 0.15 * (high - low), high + 0.15 * (high - low)
+    ax.set(**{f"{axis}lim": edges})
+    for places, intervals, colour in drawn:
+        for side, outward in enumerate((-1, 1)):
+            beyond = outward * (np.fmax if side else np.fmin)(intervals[0], intervals[1 + side]) > outward * edges[side]
+            for place, estimate in zip(places[beyond], intervals[0, beyond], strict=True):
+                point, head = ((place, edges[side]), "v^") if axis == "y" else ((edges[side], place), "<>")
+                ax.plot(*point, head[side], color=colour, markersize=5, clip_on=False, scalex=False, scaley=False)
+                if outward * (estimate - edges[side]) > 0:
+                    ax.annotate(f"{estimate:.3g}", point, (4, 3), textcoords="offset points", color=colour)
