@@ -144,7 +144,7 @@ def test_the_surplus_is_what_the_sandwich_counts_more_than_once(kind):
     held = [set(itertools.product(row[:2], row[2:])) for row in table[["i1", "i2", "j1", "j2"]].to_numpy().tolist()]
     times = np.array([[max(len(one & other) - 1, 0) for other in held] for one in held])
     estimator = overlap.Contender(comparisons_for("flexible", 2), result.params.to_numpy(), np.eye(2))
-    two_shared, identical = overlap._products(result._answers.fit.layers.dyads, [estimator])
+    two_shared, identical = overlap._products(result._estimation.fit.layers.dyads, [estimator])
     np.testing.assert_allclose(two_shared + 3 * identical, scores.T @ times @ scores, rtol=1e-8)
 
 
@@ -170,6 +170,7 @@ def test_the_effects_check_compares_the_two_estimates_through_their_influences(m
 
 @pytest.mark.parametrize("vcov", ["dyad", "node"])
 @pytest.mark.parametrize("breach", [None, "reciprocity", "transitivity", "equal_cutoffs", "equal_groups", "effects"])
+@pytest.mark.slow
 def test_a_gross_breach_is_found_and_a_true_model_passes(breach, vcov):
     rng, n, frames = np.random.default_rng(11), 44, []
     (sender, receiver), g = np.nonzero(~np.eye(n, dtype=bool)), np.arange(n) % 2
@@ -220,6 +221,7 @@ def test_a_thin_cutoff_with_strong_slopes_is_no_reason_to_reject():
     assert sum(map(rejects, range(30))) <= 4
 
 
+@pytest.mark.slow
 def test_many_small_groups_leave_no_bias_in_the_tests(monkeypatch):
     """Uncalibrated, the z of reciprocity has a mean of about -2.5 here."""
     monkeypatch.setattr(tuning, "DRAWS", (6, 6))
@@ -230,6 +232,7 @@ def test_many_small_groups_leave_no_bias_in_the_tests(monkeypatch):
     assert np.mean([fit.check().tidy()["statistic"]["reciprocity"] for fit in fits]) < -2
 
 
+@pytest.mark.slow
 def test_equal_groups_follows_its_law_in_many_small_groups():
     """z is about standard normal, so its mean over four networks has a spread of 0.5."""
     networks = [small_groups(200, 10, [-0.5, 0.7, 2.5], group_sd=0.7, seed=seed) for seed in range(4)]
@@ -391,6 +394,7 @@ def test_no_check_depends_on_the_order_of_the_rows_or_the_names_of_the_nodes(see
     pd.testing.assert_frame_equal(one.by_term, other.by_term, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_equal_groups_by_node_passes_many_small_groups():
     fits = [tl.fit("y ~ x", small_groups(150, 9, [-0.5, 0.7], group_sd=0.7, seed=seed)) for seed in range(3)]
     assert min(fit.check().tidy().loc["equal_groups", "pvalue"] for fit in fits) > 0.05

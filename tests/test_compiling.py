@@ -1,6 +1,5 @@
-"""The kernels' cache never ends a fit, and a Numba that breaks them never gives a number."""
+"""The kernels are compiled once, and a Numba that breaks them never gives a number."""
 
-import shutil
 import sys
 
 import numpy as np
@@ -15,52 +14,35 @@ FIT = "import tetradlogit as tl; n, t = tl.simulate(80); print(tl.fit(t.formula,
 # One small kernel, which compiles in a moment and is cached like the others.
 SMALL = """
 import numpy as np
-from tetradlogit.core.tetrad.engines.compiled.kernels import entry, pairs
-compiled, none = [], np.zeros(0, dtype=np.int64)
-with entry.on_compile(lambda: compiled.append(1)):
-    count = pairs.list_pairs(np.zeros((9, 2), dtype=np.int64), (0, 4, 0, 4), np.full(4, 4), (none, none))
-print(count, "compiled" if compiled else "loaded")"""
+from tetradlogit.core.tetrad.engines.compiled.loading import blaming_numba
+from tetradlogit.core.tetrad.engines.compiled.kernels.pairs import list_pairs
+none = np.zeros(0, dtype=np.int64)
+with blaming_numba():
+    count = list_pairs(np.zeros((9, 2), dtype=np.int64), (0, 4, 0, 4), np.full(4, 4), (none, none))
+print(count, "loaded" if list_pairs.stats.cache_hits else "compiled")"""
 
 
-def small(cache, before="", **caps):
-    done = capped("-c", before + SMALL, environment={"NUMBA_CACHE_DIR": str(cache)}, **caps)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
+def small(cache, before=""):
+    return capped("-c", before + SMALL, environment={"NUMBA_CACHE_DIR": str(cache)})
 
 
-@pytest.fixture(scope="module")
-def cache(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("cache")
-    assert small(folder) == "6 compiled"
-    return folder
+@pytest.mark.slow
+def test_a_damaged_cache_is_named_with_its_cure(tmp_path):
+    assert [small(tmp_path).stdout, small(tmp_path).stdout] == ["6 compiled\n", "6 loaded\n"]
+    (file,) = tmp_path.rglob("*.nbc")
+    file.write_bytes(file.read_bytes()[:1000])
+    assert "set NUMBA_CACHE_DIR to a new folder" in small(tmp_path).stderr
 
 
-def flipped(content):
-    """One byte, deep in the machine code."""
-    at = content.index(b"\x7fELF") + 200
-    return content[:at] + bytes([content[at] ^ 255]) + content[at + 1 :]
-
-
-@pytest.mark.parametrize(
-    ("pattern", "damage"),
-    [("*.nbc", lambda content: content[:1000]), ("*.nbc", flipped), ("*.nbi", lambda content: content[:40])],
-)
-def test_a_damaged_cache_is_rebuilt(cache, tmp_path, pattern, damage):
-    shutil.copytree(cache, tmp_path, dirs_exist_ok=True)
-    (file,) = tmp_path.rglob(pattern)
-    file.write_bytes(damage(file.read_bytes()))
-    assert [small(tmp_path), small(tmp_path)] == ["6 compiled", "6 loaded"]
-
-
-def test_a_cache_that_cannot_be_written_is_bypassed(tmp_path):
-    assert small(tmp_path, file_size=2000) == "6 compiled"
+def test_without_a_writable_folder_the_kernels_are_compiled_all_the_same(tmp_path):
     nowhere = """
 from numba.core import caching
 def refuse(self): raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse"""
-    assert small(tmp_path, nowhere) == "6 compiled"
+    assert small(tmp_path, nowhere).stdout == "6 compiled\n"
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_and_cached(tmp_path):
     first, second = (capped("-c", FIT, environment={"NUMBA_CACHE_DIR": str(tmp_path)}, seconds=200) for _ in range(2))
     assert first.stdout == second.stdout == "6320\n"

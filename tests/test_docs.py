@@ -58,6 +58,6 @@ def test_links_lead_somewhere(page):
     ["fit", "describe", "compare", "tetrads", "simulate", "replicate simulations", "replicate friendship"],
 )
 def test_every_flag_is_in_the_reference(words):
-    flags = set(re.findall(r"^  (--[\w-]+)", command(*words.split(), "--help").stdout, re.MULTILINE))
+    flags = set(re.findall(r"^\W+ (--[\w-]+)", command(*words.split(), "--help").stdout, re.MULTILINE))
     assert flags
     assert flags <= set(re.findall(r"--[\w-]+", (ROOT / "docs/commands.md").read_text(encoding="utf-8")))

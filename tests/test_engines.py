@@ -214,6 +214,7 @@ def test_leaving_a_runner_tells_its_running_tasks_to_stop():
     assert stopped == [True]
 
 
+@pytest.mark.slow
 def test_a_hundred_cutoffs():
     network, truth = tl.simulate(9, thresholds=np.linspace(-3, 3, 100))
     for effects in ("flexible", "sender"):
@@ -233,7 +234,7 @@ def test_progress_shows_and_an_interrupt_stops_the_fit():
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
         shown = b""
-        while b"Summing tetrads [" not in shown:
+        while b"Summing tetrads:" not in shown:
             more = process.stderr.read1()
             assert more, shown
             shown += more

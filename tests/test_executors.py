@@ -83,6 +83,7 @@ class Killer:
 
 
 @pytest.mark.parametrize("n_killed", [1, 2])
+@pytest.mark.slow
 def test_killed_workers_change_nothing(client, monkeypatch, n_killed):
     client.wait_for_workers(2)
     scattered, scatter = [], client.scatter
@@ -125,6 +126,7 @@ def test_the_command_line_takes_a_scheduler(client, tmp_path):
     assert client.run(lambda dask_worker: dask_worker.state.executed_count) != before
 
 
+@pytest.mark.slow
 def test_a_cluster_with_no_worker_is_scaled_up_and_says_so():
     code = """
 import tetradlogit as tl

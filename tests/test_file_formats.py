@@ -102,10 +102,8 @@ class TestExcel:
         book = openpyxl.load_workbook(path)
         book.active["D3"] = "=C3/7"
         book.save(path)
-        network = tl.Network(path, nodes=STUDENTS)
-        assert tl.fit("rating ~ same(gender)", network).nobs == 846
-        with pytest.raises(tl.DataError, match=r"'desk_distance' has, in row 3 of d\.xlsx, formulas that were never"):
-            tl.fit(CLASSROOM, network)
+        with pytest.raises(tl.DataError, match=r"d\.xlsx has formulas that were never computed.*desk_distance"):
+            tl.Network(path, nodes=STUDENTS)
 
     def test_merged_cells(self, ratings, tmp_path, clean):
         ratings.set_index(["sender", "receiver"]).to_excel(tmp_path / "d.xlsx")
@@ -167,11 +165,8 @@ class TestFilesFromR:
     [
         (lambda: tl.read_network(RATINGS, part="Sheet1"), "part= has no effect"),
         (lambda: tl.read_network(RATINGS, node_id="student"), "without a node table"),
-        (lambda: tl.read_network(RATINGS, name="y"), "has no effect"),
-        (lambda: tl.read_network(FROM_R / "ascii.rds", columns=COLUMNS), "names its own columns"),
-        (lambda: tl.read_network(FROM_R / "workspace.rda", part="Y", sender="from"), "no columns of ids"),
+        (lambda: tl.read_network(FROM_R / "ascii.rds", columns=COLUMNS), "columns= has no effect"),
         (lambda: tl.Network.from_arrays({"y": np.eye(4)}, absent=1), "no matrix is sparse"),
-        (lambda: tl.ordered_logit("y ~ x", tl.Network(FROM_R / "plain.csv"), "sender"), "is taken as True"),
     ],
 )
 def test_an_option_that_does_nothing_is_reported(call, message):

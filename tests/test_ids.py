@@ -55,7 +55,7 @@ class TestLabelledIds:
         path = str(tmp_path / "d.sav")
         pyreadstat.write_sav(renamed(ratings, float), path, variable_value_labels=dict.fromkeys(ENDS, names))
         assert "30 nodes" in repr(tl.Network(path))
-        with pytest.raises(tl.DataError, match="gives several codes the label"):
+        with pytest.raises(tl.DataError, match=r"lacks: 'name 1 \(2\)', 'name 1 \(3\)'"):
             tl.Network(path, nodes=pd.DataFrame({"name": list(set(names.values()))}))
 
 

@@ -116,11 +116,8 @@ def test_non_respondents_are_unobserved(roster, read, students, ratings, expecte
 def test_blank_non_ties(roster, read, students, expected, tmp_path):
     text = roster.astype(object).mask(roster.isna(), "NA").mask(roster == 0, "").to_csv()
     assert_same_fit(tl.fit(FORMULA, read(text, nodes=students, absent=0)), expected())
-    with pytest.warns(tl.TetradLogitWarning, match="are empty.*pass absent=0"):
+    with pytest.warns(tl.TetradLogitWarning, match="Blanks count as unobserved.*pass absent=0"):
         tl.fit(FORMULA, read(text, nodes=students))
-    roster.rename_axis("id").to_stata(tmp_path / "m.dta")
-    with pytest.warns(tl.TetradLogitWarning, match="absent=0 has no effect"):
-        tl.read_network(tmp_path / "m.dta", absent=0)
 
 
 def test_absent_fills_the_outcome_alone(roster, tmp_path):
@@ -129,6 +126,13 @@ def test_absent_fills_the_outcome_alone(roster, tmp_path):
     distance.to_csv(tmp_path / "km.csv")
     network = tl.read_network({"km": tmp_path / "km.csv", "y": tmp_path / "y.csv"}, absent=0)
     assert tl.fit("y ~ km", network).to_dict()["dropped_dyads"] == {"missing km": 1}
+    distance.where(distance > 0.5).to_csv(tmp_path / "km.csv")
+    paths = {"km": tmp_path / "km.csv", "y": tmp_path / "y.csv"}
+    with pytest.raises(tl.DataError, match="unclear which matrix is the outcome"):
+        tl.read_network(paths, absent=0)
+    dyads = tl.read_network(paths, absent={"y": 0}).dyads
+    assert dyads["km"].min() > 0.5
+    assert (dyads["y"] == 0).sum() == 870 - (roster > 0).sum(axis=None)
 
 
 def test_one_triangle_of_an_undirected_matrix(roster, read, students, ratings):

@@ -175,16 +175,17 @@ def test_a_stray_far_cell_is_named_and_a_packed_giant_is_sized(ratings, tmp_path
     (wide := tmp_path / "wide.csv").write_text("\n".join([*lines, "1,5,1" + "," * 16_000 + "x"]))
     (giant := tmp_path / "giant.csv.gz").write_bytes(gzip.compress(b"1,2,0\n" * 2**23, 1) * 100)
     said = refusals(*(f"tl.read_network({str(path)!r})" for path in (*paths, wide, giant)))
-    assert all(f"a value in cell {path.stem}," in line for path, line in zip(paths, said, strict=False))
-    assert "more values than the 3 column names in line 100002" in said[3]
+    assert "reaches row 1,048,576 and column 16,384" in said[0]
+    assert "row 1000000" in said[1]
+    assert "column 16,384" in said[2]
+    assert "the 16,003 columns of wide.csv" in said[3]
     assert "Unpacking giant.csv.gz needs about" in said[4]
 
 
-def test_far_formatting_and_a_stray_cell_in_another_sheet_do_no_harm(ratings, clean, tmp_path):
+def test_far_formatting_and_a_sheet_of_notes_do_no_harm(ratings, clean, tmp_path):
     def change(book):
         book.active["XFD1048576"].font = Font(bold=True)
-        notes = book.create_sheet("notes")
-        notes["A1"], notes["XFD1048576"] = "About", "x"
+        book.create_sheet("notes")["A1"] = "About"
 
     assert_same_fit(
         tl.fit(CLASSROOM, tl.Network(workbook(tmp_path / "r.xlsx", ratings, change), nodes=STUDENTS)), clean

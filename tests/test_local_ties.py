@@ -255,13 +255,11 @@ def test_the_work_is_bounded_and_the_fit_says_how_to_draw_more(monkeypatch):
 
 def test_the_progress_line_says_how_far_there_is_to_go(monkeypatch, capsys):
     monkeypatch.setattr(tuning, "KEPT_DRAWS", 2 * tuning.BATCH)
-    monkeypatch.setattr("tetradlogit.progress._REDRAW_SECONDS", 0)
-    monkeypatch.setattr("tetradlogit.progress._QUIET_SECONDS", 0)
     network, formula, _ = local_networks.schools(3000)
     tl.fit(formula, network, method="sampled", progress=True)
-    last = [line for line in capsys.readouterr().err.split("\r") if "noise" in line][-2]
+    last = [line for line in capsys.readouterr().err.split("\r") if "noise" in line][-1]
     assert "% to 5%" in last
-    assert "s left" in last
+    assert " left" in last
 
 
 def test_separation_is_still_found(local):

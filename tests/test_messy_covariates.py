@@ -145,7 +145,7 @@ class TestCovariates:
             ("rating ~ same(desk_distance)", "column of the dyads"),
             ("rating ~ same('gender')", "without quotes"),
             ("rating ~ same(gender, grade)", "one node attribute"),
-            ("rating ~ desk_distance | sender", "removed by default"),
+            ("rating ~ desk_distance | sender", "are the default"),
             ("rating ~ 1", "no covariate"),
             ("rating ~ rating + desk_distance", "both sides"),
             ("desk_distance", "left of ~"),

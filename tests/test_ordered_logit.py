@@ -39,6 +39,7 @@ def assert_agrees(result, expected, n_slopes):
         (True, [[1.268, 2.040, 0.818], [0.269, 0.476, 0.224]]),
     ],
 )
+@pytest.mark.slow
 def test_columns_of_the_paper(wave5, fixed_effects, published):
     result = tl.ordered_logit(FRIENDSHIP, wave5, fixed_effects=fixed_effects, **PLAIN, **PAPER_SCALE)
     np.testing.assert_allclose([result.params[:3], result.std_errors[:3]], published, atol=0.001)

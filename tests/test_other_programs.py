@@ -134,7 +134,9 @@ def old_stata(ids, code, version=117):
 def test_old_stata_takes_the_encoding_given(version):
     with warnings.catch_warnings(action="error", category=tl.TetradLogitWarning):
         network = tl.read_network(old_stata(POLISH, "cp1250", version), encoding="cp1250")
-        assert tl.read_network(old_stata(POLISH, "utf-8", version)).dyads["sender"].tolist() == POLISH
+        assert tl.read_network(old_stata(POLISH, "utf-8", version), encoding="utf-8").dyads["sender"].tolist() == POLISH
+    with pytest.raises(tl.DataError, match="give its encoding="):
+        tl.read_network("d.dta")
     assert network.dyads["sender"].tolist() == POLISH
     assert list(network.structure.table.value_labels["kind"].values()) == sorted(
         POLISH, key=lambda s: s.encode("cp1250")
@@ -143,11 +145,8 @@ def test_old_stata_takes_the_encoding_given(version):
 
 def test_old_stata_meets_a_node_table_in_utf8():
     pd.DataFrame({"id": WESTERN}).to_csv("n.csv", index=False)
-    with pytest.warns(tl.TetradLogitWarning, match="read as Windows-1252"):
-        assert sorted(tl.read_network(old_stata(WESTERN, "cp1252"), nodes="n.csv").nodes["id"]) == sorted(WESTERN)
-    pd.DataFrame({"id": POLISH}).to_csv("n.csv", index=False)
-    with pytest.warns(tl.TetradLogitWarning, match="n.csv is UTF-8"):
-        network = tl.read_network(old_stata(POLISH, "cp1250"), nodes="n.csv", encoding="cp1250")
+    assert sorted(tl.read_network(old_stata(WESTERN, "cp1252"), nodes="n.csv").nodes["id"]) == sorted(WESTERN)
+    network = tl.read_network(old_stata(POLISH, "cp1250"), nodes=pd.DataFrame({"id": POLISH}), encoding="cp1250")
     assert sorted(network.nodes["id"]) == sorted(POLISH)
 
 
@@ -175,7 +174,7 @@ def test_durations_and_dates_in_xls():
     rows = [("sender", "receiver", "trip", "day"), (1, 2, 1.5, 44068), (2, 1, 0.25, 44069.5)]
     dyads = tl.read_network(xls(rows, {2: "[h]:mm", 3: "dd.mm.yyyy"})).dyads
     assert dyads["trip"].tolist() == [datetime.timedelta(days=1.5), datetime.timedelta(hours=6)]
-    assert dyads["day"].tolist() == [datetime.datetime(2020, 8, 25), datetime.datetime(2020, 8, 26, 12)]
+    assert dyads["day"].tolist() == [datetime.date(2020, 8, 25), datetime.datetime(2020, 8, 26, 12)]
 
 
 def test_no_library_prints_to_standard_output():

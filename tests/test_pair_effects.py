@@ -158,7 +158,7 @@ def test_a_list_of_ties_gives_what_its_matrices_give(kind, absorb, monkeypatch):
     found = tl.fit(
         formula.replace("scale", "I"), tl.Network(dense.dyads.query("y != 0"), absent=0, **options), **keywords
     )
-    assert type(found._answers.fit.design).__name__ == "SparseDesign"
+    assert type(found._estimation.fit.design).__name__ == "SparseDesign"
     assert_same_fit(found, expected, rtol=1e-7)
     assert found.to_dict()["n_changed"] == expected.to_dict()["n_changed"]
 

@@ -1,6 +1,7 @@
 """What a user of pair effects, of waves within groups and of `lead` and `since` meets. All the data are simulated."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -30,19 +31,9 @@ def changed(network, **columns):
     return tl.Network(network.dyads.assign(**columns), nodes=network.nodes, wave="wave")
 
 
-@pytest.mark.parametrize(
-    ("effects", "advice"),
-    [
-        ("pair", 'pass absorb="pairs" for pairs and waves'),
-        ("sender^receiver + wave", 'pass absorb="pairs" for pairs and waves'),
-        ("pair + sender^wave + receiver^wave", r'pass absorb="pairs\+nodes"'),
-        ("by_year + `pair`", r'pass absorb="pairs\+nodes"'),
-        ("sender + receiver", "removed by default"),
-        ("sender^wave + receiver:wave", "removed by default"),
-    ],
-)
-def test_a_bar_points_to_the_right_effects(panel, effects, advice):
-    with pytest.raises(tl.DataError, match=advice):
+@pytest.mark.parametrize("effects", ["pair", "sender^receiver + wave", "by_year + `pair`", "sender + receiver"])
+def test_a_bar_points_to_the_right_effects(panel, effects):
+    with pytest.raises(tl.DataError, match=rf'Delete \| {re.escape(effects)}: .*absorb="pairs".*absorb="pairs\+nodes"'):
         tl.fit(f"y ~ x + I((x > 0) | (x < -1)) | {effects}", panel)
 
 

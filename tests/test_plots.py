@@ -63,7 +63,6 @@ def test_each_term_has_a_panel_and_a_scale(result, groups):
     for ax in (tl.plot_cutoffs(result), tl.plot_groups(groups)):
         assert [panel.get_title() for panel in ax.figure.axes] == ["log(km)", "rta"]
         assert ax is ax.figure.axes[0]
-        ax.get_legend().remove()
 
 
 def test_one_ax_takes_all_the_terms(result, groups):

@@ -76,6 +76,7 @@ def literally(result, dyads, frames, width=1.0, cell=None):
 
 
 @quietly
+@pytest.mark.slow
 def test_probabilities_through_interactions_and_transforms(result, dyads):
     found = result.average_probabilities(at={"km": [0.5, 2], "k": "c"}, by=["wave", "x > 0"], cumulative=True).params
     assert found.index.names == ["km", "k", "wave", "x > 0", "cutoff"]
@@ -87,6 +88,7 @@ def test_probabilities_through_interactions_and_transforms(result, dyads):
 
 
 @quietly
+@pytest.mark.slow
 def test_margins_at_values_within_cells_and_per_units(result, dyads):
     found = result.margins(at={"same(g)": 1, "km": [3]}, by="k", per={"km": "log", "x": "sd"}, cumulative=True).params
     assert found.index.names == ["variable", "same(g)", "km", "k", "cutoff"]

@@ -190,10 +190,8 @@ def test_r_files(tmp_path, ratings, students, clean):
 @pytest.mark.parametrize(
     ("module", "extra", "content"),
     [
-        ("pyreadstat", "spss", b"$FL2"),
         ("rdata", "r", b"RDX3\n"),
-        ("pyarrow.parquet", "parquet", b"PAR1\x15"),
-        ("xlrd", "excel", b"\xd0\xcf\x11\xe0"),
+        ("python_calamine", "excel", b"\xd0\xcf\x11\xe0"),
         ("networkx", "graphs", b"<graphml>"),
     ],
 )

@@ -9,6 +9,7 @@ from support import FRIENDSHIP, PAPER_SCALE, ROOT, assert_same_fit, command, pyt
 import tetradlogit as tl
 
 
+@pytest.mark.slow
 def test_simulations(tmp_path):
     done = python(
         "-m", "tetradlogit", "replicate", "simulations", "--out", tmp_path, "--replications", 20, "--threads", 2

@@ -140,7 +140,7 @@ def test_plots_draw_the_estimates_on_the_axes_given(clean):
     table.loc[3, "Estimate"] = np.nan
     ax = tl.plot_groups(table)
     np.testing.assert_allclose(ax.lines[0].get_ydata().astype(float), table["Estimate"][::3])
-    assert ax.get_legend().get_texts()[-1].get_text() == "no estimate"
+    assert ax.figure.legends[0].get_texts()[-1].get_text() == "no estimate"
 
 
 def test_the_adjacency_plot(classroom, ratings):

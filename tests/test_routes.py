@@ -61,6 +61,7 @@ def test_route_against_the_listed_tetrads(name, is_discrete, monkeypatch):
 
 
 @pytest.mark.parametrize("width", sorted({2, 4, 8} - {LANES}))
+@pytest.mark.slow
 def test_the_vector_widths_of_other_processors(width):
     chosen = "against_the_listed or (inside_their_buffers and not sender)"
     files = __file__, *(__file__.replace("test_routes", name) for name in ("test_engines", "test_long_rows"))

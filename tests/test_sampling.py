@@ -61,6 +61,7 @@ def test_ties_in_groups_with_blanks_and_signs(from_ties, options, absent):
 
 
 @pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.slow
 def test_the_reported_noise_is_the_real_noise(from_ties, ties):
     network, _ = tl.simulate(200, slopes={"absdiff(z)": -0.7}, **{"ties_per_node": 45} if ties else {})
     fit = partial(tl.fit, "y ~ absdiff(z)", network, vcov="dyad")

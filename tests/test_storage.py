@@ -71,8 +71,7 @@ def test_a_failed_save_leaves_the_old_file(clean, tmp_path, monkeypatch):
 def test_a_table_warns_of_few_groups_only_for_errors_saved_without_degrees_of_freedom():
     result = tl.fit("y ~ x", small_groups(12, 15, [0, 1]), vcov="group")
     older = dataclasses.replace(result, _record=dataclasses.replace(result._record, df=()))
-    warning = "Errors clustered on only 12 groups are unreliable"
+    warning = "clustered on only 12 groups are unreliable"
     assert warning not in tl.table(result, format="html")
     assert tl.table([older, older], format="html").count(warning) == 1
-    with pytest.warns(tl.TetradLogitWarning, match=warning):
-        tl.table(older, notes="Mine.")
+    assert warning in tl.table(older, notes="Mine.", format="html")

@@ -172,14 +172,14 @@ def test_help_fits_a_terminal(words):
     text = command(*words.split(), "--help").stdout
     assert max(map(len, text.splitlines())) <= 80
     if words == "fit":
-        assert re.search(r"^Large networks:\n(  .*\n)*  --threads", text, re.MULTILINE)
+        assert re.search(r"^\W+Large networks.*\n(│.*\n)*│ --threads", text, re.MULTILINE)
 
 
 def test_plots_name_a_dummy_as_tables_do(classroom):
     network = tl.Network(classroom.dyads.assign(place=lambda d: np.where(d["desk_distance"] < 2, "near", "far")))
     result = tl.fit("rating ~ C(place)", network)
     assert [label.get_text() for label in tl.plot_coefficients(result).get_yticklabels()] == ["place = near"]
-    assert [text.get_text() for text in tl.plot_margins(result).get_legend().get_texts()] == ["place = near"]
+    assert tl.plot_margins(result).get_title() == "place = near"
     pyplot.close("all")
 
 

@@ -134,7 +134,7 @@ class TestTimes:
         )
 
     def test_dates_that_could_be_read_two_ways(self, dyads):
-        with pytest.warns(tl.TetradLogitWarning, match="Write them as 2020-12-31"):
+        with pytest.raises(tl.DataError, match="Write them as 2020-12-31"):
             fit("y ~ met", dyads.assign(met=dyads["k"].map("0{}/02/2020".format)))
         with pytest.raises(tl.DataError, match="looks like dates but holds 'soon'"):
             fit(
@@ -213,17 +213,18 @@ class TestLabels:
         network = tl.Network(stata(dyads.assign(y=dyads["y"] + 1), tmp_path / "d.dta", value_labels=labels))
         with pytest.warns(tl.TetradLogitWarning, match="labels are taken as its numbers"):
             fits = tl.compare("y ~ x", network, binary=[2])
-            by_stored_codes = tl.fit("y ~ x", network, levels=[1, 2, 3, 4])
+            with pytest.raises(tl.DataError, match="has 0, outside levels="):
+                tl.fit("y ~ x", network, levels=[1, 2, 3, 4])
         assert_same_fit(fits["Binary (2)"], fit("y ~ x", dyads, cutoffs=[2]))
-        assert_same_fit(by_stored_codes, fits["PTLE"])
 
     def test_numerals_among_words(self, dyads, tmp_path):
         labels = {"y": {1: "none", 2: "1", 3: "2", 4: "more"}}
         network = tl.Network(stata(dyads.assign(y=dyads["y"] + 1), tmp_path / "d.dta", value_labels=labels))
         fits = tl.compare("y ~ x", network)
         assert_same_fit(fits["Binary (2)"], fit("y ~ x", dyads, cutoffs=[2]))
-        with pytest.warns(tl.TetradLogitWarning, match="2 is both a code .* and the label of code 3"):
-            assert_same_fit(tl.compare("y ~ x", network, binary=[2])["Binary (1)"], fit("y ~ x", dyads, cutoffs=[1]))
+        with pytest.raises(tl.DataError, match="2 is both a code .* and the label of code 3"):
+            tl.fit("y ~ x", network, cutoffs=[2])
+        assert_same_fit(tl.fit("y ~ x", network, cutoffs=["2"]), fit("y ~ x", dyads, cutoffs=[2]))
 
     def test_words_in_missing(self, dyads, tmp_path):
         labels = {"y": {0: "low", 1: "mid", 2: "refused", 3: "refused"}}

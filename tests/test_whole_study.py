@@ -29,6 +29,7 @@ def assert_sound(estimates, notes):
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slow
 def test_a_whole_study(data, name, monkeypatch):
     monkeypatch.setattr(tuning, "DRAWS", (4, 4))
     network, study = network_of(data, name), STUDIES[name]

@@ -12,17 +12,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer
-from support import python
 
 import tetradlogit as tl
 from tetradlogit import errors, output
-from tetradlogit.cli import help as help_pages, main
+from tetradlogit.cli import main
 
 
 @pytest.fixture
 def on_windows(monkeypatch):
-    for module in (errors, help_pages):
-        monkeypatch.setattr(module, "sys", types.SimpleNamespace(**vars(sys) | {"platform": "win32"}))
+    monkeypatch.setattr(errors, "sys", types.SimpleNamespace(**vars(sys) | {"platform": "win32"}))
 
 
 def printed_by(*words, monkeypatch, capsys):
@@ -87,40 +85,3 @@ def test_printed_commands_have_double_quotes(on_windows, monkeypatch, capsys, tm
 def test_and_elsewhere_suit_a_unix_shell():
     words = ["y ~ $x", "it's"]
     assert shlex.split(errors.command_text(words)) == words
-
-
-SHORT_PATHS = """
-import builtins, errno, os, sys
-def limited(opener):
-    def opened(path, *given, **more):
-        if "cache" in str(path).lower() and len(os.path.abspath(path)) >= int(sys.argv[1]):
-            raise OSError(errno.ENOENT, "The path is too long")
-        return opener(path, *given, **more)
-    return opened
-from tetradlogit.core.tetrad.engines.compiled import loading
-from tetradlogit.core.tetrad.engines.compiled.kernels.entry import entry_point
-import numpy, kernel
-builtins.open, os.open = limited(builtins.open), limited(os.open)
-compiled = entry_point(kernel.double)
-for name in "ab":
-    loading.ensure(name, lambda: (numpy.array(compiled(1.0)), numpy.array(2.0)), print)
-print("loaded", sum(compiled.stats.cache_hits.values()))
-"""
-
-
-def test_the_cache_moves_to_a_shorter_path_or_says_that_it_cannot(tmp_path_factory):
-    home = tmp_path_factory.mktemp("h")
-    deep = home / ("d" * 200) / "kernels"
-    deep.mkdir(parents=True)
-    (deep / "kernel.py").write_text("def double(x):\n    return 2 * x\n")
-    environment = os.environ | {"XDG_CACHE_HOME": str(home / "cache"), "HOME": str(home), "NUMBA_CACHE_DIR": ""}
-
-    def run(limit):
-        done = python("-B", "-c", SHORT_PATHS, str(limit), cwd=deep, env=environment)
-        assert done.returncode == 0, done.stderr
-        return done.stdout
-
-    limit = len(str(home)) + 200
-    assert "cannot be saved" not in run(limit)
-    assert "loaded 1" in run(limit)
-    assert run(len(str(home)) + 20).count("cannot be saved") == 1

@@ -104,11 +104,12 @@ class Data:
             raise tl.DataError(f"FILE holds the outcome {outcome!r}. Give --matrix only the other variables.")
         if self.receiver_nodes and self.kind != "bipartite":
             raise tl.DataError("--receiver-nodes is for two sets of nodes. Pass --kind bipartite with it.")
-        as_given = "sender receiver node_id kind absent group wave part node_part select encoding decimal"
+        as_given = "sender receiver node_id kind group wave part node_part select encoding decimal"
         return tl.read_network(
             {outcome: self.file, **others} if others else self.file,
             nodes=(self.nodes, self.receiver_nodes) if self.kind == "bipartite" else self.nodes,
             name=outcome,
+            absent={outcome: self.absent} if others and self.absent is not None else self.absent,
             columns=split_list(self.columns),
             node_columns=split_list(self.node_columns),
             **{name: getattr(self, name) for name in as_given.split()},

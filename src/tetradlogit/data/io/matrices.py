@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.data.io.cells import Id, canonical_id, is_word, text_of
-from tetradlogit.data.io.layouts.grid import Grid
 from tetradlogit.data.io.layouts.labels import as_id
 from tetradlogit.data.io.layouts.matrix import NoMatrix, find_matrix, with_header
 from tetradlogit.data.io.layouts.nominations import refuse_nominations
 from tetradlogit.data.io.layouts.relations import Relations, align, senders_in_rows
 from tetradlogit.data.io.layouts.roster import split_roster
+from tetradlogit.data.io.layouts.sheet import Sheet
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import ROW_NAMES, Table
 from tetradlogit.errors import DataError, first_few, note, option, plural
@@ -32,9 +32,13 @@ _MOST_RESPONDENTS = 20_000
 class Expected:
     """What is known beforehand: the kind, the tables of senders and of receivers, and the value of empty cells."""
 
-    bipartite: bool
+    kind: str | None
     tables: Sequence[Table | None]
     absent: Any = None
+
+    @property
+    def bipartite(self) -> bool:
+        return self.kind == "bipartite"
 
     @property
     def counts(self) -> list[int | None]:
@@ -53,17 +57,17 @@ class Expected:
 
 @dataclass(frozen=True)
 class _Found:
-    """One matrix. If it comes from a `grid`, its cells are still as they were typed."""
+    """One matrix. If it comes from a `sheet`, its cells are still as they were typed."""
 
     cells: Any
-    grid: Grid | None = None
+    sheet: Sheet | None = None
     attributes: pd.DataFrame = field(default_factory=pd.DataFrame)
     value_labels: Mapping[Any, str] = field(default_factory=dict)
 
 
-def matrices_if_any(content: Grid | Table, options: ReadOptions, expected: Expected) -> Relations | None:
+def matrices_if_any(content: Sheet | Table, options: ReadOptions, expected: Expected) -> Relations | None:
     """For a file that lacks a column of ids. A table of dyads has each sender in many rows, and a matrix in one."""
-    frame = content.cells if isinstance(content, Grid) else content.frame
+    frame = content.cells if isinstance(content, Sheet) else content.frame
     n_rows, width = len(frame.dropna(how="all")), frame.shape[1]
     is_square = width >= _NARROWEST and 0.7 * width - 1 <= n_rows <= width + 4
     has_row_labels = any(frame.iloc[:, at].astype(str).nunique() > 0.9 * n_rows for at in range(min(width, 2)))
@@ -82,7 +86,7 @@ def read_matrices(contents: Mapping[str, Any], source: str, options: ReadOptions
     """From files that the user says are matrices, by the names of their variables."""
     found: dict[str, _Found] = {}
     for name, content in contents.items():
-        is_ready = not isinstance(content, Grid | Table)
+        is_ready = not isinstance(content, Sheet | Table)
         own = {name: _Found(content)} if is_ready else _in_file(content, replace(options, name=name), expected)
         if len(own) > 1:
             raise DataError(f"{content.source} holds the matrices {first_few(own)}. Pass its path alone, for them all.")
@@ -90,11 +94,11 @@ def read_matrices(contents: Mapping[str, Any], source: str, options: ReadOptions
     return _as_relations(found, source, options, expected)
 
 
-def cells_of(content: Grid | Table) -> np.ndarray:
+def cells_of(content: Sheet | Table) -> np.ndarray:
     """With "" for an empty one. A table stands under its header, and a labelled column of ids shows its labels."""
-    frame = content.cells if isinstance(content, Grid) else content.frame
+    frame = content.cells if isinstance(content, Sheet) else content.frame
     check_memory(60 * frame.size, f"A matrix of {len(frame):,} x {frame.shape[1]:,} cells", "Look for a stray value.")
-    if isinstance(content, Grid):
+    if isinstance(content, Sheet):
         return np.asarray(frame.to_numpy(dtype=object, na_value=""))
     columns = []
     for name, column in sorted(frame.items(), key=lambda named: named[0] != ROW_NAMES):
@@ -104,8 +108,8 @@ def cells_of(content: Grid | Table) -> np.ndarray:
     return np.array(columns, dtype=object).T
 
 
-def _loader(content: Grid | Table) -> str:
-    if not isinstance(content, Grid):
+def _loader(content: Sheet | Table) -> str:
+    if not isinstance(content, Sheet):
         return "frame"
     if content.separator is None:
         return f"pd.read_excel({content.source!r}{{}})"
@@ -113,7 +117,7 @@ def _loader(content: Grid | Table) -> str:
     return f"pd.read_csv({content.source!r}, sep={separator!r}{{}})"
 
 
-def _in_file(content: Grid | Table, options: ReadOptions, expected: Expected) -> dict[str, _Found]:
+def _in_file(content: Sheet | Table, options: ReadOptions, expected: Expected) -> dict[str, _Found]:
     cells, source = cells_of(content), content.source
     refuse_nominations(cells, source, _loader(content))
     # Stata's nwcommands put several matrices side by side, in columns such as advice1, advice2, ..., trust1, ...
@@ -128,13 +132,13 @@ def _in_file(content: Grid | Table, options: ReadOptions, expected: Expected) ->
     )
     found = {}
     for name, part in parts.items():
-        if options.columns is not None and isinstance(content, Grid):
+        if options.columns is not None and isinstance(content, Sheet):
             matrix = with_header(part[(part != "").any(axis=1)], options.columns, source, expected.bipartite)
         else:
             matrix = find_matrix(part, source, expected.bipartite, expected.counts)
         matrix = senders_in_rows(matrix, source, options.id_columns[1])
         matrix, attributes = split_roster(matrix, source, expected.ids, bipartite=expected.bipartite)
-        if isinstance(content, Grid):
+        if isinstance(content, Sheet):
             found[name] = _Found(matrix, content, content.typed(attributes.mask(attributes == ""), options))
         else:  # Stata and SPSS give all the columns of a matrix one set of value labels.
             label_sets = [content.value_labels.get(column, {}) for column in part[0]]
@@ -148,13 +152,13 @@ def _as_relations(found: Mapping[str, _Found], source: str, options: ReadOptions
     labelled = "labelled" if relations.labels[0] else "unlabelled"
     note(f"Read {source} as {labelled} {relations.shape[0]} x {relations.shape[1]} matrix data.")
     matrices: dict[str, Any] = dict(relations.matrices)
-    grids = {name: one.grid for name, one in found.items() if one.grid}
-    for name in () if expected.bipartite else grids:
+    sheets = {name: one.sheet for name, one in found.items() if one.sheet}
+    for name in () if expected.bipartite else sheets:
         np.fill_diagonal(matrices[name], np.nan)  # People write a dash or a cross there.
-    _fill_empty_cells({name: matrices[name] for name in grids}, relations, expected.absent)
-    for name, grid in grids.items():
+    _fill_empty_cells({name: matrices[name] for name in sheets}, relations, expected)
+    for name, sheet in sheets.items():
         cells = pd.DataFrame({name: matrices[name].ravel()}, dtype=object)
-        matrices[name] = grid.typed(cells.mask(cells == ""), options)[name].to_numpy().reshape(relations.shape)
+        matrices[name] = sheet.typed(cells.mask(cells == ""), options)[name].to_numpy().reshape(relations.shape)
     attributes: dict[str, np.ndarray] = {}
     for table in (one.attributes for one in found.values() if one.attributes.size):
         table = table.rename(index=canonical_id).reindex(pd.Index(relations.labels[0], dtype=object))
@@ -163,24 +167,31 @@ def _as_relations(found: Mapping[str, _Found], source: str, options: ReadOptions
     return replace(relations, matrices=matrices, attributes=(attributes, {}), value_labels=value_labels)
 
 
-def _fill_empty_cells(matrices: Mapping[str, np.ndarray], relations: Relations, absent: Any) -> None:
+def _fill_empty_cells(matrices: Mapping[str, np.ndarray], relations: Relations, expected: Expected) -> None:
     """`absent` is for the outcome, whose empty cells are non-ties. Those of a covariate are unknown."""
+    absent = expected.absent
     empty = {name: is_empty for name, cells in matrices.items() if (is_empty := cells == "").any()}
     if absent is None or not empty:
         return
     if not isinstance(absent, Mapping):
-        first = next(iter(relations.matrices))
-        if len(relations.matrices) > 1 and (list(empty) != [first] or empty[first].mean() < 0.1):
+        # Whoever leaves the non-ties empty leaves many so, and writes none.
+        outcomes = [name for name in empty if empty[name].mean() > 0.1 and not _holds(matrices[name], absent)]
+        if len(relations.matrices) > 1 and len(outcomes) != 1:
             raise DataError(
                 f"There are empty cells in {first_few(empty)}, and it is unclear which matrix is the outcome. Name it, "
                 f"as in {option('absent', {max(empty, key=lambda name: empty[name].sum()): absent})}."
             )
-        absent = {first: absent}
+        absent = dict.fromkeys(outcomes or empty, absent)
+    ids = np.array(relations.labels[0] or range(1, relations.shape[0] + 1), dtype=object)
     for name in empty.keys() & absent.keys():
-        matrices[name][empty[name]] = text_of(absent[name])
-        note(f"The {plural(int(empty[name].sum()), 'empty cell')} of {name} count as {absent[name]}.")
-        if len(
-            silent := np.flatnonzero(empty[name].sum(axis=1) >= relations.shape[1] - (relations.kind != "bipartite"))
-        ):
-            ids = np.array(relations.labels[0] or range(1, relations.shape[0] + 1), dtype=object)[silent]
-            note(f"So do the wholly empty rows of {first_few(ids)}; if those gave no answer, write NA there.")
+        # One triangle of an undirected matrix says it all.
+        is_absent = empty[name] & empty[name].T if expected.kind == "undirected" else empty[name]
+        matrices[name][is_absent] = text_of(absent[name])
+        note(f"The {plural(int(is_absent.sum()), 'empty cell')} of {name} count as {absent[name]}.")
+        silent = ids[is_absent.sum(axis=1) >= relations.shape[1] - (not expected.bipartite)]
+        if len(silent):
+            note(f"So do the wholly empty rows of {first_few(silent)}; if those gave no answer, write NA there.")
+
+
+def _holds(cells: np.ndarray, value: Any) -> bool:
+    return canonical_id(value) in map(as_id, pd.unique(cells.ravel()))

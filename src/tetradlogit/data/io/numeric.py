@@ -60,8 +60,9 @@ def plain_integers(cells: pd.Series) -> Ints | None:
     """Those of a column that is nothing but their digits; None if it has anything else, such as 007 or a blank."""
     text = arrow_text(cells)
     if text is None:
-        is_whole = all(type(cell) is float and cell.is_integer() and abs(cell) < 2**53 for cell in cells)
-        return cells.to_numpy(dtype=np.int64) if is_whole else None
+        numbers = cells.infer_objects().to_numpy()
+        is_whole = numbers.dtype == np.float64 and (np.abs(numbers) < 2**53).all() and not (numbers % 1).any()
+        return numbers.astype(np.int64) if is_whole else None
     if text.null_count or not pc.all(pc.ascii_is_decimal(text)).as_py() or _has_leading_zeros(text):
         return None
     with suppress(pa.ArrowInvalid):

@@ -19,12 +19,12 @@ from tetradlogit.data.io.formats.readstat import read_stata_or_spss
 from tetradlogit.data.io.formats.reticulate import with_logical_gaps
 from tetradlogit.data.io.formats.text import read_text
 from tetradlogit.data.io.formats.ucinet import read_dl
-from tetradlogit.data.io.layouts.grid import Grid
+from tetradlogit.data.io.layouts.sheet import Sheet
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Table, from_frame
-from tetradlogit.errors import DataError, warn
+from tetradlogit.errors import DataError, option, warn
 
-# Each returns a `Grid`, a `Table`, a matrix, `Relations` or a networkx graph.
+# Each returns a `Sheet`, a `Table`, a matrix, `Relations` or a networkx graph.
 _READERS = {
     "text": read_text,
     "excel": read_excel,
@@ -36,10 +36,12 @@ _READERS = {
     **dict.fromkeys(["parquet", "feather"], read_arrow_file),
     **dict.fromkeys(["graphml", "gexf", "gml"], read_graph),
 }
-_FORMATS_THAT_USE = {"columns": ("text", "excel"), "part": ("excel", "r", "pajek"), "select": ("pajek",)}
+_FORMATS_THAT_USE = {"columns": ("text", "excel"), "part": ("excel", "r", "pajek")}
 
 
 def read_file(file: File, options: ReadOptions) -> Any:
+    if options.select is not None and file.format != "pajek":
+        raise DataError(f"{option('select')} names a partition of a Pajek project, which {file.name} is not.")
     for name, formats in _FORMATS_THAT_USE.items():
         if getattr(options, name) is not None and file.format not in formats:
             warn(f"{options.option(name)} has no effect on {file.name}, which is not {' or '.join(formats)}.")
@@ -52,10 +54,10 @@ def load_table(source: Any, options: ReadOptions) -> Table:
         return from_frame(with_logical_gaps(_as_frame(source, name), name), name)
     file = open_file(source, options.encoding)
     content = read_file(file, options)
-    if not isinstance(content, Grid | Table):
+    if not isinstance(content, Sheet | Table):
         cure = "Give a table with one row a node." if options.of_nodes else "Open it with tl.read_network."
         raise DataError(f"{file.name} holds a graph or a matrix, not a table. {cure}")
-    return content.table(options) if isinstance(content, Grid) else content
+    return content.table(options) if isinstance(content, Sheet) else content
 
 
 def _as_frame(source: Any, name: str) -> pd.DataFrame:

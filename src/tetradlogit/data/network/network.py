@@ -116,7 +116,7 @@ class Network:
         with keeping_remarks() as remarks:
             tables = NodeTables.load(nodes, node_id, ReadOptions())
             by_side = labels if bipartite and labels is not None else (labels, None)
-            known = Expected(bipartite, tables.tables).ids
+            known = Expected(kind, tables.tables).ids
             relations = align(arrays, "the arrays", bipartite=bipartite, labels=by_side, known=known)
             if absent not in (None, 0) and not any(isinstance(one, Entries) for one in relations.matrices.values()):
                 warn(f"{option('absent', absent)} has no effect, since no matrix is sparse. NaN is unobserved.")

@@ -10,8 +10,8 @@ from typing import Any, get_args
 from tetradlogit.choices import DecimalMark, Kind
 from tetradlogit.data.io.cells import parse_number
 from tetradlogit.data.io.files import open_file
-from tetradlogit.data.io.layouts.grid import Grid, row_with
 from tetradlogit.data.io.layouts.relations import Relations
+from tetradlogit.data.io.layouts.sheet import Sheet, row_with
 from tetradlogit.data.io.matrices import Expected, matrices_if_any, read_matrices
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.sources import read_file
@@ -87,7 +87,7 @@ def read_network(
     options = ReadOptions(id_columns_of(sender, receiver, group, wave), columns, part, encoding, decimal, name, select)
     with keeping_remarks() as remarks:
         tables = NodeTables.load(nodes, node_id, replace(options, columns=node_columns, part=node_part, select=None))
-        content, source = _content(path, options, Expected(kind == "bipartite", tables.tables, absent))
+        content, source = _content(path, options, Expected(kind, tables.tables, absent))
         if isinstance(content, Table):
             declared = kind or content.kind or "directed"
             structure = build_structure(content, sender, receiver, tables, declared, absent, group, wave)
@@ -114,10 +114,10 @@ def _content(path: FilePath | Mapping[str, FilePath], options: ReadOptions, expe
             if isinstance(path, Mapping):
                 raise DataError(f"One of {source} names its own variables. Pass its path alone, and no other matrix.")
             return content, source
-    if isinstance(path, Mapping) or not isinstance(content, Grid | Table):
+    if isinstance(path, Mapping) or not isinstance(content, Sheet | Table):
         return read_matrices(contents, source, options, expected), source
     headers = [content.names] if isinstance(content, Table) else [*content.head, content.names, options.columns or ()]
     is_list = row_with(headers, options.ends) is not None or content.kind is not None
     if not is_list and (relations := matrices_if_any(content, options, expected)):
         return relations, source
-    return content.table(options) if isinstance(content, Grid) else content, source
+    return content.table(options) if isinstance(content, Sheet) else content, source

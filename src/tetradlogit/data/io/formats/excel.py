@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from tetradlogit.data.io.files import File, reading
-from tetradlogit.data.io.layouts.grid import NOT_COMPUTED, TITLE_ROWS, Grid, filled, row_with
+from tetradlogit.data.io.layouts.sheet import NOT_COMPUTED, TITLE_ROWS, Sheet, filled, row_with
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.errors import DataError, require
 from tetradlogit.limits import check_memory
@@ -21,7 +21,7 @@ _FORMULA = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*><f[^<]*</f>(<v>0</v>|<v></v>|
 _MOST_EMPTY_CELLS = 2_000_000
 
 
-def read_excel(file: File, options: ReadOptions) -> Grid:
+def read_excel(file: File, options: ReadOptions) -> Sheet:
     calamine = require("python_calamine", "excel", "Reading Excel files")
     with reading(file.name, "Excel"):
         uncomputed = _inspect(zipfile.ZipFile(io.BytesIO(file.data)), file.name) if file.data[:2] == b"PK" else {}
@@ -42,7 +42,7 @@ def read_excel(file: File, options: ReadOptions) -> Grid:
     for (first, column), (last, last_column) in sheets[chosen].merged_cell_ranges or ():
         if column == last_column < cells.shape[1] and first < len(cells):
             cells.iloc[first : last + 1, column] = cells.iloc[first, column]
-    return Grid(file.name, cells.sort_index().mask(cells.map(lambda cell: not str(cell).strip())), "row")
+    return Sheet(file.name, cells.sort_index().mask(cells.map(lambda cell: not str(cell).strip())), "row")
 
 
 def _inspect(archive: zipfile.ZipFile, source: str) -> dict[int, list[tuple[int, int]]]:

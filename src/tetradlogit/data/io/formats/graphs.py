@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
+from tetradlogit.data.io.cells import parse_number
 from tetradlogit.data.io.files import File, reading
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Table, from_frame
@@ -39,8 +40,9 @@ def _graphml(networkx: Any, text: str) -> Any:
     # networkx passes over the default of a key that is for nodes and edges alike.
     for key in ElementTree.fromstring(text).iterfind("{*}key"):
         if key.get("for", "all") == "all" and (default := key.findtext("{*}default")) is not None:
+            value = default if key.get("attr.type", "string") == "string" else parse_number(default)
             for defaults in ("node_default", "edge_default"):
-                graph.graph[defaults].setdefault(key.get("attr.name"), default)
+                graph.graph[defaults].setdefault(key.get("attr.name"), value)
     return graph
 
 

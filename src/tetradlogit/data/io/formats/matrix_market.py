@@ -6,7 +6,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from tetradlogit.data.io.files import File, reading
 from tetradlogit.data.io.layouts.relations import Entries, Matrix, Relations, align, check_declared_size
@@ -22,7 +21,7 @@ def read_matrix_market(file: File, options: ReadOptions) -> Relations:
         if not (banner := _BANNER.match(text)):
             raise ValueError("it is no general or symmetric matrix of real numbers")
         is_list, is_symmetric = banner[1] == "coordinate", banner[3] == "symmetric"
-        numbers = pd.to_numeric(np.array(re.sub(r"(?m)^%.*", "", text).split(), dtype=object)).astype(float)
+        numbers = np.array(re.sub(r"(?m)^%.*", "", text).split(), dtype=float)
         n_rows, n_columns = (check_declared_size(int(size), file.name) for size in numbers[:2])
         if is_symmetric and n_rows != n_columns:
             raise ValueError("it is symmetric, but not square")

@@ -16,8 +16,8 @@ import pandas as pd
 
 from tetradlogit.data.io.cells import fold, parse_number
 from tetradlogit.data.io.files import File, decode, reading
-from tetradlogit.data.io.layouts.grid import row_with
 from tetradlogit.data.io.layouts.relations import Entries, Matrix
+from tetradlogit.data.io.layouts.sheet import row_with
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Table, from_frame
 from tetradlogit.data.io.times import SECONDS_A_DAY, as_dates, as_durations

@@ -10,6 +10,7 @@ from tetradlogit.data.io.files import File, reading
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Table, from_frame
 from tetradlogit.data.io.times import SECONDS_A_DAY, as_dates, as_durations
+from tetradlogit.errors import option
 
 # By display format: how many of its units make a day, and the days from its origin to 1970. Durations have no origin.
 _TIMES = {
@@ -34,10 +35,13 @@ def read_stata_or_spss(file: File, options: ReadOptions) -> Table:
     import pyreadstat
 
     name, read = ("Stata", pyreadstat.read_dta) if file.format == "stata" else ("SPSS", pyreadstat.read_sav)
-    with reading(file.name, name), tempfile.TemporaryDirectory() as folder:
+    declares_encoding = file.format == "spss" or re.search(rb"<release>11[89]", file.data[:99])
+    encoding = None if declares_encoding else options.encoding
+    cure = f"If it is old and not in Windows-1252, give its {option('encoding')}. Otherwise save it again."
+    with reading(file.name, name, cure), tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data")
         path.write_bytes(file.data)
-        frame, metadata = read(str(path), encoding=options.encoding, disable_datetime_conversion=True)
+        frame, metadata = read(str(path), encoding=encoding, disable_datetime_conversion=True)
     units = {}
     for column, display in metadata.original_variable_types.items():
         if metadata.readstat_variable_types[column] != "string":

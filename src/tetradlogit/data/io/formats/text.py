@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from tetradlogit.data.io.cells import is_number, is_word
 from tetradlogit.data.io.files import File
-from tetradlogit.data.io.layouts.grid import TITLE_ROWS, Grid
+from tetradlogit.data.io.layouts.sheet import TITLE_ROWS, Sheet
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.errors import DataError
 from tetradlogit.limits import check_memory
@@ -27,7 +27,7 @@ _KONECT_KINDS = {"sym": "undirected", "asym": "directed", "bip": "bipartite"}
 _SNIFFED_BYTES = 2**14
 
 
-def read_text(file: File, options: ReadOptions) -> Grid:
+def read_text(file: File, options: ReadOptions) -> Sheet:
     top = _TOP_COMMENTS.match(file.data)[0].decode()  # type: ignore[index]
     data = file.data[len(top.encode()) :]
     separator = _separator(data, options)
@@ -45,8 +45,8 @@ def read_text(file: File, options: ReadOptions) -> Grid:
         last = top.strip().rpartition("\n")[2].lstrip("#% \t")
         names = re.split(r"\s+" if separator in " \t" else rf"\s*[{separator}]\s*", last)
     kind = declared and _KONECT_KINDS.get(declared[1], (declared[2] or "").lower())
-    grid = Grid(file.name, cells, "line", kind, names if all(map(is_word, names)) else [], separator)
-    return replace(grid, cells=_with_corner(cells, separator, data.startswith(b'"')))
+    sheet = Sheet(file.name, cells, "line", kind, names if all(map(is_word, names)) else [], separator)
+    return replace(sheet, cells=_with_corner(cells, separator, data.startswith(b'"')))
 
 
 def _separator(data: bytes, options: ReadOptions) -> str:
@@ -86,7 +86,7 @@ def _split(data: bytes, separator: str, first_line: int, source: str) -> pd.Data
             columns = map(pd.arrays.ArrowExtensionArray, table)
             return pd.DataFrame(dict(enumerate(columns)), range(first_line, first_line + len(table[0])), copy=False)
     # The csv module lets an open quote run to the end in silence. Then it swallows this last line too.
-    reader = csv.reader(io.StringIO(data.decode() + "\n\0"), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(data.decode().rstrip("\n") + "\n\0"), delimiter=separator, skipinitialspace=True)
     rows, line = {}, first_line
     with suppress(csv.Error):  # a cell of over 128 KB
         for row in reader:
@@ -99,7 +99,8 @@ def _split(data: bytes, separator: str, first_line: int, source: str) -> pd.Data
         )
     width = max(map(len, rows.values()), default=0)
     check_memory(24 * width * len(rows), f"Reading the {width:,} columns of {source}", "Look for too long a line.")
-    return pd.DataFrame(list(rows.values()), list(rows), dtype=object).astype(pd.ArrowDtype(pa.string()))
+    padded = [row + [None] * (width - len(row)) for row in rows.values()]
+    return pd.DataFrame(padded, list(rows), dtype=object).astype(pd.ArrowDtype(pa.string()))
 
 
 def _split_quickly(data: bytes, separator: str) -> list[pa.ChunkedArray] | None:

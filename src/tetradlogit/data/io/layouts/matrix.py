@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.data.io.cells import canonical_id, is_number, is_word, parse_number, text_of
-from tetradlogit.data.io.layouts.grid import TITLE_ROWS, filled
 from tetradlogit.data.io.layouts.labels import spelt_like
+from tetradlogit.data.io.layouts.sheet import TITLE_ROWS, filled
 from tetradlogit.data.io.options import of_read_network
 from tetradlogit.errors import DataError, first_few, option
 
@@ -34,7 +34,8 @@ def find_matrix(cells: np.ndarray, source: str, bipartite: bool, counts: Counts)
         corner = _shared_corner(turned)
         if corner is not None and (turned is cells or is_word(turned[corner])):
             row, column = corner
-            block = np.hstack([turned[row:, column:], turned[row:, :column]])
+            block = np.roll(turned[row:], -column, axis=1)
+            block = block[: np.flatnonzero((block != "").any(axis=1))[-1] + 1]
             if _shared_are_labels(block, source, counts[0]):
                 return _frame(block, top=True, left=True)
     blocks = [block for block in _without_titles(cells) if min(block.shape) > 1]

@@ -11,8 +11,8 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Bools, Ints
 from tetradlogit.data.io.cells import Id, fold, is_blank
-from tetradlogit.data.io.layouts.grid import adds_up, names_a_summary
 from tetradlogit.data.io.layouts.labels import as_id, clean_labels, has_labels, spelt_like
+from tetradlogit.data.io.layouts.sheet import adds_up, names_a_summary
 from tetradlogit.errors import DataError, first_few, note, option, plural
 from tetradlogit.limits import MAX_DECLARED_NODES
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.data.io.cells import Id, fold, is_blank, is_number, is_word, text_of
-from tetradlogit.data.io.layouts.grid import adds_up, names_a_summary
 from tetradlogit.data.io.layouts.labels import as_id, clean_labels, has_labels, spelt_like
+from tetradlogit.data.io.layouts.sheet import adds_up, names_a_summary
 from tetradlogit.errors import DataError, first_few, note, option
 
 _REMARKS = re.compile(r"(remark|note|comment|observation)s?:?")
@@ -67,24 +67,20 @@ def _nodes(
 ) -> np.ndarray:
     """A doubtful row or column is a node if both its label and its values are like those of the others."""
     forms = {_form(label) for label, is_sure in zip(labels, sure, strict=True) if is_sure}
-    scale = set(map(text_of, lines[sure][:_SAMPLE, :_SAMPLE].ravel()))
+    scale = set(map(as_id, lines[sure][:_SAMPLE, :_SAMPLE].ravel()))
     is_numeric, is_short = 2 * sum(map(is_number, scale)) > len(scale), len(scale) <= 30
     is_node = sure.copy()
     for at in sorted({*np.flatnonzero(~sure).tolist(), *range(len(labels))[-3:]}):
         label, texts = labels[at], [text for text in map(text_of, lines[at]) if not is_blank(text)]
-        is_off_scale = [text not in scale if is_short else is_numeric and is_word(text) for text in texts]
+        is_off_scale = [as_id(text) not in scale if is_short else is_numeric and is_word(text) for text in texts]
         above = lines[:at][is_node[:at], :_SAMPLE]
         is_total = len(above) > 2 and len(set(texts)) > 1 and adds_up(lines[at, :_SAMPLE], above).mean() > 0.8
-        if is_total or (
-            not sure[at] and label not in known and (not texts or (_names_a_margin(label) and not bipartite))
-        ):
-            is_node[at] = (
-                not texts
-                and _form(label) in forms
-                and label != ""
-                and line_of.startswith("column")
-                and not _names_a_margin(label)
-            )
+        is_unknown = not sure[at] and label not in known
+        if is_total or (is_unknown and _names_a_margin(label) and not bipartite):
+            is_node[at] = False
+        elif is_unknown and not texts:  # Nobody named this node, or the row is a footnote.
+            is_node[at] = line_of.startswith("column") and _form(label) in forms and label != ""
+            is_node[at] &= not _names_a_margin(label)
         elif sure[at] or (label in known and label != ""):
             is_node[at] = not _names_a_margin(label) or not any(is_off_scale)
         elif 2 * sum(is_off_scale) > len(texts) and not (_form(label) in forms and _form(label)[1]):

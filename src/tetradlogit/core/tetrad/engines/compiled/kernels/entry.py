@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +25,7 @@ def entry_point(function: Callable[..., Any]) -> Any:
     # Numba watches only the file of a cached function, not those of its callees. Its cache files are
     # named after the function, so a name that covers all the sources can never meet stale code.
     function.__qualname__ += "_" + _fingerprint()
-    kernel = njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError):  # No folder is writable, so each process compiles anew.
-        kernel.enable_caching()
-    return kernel
+    try:
+        return njit(nogil=True, error_model="numpy", cache=True)(function)
+    except RuntimeError:  # No folder is writable, so each process compiles anew.
+        return njit(nogil=True, error_model="numpy")(function)

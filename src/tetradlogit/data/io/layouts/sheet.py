@@ -29,7 +29,7 @@ _SUMMARIES = re.compile(
 
 
 @dataclass(frozen=True)
-class Grid:
+class Sheet:
     """`cells` is indexed by the file's lines or rows, which `noun` names, and is null where they are empty.
 
     The comments of a text file may declare a `kind`, and `names` for the columns.
@@ -69,7 +69,7 @@ class Grid:
             ends = [next((place for place, name in enumerate(names) if name or table.frame.iloc[:, place].count()), 0)]
             ids += ends * (self.separator != ";" or options.decimal == ".")
         table = _without_asides(table, ends) if ends else table
-        self._check_rows(table)
+        self._check_rows(table, must_be_named=bool(self.separator or options.columns))
         in_use = [place for place, name in enumerate(names) if name or table.frame.iloc[:, place].count()]
         cells = table.frame.iloc[:, in_use] if len(in_use) < len(names) else table.frame
         frame = self.typed(cells, options, [in_use.index(place) for place in ids if place in in_use])
@@ -96,11 +96,10 @@ class Grid:
             )
         return at, names
 
-    def _check_rows(self, table: Table) -> None:
+    def _check_rows(self, table: Table, must_be_named: bool) -> None:
         cells, n_named = table.frame, filled(table.names)[-1] + 1
-        if self.separator and len(
-            long := np.flatnonzero(cells.iloc[:, n_named:].notna().any(axis=1) if n_named < cells.shape[1] else [])
-        ):
+        unnamed = cells.iloc[:, n_named:]
+        if must_be_named and unnamed.size and len(long := np.flatnonzero(unnamed.notna().any(axis=1))):
             raise DataError(
                 f"There are more values than the {n_named} column names in {table.where(long)}. Name every column, "
                 "and put quotes around values that hold the separator, such as decimal commas."
@@ -159,7 +158,8 @@ def _first_full_row(rows: np.ndarray, used: list[int]) -> int:
     widest = sorted(counts)[len(counts) // 2 :][-1]
     for place, at in enumerate(used[:-1]):
         # A title such as "Class 4b" fills too few cells. One name may be lacking: R and pandas give row numbers none.
-        is_full = counts[place] >= max(widest - 1, min(widest, 2)) and any(map(is_word, rows[at]))
+        fewest = max(widest - 1, min(widest, 2 if rows[at][0] else 1))
+        is_full = counts[place] >= fewest and any(map(is_word, rows[at]))
         # "Exported,2024-05-01" above "id,gender,age": the true header is the wider row of words below it.
         if is_full and (counts[place + 1] <= counts[place] or not _stands_over_numbers(rows, used[place + 1])):
             return at
