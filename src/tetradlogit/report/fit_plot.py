@@ -13,7 +13,17 @@ from tetradlogit.markup import short_labels
 from tetradlogit.models.result import Result, checked
 from tetradlogit.naming import Factor, Term
 from tetradlogit.report.labels import Labels
-from tetradlogit.report.style import add_key, chosen_terms, finish, label_steps, literal, new_panels, series_style
+from tetradlogit.report.style import (
+    add_caveats,
+    add_key,
+    chosen_terms,
+    finish,
+    label_steps,
+    literal,
+    new_panels,
+    series_style,
+)
+from tetradlogit.results.caveats import caveats_of
 from tetradlogit.results.shares import Binned, Shares
 
 if TYPE_CHECKING:
@@ -60,12 +70,15 @@ def plot_fit(
         first, *others = new_panels(1 + len(names))
         keys = [_draw_bins(one, shares, name, given) for one, name in zip(others, names, strict=True)]
         add_key(first, *keys[0])
-        return _draw_levels(first, shares, of_levels, given)
-    if terms is None:
-        return _draw_levels(ax, shares, of_levels, given)
-    if len(names) > 1:
+        _draw_levels(first, shares, of_levels, given)
+    elif terms is None:
+        first = _draw_levels(ax, shares, of_levels, given)
+    elif len(names) == 1:
+        first = finish(ax, *_draw_bins(ax, shares, names[0], given))
+    else:
         raise DataError("One ax= takes one variable. Name one in terms=, or leave ax= out.")
-    return finish(ax, *_draw_bins(ax, shares, names[0], given))
+    add_caveats(first, list(caveats_of(result._record)), on_figure=ax is None)
+    return first
 
 
 def _draw_levels(ax: Axes, shares: Shares, name: str, given: Labels) -> Axes:
