@@ -18,7 +18,7 @@ FORMULA = "y ~ same(g) + x"
 # The second set makes about 5% of the pairs ties.
 THRESHOLDS = {"dense": np.array([-0.5, 0.5, 1.5]), "5%": np.array([3.85, 4.5])}
 BREACHES = {
-    "reciprocity": "The errors of i -> j and j -> i have correlation 0.3",
+    "reciprocity": "The disturbances of i -> j and j -> i have correlation 0.3",
     "transitivity": "Four unobserved circles, with a slope of 1.5 on being in the same one",
     "equal_cutoffs": "The slope of x rises by 0.3 from the first cutoff to the last",
     "effects": "Nodes with g = 1 use the middle of the scale twice as much, and so do those who rate them",

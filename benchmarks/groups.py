@@ -1,4 +1,4 @@
-"""Checks and margins in many small groups, and in waves whose errors last. All the networks are simulated.
+"""Checks and margins in many small groups, and in waves whose disturbances last. All the networks are simulated.
 
 python benchmarks/groups.py [checks] [margins] [memory]
 """
@@ -20,7 +20,7 @@ EFFECT_SD, GROUP_SD = 0.5, 0.7
 
 
 class Shape(NamedTuple):
-    """`lasting` and `mutual` are the correlations of a dyad's errors between waves, and with its reverse."""
+    """`lasting` and `mutual` are the correlations of a dyad's disturbances between waves, and with its reverse."""
 
     n_groups: int
     n_nodes: int

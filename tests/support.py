@@ -18,9 +18,9 @@ from scipy.special import logit, ndtr
 import tetradlogit as tl
 from tetradlogit.cli.main import main
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.engines.compiled.engine import Compiled
 from tetradlogit.core.tetrad.engines.listed.engine import Listed
+from tetradlogit.core.tetrad.subsamples import Subsamples
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.models.estimation import source_of
@@ -61,10 +61,10 @@ def fit_on(engine, formula, network, levels=None, missing=(), cutoffs=None, **op
         )
 
 
-def engine_for(engine, formula, network, runner, n_cohorts=1, **options):
+def engine_for(engine, formula, network, runner, n_subsamples=1, **options):
     design = design_for(network.structure, spec := Specification(formula))
     source = source_of(design, design.scale(spec), FitOptions(engine=ENGINES[engine], **options), runner)
-    return source.engine(Cohorts.cut(source.dyads.senders, n_cohorts), power=1)
+    return source.engine(Subsamples.cut(source.dyads.senders, n_subsamples), power=1)
 
 
 def always_by_bits(monkeypatch):
@@ -116,7 +116,7 @@ def as_network(arrays, kind="directed"):
 
 
 def small_groups(n_groups, n, thresholds, *, kind="directed", group_sd=0.0, lasting=None, seed=0):
-    """With the slope 1 on x. Given `lasting`, the groups are waves whose errors have that correlation."""
+    """With the slope 1 on x. Given `lasting`, the groups are waves whose disturbances have that correlation."""
     rng, size = np.random.default_rng(seed), (n_groups, n, n)
     group, sender, receiver = at = np.nonzero(np.broadcast_to(~np.eye(n, dtype=bool) | (kind == "bipartite"), size))
     x, effects = rng.normal(size=len(group)), rng.normal(0, 0.5, (2, n_groups, n))

@@ -148,14 +148,14 @@ def brimming(walk, rng, top=3):
 @pytest.mark.parametrize("walk", [records.WHOLE_ROWS, records.TIE_LISTS, records.SHARED_RECEIVERS])
 def test_kernels_write_only_inside_their_buffers(fences, effects, n_terms, walk):
     rng = np.random.default_rng(0)
-    for discrete, engine, n_cohorts in itertools.product((False, True), ("compiled", "direct"), (1, 2)):
+    for discrete, engine, n_subsamples in itertools.product((False, True), ("compiled", "direct"), (1, 2)):
         Y = brimming(walk, rng)
         X = rng.integers(2, size=(*Y.shape, n_terms)) if discrete else rng.normal(size=(*Y.shape, n_terms))
         with Runner(Progress(False)) as runner:
-            made = engine_for(engine, *as_network([(Y, X)], "bipartite"), runner, n_cohorts, effects=effects)
+            made = engine_for(engine, *as_network([(Y, X)], "bipartite"), runner, n_subsamples, effects=effects)
             assert made.prepared.layout.rows.walk == walk
             theta = rng.normal(size=len(made.magnitudes)) / 4
-            sums = made.sums(theta, dyad_scores=True, by_sender=n_cohorts == 1)
+            sums = made.sums(theta, dyad_scores=True, by_sender=n_subsamples == 1)
             assert sums.dyad_scores.values.any()
             assert len(made.violations(theta, 0))
     assert fences
@@ -180,8 +180,8 @@ def test_bits_write_only_inside_their_buffers(fences, monkeypatch, n_terms):
     Y = brimming(records.WHOLE_ROWS, rng, top=1)[:, :64]
     with Runner(Progress(False)) as runner:
         arrays = Y, rng.normal(size=(*Y.shape, n_terms))
-        for n_cohorts in (1, 2):
-            made = engine_for("compiled", *as_network([arrays], "bipartite"), runner, n_cohorts)
+        for n_subsamples in (1, 2):
+            made = engine_for("compiled", *as_network([arrays], "bipartite"), runner, n_subsamples)
             assert made.prepared.layout.bits is not None
             assert made.sums(rng.normal(size=n_terms), dyad_scores=True).dyad_scores.values.any()
     assert fences

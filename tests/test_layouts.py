@@ -132,7 +132,7 @@ def test_absent_fills_the_outcome_alone(roster, tmp_path):
         tl.read_network(paths, absent=0)
     dyads = tl.read_network(paths, absent={"y": 0}).dyads
     assert dyads["km"].min() > 0.5
-    assert (dyads["y"] == 0).sum() == 870 - (roster > 0).sum(axis=None)
+    assert (dyads["y"] == 0).sum() == 870 - (roster > 0).to_numpy().sum()
 
 
 def test_one_triangle_of_an_undirected_matrix(roster, read, students, ratings):
@@ -172,7 +172,7 @@ def test_a_matrix_in_a_stata_file(roster, tmp_path, students, expected):
 
 def test_a_doubtful_column_is_asked_about(roster, read, students, expected):
     text = roster.assign(Siblings=np.arange(30) % 3).to_csv()
-    with pytest.raises(tl.DataError, match=r"column 'Siblings'.*If it is a node"):
+    with pytest.raises(tl.DataError, match=r"label 'Siblings'.*If it is a node"):
         read(text)
     with pytest.raises(tl.DataError, match=r"do not match.*'S1', 'S01'"):
         read(roster.rename(index={"S01": "S1"}).to_csv())

@@ -57,7 +57,7 @@ def schools(**shape):
 
 @pytest.fixture
 def local(from_ties, monkeypatch):
-    """Urns, and several depths of them, even in a small network."""
+    """Strata, and several depths of them, even in a small network."""
     monkeypatch.setattr(tuning, "GATHERING", 2)
     monkeypatch.setattr(tuning, "FEW_PARTNERS", 2)
     monkeypatch.setattr(tuning, "BATCH", 2**14)
@@ -75,7 +75,7 @@ def sources():
         yield source
 
 
-def assert_exact_when_every_urn_is_emptied(formula, network, monkeypatch, **options):
+def assert_exact_when_every_stratum_is_emptied(formula, network, monkeypatch, **options):
     """Then each tetrad has exactly the weight 1, and there is no noise. By node, a sample approximates leverage."""
     options = {"vcov": "dyad"} | options
     monkeypatch.setattr(TieSample, "enlarged", lambda self, factor: pytest.fail("It should be large enough."))
@@ -97,8 +97,8 @@ def emptying(source):
 
 
 @pytest.mark.parametrize(("effects", "kind"), [model for model in MODELS if model[0] != "additive"])
-def test_the_urns_hold_each_tetrad_once_in_every_model(local, monkeypatch, effects, kind):
-    assert_exact_when_every_urn_is_emptied(BOTH, small(kind, n=50), monkeypatch, effects=effects)
+def test_the_strata_hold_each_tetrad_once_in_every_model(local, monkeypatch, effects, kind):
+    assert_exact_when_every_stratum_is_emptied(BOTH, small(kind, n=50), monkeypatch, effects=effects)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +116,7 @@ def test_the_urns_hold_each_tetrad_once_in_every_model(local, monkeypatch, effec
     ],
 )
 def test_and_for_every_kind_of_term(local, monkeypatch, formula, shape, options):
-    assert_exact_when_every_urn_is_emptied(formula, small(**shape), monkeypatch, **options)
+    assert_exact_when_every_stratum_is_emptied(formula, small(**shape), monkeypatch, **options)
 
 
 def test_a_sample_has_about_the_exact_errors_by_node_where_some_nodes_stand_out(from_ties):
@@ -129,7 +129,7 @@ def test_and_in_a_real_panel(from_ties, monkeypatch, data):
     dyads = pd.read_csv(data / "glasgow/dyads.csv", usecols=["sender", "receiver", "wave", "friend"])
     network = tl.Network(dyads[dyads["friend"] != 0], wave="wave", absent=0)
     formula = "friend ~ lag(friend > 0) + reverse(lag(friend > 0)) + shared(lag(friend > 0))"
-    assert_exact_when_every_urn_is_emptied(formula, network, monkeypatch)
+    assert_exact_when_every_stratum_is_emptied(formula, network, monkeypatch)
 
 
 def test_and_where_all_dyads_are_held(local, monkeypatch):
@@ -140,7 +140,7 @@ def test_and_where_all_dyads_are_held(local, monkeypatch):
     y = np.digitize(1 - km + rng.logistic(size=km.shape), [0, 1]).astype(float)
     y[rng.random(km.shape) < 0.1] = np.nan
     network = tl.Network.from_arrays({"y": y, "km": km, "x": rng.normal(size=km.shape)})
-    assert_exact_when_every_urn_is_emptied("y ~ km + x", network, monkeypatch, vcov="pair")
+    assert_exact_when_every_stratum_is_emptied("y ~ km + x", network, monkeypatch, vcov="pair")
 
 
 @pytest.mark.parametrize("effects", ["flexible", "additive"])
@@ -149,7 +149,9 @@ def test_any_shares_are_unbiased_and_know_their_noise(local, sources, effects):
     source = sources(BOTH, network, effects=effects)
     theta = tl.fit(BOTH, network, method="exact", effects=effects).params.to_numpy()
     sorting = Sorting(source.ties, source.families, theta)
-    shares = first_shares(sorting.ties.urns) * np.random.default_rng(0).uniform(0.1, 2, len(sorting.ties.urns.sizes))
+    shares = first_shares(sorting.ties.strata) * np.random.default_rng(0).uniform(
+        0.1, 2, len(sorting.ties.strata.sizes)
+    )
     samples = [TieSample(source, sorting, 8000, shares, seed) for seed in range(200)]
     sums = [sample.engine().sums(theta, dyad_scores=True) for sample in samples]
     scores = np.array([one.score for one in sums])
@@ -200,7 +202,9 @@ def test_the_largest_pilot_is_drawn_only_once(sources, monkeypatch):
 @pytest.mark.parametrize("vcov", ["dyad", "pair", "group"])
 def test_scores_that_are_added_in_parts_give_the_same_errors(local, monkeypatch, vcov):
     monkeypatch.setattr(tuning, "SCORES_AT_A_TIME", 100)
-    assert_exact_when_every_urn_is_emptied("y ~ lag(y) + same(club)", schools(n=40, n_waves=3), monkeypatch, vcov=vcov)
+    assert_exact_when_every_stratum_is_emptied(
+        "y ~ lag(y) + same(club)", schools(n=40, n_waves=3), monkeypatch, vcov=vcov
+    )
 
 
 @given(st.integers(0, 999), st.integers(1, 4))
@@ -228,7 +232,7 @@ def test_and_so_has_each_of_a_hubs_beyond_32_bits():
     assert columns.tolist() == [0, width - 1, 7, width + 6]
 
 
-def test_an_even_network_needs_no_urns(sources):
+def test_an_even_network_needs_no_strata(sources):
     network, truth = tl.simulate(2000, slopes={"same(g)": 1, "absdiff(z)": -0.5}, ties_per_node=5)
     assert not sources(truth.formula, network).families
 

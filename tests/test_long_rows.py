@@ -116,11 +116,11 @@ def test_long_rows_write_only_inside_their_buffers(fence_in, n_terms):
     # One class that fills a bucket, the last bucket full, and every class with a single item.
     Y[0], Y[1], Y[2], Y[3], Y[4] = 3, 0, 3, 3, 0
     Y[3, :16], Y[4, :16] = np.divmod(np.arange(16), 4)
-    for n_cohorts, spread in ((1, 0.3), (2, 6)):
+    for n_subsamples, spread in ((1, 0.3), (2, 6)):
         with Runner(Progress(False)) as runner:
-            general = engine_for("compiled", *as_network([(Y, X)], "bipartite"), runner, n_cohorts, effects="sender")
+            general = engine_for("compiled", *as_network([(Y, X)], "bipartite"), runner, n_subsamples, effects="sender")
             engine, theta = in_some_basis(general, rng), np.full(n_terms, spread / n_terms**0.5)
-            assert engine.sums(theta, dyad_scores=True, by_sender=n_cohorts == 1).dyad_scores.values.any()
+            assert engine.sums(theta, dyad_scores=True, by_sender=n_subsamples == 1).dyad_scores.values.any()
             assert engine.score(theta, rough=False).any()
     assert fences
     assert all((fence == 77).all() for fence in fences)
@@ -132,7 +132,7 @@ def last_passes(monkeypatch):
     were_quick, sums = [], CompiledEngine.sums
 
     def noting(self, theta, **wanted):
-        if wanted.get("dyad_scores") and self.cohorts.is_whole and len(self.cohorts.senders) > 9:
+        if wanted.get("dyad_scores") and self.subsamples.is_whole and len(self.subsamples.senders) > 9:
             were_quick.append(self.basis is not None)
         return sums(self, theta, **wanted)
 
@@ -214,7 +214,7 @@ def test_a_term_that_rests_on_one_node_is_judged_in_double_precision(monkeypatch
     (network, truth), were_quick, sums = tl.simulate(150), [], CompiledEngine.sums
 
     def noting(self, theta, **wanted):
-        if wanted.get("by_sender") and len(self.cohorts.senders) > 9:
+        if wanted.get("by_sender") and len(self.subsamples.senders) > 9:
             were_quick.append(self.basis is not None)
         return sums(self, theta, **wanted)
 

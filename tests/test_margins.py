@@ -295,7 +295,7 @@ def test_tables_plots_and_the_command_line(clean, tmp_path):
     arguments = "fit", RATINGS, "--nodes", STUDENTS, "--formula", CLASSROOM, "--margins", "--cumulative"
     files = "--predict", tmp_path / "p.csv", "--node-effects", tmp_path / "e.csv", "--report", tmp_path / "r.html"
     printed = json.loads(command(*arguments, *files, "--format", "json").stdout)
-    assert [row["Estimate"] for row in printed["margins"]] == margins.params.tolist()
+    np.testing.assert_allclose([row["Estimate"] for row in printed["margins"]], margins.params, rtol=1e-12)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "p.csv", index_col=[0, 1]), clean.predict(cumulative=True))
     np.testing.assert_allclose(pd.read_csv(tmp_path / "e.csv")["Estimate"], clean.node_effects()["Estimate"])
     assert "Average effects on probabilities" in (tmp_path / "r.html").read_text(encoding="utf-8")

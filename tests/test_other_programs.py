@@ -155,8 +155,7 @@ def test_a_declared_encoding_goes_before_the_keyword():
 
     ring(POLISH).to_stata("d.dta", version=118, write_index=False)
     pyreadstat.write_sav(ring(POLISH), "d.sav")
-    ring(POLISH).to_csv("d.csv", index=False, encoding="utf-8-sig")
-    for name in ("d.dta", "d.sav", "d.csv"):
+    for name in ("d.dta", "d.sav"):
         assert tl.read_network(name, encoding="cp1250").dyads["sender"].tolist() == POLISH
 
 

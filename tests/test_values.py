@@ -222,7 +222,7 @@ class TestLabels:
         network = tl.Network(stata(dyads.assign(y=dyads["y"] + 1), tmp_path / "d.dta", value_labels=labels))
         fits = tl.compare("y ~ x", network)
         assert_same_fit(fits["Binary (2)"], fit("y ~ x", dyads, cutoffs=[2]))
-        with pytest.raises(tl.DataError, match="2 is both a code .* and the label of code 3"):
+        with pytest.raises(tl.DataError, match=r"2 is both a code .* and the label of code 3"):
             tl.fit("y ~ x", network, cutoffs=[2])
         assert_same_fit(tl.fit("y ~ x", network, cutoffs=["2"]), fit("y ~ x", dyads, cutoffs=[2]))
 

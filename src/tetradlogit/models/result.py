@@ -384,7 +384,7 @@ class Result(EstimatesTable, InMaketables):
         """Test the model's assumptions.
 
         They are no reciprocity, no transitivity, equal slopes across cutoffs and across groups, any stricter
-        `effects`, and errors that do not last from wave to wave. `by_term` tests each slope for a trend. With
+        `effects`, and disturbances that do not last from wave to wave. `by_term` tests each slope for a trend. With
         pair effects they are equal slopes across cutoffs, and between near and distant waves.
 
         Args:

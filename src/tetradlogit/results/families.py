@@ -30,10 +30,10 @@ _WORDS = {
 _PAIR_EFFECTS = {
     "pairs": "The effects are removed by comparing a dyad that rose across a cutoff between two waves with one that "
     "fell, and the slopes maximise the conditional likelihood of the {n_informative:,} such couples. This assumes "
-    "errors that are independent over time.",
+    "disturbances that are independent over time.",
     "pairs+nodes": "The pair effects are removed by keeping the dyads that crossed a cutoff between two waves, and the "
     "others by comparing tetrads of those, as in Muris, Pakel and Zhang. The slopes maximise the conditional "
-    "likelihood of the {n_informative:,} informative tetrads. This assumes errors that are independent over time.",
+    "likelihood of the {n_informative:,} informative tetrads. Disturbances must be independent over time.",
 }
 
 

@@ -94,8 +94,8 @@ class _Checker:
         measure = partial(dependence.persistence, rank=rank)
         excess = _informative(measure(self._evidence.residuals), "No dyad has outcomes in two waves")
         advice = (
-            "a dyad's errors are related from wave to wave. Errors by dyad, pair or node allow for that, but a lasting "
-            "affinity that goes with the terms biases the slopes; see whether they hold with "
+            "a dyad's disturbances are related from wave to wave. Standard errors by dyad, pair or node allow for "
+            "that, but a lasting affinity that goes with the terms biases the slopes; see whether they hold with "
             f"{option('absorb', 'pairs+nodes')}."
         )
         return z_test(_z_of(excess, self._calibration(measure)), advice)

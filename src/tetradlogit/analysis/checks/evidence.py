@@ -59,7 +59,7 @@ class Evidence:
 
     @cached_property
     def mutual(self) -> float:
-        """The correlation of errors within a pair that the draws have: that of the data, if it is clearly not 0."""
+        """The correlation of disturbances within a pair in the draws: that of the data, if it is clearly not 0."""
         design = self._fit.design
         if (
             not self._needs_draws

@@ -91,9 +91,9 @@ class _PanelChecker:
             assert fit.covariance.clusters is not None
             by_cluster = sample.touching(fit.covariance.clusters, theta, None, None).scores[:, fit.rank.kept]
         advice = (
-            "near and distant waves give different slopes, as when a dyad's errors last or an effect takes time. "
-            "Errors that last make all the slopes too large, so trust their signs and ratios, or use waves further "
-            "apart."
+            "near and distant waves give different slopes, as when a dyad's disturbances last or an effect takes time. "
+            "Disturbances that last make all the slopes too large, so trust their signs and ratios, or use waves "
+            "further apart."
         )
         near = source.layers.sandwich(sums)
         return joint_test(_gap(near, sums.score / source.layers.repeats, by_cluster, fit), advice)

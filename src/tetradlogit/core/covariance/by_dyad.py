@@ -30,5 +30,5 @@ class ByPair(ByDyad):
     """v sums the dyad scores of i -> j and j -> i."""
 
     name = "pair"
-    words = "sandwich, clustered by pair of nodes (the errors of i -> j and j -> i may be correlated)"
+    words = "sandwich, clustered by pair of nodes (the disturbances of i -> j and j -> i may be correlated)"
     allows_reciprocity = True

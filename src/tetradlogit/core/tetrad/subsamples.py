@@ -1,7 +1,7 @@
-"""A balanced sample of the pairs of senders: put each group's senders in random order, cut them into *cohorts*, and
-take all the pairs within each cohort.
+"""A balanced sample of the pairs of senders: put each group's senders in random order, cut them into *subsamples*, and
+take all the pairs within each subsample.
 
-A sender in a cohort of m has m - 1 of its n - 1 partners, so its pairs get the weight (n - 1) / (m - 1). Every sender
+A sender among m has m - 1 of its n - 1 partners, so its pairs get the weight (n - 1) / (m - 1). Every sender
 then counts just as in the whole sum, and what each adds to all its pairs alike causes no noise. Far fewer pairs do
 than if they were drawn one by one.
 """
@@ -17,8 +17,8 @@ from tetradlogit.core.arrays import Floats, Ints, expand_ranges
 from tetradlogit.core.covariance.sandwich import Noise
 from tetradlogit.core.dyads import Side
 
-# The noise within a cohort can be estimated from four senders on.
-SMALLEST_COHORT = 6
+# The noise within a subsample can be estimated from four senders on.
+SMALLEST_SUBSAMPLE = 6
 
 
 def shuffled(senders: Side, seed: int) -> Ints:
@@ -27,24 +27,24 @@ def shuffled(senders: Side, seed: int) -> Ints:
 
 
 @dataclass(frozen=True)
-class Cohorts:
-    """Cohort i has the places bounds[i] to bounds[i + 1] of the random order."""
+class Subsamples:
+    """Subsample i has the places bounds[i] to bounds[i + 1] of the random order."""
 
     senders: Side
     bounds: Ints
 
     @classmethod
-    def whole(cls, senders: Side) -> Cohorts:
+    def whole(cls, senders: Side) -> Subsamples:
         return cls(senders, senders.bounds if senders.sizes.all() else np.unique(senders.bounds))
 
     @classmethod
-    def cut(cls, senders: Side, most_cohorts: float) -> Cohorts:
+    def cut(cls, senders: Side, most_subsamples: float) -> Subsamples:
         """Each group into at most so many."""
         singles = cls(senders, np.arange(len(senders) + 1))
-        return singles._merged_into(np.minimum(senders.sizes // SMALLEST_COHORT, int(most_cohorts)))
+        return singles._merged_into(np.minimum(senders.sizes // SMALLEST_SUBSAMPLE, int(most_subsamples)))
 
-    def merged(self, factor: float) -> Cohorts:
-        """Larger cohorts, which hold these, with at most 1 / factor of the sampling variance."""
+    def merged(self, factor: float) -> Subsamples:
+        """Larger subsamples, which hold these, with at most 1 / factor of the sampling variance."""
         return self._merged_into(((self._counts - 1) / factor).astype(np.int64) + 1)
 
     @cached_property
@@ -66,7 +66,7 @@ class Cohorts:
     @cached_property
     def fraction(self) -> float:
         """Of the pairs of senders."""
-        return self.n_pairs / Cohorts.whole(self.senders).n_pairs
+        return self.n_pairs / Subsamples.whole(self.senders).n_pairs
 
     @property
     def n_pairs(self) -> float:
@@ -82,7 +82,7 @@ class Cohorts:
         """Of the senders' sums, added up; and of the total.
 
         A sender's partners are a simple random sample. The total varies only by what an analysis of variance leaves
-        within each cohort, once the senders' own parts are taken out.
+        within each subsample, once the senders' own parts are taken out.
         """
         m, unseen = np.maximum(self.sizes, 4)[:, None, None], 1 - 1 / self.weights[:, None, None]
         of_senders = (m - 1) / (m - 2) * (2 * squares.parts - squares.senders / (m - 1))
@@ -97,17 +97,17 @@ class Cohorts:
     def _counts(self) -> Ints:
         return np.bincount(self._group, minlength=len(self.senders.sizes))
 
-    def _merged_into(self, counts: Ints) -> Cohorts:
+    def _merged_into(self, counts: Ints) -> Subsamples:
         counts = np.minimum(np.maximum(counts, 1), self._counts)
         group, number = expand_ranges(np.zeros_like(counts), counts)
         first = np.cumsum(self._counts)[group] - self._counts[group] + number * self._counts[group] // counts[group]
-        return Cohorts(self.senders, np.append(self.bounds[first], len(self.senders)))
+        return Subsamples(self.senders, np.append(self.bounds[first], len(self.senders)))
 
 
 @dataclass(frozen=True)
 class Squares:
-    """By cohort, the outer products of some weighted scores of pairs of senders: of each, of their sums by sender, and
-    of their total. Scores of cells are summed for each receiver apart."""
+    """By subsample, the outer products of some weighted scores of pairs of senders: of each, of their sums by sender,
+    and of their total. Scores of cells are summed for each receiver apart."""
 
     parts: Floats
     senders: Floats

@@ -71,7 +71,7 @@ class Touching:
 
 
 @dataclass(frozen=True)
-class Lesson:
+class LastSample:
     """From the fit on a sample that was too noisy, in the engine's own terms.
 
     Attributes:

@@ -19,9 +19,9 @@ from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats, Ints, factorize, sum_rows_by
 from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.core.dyads import Dyads, Side
-from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, Engine, quickest
 from tetradlogit.core.tetrad.layers import Layers
+from tetradlogit.core.tetrad.subsamples import Subsamples
 from tetradlogit.core.tetrad.sums import Sums, Touching
 from tetradlogit.core.tetrad.workload import workload_of
 
@@ -37,13 +37,13 @@ class _Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class HeldTetrads:
-    """`engine` sums the `cohorts` of the `problem`, and `engine_for` makes its like for another."""
+    """`engine` sums the `subsamples` of the `problem`, and `engine_for` makes its like for another."""
 
     layers: Layers
     problem: DenseProblem
-    cohorts: Cohorts
+    subsamples: Subsamples
     engine: Engine
-    engine_for: Callable[[DenseProblem, Cohorts], Engine]
+    engine_for: Callable[[DenseProblem, Subsamples], Engine]
 
     def touching(self, clusters: Clusters, theta: Floats, basis: Basis | None, chosen: Ints | None) -> Touching:
         """For all the clusters, or for the `chosen` by a pass each. With a `basis`, quick engines may serve."""
@@ -104,7 +104,7 @@ class HeldTetrads:
         if is_dropped.all():
             return Sums(np.zeros(len(theta)), np.zeros((len(theta), len(theta))), np.zeros(len(theta)))
         rest = replace(self.problem, dyads=self.problem.dyads.only(~is_dropped))
-        return quickest(self.engine_for(rest, self.cohorts), basis).sums(theta)
+        return quickest(self.engine_for(rest, self.subsamples), basis).sums(theta)
 
     def _by_slopes(self, pieces: list[_Piece], count: int, theta: Floats) -> Touching:
         def at(theta: Floats) -> tuple[Sums, Floats]:
@@ -169,4 +169,4 @@ class HeldTetrads:
         workload = workload_of(apart, self.problem.comparisons)
         problem = self.turned(apart) if is_turned else replace(self.problem, dyads=apart, workload=workload)
         if workload.n_cells:
-            yield _Piece(self.engine_for(problem, Cohorts.whole(senders)), slice(None), cluster, weight)
+            yield _Piece(self.engine_for(problem, Subsamples.whole(senders)), slice(None), cluster, weight)

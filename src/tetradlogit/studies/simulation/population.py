@@ -25,7 +25,7 @@ _STRETCH = 0.4
 
 @dataclass(frozen=True)
 class TrueEffects:
-    """Dyad (i, j) reaches cutoff m if X'beta - error >= common[m] + sender[i, m] + receiver[j, m]."""
+    """Dyad (i, j) reaches cutoff m if X'beta - disturbance >= common[m] + sender[i, m] + receiver[j, m]."""
 
     common: Floats
     sender: Floats

@@ -37,7 +37,7 @@ _DEFAULT_SLOPES = {"same(g)": 1.0, "absdiff(z)": -0.5, "x": 0.5}
 class Truth:
     """The values behind a simulated network, whose nodes are numbered from 1.
 
-    y_ij >= m if X'beta - error >= thresholds[m-1] + sender_effects[i-1, m-1] + receiver_effects[j-1, m-1].
+    y_ij >= m if X'beta - disturbance >= thresholds[m-1] + sender_effects[i-1, m-1] + receiver_effects[j-1, m-1].
 
     Attributes:
         formula: The formula to fit.
@@ -109,8 +109,8 @@ def simulate(
         n_waves: Of each network, told apart by the column `wave`. Covariates and node effects are drawn anew in each.
         affinity: The standard deviation of a dyad's own lasting effect. Half of its variance goes with the dyad's
             mean X'beta, which biases any fit without pair effects.
-        persistence: The correlation, in a Gaussian copula, of a dyad's errors in successive waves.
-        reciprocity: The correlation, in a Gaussian copula, of the errors of i -> j and j -> i.
+        persistence: The correlation, in a Gaussian copula, of a dyad's disturbances in successive waves.
+        reciprocity: The correlation, in a Gaussian copula, of the disturbances of i -> j and j -> i.
         missing_share: The chance that a dyad's outcome is blank.
         ties_per_node: Shift the thresholds so that a sender has this many ties on average, and list only
             the ties. No array of all pairs is built, so the terms must be node terms.

@@ -1,4 +1,4 @@
-"""What errors that last from wave to wave add to the variance of a test.
+"""What disturbances that last from wave to wave add to the variance of a test.
 
 Let the residuals of two waves have the correlation r on the dyads that both have, which hold the share o of their
 variance. Then their sums of products of k residuals have the correlation r^k o^(k/2): a triangle needs three nodes to

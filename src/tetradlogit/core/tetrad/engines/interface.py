@@ -16,8 +16,8 @@ from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.dyads import Dyads
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import Comparisons
+from tetradlogit.core.tetrad.subsamples import Subsamples
 from tetradlogit.core.tetrad.sums import Sums
 from tetradlogit.core.tetrad.workload import Workload
 
@@ -100,8 +100,8 @@ class EngineMaker(Protocol):
 
     def __init__(self, problem: DenseProblem) -> None: ...
 
-    def engine(self, weights: Floats, total_weight: float, cohorts: Cohorts) -> Engine:
-        """One that visits the pairs of senders within the cohorts, which are whole groups unless it `can_sample`."""
+    def engine(self, weights: Floats, total_weight: float, subsamples: Subsamples) -> Engine:
+        """One that visits the pairs of senders within the subsamples, which are whole groups unless it `can_sample`."""
 
 
 def logit_terms(differences: Floats, weight: Floats | float, theta: Floats) -> tuple[Floats, Floats]:

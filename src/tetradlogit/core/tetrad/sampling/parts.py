@@ -22,7 +22,6 @@ from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.core.covariance.jackknife import SharedInformation
 from tetradlogit.core.covariance.scores import FOUR_DYADS, Scores
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.counts import Counts, count_informative
@@ -33,6 +32,7 @@ from tetradlogit.core.tetrad.panel.couples import couples_of
 from tetradlogit.core.tetrad.panel.panel import Panel
 from tetradlogit.core.tetrad.sampling.choice import compiled_engine
 from tetradlogit.core.tetrad.sampling.sources import Sample, Source
+from tetradlogit.core.tetrad.subsamples import Subsamples
 from tetradlogit.core.tetrad.sums import Sums, Touching
 from tetradlogit.core.tetrad.touching import HeldTetrads
 from tetradlogit.core.tetrad.workload import workload_of
@@ -76,12 +76,12 @@ class _PartSums(NamedTuple):
 
 
 def _held(layers: Layers, runner: Runner) -> HeldTetrads:
-    def engine_for(problem: DenseProblem, cohorts: Cohorts) -> Engine:
-        return compiled_engine()(problem).engine(np.ones(1), float(len(problem.dyads)), cohorts)
+    def engine_for(problem: DenseProblem, subsamples: Subsamples) -> Engine:
+        return compiled_engine()(problem).engine(np.ones(1), float(len(problem.dyads)), subsamples)
 
-    comparisons, cohorts = comparisons_for("flexible", 1), Cohorts.whole(layers.dyads.senders)
+    comparisons, subsamples = comparisons_for("flexible", 1), Subsamples.whole(layers.dyads.senders)
     problem = DenseProblem(layers.dyads, comparisons, workload_of(layers.dyads, comparisons), runner, 0)
-    return HeldTetrads(layers, problem, cohorts, engine_for(problem, cohorts), engine_for)
+    return HeldTetrads(layers, problem, subsamples, engine_for(problem, subsamples), engine_for)
 
 
 def _engine(layers: Layers, runner: Runner) -> Engine:

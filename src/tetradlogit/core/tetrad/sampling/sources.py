@@ -20,14 +20,14 @@ from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.counts import Counts, count_informative
 from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, Engine, EngineMaker
 from tetradlogit.core.tetrad.engines.listed.engine import Listed
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.sampling.choice import choose_engine
-from tetradlogit.core.tetrad.sums import Lesson, Touching
+from tetradlogit.core.tetrad.subsamples import Subsamples
+from tetradlogit.core.tetrad.sums import LastSample, Touching
 from tetradlogit.core.tetrad.touching import HeldTetrads
 
 
@@ -44,12 +44,12 @@ class Sample(ABC):
     def enlarged(self, factor: float) -> Sample:
         """One whose sampling variance is smaller by this factor, or else the largest."""
 
-    def improved(self, lesson: Lesson, purpose: str) -> Sample:
+    def improved(self, last_sample: LastSample, purpose: str) -> Sample:
         """As `enlarged`, but it may learn from this one what to draw, and then does not contain it.
 
         `purpose` is for the progress line.
         """
-        return self.enlarged(float(lesson.excess.max()))
+        return self.enlarged(float(last_sample.excess.max()))
 
     @abstractmethod
     def on(self, runner: Runner) -> Sample:
@@ -153,7 +153,9 @@ class PairSource(Source):
         self._n_tetrads = counts.total
 
     def pilot(self) -> PairSample:
-        return PairSample(self, self._pilot_cohorts if self._kind.can_sample else Cohorts.whole(self.dyads.senders))
+        return PairSample(
+            self, self._pilot_subsamples if self._kind.can_sample else Subsamples.whole(self.dyads.senders)
+        )
 
     def only(self, comparisons: Bools, *, equal_weights: bool) -> PairSource | None:
         """The same without the other comparisons, if the tetrads are tallied, so that they cost nothing to keep."""
@@ -166,14 +168,14 @@ class PairSource(Source):
         other._set_weights(equal_weights)
         return other
 
-    def engine(self, cohorts: Cohorts, power: int) -> Engine:
-        return self._maker.engine(self.weights**power, self.total_weight, cohorts)
+    def engine(self, subsamples: Subsamples, power: int) -> Engine:
+        return self._maker.engine(self.weights**power, self.total_weight, subsamples)
 
-    def engine_for(self, other: DenseProblem, cohorts: Cohorts) -> Engine:
+    def engine_for(self, other: DenseProblem, subsamples: Subsamples) -> Engine:
         """For the same tetrads seen from the other side, or for some of them."""
         weights = self.weights if other.comparisons is self.comparisons else np.ones(other.comparisons.size)
-        kind = self._engine or choose_engine(other, self._n_tetrads, may_sample=not cohorts.is_whole)
-        return kind(other).engine(weights, self.total_weight, cohorts)
+        kind = self._engine or choose_engine(other, self._n_tetrads, may_sample=not subsamples.is_whole)
+        return kind(other).engine(weights, self.total_weight, subsamples)
 
     def on(self, runner: Runner) -> PairSource:
         other = copy.copy(self)
@@ -214,39 +216,39 @@ class PairSource(Source):
 
     @cached_property
     def _kind(self) -> type[EngineMaker]:
-        has_pilot = self.may_sample and not self._pilot_cohorts.is_whole
+        has_pilot = self.may_sample and not self._pilot_subsamples.is_whole
         return self._engine or choose_engine(self.problem, self._n_tetrads, may_sample=has_pilot)
 
     @cached_property
-    def _pilot_cohorts(self) -> Cohorts:
-        """Small cohorts, but with enough informative sets of four nodes a slope; or all, if that is few more.
+    def _pilot_subsamples(self) -> Subsamples:
+        """Small subsamples, but with enough informative sets of four nodes a slope; or all, if that is few more.
 
         Thresholds count as one slope, since four nodes speak of many of them at once.
         """
         if not self.may_sample and self.problem.workload.total < tuning.WORTH_A_PILOT:
-            return Cohorts.whole(self.dyads.senders)
+            return Subsamples.whole(self.dyads.senders)
         comparisons = self.comparisons
         n_columns = self.dyads.covariates.shape[1] + min(comparisons.n_thresholds, 1)
-        cohorts = Cohorts.cut(
+        subsamples = Subsamples.cut(
             self.dyads.senders, self._n_tetrads / comparisons.variants / (tuning.TETRADS_A_SLOPE * n_columns)
         )
-        return cohorts if cohorts.fraction < tuning.LARGEST_PILOT else Cohorts.whole(self.dyads.senders)
+        return subsamples if subsamples.fraction < tuning.LARGEST_PILOT else Subsamples.whole(self.dyads.senders)
 
 
 @dataclass(frozen=True)
 class PairSample(Sample):
     source: PairSource
-    cohorts: Cohorts
+    subsamples: Subsamples
 
     def engine(self, power: int = 1) -> Engine:
-        return self.source.engine(self.cohorts, power)
+        return self.source.engine(self.subsamples, power)
 
     def on(self, runner: Runner) -> PairSample:
         return replace(self, source=self.source.on(runner))
 
     def held(self) -> HeldTetrads:
         source = self.source
-        return HeldTetrads(source.layers, source.problem, self.cohorts, self.engine(), source.engine_for)
+        return HeldTetrads(source.layers, source.problem, self.subsamples, self.engine(), source.engine_for)
 
     def touching(self, clusters: Clusters, theta: Floats, basis: Basis | None, chosen: Ints | None) -> Touching:
         return self.held().touching(clusters, theta, basis, chosen)
@@ -260,20 +262,22 @@ class PairSample(Sample):
         return self.is_whole and source.layers.has_nodes and source.problem.has_room_by_sender and not source.is_listed
 
     def enlarged(self, factor: float) -> PairSample:
-        return replace(self, cohorts=self.cohorts.merged(factor))
+        return replace(self, subsamples=self.subsamples.merged(factor))
 
     def describe(self) -> str:
         return (
-            "all pairs of senders" if self.is_whole else f"{100 * self.cohorts.fraction:.3g}% of the pairs of senders"
+            "all pairs of senders"
+            if self.is_whole
+            else f"{100 * self.subsamples.fraction:.3g}% of the pairs of senders"
         )
 
     @property
     def fraction(self) -> float:
-        return self.cohorts.fraction
+        return self.subsamples.fraction
 
     @property
     def is_whole(self) -> bool:
-        return self.cohorts.is_whole
+        return self.subsamples.is_whole
 
     @property
     def is_largest(self) -> bool:

@@ -18,19 +18,19 @@ from tetradlogit.core.tetrad.engines.ties.allocation import better_shares, first
 from tetradlogit.core.tetrad.engines.ties.draws import count_by_sampling
 from tetradlogit.core.tetrad.engines.ties.engine import TieEngine
 from tetradlogit.core.tetrad.engines.ties.families import Family
-from tetradlogit.core.tetrad.engines.ties.mixture import Mixture, urns_of
+from tetradlogit.core.tetrad.engines.ties.mixture import Mixture, strata_of
 from tetradlogit.core.tetrad.engines.ties.plan import Even
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.engines.ties.sampler import Sampler
-from tetradlogit.core.tetrad.engines.ties.urns import LocalTies
+from tetradlogit.core.tetrad.engines.ties.strata import LocalTies
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.sampling.sources import Sample, Source
-from tetradlogit.core.tetrad.sums import Lesson, Touching
+from tetradlogit.core.tetrad.sums import LastSample, Touching
 
 
 @dataclass(frozen=True)
 class Sorting:
-    """Local ties go into their urns on first use, by when those of the sample before are gone."""
+    """Local ties go into their strata on first use, by when those of the sample before are gone."""
 
     plain: Ties
     families: list[Family]
@@ -57,7 +57,7 @@ class TieSource(Source):
         max_share: float,
     ) -> None:
         self.ties, self.families, self.runner = ties, families, runner
-        # Urns are large, and the pilot's are not kept beyond it.
+        # Strata are large, and the pilot's are not kept beyond it.
         self._unused = [Sorting(ties, families)]
         super().__init__(layers, ties.comparisons, count_by_sampling(self._unused[0].ties, runner), equal_weights)
         self.pilot_draws = float(np.clip(2 * len(ties), 2 * tuning.BATCH, tuning.LARGEST_TIE_PILOT))
@@ -82,16 +82,16 @@ class TieSource(Source):
 
 @dataclass(frozen=True)
 class TieSample(Sample):
-    """`shares` is by urn, once they are learnt. `n_lessons` counts the samples before it that taught what to draw.
+    """`shares` is by stratum, once they are learnt. `n_pilots` counts the samples before it.
 
-    The first lesson gives slopes by which to sort the ties, and each later one better shares.
+    The first pilot gives slopes by which to sort the ties, and each later one better shares.
     """
 
     source: TieSource
     sorting: Sorting
     n_draws: float
     shares: Floats | None = None
-    n_lessons: int = 0
+    n_pilots: int = 0
     purpose: str = ""
 
     def engine(self, power: int = 1) -> TieEngine:
@@ -115,22 +115,22 @@ class TieSample(Sample):
         most = 1.5 * n_ties if self.n_draws < n_ties else self.source.most_draws
         return replace(self, n_draws=min(self.n_draws * factor, most))
 
-    def improved(self, lesson: Lesson, purpose: str) -> TieSample:
+    def improved(self, last_sample: LastSample, purpose: str) -> TieSample:
         source = self.source
         if not source.families:
-            return replace(self.enlarged(float(lesson.excess.max())), purpose=purpose)
-        learnt = replace(self, n_lessons=self.n_lessons + 1, purpose=purpose)
-        if not self.n_lessons:
-            return replace(learnt, sorting=replace(self.sorting, theta=lesson.theta))
+            return replace(self.enlarged(float(last_sample.excess.max())), purpose=purpose)
+        learnt = replace(self, n_pilots=self.n_pilots + 1, purpose=purpose)
+        if not self.n_pilots:
+            return replace(learnt, sorting=replace(self.sorting, theta=last_sample.theta))
         shares, excess = better_shares(
-            urns_of(self.sorting.ties), self._engine.kept, lesson, self._shares, source.weights
+            strata_of(self.sorting.ties), self._engine.kept, last_sample, self._shares, source.weights
         )
         learnt = replace(learnt, shares=shares)
-        if self.n_lessons > 1:
+        if self.n_pilots > 1:
             return learnt.enlarged(max(excess, tuning.LEAST_GROWTH))
         # The noise under the first shares says little of how many draws are needed.
         most = max(tuning.DRAWS_TO_LEARN * len(source.ties), 2 * self.n_draws)
-        return replace(learnt, n_draws=min(self.n_draws * float(lesson.excess.max()), most, source.most_draws))
+        return replace(learnt, n_draws=min(self.n_draws * float(last_sample.excess.max()), most, source.most_draws))
 
     def describe(self) -> str:
         return f"{self._engine.n_draws:,} pairs of ties"
@@ -145,7 +145,7 @@ class TieSample(Sample):
 
     @property
     def _shares(self) -> Floats:
-        return first_shares(urns_of(self.sorting.ties)) if self.shares is None else self.shares
+        return first_shares(strata_of(self.sorting.ties)) if self.shares is None else self.shares
 
     @cached_property
     def _engine(self) -> TieEngine:
@@ -158,6 +158,6 @@ class TieSample(Sample):
             sampler = Even.on(ties, n_draws, weights, (ties.seed, 2))
         else:
             # A seed of its own, since the shares depend on the earlier draws.
-            sampler = Mixture.of(ties, self._shares, n_draws, weights, (ties.seed, 2, self.n_lessons))
-            n_draws = 2 * int(sampler.n_couples.sum())
+            sampler = Mixture.of(ties, self._shares, n_draws, weights, (ties.seed, 2, self.n_pilots))
+            n_draws = 2 * int(sampler.n_slices.sum())
         return TieEngine(ties, source.runner, sampler, source.total_weight, n_draws, self.purpose)

@@ -22,10 +22,10 @@ from tetradlogit.core.covariance.sandwich import FitSandwich
 from tetradlogit.core.covariance.scores import Largest, Scores
 from tetradlogit.core.dyads import Dyads, Unit
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.engines.interface import Basis, quickest
 from tetradlogit.core.tetrad.sampling.sources import PairSample, Sample
 from tetradlogit.core.tetrad.solving.scaled import Point
+from tetradlogit.core.tetrad.subsamples import Subsamples
 from tetradlogit.core.tetrad.sums import Touching
 
 
@@ -193,20 +193,20 @@ def _by_receiver(
     if turned.workload.total > affordable or not turned.has_room_by_sender:
         return None
 
-    def summed(cohorts: Cohorts) -> SharedInformation:
-        engine = sample.source.engine_for(turned, cohorts)
+    def summed(subsamples: Subsamples) -> SharedInformation:
+        engine = sample.source.engine_for(turned, subsamples)
         by_sender = quickest(engine, basis).sums(theta, by_sender=True).by_sender
         assert by_sender is not None
         return by_sender.of_terms(kept)
 
     # A node's information only scales its step, by about its share. So a small share needs few digits.
     receivers = turned.dyads.senders
-    some = Cohorts.cut(receivers, receivers.sizes.max() / tuning.PARTNERS_THAT_INFORM)
+    some = Subsamples.cut(receivers, receivers.sizes.max() / tuning.PARTNERS_THAT_INFORM)
     if basis and turned.workload.has_long_rows and some.fraction < tuning.CHEAP_FRACTION:
         found = summed(some)
         if not len(dominant(found, inverse, tuning.SAMPLED_LEVERAGE)):
             return found
-    return summed(Cohorts.whole(receivers))
+    return summed(Subsamples.whole(receivers))
 
 
 def _shares_of_squares(dyads: Dyads, loading: Floats) -> Iterator[Floats]:

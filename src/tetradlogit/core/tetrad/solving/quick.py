@@ -57,7 +57,7 @@ def maximise_quickly(
     if not np.abs(errors).max() < tuning.QUICK_INFORMATION_ERROR * pilot.engine.total_weight:
         return None
     if (
-        sample.enlarged(math.inf).cohorts.n_pairs >= tuning.PAIRS_THAT_CANCEL
+        sample.enlarged(math.inf).subsamples.n_pairs >= tuning.PAIRS_THAT_CANCEL
         and _error(found.score, expected) < tuning.SINGLE_SCORE_ERROR
     ):
         return _finish_in_single(whole, *_learn_information(sample, pilot, start.theta, basis), tolerance)
@@ -73,8 +73,8 @@ def _error(score: Floats, expected: Point) -> float:
 def _learn_information(sample: PairSample, pilot: Scaled, theta: Floats, basis: Basis) -> tuple[Floats, _Information]:
     """The estimate on the first larger sample that knows the information."""
     whole = sample.enlarged(math.inf)
-    share = max(tuning.SHARE_THAT_INFORMS, tuning.PAIRS_THAT_INFORM / whole.cohorts.n_pairs)
-    pilot_variance = 1 / sample.cohorts.fraction - 1
+    share = max(tuning.SHARE_THAT_INFORMS, tuning.PAIRS_THAT_INFORM / whole.subsamples.n_pairs)
+    pilot_variance = 1 / sample.subsamples.fraction - 1
     for larger in (sample.enlarged(max(pilot_variance / (1 / share - 1), 4)) if share < 1 else whole, whole):
         objective = Scaled(larger.engine(), pilot.rank).quick(basis).objective()
         point = maximise(objective, theta, tuning.INFORMING_TOLERANCE, details=False).point
@@ -84,7 +84,7 @@ def _learn_information(sample: PairSample, pilot: Scaled, theta: Floats, basis: 
         information = _Information(pilot, point.information, of_pilot, pilot_misses, not larger.is_whole)
         step, _ = information.step(theta, point.score)
         # Its own sampling error, and the pilot's in the change along the step.
-        variance = 1 / larger.cohorts.fraction - 1
+        variance = 1 / larger.subsamples.fraction - 1
         misses = pilot_misses * (math.sqrt(variance / (pilot_variance - variance)) + np.abs(step).max())
         theta = theta + step
         if larger.is_whole or np.abs(misses).sum(axis=1).max() < tuning.KNOWN_INFORMATION:

@@ -30,7 +30,7 @@ from tetradlogit.core.tetrad.sampling.sources import PairSample, Sample, Source
 from tetradlogit.core.tetrad.solving.leaving_out import TetradSandwich
 from tetradlogit.core.tetrad.solving.quick import maximise_quickly
 from tetradlogit.core.tetrad.solving.scaled import Point, Scaled, violations_of
-from tetradlogit.core.tetrad.sums import Lesson
+from tetradlogit.core.tetrad.sums import LastSample
 
 
 class Unidentified(Exception):
@@ -79,7 +79,7 @@ def _maximise_whole(
 
 def _closer_start(sample: Sample, pilot: Scaled, theta: Floats) -> Floats:
     """A start that is closer than the pilot's estimate, if one step on a larger sample costs little."""
-    closer = sample.enlarged(max(tuning.GROWTH, 1 / (sample.fraction * tuning.CLOSER_COHORTS)))
+    closer = sample.enlarged(max(tuning.GROWTH, 1 / (sample.fraction * tuning.CLOSER_SUBSAMPLES)))
     if closer.fraction > tuning.CHEAP_FRACTION:
         return theta
     point = Scaled(closer.engine(), pilot.rank).evaluate(theta)
@@ -101,11 +101,11 @@ def estimate_from_sample(
         share = float(shares.max(initial=0))
         if share <= max_share or sample.is_largest:
             return Solution(rank, maximum.theta / pilot.scale, sandwich, sample.describe())
-        lesson = _lesson(sandwich, shares, pilot, maximum.theta, source.aim * max_share)
+        last_sample = _last_sample(sandwich, shares, pilot, maximum.theta, source.aim * max_share)
         # The estimate will move by about the noise of the smaller sample.
         start, move = maximum.theta, _noise_of(maximum.point, pilot)
         del maximum, sandwich  # Their dyad scores are as large as the next pass's.
-        sample = sample.improved(lesson, f", noise {share:.0%} to {max_share:.0%}")
+        sample = sample.improved(last_sample, f", noise {share:.0%} to {max_share:.0%}")
         if not source.samples_nest:
             del pilot  # It holds its draws.
             sample, pilot, maximum = _maximise_anew(source, sample, rank, start, move)
@@ -132,12 +132,12 @@ def _maximise_anew(
             sample = sample.enlarged(tuning.GROWTH)
 
 
-def _lesson(sandwich: Sandwich, shares: Floats, pilot: Scaled, theta: Floats, aim: float) -> Lesson:
+def _last_sample(sandwich: Sandwich, shares: Floats, pilot: Scaled, theta: Floats, aim: float) -> LastSample:
     inverse = np.zeros((len(pilot.rank.kept), len(pilot.engine.magnitudes)))
     inverse[:, pilot.rank.kept] = sandwich.inverse
     # The noise over the rest of the variance is share / (1 - share). Near 1 that rest is unknown.
     shares = np.minimum(shares, 0.95)
-    return Lesson(pilot.widen(theta), inverse, excess=shares / (1 - shares) * (1 - aim) / aim)
+    return LastSample(pilot.widen(theta), inverse, excess=shares / (1 - shares) * (1 - aim) / aim)
 
 
 def _noise_of(point: Point, scaled: Scaled) -> float:

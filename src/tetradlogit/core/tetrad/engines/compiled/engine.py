@@ -14,8 +14,8 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.jackknife import SharedInformation
 from tetradlogit.core.covariance.scores import FOUR_DYADS, Scores
 from tetradlogit.core.runner import Work
-from tetradlogit.core.tetrad.cohorts import Cohorts, shuffled
 from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem
+from tetradlogit.core.tetrad.subsamples import Subsamples, shuffled
 from tetradlogit.core.tetrad.sums import Sums
 
 from . import trials
@@ -25,7 +25,7 @@ from .kernels.zolotarev import RELATIVE_ERROR, ROUGH_ERROR
 from .layout import Layout, lay_out, widened
 from .loading import ensure
 from .own_pairs import OwnPairs
-from .squares import squares_by_cohort
+from .squares import squares_by_subsample
 from .tasks import Request, footprint, score_spans, sender_size, senders_of, sum_tile, violations_in_tile
 from .tiling import Tile, cut_into_tiles
 
@@ -39,7 +39,7 @@ class Compiled:
     def __init__(self, problem: DenseProblem) -> None:
         self.problem = problem
         _ensure(trials.sums, problem.runner.monitor.announce)
-        # Senders are laid out in the random order of the sample's cohorts.
+        # Senders are laid out in the random order of the sample's subsamples.
         self.place = shuffled(problem.dyads.senders, problem.seed)
         dyads = replace(problem.dyads, sender=self.place.astype(problem.dyads.sender.dtype)[problem.dyads.sender])
         by_bits = self.takes_shortcuts and problem.workload.suits_bits
@@ -47,18 +47,18 @@ class Compiled:
         self.dyad_at = np.full(self.layout.rows.start[-1], -1, dtype=np.int64)
         self.dyad_at[position] = np.arange(len(dyads))
 
-    def engine(self, weights: Floats, total_weight: float, cohorts: Cohorts) -> CompiledEngine:
-        return CompiledEngine(self, weights, total_weight, cohorts)
+    def engine(self, weights: Floats, total_weight: float, subsamples: Subsamples) -> CompiledEngine:
+        return CompiledEngine(self, weights, total_weight, subsamples)
 
 
 @dataclass(frozen=True)
 class CompiledEngine:
-    """Visits the pairs of senders within `cohorts`. With a `basis` it is a `QuickEngine`."""
+    """Visits the pairs of senders within `subsamples`. With a `basis` it is a `QuickEngine`."""
 
     prepared: Compiled
     weights: Floats
     total_weight: float
-    cohorts: Cohorts
+    subsamples: Subsamples
     basis: Basis | None = None
     _tiles: dict[bool, list[Tile]] = field(default_factory=dict, init=False)
 
@@ -110,9 +110,11 @@ class CompiledEngine:
         if not request.dyad_scores or onto is not None:
             return sums
         noise = None
-        if not self.cohorts.is_whole:
+        if not self.subsamples.is_whole:
             squares = totals.squares.reshape(-1, 2, width, width)[..., used, used]
-            noise = self.cohorts.noise(*squares_by_cohort(rows, self.cohorts, by_dyad, self.prepared.dyad_at, squares))
+            noise = self.subsamples.noise(
+                *squares_by_subsample(rows, self.subsamples, by_dyad, self.prepared.dyad_at, squares)
+            )
         scores = Scores(problem.dyads, problem.dyads.sender, problem.dyads.receiver, by_dyad, FOUR_DYADS)
         return replace(sums, dyad_scores=scores, noise=noise)
 
@@ -124,15 +126,15 @@ class CompiledEngine:
         """The totals of all the tiles, with a row for every sender. `factor` times the dyad scores go to `by_dyad`."""
         problem, layout = self.prepared.problem, self.prepared.layout
         rows, matrices = layout.rows, np.zeros((3, layout.rows.width**2))
-        tally, cohort_size = np.zeros(problem.comparisons.n_classes), 2 * rows.width**2
+        tally, subsample_size = np.zeros(problem.comparisons.n_classes), 2 * rows.width**2
         by_sender = np.zeros((len(problem.dyads.senders) if request.by_sender else 0, sender_size(layout)))
-        has_noise = request.dyad_scores and not self.cohorts.is_whole
-        squares = np.zeros(len(request.weights) * cohort_size if has_noise else 0)
-        label = "Summing tetrads" if self.cohorts.is_whole else "Summing a sample of tetrads"
+        has_noise = request.dyad_scores and not self.subsamples.is_whole
+        squares = np.zeros(len(request.weights) * subsample_size if has_noise else 0)
+        label = "Summing tetrads" if self.subsamples.is_whole else "Summing a sample of tetrads"
         for tile, totals in self._map(sum_tile, label, request):
             matrices += totals[:3]
             tally += totals.class_tally
-            squares[self.cohorts.of_place[tile.first_a] * cohort_size :][: len(totals.squares)] += totals.squares
+            squares[self.subsamples.of_place[tile.first_a] * subsample_size :][: len(totals.squares)] += totals.squares
             if request.by_sender:
                 by_sender[senders_of(tile)] += totals.by_sender.reshape(-1, by_sender.shape[1])
             if request.dyad_scores:
@@ -151,8 +153,8 @@ class CompiledEngine:
             theta=widened(theta[None], 1, layout.rows.width),
             cumulative_weight=self._cumulative_weight,
             own_score=np.zeros(0),
-            bounds=self.cohorts.bounds,
-            weights=self.cohorts.weights,
+            bounds=self.subsamples.bounds,
+            weights=self.subsamples.weights,
             comparison_weights=self.weights,
             basis=self.basis,
             expand=self.prepared.takes_shortcuts,
@@ -171,7 +173,7 @@ class CompiledEngine:
             _ensure(_trial_of(work, layout, request), problem.runner.monitor.announce)
         if request.dyad_scores not in self._tiles:
             self._tiles[request.dyad_scores] = cut_into_tiles(
-                self.cohorts, layout, problem.workload, request.dyad_scores, is_quick=self.basis is not None
+                self.subsamples, layout, problem.workload, request.dyad_scores, is_quick=self.basis is not None
             )
         tiles = self._tiles[request.dyad_scores]
         tasks = [(work, (tile, request, *more)) for tile in tiles]

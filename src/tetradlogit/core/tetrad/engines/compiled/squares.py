@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints, factorize, sum_rows_by
-from tetradlogit.core.tetrad.cohorts import Cohorts, Squares
+from tetradlogit.core.tetrad.subsamples import Squares, Subsamples
 
 from .kernels.records import SHARED_RECEIVERS, Rows
 
 
-def squares_by_cohort(
-    rows: Rows, cohorts: Cohorts, by_dyad: Floats, dyad_at: Ints, of_parts: Floats
+def squares_by_subsample(
+    rows: Rows, subsamples: Subsamples, by_dyad: Floats, dyad_at: Ints, of_parts: Floats
 ) -> tuple[Squares, Squares]:
-    """Those of the pairs and of the cells. `of_parts` has, by cohort, the outer products that the kernels added."""
-    of_pairs, of_cells = np.zeros((2, 2, len(cohorts.sizes), rows.n_columns, rows.n_columns))
-    for cohort in np.flatnonzero((cohorts.weights > 1) & of_parts.any(axis=(1, 2, 3))):
-        start = rows.start[cohorts.bounds[cohort] : cohorts.bounds[cohort + 1] + 1]
+    """Those of the pairs and of the cells. `of_parts` has, by subsample, the outer products that the kernels added."""
+    of_pairs, of_cells = np.zeros((2, 2, len(subsamples.sizes), rows.n_columns, rows.n_columns))
+    for subsample in np.flatnonzero((subsamples.weights > 1) & of_parts.any(axis=(1, 2, 3))):
+        start = rows.start[subsamples.bounds[subsample] : subsamples.bounds[subsample + 1] + 1]
         dyads, n_senders = dyad_at[start[0] : start[-1]], len(start) - 1
         scores = by_dyad.take(dyads, axis=0)
         scores[np.flatnonzero(dyads < 0)] = 0
@@ -29,6 +29,6 @@ def squares_by_cohort(
             by_receiver, by_sender = matrix.sum(axis=0), np.ones(matrix.shape[1]) @ matrix
         # A tetrad is in two dyads of each sender, and a cell in those of two senders.
         total = by_sender.sum(axis=0) / 4
-        of_pairs[:, cohort] = by_sender.T @ by_sender / 4, np.outer(total, total)
-        of_cells[:, cohort] = scores.T @ scores, by_receiver.T @ by_receiver / 4
+        of_pairs[:, subsample] = by_sender.T @ by_sender / 4, np.outer(total, total)
+        of_cells[:, subsample] = scores.T @ scores, by_receiver.T @ by_receiver / 4
     return Squares(of_parts[:, 0], *of_pairs), Squares(of_parts[:, 1], *of_cells)

@@ -30,7 +30,7 @@ _WORST_PER_TILE = 8
 
 @dataclass(frozen=True)
 class Request:
-    """What one pass asks of every tile. `bounds` and `weights` are those of the sample's `Cohorts`.
+    """What one pass asks of every tile. `bounds` and `weights` are those of the sample's `Subsamples`.
 
     The arrays are fields of a `ComparisonTable`. `spare` holds buffers of dyad scores that are free again.
     With a `basis` the kernels for long rows go first. With a `score_error` too, only the score is wanted.
@@ -86,17 +86,17 @@ def footprint(layout: Layout, tiles: list[Tile], request: Request) -> Footprint:
 
 
 def _task(layout: Layout, tile: Tile, request: Request, stop: np.ndarray) -> Task:
-    cohort = np.repeat(np.arange(len(request.weights)), request.bounds[1:] - request.bounds[:-1])
-    pairs = _pairs(layout, tile, request.bounds[1:][cohort])
-    return Task(pairs, stop, cohort, request.weights.copy(), first_cohort=int(cohort[tile.first_a]))
+    subsample = np.repeat(np.arange(len(request.weights)), request.bounds[1:] - request.bounds[:-1])
+    pairs = _pairs(layout, tile, request.bounds[1:][subsample])
+    return Task(pairs, stop, subsample, request.weights.copy(), first_subsample=int(subsample[tile.first_a]))
 
 
-def _pairs(layout: Layout, tile: Tile, cohort_end: Ints) -> Ints:
+def _pairs(layout: Layout, tile: Tile, subsample_end: Ints) -> Ints:
     n_a, n_b = tile.end_a - tile.first_a, tile.end_b - tile.first_b
     capacity = min(n_a * n_b, 2**18)
     while True:
         pairs = np.empty((capacity, 2), dtype=np.int64)
-        count = list_pairs(pairs, tuple(tile), cohort_end, layout.partners)
+        count = list_pairs(pairs, tuple(tile), subsample_end, layout.partners)
         if count <= capacity:
             return _in_cache_order(pairs[:count], layout)
         capacity = count
@@ -139,11 +139,11 @@ def sum_tile(layout: Layout, task: tuple[Tile, Request], stop: np.ndarray) -> To
     # The scores start in entry 1, and the vector of the last overruns.
     by_dyad = _zeros(n_scores * rows.n_columns + width + 1 if request.dyad_scores else 0, request.spare)
     wants_squares = request.dyad_scores and bool(request.weights.max() > 1)
-    n_cohorts = int(job.cohort[tile.end_a - 1]) - job.first_cohort + 1 if wants_squares else 0
+    n_subsamples = int(job.subsample[tile.end_a - 1]) - job.first_subsample + 1 if wants_squares else 0
     matrices = {name: np.zeros(width**2) for name in ("q_cross", "h_cross", "h_own")}
     n_senders, row_size = (len(senders_of(tile)), sender_size(layout)) if request.by_sender else (0, 0)
     tally, by_sender = np.zeros(layout.comparisons.n_classes), np.zeros(n_senders * row_size)
-    squares = np.zeros(n_cohorts * 2 * width**2)
+    squares = np.zeros(n_subsamples * 2 * width**2)
     totals = Totals(**matrices, squares=squares, class_tally=tally, dyad_scores=by_dyad, by_sender=by_sender)
     job = job._replace(
         n_rules=len(expansions.half_range) if request.expand else 0,

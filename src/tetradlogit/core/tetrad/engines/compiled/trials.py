@@ -11,9 +11,9 @@ import numpy as np
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.dyads import Dyads, Side
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, Engine
+from tetradlogit.core.tetrad.subsamples import Subsamples
 from tetradlogit.core.tetrad.workload import workload_of
 from tetradlogit.progress import Progress
 
@@ -83,4 +83,4 @@ def _two_senders(
     comparisons, d = comparisons_for("flexible" if n_cutoffs == 1 else "additive", n_cutoffs), x[0] - x[1]
     workload = replace(workload_of(dyads, comparisons), suits_bits=suits_bits)
     problem = DenseProblem(dyads, comparisons, workload, Runner(Progress(False), 1), 0)
-    return maker(problem).engine(np.ones(1), 1.0, Cohorts.whole(senders)), d[::2, None] - d[1::2]
+    return maker(problem).engine(np.ones(1), 1.0, Subsamples.whole(senders)), d[::2, None] - d[1::2]

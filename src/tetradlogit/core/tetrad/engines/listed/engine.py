@@ -12,10 +12,10 @@ from tetradlogit.core.arrays import Floats, Ints, distinct_rows, representatives
 from tetradlogit.core.covariance.jackknife import SharedInformation
 from tetradlogit.core.covariance.scores import FOUR_DYADS, Scores
 from tetradlogit.core.numerics.separation import worst_rows
-from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, logit_terms
 from tetradlogit.core.tetrad.engines.listed.listing import Listing
 from tetradlogit.core.tetrad.engines.listed.tally import Tally
+from tetradlogit.core.tetrad.subsamples import Subsamples
 from tetradlogit.core.tetrad.sums import Sums
 
 
@@ -50,7 +50,7 @@ class Listed:
         ):
             self.differences, self.row = self.differences[:, representatives(*found)], found[0]
 
-    def engine(self, weights: Floats, total_weight: float, cohorts: Cohorts) -> ListedEngine:
+    def engine(self, weights: Floats, total_weight: float, subsamples: Subsamples) -> ListedEngine:
         return ListedEngine(self, weights)
 
 

@@ -15,7 +15,7 @@ from tetradlogit.core.tetrad.engines.ties.mixture import Mixture
 from tetradlogit.core.tetrad.engines.ties.plan import Even
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.engines.ties.sampler import Batch, Sampler
-from tetradlogit.core.tetrad.engines.ties.urns import LocalTies
+from tetradlogit.core.tetrad.engines.ties.strata import LocalTies
 
 
 def draw(ties: Ties, sampler: Sampler, batch: int) -> Batch:
@@ -63,10 +63,10 @@ def count_by_sampling(ties: Ties, runner: Runner) -> Counts:
         seed, n_draws = (ties.seed, 1), tuning.DRAWS_TO_COUNT
         sampler: Sampler = Even.on(ties, n_draws, 1 / np.maximum(candidates, 1e-300), seed)
         if isinstance(ties, LocalTies):
-            urns = ties.urns
-            # Mostly from the largest urns. The small ones matter if a subset keeps only near pairs.
-            shares = urns.sizes / sum_by(urns.comparison, urns.sizes.astype(float), size)[urns.comparison]
-            shares = (shares / shares.sum() + first_shares(urns)) / 2
+            strata = ties.strata
+            # Mostly from the largest strata. The small ones matter if a subset keeps only near pairs.
+            shares = strata.sizes / sum_by(strata.comparison, strata.sizes.astype(float), size)[strata.comparison]
+            shares = (shares / shares.sum() + first_shares(strata)) / 2
             sampler = Mixture.of(ties, shares, n_draws, 1 / np.maximum(candidates, 1e-300), seed)
         tasks = [(sampler, batch) for batch in range(sampler.n_batches)]
         for cells, weights in runner.map(_count_batch, ties, tasks, "Counting"):

@@ -19,7 +19,7 @@ from tetradlogit.core.tetrad.engines.interface import Basis, logit_weights
 from tetradlogit.core.tetrad.engines.ties.draws import draw
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.engines.ties.sampler import Batch, Sampler
-from tetradlogit.core.tetrad.engines.ties.urns import LocalTies
+from tetradlogit.core.tetrad.engines.ties.strata import LocalTies
 from tetradlogit.core.tetrad.sums import Sums, Touching
 
 # The scores of at most about this many crossing dyads are kept. `Ties.hashes` can halve them 15 times.

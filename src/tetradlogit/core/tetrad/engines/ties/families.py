@@ -32,7 +32,7 @@ class Family(Protocol):
     """Attributes:
     ranks: By sender's slot, and by receiver's.
     n_pairs: By depth from 0, the pairs of ties whose first sender and second receiver are at least that deep.
-        n_rectangles: About how many an urn keeps, over all the depths.
+        n_rectangles: About how many a stratum keeps, over all the depths.
     """
 
     ranks: tuple[Ints, Ints]

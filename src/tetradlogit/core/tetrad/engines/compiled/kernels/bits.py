@@ -166,7 +166,7 @@ def sum_by_bits(
         n_tetrads = n_a * (n_cells - n_a)
         if n_tetrads == 0:
             continue
-        weight = job.weight[job.cohort[a]] * of_table.cumulative_weight[1]
+        weight = job.weight[job.subsample[a]] * of_table.cumulative_weight[1]
         pair = a, b, n_a, n_cells
         if n_tetrads <= _MOST_TETRADS and _sum_pair(
             rows.width, of_rows, of_table, (cells, items), totals, pair, weight

@@ -115,7 +115,7 @@ def credit_pair(
     """`counts` are those of `gather_cells`."""
     (cells, items), (a, b), width = space, pair, rows.width
     if task.wants_tally:
-        _tally_classes(table, cells, totals, width, task.wants_dyad_scores, task.weight[task.cohort[a]])
+        _tally_classes(table, cells, totals, width, task.wants_dyad_scores, task.weight[task.subsample[a]])
     if task.sender_size:
         _credit_senders(totals, a + task.row_shift_a, b + task.row_shift_b, task.sender_size, width * width)
     if task.wants_dyad_scores:
@@ -123,5 +123,5 @@ def credit_pair(
         of_b = shifted(totals.dyad_scores, (rows.start[b] + task.shift_b) * rows.n_columns)
         _credit_dyads(width, rows, cells, counts, of_a, of_b)
     if task.wants_squares:
-        squares = shifted(totals.squares, 2 * (task.cohort[a] - task.first_cohort) * width * width)
+        squares = shifted(totals.squares, 2 * (task.subsample[a] - task.first_subsample) * width * width)
         _add_squares(cells, items, squares, width, counts[2], rows.n_patterns > 0)

@@ -214,7 +214,7 @@ def sum_grids(
         _make_bases(items, end_a, end_b, node, residue, n_nodes)
         clear(cells.score, counts[2] * width)
         pair = Pair(cells, items, of_table.raised, of_table.lowered, width, rows.n_slopes, n_nodes)
-        weight = job.weight[job.cohort[a]] * of_table.cumulative_weight[1]
+        weight = job.weight[job.subsample[a]] * of_table.cumulative_weight[1]
         _sum_pair(pair, totals, end_a, end_b, weight, task.wants_dyad_scores)
         credit_pair(job, of_rows, of_table, (cells, items), totals, (a, b), counts)
     return n_left

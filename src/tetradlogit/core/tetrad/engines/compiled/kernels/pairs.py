@@ -36,16 +36,16 @@ def find_partners(
 
 @entry_point
 def list_pairs(
-    out: Pointer, tile: tuple[int, int, int, int], cohort_end: Pointer, partners: tuple[Pointer, Pointer]
+    out: Pointer, tile: tuple[int, int, int, int], subsample_end: Pointer, partners: tuple[Pointer, Pointer]
 ) -> int:
-    """Write a tile's pairs a < b < cohort_end[a] to the rows of `out`, and return how many there are.
+    """Write a tile's pairs a < b < subsample_end[a] to the rows of `out`, and return how many there are.
 
     Pairs that do not fit in `out` are only counted. If `partners` is not empty, only its pairs are taken.
     """
     (first_a, end_a, first_b, end_b), (start, partner) = tile, partners
     count = 0
     for a in range(first_a, end_a):
-        begin, end = max(first_b, a + 1), min(end_b, cohort_end[a])
+        begin, end = max(first_b, a + 1), min(end_b, subsample_end[a])
         for at in range(start[a], start[a + 1]) if len(start) else range(begin, end):
             b = partner[at] if len(start) else at
             if begin <= b < end:

@@ -68,9 +68,9 @@ class Task(NamedTuple):
 
     pairs: Ints
     stop: NDArray[np.int8]  # Another thread sets stop[0] to make the call give up.
-    cohort: Ints  # by sender, its cohort of the sample
-    weight: Floats  # by cohort
-    first_cohort: int = 0  # that of the first row of `Totals.squares`
+    subsample: Ints  # by sender, its subsample of the sample
+    weight: Floats  # by subsample
+    first_subsample: int = 0  # that of the first row of `Totals.squares`
     n_rules: int = 0  # the expansions that may be used; with none, every pair goes direct
     wants_dyad_scores: bool = False
     wants_squares: bool = False
@@ -148,7 +148,7 @@ class Totals(NamedTuple):
     q_cross: Floats  # adds w q terms_j terms_l'
     h_cross: Floats  # adds w q (1 - q) terms_j terms_l'
     h_own: Floats  # adds w q (1 - q) times each item's own outer product
-    squares: Floats  # by cohort, the outer products of the scores of pairs of senders, and then of cells
+    squares: Floats  # by subsample, the outer products of the scores of pairs of senders, and then of cells
     class_tally: Floats
     dyad_scores: Floats
     by_sender: Floats  # a row a sender: h_cross, h_own and any class_tally, which are then left at zero

@@ -103,7 +103,7 @@ def sum_pairs(
             continue
         if task.wants_dyad_scores:
             clear(cells.score, counts[2] * width)
-        wanted = task.n_rules, task.wants_dyad_scores, job.weight[job.cohort[a]]
+        wanted = task.n_rules, task.wants_dyad_scores, job.weight[job.subsample[a]]
         for turn in range(table.n_rounds):
             _sum_round(width, of_table, (cells, items), totals, of_rules, turn, wanted)
         credit_pair(job, of_rows, of_table, (cells, items), totals, (a, b), counts)

@@ -166,7 +166,7 @@ def _add_up(task: Task, columns: Columns, out: Details, pair: tuple[int, int], n
         out.by_sender[(a + task.row_shift_a) * size + at] += of_pair[at]
         out.by_sender[(b + task.row_shift_b) * size + at] += of_pair[at]
     if task.wants_squares:
-        squares = shifted(out.squares, 2 * (task.cohort[a] - task.first_cohort) * width * width)
+        squares = shifted(out.squares, 2 * (task.subsample[a] - task.first_subsample) * width * width)
         for row in range(width):
             for column in range(width):
                 squares[row * width + column] += of_pair[row] * of_pair[column]
@@ -201,7 +201,7 @@ def sum_details(
             terms = shifted(out.terms, term * out.n_positions)
             two_rows = shifted(terms, QUAD * at_a), shifted(terms, QUAD * at_b)
             _take_differences(classes, values, columns, term, two_rows, counts)
-        rule, weight = rule_number(of_rules, number), job.weight[job.cohort[ends[0]]]
+        rule, weight = rule_number(of_rules, number), job.weight[job.subsample[ends[0]]]
         curvature = sum_terms(lists, classes, values, columns, rule, out.n_terms, weight)
         columns.of_pair[out.width + out.width * out.width] = curvature
         for term in range(0, out.width if job.wants_dyad_scores else 0, QUAD):

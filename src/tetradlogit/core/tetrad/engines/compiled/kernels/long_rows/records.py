@@ -1,4 +1,4 @@
-"""What the kernels for long rows read and write. A *quad* is four terms, which are kept side by side."""
+"""What the kernels for long rows read and write. A *quad* is four terms, and a *strip* one vector of items."""
 
 from __future__ import annotations
 

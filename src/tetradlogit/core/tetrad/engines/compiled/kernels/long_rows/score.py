@@ -147,7 +147,7 @@ def sum_score(
         if n_strips == 0:
             continue
         _set_odds(classes, values, n_strips, middle)
-        _sum_pair(lists, classes, values, rule_number(of_rules, number), job.weight[job.cohort[ends[0]]])
+        _sum_pair(lists, classes, values, rule_number(of_rules, number), job.weight[job.subsample[ends[0]]])
         counts = of_rows.start[ends[0] + 1] - of_rows.start[ends[0]], n_strips
         _credit_dyads(classes, values, shifted(g, at_a), shifted(g, at_b), counts)
     return left
