@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -18,12 +19,16 @@ from tetradlogit.errors import DataError, option
 
 _USUAL_BLANKS = ("NA", "N/A", "NULL", "null", ".")
 _FIRST_ROWS = 300
+_MANY_ROWS = 100_000
 
 
 def with_numbers(frame: pd.DataFrame, ids: Collection[int], options: ReadOptions, source: str) -> pd.DataFrame:
     """A file's cells, with each column of numbers as numbers. Those at the places `ids` may only become integers."""
     columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
-    found = {place: _readings(cells) for place, cells in enumerate(columns) if place not in ids}
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:  # Arrow's work needs no lock.
+        each = pool.map if len(frame) > _MANY_ROWS else map
+        read = list(each(lambda at: (plain_integers if at in ids else _readings)(columns[at]), range(len(columns))))
+    found: dict[int, Any] = {place: readings for place, readings in enumerate(read) if place not in ids}
     proven = {mark for readings in found.values() if len(readings) == 1 for mark in readings}
     mark = options.decimal or (proven.pop() if len(proven) == 1 else None)
     for place, readings in found.items():
@@ -34,8 +39,7 @@ def with_numbers(frame: pd.DataFrame, ids: Collection[int], options: ReadOptions
         elif readings and not options.usual_decimal:
             raise DataError(two_readings(f"Column {frame.columns[place]!r} of {source}"))
     for place in ids:
-        integers = plain_integers(columns[place])
-        columns[place] = columns[place] if integers is None else integers
+        columns[place] = columns[place] if read[place] is None else read[place]
     return pd.DataFrame(dict(enumerate(columns)), frame.index, copy=False).set_axis(frame.columns, axis=1)
 
 
