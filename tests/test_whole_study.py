@@ -7,7 +7,7 @@ from studies import STUDIES, network_of
 
 import tetradlogit as tl
 from tetradlogit.core import tuning
-from tetradlogit.errors import collecting_warnings
+from tetradlogit.remarks import collecting_warnings
 from tetradlogit.report.page import html_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")

@@ -1,20 +1,17 @@
-"""Every error and warning the package raises, and helpers that word them."""
+"""Every error that the package raises, and helpers that word them."""
 
 from __future__ import annotations
 
 import contextlib
 import difflib
-import functools
 import importlib
 import itertools
-import os
 import re
 import shlex
 import sys
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
-from types import FrameType, ModuleType
+from types import ModuleType
 from typing import Any, Self
 
 
@@ -33,7 +30,7 @@ class TetradLogitError(Exception):
         """The same error, followed by advice and perhaps by lines of code."""
         self._finding = self.args[0]
         self.code = code
-        self.args = (f"{self.args[0]} {cure}",)
+        self.args = (self.args[0] + " " + cure,)
         return self
 
     def __str__(self) -> str:
@@ -70,60 +67,6 @@ class MissingExtraError(TetradLogitError, ImportError):
 
 class TetradLogitWarning(UserWarning):
     """Base of every warning that tetradlogit issues. A fit's warnings are also in its `notes`."""
-
-
-class Note(str):
-    """A remark that belongs under a summary, and is no warning."""
-
-
-_listener: ContextVar[Callable[[str], None] | None] = ContextVar("what takes the remarks", default=None)
-
-
-@contextlib.contextmanager
-def collecting_warnings(*, and_notes: bool = False) -> Iterator[list[str]]:
-    """Gather our warnings, each once, instead of issuing them. Unlike `warnings.catch_warnings`, safe on threads."""
-    collected: list[str] = []
-
-    def listen(remark: str) -> None:
-        if remark not in collected and (and_notes or not isinstance(remark, Note)):
-            collected.append(remark)
-
-    token = _listener.set(listen)
-    try:
-        yield collected
-    finally:
-        _listener.reset(token)
-
-
-@contextlib.contextmanager
-def keeping_remarks() -> Iterator[list[str]]:
-    """Keep the notes and the warnings for a summary. The warnings are issued at the end, even after an error."""
-    remarks: list[str] = []
-    try:
-        with collecting_warnings(and_notes=True) as remarks:
-            yield remarks
-    finally:
-        for remark in remarks:
-            if not isinstance(remark, Note):
-                warn(remark)
-
-
-def note(message: str) -> None:
-    warn(Note(message))
-
-
-def warn(message: str) -> None:
-    """Warn from the first frame outside the package, so that the user's own line is shown."""
-    if (listen := _listener.get()) is not None:
-        return listen(message)
-    if isinstance(message, Note):
-        return None
-    ours = os.path.dirname(__file__) + os.sep, contextlib.__file__, functools.__file__
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(ours):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, TetradLogitWarning, stacklevel=level)
 
 
 _CHOICES = ("kind", "estimator", "effects", "absorb", "vcov", "method", "decimal")

@@ -9,7 +9,9 @@ import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from tetradlogit.remarks import anonymous
 
 _WIDTH = 88
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -122,6 +124,10 @@ class Page:
     grids: Sequence[Grid] = ()
     notes: Sequence[str] = ()
     remarks: Sequence[tuple[str, str]] = ()
+
+    def without_names(self) -> Page:
+        facts, remarks = ([(name, anonymous(text)) for name, text in lines] for lines in (self.facts, self.remarks))
+        return replace(self, facts=facts, notes=list(map(anonymous, self.notes)), remarks=remarks)
 
     def text(self) -> str:
         def named(lines: Sequence[tuple[str, str]]) -> str:

@@ -23,6 +23,21 @@ FilePath = str | os.PathLike[str]
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/(?:self|\d+))/fd/(\d+)")
 
 
+# The files that data were read from in this process.
+_inputs: set[str] = set()
+
+
+def protect(path: FilePath) -> None:
+    """No output will replace this file."""
+    if os.path.isfile(real := os.path.realpath(os.path.expanduser(path))):
+        _inputs.add(real)
+
+
+def _is_input(path: Path) -> bool:
+    """Under any name: through a link, or in another letter case."""
+    return path.is_file() and any(os.path.exists(known) and path.samefile(known) for known in tuple(_inputs))
+
+
 def unwritable(path: FilePath, error: OSError) -> DataError:
     return DataError(
         f"{path} cannot be written: {error.strerror}. Choose a folder that exists, has room, and that you may write to."
@@ -40,6 +55,8 @@ def check_writable(path: FilePath) -> None:
     try:
         if path.is_dir():
             raise DataError(f"{path} is a folder. Give the name of a file.")
+        if _is_input(path):
+            raise DataError(f"{path} is an input, and writing would destroy those data. Choose another name.")
         if is_stream(path):
             return
         # The superuser may write to anything, but a file that nobody may write to was protected on purpose.

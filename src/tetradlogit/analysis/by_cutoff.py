@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
@@ -37,12 +39,13 @@ def fit_each_cutoff(pooled: TetradFit, refit: Refit) -> CutoffResult:
         if lost := [term for term in design.terms if term not in fit.terms]:
             skipped[cutoff] = f"{', '.join(lost)} is not identified there."
         elif reasons := why_no_error(fit):
-            skipped[cutoff] = " ".join(f"There, {term} {reason}." for term, reason in reasons.items())
+            term, reason = next(iter(reasons.items()))
+            skipped[cutoff] = f"There, {term} " + reason + "."
         else:
             fits.append(fit)
     if not fits:
-        causes = " ".join(f"{cutoff}: {why}" for cutoff, why in skipped.items())
-        raise NoInformationError(f"No cutoff has an estimate of its own. {causes}")
+        causes = (f" {cutoff}: " + why for cutoff, why in skipped.items())
+        raise NoInformationError(reduce(operator.add, causes, "No cutoff has an estimate of its own."))
     estimates = np.concatenate([fit.theta for fit in fits])
     covariance = pooled.covariance.joint([fit.covariance for fit in fits])
     df = np.concatenate([fit.covariance.degrees_of_freedom() for fit in fits])

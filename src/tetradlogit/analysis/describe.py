@@ -24,8 +24,9 @@ from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, collecting_warnings, first_few, plural
+from tetradlogit.errors import DataError, first_few, plural
 from tetradlogit.markup import Grid, Page, Shown, Summary, short_labels
+from tetradlogit.remarks import collecting_warnings, private
 
 _QUANTILES = {"q25": 0.25, "q50": 0.5, "q75": 0.75, "min": 0.0, "max": 1.0}
 
@@ -149,9 +150,9 @@ def _with_outcome(design: Design, scale: Scale, facts: list[tuple[str, str]], no
     unused = _uninformative_nodes(structure, useful)
     nouns = ["node"] if structure.kind == "undirected" else ["sender", "receiver"]
     roles = dict(zip(nouns, unused.values(), strict=False))
-    if named := [f"{plural(len(ids), role)} (id {first_few(ids)})" for role, ids in roles.items() if ids]:
-        why = "with outcomes that vary too little to affect the slopes"
-        facts.append(("Uninformative", f"{' and '.join(named)}, {why}"))
+    if named := [plural(len(ids), role) + private(f" (id {first_few(ids)})") for role, ids in roles.items() if ids]:
+        both = named[0] + " and " + named[1] if len(named) > 1 else named[0]
+        facts.append(("Uninformative", both + ", with outcomes that vary too little to affect the slopes"))
     return Description(tuple(facts), tuple(notes), variable.name, frequencies, cutoffs, reciprocity, unused)
 
 

@@ -13,6 +13,7 @@ from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import first_few, plural
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.fitted.tetrad import TetradFit
+from tetradlogit.remarks import private
 
 
 def dyad_scores(fit: TetradFit, *, influence: bool) -> pd.DataFrame:
@@ -66,6 +67,10 @@ def name_cluster(model: Fitted, number: int) -> str:
     raise AssertionError("Every cluster has a slot.")
 
 
+def noun_of_clusters(model: Fitted) -> str:
+    return "group" if model.covariance.clusters is None else model.cluster or "node"
+
+
 def name_dyads(model: Fitted, few: FewDyads) -> str:
     """As in "2 pairs (1 - 5, 3 - 4)"."""
     structure, unit = model.design.structure, model.covariance.unit
@@ -77,7 +82,7 @@ def name_dyads(model: Fitted, few: FewDyads) -> str:
     if unit == "pair in a group":
         groups = structure.senders.side.group[few.sender]
         names = [f"{name} in {structure.name_group(group)}" for name, group in zip(names, groups, strict=True)]
-    return f"{plural(len(names), 'pair' if is_pair else 'dyad')} ({first_few(names)})"
+    return plural(len(names), "pair" if is_pair else "dyad") + private(f" ({first_few(names)})")
 
 
 def why_no_error(model: Fitted) -> dict[str, str]:
@@ -85,10 +90,11 @@ def why_no_error(model: Fitted) -> dict[str, str]:
     errors, reasons = model.covariance, {}
     for place in np.flatnonzero(~errors.has_error[: model.n_own_terms]).tolist():
         if (few := errors.few_dyads.get(place)) and few.rests:
-            reasons[model.terms[place]] = f"rests on {name_dyads(model, few)}"
+            reasons[model.terms[place]] = "rests on " + name_dyads(model, few)
             continue
         assert errors.jackknife is not None
         lost = np.flatnonzero(np.isnan(errors.jackknife.influence[:, place]))
         names = first_few((name_cluster(model, cluster) for cluster in lost[:5]), len(lost))
-        reasons[model.terms[place]] = f"has no estimate without {names if len(lost) == 1 else f'any one of {names}'}"
+        which = private(names if len(lost) == 1 else f"any one of {names}", f"one {noun_of_clusters(model)}")
+        reasons[model.terms[place]] = "has no estimate without " + which
     return reasons

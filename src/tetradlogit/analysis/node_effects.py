@@ -10,8 +10,9 @@ from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.likelihood.effects.dummies import Normal, logistic
 from tetradlogit.core.likelihood.effects.parts import Parts
 from tetradlogit.core.likelihood.stream import Block, Stream
-from tetradlogit.errors import first_few, warn
+from tetradlogit.errors import first_few
 from tetradlogit.fitted.model import Fitted
+from tetradlogit.remarks import warn
 from tetradlogit.results.record import as_label
 
 NORMALISATION = (

@@ -12,9 +12,10 @@ from tetradlogit.data.network.matching import slots_in
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Pairs
 from tetradlogit.data.terms.definitions import naming_bad_dyads, refuse_across_rows
-from tetradlogit.errors import DataError, first_few, option, plural, warn
+from tetradlogit.errors import DataError, first_few, option, plural
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.limits import check_memory
+from tetradlogit.remarks import warn
 from tetradlogit.results.record import as_label
 
 

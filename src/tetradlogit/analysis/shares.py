@@ -14,6 +14,8 @@ from tetradlogit.results.record import as_label
 from tetradlogit.results.shares import Binned, Shares
 
 _N_BINS = 10
+# The share among fewer dyads would show their own outcomes.
+_FEWEST_IN_A_BIN = 5
 
 
 @serial_blas()
@@ -32,7 +34,7 @@ def shares_of(model: Fitted) -> Shares:
 
     by_variable = {}
     for key, table in sums.items():
-        has_dyads = table[:, 0] > 0
+        has_dyads = table[:, 0] >= min(_FEWEST_IN_A_BIN, table[:, 0].max())
         means, meaning = table[has_dyads, 1:] / table[has_dyads, :1], variables.meaning(key)
         is_pooled = _is_pooled(variables, key)
         # A date is shown without its time of day.

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,9 +21,10 @@ from tetradlogit.cli.options import (
     split_list,
     split_pairs,
 )
-from tetradlogit.errors import check_choice, command_text, warn
+from tetradlogit.errors import check_choice, command_text
 from tetradlogit.markup import Grid, number
 from tetradlogit.output import csv_text, write_file
+from tetradlogit.remarks import warn
 
 _AVERAGES = ("margins", "average_probabilities")
 
@@ -91,6 +93,9 @@ class Output:
     ] = None
     save: Annotated[Path | None, Option(help="Save the result to this JSON file, for tl.load.")] = None
     report: Annotated[Path | None, Option(help="Write a self-contained HTML report to this file.")] = None
+    report_names: Annotated[
+        bool, Option("--report-names", help="Let the report name nodes, and draw every dyad's outcome.")
+    ] = False
 
 
 def fit(
@@ -162,7 +167,7 @@ def fit(
         finally:
             emit({"text": _text, "json": _json, "csv": _csv}[output.format](result, extras))
         if output.report:
-            _write_report(output.report, result, network, scale, extras, running)
+            _write_report(output, result, network, scale, extras, running)
 
 
 def _values_at(entries: list[str] | None) -> dict[str, Any] | None:
@@ -217,6 +222,8 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
         flag = "--at" if output.at else "--by"
         other = " For a fit of each group, pass --by-group." * bool(output.by)
         raise tl.DataError(f"{flag} changes --margins and --average-probabilities. Add one of them.{other}")
+    if output.report_names and not output.report:
+        raise tl.DataError("--report-names changes --report. Add that, or leave it out.")
     if output.per and not output.margins:
         raise tl.DataError("--per changes --margins. Add that, or leave it out.")
     if output.format == "csv" and (output.wald or output.check):
@@ -276,7 +283,7 @@ def _groups(table: Any, format: str) -> str:
 
 
 def _write_report(
-    path: Path,
+    output: Output,
     result: "tl.Result",
     network: "tl.Network",
     scale: ScaleOptions,
@@ -289,8 +296,18 @@ def _write_report(
         try:
             return extras.get(name) or ask(**running)
         except tl.DataError as error:
-            return str(error)
+            return error.args[0]
 
     by_cutoff, checks = or_why_not("by_cutoff", result.by_cutoff), or_why_not("checks", result.check)
-    command = command_text(["tetradlogit", *sys.argv[1:]])
-    write_file(path, html_report(result, network, scale.keywords(), by_cutoff, checks, command))
+    command = command_text(["tetradlogit", *map(_without_folder, sys.argv[1:])])
+    page = html_report(result, network, scale.keywords(), by_cutoff, checks, command, names_nodes=output.report_names)
+    write_file(str(output.report), page)
+
+
+def _without_folder(word: str) -> str:
+    """A path, perhaps after --flag= or NAME=, as its file's name. A folder's name may be a person's or a study's."""
+    for start in [0, *(at + 1 for at, letter in enumerate(word) if letter == "=")]:
+        folder, name = os.path.split(word[start:])
+        if folder and os.path.isdir(os.path.expanduser(folder)):
+            return word[:start] + name
+    return word

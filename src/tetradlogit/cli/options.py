@@ -122,15 +122,17 @@ class Data:
 
     def check_output(self, *paths: Path | None) -> None:
         """Before any work: each output can be written, and would overwrite no input and no other output."""
-        from tetradlogit.output import check_writable, is_stream
+        from tetradlogit.output import check_writable, is_stream, protect
 
         given = (self.file, self.nodes, self.receiver_nodes, *split_pairs("--matrix", self.matrix or []).values())
-        inputs, outputs = {Path(path).resolve() for path in given if path and Path(path).is_file()}, set()
+        for source in filter(None, given):
+            protect(source)
+        outputs = set()
         for path in filter(None, paths):
-            if path.resolve() in inputs or (path.resolve() in outputs and not is_stream(path)):
-                raise tl.DataError(f"{path} is already an input or an output of this command. Choose another name.")
             check_writable(path)
-            outputs.add(path.resolve())
+            if (place := path.expanduser().resolve()) in outputs and not is_stream(path):
+                raise tl.DataError(f"{path} is already an output of this command. Choose another name.")
+            outputs.add(place)
 
 
 @dataclasses.dataclass

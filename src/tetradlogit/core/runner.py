@@ -18,9 +18,10 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.workers import DaskWorkers, PoolWorkers
-from tetradlogit.errors import DataError, option, warn, whole
+from tetradlogit.errors import DataError, option, whole
 from tetradlogit.limits import ALWAYS_FITS, available_memory, check_memory, usable_cores
 from tetradlogit.progress import Progress
+from tetradlogit.remarks import warn
 
 Outcome = TypeVar("Outcome")
 # Called with the shared data, one task, and a flag whose first element is set when the user interrupts.

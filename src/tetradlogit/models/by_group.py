@@ -17,11 +17,12 @@ from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.formula.parsing import parse_formula
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, warn
+from tetradlogit.errors import DataError, NoInformationError, SeparationError, option
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.models.fit import fit_design, read_keywords
 from tetradlogit.models.options import FitOptions
 from tetradlogit.models.result import Result
+from tetradlogit.remarks import collecting_warnings, warn
 from tetradlogit.results.groups import GroupFits
 from tetradlogit.results.inference import COLUMNS
 

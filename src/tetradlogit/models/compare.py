@@ -12,19 +12,13 @@ from tetradlogit.choices import DEFAULT_VCOV, Method, OrderedVcov, Vcov
 from tetradlogit.data.design.specification import Specification, as_list
 from tetradlogit.data.formula.parsing import outcome_of
 from tetradlogit.data.network.network import Network
-from tetradlogit.errors import (
-    NoInformationError,
-    SeparationError,
-    TooLargeError,
-    check_choice,
-    collecting_warnings,
-    warn,
-)
+from tetradlogit.errors import NoInformationError, SeparationError, TooLargeError, check_choice
 from tetradlogit.markup import short_labels
 from tetradlogit.models.compared import ComparedFits
 from tetradlogit.models.fit import fit
 from tetradlogit.models.ordered_logit import ordered_logit
 from tetradlogit.models.result import Result
+from tetradlogit.remarks import collecting_warnings, warn
 
 
 def compare(

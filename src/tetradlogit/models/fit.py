@@ -15,7 +15,7 @@ from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
-from tetradlogit.errors import first_few, keeping_remarks, option, warn
+from tetradlogit.errors import first_few, option
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.models import messages, panel_messages
 from tetradlogit.models.columns import varied_terms
@@ -23,6 +23,7 @@ from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
 from tetradlogit.models.recording import Estimation, describe_data
 from tetradlogit.models.result import Result
+from tetradlogit.remarks import keeping_remarks, warn
 
 
 def fit(

@@ -15,7 +15,8 @@ from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.terms.covariates import TermOrigin
-from tetradlogit.errors import NoInformationError, SeparationError, first_few, note, option, plural, warn
+from tetradlogit.errors import NoInformationError, SeparationError, first_few, option, plural
+from tetradlogit.remarks import note, warn
 
 CONSTANT = "it is constant"
 ABSORBED = (

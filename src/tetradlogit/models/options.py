@@ -12,9 +12,10 @@ from tetradlogit.core.tetrad.engines.interface import EngineMaker
 from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import as_list
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, check_choice, note, option, whole
+from tetradlogit.errors import DataError, check_choice, option, whole
 from tetradlogit.limits import MAX_ADDITIVE_CUTOFFS
 from tetradlogit.models.standard_errors import StandardErrors
+from tetradlogit.remarks import note
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, NoInformationError, first_few, keeping_remarks, note, option, plural
+from tetradlogit.errors import DataError, NoInformationError, first_few, option, plural
 from tetradlogit.fitted.ordered import DyadsInFit, OrderedFit, Selection
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 from tetradlogit.models import messages
@@ -33,6 +33,7 @@ from tetradlogit.models.options import FitOptions
 from tetradlogit.models.recording import Estimation, describe_data
 from tetradlogit.models.result import Result
 from tetradlogit.naming import threshold_at
+from tetradlogit.remarks import keeping_remarks, note
 
 _BIAS = (
     "Estimating an effect for every node causes incidental-parameter bias, usually away from zero and of the "

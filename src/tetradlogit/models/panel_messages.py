@@ -13,8 +13,9 @@ from tetradlogit.core.tetrad.panel.couples import couples_of
 from tetradlogit.core.tetrad.panel.panel import Panel
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.panels import waves_if_ordered
-from tetradlogit.errors import DataError, NoInformationError, note, option, plural, warn
+from tetradlogit.errors import DataError, NoInformationError, option, plural
 from tetradlogit.fitted.tetrad import TetradFit
+from tetradlogit.remarks import note, warn
 
 _NEVER_CHANGES = "it never changes within a dyad that crosses a cutoff, so the pair effects absorb it"
 _CHANGES_ALIKE = {

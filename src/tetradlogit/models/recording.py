@@ -18,7 +18,7 @@ from tetradlogit.data.design.clusters import clusters_of
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
-from tetradlogit.errors import DataError, keeping_remarks, option, warn
+from tetradlogit.errors import DataError, option
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.limits import MAX_CUTOFFS
@@ -26,6 +26,7 @@ from tetradlogit.models import reliability
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
 from tetradlogit.naming import with_bases
+from tetradlogit.remarks import keeping_remarks, warn
 from tetradlogit.results.margins import CumulativeMargins
 from tetradlogit.results.record import Record, as_label
 
@@ -56,7 +57,7 @@ class Estimation:
                     f"for, and in proportion to the ties. To draw more, lower {option('sampling_share')}: half of it "
                     "allows twice the draws. Very rare covariates need many."
                 )
-        notes = tuple(map(str, dict.fromkeys([*self.facts["notes"], *remarks])))
+        notes = tuple(dict.fromkeys([*self.facts["notes"], *remarks]))
         estimates |= {"notes": notes, "driven": driven}
         return Record(**self.facts | estimates)
 

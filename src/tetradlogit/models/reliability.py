@@ -6,17 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tetradlogit.analysis.influence import name_cluster, name_dyads, why_no_error
+from tetradlogit.analysis.influence import name_cluster, name_dyads, noun_of_clusters, why_no_error
 from tetradlogit.core import tuning
 from tetradlogit.core.covariance.by_node import ByNode
-from tetradlogit.errors import note, warn
 from tetradlogit.fitted.model import Fitted
+from tetradlogit.remarks import note, private, warn
 
 
 def remark_on(model: Fitted) -> tuple[str, ...]:
     """It returns the terms that a few dyads or one cluster drive."""
     for term, reason in why_no_error(model).items():
-        warn(f"{term} has no standard error, because it {reason}.")
+        warn(f"{term} has no standard error, because it " + reason + ".")
     driven = list(_driving_dyads(model))
     if isinstance(errors := model.covariance, ByNode):
         driven += _driving_clusters(model, errors)
@@ -31,7 +31,8 @@ def _driving_dyads(model: Fitted) -> Iterator[str]:
         # In a small network any few are much of the whole.
         is_few = len(few.sender) <= tuning.FEW_OF_ALL * errors.fit.squares(errors.unit).count
         if few.share is not None and errors.has_error[slope] and is_few:
-            note(f"{model.terms[slope]} is driven by {name_dyads(model, few)}, with {few.share:.0%} of its variance.")
+            dyads = name_dyads(model, few)
+            note(f"{model.terms[slope]} is driven by " + dyads + f", with {few.share:.0%} of its variance.")
             yield model.terms[slope]
 
 
@@ -45,6 +46,6 @@ def _driving_clusters(model: Fitted, errors: ByNode) -> Iterator[str]:
             yield model.terms[place]
             note(
                 f"{squares[largest, place] / total:.0%} of the jackknife variance of {model.terms[place]} is due to "
-                f"{name_cluster(model, clusters[largest])}, without which the estimate would "
-                f"{'fall' if step > 0 else 'rise'} by about {abs(step):.3g}."
+                + private(name_cluster(model, clusters[largest]), f"one {noun_of_clusters(model)}")
+                + f", without which the estimate would {'fall' if step > 0 else 'rise'} by about {abs(step):.3g}."
             )

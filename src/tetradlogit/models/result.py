@@ -105,7 +105,7 @@ class Result(EstimatesTable, InMaketables):
     @property
     def notes(self) -> tuple[str, ...]:
         """The notes under the summary, the fit's warnings among them."""
-        return self._record.notes
+        return tuple(map(str, self._record.notes))
 
     @serial_blas()
     def with_vcov(self, kind: Vcov | OrderedVcov = DEFAULT_VCOV, *, cluster: str | None = None) -> Result:
@@ -442,13 +442,13 @@ class Result(EstimatesTable, InMaketables):
         names = ("params", "std_errors", "tstats", "pvalues")
         by_term = {name: table.iloc[:, place].to_dict() for place, name in enumerate(names)}
         intervals = {term: [low, high] for term, low, high in table.iloc[:, -2:].itertuples(name=None)}
-        details = dataclasses.asdict(self._record)
+        details = dataclasses.asdict(self._record) | {"notes": self.notes}
         del details["estimates"], details["parts"], details["driven"]
         details["df"] = dict(zip(self._record.terms, self._record.df, strict=True)) if self._record.df else None
         return by_term | {"conf_int": intervals} | details
 
     def save(self, path: FilePath) -> None:
-        """Write the result as JSON, for `tl.load`. It holds no node or dyad but those that its notes name.
+        """Write the result as JSON, for `tl.load`. It names no node and no dyad: its notes only count them.
 
         Args:
             path: The file. It is replaced whole or not at all.

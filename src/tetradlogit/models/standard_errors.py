@@ -15,7 +15,8 @@ from tetradlogit.core.covariance.sandwich import FitSandwich
 from tetradlogit.data.design.clusters import clusters_of, groups_are_waves
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, NoInformationError, check_choice, collecting_warnings, option
+from tetradlogit.errors import DataError, NoInformationError, check_choice, option
+from tetradlogit.remarks import collecting_warnings
 
 # From a finished fit and the number of its slopes.
 MakeCovariance = Callable[[FitSandwich, int], Covariance]

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.errors import DataError, keeping_remarks, suggest
+from tetradlogit.errors import DataError, suggest
 from tetradlogit.markup import short_labels
 from tetradlogit.models.result import Result, checked
+from tetradlogit.remarks import keeping_remarks
 from tetradlogit.report import style
 from tetradlogit.report.chart import Along, Chart, Facet, Series
 from tetradlogit.report.labels import Labels

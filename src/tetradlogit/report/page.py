@@ -14,9 +14,10 @@ import pandas as pd
 from tetradlogit.analysis.shares import shares_of
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network
-from tetradlogit.errors import DataError, TetradLogitError, collecting_warnings
-from tetradlogit.markup import Grid, Page, for_html, number
+from tetradlogit.errors import DataError, TetradLogitError
+from tetradlogit.markup import Grid, Page, Shown, for_html, number
 from tetradlogit.models.result import Result, record_of
+from tetradlogit.remarks import anonymous, collecting_warnings
 from tetradlogit.report.adjacency import Matrices
 from tetradlogit.report.curves import plot_margins, plot_probabilities
 from tetradlogit.report.fit_plot import plot_fit
@@ -52,18 +53,36 @@ def html_report(
     by_cutoff: CutoffResult | str,
     checks: Checks | str,
     command: str,
+    *,
+    names_nodes: bool = False,
 ) -> str:
     """`scale` has the fit's keywords on the outcome and the subset.
 
-    `by_cutoff` and `checks` may be the reasons why there are none.
+    `by_cutoff` and `checks` may be the reasons why there are none. Unless it `names_nodes`, the page has no id and no
+    single dyad's outcome.
     """
-    record, summary = record_of(result), result.summary().page
+
+    def page_of(shown: Shown) -> Page:
+        return shown.summary().page if names_nodes else shown.summary().page.without_names()
+
+    record, summary = record_of(result), page_of(result)
     with collecting_warnings():  # The summary already has them.
-        description = network.describe(record.outcome, **scale).summary().page.html(with_title=False)
+        data = [page_of(network.describe(record.outcome, **scale)).html(with_title=False)]
         # The picture is of the whole network, at the fit's cutoffs.
         whole = {"levels": scale["levels"], "missing": scale["missing"], "cutoffs": scale["cutoffs"]}
         whole |= {"cutoffs": result.cutoffs} if scale["quantiles"] else {}
-        adjacency = _adjacency(network, Specification(record.outcome, **whole))
+        if names_nodes:
+            data.append(_adjacency(network, Specification(record.outcome, **whole)))
+    diagnostics = [_checks(checks), _fit(result)]
+    if isinstance(by_cutoff, str):
+        diagnostics.append(f"<p>Slopes by cutoff are not available. {for_html(anonymous(by_cutoff))}</p>")
+    else:
+        picture = _picture("The slopes at each cutoff", partial(plot_cutoffs, by_cutoff))
+        diagnostics += [page_of(by_cutoff).html(), picture]
+    if names_nodes:
+        with suppress(DataError):  # Only a tetrad fit has dyad scores.
+            diagnostics.append(_most_influential(result, result.dyad_scores(influence=True), "dyads"))
+        diagnostics.append(_most_influential(result, result.node_influence(), "nodes"))
     sections = {
         "Estimates": [
             replace(summary, grids=summary.grids[:1], notes=()).html(with_title=False),
@@ -72,8 +91,8 @@ def html_report(
             _picture("The estimates and their intervals", partial(plot_coefficients, result)),
         ],
         "Effect sizes": _effect_sizes(result),
-        "Data": [description, adjacency],
-        "Diagnostics": [_checks(checks), _fit(result), *_diagnostics(result, by_cutoff)],
+        "Data": data,
+        "Diagnostics": diagnostics,
         "Method": [f"<p>{for_html(_method(record, dict(summary.facts)))}</p>", f"<p>{for_html(CITATION)}</p>"],
         "Command": [f"<pre>{for_html(command)}</pre>"],
     }
@@ -92,7 +111,7 @@ def _picture(description: str, plot: Callable[[], Any]) -> str:
         with off_screen():
             figure = plot().figure
     except DataError as error:
-        return f"<p>{description} cannot be drawn. {for_html(error)}</p>"
+        return f"<p>{description} cannot be drawn. {for_html(anonymous(error.args[0]))}</p>"
     return f'<p><img alt="{description}" src="data:image/png;base64,{base64.b64encode(png(figure)).decode()}"></p>'
 
 
@@ -119,15 +138,15 @@ def _rejections(checks: Checks | str) -> str:
 
 def _checks(checks: Checks | str) -> str:
     if isinstance(checks, str):
-        return f"<p>The model is not checked. {for_html(checks)}</p>"
-    return checks.summary().page.html()
+        return f"<p>The model is not checked. {for_html(anonymous(checks))}</p>"
+    return checks.summary().page.without_names().html()
 
 
 def _fit(result: Result) -> str:
     try:
         shares = shares_of(result._with_data("plot_fit").fit)
     except TetradLogitError as error:
-        return f"<p>Predicted shares are not available. {for_html(error)}</p>"
+        return f"<p>Predicted shares are not available. {for_html(anonymous(error.args[0]))}</p>"
     names = list(shares.by_variable)[:_MOST_VARIABLES]
     picture = _picture("Observed and predicted shares", partial(plot_fit, result, terms=names))
     caption = (
@@ -144,7 +163,7 @@ def _effect_sizes(result: Result) -> list[str]:
             if logged := [name for name in source.logged if name in source.changes and source.changes[name].per]:
                 margins = result.margins(per=dict.fromkeys(logged, "log"))
     except TetradLogitError as error:
-        return [f"<p>Margins are not available. {for_html(error)}</p>"]
+        return [f"<p>Margins are not available. {for_html(anonymous(error.args[0]))}</p>"]
     return [margins.summary().page.html(), _picture("The margins", partial(plot_margins, margins)), _curves(result)]
 
 
@@ -159,18 +178,6 @@ def _curves(result: Result) -> str:
 
 def _only_the_first(n_variables: int) -> str:
     return f" These are the first {_MOST_VARIABLES} of the {n_variables} variables." * (n_variables > _MOST_VARIABLES)
-
-
-def _diagnostics(result: Result, by_cutoff: CutoffResult | str) -> list[str]:
-    if isinstance(by_cutoff, str):
-        parts = [f"<p>Slopes by cutoff are not available. {for_html(by_cutoff)}</p>"]
-    else:
-        picture = _picture("The slopes at each cutoff", partial(plot_cutoffs, by_cutoff))
-        parts = [by_cutoff.summary().page.html(), picture]
-    with suppress(DataError):  # Only a tetrad fit has dyad scores.
-        parts.append(_most_influential(result, result.dyad_scores(influence=True), "dyads"))
-    parts.append(_most_influential(result, result.node_influence(), "nodes"))
-    return parts
 
 
 def _most_influential(result: Result, influence: pd.DataFrame, noun: str) -> str:

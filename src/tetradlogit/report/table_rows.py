@@ -8,8 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from tetradlogit.errors import DataError, suggest, warn
+from tetradlogit.errors import DataError, suggest
 from tetradlogit.naming import Factor, Term, spelling
+from tetradlogit.remarks import warn
 from tetradlogit.report.labels import Labels
 from tetradlogit.results.table_column import RowName, TableColumn
 

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any, cast, get_args
 
 from tetradlogit.choices import TableFormat
-from tetradlogit.errors import DataError, check_choice, first_few, suggest, warn
+from tetradlogit.errors import DataError, check_choice, first_few, suggest
 from tetradlogit.markup import for_latex, plain
 from tetradlogit.models.compared import ComparedFits
 from tetradlogit.output import FilePath, write_file
+from tetradlogit.remarks import warn
 from tetradlogit.report import typesetting
 from tetradlogit.report.labels import Labels
 from tetradlogit.report.table_cells import STARS, regression_table

@@ -85,7 +85,7 @@ class Checks(Shown):
             rows.append([name, *_cells(found), verdict])
             sentences.append((name, f"{'Rejected' if is_rejected else 'If rejected'}: {found.advice}"))
         sentences += [(term, f"Trend: {advice}") for term, advice in self._warnings[len(self.rejections) :]]
-        sentences += [(name, f"Not tested: {why}") for name, why in self.skipped.items()]
+        sentences += [(name, "Not tested: " + why) for name, why in self.skipped.items()]
         grids = [Grid(["", "Statistic", "Against", "p", "Rejected at 5%"], rows)] if rows else []
         return Summary(Page("Checks of the model", grids=[*grids, *self._trend_grids()], remarks=sentences))
 

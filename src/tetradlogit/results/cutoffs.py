@@ -103,7 +103,7 @@ class CutoffResult(EstimatesTable):
         except DataError as error:
             verdict = str(error)
         skipped = zip(short_labels(self.skipped), self.skipped.values(), strict=True)
-        notes = [f"Cutoff {cutoff} is left out: {why}" for cutoff, why in skipped]
+        notes = [f"Cutoff {cutoff} is left out: " + why for cutoff, why in skipped]
         notes += map(str, self._caveats)
         return Summary(Page("Slopes by cutoff", [("Test", verdict)], grids, notes))
 

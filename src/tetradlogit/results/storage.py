@@ -14,6 +14,7 @@ from typing import Any
 from tetradlogit.errors import DataError
 from tetradlogit.naming import Term, with_bases
 from tetradlogit.output import FilePath, write_file
+from tetradlogit.remarks import anonymous
 from tetradlogit.results.record import Record
 from tetradlogit.version import __version__
 
@@ -27,7 +28,7 @@ def _checksum(content: Any) -> str:
 
 
 def save_record(record: Record, path: FilePath) -> None:
-    content = dataclasses.asdict(record)
+    content = dataclasses.asdict(record) | {"notes": list(map(anonymous, record.notes))}
     saved = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,

@@ -27,7 +27,7 @@ def run_checks(checker: object, names: Iterable[str]) -> tuple[dict[str, Finding
         try:
             findings[name] = getattr(checker, name)()
         except (NotApplicable, NoInformationError, TooLargeError) as error:
-            skipped[name] = str(error)
+            skipped[name] = error.args[0]
     return findings, skipped
 
 

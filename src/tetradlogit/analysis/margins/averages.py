@@ -25,9 +25,10 @@ from tetradlogit.core.likelihood.effects.changes import Change, Probability
 from tetradlogit.core.likelihood.effects.margins import Averages, AverageSums
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.terms.definitions import refuse_across_rows
-from tetradlogit.errors import DataError, NoInformationError, TooLargeError, keeping_remarks, option, warn
+from tetradlogit.errors import DataError, NoInformationError, TooLargeError, option
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.limits import MAX_AVERAGES
+from tetradlogit.remarks import keeping_remarks, warn
 from tetradlogit.results.caveats import Caveat
 from tetradlogit.results.margins import CumulativeMargins, Move
 from tetradlogit.results.record import Label, as_label

@@ -13,7 +13,8 @@ import numpy as np
 from tetradlogit.analysis.margins.variables import Setting, Variables
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.likelihood.stream import Stream
-from tetradlogit.errors import DataError, note, option
+from tetradlogit.errors import DataError, option
+from tetradlogit.remarks import note
 
 _EXAMPLE = {"km": "log", "age": "sd", "gdp": 1000}
 

@@ -19,9 +19,10 @@ from tetradlogit.data.formula.parsing import parse_condition
 from tetradlogit.data.io.cells import tidy_number
 from tetradlogit.data.terms.covariates import Covariates, Pairs
 from tetradlogit.data.terms.expression import Dependence, Evaluator, as_table
-from tetradlogit.errors import DataError, TooLargeError, collecting_warnings, option, plural, warn
+from tetradlogit.errors import DataError, TooLargeError, option, plural
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.limits import MAX_AVERAGES
+from tetradlogit.remarks import collecting_warnings, warn
 from tetradlogit.results.record import Label, as_label
 
 

@@ -27,8 +27,9 @@ from tetradlogit.data.terms.definitions import (
     refuse_across_rows,
 )
 from tetradlogit.data.terms.inputs import DyadColumn
-from tetradlogit.errors import DataError, NoInformationError, collecting_warnings, option, warn
+from tetradlogit.errors import DataError, NoInformationError, option
 from tetradlogit.limits import check_memory
+from tetradlogit.remarks import collecting_warnings, warn
 
 OUTSIDE_SUBSET = "outside the subset"
 _REMEMBERED_DYADS = 100_000

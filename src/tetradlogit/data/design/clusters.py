@@ -10,7 +10,8 @@ from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.data.design.design import DenseDesign, Design
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, first_few, note, option, plural, suggest
+from tetradlogit.errors import DataError, first_few, option, plural, suggest
+from tetradlogit.remarks import note
 
 # In standard deviations of the count of ties that recur. Chance alone does not reach it.
 _BEYOND_CHANCE = 5

@@ -20,8 +20,9 @@ from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Covariates
 from tetradlogit.data.terms.near_pairs import nearness_of
-from tetradlogit.errors import note, option, warn
+from tetradlogit.errors import option
 from tetradlogit.limits import MAX_CUTOFFS
+from tetradlogit.remarks import note, warn
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,8 @@ from tetradlogit.data.io.cells import is_blank, text_of
 from tetradlogit.data.network.columns import R_MISSING
 from tetradlogit.data.network.structure import Structure, differ
 from tetradlogit.data.network.variable import Variable
-from tetradlogit.errors import DataError, first_few, note, option, suggest, warn
+from tetradlogit.errors import DataError, first_few, option, suggest
+from tetradlogit.remarks import note, warn
 
 # Below these shares of known outcomes, one with no zeros looks like ties alone.
 _LISTED_SHARE, _OBSERVED_SHARE = 0.9, 0.5

@@ -12,7 +12,8 @@ from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Input
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.inputs import DyadColumn
-from tetradlogit.errors import DataError, first_few, note
+from tetradlogit.errors import DataError, first_few
+from tetradlogit.remarks import note
 
 # A column that follows the reverse outcome over fewer dyads a level may do so by chance.
 _FEWEST_A_LEVEL = 5

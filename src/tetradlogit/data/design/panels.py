@@ -13,8 +13,9 @@ from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.waves import Waves
 from tetradlogit.data.terms.definitions import naming_bad_dyads
-from tetradlogit.errors import DataError, collecting_warnings
+from tetradlogit.errors import DataError
 from tetradlogit.limits import check_memory
+from tetradlogit.remarks import collecting_warnings
 
 
 def panel_of(design: Design, scale: Scale) -> Panel:

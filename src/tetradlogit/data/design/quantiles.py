@@ -6,8 +6,9 @@ import numpy as np
 
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.data.network.variable import Variable
-from tetradlogit.errors import NoInformationError, first_few, note, option
+from tetradlogit.errors import NoInformationError, first_few, option
 from tetradlogit.markup import short_labels
+from tetradlogit.remarks import note
 
 
 def at_quantiles(variable: Variable, order: Floats, counts: Ints, shares: list[float]) -> tuple[Ints, Floats]:

@@ -18,9 +18,10 @@ from tetradlogit.data.io.cells import is_blank
 from tetradlogit.data.network.missing_codes import codes_in_outcome, means_no_answer, negative_codes
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable, look_up
-from tetradlogit.errors import DataError, NoInformationError, first_few, option, warn
+from tetradlogit.errors import DataError, NoInformationError, first_few, option
 from tetradlogit.limits import MAX_CUTOFFS
 from tetradlogit.markup import short_labels
+from tetradlogit.remarks import warn
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Covariates, Pairs
 from tetradlogit.data.terms.definitions import define_on, naming_bad_dyads, random_pairs
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
-from tetradlogit.errors import DataError, NoInformationError, note, option
+from tetradlogit.errors import DataError, NoInformationError, option
 from tetradlogit.limits import MAX_STREAMED_PAIRS
+from tetradlogit.remarks import note
 
 _BATCH = 2**20
 

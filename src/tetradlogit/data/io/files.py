@@ -14,8 +14,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from tetradlogit.errors import DataError, TetradLogitError, option, suggest, warn
+from tetradlogit.errors import DataError, TetradLogitError, option, suggest
 from tetradlogit.limits import check_memory
+from tetradlogit.output import protect
+from tetradlogit.remarks import warn
 
 # By content, since R compresses its files without saying so, and .dat or .txt may be anything. pandas and fsspec go
 # by the name.
@@ -66,6 +68,7 @@ class File:
 
 def open_file(path: str | os.PathLike[str], encoding: str | None = None) -> File:
     path = Path(path).expanduser()
+    protect(path)
     data = _decompress(_read(path), path.name)
     format = "ucinet" if path.suffix.lower() in (".##h", ".##d") else _format_of(data[:_SNIFFED], _SIGNATURES)
     if format is None:

@@ -19,8 +19,9 @@ from tetradlogit.data.io.layouts.roster import split_roster
 from tetradlogit.data.io.layouts.sheet import Sheet
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import ROW_NAMES, Table
-from tetradlogit.errors import DataError, first_few, note, option, plural
+from tetradlogit.errors import DataError, first_few, option, plural
 from tetradlogit.limits import check_memory
+from tetradlogit.remarks import note
 
 # Titles, totals and blank lines may add this many rows to a square matrix.
 _SPARE_ROWS = 60
@@ -182,15 +183,11 @@ def _fill_empty_cells(matrices: Mapping[str, np.ndarray], relations: Relations, 
                 f"as in {option('absent', {max(empty, key=lambda name: empty[name].sum()): absent})}."
             )
         absent = dict.fromkeys(outcomes or empty, absent)
-    ids = np.array(relations.labels[0] or range(1, relations.shape[0] + 1), dtype=object)
     for name in empty.keys() & absent.keys():
         # One triangle of an undirected matrix says it all.
         is_absent = empty[name] & empty[name].T if expected.kind == "undirected" else empty[name]
         matrices[name][is_absent] = text_of(absent[name])
         note(f"The {plural(int(is_absent.sum()), 'empty cell')} of {name} count as {absent[name]}.")
-        silent = ids[is_absent.sum(axis=1) >= relations.shape[1] - (not expected.bipartite)]
-        if len(silent):
-            note(f"So do the wholly empty rows of {first_few(silent)}; if those gave no answer, write NA there.")
 
 
 def _holds(cells: np.ndarray, value: Any) -> bool:

@@ -22,7 +22,8 @@ from tetradlogit.data.io.formats.ucinet import read_dl
 from tetradlogit.data.io.layouts.sheet import Sheet
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Table, from_frame
-from tetradlogit.errors import DataError, option, warn
+from tetradlogit.errors import DataError, option
+from tetradlogit.remarks import warn
 
 # Each returns a `Sheet`, a `Table`, a matrix, `Relations` or a networkx graph.
 _READERS = {

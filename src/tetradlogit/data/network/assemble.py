@@ -18,8 +18,9 @@ from tetradlogit.data.network.ids import encode_ids, read_ids
 from tetradlogit.data.network.node_table import NodeTable, NodeTables
 from tetradlogit.data.network.nodes import names_in
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
-from tetradlogit.errors import DataError, check_choice, first_few, option, warn
+from tetradlogit.errors import DataError, check_choice, first_few, option
 from tetradlogit.limits import check_memory
+from tetradlogit.remarks import warn
 
 
 def from_relations(relations: Relations, nodes: NodeTables, kind: str, fill: Any, first_number: int) -> Structure:

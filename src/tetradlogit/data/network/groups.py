@@ -11,7 +11,8 @@ import pandas as pd
 from tetradlogit.core.arrays import Ints, factorize, representatives
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.ids import encode_ids
-from tetradlogit.errors import DataError, first_few, note, option
+from tetradlogit.errors import DataError, first_few, option
+from tetradlogit.remarks import note
 
 _MEANINGS = {"group": "which network each is in", "wave": "when each was observed"}
 

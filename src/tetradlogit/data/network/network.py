@@ -18,7 +18,8 @@ from tetradlogit.data.network import assemble
 from tetradlogit.data.network.ids import encode_ids
 from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
-from tetradlogit.errors import DataError, Note, check_choice, keeping_remarks, option, warn
+from tetradlogit.errors import DataError, check_choice, option
+from tetradlogit.remarks import Note, keeping_remarks, warn
 
 if TYPE_CHECKING:
     from tetradlogit.analysis.describe import Description

@@ -14,7 +14,8 @@ from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.sources import load_table
 from tetradlogit.data.io.table import ROW_NAMES, Table
 from tetradlogit.data.network.ids import read_ids
-from tetradlogit.errors import DataError, on_command_line, option, warn
+from tetradlogit.errors import DataError, on_command_line, option
+from tetradlogit.remarks import warn
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from tetradlogit.data.network.groups import Grouping
 from tetradlogit.data.network.ids import encode_ids, read_ids
 from tetradlogit.data.network.node_table import NodeTable
 from tetradlogit.data.network.variable import Variable
-from tetradlogit.errors import DataError, first_few, note, option, plural, warn
+from tetradlogit.errors import DataError, first_few, option, plural
+from tetradlogit.remarks import note, private, warn
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ def _note_loners(codes: list[Ints], ids: np.ndarray, table: Table) -> None:
         is_alone[column] = False
     if count := int(is_alone.sum()):
         subject = f"{plural(count, 'node')} of {table.source} {'is' if count == 1 else 'are'}"
-        note(f"{subject} in no dyad that is listed: {first_few(ids[is_alone], count)}.")
+        note(f"{subject} in no dyad that is listed" + private(f": {first_few(ids[is_alone], count)}") + ".")
 
 
 def _unlisted_members(used: list[Ints], in_table: Ints, n_nodes: int, n_groups: int) -> Ints:

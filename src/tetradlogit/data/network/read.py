@@ -20,8 +20,9 @@ from tetradlogit.data.network import assemble
 from tetradlogit.data.network.network import Network, id_columns_of, with_notes
 from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.structure import KINDS, build_structure
-from tetradlogit.errors import DataError, check_choice, keeping_remarks, option
+from tetradlogit.errors import DataError, check_choice, option
 from tetradlogit.output import FilePath
+from tetradlogit.remarks import keeping_remarks
 
 
 def read_network(

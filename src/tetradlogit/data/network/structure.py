@@ -21,17 +21,8 @@ from tetradlogit.data.network.groups import Grouping, grouping_columns
 from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.nodes import Nodes, index_nodes
 from tetradlogit.data.network.variable import Variable
-from tetradlogit.errors import (
-    DataError,
-    check_choice,
-    first_few,
-    name_nodes,
-    note,
-    on_command_line,
-    option,
-    plural,
-    warn,
-)
+from tetradlogit.errors import DataError, check_choice, first_few, name_nodes, on_command_line, option, plural
+from tetradlogit.remarks import note, warn
 
 KINDS = ("directed", "undirected", "bipartite")
 

@@ -15,7 +15,8 @@ import pandas as pd
 from tetradlogit.core.arrays import Floats, distinct_values
 from tetradlogit.data.io.cells import canonical_id, fold, parse_number, text_of, tidy_number
 from tetradlogit.data.io.times import DATE, cells_in_days, date_text
-from tetradlogit.errors import DataError, first_few, note, warn
+from tetradlogit.errors import DataError, first_few
+from tetradlogit.remarks import note, warn
 
 # A spreadsheet keeps 15 digits, so its 1/7 is not quite Python's.
 _ROUNDING = 1e-14

@@ -10,7 +10,8 @@ import numpy as np
 from tetradlogit.core.arrays import Ints, PairIndex
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, first_few, note, option
+from tetradlogit.errors import DataError, first_few, option
+from tetradlogit.remarks import note
 
 # Months and years differ a little in length. A skipped wave doubles a step.
 _UNEVEN = 1.25

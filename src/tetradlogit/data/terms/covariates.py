@@ -20,7 +20,8 @@ from tetradlogit.data.terms.fitted_inputs import FittedInputs
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
 from tetradlogit.data.terms.recipes import Recipes
 from tetradlogit.data.terms.resolver import Resolver, depends_on_order
-from tetradlogit.errors import DataError, collecting_warnings, note, warn
+from tetradlogit.errors import DataError
+from tetradlogit.remarks import collecting_warnings, note, warn
 
 _SAFE_RANGE = 1e-100, 1e100
 _FILLS_BLANKS = re.compile(r"\b(fillna|isna|notna|isnull|notnull|isnan|nan_to_num)\(")

@@ -21,7 +21,8 @@ from tetradlogit.data.terms.computed import why_not_finite
 from tetradlogit.data.terms.covariates import Covariates, NotFinite, Pairs
 from tetradlogit.data.terms.expression import Evaluator, as_table
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn
-from tetradlogit.errors import DataError, note, option
+from tetradlogit.errors import DataError, option
+from tetradlogit.remarks import note
 
 # Finds the dyads in use among some pairs of slots.
 InUse = Callable[[Ints, Ints], Pairs]

@@ -17,8 +17,9 @@ from tetradlogit.data.terms.computed import compute_argument, why_not_finite
 from tetradlogit.data.terms.expression import Dependence, Evaluator
 from tetradlogit.data.terms.inputs import DyadColumn, NodeTerm
 from tetradlogit.data.terms.pair_values import PairValues
-from tetradlogit.errors import DataError, first_few, note, plural
+from tetradlogit.errors import DataError, first_few, plural
 from tetradlogit.limits import check_memory
+from tetradlogit.remarks import note
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,9 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.data.formula.parsing import transforms
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.operands import Categories, Column, Comparer, as_number, as_plain, as_truth
-from tetradlogit.errors import DataError, warn
+from tetradlogit.errors import DataError
 from tetradlogit.limits import MAX_TERMS
+from tetradlogit.remarks import warn
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,

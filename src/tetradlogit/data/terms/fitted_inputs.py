@@ -12,7 +12,8 @@ from tetradlogit.core.arrays import Ints
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.expression import Evaluator
-from tetradlogit.errors import DataError, first_few, warn
+from tetradlogit.errors import DataError, first_few
+from tetradlogit.remarks import warn
 
 
 @dataclass(frozen=True)

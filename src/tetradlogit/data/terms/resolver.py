@@ -22,7 +22,8 @@ from tetradlogit.data.terms.derived import Deriver, OnPairs
 from tetradlogit.data.terms.expression import Dependence, Evaluator
 from tetradlogit.data.terms.fitted_inputs import AcrossNodes, FittedInputs
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, GreatCircle, NodeTerm
-from tetradlogit.errors import DataError, first_few, note, option, plural, suggest, warn
+from tetradlogit.errors import DataError, first_few, option, plural, suggest
+from tetradlogit.remarks import note, private, warn
 
 _AFFIRMATIVE = ("1", "yes", "y", "true", "checked", "selected", "ja", "oui", "si")
 
@@ -206,8 +207,9 @@ class Resolver:
             if len(blank := np.unique(nodes.side.node[np.isnan(variable.values)])):
                 noun = self._side(nodes) if self.structure.frame.kind == "bipartite" else "node"
                 note(
-                    f"{variable.name} is missing for {plural(len(blank), noun)}, whose dyads are dropped: "
-                    f"{first_few(nodes.ids[blank[:5]], len(blank))}."
+                    f"{variable.name} is missing for {plural(len(blank), noun)}, whose dyads are dropped"
+                    + private(f": {first_few(nodes.ids[blank[:5]], len(blank))}")
+                    + "."
                 )
         variable = variables.get(needed.argument.code) or self._computed(needed, variables, nodes)
         _refuse_non_finite(needed, nodes, np.flatnonzero(np.isinf(variable.values)))

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.data.network.network import Network
-from tetradlogit.errors import collecting_warnings
 from tetradlogit.markup import Grid
 from tetradlogit.models.compare import compare
 from tetradlogit.output import FilePath, csv_text, make_folder, write_file
+from tetradlogit.remarks import collecting_warnings
 from tetradlogit.report.style import finish, new_figure, png, series_style
 from tetradlogit.studies.replication.friendship_data import load_friendship
 from tetradlogit.studies.replication.tables import read_published

@@ -11,7 +11,7 @@ import pandas as pd
 
 from tetradlogit.data.network.network import Network
 from tetradlogit.errors import DataError
-from tetradlogit.output import FilePath
+from tetradlogit.output import FilePath, protect
 
 ARCHIVE = "https://www.stats.ox.ac.uk/~snijders/siena/vdBunt_data.zip"
 WHERE_TO_GET = f"The data are published as {ARCHIVE}. Download the archive and give its path, or that of its folder."
@@ -67,8 +67,11 @@ def _read_files(path: Path, names: list[str]) -> dict[str, bytes]:
     try:
         if path.is_dir():
             found = {file.name.upper(): file for file in [*path.glob("*/*"), *path.iterdir()]}
+            for name in found.keys() & names:
+                protect(found[name])
             files = {name: found[name].read_bytes() for name in names if name in found}
         else:
+            protect(path)
             with zipfile.ZipFile(path) as archive:
                 members = {PurePosixPath(member).name.upper(): member for member in archive.namelist()}
                 files = {name: archive.open(members[name]).read(_LARGEST_FILE) for name in names if name in members}

@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from tetradlogit.errors import DataError, warn
+from tetradlogit.errors import DataError
 from tetradlogit.output import write_file
+from tetradlogit.remarks import warn
 from tetradlogit.studies.simulation.spellings import Recipe, is_opaque, spellings
 
 FORMAT_VERSION = 1

@@ -18,7 +18,7 @@ from tetradlogit.core.blas import serial_blas
 from tetradlogit.core.runner import running
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network
-from tetradlogit.errors import DataError, NoInformationError, SeparationError, collecting_warnings, option, whole
+from tetradlogit.errors import DataError, NoInformationError, SeparationError, option, whole
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.fit import design_of, fit, read_keywords
@@ -26,6 +26,7 @@ from tetradlogit.models.options import FitOptions
 from tetradlogit.models.result import checked
 from tetradlogit.naming import threshold_at
 from tetradlogit.output import FilePath, make_folder
+from tetradlogit.remarks import collecting_warnings
 from tetradlogit.studies.simulation.checkpoints import Cell, Draw
 from tetradlogit.studies.simulation.simulate import Truth, simulate
 from tetradlogit.studies.simulation.spellings import Recipe, WithEveryError, WithoutErrors

@@ -14,7 +14,8 @@ from tetradlogit.data.io.files import File
 from tetradlogit.data.io.formats import tokens
 from tetradlogit.data.io.layouts.relations import Entries, Relations, check_declared_size
 from tetradlogit.data.io.options import ReadOptions, named_part
-from tetradlogit.errors import DataError, first_few, option, warn
+from tetradlogit.errors import DataError, first_few, option
+from tetradlogit.remarks import warn
 
 _LINE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 _DRAWING_OPTIONS = re.compile(r"[wcpsa]|ap|l(p|r|phi|c|a)?|fos|font|[hka][12]", re.IGNORECASE)

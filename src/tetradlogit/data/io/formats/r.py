@@ -21,8 +21,9 @@ from tetradlogit.data.io.layouts.sheet import row_with
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.table import Table, from_frame
 from tetradlogit.data.io.times import SECONDS_A_DAY, as_dates, as_durations
-from tetradlogit.errors import DataError, first_few, note, require
+from tetradlogit.errors import DataError, first_few, require
 from tetradlogit.limits import check_memory
+from tetradlogit.remarks import note
 
 _ATOMIC = ("LGL", "INT", "REAL", "STR")
 _DAYS_IN = {"secs": 1 / SECONDS_A_DAY, "mins": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7}

@@ -14,7 +14,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from tetradlogit.errors import first_few, warn
+from tetradlogit.errors import first_few
+from tetradlogit.remarks import warn
 
 # For each data frame among the arguments of reticulate's call: its logical columns, by place, as 0, 1 and 2 for NA.
 # reticulate keeps them in `dots`, or in later releases in `call_args`. Those of an outer call may still be under

@@ -13,8 +13,9 @@ from tetradlogit.core.arrays import Bools, Ints
 from tetradlogit.data.io.cells import Id, fold, is_blank
 from tetradlogit.data.io.layouts.labels import as_id, clean_labels, has_labels, spelt_like
 from tetradlogit.data.io.layouts.sheet import adds_up, names_a_summary
-from tetradlogit.errors import DataError, first_few, note, option, plural
+from tetradlogit.errors import DataError, first_few, option, plural
 from tetradlogit.limits import MAX_DECLARED_NODES
+from tetradlogit.remarks import note, private
 
 Labels = Sequence[Id] | None
 
@@ -189,7 +190,8 @@ def _one_set(matrix: Matrix, source: str, known: Collection[Id]) -> Labels:
     for noun, fate, lacking in (("row", "to others", no_row), ("column", "from others", no_column)):
         if len(lacking):
             count = plural(len(lacking), "node")
-            note(f"{source} has no {noun} for {count}, whose ties {fate} are unobserved: {first_few(lacking)}.")
+            names = private(f": {first_few(lacking)}")
+            note(f"{source} has no {noun} for {count}, whose ties {fate} are unobserved" + names + ".")
     return [*columns, *no_column] if len(no_row) else rows
 
 

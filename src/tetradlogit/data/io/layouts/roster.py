@@ -12,7 +12,8 @@ import pandas as pd
 from tetradlogit.data.io.cells import Id, fold, is_blank, is_number, is_word, text_of
 from tetradlogit.data.io.layouts.labels import as_id, clean_labels, has_labels, spelt_like
 from tetradlogit.data.io.layouts.sheet import adds_up, names_a_summary
-from tetradlogit.errors import DataError, first_few, note, option
+from tetradlogit.errors import DataError, first_few, option, plural
+from tetradlogit.remarks import note, private
 
 _REMARKS = re.compile(r"(remark|note|comment|observation)s?:?")
 _SAMPLE = 100
@@ -39,7 +40,8 @@ def split_roster(
     )
     for noun, labels, is_node in (("row", down, rows), ("column", across, columns)):
         if left_out := [repr(labels[at]) for at in np.flatnonzero(~is_node) if labels[at] != ""]:
-            note(f"Not taken for nodes: the {noun}{'s' * (len(left_out) > 1)} {first_few(left_out)} of {source}.")
+            count = plural(len(left_out), noun)
+            note(f"Not taken for nodes: {count} of {source}" + private(f" ({first_few(left_out)})") + ".")
     clean_labels(frame.columns[columns], source)
     frame = frame[rows].set_axis(pd.Index(across, dtype=object), axis=1)
     is_attribute = ~columns & [label != "" and not _names_a_margin(label) for label in across]

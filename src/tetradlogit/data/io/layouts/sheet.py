@@ -15,7 +15,8 @@ from tetradlogit.data.io.cells import fold, is_number, is_word, parse_number, te
 from tetradlogit.data.io.numeric import with_numbers
 from tetradlogit.data.io.options import ReadOptions, of_read_network
 from tetradlogit.data.io.table import Table
-from tetradlogit.errors import DataError, first_few, note
+from tetradlogit.errors import DataError, first_few
+from tetradlogit.remarks import note, private
 
 Row = Sequence[Any] | np.ndarray
 
@@ -191,5 +192,5 @@ def _without_asides(table: Table, ids: list[int]) -> Table:
         end -= 1
     if left_out := [*range(first), *range(end, len(table))]:
         starts = first_few(repr(next(filter(None, _texts(cells, row)))) for row in left_out)
-        note(f"Left out as a total or a remark: {table.where(left_out)} ({starts}).")
+        note(f"Left out as a total or a remark: {table.where(left_out)}" + private(f" ({starts})") + ".")
     return table.take(slice(first, end)) if left_out else table
