@@ -106,11 +106,19 @@ def option(name: str, value: object = ...) -> str:
     is_choice = isinstance(value, str) and name in _CHOICES
     keyword = f"{name}=" + ("" if value is ... else f'"{value}"' if is_choice else repr(value))
     if (flags := _flags.get()) is not None:
-        typed = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-        if isinstance(value, dict):
-            typed = " ".join(f"{key}={one}" for key, one in value.items())
+        typed = _as_typed(value)
         flags[keyword] = "--" + name.replace("_", "-") + ("" if value is ... else f" {command_text([typed])}")
     return keyword
+
+
+def _as_typed(value: object) -> str:
+    if isinstance(value, dict):
+        return " ".join(f"{key}={_as_typed(one)}" for key, one in value.items())
+    return ",".join(map(str, value)) if isinstance(value, list) else "NA" if value is None else str(value)
+
+
+def pass_to_network(name: str, value: object) -> str:
+    return f"pass {option(name, value)}{'' if on_command_line() else ' to Network'}"
 
 
 def in_flags(message: str) -> str:
@@ -150,6 +158,13 @@ def suggest(name: object, known: Iterable[object], *, list_all: bool = True) -> 
 def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise DataError(f"{option(name, value)} is not known. Choose from {', '.join(map(repr, choices))}.")
+
+
+def flag(name: str, value: Any) -> bool:
+    """Python would take the text "False" for true."""
+    if isinstance(value, str) or value not in (True, False):
+        raise DataError(f"{option(name, value)} must be True or False.")
+    return bool(value)
 
 
 def whole(value: Any) -> Any:

@@ -18,7 +18,7 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.workers import DaskWorkers, PoolWorkers
-from tetradlogit.errors import DataError, option, whole
+from tetradlogit.errors import DataError, flag, option, whole
 from tetradlogit.limits import ALWAYS_FITS, available_memory, check_memory, usable_cores
 from tetradlogit.progress import Progress
 from tetradlogit.remarks import warn
@@ -159,4 +159,4 @@ class Runner(ExitStack):
 
 def running(threads: int | None = None, executor: Any = None, progress: bool | None = None) -> Runner:
     """From the keywords of `fit`."""
-    return Runner(Progress(progress), threads, executor)
+    return Runner(Progress(None if progress is None else flag("progress", progress)), threads, executor)

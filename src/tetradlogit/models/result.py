@@ -19,7 +19,7 @@ from tetradlogit.analysis.predict import predict
 from tetradlogit.choices import DEFAULT_VCOV, OrderedVcov, Vcov
 from tetradlogit.core.blas import serial_blas
 from tetradlogit.data.network.network import checked as checked_network
-from tetradlogit.errors import DataError
+from tetradlogit.errors import DataError, flag
 from tetradlogit.markup import Summary
 from tetradlogit.models.estimation import panel_source
 from tetradlogit.models.recording import Estimation
@@ -233,7 +233,7 @@ class Result(EstimatesTable, InMaketables):
         """
         estimation, is_plain = self._with_data("margins"), at is None and by is None and per is None
         found = estimation.plain_margins if is_plain else estimation.averager.margins(at, by, per)
-        return Margins(found, bool(cumulative), self._as_column())
+        return Margins(found, flag("cumulative", cumulative), self._as_column())
 
     @serial_blas()
     def average_probabilities(
@@ -266,7 +266,7 @@ class Result(EstimatesTable, InMaketables):
             Name: Estimate, dtype: float64
         """
         found = self._with_data("average_probabilities").averager.probabilities(at, by)
-        return Margins(found, bool(cumulative), self._as_column())
+        return Margins(found, flag("cumulative", cumulative), self._as_column())
 
     @serial_blas()
     def predict(self, network: Any = None, *, cumulative: bool = False) -> pd.DataFrame:
@@ -289,7 +289,7 @@ class Result(EstimatesTable, InMaketables):
                    S04       0.15  0.29  0.28  0.28
         """
         new = None if network is None else checked_network(network).structure
-        return predict(self._with_data("predict").fit, new, cumulative=bool(cumulative))
+        return predict(self._with_data("predict").fit, new, cumulative=flag("cumulative", cumulative))
 
     @serial_blas()
     def node_effects(self) -> pd.DataFrame:
@@ -330,7 +330,9 @@ class Result(EstimatesTable, InMaketables):
             S01    S02              0.005          0.001
                    S04             -0.001          0.001
         """
-        return dyad_scores(self._with_data("dyad_scores").tetrads("dyad_scores"), influence=influence)
+        return dyad_scores(
+            self._with_data("dyad_scores").tetrads("dyad_scores"), influence=flag("influence", influence)
+        )
 
     @serial_blas()
     def node_influence(self) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.errors import DataError, suggest
+from tetradlogit.remarks import only_looking
 from tetradlogit.report.labels import Labels
 from tetradlogit.report.style import literal, new_figure, with_signs
 
@@ -94,8 +95,9 @@ class Matrices:
         if order_by is not None and all(nodes.attribute(order_by) is None for nodes in self._sides):
             known = structure.senders.attribute_names
             raise DataError(f"order_by={order_by!r} is not an attribute of the nodes. {suggest(order_by, known)}")
-        design = outcome_design(structure, spec)
-        self._scale = design.scale_to_show(spec)
+        with only_looking():
+            design = outcome_design(structure, spec)
+            self._scale = design.scale_to_show(spec)
         self._dyads = dyads = design.dyads(self._scale)
         self._base = design.base(self._scale) if isinstance(design, SparseDesign) else None
         totals, counts = (

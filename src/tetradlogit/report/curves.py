@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tetradlogit.core.arrays import Floats
-from tetradlogit.errors import DataError, suggest
+from tetradlogit.errors import DataError, flag, suggest
 from tetradlogit.markup import short_labels
 from tetradlogit.models.result import Result, checked
 from tetradlogit.remarks import keeping_remarks
@@ -58,7 +58,9 @@ def plot_margins(
     margins = result if isinstance(result, Margins) else checked(result).margins()
     if not (known := {name: move.term for name, move in margins._source.changes.items()}):
         raise DataError("These are average probabilities, not effects. Draw them with plot_probabilities.")
-    cube = _Cube(margins if cumulative is None else replace(margins, cumulative=cumulative), level, Labels(labels))
+    if cumulative is not None:
+        margins = replace(margins, cumulative=flag("cumulative", cumulative))
+    cube = _Cube(margins, level, Labels(labels))
     panels = [panel for name in style.chosen_terms(terms, known) for panel in cube.panels(name)]
     return Chart(panels, "Effect on probability", level, "effects", cube.draws_steps, margins._caveats).draw(ax)
 
@@ -102,14 +104,16 @@ def plot_probabilities(
         >>> tl.plot_probabilities(result, "desk_distance").figure.savefig("curves.pdf")
         >>> tl.plot_probabilities(result, stacked=True).figure.savefig("shares.pdf")
     """
-    if stacked and (cumulative or outcomes is not None):
+    if flag("stacked", stacked) and (cumulative or outcomes is not None):
         raise DataError("stacked=True shows all the levels. Leave out cumulative= and outcomes=.")
     named, found = Labels(labels), _probabilities(result, at, by)
     if cumulative is None:
         would_cross = len(found) > 1 and outcomes is None and len(found[0]._source.levels) > _MOST_LEVELS
         cumulative = not stacked and (found[0].cumulative or would_cross)
     splits = ax is None and len(found) == 1 and not stacked
-    cubes = [_Cube(replace(one, cumulative=cumulative), level, named, outcomes, splits) for one in found]
+    cubes = [
+        _Cube(replace(one, cumulative=flag("cumulative", cumulative)), level, named, outcomes, splits) for one in found
+    ]
     panels = [panel for cube in cubes for panel in (cube.stacks() if stacked else cube.panels())]
     caveats = list(dict.fromkeys(caveat for one in found for caveat in one._caveats))
     shows: Any = "shares" if stacked else "probabilities"

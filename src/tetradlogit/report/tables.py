@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, cast, get_args
 
 from tetradlogit.choices import TableFormat
-from tetradlogit.errors import DataError, check_choice, first_few, suggest
+from tetradlogit.errors import DataError, check_choice, first_few, flag, suggest
 from tetradlogit.markup import for_latex, plain
 from tetradlogit.models.compared import ComparedFits
 from tetradlogit.output import FilePath, write_file
@@ -85,7 +85,7 @@ def table(
     if are_findings(named := by_name(models)):
         made = _of_findings(named, labels, options | {"odds_ratios": True} if odds_ratios else options)
     else:
-        made = _of_models(models, labels, options, odds_ratios)
+        made = _of_models(models, labels, options, flag("odds_ratios", odds_ratios))
     raw = {ord(stand_ins[name]): label for name, label in in_latex.items()}
     shown = _escaped(made, lambda text: plain(text).translate(raw), options)
 

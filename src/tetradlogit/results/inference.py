@@ -79,8 +79,8 @@ def law_of(test: WaldTest) -> str:
 
 def critical_values(level: float, df: Floats) -> Floats:
     """Two-sided, of Student's t."""
-    if not isinstance(level, int | float) or not 0 < level < 1:
-        raise DataError(f"level={level!r} must lie between 0 and 1, as 0.95 does.")
+    if not isinstance(level, int | float) or not 0.5 <= level < 1:
+        raise DataError(f"level={level!r} must lie between 0.5 and 1. It is the coverage, as in 0.95, and not alpha.")
     normal = np.full(len(df), -NormalDist().inv_cdf((1 - level) / 2))
     if np.isinf(df).all():  # SciPy is slow to import.
         return normal

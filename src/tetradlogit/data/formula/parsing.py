@@ -96,7 +96,6 @@ class Formula:
     terms: tuple[tuple[str, ...], ...]
     inputs: dict[str, Input]
     factor_text: dict[str, str]
-    warnings: tuple[str, ...] = ()
     after_bar: str | None = None
 
 
@@ -155,6 +154,8 @@ def _parse(formula: str) -> Formula:
             f"The formula needs one column, the outcome, left of ~, {_EXAMPLE}. To split the outcome, use "
             f"{option('cutoffs')}."
         )
+    if idle := next(idle_operators(masked, partial(_unmasked, quoted=names)), None):
+        raise DataError(idle)
     inputs: dict[Input, str] = {}
     factor_text: dict[str, str] = {}
     terms = []
@@ -174,7 +175,6 @@ def _parse(formula: str) -> Formula:
         tuple(terms),
         {name: needed for needed, name in inputs.items()},
         factor_text,
-        tuple(idle_operators(masked, partial(_unmasked, quoted=names))),
         None if after_bar is None else _unmasked(after_bar, names),
     )
 

@@ -41,7 +41,7 @@ def has_dot(formula: str) -> bool:
 
 
 def idle_operators(formula: str, as_written: Callable[[str], str]) -> Iterator[str]:
-    """A warning for each operator that changes nothing, such as the square in x + x^2."""
+    """A message for each operator that changes nothing, such as the square in x + x^2."""
     from formulaic.parser import DefaultFormulaParser
 
     def terms(node: Any) -> list[str]:
@@ -62,8 +62,8 @@ def idle_operators(formula: str, as_written: Callable[[str], str]) -> Iterator[s
             present = terms(node.args[0]) if len(node.args) == 2 else []
             if (removed := terms(node.args[-1])) and not set(removed) & set(present):
                 yield (
-                    f"In a formula a minus removes a term, and {removed[0]} is not among those before it, so nothing "
-                    f"happens. To subtract, write I(a - {removed[0]})."
+                    f"In a formula a minus removes a term, and {removed[0]} is not among those before it, so it would "
+                    f"do nothing. To subtract, write I(a - {removed[0]})."
                 )
 
     yield from visit(DefaultFormulaParser().get_ast(formula))

@@ -15,7 +15,7 @@ from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Formula
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.data.terms.encoding import Encoder
-from tetradlogit.data.terms.expression import Dependence, Evaluator, as_table
+from tetradlogit.data.terms.expression import Dependence, Evaluator
 from tetradlogit.data.terms.fitted_inputs import FittedInputs
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, NodeTerm
 from tetradlogit.data.terms.recipes import Recipes
@@ -225,11 +225,10 @@ class Covariates:
         factors, n_rows = self.factors(columns), len(pairs.sender)
         for code, text in self.formula.factor_text.items():
             dependence = self.evaluator.dependence(code, columns, factors[code]) if columns else Dependence.OWN_ROW
-            if dependence is not Dependence.OWN_ROW:
+            if dependence is Dependence.OTHER_ROWS:
                 self.across_rows.append(text)
             if dependence is Dependence.ROW_ORDER:
-                values = as_table(factors[code])
-                warn(depends_on_order(text, is_defined=bool((values == values).all())))
+                raise depends_on_order(text)
         matrix = self._checked(self.encoder.matrix(factors, 2 * n_rows if both_ways else n_rows), pairs)
         for name, column in zip(self.names, matrix.T, strict=True):
             if 0 < (largest := _largest(column)) < _SAFE_RANGE[0]:
@@ -252,9 +251,9 @@ class Covariates:
     def _remark_on_inputs(self) -> None:
         for code, text in self.formula.factor_text.items():
             if (found := _FILLS_BLANKS.search(text)) and any(needed in text for needed in self.incomplete):
-                warn(
-                    f"{found[1]}() in {text} meets no blank, since dyads with a blank input are dropped first. To keep "
-                    "them, fill the blanks in the data."
+                raise DataError(
+                    f"{found[1]}() in {text} would meet no blank, since dyads with a blank input are dropped first. "
+                    "Fill the blanks in the data, and use that column."
                 )
             meaning = self.evaluator.meanings.get(code)
             if (

@@ -144,17 +144,17 @@ class Comparer:
         return code if column.categories is None else column.categories[int(code)]
 
     def _code(self, column: Column, given: Any) -> float | None:
-        """None, with a warning, for a category that no row has."""
+        """None, with a warning, for a category that no row has. One that looks misspelt is refused."""
         meaning = column.meaning or Variable("a node term", np.zeros(0))
         if (code := meaning.code_of(given)) is not None:
             return code
         if meaning.categories is None:
             known = suggest(given, meaning.labels.values()) or "Compare it with a number."
             raise DataError(f"{meaning.name!r} is numeric, and {given!r} is none of its values or labels. {known}")
-        self.warn(
-            f"The formula looks for {given!r} in {meaning.name!r}, where it does not occur. "
-            f"{suggest(given, meaning.categories)}"
-        )
+        finding = f"The formula looks for {given!r} in {meaning.name!r}, where it does not occur."
+        if nearest := suggest(given, meaning.categories, list_all=False):
+            raise DataError(f"{finding} {nearest}")
+        self.warn(f"{finding} {suggest(given, meaning.categories)}")
         return None
 
     def _with_value(self, column: Column, given: Any, is_equality: bool) -> tuple[Any, Any]:
@@ -171,8 +171,7 @@ class Comparer:
             raise DataError(
                 variable.doubt or f"{given!r} has no place among the values of {variable.name!r}. {nearest}"
             )
-        self._warn_of_alphabet(variable)
-        return as_plain(column), given
+        raise _no_order(variable)
 
     def _side_by_side(self, left: Column, right: Column, is_equality: bool) -> tuple[Any, Any]:
         one, other = left.variable, right.variable
@@ -187,12 +186,12 @@ class Comparer:
             raise DataError(
                 f"{one.name!r} and {other.name!r} are not on one scale. Give both the same ordered categories."
             )
-        self._warn_of_alphabet(one)
-        return as_plain(left), as_plain(right)
+        raise _no_order(one)
 
-    def _warn_of_alphabet(self, variable: Variable) -> None:
-        names = sorted(variable.categories or (), key=str)
-        self.warn(
-            f"{variable.name!r} is text with no declared order, so < and > go by the alphabet: {first_few(names)}. For "
-            f"another order, list the values that count, as in {variable.name}.isin({names[:2]!r})."
-        )
+
+def _no_order(variable: Variable) -> DataError:
+    names = sorted(variable.categories or (), key=str)
+    return DataError(
+        f"{variable.name!r} is text with no declared order, so < and > would go by the alphabet: {first_few(names)}. "
+        f"List the values that count, as in {variable.name}.isin({names[:2]!r}), or make it an ordered categorical."
+    )
