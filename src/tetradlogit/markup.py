@@ -66,6 +66,12 @@ def short_labels(values: Iterable[object]) -> list[str]:
     return labels
 
 
+def in_order(values: Sequence[object], most: int = 12) -> str:
+    """From first to last, without the middle of a long list."""
+    shown = values if len(values) <= most else [*values[: most - 3], "...", *values[-2:]]
+    return " < ".join(map(str, shown))
+
+
 def p_value(value: float) -> str:
     return "" if value != value else "<0.001" if value < 0.0005 else f"{value:.3f}"
 

@@ -24,9 +24,10 @@ from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.network.waves import labels_in_order
 from tetradlogit.errors import DataError, first_few, plural
-from tetradlogit.markup import Grid, Page, Shown, Summary, short_labels
-from tetradlogit.remarks import collecting_warnings, private
+from tetradlogit.markup import Grid, Page, Shown, Summary, in_order, short_labels
+from tetradlogit.remarks import collecting_warnings, only_looking, private
 
 _QUANTILES = {"q25": 0.25, "q50": 0.5, "q75": 0.75, "min": 0.0, "max": 1.0}
 
@@ -79,6 +80,8 @@ def describe(structure: Structure, outcome: str | None, **options: Any) -> Descr
     facts = [("Source", structure.table.source), ("Network", f"{structure.kind}, {structure.count_nodes()}")]
     for title, (column, labels) in zip(("Groups", "Waves"), structure.groups.items(), strict=False):
         facts.append((title, f"{len(set(labels)):,} by {column}"))
+    if (structure.has_only_waves or structure.has_clusters) and (waves := labels_in_order(structure)):
+        facts.append(("Order", in_order(waves)))
     unlisted = structure.count_pairs() - len(structure)
     fate = "unobserved" if structure.absent is None else f"counted as {structure.absent}"
     facts.append(("Dyads", f"{len(structure):,} listed" + f"; {unlisted:,} unlisted, {fate}" * bool(unlisted)))
@@ -93,7 +96,7 @@ def describe(structure: Structure, outcome: str | None, **options: Any) -> Descr
     # A column with a few levels is the likelier outcome, so a continuous one waits for the second round.
     for takes_any, name in itertools.product((False, True), names):
         try:
-            with collecting_warnings(and_notes=True) as remarks:
+            with collecting_warnings(and_notes=True) as remarks, only_looking():
                 design = outcome_design(structure, replace(spec, formula=name))
                 scale = design.scale_to_show(spec) if takes_any or outcome else design.scale(spec)
         except DataError as error:

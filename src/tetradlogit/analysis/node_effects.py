@@ -22,6 +22,7 @@ NORMALISATION = (
 
 
 def effects_table(model: Fitted) -> pd.DataFrame:
+    model.design.doubt_silent_senders("node effects")
     parts, stream = model.components, model.stream()
     structure, cutoffs = model.design.structure, list(map(as_label, model.scale.cutoffs))
     errors, varies = zip(*(_errors(model, stream, place) for place in range(len(cutoffs))), strict=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from tetradlogit.core.arrays import Floats, Ints, sum_rows_by
 from tetradlogit.core.likelihood.effects.dummies import logistic
 from tetradlogit.core.likelihood.stream import Block
+from tetradlogit.data.network.answers import with_codes_of
 from tetradlogit.data.network.matching import slots_in
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Pairs
@@ -22,6 +23,7 @@ from tetradlogit.results.record import as_label
 def predict(model: Fitted, new: Structure | None, *, cumulative: bool) -> pd.DataFrame:
     if model.why_no_effects:
         raise DataError(model.why_no_effects)
+    model.design.doubt_silent_senders("predictions")
     if (has_gap := model.cutoffs_with_gaps).any():
         where = first_few(np.array(model.scale.shown)[has_gap])
         warn(f"A slope that varies has no estimate at cutoff {where}, so that of the nearest cutoff stands in.")
@@ -29,7 +31,8 @@ def predict(model: Fitted, new: Structure | None, *, cumulative: bool) -> pd.Dat
         sender, receiver, index = _own_dyads(model)
         ends = model.design.structure.name_ends(sender, receiver)
     else:
-        order = np.argsort(new.row)
+        new = with_codes_of(model.design.structure, new)
+        order = np.argsort(new.row)[np.count_nonzero(new.row < 0) :]
         senders, receivers = slots_in(model.design.structure, new)
         sender, receiver = senders[new.sender[order]], receivers[new.receiver[order]]
         index = _new_index(model, new, senders, receivers)[order]

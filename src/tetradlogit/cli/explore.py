@@ -29,7 +29,7 @@ def describe(
       tetradlogit describe ratings.csv --nodes students.csv
       tetradlogit describe survey.xlsx --outcome trust --levels low,medium,high --missing refused
     """
-    emit(as_text(data.read(outcome or "value").describe(outcome, **scale.keywords())))
+    emit(as_text(data.read(outcome or "value", scale).describe(outcome, **scale.keywords())))
 
 
 def compare(
@@ -65,7 +65,7 @@ def compare(
     if format in FORMATS:
         require_maketables()
     data.check_output(out)
-    network = data.read_for(formula)
+    network = data.read_for(formula, scale)
     with compute.keywords() as running:
         options = scale.keywords() | inference.keywords() | running
         fits = tl.compare(
@@ -96,5 +96,5 @@ def tetrads(
     """
     data.check_output(out)
     model: dict[str, Any] = {"effects": effects, "absorb": absorb, "vary": vary or ()}
-    listed = tl.tetrads(formula, data.read_for(formula), **model, **scale.keywords())
+    listed = tl.tetrads(formula, data.read_for(formula, scale), **model, **scale.keywords())
     emit(csv_text(listed), out)

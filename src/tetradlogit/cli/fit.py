@@ -125,7 +125,7 @@ def fit(
         warn("--threads, --scheduler and --sampling-share are for the tetrad estimators, and have no effect here.")
     tables = output.dyad_scores, output.node_influence, output.predict, output.node_effects
     data.check_output(*tables, output.save, output.report)
-    network = data.read_for(formula)
+    network = data.read_for(formula, scale)
     with compute.keywords() as running:
         options = scale.keywords() | inference.keywords() | running
         options |= {"estimator": model.estimator, "effects": model.effects, "sampling_share": model.sampling_share}

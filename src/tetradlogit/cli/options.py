@@ -6,6 +6,7 @@ import csv
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,6 +28,7 @@ BiasCorrection = Annotated[
         help="Correct an ordered logit for the bias of its fixed effects. Default: yes.",
     ),
 ]
+_OF_A_COLUMN = re.compile(r"([^,<>=!\"]+)=(.*)")
 Seed = Annotated[int, Option(help="Seed of the random draws.")]
 
 
@@ -80,10 +82,13 @@ class Data:
     kind: Annotated[str | None, Option(help="directed (the default), undirected or bipartite.")] = None
     absent: Annotated[
         str | None,
-        Option(help="The outcome of unlisted pairs and empty cells: 0 for a list of ties. Default: unobserved."),
+        Option(help="The outcome of unlisted pairs and empty cells: 0 for a list of ties, or NA if unobserved."),
     ] = None
-    group: Annotated[str | None, Option(help="A column that splits the data into networks.")] = None
+    group: Annotated[str | None, Option(help="A column that splits the data into networks, or NA for none.")] = None
     wave: Annotated[str | None, Option(help="The column of time, alone or within each --group.")] = None
+    respondents: Annotated[
+        str | None, Option(help="A node column that is false for senders who gave no answer, or all.", metavar="NAME")
+    ] = None
     matrix: Annotated[
         list[str] | None, Option(help="Another variable beside a matrix FILE. May be repeated.", metavar="NAME=FILE")
     ] = None
@@ -97,28 +102,36 @@ class Data:
     encoding: Annotated[str | None, Option(help="If the text is neither Unicode nor Windows-1252.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark, where 1,234 could be read either way.")] = None
 
-    def read(self, outcome: str) -> "tl.Network":
+    def read(self, outcome: str, scale: "ScaleOptions") -> "tl.Network":
         """A matrix that its file leaves unnamed is taken to be the outcome."""
         others = split_pairs("--matrix", self.matrix or [])
         if outcome in others:
             raise tl.DataError(f"FILE holds the outcome {outcome!r}. Give --matrix only the other variables.")
         if self.receiver_nodes and self.kind != "bipartite":
             raise tl.DataError("--receiver-nodes is for two sets of nodes. Pass --kind bipartite with it.")
-        as_given = "sender receiver node_id kind group wave part node_part select encoding decimal"
-        return tl.read_network(
+        as_given = "sender receiver node_id kind wave respondents part node_part select encoding decimal"
+        keywords = {name: getattr(self, name) for name in as_given.split()}
+        if self.absent is not None:
+            keywords["absent"] = {outcome: self.absent} if others and self.absent != "NA" else self.absent
+        if self.group is not None:
+            keywords["group"] = None if self.group in ("NA", "None") else self.group
+        network = tl.read_network(
             {outcome: self.file, **others} if others else self.file,
             nodes=(self.nodes, self.receiver_nodes) if self.kind == "bipartite" else self.nodes,
             name=outcome,
-            absent={outcome: self.absent} if others and self.absent is not None else self.absent,
             columns=split_list(self.columns),
             node_columns=split_list(self.node_columns),
-            **{name: getattr(self, name) for name in as_given.split()},
+            missing=scale.codes_by_column,
+            **keywords,
         )
+        if (self.absent or "").lower() == "none" and not _may_be_a_level(network, outcome):
+            return dataclasses.replace(self, absent="NA").read(outcome, scale)
+        return network
 
-    def read_for(self, formula: str) -> "tl.Network":
+    def read_for(self, formula: str, scale: "ScaleOptions") -> "tl.Network":
         from tetradlogit.data.formula.parsing import outcome_of
 
-        return self.read(outcome_of(formula))
+        return self.read(outcome_of(formula), scale)
 
     def check_output(self, *paths: Path | None) -> None:
         """Before any work: each output can be written, and would overwrite no input and no other output."""
@@ -135,12 +148,25 @@ class Data:
             outputs.add(place)
 
 
+def _may_be_a_level(network: "tl.Network", outcome: str) -> bool:
+    """Whether the word None could name a level of the outcome, and so is not Python's None."""
+    column = network.structure.table.find(outcome)
+    variable = network.structure.both_ways(column)[0] if column else None
+    return variable is not None and (variable.categories is not None or bool(variable.labels))
+
+
 @dataclasses.dataclass
 class ScaleOptions:
     """The outcome and the dyads."""
 
     levels: Annotated[str | None, Option(help="The outcome's scale, from lowest to highest.", metavar="A,B,...")] = None
-    missing: Annotated[str | None, Option(help="Outcome values that mean no answer.", metavar="A,B,...")] = None
+    missing: Annotated[
+        list[str] | None,
+        Option(
+            help="Outcome values that mean no answer; or a column's: age=999, or age= for none. May be repeated.",
+            metavar="A,B,...",
+        ),
+    ] = None
     cutoffs: Annotated[str | None, Option(help="Use only these splits, outcome >= cutoff.", metavar="A,B,...")] = None
     quantiles: Annotated[str | None, Option(help="Split at quantiles: 10 for deciles, or shares such as 0.5,0.9.")] = (
         None
@@ -150,7 +176,14 @@ class ScaleOptions:
     ] = None
 
     def keywords(self) -> dict[str, Any]:
-        return {name: value if name == "subset" else split_list(value) for name, value in vars(self).items()}
+        lists = {name: split_list(getattr(self, name)) for name in ("levels", "cutoffs", "quantiles")}
+        of_outcome = [entry for entry in self.missing or () if not _OF_A_COLUMN.match(entry)]
+        return lists | {"missing": split_list(",".join(of_outcome) or None), "subset": self.subset}
+
+    @property
+    def codes_by_column(self) -> dict[str, Any] | None:
+        found = filter(None, map(_OF_A_COLUMN.match, self.missing or ()))
+        return {entry[1].strip(): split_list(entry[2]) for entry in found} or None
 
 
 @dataclasses.dataclass

@@ -117,6 +117,7 @@ def fit_tetrads(
     panel = None
     if options.has_pair_effects:
         panel_messages.refuse_outcome_terms(design, options.absorb)
+        design.doubt_silent_senders("pair effects")
         panel = panel_of(design, scale)
         source = panel_source(panel, design, scale, options, runner)
     else:

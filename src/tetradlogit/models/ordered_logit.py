@@ -24,7 +24,7 @@ from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.network import Network, checked
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, NoInformationError, first_few, option, plural
+from tetradlogit.errors import DataError, NoInformationError, first_few, flag, option, plural
 from tetradlogit.fitted.ordered import DyadsInFit, OrderedFit, Selection
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 from tetradlogit.models import messages
@@ -91,13 +91,16 @@ def ordered_logit(
     """
     with serial_blas(), keeping_remarks() as remarks:
         structure = checked(network).structure
-        bias_correction = bool(fixed_effects) if bias_correction is None else bias_correction
+        fixed_effects = flag("fixed_effects", fixed_effects)
+        bias_correction = fixed_effects if bias_correction is None else flag("bias_correction", bias_correction)
         _check(fixed_effects, bias_correction)
         options = FitOptions(vcov=vcov, cluster=cluster)
         options.errors.check(structure, get_args(OrderedVcov))
         spec = Specification(formula, levels, missing, cutoffs, quantiles, subset)
         design = _design(structure, spec)
         scale = design.scale(spec)
+        if not fixed_effects:
+            design.doubt_silent_senders("an ordered logit without fixed effects")
         make_covariance = options.errors.maker(design)
         whole, data = stream_of(design, scale, "An ordered logit"), describe_data(spec, design, scale)
         dummies = Dummies(whole.frame, is_constant=not fixed_effects)
@@ -178,10 +181,7 @@ def ordered_logit(
     return result
 
 
-def _check(fixed_effects: Any, bias_correction: Any) -> None:
-    for name, value in (("fixed_effects", fixed_effects), ("bias_correction", bias_correction)):
-        if value not in (True, False):
-            raise DataError(f"{option(name, value)} must be True or False.")
+def _check(fixed_effects: bool, bias_correction: bool) -> None:
     if bias_correction and not fixed_effects:
         raise DataError(
             f"{option('bias_correction')} removes the bias that fixed effects cause. Pass "

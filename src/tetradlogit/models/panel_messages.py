@@ -12,7 +12,7 @@ from tetradlogit.core.tetrad.counts import count_informative
 from tetradlogit.core.tetrad.panel.couples import couples_of
 from tetradlogit.core.tetrad.panel.panel import Panel
 from tetradlogit.data.design.design import Design
-from tetradlogit.data.design.panels import waves_if_ordered
+from tetradlogit.data.network.waves import waves_if_ordered
 from tetradlogit.errors import DataError, NoInformationError, option, plural
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.remarks import note, warn

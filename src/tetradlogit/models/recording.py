@@ -18,6 +18,7 @@ from tetradlogit.data.design.clusters import clusters_of
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
+from tetradlogit.data.network.waves import labels_in_order
 from tetradlogit.errors import DataError, option
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.fitted.tetrad import TetradFit
@@ -29,6 +30,8 @@ from tetradlogit.naming import with_bases
 from tetradlogit.remarks import keeping_remarks, warn
 from tetradlogit.results.margins import CumulativeMargins
 from tetradlogit.results.record import Record, as_label
+
+_OVER_TIME = ("lag", "lead", "since")
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,8 @@ class Estimation:
 def describe_data(spec: Specification, design: Design, scale: Scale) -> dict[str, Any]:
     """The fields of a `Record` that depend only on the data."""
     structure = design.structure
+    parts = (part for needed in design.covariates.formula.inputs.values() for part in needed.parts())
+    has_waves = structure.has_only_waves or structure.has_clusters or any(part.function in _OVER_TIME for part in parts)
     return {
         "formula": spec.formula,
         "subset": spec.subset,
@@ -110,6 +115,7 @@ def describe_data(spec: Specification, design: Design, scale: Scale) -> dict[str
         "n_groups": structure.frame.n_clusters,
         "wave": structure.wave_column if structure.has_clusters else None,
         "n_waves": len(set(structure.groups[str(structure.wave_column)])) if structure.has_clusters else None,
+        "wave_order": tuple(map(as_label, labels_in_order(structure) if has_waves else ())),
         "unlisted_dyads": structure.count_pairs() - len(structure),
         "absent": None if structure.absent is None else as_label(structure.absent),
         "dropped_dyads": dict(design.dropped),

@@ -14,9 +14,10 @@ from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.core.covariance.sandwich import FitSandwich
 from tetradlogit.data.design.clusters import clusters_of, groups_are_waves
 from tetradlogit.data.design.design import Design
+from tetradlogit.data.design.row_doubts import is_symmetric
 from tetradlogit.data.network.structure import Structure
-from tetradlogit.errors import DataError, NoInformationError, check_choice, option
-from tetradlogit.remarks import collecting_warnings
+from tetradlogit.errors import DataError, NoInformationError, check_choice, option, pass_to_network
+from tetradlogit.remarks import collecting_warnings, doubt
 
 # From a finished fit and the number of its slopes.
 MakeCovariance = Callable[[FitSandwich, int], Covariance]
@@ -47,6 +48,12 @@ class StandardErrors:
         if self.cluster is not None:
             with collecting_warnings():  # Its note belongs to these errors, and not to the fit.
                 return partial(ByNode, clusters=clusters_of(design.structure, self.cluster))
+        if self.vcov in ("dyad", "hessian") and is_symmetric(design.structure, design.outcome):
+            answers = {
+                "ties have no direction": pass_to_network("kind", "undirected"),
+                "they have one": f"use {option('vcov', 'pair')}",
+            }
+            doubt(f"The outcome is the same both ways, so {option('vcov', self.vcov)} counts each pair twice.", answers)
         if self.vcov != "group":
             return COVARIANCES[self.vcov]
         structure = design.structure

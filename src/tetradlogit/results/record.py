@@ -21,6 +21,7 @@ class Record:
     inference is normal.
     `cluster` is the column of the nodes that errors by node leave out together.
     `wave` is set only beside a `group`. `n_changed` counts the dyads that cross a cutoff, under pair effects.
+    `wave_order` has the waves from first to last, if the groups were given or used as waves.
     `varied` has, for each term whose slope varies, its name at each cutoff, whether or not it has an estimate there.
     `in_use` counts the "nodes", or the "senders" and the "receivers", that have a dyad in the fit, and the "clusters"
     that have information; it lacks what is not known. `bases` has, for each factor, the category that its dummies
@@ -59,6 +60,7 @@ class Record:
     n_groups: int
     wave: str | None = None
     n_waves: int | None = None
+    wave_order: tuple[Label, ...] = ()
     unlisted_dyads: int
     absent: Label | None
     dropped_dyads: dict[str, int]

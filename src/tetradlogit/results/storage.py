@@ -87,7 +87,7 @@ def _migrated(content: Any, version: int) -> Any:
         content = content | {"cluster": None}
     if version < 7:  # The names were all that it had of the terms.
         parts = [dataclasses.asdict(with_bases(Term.parse(name), content["bases"])) for name in content["terms"]]
-        content = content | {"parts": json.loads(json.dumps(parts)), "driven": []}
+        content = content | {"parts": json.loads(json.dumps(parts)), "driven": [], "wave_order": []}
     return content
 
 

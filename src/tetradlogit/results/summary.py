@@ -9,7 +9,7 @@ import pandas as pd
 
 from tetradlogit.core.covariance.kinds import COVARIANCES
 from tetradlogit.errors import DataError, name_nodes, plural
-from tetradlogit.markup import Grid, Page, number, p_value, short_labels
+from tetradlogit.markup import Grid, Page, in_order, number, p_value, short_labels
 from tetradlogit.results.families import wording_of
 from tetradlogit.results.inference import Estimates, equal_slopes, law_of
 from tetradlogit.results.record import Record
@@ -89,6 +89,8 @@ def result_page(record: Record, table: pd.DataFrame, estimates: Estimates) -> Pa
         fate = "unobserved" if record.absent is None else f"counted as {record.absent}"
         dyads += f"; {record.unlisted_dyads:,} unlisted pairs {fate}"
     facts = [("Outcome", f"{record.outcome}: {scale}"), ("Network", network)]
+    if record.wave_order:
+        facts.append(("Waves", in_order(record.wave_order)))
     if record.subset:
         facts.append(("Subset", record.subset))
     facts += [("Dyads", dyads), ("Fixed effects", _effects_in_words(record))]

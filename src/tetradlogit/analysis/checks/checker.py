@@ -23,8 +23,7 @@ from tetradlogit.core.likelihood.checks.equal_slopes import PartScores
 from tetradlogit.core.likelihood.checks.lasting import growth_of_variance
 from tetradlogit.core.likelihood.checks.residuals import ResidualStream
 from tetradlogit.core.tetrad.columns import EVERY_CUTOFF
-from tetradlogit.data.design.panels import waves_if_ordered
-from tetradlogit.data.network.waves import Waves
+from tetradlogit.data.network.waves import Waves, waves_if_ordered
 from tetradlogit.errors import NoInformationError, SeparationError, TooLargeError, option
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.limits import check_memory

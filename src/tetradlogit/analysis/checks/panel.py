@@ -18,7 +18,7 @@ from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts
 from tetradlogit.core.numerics.linear import diagonalise
 from tetradlogit.core.tetrad.columns import EVERY_CUTOFF
 from tetradlogit.core.tetrad.sampling.sources import Source
-from tetradlogit.data.design.panels import waves_if_ordered
+from tetradlogit.data.network.waves import waves_if_ordered
 from tetradlogit.errors import DataError, NoInformationError, option
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.results.checks import Checks, Finding

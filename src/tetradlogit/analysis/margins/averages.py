@@ -40,6 +40,7 @@ class Averager:
     def __init__(self, model: Fitted) -> None:
         if model.why_no_margins:
             raise DataError(model.why_no_margins)
+        model.design.doubt_silent_senders("margins and probabilities")
         stream = model.stream()
         refuse_across_rows(model.design.covariates, "one dyad's variable is changed for a margin")
         self._model = model

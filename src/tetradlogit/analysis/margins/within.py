@@ -141,7 +141,7 @@ def _resolved(text: Any, model: Fitted) -> tuple[str, Covariates]:
         text = {"wave": structure.wave_column, "group": structure.group_column}.get(text) or text
     is_column = isinstance(text, str) and structure.table.find(text) is not None
     formula = parse_condition(f"`{text}`" if is_column else text, "by")
-    uses = outcome_uses(structure, formula.inputs.values(), design.outcome.variable.name)
+    uses = outcome_uses(structure, formula.inputs.values(), design.outcome, selects=True)
     if any(use.is_own for use in uses):
         raise DataError(
             f"{option('by', text)} sorts the dyads by their own outcome, and an average within such a set means "

@@ -12,12 +12,15 @@ from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
 from tetradlogit.core.tetrad.workload import bytes_to_hold
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
 from tetradlogit.data.design.on_demand import OnDemand, needs_on_demand
-from tetradlogit.data.design.outcome import Outcome, read_outcome, warn_of_direction, with_tie_if_asked
-from tetradlogit.data.design.outcome_terms import OutcomeUse, follows_reverse_outcome, note_uses, outcome_uses
+from tetradlogit.data.design.outcome import Outcome, read_outcome, with_tie_if_asked
+from tetradlogit.data.design.outcome_terms import OutcomeUse, note_uses, outcome_uses
+from tetradlogit.data.design.row_doubts import doubt_direction, doubt_groups, doubt_silent_senders, is_symmetric
 from tetradlogit.data.design.scale import outcome_as_covariate
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.design.subset import count_unlisted, define_condition
+from tetradlogit.data.design.value_doubts import doubt_covariates, doubt_ids
 from tetradlogit.data.formula.parsing import Formula, parse_condition, parse_formula
+from tetradlogit.data.io.cells import fold
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Covariates, Pairs
 from tetradlogit.data.terms.definitions import (
@@ -26,8 +29,7 @@ from tetradlogit.data.terms.definitions import (
     naming_bad_dyads,
     refuse_across_rows,
 )
-from tetradlogit.data.terms.inputs import DyadColumn
-from tetradlogit.errors import DataError, NoInformationError, option
+from tetradlogit.errors import DataError, NoInformationError, option, pass_to_network
 from tetradlogit.limits import check_memory
 from tetradlogit.remarks import collecting_warnings, warn
 
@@ -53,14 +55,20 @@ class Binding:
                 f"those of senders and receivers in each wave are the default. Pass {option('absorb', 'pairs')} for "
                 f"pairs and waves, or {option('absorb', 'pairs+nodes')} for pairs beside the default."
             )
-        for remark in (*structure.notes, *formula.warnings):
+        for remark in structure.notes:
             warn(remark)
         structure = with_tie_if_asked(structure, formula.outcome)
-        outcome = read_outcome(structure, formula.outcome, spec.missing)
+        outcome = read_outcome(structure, formula.outcome, spec.missing, has_levels=spec.levels is not None)
         condition = None if spec.subset is None else parse_condition(spec.subset)
-        name = outcome.variable.name
-        in_terms = outcome_uses(structure, formula.inputs.values(), name)
-        in_subset = outcome_uses(structure, condition.inputs.values(), name) if condition else []
+        in_terms = outcome_uses(structure, formula.inputs.values(), outcome)
+        in_subset = outcome_uses(structure, condition.inputs.values(), outcome, selects=True) if condition else []
+        for use in in_subset:
+            if use.is_own:
+                raise DataError(
+                    f"{option('subset')} selects dyads by their own outcome, through {use.term}, which biases the "
+                    f"slopes. To mark values as no answer, use {option('missing')}; to use fewer splits, "
+                    f"{option('cutoffs')}."
+                )
         if any(use.is_own for use in in_terms):
             raise DataError(
                 f"The outcome {formula.outcome!r} is on both sides of the formula. Remove it from the right, or put it "
@@ -68,21 +76,33 @@ class Binding:
             )
         variable = outcome_as_covariate(structure, outcome, spec.levels) if in_terms or in_subset else None
         covariates = Covariates.of(structure, formula, variable)
-        columns = [source for source in covariates.inputs.values() if type(source) is DyadColumn]
-        copies = [one.meaning.name for one in columns if follows_reverse_outcome(structure, outcome.variable, one)]
-        note_uses([*in_terms, *(use for use in in_subset if use.is_reverse)], copies)
-        if any(use.is_own for use in in_subset):
-            warn(
-                f"{option('subset')} selects dyads by their own outcome, which biases the slopes. To mark values as no "
-                f"answer, use {option('missing')}; to use fewer splits, {option('cutoffs')}."
-            )
+        note_uses([*in_terms, *(use for use in in_subset if use.is_reverse)])
         if condition is not None:
             covariates = replace(covariates, condition=Covariates.of(structure, condition, variable))
             assert covariates.condition is not None
             define_condition(structure, covariates.condition)
-        uses = *in_terms, *(OutcomeUse(column, ("reverse",)) for column in copies)
-        uses += tuple(replace(use, selects=True) for use in in_subset)
-        return cls(structure, outcome, covariates, uses)
+        binding = cls(structure, outcome, covariates, (*in_terms, *in_subset))
+        if not structure.is_beyond_doubt:
+            binding._raise_doubts()
+        return binding
+
+    def _raise_doubts(self) -> None:
+        structure, outcome, condition = self.structure, self.outcome, self.covariates.condition
+        formulas = [self.covariates.formula, *([condition.formula] if condition else [])]
+        parts = [part for formula in formulas for needed in formula.inputs.values() for part in needed.parts()]
+        doubt_ids(structure)
+        doubt_groups(structure, {fold(part.column) for part in parts} | {fold(outcome.variable.name)})
+        doubt_direction(structure, outcome)
+        inside = None if condition is None else condition.holds(self._listed_pairs)
+        for formula in formulas:
+            doubt_covariates(structure, formula, outcome.variable.name, inside)
+        if self.outcome_uses:
+            doubt_silent_senders(structure, outcome, self.outcome_uses[0].term)
+        if len(outcome.variable.distinct) + (outcome.absent is not None) > 1 and is_symmetric(structure, outcome):
+            warn(
+                f"The outcome {outcome.variable.name!r} is the same in both directions of every pair. If the ties have "
+                f"no direction, {pass_to_network('kind', 'undirected')}."
+            )
 
     def design(self, *, on_demand: bool = False) -> Design:
         return self.sparse_design() if on_demand else self.dense_design()
@@ -190,8 +210,6 @@ class Binding:
     def _fields(
         self, pairs: Pairs, values: Floats, nobs: int, dropped: dict[str, int], observed: Floats
     ) -> dict[str, Any]:
-        if len(observed) > 1:
-            warn_of_direction(self.structure, self.outcome.variable)
         return {
             "structure": self.structure,
             "outcome": self.outcome,

@@ -13,10 +13,12 @@ from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.dyads import Dyads, Evaluate, SparseNetwork
 from tetradlogit.core.nearness import Nearness
 from tetradlogit.core.tetrad.layers import Layers
-from tetradlogit.data.design.outcome import Outcome, warn_of_ties_alone
+from tetradlogit.data.design.outcome import Outcome
 from tetradlogit.data.design.outcome_terms import OutcomeUse
+from tetradlogit.data.design.row_doubts import doubt_silent_senders, doubt_ties_alone
 from tetradlogit.data.design.scale import Scale, build_scale
 from tetradlogit.data.design.specification import Specification
+from tetradlogit.data.design.value_doubts import doubt_outcome
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.terms.covariates import Covariates
 from tetradlogit.data.terms.near_pairs import nearness_of
@@ -62,9 +64,17 @@ class Design(ABC):
         """Also issues the remarks that belong to a fit on this design."""
         for message in self.remarks:
             warn(message)
-        scale = build_scale(self.structure, self.outcome, self.observed, spec, self._count_observed)
-        warn_of_ties_alone(self.structure, self.outcome, spec.levels)
+        structure, outcome = self.structure, self.outcome
+        if spec.levels is None and len(self.observed) > 1 and not structure.is_beyond_doubt:
+            doubt_outcome(structure, outcome.variable, self.observed)
+        scale = build_scale(structure, outcome, self.observed, spec, self._count_observed)
+        if not structure.is_beyond_doubt:
+            doubt_ties_alone(structure, outcome, scale, self.covariates.inputs.values())
         return scale
+
+    def doubt_silent_senders(self, purpose: str) -> None:
+        if not self.structure.is_beyond_doubt:
+            doubt_silent_senders(self.structure, self.outcome, purpose)
 
     def scale_to_show(self, spec: Specification) -> Scale:
         """For a description or a picture, which needs no choice of cutoffs: a continuous outcome gets its deciles."""

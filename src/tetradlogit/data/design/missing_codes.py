@@ -1,108 +1,106 @@
-"""Noticing the codes by which surveys mark 'no answer', where nothing in the file declares them."""
+"""Noticing the codes by which surveys mark "no answer", where nothing declares them."""
 
 from __future__ import annotations
 
-import itertools
 import re
-from collections.abc import Callable
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats, distinct_values
-from tetradlogit.data.io.cells import tidy_number
+from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.data.io.cells import fold, tidy_number
 
-# 7 to 9 and 96 to 99 at any length, 66, 77 and 88, their negatives, -1 to -9, and RSiena's 10 and 11.
+# 6 to 9 and 95 to 99 at any length, 55 to 88, their negatives, -1 to -9, and RSiena's 10 and 11.
 _CUSTOMARY = re.compile(r"-[1-9]|[6-9]|1[01]|-?(9+[5-9]|([5-8])\2+)")
-_LONGEST_CLUSTER = 6
-_LONGEST_SCALE = 30
-_SMALL = 11
-_FREQUENT, _MOST_NEGATIVE_CODES = 0.01, 3
 _NO_ANSWER = re.compile(
-    r"refus|don.?t know|do not know|no (answer|response)|not (applicable|answered|asked)|missing|^(dk|n/?a)$",
-    re.IGNORECASE,
+    r"(\W*\d+\W+)?\W*((refus(ed|al|es?)|declined?)( to \w+)?|(don.?t|do not|does not) know|prefer not to \w+"
+    r"|no (answer|response|reply|data)|not (applicable|answered|asked|available|stated|known)|non.?response"
+    r"|missing( \w+)?|unknown|skipped|dk|n/?a|k\.? ?a|keine angabe|weiss nicht|weet niet|ne sait pas|no sabe)"
+    r"(\W*| ?[/(].*)|[-?]+|#(div/0|value|ref|num|name)\W"
 )
-# Whether a cluster of values is codes, given the ordinary values and the gap between the two.
-Test = Callable[[Floats, Floats, float], bool]
-
-
-def codes_in_outcome(distinct: Floats) -> list[int | float]:
-    """Values of a rating that stand beyond a gap, as 8 and 9 do on a scale from 1 to 5."""
-
-    def are_codes(cluster: Floats, scale: Floats, gap: float) -> bool:
-        steps = np.diff(scale)
-        is_even = steps.max() <= max(steps.min(), 1)
-        if _are_customary(cluster):
-            return gap >= 2 * steps.max() and (is_even or np.abs(cluster).min() > _SMALL)
-        # Any few whole numbers count if they are far from a short and regular scale.
-        is_far = gap > max(np.ptp(scale), 3 * steps.max())
-        return bool(is_far and is_even and len(cluster) <= 3 <= len(scale) and (cluster == cluster.round()).all())
-
-    return _clusters(distinct, are_codes)
-
-
-def codes_in_covariate(values: Floats) -> list[int | float]:
-    """The same for a covariate, in which a 9 or a 99 is more often real, and so must stand further out."""
-
-    def are_codes(cluster: Floats, ordinary: Floats, gap: float) -> bool:
-        if not _are_customary(cluster) or gap < 2 * np.diff(ordinary).max():
-            return False
-        is_unmistakable = cluster.max() <= -99 or cluster.min() >= 997
-        is_only_negative = cluster.max() < -1 and ordinary[0] >= 0
-        # A small code is believed only beside a yes and a no.
-        is_far = gap > np.ptp(ordinary) and (np.abs(cluster).min() > _SMALL or (len(ordinary) == 2 and 5 <= gap <= 8))
-        return bool(is_unmistakable or is_only_negative or is_far)
-
-    # Most columns end in no code, and need not be sorted.
-    values = values[np.isfinite(values)]
-    if negative := negative_codes(values):
-        return negative
-    if not len(values) or not (_are_customary(values.min(keepdims=True)) or _are_customary(values.max(keepdims=True))):
-        return []
-    return _clusters(distinct_values(values), are_codes)
-
-
-def negative_codes(values: Floats) -> list[int | float]:
-    """A few frequent whole numbers that are the only negative ones, as -9 is among amounts of trade."""
-    if not np.fmin.reduce(values, initial=0) < 0:
-        return []
-    negative = values[values < 0]
-    is_few = len(distinct_values(negative[:1000])) <= _MOST_NEGATIVE_CODES  # Most columns need no more sorting.
-    if not is_few or len(negative) < max(2, _FREQUENT * len(values)) or (negative != negative.round()).any():
-        return []
-    codes, ordinary = distinct_values(negative), distinct_values(values[values >= 0])
-    if len(codes) > _MOST_NEGATIVE_CODES or len(ordinary) < 2 * len(codes) + 3 or len(negative) < 2 * len(codes):
-        return []
-    # A scale may well go on below 0, in its own steps.
-    steps = np.diff(np.append(codes, ordinary))
-    goes_on = len(ordinary) <= _LONGEST_SCALE and np.allclose(steps[: len(codes)], np.median(steps))
-    return [] if goes_on else list(map(tidy_number, codes))
+_MOST_CODES = 6
+_LONGEST_SCALE = 11
+# A column of real values is taken for one with codes about this often, at most.
+_FALSE_ALARMS = 0.002
 
 
 def means_no_answer(label: object) -> bool:
-    return isinstance(label, str) and _NO_ANSWER.search(label) is not None
+    return isinstance(label, str) and _NO_ANSWER.fullmatch(fold(label)) is not None
 
 
-def _are_customary(values: Floats) -> bool:
-    return all(_CUSTOMARY.fullmatch(str(tidy_number(value))) for value in values)
+def is_customary(value: float) -> bool:
+    return _CUSTOMARY.fullmatch(str(tidy_number(value))) is not None
 
 
-def _clusters(distinct: Floats, are_codes: Test) -> list[int | float]:
-    """The most values at the two ends of a sorted list that pass for codes, leaving at least two that do not."""
-    distinct = distinct[np.isfinite(distinct)]
-    steps = np.diff(distinct)
-    # Most columns have no gap, or are too long to be a scale and end in no code.
-    if len(steps) < 2 or steps.max() < 2 * steps.min():
+def codes_among(values: Floats, *, is_rating: bool = False) -> list[int | float]:
+    """Values at the ends of a column that its tails cannot explain. On a short rating any whole number may be one."""
+    values = values[np.isfinite(values)]
+    # Most columns end in no code, and need not be sorted.
+    if not len(values) or not (is_rating or is_customary(values.min()) or is_customary(values.max())):
         return []
-    if len(distinct) > _LONGEST_SCALE and not (_are_customary(distinct[:1]) or _are_customary(distinct[-1:])):
-        return []
-    sizes = itertools.product(range(_LONGEST_CLUSTER + 1), repeat=2)
-    for n_low, n_high in sorted(sizes, key=sum, reverse=True):
-        if len(distinct) - n_low - n_high < 2:
-            continue
-        low, ordinary, high = np.split(distinct, [n_low, len(distinct) - n_high])
+    distinct, counts = np.unique(values, return_counts=True)
+    codes: list[float] = []
+    while found := [
+        *_only_negatives(distinct, counts),
+        *_beyond_a_gap(distinct, counts, 1, is_rating),
+        *_beyond_a_gap(-distinct[::-1], counts[::-1], -1, is_rating),
+    ]:
+        codes += found
+        is_left = ~np.isin(distinct, found)
+        distinct, counts = distinct[is_left], counts[is_left]
+    return list(map(tidy_number, sorted(set(codes))))
+
+
+def _only_negatives(distinct: Floats, counts: Ints) -> Floats:
+    """Such as -1 among amounts or counts, which cannot be negative. A short scale may well go on below 0."""
+    n_negative = int(np.searchsorted(distinct, 0))
+    negative, rest = distinct[:n_negative], distinct[n_negative:]
+    if not 0 < n_negative <= _MOST_CODES or len(rest) <= _LONGEST_SCALE or not all(map(is_customary, negative)):
+        return distinct[:0]
+    median = rest[np.searchsorted(np.cumsum(counts[n_negative:]), counts[n_negative:].sum() / 2)]
+    is_skewed = 4 * (median - rest[0]) < rest[-1] - median
+    near_zero = counts[n_negative:][rest < 5].max(initial=0)
+    is_heaped = counts[:n_negative].max() > near_zero + 3 * np.sqrt(near_zero) + 2
+    return negative if (rest % 1).any() or is_skewed or is_heaped else distinct[:0]
+
+
+def _beyond_a_gap(distinct: Floats, counts: Ints, sign: int, is_rating: bool) -> Floats:
+    """At the top of some sorted values, which are those of the data times `sign`."""
+    for size in range(min(_MOST_CODES, len(distinct) - 2), 0, -1):
+        ordinary, codes = distinct[:-size], sign * distinct[-size:]
+        steps, gap = np.diff(ordinary), distinct[-size] - ordinary[-1]
+        is_even = steps.max() <= max(steps.min(), 1)
+        if all(map(is_customary, codes)):
+            is_apart = gap >= 2 * steps.max() and (is_even or np.abs(codes).min() > _LONGEST_SCALE or codes.max() < 0)
+        else:
+            is_scale = is_rating and is_even and 3 <= len(ordinary) <= _LONGEST_SCALE
+            is_apart = is_scale and size <= 3 and gap > 2 * np.ptp(ordinary) and not (codes % 1).any()
         # On a signed scale with no zero, -2 and -1 mirror 1 and 2.
-        if n_low and (np.isin(-ordinary, low).all() or not are_codes(low, ordinary, ordinary[0] - low[-1])):
-            continue
-        if not n_high or are_codes(high, ordinary, high[0] - ordinary[-1]):
-            return [tidy_number(value) for value in (*low, *high)]
-    return []
+        if is_apart and not np.isin(-sign * ordinary, codes).all():
+            chance = _chance_of_gap(ordinary, counts[:-size], gap, int(counts[-size:].sum()), size)
+            if chance * _chance_of_value(codes, ordinary, gap) < _FALSE_ALARMS:
+                return codes
+    return distinct[:0]
+
+
+def _chance_of_gap(ordinary: Floats, counts: Ints, gap: float, n_beyond: int, n_codes: int) -> float:
+    """That so many values lie so far beyond the rest, if the tail is as long as a power law's."""
+    step = float(np.median(np.diff(ordinary)))
+    size = ordinary - ordinary[0] + step
+    edge = size[-1] + step / 2
+    empty = np.log((edge + gap - step) / edge)
+    is_near = np.log(size[-1] / size) <= empty / 2
+    filled = np.log(edge / (size[is_near][0] - step / 2))
+    share = n_beyond / (n_beyond + counts[is_near].sum())
+    # Real values that far out would not all be the same.
+    n_repeats = n_beyond - n_codes
+    return float(share ** (n_beyond * min(empty / filled, 3)) * min(2 * step / gap, 1) ** n_repeats)
+
+
+def _chance_of_value(codes: Floats, ordinary: Floats, gap: float) -> float:
+    """Roughly, that a real extreme is one of the customary codes."""
+    size, is_far = np.abs(codes).max(), gap > np.ptp(ordinary) / 6
+    if is_far and (size > 900 or codes.min() <= -77):
+        chance = 0.001
+    else:
+        chance = 0.05 if size > 900 or (is_far and (size > _LONGEST_SCALE or codes.min() == -9)) else 0.5
+    return chance * (0.1 if (ordinary % 1 != 0).mean() > 0.5 else 1)

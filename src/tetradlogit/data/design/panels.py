@@ -10,27 +10,15 @@ from tetradlogit.core.tetrad.panel.panel import Panel
 from tetradlogit.core.tetrad.workload import bytes_to_hold
 from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
-from tetradlogit.data.network.structure import Structure
-from tetradlogit.data.network.waves import Waves
+from tetradlogit.data.network.waves import waves_if_ordered
 from tetradlogit.data.terms.definitions import naming_bad_dyads
-from tetradlogit.errors import DataError
 from tetradlogit.limits import check_memory
-from tetradlogit.remarks import collecting_warnings
 
 
 def panel_of(design: Design, scale: Scale) -> Panel:
     observed = _ever_listed(design, scale) if isinstance(design, SparseDesign) else design.dyads(scale)
     waves = waves_if_ordered(design.structure)
     return Panel.of(observed, np.arange(design.structure.n_groups) if waves is None else waves.rank)
-
-
-def waves_if_ordered(structure: Structure) -> Waves | None:
-    """The estimates with pair effects do not depend on the order."""
-    try:
-        with collecting_warnings():  # Its note is about lags.
-            return Waves.of(structure, "A panel")
-    except DataError:
-        return None
 
 
 def _ever_listed(design: SparseDesign, scale: Scale) -> Dyads:

@@ -15,13 +15,11 @@ from tetradlogit.data.design.outcome import Outcome, one_code_each, with_new_val
 from tetradlogit.data.design.quantiles import at_quantiles
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.io.cells import is_blank
-from tetradlogit.data.network.missing_codes import codes_in_outcome, means_no_answer, negative_codes
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable, look_up
 from tetradlogit.errors import DataError, NoInformationError, first_few, option
 from tetradlogit.limits import MAX_CUTOFFS
 from tetradlogit.markup import short_labels
-from tetradlogit.remarks import warn
 
 
 @dataclass(frozen=True)
@@ -143,27 +141,12 @@ def outcome_as_covariate(structure: Structure, outcome: Outcome, levels: list[An
 
 
 def _natural_order(variable: Variable, observed: Floats) -> Floats:
-    """The observed codes from lowest to highest, with a warning if some look like codes for no answer."""
-    names = tuple(map(variable.name_of, observed[: MAX_CUTOFFS + 1]))
-    numbers = replace(variable, values=observed)
-    if variable.categories is not None:
-        in_use = Variable(variable.name, np.arange(len(observed), dtype=float), tuple(map(variable.name_of, observed)))
-        numbers = in_use.as_numbers() or in_use
-    suspects = codes_in_outcome(numbers.distinct) if numbers.categories is None and not numbers.unit else []
-    if not suspects and variable.categories is None and not variable.unit:
-        suspects = [code for code in negative_codes(variable.values) if code in observed]
-    if suspects:
-        warn(
-            f"The outcome {variable.name!r} has {first_few(suspects)}, far from its other values. If that means "
-            f"no answer, pass {option('missing', suspects)}. If it is a real level, list it in {option('levels')}."
-        )
-    elif (variable.categories is None or variable.ordered) and (words := list(filter(means_no_answer, names))):
-        warn(
-            f"The outcome {variable.name!r} has {first_few(map(repr, words))} among its levels. If that means no "
-            f"answer, pass {option('missing', words)}. If it is a real level, list it in {option('levels')}."
-        )
+    """The observed codes from lowest to highest."""
     if variable.categories is None or variable.ordered:
         return observed
+    names = tuple(map(variable.name_of, observed))
+    in_use = Variable(variable.name, np.arange(len(observed), dtype=float), names)
+    numbers = in_use.as_numbers() or in_use
     are_numbers = numbers.categories is None and len(numbers.distinct) == len(observed)
     # The doubt is settled if it was about words among the numbers, and those are now missing.
     if are_numbers and (not variable.doubt or variable.as_numbers() is None):

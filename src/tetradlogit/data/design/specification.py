@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,8 @@ class Specification:
     subset: str | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.missing, Mapping):
+            raise DataError(f"Here {option('missing')} lists the outcome's codes. Give a dict by column to Network.")
         # As lists they can be read many times, even if they were generators.
         for name in ("levels", "missing", "cutoffs"):
             if (given := getattr(self, name)) is not None:

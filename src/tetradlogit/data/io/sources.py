@@ -52,7 +52,8 @@ def read_file(file: File, options: ReadOptions) -> Any:
 def load_table(source: Any, options: ReadOptions) -> Table:
     if not isinstance(source, str | os.PathLike):
         name = "the node table" if options.of_nodes else "the dyad table"
-        return from_frame(with_logical_gaps(_as_frame(source, name), name), name)
+        frame, lost_blanks = with_logical_gaps(_as_frame(source, name))
+        return from_frame(frame, name, lost_blanks=lost_blanks)
     file = open_file(source, options.encoding)
     content = read_file(file, options)
     if not isinstance(content, Sheet | Table):

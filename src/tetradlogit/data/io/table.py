@@ -25,6 +25,8 @@ class Table:
     value_labels: Those of Stata, SPSS and R's haven, by column and code.
     units: By column, the unit of time that its numbers count, where the source states one.
     doubts: By column, what the file says of it and does not keep.
+    lost_blanks: The columns in which a blank may have become a value on its way here, each with the cause.
+    missing: The codes that the user says are blanks, for the columns of which they said so.
     kind: The kind of network that the file declares.
     """
 
@@ -34,6 +36,8 @@ class Table:
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     doubts: Mapping[str, str] = field(default_factory=dict)
+    lost_blanks: Mapping[str, str] = field(default_factory=dict)
+    missing: Mapping[str, list[Any]] = field(default_factory=dict)
     kind: str | None = None
 
     def __len__(self) -> int:

@@ -20,7 +20,6 @@ from tetradlogit.data.network.nodes import names_in
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
 from tetradlogit.errors import DataError, check_choice, first_few, option
 from tetradlogit.limits import check_memory
-from tetradlogit.remarks import warn
 
 
 def from_relations(relations: Relations, nodes: NodeTables, kind: str, fill: Any, first_number: int) -> Structure:
@@ -133,11 +132,10 @@ def _by_label(
         return given, numbers
     has_no_ids = is_unmatched or len(found.stored) < len(labels) / 2
     if has_no_ids and len(found.stored) < len(given.table) == len(labels) and relations.lacking is None:
-        warn(
-            f"{given.table.source} has no column of ids, so its rows are taken to follow those of {relations.source}. "
-            "Add the ids to be sure."
+        raise DataError(
+            f"{given.table.source} has no column with the ids of {relations.source}, such as {first_few(labels[:3])}, "
+            f"and its rows may be in another order. Add the ids as a column, or name it with {option('node_id')}."
         )
-        return NodeTable(given.table.with_column("node", labels), "node"), labels
     return given, labels
 
 

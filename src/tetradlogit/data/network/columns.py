@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.data.io.cells import is_blank, is_number, likeness, parse_number, text_of, tidy_number
+from tetradlogit.data.io.cells import is_blank, is_number, parse_number, text_of, tidy_number
 from tetradlogit.data.io.formats.arrow import column_from_arrow
 from tetradlogit.data.io.numeric import arrow_text, readings_of, two_readings
 from tetradlogit.data.io.table import Table
@@ -58,6 +58,8 @@ def read_variable(table: Table, column: str, *, remember: bool = False) -> Varia
     """A short table always remembers it, since reading costs as much as a small fit. Nobody may change its values."""
     if (variable := table.read.get(column)) is None:
         variable = _with_labels(_read_variable(table, column), table.value_labels.get(column, {}), table.source)
+        if column in table.missing:
+            variable = _without_codes(table, column, variable)
         if column in table.doubts:
             variable = replace(variable.as_categories(), doubt=table.doubts[column])
         if remember or len(variable.values) <= _REMEMBERED_ROWS:
@@ -65,10 +67,21 @@ def read_variable(table: Table, column: str, *, remember: bool = False) -> Varia
     return variable
 
 
+def _without_codes(table: Table, column: str, variable: Variable) -> Variable:
+    is_coded = np.isin(variable.values, variable.missing_codes(table.missing[column]))
+    if variable.categories is None or not is_coded.any():
+        return replace(variable, values=np.where(is_coded, np.nan, variable.values))
+    # What is left may be numbers.
+    cells = cells_of(table, column)
+    is_categorical = isinstance(cells.dtype, pd.CategoricalDtype)
+    left = cells.cat.remove_categories(list(cells[is_coded].unique())) if is_categorical else cells.mask(is_coded)
+    return read_variable(replace(table.with_column(column, left), missing={}), column)
+
+
 def _read_variable(table: Table, column: str) -> Variable:
-    series, place = cells_of(table, column), f"Column {column!r} of {table.source}"
+    series = cells_of(table, column)
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return _from_categories(column, series, place)
+        return _from_categories(column, series)
     if isinstance(series.dtype, pd.PeriodDtype):
         frequency = series.dt.freq.rule_code.partition("-")[0].removesuffix("E")
         if frequency in _PERIODS:
@@ -79,7 +92,7 @@ def _read_variable(table: Table, column: str) -> Variable:
         days, unit = column_in_days(series)
         return Variable(column, days, unit=unit)
     if series.dtype.kind == "c":
-        raise DataError(f"{place} holds complex numbers. Give real ones.")
+        raise DataError(f"Column {column!r} of {table.source} holds complex numbers. Give real ones.")
     if series.dtype.kind in "biuf" and (numbers := _as_floats(series)) is not None:
         return Variable(column, _without_r_missing(numbers), unit=table.units.get(column))
     codes, cells = distinct_cells(table, column, series)
@@ -107,16 +120,16 @@ def _without_r_missing(values: Floats) -> Floats:
     return np.where(np.isin(values, R_MISSING), np.nan, values) if has_any else values
 
 
-def _from_categories(column: str, series: pd.Series, place: str) -> Variable:
+def _from_categories(column: str, series: pd.Series) -> Variable:
     """Declared categories stay categories, in their order. Those that mean no value, such as "", are missing."""
     names = [_category_name(cell) for cell in _as_list(series.cat.categories)]
     texts, ordered = list(map(text_of, names)), bool(series.cat.ordered)
     # On a scale that someone has put in order, "null" is a level.
-    blank, warnings = ([not text for text in texts], []) if ordered else _blanks(texts, place)
+    blank = [not text for text in texts] if ordered else are_blank(texts)
     kept = list(dict.fromkeys(name for name, is_missing in zip(names, blank, strict=True) if not is_missing))
     place_of = {name: float(at) for at, name in enumerate(kept)}
     places = np.array([*(place_of.get(name, np.nan) for name in names), np.nan])
-    return Variable(column, places[series.cat.codes.to_numpy()], tuple(kept), ordered, warnings=tuple(warnings))
+    return Variable(column, places[series.cat.codes.to_numpy()], tuple(kept), ordered)
 
 
 def _category_name(cell: Any) -> Any:
@@ -125,21 +138,17 @@ def _category_name(cell: Any) -> Any:
     return text_of(cell) if isinstance(cell, str | bytes) else cell
 
 
-def _blanks(texts: list[str], place: str) -> tuple[list[bool], list[str]]:
-    """Which texts mean no value, and a warning if NA is Namibia or North America instead."""
-    blank = list(map(is_blank, texts))
-    present = [text for text, is_missing in zip(texts, blank, strict=True) if not is_missing]
-    if "NA" not in texts or not present or not all(re.fullmatch("[A-Z]{2}", text) for text in present):
-        return blank, []
-    warning = f"{place} holds two-letter codes, so NA is read as one of them. Leave missing values blank."
-    return [is_missing and text != "NA" for text, is_missing in zip(texts, blank, strict=True)], [warning]
+def are_blank(texts: list[str]) -> list[bool]:
+    """Which texts mean no value. Among codes of two letters, NA may be Namibia or North America."""
+    present = [text for text in texts if not is_blank(text)]
+    keeps_na = bool(present) and all(re.fullmatch("[A-Z]{2}", text) for text in present)
+    return [is_blank(text) and not (keeps_na and text == "NA") for text in texts]
 
 
 def _from_cells(table: Table, column: str, cells: list[Any], codes: Ints) -> Variable:
     """A variable with a row for each distinct cell: numbers if all are, else times if all are, else categories."""
     place, texts = f"Column {column!r} of {table.source}", list(map(text_of, cells))
-    blank, warnings = _blanks(texts, place)
-    present = [at for at, is_missing in enumerate(blank) if not is_missing]
+    present = [at for at, is_missing in enumerate(are_blank(texts)) if not is_missing]
     values, readings = np.full(len(cells), np.nan), readings_of(cells)
     if len(readings) == 2 and readings["."] is not readings[","] and any("," in text for text in texts):
         raise DataError(two_readings(place))
@@ -148,8 +157,6 @@ def _from_cells(table: Table, column: str, cells: list[Any], codes: Ints) -> Var
         digits = {text for text in texts if text.isdigit() and text.isascii()}
         if len(set(map(float, digits))) == len(digits):
             return Variable(column, next(iter(readings.values())))
-        if len(set(map(int, digits))) < len(digits):
-            warnings.append(f"{place} has codes such as 007 beside 7, so it is read as text, in which they differ.")
     elif all(is_number(cells[at]) for at in present):
         examples = (
             next(cell for cell in cells if is_number(cell) and parse_number(cell, mark) is None) for mark in ",."
@@ -160,13 +167,8 @@ def _from_cells(table: Table, column: str, cells: list[Any], codes: Ints) -> Var
         return Variable(column, values, unit=times[1])
     categories = sorted({texts[at] for at in present})
     values[present] = pd.Index(categories).get_indexer([texts[at] for at in present])
-    if twins := pd.Series(categories)[pd.Series(categories).map(likeness).duplicated(keep=False)].tolist():
-        warnings.append(
-            f"{place} has values that differ only in case or spacing, or by a stray stop, and they count as different: "
-            f"{first_few(map(repr, twins))}. Spell them alike if they are the same."
-        )
     doubt = _doubt(table, column, {at: texts[at] for at in present}, codes)
-    return Variable(column, values, tuple(categories), doubt=doubt, warnings=tuple(warnings))
+    return Variable(column, values, tuple(categories), doubt=doubt)
 
 
 def _doubt(table: Table, column: str, texts: dict[int, str], codes: Ints) -> str | None:
@@ -197,8 +199,8 @@ def _with_labels(variable: Variable, labels: Mapping[Any, str], source: str) -> 
     is_encoded = None not in numerals and (shown == sorted(set(shown)) or pd.Index(numerals).is_monotonic_increasing)
     if variable.categories or not is_encoded or numerals == variable.distinct.tolist():
         return replace(variable, labels=by_code)
-    warning = (
+    remark = (
         f"Column {variable.name!r} of {source} stores the codes {first_few(map(tidy_number, variable.distinct))} "
         f"and labels them {first_few(shown)}. The labels are taken as its numbers."
     )
-    return Variable(variable.name, look_up(np.array(numerals), variable.places(variable.values)), warnings=(warning,))
+    return Variable(variable.name, look_up(np.array(numerals), variable.places(variable.values)), warnings=(remark,))

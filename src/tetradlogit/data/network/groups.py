@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +12,9 @@ import pandas as pd
 
 from tetradlogit.core.arrays import Ints, factorize, representatives
 from tetradlogit.data.io.table import Table
-from tetradlogit.data.network.ids import encode_ids
+from tetradlogit.data.network.columns import are_blank
+from tetradlogit.data.network.ids import encode_ids, read_ids
+from tetradlogit.data.network.wave_times import times_of
 from tetradlogit.errors import DataError, first_few, option
 from tetradlogit.remarks import note
 
@@ -31,6 +35,30 @@ def grouping_columns(table: Table, group: str | None, wave: str | None) -> list[
     return columns
 
 
+def spelt_alike(tables: Sequence[Table], columns: Sequence[str]) -> list[Table]:
+    """The dyads and the node tables, with one spelling for each time. A blank is refused, however it is spelt."""
+    tables = list(tables)
+    for column in columns:
+        found = {at: read_ids(table, own) for at, table in enumerate(tables) if (own := table.find(column)) is not None}
+        names = list(dict.fromkeys(str(name) for ids in found.values() for name in ids.labelled))
+        blanks = list(itertools.compress(names, are_blank(names)))
+        for at, ids in found.items():
+            if len(rows := np.flatnonzero(ids.labelled.astype(str).isin(blanks)[ids.codes])):
+                raise DataError(f"Column {column!r} is blank in {tables[at].where(rows)}. Fill it in, or delete those.")
+        times = None
+        with suppress(DataError):  # Only an order needs that settled.
+            times = times_of(names)
+        if times is None or len(set(times)) == len(names):
+            continue
+        first = pd.Series(names, names).groupby(times).transform("first")
+        for at, ids in found.items():
+            table, own = tables[at], str(tables[at].find(column))
+            labels = {name: one for name, one in table.value_labels.items() if name != own}
+            respelt = first[ids.labelled.astype(str)].to_numpy()[ids.codes]
+            tables[at] = replace(table.with_column(own, respelt), value_labels=labels)
+    return tables
+
+
 @dataclass(frozen=True)
 class Grouping:
     """With two columns, the groups of one cluster are consecutive.
@@ -40,7 +68,8 @@ class Grouping:
         places: With a row a group and the same columns, each value's place among the sorted ones.
         labels: By column, each group's value.
         rows: A row for each group, with those columns as they were read.
-        has_empty: Whether some group is only in a node table.
+        keeps_nodes: Whether a node is in every wave of its cluster, even in those in which it has no row. None if the
+            data must say so: unlisted pairs have an outcome, and the groups may be waves or schools.
     """
 
     table: Table
@@ -48,7 +77,7 @@ class Grouping:
     places: pd.DataFrame
     labels: dict[str, np.ndarray]
     rows: Table
-    has_empty: bool = False
+    keeps_nodes: bool | None = False
 
     @classmethod
     def of(cls, table: Table, columns: Sequence[str], node_tables: Sequence[Table] = ()) -> Grouping:
@@ -85,11 +114,8 @@ class Grouping:
         )
         whole = self._of_rows(replace(self.rows, frame=frame), list(shared))
         names = (" ".join(f"{c} {whole.labels[c][group]}" for c in shared) for group in whole.codes[n_known:])
-        note(
-            f"No dyad is listed for {first_few(names)}, so all its pairs count as unlisted. If it was not observed, "
-            f"drop its rows from {nodes.source}."
-        )
-        return replace(whole, table=self.table, codes=whole.codes[self.codes], has_empty=True)
+        note(f"No dyad is listed for {first_few(names)}, so all its pairs count as unlisted.")
+        return replace(whole, table=self.table, codes=whole.codes[self.codes])
 
     def __len__(self) -> int:
         return len(self.places)

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tetradlogit.choices import Kind
+from tetradlogit.data.io.cells import is_blank, text_of
 from tetradlogit.data.io.layouts.relations import Entries, align
 from tetradlogit.data.io.matrices import Expected
 from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.sources import load_table
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network import assemble
+from tetradlogit.data.network.answers import with_missing, with_respondents
 from tetradlogit.data.network.ids import encode_ids
 from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
@@ -23,6 +25,16 @@ from tetradlogit.remarks import Note, keeping_remarks, warn
 
 if TYPE_CHECKING:
     from tetradlogit.analysis.describe import Description
+
+
+class _Unsaid:
+    """The default of an argument for which an explicit None says something."""
+
+    def __repr__(self) -> str:
+        return "<not given>"
+
+
+UNSAID: Any = _Unsaid()
 
 
 class Network:
@@ -35,12 +47,19 @@ class Network:
         nodes: A table or path with one row a node; `(senders, receivers)` if the network is bipartite.
             If it has the column of `group` or `wave`, it has one row a node and value of those.
         node_id: The node table's column of ids. Default: its first.
-        kind: "directed", "undirected", or "bipartite" (the two sides' ids are unrelated).
-        absent: The outcome of a pair that is not listed. None: unobserved. 0: the usual list of ties.
-        group: A column that splits the data into networks, each with fixed effects of its own.
+        kind: "directed", "undirected", or "bipartite" (the two sides' ids are unrelated). Default: what a file
+            declares, or else "directed", unless the rows leave that in doubt.
+        absent: The outcome of a pair that is not listed. 0: the usual list of ties. None: unobserved, which is also the
+            default unless the rows look like ties alone.
+        group: A column that splits the data into networks, each with fixed effects of its own. None says that there is
+            one network, even if no tie joins its parts.
         wave: The column of time. Alone it acts as `group` does. Beside a `group` of schools, say, each school has
             effects of its own in each wave, lags and pair effects run within a school, and errors by group cluster by
             school.
+        missing: Codes that mean a blank, by column of either table: `{"age": [999]}`. An empty list says that a column
+            has none, and is to be taken as it stands.
+        respondents: A column of the node table. The unlisted pairs of a sender for whom it is false are unobserved, and
+            not `absent`. "all" says that everyone answered.
 
     Examples:
         >>> example = tl.load_example("classroom")
@@ -63,19 +82,23 @@ class Network:
         receiver: str = "receiver",
         nodes: Any = None,
         node_id: str | tuple[str | None, str | None] | None = None,
-        kind: Kind = "directed",
-        absent: Any = None,
-        group: str | None = None,
+        kind: Kind | None = None,
+        absent: Any = UNSAID,
+        group: str | None = UNSAID,
         wave: str | None = None,
+        missing: Mapping[str, Any] | None = None,
+        respondents: str | None = None,
     ) -> None:
         if isinstance(dyads, Structure):  # from another reader, and checked there
             self._structure = dyads
             return
+        said, absent, group = what_was_said(kind, absent, group)
         options = ReadOptions(id_columns_of(sender, receiver, group, wave))
         with keeping_remarks() as remarks:
             table, tables = load_table(dyads, options), NodeTables.load(nodes, node_id, options)
-            structure = build_structure(table, sender, receiver, tables, kind, absent, group, wave)
-        self._structure = with_notes(structure, remarks)
+            kind_in_use = kind or table.kind or "directed"
+            structure = build_structure(table, sender, receiver, tables, kind_in_use, absent, group, wave)
+            self._structure = finished(structure, said, missing, respondents, remarks)
 
     @classmethod
     def from_arrays(
@@ -84,9 +107,11 @@ class Network:
         *,
         nodes: Any = None,
         node_id: str | tuple[str | None, str | None] | None = None,
-        kind: Kind = "directed",
+        kind: Kind | None = None,
         labels: Sequence[Any] | None = None,
         absent: float | None = 0,
+        missing: Mapping[str, Any] | None = None,
+        respondents: str | None = None,
     ) -> Network:
         """Make a network from matrices, with senders in rows.
 
@@ -100,6 +125,8 @@ class Network:
             kind: As in `Network`.
             labels: The nodes of plain arrays; a pair of lists if bipartite.
             absent: The value of the cells that a SciPy sparse matrix does not store. None: unobserved.
+            missing: As in `Network`.
+            respondents: As in `Network`.
 
         Returns:
             The network.
@@ -110,6 +137,8 @@ class Network:
             >>> tl.Network.from_arrays({"rating": matrix})
             <Network: directed, 30 nodes, 870 listed dyads>
         """
+        said = what_was_said(kind, UNSAID if absent is not None else None, UNSAID)[0]
+        kind = kind or "directed"
         check_choice("kind", kind, KINDS)
         bipartite = kind == "bipartite"
         if bipartite and labels is not None and len(labels) != 2:
@@ -122,7 +151,7 @@ class Network:
             if absent not in (None, 0) and not any(isinstance(one, Entries) for one in relations.matrices.values()):
                 warn(f"{option('absent', absent)} has no effect, since no matrix is sparse. NaN is unobserved.")
             structure = assemble.from_relations(relations, tables, kind, absent, first_number=0)
-        return cls(with_notes(structure, remarks))
+            return cls(finished(structure, said, missing, respondents, remarks))
 
     @classmethod
     def from_networkx(
@@ -132,9 +161,11 @@ class Network:
         nodes: Any = None,
         node_id: str | tuple[str | None, str | None] | None = None,
         kind: Kind | None = None,
-        absent: Any = None,
-        group: str | None = None,
+        absent: Any = UNSAID,
+        group: str | None = UNSAID,
         wave: str | None = None,
+        missing: Mapping[str, Any] | None = None,
+        respondents: str | None = None,
     ) -> Network:
         """Make a network from a graph, with the attributes of its edges and nodes.
 
@@ -146,6 +177,8 @@ class Network:
             absent: Pass 0 if pairs with no edge are non-ties. None: they are unobserved.
             group: An attribute of the edges, as in `Network`.
             wave: Likewise.
+            missing: As in `Network`.
+            respondents: As in `Network`.
 
         Returns:
             The network.
@@ -157,10 +190,11 @@ class Network:
             >>> tl.Network.from_networkx(graph, absent=0)
             <Network: directed, 30 nodes, 671 listed dyads>
         """
+        said, absent, group = what_was_said(kind, absent, group)
         with keeping_remarks() as remarks:
             tables = NodeTables.load(nodes, node_id, ReadOptions(id_columns_of("sender", "receiver", group, wave)))
             structure = assemble.from_graph(graph, "the graph", tables, kind, absent, group, wave)
-        return cls(with_notes(structure, remarks))
+            return cls(finished(structure, said | {"kind"}, missing, respondents, remarks))
 
     @property
     def structure(self) -> Structure:
@@ -241,9 +275,21 @@ def _copy_of(table: Table) -> pd.DataFrame:
     return frame
 
 
-def with_notes(structure: Structure, remarks: list[str]) -> Structure:
-    """Those from reading it stand under the summary of every fit."""
-    return replace(structure, notes=tuple(remark for remark in remarks if isinstance(remark, Note)))
+def what_was_said(kind: str | None, absent: Any, group: Any) -> tuple[set[str], Any, Any]:
+    """The keywords that were given, and the values of `absent` and `group`. A blank `absent`, such as NA, is None."""
+    given = {"kind": kind is not None, "absent": absent is not UNSAID, "group": group is not UNSAID}
+    is_unobserved = absent is UNSAID or absent is None or is_blank(text_of(absent))
+    return set(filter(given.get, given)), None if is_unobserved else absent, None if group is UNSAID else group
+
+
+def finished(structure: Structure, said: set[str], missing: Any, respondents: Any, remarks: list[str]) -> Structure:
+    """The notes from reading it stand under the summary of every fit."""
+    if missing is not None:
+        structure = with_missing(structure, missing)
+    if respondents is not None:
+        structure, said = with_respondents(structure, respondents), said | {"respondents"}
+    notes = tuple(remark for remark in remarks if isinstance(remark, Note))
+    return replace(structure, said=frozenset(said | {"kind"} if structure.table.kind else said), notes=notes)
 
 
 def id_columns_of(*names: str | None) -> tuple[str, ...]:

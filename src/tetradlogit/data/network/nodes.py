@@ -6,18 +6,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from tetradlogit.core.arrays import Ints, factorize, starts_of
+from tetradlogit.core.arrays import Ints, expand_ranges, factorize, starts_of
 from tetradlogit.core.dyads import Side
-from tetradlogit.data.io.cells import Id, likeness
+from tetradlogit.data.io.cells import Id
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.columns import read_variable
 from tetradlogit.data.network.groups import Grouping
 from tetradlogit.data.network.ids import encode_ids, read_ids
 from tetradlogit.data.network.node_table import NodeTable
 from tetradlogit.data.network.variable import Variable
-from tetradlogit.errors import DataError, first_few, option, plural
-from tetradlogit.remarks import note, private, warn
+from tetradlogit.errors import DataError, first_few, option, pass_to_network, plural
+from tetradlogit.limits import check_memory
+from tetradlogit.remarks import doubt, note, private
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,11 @@ class Nodes:
         # The groups of one network would otherwise each read the whole table.
         return read_variable(self.table, column, remember=True).take(self.row)
 
+    def cells(self, column: str, slots: Ints) -> np.ndarray:
+        """Of a column of the node table, as text."""
+        assert self.table is not None and self.row is not None
+        return np.asarray(self.table.frame[column].iloc[self.row[slots]].astype(str).fillna(""), dtype=object)
+
     def in_groups(self, groups: slice) -> Nodes:
         """They are one group, or the waves of one cluster."""
         bounds = self.side.bounds[groups.start : groups.stop + 1]
@@ -59,7 +66,6 @@ def index_nodes(
     named = [(dyads, column) for column in columns]
     if given is None:
         codes, ids = encode_ids(named)
-        _warn_of_twins(ids)
         side, slots, _ = _place(codes, np.zeros(0, dtype=np.int32), len(ids), grouping, by_group=False)
         return Nodes(side, ids), slots
 
@@ -89,12 +95,20 @@ def index_nodes(
         )
     sought = keys if by_group else side.node
     place = np.minimum(np.searchsorted(in_order, sought), len(order) - 1)
-    if len(unknown := np.unique(side.node[in_order[place] != sought])):
+    lacking = np.flatnonzero(in_order[place] != sought)
+    if grouping and len(lacking) and np.isin(side.node[lacking], in_table % len(ids)).all():
+        places = (" ".join(f"{c} {labels[side.group[at]]}" for c, labels in grouping.labels.items()) for at in lacking)
+        names = (f"{node!r} in {where}" for node, where in zip(ids[side.node[lacking]].tolist(), places, strict=True))
+        raise DataError(
+            f"{table.source} has no row for node {first_few(names, len(lacking))}, where it has dyads. Add that row, "
+            "with blanks for what is not known, or delete those dyads."
+        )
+    if len(unknown := np.unique(side.node[lacking])):
         raise DataError(
             f"{dyads.source} names {plural(len(unknown), 'node')} that column {id_column!r} of {table.source} "
             f"lacks{' in their group' if shared else ''}: {first_few(map(repr, ids[unknown].tolist()))}. "
-            f"Its ids are like {first_few(map(repr, ids[in_table[:3] % len(ids)].tolist()))}. Add the nodes, spell "
-            f"the ids alike (007 is not 7), or name the right column with {option('node_id')}."
+            f"Its ids are like {first_few(map(repr, ids[pd.unique(in_table % len(ids))[:3]].tolist()))}. Add the "
+            f"nodes, spell the ids alike (007 is not 7), or name the right column with {option('node_id')}."
         )
     return Nodes(side, ids, table, rows[order[place]], id_column), slots
 
@@ -115,7 +129,7 @@ def _place(
     else:
         used = [grouping.codes.astype(np.int64) * n_nodes + column for column in codes]
         if not by_group:
-            in_table = _unlisted_members(used, in_table, n_nodes, len(grouping))
+            in_table = _unlisted_members(used, in_table, n_nodes, grouping)
         keys, place = factorize(np.concatenate([*used, in_table]))
         slots = [part.astype(np.int32) for part in np.split(place, np.cumsum(list(map(len, used))))[:-1]]
     sizes = np.bincount(keys // n_nodes, minlength=len(grouping) if grouping else 1)
@@ -133,27 +147,36 @@ def _note_loners(codes: list[Ints], ids: np.ndarray, table: Table) -> None:
         note(f"{subject} in no dyad that is listed" + private(f": {first_few(ids[is_alone], count)}") + ".")
 
 
-def _unlisted_members(used: list[Ints], in_table: Ints, n_nodes: int, n_groups: int) -> Ints:
+def _unlisted_members(used: list[Ints], in_table: Ints, n_nodes: int, grouping: Grouping) -> Ints:
     """Where nodes belong that a group's own rows do not name, when the node table does not say."""
-    groups_by_node = np.bincount(factorize(np.concatenate(used))[0] % n_nodes, minlength=n_nodes)
+    n_groups = len(grouping)
+    group, node = np.divmod(factorize(np.concatenate(used))[0], n_nodes)
+    if grouping.keeps_nodes and grouping.cluster is not None:
+        cluster, node = np.divmod(factorize(grouping.cluster[group].astype(np.int64) * n_nodes + node)[0], n_nodes)
+        n_waves = np.bincount(grouping.cluster)
+        member, wave = expand_ranges(starts_of(n_waves)[cluster], n_waves[cluster])
+        return wave.astype(np.int64) * n_nodes + node[member]
+    if grouping.keeps_nodes:
+        if len(node) < n_groups * n_nodes:
+            note("Every node is in every wave, even where it has no tie. A node table with the waves says otherwise.")
+        check_memory(60.0 * n_groups * n_nodes, "Keeping every node in every wave", "Give the node table the waves.")
+        return np.arange(n_groups * n_nodes)
+    groups_by_node = np.bincount(node, minlength=n_nodes)
     share_nodes = len(in_table) and 2 * groups_by_node.sum() > (n_groups + 1) * np.count_nonzero(groups_by_node)
     if share_nodes or n_groups == 1:
         if n_groups > 1 and n_groups * len(in_table) > groups_by_node.sum():
             note("The groups share most nodes, so every node in the node table is in each.")
         return (np.arange(n_groups)[:, None] * n_nodes + in_table).ravel()
+    # Schools that each number their pupils from 1 share ids too, but then the largest has nearly all.
+    if grouping.keeps_nodes is None and (groups_by_node > 1).mean() > 0.25 and np.bincount(group).max() < 0.9 * n_nodes:
+        (column,) = grouping.labels
+        answers = {
+            "the groups are waves": f"{pass_to_network('wave', column)}, in place of {option('group')}",
+            "they have other members": f"give the node table the column {column!r}",
+        }
+        doubt(f"Many nodes are in several values of {column!r}, and it is unclear whether they are in all.", answers)
     if count := int((groups_by_node == 0).sum()):
         note(
             f"Left out: {plural(count, 'node')} in no group's rows. Give the node table the group column to place them."
         )
     return np.zeros(0, dtype=np.int64)
-
-
-def _warn_of_twins(ids: np.ndarray) -> None:
-    if ids.dtype == object:
-        seen: dict[str, object] = {}
-        twins = [f"{seen[likeness(i)]!r} and {i!r}" for i in ids if seen.setdefault(likeness(i), i) != i]
-        if twins:
-            warn(
-                "Ids that differ only in case or spacing, or by a stray stop, are different nodes: "
-                f"{first_few(twins)}. Spell them alike if they are the same."
-            )

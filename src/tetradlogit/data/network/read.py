@@ -17,7 +17,7 @@ from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.sources import read_file
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network import assemble
-from tetradlogit.data.network.network import Network, id_columns_of, with_notes
+from tetradlogit.data.network.network import UNSAID, Network, finished, id_columns_of, what_was_said
 from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.structure import KINDS, build_structure
 from tetradlogit.errors import DataError, check_choice, option
@@ -33,9 +33,11 @@ def read_network(
     nodes: Any = None,
     node_id: str | tuple[str | None, str | None] | None = None,
     kind: Kind | None = None,
-    absent: Any = None,
-    group: str | None = None,
+    absent: Any = UNSAID,
+    group: str | None = UNSAID,
     wave: str | None = None,
+    missing: Mapping[str, Any] | None = None,
+    respondents: str | None = None,
     name: str = "value",
     columns: Sequence[str] | None = None,
     node_columns: Sequence[str] | None = None,
@@ -53,11 +55,13 @@ def read_network(
         receiver: As in `Network`.
         nodes: As in `Network`.
         node_id: As in `Network`.
-        kind: As in `Network`. Default: what the file declares, or "directed".
+        kind: As in `Network`.
         absent: As in `Network`. In a matrix, the value of the cells that are left empty; of several matrices, say
             which: `{"rating": 0}`.
         group: As in `Network`.
         wave: As in `Network`.
+        missing: As in `Network`.
+        respondents: As in `Network`. In a matrix with empty cells, the whole row of such a sender is unobserved.
         name: The name of a variable that the file leaves unnamed.
         columns: Names for the columns of a file that has no header.
         node_columns: The same for the file of nodes.
@@ -84,6 +88,7 @@ def read_network(
         raise DataError(
             f"read_network takes a file's path, not a {type(path).__name__}. For a table, use Network(...)."
         )
+    said, absent, group = what_was_said(kind, absent, group)
     columns, node_columns = ([names] if isinstance(names, str) else names for names in (columns, node_columns))
     options = ReadOptions(id_columns_of(sender, receiver, group, wave), columns, part, encoding, decimal, name, select)
     with keeping_remarks() as remarks:
@@ -94,6 +99,7 @@ def read_network(
             structure = build_structure(content, sender, receiver, tables, declared, absent, group, wave)
         elif not isinstance(content, Relations):
             structure = assemble.from_graph(content, source, tables, kind, absent, group, wave)
+            said.add("kind")
         elif group is not None or wave is not None:
             keyword = option("group" if group else "wave")
             raise DataError(f"{source} holds matrices, and so no column for {keyword}. Use one row a dyad.")
@@ -101,7 +107,10 @@ def read_network(
             raise DataError(f"In {source} a pair with no tie is 0, so {option('absent', absent)} does not apply.")
         else:
             structure = assemble.from_relations(content, tables, kind or content.kind, 0, first_number=1)
-    return Network(with_notes(structure, remarks))
+            if not content.is_sparse and absent is not None:
+                value = next(iter(absent.values()), None) if isinstance(absent, Mapping) else absent
+                structure = replace(structure, empty_cells=value)
+        return Network(finished(structure, said, missing, respondents, remarks))
 
 
 def _content(path: FilePath | Mapping[str, FilePath], options: ReadOptions, expected: Expected) -> tuple[Any, str]:

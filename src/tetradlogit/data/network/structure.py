@@ -17,12 +17,12 @@ from tetradlogit.data.io.layouts.nominations import refuse_nominations
 from tetradlogit.data.io.matrices import cells_of
 from tetradlogit.data.io.table import ROW_NAMES, Table
 from tetradlogit.data.network.columns import read_variable
-from tetradlogit.data.network.groups import Grouping, grouping_columns
+from tetradlogit.data.network.groups import Grouping, grouping_columns, spelt_alike
 from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.nodes import Nodes, index_nodes
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.errors import DataError, check_choice, first_few, name_nodes, on_command_line, option, plural
-from tetradlogit.remarks import note, warn
+from tetradlogit.remarks import note
 
 KINDS = ("directed", "undirected", "bipartite")
 
@@ -30,12 +30,15 @@ KINDS = ("directed", "undirected", "bipartite")
 @dataclass(frozen=True)
 class Structure:
     """Listed dyad i goes from slot sender[i] to slot receiver[i], and is row row[i] of the table.
+    That is -1 for the unobserved pairs of a sender who gave no answer.
 
     An undirected pair stands once, with sender < receiver; `mirror` has its second row, if it has one.
     `groups` has each group's label, by column: that of `group=`, that of `wave=`, or both in that order.
-    `group_rows` has those columns with a row for each group, if some group has no dyad.
+    `group_rows` has those columns with a row for each group.
     `has_only_waves` says that the one column of groups was given as `wave=`.
     `fills` has the values that unlisted pairs take in some columns, where the source defines them.
+    `empty_cells` is the value that the empty cells of a matrix were given.
+    `said` has the keywords that the user gave, and so settled a doubt. A simulated network `is_beyond_doubt`.
     """
 
     kind: str
@@ -53,6 +56,9 @@ class Structure:
     has_only_waves: bool = False
     absent: Any = None
     fills: Mapping[str, float] = field(default_factory=dict)
+    empty_cells: Any = None
+    said: frozenset[str] = frozenset()
+    is_beyond_doubt: bool = False
     notes: tuple[str, ...] = ()
     # Where the last design is kept, under its formula.
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
@@ -63,6 +69,10 @@ class Structure:
     @cached_property
     def frame(self) -> Frame:
         return Frame(self.senders.side, self.receivers.side, self.kind)
+
+    @property
+    def sides(self) -> tuple[Nodes, Nodes]:
+        return self.senders, self.receivers
 
     @property
     def n_groups(self) -> int:
@@ -150,7 +160,11 @@ class Structure:
         Where a column is the same both ways, one row may leave it blank.
         """
         whole = read_variable(self.table, column)
-        variable = whole if len(self) == len(self.table) and self.kind != "undirected" else whole.take(self.row)
+        if self.row.min(initial=0) < 0:
+            whole = replace(whole, values=np.append(whole.values, np.nan))
+        elif len(self) == len(self.table) and self.kind != "undirected":
+            return whole, None
+        variable = whole.take(self.row)
         if self.mirror is None:
             return variable, None
         one, other = variable.values, whole.values[self.mirror]
@@ -160,11 +174,8 @@ class Structure:
 
     def group_variable(self, column: str) -> Variable:
         """A column of groups as it was read, with a value for each group."""
-        if self.group_rows is not None:
-            return read_variable(self.group_rows, column)
-        variable, by_group = self.both_ways(column)[0], np.full(self.n_groups, np.nan)
-        by_group[self.senders.side.group[self.sender]] = variable.values
-        return replace(variable, values=by_group)
+        assert self.group_rows is not None
+        return read_variable(self.group_rows, column)
 
     def refuse_directions(self, name: str, dyads: Ints) -> DataError:
         assert self.mirror is not None
@@ -198,11 +209,11 @@ class Structure:
             receivers=senders if self.receivers is self.senders else self.receivers.in_groups(span),
             sender=self.sender[chosen] - self.senders.side.bounds[span.start],
             receiver=self.receiver[chosen] - self.receivers.side.bounds[span.start],
-            row=np.arange(len(chosen)),
+            row=np.where(row < 0, -1, np.arange(len(chosen))),
             mirror=None if mirror is None else len(chosen) + np.arange(len(chosen)),
             self_ties=self.self_ties[span],
             groups={column: labels[span] for column, labels in list(self.groups.items())[1:]},
-            group_rows=None if self.group_rows is None else self.group_rows.take(span),
+            group_rows=self.group_rows and self.group_rows.take(span),
         )
 
 
@@ -232,14 +243,20 @@ def build_structure(
     if not len(table):
         raise DataError(f"{table.source} has no rows. Give it one row a dyad.")
     if table.kind not in (None, kind):
-        warn(f"{table.source} says that it is {table.kind}, and is read as {kind}. See {option('kind', table.kind)}.")
+        note(f"{table.source} says that it is {table.kind}, and is read as {kind}, as asked.")
     group_columns = grouping_columns(table, group, wave)
     if {*table.names} <= {*roles, *group_columns, "", ROW_NAMES} and "tie" not in table.names:
         note("The dyads have no outcome column, so each has the value 1 in a column called tie.")
         table = table.with_column("tie", 1)
-    # Where unlisted pairs have an outcome, a group needs no row to be observed.
+    sides = nodes.senders, nodes.receivers
+    table, *respelt = spelt_alike([table, *(side.table for side in sides if side)], group_columns)
+    of_senders, of_receivers = (side and replace(side, table=respelt.pop(0)) for side in sides)
+    nodes = nodes._replace(senders=of_senders, receivers=of_receivers)
+    # Where unlisted pairs have an outcome, a group needs no row to be observed, and a node none to be in a wave.
     members = [side.table for side in (nodes.senders, nodes.receivers) if side and absent is not None]
     grouping = Grouping.of(table, group_columns, members) if group_columns else None
+    if grouping and absent is not None:
+        grouping = replace(grouping, keeps_nodes=wave is not None or None)
     if kind == "bipartite":
         senders, (from_slot,) = index_nodes(table, roles[:1], nodes.senders, grouping)
         receivers, (to_slot,) = index_nodes(table, roles[1:], nodes.receivers, grouping)
@@ -263,7 +280,7 @@ def build_structure(
         mirror=None,
         self_ties=self_ties,
         groups=grouping.labels if grouping else {},
-        group_rows=grouping.rows if grouping and grouping.has_empty else None,
+        group_rows=grouping.rows if grouping else None,
         has_only_waves=wave is not None and group is None,
         absent=absent,
     )

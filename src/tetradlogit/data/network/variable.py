@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Floats, distinct_values
-from tetradlogit.data.io.cells import canonical_id, fold, parse_number, text_of, tidy_number
+from tetradlogit.data.io.cells import canonical_id, fold, is_word, parse_number, text_of, tidy_number
 from tetradlogit.data.io.times import DATE, cells_in_days, date_text
-from tetradlogit.errors import DataError, first_few
+from tetradlogit.errors import DataError, first_few, option, suggest
 from tetradlogit.remarks import note, warn
 
 # A spreadsheet keeps 15 digits, so its 1/7 is not quite Python's.
@@ -95,6 +95,22 @@ class Variable:
                     f"code {tidy_number(others[0])}. Give labels alone, as text."
                 )
         return [by_name if number is None else [number] for by_name, number in zip(named, numbers, strict=True)]
+
+    def missing_codes(self, given: Sequence[Any], *, may_lack: bool = False) -> list[float]:
+        """The values that `missing=` names. A word that names none is refused, unless the column `may_lack` it."""
+        found = self.codes_of(given)
+        codes = [code for own in found for code in own]
+        others = [*(self.name_of(at) for at in range(len(self.categories or ())) if at not in codes)]
+        others += [label for code, label in self.labels.items() if code not in codes]
+        for value, own in zip(given, found, strict=True):
+            if own or not is_word(value):
+                continue
+            finding = f"{option('missing')} has {value!r}, which is no value of {self.name!r}."
+            if suggest(value, others, list_all=False) or not (codes or (may_lack and others)):
+                cure = suggest(value, others) or "That column is numeric: give numbers, in a list."
+                raise DataError(f"{finding} {cure}")
+            note(finding)
+        return codes
 
     def as_numbers(self) -> Variable | None:
         """Itself, or the numbers that its categories are; None if they are text."""

@@ -163,7 +163,7 @@ class Deriver:
 
     def _since(self, needed: Input, truth: PairValues, waves: Waves) -> OnPairs:
         counts = truth.since(self.structure.frame, waves, needed.text)
-        note(f"Where its argument was never true, {needed.text} counts as if it had been in the wave before the first.")
+        note(f"Where its argument was never true, {needed.text} counts from the wave before the dyad's own first.")
         if n_blank := int(np.isnan(truth.values).sum()):
             note(f"In {needed.text}, a blank counts as not true ({plural(n_blank, 'dyad')}).")
         return OnPairs.of(counts, Variable(needed.text, counts.values))

@@ -72,31 +72,51 @@ class PairValues:
         )
 
     def since(self, frame: Frame, waves: Waves, term: str) -> PairValues:
-        """The waves since the last value of 1, which must all be written out. The first wave has no such count."""
+        """The waves since the last value of 1, which must all be written out; or since before a dyad's first wave.
+
+        That first wave has no count.
+        """
         is_true = (self.values == 1) & self.known[0][self.sender] & self.known[1][self.receiver]
-        sender, receiver = self.sender[is_true], self.receiver[is_true]
-        group, position = frame.senders.group[sender], np.zeros(frame.n_groups, dtype=np.intp)
-        position[waves.order] = np.arange(len(waves.order))
+        first_sender, first_receiver = self._late_entries(frame, waves, term)
+        sender, receiver = (
+            np.append(first_sender, self.sender[is_true]),
+            np.append(first_receiver, self.receiver[is_true]),
+        )
+        is_entry = np.arange(len(sender)) < len(first_sender)
+        group, place = frame.senders.group[sender], np.argsort(waves.order)
         key = frame.keys("dyad", sender, receiver)
-        order = np.lexsort((position[group], key))
+        order = np.lexsort((~is_entry, place[group], key))
         sender, receiver, group, key = (values[order] for values in (sender, receiver, group, key))
+        is_entry = is_entry[order]
         # Each 1 is the last until the dyad's next, or until its series ends.
-        n_later = np.bincount(waves.series[waves.order])[waves.series[group]] - 1 - waves.rank[group]
-        to_next = np.where(key[1:] == key[:-1], np.diff(position[group]), frame.n_groups)
+        n_later = np.bincount(waves.series)[waves.series[group]] - 1 - waves.rank[group]
+        to_next = np.where(key[1:] == key[:-1], np.diff(place[group]), frame.n_groups)
         n_later[:-1] = np.minimum(n_later[:-1], to_next)
         check_memory(80.0 * n_later.sum(), f"Counting {term}", "Use a rarer condition, or fewer waves.")
-        one, count = expand_ranges(np.ones(len(key), dtype=np.intp), n_later)
-        later = waves.order[position[group[one]] + count]
+        one, ahead = expand_ranges(np.ones(len(key), dtype=np.intp), n_later)
+        later = waves.order[place[group[one]] + ahead]
+        count = waves.position[later] - waves.position[group[one]] + is_entry[one]
         senders, receivers = (
             PairIndex(side.group, side.node)(later, side.node[slots[one]])
             for side, slots in ((frame.senders, sender), (frame.receivers, receiver))
         )
         stays = (senders >= 0) & (receivers >= 0)
         known = waves.rank[frame.senders.group] > 0, waves.rank[frame.receivers.group] > 0
-        never = np.where(known[0], waves.rank[frame.senders.group] + 1.0, np.nan)
-        return PairValues(
-            senders[stays], receivers[stays], count[stays].astype(float), never, known, self.is_undirected
-        )
+        never = np.where(known[0], waves.position[frame.senders.group] + 1.0, np.nan)
+        ends = np.append(senders[stays], first_sender), np.append(receivers[stays], first_receiver)
+        counts = np.append(count[stays], np.full(len(first_sender), np.nan))
+        return PairValues(*ends, counts, never, known, self.is_undirected)
+
+    def _late_entries(self, frame: Frame, waves: Waves, term: str) -> tuple[Ints, Ints]:
+        """The slots of each dyad in its first wave, if that is not the first of its series."""
+        sender, receiver = self.sender, self.receiver
+        if not np.isnan(self.default).all():  # A dyad exists wherever both its nodes do.
+            sender, receiver = _pairs_of_latecomers(frame, waves, term)
+        group, key = frame.senders.group[sender], frame.keys("dyad", sender, receiver)
+        order = np.lexsort((waves.rank[group], waves.series[group], key))
+        is_first = (np.diff(key[order], prepend=-1) != 0) | (np.diff(waves.series[group[order]], prepend=-1) != 0)
+        late = order[is_first & (waves.rank[group[order]] > 0)]
+        return sender[late], receiver[late]
 
     def shared(self, side: Side, term: str) -> tuple[PairValues, int]:
         """The paths i -> k -> j along values of 1, and the number of missing values that were taken for 0.
@@ -119,6 +139,23 @@ class PairValues:
         paths = _two_paths(side, sender[values == 1], receiver[values == 1], term, in_order=self.is_undirected)
         n_blank = int(is_blank.sum()) // (2 if self.is_undirected else 1)
         return PairValues(*paths, 0.0, (has_any[0], has_any[1]), self.is_undirected), n_blank
+
+
+def _pairs_of_latecomers(frame: Frame, waves: Waves, term: str) -> tuple[Ints, Ints]:
+    """In every wave, those that have a node which the first wave of its series lacks."""
+    sides, is_late = (frame.senders, frame.receivers), []
+    first_wave = waves.order[np.searchsorted(waves.series[waves.order], waves.series)]
+    for side in sides:
+        is_late.append(PairIndex(side.group, side.node)(first_wave[side.group], side.node) < 0)
+    found = []
+    for side, other, late in zip(sides, sides[::-1], map(np.flatnonzero, is_late), strict=True):
+        group = side.group[late]
+        check_memory(100.0 * other.sizes[group].sum(), f"Counting {term} for newcomers", "Use fewer nodes or waves.")
+        owner, partner = expand_ranges(other.bounds[group], other.sizes[group])
+        found.append((late[owner], partner))
+    sender, receiver = np.append(found[0][0], found[1][1]), np.append(found[0][1], found[1][0])
+    is_pair = {"directed": sender != receiver, "undirected": sender < receiver}.get(frame.kind, slice(None))
+    return sender[is_pair], receiver[is_pair]
 
 
 def _two_paths(side: Side, sender: Ints, receiver: Ints, term: str, *, in_order: bool) -> tuple[Ints, Ints, Floats]:

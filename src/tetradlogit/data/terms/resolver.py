@@ -12,18 +12,17 @@ from tetradlogit.data.formula.parsing import DERIVED_FUNCTIONS, Input
 from tetradlogit.data.io.cells import fold
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.columns import read_variable
-from tetradlogit.data.network.missing_codes import codes_in_covariate, means_no_answer
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
 from tetradlogit.data.network.variable import Variable, common_codes
-from tetradlogit.data.network.waves import Waves
+from tetradlogit.data.network.waves import Waves, wave_variable
 from tetradlogit.data.terms.computed import compute_argument, why_not_finite
 from tetradlogit.data.terms.derived import Deriver, OnPairs
 from tetradlogit.data.terms.expression import Dependence, Evaluator
 from tetradlogit.data.terms.fitted_inputs import AcrossNodes, FittedInputs
 from tetradlogit.data.terms.inputs import DerivedColumn, DyadColumn, GreatCircle, NodeTerm
 from tetradlogit.errors import DataError, first_few, option, plural, suggest
-from tetradlogit.remarks import note, private, warn
+from tetradlogit.remarks import doubt, note, private, warn
 
 _AFFIRMATIVE = ("1", "yes", "y", "true", "checked", "selected", "ja", "oui", "si")
 
@@ -74,21 +73,8 @@ class Resolver:
         is_numeric = source.meaning is not None and source.meaning.categories is None
         return replace(source, meaning=None) if needed.as_category and is_numeric else source
 
-    def _inspected(self, variable: Variable) -> Variable:
+    def _remarked(self, variable: Variable) -> Variable:
         variable.remark()
-        suspects = codes_in_covariate(variable.values) if variable.categories is None and not variable.unit else []
-        if suspects:
-            warn(
-                f"{variable.name!r} has {first_few(suspects)}, far from its other values, and that is used as a "
-                "number. If it means no answer, leave it blank."
-            )
-        elif labels := [
-            label for code, label in variable.labels.items() if means_no_answer(label) and code in variable.distinct
-        ]:
-            warn(
-                f"{variable.name!r} has {first_few(map(repr, labels))}, and that is used like its other values. If it "
-                "means no answer, leave it blank."
-            )
         return variable
 
     def _dyad_column(self, needed: Input) -> DyadColumn | NodeTerm:
@@ -99,8 +85,8 @@ class Resolver:
             outcome = _as_covariate(self.outcome, needed)
             return DyadColumn(outcome.values, outcome)
         if column in structure.groups:
-            by_sender = structure.group_variable(column).take(structure.senders.side.group)
-            return self._one_sided("of_group", self._inspected(by_sender) if by_sender.unit else by_sender, needed)
+            by_sender = wave_variable(structure, column).take(structure.senders.side.group)
+            return self._one_sided("of_group", self._remarked(by_sender) if by_sender.unit else by_sender, needed)
         n_unlisted = 0 if structure.absent is None else structure.count_pairs() - len(structure)
         if n_unlisted and column in structure.roles:
             nodes = structure.senders if column == structure.roles[0] else structure.receivers
@@ -118,7 +104,7 @@ class Resolver:
         parts = [variable.values] if mirrored is None else [variable.values, mirrored]
         whole = replace(variable, values=np.concatenate([piece for part in parts for piece in (part, [fill])]))
         whole = _in_codes_of(self.in_fit.first_read("dyad", name, whole), whole)
-        whole = _as_covariate(self._inspected(whole), needed)
+        whole = _as_covariate(self._remarked(whole), needed)
         values, *others = np.split(whole.values, len(parts))
         return DyadColumn(values, whole, others[0] if others else None)
 
@@ -146,8 +132,6 @@ class Resolver:
             return NodeTerm(function, *self._indicators(one, other, needed))
         if function != "same":
             return NodeTerm(function, _numbers(one, needed), _numbers(other, needed))
-        if one.doubt:
-            warn(f"{one.doubt} {needed.text} compares them as text.")
         of_senders, of_receivers = common_codes(one, other, one.values, other.values)
         return NodeTerm(function, of_senders, of_receivers)
 
@@ -161,11 +145,13 @@ class Resolver:
                     f"In {needed.text}, node {nodes.ids_of(slots[:1])[0]} has the {noun} {degrees[slots[0]]:g}. Give "
                     "latitude first, from -90 to 90 degrees, and then longitude; leave unknown places blank."
                 )
-        if np.nanmax(np.abs(latitude), initial=0) <= np.pi / 2 and np.nanmax(np.abs(longitude), initial=0) <= np.pi:
-            warn(
-                f"{needed.text} takes degrees, and these put every node in the Gulf of Guinea. If they are radians, "
-                "convert them with np.degrees()."
-            )
+        if np.nanmax(np.abs(latitude), initial=0) <= np.pi / 2 and np.nanmax(np.abs(longitude), initial=0) <= 2 * np.pi:
+            lat, lon = (str(part.argument and part.argument.text) for _, part in needed.argument.inputs)
+            answers = {
+                "they are radians": f"write great_circle(np.degrees({lat}), np.degrees({lon}))",
+                "they are degrees": f"write great_circle({lat}, {lon} + 20), which has the same distances",
+            }
+            doubt(f"{needed.text} takes degrees, and these put every node in the Gulf of Guinea.", answers)
         # One place has one longitude, so that its nodes are exactly 0 km apart.
         longitude = np.where(np.abs(latitude) == 90, 0 * longitude, longitude - 360 * (longitude >= 180))
         return np.asarray(np.radians(latitude) + 1j * np.radians(longitude))
@@ -203,7 +189,7 @@ class Resolver:
             # same() asks only whether two new values are equal, and so may meet labels that the fit did not.
             if not (needed.function == "same" and needed.argument.code == placeholder):
                 variable = _in_codes_of(first, variable)
-            variables[placeholder] = self._inspected(variable)
+            variables[placeholder] = self._remarked(variable)
             if len(blank := np.unique(nodes.side.node[np.isnan(variable.values)])):
                 noun = self._side(nodes) if self.structure.frame.kind == "bipartite" else "node"
                 note(
@@ -226,7 +212,7 @@ class Resolver:
         columns = {name: variable.values[known] for name, variable in variables.items()}
         variable, dependence = compute_argument(needed, evaluator, columns, "node")
         if dependence is Dependence.ROW_ORDER:
-            warn(depends_on_order(needed.text, is_defined=not np.isnan(variable.values).any()))
+            raise depends_on_order(needed.text)
         if (
             evaluator.has_statistics
             and self.structure.kind == "bipartite"
@@ -250,15 +236,11 @@ class Resolver:
         return np.concatenate([slots for side, slots in ends if side is nodes])
 
 
-def depends_on_order(term: str, *, is_defined: bool) -> str:
-    """A warning; or an error, if the term also leaves some rows blank, as shift() does."""
-    message = (
+def depends_on_order(term: str) -> DataError:
+    return DataError(
         f"The term {term} depends on the order of the rows, which are sorted and thinned before a fit. Compute that "
         "column beforehand, or use lag() for an earlier wave."
     )
-    if not is_defined:
-        raise DataError(message)
-    return message
 
 
 def _in_codes_of(first: Variable, variable: Variable) -> Variable:

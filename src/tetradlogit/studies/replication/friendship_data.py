@@ -59,8 +59,8 @@ def load_friendship(path: FilePath, wave: int | None = None) -> Network:
         ends = {"wave": number, "sender": sender + 1, "receiver": receiver + 1}
         parts.append(pd.DataFrame(ends | {"rating": pd.Series(codes).map(_RATING_BY_CODE)}))
     if wave is None:
-        return Network(pd.concat(parts), nodes=nodes, group="wave")
-    return Network(parts[0].drop(columns="wave"), nodes=nodes)
+        return Network(pd.concat(parts), nodes=nodes, absent=None, group="wave")
+    return Network(parts[0].drop(columns="wave"), nodes=nodes, absent=None)
 
 
 def _read_files(path: Path, names: list[str]) -> dict[str, bytes]:

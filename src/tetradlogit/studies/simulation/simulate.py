@@ -312,7 +312,8 @@ def _structure(sizes: Sequence[int], shape: _Shape, kind: str, sender: Ints, rec
     nodes = [Table(pd.DataFrame(shape.ids(size)), "the simulated nodes") for size in sizes]
     senders, *receivers = (NodeTable(table, "node", is_given=False) for table in nodes)
     tables = NodeTables(senders, receivers[0] if receivers else None, is_pair=kind == "bipartite")
-    return build_structure(dyads, "sender", "receiver", tables, kind, **{name: name for name in groups})
+    structure = build_structure(dyads, "sender", "receiver", tables, kind, **{name: name for name in groups})
+    return replace(structure, is_beyond_doubt=True, said=frozenset(["kind"]))
 
 
 def _with_attributes(structure: Structure, columns: list[Columns]) -> Structure:

@@ -14,9 +14,6 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from tetradlogit.errors import first_few
-from tetradlogit.remarks import warn
-
 # For each data frame among the arguments of reticulate's call: its logical columns, by place, as 0, 1 and 2 for NA.
 # reticulate keeps them in `dots`, or in later releases in `call_args`. Those of an outer call may still be under
 # evaluation, and reading them would fail.
@@ -30,24 +27,22 @@ _ASK = """local({
   frames <- Filter(function(d) any(vapply(d, is.logical, TRUE)), frames_in(mget(holders(innermost), innermost)))
   paste0("[", paste(vapply(frames, describe, ""), collapse = ","), "]")
 })"""
+_LOST = "If it came from R, any NA in it has become TRUE or FALSE on the way."
 
 
-def with_logical_gaps(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+def with_logical_gaps(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
+    """And the columns of which R could not say where they were."""
     if "rpycall" not in sys.modules:
-        return frame
+        return frame, {}
     if not (logical := [place for place, dtype in enumerate(frame.dtypes) if dtype == np.dtype(bool)]):
-        return frame
+        return frame, {}
     for columns in _logical_columns_in_r():
         if list(columns) == logical and all(_agree(columns[at], frame.iloc[:, at].to_numpy()) for at in logical):
             frame = frame.copy(deep=False)
             for place, codes in columns.items():
                 frame.isetitem(place, pd.arrays.BooleanArray(codes == 1, codes == 2))
-            return frame
-    warn(
-        f"If {name} came from R, any NA in {first_few(frame.columns[logical])} has become TRUE or FALSE on the way. "
-        "To keep them missing, convert logical columns with as.integer()."
-    )
-    return frame
+            return frame, {}
+    return frame, {str(name).strip(): _LOST for name in frame.columns[logical]}
 
 
 def _agree(codes: np.ndarray, values: np.ndarray) -> bool:
