@@ -105,8 +105,7 @@ class ByHand:
         return {key: value for key, value in values.items() if key in self.names["y"] and is_pair(self.kind, *key[1:])}
 
     def lag(self, values, steps=1):
-        waves = sorted(self.members)
-        later = dict(zip(waves, waves[steps:], strict=False))
+        later = {wave: wave + steps for wave in self.members if wave + steps in self.members}
         return Values(
             {
                 (later[wave], *who): value

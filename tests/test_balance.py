@@ -7,22 +7,22 @@ from hypothesis import given, strategies as st
 import tetradlogit as tl
 from tetradlogit.core.arrays import factorize, sort_order
 from tetradlogit.core.dyads import Side
-from tetradlogit.core.tetrad.cohorts import Cohorts
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.engines.ties.plan import Plan
 from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.layers import Layers
+from tetradlogit.core.tetrad.subsamples import Subsamples
 from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.specification import Specification
 
 
 @given(st.lists(st.integers(2, 200), min_size=1, max_size=4), st.floats(1, 50), st.floats(1, 10))
-def test_cohorts_nest_and_weigh_as_much_as_all_the_pairs(sizes, most_cohorts, factor):
+def test_subsamples_nest_and_weigh_as_much_as_all_the_pairs(sizes, most_subsamples, factor):
     senders = Side(np.cumsum([0, *sizes]), np.arange(sum(sizes)))
-    cohorts = Cohorts.cut(senders, most_cohorts)
-    larger = cohorts.merged(factor)
-    assert set(senders.bounds) <= set(larger.bounds) <= set(cohorts.bounds)
-    for sample in (cohorts, larger):
+    subsamples = Subsamples.cut(senders, most_subsamples)
+    larger = subsamples.merged(factor)
+    assert set(senders.bounds) <= set(larger.bounds) <= set(subsamples.bounds)
+    for sample in (subsamples, larger):
         assert sample.weights @ (sample.sizes * (sample.sizes - 1)) == pytest.approx(sum(n * (n - 1) for n in sizes))
 
 

@@ -378,6 +378,7 @@ def test_equal_groups_by_node_has_power_with_more_restrictions_than_nodes(jump):
 
 @settings(max_examples=8)
 @given(st.integers(0, 2**32), st.sampled_from(["directed", "undirected", "bipartite"]), st.booleans())
+@pytest.mark.slow
 def test_no_check_depends_on_the_order_of_the_rows_or_the_names_of_the_nodes(seed, kind, is_sparse):
     rng, dyads = np.random.default_rng(seed), drifting(16, 3, 0.5, seed)
     if is_sparse:  # Several nodes then have no tie, and only their covariates tell them apart.

@@ -97,7 +97,7 @@ def test_groups():
         ("--by-group", "Pass --group"),
         ("--nodes nowhere.csv", "There is no file"),
         ("--matrix distance", "NAME=VALUE"),
-        (f"--save {shlex.quote(str(RATINGS))}", "already an input"),
+        (f"--save {shlex.quote(str(RATINGS))}", "is an input"),
     ],
 )
 def test_bad_input(flags, message):

@@ -193,7 +193,7 @@ def test_everything_follows_the_clusters(firms, tmp_path):
     assert all(fit.to_dict()["cluster"] == "firm" for fit in tl.compare(FORMULA, firms, cluster="firm").values())
     result.save(tmp_path / "fit.json")
     loaded = tl.load(tmp_path / "fit.json")
-    assert loaded.summary() == result.summary() and "firm" in loaded.summary()
+    assert loaded.summary() == result.summary().page.without_names().text() and "firm" in loaded.summary()
     table = str(tl.table(loaded))
     assert "firm" in table
     assert [row.split()[-2] for row in table.splitlines() if "Clusters" in row] == ["5"]

@@ -101,12 +101,10 @@ def fit(formula, dyads, nodes=None, **options):
 @pytest.mark.parametrize(
     "relabel",
     [
-        lambda wave: wave.map({1: "9", 2: "10", 4: "11", 5: "100"}),
+        lambda wave: wave.map({1: "9", 2: "10", 4: "12", 5: "13"}),
         lambda wave: pd.to_datetime("2019-11-01") + pd.to_timedelta(40 * wave, "D"),
-        lambda wave: wave.map({1: "2019-12-01", 2: "2020-01-01", 4: "2020-02-01", 5: "2020-03-01"}),
-        lambda wave: pd.Categorical.from_codes(
-            wave.rank(method="dense").astype(int) - 1, ["spring", "summer", "autumn", "a year on"], True
-        ),
+        lambda wave: wave.map({1: "2019-12-01", 2: "2020-01-01", 4: "2020-03-01", 5: "2020-04-01"}),
+        lambda wave: pd.Categorical.from_codes(wave - 1, ["spring", "summer", "autumn", "winter", "a year on"], True),
     ],
     ids=["numerals", "dates", "dates as text", "declared order"],
 )
@@ -117,9 +115,9 @@ def test_waves_follow_their_own_order_and_not_the_rows_or_the_alphabet(panel, re
 
 def test_uneven_waves_and_dyads_with_no_past_are_reported(panel):
     result = fit("y ~ lag(y)", panel[0])
-    assert any("unevenly spaced" in note and "2 for 4" in note for note in result.notes)
+    assert any("skipped before 4" in note for note in result.notes)
     assert result.to_dict()["dropped_dyads"]["missing lag(y)"] == panel[0]["y"].count() - result.nobs
-    assert not any("unevenly" in note for note in fit("y ~ lag(y)", panel[0].query("wave > 2")).notes)
+    assert not any("skipped" in note for note in fit("y ~ lag(y)", panel[0].query("wave > 2")).notes)
 
 
 def test_levels_and_missing_apply_inside_the_terms(panel):
@@ -164,7 +162,11 @@ def test_terms_that_the_network_cannot_have(panel):
     dyads, wave = panel[0], panel[0].query("wave == 1")
     for formula, network, message in (
         ("y ~ lag(x)", tl.Network(wave), "needs waves"),
-        ("y ~ lag(x)", tl.Network(dyads.assign(wave=dyads["wave"].map("w{}".format)), group="wave"), "text with none"),
+        (
+            "y ~ lag(x)",
+            tl.Network(dyads.assign(wave=dyads["wave"].map(dict(enumerate("abcdef")))), group="wave"),
+            "text with none",
+        ),
         ("y ~ reverse(x)", tl.Network(wave, kind="bipartite"), "bipartite"),
         ("y ~ shared(x > 0)", tl.Network(wave, kind="bipartite"), "bipartite"),
         ("y ~ reverse(x)", tl.Network(wave.query("sender < receiver"), kind="undirected"), "its own reverse"),
@@ -184,7 +186,7 @@ def test_notes_say_what_the_slopes_now_mean(panel):
     back = panel[0].rename(columns={"sender": "receiver", "receiver": "sender", "y": "back"}).drop(columns="x")
     merged = panel[0].merge(back, how="left")
     for column in (merged["back"], merged["back"].fillna(0), merged["back"] >= 2):
-        assert says("'t' is the outcome of the reverse dyad", "y ~ x + t", merged.assign(t=column))
+        assert says("'t' is reverse(y)", "y ~ x + t", merged.assign(t=column))
     assert not says("reverse", "y ~ t", merged.assign(t=merged["x"] > 0))
 
 
@@ -201,7 +203,7 @@ def test_groups_margins_and_predictions_take_the_lag_from_the_whole_network(pane
         ours.predict(tl.Network(few.assign(y=0), group="wave"))
     tables = [tl.fit_by_group(f"y ~ {term} + x", tl.Network(merged, group="wave")) for term in ("lag(y)", "past")]
     np.testing.assert_allclose(tables[0]["Estimate"], tables[1]["Estimate"], rtol=1e-7)
-    assert tables[0]["Estimate"].notna().sum() == 6
+    assert tables[0]["Estimate"].notna().sum() == 4
 
 
 @pytest.mark.parametrize("first_is_informative", [True, False])

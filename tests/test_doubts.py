@@ -204,8 +204,10 @@ class TestRows:
         matrix = dyads.pivot(index="sender", columns="receiver", values="y").rename(
             index="n{}".format, columns="n{}".format
         )
-        with pytest.raises(tl.DataError, match="Add the ids as a column"):
+        with pytest.raises(tl.DataError, match="pass node_id='position'"):
             tl.Network.from_arrays({"y": matrix}, nodes=nodes[["g"]])
+        in_order = tl.Network.from_arrays({"y": matrix}, nodes=nodes[["g", "z"]], node_id="position")
+        assert_same_fit(tl.fit(OF_NODES, in_order), fit(dyads, nodes))
         network = tl.Network.from_arrays({"y": matrix}, nodes=nodes.assign(node=nodes["node"].map("n{}".format))[::-1])
         assert_same_fit(tl.fit(OF_NODES, network), fit(dyads, nodes))
 

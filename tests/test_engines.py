@@ -50,6 +50,7 @@ HARD = {
 
 
 @pytest.mark.parametrize("name", HARD)
+@pytest.mark.slow
 def test_fast_routes_match_the_direct_one(name):
     network, truth = tl.simulate(380 if name in ("large slopes", "10 levels") else 240, **HARD[name])
     assert_close_to_direct(truth.formula, network)
@@ -94,6 +95,7 @@ def test_each_rule_keeps_its_promised_error():
     ("bound", "dtype"),
     [(zolotarev.RELATIVE_ERROR, np.float64), (zolotarev.ROUGH_ERROR, np.float64), (zolotarev.SINGLE_ERROR, np.float32)],
 )
+@pytest.mark.slow
 def test_each_rule_by_range_keeps_its_promised_error(bound, dtype, multiple):
     rules = zolotarev.rules_by_range(bound, multiple, dtype)
     assert not (rules.size % multiple).any()
@@ -225,6 +227,7 @@ def test_a_hundred_cutoffs():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+@pytest.mark.slow
 def test_progress_shows_and_an_interrupt_stops_the_fit():
     code = "import tetradlogit as tl; n, t = tl.simulate(1500); tl.fit(t.formula, n, progress=True); print('finished')"
     with subprocess.Popen(

@@ -55,6 +55,7 @@ def processes():
 
 @pytest.mark.parametrize(("design", "method"), [(DENSE, "exact"), (DENSE, "sampled"), (SPARSE, "sampled")])
 @pytest.mark.parametrize("vcov", ["dyad", "node"])
+@pytest.mark.slow
 def test_every_executor_gives_the_threaded_result(client, processes, design, method, vcov):
     network, truth = tl.simulate(**design)
     options = {"method": method, "vcov": vcov}
@@ -97,6 +98,7 @@ def test_killed_workers_change_nothing(client, monkeypatch, n_killed):
     assert_same_fit(result, tl.fit(truth.formula, network), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_monte_carlo_is_the_same_on_any_executor(client, processes):
     client.wait_for_workers(2)
     tables = [
@@ -106,6 +108,7 @@ def test_monte_carlo_is_the_same_on_any_executor(client, processes):
         pd.testing.assert_frame_equal(table, tables[0], check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_a_scheduler(client, tmp_path):
     network, _ = tl.simulate(90, slopes={"x": 1})
     network.dyads.to_csv(tmp_path / "dyads.csv", index=False)

@@ -1,7 +1,5 @@
 """What each format declares is honoured, and what is not read is named."""
 
-from contextlib import nullcontext
-
 import networkx as nx
 import numpy as np
 import openpyxl
@@ -138,8 +136,8 @@ class TestFilesFromR:
     @pytest.mark.parametrize(("node_part", "club"), [("people", "club"), ("club", "club"), ("drink", "drink1")])
     def test_parts_of_a_workspace(self, plain, part, node_part, club):
         path = FROM_R / "workspace.rda"
-        with nullcontext() if node_part == "people" else pytest.warns(tl.TetradLogitWarning, match="no column of ids"):
-            network = tl.read_network(path, part=part, nodes=path, node_part=node_part)
+        node_id = None if node_part == "people" else "position"
+        network = tl.read_network(path, part=part, nodes=path, node_part=node_part, node_id=node_id)
         assert_same_fit(tl.fit(f"value ~ same({club})", network), tl.fit("y ~ same(club)", plain))
 
     def test_variables_are_found_by_their_names(self, plain):

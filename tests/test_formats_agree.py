@@ -34,6 +34,7 @@ def sampled_from_ties(network, keeps_order=True):
 @pytest.mark.parametrize("form", TABLES)
 @few
 @seeds
+@pytest.mark.slow
 def test_tables(tmp_path_factory, form, seed):
     study, folder, rng = Study.draw(seed), tmp_path_factory.mktemp("tables"), np.random.default_rng(seed)
     write, keeps_order = TABLES[form]
@@ -61,6 +62,7 @@ def test_matrices_and_graphs(tmp_path_factory, form, seed):
 @pytest.mark.parametrize("form", TIES)
 @few
 @seeds
+@pytest.mark.slow
 def test_lists_of_ties(tmp_path_factory, form, seed):
     study, folder = Study.draw(seed), tmp_path_factory.mktemp("ties")
     network, expected = TIES[form](study, folder), by_hand(study, 6)

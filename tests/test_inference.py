@@ -22,7 +22,7 @@ def test_tidy_table(clean):
     )
     np.testing.assert_allclose(clean.conf_int(0.9).T, stats.t.interval(0.9, clean.df, clean.params, clean.std_errors))
     np.testing.assert_allclose(clean.odds_ratios(), np.exp(table.iloc[:, [0, 4, 5]]))
-    with pytest.raises(tl.DataError, match="between 0 and 1"):
+    with pytest.raises(tl.DataError, match=r"between 0.5 and 1"):
         clean.conf_int(95)
 
 

@@ -116,7 +116,7 @@ def test_non_respondents_are_unobserved(roster, read, students, ratings, expecte
 def test_blank_non_ties(roster, read, students, expected, tmp_path):
     text = roster.astype(object).mask(roster.isna(), "NA").mask(roster == 0, "").to_csv()
     assert_same_fit(tl.fit(FORMULA, read(text, nodes=students, absent=0)), expected())
-    with pytest.warns(tl.TetradLogitWarning, match="Blanks count as unobserved.*pass absent=0"):
+    with pytest.raises(tl.DataError, match="fill the blanks with 0, or pass absent=0"):
         tl.fit(FORMULA, read(text, nodes=students))
 
 

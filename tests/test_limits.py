@@ -80,6 +80,7 @@ def test_a_limit_on_the_address_space_is_known():
     assert 0.5 * GB < int(done.stdout) < GB
 
 
+@pytest.mark.slow
 def test_the_buffers_of_the_kernels_count():
     code = """
 import numpy as np, tetradlogit as tl
@@ -166,6 +167,7 @@ def workbook(path, ratings, change):
     return path
 
 
+@pytest.mark.slow
 def test_a_stray_far_cell_is_named_and_a_packed_giant_is_sized(ratings, tmp_path):
     paths = [
         workbook(tmp_path / f"{cell}.xlsx", ratings, lambda book, cell=cell: book.active.__setitem__(cell, "x"))

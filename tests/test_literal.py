@@ -70,6 +70,7 @@ def test_etle(kind):
 
 
 @pytest.mark.parametrize("effects", ["flexible", "additive", "sender"])
+@pytest.mark.slow
 def test_separation_is_found_exactly_when_it_exists(effects):
     outcomes = [
         check_against_literal(

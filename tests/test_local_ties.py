@@ -174,6 +174,7 @@ def test_a_sample_is_near_the_exact_fit(local, options):
 
 
 @pytest.mark.parametrize("make", local_networks.LOCAL)
+@pytest.mark.slow
 def test_the_draws_are_in_proportion_to_the_ties(make):
     network, formula, slopes = make(5000)
     result = tl.fit(formula, network, method="sampled", sampling_share=0.2)
@@ -314,7 +315,7 @@ def test_great_circle_names_bad_coordinates(cities):
         tl.fit("y ~ great_circle(lat)", network)
     with pytest.raises(tl.DataError, match="'long', which the node table lacks"):
         tl.fit("y ~ great_circle(lat, long)", network)
-    with pytest.warns(tl.TetradLogitWarning, match="If they are radians"):
+    with pytest.raises(tl.DataError, match="If they are radians"):
         tl.fit("y ~ great_circle(np.radians(lat), np.radians(lon))", network)
     blank = tl.fit("y ~ great_circle(lat, lon)", tl.Network(dyads, nodes=nodes.assign(lon=nodes["lon"].drop(3))))
     assert blank.nobs == 29 * 28

@@ -171,6 +171,7 @@ def test_a_quick_fit_is_the_fit_in_double_precision(monkeypatch, last_passes, na
 
 
 @pytest.mark.parametrize("vcov", ["dyad", "node"])
+@pytest.mark.slow
 def test_with_many_pairs_single_precision_gives_the_estimate_too(monkeypatch, last_passes, vcov):
     (network, truth), carried, carry = tl.simulate(460), [], quick._with_details_carried
     monkeypatch.setattr(quick, "_with_details_carried", lambda *given: carried.append(1) or carry(*given))
@@ -186,6 +187,7 @@ def test_with_many_pairs_single_precision_gives_the_estimate_too(monkeypatch, la
 
 
 @pytest.mark.parametrize(("more", "is_sampled"), [("", True), (" + I(x * (of_receiver(node) < 20))", False)])
+@pytest.mark.slow
 def test_the_receivers_information_is_sampled_only_where_each_has_a_small_share(monkeypatch, more, is_sampled):
     network, truth = tl.simulate(400)
     expected = tl.fit(truth.formula + more, network)

@@ -230,6 +230,7 @@ def test_margins_of_the_fixed_effects_logit_need_its_correction(clean, classroom
 
 @pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")
 @pytest.mark.parametrize(("kind", "kept_bytes"), [("directed", 1e9), ("undirected", 0), ("bipartite", 1e9)])
+@pytest.mark.slow
 def test_streaming_over_unlisted_pairs_changes_nothing(monkeypatch, kind, kept_bytes):
     dense, truth = tl.simulate(30, kind=kind, n_groups=2, slopes={"same(g)": 1, "absdiff(z)": -0.5}, missing_share=0.03)
     nodes = [

@@ -69,7 +69,7 @@ class TestCovariates:
         )
         refused(
             "infinite or undefined",
-            changed(ratings, "desk_distance", -1),
+            changed(ratings, "desk_distance", -0.5),
             students,
             "rating ~ log(desk_distance)",
         )
@@ -98,10 +98,9 @@ class TestCovariates:
         refused("needs numbers", ratings, students, "rating ~ absdiff(gender)")
 
     def test_codes_in_attributes(self, ratings, students, clean):
-        with pytest.warns(tl.TetradLogitWarning, match="-999, far from"):
+        with pytest.raises(tl.DataError, match="-999, which looks like a code"):
             fit(ratings, changed(students, "grade", -999))
-        with pytest.warns(tl.TetradLogitWarning, match="NA is read as one of them"):
-            assert_same_fit(fit(ratings, students.replace({"F": "NA", "M": "EU"})), clean)
+        assert_same_fit(fit(ratings, students.replace({"F": "NA", "M": "EU"})), clean)
         assert_same_fit(fit(ratings, students.assign(gender=2**60 + (students["gender"] == "F"))), clean)
 
     @pytest.mark.parametrize(

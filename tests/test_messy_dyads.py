@@ -89,8 +89,8 @@ class TestIds:
         assert_same_fit(fit(ratings, students.iloc[:, ::-1], network={"node_id": "student"}), clean)
 
     def test_ids_that_differ_in_case(self, ratings):
-        with pytest.warns(tl.TetradLogitWarning, match="'S01' and 's01'"):
-            tl.Network(changed(ratings, "sender", "s01"))
+        with pytest.raises(tl.DataError, match="'S01' and 's01'"):
+            fit(changed(ratings, "sender", "s01"), None, "rating ~ desk_distance")
 
     def test_isolates_count_when_absent_is_zero(self, ratings, students):
         loner = pd.DataFrame({"student": ["S31"], "gender": "F", "grade": 7.0})
@@ -123,7 +123,7 @@ class TestDyads:
 
     def test_a_list_of_ties(self, ratings, students):
         ties, formula = ratings.query("rating != 0"), "rating ~ same(gender)"
-        with pytest.warns(tl.TetradLogitWarning, match="pass absent=0"):
+        with pytest.raises(tl.DataError, match="pass absent=0"):
             fit(ties, students, formula)
         assert_same_fit(fit(ties, students, formula, {"absent": 0}), fit(ratings, students, formula))
         refused("'desk_distance' is known only for listed", ties, students, network={"absent": 0})
@@ -141,8 +141,7 @@ class TestDyads:
         assert_same_fit(fit(both_ways, students, network=undirected), fit(once, students, network=undirected))
         with pytest.warns(tl.TetradLogitWarning, match='kind="undirected"'):
             fit(both_ways, students)
-        with pytest.warns(tl.TetradLogitWarning, match="one direction only"):
-            fit(once, students)
+        assert fit(once, students).nobs == once["rating"].count()
         refused("'rating' differs between the two directions", ratings, students, network=undirected)
         refused("which node comes first", once, students, "rating ~ desk_distance:of_sender(grade)", undirected)
 
@@ -151,7 +150,7 @@ class TestDyads:
         nodes = pd.concat([students.assign(wave="b", grade=students["grade"] * 2), students.assign(wave="a")])
         table = tl.fit_by_group(CLASSROOM, tl.Network(dyads, nodes=nodes, group="wave"))
         np.testing.assert_allclose(table["Estimate"], [*clean.params, *clean.params * [1, 0.5, 1]])
-        refused("lacks in their group", dyads, nodes[1:], network={"group": "wave"})
+        refused("no row for node 'S01' in wave b", dyads, nodes[1:], network={"group": "wave"})
 
     @pytest.mark.parametrize("waves", [True, False])
     def test_who_belongs_to_a_group_of_ties(self, ratings, students, waves):

@@ -43,13 +43,13 @@ class TestOutcomes:
 
     def test_a_word_among_numbers(self, ratings, students, clean):
         ratings["rating"] = ratings["rating"].astype(object).fillna("refused")
-        refused("looks numeric but holds 'refused' .rows", ratings, students)
+        refused("pass missing=..refused", ratings, students)
         assert_same_fit(fit(ratings, students, missing="refused"), clean)
 
     @pytest.mark.parametrize("code", [9, 99, -999])
-    def test_a_lone_code_gets_a_warning(self, ratings, students, clean, code):
+    def test_a_lone_code_is_refused(self, ratings, students, clean, code):
         ratings = ratings.fillna(code)
-        with pytest.warns(tl.TetradLogitWarning, match=rf"missing=\[{code}\]"):
+        with pytest.raises(tl.DataError, match=rf"missing=\[{code}\]"):
             fit(ratings, students)
         assert_same_fit(fit(ratings, students, missing=[code]), clean)
 

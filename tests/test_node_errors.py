@@ -136,7 +136,7 @@ def test_by_group_compare_tables_and_studies(by_node, classroom):
 
 def test_command_line(by_node, classroom, tmp_path):
     arguments = "fit", RATINGS, "--nodes", STUDENTS, "--formula", CLASSROOM, "--vcov", "node"
-    files = "--node-influence", tmp_path / "nodes.csv", "--report", tmp_path / "report.html"
+    files = "--node-influence", tmp_path / "nodes.csv", "--report", tmp_path / "report.html", "--report-names"
     assert json.loads(command(*arguments, *files, "--format", "json").stdout)["df"] == by_node.df.to_dict()
     np.testing.assert_allclose(pd.read_csv(tmp_path / "nodes.csv", index_col="node"), by_node.node_influence())
     assert "most influential nodes" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -175,7 +175,7 @@ def test_a_term_that_one_node_identifies_has_no_error(kind, how, tmp_path):
     with pytest.raises(tl.DataError, match="no standard error"):
         result.wald_test()
     result.save(tmp_path / "fit.json")
-    assert tl.load(tmp_path / "fit.json").summary() == result.summary()
+    assert tl.load(tmp_path / "fit.json").summary() == result.summary().page.without_names().text()
     assert result.to_dict()["std_errors"]["x1"] is None
 
 

@@ -16,9 +16,9 @@ from pyarrow import feather
 from support import capped, command, need_programs
 
 import tetradlogit as tl
+from tetradlogit.data.design.missing_codes import codes_among
 from tetradlogit.data.formula import parsing
 from tetradlogit.data.io.times import cells_in_days
-from tetradlogit.data.network.missing_codes import negative_codes
 from tetradlogit.limits import MAX_NESTING
 
 POLISH, WESTERN = ["Łukasz", "Michał", "Dvořák"], ["Côte d\N{RIGHT SINGLE QUOTATION MARK}Ivoire", "Šibenik", "Cœur"]
@@ -217,7 +217,7 @@ def test_minus_nine_among_amounts(formula, options):
     flow = np.exp(3 + dyads["x"] + rng.logistic(size=len(dyads))).round(2) * (rng.random(len(dyads)) > 0.3)
     nodes = pd.DataFrame({"id": range(26), "troops": np.where(np.arange(26) < 5, -9, rng.integers(0, 600, 26))})
     network = tl.Network(dyads.assign(flow=flow.mask(rng.random(len(dyads)) < 0.25, -9)), nodes=nodes)
-    with pytest.warns(tl.TetradLogitWarning, match=r"has -9, .* no answer"):
+    with pytest.raises(tl.DataError, match=r"has -9, .* no answer"):
         tl.fit(formula, network, **options)
 
 
@@ -225,7 +225,7 @@ def test_minus_nine_among_amounts(formula, options):
     "values", [range(-1, 8), range(-10, 11), range(-5, 40, 5), np.arange(-0.5, 40), [-1, 0, 1], range(-2, 12)], ids=str
 )
 def test_a_scale_that_goes_below_zero_has_no_code(values):
-    assert negative_codes(np.tile(np.array(values, dtype=float), 20)) == []
+    assert codes_among(np.tile(np.array(values, dtype=float), 20)) == []
 
 
 @pytest.mark.parametrize(
@@ -257,7 +257,7 @@ def test_a_date_in_a_condition_may_be_spelt_as_in_the_file():
 
 def test_a_label_with_a_stray_stop_is_noticed():
     nodes = {"id": range(14), "dept": ["Sales.", *["Legal", "Sales"] * 6, "Legal"]}
-    with pytest.warns(tl.TetradLogitWarning, match=r"stray stop.*'Sales', 'Sales\.'"):
+    with pytest.raises(tl.DataError, match=r"stray sign.*'Sales' and 'Sales\.'"):
         tl.fit("y ~ same(dept)", tl.Network(all_pairs(14), nodes=nodes))
 
 
@@ -312,7 +312,7 @@ def test_a_wave_with_members_and_no_tie_is_all_zeros(ties, names, group):
         rows, people = (
             table.assign(wave=pd.Series(names).array[table["wave"].to_numpy()]) for table in (rows, members)
         )
-        network = tl.Network(rows, nodes=people, group=group, wave="wave", absent=0)
+        network = tl.Network(rows, nodes=people, group=group, wave="wave", absent=0, respondents="all")
         return tl.fit("y ~ same(g) + lag(y)", network), tl.fit_by_group("y ~ same(g)", network)
 
     (result, groups), (expected, expected_groups) = fitted(dyads), fitted(one_zero)
@@ -370,6 +370,7 @@ def one_to_n(name):
     ("name", "write"),
     [("rows.parquet", many_rows), ("rows.feather", many_rows), ("text.parquet", one_long_text), ("n.rds", one_to_n)],
 )
+@pytest.mark.slow
 def test_a_small_file_is_sized_before_it_expands(name, write):
     write(name)
     done = capped("-m", "tetradlogit", "describe", name, seconds=60)

@@ -43,6 +43,7 @@ def test_a_read_only_file_is_left_alone(clean, tmp_path):
     assert path.read_text() == "final"
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_old_file_and_says_why(tmp_path):
     (path := tmp_path / "fit.json").write_text("old")
     done = capped(*FIT, "--save", path, file_size=200)
@@ -57,6 +58,7 @@ def test_a_full_disk_leaves_the_old_file_and_says_why(tmp_path):
 @pytest.mark.parametrize(
     ("name", "mode"), [("/dev/stdout", "a"), ("/dev/stdout", "w"), ("/dev/fd/1", "a"), ("log", "a")]
 )
+@pytest.mark.slow
 def test_a_log_keeps_what_it_had_and_gains_both_outputs(tmp_path, name, mode):
     with open(tmp_path / "log", mode) as log:
         log.write("first line\n")
@@ -67,6 +69,7 @@ def test_a_log_keeps_what_it_had_and_gains_both_outputs(tmp_path, name, mode):
     assert "}\nPooled tetrad logit" in text
 
 
+@pytest.mark.slow
 def test_pipes_and_devices_are_written_to(clean, tmp_path):
     done = capped(
         *FIT, "--dyad-scores", "/dev/stdout", "--save", "/dev/null", "--predict", "/dev/null", stdout=subprocess.PIPE

@@ -91,7 +91,7 @@ def test_a_result_says_what_it_absorbed_wherever_it_goes(panel, tmp_path):
     assert "each dyad, and each sender and receiver in each wave" in summary
     result.save(tmp_path / "fit.json")
     loaded = tl.load(tmp_path / "fit.json")
-    assert loaded.summary() == result.summary()
+    assert loaded.summary() == result.summary().page.without_names().text()
     assert loaded.wald_test("x") == result.wald_test("x")
     rows = tl.table([loaded, tl.fit("y ~ x", panel, absorb="pairs"), tl.fit("y ~ x", panel)], format="tex").splitlines()
     ticks = {
@@ -212,7 +212,7 @@ def test_lead_and_since_are_what_one_would_compute_by_hand(kind, monkeypatch):
         expected = tl.fit(f"y ~ {by_hand}", whole)
         for network in (whole, ties):
             assert_same_fit(tl.fit(f"y ~ {term}", network), expected)
-    assert "as if it had been in the wave before the first" in " ".join(tl.fit("y ~ since(y > 0)", ties).notes)
+    assert "from the wave before the dyad's own first" in " ".join(tl.fit("y ~ since(y > 0)", ties).notes)
 
     exact = tl.fit("y ~ absdiff(z) + since(y > 0)", whole, subset="since(y > 0) >= 3")
     monkeypatch.setattr(limits, "SAMPLED_FROM_TIES", 0)

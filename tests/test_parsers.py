@@ -131,6 +131,7 @@ DAMAGE = [
 @pytest.mark.parametrize("form", FORMS)
 @settings(max_examples=120)
 @given(data=st.data())
+@pytest.mark.slow
 def test_damage_gives_a_network_or_a_data_error(path, form, data):
     text = data.draw(files(form))[0]
     for _ in range(data.draw(st.integers(1, 3))):

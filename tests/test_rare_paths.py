@@ -196,8 +196,8 @@ def test_a_running_r_is_asked_where_its_logical_gaps_were(monkeypatch):
 
     frame = pd.DataFrame({"sender": [1, 2, 3], "receiver": [2, 3, 1], "y": [False, True, True]})
     monkeypatch.setitem(sys.modules, "rpycall", SimpleNamespace())
-    with pytest.warns(tl.TetradLogitWarning, match="has become TRUE"):
-        tl.Network(frame)
+    with pytest.raises(tl.DataError, match="has become TRUE"):
+        tl.fit("y ~ x", tl.Network(frame.assign(x=[1, 2, 4])))
     monkeypatch.setattr(sys.modules["__main__"], "r", Session(), raising=False)
     assert tl.Network(frame).dyads["y"].isna().tolist() == [False, True, False]
 

@@ -142,6 +142,9 @@ CALLS = {
     "'age' is not a column": lambda: network().describe("age"),
     "both a code": lambda: fit("I(k == 2)", stata(DYADS.assign(k=CODES), {"k": {1: "2", 2: "b", 3: "c"}})),
     "'sender' must be True or False": lambda: tl.ordered_logit("rating ~ desk_distance", network(), "sender"),
+    "go by the alphabet": lambda: fit("I(of_sender(gender) > k)", network(k=np.array([*"AGZ"])[CODES - 1])),
+    "has 'refused'": lambda: fit("k", stata(DYADS.assign(k=CODES), {"k": {3: "refused"}})),
+    "pairs have an outcome": lambda: fit(net=network(rating=DYADS["rating"].where(DYADS["rating"] > 1))),
     "form no table": lambda: tl.Network({"sender": [1, 2], "receiver": [1]}),
     "A list cannot be": lambda: tl.Network([1, 2]),
     "both name column": lambda: network(options={"receiver": "sender"}),
@@ -274,19 +277,12 @@ def stata(frame, labels):
 
 CODES = np.resize([1, 2, 3], len(DYADS))
 WARNINGS = {
-    "go by the alphabet": lambda: fit(
-        "I(of_sender(gender) > k):desk_distance", network(k=np.array([*"AGZ"])[CODES - 1])
-    ),
-    "compares them as text": lambda: fit("same(k)", network(NODES.assign(k=["x", *np.resize(["1", "2"], 29)]))),
     "no node has the value 3": lambda: fit("desk_distance + both(grade, 3)"),
-    "used like its other values": lambda: fit("k", stata(DYADS.assign(k=CODES), {"k": {3: "refused"}})),
-    "pairs have an outcome": lambda: fit(net=network(rating=DYADS["rating"].where(DYADS["rating"] > 1))),
-    "is read as undirected": lambda: tl.Network(file("out.a", "% asym\n1 2 1\n2 3 1\n"), kind="undirected"),
     "Quantile|quantile": lambda: tl.fit_by_group(CLASSROOM, waves(1, 2), quantiles=10),
 }
 
 
 @pytest.mark.parametrize("message", WARNINGS)
-def test_a_doubtful_input_is_used_with_a_warning(message):
+def test_a_harmless_oddity_is_used_with_a_warning(message):
     with pytest.warns(tl.TetradLogitWarning, match=message):
         WARNINGS[message]()

@@ -170,7 +170,7 @@ def test_the_html_report(awkward, tmp_path):
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert [base64.b64decode(source.removeprefix("data:image/png;base64,"))[:4] for source in sources] == [
         b"\x89PNG"
-    ] * 6
+    ] * 5
     assert "<script" not in page
     assert "Muris, C., Pakel, C. and Zhang, Q." in page
     assert "tetradlogit fit " in page

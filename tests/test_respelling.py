@@ -52,6 +52,7 @@ def renamed(table):
     st.integers(0, 2**32),
     st.lists(st.sampled_from(PIECES), min_size=1, max_size=3, unique_by=lambda text: "{x}" in text or text),
 )
+@pytest.mark.slow
 def test_respelt_shifted_rescaled_and_recoded(seed, pieces):
     rng = np.random.default_rng(seed)
     dyads, nodes = tables(rng)

@@ -46,6 +46,7 @@ def test_sampled_pairs_of_ties(from_ties, effects, kind):
 
 @pytest.mark.parametrize("options", [{}, {"estimator": "etle"}, {"vcov": "group", "sampling_share": 0.005}])
 @pytest.mark.parametrize("absent", [0, 1])
+@pytest.mark.slow
 def test_ties_in_groups_with_blanks_and_signs(from_ties, options, absent):
     dense, truth = tl.simulate(
         30,
@@ -92,6 +93,7 @@ def test_stateful_terms_are_the_same_in_every_batch(from_ties):
     assert list(result.params.index[:2]) == ["C(absdiff(k))[T.1]", "C(absdiff(k))[T.2]"]
 
 
+@pytest.mark.slow
 def test_a_rare_covariate_gets_more_draws_not_a_false_separation():
     network, _ = tl.simulate(1200, slopes=NODE_TERMS, ties_per_node=5)
     dyads, nodes = network.dyads, network.nodes
@@ -118,6 +120,7 @@ def test_true_separation_and_absorption_among_ties(from_ties):
 
 
 @pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.slow
 def test_by_cutoff_after_sampling_is_close_to_the_exact_one(from_ties, ties):
     network, truth = tl.simulate(200, slopes=NODE_TERMS, **{"ties_per_node": 40} if ties else {})
     exact, sampled = (

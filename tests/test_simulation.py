@@ -111,6 +111,7 @@ def test_a_study_summarises_its_draws():
     "design",
     [{"n_nodes": 14, "design": "typed_1.5", "sparsity": "loglog"}, {"n_nodes": 15, "slopes": {"x": 1, "same(g)": 1}}],
 )
+@pytest.mark.slow
 def test_estimators_that_share_their_tetrads_give_what_each_gives_alone(design):
     estimators = {
         "etle": {"estimator": "etle"},

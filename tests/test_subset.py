@@ -122,6 +122,6 @@ def test_an_undirected_subset_must_hold_both_ways():
         tl.fit(truth.formula, network, subset="of_sender(z) > 0")
 
 
-def test_selecting_on_the_outcome_is_warned_of(classroom):
-    with pytest.warns(tl.TetradLogitWarning, match="by their own outcome"):
+def test_selecting_on_the_outcome_is_refused(classroom):
+    with pytest.raises(tl.DataError, match="by their own outcome"):
         tl.fit(CLASSROOM, classroom, subset="rating > 0")

@@ -42,6 +42,7 @@ def learning(request, monkeypatch):
         "poly(x, 2)",
     ],
 )
+@pytest.mark.slow
 def test_sampled_and_exact_fits_share_their_statistics(ties, learning, term):
     formula = "y ~ same(g) + " + term.replace("x", GAP).replace(f"ma{GAP}", "max")
     exact, sampled = (tl.fit(formula, ties, method=method) for method in ("exact", "sampled"))
@@ -90,9 +91,8 @@ class TestGroups:
         np.testing.assert_allclose(scaled["Estimate"], plain["Estimate"] * spread)
 
     def test_thresholds_have_one_origin(self, waves):
-        network = tl.Network(waves.query("wave == 1990 or rating > 0"), group="wave")
-        with pytest.warns(tl.TetradLogitWarning, match="wave 1995: Only"):
-            table = tl.fit_by_group("rating ~ desk_distance", network, effects="additive")
+        network = tl.Network(waves.query("wave == 1990 or rating > 0"), group="wave", absent=None)
+        table = tl.fit_by_group("rating ~ desk_distance", network, effects="additive")
         later = table.query("wave == 1995").set_index("Coefficient")
         assert later["Estimate"].notna().tolist() == [True, False, False]
         assert "measured from cutoff 1" in later.loc["threshold[3]", "problem"]
@@ -139,12 +139,12 @@ class TestUndirected:
         ("x + x:x", r"write I\(x\*\*2\)"),
         ("x - same(gender)", "a minus removes a term"),
         ("x + absdiff(grade.cumsum())", "depends on the order of the rows"),
-        ("x.fillna(0)", "meets no blank"),
+        ("x.fillna(0)", "would meet no blank"),
     ],
 )
 def test_a_term_that_does_not_do_what_it_says(ratings, students, terms, message):
     ratings["x"] = ratings["desk_distance"].where(ratings.index > 0)
-    with pytest.warns(tl.TetradLogitWarning, match=message):
+    with pytest.raises(tl.DataError, match=message):
         tl.fit(f"rating ~ {terms}", tl.Network(ratings, nodes=students))
 
 

@@ -161,7 +161,7 @@ class TestOrder:
         assert_same_fit(*(fit(f"y ~ I(of_sender({x}) > of_receiver({x}))", dyads, students) for x in ("edu", "code")))
 
     def test_text_has_no_order(self, dyads, students):
-        with pytest.warns(tl.TetradLogitWarning, match="go by the alphabet"):
+        with pytest.raises(tl.DataError, match="go by the alphabet"):
             fit("y ~ both(edu >= 'high')", dyads, students.assign(edu=EDUCATION * 10))
 
 
@@ -230,10 +230,10 @@ class TestLabels:
         labels = {"y": {0: "low", 1: "mid", 2: "refused", 3: "refused"}}
         network = tl.Network(stata(dyads, tmp_path / "d.dta", value_labels=labels))
         assert_same_fit(tl.fit("y ~ x", network, missing=["refused"]), fit("y ~ x", dyads, missing=[2, 3]))
-        with pytest.warns(tl.TetradLogitWarning) as raised:
+        with pytest.raises(tl.DataError, match="Did you mean 'refused'"):
             tl.fit("y ~ x", network, missing=["refuse"])
-        assert "Did you mean 'refused'" in str(raised[0].message)
-        assert "has 'refused (2)', 'refused (3)' among its levels" in str(raised[1].message)
+        with pytest.raises(tl.DataError, match=r"has 'refused \(2\)', 'refused \(3\)'"):
+            tl.fit("y ~ x", network)
 
     def test_spss_labels_on_text(self, dyads, students, tmp_path):
         students.loc[0, "gender"] = "?"
@@ -249,13 +249,13 @@ class TestLabels:
 
 class TestNoAnswer:
     @pytest.mark.parametrize("codes", [[9], [8, 9], [-99], [-99, -77], [10], [9, 10, 11], [-9, 99], [-3, -2], [50]])
-    def test_a_cluster_of_codes_gets_a_warning(self, dyads, codes):
+    def test_a_cluster_of_codes_is_refused(self, dyads, codes):
         for place, code in enumerate(codes):
             dyads.iloc[place::12, dyads.columns.get_loc("y")] = code
         for source in (dyads, dyads.astype({"y": "category"})):
-            with pytest.warns(tl.TetradLogitWarning, match="far from its other values") as raised:
+            with pytest.raises(tl.DataError, match="looks like a code") as raised:
                 fit("y ~ x", source)
-            assert f"missing={codes}" in str(raised[0].message)
+            assert f"missing={codes}" in str(raised.value)
 
     @pytest.mark.parametrize(
         "scale", [[-2, -1, 1, 2], [0, 1, 2, 4], [1, 2, 4, 8], [0, 25, 50, 99], [0, 1, 3, 6], [6, 7, 8, 9]]
@@ -267,7 +267,7 @@ class TestNoAnswer:
         "values", [[-66, -77, -88, *range(-10, 11)], [99, 18, 19, 20, 22], [-9, 1, 2, 3], [9, 1, 2]]
     )
     def test_codes_in_a_covariate(self, dyads, students, values):
-        with pytest.warns(tl.TetradLogitWarning, match=f"{values[0]}, far from"):
+        with pytest.raises(tl.DataError, match=f"{values[0]}, which looks like"):
             fit("y ~ absdiff(p)", dyads, students.assign(p=np.resize(values, 30)))
 
     @pytest.mark.parametrize("dtype", ["int32", "int64", "float64"])

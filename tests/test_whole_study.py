@@ -7,6 +7,8 @@ from studies import STUDIES, network_of
 
 import tetradlogit as tl
 from tetradlogit.core import tuning
+from tetradlogit.data.design.value_doubts import doubt_covariates
+from tetradlogit.data.formula.parsing import parse_formula
 from tetradlogit.remarks import collecting_warnings
 from tetradlogit.report.page import html_report
 
@@ -74,3 +76,22 @@ def test_the_slope_of_distance_on_trade_is_seen_to_run_across_the_cutoffs(data):
     assert checks.by_term.loc[("log(dist)", "cutoffs"), "statistic"] < -2.5
     assert "log(dist) Trend: its slope falls across the cutoffs" in " ".join(checks.summary().split())
     assert "persistence" in checks.rejections
+
+
+def test_no_real_column_is_refused_but_one_with_a_real_code(data):
+    ties = {"wave": "year", "kind": "undirected", "absent": 0}
+    networks = {name: network_of(data, name) for name in STUDIES}
+    networks["disputes"] = tl.Network(data / "disputes/dyads.csv", nodes=data / "disputes/nodes.csv", **ties)
+    refused = set()
+    for name, network in networks.items():
+        structure = network.structure
+        attributes = {column for side in structure.sides for column in side.attribute_names}
+        terms = [*(f"`{one}`" for one in structure.variable_names), *(f"same(`{one}`)" for one in attributes)]
+        for term in terms:
+            try:
+                doubt_covariates(structure, parse_formula(f"y ~ {term}"), "", None)
+            except tl.DataError:
+                refused.add((name, term))
+        for column in structure.variable_names:
+            refused |= {(name, note) for note in network.describe(column).notes if "A fit will ask" in note}
+    assert refused == {("glasgow", "same(`money`)")}

@@ -32,6 +32,7 @@ def printed_by(*words, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("words", [["tetrads"], ["compare", "--format", "tex"]], ids=lambda words: words[0])
+@pytest.mark.slow
 def test_redirected_output_is_what_out_writes(tmp_path, words):
     ids, rng = ["Łukasz", "Zoë", "王", "Dvořák", *"abcdefgh"], np.random.default_rng(0)
     dyads = pd.DataFrame([(a, b) for a in ids for b in ids if a != b], columns=["sender", "receiver"])

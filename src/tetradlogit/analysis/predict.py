@@ -26,7 +26,7 @@ def predict(model: Fitted, new: Structure | None, *, cumulative: bool) -> pd.Dat
     model.design.doubt_silent_senders("predictions")
     if (has_gap := model.cutoffs_with_gaps).any():
         where = first_few(np.array(model.scale.shown)[has_gap])
-        warn(f"A slope that varies has no estimate at cutoff {where}, so that of the nearest cutoff stands in.")
+        warn(f"A slope that varies has no estimate at cutoff {where}, so the probabilities there are blank.")
     if new is None:
         sender, receiver, index = _own_dyads(model)
         ends = model.design.structure.name_ends(sender, receiver)
@@ -38,6 +38,7 @@ def predict(model: Fitted, new: Structure | None, *, cumulative: bool) -> pd.Dat
         index = _new_index(model, new, senders, receivers)[order]
         ends = new.name_ends(new.sender[order], new.receiver[order])
     reaching = _reaching(index, _effects_of(model, sender, receiver))
+    reaching[:, has_gap] = np.nan
     scale, rows = model.scale, pd.MultiIndex.from_frame(pd.DataFrame(ends))
     if cumulative:
         return pd.DataFrame(reaching, rows, pd.Index(map(as_label, scale.cutoffs), name="cutoff"))

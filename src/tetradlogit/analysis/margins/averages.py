@@ -25,7 +25,7 @@ from tetradlogit.core.likelihood.effects.changes import Change, Probability
 from tetradlogit.core.likelihood.effects.margins import Averages, AverageSums
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.terms.definitions import refuse_across_rows
-from tetradlogit.errors import DataError, NoInformationError, TooLargeError, option
+from tetradlogit.errors import DataError, NoInformationError, TooLargeError, first_few, option
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.limits import MAX_AVERAGES
 from tetradlogit.remarks import keeping_remarks, warn
@@ -71,6 +71,11 @@ class Averager:
 
     def probabilities(self, at: Any, by: Any) -> CumulativeMargins:
         settings, variables = self._settings(at), self._variables
+        if settings.values and (gaps := self._model.cutoffs_with_gaps).any():
+            raise NoInformationError(
+                f"A slope has no estimate at cutoff {first_few(np.array(self._model.scale.shown)[gaps])}, so no "
+                f"variable can be set. Fit again without it, with {option('cutoffs')}."
+            )
 
         def changes(block: Block) -> Iterator[Change]:
             columns = variables.columns(block)

@@ -77,8 +77,6 @@ class Notes:
             yield f"Level {first_few(unused)} has no margin, because no dyad has it."
 
     def _on_probabilities(self, values: Floats) -> Iterator[str]:
-        if (gaps := self.model.cutoffs_with_gaps).any() and self.is_moved:
-            yield f"At cutoff {self._cutoffs(gaps)} a slope has no estimate, and that of the nearest cutoff stands in."
         if (is_certain := self.sums.weight < tuning.NO_WEIGHT).any():
             where = f"For {self._cells(is_certain.any(axis=1))}, at" if self.within.names else "At"
             yield (

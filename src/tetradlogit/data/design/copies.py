@@ -78,7 +78,7 @@ class Copies:
     def _counts_shared_partners(self, values: Floats) -> bool:
         """Whether some dyads' values are the paths of two between their nodes, at some cutoff and in some direction."""
         structure, outcome = self.structure, self.outcome.variable
-        known = np.flatnonzero(~np.isnan(values))
+        known = np.flatnonzero(np.isfinite(values))
         known = known[:: len(known) // 200 + 1]
         counts, n_slots = values[known], len(structure.senders.side)
         are_counts = len(np.unique(counts)) > 2 and (counts >= 0).all() and not (counts % 1).any()

@@ -9,8 +9,8 @@ import numpy as np
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.data.io.cells import fold, tidy_number
 
-# 6 to 9 and 95 to 99 at any length, 55 to 88, their negatives, -1 to -9, and RSiena's 10 and 11.
-_CUSTOMARY = re.compile(r"-[1-9]|[6-9]|1[01]|-?(9+[5-9]|([5-8])\2+)")
+# 6 to 9 and 95 to 99 at any length, 66, 77 and 88, their negatives, -1 to -9, and RSiena's 10 and 11.
+_CUSTOMARY = re.compile(r"-[1-9]|[6-9]|1[01]|-?(9+[5-9]|([6-8])\2+)")
 _NO_ANSWER = re.compile(
     r"(\W*\d+\W+)?\W*((refus(ed|al|es?)|declined?)( to \w+)?|(don.?t|do not|does not) know|prefer not to \w+"
     r"|no (answer|response|reply|data)|not (applicable|answered|asked|available|stated|known)|non.?response"
@@ -70,7 +70,10 @@ def _beyond_a_gap(distinct: Floats, counts: Ints, sign: int, is_rating: bool) ->
         steps, gap = np.diff(ordinary), distinct[-size] - ordinary[-1]
         is_even = steps.max() <= max(steps.min(), 1)
         if all(map(is_customary, codes)):
-            is_apart = gap >= 2 * steps.max() and (is_even or np.abs(codes).min() > _LONGEST_SCALE or codes.max() < 0)
+            is_small = 0 < codes.min() <= _LONGEST_SCALE
+            # Categories that are numbered 1, 2, 3, 4 and 6 have just lost their 5.
+            is_likely = is_even and (is_rating or len(ordinary) == 2 or np.isin(codes, (8, 9)).any())
+            is_apart = gap >= 2 * steps.max() and (is_likely or not is_small)
         else:
             is_scale = is_rating and is_even and 3 <= len(ordinary) <= _LONGEST_SCALE
             is_apart = is_scale and size <= 3 and gap > 2 * np.ptp(ordinary) and not (codes % 1).any()

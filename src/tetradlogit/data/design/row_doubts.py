@@ -45,12 +45,18 @@ def doubt_ties_alone(structure: Structure, outcome: Outcome, scale: Scale, input
         return
     declared = [*scale.levels, *(variable.categories or ()), *([0] if 0 in variable.labels else [])]
     unused = [level for level in declared if _is_no_tie(level)]
-    rated = np.flatnonzero(~np.isnan(variable.values))
-    if not unused and not _are_selected(structure, rated, scale.level_of(variable.values[rated]), inputs):
-        return
+    has_unlisted = answered[structure.sender].sum() < _NEARLY_ALL * n_pairs
+    # Two or three grades are the usual strengths of a tie, and no usual scale for rating a sample of pairs.
+    are_grades = len(seen) <= 3 and (has_unlisted or structure.table.noun == "pair" or 2 * is_known.sum() < n_pairs)
+    if not unused:
+        rated = np.flatnonzero(~np.isnan(variable.values))
+        is_text = variable.categories is not None and not variable.ordered
+        level = (scale.level_of if is_text else variable.places)(variable.values[rated]).astype(np.intp)
+        if _may_lack_any_pairs(structure, rated) or not (are_grades or _are_selected(structure, rated, level, inputs)):
+            return
     are_words = not all(map(is_number, seen)) and not variable.labels
     lowest = unused[0] if unused else "none" if are_words else 0
-    if answered[structure.sender].sum() < _NEARLY_ALL * n_pairs:
+    if has_unlisted:
         finding = f"Only {len(structure):,} of the {structure.count_pairs():,} pairs are listed"
         cure = pass_to_network("absent", lowest)
     else:
@@ -67,15 +73,19 @@ def _is_no_tie(level: Any) -> bool:
     return parse_number(level) == 0 if is_number(level) else _NO_TIE.fullmatch(fold(level)) is not None
 
 
+def _may_lack_any_pairs(structure: Structure, rated: Ints) -> bool:
+    """Raters choose their items, and a tournament has each pair in one direction."""
+    if structure.kind != "directed":
+        return structure.kind == "bipartite"
+    n_met = len(factorize(pair_keys(structure.sender[rated], structure.receiver[rated], either_way=True))[0])
+    return n_met == len(rated) and 2 * n_met >= _NEARLY_ALL * structure.count_pairs()
+
+
 def _are_selected(structure: Structure, rated: Ints, level: Ints, inputs: Iterable[Any]) -> bool:
-    """Whether having a rating goes with what makes a rating high. Raters choose their items, and that is ordinary."""
-    if structure.kind == "bipartite":
-        return False
+    """Whether having a rating goes with what makes a rating high."""
     sender, receiver, side = structure.sender[rated], structure.receiver[rated], structure.senders.side
-    n_met = len(factorize(pair_keys(sender, receiver, either_way=True))[0])
-    has_mutual = n_met < len(rated)
-    if structure.kind == "directed" and not has_mutual and 2 * n_met >= _NEARLY_ALL * structure.count_pairs():
-        return False  # a tournament
+    is_returned = PairIndex(sender, receiver)(receiver, sender) >= 0
+    has_mutual = is_returned.any()
     group = side.group[sender]
     excess = _less_group_mean(level.astype(float), group)
     roles = [(sender,), (receiver,)] if has_mutual else [(sender, receiver)]
@@ -85,9 +95,11 @@ def _are_selected(structure: Structure, rated: Ints, level: Ints, inputs: Iterab
     products = np.concatenate(
         [_less_group_mean(one, side.group) * other for one, other in zip(degrees, strengths, strict=True)]
     )
-    evidence = [abs(_z_of_sum(products)), *_homophily(sender, receiver, group, inputs)]
+    # So are the ties that are returned. The two of a pair may be related, which could double the variance.
+    if_returned = _z_of_sum(_less_group_mean(is_returned.astype(float), group) * excess) / np.sqrt(2)
+    evidence = [abs(_z_of_sum(products)), abs(if_returned), *_homophily(sender, receiver, group, inputs)]
     # The tail of a distribution starts with its commonest level, and is shorter than the usual five ratings.
-    starts_high, is_short = np.bincount(level).argmax() == level.min(), np.ptp(level) < 3
+    starts_high, is_short = np.bincount(level).argmax() == level.min(), np.ptp(level) < 4
     if starts_high or is_short:
         spread = _less_group_mean(degrees[-1], side.group)
         mean = degrees[-1] - spread

@@ -123,7 +123,7 @@ def _suspects(variable: Variable, *, is_rating: bool = False) -> list[Any]:
         codes = sorted({*codes, *(code for code in labelled if code in variable.distinct)})
         return [variable.name_of(code) if set(codes) <= set(variable.labels) else int(code) for code in codes]
     names = [variable.name_of(code) for code in variable.distinct]
-    words = [name for name in names if means_no_answer(name)]
+    words = [name for name in names if means_no_answer(name) and (name != "NA" or variable.ordered)]
     numbers = np.array([parse_number(text_of(name)) for name in variable.categories], dtype=float)
     numerals = np.unique(numbers[variable.distinct.astype(int)])
     numerals = numerals[~np.isnan(numerals)]

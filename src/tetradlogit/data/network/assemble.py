@@ -18,8 +18,9 @@ from tetradlogit.data.network.ids import encode_ids, read_ids
 from tetradlogit.data.network.node_table import NodeTable, NodeTables
 from tetradlogit.data.network.nodes import names_in
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
-from tetradlogit.errors import DataError, check_choice, first_few, option
+from tetradlogit.errors import DataError, check_choice, first_few, option, pass_to_network
 from tetradlogit.limits import check_memory
+from tetradlogit.remarks import doubt
 
 
 def from_relations(relations: Relations, nodes: NodeTables, kind: str, fill: Any, first_number: int) -> Structure:
@@ -121,6 +122,9 @@ def _side(relations: Relations, side: int, given: NodeTable | None, first_number
 def _by_label(
     given: NodeTable, labels: np.ndarray, numbers: np.ndarray, relations: Relations
 ) -> tuple[NodeTable, np.ndarray]:
+    if given.id_column == "position" and given.table.find("position") is None:
+        _check_length(given.table, numbers, relations)
+        return NodeTable(given.table.with_column("node", labels), "node"), labels
     given = given.settled(set(labels))
     found = read_ids(given.table, str(given.id_column))
     if relations.ignores_case:
@@ -132,10 +136,11 @@ def _by_label(
         return given, numbers
     has_no_ids = is_unmatched or len(found.stored) < len(labels) / 2
     if has_no_ids and len(found.stored) < len(given.table) == len(labels) and relations.lacking is None:
-        raise DataError(
-            f"{given.table.source} has no column with the ids of {relations.source}, such as {first_few(labels[:3])}, "
-            f"and its rows may be in another order. Add the ids as a column, or name it with {option('node_id')}."
-        )
+        answers = {
+            "its rows are in the order of the matrix": pass_to_network("node_id", "position"),
+            "they may not be": "add the ids as a column",
+        }
+        doubt(f"{given.table.source} has no column with the ids, such as {first_few(labels[:3])}.", answers)
     return given, labels
 
 
@@ -143,12 +148,7 @@ def _by_position(given: NodeTable, numbers: np.ndarray, relations: Relations) ->
     """Without labels, row i of the node table is node i. Its first column gives the ids, if it can."""
     table = given.table
     column = table.require(given.id_column or table.names[0], f"Name the column of ids with {option('node_id')}.")
-    if len(table) != len(numbers):
-        raise DataError(
-            f"{table.source} has {len(table)} rows for the {len(numbers)} unlabelled nodes of {relations.source}. Give "
-            f"it one row a node, in the order of the matrix. If it has no header, name its columns with "
-            f"{option('node_columns')}."
-        )
+    _check_length(table, numbers, relations)
     try:
         (codes,), ids = encode_ids([(table, column)])
     except DataError:  # An attribute, with blanks or with very large numbers.
@@ -161,6 +161,15 @@ def _by_position(given: NodeTable, numbers: np.ndarray, relations: Relations) ->
             "row of the matrix each is. Sort the table by it, or label the matrix (from_arrays takes labels=)."
         )
     return NodeTable(table, column), ids[codes]
+
+
+def _check_length(table: Table, numbers: np.ndarray, relations: Relations) -> None:
+    if len(table) != len(numbers):
+        raise DataError(
+            f"{table.source} has {len(table)} rows for the {len(numbers)} unlabelled nodes of {relations.source}. Give "
+            f"it one row a node, in the order of the matrix. If it has no header, name its columns with "
+            f"{option('node_columns')}."
+        )
 
 
 def _with_attributes(nodes: NodeTable, ids: Any, attributes: Mapping[str, Any]) -> NodeTable:

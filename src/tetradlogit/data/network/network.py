@@ -46,7 +46,8 @@ class Network:
         receiver: The column with the id of the node that gets it.
         nodes: A table or path with one row a node; `(senders, receivers)` if the network is bipartite.
             If it has the column of `group` or `wave`, it has one row a node and value of those.
-        node_id: The node table's column of ids. Default: its first.
+        node_id: The node table's column of ids. Default: its first. Beside a labelled matrix, "position" says that
+            it has none, and that its rows are in the matrix's order.
         kind: "directed", "undirected", or "bipartite" (the two sides' ids are unrelated). Default: what a file
             declares, or else "directed", unless the rows leave that in doubt.
         absent: The outcome of a pair that is not listed. 0: the usual list of ties. None: unobserved, which is also the

@@ -168,7 +168,8 @@ def _unlisted_members(used: list[Ints], in_table: Ints, n_nodes: int, grouping: 
             note("The groups share most nodes, so every node in the node table is in each.")
         return (np.arange(n_groups)[:, None] * n_nodes + in_table).ravel()
     # Schools that each number their pupils from 1 share ids too, but then the largest has nearly all.
-    if grouping.keeps_nodes is None and (groups_by_node > 1).mean() > 0.25 and np.bincount(group).max() < 0.9 * n_nodes:
+    many_recur = np.count_nonzero(groups_by_node > 1) > max(n_nodes / 4, 5)
+    if grouping.keeps_nodes is None and many_recur and np.bincount(group).max() < 0.9 * n_nodes:
         (column,) = grouping.labels
         answers = {
             "the groups are waves": f"{pass_to_network('wave', column)}, in place of {option('group')}",

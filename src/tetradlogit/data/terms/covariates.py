@@ -223,13 +223,14 @@ class Covariates:
         """The matrix of these dyads. They fix the categories, and any statistic that is not learnt yet."""
         columns = self.columns(pairs, both_ways=both_ways)
         factors, n_rows = self.factors(columns), len(pairs.sender)
+        matrix = self.encoder.matrix(factors, 2 * n_rows if both_ways else n_rows)
         for code, text in self.formula.factor_text.items():
             dependence = self.evaluator.dependence(code, columns, factors[code]) if columns else Dependence.OWN_ROW
             if dependence is Dependence.OTHER_ROWS:
                 self.across_rows.append(text)
             if dependence is Dependence.ROW_ORDER:
                 raise depends_on_order(text)
-        matrix = self._checked(self.encoder.matrix(factors, 2 * n_rows if both_ways else n_rows), pairs)
+        self._checked(matrix, pairs)
         for name, column in zip(self.names, matrix.T, strict=True):
             if 0 < (largest := _largest(column)) < _SAFE_RANGE[0]:
                 raise _too_extreme(name, largest)
