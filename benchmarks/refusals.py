@@ -48,9 +48,9 @@ def full(rng, **options):
     return "y ~ same(g) + x" + of_nodes, tl.Network(dyads, nodes=nodes, **keywords)
 
 
-def ties(rng, keywords=None, lowest=None, **options):
+def ties(rng, keywords=None, lowest=None, n_grades=3, **options):
     lowest = rng.uniform(0, 4) if lowest is None else lowest
-    dyads, nodes = drawn(rng, thresholds=[lowest, lowest + 1, lowest + 2], **options)
+    dyads, nodes = drawn(rng, thresholds=lowest + np.linspace(0, 2, n_grades), **options)
     keywords = {"absent": 0} if keywords is None else keywords
     return "y ~ same(g) + absdiff(z) + absdiff(a)", tl.Network(dyads.query("y > 0"), nodes=nodes, **keywords)
 
@@ -119,7 +119,8 @@ SOUND = {
     "Counts with a long tail": counts,
 }
 SPOILT = {
-    "Ties alone, no `absent=`": lambda rng: ties(rng, {}, lowest=rng.uniform(-1, 2)),
+    "Ties alone, of three grades": lambda rng: ties(rng, {}, lowest=rng.uniform(-1, 2)),
+    "Ties alone, of five grades": lambda rng: ties(rng, {}, lowest=rng.uniform(-1, 2), n_grades=5),
     "Undirected ties, listed once in any order": listed_once,
     "Six schools, no `group=`": lambda rng: ties(rng, n_nodes=20, n_groups=6, lowest=1),
     "A quarter of the senders silent": silent_senders,

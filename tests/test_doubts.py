@@ -172,6 +172,15 @@ class TestRows:
         with pytest.raises(tl.DataError, match="fill the blanks with 0"):
             fit(simulated()[0].drop(columns="y").merge(ties, how="left"), nodes)
 
+    def test_pairs_that_are_listed_for_a_tie_or_for_something_else(self):
+        dyads, nodes = simulated(thresholds=[1, 2])
+        dyads["allied"] = (dyads.index % 7 == 0) * 1
+        events = dyads.query("y > 0 or allied > 0")
+        with pytest.raises(tl.DataError, match=r"none is 0 in all of y, allied.*absent=0"):
+            fit(events, nodes)
+        assert_same_fit(fit(events, nodes, network={"absent": 0}), fit(dyads, nodes))
+        assert fit(dyads.sample(700, random_state=0), nodes).nobs == 700
+
     def test_sampled_ratings_and_tournaments_are_ordinary(self):
         dyads, nodes = simulated(thresholds=[-1.5, -0.5, 0.5, 1.5])
         dyads["y"] += 1

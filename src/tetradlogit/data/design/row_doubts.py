@@ -41,7 +41,10 @@ def doubt_ties_alone(structure: Structure, outcome: Outcome, scale: Scale, input
     if is_known.sum() >= _NEARLY_ALL * n_pairs:
         return
     seen = [variable.name_of(code) for code in variable.distinct[:1000]]
-    if any(map(_is_no_tie, seen)) or (variable.categories is None and 0 in variable.distinct):
+    if variable.categories is None and 0 in variable.distinct:
+        _doubt_events_alone(structure, variable.name, variable.values == 0)
+        return
+    if any(map(_is_no_tie, seen)):
         return
     declared = [*scale.levels, *(variable.categories or ()), *([0] if 0 in variable.labels else [])]
     unused = [level for level in declared if _is_no_tie(level)]
@@ -67,6 +70,28 @@ def doubt_ties_alone(structure: Structure, outcome: Outcome, scale: Scale, input
         cure += f", and put that first in {option('levels')}"
     answers = {"the others are non-ties": cure, "they are unobserved": pass_to_network("absent", None)}
     doubt(f"{finding}, and no {variable.name} stands for a non-tie: this looks like a list of ties alone.", answers)
+
+
+def _doubt_events_alone(structure: Structure, outcome: str, is_zero: Bools) -> None:
+    """A list of the pairs in which anything happened has no row that is 0 throughout."""
+    is_quiet, others = np.ones(len(structure), dtype=bool), []
+    for name in structure.variable_names:
+        if name != outcome and structure.table.names.count(name) == 1:
+            cells = structure.table.frame[name]
+            if cells.dtype.kind in "biuf" and (cells == 0).any():
+                is_quiet &= structure.both_ways(name)[0].values == 0
+                others.append(name)
+    would_be_zero = is_quiet.sum() * is_zero.mean()
+    if others and would_be_zero > 3 * _SURE_TO_HAPPEN and not is_zero[is_quiet].any():
+        answers = {
+            "the others are 0": pass_to_network("absent", 0),
+            "they are unobserved": pass_to_network("absent", None),
+        }
+        doubt(
+            f"Only {len(structure):,} of the {structure.count_pairs():,} pairs are listed, and none is 0 in all of "
+            f"{first_few([outcome, *others])}: this looks like a list of events alone.",
+            answers,
+        )
 
 
 def _is_no_tie(level: Any) -> bool:
