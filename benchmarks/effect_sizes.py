@@ -49,9 +49,8 @@ def one_margin(n, design, seed):
     result = tl.fit(truth.formula, network, levels=truth.levels, vcov=vcov, threads=1)
     with warnings.catch_warnings(action="ignore"):
         margins = result.margins(cumulative=True)
-    is_thin = [any(f"{cutoff} (" in note for note in margins.notes) for cutoff in result.cutoffs]
     gap = margins.params.to_numpy().reshape(2, -1) - true_margins(network, truth)
-    return gap, margins.std_errors.to_numpy().reshape(2, -1), [is_thin] * 2
+    return gap, margins.std_errors.to_numpy().reshape(2, -1)
 
 
 def span(values, form):
@@ -63,12 +62,11 @@ def margins(pool):
     for name, design in DESIGNS.items():
         for n in (30, 60):
             draws = pool.map(partial(one_margin, n, design), range(MARGIN_DRAWS), chunksize=20)
-            gap, error, is_thin = map(np.array, zip(*draws, strict=True))
+            gap, error = map(np.array, zip(*draws, strict=True))
             bias, covered = gap.mean(axis=0) / error.mean(axis=0), (np.abs(gap) <= 1.96 * error).mean(axis=0)
             cells = [(span(bias[:, at], "+.2f"), span(covered[:, at], ".1%")) for at in (slice(2), 2)]
-            rows.append([name, n, *cells[0], *cells[1], f"{is_thin[..., 2].mean():.0%}"])
-            assert not is_thin[..., :2].any()
-    header = ["Network", "Nodes", "Common cutoffs: bias", "Coverage", "Rare cutoff: bias", "Coverage", "Noted"]
+            rows.append([name, n, *cells[0], *cells[1]])
+    header = ["Network", "Nodes", "Common cutoffs: bias", "Coverage", "Rare cutoff: bias", "Coverage"]
     print_table(header, rows)
 
 

@@ -1,6 +1,6 @@
-"""Checks and margins in many small groups, and in waves whose disturbances last. All the networks are simulated.
+"""Checks in many small groups, and in waves whose disturbances last. All the networks are simulated.
 
-python benchmarks/groups.py [checks] [margins] [memory]
+python benchmarks/groups.py [checks] [memory]
 """
 
 import warnings
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from measure import apart, peak_gigabytes, print_table, run_on_all_cores, seconds
-from scipy.special import expit, log_ndtr
+from scipy.special import log_ndtr
 
 import tetradlogit as tl
 
@@ -20,7 +20,10 @@ EFFECT_SD, GROUP_SD = 0.5, 0.7
 
 
 class Shape(NamedTuple):
-    """`lasting` and `mutual` are the correlations of a dyad's disturbances between waves, and with its reverse."""
+    """`lasting` and `mutual` are the correlations of a dyad's disturbances between waves, and with its reverse.
+
+    In a `steady` network the node effects are the same in every wave, and groups have none of their own.
+    """
 
     n_groups: int
     n_nodes: int
@@ -28,6 +31,8 @@ class Shape(NamedTuple):
     lasting: float = 0.0
     mutual: float = 0.0
     shift: float = 0.0
+    skewed: bool = False
+    steady: bool = False
 
 
 SHAPES = {
@@ -39,6 +44,11 @@ SHAPES = {
     "30 groups of 25, sparse": Shape(30, 25, shift=3.5),
     "50 groups of 10 in 3 waves": Shape(50, 10, 3),
 }
+
+
+def effects_of(normal, shape):
+    """Skewed ones are exponential, with the same mean and twice the standard deviation."""
+    return -2 * (log_ndtr(-normal) + 1) if shape.skewed else normal
 
 
 def network_of(shape, rng):
@@ -54,9 +64,9 @@ def network_of(shape, rng):
     )
     wave, group, sender, receiver = at = np.nonzero(np.broadcast_to(~np.eye(shape.n_nodes, dtype=bool), size))
     x = normal(size, 0.5)[at]
-    index = x + GROUP_SD * rng.normal(size=size[:2])[wave, group] - shape.shift
+    index = x + GROUP_SD * rng.normal(size=size[:2])[wave, group] * (not shape.steady) - shape.shift
     for node in (sender, receiver):
-        index += EFFECT_SD * normal(size[:3], 0.5)[wave, group, node]
+        index += EFFECT_SD * effects_of(normal(size[:3], 1.0 if shape.steady else 0.5), shape)[wave, group, node]
     y = np.searchsorted(THRESHOLDS, index + (log_ndtr(error) - log_ndtr(-error))[at])
     first = group * shape.n_nodes
     dyads = {"sender": first + sender, "receiver": first + receiver, "x": x, "y": y}
@@ -81,36 +91,6 @@ def checks(pool):
     print_table(["Network", *table.columns], table.reset_index().to_numpy().tolist())
 
 
-def one_margin(shape, seed):
-    with warnings.catch_warnings(action="ignore"):
-        result = tl.fit("y ~ x", network_of(shape, np.random.default_rng(seed)), vcov="group", threads=1)
-        margins = result.margins(cumulative=True)
-    return (
-        margins.params.to_numpy(),
-        *margins.tidy()[["2.5%", "97.5%"]].to_numpy().T,
-        np.full(len(THRESHOLDS), bool(margins.notes)),
-    )
-
-
-def margins(pool):
-    """Against the average in the population of groups."""
-    points, weights = np.polynomial.hermite_e.hermegauss(60)
-    rows = []
-    for name, shape in (SHAPES | {"100 groups of 15": Shape(100, 15), "40 groups of 30": Shape(40, 30)}).items():
-        if shape.n_groups == 1:
-            continue
-        p = expit((1 + 2 * EFFECT_SD**2 + GROUP_SD**2) ** 0.5 * points[:, None] - shape.shift - THRESHOLDS)
-        truth = weights @ (p * (1 - p)) / weights.sum()
-        draws = pool.map(partial(one_margin, shape), range(DRAWS), chunksize=10)
-        estimate, low, high, is_noted = map(np.array, zip(*draws, strict=True))
-        is_covered = (low < truth) & (truth < high)
-        bias = ", ".join(f"{share:+.1%}" for share in estimate.mean(axis=0) / truth - 1)
-        coverage = ", ".join(f"{share:.1%}" for share in is_covered.mean(axis=0))
-        unnoted = f"{is_covered[~is_noted].mean():.1%}" if (~is_noted[:, 0]).sum() >= 20 else ""
-        rows.append([name, bias, coverage, f"{is_noted.mean():.0%}", unnoted])
-    print_table(["Network", "Bias, by cutoff", "Coverage", "Noted", "Coverage without a note"], rows)
-
-
 def one_large_check(method):
     network, truth = tl.simulate(3000, slopes={"same(g)": 1, "absdiff(z)": -0.5}, ties_per_node=5)
     result = tl.fit(truth.formula, network, method=method)
@@ -123,4 +103,4 @@ def memory(pool):
 
 
 if __name__ == "__main__":
-    run_on_all_cores(checks, margins, memory)
+    run_on_all_cores(checks, memory)

@@ -34,11 +34,11 @@ def index_at(D, y, offset, firth=False):
     return offset + D @ effects
 
 
-def margin(D, y, X, beta, moved, width, cell=None):
+def margin(D, y, X, beta, moved, width, cell=None, *, alone=False):
     """The margin at one cutoff, its G, and each dyad's own influence, partial effect and corrected one.
 
     `moved` has X at two values of the variable, which are `width` apart if it is continuous; or at one, for the
-    probability itself. The average is over the dyads in `cell`.
+    probability itself. The average is over the dyads in `cell`. It may be asked for `alone`.
     """
     N, kept = len(y), without_extremes(D, y)
     share = np.ones(N) if cell is None else cell / cell.mean()
@@ -59,6 +59,8 @@ def margin(D, y, X, beta, moved, width, cell=None):
     psi = D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ D.T @ first
     own = np.zeros(N)
     corrected[kept] = d(e) - D @ (1 / (w @ D)) * (second - psi * w * (1 - 2 * expit(e))) / 2
+    if alone:
+        return corrected.mean()
     leverage = np.minimum(w * (D @ (1 / (w @ D))), 0.5)
     phi = D @ np.linalg.pinv((D.T * w) @ D, 1e-12) @ D.T @ (c(e + 1e-5) - c(e - 1e-5)) / 2e-5
     refitted = [

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 
-WAVES = [1, 2, 4, 5]
+WAVES = [0, 1, 2, 4, 5]
 TERMS = [
     "lag(y)",
     "lag(y, 2)",

@@ -95,7 +95,7 @@ def panel():
 
 
 def fit(formula, dyads, nodes=None, **options):
-    return tl.fit(formula, tl.Network(dyads, nodes=nodes, group="wave"), **options)
+    return tl.fit(formula, tl.Network(dyads, nodes=nodes, group="wave", absent=None), **options)
 
 
 @pytest.mark.parametrize(

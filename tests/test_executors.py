@@ -82,6 +82,9 @@ class Killer:
     def announce(self, message):
         pass
 
+    def close(self):
+        pass
+
 
 @pytest.mark.parametrize("n_killed", [1, 2])
 @pytest.mark.slow

@@ -45,10 +45,16 @@ def test_terms_that_cannot_move_apart_move_together(waves, terms, plainly):
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-9)
 
 
-def test_columns_that_were_made_from_each_other_are_noted(waves):
-    network = tl.Network(waves.dyads.assign(squared=lambda dyads: dyads["x"] ** 2), group="wave")
-    assert "x and squared go together in the data" in tl.fit("y ~ x + squared", network).margins().notes[0]
-    assert not tl.fit("y ~ x + km", network).margins().notes
+def test_columns_that_were_made_from_each_other_have_no_margin(waves):
+    dyads = waves.dyads.assign(squared=lambda dyads: dyads["x"] ** 2, far=lambda dyads: dyads["x"] > 0.5)
+    result = tl.fit("y ~ x + squared + km", tl.Network(dyads, group="wave"))
+    assert list(result.margins().params.index.unique("variable")) == ["km"]
+    assert "x has no margin, because it cannot move without squared" in result.margins().notes[0]
+    with pytest.raises(tl.DataError, match="x cannot be set"):
+        result.average_probabilities(at={"x": 1})
+    jump = tl.fit("y ~ x + far", tl.Network(dyads, group="wave")).margins()
+    assert list(jump.params.index.unique("variable")) == ["far"]
+    assert not tl.fit("y ~ x + km", waves).margins().notes
 
 
 @pytest.mark.parametrize("other", ["post", "gdp_o", "of_sender(gdp)", "wave", "log(product)"])
@@ -101,18 +107,16 @@ def test_a_cutoff_with_no_information_has_no_margin(vcov):
     assert "No estimate: P(&ge; 1)" in tl.table(margins, format="html")
 
 
+@pytest.mark.slow
 def test_margins_by_group_vary_between_groups():
     """Groups of very different densities: the errors are those of a mean of the groups' own margins."""
     network = small_groups(40, 15, [0, 2], group_sd=1.5)
     by_group, by_dyad = (tl.fit("y ~ x", network, vcov=vcov).margins(cumulative=True) for vcov in ("group", "dyad"))
     draws = [
-        tl.fit("y ~ x", small_groups(40, 15, [0, 2], group_sd=1.5, seed=seed)).margins(cumulative=True).params
+        tl.fit("y ~ x", small_groups(40, 15, [0, 2], group_sd=1.5, seed=seed), vcov="group")
+        .margins(cumulative=True)
+        .params
         for seed in range(1, 41)
     ]
     np.testing.assert_allclose(by_group.std_errors, np.std(draws, axis=0, ddof=1), rtol=0.25)
     assert (by_group.std_errors > 1.3 * by_dyad.std_errors).all()
-
-
-def test_margins_in_many_tiny_groups_note_their_bias():
-    assert "too small by about" in tl.fit("y ~ x", small_groups(200, 10, [-0.5, 0.7]), vcov="group").margins().notes[0]
-    assert not tl.fit("y ~ x", small_groups(40, 30, [-0.5, 0.7]), vcov="group").margins().notes

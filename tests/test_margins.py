@@ -196,12 +196,6 @@ def test_levels_are_differences_of_cutoffs(clean, classroom):
     assert with_gap.isna().all(axis=1).tolist() == [False, False, True, False, False, True]
 
 
-def test_a_cutoff_of_mostly_extreme_nodes_is_noted():
-    network, truth = tl.simulate(30, thresholds=[0, 4.5])
-    with pytest.warns(tl.TetradLogitWarning, match=r"At cutoff 2 \(\d+%\) most dyads belong to nodes"):
-        tl.fit(truth.formula, network).margins()
-
-
 def test_the_plain_ordered_logit_has_the_usual_margins(varied):
     import statsmodels.api as sm
 

@@ -3,7 +3,6 @@
 import itertools
 import json
 import pickle
-import re
 
 import literal
 import literal_margins
@@ -72,7 +71,8 @@ def literally(result, dyads, frames, width=1.0, cell=None):
     """By cutoff, the average probability in one changed frame, or the change between two."""
     X, *moved = (pd.DataFrame(columns(d))[result.params.index].to_numpy(float) for d in (dyads, *frames))
     D, beta = literal_margins.dummies(dyads, "directed")[1], result.params.to_numpy()
-    return [literal_margins.margin(D, 1.0 * (dyads.y >= c).to_numpy(), X, beta, moved, width, cell)[0] for c in (1, 2)]
+    outcomes = (1.0 * (dyads.y >= cutoff).to_numpy() for cutoff in (1, 2))
+    return [literal_margins.margin(D, y, X, beta, moved, width, cell, alone=True) for y in outcomes]
 
 
 @quietly
@@ -244,7 +244,7 @@ def test_they_work_wherever_margins_do(network, dyads):
     corrected = tl.ordered_logit("y ~ log(km) + x", network, True, bias_correction=True)
     for other in (corrected, tl.fit("y ~ log(km) + x", network, vary=["x"])):
         assert ((other.average_probabilities(at={"km": 2}).params - tetrads.params).abs() < tetrads.std_errors).all()
-    with pytest.raises(tl.DataError, match="no margins"):
+    with pytest.raises(tl.DataError, match="margins in probability"):
         tl.fit("y ~ x", network, absorb="pairs").average_probabilities()
 
 
@@ -371,19 +371,6 @@ def test_a_level_that_no_dyad_has_keeps_its_probability_of_zero(network):
     assert found.std_errors.xs(3, level="level").isna().all()
     assert found.wald_test().df == 2
     assert pickle.loads(pickle.dumps(found)).params.equals(found.params)
-
-
-@quietly
-def test_the_bias_that_is_noted_is_that_of_the_nodes_wherever_a_curve_crosses_the_observed_share():
-    def noted(table):
-        return [re.search(r"by about (\d+)%", note)[1] for note in table.notes if "so few dyads" in note]
-
-    around_the_mean = {"x": np.linspace(-0.6, 0.6, 61)}
-    roomy = tl.fit("y ~ x", small_groups(40, 15, [0, 2]))
-    assert noted(roomy.average_probabilities(at=around_the_mean)) == []
-    tiny = tl.fit("y ~ x", small_groups(200, 10, [0]))
-    [of_margins] = noted(tiny.margins())
-    assert noted(tiny.average_probabilities(at={"x": [-1.5, 0, 1.5]})) == [of_margins]
 
 
 def test_the_command_line_gives_a_warning_once():

@@ -78,8 +78,8 @@ def test_a_cutoff_without_its_slope_has_no_margin(classroom):
     result = tl.fit(CLASSROOM, tl.Network(dyads, nodes=classroom.nodes), vary="desk_distance")
     assert list(result.dropped_terms) == ["desk_distance[>= 4]"]
     assert result.margins(cumulative=True).params.isna().tolist() == [False, False, False, True] * 3
-    with pytest.warns(tl.TetradLogitWarning, match="nearest cutoff stands in"):
-        assert result.predict().notna().all(axis=None)
+    with pytest.warns(tl.TetradLogitWarning, match="no estimate"):
+        assert result.predict().isna().all().tolist() == [False, False, False, True, True]
     assert result.wald_test("desk_distance").df == 2
 
 

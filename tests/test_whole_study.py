@@ -65,7 +65,7 @@ def test_a_whole_study(data, name, monkeypatch):
     scale = dict.fromkeys(["levels", "cutoffs", "quantiles", "subset"]) | {"missing": ()}
     scale |= {key: value for key, value in study["fit"].items() if key in scale}
     page = html_report(result, network, scale, by_cutoff, checks, "tetradlogit fit")
-    assert page.count("<img") == 6
+    assert page.count("<img") == 5
     assert ">nan<" not in page.lower()
 
 

@@ -32,6 +32,7 @@ from .results.checks import Checks as Checks
 from .results.cutoffs import CutoffResult as CutoffResult
 from .results.inference import WaldTest as WaldTest
 from .results.margins import Margins as Margins
+from .results.node_slopes import NodeSlopes as NodeSlopes
 from .studies.examples import load_example as load_example
 from .studies.replication.friendship_data import load_friendship as load_friendship
 from .studies.simulation.monte_carlo import monte_carlo as monte_carlo

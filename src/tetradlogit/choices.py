@@ -9,6 +9,7 @@ Absorb = Literal["nodes", "pairs", "pairs+nodes"]
 Vcov = Literal["node", "dyad", "pair", "group", "naive"]
 OrderedVcov = Literal["node", "dyad", "pair", "group", "hessian"]
 DEFAULT_VCOV: Final = "node"
+MarginScale = Literal["probability", "relative", "score"]
 Method = Literal["auto", "exact", "sampled"]
 DecimalMark = Literal[".", ","]
 TableFormat = Literal["tex", "html", "docx"]

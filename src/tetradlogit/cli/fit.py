@@ -5,11 +5,12 @@ import dataclasses
 import os
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typer import Option
 
 import tetradlogit as tl
+from tetradlogit.choices import MarginScale
 from tetradlogit.cli.console import as_json, as_table, as_text, emit, records
 from tetradlogit.cli.options import (
     BiasCorrection,
@@ -26,7 +27,7 @@ from tetradlogit.markup import Grid, number
 from tetradlogit.output import csv_text, write_file
 from tetradlogit.remarks import warn
 
-_AVERAGES = ("margins", "average_probabilities")
+_ESTIMATES = ("node_slopes", "margins", "average_probabilities")
 
 
 @dataclasses.dataclass
@@ -64,6 +65,9 @@ class Output:
     check: Annotated[bool, Option("--check", help="Add tests of the model's assumptions.")] = False
     odds_ratios: Annotated[bool, Option("--odds-ratios", help="Add odds ratios.")] = False
     margins: Annotated[bool, Option("--margins", help="Add the average effects on each level's probability.")] = False
+    scale: Annotated[
+        str, Option(help="Of the margins: probability, score (the mean outcome) or relative (in proportion).")
+    ] = "probability"
     average_probabilities: Annotated[
         bool, Option("--average-probabilities", help="Add the mean probability of each level.")
     ] = False
@@ -78,6 +82,9 @@ class Output:
     per: Annotated[
         list[str] | None,
         Option(help="A margin's unit: km=log, age=sd or gdp=1000. May be repeated.", metavar="NAME=UNIT"),
+    ] = None
+    node_slopes: Annotated[
+        str | None, Option(help='Add slopes for attributes of single nodes, such as "girl + age".', metavar="TERMS")
     ] = None
     predict: Annotated[Path | None, Option(help="Write each dyad's probabilities to this CSV file.")] = None
     cumulative: Annotated[
@@ -119,6 +126,7 @@ def fit(
     _check(model, inference, output)
     where: dict[str, Any] = {"at": _values_at(output.at), "by": output.by}
     per = _units(output.per)
+    margin_scale: Any = output.scale
     if model.estimator == "ordered-logit" and (
         compute.threads or compute.scheduler or model.sampling_share != Model.sampling_share
     ):
@@ -156,8 +164,10 @@ def fit(
                 extras["by_cutoff"] = result.by_cutoff(**running)
             if output.check:
                 extras["checks"] = result.check(**running)
+            if output.node_slopes is not None:
+                extras["node_slopes"] = result.node_slopes(output.node_slopes)
             if output.margins:
-                extras["margins"] = result.margins(**where, per=per, cumulative=output.cumulative)
+                extras["margins"] = result.margins(**where, per=per, cumulative=output.cumulative, scale=margin_scale)
             if output.average_probabilities:
                 extras["average_probabilities"] = result.average_probabilities(**where, cumulative=output.cumulative)
             if output.predict:
@@ -224,8 +234,9 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
         raise tl.DataError(f"{flag} changes --margins and --average-probabilities. Add one of them.{other}")
     if output.report_names and not output.report:
         raise tl.DataError("--report-names changes --report. Add that, or leave it out.")
-    if output.per and not output.margins:
-        raise tl.DataError("--per changes --margins. Add that, or leave it out.")
+    check_choice("scale", output.scale, get_args(MarginScale))
+    if (output.per or output.scale != Output.scale) and not output.margins:
+        raise tl.DataError(f"{'--per' if output.per else '--scale'} changes --margins. Add that, or leave it out.")
     if output.format == "csv" and (output.wald or output.check):
         flag = "--wald" if output.wald else "--check"
         raise tl.DataError(f"A test has no place in the CSV table. Use --format text or json with {flag}.")
@@ -237,7 +248,7 @@ def _text(result: "tl.Result", extras: dict[str, Any]) -> str:
         rows = [[term, *map(number, values)] for term, *values in odds.to_numpy()]
         blocks.append(Grid(["", *odds.columns[1:]], rows).text() + "\n")
     blocks += [f"{test}\n" for test in extras.get("wald_tests", ())]
-    blocks += [as_text(extras[name]) for name in (*_AVERAGES, "by_cutoff", "checks") if name in extras]
+    blocks += [as_text(extras[name]) for name in (*_ESTIMATES, "by_cutoff", "checks") if name in extras]
     return "\n".join(blocks)
 
 
@@ -245,7 +256,7 @@ def _json(result: "tl.Result", extras: dict[str, Any]) -> str:
     content = result.to_dict()
     if "odds_ratios" in extras:
         content["odds_ratios"] = records(extras["odds_ratios"])
-    content |= {name: records(extras[name].tidy().reset_index()) for name in _AVERAGES if name in extras}
+    content |= {name: records(extras[name].tidy().reset_index()) for name in _ESTIMATES if name in extras}
     if checks := extras.get("checks"):
         tests = records(checks.tidy().reset_index())
         content["checks"] = {"tests": tests, "rejections": checks.rejections, "skipped": checks.skipped}
@@ -269,7 +280,7 @@ def _csv(result: "tl.Result", extras: dict[str, Any]) -> str:
         table = table.merge(extras["odds_ratios"], how="left", on="Coefficient", suffixes=("", " of odds ratio"))
     if "by_cutoff" in extras:
         table = pd.concat([table.assign(cutoff="all"), extras["by_cutoff"].tidy().reset_index()])
-    for name in filter(extras.__contains__, _AVERAGES):
+    for name in filter(extras.__contains__, _ESTIMATES):
         table = pd.concat([table, extras[name].tidy().reset_index().astype(object)])
     return csv_text(table)
 

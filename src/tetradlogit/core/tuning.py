@@ -158,6 +158,8 @@ PRIOR_VARIANCES = (
 )  # Below the one, effects change no probability that is read; above the other, none shrinks.
 SHRUNK_TOLERANCE = 1e-6  # A step this small moves no probability by more than a millionth.
 MOST_PRIOR_UPDATES = 50  # Variances that still move after so many hardly matter to the effects.
+REGRESSION_TOLERANCE = 1e-5  # Of the effects behind node slopes, whose errors are thousands of times that.
+MOST_REGRESSION_STEPS = 100
 MOST_INVERTED = 5000  # Effects of one part. Inverting more takes many seconds, and the diagonal serves.
 ORDERED_TOLERANCE = 1e-10  # A step this small leaves only rounding.
 MOST_ORDERED_STEPS = 200  # Far more than any finite problem has needed.
@@ -188,5 +190,14 @@ MOST_DRIFT = 0.05  # Of its spread. A term that moves more on a quarter of the s
 # --- When a fit adds a note
 FEW_DYADS = 20  # On one side of a cutoff: so few say little about the slopes.
 NO_WEIGHT = 1e-3  # A cutoff whose p (1 - p) add up to less is predicted perfectly, but for the solver's tolerance.
+
+# --- Margins
+AVERAGED_PAIRS = 2**19  # Relative margins sample so many unlisted pairs of a large list.
+FEWEST_SAMPLED = 30  # With fewer of them, a cell's size is too uncertain for a normal interval.
+# Node effects over the root of the dyads that carry weight. One dense network has 2 to 5, and G groups 2 root G.
+MANY_EFFECTS = 6
 BIAS_LEFT = 4  # Times the cube of its correction's share, about a margin's relative bias in groups of 7 to 40.
-NOTABLE_BIAS = 0.35  # In standard errors. With more, a 95% interval covers less than 93.5%.
+NOTABLE_BIAS = 0.1  # In standard errors. Less is not worth the draws.
+BIAS_DRAWS = 6
+DOUBTED_SHARE = 1 / 3  # Of the bias that is removed. Skewed effects leave about so much.
+MOST_BIAS = 0.2  # As a share of the margin. Where the draws find more, they are themselves too far off.

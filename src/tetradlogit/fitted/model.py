@@ -13,7 +13,7 @@ from tetradlogit.core.covariance.base import Covariance
 from tetradlogit.core.likelihood.effects.dummies import Dummies
 from tetradlogit.core.likelihood.effects.node_effects import LikeliestEffects, at_cutoff, by_firth
 from tetradlogit.core.likelihood.effects.parts import Parts
-from tetradlogit.core.likelihood.shrinkage.stages import shrunk_effects
+from tetradlogit.core.likelihood.shrinkage.stages import Posterior, shrink
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.core.tetrad.columns import SlopeColumns
@@ -157,9 +157,13 @@ class Fitted(ABC):
         return parts.normalised(np.column_stack([by_firth(self.dummies, outcomes) for outcomes in binary]))
 
     @cached_property
+    def posterior(self) -> Posterior:
+        return shrink(self.dummies, self.components, self.stream(), self.slopes)
+
+    @property
     def shrunk_effects(self) -> Floats:
         """Towards those of the other nodes, with a column a cutoff: for predictions."""
-        return shrunk_effects(self.dummies, self.components, self.stream(), self.slopes)
+        return self.posterior.effects
 
     @property
     def _gaps(self) -> list[int]:

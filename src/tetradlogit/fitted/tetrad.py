@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from tetradlogit.core.arrays import Floats
+from tetradlogit.core.arrays import Floats, PairIndex
 from tetradlogit.core.likelihood.stream import Block
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.layers import Layers
@@ -37,7 +38,14 @@ class TetradFit(Fitted):
         return np.pad(self.picks, ((0, 0), (0, 1), (0, 0)))
 
     def influence(self, block: Block) -> Floats:
-        return self.covariance.influence(block.row, block.sender, block.receiver)
+        row = block.row if self.panel is None else self._rows_of_scores(block.sender, block.receiver)
+        return self.covariance.influence(row, block.sender, block.receiver)
+
+    @cached_property
+    def _rows_of_scores(self) -> PairIndex:
+        """Under pair effects a dyad has one score for all its waves, which goes to one of them."""
+        data = self.layers.data
+        return PairIndex(data.sender, data.receiver, either_way=data.kind == "undirected")
 
     def node_influence(self) -> Floats:
         return self.covariance.fit.node_jackknife.influence

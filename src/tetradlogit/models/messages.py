@@ -23,6 +23,7 @@ ABSORBED = (
     "the fixed effects absorb it: it is a sender's value plus a receiver's, or else does not vary within any "
     "informative tetrad"
 )
+_OF_ONE_NODE = "For an attribute of one node, use node_slopes() on the result."
 
 
 def dropped_terms(
@@ -60,7 +61,7 @@ def dropped_terms(
             on_groups.insert(0, f"{term.text} has no estimate of its own, since each group has its own fixed effects.")
         else:
             subject = lost[0] if len(lost) == 1 else f"Each of {first_few(lost)}"
-            warn(f"{subject} is dropped because {absorbed}.")
+            warn(f"{subject} is dropped because {absorbed}." + f" {_OF_ONE_NODE}" * (absorbed == ABSORBED))
     if on_groups:
         note(" ".join(on_groups))
     return reasons
@@ -69,7 +70,7 @@ def dropped_terms(
 def nothing_identified(terms: Sequence[str]) -> NoInformationError:
     return NoInformationError(f"Nothing is left to estimate: the fixed effects absorb {first_few(terms)}.").with_cure(
         "A term must depend on both nodes and vary within informative tetrads, as same(x), absdiff(x) or "
-        "of_sender(x):of_receiver(x) can."
+        f"of_sender(x):of_receiver(x) can. {_OF_ONE_NODE}"
     )
 
 

@@ -37,7 +37,8 @@ def refuse_outcome_terms(design: Design, absorb: str) -> None:
 def why_no_effects(absorb: str) -> str:
     return (
         f"Under {option('absorb', absorb)} probabilities would need each dyad's own effect, which a few waves cannot "
-        "give. So there are no margins, predictions or node effects; report odds_ratios()."
+        "give. So there are no predictions, node effects or margins in probability. Report odds_ratios(), or the "
+        f"margins with {option('scale', 'relative')}."
     )
 
 

@@ -9,7 +9,8 @@ from typing import Any, get_args
 import numpy as np
 
 from tetradlogit.analysis.margins.averages import Averager
-from tetradlogit.choices import OrderedVcov, Vcov
+from tetradlogit.analysis.margins.score import gaps_between_levels
+from tetradlogit.choices import MarginScale, OrderedVcov, Vcov
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.base import Covariance
 from tetradlogit.core.covariance.by_dyad import ByDyad
@@ -19,7 +20,7 @@ from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.waves import labels_in_order
-from tetradlogit.errors import DataError, option
+from tetradlogit.errors import DataError, check_choice, option
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.limits import MAX_CUTOFFS
@@ -74,6 +75,23 @@ class Estimation:
     @cached_property
     def averager(self) -> Averager:
         return Averager(self.fit)
+
+    @cached_property
+    def relative_averager(self) -> Averager:
+        return Averager(self.fit, is_relative=True)
+
+    def margins(self, at: Any, by: Any, per: Any, scale: MarginScale) -> CumulativeMargins:
+        check_choice("scale", scale, get_args(MarginScale))
+        if scale == "relative":
+            if at is not None:
+                raise DataError(
+                    f"Relative margins rest on the outcomes as they are, so no variable can be set. Leave out "
+                    f"{option('at')}, or use {option('by')} for the dyads that have each value."
+                )
+            return self.relative_averager.margins(None, by, per)
+        gaps = gaps_between_levels(self.fit) if scale == "score" else ()
+        is_plain = at is None and by is None and per is None
+        return replace(self.plain_margins if is_plain else self.averager.margins(at, by, per), scale=scale, gaps=gaps)
 
     @cached_property
     def plain_margins(self) -> CumulativeMargins:

@@ -15,8 +15,9 @@ from tetradlogit.analysis.checks.checker import check_fit
 from tetradlogit.analysis.checks.panel import check_panel_fit
 from tetradlogit.analysis.influence import dyad_scores, node_table
 from tetradlogit.analysis.node_effects import effects_table
+from tetradlogit.analysis.node_slopes import node_slopes
 from tetradlogit.analysis.predict import predict
-from tetradlogit.choices import DEFAULT_VCOV, OrderedVcov, Vcov
+from tetradlogit.choices import DEFAULT_VCOV, MarginScale, OrderedVcov, Vcov
 from tetradlogit.core.blas import serial_blas
 from tetradlogit.data.network.network import checked as checked_network
 from tetradlogit.errors import DataError, flag
@@ -30,6 +31,7 @@ from tetradlogit.results.cutoffs import CutoffResult
 from tetradlogit.results.estimates_table import EstimatesTable
 from tetradlogit.results.inference import Estimates, WaldTest, equal_slopes, parse_restrictions, wald
 from tetradlogit.results.margins import Margins
+from tetradlogit.results.node_slopes import NodeSlopes
 from tetradlogit.results.record import Label, Record
 from tetradlogit.results.storage import load_record, save_record
 from tetradlogit.results.summary import result_page
@@ -202,8 +204,9 @@ class Result(EstimatesTable, InMaketables):
         by: str | Sequence[str] | None = None,
         per: Mapping[str, str | float] | str | None = None,
         cumulative: bool = False,
+        scale: MarginScale = "probability",
     ) -> Margins:
-        """Give the average effect of each variable on the probabilities.
+        """Give the average effect of each variable on the probabilities, or on the mean outcome.
 
         A variable is a dyad column or a node term, and acts through every term that holds it. A 0/1 variable goes from
         0 to 1, a category is compared with its base, and any other effect is a derivative. The errors follow the
@@ -215,6 +218,9 @@ class Result(EstimatesTable, InMaketables):
             per: The unit of a derivative, by variable: "log" for a log point, "sd" for a standard deviation over the
                 dyads, or a number of units. One word alone holds for all of them.
             cumulative: Effects on P(Y >= cutoff), in place of P(Y = level).
+            scale: "score" gives the effect on the mean of a numeric outcome. "relative" gives the mean change in
+                P(Y >= cutoff) in proportion to itself, with every variable taken as a number. It needs no node effects,
+                and so holds under pair effects, in tiny groups and at any size. It takes no `at`.
 
         Returns:
             The effects and their errors. Rows run over the variables, then `at`, then `by`, then the level or cutoff.
@@ -231,9 +237,8 @@ class Result(EstimatesTable, InMaketables):
                            3        -0.032
             Name: Estimate, dtype: float64
         """
-        estimation, is_plain = self._with_data("margins"), at is None and by is None and per is None
-        found = estimation.plain_margins if is_plain else estimation.averager.margins(at, by, per)
-        return Margins(found, flag("cumulative", cumulative), self._as_column())
+        found = self._with_data("margins").margins(at, by, per, scale)
+        return Margins(found, flag("cumulative", cumulative) or scale == "relative", self._as_column())
 
     @serial_blas()
     def average_probabilities(
@@ -311,6 +316,27 @@ class Result(EstimatesTable, InMaketables):
                         3          -0.27        0.45    True     1
         """
         return effects_table(self._with_data("node_effects").fit)
+
+    @serial_blas()
+    def node_slopes(self, attributes: str) -> NodeSlopes:
+        """Estimate slopes for attributes of single nodes, which the fixed effects absorb.
+
+        They assume what the fit does not: that the rest of a node's effect is unrelated to the attributes. Each group
+        and wave has an intercept, so nodes are compared within those.
+
+        Args:
+            attributes: Terms in columns of the node table, as in "girl + log(age)". Each gets a slope for senders and
+                one for receivers; `of_sender(girl)` has only the first.
+
+        Returns:
+            The slopes, with errors by node, or by the fit's clusters or groups.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> list(result.node_slopes("grade").params.index)
+            ['of_sender(grade)', 'of_receiver(grade)']
+        """
+        return node_slopes(self._with_data("node_slopes").fit, attributes, self._as_column())
 
     @serial_blas()
     def dyad_scores(self, *, influence: bool = False) -> pd.DataFrame:

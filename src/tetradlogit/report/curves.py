@@ -62,7 +62,12 @@ def plot_margins(
         margins = replace(margins, cumulative=flag("cumulative", cumulative))
     cube = _Cube(margins, level, Labels(labels))
     panels = [panel for name in style.chosen_terms(terms, known) for panel in cube.panels(name)]
-    return Chart(panels, "Effect on probability", level, "effects", cube.draws_steps, margins._caveats).draw(ax)
+    measure = {
+        "probability": "Effect on probability",
+        "relative": "Relative effect on probability",
+        "score": f"Effect on mean {cube.labels.of(margins._of_fit.outcome)}",
+    }[margins._source.scale]
+    return Chart(panels, measure, level, "effects", cube.draws_steps, margins._caveats).draw(ax)
 
 
 def plot_probabilities(
@@ -189,6 +194,8 @@ class _Cube:
         return self.margins._of_fit.outcome
 
     def _event(self, step: int) -> str:
+        if self.margins._source.gaps:
+            return ""
         sign = "\N{GREATER-THAN OR EQUAL TO}" if self.margins.cumulative else "="
         text = self._steps[step]
         if (label := self.labels.find(text)) and not self.margins.cumulative:
@@ -265,7 +272,7 @@ class _Cube:
         values = np.full((3, len(self._positions), len(self._conditions), n_steps), np.nan)
         for scenario, (value, condition) in enumerate(self._by_scenario):
             values[:, self._positions.index(value), self._others.index(condition)] = own[:, scenario]
-        return values if variable else values.clip(0, 1)
+        return values
 
 
 def _joined(*parts: str) -> str:

@@ -17,10 +17,11 @@ from tetradlogit.report import outliers
 from tetradlogit.report.chart import Along, Chart, Facet, Series, offsets
 from tetradlogit.report.labels import Labels
 from tetradlogit.report.style import GUIDE, WIDTH, add_caveats, chosen_terms, finish, literal, new_figure, series_style
-from tetradlogit.results.caveats import caveats_of, in_sentences
+from tetradlogit.results.caveats import in_sentences
 from tetradlogit.results.cutoffs import CutoffResult, own_slopes
 from tetradlogit.results.families import wording_of
 from tetradlogit.results.groups import columns_by_group, is_by_group
+from tetradlogit.results.node_slopes import NodeSlopes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +31,8 @@ _MOST_JOINED = 8
 
 
 def _short_name(model: Any) -> str:
+    if isinstance(model, NodeSlopes):
+        return "Node slopes"
     if not isinstance(model, Result):
         return type(getattr(model, "model", model)).__name__
     return wording_of(model._record).short_name
@@ -37,8 +40,8 @@ def _short_name(model: Any) -> str:
 
 def _intervals(model: Any, level: float) -> pd.DataFrame:
     """The estimate and the two ends by term, of a result of ours, of pyfixest or of statsmodels."""
-    if isinstance(model, Result):
-        parts = model.params, model.conf_int(level)
+    if isinstance(model, Result | NodeSlopes):
+        parts = model.params, model.tidy(level).iloc[:, -2:]
     elif hasattr(model, "coef") and hasattr(model, "confint"):
         parts = model.coef(), model.confint(alpha=1 - level)
     elif hasattr(model, "bse") and hasattr(model, "conf_int"):
@@ -59,8 +62,8 @@ def plot_coefficients(
     """Plot slopes and their intervals, across models.
 
     Args:
-        results: A result, a list of them, several by name, or the result of `compare`. Those of pyfixest and
-            statsmodels may stand beside ours.
+        results: A result or its `node_slopes()`, a list of them, several by name, or the result of `compare`. Those of
+            pyfixest and statsmodels may stand beside ours.
         terms: The terms to show. Default: the slopes.
         level: That of the intervals.
         labels: Text to show for terms and models, as in `table`.
@@ -84,7 +87,8 @@ def plot_coefficients(
     rows: dict[Any, tuple[Term, Floats]] = {}
     for place, (_, model) in enumerate(named):
         table = pd.DataFrame() if model is None else _intervals(model, level)
-        parts = model._record.parts if isinstance(model, Result) else map(Term.parse, table.index)
+        known_rows = model._as_column().rows if isinstance(model, Result | NodeSlopes) else {}
+        parts = [(name in known_rows and known_rows[name].term) or Term.parse(name) for name in table.index]
         for part, interval in zip(parts, table.to_numpy(dtype=float), strict=True):
             rows.setdefault(part.identity, (part, np.full((len(named), 3), np.nan)))[1][place] = interval
     known, shown = {str(part): part for part, _ in rows.values()}, Labels(labels)
@@ -94,7 +98,7 @@ def plot_coefficients(
     axes.set_yticks(range(len(chosen)), [literal(shown.of_term(part), 34) for part in chosen])
     axes.set(ylim=(len(chosen) - 0.5, -0.5), xlabel=f"Estimate and {100 * level:g}% interval")
     names = [f"{shown.of(name)} (no estimate)" if model is None else shown.of(name) for name, model in named]
-    caveats = (caveats_of(model._record) if isinstance(model, Result) else () for _, model in named)
+    caveats = (model._as_column().caveats if isinstance(model, Result | NodeSlopes) else () for _, model in named)
     add_caveats(axes, in_sentences(zip(names, caveats, strict=True)), on_figure=ax is None)
     return finish(axes, handles if len(named) > 1 else (), names)
 

@@ -24,6 +24,7 @@ from tetradlogit.results.caveats import in_sentences
 FORMATS = get_args(TableFormat)
 _ASK_FOR_ODDS = ("eform", "exp", "exponentiate", "odds", "odds_ratio")
 _ACRONYMS = "FE: with fixed effects. ETLE and PTLE: equally weighted and pooled tetrad logit. Binary: at one cutoff."
+_RELATIVE = "Relative P() marks average changes in proportion to that probability, with dummies taken as numbers."
 _FOR_FINDINGS = ("labels", "caption", "tab_label", "notes", "tex_style", "docx_style", "gt_style")
 
 
@@ -54,9 +55,10 @@ def table(
     """Make a regression table for LaTeX, HTML or Word. It needs the extra `tables`.
 
     Args:
-        models: One, a list, or several by column name, of: results; their `margins()`, `average_probabilities()` or
-            `by_cutoff()`; the table of `fit_by_group`; and any model that maketables knows, such as pyfixest's. Or the
-            result of `compare`. Or, in a table of their own, those of `Result.check` or of `Network.describe`.
+        models: One, a list, or several by column name, of: results; their `margins()`, `average_probabilities()`,
+            `node_slopes()` or `by_cutoff()`; the table of `fit_by_group`; and any model that maketables knows, such as
+            pyfixest's. Or the result of `compare`. Or, in a table of their own, those of `Result.check` or of
+            `Network.describe`.
         path: A file to write, whose extension gives the format.
         format: Default: that of `path`, or else "tex".
         odds_ratios: Show exp(slope), with errors by the delta method and the stars of the slope.
@@ -151,9 +153,11 @@ def _legend(models: Models, options: dict[str, Any], odds_ratios: bool, is_compa
     sentences = [
         "Odds ratios." if odds_ratios else "",
         f"P() marks {marks}." if has_margins or has_probabilities else "",
+        _RELATIVE if models.shows("relative") else "",
+        "Mean marks average effects on the mean outcome." if models.shows("score") else "",
         _ACRONYMS if is_comparison else "",
         "Standard errors in parentheses.",
-        f"{stars}." if has_margins or models.shows("slopes") else "",
+        f"{stars}." if any(column.shows != "probabilities" for column in models.columns) else "",
     ]
     return " ".join(filter(None, sentences))
 

@@ -18,8 +18,11 @@ _WORDS = {
     "uncorrected": "Estimates with node dummies are not corrected for incidental-parameter bias.",
     "few groups": "Standard errors clustered on only {} groups are unreliable, and usually too small.",
     "few tetrads": "Only {} tetrads of changes are informative.",
-    "thin cutoff": "At cutoff {} most dyads belong to nodes whose outcomes never vary, so effects may be too small.",
-    "bias left": "At cutoff {} effects may be too small, and intervals too narrow, since nodes have few dyads.",
+    "few dyads": "Blank where it rests on cutoff {}, at which nodes have too few dyads.",
+    "node slopes": (
+        "Node slopes assume, beyond the fit, that the rest of a node's effect is unrelated to these attributes, and "
+        "the same at all cutoffs."
+    ),
     "extrapolated": "Set outside the range of the data: {}.",
     "tied": "Moved one at a time, though they go together in the data: {}.",
 }

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tetradlogit.core.arrays import Floats
+from tetradlogit.choices import MarginScale
+from tetradlogit.core.arrays import Bools, Floats
 from tetradlogit.core.covariance.by_node import NodeErrors
+from tetradlogit.errors import DataError, option
 from tetradlogit.markup import Grid, Page, Summary, short_labels
 from tetradlogit.naming import Term
 from tetradlogit.results.caveats import Caveat
@@ -34,13 +36,15 @@ class Move:
     per: str = ""
     size: float | None = None
     followers: tuple[str, ...] = ()
+    is_relative: bool = False
 
     @property
     def how(self) -> str:
         base = self.term.factors[0].base
         if self.per:
             return f"per {self.per}" if self.size is None else f"per standard deviation ({self.size:,.4g})"
-        return "from 0 to 1" if base is None else f"against {base}"
+        step = "from 0 to 1" if base is None else f"against {base}"
+        return f"{step}, taken as a number" if self.is_relative else step
 
     def __str__(self) -> str:
         return f"{self.term}, {self.how}" + (f", with {', '.join(self.followers)} following" if self.followers else "")
@@ -55,6 +59,9 @@ class CumulativeMargins:
         cells: For each, its values of the names in `by`.
         counts: Their dyads.
         logged: The variables that enter only through their logarithm.
+        gaps: On the scale "score", those between the levels.
+        is_blank: Whether an average cannot be trusted, nor anything that is made from it.
+        doubt: Rows whose outer products are the part of the covariance that is due to removing bias.
         by_node: If the errors are by node, in place of `df`.
     """
 
@@ -68,8 +75,12 @@ class CumulativeMargins:
     levels: tuple[Label, ...]
     vcov: str
     cluster: str | None
+    scale: MarginScale
+    gaps: tuple[float, ...] = ()
     values: Floats
+    is_blank: Bools
     covariance: Floats
+    doubt: Floats
     df: Floats
     by_node: NodeErrors | None
     notes: tuple[str, ...]
@@ -102,7 +113,7 @@ class Margins(EstimatesTable, InMaketables):
     """Average effects on the probability of each level, or of reaching each cutoff; or those probabilities themselves.
 
     The index has the variable of an effect, then those in `at` and `by`, and last the level or the cutoff. 0.05 is
-    five percentage points.
+    five percentage points; on the relative scale it is 5% of the probability. Effects on the mean have no level.
 
     Attributes:
         cumulative: Whether the rows are for reaching each cutoff.
@@ -111,6 +122,31 @@ class Margins(EstimatesTable, InMaketables):
     _source: CumulativeMargins
     cumulative: bool
     _of_fit: TableColumn
+
+    def __post_init__(self) -> None:
+        scale = self._source.scale
+        if scale != "probability" and self.cumulative != (scale == "relative"):
+            rows = "a row for each cutoff" if scale == "relative" else "one row for all the levels"
+            raise DataError(f"Margins with {option('scale', scale)} have {rows}. Leave out {option('cumulative')}.")
+
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """Give the table of estimates, with the columns that pyfixest has.
+
+        Args:
+            level: That of the intervals. Those of probabilities end at 0 and 1.
+
+        Returns:
+            Estimate, Std. Error, t value, Pr(>|t|) and the interval, with a row for each estimate.
+
+        Examples:
+            >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
+            >>> result.margins(scale="score").tidy()["Estimate"].round(2).to_dict()
+            {'same(gender)': 0.56, 'desk_distance': -0.11}
+        """
+        table = super().tidy(level)
+        if not self._source.changes:
+            table.iloc[:, -2:] = table.iloc[:, -2:].clip(0, 1)
+        return table
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -136,7 +172,9 @@ class Margins(EstimatesTable, InMaketables):
             0.13
         """
         comparison = Comparison.of(rows, self._index, self._estimates.errors, self._source.names)
-        return comparison.test(self._contrasts(comparison.matrix(adds_up=not self.cumulative)))
+        return comparison.test(
+            self._contrasts(comparison.matrix(adds_up=not self.cumulative and not self._source.gaps))
+        )
 
     def summary(self) -> Summary:
         """Give the rows as tables. Effects have one for each variable, which says what change in it is meant.
@@ -158,7 +196,12 @@ class Margins(EstimatesTable, InMaketables):
             sizes = " to ".join(f"{count:,}" for count in sorted({min(source.counts), max(source.counts)}))
             dyads += f", within each value of {' and '.join(source.by)} ({sizes} dyads)"
         facts = [("Averaged over", dyads), ("Std. errors", errors_in_words(source.vcov, source.cluster))]
-        title = "Average effects on probabilities" if source.changes else "Average probabilities"
+        titles = {
+            "probability": "Average effects on probabilities" if source.changes else "Average probabilities",
+            "relative": "Average relative effects on probabilities (0.05 is 5% of the probability)",
+            "score": f"Average effects on the mean of {self._of_fit.outcome}",
+        }
+        title = titles[source.scale]
         return Summary(Page(title, facts, grids, [*source.notes, *map(str, self._of_fit.caveats)]))
 
     def __table_columns__(self) -> list[TableColumn]:
@@ -167,7 +210,8 @@ class Margins(EstimatesTable, InMaketables):
         whole, columns = replace(self._as_column(), rows=rows), []
         for place, event in enumerate(self._events):
             estimates = table.iloc[place :: len(self._steps)].set_axis(list(rows)).dropna(how="all")
-            columns.append(replace(whole, estimates=estimates, head=event.replace(">=", "≥")))
+            head = "Relative " * (self._source.scale == "relative") + event.replace(">=", "≥")
+            columns.append(replace(whole, estimates=estimates, head=head))
         return columns
 
     def _as_column(self) -> TableColumn:
@@ -175,7 +219,8 @@ class Margins(EstimatesTable, InMaketables):
         rows = self._row_names
         names = [f"{row} on {event}" for row in rows for event in self._events]
         column = self._of_fit.derived(table.set_axis(names))
-        return replace(column, shows="margins" if source.changes else "probabilities", caveats=self._caveats)
+        shows: Any = source.scale if source.scale != "probability" else "margins" if source.changes else "probabilities"
+        return replace(column, shows=shows, caveats=self._caveats)
 
     def _for_tables(self) -> pd.DataFrame:
         table = self.tidy()
@@ -205,10 +250,14 @@ class Margins(EstimatesTable, InMaketables):
 
     @property
     def _steps(self) -> tuple[Label, ...]:
+        if self._source.gaps:
+            return ("mean",)
         return self._source.cutoffs if self.cumulative else self._source.levels
 
     @property
     def _events(self) -> list[str]:
+        if self._source.gaps:
+            return ["Mean"]
         return [f"P({'>= ' if self.cumulative else ''}{step})" for step in short_labels(self._steps)]
 
     @cached_property
@@ -222,11 +271,14 @@ class Margins(EstimatesTable, InMaketables):
         # Codes in the order given, which pandas then takes for sorted.
         parts = [pd.factorize(np.array(part, dtype=object)) for part in zip(*rows, strict=True)]
         names = [*["variable"] * bool(source.changes), *source.names, step]
-        return pd.MultiIndex([list(labels) for _, labels in parts], [codes for codes, _ in parts], names=names)
+        index = pd.MultiIndex([list(labels) for _, labels in parts], [codes for codes, _ in parts], names=names)
+        return index.droplevel(-1) if source.gaps else index
 
     @property
     def _from_cutoffs(self) -> Floats:
         """A row for each level or cutoff."""
+        if self._source.gaps:
+            return np.array([self._source.gaps])
         n_cutoffs = len(self._source.cutoffs)
         to_levels = np.eye(n_cutoffs + 1, n_cutoffs, -1) - np.eye(n_cutoffs + 1, n_cutoffs)
         return np.eye(n_cutoffs) if self.cumulative else to_levels
@@ -244,6 +296,8 @@ class Margins(EstimatesTable, InMaketables):
         else:
             values[:: len(steps)] += not self.cumulative  # The lowest level has what no cutoff takes.
             values[is_empty] = values[is_empty].round(7) + 0.0
+        is_blank = _in_runs(source.is_blank.astype(float), np.abs(steps)) > 0
+        values[is_blank] = covariance[is_blank] = covariance[:, is_blank] = np.nan
         if source.by_node is None:
             df = np.where(steps != 0, source.df.reshape(-1, 1, steps.shape[1]), np.inf).min(axis=2).ravel()
             return Estimates(values, covariance, df)
@@ -260,9 +314,10 @@ class Margins(EstimatesTable, InMaketables):
         if source.by_node is None:
             df = np.where(matrix != 0, rows.df, np.inf).min(axis=1)
             return Estimates(values, covariance, df, is_by_group=source.vcov == "group")
-        by_node = source.by_node.of(_in_runs(matrix, self._from_cutoffs.T))
+        of_cutoffs = _in_runs(matrix, self._from_cutoffs.T)
+        by_node, doubt = source.by_node.of(of_cutoffs), of_cutoffs @ source.doubt.T
         if matrix.reshape(-1, len(source.scenarios), len(self._steps)).any(axis=(0, 2)).sum() > 1:
-            covariance = by_node.matrix()
+            covariance = by_node.matrix() + doubt @ doubt.T
         return Estimates(values, covariance, by_node.jackknife.degrees_of_freedom())
 
 

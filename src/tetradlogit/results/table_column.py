@@ -100,7 +100,7 @@ class TableColumn(InMaketables):
     fixed_effects: tuple[tuple[str, ...], ...] = ()
     statistics: dict[str, Any] = field(default_factory=dict)
     caveats: tuple[Caveat, ...] = ()
-    shows: Literal["slopes", "margins", "probabilities"] = "slopes"
+    shows: Literal["slopes", "margins", "relative", "score", "probabilities"] = "slopes"
     rows: dict[str, RowName] = field(default_factory=dict)
 
     @property

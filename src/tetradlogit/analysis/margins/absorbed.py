@@ -16,6 +16,7 @@ from tetradlogit.data.terms.inputs import DyadColumn, NodeTerm
 
 _ALONE = "it belongs to one node or one group, and the fixed effects absorb its own effect"
 _WITH_OTHERS = "it follows from the other variables and the fixed effects, and so cannot move alone"
+_NO_OWN_SLOPE = "it has no slope on its own, and so the pair effects may absorb a part of its effect"
 # A smaller share of a column's variance is the rounding of single precision.
 _NOTHING = 1e-9
 
@@ -48,6 +49,14 @@ def absorbed_variables(variables: Variables, dummies: Dummies, stream: Stream, k
         elif left[place, place] - explained < _NOTHING:
             absorbed.setdefault(variable, _WITH_OTHERS)
     return absorbed
+
+
+def without_own_slope(variables: Variables, kept_terms: list[int]) -> dict[str, str]:
+    """Under pair effects, those that are in no kept term alone."""
+    covariates = variables.covariates
+    kept = (covariates.formula.terms[covariates.encoder.terms[column]] for column in kept_terms)
+    alone = [variables.variables_in(" ".join(codes)) for codes in kept]
+    return {key: _NO_OWN_SLOPE for key in variables.names if {key} not in alone}
 
 
 def _suspects(variables: Variables, keys: list[str], kept_terms: list[int]) -> dict[str, str]:

@@ -5,29 +5,32 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tetradlogit.analysis.margins.absorbed import absorbed_variables
+from tetradlogit.analysis.margins.absorbed import absorbed_variables, without_own_slope
+from tetradlogit.analysis.margins.bias import BiasFinder, BiasLeft
 from tetradlogit.analysis.margins.derivatives import NoDerivative
 from tetradlogit.analysis.margins.moves import Moves
-from tetradlogit.analysis.margins.notes import Notes
-from tetradlogit.analysis.margins.settings import Settings, usual_values
+from tetradlogit.analysis.margins.notes import Notes, use_relative
+from tetradlogit.analysis.margins.settings import Settings, check_size, usual_values
 from tetradlogit.analysis.margins.units import note_units, units_of
 from tetradlogit.analysis.margins.variables import Variables
 from tetradlogit.analysis.margins.within import Within
 from tetradlogit.core.covariance.by_group import ByGroup
 from tetradlogit.core.covariance.derived import DerivedErrors, InfluenceSums
 from tetradlogit.core.covariance.scores import Scores
-from tetradlogit.core.likelihood.effects.changes import Change, Probability
+from tetradlogit.core.likelihood.effects.changes import Change, Probability, Relative
+from tetradlogit.core.likelihood.effects.dummies import Dummies
 from tetradlogit.core.likelihood.effects.margins import Averages, AverageSums
 from tetradlogit.core.likelihood.stream import Block, Stream
+from tetradlogit.data.design.blocks import stream_or_sample
 from tetradlogit.data.terms.definitions import refuse_across_rows
-from tetradlogit.errors import DataError, NoInformationError, TooLargeError, first_few, option
+from tetradlogit.errors import DataError, NoInformationError, first_few, option
 from tetradlogit.fitted.model import Fitted
-from tetradlogit.limits import MAX_AVERAGES
+from tetradlogit.limits import check_memory
 from tetradlogit.remarks import keeping_remarks, warn
 from tetradlogit.results.caveats import Caveat
 from tetradlogit.results.margins import CumulativeMargins, Move
@@ -35,33 +38,46 @@ from tetradlogit.results.record import Label, as_label
 
 
 class Averager:
-    """It keeps what it has learnt of the variables from one question to the next."""
+    """It keeps what it has learnt of the variables from one question to the next.
 
-    def __init__(self, model: Fitted) -> None:
+    One that `is_relative` gives only margins, and those need neither node effects nor every pair.
+    """
+
+    def __init__(self, model: Fitted, *, is_relative: bool = False) -> None:
         if model.why_no_margins:
             raise DataError(model.why_no_margins)
         model.design.doubt_silent_senders("margins and probabilities")
-        stream = model.stream()
-        refuse_across_rows(model.design.covariates, "one dyad's variable is changed for a margin")
         self._model = model
+        self._is_relative = is_relative
+        self._first_stream: list[Stream] = []
+        stream = self._stream()
+        refuse_across_rows(model.design.covariates, "one dyad's variable is changed for a margin")
         self._variables = Variables(model.design.covariates, stream)
         self._absorbed: dict[str, str] = {}
-        if not model.dummies.is_constant:
+        if model.why_no_effects:
+            self._absorbed = without_own_slope(self._variables, model.kept_terms)
+        elif not model.dummies.is_constant:
             self._absorbed = absorbed_variables(self._variables, model.dummies, stream, model.kept_terms)
         self._moves: Moves | None = None
-        self._first_stream = [stream]
+        self._bias = BiasFinder(model)
+        self._first_stream.append(stream)
 
     def margins(self, at: Any, by: Any, per: Any) -> CumulativeMargins:
-        stream = self._stream()
-        moves, settings = self._moves_on(stream), self._settings(at)
+        settings, stream = self._settings(at), self._stream()
+        moves = self._moves_on(stream)
         continuous = [key for key, values in moves.values.items() if not values]
         if not moves.values:
             raise NoInformationError(" ".join(moves.reasons))
         units = units_of(per, self._variables, continuous, list(settings), stream)
-        changes = partial(moves.changes, settings=list(settings), units=units)
+
+        def changes(block: Block) -> Iterator[Change]:
+            for change in moves.changes(block, list(settings), units):
+                yield Relative(change.rates) if self._is_relative else change
+
+        labels = moves.described(units, are_relative=self._is_relative)
         try:
             with keeping_remarks() as remarks:
-                found = self._averages(stream, changes, moves.described(units), settings, by, list(moves.remarks()))
+                found = self._averages(stream, changes, labels, settings, by, list(moves.remarks()))
                 note_units(self._variables, continuous, units)
             return replace(found, notes=tuple(remarks))
         except NoDerivative:
@@ -106,7 +122,9 @@ class Averager:
 
     def _stream(self) -> Stream:
         """A copy of the data, which is not kept beyond the first question."""
-        return self._first_stream.pop() if self._first_stream else self._model.stream()
+        if self._first_stream:
+            return self._first_stream.pop()
+        return stream_or_sample(self._model.design, self._model.scale) if self._is_relative else self._model.stream()
 
     def _moves_on(self, stream: Stream) -> Moves:
         if self._moves is None:
@@ -115,7 +133,7 @@ class Averager:
 
     def _settings(self, at: Any) -> Settings:
         settings = Settings.of(at, self._variables, self._absorbed)
-        _check_size(len(settings) * len(self._model.scale.cutoffs))
+        check_size(len(settings) * len(self._model.scale.cutoffs))
         settings.check(self._model)
         return settings
 
@@ -133,24 +151,25 @@ class Averager:
         within = Within.of(by, model, stream)
         n_changes = max(len(labels), 1) * len(settings)
         if settings.values or within.names:
-            _check_size(n_changes * len(within.cells) * len(scale.cutoffs))
-        averages = Averages(stream, model.dummies, model.slopes, changes, n_changes, within.cells, not labels)
-        if model.thresholds is None:
-            sums = averages.with_node_effects(model.likeliest_effects)
+            check_size(n_changes * len(within.cells) * len(scale.cutoffs))
+        dummies = Dummies(stream.frame, is_constant=True) if self._is_relative else model.dummies
+        averages = Averages(stream, dummies, model.slopes, changes, n_changes, within.cells, not labels)
+        sums, left = self._sums(averages, is_moved=bool(labels or settings.values))
+        values = (sums.corrected / within.cells.counts[:, None]).ravel() - left.bias
+        errors = _errors(model, averages, sums, within, max(len(labels), 1), self._is_relative)
+        covariance = errors.covariance + left.doubt.T @ left.doubt
+        notes = Notes(model, sums, within, left.is_too_large, bool(labels), self._is_relative)
+        is_empty = np.tile(notes.is_empty.ravel(), n_changes)
+        if not labels:
+            # Each cutoff has effects and a correction of its own, so a thin level may come out just below 0.
+            values = -np.sort(-values.clip(0, 1).reshape(-1, len(scale.cutoffs))).ravel()
+        elif notes.is_empty.all():
+            raise NoInformationError(
+                f"No cutoff has a margin: at each, the node effects alone decide every outcome. {use_relative()}"
+            )
         else:
-            sums = averages.with_thresholds(model.thresholds)
-        values = ((sums.total + sums.correction) / within.cells.counts[:, None]).ravel()
-        errors = _errors(model, averages, sums, within, max(len(labels), 1))
-        covariance = errors.covariance
-        notes = Notes(model, sums, within, are_margins=bool(labels), is_moved=bool(labels or settings.values))
-        if labels:
-            if notes.is_empty.all():
-                raise NoInformationError(
-                    "No cutoff has a margin: at each, the node effects alone decide every outcome."
-                )
-            is_blank = np.tile(notes.is_empty.ravel(), n_changes)
-            values[is_blank] = covariance[is_blank] = covariance[:, is_blank] = 0
-        remarks += [*settings.remarks(), *notes.on(values, covariance)]
+            values[is_empty] = covariance[is_empty] = covariance[:, is_empty] = left.doubt[:, is_empty] = 0
+        remarks += [*settings.remarks(), *notes.on(covariance)]
         for message in remarks:
             if isinstance(message, str):
                 warn(message)
@@ -166,31 +185,44 @@ class Averager:
             vcov=model.covariance.name,
             cluster=model.cluster,
             values=values,
+            is_blank=np.tile(notes.is_blank.ravel(), n_changes),
             covariance=covariance,
+            doubt=left.doubt,
+            scale="relative" if self._is_relative else "probability",
             df=errors.df,
             by_node=errors.by_node,
             notes=(),
             caveats=tuple(one for one in remarks if isinstance(one, Caveat)),
         )
 
+    def _sums(self, averages: Averages, *, is_moved: bool) -> tuple[AverageSums, BiasLeft]:
+        model = self._model
+        if self._is_relative:
+            sums = averages.with_known_effects(np.full((1, len(model.slopes)), np.inf))
+        elif model.thresholds is not None:
+            sums = averages.with_known_effects(-model.thresholds[None] / 2)
+        else:
+            sums = averages.with_node_effects(model.likeliest_effects)
+            if is_moved:
+                return sums, self._bias.left_in(averages, sums)
+        return sums, BiasLeft.none(sums)
 
-def _errors(model: Fitted, averages: Averages, sums: AverageSums, within: Within, n_variables: int) -> DerivedErrors:
+
+def _errors(
+    model: Fitted, averages: Averages, sums: AverageSums, within: Within, n_variables: int, are_relative: bool
+) -> DerivedErrors:
+    """The noise of the outcomes in a relative margin is known only together with the spread of the dyads."""
     frame, counts = averages.stream.frame, within.cells.counts
     by_groups = (within.n_clusters > 1) & isinstance(model.covariance, ByGroup)
     cell = np.indices(sums.total.shape)[1].ravel()
+    if (clusters := model.covariance.clusters) is not None:
+        way_out = f"Give {option('at')} or {option('by')} fewer values."
+        check_memory(40 * clusters.count * len(cell), f"Leaving each node out of {len(cell):,} averages", way_out)
     influences = InfluenceSums(model.covariance, cell, by_groups)
-    for block, runs, own in averages.own_influence(sums, model.covariance.clusters is not None, by_groups):
+    for block, runs, cells, own in averages.own_influence(sums, are_relative or clusters is not None, by_groups):
         rows = Scores(frame, block.sender, block.receiver, np.hstack([model.influence(block), own]))
-        influences.add(rows, runs.indicators(len(block)))
+        influences.add(rows, cells, runs.indicators(cells))
     gradient = np.concatenate([sums.gradient, -sums.by_index[:, :, None]], axis=2) / counts[:, None, None]
     by_parameters = np.einsum("vgtc,ctp->vgcp", gradient, model.by_parameters)
     by_scenario = np.arange(len(cell)).reshape(n_variables, -1, sums.total.shape[-1]).swapaxes(0, 1)
     return influences.errors(by_parameters.reshape(len(cell), -1), by_scenario.reshape(len(by_scenario), -1))
-
-
-def _check_size(n_rows: int) -> None:
-    if n_rows > MAX_AVERAGES:
-        raise TooLargeError(
-            f"That is {n_rows:,} averages, one for each value, cell and cutoff, and at most {MAX_AVERAGES:,} can have "
-            f"a joint covariance. Give {option('at')} or {option('by')} fewer values, or ask in several calls."
-        )

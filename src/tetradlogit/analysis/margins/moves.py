@@ -13,7 +13,7 @@ from tetradlogit.analysis.margins.survey import MOST_VALUES, Columns, categories
 from tetradlogit.analysis.margins.units import Unit
 from tetradlogit.analysis.margins.variables import Setting, Variables
 from tetradlogit.core.arrays import Floats
-from tetradlogit.core.likelihood.effects.changes import Change, Derivative, Jump
+from tetradlogit.core.likelihood.effects.changes import Derivative, Jump
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.io.cells import fold
 from tetradlogit.errors import DataError
@@ -46,6 +46,7 @@ class Moves:
             try:
                 if key in absorbed:
                     raise DataError(absorbed[key])
+                check_moves_alone(variables, key)
                 values = moves._values_of(key, stream)
                 check_identified(moves._on_sample(key, values), model)
                 moves.values[key] = values
@@ -53,7 +54,7 @@ class Moves:
                 moves.left_out[key] = str(error).rstrip(".")
         return moves
 
-    def described(self, units: Mapping[str, Unit]) -> dict[str, Move]:
+    def described(self, units: Mapping[str, Unit], *, are_relative: bool) -> dict[str, Move]:
         """By the name of each change."""
         moves = []
         for key, values in self.values.items():
@@ -63,7 +64,7 @@ class Moves:
             if values and (values != (0, 1) or categories_of(self.variables.sources[key])):
                 factors = [Factor(name, level, levels[0]) for level in levels[1:]]
             per, size = "" if values else unit.words, unit.size if unit.words == "s.d." else None
-            moves += [Move(Term((factor,)), per, size, self._followers(key)) for factor in factors]
+            moves += [Move(Term((factor,)), per, size, self._followers(key), are_relative) for factor in factors]
         return {str(move.term): move for move in moves}
 
     @property
@@ -74,7 +75,9 @@ class Moves:
         yield from self.reasons
         yield from notes_on_tied(self.variables, itertools.combinations(self.values, 2), "the margin of each")
 
-    def changes(self, block: Block, settings: Sequence[Setting], units: Mapping[str, Unit]) -> Iterator[Change]:
+    def changes(
+        self, block: Block, settings: Sequence[Setting], units: Mapping[str, Unit]
+    ) -> Iterator[Derivative | Jump]:
         """In the order of `described`, and within that by setting."""
         variables = self.variables
         observed = variables.columns(block)
@@ -136,24 +139,39 @@ def check_identified(moves: Floats, model: Fitted) -> None:
             raise DataError(f"its term {model.design.covariates.names[term]} was dropped")
 
 
-def notes_on_tied(variables: Variables, pairs: Iterable[tuple[str, str]], subject: str) -> Iterator[str | Caveat]:
-    names, sample = variables.names, variables.survey.sample
-    for one, other in pairs:
-        if _are_tied(sample[one], sample[other]):
-            yield Caveat("tied", (names[one], names[other]))
-            yield (
-                f"{names[one]} and {names[other]} go together in the data, yet {subject} holds the other fixed. If one "
-                "is made from the other, make it in the formula, as in x + I(x**2) or C(kind)."
+def check_moves_alone(variables: Variables, key: str) -> None:
+    """A column that marks a step in another keeps its margin, which is the jump there."""
+    sample = variables.survey.sample
+    for other in variables.names:
+        if other == key or _is_indicator(sample[key]):
+            continue
+        if _is_function(sample[other], sample[key]) or _is_function(sample[key], sample[other]):
+            raise DataError(
+                f"it cannot move without {variables.names[other]}, since one follows from the other. Make that one in "
+                "the formula, as in x + I(x**2)"
             )
 
 
-def _are_tied(one: Floats, other: Floats) -> bool:
-    """Whether one is a function of the other, or they are two indicators that lack a combination."""
-    if np.isin(one, (0, 1)).all() and np.isin(other, (0, 1)).all():
-        counts = np.bincount((2 * one + other).astype(np.intp), minlength=4).reshape(2, 2)
-        expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(one)
-        return bool((expected[counts == 0] >= _FEWEST_IN_A_PATTERN).any())
-    return _is_function(one, other) or _is_function(other, one)
+def notes_on_tied(variables: Variables, pairs: Iterable[tuple[str, str]], subject: str) -> Iterator[str | Caveat]:
+    """On indicators that lack a combination, such as those of one class and of one school."""
+    names, sample = variables.names, variables.survey.sample
+    for one, other in pairs:
+        if _is_indicator(sample[one]) and _is_indicator(sample[other]) and _lack_a_case(sample[one], sample[other]):
+            yield Caveat("tied", (names[one], names[other]))
+            yield (
+                f"{names[one]} and {names[other]} go together in the data, yet {subject} holds the other fixed, and so "
+                "rests on the form of the model. If they are categories of one column, write C(kind)."
+            )
+
+
+def _is_indicator(values: Floats) -> bool:
+    return bool(np.isin(values, (0, 1)).all())
+
+
+def _lack_a_case(one: Floats, other: Floats) -> bool:
+    counts = np.bincount((2 * one + other).astype(np.intp), minlength=4).reshape(2, 2)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(one)
+    return bool((expected[counts == 0] >= _FEWEST_IN_A_PATTERN).any())
 
 
 def _is_function(values: Floats, argument: Floats) -> bool:

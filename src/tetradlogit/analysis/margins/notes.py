@@ -13,40 +13,55 @@ from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats
 from tetradlogit.core.covariance.by_group import ByGroup
 from tetradlogit.core.likelihood.effects.margins import AverageSums
-from tetradlogit.errors import first_few
+from tetradlogit.errors import first_few, option
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.markup import short_labels
 from tetradlogit.results.caveats import Caveat
 
-# Rounding, and the solver's tolerance.
-_NO_PROBABILITY = 1e-7
+
+def use_relative() -> str:
+    return f"Margins with {option('scale', 'relative')} need no node effects."
 
 
 @dataclass(frozen=True)
 class Notes:
-    """`is_moved` is False for probabilities at the observed values."""
+    """`is_biased` is by cell and cutoff."""
 
     model: Fitted
     sums: AverageSums
     within: Within
+    is_biased: Bools
     are_margins: bool
-    is_moved: bool
+    are_relative: bool
 
     @cached_property
     def is_empty(self) -> Bools:
         """By cell and cutoff, whether the model can say nothing of a change."""
-        return np.asarray((self.sums.weight < tuning.NO_WEIGHT) | self.model.cutoffs_with_gaps)
+        sums = self.sums
+        is_certain = sums.weight < tuning.NO_WEIGHT
+        if self.are_relative:
+            is_certain = (sums.reached > self.within.cells.counts[:, None] - 0.75) | ~sums.reached.any(axis=0)
+        return np.asarray(is_certain | self.model.cutoffs_with_gaps)
 
-    def on(self, values: Floats, covariance: Floats) -> Iterator[str | Caveat]:
-        shape = self.sums.total.shape
-        yield from self._on_blanks() if self.are_margins else self._on_probabilities(values.reshape(shape))
-        if self.is_moved:
-            yield from self._on_thin_cutoffs()
-            yield from self._on_bias(np.sqrt(covariance.diagonal()).reshape(shape))
+    @cached_property
+    def is_blank(self) -> Bools:
+        """By cell and cutoff, whether a change is there, and cannot be told."""
+        return np.asarray((self.is_biased & ~self.is_empty) | self._is_missed[:, None])
+
+    def on(self, covariance: Floats) -> Iterator[str | Caveat]:
+        yield from self._on_empty_cutoffs() if self.are_margins else self._on_probabilities()
+        yield from self._on_blanks()
         if self.within.names and isinstance(self.model.covariance, ByGroup):
             yield from self._on_clusters()
         if np.isnan(covariance).any():
             yield f"The {self._noun} that hang on a slope with no standard error have none either."
+
+    @property
+    def _is_missed(self) -> Bools:
+        """By cell, whether a sample of the unlisted pairs has too few in it."""
+        if self.within.n_sampled is None:
+            return np.zeros(len(self.within.cells), dtype=bool)
+        return self.within.n_sampled < tuning.FEWEST_SAMPLED
 
     @property
     def _noun(self) -> str:
@@ -59,7 +74,7 @@ class Notes:
         labels = (" ".join(short_labels(self.within.labels[cell])) for cell in np.flatnonzero(chosen))
         return f"{' and '.join(self.within.names)} = {first_few(labels)}"
 
-    def _on_blanks(self) -> Iterator[str]:
+    def _on_empty_cutoffs(self) -> Iterator[str]:
         everywhere, scale = self.is_empty.all(axis=0), self.model.scale
         if everywhere.any():
             gaps = ", or a slope has no estimate there" * bool(self.model.cutoffs_with_gaps.any())
@@ -73,55 +88,32 @@ class Notes:
                 "margin, because no dyad there could have been on its other side."
             )
         counts = self.model.design.frequencies(scale)
-        if unused := [level for level, count in zip(scale.bins, counts, strict=True) if not count]:
+        unused = [level for level, count in zip(scale.bins, counts, strict=True) if not count]
+        if unused and not self.are_relative:
             yield f"Level {first_few(unused)} has no margin, because no dyad has it."
 
-    def _on_probabilities(self, values: Floats) -> Iterator[str]:
+    def _on_probabilities(self) -> Iterator[str]:
         if (is_certain := self.sums.weight < tuning.NO_WEIGHT).any():
             where = f"For {self._cells(is_certain.any(axis=1))}, at" if self.within.names else "At"
             yield (
                 f"{where} cutoff {self._cutoffs(is_certain.any(axis=0))} the node effects alone may decide every "
                 "outcome. The probability is then the observed share, and may have no standard error."
             )
-        of_levels = -np.diff(values, prepend=1, append=0)
-        if (is_negative := (of_levels < -_NO_PROBABILITY).any(axis=(0, 1))).any():
-            levels = first_few(short_labels(np.array(self.model.scale.bins, dtype=object)[is_negative]))
-            yield (
-                f"Level {levels} has an estimate below 0, down to {of_levels.min():.2g}, since each cutoff has effects "
-                "and a correction of its own. Read it as next to none."
-            )
 
-    def _on_thin_cutoffs(self) -> Iterator[str | Caveat]:
-        shares = 1 - self.sums.n_finite.sum(axis=0) / self.within.cells.counts.sum()
-        places = np.flatnonzero((shares > 0.5) & ~self.is_empty.all(axis=0))
-        if thin := [f"{self.model.scale.shown[place]} ({shares[place]:.0%})" for place in places]:
-            yield Caveat("thin cutoff", tuple(self.model.scale.shown[place] for place in places))
-            fate = (
-                "count as having no effect, so the margins there may be too small"
-                if self.are_margins
-                else "keep their own outcome, so the probabilities there may move too little"
-            )
+    def _on_blanks(self) -> Iterator[str | Caveat]:
+        if (is_biased := self.is_biased & ~self.is_empty).any():
+            cutoffs = self._cutoffs(is_biased.any(axis=0))
+            where = f"For {self._cells(is_biased.any(axis=1))}, at" if self.within.names else "At"
+            yield Caveat("few dyads", (cutoffs,))
             yield (
-                f"At cutoff {first_few(thin)} most dyads belong to nodes whose outcomes are all on one side. "
-                f"They {fate}."
+                f"{where} cutoff {cutoffs} the nodes have too few dyads on one side for the noise in their effects to "
+                f"be removed. The {self._noun} that rest on it are blank. {use_relative()}"
             )
-
-    def _on_bias(self, errors: Floats) -> Iterator[str | Caveat]:
-        """The correction is of the first order. What it leaves does not shrink as groups are added; the errors do."""
-        sums = self.sums
-        # The correction's share in a shift of the index. In a row's own change it has no bound, as that may be 0.
-        corrected = np.maximum(sums.weight + sums.weight_correction, tuning.NO_WEIGHT)
-        corrected_share = np.abs(sums.weight_correction) / corrected
-        share = np.minimum(tuning.BIAS_LEFT * corrected_share**3, 1)
-        left = tuning.BIAS_LEFT * corrected_share**2 * np.abs(sums.correction) / self.within.cells.counts[:, None]
-        is_biased = ((left > tuning.NOTABLE_BIAS * errors) & (errors > 0)).any(axis=0)
-        if is_biased.any():
-            yield Caveat("bias left", (self._cutoffs(is_biased.any(axis=0)),))
-            fault = "be too small" if self.are_margins else "move too little"
+        if self._is_missed.any():
+            where = f" for {self._cells(self._is_missed)}" if self.within.names else ""
             yield (
-                f"The nodes have so few dyads that at cutoff {self._cutoffs(is_biased.any(axis=0))} the "
-                f"{self._noun} may {fault} by about {np.median(share[is_biased]):.0%}, even after their correction. "
-                "That is large beside their errors, so the intervals are too narrow. The slopes have no such bias."
+                f"The margins{where} are blank, since a sample of the unlisted pairs has too few of theirs. Fit those "
+                f"pairs alone, as groups or with {option('method', 'exact')}."
             )
 
     def _on_clusters(self) -> Iterator[str]:

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pandas.api.types import is_list_like
 
-from tetradlogit.analysis.margins.moves import check_identified, notes_on_tied
+from tetradlogit.analysis.margins.moves import check_identified, check_moves_alone, notes_on_tied
 from tetradlogit.analysis.margins.survey import MOST_VALUES, categories_of
 from tetradlogit.analysis.margins.variables import Setting, Variables
-from tetradlogit.errors import DataError, first_few, option, suggest
+from tetradlogit.errors import DataError, TooLargeError, first_few, option, suggest
 from tetradlogit.fitted.model import Fitted
+from tetradlogit.limits import MAX_AVERAGES
 from tetradlogit.markup import short_labels
 from tetradlogit.results.caveats import Caveat
 from tetradlogit.results.record import Label, as_label
@@ -45,6 +46,10 @@ class Settings:
                     f"{name} cannot be set, because {absorbed[key]}. To average within the values that it has, pass "
                     f"{option('by', variables.names[key])}."
                 )
+            try:
+                check_moves_alone(variables, key)
+            except DataError as error:
+                raise DataError(f"{name} cannot be set, because {error}.") from None
             values[key] = _codes(variables, key, given)
         return cls(variables, values)
 
@@ -89,6 +94,14 @@ class Settings:
                 raise DataError(f"{', '.join(named)} cannot be set: {why}. Change {option('at')}.") from None
 
 
+def check_size(n_rows: int) -> None:
+    if n_rows > MAX_AVERAGES:
+        raise TooLargeError(
+            f"That is {n_rows:,} averages, one for each value, cell and cutoff, and at most {MAX_AVERAGES:,} can have "
+            f"a joint covariance. Give {option('at')} or {option('by')} fewer values, or ask in several calls."
+        )
+
+
 def usual_values(variables: Variables, key: str) -> tuple[Label, ...]:
     """For a curve: all its values if they are few, and else even steps over all but the tails."""
     distinct, sample = variables.survey.distinct[key], variables.survey.sample[key]
@@ -116,6 +129,9 @@ def _codes(variables: Variables, key: str, given: Any) -> tuple[float, ...]:
     items = sorted(given) if isinstance(given, set) else list(given) if is_list_like(given) else [given]
     if not items:
         raise DataError(f"{option('at')} has no value for {name}. Give one or a list.")
+    if len(items) > MAX_AVERAGES:  # Before each is read, which takes far longer.
+        items = list({item if isinstance(item, Hashable) else id(item): item for item in items}.values())
+        check_size(len(items))
     items = [int(item) if isinstance(item, bool | np.bool_) and not meaning.categories else item for item in items]
     codes = []
     for item, found in zip(items, meaning.codes_of(items), strict=True):

@@ -87,6 +87,7 @@ def _spread(variables: Variables, key: str, stream: Stream) -> float:
     sums = np.zeros(3)
     for block in stream:
         values = variables.columns(block)[key] - origin
-        sums += np.array([len(values), values.sum(), values @ values])
+        weights = stream.weights(block)
+        sums += np.array([weights.sum(), weights @ values, weights @ values**2])
     count, total, squares = sums
     return math.sqrt((squares - total**2 / count) / (count - 1))

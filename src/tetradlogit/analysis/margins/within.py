@@ -31,19 +31,23 @@ class Within:
     """Attributes:
     labels: For each cell, its value of each of the `names`.
     n_clusters: By cell, the clusters of `vcov="group"` that it has dyads in.
+    n_sampled: By cell, its unlisted pairs in the stream, if those are a sample.
     """
 
     names: tuple[str, ...]
     labels: tuple[tuple[Label, ...], ...]
     cells: Cells
     n_clusters: Ints
+    n_sampled: Ints | None
 
     @classmethod
     def of(cls, by: Any, model: Fitted, stream: Stream) -> Within:
-        nobs = model.design.nobs
+        nobs, frame, is_sample = model.design.nobs, stream.frame, stream.stands_for != 1
         texts = [by] if isinstance(by, str) or not isinstance(by, Sequence | None) else list(by or ())
         if not texts:
-            return cls((), ((),), Cells(np.array([nobs])), np.array([stream.frame.n_clusters]))
+            whole = Cells(np.array([nobs]), np.zeros((frame.n_groups, 1), dtype=np.intp))
+            n_sampled = np.array([sum((block.number < 0).sum() for block in stream)]) if is_sample else None
+            return cls((), ((),), whole, np.array([frame.n_clusters]), n_sampled)
         splits = [_Split(text, model, stream) for text in texts]
         shape = [len(split.values) for split in splits]
 
@@ -51,25 +55,30 @@ class Within:
             places = np.array([split.places(block) for split in splits])
             return np.where((places >= 0).all(axis=0), np.ravel_multi_index(tuple(places), shape, mode="clip"), -1)
 
-        counts = pd.Series(dtype=np.int64)
-        in_clusters = np.zeros(0, dtype=np.int64)
+        counts = pd.DataFrame(columns=["dyads", "unlisted"], dtype=float)
+        in_groups = np.zeros(0, dtype=np.int64)
         for block in stream:
             found = combination(block)
-            counts = counts.add(pd.Series(found).value_counts(), fill_value=0).drop(-1, errors="ignore").sort_index()
-            cluster = stream.frame.keys("group", block.sender, block.receiver)
-            in_clusters = distinct_values(np.append(in_clusters, pair_keys(found, cluster)[found >= 0]))
+            own = pd.DataFrame({"dyads": stream.weights(block), "unlisted": block.number < 0}).groupby(found).sum()
+            counts = counts.add(own, fill_value=0).drop(-1, errors="ignore").sort_index()
+            keys = pair_keys(frame.senders.group[block.sender], found)
+            in_groups = distinct_values(np.append(in_groups, keys[found >= 0]))
         if counts.empty:
             raise DataError(f"{option('by', by)} is blank for every dyad of the fit. Check its columns.")
         occurring = counts.index.astype(np.int64)
         by_split = zip(splits, np.unravel_index(occurring, shape), strict=True)
         labels = zip(*([split.label(place) for place in places] for split, places in by_split), strict=True)
-        cells = Cells(
-            counts.to_numpy(dtype=np.int64), lambda block: occurring.get_indexer(pd.Index(combination(block)))
+        group, cell = in_groups >> 32, occurring.get_indexer(pd.Index(in_groups % 2**32))
+        sizes, n_sampled = counts[["dyads", "unlisted"]].to_numpy(dtype=float).round().astype(np.int64).T
+        cells = Cells.in_groups(
+            sizes, group, cell, frame.n_groups, lambda block: occurring.get_indexer(pd.Index(combination(block)))
         )
-        if n_blank := nobs - int(cells.counts.sum()):
+        if n_blank := nobs - round(counts["dyads"].sum()):
             warn(f"{option('by', by)} is blank for {plural(n_blank, 'dyad')}, which no row includes.")
-        n_clusters = np.bincount(occurring.get_indexer(pd.Index(in_clusters >> 32)))
-        return cls(tuple(split.name for split in splits), tuple(labels), cells, n_clusters)
+        cluster = group if frame.senders.cluster is None else frame.senders.cluster[group]
+        n_clusters = np.bincount(distinct_values(pair_keys(cell, cluster)) >> 32)
+        names = tuple(split.name for split in splits)
+        return cls(names, tuple(labels), cells, n_clusters, n_sampled if is_sample else None)
 
 
 class _Split:

@@ -43,26 +43,29 @@ class InfluenceSums:
         self._counts = np.zeros((n_clusters, len(in_groups)))
         self._sizes = np.zeros(len(in_groups))
 
-    def add(self, rows: Scores, in_cell: Bools) -> None:
-        """`in_cell` has a column a cell."""
+    def add(self, rows: Scores, cells: Ints, in_cell: Floats) -> None:
+        """The own parts are those in the averages of these `cells`, for each of which `in_cell` has a column."""
         errors, own = self._errors, rows.values[:, self._own]
-        self._sizes += in_cell.sum(axis=0)
+        averages = np.flatnonzero(np.isin(self._cell, cells))
+        columns = np.append(np.arange(self._own.start), self._own.start + averages)
+        square, by_groups = np.ix_(columns, columns), self._by_groups[averages]
+        self._sizes[cells] += in_cell.sum(axis=0)
         if isinstance(errors, ByGroup):
             group = rows.keys("group")
-            self._by_cluster += sum_rows_by(group, own * self._by_groups, len(self._counts))
-            self._counts += sum_rows_by(group, in_cell.astype(float), len(self._counts))
-            if self._by_groups.all():
+            self._by_cluster[:, averages] += sum_rows_by(group, own * by_groups, len(self._counts))
+            self._counts[:, cells] += sum_rows_by(group, in_cell, len(self._counts))
+            if by_groups.all():
                 return
-            rows = replace(rows, values=rows.values * np.append(np.zeros(len(errors.formula)), ~self._by_groups))
+            rows = replace(rows, values=rows.values * np.append(np.zeros(len(errors.formula)), ~by_groups))
         totals = rows.merged(errors.unit if not isinstance(errors, ByGroup) else rows.frame.pair_unit)
-        self._products += totals.values.T @ totals.values
+        self._products[square] += totals.values.T @ totals.values
         if errors.clusters is not None:
             add = errors.clusters.adder(rows.sender, rows.receiver)
-            self._by_cluster += add @ own
-            self._counts += add @ in_cell.astype(float)
+            self._by_cluster[:, averages] += add @ own
+            self._counts[:, cells] += add @ in_cell
             if self._between is not None:
                 between = totals.between(errors.clusters).values
-                self._between += between.T @ between
+                self._between[square] += between.T @ between
 
     def errors(self, gradient: Floats, blocks: Ints) -> DerivedErrors:
         """`gradient` is G'. Each row of `blocks` lists the averages of one scenario."""
@@ -78,7 +81,9 @@ class InfluenceSums:
         return replace(found, covariance=np.where(is_blank | is_blank[:, None], np.nan, found.covariance))
 
     def _by_node(self, errors: ByNode, gradient: Floats) -> NodeErrors:
-        jackknife = Jackknife(self._steps(errors.jackknife, gradient), self._counts.sum(axis=1) > 0)
+        # A node outside all the cells still moves the slopes.
+        is_informative = (self._counts.sum(axis=1) > 0) | errors.jackknife.is_informative
+        jackknife = Jackknife(self._steps(errors.jackknife, gradient), is_informative)
         by_pair = self._sandwich(gradient, errors.parts.by_pair, self._products)
         between = self._products if self._between is None else self._between
         return NodeErrors(jackknife, by_pair, self._sandwich(gradient, errors.parts.twice, between))

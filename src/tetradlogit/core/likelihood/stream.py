@@ -46,10 +46,13 @@ class Block:
 class Stream:
     """Blocks that can be gone through any number of times. Unless `is_held`, they are made anew each time.
 
-    There are at most `n_dyads` in the blocks.
+    There are at most `n_dyads` in the blocks. If the unlisted pairs are a sample, each `stands_for` so many.
     """
 
-    def __init__(self, frame: Frame, make: Callable[[], Iterable[Block]], n_dyads: int, *, is_held: bool) -> None:
+    def __init__(
+        self, frame: Frame, make: Callable[[], Iterable[Block]], n_dyads: int, *, is_held: bool, stands_for: float = 1
+    ) -> None:
+        self.stands_for = stands_for
         self.frame = frame
         self.n_dyads = n_dyads
         self.is_held = is_held
@@ -58,6 +61,9 @@ class Stream:
 
     def __iter__(self) -> Iterator[Block]:
         return filter(len, self._make()) if self._blocks is None else iter(self._blocks)
+
+    def weights(self, block: Block) -> Floats:
+        return np.where(block.number < 0, self.stands_for, 1.0)
 
     def map(self, change: Callable[[Block], Block]) -> Stream:
         return Stream(self.frame, lambda: map(change, self), self.n_dyads, is_held=self.is_held)

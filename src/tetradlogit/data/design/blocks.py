@@ -15,8 +15,8 @@ from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.terms.covariates import Pairs
-from tetradlogit.data.terms.definitions import naming_bad_dyads
-from tetradlogit.errors import TooLargeError
+from tetradlogit.data.terms.definitions import naming_bad_dyads, random_pairs
+from tetradlogit.errors import TooLargeError, option
 from tetradlogit.limits import MAX_STREAMED_PAIRS
 
 
@@ -28,10 +28,44 @@ def stream_of(design: Design, scale: Scale, purpose: str) -> Stream:
     if design.nobs > MAX_STREAMED_PAIRS:
         raise TooLargeError(
             f"{purpose} would visit all {design.nobs:,} pairs many times, and the limit is {MAX_STREAMED_PAIRS:,}. Use "
-            "the network among a random sample of the nodes, or report the odds ratios of tl.fit, which samples the "
-            "ties."
+            "the network among a random sample of the nodes. Or use tl.fit, which samples the ties, and its odds "
+            f"ratios or its margins with {option('scale', 'relative')}."
         )
     return Stream(frame, partial(_streamed, design, scale), design.nobs, is_held=False)
+
+
+def stream_or_sample(design: Design, scale: Scale) -> Stream:
+    """At any size. Of a large list it has the listed dyads, and a sample of the others that is always the same."""
+    if not isinstance(design, SparseDesign) or design.nobs <= 4 * tuning.AVERAGED_PAIRS:
+        return stream_of(design, scale, "Averaging")
+    structure, listed = design.structure, design.dyads(scale)
+    sender, receiver = random_pairs(structure, np.random.default_rng(0), tuning.AVERAGED_PAIRS)
+    if structure.kind == "undirected":
+        sender, receiver = np.minimum(sender, receiver), np.maximum(sender, receiver)
+    drawn = Pairs(sender, receiver, structure.places(sender, receiver))
+    is_pair = (sender != receiver) | (structure.kind == "bipartite")
+    drawn = drawn.take(is_pair & (drawn.number == -1) & design.covariates.known(drawn))
+    in_use = np.flatnonzero(listed.level >= 0)
+    sender = np.append(listed.sender[in_use], drawn.sender)
+    receiver = np.append(listed.receiver[in_use], drawn.receiver)
+    number = np.append(in_use, np.full(len(drawn.sender), -1))
+    level = np.append(listed.level, np.int8(design.base(scale)))[number]
+
+    def blocks() -> Iterator[Block]:
+        for rows in _runs(_owners(design, sender, receiver), np.ones(len(sender), dtype=np.int8)):
+            pairs = Pairs(sender[rows], receiver[rows], number[rows])
+            with naming_bad_dyads(structure):
+                matrix = design.covariates.matrix(pairs)
+            yield Block(pairs.sender, pairs.receiver, level[rows], matrix, number[rows], number[rows])
+
+    stands_for = (design.nobs - len(in_use)) / max(len(drawn.sender), 1)
+    return Stream(structure.frame, blocks, len(sender), is_held=True, stands_for=stands_for or 1)
+
+
+def _owners(design: Design, sender: Ints, receiver: Ints) -> Ints:
+    structure = design.structure
+    lower = sender if structure.kind == "bipartite" else np.minimum(sender, receiver)
+    return structure.senders.side.node[lower]
 
 
 def _runs(node: Ints, size: Ints) -> list[Ints]:
@@ -45,9 +79,8 @@ def _runs(node: Ints, size: Ints) -> list[Ints]:
 
 
 def _held(design: DenseDesign, scale: Scale) -> Iterator[Block]:
-    structure, level = design.structure, scale.level_of(design.values)
-    lower = design.sender if structure.kind == "bipartite" else np.minimum(design.sender, design.receiver)
-    for row in _runs(structure.senders.side.node[lower], np.ones(len(lower), dtype=np.int8)):
+    level = scale.level_of(design.values)
+    for row in _runs(_owners(design, design.sender, design.receiver), np.ones(len(level), dtype=np.int8)):
         yield Block(design.sender[row], design.receiver[row], level[row], design.matrix[row], row, design.number[row])
 
 

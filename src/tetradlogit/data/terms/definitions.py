@@ -126,11 +126,11 @@ def _in_use_among(in_use: InUse, ends: list[tuple[Ints, Ints]]) -> Pairs:
     return in_use(*map(np.concatenate, zip(*ends, strict=True)))
 
 
-def random_pairs(structure: Structure, rng: np.random.Generator) -> tuple[Ints, Ints]:
+def random_pairs(structure: Structure, rng: np.random.Generator, count: int | None = None) -> tuple[Ints, Ints]:
     """Each pair of slots in one group is as likely as any other."""
     senders, receivers = structure.senders.side, structure.receivers.side
     sizes = senders.sizes * receivers.sizes.astype(float)
-    group = rng.choice(len(sizes), tuning.DEFINING_PAIRS, p=sizes / sizes.sum())
+    group = rng.choice(len(sizes), count or tuning.DEFINING_PAIRS, p=sizes / sizes.sum())
     sender, receiver = (rng.integers(side.bounds[group], side.bounds[group + 1]) for side in (senders, receivers))
     return sender, receiver
 

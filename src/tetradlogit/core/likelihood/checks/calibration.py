@@ -107,4 +107,4 @@ def simulated(
         reaching = logistic(block.covariates @ slopes.T + dummies.spread(block, effects))
         return replace(block, level=(ndtr(error)[:, None] < reaching).sum(axis=1, dtype=np.int8))
 
-    return stream.held().map(with_new_levels)
+    return stream.map(with_new_levels)

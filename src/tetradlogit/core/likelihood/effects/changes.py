@@ -98,12 +98,31 @@ class Jump:
     base: Floats
     other: Floats
 
+    @property
+    def rates(self) -> Floats:
+        return self.other - self.base
+
     def effect(self, index: Index) -> Effect:
         before = index.at(self.base)
         after = index.at(self.other)
         first = after.w - before.w
         by_slopes = [(index.factor * after.w, self.other), (-index.factor * before.w, self.base)]
         return Effect(after.p - before.p, first, after.z - before.z, index.factor * first, by_slopes)
+
+
+@dataclass(frozen=True)
+class Relative:
+    """The derivative of log p, which is that of the index times 1 - p.
+
+    It is linear in p, so the outcome may stand in for p, and no effects are needed (Kitazawa, 2012).
+    """
+
+    rates: Floats
+
+    def effect(self, index: Index) -> Effect:
+        below = 1 - index.fitted.p
+        flat = np.zeros_like(below)
+        return Effect(below * (self.rates @ index.slopes.T), flat, flat, flat, [(below, self.rates)])
 
 
 @dataclass(frozen=True)

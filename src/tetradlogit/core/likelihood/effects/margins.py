@@ -57,9 +57,9 @@ class AverageSums:
 
     Attributes:
         u: By effect.
-        phi: By effect, change and cell.
-        of_fitted: By effect and cell, the part of phi that belongs to the fitted p.
-        reached, n_finite, weight: By cell, the sums of y, of the dyads with finite effects, and of w.
+        phi: By effect, change and column of the cells.
+        of_fitted: By effect and column, the part of phi that belongs to the fitted p.
+        reached, expected, weight, weight_squares: By cell, the sums of y, p, w and w^2.
         weight_correction: By cell, what would be added to the sum of w, which is the margin of the index itself.
         total, by_index, correction: By change and cell, the sums of d and of d', and what is added to the former.
         gradient: N G, by change, cell and slope.
@@ -72,13 +72,22 @@ class AverageSums:
     phi: Floats
     of_fitted: Floats
     reached: Floats
-    n_finite: Floats
+    expected: Floats
     weight: Floats
+    weight_squares: Floats
     weight_correction: Floats
     total: Floats
     by_index: Floats
     correction: Floats
     gradient: Floats
+
+    @property
+    def corrected(self) -> Floats:
+        return self.total + self.correction
+
+    @property
+    def corrected_weight(self) -> Floats:
+        return self.weight + self.weight_correction
 
     @classmethod
     def joined(cls, parts: Sequence[AverageSums]) -> AverageSums:
@@ -87,7 +96,10 @@ class AverageSums:
 
 @dataclass(frozen=True)
 class Averages:
-    """Those of one model, whose `slopes` have a row a cutoff. They are ordered by change, by cell and by cutoff."""
+    """Those of one model, whose `slopes` have a row a cutoff. They are ordered by change, by cell and by cutoff.
+
+    Unless they are `for_errors`, phi and the gradient are left at 0.
+    """
 
     stream: Stream
     dummies: Dummies
@@ -96,6 +108,7 @@ class Averages:
     n_changes: int
     cells: Cells
     are_probabilities: bool
+    for_errors: bool = True
 
     def with_node_effects(self, likeliest: LikeliestEffects) -> AverageSums:
         """As many cutoffs share a pass as have room for their weights."""
@@ -103,19 +116,23 @@ class Averages:
         n_passes = min(len(places), 1 + 12 * self.stream.n_dyads * len(places) // tuning.AVERAGED_WEIGHT_BYTES)
         return AverageSums.joined([self._at_cutoffs(likeliest, some) for some in np.array_split(places, n_passes)])
 
-    def with_thresholds(self, thresholds: Floats) -> AverageSums:
-        """For a model with no node effects. A threshold is infinite if no dyad is on one side of it."""
-        is_finite = np.isfinite(thresholds)[None]
-        effects = Effects(is_finite, np.where(is_finite, -thresholds / 2, 0), np.zeros(is_finite.shape))
-        return self._sums(np.arange(len(thresholds)), effects, [np.zeros_like] * len(thresholds))
+    def with_known_effects(self, values: Floats) -> AverageSums:
+        """They need no correction. Where one is not finite, p is the outcome. A threshold counts as one."""
+        is_finite = np.isfinite(values)
+        effects = Effects(is_finite, np.where(is_finite, values, 0), np.zeros(values.shape))
+        return self._sums(np.arange(len(self.slopes)), effects, [np.zeros_like] * len(self.slopes))
 
     def own_influence(
         self, sums: AverageSums, by_nodes: bool, by_groups: Bools
-    ) -> Iterator[tuple[Block, Runs, Floats]]:
-        """Blocks, each with its dyads' own part in the averages. `by_groups` marks the cells that sample groups."""
+    ) -> Iterator[tuple[Block, Runs, Ints, Floats]]:
+        """Blocks, each with the cells that it bears on and its dyads' own part in their averages.
+
+        `by_groups` marks the cells that sample groups.
+        """
         places, effects = np.arange(len(self.slopes)), Effects(sums.is_finite, sums.effects, sums.inverse)
         counts = self.cells.counts[:, None]
-        phi, of_fitted = (part * ~by_groups[:, None] / counts for part in (sums.phi, sums.of_fitted))
+        share = np.append(~by_groups / self.cells.counts, 0)[self.cells.by_group[self._group], None]
+        phi, of_fitted = sums.phi * share[:, None], sums.of_fitted * share
         means = (sums.total + sums.correction * by_groups[:, None]) / counts
         for block, runs in self.cells.sorted(self.stream, tuning.INFLUENCES_AT_ONCE // sums.total.size + 1):
             index = self._index(block, places, effects)
@@ -125,6 +142,7 @@ class Averages:
             if self.are_probabilities:
                 excess = residual * (1 - np.sqrt(1 - index.leverage))
                 own -= (self.dummies.spread(block, of_fitted) * excess[:, None])[:, None]
+            cells, own = self.cells.widened(own, self._group_of(block))
             if by_nodes or by_groups.any():
                 u = self.dummies.spread(block, sums.u)
                 for number, change in enumerate(self.changes(block)):
@@ -132,8 +150,17 @@ class Averages:
                     d = d if by_nodes else d + (u * first - index.k * second) / 2
                     for cell, rows in runs.items():
                         if by_nodes or by_groups[cell]:
-                            own[rows, number, cell] += (d[rows] - means[number, cell]) / counts[cell]
-            yield block, runs, own.reshape(len(block), -1)
+                            place = np.searchsorted(cells, cell)
+                            own[rows, number, place] += (d[rows] - means[number, cell]) / counts[cell]
+            yield block, runs, cells, runs.weighted(own.reshape(len(block), -1))
+
+    @cached_property
+    def _group(self) -> Ints:
+        """That of each effect. A threshold has u and phi of 0, so any group will do for it."""
+        return self.dummies.group[: self.dummies.size]
+
+    def _group_of(self, block: Block) -> Ints:
+        return self.stream.frame.senders.group[block.sender]
 
     @cached_property
     def _origin(self) -> Floats:
@@ -151,7 +178,7 @@ class Averages:
             effects.is_finite[:, column] = fitted.is_finite
             effects.values[:, column] = fitted.values
             effects.inverse[:, column] = fitted.is_finite / np.maximum(fitted.normal.diagonal, 1e-200)
-            solvers.append(partial(fitted.normal.solve, tolerance=1e-9))
+            solvers.append(partial(fitted.normal.solve, tolerance=likeliest.tolerance / 10))
         return self._sums(places, effects, solvers)
 
     def _index(self, block: Block, places: Ints, effects: Effects) -> Index:
@@ -161,49 +188,57 @@ class Averages:
         return Index(block.covariates, self.slopes[places], offset, self.dummies.spread(block, effects.inverse))
 
     def _sums(self, places: Ints, effects: Effects, solvers: Sequence[Solve]) -> AverageSums:
-        size, n_cells, n_cutoffs, n_slopes = self.dummies.size, len(self.cells), len(places), self.slopes.shape[1]
-        reached, n_finite, weight, weight_curvature = np.zeros((4, n_cells, n_cutoffs))
-        for_weight_psi = np.zeros((n_cells, size, n_cutoffs))
-        total, curvature = np.zeros((2, self.n_changes, n_cells, n_cutoffs))
-        for_psi = np.zeros((self.n_changes, n_cells, size, n_cutoffs))
-        for_phi = np.zeros((self.n_changes + 1, n_cells, size, n_cutoffs))  # The last is for the fitted p.
-        gradient = np.zeros((self.n_changes, n_cells, n_slopes, n_cutoffs))
-        for_u = np.zeros((size, n_cutoffs))
+        cells, size, n_cutoffs, n_slopes = self.cells, self.dummies.size, len(places), self.slopes.shape[1]
+        reached, expected, weight, weight_squares, weight_curvature = np.zeros((5, len(cells), n_cutoffs))
+        for_weight_psi = np.zeros((cells.width, size, n_cutoffs))
+        total, by_index, correction = np.zeros((3, self.n_changes, len(cells), n_cutoffs))
+        for_psi = np.zeros((self.n_changes, cells.width, size, n_cutoffs))
+        phi = np.zeros((self.n_changes + 1, cells.width, size, n_cutoffs))  # The last is for the fitted p.
+        gradient = np.zeros((self.n_changes, len(cells), n_slopes, n_cutoffs))
+        u = np.zeros((size, n_cutoffs))
         weighted = np.zeros((n_slopes, size, n_cutoffs))
-        for block, runs in self.cells.sorted(self.stream):
+        for block, runs in cells.sorted(self.stream):
             index = self._index(block, places, effects)
+            p, w, z = index.fitted
             reached += runs.sum((block.level[:, None] > places).astype(float))
-            n_finite += runs.sum(np.isfinite(index.offset).astype(float))
-            weight += runs.sum(index.fitted.w)
-            for_u += self.dummies.gather(block, index.k * index.fitted.z)
-            for slope, x in enumerate((block.covariates - self._origin).T):
-                weighted[slope] += self.dummies.gather(block, index.fitted.w * x[:, None])
-            gather = runs.gatherer(self.dummies.ends(block), size)
-            weight_curvature += runs.sum(index.k * index.fitted.w * (1 - 6 * index.fitted.w))
-            for_weight_psi += gather(index.fitted.z)
-            if self.are_probabilities:
-                for_phi[-1] += gather(index.fitted.w)
+            expected += runs.sum(p)
+            weight += runs.sum(w)
+            weight_squares += runs.sum(w * w)
+            weight_curvature += runs.sum(index.k * w * (1 - 6 * w))
+            u += self.dummies.gather(block, index.k * z)
+            gather = cells.gatherer(runs, self._group_of(block), self.dummies.ends(block), size)
+            for_weight_psi += gather(z)
+            if self.for_errors:
+                for slope, x in enumerate((block.covariates - self._origin).T):
+                    weighted[slope] += self.dummies.gather(block, w * x[:, None])
+                if self.are_probabilities:
+                    phi[-1] += gather(w)
             for number, change in enumerate(self.changes(block)):
                 effect = change.effect(index)
                 total[number] += runs.sum(effect.d)
-                curvature[number] += runs.sum(index.k * effect.second)
+                by_index[number] += runs.sum(effect.first)
+                correction[number] -= runs.sum(index.k * effect.second) / 2
                 for_psi[number] += gather(effect.first)
-                for_phi[number] += gather(effect.moving)
-                for weights, covariates in effect.by_slopes:
-                    gradient[number] += runs.products(covariates, weights)
+                if self.for_errors:
+                    phi[number] += gather(effect.moving)
+                    for weights, covariates in effect.by_slopes:
+                        gradient[number] += runs.products(covariates, weights)
 
-        u = np.zeros((size, n_cutoffs))
-        phi = np.zeros((size, self.n_changes + 1, n_cells, n_cutoffs))
-        for column, solve in enumerate(solvers):
-            solved = solve(np.column_stack([for_u[:, column], for_phi[..., column].reshape(-1, size).T]))
-            u[:, column] = solved[:, 0]
-            phi[..., column] = solved[:, 1:].reshape(phi.shape[:-1])
-        phi, of_fitted = phi[:, :-1], phi[:, -1]
-        # Each dyad is gathered at both of its ends.
-        gradient -= for_phi[:-1].sum(axis=2, keepdims=True) / 2 * self._origin[:, None]
-        gradient -= np.einsum("evgc,sec->vgsc", phi, weighted)
-        correction = (np.einsum("vgec,ec->vgc", for_psi, u) - curvature) / 2
-        weight_correction = (np.einsum("gec,ec->gc", for_weight_psi, u) - weight_curvature) / 2
-        by_cell = reached, n_finite, weight, weight_correction
-        by_change = total, for_psi.sum(axis=2) / 2, correction, gradient
-        return AverageSums(effects.is_finite, effects.values, effects.inverse, u, phi, of_fitted, *by_cell, *by_change)
+        for number in range(self.n_changes):  # Each dyad is gathered at both of its ends.
+            gradient[number] -= cells.total(phi[number], self._group)[:, None] / 2 * self._origin[:, None]
+        # So far u and phi hold the right-hand sides of their projections.
+        for cutoff, solve in enumerate(solvers):
+            right = phi[..., cutoff].reshape(-1, size).T if self.for_errors else np.zeros((size, 0))
+            solved = solve(np.column_stack([u[:, cutoff], right]))
+            u[:, cutoff] = solved[:, 0]
+            if self.for_errors:
+                phi[..., cutoff] = solved[:, 1:].T.reshape(phi.shape[:-1])
+        for number in range(self.n_changes):
+            correction[number] += cells.total(for_psi[number] * u, self._group) / 2
+            for slope in range(n_slopes * self.for_errors):
+                gradient[number, :, slope] -= cells.total(phi[number] * weighted[slope], self._group)
+        weight_correction = (cells.total(for_weight_psi * u, self._group) - weight_curvature) / 2
+        phi = np.moveaxis(phi, 2, 0)
+        by_effect = effects.is_finite, effects.values, effects.inverse, u, phi[:, :-1], phi[:, -1]
+        by_cell = reached, expected, weight, weight_squares, weight_correction
+        return AverageSums(*by_effect, *by_cell, total, by_index, correction, gradient)

@@ -18,6 +18,7 @@ from tetradlogit.core.likelihood.effects.dummies import Dummies, Normal
 from tetradlogit.core.likelihood.stream import Block, Stream
 
 _LARGEST_EXPONENT = 700.0
+Factor = tuple[slice, int, float, Floats, Floats]
 
 
 def sorted_by_level(block: Block) -> Block:
@@ -53,9 +54,14 @@ class OrderedSums:
         self.score, self.right = np.delete(self.score, n_slopes), np.delete(self.right, n_slopes, axis=1)
         self.information = np.delete(np.delete(self.information, n_slopes, axis=0), n_slopes, axis=1)
 
-    def _factors(self, block: Block) -> Iterator[tuple[slice, int, float, Floats, Floats]]:
+    def _factors(self, block: Block) -> Iterator[Factor]:
         """For each logistic factor: its dyads, its cutoff, its log in all, and the slopes and curvatures of that."""
-        index = block.covariates @ self.theta[: self._n_slopes] + self._dummies.spread(block, self.alpha)
+        return self._factors_at(block, self._index(block))
+
+    def _index(self, block: Block) -> Floats:
+        return block.covariates @ self.theta[: self._n_slopes] + self._dummies.spread(block, self.alpha)
+
+    def _factors_at(self, block: Block, index: Floats) -> Iterator[Factor]:
         start = np.searchsorted(block.level, np.arange(len(self._thresholds) + 2, dtype=block.level.dtype))
         for cutoff, threshold in enumerate(self._thresholds):
             for level, sign in ((cutoff, -1.0), (cutoff + 1, 1.0)):
@@ -112,3 +118,22 @@ class OrderedSums:
         self.value += float(counts @ np.log(-np.expm1(-gaps)))
         self.score += (counts * squeeze) @ by_gap
         self.information += (by_gap.T * counts * squeeze * (1 + squeeze)) @ by_gap
+
+
+class ExpectedSums(OrderedSums):
+    """Their expectations if the effects are normal about `alpha`, by Gauss-Hermite quadrature at three points."""
+
+    def __init__(
+        self, stream: Stream, dummies: Dummies, counts: Ints, theta: Floats, alpha: Floats, variances: Floats
+    ) -> None:
+        self._variances = variances
+        super().__init__(stream, dummies, counts, theta, alpha)
+
+    def _factors(self, block: Block) -> Iterator[Factor]:
+        index, reach = self._index(block), np.sqrt(3 * self._dummies.spread(block, self._variances))
+        at_points = (self._factors_at(block, index + side * reach) for side in (-1, 0, 1))
+        for below, middle, above in zip(*at_points, strict=True):
+            value = (below[2] + 4 * middle[2] + above[2]) / 6
+            slope = (below[3] + 4 * middle[3] + above[3]) / 6
+            curvature = (below[4] + 4 * middle[4] + above[4]) / 6
+            yield middle[0], middle[1], value, slope, curvature

@@ -51,13 +51,21 @@ class Prior:
         """From the effects that are likeliest under this prior, and the information of each."""
         own, by_group = (part[:, 0] for part in self._split(effects[:, None]))
         senders, receivers = (
-            _variance(own[chosen], information[chosen], self.variances[role])
+            variance_of(own[chosen], information[chosen], self.variances[role])
             for role, chosen in enumerate((self.role == 0, self.role == 1))
         )
-        # Each dyad informs two effects of its group.
-        reliable = 2 * information / (2 * information * np.array(self.variances)[self.role] + 1)
-        between_groups = _variance(by_group, sum_by(self.group, reliable, len(by_group)), self.between_groups)
+        between_groups = variance_of(by_group, self._information_on_groups(information), self.between_groups)
         return replace(self, variances=(senders, receivers), between_groups=between_groups)
+
+    def posterior_variances(self, information: Floats) -> Floats:
+        """In two rows, by effect: that of its own part, and that which it shares with its group."""
+        own = np.array(self.variances)[self.role]
+        of_groups = 1 / (self._information_on_groups(information) + 1 / self.between_groups)
+        return np.array([1 / (information + 1 / own), of_groups[self.group] / (2 * information * own + 1) ** 2])
+
+    def _information_on_groups(self, information: Floats) -> Floats:
+        """Each dyad informs two effects of its group."""
+        return sum_by(self.group, 2 * information / (2 * information * np.array(self.variances)[self.role] + 1), 0)
 
     def _split(self, effects: Floats) -> tuple[Floats, Floats]:
         """The likeliest parts of their own, and those of the groups."""
@@ -69,7 +77,7 @@ class Prior:
         return effects - common - by_group[self.group], by_group
 
 
-def _variance(shrunk: Floats, information: Floats, variance: float) -> float:
+def variance_of(shrunk: Floats, information: Floats, variance: float) -> float:
     """The v at which the sum of the squared effects, over that of W / (W + 1 / v), is v again.
 
     `shrunk` are the effects under `variance`. Each is taken to respond to v on its own, which is nearly so. Iterating

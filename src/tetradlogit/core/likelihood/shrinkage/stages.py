@@ -6,7 +6,7 @@ Each stage has a `Prior` of its own, whose mean is free, so the mean prediction 
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,13 +16,26 @@ from tetradlogit.core.likelihood.effects.dummies import Dummies, regress
 from tetradlogit.core.likelihood.effects.parts import Parts
 from tetradlogit.core.likelihood.ordered.sums import OrderedSums, sorted_by_level
 from tetradlogit.core.likelihood.shrinkage.prior import Prior
+from tetradlogit.core.likelihood.shrinkage.steps import newton_step
 from tetradlogit.core.likelihood.stream import Block, Stream
-from tetradlogit.core.numerics.linear import apply_inverse
 from tetradlogit.errors import TetradLogitError
 
 
-def shrunk_effects(dummies: Dummies, parts: Parts, stream: Stream, slopes: Floats) -> Floats:
-    """`slopes` has a row a cutoff, and the effects a column. They are infinite if one side of it has no dyad."""
+@dataclass(frozen=True)
+class Posterior:
+    """By effect and cutoff.
+
+    Attributes:
+        effects: The likeliest. They are infinite if one side of the cutoff has no dyad.
+        variances: About those, as in `Prior.posterior_variances`.
+    """
+
+    effects: Floats
+    variances: Floats
+
+
+def shrink(dummies: Dummies, parts: Parts, stream: Stream, slopes: Floats) -> Posterior:
+    """`slopes` has a row a cutoff."""
     n_cutoffs = len(slopes)
     counts = stream.count_levels(n_cutoffs + 1)
     present = np.flatnonzero(counts)
@@ -50,19 +63,27 @@ def shrunk_effects(dummies: Dummies, parts: Parts, stream: Stream, slopes: Float
     prior = Prior.of(dummies, parts.part >= 0)
     share = np.cumsum(counts)[:-1] / counts.sum()
     start = np.log(share / (1 - share))
-    common, thresholds = _maximise(outcomes(0, -absorbed[0]), dummies, counts, prior, start)
+    common, thresholds, common_variances = _maximise(outcomes(0, -absorbed[0]), dummies, counts, prior, start)
 
-    columns = []
+    columns, variances = [], []
     for level, threshold in enumerate(thresholds, 1):
         centre, sides = common - absorbed[level], np.add.reduceat(counts, [0, level])
-        columns.append(centre + _maximise(outcomes(level, centre), dummies, sides, prior, np.array([threshold]))[0])
+        deviations, _, own_variances = _maximise(outcomes(level, centre), dummies, sides, prior, np.array([threshold]))
+        columns.append(centre + deviations)
+        variances.append(common_variances + own_variances)
     finite = parts.normalised(np.column_stack(columns))
-    padded = np.pad(finite, ((0, 0), (1, 1)), constant_values=(np.inf, -np.inf))
-    return padded[:, np.searchsorted(present, np.arange(1, n_cutoffs + 1))]
+    place = np.searchsorted(present, np.arange(1, n_cutoffs + 1))
+    effects = np.pad(finite, ((0, 0), (1, 1)), constant_values=(np.inf, -np.inf))
+    return Posterior(effects[:, place], np.pad(np.stack(variances, axis=2), ((0, 0), (0, 0), (1, 1)))[..., place])
 
 
-def _maximise(stream: Stream, dummies: Dummies, counts: Ints, prior: Prior, start: Floats) -> tuple[Floats, Floats]:
-    """The effects and the thresholds, of which the first is 0. The blocks' one covariate is an offset."""
+def _maximise(
+    stream: Stream, dummies: Dummies, counts: Ints, prior: Prior, start: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The effects; the thresholds, of which the first is 0; and the effects' variances.
+
+    The blocks' one covariate is an offset.
+    """
 
     def sums_at(thresholds: Floats, effects: Floats) -> OrderedSums | None:
         is_ordered = (np.diff(thresholds, prepend=0) > 0).all()
@@ -72,13 +93,17 @@ def _maximise(stream: Stream, dummies: Dummies, counts: Ints, prior: Prior, star
     for iteration in range(tuning.MOST_EFFECT_STEPS):
         assert point is not None
         thresholds, effects = point.theta[1:], point.alpha
-        step, effects_step = _newton_step(point, prior)
+        step, effects_step = newton_step(point, prior)
         if iteration < tuning.MOST_PRIOR_UPDATES:
             prior = prior.updated(effects + effects_step, point.normal.diagonal)
-            step, effects_step = _newton_step(point, prior)
+            step, effects_step = newton_step(point, prior)
         longest = np.abs(np.append(step, effects_step)).max()
         if longest < tuning.SHRUNK_TOLERANCE:
-            return effects + effects_step, np.append(0, thresholds + step)
+            return (
+                effects + effects_step,
+                np.append(0, thresholds + step),
+                prior.posterior_variances(point.normal.diagonal),
+            )
         value = point.value + prior.log_density(effects)
         length, point = min(1.0, tuning.LONGEST_EFFECT_STEP / longest), None
         while point is None:
@@ -86,14 +111,3 @@ def _maximise(stream: Stream, dummies: Dummies, counts: Ints, prior: Prior, star
             if point is None or point.value + prior.log_density(point.alpha) < value - 1e-10 * abs(value):
                 length, point = length / 2, None
     raise TetradLogitError("The node effects did not converge. Look for extreme values in the covariates.")
-
-
-def _newton_step(point: OrderedSums, prior: Prior) -> tuple[Floats, Floats]:
-    """In the thresholds after the first, and in the effects."""
-    right = point.right[:, 1:].copy()
-    right[:, -1:] -= prior.times(point.alpha[:, None])
-    solved = point.normal.solve(right, tuning.ROUGH_EFFECTS, floor=1e-5, penalty=prior)
-    explained = solved[:, :-1].T @ right
-    information = point.information[1:, 1:] - (explained[:, :-1] + explained[:, :-1].T) / 2
-    step = apply_inverse(information, point.score[1:] - explained[:, -1]) if len(information) else np.zeros(0)
-    return step, solved[:, -1] - solved[:, :-1] @ step
