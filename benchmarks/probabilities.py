@@ -1,6 +1,6 @@
 """Average probabilities at chosen values, in simulated networks, and the time of a curve.
 
-python benchmarks/probabilities.py [coverage] [by_node] [by_group] [curve]
+python benchmarks/probabilities.py [coverage] [by_node] [curve]
 """
 
 import runpy
@@ -22,7 +22,7 @@ FORMULA = "y ~ log(km) + same(g) + log(km):same(g)"
 THRESHOLDS = np.array([-1.0, 0.5, 2.5])
 # About the 10th, 50th and 90th percentiles of km.
 KM = [0.35, 1, 2.8]
-SHAPES = {"30 nodes": (1, 30), "60 nodes": (1, 60), "40 groups of 15": (40, 15)}
+SHAPES = {"30 nodes": (1, 30), "60 nodes": (1, 60)}
 
 
 def index_of(km, same, effects):
@@ -106,11 +106,6 @@ def by_node(pool):
     study(pool, ["30 nodes", "60 nodes"], "node")
 
 
-def by_group(pool):
-    """Against the means in the population of groups."""
-    study(pool, ["40 groups of 15"], "group")
-
-
 def curve(pool):
     """Each time is the least of five, and is of the first question to a new fit."""
     cases = {}
@@ -136,4 +131,4 @@ def curve(pool):
 
 
 if __name__ == "__main__":
-    run_on_all_cores(coverage, by_node, by_group, curve)
+    run_on_all_cores(coverage, by_node, curve)

@@ -3,6 +3,7 @@
 python benchmarks/small_groups.py [margins] [relative] [node_slopes] [costs]
 """
 
+import itertools
 import os
 import warnings
 from functools import partial
@@ -32,13 +33,10 @@ def listed(values, form):
 
 
 def one_margin(shape, seed):
-    result = tl.fit("y ~ x", network_of(shape, np.random.default_rng(seed)), threads=1, vcov=vcov_for(shape))
-    return result.margins(cumulative=True).tidy()
-
-
-def vcov_for(shape):
-    """The truth is that of the population of groups."""
-    return "group" if shape.n_groups > 1 else "node"
+    """By group, since the truth is that of the population of groups."""
+    result = tl.fit("y ~ x", network_of(shape, np.random.default_rng(seed)), threads=1, vcov="group")
+    chances = result.average_probabilities(at={"x": 1.5}, cumulative=True)
+    return pd.concat([result.margins(cumulative=True).tidy(), chances.tidy()], ignore_index=True)
 
 
 def margins(pool):
@@ -46,25 +44,29 @@ def margins(pool):
     shapes = {name: shape for name, shape in SHAPES.items() if shape.n_groups > 1} | {"300 groups of 6": Shape(300, 6)}
     for name, plain in shapes.items():
         for shape in (plain, plain._replace(skewed=True)):
-            index = rng.normal(size=size) * np.hypot(1, GROUP_SD) - shape.shift
+            index = GROUP_SD * rng.normal(size=size) - shape.shift
             index += EFFECT_SD * effects_of(rng.normal(size=(2, size)), shape).sum(axis=0)
-            p = expit(index[:, None] - THRESHOLDS)
-            truth = (p * (1 - p)).mean(axis=0)
+            p = expit((index + rng.normal(size=size))[:, None] - THRESHOLDS)
+            truth = np.append((p * (1 - p)).mean(axis=0), expit(index[:, None] + 1.5 - THRESHOLDS).mean(axis=0))
             bias, _, shown, covered = judged(pool.map(partial(one_margin, shape), range(DRAWS), chunksize=5), truth)
-            effects = "skewed" if shape.skewed else "normal"
-            rows.append([name, effects, listed(bias / truth, "+.1%"), listed(covered, ".0%"), listed(1 - shown, ".0%")])
-    print_table(["Network", "Effects", "Bias, by cutoff", "Coverage", "Blank"], rows)
+            cells = listed((bias / truth)[:3], "+.1%"), listed(covered[:3], ".0%"), listed(covered[3:], ".0%")
+            rows.append([name, "skewed" if shape.skewed else "normal", *cells, listed(1 - shown[:3], ".0%")])
+    print_table(
+        ["Network", "Effects", "Margins: bias, by cutoff", "Coverage", "Probabilities: coverage", "Blank"], rows
+    )
 
 
 def one_relative(absorb, shape, seed):
-    result = tl.fit("y ~ x", network_of(shape, np.random.default_rng(seed)), absorb=absorb, threads=1)
+    vcov = "group" if shape.n_groups > 1 else "node"
+    result = tl.fit("y ~ x", network_of(shape, np.random.default_rng(seed)), absorb=absorb, vcov=vcov, threads=1)
     return result.margins(scale="relative").tidy()
 
 
 def relative(pool):
     rng, size, rows = np.random.default_rng(0), 2_000_000, []
-    cases = [(absorb, "3 waves of 30", Shape(1, 30, 3, steady=True)) for absorb in ("nodes", "pairs", "pairs+nodes")]
-    for absorb, name, shape in [*cases, ("nodes", "300 groups of 6", Shape(300, 6))]:
+    choices = itertools.product((30, 70), ("nodes", "pairs", "pairs+nodes"))
+    cases = [(absorb, f"3 waves of {n}", Shape(1, n, 3, steady=True)) for n, absorb in choices]
+    for absorb, name, shape in [*cases, ("nodes", "300 groups of 6, by group", Shape(300, 6))]:
         spread = np.sqrt(1 + 2 * EFFECT_SD**2 + GROUP_SD**2 * (not shape.steady))
         truth = expit(THRESHOLDS - spread * rng.normal(size=(size, 1))).mean(axis=0)
         tables = pool.map(partial(one_relative, absorb, shape), range(4 * DRAWS), chunksize=10)

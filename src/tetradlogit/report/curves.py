@@ -164,7 +164,8 @@ class _Cube:
         units = (move.how, "" if move.per in ("", "unit") else move.how) if move else ()
         if self._along is None:
             ticks = tuple(map(self.labels.of, steps.values()))
-            along = Along(self.labels.of_steps(self._outcome, self.margins.cumulative), ticks, "path")
+            steps_name = self.labels.of_steps(self._outcome, self.margins.cumulative)
+            along = Along("" if self.margins._source.gaps else steps_name, ticks, "path")
             title = _joined(name, self._conditions[0])
             yield Facet(title, along, [Series("", values[:, 0, 0, list(steps)])], *units)
         elif self.draws_steps:

@@ -155,11 +155,14 @@ def regress_effects(
         point = ExpectedSums(stream, dummies, counts, np.append(slopes, thresholds), effects, variances)
         information = point.normal.diagonal
         step, effects_step = newton_step(point, prior, len(slopes))
-        if iteration < tuning.MOST_PRIOR_UPDATES:
+        if iteration < tuning.MOST_REGRESSION_STEPS / 2:
             prior = prior.updated(effects + effects_step, information)
             step, effects_step = newton_step(point, prior, len(slopes))
-        before, variances = variances, prior.has_dyads / np.maximum(information + prior.diagonal, 1e-200)
-        longest = np.abs(np.concatenate([step, effects_step, variances - before])).max()
+        # A larger variance gives a rare level more information, so a whole step in it would overshoot.
+        target = prior.has_dyads / np.maximum(information + prior.diagonal, 1e-200)
+        variances_step = (target - variances) / (1 + target / 2)
+        variances = variances + variances_step
+        longest = np.abs(np.concatenate([step, effects_step, variances_step])).max()
         if longest < tuning.REGRESSION_TOLERANCE:
             return _with_derivatives(point, prior, effects + effects_step, len(slopes))
         # The likelihood changes with the variances, so steps are kept short and not tried.
