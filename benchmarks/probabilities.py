@@ -52,12 +52,12 @@ def true_means(same, effects):
     return chances.mean(axis=1).ravel(), within.ravel()
 
 
-def population_means(n_groups):
+def population_means():
     """Those of `true_means` over many draws of the nodes."""
     rng, draws = np.random.default_rng(0), []
     for _ in range(4000):
         with warnings.catch_warnings(action="ignore"):
-            draws.append(np.concatenate(true_means(*draw(n_groups, 30 if n_groups == 1 else 6, rng)[1:])))
+            draws.append(np.concatenate(true_means(*draw(1, 30, rng)[1:])))
     return np.split(np.mean(draws, axis=0), [3 * len(KM)])
 
 
@@ -86,7 +86,7 @@ def one(shape, vcov, truth, seed):
 def study(pool, shapes, vcov):
     rows = []
     for name in shapes:
-        truth = None if vcov == "dyad" else population_means(SHAPES[name][0])
+        truth = None if vcov == "dyad" else population_means()
         draws = list(pool.map(partial(one, SHAPES[name], vcov, truth), range(DRAWS), chunksize=20))
         for kind, parts in zip(
             ("Cutoffs", "Levels", "Cutoffs, by same(g)", "A difference"), zip(*draws, strict=True), strict=True

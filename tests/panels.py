@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 
-WAVES = [0, 1, 2, 4, 5]
+WAVES = [1, 2, 4, 5]
 TERMS = [
     "lag(y)",
     "lag(y, 2)",
@@ -31,10 +31,10 @@ TERMS = [
 ]
 
 
-def random_panel(seed, n, kind, absent, tie_share=0.55):
+def random_panel(seed, n, kind, absent, tie_share=0.55, waves=WAVES):
     """Nodes come and go, some dyads are blank or coded 9, and unless `absent` is 0 some are not listed."""
     rng, dyads, nodes = np.random.default_rng(seed), [], []
-    for wave in WAVES:
+    for wave in waves:
         present = np.flatnonzero((rng.random(n) < 0.85) | (np.arange(n) < 5))
         nodes.append(
             pd.DataFrame({"node": present, "wave": wave}).assign(

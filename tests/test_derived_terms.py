@@ -46,7 +46,7 @@ def test_each_term_on_random_panels_with_gaps(kind, layout, seed, data):
         and not ("of_" in term and kind == "undirected")
         and not ("x" in term and absent == 0)
     ]
-    term, (dyads, nodes) = data.draw(st.sampled_from(allowed)), random_panel(seed, 7, kind, absent)
+    term, (dyads, nodes) = data.draw(st.sampled_from(allowed)), random_panel(seed, 7, kind, absent, waves=[1, 2, 3, 5])
     network = tl.Network(
         dyads, nodes=(nodes, nodes) if kind == "bipartite" else nodes, kind=kind, absent=absent, group="wave"
     )

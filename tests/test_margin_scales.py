@@ -140,6 +140,12 @@ def test_margins_in_tiny_groups_are_right_or_blank(tiny):
     assert (abs(relative.params - expit(-index).mean(axis=0)) < 2 * relative.std_errors).all()
 
 
+def test_a_cutoff_that_only_a_few_tiny_groups_inform_is_blank():
+    margins = tl.fit("y ~ x", small_groups(300, 6, [0, 4.5])).margins(cumulative=True)
+    assert margins.params.isna().tolist() == [False, True]
+    assert "too few dyads" in margins.notes[0]
+
+
 def test_probabilities_in_tiny_groups_are_right_or_blank(tiny):
     dyads, result, index = tiny
     table = result.average_probabilities(at={"x": 1.5}, cumulative=True).tidy()

@@ -50,9 +50,7 @@ class BiasFinder:
         self._draws: list[tuple[Floats, LikeliestEffects]] = []
 
     def left_in(self, averages: Averages, sums: AverageSums) -> BiasLeft:
-        model, weight = self._model, sums.weight.sum(axis=0)
-        root_of_dyads = weight / np.sqrt(np.maximum(sums.weight_squares.sum(axis=0), 1e-200))
-        has_many = (sums.is_finite.sum(axis=0) > tuning.MANY_EFFECTS * root_of_dyads) & (weight > tuning.NO_WEIGHT)
+        model, has_many = self._model, self._has_many_effects(sums)
         averages = replace(averages, for_errors=False)
         if not has_many.any() or not (has_many & self._is_notable(averages)).any():
             return BiasLeft.none(sums)
@@ -71,6 +69,14 @@ class BiasFinder:
         doubt = np.vstack([tuning.DOUBTED_SHARE * bias, (gaps - bias) / np.sqrt(count * (count - 1))])
         least_share = np.mean(shares, axis=0) - np.std(shares, axis=0, ddof=1) / np.sqrt(count)
         return BiasLeft(bias, doubt, has_many & (least_share > tuning.MOST_BIAS))
+
+    def _has_many_effects(self, sums: AverageSums) -> Bools:
+        """By cutoff. Among all the dyads, as in small groups; or among those that carry weight, as with local ties."""
+        model, weight = self._model, sums.weight.sum(axis=0)
+        root_of_dyads = weight / np.sqrt(np.maximum(sums.weight_squares.sum(axis=0), 1e-200))
+        has_many = sums.is_finite.sum(axis=0) > tuning.MANY_EFFECTS * root_of_dyads
+        has_many |= model.dummies.size > tuning.MANY_EFFECTS * np.sqrt(model.design.nobs)
+        return np.asarray(has_many & (weight > tuning.NO_WEIGHT))
 
     def _is_notable(self, averages: Averages) -> Bools:
         """By cutoff. What is left in a group grows with the cube of its correction's share."""
