@@ -17,6 +17,8 @@ from scipy.special import expit
 import tetradlogit as tl
 
 DRAWS = int(os.environ.get("DRAWS", "100"))
+MARGIN_SHAPES = {name: shape._replace(steady=shape.n_groups == 1) for name, shape in SHAPES.items()}
+MARGIN_SHAPES["300 groups of 6"] = Shape(300, 6)
 warnings.simplefilter("ignore")
 
 
@@ -32,19 +34,22 @@ def listed(values, form):
     return ", ".join("-" if np.isnan(value) else format(value, form) for value in values)
 
 
+def vcov_for(shape):
+    """The truth is that of the population of groups, or else of nodes."""
+    return "group" if shape.n_groups > 1 else "node"
+
+
 def one_margin(shape, seed):
-    """By group, since the truth is that of the population of groups."""
-    result = tl.fit("y ~ x", network_of(shape, np.random.default_rng(seed)), threads=1, vcov="group")
+    result = tl.fit("y ~ x", network_of(shape, np.random.default_rng(seed)), threads=1, vcov=vcov_for(shape))
     chances = result.average_probabilities(at={"x": 1.5}, cumulative=True)
     return pd.concat([result.margins(cumulative=True).tidy(), chances.tidy()], ignore_index=True)
 
 
 def margins(pool):
     rng, size, rows = np.random.default_rng(0), 2_000_000, []
-    shapes = {name: shape for name, shape in SHAPES.items() if shape.n_groups > 1} | {"300 groups of 6": Shape(300, 6)}
-    for name, plain in shapes.items():
+    for name, plain in MARGIN_SHAPES.items():
         for shape in (plain, plain._replace(skewed=True)):
-            index = GROUP_SD * rng.normal(size=size) - shape.shift
+            index = GROUP_SD * rng.normal(size=size) * (not shape.steady) - shape.shift
             index += EFFECT_SD * effects_of(rng.normal(size=(2, size)), shape).sum(axis=0)
             p = expit((index + rng.normal(size=size))[:, None] - THRESHOLDS)
             truth = np.append((p * (1 - p)).mean(axis=0), expit(index[:, None] + 1.5 - THRESHOLDS).mean(axis=0))
@@ -57,8 +62,9 @@ def margins(pool):
 
 
 def one_relative(absorb, shape, seed):
-    vcov = "group" if shape.n_groups > 1 else "node"
-    result = tl.fit("y ~ x", network_of(shape, np.random.default_rng(seed)), absorb=absorb, vcov=vcov, threads=1)
+    result = tl.fit(
+        "y ~ x", network_of(shape, np.random.default_rng(seed)), absorb=absorb, vcov=vcov_for(shape), threads=1
+    )
     return result.margins(scale="relative").tidy()
 
 

@@ -3,7 +3,7 @@
 An effect is z'gamma, plus an intercept for its role in its group, plus a normal rest with a variance v for each role.
 With W an effect's information, its posterior is taken as normal with the variance 1 / (W + 1 / v). The means of those
 maximise the expected log likelihood plus the log prior. The plain maximum would take the effects for known, which
-flattens gamma by a tenth in groups of 15.
+flattens gamma in small groups.
 """
 
 from __future__ import annotations
