@@ -52,7 +52,8 @@ def stream_or_sample(design: Design, scale: Scale) -> Stream:
     level = np.append(listed.level, np.int8(design.base(scale)))[number]
 
     def blocks() -> Iterator[Block]:
-        for rows in _runs(_owners(design, sender, receiver), np.ones(len(sender), dtype=np.int8)):
+        # A node has only a few dyads here, so blocks of the usual length would hold them all.
+        for rows in _runs(_owners(design, sender, receiver), np.ones(len(sender), dtype=np.int8), dyads_a_node=1):
             pairs = Pairs(sender[rows], receiver[rows], number[rows])
             with naming_bad_dyads(structure):
                 matrix = design.covariates.matrix(pairs)
@@ -68,10 +69,11 @@ def _owners(design: Design, sender: Ints, receiver: Ints) -> Ints:
     return structure.senders.side.node[lower]
 
 
-def _runs(node: Ints, size: Ints) -> list[Ints]:
+def _runs(node: Ints, size: Ints, dyads_a_node: int | None = None) -> list[Ints]:
     """Items in runs of about a block in size, in which the items of one node stay together."""
     by_node = np.bincount(node, size).astype(np.int64)
-    run = ((np.cumsum(by_node) - by_node) // max(tuning.BLOCK_DYADS, tuning.BLOCK_DYADS_A_NODE * len(by_node)))[node]
+    length = max(tuning.BLOCK_DYADS, (dyads_a_node or tuning.BLOCK_DYADS_A_NODE) * len(by_node))
+    run = ((np.cumsum(by_node) - by_node) // length)[node]
     order = np.argsort(run.astype(np.min_scalar_type(run.max())), kind="stable")
     order = order.astype(np.int32) if len(order) < 2**31 else order
     edges = [0, *np.flatnonzero(np.diff(run[order])) + 1, len(order)]
