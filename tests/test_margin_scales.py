@@ -156,6 +156,14 @@ def test_probabilities_in_tiny_groups_are_right_or_blank(tiny):
     np.testing.assert_allclose(result.average_probabilities(cumulative=True).params, shares, atol=1e-7)
 
 
+def test_a_stack_of_shares_keeps_the_levels_below_a_blank(tiny):
+    chances = tiny[1].average_probabilities(at={"x": [-1, 1]})
+    axes = tl.plot_probabilities(chances, stacked=True)
+    top = axes.collections[1].get_paths()[0].vertices[:, 1].max()
+    assert top == pytest.approx(chances.params[-1].iloc[:2].sum())
+    pyplot.close(axes.figure)
+
+
 def test_the_removed_bias_does_not_depend_on_names_order_errors_or_cells():
     dyads = small_groups(60, 8, [0, 1.5]).dyads
     expected = tl.fit("y ~ x", tl.Network(dyads, group="group")).margins().params

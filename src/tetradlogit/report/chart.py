@@ -170,7 +170,6 @@ def _draw_curve(ax: Axes, along: Along, at: Floats, intervals: Floats, mark: dic
 
 def _draw_stack(ax: Axes, panel: Facet) -> dict[str, Any]:
     shares, at = np.array([series.intervals[0] for series in panel.series]), panel.along.places
-    shares /= shares.sum(axis=0)  # An estimate below 0 counts as 0.
     colours, labels = style.ramp(len(shares), 0.97), [series.label for series in panel.series]
     if panel.along.has_steps:
         layers = zip(shares, shares.cumsum(axis=0) - shares, colours, strict=True)
