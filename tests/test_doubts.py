@@ -411,3 +411,75 @@ class TestMadeFromTheOutcome:
     def test_terms_that_are_valid_nowhere(self, panel, term, message):
         with pytest.raises(tl.DataError, match=message):
             tl.fit(f"y ~ x + {term}", panel)
+
+
+class TestOtherAdviceOnTheCommandLine:
+    @staticmethod
+    def assert_leads(run, dyads, nodes, words, cures):
+        """`cures` has, for each piece of the advice, the flags that follow it and the right fit."""
+        dyads.to_csv("d.csv", index=False)
+        nodes.to_csv("n.csv", index=False)
+        refusal = " ".join(run("--formula", OF_NODES, *words).split())
+        for advice, (flags, right) in cures.items():
+            assert advice in refusal
+            found = run("--formula", OF_NODES, *words, *shlex.split(flags or advice))
+            np.testing.assert_allclose(list(found["params"].values()), right.params, rtol=1e-7)
+            assert found["nobs"] == right.nobs
+
+    def test_a_symmetric_outcome(self, run):
+        dyads, nodes = simulated(kind="undirected")
+        both = pd.concat([dyads, dyads.rename(columns={"sender": "receiver", "receiver": "sender"})])
+        cures = {
+            "--kind undirected": ("", fit(dyads, nodes, network={"kind": "undirected"})),
+            "--vcov pair": ("", fit(both, nodes, network={"kind": "directed"})),
+        }
+        self.assert_leads(run, both, nodes, ["--vcov", "dyad"], cures)
+
+    def test_events_alone(self, run):
+        dyads, nodes = simulated(thresholds=[1.5])
+        dyads["met"] = (np.arange(len(dyads)) % 4 == 0) * 1
+        events = dyads.query("y > 0 or met > 0")
+        cures = {
+            "--absent 0": ("", fit(dyads, nodes)),
+            "--absent NA": ("", fit(events, nodes, network={"absent": None})),
+        }
+        self.assert_leads(run, events, nodes, [], cures)
+
+    def test_an_empty_wave(self, run):
+        dyads, nodes = simulated(25, n_waves=3, thresholds=[0])
+        unobserved, no_ties = (
+            fit(dyads.assign(y=dyads["y"].mask(dyads["wave"] == 2, value)), nodes, network={"wave": "wave"})
+            for value in (np.nan, 0)
+        )
+        cures = {"with --respondents": ("--respondents asked", unobserved), "--respondents all": ("", no_ties)}
+        ties, nodes = dyads.query("y > 0 and wave != 2"), nodes.assign(asked=nodes["wave"] != 2)
+        self.assert_leads(run, ties, nodes, ["--wave", "wave", "--absent", "0"], cures)
+
+    def test_groups_that_may_be_waves(self, run):
+        _, nodes = simulated(60)
+        waves = [simulated(60, thresholds=[0.5 + wave / 10])[0].assign(year=wave) for wave in range(4)]
+        dyads = pd.concat(waves)
+        is_there = [(dyads[end] - 15 * dyads["year"]) % 60 < 30 for end in ("sender", "receiver")]
+        dyads["y"] *= is_there[0] & is_there[1]
+        dyads.query("y > 0").to_csv("d.csv", index=False)
+        nodes.to_csv("n.csv", index=False)
+        words = "--formula", OF_NODES, "--absent", "0"
+        assert "--wave year, in place of --group" in " ".join(run(*words, "--group", "year").split())
+        found, right = run(*words, "--wave", "year"), fit(dyads, nodes, network={"wave": "year"})
+        np.testing.assert_allclose(list(found["params"].values()), right.params, rtol=1e-7)
+        assert found["nobs"] == right.nobs
+
+    def test_a_node_table_without_ids(self, run):
+        dyads, nodes = simulated()
+        matrix = dyads.pivot(index="sender", columns="receiver", values="y")
+        matrix = matrix.rename(index="n{}".format, columns="n{}".format).rename_axis("").reset_index()
+        self.assert_leads(run, matrix, nodes[["g", "z"]], [], {"--node-id position": ("", fit(dyads, nodes))})
+
+    def test_radians(self, run):
+        dyads, nodes = simulated()
+        nodes = nodes.assign(lat=55 + 4 * nodes["z"], lon=np.linspace(0, 40, 40))
+        dyads.to_csv("d.csv", index=False)
+        nodes.assign(lat=np.radians(nodes["lat"]), lon=np.radians(nodes["lon"])).to_csv("n.csv", index=False)
+        term = re.search(r"radians, write (.*?)\. If", " ".join(run("--formula", "y ~ great_circle(lat, lon)").split()))
+        found = run("--formula", f"y ~ {term[1]}")["params"]
+        np.testing.assert_allclose(list(found.values()), fit(dyads, nodes, "y ~ great_circle(lat, lon)").params)
