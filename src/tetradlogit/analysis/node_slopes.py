@@ -32,7 +32,7 @@ def node_slopes(model: Fitted, text: str, of_fit: TableColumn) -> NodeSlopes:
     dummies, stream = model.dummies, model.stream("Estimating the node slopes")
     n_levels = len(model.scale.cutoffs) + 1
     with keeping_remarks() as remarks:
-        parts, attributes = _attributes(model, text, _count_levels(stream, dummies, n_levels).sum(axis=1) > 0)
+        parts, attributes = _attributes(model, text, dummies.count_levels(stream, n_levels).sum(axis=1) > 0)
         is_known = ~np.isnan(attributes.sum(axis=1))
         stream, has_dyads = _informative(stream, dummies, is_known, n_levels)
         prior = AttributePrior.of(dummies, has_dyads, np.nan_to_num(attributes))
@@ -91,19 +91,10 @@ def _of_role(model: Fitted, formula: Formula, role: str, has_dyads: Bools) -> tu
     return list(covariates.encoder.parts), values
 
 
-def _count_levels(stream: Stream, dummies: Dummies, n_levels: int) -> Floats:
-    """By effect and level."""
-    counts = np.zeros(dummies.size * n_levels)
-    for block in stream:
-        for end in dummies.ends(block):
-            counts += np.bincount(end.astype(np.int64) * n_levels + block.level, minlength=len(counts))
-    return counts.reshape(-1, n_levels)
-
-
 def _informative(stream: Stream, dummies: Dummies, is_known: Bools, n_levels: int) -> tuple[Stream, Bools]:
     """Without blank attributes, and the groups whose intercept would be infinite; and the effects that are left."""
-    counts = _count_levels(stream.map(lambda block: dummies.among(block, is_known)), dummies, n_levels)
-    has_level = sum_rows_by(dummies.group, counts, stream.frame.n_groups) > 0
+    counts = dummies.count_levels((dummies.among(block, is_known) for block in stream), n_levels)
+    has_level = sum_rows_by(dummies.group, counts.astype(float), stream.frame.n_groups) > 0
     is_left = has_level.sum(axis=1) > 0
     while True:
         present = has_level[:, has_level[is_left].any(axis=0)]
@@ -138,7 +129,7 @@ def _with_errors(model: Fitted, regression: Regression) -> Estimates:
     dummies, errors = model.dummies, model.covariance
     by_group = isinstance(errors, ByGroup)
     clusters = errors.clusters or (Clusters.groups if by_group else Clusters.nodes)(dummies.frame)
-    cluster = np.append(clusters.of_senders[: dummies.first_receiver], clusters.of_receivers)
+    cluster = dummies.by_effect(clusters.of_senders, clusters.of_receivers)
     jackknife = regression.jackknife(cluster, clusters.count, are_groups=by_group)
     steps, df = jackknife.scaled, jackknife.degrees_of_freedom()
     if by_group and jackknife.information is not None:

@@ -95,7 +95,7 @@ class BiasFinder:
         """Effects from the posterior, and the solver for those of their outcomes."""
         model, frame, rng = self._model, stream.frame, np.random.default_rng(seed)
         dummies, posterior = model.dummies, model.posterior
-        node = np.append(frame.node_numbers[0][: dummies.first_receiver], frame.node_numbers[1])
+        node = dummies.by_effect(*frame.node_numbers)
         own = np.zeros(dummies.size)
         own[np.lexsort((rank[node], dummies.group))] = rng.standard_normal(dummies.size)
         noise = np.array([own, rng.standard_normal(frame.n_groups)[dummies.group]])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, Protocol
@@ -38,7 +38,16 @@ class Dummies:
     @property
     def group(self) -> Ints:
         """That of each effect."""
-        return np.append(self.frame.senders.group[: self.first_receiver], self.frame.receivers.group)
+        return self.by_effect(self.frame.senders.group, self.frame.receivers.group)
+
+    @property
+    def role(self) -> Ints:
+        """0 for a sender's effect, and 1 for a receiver's or an undirected node's."""
+        return (np.arange(self.size) >= self.first_receiver).astype(np.intp)
+
+    def by_effect(self, of_senders: Ints, of_receivers: Ints) -> Ints:
+        """From values by slot."""
+        return np.append(of_senders[: self.first_receiver], of_receivers)
 
     def ends(self, block: Block) -> tuple[Ints, Ints]:
         if self.is_constant:
@@ -65,6 +74,14 @@ class Dummies:
 
     def among(self, block: Block, chosen: Bools) -> Block:
         return block.only(self.has_both(block, chosen))
+
+    def count_levels(self, blocks: Iterable[Block], n_levels: int) -> Ints:
+        """By effect and level."""
+        counts = np.zeros(self.size * n_levels, dtype=np.int64)
+        for block in blocks:
+            for end in self.ends(block):
+                counts += np.bincount(end.astype(np.int64) * n_levels + block.level, minlength=len(counts))
+        return counts.reshape(-1, n_levels)
 
 
 class Penalty(Protocol):
@@ -197,12 +214,7 @@ def varying_effects(dummies: Dummies, stream: Stream, n_levels: int) -> tuple[Bo
     """
     is_left, has_dyads = np.ones(dummies.size, dtype=bool), None
     while True:
-        counts = np.zeros(dummies.size * n_levels, dtype=np.int64)
-        for whole in stream:
-            block = dummies.among(whole, is_left)
-            for end in dummies.ends(block):
-                counts += np.bincount(end.astype(np.int64) * n_levels + block.level, minlength=len(counts))
-        has_level = counts.reshape(-1, n_levels) > 0
+        has_level = dummies.count_levels((dummies.among(block, is_left) for block in stream), n_levels) > 0
         has_dyads = np.asarray(has_level.any(axis=1)) if has_dyads is None else has_dyads
         present = has_level[:, has_level.any(axis=0)]
         varies = np.asarray(present[:, 1:].any(axis=1) & present[:, :-1].any(axis=1))

@@ -33,7 +33,7 @@ class Prior:
 
     @classmethod
     def of(cls, dummies: Dummies, has_dyads: Bools) -> Prior:
-        return cls(has_dyads, (np.arange(dummies.size) >= dummies.first_receiver).astype(np.intp), dummies.group)
+        return cls(has_dyads, dummies.role, dummies.group)
 
     @cached_property
     def diagonal(self) -> Floats:

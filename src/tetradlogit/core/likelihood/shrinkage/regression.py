@@ -41,8 +41,7 @@ class AttributePrior:
 
     @classmethod
     def of(cls, dummies: Dummies, has_dyads: Bools, attributes: Floats) -> AttributePrior:
-        role = (np.arange(dummies.size) >= dummies.first_receiver).astype(np.intp)
-        return cls(has_dyads, role, 2 * dummies.group + role, attributes)
+        return cls(has_dyads, dummies.role, 2 * dummies.group + dummies.role, attributes)
 
     @cached_property
     def diagonal(self) -> Floats:
@@ -170,10 +169,10 @@ def regress_effects(
         while (np.diff(thresholds + length * step, prepend=0) <= 0).any():
             length /= 2
         thresholds, effects = thresholds + length * step, effects + length * effects_step
-    raise no_finite_slopes()
+    raise _no_finite_slopes()
 
 
-def no_finite_slopes() -> NoInformationError:
+def _no_finite_slopes() -> NoInformationError:
     return NoInformationError(
         "The node slopes have no finite estimate, as when all the nodes of one category have only the lowest level."
     ).with_cure("Drop that attribute, or join the category to another.")
@@ -187,5 +186,5 @@ def _with_derivatives(point: ExpectedSums, prior: AttributePrior, effects: Float
     covariance = solved[:, n_slopes:] * unit + apply_inverse(prior.moments, np.eye(len(unit)))
     # A slope that runs off leaves no information, and so may seem to have come to rest.
     if (covariance.diagonal() * np.square(prior.centred).max(axis=0) > 1e6).any():
-        raise no_finite_slopes()
+        raise _no_finite_slopes()
     return Regression(prior, effects, point.normal.diagonal, -solved[:, :n_slopes], (covariance + covariance.T) / 2)
