@@ -80,11 +80,16 @@ class Design(ABC):
         """For a description or a picture, which needs no choice of cutoffs: a continuous outcome gets its deciles."""
         if len(self.observed) <= MAX_CUTOFFS + 1 or spec.cutoffs is not None or spec.quantiles is not None:
             return self.scale(spec)
+        # Where nearly all the dyads have the lowest value, the deciles of all of them split nothing.
+        counts = self._count_observed()
+        lowest = counts[0] / counts.sum() if counts[0] > 0.8 * counts.sum() else 0
+        shares = [lowest + (1 - lowest) * step / 10 for step in range(not lowest, 10)]
+        where = "the deciles of those above the lowest" if lowest else "its deciles"
         note(
-            f"{self.outcome.variable.name} has {len(self.observed):,} values, and is split at its deciles. A fit needs "
+            f"{self.outcome.variable.name} has {len(self.observed):,} values, and is split at {where}. A fit needs "
             f"{option('quantiles')} or {option('cutoffs')}."
         )
-        return self.scale(replace(spec, quantiles=10))
+        return self.scale(replace(spec, quantiles=shares))
 
     def _count_observed(self) -> Ints:
         """The dyads in use that have each of the `observed` outcomes."""
