@@ -151,7 +151,7 @@ def to_spss(frame, path, rng):
 
 def to_r(frame, path, rng):
     """rdata writes no dates and no order. Files from R itself, with its own classes, are in fixtures/r."""
-    words = frame.columns.intersection(["sender", "receiver", "id", "met", "born"])
+    words = frame.columns.intersection(["sender", "receiver", "id", "met", "born", "room"])
     texts = {name: frame[name].astype(str).astype("string[python]") for name in words}
     rdata.write_rds(path, frame.assign(**texts).reset_index(drop=True))
     return path

@@ -176,7 +176,7 @@ class TestRows:
         dyads, nodes = simulated(thresholds=[1, 2])
         dyads["allied"] = (dyads.index % 7 == 0) * 1
         events = dyads.query("y > 0 or allied > 0")
-        with pytest.raises(tl.DataError, match=r"none is 0 in all of y, allied.*absent=0"):
+        with pytest.raises(tl.DataError, match=r"none is 0 in all of y, allied.*absent={'y': 0, 'allied': 0}"):
             fit(events, nodes)
         assert_same_fit(fit(events, nodes, network={"absent": 0}), fit(dyads, nodes))
         assert fit(dyads.sample(700, random_state=0), nodes).nobs == 700
@@ -440,7 +440,7 @@ class TestOtherAdviceOnTheCommandLine:
         dyads["met"] = (np.arange(len(dyads)) % 4 == 0) * 1
         events = dyads.query("y > 0 or met > 0")
         cures = {
-            "--absent 0": ("", fit(dyads, nodes)),
+            "--absent y=0,met=0": ("", fit(dyads, nodes)),
             "--absent NA": ("", fit(events, nodes, network={"absent": None})),
         }
         self.assert_leads(run, events, nodes, [], cures)

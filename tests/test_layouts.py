@@ -1,5 +1,7 @@
 """Rosters, totals, remarks and nomination lists: read rightly, or the user is asked."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -201,12 +203,13 @@ def test_a_nomination_list_is_never_a_matrix(tmp_path, monkeypatch, n_named, has
     for source in ("named.csv", {"y": "named.csv"}):
         with pytest.raises(tl.DataError, match="nomination list") as raised:
             tl.read_network(source)
-    scope = {"pd": pd, "tl": tl}
-    exec("\n".join(str(raised.value).splitlines()[-2:]), scope)
-    assert set(map(tuple, scope["network"].dyads[["sender", "receiver"]].to_numpy())) == {
+    advice = str(raised.value).splitlines()[-1].removeprefix("Use ")
+    network = eval(advice, {"tl": tl, "table": "named.csv", "path": "named.csv"})
+    assert set(map(tuple, network.dyads[["sender", "receiver"]].to_numpy())) == {
         (own, other) for own, *others in lists for other in others
     }
-    assert command("describe", "named.csv").stderr.splitlines()[-2:] == str(raised.value).splitlines()[-2:]
+    flags = shlex.split(command("describe", "named.csv").stderr.splitlines()[-1])[1:]
+    assert f"{20 * n_named} listed" in command("describe", "named.csv", *flags).stdout
     with pytest.raises(tl.DataError, match="nomination list"):
         tl.Network(frame)
 

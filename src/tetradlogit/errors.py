@@ -113,7 +113,7 @@ def option(name: str, value: object = ...) -> str:
 
 def _as_typed(value: object) -> str:
     if isinstance(value, dict):
-        return " ".join(f"{key}={_as_typed(one)}" for key, one in value.items())
+        return ",".join(f"{key}={_as_typed(one)}" for key, one in value.items())
     return ",".join(map(str, value)) if isinstance(value, list) else "NA" if value is None else str(value)
 
 

@@ -83,7 +83,10 @@ def describe(structure: Structure, outcome: str | None, **options: Any) -> Descr
     if (structure.has_only_waves or structure.has_clusters) and (waves := labels_in_order(structure)):
         facts.append(("Order", in_order(waves)))
     unlisted = structure.count_pairs() - len(structure)
-    fate = "unobserved" if structure.absent is None else f"counted as {structure.absent}"
+    absent = structure.absent
+    if isinstance(absent, dict):
+        absent = ", ".join(f"{value} in {column}" for column, value in absent.items())
+    fate = "unobserved" if absent is None else f"counted as {absent}"
     facts.append(("Dyads", f"{len(structure):,} listed" + f"; {unlisted:,} unlisted, {fate}" * bool(unlisted)))
     facts.append(("Dyad columns", ", ".join(structure.variable_names)))
     sides = {"Node": structure.senders}

@@ -81,13 +81,21 @@ class Data:
     node_id: Annotated[str | None, Option(help="The node table's column of ids. Default: its first.")] = None
     kind: Annotated[str | None, Option(help="directed (the default), undirected or bipartite.")] = None
     absent: Annotated[
-        str | None,
-        Option(help="The outcome of unlisted pairs and empty cells: 0 for a list of ties, or NA if unobserved."),
+        list[str] | None,
+        Option(
+            help="The outcome of unlisted pairs and empty cells: 0 for a list of ties, or NA if unobserved. Or their "
+            "values by column: war=0,allied=0.",
+            metavar="VALUE",
+        ),
     ] = None
     group: Annotated[str | None, Option(help="A column that splits the data into networks, or NA for none.")] = None
     wave: Annotated[str | None, Option(help="The column of time, alone or within each --group.")] = None
     respondents: Annotated[
         str | None, Option(help="A node column that is false for senders who gave no answer, or all.", metavar="NAME")
+    ] = None
+    nominations: Annotated[
+        str | None,
+        Option(help="FILE has a row a respondent, and in these columns the ids that they named.", metavar="A,B,..."),
     ] = None
     matrix: Annotated[
         list[str] | None, Option(help="Another variable beside a matrix FILE. May be repeated.", metavar="NAME=FILE")
@@ -111,21 +119,25 @@ class Data:
             raise tl.DataError("--receiver-nodes is for two sets of nodes. Pass --kind bipartite with it.")
         as_given = "sender receiver node_id kind wave respondents part node_part select encoding decimal"
         keywords = {name: getattr(self, name) for name in as_given.split()}
-        if self.absent is not None:
-            keywords["absent"] = {outcome: self.absent} if others and self.absent != "NA" else self.absent
+        absent = ",".join(self.absent or ())
+        if _OF_A_COLUMN.match(absent) or len(self.absent or ()) > 1:
+            keywords["absent"] = split_pairs("--absent", split_list(absent) or [])
+        elif self.absent:
+            keywords["absent"] = {outcome: absent} if others and absent != "NA" else absent
         if self.group is not None:
             keywords["group"] = None if self.group in ("NA", "None") else self.group
         network = tl.read_network(
             {outcome: self.file, **others} if others else self.file,
             nodes=(self.nodes, self.receiver_nodes) if self.kind == "bipartite" else self.nodes,
+            nominations=split_list(self.nominations),
             name=outcome,
             columns=split_list(self.columns),
             node_columns=split_list(self.node_columns),
             missing=scale.codes_by_column,
             **keywords,
         )
-        if (self.absent or "").lower() == "none" and not _may_be_a_level(network, outcome):
-            return dataclasses.replace(self, absent="NA").read(outcome, scale)
+        if absent.lower() == "none" and not _may_be_a_level(network, outcome):
+            return dataclasses.replace(self, absent=["NA"]).read(outcome, scale)
         return network
 
     def read_for(self, formula: str, scale: "ScaleOptions") -> "tl.Network":

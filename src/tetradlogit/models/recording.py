@@ -118,6 +118,7 @@ def describe_data(spec: Specification, design: Design, scale: Scale) -> dict[str
     structure = design.structure
     parts = (part for needed in design.covariates.formula.inputs.values() for part in needed.parts())
     has_waves = structure.has_only_waves or structure.has_clusters or any(part.function in _OVER_TIME for part in parts)
+    absent = structure.absent_in(design.outcome.variable.name, is_outcome=True)
     return {
         "formula": spec.formula,
         "subset": spec.subset,
@@ -135,7 +136,7 @@ def describe_data(spec: Specification, design: Design, scale: Scale) -> dict[str
         "n_waves": len(set(structure.groups[str(structure.wave_column)])) if structure.has_clusters else None,
         "wave_order": tuple(map(as_label, labels_in_order(structure) if has_waves else ())),
         "unlisted_dyads": structure.count_pairs() - len(structure),
-        "absent": None if structure.absent is None else as_label(structure.absent),
+        "absent": None if absent is None else as_label(absent),
         "dropped_dyads": dict(design.dropped),
     }
 

@@ -12,13 +12,13 @@ from tetradlogit.core.arrays import Bools, Floats, Ints, distinct_values
 from tetradlogit.core.tetrad.workload import bytes_to_hold
 from tetradlogit.data.design.design import DenseDesign, Design, SparseDesign
 from tetradlogit.data.design.on_demand import OnDemand, needs_on_demand
-from tetradlogit.data.design.outcome import Outcome, read_outcome, with_tie_if_asked
+from tetradlogit.data.design.outcome import Outcome, check_unlisted, read_outcome, with_tie_if_asked
 from tetradlogit.data.design.outcome_terms import OutcomeUse, note_uses, outcome_uses
 from tetradlogit.data.design.row_doubts import doubt_direction, doubt_groups, doubt_silent_senders, is_symmetric
 from tetradlogit.data.design.scale import outcome_as_covariate
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.design.subset import count_unlisted, define_condition
-from tetradlogit.data.design.value_doubts import doubt_covariates, doubt_ids
+from tetradlogit.data.design.value_doubts import doubt_covariates, doubt_ids, dyad_columns
 from tetradlogit.data.formula.parsing import Formula, parse_condition, parse_formula
 from tetradlogit.data.io.cells import fold
 from tetradlogit.data.network.structure import Structure
@@ -74,6 +74,9 @@ class Binding:
                 f"The outcome {formula.outcome!r} is on both sides of the formula. Remove it from the right, or put it "
                 "in lag() or reverse()."
             )
+        for one in filter(None, (formula, condition)):
+            for column in dyad_columns(structure, one):
+                check_unlisted(structure, column, outcome.variable.name)
         variable = outcome_as_covariate(structure, outcome, spec.levels) if in_terms or in_subset else None
         covariates = Covariates.of(structure, formula, variable)
         note_uses([*in_terms, *(use for use in in_subset if use.is_reverse)])

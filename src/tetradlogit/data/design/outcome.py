@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from tetradlogit.core.arrays import Bools, Ints
-from tetradlogit.data.io.cells import is_blank, text_of
+from tetradlogit.data.io.cells import is_blank, parse_number, text_of
 from tetradlogit.data.network.columns import R_MISSING
 from tetradlogit.data.network.structure import Structure, differ
 from tetradlogit.data.network.variable import Variable
-from tetradlogit.errors import DataError, first_few, option, suggest
-from tetradlogit.remarks import note
+from tetradlogit.errors import DataError, first_few, option, pass_to_network, suggest
+from tetradlogit.remarks import doubt, note
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,13 @@ class Outcome:
 
 def with_tie_if_asked(structure: Structure, outcome: str) -> Structure:
     """A list of ties may have only columns for bookkeeping, such as each edge's id."""
-    if outcome != "tie" or structure.absent != 0 or structure.table.find(outcome) is not None:
+    absent = structure.absent
+    values = absent.values() if isinstance(absent, dict) else [absent]
+    if outcome != "tie" or any(parse_number(text_of(one)) != 0 for one in values) or structure.table.find(outcome):
         return structure
     note("The dyads have no column called tie, so it is 1 for every listed pair, whatever its other columns say.")
-    return replace(structure, table=structure.table.with_column("tie", 1))
+    absent = absent | {"tie": 0} if isinstance(absent, dict) else absent
+    return replace(structure, table=structure.table.with_column("tie", 1), absent=absent)
 
 
 def read_outcome(structure: Structure, name: str, missing: Any, *, has_levels: bool) -> Outcome:
@@ -75,12 +78,33 @@ def read_outcome(structure: Structure, name: str, missing: Any, *, has_levels: b
 
     absent = None
     if structure.absent is not None:
-        variable, absent = _code_of_absent(variable, structure.absent, codes)
+        check_unlisted(structure, column, column)
+        if (given_absent := structure.absent_in(column, is_outcome=True)) is not None:
+            variable, absent = _code_of_absent(variable, given_absent, codes)
     if len(infinite := np.flatnonzero(np.isinf(variable.values))):
         raise DataError(
             f"The outcome {column!r} is infinite in {structure.where(infinite)}. Correct or blank those values."
         )
     return Outcome(variable, absent, is_coded)
+
+
+def check_unlisted(structure: Structure, column: str, outcome: str) -> None:
+    """A column of the dyads that is in use must be known for the unlisted pairs, if those are."""
+    if structure.absent is None or len(structure) == structure.count_pairs():
+        return
+    value = structure.absent_in(column, is_outcome=column == outcome)
+    if value is None:
+        raise structure.refuse_unlisted(column, outcome)
+    if not isinstance(structure.absent, dict) or len(structure.absent) < 2 or column in structure.table.missing:
+        return
+    # Lists of wars and of alliances that are joined leave "war" blank for the allies at peace.
+    variable = structure.both_ways(column)[0].take(structure.row >= 0)
+    if np.isnan(variable.values).any() and variable.code_of(value) not in variable.distinct.tolist():
+        answers = {
+            f"blanks mean {value}": "fill them with that",
+            "they are unobserved": pass_to_network("missing", {column: []}),
+        }
+        doubt(f"Column {column!r} has blanks and is never {value}, as when two lists were joined.", answers)
 
 
 def _code_of_absent(variable: Variable, given: object, missing_codes: list[float]) -> tuple[Variable, float]:

@@ -84,7 +84,7 @@ def _doubt_events_alone(structure: Structure, outcome: str, is_zero: Bools) -> N
     would_be_zero = is_quiet.sum() * is_zero.mean()
     if others and would_be_zero > 3 * _SURE_TO_HAPPEN and not is_zero[is_quiet].any():
         answers = {
-            "the others are 0": pass_to_network("absent", 0),
+            "the others are 0": pass_to_network("absent", dict.fromkeys([outcome, *others], 0)),
             "they are unobserved": pass_to_network("absent", None),
         }
         doubt(
@@ -216,7 +216,7 @@ def doubt_groups(structure: Structure, in_formula: Collection[str]) -> None:
                 "those are separate networks": pass_to_network("group", column),
                 "such pairs could have been tied": pass_to_network("group", None),
             }
-            finding = f"No tie joins two values of {column!r}, and all such pairs would count as {structure.absent}."
+            finding = f"No tie joins two values of {column!r}, and all such pairs would count as non-ties."
             doubt(finding, answers)
 
 

@@ -76,6 +76,13 @@ def doubt_ids(structure: Structure) -> None:
         _doubt_twins(structure.table, column, pd.unique(labels), are_ids=True)
 
 
+def dyad_columns(structure: Structure, formula: Formula) -> list[str]:
+    """Those that its terms use, but for the ids and the groups."""
+    names = (name for name, of_nodes, _ in _columns(formula.inputs.values()) if not of_nodes)
+    columns = dict.fromkeys(map(structure.table.find, names))
+    return [column for column in columns if column is not None and column not in (*structure.roles, *structure.groups)]
+
+
 def _columns(inputs: Iterable[Input], of_nodes: bool = False, is_derived: bool = False) -> Iterator[tuple[Any, ...]]:
     """Each with whether it is an attribute of nodes, and whether it is taken from other dyads or waves."""
     for needed in inputs:

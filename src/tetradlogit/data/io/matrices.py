@@ -79,7 +79,7 @@ def matrices_if_any(content: Sheet | Table, options: ReadOptions, expected: Expe
             if is_square:
                 raise
     elif n_rows < _MOST_RESPONDENTS:
-        refuse_nominations(cells_of(content), content.source, _loader(content))
+        refuse_nominations(cells_of(content), content.source)
     return None
 
 
@@ -109,18 +109,9 @@ def cells_of(content: Sheet | Table) -> np.ndarray:
     return np.array(columns, dtype=object).T
 
 
-def _loader(content: Sheet | Table) -> str:
-    if not isinstance(content, Sheet):
-        return "frame"
-    if content.separator is None:
-        return f"pd.read_excel({content.source!r}{{}})"
-    separator = r"\s+" if content.separator == " " else content.separator
-    return f"pd.read_csv({content.source!r}, sep={separator!r}{{}})"
-
-
 def _in_file(content: Sheet | Table, options: ReadOptions, expected: Expected) -> dict[str, _Found]:
     cells, source = cells_of(content), content.source
-    refuse_nominations(cells, source, _loader(content))
+    refuse_nominations(cells, source)
     # Stata's nwcommands put several matrices side by side, in columns such as advice1, advice2, ..., trust1, ...
     stems = pd.Series([text_of(name).rstrip("0123456789").rstrip("_.") for name in cells[0]])
     names = [

@@ -69,18 +69,23 @@ def _with_codes(structure: Structure, codes: Mapping[str, list[Any]]) -> Structu
 
 
 def with_respondents(structure: Structure, column: Any) -> Structure:
-    """The unlisted pairs of those who gave no answer are listed, with every column blank."""
     is_silent = _gave_no_answer(structure, column)
+    if count := int(is_silent.sum()):
+        note(f"{plural(count, 'sender')} gave no answer, by {column}. Their unlisted pairs are unobserved.")
+    return without_answers(structure, is_silent)
+
+
+def without_answers(structure: Structure, is_silent: Bools) -> Structure:
+    """The unlisted pairs of these senders are listed, with every column blank."""
     if not is_silent.any():
         return structure
-    note(f"{plural(int(is_silent.sum()), 'sender')} gave no answer, by {column}. Their unlisted pairs are unobserved.")
     if structure.empty_cells is not None:
         return replace(structure, row=np.where(is_silent[structure.sender], -1, structure.row))
     if structure.absent is None:
         return structure
     silent, receivers = np.flatnonzero(is_silent), structure.receivers.side
     group = structure.senders.side.group[silent]
-    way_out = f"The slopes of a plain fit do not need {option('respondents')}."
+    way_out = f"The slopes of a plain fit are the same with {option('respondents', 'all')}."
     check_memory(100.0 * receivers.sizes[group].sum(), "Listing the pairs of those who gave no answer", way_out)
     owner, receiver = expand_ranges(receivers.bounds[group], receivers.sizes[group])
     sender = silent[owner]

@@ -24,7 +24,7 @@ from tetradlogit.remarks import doubt
 
 
 def from_relations(relations: Relations, nodes: NodeTables, kind: str, fill: Any, first_number: int) -> Structure:
-    """`fill` is the value of the cells that a sparse matrix does not store; None leaves them unobserved.
+    """`fill` is the value of the cells that a sparse matrix does not store, or those by name. None is unobserved.
 
     Nodes without labels are numbered from `first_number`.
     """
@@ -34,10 +34,10 @@ def from_relations(relations: Relations, nodes: NodeTables, kind: str, fill: Any
     nodes.check(kind)
     senders, sender_ids = _side(relations, 0, nodes.senders, first_number)
     receivers, receiver_ids = _side(relations, 1, nodes.receivers, first_number) if bipartite else (None, sender_ids)
-    table = _dyad_table(relations, sender_ids, receiver_ids, bipartite, np.nan if fill is None else fill)
-    absent = fill if relations.is_sparse else None
-    structure = build_structure(table, "sender", "receiver", NodeTables(senders, receivers, bipartite), kind, absent)
-    return replace(structure, fills={} if absent is None else dict.fromkeys(structure.variable_names, absent))
+    fills = fill if isinstance(fill, Mapping) else dict.fromkeys(relations.matrices, fill)
+    table = _dyad_table(relations, sender_ids, receiver_ids, bipartite, {fold(name): fills[name] for name in fills})
+    absent = fills if relations.is_sparse and fill is not None else None
+    return build_structure(table, "sender", "receiver", NodeTables(senders, receivers, bipartite), kind, absent)
 
 
 def from_graph(
@@ -65,7 +65,7 @@ def from_graph(
 
 
 def _dyad_table(
-    relations: Relations, senders: np.ndarray, receivers: np.ndarray, bipartite: bool, fill: float
+    relations: Relations, senders: np.ndarray, receivers: np.ndarray, bipartite: bool, fills: Mapping[str, Any]
 ) -> Table:
     """A row for each cell; or, if all the matrices are sparse, for each that one of them stores."""
     if clash := [name for name in relations.matrices if fold(name) in ("sender", "receiver")]:
@@ -95,6 +95,7 @@ def _dyad_table(
                 f"{name!r} in {relations.source} repeats the pair {first_few(pairs, len(twice))}. "
                 "Keep one value a pair; tetradlogit never adds them up."
             )
+        fill = np.nan if fills.get(fold(name)) is None else fills[fold(name)]
         values = np.full(len(cells), fill, dtype=matrix.values.dtype if matrix.values.dtype.kind in "fcO" else float)
         values[place] = matrix.values
         frame[str(name)] = values[kept]

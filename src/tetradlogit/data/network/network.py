@@ -19,6 +19,7 @@ from tetradlogit.data.network import assemble
 from tetradlogit.data.network.answers import with_missing, with_respondents
 from tetradlogit.data.network.ids import encode_ids
 from tetradlogit.data.network.node_table import NodeTables
+from tetradlogit.data.network.nominations import Survey
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
 from tetradlogit.errors import DataError, check_choice, option
 from tetradlogit.remarks import Note, keeping_remarks, warn
@@ -51,7 +52,8 @@ class Network:
         kind: "directed", "undirected", or "bipartite" (the two sides' ids are unrelated). Default: what a file
             declares, or else "directed", unless the rows leave that in doubt.
         absent: The outcome of a pair that is not listed. 0: the usual list of ties. None: unobserved, which is also the
-            default unless the rows look like ties alone.
+            default unless the rows look like ties alone. A dict such as `{"war": 0, "allied": 0}` says what each of
+            these columns is for such a pair, and any of them may then be the outcome or a term.
         group: A column that splits the data into networks, each with fixed effects of its own. None says that there is
             one network, even if no tie joins its parts.
         wave: The column of time. Alone it acts as `group` does. Beside a `group` of schools, say, each school has
@@ -110,7 +112,7 @@ class Network:
         node_id: str | tuple[str | None, str | None] | None = None,
         kind: Kind | None = None,
         labels: Sequence[Any] | None = None,
-        absent: float | None = 0,
+        absent: float | Mapping[str, float] | None = 0,
         missing: Mapping[str, Any] | None = None,
         respondents: str | None = None,
     ) -> Network:
@@ -125,7 +127,8 @@ class Network:
             node_id: As in `Network`.
             kind: As in `Network`.
             labels: The nodes of plain arrays; a pair of lists if bipartite.
-            absent: The value of the cells that a SciPy sparse matrix does not store. None: unobserved.
+            absent: The value of the cells that a SciPy sparse matrix does not store, or a dict of those by
+                name. None: unobserved.
             missing: As in `Network`.
             respondents: As in `Network`.
 
@@ -196,6 +199,47 @@ class Network:
             tables = NodeTables.load(nodes, node_id, ReadOptions(id_columns_of("sender", "receiver", group, wave)))
             structure = assemble.from_graph(graph, "the graph", tables, kind, absent, group, wave)
             return cls(finished(structure, said | {"kind"}, missing, respondents, remarks))
+
+    @classmethod
+    def from_nominations(
+        cls,
+        table: Any,
+        names: Sequence[str],
+        *,
+        node_id: str | None = None,
+        group: str | None = UNSAID,
+        wave: str | None = None,
+        missing: Mapping[str, Any] | Sequence[Any] | None = None,
+        respondents: str | None = None,
+    ) -> Network:
+        """Make a network from a survey that asks each respondent for some names.
+
+        The outcomes are `tie`, and `choice`: k for the first of k names, 1 for the last, and 0 for all who were not
+        named. The other columns are attributes of the nodes. Names of oneself, repeated names and those of anyone
+        who has no row in the same group and wave are left out, and counted in the notes of each fit.
+
+        Args:
+            table: A table or a file's path, with a row for everyone who could be named, in each group and wave.
+            names: The columns with the ids that they gave, first choice first.
+            node_id: The column of their own ids. Default: the first.
+            group: As in `Network`.
+            wave: As in `Network`.
+            missing: Codes that mean a blank: by column as in `Network`, or one list for all the `names`.
+            respondents: A column that is false for those who gave no answer, or "all". Default: whoever left every
+                name blank gave none. They can still be named.
+
+        Returns:
+            The network.
+
+        Examples:
+            >>> survey = {"id": [1, 2, 3, 4], "first": [2, 3, 1, 1], "second": [3, None, 4, 99999]}
+            >>> tl.Network.from_nominations(survey, ["first", "second"]).dyads.head(3)
+               sender  receiver  tie  choice
+            0       1         2    1       2
+            1       1         3    1       1
+            2       2         3    1       2
+        """
+        return cls(read_nominations(table, names, node_id, group, wave, missing, respondents, ReadOptions()))
 
     @property
     def structure(self) -> Structure:
@@ -291,6 +335,26 @@ def finished(structure: Structure, said: set[str], missing: Any, respondents: An
         structure, said = with_respondents(structure, respondents), said | {"respondents"}
     notes = tuple(remark for remark in remarks if isinstance(remark, Note))
     return replace(structure, said=frozenset(said | {"kind"} if structure.table.kind else said), notes=notes)
+
+
+def read_nominations(
+    source: Any,
+    names: Any,
+    node_id: Any,
+    group: Any,
+    wave: str | None,
+    missing: Any,
+    respondents: str | None,
+    options: ReadOptions,
+) -> Structure:
+    said, _, group = what_was_said("directed", 0, group)
+    names = [names] if isinstance(names, str) else list(names)
+    ends = id_columns_of(node_id)
+    options = replace(options, id_columns=id_columns_of(*ends, *names, group, wave), n_ends=len(ends))
+    with keeping_remarks() as remarks:
+        survey = Survey.of(load_table(source, options), names, node_id, group, wave, missing)
+        structure = survey.structure(blanks_are_answers=respondents is not None)
+        return finished(structure, said | {"respondents"}, survey.other_codes or None, respondents, remarks)
 
 
 def id_columns_of(*names: str | None) -> tuple[str, ...]:

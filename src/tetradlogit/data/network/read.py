@@ -17,7 +17,7 @@ from tetradlogit.data.io.options import ReadOptions
 from tetradlogit.data.io.sources import read_file
 from tetradlogit.data.io.table import Table
 from tetradlogit.data.network import assemble
-from tetradlogit.data.network.network import UNSAID, Network, finished, id_columns_of, what_was_said
+from tetradlogit.data.network.network import UNSAID, Network, finished, id_columns_of, read_nominations, what_was_said
 from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.structure import KINDS, build_structure
 from tetradlogit.errors import DataError, check_choice, option
@@ -38,6 +38,7 @@ def read_network(
     wave: str | None = None,
     missing: Mapping[str, Any] | None = None,
     respondents: str | None = None,
+    nominations: Sequence[str] | None = None,
     name: str = "value",
     columns: Sequence[str] | None = None,
     node_columns: Sequence[str] | None = None,
@@ -62,6 +63,7 @@ def read_network(
         wave: As in `Network`.
         missing: As in `Network`.
         respondents: As in `Network`. In a matrix with empty cells, the whole row of such a sender is unobserved.
+        nominations: The columns of names, if the file is a survey as `Network.from_nominations` takes it.
         name: The name of a variable that the file leaves unnamed.
         columns: Names for the columns of a file that has no header.
         node_columns: The same for the file of nodes.
@@ -88,12 +90,21 @@ def read_network(
         raise DataError(
             f"read_network takes a file's path, not a {type(path).__name__}. For a table, use Network(...)."
         )
+    if nominations is not None:
+        if nodes is not None or absent is not UNSAID or kind not in (None, "directed") or isinstance(path, Mapping):
+            raise DataError(
+                f"With {option('nominations')} the file is the node table of a directed network, and pairs that are "
+                f"not named are 0. Leave out {option('nodes')}, {option('absent')}, {option('kind')} and any matrix."
+            )
+        options = ReadOptions((), [columns] if isinstance(columns, str) else columns, part, encoding, decimal)
+        return Network(read_nominations(path, nominations, node_id, group, wave, missing, respondents, options))
     said, absent, group = what_was_said(kind, absent, group)
     columns, node_columns = ([names] if isinstance(names, str) else names for names in (columns, node_columns))
     options = ReadOptions(id_columns_of(sender, receiver, group, wave), columns, part, encoding, decimal, name, select)
     with keeping_remarks() as remarks:
         tables = NodeTables.load(nodes, node_id, replace(options, columns=node_columns, part=node_part, select=None))
         content, source = _content(path, options, Expected(kind, tables.tables, absent))
+        values = absent.values() if isinstance(absent, Mapping) else [absent]
         if isinstance(content, Table):
             declared = kind or content.kind or "directed"
             structure = build_structure(content, sender, receiver, tables, declared, absent, group, wave)
@@ -103,13 +114,12 @@ def read_network(
         elif group is not None or wave is not None:
             keyword = option("group" if group else "wave")
             raise DataError(f"{source} holds matrices, and so no column for {keyword}. Use one row a dyad.")
-        elif content.is_sparse and absent is not None and parse_number(absent) != 0:
+        elif content.is_sparse and absent is not None and any(parse_number(value) != 0 for value in values):
             raise DataError(f"In {source} a pair with no tie is 0, so {option('absent', absent)} does not apply.")
         else:
             structure = assemble.from_relations(content, tables, kind or content.kind, 0, first_number=1)
             if not content.is_sparse and absent is not None:
-                value = next(iter(absent.values()), None) if isinstance(absent, Mapping) else absent
-                structure = replace(structure, empty_cells=value)
+                structure = replace(structure, empty_cells=next(iter(values), None))
         return Network(finished(structure, said, missing, respondents, remarks))
 
 

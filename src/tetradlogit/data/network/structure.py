@@ -20,6 +20,7 @@ from tetradlogit.data.network.columns import read_variable
 from tetradlogit.data.network.groups import Grouping, grouping_columns, spelt_alike
 from tetradlogit.data.network.node_table import NodeTables
 from tetradlogit.data.network.nodes import Nodes, index_nodes
+from tetradlogit.data.network.unlisted import by_column
 from tetradlogit.data.network.variable import Variable
 from tetradlogit.errors import DataError, check_choice, first_few, name_nodes, on_command_line, option, plural
 from tetradlogit.remarks import note
@@ -36,7 +37,7 @@ class Structure:
     `groups` has each group's label, by column: that of `group=`, that of `wave=`, or both in that order.
     `group_rows` has those columns with a row for each group.
     `has_only_waves` says that the one column of groups was given as `wave=`.
-    `fills` has the values that unlisted pairs take in some columns, where the source defines them.
+    `absent` is the outcome of the unlisted pairs, or a dict of their values by column; None if they are unobserved.
     `empty_cells` is the value that the empty cells of a matrix were given.
     `said` has the keywords that the user gave, and so settled a doubt. A simulated network `is_beyond_doubt`.
     """
@@ -55,7 +56,6 @@ class Structure:
     group_rows: Table | None = None
     has_only_waves: bool = False
     absent: Any = None
-    fills: Mapping[str, float] = field(default_factory=dict)
     empty_cells: Any = None
     said: frozenset[str] = frozenset()
     is_beyond_doubt: bool = False
@@ -97,6 +97,22 @@ class Structure:
     @property
     def variable_names(self) -> list[str]:
         return [name for name in self.table.names if name not in ("", ROW_NAMES, *self.roles, *self.groups)]
+
+    def absent_in(self, column: str, *, is_outcome: bool = False) -> Any:
+        """The value of the unlisted pairs, as the user gave it; None if it is not known."""
+        if isinstance(self.absent, dict):
+            return self.absent.get(column)
+        return self.absent if is_outcome else None
+
+    def refuse_unlisted(self, column: str, outcome: str) -> DataError:
+        """For a column that `absent` leaves out."""
+        said = self.absent if isinstance(self.absent, dict) else {outcome: self.absent}
+        return DataError(
+            f"The {self.count_pairs() - len(self):,} unlisted pairs are in the fit, but {column!r} is known only for "
+            f"listed ones. If it has one value for all the others, give that by column, as in "
+            f"{option('absent', {**said, column: 0})}."
+            + ("" if column == outcome else " If not, list every pair, or use node terms such as same(x).")
+        )
 
     @cached_property
     def places(self) -> PairIndex:
@@ -248,6 +264,8 @@ def build_structure(
     if {*table.names} <= {*roles, *group_columns, "", ROW_NAMES} and "tie" not in table.names:
         note("The dyads have no outcome column, so each has the value 1 in a column called tie.")
         table = table.with_column("tie", 1)
+    if isinstance(absent, Mapping):
+        absent = by_column(absent, table, (*roles, *group_columns))
     sides = nodes.senders, nodes.receivers
     table, *respelt = spelt_alike([table, *(side.table for side in sides if side)], group_columns)
     of_senders, of_receivers = (side and replace(side, table=respelt.pop(0)) for side in sides)

@@ -14,6 +14,7 @@ from tetradlogit.data.io.table import Table
 from tetradlogit.data.network.columns import read_variable
 from tetradlogit.data.network.nodes import Nodes
 from tetradlogit.data.network.structure import Structure
+from tetradlogit.data.network.unlisted import with_unlisted
 from tetradlogit.data.network.variable import Variable, common_codes
 from tetradlogit.data.network.waves import Waves, wave_variable
 from tetradlogit.data.terms.computed import compute_argument, why_not_finite
@@ -93,16 +94,15 @@ class Resolver:
             ids = read_variable(Table(pd.DataFrame({column: nodes.ids}), structure.table.source), column)
             function = "of_sender" if column == structure.roles[0] else "of_receiver"
             return self._one_sided(function, ids.take(nodes.side.node), needed)
-        fill = structure.fills.get(column, np.nan)
-        if n_unlisted and np.isnan(fill):
-            raise DataError(
-                f"With {option('absent', structure.absent)} the {n_unlisted:,} unlisted pairs are in the fit, but "
-                f"{column!r} is known only for listed ones. List every pair with its covariates, or use node terms "
-                "such as same(x)."
-            )
+        fill = structure.absent_in(column) if n_unlisted else None
         variable, mirrored = structure.both_ways(column)
         parts = [variable.values] if mirrored is None else [variable.values, mirrored]
-        whole = replace(variable, values=np.concatenate([piece for part in parts for piece in (part, [fill])]))
+        listed = replace(variable, values=np.concatenate(parts))
+        listed = (
+            replace(listed, values=np.append(listed.values, np.nan)) if fill is None else with_unlisted(listed, fill)
+        )
+        # Each part ends in the value of the unlisted pairs.
+        whole = listed if mirrored is None else listed.take(np.insert(np.arange(len(listed.values)), len(mirrored), -1))
         whole = _in_codes_of(self.in_fit.first_read("dyad", name, whole), whole)
         whole = _as_covariate(self._remarked(whole), needed)
         values, *others = np.split(whole.values, len(parts))

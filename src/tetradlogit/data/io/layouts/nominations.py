@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tetradlogit.data.io.cells import canonical_id, is_blank, text_of
-from tetradlogit.errors import DataError
+from tetradlogit.errors import DataError, in_flags, on_command_line, option
 
 # Answers that stand for "nobody".
 _NOBODY = frozenset([0, -1, -9, -99, 99, 999, 9999])
@@ -13,11 +13,8 @@ _ID_COLUMNS = 4
 _MOST = 0.9
 
 
-def refuse_nominations(cells: np.ndarray, source: str, loader: str = "frame") -> None:
-    """Raise, with the lines that reshape it, if the cells are such a list. `loader` is code that gives it as a frame.
-
-    It is not read as it is, since only the user knows whether the order of the names is a ranking.
-    """
+def refuse_nominations(cells: np.ndarray, source: str) -> None:
+    """Raise if the cells are such a list. It is never read as one on a guess, since its outcomes are not its cells."""
     cells = cells[(cells != "").any(axis=1)]
     if len(cells) < 4 or cells.shape[1] < 3:
         return
@@ -35,17 +32,22 @@ def refuse_nominations(cells: np.ndarray, source: str, loader: str = "frame") ->
         are_clean = [len({own, *names}) > len(names) for own, names in zip(ids, lists, strict=False) if names]
         n_named = len({name for names in lists for name in names})
         if len(named) > 1 and len(are_clean) > 2 and np.mean(are_clean) >= _MOST and 3 * n_named > len(lists):
-            own, *others = (header[at] if has_header else at for at in (id_column, *named))
-            frame = loader.replace("{}", "" if has_header else f", names=range({cells.shape[1]})")
-            raise DataError(
-                f"There is a nomination list in {source}, and no matrix: each row has the ids of those whom a "
-                f"respondent named, in the columns {others[0]!r} to {others[-1]!r}."
-            ).with_cure(
-                "These two lines of Python make a list of ties of it, whose column choice keeps the order of the "
-                "names. Blank any code for nobody, such as 0, first.",
-                f"ties = {frame}.melt({own!r}, {others!r}, var_name='choice', value_name='receiver').dropna()",
-                f"network = tl.Network(ties.rename(columns={{{own!r}: 'sender'}}).assign(tie=1), absent=0)",
-            )
+            _refuse(source, header if has_header else None, cells.shape[1], id_column, named)
+
+
+def _refuse(source: str, header: list[str] | None, width: int, id_column: int, named: list[int]) -> None:
+    columns = header or [f"name{at}" if at in named else f"column{at}" if at else "id" for at in range(width)]
+    names = [columns[at] for at in named]
+    keywords = [*([] if header else [option("columns", columns)]), option("node_id", columns[id_column])]
+    if on_command_line():
+        cure = in_flags(f"Pass {' '.join([option('nominations', names), *keywords])}")
+    elif header:
+        cure = f"Use tl.Network.from_nominations(table, {names!r}, {keywords[0]})"
+    else:
+        cure = f"Use tl.read_network(path, {', '.join([option('nominations', names), *keywords])})"
+    raise DataError(
+        f"There is a nomination list in {source}, and no matrix: each row has the ids of those whom a respondent named."
+    ).with_cure("Its outcomes are tie, and choice, which takes the order of the names for a ranking.", cure)
 
 
 def _names(cells: np.ndarray) -> list[int | str]:
