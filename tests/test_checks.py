@@ -14,6 +14,7 @@ from support import CLASSROOM, RATINGS, STUDENTS, as_network, command, random_ar
 
 import tetradlogit as tl
 from tetradlogit import limits
+from tetradlogit.analysis.checks.evidence import Evidence
 from tetradlogit.core import tuning
 from tetradlogit.core.likelihood.checks.calibration import Calibration
 from tetradlogit.core.tetrad import overlap
@@ -305,7 +306,40 @@ def test_a_list_of_ties_is_checked_like_its_matrix_until_it_is_too_large(monkeyp
     pd.testing.assert_frame_equal(sampled.check().tidy(), exact.check().tidy(), atol=0.1)
     monkeypatch.setattr(limits, "MAX_CHECKED_PAIRS", 1000)
     assert "and the limit is 1,000" in sampled.check().skipped["transitivity"]
-    assert sampled.check().tidy().empty
+    assert list(sampled.check().rejections) == ["reciprocity"]
+    assert list(sampled.check().tidy().index) == ["reciprocity", "equal_cutoffs"]
+
+
+@pytest.mark.parametrize(
+    ("breach", "rejected"),
+    [
+        ({}, []),
+        ({"lasting": 0.9}, ["persistence"]),
+        ({"by_wave": 1.0}, ["equal_groups"]),
+        ({"by_cutoff": 1.0}, ["equal_cutoffs"]),
+    ],
+)
+def test_a_list_too_large_for_residuals_is_checked_by_fitting_again(monkeypatch, from_ties, breach, rejected):
+    monkeypatch.setattr(limits, "MAX_CHECKED_PAIRS", 1000)
+    rng, n = np.random.default_rng(1), 250
+    g, (sender, receiver) = rng.integers(3, size=n), np.nonzero(~np.eye(n, dtype=bool))
+    same, noise, waves = g[sender] == g[receiver], rng.logistic(size=len(sender)), []
+    for wave in range(2):
+        noise = np.where(rng.random(len(noise)) < breach.get("lasting", 0) / 3, noise, rng.logistic(size=len(noise)))
+        latent = same * (1 + wave * breach.get("by_wave", 0)) + noise
+        y = (latent > 3.5) * 1 + (latent > 4.5 + same * breach.get("by_cutoff", 0))
+        waves.append(pd.DataFrame({"sender": sender, "receiver": receiver, "wave": wave, "my y": y})[y > 0])
+    network = tl.Network(pd.concat(waves), nodes=pd.DataFrame({"id": range(n), "g": g}), absent=0, wave="wave")
+    table = tl.fit("`my y` ~ same(g)", network, method="sampled").check().tidy()
+    assert list(table.index) == ["reciprocity", "equal_cutoffs", "equal_groups", "persistence"]
+    assert list(table.index[table["pvalue"] < 0.01]) == rejected
+
+
+def test_rare_events_in_a_few_large_waves_are_calibrated():
+    network, truth = tl.simulate(120, n_waves=6, slopes={"x": 1}, thresholds=[6], kind="undirected", seed=0)
+    dense, _ = tl.simulate(120, n_waves=6, slopes={"x": 1}, thresholds=[0], kind="undirected", seed=0)
+    needs = [Evidence(tl.fit(truth.formula, one)._estimation.fit)._needs_draws for one in (network, dense)]
+    assert needs == [True, False]
 
 
 def test_what_does_not_apply_is_listed_with_the_reason(classroom, clean, tmp_path):

@@ -78,7 +78,7 @@ def test_a_list_whose_pairs_are_never_written_out(from_ties, absorb):
 
 
 def test_graphs_matrices_and_the_command_line(tmp_path):
-    full, listed, shared = events(kind="directed", n_waves=1)
+    full, listed, _ = events(kind="directed", n_waves=1)
     right = tl.fit("war ~ allied + trust", tl.Network(full, kind="directed")).params
     graph = nx.from_pandas_edgelist(listed, "sender", "receiver", list(ABSENT), nx.DiGraph)
     own = {name: full[full[name] != ABSENT[name]] for name in ("war", "allied", "trust")}

@@ -173,6 +173,8 @@ PRECISE_EFFECTS = 1e-12  # and after that to this.
 
 # --- Checks
 CALIBRATED_FROM = 0.05  # The groups over the root of the dyads. Below it, the bias of a test is a tenth of its spread.
+# Large groups are costly to draw. A bias of a third of its spread takes a test's size to 6%; that is 64 such groups.
+LARGE_GROUP, LAXER_IF_LARGE = 2500, 3.2
 SIMULATED_GROUPS = 600  # So many, over all the draws, give a test's variance to 6%.
 SIMULATED_TOTALS = 500  # So many, over all the draws and restrictions, do nearly as well.
 DRAWS = 20, 60  # The fewest add 5% to a test's variance.

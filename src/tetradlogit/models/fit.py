@@ -151,7 +151,7 @@ def fit_design(options: FitOptions, runner: Runner, spec: Specification, design:
         sample=fitted.sample,
         notes=remarks,
     )
-    estimation = Estimation(fitted, facts, options, runner.idle().threads)
+    estimation = Estimation(fitted, spec, facts, options, runner.idle().threads)
     return Result(estimation.record(), estimation), fitted
 
 

@@ -174,7 +174,7 @@ def ordered_logit(
         log_likelihood=fit.log_likelihood,
         notes=remarks,
     )
-    estimation = Estimation(fitted, facts, options)
+    estimation = Estimation(fitted, spec, facts, options)
     with serial_blas():
         result = Result(estimation.record(), estimation)
     dyads.at_hand = None

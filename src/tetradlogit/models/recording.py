@@ -15,6 +15,7 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.base import Covariance
 from tetradlogit.core.covariance.by_dyad import ByDyad
 from tetradlogit.core.runner import Runner, running
+from tetradlogit.data.design.binding import design_for
 from tetradlogit.data.design.clusters import clusters_of
 from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
@@ -43,6 +44,7 @@ class Estimation:
     """
 
     fit: Fitted
+    spec: Specification
     facts: dict[str, Any]
     options: FitOptions
     threads: int | None = None
@@ -106,6 +108,11 @@ class Estimation:
         seed = self.options.seed * (MAX_CUTOFFS + 1) + number
         options = replace(self.options, estimator="ptle", effects="flexible", vary=(), method=method, seed=seed)
         return fit_tetrads(design, scale, options, runner)
+
+    def with_terms(self, runner: Runner, terms: str) -> TetradFit:
+        """With more terms in its formula. Only a large list needs that."""
+        spec = replace(self.spec, formula=f"{self.spec.formula} + {terms}")
+        return self.refit(runner, design_for(self.fit.design.structure, spec, on_demand=True), self.fit.scale)
 
     def tetrads(self, method: str) -> TetradFit:
         if not isinstance(self.fit, TetradFit):

@@ -13,6 +13,7 @@ import pandas as pd
 from tetradlogit.analysis.by_cutoff import fit_each_cutoff
 from tetradlogit.analysis.checks.checker import check_fit
 from tetradlogit.analysis.checks.panel import check_panel_fit
+from tetradlogit.analysis.checks.refits import Refits
 from tetradlogit.analysis.influence import dyad_scores, node_table
 from tetradlogit.analysis.node_effects import effects_table
 from tetradlogit.analysis.node_slopes import node_slopes
@@ -436,10 +437,13 @@ class Result(EstimatesTable, InMaketables):
         fit, options = estimation.tetrads("check"), estimation.options
         with estimation.running(threads, executor, progress) as runner:
             refit = partial(estimation.refit, runner)
+            refits = Refits(fit, partial(fit_each_cutoff, fit, refit), partial(estimation.with_terms, runner))
             if fit.panel is None:
-                return check_fit(fit, options.effects, lambda: refit(fit.design.with_terms(fit.kept_terms), fit.scale))
+                return check_fit(
+                    refits, options.effects, lambda: refit(fit.design.with_terms(fit.kept_terms), fit.scale)
+                )
             adjacent = partial(panel_source, fit.panel, fit.design, fit.scale, options, runner, adjacent=True)
-            return check_panel_fit(fit, adjacent, partial(fit_each_cutoff, fit, refit))
+            return check_panel_fit(refits, adjacent)
 
     def summary(self) -> Summary:
         """Give the estimates with the counts and the notes, as printing a result does.

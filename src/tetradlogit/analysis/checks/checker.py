@@ -13,6 +13,7 @@ import numpy as np
 from tetradlogit.analysis.checks.compare_effects import gap_between
 from tetradlogit.analysis.checks.evidence import Evidence
 from tetradlogit.analysis.checks.findings import NotApplicable, joint_test, run_checks, t_test, z_test
+from tetradlogit.analysis.checks.refits import Refits
 from tetradlogit.core.arrays import Floats, Ints, pair_keys
 from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.core.dyads import Unit
@@ -34,8 +35,8 @@ _BLOCKS = 4
 _CHECKS = "reciprocity", "transitivity", "equal_cutoffs", "equal_groups", "effects", "persistence"
 
 
-def check_fit(fit: TetradFit, effects: str, refit_flexible: Callable[[], TetradFit]) -> Checks:
-    checker = _Checker(fit, effects, refit_flexible)
+def check_fit(refits: Refits, effects: str, refit_flexible: Callable[[], TetradFit]) -> Checks:
+    fit, checker = refits.fit, _Checker(refits, effects, refit_flexible)
     findings, skipped = run_checks(checker, _CHECKS)
     by_term = sorted(checker.trends.items(), key=lambda item: fit.terms.index(item[0][0]))
     return Checks(findings, skipped, dict(by_term))
@@ -44,9 +45,10 @@ def check_fit(fit: TetradFit, effects: str, refit_flexible: Callable[[], TetradF
 class _Checker:
     """The tests of equal slopes also fill `trends`, by term and by what its slope runs across."""
 
-    def __init__(self, fit: TetradFit, effects: str, refit_flexible: Callable[[], TetradFit]) -> None:
-        self.trends: dict[tuple[str, str], Finding] = {}
-        self._fit = fit
+    def __init__(self, refits: Refits, effects: str, refit_flexible: Callable[[], TetradFit]) -> None:
+        self.trends = refits.trends
+        self._refits = refits
+        self._fit = fit = refits.fit
         self._effects = effects
         self._refit_flexible = refit_flexible
         self._evidence = Evidence(fit)
@@ -58,13 +60,15 @@ class _Checker:
             raise NotApplicable(f"The network is {self._structure.kind}, so no dyad has a reverse.")
         if any(use.is_reverse and not use.selects for use in self._fit.design.outcome_uses):
             raise NotApplicable("The reverse outcome is in the model, and its slope is the test.")
-        excess = _informative(self._evidence.reciprocity, "No pair has two dyads")
-        # Draws that have the data's reciprocity cannot test it.
-        calibration = Calibration() if self._evidence.mutual else self._calibration(dependence.reciprocity)
         cure = "which the errors of this fit allow for"
         if not self._fit.covariance.allows_reciprocity:
             cure = f"which {option('vcov', self._fit.covariance.name)} does not allow for"
         advice = f"i -> j and j -> i are related; the slopes stay valid but their errors change, {cure}."
+        if self._evidence.is_too_large:
+            return self._refits.of_outcome("reverse", advice)
+        excess = _informative(self._evidence.reciprocity, "No pair has two dyads")
+        # Draws that have the data's reciprocity cannot test it.
+        calibration = Calibration() if self._evidence.mutual else self._calibration(dependence.reciprocity)
         return z_test(_z_of(excess, calibration, self._growth(excess, "dyad", 2)), advice)
 
     def transitivity(self) -> Finding:
@@ -89,14 +93,16 @@ class _Checker:
             raise NotApplicable("No dyad is seen in two waves.")
         if any(use.is_earlier for use in self._fit.design.outcome_uses):
             raise NotApplicable("An earlier outcome is in the model, and its slope is the test.")
-        rank = np.arange(self._structure.n_groups) if self._waves is None else self._waves.rank
-        measure = partial(dependence.persistence, rank=rank)
-        excess = _informative(measure(self._evidence.residuals), "No dyad has outcomes in two waves")
         advice = (
             "a dyad's disturbances are related from wave to wave. Standard errors by dyad, pair or node allow for "
             "that, but a lasting affinity that goes with the terms biases the slopes; see whether they hold with "
             f"{option('absorb', 'pairs+nodes')}."
         )
+        if self._evidence.is_too_large:
+            return self._refits.of_outcome("lag", advice)
+        rank = np.arange(self._structure.n_groups) if self._waves is None else self._waves.rank
+        measure = partial(dependence.persistence, rank=rank)
+        excess = _informative(measure(self._evidence.residuals), "No dyad has outcomes in two waves")
         return z_test(_z_of(excess, self._calibration(measure)), advice)
 
     def equal_cutoffs(self) -> Finding:
@@ -104,6 +110,8 @@ class _Checker:
             raise NotApplicable("The outcome is split in only one place.")
         if (self._fit.columns.cutoff[self._fit.kept_slopes] != EVERY_CUTOFF).all():
             raise NotApplicable("Every slope is already free to differ by cutoff.")
+        if self._evidence.is_too_large:
+            return self._refits.equal_cutoffs()
         scores, calibration = self._scores(np.tile(np.arange(count)[:, None], self._structure.n_groups), "cutoffs")
         self._add_trends(scores, calibration, "cutoffs", lambda term: f"free it with {option('vary', [term])}")
         advice = (
@@ -116,6 +124,12 @@ class _Checker:
         structure, waves = self._structure, self._waves
         if structure.n_groups < 2:
             raise NotApplicable("The network has no groups.")
+        advice = (
+            f"the slopes differ by {structure.group_column}, so each pooled one is an average; report fit_by_group(), "
+            "or interact the terms with the groups."
+        )
+        if self._evidence.is_too_large:
+            return self._refits.equal_groups(advice)
         cluster = structure.senders.side.cluster
         of_groups = cluster if cluster is not None else np.arange(structure.n_groups) if waves is None else waves.time
         scores = None
@@ -125,10 +139,6 @@ class _Checker:
                 self._add_trends(*scores, "waves", lambda term: f"interact it with C({structure.wave_column})")
         if scores is None or cluster is not None:
             scores = self._scores(self._parts(of_groups), "groups")
-        advice = (
-            f"the slopes differ by {structure.group_column}, so each pooled one is an average; report fit_by_group(), "
-            "or interact the terms with the groups."
-        )
         parts, calibration = scores
         finding = joint_test(parts.contrasts(parts.differences, calibration), advice)
         if waves is None or cluster is not None or parts.by_node is None or len(parts.information) <= _BLOCKS + 1:

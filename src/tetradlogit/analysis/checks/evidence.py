@@ -37,6 +37,11 @@ class Evidence:
         counts = self._fit.design.frequencies(self._fit.scale)
         return [place for place in range(len(counts) - 1) if counts[place] and counts[place + 1 :].any()]
 
+    @property
+    def is_too_large(self) -> bool:
+        """For a residual of each pair."""
+        return isinstance(self._fit.design, SparseDesign) and self._fit.design.nobs > limits.MAX_CHECKED_PAIRS
+
     @cached_property
     def groups(self) -> Ints:
         """Those that have dyads."""
@@ -79,14 +84,22 @@ class Evidence:
     def _picks(self) -> Floats:
         return self._fit.picks[..., : len(self._fit.kept_slopes)]
 
+    @cached_property
+    def _group_size(self) -> float:
+        """The mean dyads of a group, or as many even chances as have their variance: rare events count for less."""
+        counts = self._fit.design.frequencies(self._fit.scale)
+        below = np.cumsum(counts) / counts.sum()
+        return float(4 * (below * (1 - below)).max() * counts.sum() / len(self.groups))
+
     @property
     def _bias(self) -> float:
         """About that of a test, in standard deviations."""
-        return len(self.groups) / math.sqrt(self._fit.design.nobs)
+        return math.sqrt(len(self.groups) / self._group_size)
 
     @property
     def _needs_draws(self) -> bool:
-        return len(self.groups) > 1 and self._bias > tuning.CALIBRATED_FROM
+        tolerated = tuning.CALIBRATED_FROM * (tuning.LAXER_IF_LARGE if self._group_size >= tuning.LARGE_GROUP else 1)
+        return len(self.groups) > 1 and self._bias > tolerated
 
     @cached_property
     def _draws(self) -> list[ResidualStream]:
@@ -110,7 +123,8 @@ class Evidence:
     def _stream(self) -> Stream:
         design = self._fit.design
         way_out = "Check the network among a random sample of the nodes."
-        if isinstance(design, SparseDesign) and design.nobs > (most := limits.MAX_CHECKED_PAIRS):
+        if self.is_too_large:
+            most = limits.MAX_CHECKED_PAIRS
             raise TooLargeError(
                 f"It needs a residual for each of {design.nobs:,} pairs, and the limit is {most:,}. {way_out}"
             )

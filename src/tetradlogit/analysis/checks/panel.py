@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tetradlogit.analysis.checks.findings import NotApplicable, finding_of, joint_test, run_checks, t_test
+from tetradlogit.analysis.checks.findings import NotApplicable, joint_test, run_checks
+from tetradlogit.analysis.checks.refits import Refits
 from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.by_node import ByNode
 from tetradlogit.core.covariance.clustered import Clustered
@@ -16,62 +17,33 @@ from tetradlogit.core.covariance.joint_test import NodeSpread
 from tetradlogit.core.covariance.sandwich import Sandwich
 from tetradlogit.core.likelihood.checks.equal_slopes import Contrasts
 from tetradlogit.core.numerics.linear import diagonalise
-from tetradlogit.core.tetrad.columns import EVERY_CUTOFF
 from tetradlogit.core.tetrad.sampling.sources import Source
 from tetradlogit.data.network.waves import waves_if_ordered
-from tetradlogit.errors import DataError, NoInformationError, option
+from tetradlogit.errors import NoInformationError
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.results.checks import Checks, Finding
-from tetradlogit.results.cutoffs import CutoffResult
-from tetradlogit.results.inference import wald
 
 _NEED_RESIDUALS = "reciprocity", "transitivity", "equal_groups", "persistence"
 # A direction with a smaller share of the information on one side has none there.
 _NOTHING = 1e-6
 
 
-def check_panel_fit(fit: TetradFit, adjacent: Callable[[], Source], by_cutoff: Callable[[], CutoffResult]) -> Checks:
+def check_panel_fit(refits: Refits, adjacent: Callable[[], Source]) -> Checks:
     """`adjacent` gives the comparisons between successive waves."""
-    checker = _PanelChecker(fit, adjacent, by_cutoff, {})
+    checker = _PanelChecker(refits.fit, adjacent, refits)
     findings, skipped = run_checks(checker, ("equal_cutoffs", "equal_gaps"))
     skipped |= dict.fromkeys(_NEED_RESIDUALS, "It needs residuals, and so estimates of the pair effects.")
-    return Checks(findings, skipped, checker.trends)
+    return Checks(findings, skipped, refits.trends)
 
 
 @dataclass(frozen=True)
 class _PanelChecker:
     fit: TetradFit
     adjacent: Callable[[], Source]
-    by_cutoff: Callable[[], CutoffResult]
-    trends: dict[tuple[str, str], Finding]
+    refits: Refits
 
     def equal_cutoffs(self) -> Finding:
-        fit = self.fit
-        common = [
-            term
-            for term, column in zip(fit.terms, fit.kept_slopes, strict=True)
-            if fit.columns.cutoff[column] == EVERY_CUTOFF
-        ]
-        if len(fit.scale.cutoffs) < 2 or not common:
-            raise NotApplicable("No slope is common to two cutoffs.")
-        try:
-            fits = self.by_cutoff()
-            fits.wald_test(common[0])
-            n_cutoffs, estimates = len(fits.params), fits._estimates
-            chosen = np.equal.outer(common, list(fits.params.columns))
-            steps = np.kron(np.diff(np.eye(n_cutoffs), axis=0), chosen).astype(float)
-            test = wald("equal slopes", steps, np.zeros(len(steps)), estimates)
-        except DataError as error:
-            raise NotApplicable(error.finding) from None
-        for term, is_own in zip(common, chosen, strict=True):
-            own = np.flatnonzero(np.tile(is_own, n_cutoffs))
-            trend = _trend(estimates.values[own], estimates.covariance[np.ix_(own, own)], estimates.df[own].min())
-            direction = "rises" if trend.values[0] > 0 else "falls"
-            advice = f"its slope {direction} across the cutoffs; free it with {option('vary', [term])}."
-            self.trends[term, "cutoffs"] = t_test(trend, advice)
-        return finding_of(
-            test, f"the slopes differ by cutoff; see which with by_cutoff(), and free those with {option('vary')}."
-        )
+        return self.refits.equal_cutoffs()
 
     def equal_gaps(self) -> Finding:
         fit = self.fit
@@ -97,14 +69,6 @@ class _PanelChecker:
         )
         near = source.layers.sandwich(sums)
         return joint_test(_gap(near, sums.score / source.layers.repeats, by_cluster, fit), advice)
-
-
-def _trend(slopes: Floats, covariance: Floats, df: float) -> Contrasts:
-    """By least squares, with each slope weighted by its precision."""
-    position, precision = np.arange(len(slopes)), 1 / covariance.diagonal()
-    weights = precision * (position - np.average(position, weights=precision))
-    weights /= np.sqrt(weights**2 @ covariance.diagonal())
-    return Contrasts(weights[None] @ slopes, weights[None] @ covariance @ weights[:, None], df)
 
 
 def _gap(near: Sandwich, score: Floats, by_cluster: Floats | None, fit: TetradFit) -> Contrasts:

@@ -68,6 +68,14 @@ class Stream:
     def map(self, change: Callable[[Block], Block]) -> Stream:
         return Stream(self.frame, lambda: map(change, self), self.n_dyads, is_held=self.is_held)
 
+    def gathered(self, size: int) -> Stream:
+        """Held, with neighbouring blocks joined up to about this many dyads."""
+        blocks = list(self)
+        run = np.cumsum([len(block) for block in blocks]) // size
+        runs = [[block for block, own in zip(blocks, run, strict=True) if own == one] for one in np.unique(run)]
+        joined = [Block.joined(run) if len(run) > 1 else run[0] for run in runs]
+        return Stream(self.frame, joined.copy, sum(map(len, joined)), is_held=True)
+
     def held(self) -> Stream:
         return Stream(self.frame, self.__iter__, self.n_dyads, is_held=True)
 

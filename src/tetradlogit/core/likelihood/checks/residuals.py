@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats
-from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic
+from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic, varying_effects
 from tetradlogit.core.likelihood.effects.node_effects import LikeliestEffects
 from tetradlogit.core.likelihood.stream import Block, Stream
 
@@ -68,8 +69,12 @@ class ResidualStream:
     def __init__(self, stream: Stream, effects: LikeliestEffects, places: Sequence[int], picks: Floats) -> None:
         self.frame = stream.frame
         self.n_terms = picks.shape[2]
+        self._dummies = dummies = effects.dummies
+        # Where events are rare, most nodes have none, and their dyads no residual.
+        varies = varying_effects(dummies, stream, len(picks) + 1)[0]
+        if varies.any():
+            stream = stream.map(lambda block: dummies.among(block, varies)).gathered(tuning.BLOCK_DYADS)
         self._stream = stream
-        self._dummies = effects.dummies
         self._cutoffs = [self._solved(effects, place, picks[place]) for place in places]
 
     @property
