@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
-from support import CLASSROOM
+from support import CLASSROOM, as_network, assert_same_fit, random_arrays
 
 import tetradlogit as tl
 from tetradlogit import limits
 from tetradlogit.core import tuning
+from tetradlogit.core.tetrad.sampling.parts import PartSample
 
 pytestmark = pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")
 TERMS = ["same(gender)", "absdiff(grade)", "desk_distance"]
@@ -106,3 +107,25 @@ def test_a_level_that_no_dyad_has_does_not_count_in_the_test_of_equality(classro
         wider = tl.fit(CLASSROOM, classroom, vary=["desk_distance"], levels=range(5)).wald_test("desk_distance")
     expected = tl.fit(CLASSROOM, classroom, vary=["desk_distance"]).wald_test("desk_distance")
     assert (wider.df, wider.pvalue) == pytest.approx((2, expected.pvalue))
+
+
+@pytest.mark.parametrize("absorb", ["nodes", "pairs", "pairs+nodes"])
+@pytest.mark.parametrize("kind", ["directed", "undirected", "bipartite"])
+def test_many_cutoffs_that_are_summed_apart_give_the_same_fit(monkeypatch, kind, absorb):
+    rng = np.random.default_rng(0)
+    formula, network = as_network([random_arrays(rng, 22, kind, n_cutoffs=7) for _ in range(3)], kind)
+    dyads = network.dyads.assign(rare=lambda table: (table["sender"] + table["receiver"] == 1) * table["wave"])
+    dyads["y"] += dyads["y"] > 3  # An empty level, and one more at the top.
+    nodes = pd.DataFrame({"id": range(23), "club": np.arange(23) // 3})
+    network = tl.Network(dyads, nodes=(nodes, nodes) if kind == "bipartite" else nodes, kind=kind, wave="wave")
+
+    def fits():
+        result = tl.fit(formula + " + rare" * (absorb == "nodes"), network, vary="x0", absorb=absorb, levels=range(10))
+        return result, result.with_vcov("dyad"), result.with_vcov("naive"), result.with_vcov(cluster="club")
+
+    apart = fits()
+    assert isinstance(apart[0]._estimation.fit.covariance.fit._passes.sample, PartSample)
+    monkeypatch.setattr(tuning, "MANY_IDLE_COLUMNS", 1000)
+    for one, other in zip(apart, fits(), strict=True):
+        assert one.dropped_terms == other.dropped_terms
+        assert_same_fit(one, other, rtol=1e-4)

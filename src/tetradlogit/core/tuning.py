@@ -83,6 +83,7 @@ SHARED_EVENLY = 0.15  # Of the draws, in case the pilot missed rare tetrads that
 
 # --- Pair effects. Sizes are about the dyads in the layers of absorb="pairs+nodes".
 HELD_CHANGES = 3e6  # So many are kept between passes. More are made anew, a part at a time.
+MANY_IDLE_COLUMNS = 6  # With so many more columns than terms, each cutoff is a part.
 CHANGES_IN_A_PART = 3e5  # A part of so many takes a few tenths of a second, and under 100 MB.
 FEW_TETRADS = 500  # With fewer under three-way effects, a fit says what absorb="pairs" would have.
 

@@ -12,6 +12,7 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.covariance.sandwich import FitSandwich
 from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.runner import Runner
+from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.core.tetrad.comparisons import Comparisons, comparisons_for
 from tetradlogit.core.tetrad.engines.interface import DenseProblem
 from tetradlogit.core.tetrad.engines.ties.families import Family
@@ -20,18 +21,20 @@ from tetradlogit.core.tetrad.engines.ties.pools import Ties
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.panel.couples import couples_of
 from tetradlogit.core.tetrad.panel.panel import Panel
+from tetradlogit.core.tetrad.sampling.arrangements import Changes, Cutoffs
 from tetradlogit.core.tetrad.sampling.held import local_ties
-from tetradlogit.core.tetrad.sampling.parts import Changes, PartSource
+from tetradlogit.core.tetrad.sampling.parts import PartSource
 from tetradlogit.core.tetrad.sampling.sources import PairSource, Source
 from tetradlogit.core.tetrad.sampling.ties import TieSource
 from tetradlogit.core.tetrad.solving.solver import Unidentified, estimate_exactly, estimate_from_sample
-from tetradlogit.core.tetrad.workload import workload_of
+from tetradlogit.core.tetrad.workload import Workload, bytes_to_hold, workload_of
 from tetradlogit.data.design.design import Design, SparseDesign
 from tetradlogit.data.design.panels import panel_of
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.terms.definitions import naming_bad_dyads
 from tetradlogit.errors import DataError, option
 from tetradlogit.fitted.tetrad import TetradFit
+from tetradlogit.limits import check_memory
 from tetradlogit.models import messages, panel_messages
 from tetradlogit.models.columns import column_terms, columns_of
 from tetradlogit.models.options import FitOptions
@@ -41,19 +44,23 @@ Listed = dict[tuple[Any, ...], tuple[Design, tuple[Any, ...], PairSource]]
 
 
 def layers_of(design: Design, scale: Scale, options: FitOptions) -> tuple[Layers, Comparisons]:
+    """With all the cutoffs in one layer."""
     options.check_cutoffs(len(scale.cutoffs))
     layers = Layers.of(design.dyads(scale))
     if options.effects == "receiver":
         return layers.transposed(), comparisons_for("sender", len(scale.cutoffs))
-    return _by_cutoff(layers, design, scale, options)
-
-
-def _by_cutoff(layers: Layers, design: Design, scale: Scale, options: FitOptions) -> tuple[Layers, Comparisons]:
-    if options.stacks_cutoffs or options.vary:
-        return layers.stacked(len(scale.cutoffs), columns_of(design, scale, options.vary)), comparisons_for(
-            "flexible", 1
-        )
     return layers, comparisons_for(options.effects, len(scale.cutoffs))
+
+
+def _by_cutoff(
+    layers: Layers, comparisons: Comparisons, columns: SlopeColumns, options: FitOptions
+) -> tuple[Layers, Comparisons]:
+    if not (options.stacks_cutoffs or options.vary):
+        return layers, comparisons
+    n_dyads, n_columns = len(layers.dyads) * comparisons.n_cutoffs, len(columns) if layers.dyads.covariates.size else 0
+    way_out = f"Let fewer terms vary, or choose fewer {option('cutoffs')}."
+    check_memory(bytes_to_hold(n_dyads, n_columns), "Holding the dyads once for each cutoff", way_out)
+    return layers.stacked(comparisons.n_cutoffs, columns), comparisons_for("flexible", 1)
 
 
 def panel_source(
@@ -63,13 +70,14 @@ def panel_source(
     pairs = panel.pairs_of_waves(adjacent=adjacent)
     if not len(pairs):
         raise panel_messages.no_comparisons(panel, design, options.absorb)
+    columns, n_cutoffs = columns_of(design, scale, options.vary), len(scale.cutoffs)
     if options.absorb == "pairs":
-        layers, comparisons = _by_cutoff(couples_of(panel, pairs if adjacent else None), design, scale, options)
-        return _held_source(layers, comparisons, options, runner)
-    changes = Changes(panel, columns_of(design, scale, options.vary), len(scale.cutoffs))
+        couples = couples_of(panel, pairs if adjacent else None)
+        return _varied_source(couples, comparisons_for("flexible", n_cutoffs), columns, options, runner)
+    changes = Changes(columns, n_cutoffs, panel)
     if len(parts := changes.parts(pairs)) > 1:
         return PartSource(changes, parts, runner)
-    if not len((layers := changes.layers(pairs)).dyads):
+    if not len((layers := changes.layers(parts[0])).dyads):
         raise panel_messages.no_comparisons(panel, design, options.absorb)
     return _held_source(layers, comparisons_for("flexible", 1), options, runner)
 
@@ -93,8 +101,10 @@ def _shared_source(design: Design, scale: Scale, options: FitOptions, runner: Ru
 
 def source_of(design: Design, scale: Scale, options: FitOptions, runner: Runner) -> Source:
     layers, comparisons = layers_of(design, scale, options)
+    columns = columns_of(design, scale, options.vary)
     if not isinstance(design, SparseDesign):
-        return _held_source(layers, comparisons, options, runner)
+        return _varied_source(layers, comparisons, columns, options, runner)
+    layers, comparisons = _by_cutoff(layers, comparisons, columns, options)
     if design.base(scale) and options.effects != "flexible":
         raise DataError(
             f"Sampling ties with {option('effects', options.effects)} needs {option('absent')} to be the lowest level. "
@@ -180,15 +190,40 @@ def _tie_source(layers: Layers, ties: Ties, families: list[Family], options: Fit
     return TieSource(layers, ties, families, runner, equal_weights=is_etle, max_share=options.sampling_share)
 
 
-def _held_source(layers: Layers, comparisons: Comparisons, options: FitOptions, runner: Runner) -> Source:
+def _varied_source(
+    layers: Layers, comparisons: Comparisons, columns: SlopeColumns, options: FitOptions, runner: Runner
+) -> Source:
+    """For layers that have a column a term."""
+    if columns.are_many and options.engine is None:
+        flat, workload = _quicker_way(layers, comparisons, options)
+        if not _may_sample(workload, options):
+            turned = workload_of(flat.dyads.transposed(), comparisons)
+            is_affordable = turned.total <= max(tuning.AFFORDABLE_WORK, tuning.AFFORDABLE_RATIO * workload.total)
+            has_room = flat.data.n_nodes * len(columns) ** 2 <= tuning.MOST_SENDER_VALUES
+            cutoffs = Cutoffs(columns, comparisons.n_cutoffs, flat)
+            credits_nodes = flat.has_nodes and is_affordable and has_room
+            return PartSource(cutoffs, cutoffs.parts(), runner, credits_nodes=credits_nodes)
+    return _held_source(*_by_cutoff(layers, comparisons, columns, options), options, runner)
+
+
+def _may_sample(workload: Workload, options: FitOptions) -> bool:
+    is_long = options.method == "auto" and workload.total > tuning.AUTO_EXACT_WORK
+    return (options.method == "sampled" or is_long) and not options.has_pair_effects
+
+
+def _quicker_way(layers: Layers, comparisons: Comparisons, options: FitOptions) -> tuple[Layers, Workload]:
+    """Where the model treats the two sides alike, pairs are formed on the side that has fewer of them."""
     workload = workload_of(layers.dyads, comparisons)
-    # Where the model treats the two sides alike, pairs are formed on the side that has fewer of them.
     if layers.data.kind == "bipartite" and layers.has_nodes and options.effects in ("flexible", "additive"):
         turned = workload_of(layers.dyads.transposed(), comparisons)
         if turned.total < workload.total:
-            layers, workload = layers.transposed(), turned
-    may_sample = options.method == "sampled" or (options.method == "auto" and workload.total > tuning.AUTO_EXACT_WORK)
-    may_sample &= not options.has_pair_effects
+            return layers.transposed(), turned
+    return layers, workload
+
+
+def _held_source(layers: Layers, comparisons: Comparisons, options: FitOptions, runner: Runner) -> Source:
+    layers, workload = _quicker_way(layers, comparisons, options)
+    may_sample = _may_sample(workload, options)
     is_large = may_sample and len(layers.dyads) > limits.SAMPLED_FROM_TIES and options.engine is None
     # For very little noise it is quicker to take all the pairs of senders.
     if (

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats, Ints
 
 EVERY_CUTOFF = -1
@@ -33,6 +34,11 @@ class SlopeColumns:
     @property
     def vary(self) -> bool:
         return bool((self.cutoff != EVERY_CUTOFF).any())
+
+    @property
+    def are_many(self) -> bool:
+        """Whether so many are 0 at any one cutoff that the cutoffs are better summed apart."""
+        return len(self) - len(np.unique(self.term)) >= tuning.MANY_IDLE_COLUMNS
 
     def count_at(self, cutoff: Ints) -> Bools:
         """With a row for each of these cutoffs, whether each column counts there."""

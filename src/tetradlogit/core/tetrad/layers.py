@@ -14,7 +14,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import ClassVar
 
 import numpy as np
 
@@ -57,7 +56,7 @@ class Layers:
     cutoff_of_group: Ints | None = None
     columns: SlopeColumns | None = None
     is_sparse: bool = False
-    has_nodes: ClassVar[bool] = True
+    has_nodes: bool = True
 
     @classmethod
     def of(cls, data: Dyads) -> Layers:

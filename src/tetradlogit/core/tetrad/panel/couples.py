@@ -21,7 +21,7 @@ from tetradlogit.core.tetrad.panel.panel import Panel
 class CoupleLayers(Layers):
     """The `node` of each of the engine's senders is a wave, and that of each receiver one of the data's dyads."""
 
-    has_nodes = False
+    has_nodes: bool = False
 
     def _scores(self, rows: Scores) -> Scores:
         """A couple is in two of the engine's rows for each of its dyads."""

@@ -1,17 +1,12 @@
-"""The layers of a long panel, a part at a time.
-
-Their number grows with the square of the waves. So each task makes the layers of some pairs of waves, sums their
-tetrads and lets them go; only the panel itself is held, or sent to a worker.
-"""
+"""A source whose every task makes the layers of one part, sums their tetrads and lets them go."""
 
 from __future__ import annotations
 
 import copy
 import math
-import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -20,16 +15,13 @@ from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats, Ints
 from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.core.covariance.jackknife import SharedInformation
-from tetradlogit.core.covariance.scores import FOUR_DYADS, Scores
+from tetradlogit.core.covariance.scores import FOUR_DYADS, ONE_DYAD, Scores
 from tetradlogit.core.runner import Runner
-from tetradlogit.core.tetrad.columns import SlopeColumns
 from tetradlogit.core.tetrad.comparisons import comparisons_for
 from tetradlogit.core.tetrad.counts import Counts, count_informative
 from tetradlogit.core.tetrad.engines.interface import Basis, DenseProblem, Engine
 from tetradlogit.core.tetrad.layers import Layers
-from tetradlogit.core.tetrad.panel.changes import changes_of
-from tetradlogit.core.tetrad.panel.couples import couples_of
-from tetradlogit.core.tetrad.panel.panel import Panel
+from tetradlogit.core.tetrad.sampling.arrangements import Arrangement, Part
 from tetradlogit.core.tetrad.sampling.choice import compiled_engine
 from tetradlogit.core.tetrad.sampling.sources import Sample, Source
 from tetradlogit.core.tetrad.subsamples import Subsamples
@@ -41,27 +33,6 @@ from tetradlogit.progress import Progress
 Outcome = TypeVar("Outcome")
 
 
-@dataclass(frozen=True)
-class Changes:
-    """What the layers of any pairs of waves are made from."""
-
-    panel: Panel
-    columns: SlopeColumns
-    n_cutoffs: int
-
-    def layers(self, pairs: Ints) -> Layers:
-        return changes_of(self.panel, pairs, self.columns, self.n_cutoffs)[0]
-
-    def parts(self, pairs: Ints) -> list[Ints]:
-        """One part, if all the layers can be held. Otherwise each is a random share of the pairs of waves."""
-        sizes = np.diff(self.panel.bounds)[pairs].min(axis=1) * math.sqrt(self.n_cutoffs)
-        if sizes.sum() <= tuning.HELD_CHANGES:
-            return [pairs]
-        order = np.random.default_rng(0).permutation(len(pairs))
-        part = (np.cumsum(sizes[order]) - sizes[order]) // tuning.CHANGES_IN_A_PART
-        return np.split(pairs[order], np.flatnonzero(np.diff(part)) + 1)
-
-
 class _PartSums(NamedTuple):
     """In the data's own dyads and nodes, with each tetrad counted once."""
 
@@ -70,9 +41,6 @@ class _PartSums(NamedTuple):
     gross: Floats
     by_dyad: Floats | None
     by_node: SharedInformation | None
-
-    def plus(self, other: _PartSums) -> _PartSums:
-        return _PartSums._make(None if own is None else own + more for own, more in zip(self, other, strict=True))  # type: ignore[operator]
 
 
 def _held(layers: Layers, runner: Runner) -> HeldTetrads:
@@ -88,14 +56,11 @@ def _engine(layers: Layers, runner: Runner) -> Engine:
     return _held(layers, runner).engine
 
 
-def _counts(changes: Changes, layers: Layers, runner: Runner) -> Ints:
-    counts = count_informative(layers.dyads, comparisons_for("flexible", 1))
-    return np.array(layers.informative(counts, changes.n_cutoffs))
+def _counts(layers: Layers, runner: Runner, n_cutoffs: int) -> Ints:
+    return np.array(layers.informative(count_informative(layers.dyads, comparisons_for("flexible", 1)), n_cutoffs))
 
 
-def _sums(
-    changes: Changes, layers: Layers, runner: Runner, theta: Floats, dyad_scores: bool, by_node: bool
-) -> _PartSums:
+def _sums(layers: Layers, runner: Runner, theta: Floats, dyad_scores: bool, by_node: bool) -> _PartSums:
     sums = _engine(layers, runner).sums(theta, dyad_scores=dyad_scores, by_sender=by_node)
     sandwich, shared = layers.sandwich(sums), None
     if sums.by_sender is not None:
@@ -106,59 +71,66 @@ def _sums(
     return _PartSums(sums.score / layers.repeats, sandwich.information, sums.gross / layers.repeats, scores, shared)
 
 
-def _violations(changes: Changes, layers: Layers, runner: Runner, direction: Floats, slack: float) -> Floats:
+def _violations(layers: Layers, runner: Runner, direction: Floats, slack: float) -> Floats:
     return _engine(layers, runner).violations(direction, slack)
 
 
-def _touching(changes: Changes, layers: Layers, runner: Runner, *arguments: Any) -> Touching:
-    return _held(layers, runner).touching(*arguments)
+def _touching(layers: Layers, runner: Runner, theta: Floats, clusters: Clusters, chosen: Ints | None) -> Touching:
+    return _held(layers, runner).touching(clusters, theta, None, chosen)
 
 
-def _information_without(changes: Changes, layers: Layers, runner: Runner, *arguments: Any) -> Floats:
-    return _held(layers, runner).information_without(*arguments)
+def _information_without(layers: Layers, runner: Runner, theta: Floats, is_dropped: Bools) -> Floats:
+    return _held(layers, runner).information_without(is_dropped, theta)
 
 
 def _on_a_part(
-    changes: Changes, task: tuple[Ints, Callable[..., Outcome], tuple[Any, ...]], stop: np.ndarray
+    arrangement: Arrangement, task: tuple[Part, Callable[..., Outcome], tuple[Any, ...]], stop: np.ndarray
 ) -> Outcome:
-    pairs, work, arguments = task
+    part, work, arguments = task
     with Runner(Progress(False), threads=1) as runner:
-        return work(changes, changes.layers(pairs), runner, *arguments)
+        return work(arrangement.layers(part), runner, *arguments)
 
 
 class PartSource(Source):
-    """Its sums are in the panel's own dyads, and its comparisons are the cutoffs."""
+    """Its sums are in the data's own dyads, and its comparisons are the cutoffs.
+
+    With `credits_nodes`, the last pass sums each node's information too.
+    """
 
     looseness = tuning.LOOSER_IN_PARTS
 
-    def __init__(self, changes: Changes, parts: Sequence[Ints], runner: Runner) -> None:
-        self.changes = changes
+    def __init__(
+        self, arrangement: Arrangement, parts: Sequence[Part], runner: Runner, *, credits_nodes: bool = True
+    ) -> None:
+        self.arrangement = arrangement
         self.runner = runner
-        by_part = list(runner.map(_on_a_part, changes, [(pairs, _counts, ()) for pairs in parts], "Counting"))
-        self.parts = [pairs for pairs, counts in zip(parts, by_part, strict=True) if counts.any()]
+        self.credits_nodes = credits_nodes
+        tasks = [(part, _counts, (arrangement.n_cutoffs,)) for part in parts]
+        by_part = list(runner.map(_on_a_part, arrangement, tasks, "Counting"))
+        self.parts = [part for part, counts in zip(parts, by_part, strict=True) if counts.any()]
         self.counted = np.cumsum([counts.sum() for counts in by_part if counts.any()])
         counts = Counts(tuple(np.sum(by_part, axis=0).tolist()), exact=True)
-        layers = Layers(changes.panel.dyads, changes.panel.dyads, is_sparse=True)
-        super().__init__(layers, comparisons_for("flexible", changes.n_cutoffs), counts, equal_weights=False)
+        comparisons = comparisons_for("flexible", arrangement.n_cutoffs)
+        super().__init__(arrangement.plain, comparisons, counts, equal_weights=False)
 
     def pilot(self) -> PartSample:
-        enough = int(np.searchsorted(self.counted, tuning.TETRADS_A_SLOPE * len(self.changes.columns))) + 1
-        return PartSample(self, enough if enough < tuning.LARGEST_PILOT * len(self.parts) else len(self.parts))
+        columns = self.arrangement.columns
+        enough = int(np.searchsorted(self.counted, tuning.TETRADS_A_SLOPE * len(columns))) + 1
+        is_enough = enough < tuning.LARGEST_PILOT * len(self.parts) and not columns.are_many
+        return PartSample(self, enough if is_enough else len(self.parts))
 
     def is_absorbed(self, direction: Floats) -> bool:
-        panel, term = self.changes.panel, self.changes.columns.term
-        return all(panel.never_changes(panel.rows.covariates[:, at]) for at in term[direction != 0])
+        return all(map(self.arrangement.never_changes, self.arrangement.columns.term[direction != 0]))
 
     def with_covariates(self) -> Layers:
-        """The couples have every dyad that changes, and grow only in proportion to the waves."""
-        couples, changes = couples_of(self.changes.panel), self.changes
-        has_own_columns = len(changes.columns) > changes.panel.rows.covariates.shape[1]
-        return couples.stacked(changes.n_cutoffs, changes.columns) if has_own_columns else couples
+        return self.arrangement.by_term()
 
-    def map(self, n_parts: int, work: Callable[..., Outcome], label: str, *arguments: Any) -> Iterator[Outcome]:
-        return self.runner.map(
-            _on_a_part, self.changes, [(pairs, work, arguments) for pairs in self.parts[:n_parts]], label
-        )
+    def in_covariates(self, loading: Floats) -> Floats:
+        """By term, at the cutoff at which each row is largest."""
+        columns = self.arrangement.columns
+        counts = columns.count_at(np.arange(self.arrangement.n_cutoffs))
+        cutoff = ((loading * self.arrangement.magnitudes[columns.term]) ** 2 @ counts.T).argmax(axis=1)
+        return loading[counts[cutoff]].reshape(len(loading), -1)
 
 
 @dataclass(frozen=True)
@@ -180,17 +152,23 @@ class PartSample(Sample):
         return replace(self, source=source)
 
     def touching(self, clusters: Clusters, theta: Floats, basis: Basis | None, chosen: Ints | None) -> Touching:
-        parts = self.source.map(self.n_parts, _touching, "Leaving clusters out", clusters, theta, None, chosen)
-        return reduce(operator.add, parts)
+        total = Touching.zeros(clusters.count if chosen is None else len(chosen), len(theta))
+        for places, part in self._map(_touching, "Leaving clusters out", theta, clusters, chosen):
+            total.scores[:, places] += part.scores
+            total.matrices[:, places[:, None], places] += part.matrices
+            total.whole[places[:, None], places] += part.whole
+        return total
 
     def information_without(self, is_dropped: Bools, theta: Floats) -> Floats:
-        parts = self.source.map(self.n_parts, _information_without, "Leaving dyads out", is_dropped, theta)
-        return np.asarray(sum(parts))
+        total = np.zeros((len(theta), len(theta)))
+        for places, part in self._map(_information_without, "Leaving dyads out", theta, is_dropped):
+            total[places[:, None], places] += part
+        return total
 
     @property
     def credits_senders(self) -> bool:
         """And the receivers too, since another pass would make all the layers anew."""
-        return self.is_whole
+        return self.is_whole and self.source.credits_nodes
 
     def describe(self) -> str:
         return f"{self.fraction:.0%} of the tetrads"
@@ -213,22 +191,41 @@ class PartSample(Sample):
 
     @cached_property
     def magnitudes(self) -> Floats:
-        changes = self.source.changes
-        return 2 * changes.panel.rows.magnitudes()[changes.columns.term]
+        arrangement = self.source.arrangement
+        return arrangement.magnitudes[arrangement.columns.term]
 
     def quick(self, basis: Basis) -> None:
         return None
 
     def violations(self, direction: Floats, slack: float) -> Floats:
-        return np.concatenate(
-            list(self.source.map(self.n_parts, _violations, "Checking for separation", direction, slack))
-        )
+        unit = np.eye(len(direction))
+        parts = self._map(_violations, "Checking for separation", direction, slack)
+        return np.concatenate([rows @ unit[places] for places, rows in parts])
 
     def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
-        parts = self.source.map(self.n_parts, _sums, "Summing tetrads", theta, dyad_scores, by_sender)
-        total = reduce(_PartSums.plus, parts)
-        data, by_dyad, by_node = self.source.layers.data, None, total.by_node
-        if total.by_dyad is not None:
-            by_dyad = Scores(data, data.sender, data.receiver, total.by_dyad, FOUR_DYADS)
-        weight = 1 / self.fraction
-        return Sums(weight * total.score, weight * total.information, weight * total.gross, by_dyad, by_node=by_node)
+        data, size, weight = self.source.layers.data, len(theta), 1 / self.fraction
+        score, gross, information = np.zeros(size), np.zeros(size), np.zeros((size, size))
+        by_dyad = np.zeros((len(data) * dyad_scores, size))
+        n_nodes = data.n_nodes * by_sender
+        by_node = SharedInformation(np.zeros((n_nodes, size, size)), np.zeros(n_nodes, dtype=bool))
+        for places, part in self._map(_sums, "Summing tetrads", theta, dyad_scores, by_sender):
+            score[places] += weight * part.score
+            gross[places] += weight * part.gross
+            information[places[:, None], places] += weight * part.information
+            if part.by_dyad is not None:
+                by_dyad[:, places] += part.by_dyad
+            if part.by_node is not None:
+                by_node.matrices[:, places[:, None], places] += part.by_node.matrices
+                by_node.is_informative[part.by_node.is_informative] = True
+        credit = FOUR_DYADS if self.source.layers.has_nodes else ONE_DYAD
+        scores = Scores(data, data.sender, data.receiver, by_dyad, credit) if dyad_scores else None
+        return Sums(score, information, gross, scores, by_node=by_node if by_sender else None)
+
+    def _map(
+        self, work: Callable[..., Outcome], label: str, theta: Floats, *arguments: Any
+    ) -> Iterator[tuple[Ints, Outcome]]:
+        """Each part gets its own columns of `theta`, and its outcome comes with their places."""
+        source, parts = self.source, self.source.parts[: self.n_parts]
+        places = list(map(source.arrangement.places, parts))
+        tasks = [(part, work, (theta[own], *arguments)) for part, own in zip(parts, places, strict=True)]
+        return zip(places, source.runner.map(_on_a_part, source.arrangement, tasks, label), strict=True)

@@ -124,6 +124,10 @@ class Source(ABC):
         """Layers that hold the covariates of all the informative dyads, if there are such."""
         return None
 
+    def in_covariates(self, loading: Floats) -> Floats:
+        """Combinations of the engine's columns, as those of the covariates of `with_covariates`."""
+        return loading[:, : loading.shape[1] - self.comparisons.n_thresholds]
+
     def rough_thresholds(self) -> Floats:
         """A start for lambda_2 onwards, if there are thresholds and a guess at them."""
         return np.zeros(0)

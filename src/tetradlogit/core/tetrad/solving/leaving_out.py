@@ -110,17 +110,18 @@ class TetradSandwich(FitSandwich):
     def most_informative(self, unit: Unit) -> Largest:
         """By the squares of the covariates, less the other terms and the nodes' means, in the informative dyads."""
         found = Largest.none(len(self.inverse))
-        if (layers := self._passes.sample.source.with_covariates()) is None:
+        passes, source = self._passes, self._passes.sample.source
+        if (layers := source.with_covariates()) is None:
             return found
         origins, data = layers.origins(), layers.data
         is_informative = self.scores.has_values[origins]
         dyads = layers.dyads if is_informative.all() else layers.dyads.only(is_informative)
-        kept = self._passes.kept[self._passes.kept < dyads.covariates.shape[1]]
-        loading = np.zeros((len(kept), dyads.covariates.shape[1]))
-        loading[:, kept] = self.inverse[: len(kept), : len(kept)]
+        n_slopes = np.count_nonzero(passes.kept < len(passes.theta) - source.comparisons.n_thresholds)
+        loading = np.zeros((n_slopes, len(passes.theta)))
+        loading[:, passes.kept] = self.inverse[:n_slopes]
         # If four units have most of the squares, one of their rows has at least this share.
         least = tuning.SUSPECT_SHARE / tuning.FEW_UNITS / (2 * len(layers.rows) * data.n_groups**2)
-        for slope, shares in enumerate(_shares_of_squares(dyads, loading)):
+        for slope, shares in enumerate(_shares_of_squares(dyads, source.in_covariates(loading))):
             if shares.max(initial=0) > least:
                 by_dyad = Scores(
                     data, data.sender, data.receiver, sum_by(origins[is_informative], shares, len(data))[:, None]
