@@ -10,6 +10,7 @@ Vcov = Literal["node", "dyad", "pair", "group", "naive"]
 OrderedVcov = Literal["node", "dyad", "pair", "group", "hessian"]
 DEFAULT_VCOV: Final = "node"
 MarginScale = Literal["probability", "relative", "score"]
+Separation = Literal["refuse", "bound"]
 Method = Literal["auto", "exact", "sampled"]
 DecimalMark = Literal[".", ","]
 TableFormat = Literal["tex", "html", "docx"]

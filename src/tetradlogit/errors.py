@@ -69,7 +69,7 @@ class TetradLogitWarning(UserWarning):
     """Base of every warning that tetradlogit issues. A fit's warnings are also in its `notes`."""
 
 
-_CHOICES = ("kind", "estimator", "effects", "absorb", "vcov", "method", "decimal")
+_CHOICES = ("kind", "estimator", "effects", "absorb", "vcov", "method", "decimal", "separation")
 _flags: ContextVar[dict[str, str] | None] = ContextVar("flags, by the keywords that messages named", default=None)
 
 

@@ -10,6 +10,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from tetradlogit.remarks import anonymous
 
@@ -18,7 +19,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udff
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
     ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\textasciigrave{}",
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    "\N{INFINITY}": r"$\infty$", **{sign: "\\" + sign for sign in "&%$#_{}"},
 }  # fmt: skip
 
 
@@ -40,6 +41,16 @@ def for_spreadsheet(value: object) -> object:
     """A leading apostrophe stops a spreadsheet from running text as a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{plain(value)}" if is_formula else plain(value) if isinstance(value, str) else value
+
+
+def for_json(content: Any) -> Any:
+    """JSON has no infinite number, so that is the text which Python, R and JavaScript all read as one."""
+    if isinstance(content, dict):
+        return {key: for_json(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return list(map(for_json, content))
+    is_infinite = isinstance(content, float) and math.isinf(content)
+    return ("Infinity" if content > 0 else "-Infinity") if is_infinite else content
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -24,7 +24,7 @@ def dyad_scores(fit: TetradFit, *, influence: bool) -> pd.DataFrame:
         ends = ends.drop(columns=structure.wave_column)
     values = sandwich.scores.values[in_use]
     values = sandwich.influence(values) if influence else values
-    return pd.DataFrame(values, pd.MultiIndex.from_frame(ends), fit.terms)
+    return pd.DataFrame(values, pd.MultiIndex.from_frame(ends), fit.terms)[fit.finite]
 
 
 def node_table(structure: Structure, values: Floats, terms: Sequence[str]) -> pd.DataFrame:
@@ -97,4 +97,4 @@ def why_no_error(model: Fitted) -> dict[str, str]:
         names = first_few((name_cluster(model, cluster) for cluster in lost[:5]), len(lost))
         which = private(names if len(lost) == 1 else f"any one of {names}", f"one {noun_of_clusters(model)}")
         reasons[model.terms[place]] = "has no estimate without " + which
-    return reasons
+    return {term: reason for term, reason in reasons.items() if term not in model.infinite}

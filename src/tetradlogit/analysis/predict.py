@@ -73,7 +73,11 @@ def _new_index(model: Fitted, new: Structure, senders: Ints, receivers: Ints) ->
     pairs, index = Pairs(new.sender, new.receiver, np.arange(len(new))), np.full((len(new), len(model.slopes)), np.nan)
     if (known := covariates.known(pairs)).any():
         with naming_bad_dyads(new):
-            index[known] = covariates.matrix(pairs.take(known)) @ model.slopes.T
+            matrix = covariates.matrix(pairs.take(known))
+        is_decided = np.any([np.zeros(len(matrix)), *(rule.among(matrix) for rule in model.left_out)], axis=0)
+        index[known] = np.where(is_decided[:, None], np.nan, matrix @ model.slopes.T)
+        if count := int(is_decided.sum()):
+            warn(f"No prediction for {plural(count, 'dyad')} that an infinite slope decides.")
     if not known.all():
         lacking = ", ".join(dict.fromkeys(covariates.incomplete))
         warn(f"No prediction for {plural(int((~known).sum()), 'dyad')} with a blank in {lacking}.")

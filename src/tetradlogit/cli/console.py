@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tetradlogit.errors import TetradLogitError, in_flags
-from tetradlogit.markup import Shown, plain
+from tetradlogit.markup import Shown, for_json, plain
 from tetradlogit.output import csv_text, unwritable, write_file
 
 if TYPE_CHECKING:
@@ -29,13 +29,13 @@ def as_text(shown: Shown) -> str:
 
 
 def as_json(content: Any) -> str:
-    return json.dumps(content, indent=2, allow_nan=False) + "\n"
+    return json.dumps(for_json(content), indent=2, allow_nan=False) + "\n"
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows for JSON, with null for what is missing or infinite."""
-    frame = frame.astype(object)
-    return list(frame.where(frame.notna() & ~frame.isin([float("inf"), -float("inf")]), None).to_dict("records"))
+    """Rows for JSON, with null for what is missing, and for the degrees of freedom of the normal."""
+    frame = frame.replace({"df": {float("inf"): None}}).astype(object)
+    return list(frame.where(frame.notna(), None).to_dict("records"))
 
 
 def as_table(frame: pd.DataFrame, format: str) -> str:

@@ -44,6 +44,9 @@ class Model:
     vary: Annotated[
         list[str] | None, Option(help="A term that gets a slope at each cutoff. May be repeated.", metavar="TERM")
     ] = None
+    separation: Annotated[
+        str, Option(help="If a slope is infinite: refuse, or bound, which gives it a one-sided interval.")
+    ] = "refuse"
     fixed_effects: Annotated[
         bool, Option("--fixed-effects", help="Give the ordered logit a dummy for each sender and receiver.")
     ] = False
@@ -137,7 +140,7 @@ def fit(
     with compute.keywords() as running:
         options = scale.keywords() | inference.keywords() | running
         options |= {"estimator": model.estimator, "effects": model.effects, "sampling_share": model.sampling_share}
-        options |= {"absorb": model.absorb, "vary": model.vary or ()}
+        options |= {"absorb": model.absorb, "vary": model.vary or (), "separation": model.separation}
         if output.by_group:
             emit(_groups(tl.fit_by_group(formula, network, **options), output.format))
             return
@@ -208,11 +211,12 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
             or inference != Inference(inference.vcov, inference.cluster)
             or model.effects != "flexible"
             or model.vary
+            or model.separation != "refuse"
             or model.absorb != "nodes"
         ):
             raise tl.DataError(
-                "--effects, --absorb, --vary, --method, --seed, --by-group, --by-cutoff, --check and --dyad-scores "
-                "are for the tetrad estimators. Leave them out."
+                "--effects, --absorb, --vary, --separation, --method, --seed, --by-group, --by-cutoff, --check and "
+                "--dyad-scores are for the tetrad estimators. Leave them out."
             )
     elif model.fixed_effects or model.bias_correction is not None:
         raise tl.DataError(
@@ -264,7 +268,9 @@ def _json(result: "tl.Result", extras: dict[str, Any]) -> str:
     if "wald_tests" in extras:
         content["wald_tests"] = list(map(dataclasses.asdict, extras["wald_tests"]))
     if fits := extras.get("by_cutoff"):
-        test = dataclasses.asdict(fits.wald_test()) if len(fits.params) > 1 else None
+        test = None
+        with contextlib.suppress(tl.DataError):  # One cutoff, or no finite slope, leaves nothing to compare.
+            test = dataclasses.asdict(fits.wald_test())
         estimates = records(fits.tidy().reset_index())
         content["by_cutoff"] = {"estimates": estimates, "wald_test": test, "skipped": fits.skipped}
     return as_json(content)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,9 @@ from tetradlogit.data.design.blocks import stream_of
 from tetradlogit.data.design.design import DenseDesign, Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import DataError, option
+from tetradlogit.fitted.infinite import Decided, Infinite
 from tetradlogit.naming import Term
+from tetradlogit.results.inference import Estimates
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +36,8 @@ class Fitted(ABC):
         parts: The kept slopes, and then of any thresholds.
         theta: Their estimates.
         cluster: The column of the nodes that its errors leave out together.
+        infinite: By name, the slopes that separation sends to infinity. Of a combination, `theta` keeps all but one.
+        left_out: The dyads that the design lacks, because another fit's infinite slopes decide them.
         thresholds: For each cutoff, if the model has no node effects.
         why_no_margins: If it has none.
         why_no_effects: If not even the node effects can be estimated.
@@ -47,6 +51,8 @@ class Fitted(ABC):
     theta: Floats
     covariance: Covariance
     cluster: str | None = None
+    infinite: dict[str, Infinite] = field(default_factory=dict)
+    left_out: tuple[Decided, ...] = ()
     thresholds: Floats | None = None
     why_no_margins: str | None = None
     why_no_effects: str | None = None
@@ -64,6 +70,25 @@ class Fitted(ABC):
     @cached_property
     def terms(self) -> tuple[str, ...]:
         return tuple(map(str, self.parts))
+
+    @property
+    def finite(self) -> list[str]:
+        return [term for term in self.terms if term not in self.infinite]
+
+    def reported(self) -> tuple[tuple[Term, ...], Estimates]:
+        """With the infinite slopes in their places."""
+        estimates = Estimates(*self.estimates, is_by_group=self.covariance.name == "group")
+        if not self.infinite:
+            return self.parts, estimates
+        parts = dict(zip(self.rank.kept.tolist(), self.parts, strict=True))
+        parts = dict(sorted((parts | {one.column: one.part for one in self.infinite.values()}).items()))
+        names = list(map(str, parts.values()))
+        estimates = estimates.at([self.terms.index(name) if name in self.finite else None for name in names])
+        bounds = {}
+        for name, one in self.infinite.items():
+            estimates.values[names.index(name)] = one.estimate
+            bounds[names.index(name)] = one.bound
+        return tuple(parts.values()), replace(estimates, bounds=bounds)
 
     @property
     def n_own_terms(self) -> int:

@@ -12,6 +12,7 @@ from tetradlogit.core.likelihood.stream import Block
 from tetradlogit.core.tetrad.comparisons import Comparisons
 from tetradlogit.core.tetrad.layers import Layers
 from tetradlogit.core.tetrad.panel.panel import Panel
+from tetradlogit.core.tetrad.solving.limit import Limit
 from tetradlogit.fitted.model import Fitted
 
 
@@ -22,6 +23,7 @@ class TetradFit(Fitted):
     Attributes:
         informative: The distinct tetrads, by comparison.
         panel: If the fit has pair effects. `layers.data` then has each dyad once, whatever its waves.
+        limit: If some slopes are infinite.
         sample: Describes the tetrads, if they were sampled.
     """
 
@@ -32,6 +34,7 @@ class TetradFit(Fitted):
     counts_are_exact: bool
     sample: str | None
     panel: Panel | None = None
+    limit: Limit | None = None
 
     @property
     def by_parameters(self) -> Floats:

@@ -46,7 +46,8 @@ class _GroupFit:
         table = self.result.tidy().assign(df=self.result.df)
         rows = {term: row | {"problem": ""} for term, row in table.to_dict("index").items()}
         for term in table.index[table["Std. Error"].isna()]:
-            rows[term]["problem"] = f"It has no standard error, because it {self.no_error[term]}."
+            why = f"It has no standard error, because it {self.no_error.get(term)}."
+            rows[term]["problem"] = why if term in self.no_error else "It is infinite (separation)."
         problems = {term: f"Dropped because {why}." for term, why in self.result.dropped_terms.items()}
         return rows | {term: {"problem": problem} for term, problem in (problems | self.withheld).items()}
 
@@ -154,7 +155,8 @@ def _fit_groups(
 
 def _group_fit(result: Result, fitted: TetradFit, first_cutoff: Any) -> _GroupFit:
     rank, names = fitted.rank, fitted.names
-    one = _GroupFit(result, partners={names[term]: [names[at] for at in rank.partners(term)] for term in rank.null})
+    dropped = (term for term in rank.null if names[term] not in fitted.infinite)
+    one = _GroupFit(result, partners={names[term]: [names[at] for at in rank.partners(term)] for term in dropped})
     one.no_error = why_no_error(fitted)
     if fitted.scale.cutoffs[0] != first_cutoff:
         why = f"Thresholds are measured from cutoff {first_cutoff}, which the group lacks."

@@ -26,6 +26,7 @@ from tetradlogit.core.tetrad.sampling.held import local_ties
 from tetradlogit.core.tetrad.sampling.parts import PartSource
 from tetradlogit.core.tetrad.sampling.sources import PairSource, Source
 from tetradlogit.core.tetrad.sampling.ties import TieSource
+from tetradlogit.core.tetrad.solving.limit import Limit, beyond
 from tetradlogit.core.tetrad.solving.solver import Unidentified, estimate_exactly, estimate_from_sample
 from tetradlogit.core.tetrad.workload import Workload, bytes_to_hold, workload_of
 from tetradlogit.data.design.design import Design, SparseDesign
@@ -38,6 +39,7 @@ from tetradlogit.limits import check_memory
 from tetradlogit.models import messages, panel_messages
 from tetradlogit.models.columns import column_terms, columns_of
 from tetradlogit.models.options import FitOptions
+from tetradlogit.models.separation import with_infinite
 
 # The last tetrads that were listed, with their design and their cutoffs, under all else that determines them.
 Listed = dict[tuple[Any, ...], tuple[Design, tuple[Any, ...], PairSource]]
@@ -148,24 +150,35 @@ def fit_tetrads(
                 if panel
                 else messages.no_tetrads(design, scale)
             )
-        try:
-            if source.may_sample:
-                solution = estimate_from_sample(source, preference, noise_shares, options.sampling_share)
-            else:
-                solution = estimate_exactly(source, preference, details=options.has_errors)
-        except Unidentified:
-            if panel:
-                raise panel_messages.nothing_identified(panel, design, options.absorb) from None
-            raise messages.nothing_identified(design.terms) from None
-        except Separated as separated:
-            searched = f"{source.conclusive_draws:,.0f} pairs of ties" if isinstance(source, TieSource) else None
-            raise messages.separation(separated, names, len(columns), searched) from None
+        limit: Limit | None = None
+        solution = None
+        while solution is None:
+            offset = None if limit is None else limit.offset
+            try:
+                if source.may_sample:
+                    solution = estimate_from_sample(source, preference, offset, noise_shares, options.sampling_share)
+                else:
+                    solution = estimate_exactly(source, preference, offset, details=options.has_errors)
+            except Unidentified:
+                if panel:
+                    raise panel_messages.nothing_identified(panel, design, options.absorb) from None
+                raise messages.nothing_identified(design.terms) from None
+            except Separated as separated:
+                # Each round takes at least one column away.
+                can_go_on = max(separated.signs) < len(columns) and (not limit or len(limit.directions) < len(columns))
+                if options.separation != "bound" or not can_go_on:
+                    searched = (
+                        f"{source.conclusive_draws:,.0f} pairs of ties" if isinstance(source, TieSource) else None
+                    )
+                    raise messages.separation(separated, names, len(columns), searched, can_bound=can_go_on) from None
+                limit = beyond(source, limit, separated)
         n_slopes = int((solution.rank.kept < len(columns)).sum())
         covariance = make_covariance(solution.sandwich, n_slopes if options.minds_few_dyads else 0)
         if options.has_errors:
             _ = covariance.matrix  # While the engines are prepared, and the executor is open.
     solution.sandwich.let_go(runner)
-    return TetradFit(
+    fitted = TetradFit(
+        limit=limit,
         rank=solution.rank,
         theta=solution.theta,
         sample=solution.sample,
@@ -183,6 +196,7 @@ def fit_tetrads(
         panel=panel,
         why_no_effects=panel_messages.why_no_effects(options.absorb) if panel else None,
     )
+    return fitted if limit is None else with_infinite(fitted, parts)
 
 
 def _tie_source(layers: Layers, ties: Ties, families: list[Family], options: FitOptions, runner: Runner) -> TieSource:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from tetradlogit.choices import DEFAULT_VCOV, Absorb, Effects, Estimator, Method, Vcov
+from tetradlogit.choices import DEFAULT_VCOV, Absorb, Effects, Estimator, Method, Separation, Vcov
 from tetradlogit.core.blas import serial_blas
 from tetradlogit.core.runner import Runner, running
 from tetradlogit.data.design.binding import design_for
@@ -39,6 +40,7 @@ def fit(
     effects: Effects = "flexible",
     absorb: Absorb = "nodes",
     vary: Iterable[str] | str = (),
+    separation: Separation = "refuse",
     vcov: Vcov = DEFAULT_VCOV,
     cluster: str | None = None,
     method: Method = "auto",
@@ -68,6 +70,8 @@ def fit(
             each dyad and one for each wave. "pairs+nodes" has those of the dyads, and of the senders and the receivers
             in each wave.
         vary: Terms that get a slope at each cutoff, named as in `log(km)[>= 3]`: the partial proportional odds model.
+        separation: If no tetrad speaks against a term, its estimate is infinite. "bound" reports it so, with a
+            one-sided interval, and estimates the others from the tetrads that it does not decide.
         vcov: The standard errors. "node" allows any dependence between dyads that share a node. "dyad" is the
             paper's, "pair" lets the disturbances of i -> j and j -> i be correlated, "group" allows any dependence
             inside a group, and "naive" is for comparison.
@@ -85,7 +89,7 @@ def fit(
 
     Raises:
         DataError: The data or the options cannot be used as given.
-        SeparationError: No finite estimate exists.
+        SeparationError: No finite estimate exists, and `separation` is "refuse".
 
     Examples:
         >>> net = tl.load_example("classroom")
@@ -96,7 +100,7 @@ def fit(
         same(gender)       1.06        0.16     6.50       0.0  0.73   1.40
         desk_distance     -0.21        0.06    -3.24       0.0 -0.34  -0.07
     """
-    options = FitOptions(estimator, effects, vcov, method, seed, sampling_share, absorb, vary, cluster)
+    options = FitOptions(estimator, effects, vcov, method, seed, sampling_share, absorb, vary, cluster, separation)
     with running(threads, executor, progress) as runner:
         return fit_with(options, runner, Specification(formula, levels, missing, cutoffs, quantiles, subset), network)
 
@@ -128,8 +132,9 @@ def fit_design(options: FitOptions, runner: Runner, spec: Specification, design:
     with keeping_remarks() as remarks:
         scale = design.scale(spec)
         fitted = fit_tetrads(design, scale, options, runner)
-        why = panel_messages.why_absorbed(fitted, options.absorb) if fitted.panel else lambda column: messages.ABSORBED
-        dropped = messages.dropped_terms(design, fitted.columns, fitted.rank, fitted.names, why)
+        null = {column: own for column, own in fitted.rank.null.items() if fitted.names[column] not in fitted.infinite}
+        rank, why = replace(fitted.rank, null=null), partial(_why_absorbed, fitted, options.absorb)
+        dropped = messages.dropped_terms(design, fitted.columns, rank, fitted.names, why)
         _warn_of_weak_spots(fitted, options)
         data = describe_data(spec, design, scale)
         messages.note_cutoffs(scale, np.array(data["dyads_by_level"]))
@@ -153,6 +158,16 @@ def fit_design(options: FitOptions, runner: Runner, spec: Specification, design:
     )
     estimation = Estimation(fitted, spec, facts, options, runner.idle().threads)
     return Result(estimation.record(), estimation), fitted
+
+
+def _why_absorbed(fitted: TetradFit, absorb: str, column: int) -> str:
+    if fitted.limit is not None and column in fitted.limit.identified:
+        return "it varies only in the tetrads that an infinite slope decides"
+    return (
+        panel_messages.why_absorbed(fitted.panel, fitted.columns.term[column], absorb)
+        if fitted.panel
+        else messages.ABSORBED
+    )
 
 
 def _warn_of_weak_spots(fitted: TetradFit, options: FitOptions) -> None:

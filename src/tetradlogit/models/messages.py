@@ -85,11 +85,13 @@ def no_tetrads(design: Design, scale: Scale) -> NoInformationError:
 
 
 def separation(
-    separated: Separated, names: Sequence[str], n_slopes: int, searched: str | None = None
+    separated: Separated, names: Sequence[str], n_slopes: int, searched: str | None = None, *, can_bound: bool = False
 ) -> SeparationError:
     signs = {names[term]: sign for term, sign in separated.signs.items()}
     paths = ", ".join(f"{name} goes to {'+' if sign > 0 else '-'}infinity" for name, sign in signs.items())
     cure = "Drop or coarsen the term, or use more cutoffs or more data."
+    if can_bound:
+        cure = f"For a one-sided interval, and the other slopes, fit with {option('separation', 'bound')}. {cure}"
     if not any(term < n_slopes for term in separated.signs):
         cure = f"Leave empty or very rare levels out of {option('levels')} or {option('cutoffs')}."
     if searched:

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from tetradlogit.choices import DEFAULT_VCOV, Absorb, Effects, Estimator, Method, Vcov
+from tetradlogit.choices import DEFAULT_VCOV, Absorb, Effects, Estimator, Method, Separation, Vcov
 from tetradlogit.core.tetrad.engines.interface import EngineMaker
 from tetradlogit.data.design.on_demand import needs_on_demand
 from tetradlogit.data.design.specification import as_list
@@ -35,6 +35,7 @@ class FitOptions:
     absorb: str = "nodes"
     vary: Any = ()
     cluster: str | None = None
+    separation: str = "refuse"
     engine: type[EngineMaker] | None = None
     has_errors: bool = True
     minds_few_dyads: bool = True
@@ -53,6 +54,7 @@ class FitOptions:
         check_choice("effects", self.effects, get_args(Effects))
         check_choice("absorb", self.absorb, get_args(Absorb))
         check_choice("method", self.method, get_args(Method))
+        check_choice("separation", self.separation, get_args(Separation))
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
             raise DataError(f"{option('seed', self.seed)} must be a whole number, 0 or more.")
         if not isinstance(self.sampling_share, int | float) or not 0 < self.sampling_share <= 0.5:

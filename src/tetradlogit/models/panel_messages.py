@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from tetradlogit.core import tuning
@@ -68,18 +66,11 @@ def no_comparisons(panel: Panel, design: Design, absorb: str) -> NoInformationEr
 
 
 def nothing_identified(panel: Panel, design: Design, absorb: str) -> NoInformationError:
-    reasons = (f"{name} ({_reason(panel, term, absorb)})" for term, name in enumerate(design.terms))
+    reasons = (f"{name} ({why_absorbed(panel, term, absorb)})" for term, name in enumerate(design.terms))
     cure = f"A term must change over time, and not alike for all dyads. Otherwise use {option('absorb', 'nodes')}."
     if absorb == "pairs+nodes":
         cure += f" A node's own attribute has one under {option('absorb', 'pairs')}."
     return NoInformationError(f"Nothing is left to estimate: {'; '.join(reasons)}.").with_cure(cure)
-
-
-def why_absorbed(fit: TetradFit, absorb: str) -> Callable[[int], str]:
-    """Given a column."""
-    panel = fit.panel
-    assert panel is not None
-    return lambda column: _reason(panel, fit.columns.term[column], absorb)
 
 
 def remark_on(fit: TetradFit, absorb: str) -> None:
@@ -97,8 +88,8 @@ def remark_on(fit: TetradFit, absorb: str) -> None:
     )
 
 
-def _reason(panel: Panel, term: int, absorb: str) -> str:
-    return _NEVER_CHANGES if panel.never_changes(panel.rows.covariates[:, term]) else _CHANGES_ALIKE[absorb]
+def why_absorbed(panel: Panel, term: int, absorb: str) -> str:
+    return _NEVER_CHANGES if not len(panel.changing(panel.rows.covariates[:, term])) else _CHANGES_ALIKE[absorb]
 
 
 def _count_couples(panel: Panel) -> int:

@@ -21,15 +21,16 @@ from tetradlogit.data.design.design import Design
 from tetradlogit.data.design.scale import Scale
 from tetradlogit.data.design.specification import Specification
 from tetradlogit.data.network.waves import labels_in_order
-from tetradlogit.errors import DataError, check_choice, option
+from tetradlogit.errors import DataError, NoInformationError, check_choice, first_few, option
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.fitted.tetrad import TetradFit
 from tetradlogit.limits import MAX_CUTOFFS
 from tetradlogit.models import reliability
 from tetradlogit.models.estimation import fit_tetrads
 from tetradlogit.models.options import FitOptions
+from tetradlogit.models.separation import without_decided
 from tetradlogit.naming import with_bases
-from tetradlogit.remarks import keeping_remarks, warn
+from tetradlogit.remarks import collecting_warnings, keeping_remarks, warn
 from tetradlogit.results.margins import CumulativeMargins
 from tetradlogit.results.record import Record, as_label
 
@@ -75,12 +76,27 @@ class Estimation:
         return replace(self, fit=fit, options=options)
 
     @cached_property
+    def finite_fit(self) -> Fitted:
+        """For whatever needs probabilities: the fit, or the same without the dyads that an infinite slope decides."""
+        fit, left_out = self.fit, []
+        while isinstance(fit, TetradFit) and (found := without_decided(fit)):
+            left_out += found[1]
+            with self.running(None, None, False) as runner, collecting_warnings(and_notes=True):
+                try:
+                    fit = replace(fit_tetrads(found[0], fit.scale, self.options, runner), left_out=tuple(left_out))
+                except NoInformationError:
+                    raise NoInformationError(
+                        f"That depends on {first_few(fit.infinite)}, which is infinite, and no other slope is left."
+                    ) from None
+        return fit
+
+    @cached_property
     def averager(self) -> Averager:
-        return Averager(self.fit)
+        return Averager(self.finite_fit)
 
     @cached_property
     def relative_averager(self) -> Averager:
-        return Averager(self.fit, is_relative=True)
+        return Averager(self.finite_fit, is_relative=True)
 
     def margins(self, at: Any, by: Any, per: Any, scale: MarginScale) -> CumulativeMargins:
         check_choice("scale", scale, get_args(MarginScale))
@@ -171,16 +187,19 @@ def _count_clusters(errors: Covariance) -> dict[str, int]:
 
 def _describe_estimates(fitted: Fitted) -> dict[str, Any]:
     """The fields that depend on the kind of standard errors, and the estimates."""
-    theta, covariance, df = fitted.estimates
+    parts, estimates = fitted.reported()
+    theta, covariance, df = estimates.values, estimates.covariance, estimates.df
     errors = fitted.covariance
     merged = [fitted.design.terms[term] for term, null in fitted.dropped_terms.items() if np.count_nonzero(null) > 1]
+    merged = [term for term in merged if term not in fitted.infinite]
     bases = fitted.design.covariates.encoder.bases(merged)
     has_df = ~np.isnan(covariance.diagonal()) & ~np.isinf(df)
     return {
-        "terms": fitted.terms,
-        "parts": tuple(with_bases(part, bases) for part in fitted.parts),
+        "terms": tuple(map(str, parts)),
+        "parts": tuple(with_bases(part, bases) for part in parts),
+        "bounds": {name: one.bound for name, one in fitted.infinite.items()},
         "bases": bases,
-        "n_slopes": len(fitted.kept_slopes),
+        "n_slopes": len(fitted.kept_slopes) + len(parts) - len(fitted.parts),
         "estimates": tuple(theta.tolist()),
         "vcov": errors.name,
         "cluster": fitted.cluster,

@@ -30,7 +30,7 @@ def _driving_dyads(model: Fitted) -> Iterator[str]:
     for slope, few in errors.few_dyads.items():
         # In a small network any few are much of the whole.
         is_few = len(few.sender) <= tuning.FEW_OF_ALL * errors.fit.squares(errors.unit).count
-        if few.share is not None and errors.has_error[slope] and is_few:
+        if few.share is not None and errors.has_error[slope] and is_few and model.terms[slope] in model.finite:
             dyads = name_dyads(model, few)
             note(f"{model.terms[slope]} is driven by " + dyads + f", with {few.share:.0%} of its variance.")
             yield model.terms[slope]
@@ -41,7 +41,10 @@ def _driving_clusters(model: Fitted, errors: ByNode) -> Iterator[str]:
     clusters, squares = np.flatnonzero(jackknife.is_informative), jackknife.centred**2
     for place in np.flatnonzero(errors.has_error[: model.n_own_terms]):
         total, largest = squares[:, place].sum(), squares[:, place].argmax()
-        if 2 * squares[largest, place] > total > 1e-18 * errors.fit.inverse[place, place]:
+        if (
+            2 * squares[largest, place] > total > 1e-18 * errors.fit.inverse[place, place]
+            and model.terms[place] in model.finite
+        ):
             step = jackknife.steps[clusters[largest], place]
             yield model.terms[place]
             note(

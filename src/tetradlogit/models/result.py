@@ -295,7 +295,7 @@ class Result(EstimatesTable, InMaketables):
                    S04       0.15  0.29  0.28  0.28
         """
         new = None if network is None else checked_network(network).structure
-        return predict(self._with_data("predict").fit, new, cumulative=flag("cumulative", cumulative))
+        return predict(self._with_data("predict").finite_fit, new, cumulative=flag("cumulative", cumulative))
 
     @serial_blas()
     def node_effects(self) -> pd.DataFrame:
@@ -316,7 +316,7 @@ class Result(EstimatesTable, InMaketables):
                         2           1.09        0.46    True     1
                         3          -0.27        0.45    True     1
         """
-        return effects_table(self._with_data("node_effects").fit)
+        return effects_table(self._with_data("node_effects").finite_fit)
 
     @serial_blas()
     def node_slopes(self, attributes: str) -> NodeSlopes:
@@ -337,7 +337,7 @@ class Result(EstimatesTable, InMaketables):
             >>> list(result.node_slopes("grade").params.index)
             ['of_sender(grade)', 'of_receiver(grade)']
         """
-        return node_slopes(self._with_data("node_slopes").fit, attributes, self._as_column())
+        return node_slopes(self._with_data("node_slopes").finite_fit, attributes, self._as_column())
 
     @serial_blas()
     def dyad_scores(self, *, influence: bool = False) -> pd.DataFrame:
@@ -378,7 +378,7 @@ class Result(EstimatesTable, InMaketables):
             S02          0.059          0.015
         """
         fit = self._with_data("node_influence").fit
-        return node_table(fit.design.structure, fit.node_influence(), fit.terms)
+        return node_table(fit.design.structure, fit.node_influence(), fit.terms)[fit.finite]
 
     @serial_blas()
     def by_cutoff(
@@ -434,7 +434,7 @@ class Result(EstimatesTable, InMaketables):
             equal_cutoffs       2.81   4    0.03
         """
         estimation = self._with_data("check")
-        fit, options = estimation.tetrads("check"), estimation.options
+        fit, options = dataclasses.replace(estimation, fit=estimation.finite_fit).tetrads("check"), estimation.options
         with estimation.running(threads, executor, progress) as runner:
             refit = partial(estimation.refit, runner)
             refits = Refits(fit, partial(fit_each_cutoff, fit, refit), partial(estimation.with_terms, runner))
@@ -475,7 +475,7 @@ class Result(EstimatesTable, InMaketables):
         by_term = {name: table.iloc[:, place].to_dict() for place, name in enumerate(names)}
         intervals = {term: [low, high] for term, low, high in table.iloc[:, -2:].itertuples(name=None)}
         details = dataclasses.asdict(self._record) | {"notes": self.notes}
-        del details["estimates"], details["parts"], details["driven"]
+        del details["estimates"], details["parts"], details["driven"], details["bounds"]
         details["df"] = dict(zip(self._record.terms, self._record.df, strict=True)) if self._record.df else None
         return by_term | {"conf_int": intervals} | details
 
@@ -506,7 +506,8 @@ class Result(EstimatesTable, InMaketables):
         record = self._record
         df = np.array(record.df or [np.inf] * len(record.terms), dtype=float)
         covariance = np.array(record.covariance, dtype=float)
-        return Estimates(np.array(record.estimates), covariance, df, is_by_group=record.vcov == "group")
+        bounds = {record.terms.index(term): bound for term, bound in record.bounds.items()}
+        return Estimates(np.array(record.estimates), covariance, df, record.vcov == "group", bounds)
 
     def _with_data(self, method: str) -> Estimation:
         if self._estimation is None:

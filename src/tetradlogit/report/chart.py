@@ -129,6 +129,10 @@ class Chart:
         if self.are_in_order and count > _MOST_COLOURS:
             marks = [mark | {"color": colour} for mark, colour in zip(marks, style.ramp(count), strict=True)]
         places = [along.places + offset * along.has_steps for offset in offsets(count, 0.4 if count < 6 else 0.7)]
+        whole = [(at, one.intervals, mark["color"]) for one, at, mark in zip(panel.series, places, marks, strict=True)]
+        panel = replace(
+            panel, series=[replace(one, intervals=outliers.finite_part(one.intervals)) for one in panel.series]
+        )
         drawn = list(zip(panel.series, places, marks, strict=True))
         draw = _draw_bars if along.has_steps else _draw_curve
         key = {series.label: draw(ax, along, at, series.intervals, mark) for series, at, mark in drawn}
@@ -136,7 +140,7 @@ class Chart:
             for series, at, mark in drawn:
                 ax.fill_between(at, *series.intervals[3:], color=mark["color"], alpha=0.15, linewidth=0)
             key["all cutoffs at once"] = ax.fill_between([], [], [], color="0.85")
-        if len(gaps := np.concatenate([at[np.isnan(series.intervals[0])] for series, at, _ in drawn])):
+        if len(gaps := np.concatenate([at[np.isnan(intervals[0])] for at, intervals, _ in whole])):
             (crosses,) = ax.plot(gaps, [0.03] * len(gaps), "x", color="0.3", transform=ax.get_xaxis_transform())
             key["no estimate"] = crosses
         along.put_on(ax)
@@ -148,6 +152,7 @@ class Chart:
         usual = np.hstack([series.intervals[:, ~outliers.are_outliers(series.intervals)] for series in panel.series])
         if self.shows == "slopes" and usual.shape[1] < count * len(along.values):
             outliers.show_only(ax, "y", usual, [(at, one.intervals, mark["color"]) for one, at, mark in drawn])
+        outliers.draw_infinite(ax, "y", whole)
         return key
 
 

@@ -62,7 +62,7 @@ def plot_fit(
         >>> result = tl.fit("rating ~ same(gender) + desk_distance", tl.load_example("classroom"))
         >>> tl.plot_fit(result).figure.savefig("fit.pdf")
     """
-    shares = shares_of(checked(result)._with_data("plot_fit").fit)
+    shares = shares_of(checked(result)._with_data("plot_fit").finite_fit)
     names = chosen_terms(terms, {name: Term((Factor(name),)) for name in shares.by_variable})
     given = Labels(labels)
     of_levels = given.of_steps(result._record.outcome, are_cutoffs=False)

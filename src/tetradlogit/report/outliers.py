@@ -44,3 +44,34 @@ def show_only(ax: Axes, axis: str, usual: Floats, drawn: list[tuple[Floats, Floa
                 ax.plot(*point, head[side], color=colour, markersize=5, clip_on=False, scalex=False, scaley=False)
                 if outward * (estimate - edges[side]) > 0:
                     ax.annotate(f"{estimate:.3g}", point, (4, 3), textcoords="offset points", color=colour)
+
+
+def finite_part(intervals: Floats) -> Floats:
+    """With blanks for the infinite estimates, which `draw_infinite` shows."""
+    return np.where(np.isinf(intervals[0]), np.nan, intervals)
+
+
+def draw_infinite(ax: Axes, axis: str, drawn: list[tuple[Floats, Floats, Any]]) -> None:
+    """Each is a line from its bound to the edge of the view, where an arrowhead and its sign stand."""
+    marks = [
+        (place, own, colour)
+        for places, intervals, colour in drawn
+        for place, own in zip(places, intervals[:3].T, strict=True)
+        if np.isinf(own[0])
+    ]
+    if not marks:
+        return
+    ends = [*getattr(ax, f"get_{axis}lim")(), *(end for _, own, _ in marks for end in own[1:] if np.isfinite(end))]
+    room = 0.25 * np.ptp(ends)
+    edges = [min(ends) - room, max(ends) + room]
+    ax.set(**{f"{axis}lim": edges})
+    order = slice(None, None, 1 if axis == "y" else -1)
+    for place, (estimate, *interval), colour in marks:
+        shown, heads = np.clip(interval, *edges), "v^" if axis == "y" else "<>"
+        look = {"color": colour, "clip_on": False, "scalex": False, "scaley": False}
+        ax.plot(*([place, place], shown)[order], **look)
+        for end, at, head in zip(interval, shown, heads, strict=True):
+            ax.plot(*(place, at)[order], head if np.isinf(end) else "_" if axis == "y" else "|", markersize=6, **look)
+        sign, point = "+" if estimate > 0 else "\N{MINUS SIGN}", (place, edges[int(estimate > 0)])[order]
+        inward = (5, -9 if estimate > 0 else 3) if axis == "y" else (-22 if estimate > 0 else 5, 4)
+        ax.annotate(sign + "\N{INFINITY}", point, inward, textcoords="offset points", color=colour)

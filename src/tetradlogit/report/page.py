@@ -144,7 +144,7 @@ def _checks(checks: Checks | str) -> str:
 
 def _fit(result: Result) -> str:
     try:
-        shares = shares_of(result._with_data("plot_fit").fit)
+        shares = shares_of(result._with_data("plot_fit").finite_fit)
     except TetradLogitError as error:
         return f"<p>Predicted shares are not available. {for_html(anonymous(error.args[0]))}</p>"
     names = list(shares.by_variable)[:_MOST_VARIABLES]

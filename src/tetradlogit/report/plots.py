@@ -106,7 +106,8 @@ def plot_coefficients(
 def _draw_across(ax: Axes, values: Floats) -> list[Any]:
     """`values` is by model; by estimate, low and high; and by term."""
     heights = np.arange(values.shape[2]) + offsets(len(values), 0.75)[:, None]
-    handles = []
+    drawn = [(heights[place], own, series_style(place)["color"]) for place, own in enumerate(values)]
+    values, handles = np.array(list(map(outliers.finite_part, values))), []
     for place, (estimate, low, high) in enumerate(values):
         ends = [estimate - low, high - estimate]
         handles.append(ax.errorbar(estimate, heights[place], xerr=ends, **series_style(place, linestyle="")))
@@ -116,8 +117,9 @@ def _draw_across(ax: Axes, values: Floats) -> list[Any]:
     # Beside other terms, a large slope is no outlier unless it is also uncertain.
     is_far |= outliers.are_outliers(together, outliers.VERY_FAR) & (together[1] < 0) & (together[2] > 0)
     if is_far.any():
-        drawn = [(heights[place], own, series_style(place)["color"]) for place, own in enumerate(values)]
-        outliers.show_only(ax, "x", together[:, ~is_far], drawn)
+        finite = [(at, outliers.finite_part(own), colour) for at, own, colour in drawn]
+        outliers.show_only(ax, "x", together[:, ~is_far], finite)
+    outliers.draw_infinite(ax, "x", drawn)
     return handles
 
 

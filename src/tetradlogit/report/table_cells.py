@@ -16,6 +16,7 @@ from tetradlogit.report.table_rows import chosen_rows, rows_of
 from tetradlogit.results.table_column import STATISTICS_IN_ORDER
 
 STARS = [0.01, 0.05, 0.1]
+INFINITY = "\N{INFINITY}"
 _USUAL_CELL = "b* \n (se)"
 _OUR_OWN = ("keep", "drop", "order", "exact_match", "labels", "model_stats_labels", "felabels", "digits")
 
@@ -83,6 +84,8 @@ def _row_of_cells(row: list[Mapping[str, float] | None], options: dict[str, Any]
 
 def _cell(figures: Mapping[str, float], decimals: int, is_huge: bool, options: dict[str, Any]) -> str:
     """Fills in `coef_fmt`, where a figure's name may be followed by a format and by a star: "b:.2f* (p)"."""
+    # An infinite slope, or its odds ratio, has its interval in place of an error.
+    is_bounded = pd.isna(figures["se"]) and (math.isinf(figures["b"]) or figures["b"] == figures["ci95l"] == 0)
     if 0 < figures["se"] < 10.0**-decimals:  # An error that would show as 0 gets two digits.
         decimals = 1 - math.floor(math.log10(figures["se"]))
     usual = f".{decimals}f" if decimals <= 6 and not is_huge else "#.3g"
@@ -91,7 +94,9 @@ def _cell(figures: Mapping[str, float], decimals: int, is_huge: bool, options: d
     def filled(token: re.Match[str]) -> str:
         value, is_test = figures[token[1]], token[1] in ("t", "p")
         form = token[2] or (f".{int(digits)}f" if digits is not None else ".3f" if is_test else usual)
-        text = "-" if pd.isna(value) else format(round(value) if form == "d" else value, form)
+        if token[1] == "se" and is_bounded:
+            return ", ".join(_figure(figures[end], form) for end in ("ci95l", "ci95u"))
+        text = _figure(value, form)
         if token[1] == "p" and not token[2] and text == format(0, form):
             text = f"<{text[:-1]}1"
         stars = "*" * sum(figures["p"] < bound for bound in options.get("signif_code") or STARS) if token[3] else ""
@@ -99,3 +104,11 @@ def _cell(figures: Mapping[str, float], decimals: int, is_huge: bool, options: d
 
     names = "|".join(map(re.escape, sorted(figures, key=len, reverse=True)))
     return re.sub(rf"({names})(?::([+,#\d.]*[defgEG%]))?(\*)?", filled, options.get("coef_fmt") or _USUAL_CELL)
+
+
+def _figure(value: float, form: str) -> str:
+    if pd.isna(value):
+        return "-"
+    if math.isinf(value):
+        return INFINITY if value > 0 else f"-{INFINITY}"
+    return format(round(value) if form == "d" else value, form)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, cast, get_args
@@ -16,7 +17,7 @@ from tetradlogit.output import FilePath, write_file
 from tetradlogit.remarks import warn
 from tetradlogit.report import typesetting
 from tetradlogit.report.labels import Labels
-from tetradlogit.report.table_cells import STARS, regression_table
+from tetradlogit.report.table_cells import INFINITY, STARS, regression_table
 from tetradlogit.report.table_findings import are_findings, findings_table
 from tetradlogit.report.table_models import Models, by_name, require_maketables
 from tetradlogit.results.caveats import in_sentences
@@ -172,6 +173,8 @@ def _escaped(made: Any, escape_line: Callable[[str], str], options: dict[str, An
     is_text = ~made.df.index.get_level_values(0).isin(["coef", "fe"])
     made.df = made.df.rename(index=escape, columns=escape)
     made.df.loc[is_text] = made.df.loc[is_text].map(escape)
-    made.df.loc[~is_text] = made.df.loc[~is_text].map(lambda cell: str(cell).replace("<0", escape("<0")))
+    made.df.loc[~is_text] = made.df.loc[~is_text].map(
+        lambda cell: re.sub(f"<0|{INFINITY}", lambda sign: escape(sign[0]), str(cell))
+    )
     made.notes = " ".join(filter(None, [options.get("notes"), escape(made.notes)]))
     return made

@@ -12,6 +12,9 @@ from tetradlogit.results.record import Record
 _FEW_GROUPS = 30
 _WORDS = {
     "no error": "No standard error, for lack of information: {}.",
+    "infinite": (
+        "Infinite (separation), with a one-sided interval: {}. Other figures are of the dyads that this leaves open."
+    ),
     "driven": "Over half of the variance is due to one node or a few dyads: {}.",
     "dropped": "Not identified, and left out: {}.",
     "sampled": "Estimated from a sample of the tetrads, whose noise is in the standard errors.",
@@ -37,7 +40,10 @@ class Caveat(NamedTuple):
 
 
 def caveats_of(record: Record) -> Iterator[Caveat]:
-    if blank := tuple(term for place, term in enumerate(record.terms) if record.covariance[place][place] is None):
+    if record.bounds:
+        yield Caveat("infinite", tuple(record.bounds))
+    lacking = (term for place, term in enumerate(record.terms) if record.covariance[place][place] is None)
+    if blank := tuple(term for term in lacking if term not in record.bounds):
         yield Caveat("no error", blank)
     if record.driven:
         yield Caveat("driven", record.driven)

@@ -57,13 +57,16 @@ class CutoffResult(EstimatesTable):
         for term in range(len(self._terms)):
             own = np.arange(term, len(margin), len(self._terms))
             margin[own] = simultaneous_margins(self._estimates, own, level)
-        return pd.DataFrame({"lower": values - margin, "upper": values + margin}, self._index)
+        table = pd.DataFrame({"lower": values - margin, "upper": values + margin}, self._index)
+        for place, bound in self._estimates.bounds.items():
+            table.iloc[place] = bound.interval(values[place], 1 - (1 - level) / len(self._cutoffs))
+        return table
 
     def wald_test(self, term: str | None = None) -> WaldTest:
         """Test that the slopes are the same at all the cutoffs that have an estimate.
 
         Args:
-            term: Test only this one. Default: all.
+            term: Test only this one. Default: all that have a standard error at every cutoff.
 
         Returns:
             The test.
@@ -80,6 +83,9 @@ class CutoffResult(EstimatesTable):
         is_chosen = [term is None or part.is_named_by(term) for part in self._parts.values()]
         if not any(is_chosen):
             raise DataError(f"{term!r} is not a term. Choose from {', '.join(self._terms)}.")
+        has_errors = self.std_errors.notna().all().to_numpy()
+        if term is None and has_errors.any() and not has_errors.all():
+            is_chosen, term = has_errors.tolist(), ", ".join(np.array(self._terms)[has_errors])
         chosen = np.eye(len(self._terms))[is_chosen]
         matrix = np.kron(np.diff(np.eye(len(self._cutoffs)), axis=0), chosen).astype(float)
         hypothesis = "equal slopes" + f" of {term}" * (term is not None) + " at all cutoffs"
@@ -112,7 +118,7 @@ class CutoffResult(EstimatesTable):
         tables = dict(zip(self._cutoffs, in_runs(self.tidy(), len(self._terms)), strict=True))
         counts = dict(zip(self.cutoffs, self._record.informative_by_cutoff, strict=False))
         rows = {name: RowName(part) for name, part in self._parts.items()}
-        pooled = replace(TableColumn.of(self._record, pd.DataFrame()), rows=rows)
+        pooled = replace(TableColumn.of(self._record, pd.DataFrame()), rows=rows, caveats=self._caveats)
         return [
             pooled.derived(tables.get(cutoff, pd.DataFrame()), f"≥ {label}", counts.get(cutoff))
             for cutoff, label in zip(self.cutoffs, short_labels(self.cutoffs), strict=True)
@@ -126,7 +132,9 @@ class CutoffResult(EstimatesTable):
 
     @property
     def _caveats(self) -> tuple[Caveat, ...]:
-        return tuple(caveats_of(self._record)) if self._record else ()
+        own = dict.fromkeys(self._index[place][1] for place in sorted(self._estimates.bounds))
+        pooled = (one for one in caveats_of(self._record) if one.code != "infinite") if self._record else ()
+        return (*([Caveat("infinite", tuple(own))] if own else []), *pooled)
 
     @property
     def _estimates(self) -> Estimates:
@@ -160,6 +168,4 @@ def own_slopes(record: Record, estimates: Estimates) -> CutoffResult:
             places += map(record.terms.index, names)
     if not places:
         raise NoInformationError(f"No cutoff has all the slopes. {' '.join(skipped.values())}")
-    covariance = estimates.covariance[np.ix_(places, places)]
-    chosen = Estimates(estimates.values[places], covariance, estimates.df[places], estimates.is_by_group)
-    return CutoffResult(record.cutoffs, skipped, record.outcome, terms, chosen, record)
+    return CutoffResult(record.cutoffs, skipped, record.outcome, terms, estimates.at(places), record)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from statistics import NormalDist
 
 import numpy as np
@@ -17,6 +17,7 @@ from tetradlogit.core.numerics.linear import square_root
 from tetradlogit.errors import DataError, suggest
 from tetradlogit.markup import p_value, plain
 from tetradlogit.naming import Term, spelling
+from tetradlogit.results.bounds import Bound
 from tetradlogit.results.record import Record
 
 COLUMNS = ("Estimate", "Std. Error", "t value", "Pr(>|t|)", "2.5%", "97.5%")
@@ -30,12 +31,22 @@ class Estimates:
     """`df` has each term's degrees of freedom, infinite if it is normal. A term with no error has NaN in both.
 
     With `is_by_group`, the covariance rests on the spread of the groups alone, which a joint test must allow for.
+    `bounds` is by the place of each infinite estimate, which has no error either.
     """
 
     values: Floats
     covariance: Floats
     df: Floats
     is_by_group: bool = False
+    bounds: Mapping[int, Bound] = field(default_factory=dict)
+
+    def at(self, places: Sequence[int | None]) -> Estimates:
+        """Some of them in any order, with a blank for each None."""
+        rows = np.array([-1 if place is None else place for place in places], dtype=np.intp)
+        covariance = np.pad(self.covariance, (0, 1), constant_values=np.nan)[np.ix_(rows, rows)]
+        df = np.append(self.df, np.inf if self.is_normal else np.nan)[rows]
+        bounds = {at: self.bounds[place] for at, place in enumerate(rows.tolist()) if place in self.bounds}
+        return Estimates(np.append(self.values, np.nan)[rows], covariance, df, self.is_by_group, bounds)
 
     @property
     def errors(self) -> Floats:
@@ -117,7 +128,10 @@ def coefficient_table(estimates: Estimates, index: pd.Index, level: float) -> pd
 
         p = 2 * stdtr(estimates.df, -np.abs(t))
     names = *COLUMNS[:4], f"{tail:.6g}%", f"{100 - tail:.6g}%"
-    return pd.DataFrame(np.column_stack([values, errors, t, p, values - margin, values + margin]), index, names)
+    table = np.column_stack([values, errors, t, p, values - margin, values + margin])
+    for place, bound in estimates.bounds.items():
+        table[place, 3:] = np.nan if bound.pvalue is None else bound.pvalue, *bound.interval(values[place], level)
+    return pd.DataFrame(table, index, names)
 
 
 def parse_restrictions(restrictions: Sequence[str], terms: Sequence[Term]) -> tuple[Floats, Floats]:
@@ -175,6 +189,11 @@ def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Estimates) 
     from scipy.special import chdtrc, fdtrc
 
     is_used = matrix.any(axis=0)
+    if np.isinf(estimates.values[is_used]).any():
+        raise DataError(
+            f"{hypothesis!r} involves an infinite estimate, which has no Wald test. Use its interval, and test the "
+            "others."
+        )
     if np.isnan(estimates.errors[is_used]).any():
         raise DataError(
             f"{hypothesis!r} involves a term that has no standard error; the fit's notes say why. Test the others."
@@ -189,7 +208,7 @@ def wald(hypothesis: str, matrix: Floats, target: Floats, estimates: Estimates) 
     if not basis.size or np.linalg.norm(aim - basis @ (basis.T @ aim)) > 1e-8 * np.linalg.norm(aim):
         raise DataError(f"The restrictions {hypothesis!r} contradict each other or restrict nothing. Rewrite them.")
     independent = basis.T / size
-    gap = independent @ (matrix @ estimates.values - target)
+    gap = independent @ (matrix[:, is_used] @ estimates.values[is_used] - target)
     spread = independent @ matrix @ covariance @ matrix.T @ independent.T
     if np.linalg.eigvalsh(spread)[0] < 1e-13:
         raise DataError(

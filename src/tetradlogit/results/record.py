@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tetradlogit.naming import Term
+from tetradlogit.results.bounds import Bound
 
 Label = int | float | str
 
@@ -19,6 +20,7 @@ class Record:
     `dyads_by_level` counts dyads by the number of cutoffs that they reach.
     `covariance` is None for a term that has no standard error. `df` has each term's degrees of freedom, or is empty if
     inference is normal.
+    `bounds` has the terms whose estimate is infinite.
     `cluster` is the column of the nodes that errors by node leave out together.
     `wave` is set only beside a `group`. `n_changed` counts the dyads that cross a cutoff, under pair effects.
     `wave_order` has the waves from first to last, if the groups were given or used as waves.
@@ -43,6 +45,7 @@ class Record:
     estimates: tuple[float, ...]
     covariance: tuple[tuple[float | None, ...], ...]
     df: tuple[float | None, ...] = ()
+    bounds: dict[str, Bound] = field(default_factory=dict)
     nobs: int
     in_use: dict[str, int] = field(default_factory=dict)
     bases: dict[str, str] = field(default_factory=dict)

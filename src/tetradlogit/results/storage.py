@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from tetradlogit.errors import DataError
+from tetradlogit.markup import for_json
 from tetradlogit.naming import Term, with_bases
 from tetradlogit.output import FilePath, write_file
 from tetradlogit.remarks import anonymous
@@ -19,7 +20,7 @@ from tetradlogit.results.record import Record
 from tetradlogit.version import __version__
 
 FORMAT = "tetradlogit result"
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 _fields_of = functools.cache(typing.get_type_hints)
 
 
@@ -28,7 +29,7 @@ def _checksum(content: Any) -> str:
 
 
 def save_record(record: Record, path: FilePath) -> None:
-    content = dataclasses.asdict(record) | {"notes": list(map(anonymous, record.notes))}
+    content = for_json(dataclasses.asdict(record) | {"notes": list(map(anonymous, record.notes))})
     saved = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -88,6 +89,8 @@ def _migrated(content: Any, version: int) -> Any:
     if version < 7:  # The names were all that it had of the terms.
         parts = [dataclasses.asdict(with_bases(Term.parse(name), content["bases"])) for name in content["terms"]]
         content = content | {"parts": json.loads(json.dumps(parts)), "driven": [], "wave_order": []}
+    if version < 8:
+        content = content | {"bounds": {}}
     return content
 
 
@@ -100,6 +103,8 @@ def _typed(value: Any, hint: Any) -> Any:
         return tuple(_typed(item, arguments[0]) for item in value)
     if origin is dict and isinstance(value, dict):
         return {key: _typed(item, arguments[1]) for key, item in value.items()}
+    if hint is float and value in ("Infinity", "-Infinity"):
+        return float(value)
     if origin in (None, types.UnionType, typing.Union) and isinstance(value, hint):
         return value
     raise TypeError(repr(value)[:40])

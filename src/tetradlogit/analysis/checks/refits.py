@@ -64,6 +64,7 @@ class Refits:
             raise NotApplicable("No slope is common to two cutoffs.")
         try:
             fits = self.by_cutoff()
+            common = [term for term in common if fits.std_errors[term].notna().all()] or common
             fits.wald_test(common[0])
             n_cutoffs, estimates = len(fits.params), fits._estimates
             chosen = np.equal.outer(common, list(fits.params.columns))

@@ -79,7 +79,9 @@ class Averager:
             with keeping_remarks() as remarks:
                 found = self._averages(stream, changes, labels, settings, by, list(moves.remarks()))
                 note_units(self._variables, continuous, units)
-            return replace(found, notes=tuple(remarks))
+            is_blank = found.is_blank.reshape(len(labels), -1).copy()
+            is_blank[len(labels) - len(moves.blank) :] = True
+            return replace(found, notes=tuple(remarks), is_blank=is_blank.ravel())
         except NoDerivative:
             raise DataError(
                 f"A term has no derivative at the values in {option('at')}, as a root has none at 0. Choose others."

@@ -33,11 +33,13 @@ class Moves:
     Attributes:
         values: It goes from the first to each of the others, or is continuous if there are none.
         left_out: Why it has no margin.
+        blank: Those of them that keep an empty row, after all the others, since an infinite slope is the cause.
     """
 
     variables: Variables
     values: dict[str, tuple[float, ...]] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
+    blank: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, variables: Variables, absorbed: Mapping[str, str], model: Fitted, stream: Stream) -> Moves:
@@ -52,6 +54,13 @@ class Moves:
                 moves.values[key] = values
             except DataError as error:
                 moves.left_out[key] = str(error).rstrip(".")
+        covariates = variables.covariates
+        columns = (column for rule in model.left_out for column in np.flatnonzero(rule.combination))
+        codes = " ".join(
+            code for column in columns for code in covariates.formula.terms[covariates.encoder.terms[column]]
+        )
+        moves.blank = [key for key in moves.left_out if key in variables.variables_in(codes)]
+        moves.left_out |= dict.fromkeys(moves.blank, "it depends on a slope that is infinite")
         return moves
 
     def described(self, units: Mapping[str, Unit], *, are_relative: bool) -> dict[str, Move]:
@@ -65,6 +74,7 @@ class Moves:
                 factors = [Factor(name, level, levels[0]) for level in levels[1:]]
             per, size = "" if values else unit.words, unit.size if unit.words == "s.d." else None
             moves += [Move(Term((factor,)), per, size, self._followers(key), are_relative) for factor in factors]
+        moves += [Move(Term((Factor(self.variables.names[key]),)), "unit") for key in self.blank]
         return {str(move.term): move for move in moves}
 
     @property
@@ -90,6 +100,8 @@ class Moves:
                 matrix = variables.finite_matrix(observed, setting) if setting else block.covariates
                 rates = derivative(variables, key, columns, matrix)
                 yield Derivative(matrix, units[key].applied(rates, columns[key]) if key in units else rates)
+        for _ in range(len(self.blank) * len(settings)):
+            yield Derivative(block.covariates, np.zeros_like(block.covariates))
 
     def _followers(self, key: str) -> tuple[str, ...]:
         """The inputs that move with a variable, but for other spellings of it."""

@@ -70,7 +70,7 @@ class Scores:
     @property
     def has_values(self) -> Bools:
         """By row, whether it is in any informative term."""
-        return reduce(operator.or_, (column != 0 for column in self.values.T))
+        return reduce(operator.or_, (column != 0 for column in self.values.T), np.zeros(len(self.values), dtype=bool))
 
     def keys(self, unit: Unit) -> Ints:
         return self.frame.keys(unit, self.sender, self.receiver)

@@ -17,11 +17,15 @@ _ROUNDED = 1e-13
 
 @dataclass(frozen=True)
 class Rank:
-    """`null` maps each dropped term to a combination of it and kept terms whose differences vanish."""
+    """`null` maps each dropped term to a combination of it and kept terms whose differences vanish.
+
+    If there is an `offset`, all this is of the rows that keep a weight when it is added to the parameters.
+    """
 
     kept: Ints
     moments: Floats
     null: dict[int, Floats]
+    offset: Floats | None = None
 
     def partners(self, term: int) -> list[int]:
         """The kept terms that a dropped one is collinear with; none if it vanishes by itself."""

@@ -95,9 +95,10 @@ class Panel:
         one, cutoff = expand_ranges(np.minimum(before, after), np.abs(after - before))
         return Crossings(pair[one], cutoff, first[one], second[one], (after > before)[one])
 
-    def never_changes(self, by_row: Floats) -> bool:
+    def changing(self, by_row: Floats) -> Ints:
+        """The dyads in which it is not the same in every wave."""
         example = representatives(self.dyad, len(self.dyads))[self.dyad]
-        return bool(np.abs(by_row - by_row[example]).max(initial=0) <= 1e-12 * np.abs(by_row).max(initial=0))
+        return np.unique(self.dyad[np.abs(by_row - by_row[example]) > 1e-12 * np.abs(by_row).max(initial=0)])
 
     @cached_property
     def _keys(self) -> Ints:

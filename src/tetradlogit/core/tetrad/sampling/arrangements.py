@@ -128,7 +128,7 @@ class Changes(Arrangement):
         return 2 * self.panel.rows.magnitudes()
 
     def never_changes(self, term: int) -> bool:
-        return self.panel.never_changes(self.panel.rows.covariates[:, term])
+        return not len(self.panel.changing(self.panel.rows.covariates[:, term]))
 
 
 def _at(dyads: Dyads, cutoff: int) -> Dyads:

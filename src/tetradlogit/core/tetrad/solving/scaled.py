@@ -11,8 +11,9 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.numerics.linear import square_root
 from tetradlogit.core.numerics.newton import Objective
 from tetradlogit.core.numerics.rank import Rank
-from tetradlogit.core.numerics.separation import ROUNDING, Separated, separating_directions
-from tetradlogit.core.tetrad.engines.interface import Basis, Engine, QuickEngine
+from tetradlogit.core.numerics.separation import Separated, separating_directions
+from tetradlogit.core.tetrad.engines.interface import Basis, Engine, QuickEngine, quickest
+from tetradlogit.core.tetrad.solving.limit import violations_of
 from tetradlogit.core.tetrad.sums import Sums
 
 
@@ -37,7 +38,10 @@ class Scaled:
         self._block, self._squares = (rank.kept[:, None], rank.kept), self.scale[:, None] * self.scale
 
     def widen(self, theta: Floats) -> Floats:
-        """The engine's own theta: unscaled, and 0 for the dropped terms."""
+        """The engine's own theta: unscaled, 0 for the dropped terms, and with any offset."""
+        return self._unscaled(theta) if self.rank.offset is None else self._unscaled(theta) + self.rank.offset
+
+    def _unscaled(self, theta: Floats) -> Floats:
         full = np.zeros(len(self.engine.magnitudes))
         full[self.rank.kept] = theta / self.scale
         return full
@@ -53,17 +57,19 @@ class Scaled:
         own = self.widen(theta)
         return self.view(self.engine.sums(own, dyad_scores=details, by_sender=details and self.by_sender), own)
 
-    def basis(self, point: Point) -> Basis:
-        """One in which the information at the point is that of independent terms."""
+    def basis(self, point: Point) -> Basis | None:
+        """One in which the information at the point is that of independent terms. It has no room for an offset."""
+        if self.rank.offset is not None:
+            return None
         root = square_root(point.information / self.engine.total_weight)
         forth, back = np.zeros((2, len(self.engine.magnitudes), len(root)))
         forth[self.rank.kept] = np.linalg.inv(root).T / self.scale[:, None]
         back[self.rank.kept] = root * self.scale[:, None]
         return Basis(forth, back.T)
 
-    def quick(self, basis: Basis) -> Scaled:
+    def quick(self, basis: Basis | None) -> Scaled:
         """On the quick engine, if there is one."""
-        return Scaled(self.engine.quick(basis) or self.engine, self.rank, by_sender=self.by_sender)
+        return Scaled(quickest(self.engine, basis), self.rank, by_sender=self.by_sender)
 
     def score(self, theta: Floats, *, rough: bool) -> Floats:
         """Only for a quick engine."""
@@ -90,12 +96,10 @@ class Scaled:
         at_zero = at_zero or self.evaluate(np.zeros(len(self.scale)))
 
         def violations(direction: Floats) -> Floats:
-            return violations_of(self.engine, self.widen(direction))[:, self.rank.kept] / self.scale
+            return (
+                violations_of(self.engine, self._unscaled(direction), self.rank.offset)[:, self.rank.kept] / self.scale
+            )
 
         directions = separating_directions(violations, at_zero.score)
         if len(directions):
-            raise Separated(np.array([self.widen(direction) for direction in directions]))
-
-
-def violations_of(engine: Engine, direction: Floats) -> Floats:
-    return engine.violations(direction, ROUNDING * float(np.abs(direction) @ engine.magnitudes))
+            raise Separated(np.array([self._unscaled(direction) for direction in directions]), self.rank.kept)

@@ -6,7 +6,8 @@
 2. Go on from the pilot's estimate: to the sum over all the tetrads (`estimate_exactly`), or to a sample that is
    large enough (`estimate_from_sample`).
 
-`slopes` lists the columns of the slopes in order of preference: of collinear ones, the last is dropped.
+`slopes` lists the columns of the slopes in order of preference: of collinear ones, the last is dropped. An `offset`
+is that of a `Limit`, at which it may be that no term is left.
 """
 
 from __future__ import annotations
@@ -28,8 +29,9 @@ from tetradlogit.core.numerics.separation import Separated
 from tetradlogit.core.tetrad.engines.interface import Basis
 from tetradlogit.core.tetrad.sampling.sources import PairSample, Sample, Source
 from tetradlogit.core.tetrad.solving.leaving_out import TetradSandwich
+from tetradlogit.core.tetrad.solving.limit import violations_of
 from tetradlogit.core.tetrad.solving.quick import maximise_quickly
-from tetradlogit.core.tetrad.solving.scaled import Point, Scaled, violations_of
+from tetradlogit.core.tetrad.solving.scaled import Point, Scaled
 from tetradlogit.core.tetrad.sums import LastSample
 
 
@@ -47,11 +49,13 @@ class Solution:
     sample: str | None = None
 
 
-def estimate_exactly(source: Source, slopes: Sequence[int], *, details: bool = True) -> Solution:
+def estimate_exactly(
+    source: Source, slopes: Sequence[int], offset: Floats | None = None, *, details: bool = True
+) -> Solution:
     """Without `details` the sandwich may have no scores, and the estimate is found sooner."""
-    sample, pilot, maximum = _fit_pilot(source, slopes, details)
+    sample, pilot, maximum = _fit_pilot(source, slopes, offset, details)
     basis = None
-    if not sample.is_whole:
+    if not sample.is_whole and len(maximum.theta):
         maximum, basis = _maximise_whole(source, sample, pilot, maximum)
         sample = sample.enlarged(math.inf)
     sandwich = TetradSandwich(sample, maximum.point, pilot.rank.kept, basis)
@@ -65,9 +69,11 @@ def _maximise_whole(
     everything = sample.enlarged(math.inf)
     whole = Scaled(everything.engine(), pilot.rank, by_sender=everything.credits_senders)
     tolerance, basis = _tolerance(source, everything), pilot.basis(start.point)
-    may_be_quick = source.layers.has_nodes and tolerance >= tuning.SINGLE_PRECISION and whole.engine.quick(basis)
+    may_be_quick = source.layers.has_nodes and tolerance >= tuning.SINGLE_PRECISION
     if (
         may_be_quick
+        and basis
+        and whole.engine.quick(basis)
         and isinstance(sample, PairSample)
         and (maximum := maximise_quickly(sample, pilot, start, basis, whole, tolerance))
     ):
@@ -88,12 +94,16 @@ def _closer_start(sample: Sample, pilot: Scaled, theta: Floats) -> Floats:
 
 
 def estimate_from_sample(
-    source: Source, slopes: Sequence[int], noise_shares: Callable[[TetradSandwich], Floats], max_share: float
+    source: Source,
+    slopes: Sequence[int],
+    offset: Floats | None,
+    noise_shares: Callable[[TetradSandwich], Floats],
+    max_share: float,
 ) -> Solution:
     """Enlarge the sample until its noise is at most `max_share` of each variance that will be reported."""
-    sample, pilot, maximum = _fit_pilot(source, slopes, details=True)
+    sample, pilot, maximum = _fit_pilot(source, slopes, offset, details=True)
     basis, rank = pilot.basis(maximum.point), pilot.rank
-    if not sample.is_whole:
+    if not sample.is_whole and len(maximum.theta):
         maximum = maximise(pilot.quick(basis).objective(), maximum.theta, source.tolerance, is_close=True)
     while True:
         sandwich = TetradSandwich(sample, maximum.point, rank.kept, None if sample.is_whole else basis)
@@ -148,7 +158,9 @@ def _noise_of(point: Point, scaled: Scaled) -> float:
     return float((deviations * scaled.units(point)).max())
 
 
-def _fit_pilot(source: Source, slopes: Sequence[int], details: bool) -> tuple[Sample, Scaled, Maximum[Point]]:
+def _fit_pilot(
+    source: Source, slopes: Sequence[int], offset: Floats | None, details: bool
+) -> tuple[Sample, Scaled, Maximum[Point]]:
     """Maximise on the smallest sample that has the rank of the whole, and a finite estimate if the whole has.
 
     Unless that is the whole, the maximum is only a start, with no details.
@@ -156,17 +168,20 @@ def _fit_pilot(source: Source, slopes: Sequence[int], details: bool) -> tuple[Sa
     sample = source.pilot()
     while True:
         engine = sample.engine()
-        zero = np.zeros(len(engine.magnitudes))
+        zero = np.zeros(len(engine.magnitudes)) if offset is None else offset
         at_zero = engine.sums(zero)
         unit = 4 / engine.total_weight
         rank = find_rank(unit * at_zero.information, unit * at_zero.gross, engine.magnitudes, slopes)
+        rank = replace(rank, offset=offset)
         doubtful = [] if sample.is_whole else [g for g in rank.null.values() if not source.is_absorbed(g)]
-        if larger := _sample_that_contradicts(sample, (sign * g for g in doubtful for sign in (1, -1))):
+        if larger := _sample_that_contradicts(sample, (sign * g for g in doubtful for sign in (1, -1)), offset):
             sample = larger
             continue
-        if not (rank.kept < len(slopes)).any():
+        if offset is None and not (rank.kept < len(slopes)).any():
             raise Unidentified
         scaled = Scaled(engine, rank, by_sender=sample.credits_senders)
+        if not len(rank.kept):
+            return sample, scaled, Maximum(np.zeros(0), scaled.evaluate(np.zeros(0), details))
         origin = scaled.view(at_zero, zero)
         objective = replace(scaled.objective(), ensure_finite=partial(scaled.ensure_finite, origin))
         tolerance = _tolerance(source, sample) if details else tuning.TOLERANCE_WITHOUT_DETAILS
@@ -178,18 +193,18 @@ def _fit_pilot(source: Source, slopes: Sequence[int], details: bool) -> tuple[Sa
             maximum = maximise(objective, start, tolerance, details=sample.is_whole and details)
             return sample, scaled, maximum
         except Separated as separated:
-            if not (larger := _sample_that_contradicts(sample, separated.directions)):
+            if not (larger := _sample_that_contradicts(sample, separated.directions, offset)):
                 raise
             sample = larger
 
 
-def _sample_that_contradicts(sample: Sample, directions: Iterable[Floats]) -> Sample | None:
+def _sample_that_contradicts(sample: Sample, directions: Iterable[Floats], offset: Floats | None) -> Sample | None:
     """A larger sample with a tetrad against one of the directions, if there is one."""
     directions = list(directions)
     while directions and not sample.is_conclusive:
         sample = sample.enlarged(tuning.GROWTH)
         engine = sample.engine()
-        if any(len(violations_of(engine, direction)) for direction in directions):
+        if any(len(violations_of(engine, direction, offset)) for direction in directions):
             return sample
     return None
 
