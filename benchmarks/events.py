@@ -122,7 +122,9 @@ def cutoffs(pool):
     network, rows = tl.Network(dyads, wave="wave"), []
     for absorb in ("nodes", "pairs", "pairs+nodes"):
         for levels in (40, 100):
-            fit = partial(tl.fit, "value ~ x + w", network, quantiles=levels, absorb=absorb, threads=1)
+            fit = partial(
+                tl.fit, "value ~ x + w", network, quantiles=levels, absorb=absorb, separation="bound", threads=1
+            )
             apart, varied = cost(lambda fit=fit: fit().by_cutoff()), cost(partial(fit, vary="x"))
             rows.append([absorb, levels, f"{varied[0]:.1f}", *(f"{ratio:.2f}" for ratio in varied / apart)])
     print_table(["`absorb=`", "Levels", "Seconds", "Time over `by_cutoff()`", "Memory over it"], rows)

@@ -1,4 +1,4 @@
-"""Write the simulated classroom in this folder. No real person is behind any row."""
+"""Write the simulated examples in this folder. No real person is behind any row."""
 
 import shutil
 from pathlib import Path
@@ -38,7 +38,25 @@ def draw(term: int):
     return dyads.assign(**{end: dyads[end].map("S{:02}".format) for end in ("sender", "receiver")}), network.nodes
 
 
+def nominations():
+    """Each pupil names up to five classmates, the best liked first. Some name outsiders, and some are absent."""
+    rng, rooms = np.random.default_rng(2), []
+    for room, n in enumerate([24, 28, 19, 26, 31, 22], 1):
+        ids, girl, grade = 100 * room + 1 + np.arange(n), rng.integers(2, size=n), rng.normal(7, 1.2, n).round(1)
+        liking = 1.5 * (girl[:, None] == girl) - 0.4 * np.abs(grade[:, None] - grade) + rng.normal(0, 0.6, n)
+        liking += rng.logistic(size=(n, n))
+        np.fill_diagonal(liking, -np.inf)
+        names = pd.DataFrame(ids[np.argsort(-liking)[:, :5]], columns=[f"friend{k}" for k in range(1, 6)])
+        n_given = rng.choice([0, 3, 4, 5], n, p=[0.06, 0.1, 0.14, 0.7])
+        names = names.mask(rng.random(names.shape) < 0.04, 99999).where(np.arange(5) < n_given[:, None])
+        rooms.append(
+            pd.DataFrame({"pupil": ids, "room": room, "girl": girl, "grade": grade}).join(names.astype("Int64"))
+        )
+    return pd.concat(rooms)
+
+
 if __name__ == "__main__":
+    nominations().to_csv(HERE / "nominations.csv", index=False)
     ratings, nodes = draw(1)
     ratings.to_csv(HERE / "ratings.csv", index=False)
     nodes.assign(node=nodes["node"].map("S{:02}".format)).rename(columns={"node": "student"}).to_csv(

@@ -85,7 +85,7 @@ def test_the_reference_has_every_public_name():
     assert sorted(listed) == sorted(set(tl.__all__) - {"__version__"})
 
 
-@pytest.mark.parametrize("name", ["ratings.csv", "students.csv", "survey.csv"])
+@pytest.mark.parametrize("name", ["ratings.csv", "students.csv", "survey.csv", "nominations.csv"])
 def test_the_installed_examples_are_those_of_the_folder(name):
     installed = ROOT / "src/tetradlogit/studies/examples" / name
     assert installed.read_bytes() == (ROOT / "examples" / name).read_bytes()

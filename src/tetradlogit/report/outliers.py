@@ -62,8 +62,8 @@ def draw_infinite(ax: Axes, axis: str, drawn: list[tuple[Floats, Floats, Any]]) 
     if not marks:
         return
     ends = [*getattr(ax, f"get_{axis}lim")(), *(end for _, own, _ in marks for end in own[1:] if np.isfinite(end))]
-    room = 0.25 * np.ptp(ends)
-    edges = [min(ends) - room, max(ends) + room]
+    room = [(0.25 if any(way in own for _, own, _ in marks) else 0.03) * np.ptp(ends) for way in (-np.inf, np.inf)]
+    edges = [min(ends) - room[0], max(ends) + room[1]]
     ax.set(**{f"{axis}lim": edges})
     order = slice(None, None, 1 if axis == "y" else -1)
     for place, (estimate, *interval), colour in marks:

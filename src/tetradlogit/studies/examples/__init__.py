@@ -15,11 +15,13 @@ _ANSWERS = ["stranger", "acquaintance", "friend", "close friend"]
 
 
 def load_example(name: Example) -> Network:
-    """Load a simulated network of 30 students, who have a `gender` and a `grade`. Each pair has a `desk_distance`.
+    """Load a simulated network.
 
     Args:
-        name: "classroom" has a `rating` from 0 to 3. "survey" has three school terms as its groups, and a `closeness`
-            from "stranger" to "close friend", as ordered categories.
+        name: "classroom" has 30 students with a `gender` and a `grade`, and for each pair a `desk_distance` and a
+            `rating` from 0 to 3. "survey" has them in three school terms, with a `closeness` from "stranger" to
+            "close friend", as ordered categories. In "nominations", 150 pupils in six rooms, with the attributes
+            `girl` and `grade`, name up to five friends.
 
     Returns:
         The network. A few outcomes are blank.
@@ -31,6 +33,8 @@ def load_example(name: Example) -> Network:
     check_choice("name", name, get_args(Example))
     if name == "classroom":
         return Network(_read("ratings.csv"), nodes=_read("students.csv"))
+    if name == "nominations":
+        return Network.from_nominations(_read("nominations.csv"), [f"friend{k}" for k in range(1, 6)], group="room")
     dyads = _read("survey.csv")
     # The file's code for no answer stays a category, so that the options which suit the file suit this too.
     given = dyads["closeness"].where(dyads["closeness"].isin(_ANSWERS))
