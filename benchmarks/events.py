@@ -11,11 +11,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from measure import print_table, run_on_all_cores, seconds, warm_up
+from scipy.special import log_ndtr
 
 import tetradlogit as tl
 
 warnings.simplefilter("ignore")
-BOUND_DRAWS, CAP_DRAWS = 400, 200
+BOUND_DRAWS, CAP_DRAWS = 200, 200
 # The sizes of the groups, and the thresholds.
 SHAPES = {
     "30 nodes, binary": ([30], [0]),
@@ -38,16 +39,28 @@ def with_dummy(rng, sizes, thresholds, count, slope):
     return tl.Network(dyads.assign(y=np.digitize(latent, thresholds)), group="group")
 
 
+def lasting(rng, count, slope):
+    """The dummy is 1 for the same pairs in every wave, and a pair's disturbances have the correlation 0.8."""
+    sender, receiver = np.triu_indices(20, 1)
+    normal = 0.8**0.5 * rng.normal(size=len(sender)) + 0.2**0.5 * rng.normal(size=(6, len(sender)))
+    d, x = (rng.permutation(len(sender)) < count) * 1, rng.normal(size=normal.shape)
+    y = (slope * d + 0.5 * x + log_ndtr(normal) - log_ndtr(-normal) > 0) * 1
+    pairs = pd.DataFrame({"sender": sender, "receiver": receiver, "d": d})
+    dyads = pd.concat([pairs.assign(wave=wave, x=x[wave], y=y[wave]) for wave in range(6)])
+    return tl.Network(dyads, kind="undirected", wave="wave")
+
+
 def interval(shape, count, slope, seed):
     """Blank unless the dummy separates."""
-    network = with_dummy(np.random.default_rng([seed, count]), *SHAPES[shape], count, slope)
+    rng = np.random.default_rng([seed, count])
+    network = with_dummy(rng, *SHAPES[shape], count, slope) if shape in SHAPES else lasting(rng, count, slope)
     table = tl.fit("y ~ d + x", network, separation="bound", vcov="dyad", threads=1).tidy()
     return table.iloc[0, -2:].tolist() if np.isinf(table["Estimate"].iloc[0]) else [np.nan, np.nan]
 
 
 def bounds(pool):
     rows = []
-    for shape in SHAPES:
+    for shape in (*SHAPES, "20 nodes, 6 waves that last"):
         for count in (3, 6, 10, 15):
             row = [shape, count]
             for slope in (0, 1, 2.5):

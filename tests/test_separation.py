@@ -133,7 +133,9 @@ def fall_of_likelihood(dyads, slope_of_x, slope):
             index = (slope * dyads["d"] + slope_of_x * dyads["x"]).to_numpy() + dummies @ effects
             return np.logaddexp(0, (1 - 2 * y) * index).sum(), dummies.T @ (expit(index) - y)
 
-        return minimize(loss, np.zeros(dummies.shape[1]), jac=True, method="BFGS", options={"gtol": 1e-7}).fun
+        found = minimize(loss, np.zeros(dummies.shape[1]), jac=True, method="BFGS", options={"gtol": 1e-7})
+        p = expit(slope * dyads["d"] + slope_of_x * dyads["x"] + dummies @ found.x)
+        return found.fun - np.log1p(2 * np.pi * dummies.T @ (p * (1 - p))).sum() / 2
 
     return least(slope) - least(60)
 
@@ -284,3 +286,10 @@ def test_a_term_that_never_has_an_error_costs_no_cutoff():
     by_cutoff = tl.fit("y ~ d + x", tl.Network(dyads), vcov="dyad").by_cutoff()
     assert by_cutoff.std_errors.isna().to_numpy().tolist() == [[True, False]] * 2
     assert by_cutoff.wald_test().df == 1
+
+
+def test_waves_that_repeat_each_other_do_not_tighten_the_bound(bounded):
+    dyads, result = bounded
+    repeated = tl.Network(pd.concat([dyads.assign(wave=wave) for wave in range(5)]), wave="wave")
+    low = tl.fit("y ~ d + x", repeated, separation="bound").conf_int().iloc[0, 0]
+    assert low == pytest.approx(result.conf_int().iloc[0, 0], abs=0.05)
