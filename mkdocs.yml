@@ -26,6 +26,7 @@ nav:
       - checks.md
       - effects.md
       - panels.md
+      - events.md
       - tables.md
   - Large networks:
       - performance.md

@@ -17,7 +17,10 @@ def squeezed(text):
 
 RUN = [
     "README.md",
-    *(f"docs/{name}.md" for name in ("index", "tutorial", "tetrads", "tables", "simulation", "panels", "errors")),
+    *(
+        f"docs/{name}.md"
+        for name in ("index", "tutorial", "tetrads", "tables", "simulation", "panels", "errors", "events")
+    ),
 ]
 
 
@@ -28,6 +31,8 @@ def test_code_runs_and_output_is_current(page, tmp_path, monkeypatch, capsys, re
         shutil.make_archive(tmp_path / "vdBunt_data", "zip", data / "van_de_bunt/raw")
         for name in ("trade_panel", "glasgow"):
             shutil.copytree(data / name, tmp_path / name)
+    if page == "docs/events.md":
+        shutil.copytree(request.getfixturevalue("data") / "disputes", tmp_path / "disputes")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     scope, printed, ran = {}, "", 0

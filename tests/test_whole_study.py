@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning"
 
 def test_every_network_has_a_study(data):
     assert {folder.name for folder in data.iterdir() if folder.is_dir()} >= set(STUDIES)
-    assert len(STUDIES) == 13
+    assert len(STUDIES) == 14
 
 
 def assert_sound(estimates, notes):
@@ -79,9 +79,7 @@ def test_the_slope_of_distance_on_trade_is_seen_to_run_across_the_cutoffs(data):
 
 
 def test_no_real_column_is_refused_but_one_with_a_real_code(data):
-    ties = {"wave": "year", "kind": "undirected", "absent": 0}
     networks = {name: network_of(data, name) for name in STUDIES}
-    networks["disputes"] = tl.Network(data / "disputes/dyads.csv", nodes=data / "disputes/nodes.csv", **ties)
     refused = set()
     for name, network in networks.items():
         structure = network.structure
