@@ -8,8 +8,7 @@ import literal_panels
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 from matplotlib import pyplot
 from scipy.optimize import brentq, linprog, minimize
 from scipy.special import expit
@@ -24,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning"
 def with_dummy(Y, X, rng, kind, level, count=4):
     """A last term that is 1 in a few dyads, which all have this level."""
     dummy = np.zeros(Y.shape)
-    cells = np.argwhere(np.triu(Y == level, 1))
+    cells = np.argwhere(np.triu(level == Y, 1))
     dummy[tuple(rng.permutation(cells)[:count].T)] = 1
     return Y, np.dstack([X, dummy + dummy.T if kind == "undirected" else dummy])
 
@@ -97,7 +96,7 @@ def test_any_separation_in_a_tiny_network(seed, engine):
 def test_under_pair_effects_the_interval_is_open(monkeypatch, absorb, in_parts):
     rng = np.random.default_rng(0)
     waves = [with_dummy(*random_arrays(rng, 20), rng, "directed", 2, count=6) for _ in range(3)]
-    for Y, X in waves:  # A dyad in which it is always 1 has no say, and still counts for the other slopes.
+    for _, X in waves:  # A dyad in which it is always 1 has no say, and still counts for the other slopes.
         X[0, 1:4, 2] = 1
     if in_parts:
         monkeypatch.setattr(tuning, "HELD_CHANGES", 0)
@@ -219,7 +218,8 @@ def test_cutoffs_and_groups_that_separate_on_their_own():
     dyads = study(n_waves=2, count=20)
     dyads.loc[dyads.query("wave == 1 and y == 1").index[:9], "d"] = 1
     network = tl.Network(dyads, wave="wave")
-    assert np.isfinite((result := tl.fit("y ~ d + x", network, separation="bound")).params).all()
+    result = tl.fit("y ~ d + x", network, separation="bound")
+    assert np.isfinite(result.params).all()
     alone = tl.fit("y ~ d + x", network, cutoffs=[1], separation="bound")
     by_cutoff = result.by_cutoff()
     pd.testing.assert_frame_equal(by_cutoff.tidy().loc[1], alone.tidy(), rtol=1e-6)
@@ -236,12 +236,12 @@ def test_cutoffs_and_groups_that_separate_on_their_own():
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("vcov", ["node", "dyad"])
-def test_a_fit_whose_only_slope_is_infinite(vcov, tmp_path):
-    dyads = study(level=0)
-    result = tl.fit("y ~ d", tl.Network(dyads), separation="bound", vcov=vcov)
+@pytest.mark.parametrize("vcov", ["node", "dyad", "group"])
+def test_a_fit_whose_only_slope_is_infinite(vcov):
+    dyads = study(n=15, level=0, n_groups=4)
+    result = tl.fit("y ~ d", tl.Network(dyads, group="group"), separation="bound", vcov=vcov)
     assert result.params.tolist() == [-np.inf]
-    assert -3 < result.conf_int().iloc[0, 1] < 0
+    assert -3 < result.conf_int().iloc[0, 1] < 1
     assert np.isinf(result.by_cutoff().params).all(axis=None)
     with pytest.raises(tl.NoInformationError, match="depends on d, which is infinite"):
         result.margins()
@@ -293,3 +293,19 @@ def test_waves_that_repeat_each_other_do_not_tighten_the_bound(bounded):
     repeated = tl.Network(pd.concat([dyads.assign(wave=wave) for wave in range(5)]), wave="wave")
     low = tl.fit("y ~ d + x", repeated, separation="bound").conf_int().iloc[0, 0]
     assert low == pytest.approx(result.conf_int().iloc[0, 0], abs=0.05)
+
+
+def test_each_dropped_term_keeps_its_own_reason(bounded):
+    result = tl.fit("y ~ d * x + I(2 * d)", tl.Network(bounded[0]), separation="bound")
+    assert result.dropped_terms == {
+        "I(2 * d)": "it is collinear with d after differencing",
+        "d:x": "it varies only in the tetrads that an infinite slope decides",
+    }
+
+
+def test_the_tetrad_columns_of_a_comparison(bounded):
+    fits = tl.compare("y ~ d + x", tl.Network(bounded[0]), separation="bound")
+    pd.testing.assert_frame_equal(fits["PTLE"].tidy(), bounded[1].tidy())
+    assert fits["Ordered logit"] is None
+    assert f"({bounded[1].conf_int().iloc[0, 0]:.3f}, inf)" in fits.summary()
+    assert "Infinite (separation)" in " ".join(fits.summary().split())

@@ -44,9 +44,6 @@ class Model:
     vary: Annotated[
         list[str] | None, Option(help="A term that gets a slope at each cutoff. May be repeated.", metavar="TERM")
     ] = None
-    separation: Annotated[
-        str, Option(help="If a slope is infinite: refuse, or bound, which gives it a one-sided interval.")
-    ] = "refuse"
     fixed_effects: Annotated[
         bool, Option("--fixed-effects", help="Give the ordered logit a dummy for each sender and receiver.")
     ] = False
@@ -140,7 +137,7 @@ def fit(
     with compute.keywords() as running:
         options = scale.keywords() | inference.keywords() | running
         options |= {"estimator": model.estimator, "effects": model.effects, "sampling_share": model.sampling_share}
-        options |= {"absorb": model.absorb, "vary": model.vary or (), "separation": model.separation}
+        options |= {"absorb": model.absorb, "vary": model.vary or ()}
         if output.by_group:
             emit(_groups(tl.fit_by_group(formula, network, **options), output.format))
             return
@@ -211,7 +208,6 @@ def _check(model: Model, inference: Inference, output: Output) -> None:
             or inference != Inference(inference.vcov, inference.cluster)
             or model.effects != "flexible"
             or model.vary
-            or model.separation != "refuse"
             or model.absorb != "nodes"
         ):
             raise tl.DataError(

@@ -211,6 +211,9 @@ class Inference:
     ] = None
     method: Annotated[str, Option(help="exact, sampled, or auto, which samples only very large networks.")] = "auto"
     seed: Seed = 0
+    separation: Annotated[
+        str, Option(help="If a slope is infinite: refuse, or bound, which gives it a one-sided interval.")
+    ] = "refuse"
 
     def keywords(self) -> dict[str, Any]:
         return vars(self).copy()

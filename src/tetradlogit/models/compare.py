@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from tetradlogit.choices import DEFAULT_VCOV, Method, OrderedVcov, Vcov
+from tetradlogit.choices import DEFAULT_VCOV, Method, OrderedVcov, Separation, Vcov
 from tetradlogit.data.design.specification import Specification, as_list
 from tetradlogit.data.formula.parsing import outcome_of
 from tetradlogit.data.network.network import Network
@@ -31,6 +31,7 @@ def compare(
     quantiles: int | Iterable[float] | None = None,
     subset: str | None = None,
     binary: Iterable[Any] | None = None,
+    separation: Separation = "refuse",
     vcov: Vcov | OrderedVcov = DEFAULT_VCOV,
     cluster: str | None = None,
     bias_correction: bool = True,
@@ -51,6 +52,7 @@ def compare(
         quantiles: As in `fit`.
         subset: As in `fit`.
         binary: The cutoffs of the binary columns. Default: the two with the most informative tetrads.
+        separation: As in `fit`, for the tetrad columns.
         vcov: As in `fit`, for all the columns. "hessian" gives the paper's: the inverse Hessian for the ordered logits,
             and errors by dyad for the others. "naive" is the inverse Hessian for an ordered logit too.
         cluster: As in `fit`.
@@ -76,7 +78,16 @@ def compare(
     of_tetrads: Any = "dyad" if vcov == "hessian" else vcov
     of_ordered: Any = "hessian" if vcov == "naive" else vcov
     tetrad = partial(
-        fit, formula, network, vcov=of_tetrads, cluster=cluster, method=method, seed=seed, **running, **scale
+        fit,
+        formula,
+        network,
+        vcov=of_tetrads,
+        cluster=cluster,
+        method=method,
+        seed=seed,
+        separation=separation,
+        **running,
+        **scale,
     )
     results: dict[str, Result | None] = dict.fromkeys(["Ordered logit", "Ordered logit, FE", "ETLE", "PTLE"])
     problems: dict[str, str] = {}

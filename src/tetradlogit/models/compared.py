@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
@@ -72,8 +73,9 @@ class ComparedFits(Shown, Mapping[str, Result | None]):
         for term, cells in table.groupby("Coefficient", sort=False):
             stars = [("*" * sum(p < bound for bound in (0.1, 0.05, 0.01))).ljust(3) for p in cells["Pr(>|t|)"]]
             rows.append([term, *((number(b) or "none") + s for b, s in zip(cells["Estimate"], stars, strict=True))])
-            pairs = zip(cells["Estimate"], cells["Std. Error"], strict=True)
-            rows.append(["", *("" if b != b else f"({number(se) or 'none'})  " for b, se in pairs)])
+            rows.append(
+                ["", *(_spread(*cell) for cell in cells[["Estimate", "Std. Error", "2.5%", "97.5%"]].to_numpy())]
+            )
         for label, attribute in (("Dyads", "nobs"), ("Informative", "n_informative")):
             counts = [result and getattr(result, attribute) for result in self.values()]
             rows.append([label, *("" if count is None else f"{count:,}   " for count in counts)])
@@ -89,3 +91,10 @@ class ComparedFits(Shown, Mapping[str, Result | None]):
     def _slopes(self) -> list[str]:
         records = [record_of(result) for result in self.values() if result]
         return list(dict.fromkeys(term for record in records for term in record.terms[: record.n_slopes])) or [""]
+
+
+def _spread(estimate: float, error: float, low: float, high: float) -> str:
+    """An infinite estimate has its interval in place of an error."""
+    if math.isnan(estimate):
+        return ""
+    return f"({number(low)}, {number(high)})  " if math.isinf(estimate) else f"({number(error) or 'none'})  "

@@ -133,6 +133,7 @@ def fit_design(options: FitOptions, runner: Runner, spec: Specification, design:
         scale = design.scale(spec)
         fitted = fit_tetrads(design, scale, options, runner)
         null = {column: own for column, own in fitted.rank.null.items() if fitted.names[column] not in fitted.infinite}
+        null |= fitted.limit.rank.null if fitted.limit else {}
         rank, why = replace(fitted.rank, null=null), partial(_why_absorbed, fitted, options.absorb)
         dropped = messages.dropped_terms(design, fitted.columns, rank, fitted.names, why)
         _warn_of_weak_spots(fitted, options)
@@ -161,7 +162,7 @@ def fit_design(options: FitOptions, runner: Runner, spec: Specification, design:
 
 
 def _why_absorbed(fitted: TetradFit, absorb: str, column: int) -> str:
-    if fitted.limit is not None and column in fitted.limit.identified:
+    if fitted.limit is not None and column in fitted.limit.rank.kept:
         return "it varies only in the tetrads that an infinite slope decides"
     return (
         panel_messages.why_absorbed(fitted.panel, fitted.columns.term[column], absorb)

@@ -87,7 +87,7 @@ def _bound(fit: TetradFit, design: DenseDesign, column: int, sign: float) -> Bou
     Each cutoff's outcomes are only part of what was seen, so each gives a bound, and the tightest holds.
     """
     assert fit.limit is not None
-    lost = [null for term, null in fit.rank.null.items() if term in fit.limit.identified]
+    lost = [null for term, null in fit.rank.null.items() if term in fit.limit.rank.kept]
     is_free = np.any([null != 0 for null in (*lost, fit.limit.offset)], axis=0)
     theta = np.zeros(len(is_free))
     theta[fit.rank.kept] = fit.theta

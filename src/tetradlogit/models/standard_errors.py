@@ -82,7 +82,7 @@ class StandardErrors:
 
 def _by_group(fit: FitSandwich, n_slopes: int) -> ByGroup:
     covariance = ByGroup(fit, n_slopes)
-    if covariance.jackknife.is_informative.sum() < 2:
+    if len(fit.information) and covariance.jackknife.is_informative.sum() < 2:
         finding = f"{option('vcov', 'group')} needs several groups with information, and there is one."
         raise NoInformationError(finding).with_cure(f"Use {option('vcov', 'node')}.")
     return covariance

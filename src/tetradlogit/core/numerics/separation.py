@@ -10,7 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.arrays import Bools, Floats
+from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.errors import TetradLogitError
 
 # Margins above -ROUNDING times the size of the covariates are zero but for rounding.
@@ -19,11 +20,11 @@ _MAX_ROUNDS = 2000
 
 
 class Separated(Exception):
-    """Each row of `directions` raises the likelihood without end. `terms` are those among which they were sought."""
+    """Each row of `directions` raises the likelihood without end. `rank` has the terms that were searched."""
 
-    def __init__(self, directions: Floats, terms: Ints | None = None) -> None:
+    def __init__(self, directions: Floats, rank: Rank | None = None) -> None:
         super().__init__()
-        self.terms = np.arange(directions.shape[1]) if terms is None else terms
+        self.rank = rank
         self.directions = directions
 
     @property

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tetradlogit.core import tuning
-from tetradlogit.core.arrays import Floats, Ints
+from tetradlogit.core.arrays import Floats
+from tetradlogit.core.numerics.rank import Rank
 from tetradlogit.core.numerics.separation import ROUNDING, Separated
 from tetradlogit.core.tetrad.engines.interface import Engine
 from tetradlogit.core.tetrad.sampling.sources import Source
@@ -29,21 +30,22 @@ _FURTHER = 32
 class Limit:
     """Each of the `directions` separates the tetrads that those before it leave.
 
-    `identified` has the terms that were so in all the tetrads.
+    `rank` is that of all the tetrads.
     """
 
     offset: Floats
     directions: Floats
-    identified: Ints
+    rank: Rank
 
 
 def beyond(source: Source, limit: Limit | None, separated: Separated) -> Limit:
     """With the directions of a fit at `limit` that was separated too."""
+    assert separated.rank is not None
     sample = source.pilot()
     while not sample.is_conclusive:
         sample = sample.enlarged(tuning.GROWTH)
     engine = sample.engine()
-    before = limit or Limit(np.zeros(len(engine.magnitudes)), separated.directions[:0], separated.terms)
+    before = limit or Limit(np.zeros(len(engine.magnitudes)), separated.directions[:0], separated.rank)
     directions = separated.directions / (np.abs(separated.directions) @ engine.magnitudes)[:, None]
 
     def information(length: float) -> tuple[Floats, Floats]:
@@ -58,7 +60,7 @@ def beyond(source: Source, limit: Limit | None, separated: Separated) -> Limit:
             break
         length *= 2
     offset = _outweighing(before.offset, _FURTHER * length * directions.sum(axis=0), engine) + before.offset
-    return Limit(offset, np.concatenate([before.directions, directions]), before.identified)
+    return Limit(offset, np.concatenate([before.directions, directions]), before.rank)
 
 
 def violations_of(engine: Engine, direction: Floats, offset: Floats | None = None) -> Floats:

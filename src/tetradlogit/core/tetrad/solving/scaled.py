@@ -102,4 +102,4 @@ class Scaled:
 
         directions = separating_directions(violations, at_zero.score)
         if len(directions):
-            raise Separated(np.array([self._unscaled(direction) for direction in directions]), self.rank.kept)
+            raise Separated(np.array([self._unscaled(direction) for direction in directions]), self.rank)

@@ -173,7 +173,9 @@ def _fit_pilot(
         unit = 4 / engine.total_weight
         rank = find_rank(unit * at_zero.information, unit * at_zero.gross, engine.magnitudes, slopes)
         rank = replace(rank, offset=offset)
-        doubtful = [] if sample.is_whole else [g for g in rank.null.values() if not source.is_absorbed(g)]
+        # A term that has an offset is known to vanish in all the tetrads that are left.
+        vanishing = [g for term, g in rank.null.items() if not zero[term]]
+        doubtful = [] if sample.is_whole else [g for g in vanishing if not source.is_absorbed(g)]
         if larger := _sample_that_contradicts(sample, (sign * g for g in doubtful for sign in (1, -1)), offset):
             sample = larger
             continue
