@@ -67,6 +67,7 @@ def fit_each_cutoff(pooled: TetradFit, refit: Refit) -> CutoffResult:
 
 def _new_blanks(fit: TetradFit, pooled: TetradFit) -> dict[str, str]:
     """Why terms have no standard error. One that rests on a few dyads in the pooled fit too costs no cutoff."""
-    is_lost = np.isnan(fit.covariance.formula.diagonal()).any()
-    known = {} if is_lost else why_no_error(pooled)
-    return {term: reason for term, reason in why_no_error(fit).items() if term not in known}
+    reasons = why_no_error(fit)
+    if np.isnan(fit.covariance.formula.diagonal()).any():
+        return reasons or dict.fromkeys(fit.infinite, "is part of a combination that has no standard error")
+    return {term: reason for term, reason in reasons.items() if term not in why_no_error(pooled)}

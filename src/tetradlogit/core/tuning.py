@@ -151,6 +151,7 @@ INFLUENCES_AT_ONCE = 2**22  # Dyads times averages.
 CACHED_WEIGHTS = 2**16  # A band of so many stays in the cache for both of its products.
 RIDGE = 1e-12  # It pins down the shift between senders and receivers, and moves nothing else.
 MOST_EFFECT_STEPS = 500  # Steps are short, and an effect may have far to go.
+PLAIN_EFFECT_STEPS = 30  # Newton's method is done long before, unless its weights are only rough.
 LONGEST_EFFECT_STEP = 3.0  # Over a longer one, a node's weights change too much for Newton's method.
 EFFECT_TOLERANCE = 1e-8  # Of each effect's score, in standard deviations.
 PRIOR_VARIANCES = (

@@ -19,7 +19,7 @@ from tetradlogit.data.network import assemble
 from tetradlogit.data.network.answers import with_missing, with_respondents
 from tetradlogit.data.network.ids import encode_ids
 from tetradlogit.data.network.node_table import NodeTables
-from tetradlogit.data.network.nominations import Survey
+from tetradlogit.data.network.nominations import Nominations
 from tetradlogit.data.network.structure import KINDS, Structure, build_structure
 from tetradlogit.errors import DataError, check_choice, option
 from tetradlogit.remarks import Note, keeping_remarks, warn
@@ -352,7 +352,7 @@ def read_nominations(
     ends = id_columns_of(node_id)
     options = replace(options, id_columns=id_columns_of(*ends, *names, group, wave), n_ends=len(ends))
     with keeping_remarks() as remarks:
-        survey = Survey.of(load_table(source, options), names, node_id, group, wave, missing)
+        survey = Nominations.of(load_table(source, options), names, node_id, group, wave, missing)
         structure = survey.structure(blanks_are_answers=respondents is not None)
         return finished(structure, said | {"respondents"}, survey.other_codes or None, respondents, remarks)
 

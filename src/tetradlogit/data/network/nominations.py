@@ -25,7 +25,7 @@ _BLANK, _STRANGER = -1, -2
 
 
 @dataclass(frozen=True)
-class Survey:
+class Nominations:
     """Attributes:
     roster: The table without the `names`.
     codes: For the columns of names of which the user said so, the ids that mean a blank.
@@ -43,7 +43,7 @@ class Survey:
     @classmethod
     def of(
         cls, table: Table, names: list[Any], node_id: Any, group: str | None, wave: str | None, missing: Any
-    ) -> Survey:
+    ) -> Nominations:
         names = [table.require(name, "Give the columns that hold the ids of those who were named.") for name in names]
         groups = grouping_columns(table, group, wave)
         taken = [*names, *groups]

@@ -114,17 +114,49 @@ def _start(dummies: Dummies, stream: Stream) -> Floats:
     return np.asarray(own - regress(dummies, stream, lambda block: block.covariates, 1e-12)[:, 0])
 
 
+@dataclass(frozen=True)
+class _Direction:
+    """One of conjugate gradients, after Polak and Ribiere, with Newton's step in place of the gradient."""
+
+    score: Floats
+    newton: Floats
+    way: Floats
+
+    @classmethod
+    def after(cls, last: _Direction | None, score: Floats, newton: Floats) -> _Direction:
+        if last is None:
+            return cls(score, newton, newton)
+        way = newton + max(float(newton @ (score - last.score) / (last.newton @ last.score)), 0) * last.way
+        return cls(score, newton, way if way @ score > 0 else newton)
+
+    def to_its_maximum(self, evaluate: Callable[[Floats], tuple[Floats, Normal]], values: Floats) -> Floats:
+        """By a secant."""
+        size = float(np.abs(self.way).max())
+        trial = min(1.0, 0.1 / size)
+        curvature = float(self.way @ (self.score - evaluate(values + trial * self.way)[0])) / trial
+        length = float(self.way @ self.score) / curvature if curvature > 0 else 10.0
+        return self.way * min(length, tuning.LONGEST_EFFECT_STEP / size)
+
+
 def _solve(
     evaluate: Callable[[Floats], tuple[Floats, Normal]], values: Floats, tolerance: float
 ) -> tuple[Floats, Normal]:
-    """Newton's method, each step solved only as well as the score is small, and halved while it overshoots."""
+    """Newton's method, each step solved only as well as the score is small, and halved while it overshoots.
+
+    Firth's weights may overstate the curvature many times where events are rare. So if it is slow, its steps become
+    those of conjugate gradients.
+    """
     score, normal = evaluate(values)
-    for _ in range(tuning.MOST_EFFECT_STEPS):
+    previous: _Direction | None = None
+    for iteration in range(tuning.MOST_EFFECT_STEPS):
         error = float((np.abs(score) / np.sqrt(np.maximum(normal.diagonal, 1e-4))).max())
         # Effects that cancel a huge offset leave the index with fewer digits.
         if error < tolerance + 1e-15 * np.abs(values).max() * np.sqrt(normal.diagonal.max()):
             return values, normal
         step = normal.solve(score[:, None], float(np.clip(error, 1e-4, 1e-2)), floor=1e-7)[:, 0]
+        if iteration >= tuning.PLAIN_EFFECT_STEPS:
+            previous = _Direction.after(previous, score, step)
+            step = previous.to_its_maximum(evaluate, values)
         clipped = np.clip(step, -tuning.LONGEST_EFFECT_STEP, tuning.LONGEST_EFFECT_STEP)
         step = clipped if clipped @ score > 0 else step * tuning.LONGEST_EFFECT_STEP / np.abs(step).max()
         slope = step @ score

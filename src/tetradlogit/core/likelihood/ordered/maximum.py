@@ -15,7 +15,7 @@ import numpy as np
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic, regress
-from tetradlogit.core.likelihood.ordered.sums import OrderedSums, sorted_by_level
+from tetradlogit.core.likelihood.ordered.sums import OrderedSums, rough_thresholds, sorted_by_level
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.linear import apply_inverse, least_ratio
 from tetradlogit.core.numerics.rank import Rank, find_rank
@@ -169,8 +169,7 @@ def fit_ordered(stream: Stream, dummies: Dummies, explained: Floats, spread: Flo
         return replace(block, covariates=(block.covariates - dummies.spread(block, explained)) / spread)
 
     likelihood = _Likelihood(stream.map(lambda block: swept(sorted_by_level(block))), dummies, n_slopes, counts)
-    share = np.cumsum(counts)[:-1] / counts.sum()
-    start = np.log(share / (1 - share))
+    start = rough_thresholds(counts)
     theta, alpha = np.append(np.zeros(n_slopes), start[1:] - start[0]), np.full(dummies.size, -start[0] / 2)
     point, information, loading = _maximise(likelihood, theta, alpha)
     totals = point.normal.diagonal

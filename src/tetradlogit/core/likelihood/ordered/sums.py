@@ -21,6 +21,12 @@ _LARGEST_EXPONENT = 700.0
 Factor = tuple[slice, int, float, Floats, Floats]
 
 
+def rough_thresholds(counts: Ints) -> Floats:
+    """Those of an ordered logit without covariates or effects, from the dyads by level."""
+    share = np.cumsum(counts)[:-1] / counts.sum()
+    return np.asarray(np.log(share / (1 - share)))
+
+
 def sorted_by_level(block: Block) -> Block:
     return block.take(np.argsort(block.level.astype(np.uint8), kind="stable"))
 

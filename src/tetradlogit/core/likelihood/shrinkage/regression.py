@@ -17,7 +17,7 @@ from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Bools, Floats, Ints, factorize, pair_keys, sum_by, sum_rows_by
 from tetradlogit.core.covariance.jackknife import Jackknife, SharedInformation
 from tetradlogit.core.likelihood.effects.dummies import Dummies, regress
-from tetradlogit.core.likelihood.ordered.sums import ExpectedSums, sorted_by_level
+from tetradlogit.core.likelihood.ordered.sums import ExpectedSums, rough_thresholds, sorted_by_level
 from tetradlogit.core.likelihood.shrinkage.prior import variance_of
 from tetradlogit.core.likelihood.shrinkage.steps import newton_step, solve_together
 from tetradlogit.core.likelihood.stream import Block, Stream
@@ -145,8 +145,7 @@ def regress_effects(
         return sorted_by_level(replace(block, level=np.searchsorted(present, block.level).astype(np.int8)))
 
     stream = stream.map(renumbered)
-    share = np.cumsum(counts)[:-1] / counts.sum()
-    start = np.log(share / (1 - share))
+    start = rough_thresholds(counts)
     thresholds, variances = start[1:] - start[0], np.zeros(dummies.size)
     absorbed = regress(dummies, stream, lambda block: block.covariates @ slopes[:, None], 1e-12)[:, 0]
     effects = prior.has_dyads * -start[0] / 2 - absorbed

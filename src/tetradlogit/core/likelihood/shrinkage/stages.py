@@ -14,7 +14,7 @@ from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints
 from tetradlogit.core.likelihood.effects.dummies import Dummies, regress
 from tetradlogit.core.likelihood.effects.parts import Parts
-from tetradlogit.core.likelihood.ordered.sums import OrderedSums, sorted_by_level
+from tetradlogit.core.likelihood.ordered.sums import OrderedSums, rough_thresholds, sorted_by_level
 from tetradlogit.core.likelihood.shrinkage.prior import Prior
 from tetradlogit.core.likelihood.shrinkage.steps import newton_step
 from tetradlogit.core.likelihood.stream import Block, Stream
@@ -61,8 +61,7 @@ def shrink(dummies: Dummies, parts: Parts, stream: Stream, slopes: Floats) -> Po
     # What the effects absorb of a term is arbitrary, so it may not decide what they are shrunk towards.
     absorbed = parts.normalised(regress(dummies, ordered, lambda block: block.covariates, 1e-12)).T[offset_of]
     prior = Prior.of(dummies, parts.part >= 0)
-    share = np.cumsum(counts)[:-1] / counts.sum()
-    start = np.log(share / (1 - share))
+    start = rough_thresholds(counts)
     common, thresholds, common_variances = _maximise(outcomes(0, -absorbed[0]), dummies, counts, prior, start)
 
     columns, variances = [], []
