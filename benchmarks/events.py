@@ -1,6 +1,6 @@
 """Rare events and nominations: bounds under separation, caps on names, and the cost of long panels and many cutoffs.
 
-python benchmarks/events.py [bounds] [caps] [waves] [cutoffs]
+python benchmarks/events.py [bounds] [caps] [waves] [sizes] [cutoffs]
 """
 
 import time
@@ -117,6 +117,16 @@ def waves(pool):
     print_table(["Panel", "Microseconds a dyad, 20 waves", "60 waves", "Ratio"], rows)
 
 
+def p_values(seed):
+    network, truth = tl.simulate(100, n_waves=8, kind="undirected", thresholds=[4.5, 5.5], seed=seed)
+    return tl.fit(truth.formula, network, threads=1).check(threads=1).tidy()["pvalue"]
+
+
+def sizes(pool):
+    rejected = (pd.DataFrame(pool.map(p_values, range(100))) < 0.05).mean()
+    print_table(list(rejected.index), [[f"{share:.0%}" for share in rejected]])
+
+
 def cost(work):
     start = time.process_time()
     work()
@@ -144,4 +154,4 @@ def cutoffs(pool):
 
 
 if __name__ == "__main__":
-    run_on_all_cores(bounds, caps, waves, cutoffs)
+    run_on_all_cores(bounds, caps, waves, sizes, cutoffs)
