@@ -29,7 +29,7 @@ class NodeTable:
     def settled(self, some_ids: set[Id], group_columns: Collection[str] = ()) -> NodeTable:
         """The table with its column of ids found. `some_ids` are ids that the dyads use."""
         if not len(self.table):
-            raise DataError(f"{self.table.source} has no rows. Give it one row a node, or leave {option('nodes')} out.")
+            raise DataError(f"{self.table.source} has no rows. Give it one row a node.")
         name = self._find_id_column(some_ids, group_columns) if self.id_column is None else self.id_column
         return replace(self, id_column=self.table.require(name, f"Name the column of ids with {option('node_id')}."))
 
