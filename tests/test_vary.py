@@ -129,3 +129,22 @@ def test_many_cutoffs_that_are_summed_apart_give_the_same_fit(monkeypatch, kind,
     for one, other in zip(apart, fits(), strict=True):
         assert one.dropped_terms == other.dropped_terms
         assert_same_fit(one, other, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::tetradlogit.TetradLogitWarning")
+@pytest.mark.parametrize("absorb", ["nodes", "pairs+nodes"])
+def test_one_of_many_cutoffs_that_separates_gives_the_same_fit_apart(monkeypatch, absorb):
+    rng = np.random.default_rng(0)
+    formula, network = as_network([random_arrays(rng, 22, "directed", n_cutoffs=8) for _ in range(3)], "directed")
+    dyads = network.dyads.copy()
+    dyads.loc[dyads["x0"] > dyads["x0"].quantile(0.8), "y"] = 9
+    network = tl.Network(dyads, wave="wave")
+
+    def fit():
+        return tl.fit(formula, network, vary="x0", absorb=absorb, separation="bound")
+
+    apart = fit()
+    assert isinstance(apart._estimation.fit.covariance.fit._passes.sample, PartSample)
+    assert list(apart.params.index[np.isinf(apart.params)]) == ["x0[>= 9]"]
+    monkeypatch.setattr(tuning, "MANY_IDLE_COLUMNS", 1000)
+    pd.testing.assert_frame_equal(apart.tidy(), fit().tidy(), rtol=1e-4)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -105,9 +105,12 @@ class PartSource(Source):
         self.arrangement = arrangement
         self.runner = runner
         self.credits_nodes = credits_nodes
+        # By part and its own slopes. A step along one cutoff's slope leaves the sums of the others as they were.
+        self.known_sums: dict[tuple[int, bytes], _PartSums] = {}
         tasks = [(part, _counts, (arrangement.n_cutoffs,)) for part in parts]
         by_part = list(runner.map(_on_a_part, arrangement, tasks, "Counting"))
         self.parts = [part for part, counts in zip(parts, by_part, strict=True) if counts.any()]
+        self.places = list(map(arrangement.places, self.parts))
         self.counted = np.cumsum([counts.sum() for counts in by_part if counts.any()])
         counts = Counts(tuple(np.sum(by_part, axis=0).tolist()), exact=True)
         comparisons = comparisons_for("flexible", arrangement.n_cutoffs)
@@ -199,8 +202,9 @@ class PartSample(Sample):
 
     def violations(self, direction: Floats, slack: float) -> Floats:
         unit = np.eye(len(direction))
-        parts = self._map(_violations, "Checking for separation", direction, slack)
-        return np.concatenate([rows @ unit[places] for places, rows in parts])
+        moved = [index for index in range(self.n_parts) if direction[self.source.places[index]].any()]
+        parts = self._map(_violations, "Checking for separation", direction, slack, only=moved)
+        return np.concatenate([unit[:0], *(rows @ unit[places] for places, rows in parts)])
 
     def sums(self, theta: Floats, *, dyad_scores: bool = False, by_sender: bool = False) -> Sums:
         data, size, weight = self.source.layers.data, len(theta), 1 / self.fraction
@@ -208,7 +212,7 @@ class PartSample(Sample):
         by_dyad = np.zeros((len(data) * dyad_scores, size))
         n_nodes = data.n_nodes * by_sender
         by_node = SharedInformation(np.zeros((n_nodes, size, size)), np.zeros(n_nodes, dtype=bool))
-        for places, part in self._map(_sums, "Summing tetrads", theta, dyad_scores, by_sender):
+        for places, part in self._sums_by_part(theta, dyad_scores, by_sender):
             score[places] += weight * part.score
             gross[places] += weight * part.gross
             information[places[:, None], places] += weight * part.information
@@ -221,11 +225,22 @@ class PartSample(Sample):
         scores = Scores(data, data.sender, data.receiver, by_dyad, credit) if dyad_scores else None
         return Sums(score, information, gross, scores, by_node=by_node if by_sender else None)
 
+    def _sums_by_part(self, theta: Floats, dyad_scores: bool, by_node: bool) -> Iterable[tuple[Ints, _PartSums]]:
+        if dyad_scores or by_node:
+            return self._map(_sums, "Summing tetrads", theta, dyad_scores, by_node)
+        known, places = self.source.known_sums, self.source.places[: self.n_parts]
+        keys = [(index, theta[own].tobytes()) for index, own in enumerate(places)]
+        new = [index for index, key in enumerate(keys) if key not in known]
+        summed = self._map(_sums, "Summing tetrads", theta, False, False, only=new)
+        for index, (_, part) in zip(new, summed, strict=True):
+            known[keys[index]] = part
+        return [(own, known[key]) for own, key in zip(places, keys, strict=True)]
+
     def _map(
-        self, work: Callable[..., Outcome], label: str, theta: Floats, *arguments: Any
+        self, work: Callable[..., Outcome], label: str, theta: Floats, *arguments: Any, only: list[int] | None = None
     ) -> Iterator[tuple[Ints, Outcome]]:
         """Each part gets its own columns of `theta`, and its outcome comes with their places."""
-        source, parts = self.source, self.source.parts[: self.n_parts]
-        places = list(map(source.arrangement.places, parts))
-        tasks = [(part, work, (theta[own], *arguments)) for part, own in zip(parts, places, strict=True)]
+        source, chosen = self.source, range(self.n_parts) if only is None else only
+        places = [source.places[index] for index in chosen]
+        tasks = [(source.parts[index], work, (theta[source.places[index]], *arguments)) for index in chosen]
         return zip(places, source.runner.map(_on_a_part, source.arrangement, tasks, label), strict=True)
