@@ -22,6 +22,7 @@ from tetradlogit.core.arrays import Floats
 from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic
 from tetradlogit.core.likelihood.ordered.maximum import OrderedMaximum
 from tetradlogit.core.likelihood.stream import Stream
+from tetradlogit.core.numerics.linear import apply_inverse
 
 
 def corrected(stream: Stream, dummies: Dummies, fit: OrderedMaximum) -> Floats:
@@ -37,4 +38,4 @@ def corrected(stream: Stream, dummies: Dummies, fit: OrderedMaximum) -> Floats:
         by_dyad = weight.sum(axis=1)
         raw = np.append(by_dyad @ block.covariates, -weight[:, 1:].sum(axis=0))
         bias -= raw - by_dyad @ dummies.spread(block, fit.loading)
-    return fit.theta - fit.covariance @ bias
+    return fit.theta - apply_inverse(fit.information, bias)

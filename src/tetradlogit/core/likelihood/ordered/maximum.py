@@ -14,8 +14,8 @@ import numpy as np
 
 from tetradlogit.core import tuning
 from tetradlogit.core.arrays import Floats, Ints
-from tetradlogit.core.likelihood.effects.dummies import Dummies, logistic, regress
-from tetradlogit.core.likelihood.ordered.sums import OrderedSums, rough_thresholds, sorted_by_level
+from tetradlogit.core.likelihood.effects.dummies import Dummies, regress
+from tetradlogit.core.likelihood.ordered.sums import OrderedSums, hit_and_miss, rough_thresholds, sorted_by_level
 from tetradlogit.core.likelihood.stream import Block, Stream
 from tetradlogit.core.numerics.linear import apply_inverse, least_ratio
 from tetradlogit.core.numerics.rank import Rank, find_rank
@@ -28,6 +28,7 @@ class OrderedMaximum:
     """`theta` has the slopes, then the thresholds. With fixed effects lambda_1 is 0 and left out.
 
     Attributes:
+        information: Of the slopes and lambda_2 onwards, with the effects concentrated out.
         effects: With them a dyad's index is x'beta + D effects, on the scale on which lambda_1 is 0.
         thresholds: On that scale.
         loading: The projection on the effects of the derivatives in the slopes and in lambda_2 onwards.
@@ -35,7 +36,7 @@ class OrderedMaximum:
     """
 
     theta: Floats
-    covariance: Floats
+    information: Floats
     log_likelihood: float
     effects: Floats
     thresholds: Floats
@@ -58,9 +59,10 @@ class DyadTerms(NamedTuple):
 
     @classmethod
     def at(cls, lower: Floats, upper: Floats) -> DyadTerms:
-        miss_lower, miss_upper = logistic(-lower), logistic(upper)
+        hit_lower, miss_lower = hit_and_miss(-lower)
+        hit_upper, miss_upper = hit_and_miss(upper)
         squeeze = np.exp(upper - lower) / -np.expm1(upper - lower)
-        return cls(miss_lower, miss_upper, squeeze, miss_lower * logistic(lower), miss_upper * logistic(-upper))
+        return cls(miss_lower, miss_upper, squeeze, miss_lower * hit_lower, miss_upper * hit_upper)
 
     @property
     def weight(self) -> Floats:
@@ -176,14 +178,13 @@ def fit_ordered(stream: Stream, dummies: Dummies, explained: Floats, spread: Flo
 
     scale = np.append(spread, np.ones(len(start) - 1))
     theta, loading = point.theta / scale, loading * scale
-    covariance = apply_inverse(information, np.eye(len(theta))) / np.outer(scale, scale)
+    information = information * np.outer(scale, scale)
     loading[:, :n_slopes] += explained
     effects, thresholds = point.alpha - explained @ theta[:n_slopes], np.append(0, theta[n_slopes:])
     if dummies.is_constant:
-        # Each dyad has the one effect twice, so it is half the constant, and `totals` twice the constant's information.
-        constant = 2 * effects[0]
-        theta, covariance = _with_first_threshold(theta, covariance, n_slopes, constant, 2 * loading[0], totals[0] / 2)
-    return OrderedMaximum(theta, covariance, point.value, effects, thresholds, loading, totals)
+        # Lambda_1 is reported in place of the constant. Each dyad has the one effect twice.
+        theta = np.append(theta[:n_slopes], thresholds - 2 * effects[0])
+    return OrderedMaximum(theta, information, point.value, effects, thresholds, loading, totals)
 
 
 def _maximise(likelihood: _Likelihood, theta: Floats, alpha: Floats) -> tuple[OrderedSums, Floats, Floats]:
@@ -215,17 +216,6 @@ def _maximise(likelihood: _Likelihood, theta: Floats, alpha: Floats) -> tuple[Or
             if point is None or point.value < value - 1e-13 * abs(value):
                 length, point = length / 2, None
     raise TetradLogitError("The ordered logit did not converge. Merge rare levels or drop rare terms.")
-
-
-def _with_first_threshold(
-    theta: Floats, covariance: Floats, n_slopes: int, constant: float, loading: Floats, information: float
-) -> tuple[Floats, Floats]:
-    """Trade the constant for lambda_1, as ordered logits without fixed effects are usually reported."""
-    with_theta = -covariance @ loading
-    joint = np.block([[covariance, with_theta[:, None]], [with_theta, 1 / information - loading @ with_theta]])
-    change = np.insert(np.eye(len(theta), len(theta) + 1), n_slopes, 0, axis=0)
-    change[n_slopes:, -1] = -1
-    return change @ np.append(theta, constant), change @ joint @ change.T
 
 
 def _ensure_finite(likelihood: _Likelihood, step: Floats) -> None:

@@ -40,7 +40,7 @@ class OrderedScores:
         return terms.scores(*rows), terms.squares(*rows)
 
     def information(self, stream: Stream) -> Floats:
-        return np.sum([self._derivatives(block).information(*self._rows(block)) for block in stream], axis=0)
+        return self._fit.information if self.has_effects else self.information_of(stream)
 
     @property
     def has_effects(self) -> bool:

@@ -27,6 +27,13 @@ def rough_thresholds(counts: Ints) -> Floats:
     return np.asarray(np.log(share / (1 - share)))
 
 
+def hit_and_miss(against: Floats) -> tuple[Floats, Floats]:
+    """The two probabilities at these log odds against. One exponential gives both with all their digits."""
+    odds = np.exp(np.minimum(against, _LARGEST_EXPONENT))
+    hit = 1 / (1 + odds)
+    return hit, odds * hit
+
+
 def sorted_by_level(block: Block) -> Block:
     return block.take(np.argsort(block.level.astype(np.uint8), kind="stable"))
 
@@ -78,10 +85,7 @@ class OrderedSums:
                 excess = 0.0
                 if against.max() > _LARGEST_EXPONENT:
                     excess = np.maximum(against - _LARGEST_EXPONENT, 0).sum()
-                    against = np.minimum(against, _LARGEST_EXPONENT)
-                odds = np.exp(against)
-                hit = 1 / (1 + odds)
-                miss = odds * hit
+                hit, miss = hit_and_miss(against)
                 yield dyads, cutoff, float(np.log(hit).sum() - excess), miss if sign > 0 else -miss, miss * hit
 
     def _weight(self, block: Block) -> Floats:
