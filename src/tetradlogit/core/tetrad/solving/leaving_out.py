@@ -111,17 +111,18 @@ class TetradSandwich(FitSandwich):
         """By the squares of the covariates, less the other terms and the nodes' means, in the informative dyads."""
         found = Largest.none(len(self.inverse))
         passes, source = self._passes, self._passes.sample.source
-        if (layers := source.with_covariates()) is None:
+        n_slopes = np.count_nonzero(passes.kept < len(passes.theta) - source.comparisons.n_thresholds)
+        slopes = [slope for slope in range(n_slopes) if not self._is_spread(slope)]
+        if not slopes or (layers := source.with_covariates()) is None:
             return found
         origins, data = layers.origins(), layers.data
         is_informative = self.scores.has_values[origins]
         dyads = layers.dyads if is_informative.all() else layers.dyads.only(is_informative)
-        n_slopes = np.count_nonzero(passes.kept < len(passes.theta) - source.comparisons.n_thresholds)
-        loading = np.zeros((n_slopes, len(passes.theta)))
-        loading[:, passes.kept] = self.inverse[:n_slopes]
+        loading = np.zeros((len(slopes), len(passes.theta)))
+        loading[:, passes.kept] = self.inverse[slopes]
         # If four units have most of the squares, one of their rows has at least this share.
         least = tuning.SUSPECT_SHARE / tuning.FEW_UNITS / (2 * len(layers.rows) * data.n_groups**2)
-        for slope, shares in enumerate(_shares_of_squares(dyads, source.in_covariates(loading))):
+        for slope, shares in zip(slopes, _shares_of_squares(dyads, source.in_covariates(loading)), strict=True):
             if shares.max(initial=0) > least:
                 by_dyad = Scores(
                     data, data.sender, data.receiver, sum_by(origins[is_informative], shares, len(data))[:, None]
@@ -135,6 +136,15 @@ class TetradSandwich(FitSandwich):
         with passes.open() as sample:
             rest = sample.information_without(np.isin(self.scores.keys(unit), keys), passes.theta)
         return np.asarray(rest[np.ix_(passes.kept, passes.kept)])
+
+    @cached_property
+    def _node_shares(self) -> Floats:
+        return _own_shares(self.scores, self.inverse)
+
+    def _is_spread(self, slope: int) -> bool:
+        """Whether a slope's variance is at so many nodes that no few units are near it."""
+        largest = np.sort(self._node_shares[:, slope])[-2 * (tuning.FEW_UNITS + 1) :]
+        return bool(0 < largest.sum() < 0.5)
 
     def _is_near(self, units: Largest, slope: int) -> bool:
         """Whether most of a slope's variance is at their nodes. An outlier that is predicted perfectly fails that."""
@@ -172,7 +182,7 @@ class TetradSandwich(FitSandwich):
         return is_known, by_node
 
     def _approximated(self, sample: Sample, is_known: Bools, by_node: SharedInformation | None) -> Jackknife:
-        scores, shares = self.scores.by_node(), _own_shares(self.scores, self.inverse)
+        scores, shares = self.scores.by_node(), self._node_shares
         jackknife = Jackknife(self.influence(scores) / _shares_left(shares), np.asarray(scores.any(axis=1)))
         if by_node is not None:
             known = SharedInformation(by_node.matrices[is_known], by_node.is_informative[is_known])
