@@ -370,7 +370,7 @@ def test_what_was_asked_is_what_is_fitted(ask, message):
 
 
 class TestMadeFromTheOutcome:
-    @pytest.fixture(scope="class")
+    @pytest.fixture
     def panel(self):
         dyads, _ = simulated(20, {"x": 1}, n_waves=4, affinity=1)
         y = dyads["y"].to_numpy().reshape(4, 20, 19)

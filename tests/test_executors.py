@@ -167,6 +167,7 @@ def test_workers_on_another_release_are_refused_by_name(client, processes, monke
 
 
 @pytest.mark.parametrize("design", [DENSE, SPARSE], ids=["pairs of senders", "ties"])
+@pytest.mark.slow
 def test_workers_let_go_of_the_data(client, processes, design):
     def on_dask():
         return sum(client.run(eval, HELD).values()) + sum(map(len, client.has_what().values()))

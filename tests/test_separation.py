@@ -247,6 +247,7 @@ def test_a_fit_whose_only_slope_is_infinite(vcov):
         result.margins()
 
 
+@pytest.mark.slow
 def test_a_list_that_is_sampled(from_ties):
     network, _ = tl.simulate(300, slopes={"same(g)": 1}, ties_per_node=8, seed=0)
     ties = network.dyads.assign(d=lambda table: (table["y"] == table["y"].max()) & (table.index % 9 == 0))

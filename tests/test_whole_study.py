@@ -78,6 +78,7 @@ def test_the_slope_of_distance_on_trade_is_seen_to_run_across_the_cutoffs(data):
     assert "persistence" in checks.rejections
 
 
+@pytest.mark.slow
 def test_no_real_column_is_refused_but_one_with_a_real_code(data):
     networks = {name: network_of(data, name) for name in STUDIES}
     refused = set()
