@@ -310,3 +310,25 @@ def test_the_tetrad_columns_of_a_comparison(bounded):
     assert fits["Ordered logit"] is None
     assert f"({bounded[1].conf_int().iloc[0, 0]:.3f}, inf)" in fits.summary()
     assert "Infinite (separation)" in " ".join(fits.summary().split())
+
+
+@pytest.mark.parametrize(
+    ("owner", "errors"), [("node", {}), ("club", {"cluster": "club"}), ("group", {"vcov": "group"})]
+)
+def test_the_dyads_of_one_cluster_give_no_bound_for_others(owner, errors, tmp_path):
+    dyads = pd.concat([study(seed, count=0).assign(room=seed) for seed in range(3)], ignore_index=True)
+    dyads[["sender", "receiver"]] += 100 * dyads[["room"]].to_numpy()
+    ends = dyads[["sender", "receiver"]]
+    is_own = {"node": (ends == 3).any(axis=1), "club": (ends // 5 == 1).any(axis=1), "group": dyads["room"] == 0}
+    dyads.loc[dyads[is_own[owner] & (dyads["y"] == 2)].sample(6, random_state=0).index, "d"] = 1
+    nodes = pd.DataFrame({"id": np.unique(ends)}).assign(club=lambda table: table["id"] // 5)
+    with pytest.warns(tl.TetradLogitWarning, match=f"d has no bound.* of {owner.replace('group', 'room')} "):
+        result = tl.fit("y ~ d + x", tl.Network(dyads, nodes=nodes, group="room"), separation="bound", **errors)
+    result.save(tmp_path / "fit.json")
+    for one in (result, tl.load(tmp_path / "fit.json")):
+        assert one.conf_int().loc["d"].tolist() == [-np.inf, np.inf]
+        assert np.isnan(one.pvalues["d"])
+    assert result.by_cutoff().tidy().xs("d", level=1).iloc[:, -2].eq(-np.inf).all()
+    narrower = result.with_vcov("dyad" if owner == "node" else "node")
+    assert 0 < narrower.conf_int().loc["d"].iloc[0] < 3
+    assert not any("no bound" in note for note in narrower.notes)

@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tetradlogit.core.arrays import Bools, Floats, Ints
+from tetradlogit.core.covariance.clusters import Clusters
 from tetradlogit.naming import Term
 from tetradlogit.results.bounds import Bound
 
 
 @dataclass(frozen=True)
 class Infinite:
+    """The `bound` takes the nodes as they are. `behind` has the slots of the dyads that it rests on."""
+
     column: int
     part: Term
     estimate: float
-    bound: Bound
+    bound: Bound = field(default_factory=Bound)
+    behind: tuple[Ints, Ints] | None = None
+
+    def sole_cluster(self, clusters: Clusters | None) -> int | None:
+        """One that all those dyads touch. Like a finite slope, this one then says nothing of other clusters."""
+        if clusters is None or self.behind is None:
+            return None
+        sender, receiver = self.behind
+        candidates = np.flatnonzero(clusters.touched_by(sender[:1], receiver[:1])).tolist()
+        return next((one for one in candidates if clusters.touches(one, sender, receiver).all()), None)
 
 
 @dataclass(frozen=True)

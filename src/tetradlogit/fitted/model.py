@@ -23,6 +23,7 @@ from tetradlogit.data.design.scale import Scale
 from tetradlogit.errors import DataError, option
 from tetradlogit.fitted.infinite import Decided, Infinite
 from tetradlogit.naming import Term
+from tetradlogit.results.bounds import Bound
 from tetradlogit.results.inference import Estimates
 
 
@@ -87,7 +88,7 @@ class Fitted(ABC):
         bounds = {}
         for name, one in self.infinite.items():
             estimates.values[names.index(name)] = one.estimate
-            bounds[names.index(name)] = one.bound
+            bounds[names.index(name)] = one.bound if one.sole_cluster(self.covariance.left_out) is None else Bound()
         return tuple(parts.values()), replace(estimates, bounds=bounds)
 
     @property

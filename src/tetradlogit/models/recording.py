@@ -197,7 +197,7 @@ def _describe_estimates(fitted: Fitted) -> dict[str, Any]:
     return {
         "terms": tuple(map(str, parts)),
         "parts": tuple(with_bases(part, bases) for part in parts),
-        "bounds": {name: one.bound for name, one in fitted.infinite.items()},
+        "bounds": {str(parts[place]): bound for place, bound in estimates.bounds.items()},
         "bases": bases,
         "n_slopes": len(fitted.kept_slopes) + len(parts) - len(fitted.parts),
         "estimates": tuple(theta.tolist()),

@@ -9,6 +9,7 @@ import numpy as np
 from tetradlogit.analysis.influence import name_cluster, name_dyads, noun_of_clusters, why_no_error
 from tetradlogit.core import tuning
 from tetradlogit.core.covariance.by_node import ByNode
+from tetradlogit.errors import option
 from tetradlogit.fitted.model import Fitted
 from tetradlogit.remarks import note, private, warn
 
@@ -17,6 +18,14 @@ def remark_on(model: Fitted) -> tuple[str, ...]:
     """It returns the terms that a few dyads or one cluster drive."""
     for term, reason in why_no_error(model).items():
         warn(f"{term} has no standard error, because it " + reason + ".")
+    for term, slope in model.infinite.items():
+        if (cluster := slope.sole_cluster(model.covariance.left_out)) is not None:
+            noun = noun_of_clusters(model)
+            warn(
+                f"{term} has no bound, because all the dyads behind it are those of "
+                + private(name_cluster(model, cluster), f"one {noun}")
+                + f". For these nodes alone, {option('vcov', 'dyad')} gives one."
+            )
     driven = list(_driving_dyads(model))
     if isinstance(errors := model.covariance, ByNode):
         driven += _driving_clusters(model, errors)

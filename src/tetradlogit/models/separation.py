@@ -30,8 +30,12 @@ def with_infinite(fit: TetradFit, parts: Sequence[Term]) -> TetradFit:
     design, infinite = _written_out(fit.design) if is_held else None, {}
     for column in np.flatnonzero(fit.limit.offset).tolist():
         sign = float(np.sign(fit.limit.offset[column]))
-        bound = Bound() if design is None else _bound(fit, design, column, sign)
-        infinite[fit.names[column]] = Infinite(column, parts[column], sign * np.inf, bound)
+        slope = Infinite(column, parts[column], sign * np.inf)
+        if design is not None:
+            is_behind = np.any([_behind(fit, design, one) for one in fit.limit.directions if one[column]], axis=0)
+            behind = design.sender[is_behind], design.receiver[is_behind]
+            slope = replace(slope, bound=_bound(fit, design, column, sign), behind=behind)
+        infinite[fit.names[column]] = slope
     directions, fit = fit.limit.directions, replace(fit, infinite=infinite)
     for direction in directions:
         _note_on(fit, design, direction)
@@ -81,6 +85,11 @@ def _decided(fit: TetradFit, design: DenseDesign, direction: Floats) -> dict[int
     return {at: Decided.of(own, design.matrix, level > at) for at, own in enumerate(by_cutoff) if own.any()}
 
 
+def _behind(fit: TetradFit, design: DenseDesign, direction: Floats) -> Bools:
+    rules = {id(rule): rule for rule in _decided(fit, design, direction).values()}
+    return np.asarray(np.any([rule.among(design.matrix) for rule in rules.values()], axis=0))
+
+
 def _bound(fit: TetradFit, design: DenseDesign, column: int, sign: float) -> Bound:
     """The other slopes stay at their estimates, unless they too depend on the decided tetrads.
 
@@ -111,7 +120,7 @@ def _bound(fit: TetradFit, design: DenseDesign, column: int, sign: float) -> Bou
 def _note_on(fit: TetradFit, design: DenseDesign | None, direction: Floats) -> None:
     names = [name for name, one in fit.infinite.items() if direction[one.column]]
     text = f"{first_few(names)} {'is' if len(names) == 1 else 'are'} infinite (separation)"
-    interval = "The interval is one-sided, from a likelihood ratio over the dyads."
+    interval = "Any bound is one-sided, from a likelihood ratio over the dyads."
     if fit.panel is not None:
         rows, by_cutoff = fit.panel.rows, _by_term(fit, direction)
         changing = fit.panel.changing(rows.covariates @ by_cutoff[np.abs(by_cutoff).sum(axis=1).argmax()])
@@ -121,8 +130,7 @@ def _note_on(fit: TetradFit, design: DenseDesign | None, direction: Floats) -> N
     elif design is None:
         interval = f"The interval is left open, since it would need all {fit.design.nobs:,} pairs."
     else:
-        rules = {id(rule): rule for rule in _decided(fit, design, direction).values()}
-        is_behind: Bools = np.any([rule.among(design.matrix) for rule in rules.values()], axis=0)
+        is_behind = _behind(fit, design, direction)
         dyads = _named(fit, design.sender[is_behind], design.receiver[is_behind], has_waves=True)
         text = text + ": no tetrad speaks against it among the " + dyads + " that it sets apart"
     note(text + f". {interval}")

@@ -75,6 +75,11 @@ class Covariance(ABC):
         return None
 
     @property
+    def left_out(self) -> Clusters | None:
+        """What its jackknife leaves out in turn."""
+        return self.clusters
+
+    @property
     def jackknife(self) -> Jackknife | None:
         """If it leaves clusters out."""
         return None

@@ -25,9 +25,13 @@ class ByGroup(Covariance):
     words = "by group (allows any dependence inside a group)"
     allows_reciprocity = True
 
+    @property
+    def left_out(self) -> Clusters:
+        return Clusters.groups(self.fit.frame)
+
     @cached_property
     def jackknife(self) -> Jackknife:
-        return self.fit.jackknife(Clusters.groups(self.fit.frame))
+        return self.fit.jackknife(self.left_out)
 
     @property
     def unit(self) -> Unit:
