@@ -128,7 +128,7 @@ def _with_errors(model: Fitted, regression: Regression) -> Estimates:
     """The tetrads are free of the node effects, so the noise of their slopes is added as independent."""
     dummies, errors = model.dummies, model.covariance
     by_group = isinstance(errors, ByGroup)
-    clusters = errors.clusters or (Clusters.groups if by_group else Clusters.nodes)(dummies.frame)
+    clusters = errors.jackknife_clusters or Clusters.nodes(dummies.frame)
     cluster = dummies.by_effect(clusters.of_senders, clusters.of_receivers)
     jackknife = regression.jackknife(cluster, clusters.count, are_groups=by_group)
     steps, df = jackknife.scaled, jackknife.degrees_of_freedom()

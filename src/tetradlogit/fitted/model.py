@@ -88,7 +88,8 @@ class Fitted(ABC):
         bounds = {}
         for name, one in self.infinite.items():
             estimates.values[names.index(name)] = one.estimate
-            bounds[names.index(name)] = one.bound if one.sole_cluster(self.covariance.left_out) is None else Bound()
+            has_bound = one.sole_cluster(self.covariance.jackknife_clusters) is None
+            bounds[names.index(name)] = one.bound if has_bound else Bound()
         return tuple(parts.values()), replace(estimates, bounds=bounds)
 
     @property

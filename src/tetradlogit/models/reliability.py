@@ -19,7 +19,7 @@ def remark_on(model: Fitted) -> tuple[str, ...]:
     for term, reason in why_no_error(model).items():
         warn(f"{term} has no standard error, because it " + reason + ".")
     for term, slope in model.infinite.items():
-        if (cluster := slope.sole_cluster(model.covariance.left_out)) is not None:
+        if (cluster := slope.sole_cluster(model.covariance.jackknife_clusters)) is not None:
             noun = noun_of_clusters(model)
             warn(
                 f"{term} has no bound, because all the dyads behind it are those of "

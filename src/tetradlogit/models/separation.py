@@ -28,17 +28,19 @@ def with_infinite(fit: TetradFit, parts: Sequence[Term]) -> TetradFit:
     assert fit.limit is not None
     is_held = fit.panel is None and fit.design.nobs <= limits.MAX_CHECKED_PAIRS
     design, infinite = _written_out(fit.design) if is_held else None, {}
+    directions = fit.limit.directions
+    by_direction = np.array([[] if design is None else _behind(fit, design, one) for one in directions], dtype=bool)
     for column in np.flatnonzero(fit.limit.offset).tolist():
         sign = float(np.sign(fit.limit.offset[column]))
         slope = Infinite(column, parts[column], sign * np.inf)
         if design is not None:
-            is_behind = np.any([_behind(fit, design, one) for one in fit.limit.directions if one[column]], axis=0)
+            is_behind = by_direction[directions[:, column] != 0].any(axis=0)
             behind = design.sender[is_behind], design.receiver[is_behind]
             slope = replace(slope, bound=_bound(fit, design, column, sign), behind=behind)
         infinite[fit.names[column]] = slope
-    directions, fit = fit.limit.directions, replace(fit, infinite=infinite)
-    for direction in directions:
-        _note_on(fit, design, direction)
+    fit = replace(fit, infinite=infinite)
+    for direction, is_behind in zip(directions, by_direction, strict=True):
+        _note_on(fit, design, direction, is_behind)
     return fit
 
 
@@ -117,7 +119,7 @@ def _bound(fit: TetradFit, design: DenseDesign, column: int, sign: float) -> Bou
     return Bound(tuple(sign * end if np.isfinite(end) else None for end in ends.tolist()), pvalue)
 
 
-def _note_on(fit: TetradFit, design: DenseDesign | None, direction: Floats) -> None:
+def _note_on(fit: TetradFit, design: DenseDesign | None, direction: Floats, is_behind: Bools) -> None:
     names = [name for name, one in fit.infinite.items() if direction[one.column]]
     text = f"{first_few(names)} {'is' if len(names) == 1 else 'are'} infinite (separation)"
     interval = "Any bound is one-sided, from a likelihood ratio over the dyads."
@@ -130,7 +132,6 @@ def _note_on(fit: TetradFit, design: DenseDesign | None, direction: Floats) -> N
     elif design is None:
         interval = f"The interval is left open, since it would need all {fit.design.nobs:,} pairs."
     else:
-        is_behind = _behind(fit, design, direction)
         dyads = _named(fit, design.sender[is_behind], design.receiver[is_behind], has_waves=True)
         text = text + ": no tetrad speaks against it among the " + dyads + " that it sets apart"
     note(text + f". {interval}")

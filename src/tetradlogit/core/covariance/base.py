@@ -75,7 +75,7 @@ class Covariance(ABC):
         return None
 
     @property
-    def left_out(self) -> Clusters | None:
+    def jackknife_clusters(self) -> Clusters | None:
         """What its jackknife leaves out in turn."""
         return self.clusters
 

@@ -26,12 +26,12 @@ class ByGroup(Covariance):
     allows_reciprocity = True
 
     @property
-    def left_out(self) -> Clusters:
+    def jackknife_clusters(self) -> Clusters:
         return Clusters.groups(self.fit.frame)
 
     @cached_property
     def jackknife(self) -> Jackknife:
-        return self.fit.jackknife(self.left_out)
+        return self.fit.jackknife(self.jackknife_clusters)
 
     @property
     def unit(self) -> Unit:
